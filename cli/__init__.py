@@ -1,0 +1,5 @@
+"""The `fairjoule` command."""
+
+from .entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,93 @@
+"""Chooses the command, and turns errors into one message and an exit status.
+
+A command's module has `add_arguments(parser)` and `run(args) -> exit status`. Only the chosen one
+is imported, and it imports anything slow inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+COMMANDS = {
+    "run": "run a benchmark: a suite, instance files or a folder of them",
+    "solve": "solve one instance with one formulation",
+    "reproduce": "reproduce the paper's four figures and audit its claims",
+    "report": "write tables, figures and HTML for one or more result folders",
+    "compare": "show what changed between two result folders",
+    "verify": "check an answer and its certificate without any solver",
+    "generate": "write random instance files",
+    "import": "turn a channel matrix into an instance file",
+    "export": "write the model for other tools",
+    "list": "show the formulations and suites",
+    "new": "write the skeleton of a formulation",
+    "check": "run the conformance test on a formulation",
+}
+_INTERRUPTED = 130  # the shell's convention: 128 + SIGINT
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The result is 0 if done, 1 if a check or a run failed, 2 for bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(words).parse_args(words or ["--help"])
+        return _run(args)
+    except KeyboardInterrupt as interrupt:
+        print(f"fairjoule: interrupted. {interrupt}".rstrip(), file=sys.stderr)
+        return _INTERRUPTED
+
+
+def console() -> NoReturn:
+    """The installed script: `main`, with SIGTERM ending it as cleanly as Ctrl-C does."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
+    sys.exit(main())
+
+
+def _parser(words: list[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fairjoule", description="A benchmark for max-min energy efficiency in uplink OFDMA."
+    )
+    if "--version" in words:
+        from importlib.metadata import version
+
+        parser.add_argument("--version", action="version", version=version("fairjoule"))
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # No abbreviated flags: a later flag would make one that works today ambiguous.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = importlib.import_module(
+                f".{'import_' if name == 'import' else name}", __package__
+            )
+            module.add_arguments(command)
+            command.set_defaults(command=module.run)
+    return parser
+
+
+def _run(args: argparse.Namespace) -> int:
+    from ..instances import InputError
+
+    try:
+        status = args.command(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print(f"fairjoule: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:  # as in `fairjoule list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"fairjoule: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
