@@ -1,0 +1,83 @@
+"""The checker: problem (6) evaluated on one allocation, with no solver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .allocation import Allocation, as_allocation
+from .errors import InputError
+from .instance import Instance, efficiency, shannon_bps
+from .values import Floats
+
+OPTIMALITY_TOLERANCE = 1e-6  # "optimal" is a bound within this of the value, relative
+BOUND_TOLERANCE = 1e-9  # a bound may fall this far below a checked value, relative: rounding
+
+
+@dataclass(frozen=True)
+class Score:
+    """What an allocation is worth. One that breaks a constraint is worth 0 to every user."""
+
+    min_ee: float  # bit/J
+    ee_per_user: tuple[float, ...]  # bit/J
+    rate_per_user: tuple[float, ...]  # bit/s
+    jain_ee: float | None
+    jain_rate: float | None
+    violation: str | None = None
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the allocation meets (6b) to (6d)."""
+        return self.violation is None
+
+
+def score(instance: Instance, allocation: Any) -> Score:
+    """Check (user, rb, level) triples against (6b) to (6d), and evaluate (6a)."""
+    try:
+        rate_bps, transmit_w = _totals(instance, as_allocation(allocation))
+    except InputError as violation:
+        zeros = (0.0,) * instance.users
+        return Score(0.0, zeros, zeros, None, None, str(violation))
+    ee = efficiency(instance, rate_bps, transmit_w)
+    return Score(
+        float(ee.min()), tuple(ee.tolist()), tuple(rate_bps.tolist()), jain(ee), jain(rate_bps)
+    )
+
+
+def jain(values: Floats) -> float | None:
+    """Jain's index (Σx)² / (n·Σx²), or None when every term is 0."""
+    if not values.any():
+        return None
+    scaled = values / values.max()  # so that squares neither overflow nor vanish
+    return min(1.0, float(scaled.sum() ** 2 / (len(scaled) * (scaled @ scaled))))
+
+
+def _totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]:
+    """Each user's rate and transmit power, or an InputError for the first broken constraint."""
+    counts = (instance.users, instance.rbs, instance.levels)
+    holder: dict[int, int] = {}
+    for index, grant in enumerate(allocation):
+        for kind, value, count in zip(("user", "RB", "level"), grant, counts, strict=True):
+            if not 0 <= value < count:
+                raise InputError(
+                    f"allocation[{index}] names {kind} {value}, but they run from 0 to {count - 1}"
+                )
+        if grant.rb in holder:  # (2)
+            raise InputError(
+                f"RB {grant.rb} is given twice: to user {holder[grant.rb]} and to user {grant.user}"
+            )
+        holder[grant.rb] = grant.user
+
+    # Sorted, so that the order of the triples cannot change the last bit of a sum.
+    user, rb, level = np.array(sorted(allocation), dtype=np.intp).reshape(-1, 3).T
+    power_w = instance.power_levels_w[user, level]
+    rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
+    total_w, total_bps = (
+        np.bincount(user, terms, instance.users).astype(np.float64) for terms in (power_w, rate_bps)
+    )
+    for m in np.flatnonzero(total_w > instance.budget_w):  # (3)
+        raise InputError(
+            f"user {m} transmits {total_w[m]:.10g} W, "
+            f"above its budget of {instance.max_power_w[m]:.10g} W"
+        )
+    return total_bps, total_w

@@ -1,0 +1,118 @@
+"""The instance file: one JSON object, with a format name and a version."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from .disk import StrPath, decode, read_bytes, write_atomically
+from .errors import InputError, brief, located, unknown
+from .instance import CONTENT, Instance
+from .limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_USERS
+from .values import Floats, whole
+
+FORMAT = "fairjoule-instance"
+VERSION = 1
+_KEYS = ("format", "version", "name", *CONTENT, "meta")
+# Commas and brackets in the largest valid instance. Parsing costs some 50 bytes for each.
+_MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
+
+
+def load_instance(path: StrPath) -> Instance:
+    """Read an instance file. Without a `name`, the instance is named after the file."""
+    with located(path):
+        return from_document(read_json(path), Path(path).stem)
+
+
+def save_instance(instance: Instance, path: StrPath) -> None:
+    """Write an instance file that reads back as exactly the same instance."""
+    write_atomically(path, instance_text(instance))
+
+
+def read_json(path: StrPath) -> Any:
+    """Parse a JSON file. A key given twice is refused, since one of its values would be lost."""
+    text = decode(read_bytes(path))
+    if not text.strip():
+        raise InputError("is empty")
+    if text.count(",") + text.count("[") + text.count("{") > _MAX_ITEMS:
+        raise InputError(f"holds more values than the limit of {MAX_GAINS:,} gains allows")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("holds an integer with too many digits") from None
+
+
+def from_document(document: Any, default_name: str) -> Instance:
+    """The instance that a parsed file describes."""
+    if not isinstance(document, dict):
+        raise InputError(f"must hold a JSON object, not {brief(document)}")
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format must be {FORMAT!r}, not {brief(document['format'])}")
+    if whole("version", document.get("version", VERSION), least=1) > VERSION:
+        raise InputError(
+            f"version {document['version']} is newer than the version {VERSION} "
+            "that this fairjoule reads; upgrade fairjoule"
+        )
+    for key in document:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    for key in ("format", "version", *CONTENT):
+        if key not in document:
+            raise InputError(f"the key {key!r} is missing")
+    _check_meta(document.get("meta"))
+    content = {key: document[key] for key in CONTENT}
+    return Instance(**content, name=document.get("name", default_name), meta=document.get("meta"))
+
+
+def instance_text(instance: Instance) -> str:
+    """The file's text, with one line for each key and for each user's gains."""
+    rows = ",\n    ".join(json.dumps(row.tolist()) for row in instance.gain)
+    values = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": instance.name,
+        "power_levels_w": _once_if_shared(instance.power_levels_w),
+        "max_power_w": _once_if_shared(instance.max_power_w),
+        "circuit_power_w": _once_if_shared(instance.circuit_power_w),
+        "amplifier_efficiency": instance.amplifier_efficiency,
+        "rb_bandwidth_hz": instance.rb_bandwidth_hz,
+        "noise_psd_dbm_per_hz": instance.noise_psd_dbm_per_hz,
+        **({"meta": dict(instance.meta)} if instance.meta else {}),
+    }
+    lines = [
+        f'  "{key}": {json.dumps(value, ensure_ascii=key == "meta", default=plain)},\n'
+        for key, value in values.items()
+    ]
+    return f'{{\n{"".join(lines)}  "gain": [\n    {rows}\n  ]\n}}\n'
+
+
+def plain(value: Any) -> Any:
+    """What JSON should hold for a value that it does not know: NumPy's as lists, others as text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _once_if_shared(per_user: Floats) -> Any:
+    return (per_user[0] if (per_user == per_user[0]).all() else per_user).tolist()
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise InputError(f"the key {brief(key)} is given twice")
+        result[key] = value
+    return result
+
+
+def _check_meta(value: Any, depth: int = 0) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(f"meta is nested more than {MAX_NESTING} deep")
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_meta(item, depth + 1)

@@ -1,0 +1,177 @@
+"""The problem's data, and the paper's equations (1), (4) and (5), which follow from it alone."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError, brief
+from .limits import check_size
+from .values import Floats, is_list, matrix, number, positive, read_only, vector
+
+# Three levels of 0.1 W must fit a budget of 0.3 W, although their float sum exceeds it.
+BUDGET_TOLERANCE = 1e-9
+# Far beyond any radio, and near enough that the noise power is an ordinary float.
+_MAX_NOISE_DBM_PER_HZ = 1000
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Instance:
+    """M users, J resource blocks (RBs) and L power levels. Validated, and read-only.
+
+    The budget, the circuit power and the list of levels may each be given once or per user;
+    the attributes always have a user axis.
+    """
+
+    gain: Floats  # (M, J), the linear power gain |g|²
+    power_levels_w: Floats  # (M, L)
+    max_power_w: Floats  # (M,)
+    circuit_power_w: Floats  # (M,)
+    amplifier_efficiency: float
+    rb_bandwidth_hz: float
+    noise_psd_dbm_per_hz: float
+    name: str
+    meta: Mapping[str, Any]
+
+    def __init__(
+        self,
+        gain: ArrayLike,
+        *,
+        power_levels_w: ArrayLike,
+        max_power_w: ArrayLike,
+        circuit_power_w: ArrayLike,
+        amplifier_efficiency: float,
+        rb_bandwidth_hz: float,
+        noise_psd_dbm_per_hz: float,
+        name: str = "instance",
+        meta: Mapping[str, Any] | None = None,
+    ) -> None:
+        rows = np.asarray(gain) if hasattr(gain, "__array__") else gain
+        gains = matrix("gain", rows, zero_allowed=True)
+        users, rbs = gains.shape
+        levels = _levels(power_levels_w, users)
+        check_size(users, rbs, levels.shape[-1])
+        vars(self).update(
+            gain=read_only(gains),
+            power_levels_w=read_only(np.broadcast_to(levels, (users, levels.shape[-1])).copy()),
+            max_power_w=_per_user("max_power_w", max_power_w, users),
+            circuit_power_w=_per_user("circuit_power_w", circuit_power_w, users),
+            amplifier_efficiency=positive("amplifier_efficiency", amplifier_efficiency),
+            rb_bandwidth_hz=positive("rb_bandwidth_hz", rb_bandwidth_hz),
+            noise_psd_dbm_per_hz=number("noise_psd_dbm_per_hz", noise_psd_dbm_per_hz) + 0.0,
+            name=name,
+            meta={} if meta is None else meta,
+        )
+        self._validate()
+
+    @property
+    def users(self) -> int:
+        """M."""
+        return self.gain.shape[0]
+
+    @property
+    def rbs(self) -> int:
+        """J."""
+        return self.gain.shape[1]
+
+    @property
+    def levels(self) -> int:
+        """L."""
+        return self.power_levels_w.shape[1]
+
+    @property
+    def noise_w(self) -> float:
+        """B·N₀, the noise power on one RB."""
+        return self.rb_bandwidth_hz * 10 ** (self.noise_psd_dbm_per_hz / 10 - 3)
+
+    @cached_property
+    def budget_w(self) -> Floats:
+        """(M,) the most that each user's levels may add up to: (3), with its tolerance."""
+        return read_only(self.max_power_w * (1 + BUDGET_TOLERANCE))
+
+    @cached_property
+    def rate_bps(self) -> Floats:
+        """(M, J, L) the rate of each user on each RB at each level."""
+        return read_only(shannon_bps(self, self.gain[:, :, None], self.power_levels_w[:, None, :]))
+
+    @cached_property
+    def id(self) -> str:
+        """A hash of the content, without `name` and `meta`."""
+        digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels}".encode())
+        for key in CONTENT:
+            digest.update(np.asarray(getattr(self, key), dtype="<f8").tobytes())
+        return digest.hexdigest()[:16]
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}, {self.users}×{self.rbs}×{self.levels}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor: copies are read-only too, and cached rates do not travel.
+        return partial(Instance, **{key.name: getattr(self, key.name) for key in fields(self)}), ()
+
+    def _validate(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"name must be a non-empty text, not {brief(self.name)}")
+        if any("\ud800" <= character <= "\udfff" for character in self.name):
+            raise InputError(f"name {brief(self.name)} is not valid Unicode")
+        if not isinstance(self.meta, Mapping):
+            raise InputError(f"meta must be an object, not {brief(self.meta)}")
+        if self.amplifier_efficiency > 1:
+            raise InputError(
+                f"amplifier_efficiency must be at most 1 (38% is 0.38), "
+                f"not {self.amplifier_efficiency:g}"
+            )
+        if abs(self.noise_psd_dbm_per_hz) > _MAX_NOISE_DBM_PER_HZ:
+            raise InputError(f"noise_psd_dbm_per_hz is out of range: {self.noise_psd_dbm_per_hz:g}")
+        with np.errstate(all="ignore"):
+            best = shannon_bps(self, self.gain.max(axis=1), self.power_levels_w.max(axis=1))
+            finite = np.isfinite(best * self.rbs / self.circuit_power_w)
+        if not finite.all():
+            raise InputError(
+                f"gain[{finite.argmin()}] is too large for these powers: its rate overflows"
+            )
+
+
+# What defines the problem, in the order that `Instance.id` hashes it. Stored results depend on it.
+CONTENT = (
+    "gain",
+    "power_levels_w",
+    "max_power_w",
+    "circuit_power_w",
+    "amplifier_efficiency",
+    "rb_bandwidth_hz",
+    "noise_psd_dbm_per_hz",
+)
+
+
+def shannon_bps(instance: Instance, gain: Floats, power_w: Floats) -> Floats:
+    """Equation (1): r = B·log₂(1 + p·|g|² / (B·N₀))."""
+    rate = gain / instance.noise_w * power_w
+    np.log1p(rate, out=rate)  # exact for faint signals; in place, since (M, J, L) can be large
+    rate *= instance.rb_bandwidth_hz / np.log(2)
+    return rate
+
+
+def efficiency(instance: Instance, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    """Equations (4) and (5): EE = R / (P_C + P / ρ), for totals whose last axis is the user."""
+    return rate_bps / (instance.circuit_power_w + transmit_w / instance.amplifier_efficiency)
+
+
+def _levels(values: Any, users: int) -> Floats:
+    if not (is_list(values) and len(values) > 0 and is_list(values[0])):
+        return vector("power_levels_w", values)
+    if len(values) != users:
+        raise InputError(f"power_levels_w has {len(values)} lists, but gain has {users} users")
+    return matrix("power_levels_w", values)
+
+
+def _per_user(name: str, values: Any, users: int) -> Floats:
+    if not is_list(values):
+        return read_only(np.full(users, positive(name, values)))
+    if len(values) != users:
+        raise InputError(f"{name} has length {len(values)}, but gain has {users} users")
+    return read_only(vector(name, values))

@@ -1,0 +1,89 @@
+"""Users' numbers, lists and tables as validated values. Every error names the entry at fault."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, brief
+
+Floats = NDArray[np.float64]
+
+
+def number(name: str, value: Any) -> float:
+    """A finite real number. Booleans and numerals in quotes are not numbers."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {brief(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be finite, not {'NaN' if math.isnan(result) else result}")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above 0."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be positive, not {result:g}")
+    return result
+
+
+def whole(name: str, value: Any, least: int = 0) -> int:
+    """An integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {brief(value)}")
+    return int(value)
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value is a list, a tuple or an array with at least one axis."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def vector(name: str, values: Any, *, zero_allowed: bool = False) -> Floats:
+    """A non-empty list of positive numbers (or zeros, if allowed), as a new array."""
+    if not is_list(values):
+        raise InputError(f"{name} must be a list of numbers, not {brief(values)}")
+    if len(values) == 0:
+        raise InputError(f"{name} is empty")
+    if isinstance(values, np.ndarray):
+        plain = values.ndim == 1 and values.dtype.kind in "fiu"
+    else:
+        plain = set(map(type, values)) == {float}
+    if not plain:
+        values = [number(f"{name}[{index}]", value) for index, value in enumerate(values)]
+    array = np.array(values, dtype=np.float64) + 0.0  # −0 becomes 0, so that it hashes alike
+    good = np.isfinite(array) & (array >= 0 if zero_allowed else array > 0)
+    if not good.all():
+        index = int(good.argmin())
+        value = number(f"{name}[{index}]", array[index])
+        rule = "0 or more" if zero_allowed else "positive"
+        raise InputError(f"{name}[{index}] must be {rule}, not {value:g}")
+    return array
+
+
+def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
+    """A non-empty list of equally long vectors, one for each user."""
+    if not is_list(rows):
+        raise InputError(f"{name} must be a list with one row for each user, not {brief(rows)}")
+    if len(rows) == 0:
+        raise InputError(f"{name} is empty")
+    vectors = [vector(f"{name}[{m}]", row, zero_allowed=zero_allowed) for m, row in enumerate(rows)]
+    for user, row in enumerate(vectors):
+        if len(row) != len(vectors[0]):
+            raise InputError(
+                f"{name} is ragged: {name}[{user}] has length {len(row)}, "
+                f"but {name}[0] has length {len(vectors[0])}"
+            )
+    return np.stack(vectors)
+
+
+def read_only(array: Floats) -> Floats:
+    """The same array, locked against writing."""
+    array.flags.writeable = False
+    return array
