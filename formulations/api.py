@@ -1,0 +1,95 @@
+"""The plug-in API: what a formulation receives, and what it hands back."""
+
+import inspect
+import math
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..instances import InputError, Instance
+
+DEFAULT_MEMORY_LIMIT_BYTES = 2 * 2**30
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An allocation, and what the formulation claims about the optimum. The checker scores it.
+
+    `allocation` holds (user, rb, level) triples: `[]` is feasible and worth 0, and None means
+    that nothing was found. `upper_bound` is in bit/J. `stats` holds iterations and phase times.
+    """
+
+    allocation: Iterable[Sequence[int]] | np.ndarray | None
+    upper_bound: float | None = None
+    _: KW_ONLY
+    certificate: Mapping[str, Any] | None = None
+    timed_out: bool = False
+    stats: Mapping[str, Any] | None = None
+
+
+class Skip(Exception):
+    """Raise `Skip(reason)` to decline an instance. A skipped run is counted apart."""
+
+
+class Context:
+    """A run's random generator and limits. Make one yourself to call a formulation directly."""
+
+    def __init__(
+        self,
+        *,
+        seed: int = 0,
+        time_limit: float = math.inf,
+        memory_limit_bytes: int = DEFAULT_MEMORY_LIMIT_BYTES,
+        on_report: Callable[[Answer], object] | None = None,
+    ) -> None:
+        self.rng = np.random.default_rng(seed)
+        self.memory_limit_bytes = memory_limit_bytes
+        self._on_report = on_report
+        self._deadline = time.perf_counter() + time_limit
+
+    def time_left(self) -> float:
+        """Seconds until the time limit, and 0 once it has passed."""
+        return max(0.0, self._deadline - time.perf_counter())
+
+    def report(self, answer: Answer) -> None:
+        """Hand over the best answer so far. The last one is kept if the run is killed."""
+        if self._on_report is not None:
+            self._on_report(answer)
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A function `(instance, context, *, options) -> Answer` with its name and promises."""
+
+    function: Callable[..., Answer]
+    name: str
+    requires: tuple[str, ...] = ()
+    exact: bool = False
+
+    @property
+    def description(self) -> str:
+        """The first line of the function's docstring."""
+        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+
+    def __call__(self, instance: Instance, context: Context, **options: Any) -> Answer:
+        return self.function(instance, context, **options)
+
+
+def formulation(
+    name: str, requires: str | Iterable[str] = (), exact: bool = False
+) -> Callable[[Callable[..., Answer]], Formulation]:
+    """Declare a formulation. Its keyword-only parameters are its options.
+
+    `requires` names the packages that it needs: without one, its runs are skipped, and their
+    versions are recorded. `exact` promises the optimum, which `fairjoule check` then demands.
+    """
+    if not isinstance(name, str):
+        raise InputError('@formulation needs a name, as in @formulation("my-method")')
+    if not name.strip() or not name.isprintable() or re.search(r":|\.py$", name):
+        raise InputError(f"{name!r} cannot name a formulation: -f would read it as something else")
+    packages = (requires,) if isinstance(requires, str) else tuple(requires)
+    return lambda function: Formulation(function, name, packages, exact)
