@@ -35,6 +35,15 @@ class Skip(Exception):
     """Raise `Skip(reason)` to decline an instance. A skipped run is counted apart."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Range:
+    """The values that a numeric option may take, as in `Annotated[int, Range(at_least=1)]`."""
+
+    at_least: float = -math.inf
+    above: float = -math.inf
+    below: float = math.inf
+
+
 class Context:
     """A run's random generator and limits. Make one yourself to call a formulation directly."""
 
