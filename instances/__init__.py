@@ -1,6 +1,7 @@
 """The problem: instances, allocations, the checker, files and channel models."""
 
 from .allocation import Grant
+from .channels import Drop
 from .checker import Score, score
 from .errors import InputError
 from .files import load_instance, save_instance
@@ -8,6 +9,7 @@ from .instance import Instance
 from .scenario import Scenario
 
 __all__ = [
+    "Drop",
     "Grant",
     "InputError",
     "Instance",

@@ -1,0 +1,51 @@
+"""The fields of Radio and Scenario as flags, which `generate` and `import` share."""
+
+import argparse
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import Field, fields
+from typing import Any, TypeVar
+
+from ..instances import InputError
+from ..instances.radio import Radio
+
+Parameters = TypeVar("Parameters", bound=Radio)
+
+
+def add_flags(parser: argparse.ArgumentParser, title: str, parameters: Iterable[Field]) -> None:
+    """One flag for each field, under a heading."""
+    # Before Python 3.14, argparse takes -10dBm and -1.74e2 for unknown flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    group = parser.add_argument_group(title)
+    for field in parameters:
+        default = f" (default: {field.default})" if field.default else ""
+        group.add_argument(
+            _flag(field.name),
+            type=_converter(field),
+            metavar=field.metadata["metavar"],
+            help=field.metadata["summary"] + default,
+        )
+
+
+def from_flags(kind: type[Parameters], args: argparse.Namespace) -> Parameters:
+    """The parameters that the flags give. An error names the flag rather than the field."""
+    names = [field.name for field in fields(kind)]
+    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    try:
+        return kind(**given)
+    except InputError as error:
+        # A name without "_" is also an ordinary word, except at the start of the message.
+        words = "|".join(name if "_" in name else f"^{name}" for name in names)
+        pattern = rf"(?<![\w'/])({words})(?![\w.'])"
+        raise InputError(re.sub(pattern, lambda name: _flag(name[0]), str(error))) from None
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _converter(field: Field) -> Callable[[str], Any]:
+    def number(text: str) -> float:  # argparse's message quotes this name
+        return float(text.replace("−", "-"))
+
+    return int if field.type is int else number if field.type is float else str
