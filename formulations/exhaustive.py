@@ -1,0 +1,135 @@
+"""Exhaustive search, the paper's reference.
+
+Once the RBs are dealt out, the users do not affect one another. So it is enough to try every
+choice of levels on every set of RBs for each user alone, and then every way to deal the RBs.
+A set of RBs is a bit mask.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..instances import Grant, Instance
+from ..instances.instance import efficiency
+from ..instances.values import Floats
+from .api import Answer, Context, Skip, formulation
+from .blocks.memory import require_memory
+from .blocks.phases import Phases
+
+Ints = NDArray[np.int64]
+
+_TIE = 1e-12  # EEs this close, relative, differ only by the order of a sum
+_BATCH = 2**16  # deals scored at a time
+# A fixed, modest pace, so that what is skipped does not depend on the machine.
+_SCORES_PER_SECOND = 3e7
+_SCORES_PER_RB_OF_A_SET = 300  # what Python's loop costs, in scores
+_MOST_SECONDS = 600
+_BYTES_PER_SCORE = 48
+
+
+@formulation("exhaustive", exact=True)
+def exhaustive(instance: Instance, context: Context) -> Answer:
+    """Try every allocation. Ties go to the second-worst user, then the third (leximin)."""
+    _skip_if_too_large(instance, context)
+    phases = Phases()
+    with phases.timing("build"):
+        tables = _best_levels(instance, context)
+    if tables is None:
+        return Answer(None, timed_out=True, stats=phases.stats())
+    ee, used, levels = tables
+    users = np.arange(instance.users)
+    best, finished = np.zeros((instance.users, 1), dtype=np.int64), True
+    with phases.timing("solver"):
+        for deals in _every_deal(instance):
+            contenders = np.hstack([best, deals])
+            best = contenders[:, [_leximin(np.take_along_axis(ee, contenders, axis=1))]]
+            phases.iterations += deals.shape[1]
+            if context.time_left() == 0:
+                finished = phases.iterations == instance.users**instance.rbs
+                break
+    with phases.timing("round"):
+        sets = used[users, best[:, 0]]
+        allocation = [g for m in users for g in _grants(instance, m, sets[m], levels[m, sets[m]])]
+    bound = float(ee[users, sets].min()) if finished else None
+    return Answer(allocation, bound, timed_out=not finished, stats=phases.stats())
+
+
+def _skip_if_too_large(instance: Instance, context: Context) -> None:
+    users, rbs, levels = instance.users, instance.rbs, instance.levels
+    scores = users * ((levels + 1) ** rbs + users**rbs) + _SCORES_PER_RB_OF_A_SET * rbs * 2**rbs
+    seconds = min(context.time_left(), _MOST_SECONDS)
+    if scores > max(seconds, 1) * _SCORES_PER_SECOND:
+        raise Skip(
+            f"exhaustive search would take about 10^{math.log10(scores):.1f} evaluations, too many "
+            f"for {seconds:.0f} s; branch-price and milp also prove the optimum"
+        )
+    needed_bytes = _BYTES_PER_SCORE * users * (levels**rbs + 2**rbs + _BATCH)
+    require_memory(context, needed_bytes, "exhaustive search", "branch-price or milp")
+
+
+def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints, Ints] | None:
+    """Three (M, 2^J) tables, or None at the time limit.
+
+    A user's best EE within a set of RBs; the subset that it then uses; and its best choice of
+    levels on all RBs of a set, as a number in base L.
+    """
+    users, sets = instance.users, np.arange(2**instance.rbs)
+    ee = np.zeros((users, sets.size))
+    levels = np.zeros(ee.shape, dtype=np.int64)
+    for mask in range(sets.size):
+        rate_bps = transmit_w = np.zeros((users, 1))  # (M, L^RBs)
+        for rb in _members(instance, mask):
+            rate_bps = (rate_bps[:, None] + instance.rate_bps[:, rb, :, None]).reshape(users, -1)
+            transmit_w = (transmit_w[:, None] + instance.power_levels_w[..., None]).reshape(
+                users, -1
+            )
+        values = efficiency(instance, rate_bps.T, transmit_w.T).T  # (6a)
+        values[transmit_w > instance.budget_w[:, None]] = -1  # (6c)
+        ee[:, mask], levels[:, mask] = values.max(axis=1), values.argmax(axis=1)
+        if context.time_left() == 0:
+            return None
+    used = np.tile(sets, (users, 1))
+    for rb in range(instance.rbs):  # a user may leave any of its RBs idle
+        without = sets & ~(1 << rb)
+        idle = ee[:, without] >= ee
+        ee, used = np.where(idle, ee[:, without], ee), np.where(idle, used[:, without], used)
+    return ee, used, levels
+
+
+def _every_deal(instance: Instance) -> Iterator[Ints]:
+    """All M^J ways to give each RB to one user (6b), in batches of (M, deals) sets."""
+    users = instance.users
+    deals, rb = np.zeros((users, 1), dtype=np.int64), 0
+    while rb < instance.rbs and deals.shape[1] * users <= _BATCH:
+        to_each_user = np.eye(users, dtype=np.int64)[:, :, None] << rb
+        deals, rb = (deals[:, None] + to_each_user).reshape(users, -1), rb + 1
+    for owners in itertools.product(range(users), repeat=instance.rbs - rb):
+        rest = np.zeros((users, 1), dtype=np.int64)
+        for later_rb, owner in enumerate(owners, start=rb):
+            rest[owner] += 1 << later_rb
+        yield deals + rest
+
+
+def _leximin(ee: Floats) -> int:
+    """The first column of (M, deals) with the best worst user, then second-worst, and so on."""
+    worst = ee.min(axis=0)
+    columns = np.flatnonzero(worst >= worst.max() * (1 - _TIE))
+    ranked = np.sort(ee[:, columns], axis=0)
+    for rank in range(1, len(ee)):
+        tied = ranked[rank] >= ranked[rank].max() * (1 - _TIE)
+        columns, ranked = columns[tied], ranked[:, tied]
+    return int(columns[0])
+
+
+def _members(instance: Instance, mask: int) -> list[int]:
+    return [rb for rb in range(instance.rbs) if mask >> rb & 1]
+
+
+def _grants(instance: Instance, user: int, mask: int, choice: int) -> list[Grant]:
+    return [
+        Grant(int(user), rb, int(choice) // instance.levels**digit % instance.levels)
+        for digit, rb in enumerate(_members(instance, mask))
+    ]

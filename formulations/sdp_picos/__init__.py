@@ -1,0 +1,25 @@
+"""The paper's relaxation in a second modelling language, and in other solvers."""
+
+from functools import partial
+from typing import Literal
+
+from ...instances import Instance
+from ..api import Answer, Context, formulation
+from ..blocks.relaxation import Accuracy, Samples, relax_and_round
+
+
+@formulation("sdp-picos", requires=("picos", "qics", "cvxopt"))
+def sdp_picos(
+    instance: Instance,
+    context: Context,
+    *,
+    samples: Samples = 1000,
+    accuracy: Accuracy = 1e-4,
+    cone: Literal["blocks", "dense"] = "blocks",
+    solver: Literal["qics", "cvxopt", "mosek"] = "qics",
+) -> Answer:
+    """The paper's relaxation in PICOS, with one semidefinite block per user."""
+    from .model import PicosModel
+
+    build = partial(PicosModel, instance, context, cone, solver)
+    return relax_and_round(instance, context, build, samples, accuracy)

@@ -1,0 +1,88 @@
+"""Problem (11) in CVXPY, as the paper states it and as its dual.
+
+Each form holds two problems, with the target E as a parameter. `max_slack` maximises the least
+slack t of (11b): it always has a solution, and the sign of t decides a bisection step.
+`feasibility` is the paper's "find Ω" itself, and gives Ω*.
+"""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from ...instances import Instance
+from ...instances.values import Floats
+from ..api import Context
+from ..blocks.phases import Phases
+from ..blocks.relaxation import Step
+from ..blocks.sdp import constraint_rows, diagonal, in_signs, lifted
+from .lmi import Lmi
+from .solver import Solver
+
+
+class PrimalForm:
+    """Ω ⪰ 0 with diag(Ω) = 1 and Tr(Kᵢ·Ω) ≤ 0: one dense cone of order MJL + 1."""
+
+    def __init__(self, instance: Instance, context: Context, solver: str, phases: Phases) -> None:
+        order = instance.rate_bps.size + 1
+        self.solver = Solver(solver, "primal", order, context, phases)
+        self.rows = constraint_rows(instance)
+        self.target = cp.Parameter()
+        self.omega = cp.Variable((order, order), symmetric=True)
+        t = cp.Variable()
+
+        y_hat = self.omega[-1]  # Tr(Kᵢ·Ω) = k̂ᵢᵀŷ
+        traces = in_signs(self.rows.fixed) @ y_hat
+        traces += self.target * (in_signs(self.rows.per_target) @ y_hat)
+        cone = [self.omega >> 0, cp.diag(self.omega) == 1]  # (9d), (9e)
+        self.slack_rows = traces + t * self.rows.is_ee <= 0
+        self.max_slack = cp.Problem(cp.Maximize(t), [self.slack_rows, *cone])
+        self.feasibility = cp.Problem(cp.Minimize(0), [traces <= 0, *cone])  # (9b), (9c), (11b)
+
+    def step(self, target: float) -> Step | None:
+        """The greatest least slack at a target, and the rows' multipliers."""
+        self.target.value = target
+        if not self.solver.solve(self.max_slack):
+            return None
+        multipliers = self.rows.unscaled(np.asarray(self.slack_rows.dual_value), target)
+        return Step(np.asarray(self.max_slack.value).item(), multipliers)
+
+    def find(self, target: float) -> Floats | None:
+        """Ω* at a target."""
+        self.target.value = target
+        return np.asarray(self.omega.value) if self.solver.solve(self.feasibility) else None
+
+
+class DualForm:
+    """Minimise Σν over λ ≥ 0 with Diag(ν) + Σ λᵢ·Kᵢ ⪰ 0. Ω is the dual value of this LMI.
+
+    Each Kᵢ fills only the last row and column, so the LMI is an arrow, which Clarabel splits into
+    cones of order 2. With Σ λᵢ = 1 over the rows of (11b), the minimum is the greatest least slack.
+    """
+
+    def __init__(self, instance: Instance, context: Context, solver: str, phases: Phases) -> None:
+        order = instance.rate_bps.size + 1
+        self.solver = Solver(solver, "dual", order, context, phases)
+        self.rows = constraint_rows(instance)
+        self.target = cp.Parameter()
+        self.nu = cp.Variable(order)  # of (9e)
+        self.lam = cp.Variable(self.rows.is_ee.size)  # of (9b), (9c) and (11b)
+
+        fixed, per_target = (lifted(in_signs(k)) for k in (self.rows.fixed, self.rows.per_target))
+        terms = sparse.hstack([diagonal(order), fixed, per_target], format="csc")
+        self.lmi = Lmi(terms, cp.hstack([self.nu, self.lam, self.target * self.lam]), solver)
+        objective, cone = cp.Minimize(cp.sum(self.nu)), [self.lmi.constraint, self.lam >= 0]
+        self.max_slack = cp.Problem(objective, [*cone, self.rows.is_ee @ self.lam == 1])
+        self.feasibility = cp.Problem(objective, cone)
+
+    def step(self, target: float) -> Step | None:
+        """The greatest least slack at a target, and the rows' multipliers."""
+        self.target.value = target
+        if not self.solver.solve(self.max_slack, duals=False):
+            return None
+        multipliers = self.rows.unscaled(np.asarray(self.lam.value), target)
+        return Step(np.asarray(self.nu.value).sum(), multipliers)
+
+    def find(self, target: float) -> Floats | None:
+        """Ω* at a target."""
+        self.target.value = target
+        return self.lmi.dual_value() if self.solver.solve(self.feasibility) else None

@@ -1,0 +1,42 @@
+"""A large, sparse LMI in CVXPY.
+
+`matrix >> 0` makes CVXPY build operators over every entry, zero or not, which at order 2001 takes
+more time than all the solves and most of the memory. `Lmi` hands it the same triangle directly.
+"""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.constraints import SvecPSD
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from cvxpy.utilities.psd_utils import TriangleKind, tri_to_full
+from scipy import sparse
+
+from ...instances.values import Floats
+
+
+class Lmi:
+    """Σ weightsᵢ·Mᵢ ⪰ 0, where column i of `terms` is vec(Mᵢ) for a symmetric Mᵢ."""
+
+    def __init__(self, terms: sparse.sparray, weights: cp.Expression, solver: str) -> None:
+        interface = SOLVER_MAP_CONIC[solver.upper()]
+        self._triangle, self._scaled = interface.PSD_TRIANGLE_KIND, interface.PSD_SQRT2_SCALING
+        entries = sparse.coo_array(terms)
+        self._order = n = math.isqrt(entries.shape[0])
+        i, j = np.divmod(entries.row.astype(np.int64), n)
+        if self._triangle == TriangleKind.UPPER:  # both go column by column
+            place = i + j * (j + 1) // 2
+        else:
+            place = j + i * (2 * n - i - 1) // 2
+        values = entries.data * np.where((i != j) & self._scaled, np.sqrt(2), 1)
+        triangle = sparse.csc_array(
+            (values[i <= j], (place[i <= j], entries.col[i <= j])),
+            shape=(n * (n + 1) // 2, entries.shape[1]),
+        )
+        self.constraint = SvecPSD(triangle @ weights, n)
+
+    def dual_value(self) -> Floats:
+        """The dual matrix, after a solve."""
+        packed = np.asarray(self.constraint.dual_value)
+        return tri_to_full(packed, self._order, self._triangle, self._scaled)

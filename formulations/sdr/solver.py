@@ -1,0 +1,82 @@
+"""Calling a conic solver through CVXPY: its settings, its memory and its time."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..api import Context
+from ..blocks.licence import require_mosek
+from ..blocks.memory import require_memory
+from ..blocks.phases import Phases
+from ..blocks.relaxation import counted_solve
+
+_LONGEST_SECONDS = 1e9  # stands for no limit, since not every solver takes infinity
+_IMPORTS_BYTES = 200 * 2**20
+
+
+@dataclass(frozen=True)
+class Solver:
+    """One solver for one form of the SDP. Creating it skips the run if it cannot work."""
+
+    name: str
+    form: str
+    order: int  # MJL + 1
+    context: Context
+    phases: Phases
+
+    def __post_init__(self) -> None:
+        if self.name == "mosek":
+            require_mosek()
+        instead = "form=dual" if self.form == "primal" else "sdr-lp, which has the same bound"
+        what = f"the {self.form} SDP of order {self.order:,} in {self.name}"
+        require_memory(self.context, self._peak_bytes(), what, instead)
+
+    def solve(self, problem: cp.Problem, *, duals: bool = True) -> bool:
+        """Set the values of a problem's variables, and of its duals if asked. False on failure."""
+        with self.phases.timing("build"):
+            data, chain, inverse = problem.get_problem_data(self.name.upper(), solver_opts={})
+        with counted_solve(self.phases, self.context), self.phases.timing("solver"):
+            result = chain.solve_via_data(problem, data, solver_opts=self._settings(duals))
+        with self.phases.timing("build"), warnings.catch_warnings():
+            if self.name == "clarabel" and not duals:
+                return _unpack_variables(problem, data, result)
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            try:
+                problem.unpack_results(result, chain, inverse)
+            except cp.SolverError:
+                return False
+        return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+    def _settings(self, duals: bool) -> dict[str, Any]:
+        seconds = float(np.clip(self.context.time_left(), 1e-3, _LONGEST_SECONDS))
+        if self.name == "mosek":
+            limits = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, "MSK_IPAR_NUM_THREADS": 1}
+            return {"mosek_params": limits}
+        if self.name == "scs":
+            return {"time_limit_secs": seconds, "eps_abs": 1e-6, "eps_rel": 1e-6}
+        return {
+            "time_limit": seconds,
+            "max_threads": 1,
+            "chordal_decomposition_merge_method": "none",  # merging cliques is far slower
+            "chordal_decomposition_complete_dual": duals,
+            "iterative_refinement_enable": duals,  # a step needs only the sign of its slack
+        }
+
+    def _peak_bytes(self) -> float:
+        """Fitted to measured peaks. The dense cone puts a dense block in Clarabel's KKT matrix."""
+        if (self.name, self.form) == ("clarabel", "primal"):
+            return _IMPORTS_BYTES + 60 * (self.order * (self.order + 1) / 2) ** 2
+        return _IMPORTS_BYTES + 75 * self.order**2
+
+
+def _unpack_variables(problem: cp.Problem, data: Any, result: Any) -> bool:
+    """Read Clarabel's variables alone: rebuilding a dual matrix can take longer than the solve."""
+    values = data[cp.settings.PARAM_PROB].split_solution(np.array(result.x))
+    if str(result.status) not in ("Solved", "AlmostSolved"):
+        return False
+    for variable in problem.variables():
+        variable.value = values[variable.id]
+    return True
