@@ -3,6 +3,7 @@
 from .api import Answer, Context, Range, Skip, formulation
 from .blocks.bisection import bisect
 from .blocks.candidates import best_feasible
+from .blocks.dinkelbach import dinkelbach
 from .blocks.randomization import randomize
 from .blocks.refutation import refutes
 from .blocks.surplus import surplus
@@ -14,6 +15,7 @@ __all__ = [
     "Skip",
     "best_feasible",
     "bisect",
+    "dinkelbach",
     "formulation",
     "randomize",
     "refutes",

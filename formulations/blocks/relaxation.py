@@ -10,6 +10,7 @@ from ...instances.allocation import Allocation
 from ...instances.values import Floats
 from ..api import Answer, Context, Range
 from .bisection import Verdict, bisect, max_ee
+from .candidates import best_of
 from .phases import Phases
 from .randomization import randomize
 from .refutation import refutes
@@ -46,13 +47,17 @@ def relax_and_round(
     samples: int,
     accuracy: float,
     rounding: Rounding = randomize,
+    fallback: Allocation | None = None,
 ) -> Answer:
-    """Bisect, solve (11) at the last reachable target, and round that solution."""
+    """Bisect, solve (11) at the last reachable target, and round that solution.
+
+    `fallback` is the answer until the rounding does at least as well.
+    """
     phases = Phases()
     bound = max_ee(instance)
     if bound == 0:  # a user has no signal, so there is no interval to search
         return Answer([], 0.0, stats=phases.stats())
-    context.report(Answer(None, bound, timed_out=True, stats=phases.stats()))
+    context.report(Answer(fallback, bound, timed_out=True, stats=phases.stats()))
     with phases.timing("build"):
         model = build(phases)  # line 1
 
@@ -61,7 +66,7 @@ def relax_and_round(
         verdict = _verdict(instance, target, model.step(target))
         if verdict == "refuted":
             bound = min(bound, target)
-        context.report(Answer(None, bound, timed_out=True, stats=phases.stats()))
+        context.report(Answer(fallback, bound, timed_out=True, stats=phases.stats()))
         return verdict
 
     bracket = bisect(instance, context, decide, accuracy)  # line 2
@@ -76,6 +81,7 @@ def relax_and_round(
     timed_out = bracket.timed_out or context.time_left() == 0
     if relaxed is None and not timed_out:  # not to be mistaken for "no sample was feasible"
         raise RuntimeError("the solver found no solution of the relaxation at any target")
+    allocation = best_of(instance, [allocation, fallback])
     return Answer(allocation, bracket.upper_bound, timed_out=timed_out, stats=phases.stats())
 
 

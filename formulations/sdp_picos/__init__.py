@@ -19,7 +19,9 @@ def sdp_picos(
     solver: Literal["qics", "cvxopt", "mosek"] = "qics",
 ) -> Answer:
     """The paper's relaxation in PICOS, with one semidefinite block per user."""
-    from .model import PicosModel
+    from .model import PicosModel, compile_qics
 
+    if solver == "qics":
+        compile_qics()
     build = partial(PicosModel, instance, context, cone, solver)
     return relax_and_round(instance, context, build, samples, accuracy)

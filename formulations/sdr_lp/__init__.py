@@ -8,7 +8,7 @@ from ..api import Answer, Context, formulation
 from ..blocks.relaxation import Accuracy, Samples, relax_and_round
 
 
-@formulation("sdr-lp", requires=("highspy", "scipy"))
+@formulation("sdr-lp", requires=("highspy", "clarabel", "scipy"))
 def sdr_lp(
     instance: Instance,
     context: Context,

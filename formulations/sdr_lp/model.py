@@ -1,7 +1,8 @@
-"""The rows of problem (11) over x in [0, 1]ⁿ, in HiGHS."""
+"""The rows of problem (11) over x in [0, 1]ⁿ."""
 
 from typing import Any
 
+import clarabel
 import highspy
 import numpy as np
 from scipy import sparse
@@ -15,33 +16,32 @@ from ..blocks.relaxation import Step, counted_solve
 from ..blocks.sdp import constraint_rows
 
 _IMPORTS_BYTES = 150 * 2**20
-_BYTES_PER_VARIABLE = 1000  # fitted to measured peaks
+_BYTES_PER_VARIABLE = 2000  # fitted to measured peaks
 
-_SIMPLEX = {"solver": "simplex"}
-_INTERIOR = {"solver": "ipx", "run_crossover": "off"}
+# Without presolve, a solve can start from the last step's basis.
+_HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
 
 
 class LpModel:
-    """Steps by the simplex method, each from the last basis; then a vertex or an interior point."""
+    """Steps by HiGHS's simplex method; then a vertex from it, or an interior point from Clarabel."""
 
     def __init__(self, instance: Instance, context: Context, solution: str, phases: Phases) -> None:
         self.size = instance.rate_bps.size
         needed_bytes = _IMPORTS_BYTES + _BYTES_PER_VARIABLE * self.size
         require_memory(context, needed_bytes, f"the LP in {self.size:,} variables", "local-search")
-        self.context, self.phases = context, phases
-        self.final_method = {"interior": _INTERIOR, "vertex": _SIMPLEX}[solution]
+        self.context, self.solution, self.phases = context, solution, phases
         self.rows = constraint_rows(instance)
         self.basis = None
 
     def step(self, target: float) -> Step | None:
         """The greatest least slack at a target, and the rows' multipliers."""
         with self.phases.timing("build"):
-            lp = self._feasibility(target, _SIMPLEX)
+            lp = self._feasibility(target)
             ee_rows = np.flatnonzero(self.rows.is_ee)
             lp.addCol(-1, -np.inf, np.inf, ee_rows.size, ee_rows, np.ones(ee_rows.size))  # t
             if self.basis is not None:
                 lp.setBasis(self.basis)
-        if not self._solve(lp):
+        if not self._simplex(lp):
             return None
         self.basis = lp.getBasis()
         multipliers = -np.array(lp.getSolution().row_dual)
@@ -49,28 +49,45 @@ class LpModel:
 
     def find(self, target: float) -> Floats | None:
         """A fractional x that reaches a target."""
-        with self.phases.timing("build"):
-            lp = self._feasibility(target, self.final_method)
-        return np.array(lp.getSolution().col_value) if self._solve(lp) else None
+        return self._vertex(target) if self.solution == "vertex" else self._interior(target)
 
-    def _feasibility(self, target: float, method: dict[str, str]) -> Any:
+    def _vertex(self, target: float) -> Floats | None:
+        with self.phases.timing("build"):
+            lp = self._feasibility(target)
+        return np.array(lp.getSolution().col_value) if self._simplex(lp) else None
+
+    def _interior(self, target: float) -> Floats | None:
+        """In Clarabel, as `sdr` does: HiGHS moves its interior point to the boundary at the end."""
+        api: Any = clarabel  # a compiled module without type stubs
+        with self.phases.timing("build"):
+            body, limits = self._inequalities(target)
+            box = sparse.eye_array(self.size)
+            a = sparse.vstack([body, box, -box], format="csc")
+            b = np.r_[limits, np.ones(self.size), np.zeros(self.size)]
+            settings = api.DefaultSettings()
+            settings.verbose, settings.max_threads = False, 1
+            settings.time_limit = self.context.time_left()
+        with counted_solve(self.phases, self.context), self.phases.timing("solver"):
+            no_objective = sparse.csc_array((self.size, self.size)), np.zeros(self.size)
+            cones = [api.NonnegativeConeT(b.size)]
+            result = api.DefaultSolver(*no_objective, a, b, cones, settings).solve()
+        return np.array(result.x) if str(result.status) in ("Solved", "AlmostSolved") else None
+
+    def _inequalities(self, target: float) -> tuple[sparse.csr_array, Floats]:
         rows = self.rows.at(target)
-        body, limits = sparse.csr_array(rows[:, :-1]), -rows[:, -1:].toarray().ravel()
+        return sparse.csr_array(rows[:, :-1]), -rows[:, -1:].toarray().ravel()
+
+    def _feasibility(self, target: float) -> Any:
+        body, limits = self._inequalities(target)
         lp = highspy.Highs()
-        # Presolve would push variables to their bounds, out of the interior.
-        for name, value in {
-            "output_flag": False,
-            "threads": 1,
-            "presolve": "off",
-            **method,
-        }.items():
+        for name, value in _HIGHS_OPTIONS.items():
             lp.setOptionValue(name, value)
         lp.addVars(self.size, np.zeros(self.size), np.ones(self.size))
         no_limits = np.full(limits.size, -np.inf)
         lp.addRows(limits.size, no_limits, limits, body.nnz, body.indptr, body.indices, body.data)
         return lp
 
-    def _solve(self, lp: Any) -> bool:
+    def _simplex(self, lp: Any) -> bool:
         lp.setOptionValue("time_limit", self.context.time_left())
         with counted_solve(self.phases, self.context), self.phases.timing("solver"):
             lp.run()

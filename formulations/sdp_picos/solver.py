@@ -1,0 +1,62 @@
+"""Calling a conic solver through PICOS: its settings, its memory and its time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import picos
+
+from ..api import Context
+from ..blocks.licence import require_mosek
+from ..blocks.memory import require_memory
+from ..blocks.phases import Phases
+from ..blocks.relaxation import counted_solve
+
+_MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
+_QICS_TOLERANCES = {"tol_gap": 1e-7, "tol_feas": 1e-7}  # far inside any useful κ
+_IMPORTS_BYTES = 250 * 2**20
+
+
+@dataclass(frozen=True)
+class Solver:
+    """One solver for one shape of SDP. Creating it skips the run if it cannot work."""
+
+    name: str
+    blocks: int
+    order: int  # of each block
+    rows: int  # J + 2M
+    context: Context
+    phases: Phases
+
+    def __post_init__(self) -> None:
+        if self.name == "mosek":
+            require_mosek()
+        what = f"the SDP of {self.blocks} × order {self.order:,} in {self.name}"
+        require_memory(self.context, self._peak_bytes(), what, "sdr-lp, which has the same bound")
+
+    def solve(self, problem: Any) -> bool:
+        """Set the values of a problem's variables and duals. False on failure."""
+        with counted_solve(self.phases, self.context), self.phases.timing("build"):
+            try:
+                solution = problem.solve(primals=None, duals=None, **self._settings())
+            except (ArithmeticError, ValueError):  # a singular Newton system
+                return False
+            self.phases.seconds["solver"] += solution.searchTime
+            self.phases.seconds["build"] -= solution.searchTime  # the rest is PICOS's conversions
+        return solution.claimedStatus == "optimal"
+
+    def _settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = {"solver": self.name, "max_iterations": _MAX_ITERATIONS}
+        seconds = self.context.time_left()
+        if self.name == "cvxopt":  # which has no time limit
+            settings["cvxopt_kktsolver"] = "chol"
+        elif self.name == "qics":
+            settings["qics_params"] = {"max_time": seconds, "ir": False, **_QICS_TOLERANCES}
+        elif math.isfinite(seconds):
+            settings["timelimit"] = max(1, math.ceil(seconds))
+        return settings
+
+    def _peak_bytes(self) -> float:
+        """Fitted to measured peaks."""
+        return _IMPORTS_BYTES

@@ -1,0 +1,98 @@
+"""The paper's samples, each read as the users' claims on RBs and made feasible."""
+
+import itertools
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..instances import Instance, score
+from ..instances.allocation import Allocation
+from ..instances.values import Floats
+from .api import Answer, Context, formulation
+from .blocks.candidates import best_feasible, best_of
+from .blocks.fill import with_best_levels
+from .blocks.matching import bottleneck_assignment, single_rb_efficiency
+from .blocks.phases import Phases
+from .blocks.randomization import sample_batches
+from .blocks.relaxation import Accuracy, Samples, relax_and_round
+
+Claims = NDArray[np.bool_]  # (M, J): the sample gives the user the RB, at any level
+Holdings = list[frozenset[int]]  # each user's RBs
+Worth = Callable[[int, frozenset[int]], float]  # a user's EE on a set of RBs
+
+_REMEMBERED_SETS = 50_000
+
+
+@formulation("sdr-repair", requires=("cvxpy", "clarabel", "scipy"))
+def sdr_repair(
+    instance: Instance, context: Context, *, samples: Samples = 1000, accuracy: Accuracy = 1e-4
+) -> Answer:
+    """The paper's samples with their conflicts resolved and their levels chosen anew."""
+    from .sdr.forms import DualForm
+
+    fallback = bottleneck_assignment(instance)
+    if fallback is None:  # some user starves in every allocation
+        return Answer([], 0.0, stats=Phases().stats())
+    build = partial(DualForm, instance, context, "clarabel")
+    return relax_and_round(instance, context, build, samples, accuracy, _best_repaired, fallback)
+
+
+def _best_repaired(
+    instance: Instance, context: Context, relaxed: Floats, samples: int
+) -> Allocation | None:
+    """The best of the repaired samples, and of those that were feasible as drawn."""
+
+    @lru_cache(_REMEMBERED_SETS)
+    def worth(user: int, rbs: frozenset[int]) -> float:
+        return score(instance, with_best_levels(instance, user, sorted(rbs))).ee_per_user[user]
+
+    def allocation(holdings: Holdings) -> Allocation:
+        grants = (with_best_levels(instance, m, sorted(rbs)) for m, rbs in enumerate(holdings))
+        return list(itertools.chain(*grants))
+
+    alone, _ = single_rb_efficiency(instance)
+    best = None
+    for batch in sample_batches(instance, context, relaxed, samples):
+        distinct = np.unique(batch.any(axis=3), axis=0)
+        in_time = itertools.takewhile(lambda _: context.time_left() > 0, distinct)
+        repaired = (_repair(claims, alone, worth) for claims in in_time)
+        winner = max(
+            repaired, key=lambda held: sorted(map(worth, itertools.count(), held)), default=[]
+        )
+        best = best_of(instance, [best, allocation(winner), best_feasible(instance, batch)])
+    return best
+
+
+def _repair(claims: Claims, alone: Floats, worth: Worth) -> Holdings:
+    """One RB each; then the worst user who can gain takes a free RB, one that it claimed if it can.
+
+    `alone` is each user's EE on each RB by itself, which ranks the RBs.
+    """
+    holdings = [frozenset([rb]) for rb in _one_each(claims, alone)]
+    taken = set().union(*holdings)
+    wishes = np.lexsort((-alone, ~(claims & (alone > 0)))).tolist()  # claimed first, then by EE
+    ee = {user: worth(user, rbs) for user, rbs in enumerate(holdings)}  # of users still picking
+    while ee and len(taken) < alone.shape[1]:
+        user = min(ee, key=ee.__getitem__)
+        rb = next((rb for rb in wishes[user] if rb not in taken), None)
+        if rb is None:
+            del ee[user]
+            continue
+        wishes[user].remove(rb)
+        if (value := worth(user, holdings[user] | {rb})) > ee[user]:
+            holdings[user], ee[user] = holdings[user] | {rb}, value
+            taken.add(rb)
+        elif not claims[user, rb]:  # the RBs after this one are worse still
+            del ee[user]
+    return holdings
+
+
+def _one_each(claims: Claims, alone: Floats) -> list[int]:
+    """A usable RB for each user: as many claimed ones as possible, then the best product of EEs."""
+    from scipy.optimize import linear_sum_assignment
+
+    merit = np.log(alone, out=np.full_like(alone, -np.inf), where=alone > 0)
+    claim_bonus = len(alone) * np.ptp(merit[alone > 0]) + 1
+    return linear_sum_assignment(merit + claim_bonus * claims, maximize=True)[1].tolist()
