@@ -1,0 +1,20 @@
+"""`fairjoule report`: tables, figures and HTML for result folders, or for a study's folder."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's flags."""
+    parser.add_argument(
+        "folders", nargs="+", metavar="DIR", help="result folders, or the folder of `reproduce`"
+    )
+    parser.add_argument("--out", metavar="DIR", help="where to write (default: the first folder)")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the report, and print its main table."""
+    from ..reports.writing import report_on
+
+    report = report_on(args.folders, args.out)
+    print(f"{report.text}\n\nReport: {report.page}")
+    return 0

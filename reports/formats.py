@@ -1,0 +1,64 @@
+"""Numbers as people read them. The CSV files keep every digit."""
+
+import math
+from collections.abc import Callable
+
+Format = Callable[[float], str]
+MISSING = "-"
+
+
+def digits(value: float, significant: int = 3) -> str:
+    """A number to so many significant digits, without an exponent where that stays short."""
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{significant}g}"
+    rounded = float(f"{value:.{significant}g}")
+    return f"{rounded:.{max(0, significant - 1 - math.floor(math.log10(abs(rounded))))}f}"
+
+
+def percent(share: float) -> str:
+    """A gap, to a hundredth of a percent."""
+    return f"{round(100 * share, 2) + 0.0:.2f}%"
+
+
+def share(value: float) -> str:
+    """A share of runs in whole percent, where 0% means none and 100% means all."""
+    if 0 < value < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def duration(seconds: float) -> str:
+    """A time in ms or s."""
+    return f"{digits(seconds * 1000)} ms" if seconds < 0.9995 else f"{digits(seconds)} s"
+
+
+def count(value: float) -> str:
+    """A whole number."""
+    return f"{value:,.0f}"
+
+
+def index(value: float) -> str:
+    """Jain's index."""
+    return f"{value:.3f}"
+
+
+def plural(number: int, noun: str) -> str:
+    """As in "1 run" and "2,000 runs"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shown(value: float, form: Format) -> str:
+    """`value` in that format, or a dash where there is none."""
+    return MISSING if math.isnan(value) else form(value)
+
+
+def interval(low: float, high: float, form: Format) -> str:
+    """As in "[1.2, 3.4]", or a dash where there is none."""
+    return MISSING if math.isnan(low) else f"[{form(low)}, {form(high)}]"
+
+
+def one_line(text: object) -> str:
+    """A user's text without line breaks or control characters."""
+    return "".join(c if c.isprintable() else " " for c in str(text))

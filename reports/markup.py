@@ -1,0 +1,93 @@
+"""Tables as Markdown and as booktabs LaTeX, in which a user's text stays text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from .table import Table
+
+_ROWS_A_PAGE = 45
+_LONGEST_CELL = 200  # TeX cannot set a row wider than about five metres
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030c\u0327", "`'^~.\"vc", strict=True))
+_LATEX = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    **{c: f"{{{c}}}" for c in "[]*-`'"},  # or they would extend a command, or form a ligature
+    **{
+        c: f"$\\{n}$"
+        for c, n in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
+    },
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", '"': r"\texttt{\char34}", "ß": r"\ss{}", "ø": r"\o{}"},
+    **{"×": r"$\times$", "−": "$-$", "≥": r"$\geq$", "≤": r"$\leq$", "†": r"\dag{}"},
+    **{"“": "``", "”": "''"},
+}
+
+
+def markdown(table: Table) -> str:
+    """A pipe table under its title, with its method and legend below."""
+
+    def line(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(map(_markdown_text, cells))} |"
+
+    rule = "".join(f"| {'---' if c.order is None else '---:'} " for c in table.columns) + "|"
+    grid = [line(column.heading for column in table.columns), rule, *map(line, table.rows)]
+    notes = map(_markdown_text, [table.method, *table.legend])
+    return "\n\n".join([f"**{_markdown_text(table.title)}**", "\n".join(grid), *notes]) + "\n"
+
+
+def latex(table: Table) -> str:
+    """Floats that need only the booktabs package, a page's worth of rows in each."""
+    rows = table.rows
+    pages = [rows[at : at + _ROWS_A_PAGE] for at in range(0, max(1, len(rows)), _ROWS_A_PAGE)]
+    floats = (_latex_float(table, page, continued=n > 0) for n, page in enumerate(pages))
+    return "% Needs \\usepackage{booktabs}.\n" + "\\clearpage\n".join(floats)
+
+
+def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) -> str:
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def stacked(heading: str) -> str:
+        words = filter(None, heading.rpartition(" ")[::2])
+        return r"\shortstack{" + r"\\".join(_latex_text(word) + r"\strut" for word in words) + "}"
+
+    def clipped(cell: str) -> str:
+        return _latex_text(cell[:_LONGEST_CELL] + "..." * (len(cell) > _LONGEST_CELL))
+
+    lines = [
+        r"\begin{table*}",
+        rf"\caption{{{_latex_text(table.title)}{' (continued)' * continued}}}",
+        r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+        rf"\begin{{tabular}}{{{''.join('l' if c.order is None else 'r' for c in table.columns)}}}",
+        r"\toprule",
+        line(stacked(column.heading) for column in table.columns),
+        r"\midrule",
+        *(line(map(clipped, row)) for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}\par\smallskip",
+        rf"\parbox{{\linewidth}}{{{_latex_text(' '.join([table.method, *table.legend]))}}}",
+        r"\end{table*}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text)
+
+
+def _latex_text(text: str) -> str:
+    return "".join(map(_latex_character, text))
+
+
+def _latex_character(character: str) -> str:
+    """Plain ASCII for pdflatex. What its standard fonts lack is shown by its code point."""
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    letter, *accents = unicodedata.normalize("NFD", character)
+    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"

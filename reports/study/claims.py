@@ -1,0 +1,99 @@
+"""The paper's claims, our rule for each, and how an interval becomes a verdict."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .. import formats
+from ..statistics import FEWEST_DRAWS, Estimate
+
+HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
+_FEWEST_FOR_VALUES = 5  # values scatter far more between draws than times do
+# A mean gap is driven by the rare draws that starve a user, and a small sample may have none.
+_FEWEST_FOR_A_SMALL_GAP = 30
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The rule is `meets(estimate, threshold)`. `fewest` is the draws needed to (hold, fail)."""
+
+    text: str
+    rule: str
+    meets: Callable[[float, float], bool]
+    threshold: float
+    unit: str
+    form: formats.Format
+    fewest: tuple[int, int] = (_FEWEST_FOR_VALUES, _FEWEST_FOR_VALUES)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """An estimate with a remark. A `doubt` says why it can give no verdict."""
+
+    estimate: Estimate
+    note: str = ""
+    doubt: str = ""
+
+
+def judge(claim: Claim, evidence: Evidence) -> tuple[str, str]:
+    """The verdict and, where more than the interval keeps it inconclusive, the reason."""
+    estimate = evidence.estimate
+    if evidence.doubt:
+        return INCONCLUSIVE, evidence.doubt
+    if estimate.draws < min(claim.fewest):
+        return INCONCLUSIVE, f"a verdict needs {min(claim.fewest)} draws"
+    if not estimate.low <= estimate.high:
+        return INCONCLUSIVE, "the runs give no interval"
+    met = [claim.meets(end, claim.threshold) for end in (estimate.low, estimate.high)]
+    if all(met) and estimate.draws < claim.fewest[0]:
+        return INCONCLUSIVE, f"needs {claim.fewest[0]} draws to hold: fewer can miss rare failures"
+    return HOLDS if all(met) else INCONCLUSIVE if any(met) else FAILS, ""
+
+
+def _kilobits(bit_per_j: float) -> str:
+    return formats.digits(bit_per_j / 1000)
+
+
+_GAP_DRAWS = (_FEWEST_FOR_A_SMALL_GAP, _FEWEST_FOR_VALUES)
+_TIME_DRAWS = (FEWEST_DRAWS, FEWEST_DRAWS)
+
+ONE_PERCENT = Claim(
+    "the gap is about 1% at 31 dBm",
+    "the gap at 3×4×2 and 31 dBm is under 2%",
+    *(operator.lt, 0.02, "share", formats.percent, _GAP_DRAWS),
+)
+GAP_SHRINKS = Claim(
+    "the gap shrinks with power",
+    "at 3×4×2, the gap at 33 dBm minus that at 19 dBm is under 0",
+    *(operator.lt, 0, "share", formats.percent),
+)
+FAIRNESS = Claim(
+    "Jain's index exceeds 0.9",
+    "at 3×4×2, its least mean over the powers is above 0.9",
+    *(operator.gt, 0.9, "index", formats.index),
+)
+LEVELS_HELP = Claim(
+    "minimum EE rises with L",
+    "at 5×10, L = 8 minus L = 2, averaged over the powers, is above 0 kbit/J",
+    *(operator.gt, 0, "bit/J", _kilobits),
+)
+EFFECT_SHRINKS = Claim(
+    "that effect shrinks with power",
+    "the size of L's effect at 31 dBm minus that at 19 dBm is under 0 kbit/J",
+    *(operator.lt, 0, "bit/J", _kilobits),
+)
+ORDER = Claim(
+    "runtime is of order at most 3.5",
+    "the exponent in MJL of one dense cone's time per SDP solve is at most 3.5",
+    *(operator.le, 3.5, "exponent", formats.digits, _TIME_DRAWS),
+)
+NEAR_OPTIMAL = Claim(
+    "the method is near-optimal in general",
+    "at 31 dBm, the larger of the gaps at 4×8×4 and 5×10×4 is under 5%",
+    *(operator.lt, 0.05, "share", formats.percent, _GAP_DRAWS),
+)
+PROHIBITIVE = Claim(
+    "the exact optimum is prohibitive",
+    "at 5×10×8, the geometric mean of milp's time over sdr's is above 1",
+    *(operator.gt, 1, "ratio", formats.digits, _TIME_DRAWS),
+)

@@ -1,0 +1,152 @@
+"""The estimate behind each claim, from the runs of one formulation under one reading."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...instances.values import Floats
+from ..formats import digits, percent, plural
+from ..outcomes import PAIR
+from ..statistics import Statistic, bootstrap, exponentiated, gap_of_means
+from .claims import Evidence
+from .design import GENERAL_SIZES, LEVELS_DBM, SWEEP_DBM, chosen
+from .exponent import fit_exponent
+
+Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these columns
+_POWER = "max_power_dbm"
+_GAP = ["min_ee", "reference"]
+
+
+def gap_at_31_dbm(runs: pd.DataFrame) -> Evidence:
+    """The gap, with the shortfall in bit/J that the paper quotes."""
+    evidence = _over_cells(runs, _GAP, {_POWER: [31]}, lambda means: _gaps(means)[:, 0], (0, 1))
+    used = chosen(runs, max_power_dbm=31, counted=True)
+    shortfall = f"{(used.reference - used.min_ee).mean():.3g} bit/J short; the paper has 2.97e+04"
+    return _noted(evidence, shortfall * (len(used) > 0))
+
+
+def change_in_gap(runs: pd.DataFrame) -> Evidence:
+    """The gap at the highest power minus that at the lowest."""
+    ends = {_POWER: [SWEEP_DBM[0], SWEEP_DBM[-1]]}
+    return _over_cells(runs, _GAP, ends, lambda means: np.diff(_gaps(means))[:, 0], (-1, 1))
+
+
+def least_jain(runs: pd.DataFrame, column: str) -> Evidence:
+    """The least over the powers of the mean index, among the runs that have one."""
+    evidence = _over_cells(runs, [column], {_POWER: SWEEP_DBM}, lambda m: m.min(axis=1), (0, 1))
+    covered = f"covers {runs[column].count():,} of {plural(int(runs.counted.sum()), 'run')}"
+    return _noted(evidence, covered * (len(runs) > 0))
+
+
+def gain_from_levels(runs: pd.DataFrame) -> Evidence:
+    """Minimum EE at L = 8 minus that at L = 2, averaged over the powers."""
+    cells = {_POWER: LEVELS_DBM, "levels": [2, 8]}
+    return _over_cells(runs, ["min_ee"], cells, lambda means: _effects(means).mean(axis=1))
+
+
+def change_in_effect(runs: pd.DataFrame) -> Evidence:
+    """|effect| at the highest power minus at the lowest: a loss that deepens has not shrunk."""
+    cells = {_POWER: [LEVELS_DBM[0], LEVELS_DBM[-1]], "levels": [2, 8]}
+    evidence = _over_cells(runs, ["min_ee"], cells, lambda m: np.diff(abs(_effects(m)))[:, 0])
+    table = _complete_draws(runs, ["min_ee"], cells)
+    if table.empty:
+        return evidence
+    low, high = (digits(effect / 1000) for effect in _effects(table.mean().to_numpy()[None])[0])
+    return _noted(evidence, f"the effect goes from {low} to {high} kbit/J")
+
+
+def larger_gap(runs: pd.DataFrame) -> Evidence:
+    """The larger of the gaps at the two sizes."""
+    cells = {"dimensions": GENERAL_SIZES}
+    evidence = _over_cells(runs, _GAP, cells, lambda means: _gaps(means).max(axis=1), (0, 1))
+    table = _complete_draws(runs, _GAP, cells)
+    if table.empty:
+        return evidence
+    gaps = zip(_gaps(table.mean().to_numpy()[None])[0], GENERAL_SIZES, strict=True)
+    return _noted(evidence, ", ".join(f"{percent(gap)} at {size}" for gap, size in gaps))
+
+
+def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
+    """The solver's own time for one SDP of the bisection."""
+    solves = runs.iterations.astype(float)
+    return runs.solver_seconds.astype(float) / solves.where(solves > 0)
+
+
+def order_of_a_solve(runs: pd.DataFrame) -> Evidence:
+    """The exponent of the time per SDP solve."""
+    fit = fit_exponent(runs, seconds_per_solve(runs))
+    return Evidence(fit.exponent, fit.span)
+
+
+def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
+    """The geometric mean of exact / relaxed time. A time-out opens one end of the interval."""
+    first, second = (runs.loc[runs.counted] for runs in (exact, relaxed))
+    both = first.merge(second, on=PAIR, suffixes=("", "_relaxed"))
+    estimate = exponentiated(bootstrap(np.log(both.seconds / both.seconds_relaxed), both.drop_id))
+    if both.censored.any():
+        estimate = replace(estimate, high=math.inf)
+    if both.censored_relaxed.any():
+        estimate = replace(estimate, low=0.0)
+    stopped = int((both.censored | both.censored_relaxed).sum())
+    unproven = (~both.censored & (both.status != "optimal")).any()
+    return Evidence(
+        estimate,
+        note=f"{plural(stopped, 'pair')} with a stopped run" * (stopped > 0),
+        doubt="an exact run ended without a proof" * bool(unproven),
+    )
+
+
+def _over_cells(
+    runs: pd.DataFrame,
+    columns: list[str],
+    cells: Cells,
+    statistic: Statistic,
+    limits: tuple[float, float] = (-math.inf, math.inf),
+) -> Evidence:
+    """A statistic of the means of each column in each cell, over draws that have every cell."""
+    table = _complete_draws(runs, columns, cells)
+    used = chosen(runs, **{key: tuple(values) for key, values in cells.items()})
+    left_out = used.drop_id.nunique() - len(table)
+    unfinished = int(used.censored.sum())
+    remarks = [
+        f"{plural(left_out, 'incomplete draw')} left out" * (left_out > 0),
+        f"{plural(unfinished, 'unfinished run')} counted" * (unfinished > 0),
+    ]
+    unproven = "reference" in columns and bool(used.unproven.any())
+    return Evidence(
+        bootstrap(table, table.index, statistic, limits),
+        note="; ".join(filter(None, remarks)),
+        doubt="some optima are not proven" * unproven,
+    )
+
+
+def _complete_draws(
+    runs: pd.DataFrame, columns: list[str], cells: Cells
+) -> pd.DataFrame:
+    """(draws, columns × cells), the cells in the order of their product, repeats averaged."""
+    used = chosen(runs, counted=True, **{key: tuple(values) for key, values in cells.items()})
+    means = pd.DataFrame(used.groupby(["drop_id", *cells])[columns].mean())
+    present = Counter(means.index.get_level_values("drop_id"))
+    complete = [draw for draw, n in present.items() if n == math.prod(map(len, cells.values()))]
+    if not complete:
+        return pd.DataFrame()
+    order = pd.MultiIndex.from_product([columns, *cells.values()])
+    return pd.DataFrame(means.unstack(list(cells))).reindex(index=complete, columns=order)
+
+
+def _gaps(means: Floats) -> Floats:
+    """(resamples, cells) from the means of the values followed by those of the optima."""
+    return gap_of_means(*np.hsplit(means, 2))
+
+
+def _effects(means: Floats) -> Floats:
+    """(resamples, powers) from means that alternate between L = 2 and L = 8."""
+    return means[:, 1::2] - means[:, ::2]
+
+
+def _noted(evidence: Evidence, note: str) -> Evidence:
+    return replace(evidence, note="; ".join(filter(None, [note, evidence.note])))

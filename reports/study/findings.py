@@ -1,0 +1,95 @@
+"""The audit and the wider results in sentences, each computed from the runs."""
+
+from collections import Counter
+from itertools import groupby
+
+import pandas as pd
+
+from ..formats import MISSING, percent, plural
+from ..table import UNPROVEN
+from ..terminal import plain, wrapped
+from . import beyond, paper
+from .audit import METHOD, Judgement, audit_table
+from .claims import FAILS, HOLDS, INCONCLUSIVE
+
+
+def tally(judgements: list[Judgement]) -> str:
+    """How many verdicts there are of each kind."""
+    count = Counter(judgement.verdict for judgement in judgements)
+    return (
+        f"The paper's {len({j.claim for j in judgements})} claims are judged {len(judgements)} "
+        f"times, for each method and each reading of the channel: {count[HOLDS]} hold, "
+        f"{count[FAILS]} fail and {count[INCONCLUSIVE]} are inconclusive."
+    )
+
+
+def on_claims(judgements: list[Judgement]) -> dict[str, list[str]]:
+    """For each claim: its rule, then a sentence for each method."""
+    findings = {}
+    for claim, group in groupby(judgements, key=lambda judgement: judgement.claim):
+        methods = groupby(group, key=lambda judgement: judgement.method)
+        verdicts = [f"{method}: {_verdicts(list(own))}." for method, own in methods]
+        findings[f"“{claim.text[0].upper()}{claim.text[1:]}”"] = [f"Rule: {claim.rule}.", *verdicts]
+    return findings
+
+
+def _verdicts(judgements: list[Judgement]) -> str:
+    """As in "holds under flat (0.2%); fails under shadow-per-rb (4%) and rayleigh (5%)"."""
+    readings: dict[str, list[str]] = {HOLDS: [], FAILS: [], INCONCLUSIVE: []}
+    for j in judgements:
+        readings[j.verdict].append(f"{j.reading} ({'no data' if j.value == MISSING else j.value})")
+    return "; ".join(f"{v} under {_listed(names)}" for v, names in readings.items() if names)
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def beyond_the_claims(runs: pd.DataFrame) -> dict[str, list[str]]:
+    """What the other experiments show, as far as they have run."""
+    fits = paper.runtime_fits(runs).items()
+    findings = {
+        "Runtime exponents": [f"{n}: {paper.exponent_text(fit)}, {fit.span}." for n, fit in fits],
+        "The largest sizes": _at_the_largest_size(beyond.gaps_table(runs).data),
+        "The bound": _on_bounds(beyond.paired_bounds(runs)),
+    }
+    return {subject: sentences for subject, sentences in findings.items() if sentences}
+
+
+def _at_the_largest_size(gaps: pd.DataFrame) -> list[str]:
+    sentences = []
+    for name, own in gaps.groupby("formulation", sort=False):
+        largest = own.loc[own.dimensions == own.dimensions.iloc[-1]]
+        parts = [
+            f"{percent(row.gap)}{f'{UNPROVEN} (optimum not proven)' * bool(row.unproven)} "
+            f"under {row.reading}"
+            for _, row in largest.iterrows()
+        ]
+        size, draws = largest.dimensions.iloc[0], plural(largest.draws.min(), "draw")
+        sentences.append(f"{name} at {size}, {draws}: a gap of {_listed(parts)}.")
+    return sentences
+
+
+def _on_bounds(both: pd.DataFrame) -> list[str]:
+    if both.empty:
+        return []
+    return [
+        f"On {plural(len(both), 'instance')} up to MJL {both.mjl.max():,}, the SDP's bound and the "
+        f"LP's differ by at most {both.apart.max():.1e}, relative."
+    ]
+
+
+def audit_text(judgements: list[Judgement], cautions: list[str]) -> str:
+    """The audit for a terminal: under each claim and its rule, a row a method and reading."""
+    sections = []
+    for claim, group in groupby(judgements, key=lambda judgement: judgement.claim):
+        own = list(group)
+        table = audit_table(own)
+        reasons = dict.fromkeys(judgement.reason for judgement in own if judgement.reason)
+        lines = [
+            wrapped([f"Claim: {claim.text}", f"Rule: {claim.rule}"]),
+            plain(table.without("claim", "note")),
+            wrapped(f"Inconclusive: {reason}" for reason in reasons),
+        ]
+        sections.append("\n".join(filter(None, lines)))
+    return "\n\n".join([*sections, wrapped([tally(judgements), METHOD, *cautions])])

@@ -1,0 +1,134 @@
+"""The study's report, from whichever of its suites have run."""
+
+import gzip
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...bench.csv_text import csv_text
+from ...bench.folder import STORE
+from ...bench.results import Results, read_results
+from ..cautions import cautions
+from ..document import Document, file_names
+from ..failures import failures_table
+from ..formats import plural
+from ..outcomes import classified
+from ..summary import BY_SCENARIO, summarise, summary_table, times_table
+from . import beyond, findings, paper
+from .audit import METHOD, audit, audit_table, claims_json
+from .design import SUITES, chosen
+
+RUNS = "runs"  # holds a result folder for each suite
+QUICK_MARK = f"{RUNS}/quick"  # an empty file: the runs were planned with --quick
+_CLAIMS, _ALL_RUNS = "claims.json", "runs.csv.gz"
+CHARTS = {
+    "fig1": paper.fig1,
+    "fig2": paper.fig2,
+    "fig3": paper.fig3,
+    "fig4": paper.fig4,
+    "dense-cone": paper.dense_cone,
+    "gap-time": beyond.gap_time_chart,
+    "size": beyond.size_chart,
+    "dimensions": beyond.dimensions_chart,
+    "samples": beyond.samples_chart,
+    "radius": beyond.radius_chart,
+    "bound": beyond.bound_chart,
+}
+_TABLES = ("audit", "exponents", "size", "bounds", "gap-time", "heuristics", "summary", "times")
+OUTPUTS = (*file_names(CHARTS, [*_TABLES, "failures"]), _CLAIMS, _ALL_RUNS)
+_QUICK = "Quick study: a few draws and short time limits, to try things out. Do not cite it."
+
+
+@dataclass(frozen=True)
+class Study:
+    """The results of each suite that has started, by its short name."""
+
+    results: dict[str, Results]
+    quick: bool
+
+
+def is_study(folder: Path) -> bool:
+    """Whether `reproduce` has started in this folder."""
+    return bool(_started(folder)) and not (folder / STORE).exists()
+
+
+def read_study(folder: Path) -> Study:
+    """Whatever has run there."""
+    results = {name: read_results(folder / RUNS / name) for name in _started(folder)}
+    return Study(results, (folder / QUICK_MARK).exists())
+
+
+def _started(folder: Path) -> list[str]:
+    return [name for name in SUITES if (folder / RUNS / name / STORE).is_file()]
+
+
+def study_document(study: Study) -> tuple[Document, str]:
+    """The report, and the audit as text."""
+    parts = [results.runs.assign(suite=name) for name, results in study.results.items()]
+    recorded = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+    runs = classified(recorded)
+    runs = runs.reindex(columns=runs.columns.union(["channel", "max_power_dbm"], sort=False))
+    judgements, warnings = audit(runs), _cautions(study, runs)
+    by_suite = summarise(runs, ["suite", *BY_SCENARIO])
+    every_run = csv_text(recorded).encode()
+    document = Document(
+        title="Reproduction and audit" + " (quick)" * study.quick,
+        lead=f"{findings.tally(judgements)} {METHOD} The study has {plural(len(runs), 'run')}.",
+        cautions=warnings,
+        findings=findings.on_claims(judgements) | findings.beyond_the_claims(runs),
+        charts=[chart(runs) for chart in CHARTS.values()],
+        tables=[
+            audit_table(judgements),
+            paper.exponents_table(runs),
+            beyond.gaps_table(runs),
+            beyond.bounds_table(runs),
+            summary_table(_of(runs, "gap-time"), "gap-time", "Every formulation, run alone"),
+            summary_table(_of(runs, "heuristics"), "heuristics", "Heuristics under each reading"),
+            summary_table(by_suite, title="Every scenario"),
+            times_table(by_suite),
+        ],
+        failures=failures_table(runs),
+        environments=_merged([e for r in study.results.values() for e in r.environments]),
+        suites=[suite for results in study.results.values() for suite in results.suites],
+        other_files={
+            _CLAIMS: claims_json(judgements, quick=study.quick),
+            _ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0),
+        },
+        stamp="quick study: few draws" * study.quick,
+    )
+    return document, findings.audit_text(judgements, warnings)
+
+
+def _of(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
+    return summarise(chosen(runs, suite=suite), BY_SCENARIO)
+
+
+def _cautions(study: Study, runs: pd.DataFrame) -> list[str]:
+    missing = ", ".join(name for name in SUITES if name not in study.results)
+    pending = sum(results.pending for results in study.results.values())
+    return [
+        *[_QUICK] * study.quick,
+        *[f"Partial study: these suites have not started: {missing}."] * bool(missing),
+        *cautions(runs, pending),
+    ]
+
+
+def _merged(environments: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One entry for the suites that ran on one machine with the same versions."""
+    merged: list[dict[str, Any]] = []
+    for new in environments:
+        same = next((old for old in merged if _agree(old, new)), None)
+        if same is None:
+            merged.append(dict(new))
+        else:
+            same.update(
+                runs=same["runs"] + new["runs"], packages=same["packages"] | new["packages"]
+            )
+    return merged
+
+
+def _agree(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    versions = (old["packages"].get(name, v) == v for name, v in new["packages"].items())
+    return all(versions) and all(old[key] == new[key] for key in old.keys() - {"runs", "packages"})

@@ -1,0 +1,50 @@
+"""From folders on disk to a report on disk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..bench.folder import OutputFolder
+from ..bench.results import read_results
+from ..instances import InputError
+from ..instances.disk import StrPath
+from .benchmark import benchmark_document
+from .document import publish
+from .study.report import RUNS, is_study, read_study, study_document
+from .terminal import summary_text
+
+
+@dataclass(frozen=True)
+class Report:
+    """Where the page is, and its main table as text."""
+
+    page: Path
+    text: str
+
+
+def write_report(*folders: StrPath, out: StrPath | None = None) -> Path:
+    """Merge result folders into `report.html`, `figures/` and `tables/`, and return the page.
+
+    They go into `out`, or else into the first folder. The folder of a study, given alone, gets
+    the study's figures and audit.
+    """
+    return report_on(folders, out).page
+
+
+def report_on(folders: Sequence[StrPath], out: StrPath | None = None) -> Report:
+    """`write_report`, with the text for a terminal."""
+    if not folders:
+        raise InputError("a report needs at least one result folder")
+    output = OutputFolder(folders[0] if out is None else out)
+    studies = list(filter(is_study, map(Path, folders)))
+    if studies and len(folders) > 1:
+        raise InputError(
+            f"{studies[0]}: a study is reported alone; to merge some of its runs, name the folders "
+            f"in {studies[0] / RUNS}"
+        )
+    if studies:
+        document, text = study_document(read_study(studies[0]))
+    else:
+        results = read_results(*folders)
+        document, text = benchmark_document(results), summary_text(results)
+    return Report(publish(document, output), text)
