@@ -5,6 +5,7 @@ from .channels import Drop
 from .checker import Score, score
 from .errors import InputError
 from .files import load_instance, save_instance
+from .importers import import_instance, import_stack
 from .instance import Instance
 from .scenario import Scenario
 
@@ -15,6 +16,8 @@ __all__ = [
     "Instance",
     "Scenario",
     "Score",
+    "import_instance",
+    "import_stack",
     "load_instance",
     "save_instance",
     "score",

@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .channels import ChannelModel, Drop
+from .channels import Drop
 from .disk import decode, read_bytes
 from .errors import InputError, brief, located, unknown
 from .values import Floats, matrix
@@ -26,7 +27,7 @@ _MAX_SOURCE_BYTES = 16 * 2**20
 class OwnChannel:
     """The function, its name, and a hash that tells it from others of that name."""
 
-    function: ChannelModel
+    function: Callable[..., Any]
     name: str
     code: str
 

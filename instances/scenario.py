@@ -101,7 +101,7 @@ class Scenario(Radio):
             distance_m=distance_m,
             path_gain=10 ** (-loss_db / 10),
             mean_gain=10 ** (-(loss_db + shadow.normal(0, self.shadowing_db, column)) / 10),
-            frequency_hz=np.arange(self.rbs) * self.rb_bandwidth_hz,
+            frequency_hz=np.arange(self.rbs, dtype=np.float64) * self.rb_bandwidth_hz,
             shadowing_db=self.shadowing_db,
             rician_k_db=self.rician_k_db,
         )

@@ -1,0 +1,130 @@
+"""A long table: one row for each user and RB, and perhaps draw."""
+
+import math
+import re
+
+import numpy as np
+
+from ..errors import InputError, brief, unknown
+from .cells import REAL, WORD, Grid
+from .limits import check_values
+from .names import role, stem
+from .reading import Reading
+from .variables import Array
+
+_MAX_UNNAMED_COLUMNS = 6
+_USAGE = "--columns USER,RB,GAIN or USER,RB,GAIN,DRAW"
+
+
+def long_array(body: Grid, names: list[str], reading: Reading) -> Array:
+    """The (M, J) or (draws, M, J) values. Numbered users and RBs are put in order."""
+    keys, parts = _given(reading.columns, names, body) if reading.columns else _named(names, body)
+    axes = {kind: _axis(body, column, kind) for kind, column in keys.items()}
+    shape = tuple(len(labels) for labels, _ in axes.values())
+    check_values(math.prod(shape))
+    flat = np.ravel_multi_index([positions for _, positions in axes.values()], shape)
+    rows, source = np.arange(len(flat)), np.full(shape, -1)  # the row that gives each value
+    source.flat[flat] = rows
+
+    def entry(element: tuple[int, ...]) -> str:
+        pairs = zip(axes.items(), element, strict=True)
+        return ", ".join(f"{kind} {labels[n]}" for (kind, (labels, _)), n in pairs)
+
+    def place(element: tuple[int, ...]) -> str:
+        row = source[element]
+        return body.place(row, parts[0]) if row >= 0 else f"{entry(element)} (no row)"
+
+    for row in np.flatnonzero(source.flat[flat] != rows)[:1]:
+        element = tuple(map(int, np.unravel_index(flat[row], shape)))
+        raise InputError(
+            f"{body.place(row, parts[0])} and {place(element)} both give {entry(element)}; "
+            f"if a column tells draws apart, name it last in {_USAGE}"
+        )
+    numbers = body.numbers(rows, np.array(parts))
+    given = numbers[:, 0] + 1j * numbers[:, 1] if len(parts) == 2 else numbers[:, 0]
+    values = np.where(source >= 0, given[source], np.nan)
+    spans = ", ".join(f"{kind}s {labels[0]} to {labels[-1]}" for kind, (labels, _) in axes.items())
+    columns = " and ".join(repr(names[part]) if names else f"column {part + 1}" for part in parts)
+    note = f"a long table of {columns} for {spans}"
+    return Array(shape, values.__getitem__, place, draw_axis=0, notes=(note,), oriented=True)
+
+
+def refuse_if_long(body: Grid, columns: range) -> None:
+    """Without a header, a long table would pass for a matrix with three RBs."""
+    if not 3 <= len(columns) <= _MAX_UNNAMED_COLUMNS or len(body.lines) < 4:
+        return
+    for column in columns[:2]:
+        values, named = body.values[:, column].real, body.is_name[:, column].all()
+        keys = body.kinds[:, column] if named else values
+        if not (named or ((values >= 0) & (values == np.floor(values))).all()):
+            return
+        distinct = len(np.unique(keys))
+        if distinct < 2 or 3 * distinct > 2 * len(keys):
+            return
+    first = columns[0] + 1
+    raise InputError(
+        f"{body.place(0, columns[0])}: this may be a long table without a header "
+        f"(--columns {first},{first + 1},{first + 2} for the user, the RB and the gain) "
+        "or a matrix (--no-labels, or --labels)"
+    )
+
+
+def _named(names: list[str], body: Grid) -> tuple[dict[str, int], list[int]]:
+    """The key columns, and the value's column or its real and imaginary ones, from the header."""
+    roles = [role(name) for name in names]
+    keys = {
+        "RB" if kind == "rb" else kind: roles.index(kind)
+        for kind in ("draw", "user", "rb")
+        if roles.count(kind) == 1
+    }
+    if roles.count("real") == roles.count("imaginary") == 1:
+        return keys, [roles.index("real"), roles.index("imaginary")]
+    free = [n for n, name in enumerate(names) if name and n not in keys.values()]
+    free = [n for n in free if roles[n] != "index" and not body.is_name[:, n].all()] or free
+    gains = [n for n in free if "gain" in names[n].casefold()]
+    is_wide = sum("#" in stem(names[n]) for n in free) > 1
+    if len(free) == 1 or (len(gains) == 1 and not is_wide):
+        return keys, gains or free
+    listed = brief([name for name in names if name])
+    raise InputError(f"which of the columns {listed} holds the gains? Say so with {_USAGE}")
+
+
+def _given(request: str, names: list[str], body: Grid) -> tuple[dict[str, int], list[int]]:
+    """The same from `--columns`, which gives names, or numbers from 1."""
+    lowered, width = [name.casefold() for name in names], body.kinds.shape[1]
+    found = []
+    for word in (word.strip().casefold() for word in request.split(",")):
+        if word and lowered.count(word) == 1:
+            found.append(lowered.index(word))
+        elif word in map(str, range(1, width + 1)):
+            found.append(int(word) - 1)
+        else:
+            raise unknown("column", word, [*filter(None, lowered), f"1 to {width}"])
+    if len(found) not in (3, 4) or len(set(found)) != len(found):
+        raise InputError(f"name three or four different columns: {_USAGE}")
+    user, rb, value, *draw = found
+    return {**({"draw": draw[0]} if draw else {}), "user": user, "RB": rb}, [value]
+
+
+def _axis(body: Grid, column: int, kind: str) -> tuple[list[str], np.ndarray]:
+    """The distinct labels of a key column in order, and each row's position among them."""
+    kinds, values = body.kinds[:, column], body.values[:, column].real
+    is_number, is_word = (kinds == REAL) & np.isfinite(values), kinds >= WORD
+    for row in np.flatnonzero(~is_number if is_number[0] else ~is_word)[:1]:
+        text = body.text(row, column)
+        problem = f"{brief(text)} is unlike the first" if text and row else "there is no"
+        raise InputError(f"{body.place(row, column)}: {problem} {kind}")
+    keys = values if is_number[0] else kinds
+    distinct = np.unique(keys)
+    positions = np.searchsorted(distinct, keys)
+    first = np.empty(len(distinct), np.intp)
+    first[positions[::-1]] = np.arange(len(keys))[::-1]
+    labels = [body.text(row, column) for row in first]
+    if is_number[0]:
+        return labels, positions
+    if len(set(map(stem, labels))) == 1:  # UE2 before UE10
+        numbers = [[float(n) for n in re.findall(r"\d+", label)] for label in labels]
+        order = sorted(range(len(labels)), key=numbers.__getitem__)
+    else:
+        order = np.argsort(first).tolist()
+    return [labels[n] for n in order], np.argsort(order)[positions]

@@ -1,0 +1,53 @@
+"""Where an imported channel is written. Only the results of earlier imports are replaced."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..batch import check_folder, occupied
+from ..disk import file_stem
+from ..errors import InputError
+from ..files import FORMAT, save_instance
+from .channel import META_KEY, Channel, default_name
+from .variables import describe
+
+_HEAD_BYTES = 2**24  # `meta` comes before the gains, which need not be parsed
+
+
+def save_channel(channel: Channel, source: Path, out: Path) -> Iterator[Path]:
+    """Write one file if `out` ends in .json, and else a folder with one file for each draw."""
+    is_file, is_stack = out.suffix.lower() == ".json" and not out.is_dir(), len(channel.gain) > 1
+    if is_file and is_stack:
+        raise InputError(
+            f"{source}: holds a stack of {len(channel.gain)} matrices of "
+            f"{describe(channel.gain.shape[1:])}; give a folder as --out, "
+            "or take one matrix with a slice in --variable"
+        )
+    folder, name = (out.parent, default_name(out)) if is_file else (out, default_name(source))
+    check_folder(folder)
+    stem = file_stem(name)
+    earlier = [out] if is_file else _earlier(folder, stem)
+    for path in earlier:
+        if path.exists() and not _was_imported(path):
+            raise occupied(path)
+    written = set()
+    for instance in channel.instances(name if is_file else stem, numbered=is_stack):
+        path = out if is_file else folder / f"{instance.name}.json"
+        save_instance(instance, path)
+        written.add(path)
+        yield path
+    for path in set(earlier) - written:  # a longer stack's last draws would be run with these
+        path.unlink()
+
+
+def _earlier(folder: Path, stem: str) -> list[Path]:
+    pattern = re.compile(rf"{re.escape(stem)}(-d\d{{4,}})?\.json")
+    return [path for path in folder.glob("*.json") if pattern.fullmatch(path.name)]
+
+
+def _was_imported(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return not head or (f'"{FORMAT}"'.encode() in head and f'{{"{META_KEY}":'.encode() in head)

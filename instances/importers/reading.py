@@ -1,0 +1,44 @@
+"""What a user can say about how a source is to be read."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError, brief, unknown
+from ..values import number, whole
+
+UNITS = ("linear", "db", "loss-db", "amplitude")
+DECIMALS = ("point", "comma")
+MISSING = ("zero",)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """Each field is a flag of `import`. None leaves it to the source, if that is unambiguous."""
+
+    unit: str | None = None
+    variable: str | None = None
+    transpose: bool = False
+    draw_axis: int | None = None
+    subcarriers_per_rb: int = 1
+    offset_db: float = 0.0
+    header: bool | None = None
+    labels: bool | None = None
+    columns: str | None = None
+    decimal: str | None = None
+    missing: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, known in (("unit", UNITS), ("decimal", DECIMALS), ("missing", MISSING)):
+            if (value := getattr(self, key)) is not None:
+                vars(self)[key] = str(value).lower()
+                if getattr(self, key) not in known:
+                    raise unknown(f"--{key}", value, known)
+        for key in ("transpose", "header", "labels"):
+            if not isinstance(value := getattr(self, key), bool | None):
+                raise InputError(f"{key} must be True or False, not {brief(value)}")
+        for key in ("variable", "columns"):
+            if not isinstance(value := getattr(self, key), str | None):
+                raise InputError(f"{key} must be one text, not {brief(value)}")
+        if self.draw_axis is not None and whole("--draw-axis", self.draw_axis) > 2:
+            raise InputError(f"--draw-axis must be 0, 1 or 2, not {self.draw_axis}")
+        whole("--subcarriers-per-rb", self.subcarriers_per_rb, least=1)
+        number("--offset-db", self.offset_db)
