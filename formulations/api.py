@@ -12,7 +12,7 @@ import numpy as np
 
 from ..instances import InputError, Instance
 
-DEFAULT_MEMORY_LIMIT_BYTES = 2 * 2**30
+DEFAULT_MEMORY_LIMIT_BYTES = 2 * 10**9
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,115 @@
+"""The files and packages that a piece of code uses, found by reading it and never by running it."""
+
+import ast
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+SCRIPTS = (".py", ".m", ".jl", ".r", ".sh", ".js", ".pl", ".mod", ".run", ".gms", ".so", ".jar")
+# Not .txt, .csv or .log: those are what formulations write, which would change their key each run.
+DATA = (".json", ".toml", ".yaml", ".yml", ".npy", ".npz", ".mat", ".pkl", ".pt", ".onnx", ".h5")
+_MAX_PATH = 1024  # a longer text is no file name
+_MAX_SCANNED_BYTES = 2**20  # a larger script is compiled code
+
+
+@dataclass
+class Dependencies:
+    """Grows as files are added, following imports and the names of scripts and data files."""
+
+    within: Path | None = None  # if set, files outside this folder are left out
+    code: set[Path] = field(default_factory=set)
+    data: set[Path] = field(default_factory=set)
+    packages: set[str] = field(default_factory=set)
+
+    def add(self, path: Path, root: Path | None = None) -> None:
+        """Add a file and all that it uses. Its absolute imports start at `root`, or beside it."""
+        path = Path(os.path.normpath(path))
+        if path in self.code or (self.within and not path.is_relative_to(self.within)):
+            return
+        if path.suffix.lower() in DATA:
+            self.data.add(path)
+            return
+        self.code.add(path)
+        if path.suffix == ".py":
+            self._scan_python(path, root or path.parent)
+        elif path.stat().st_size <= _MAX_SCANNED_BYTES:
+            self._scan_script(path)
+
+    def add_named(self, text: str, folders: Iterable[Path]) -> None:
+        """Add the scripts and data files that a text names, as a whole or word by word."""
+        if len(text) > _MAX_PATH or "\0" in text:
+            return
+        words = {text, *re.findall(r"[\w./-]+", text)}
+        # importlib.import_module("helper") and octave --eval "helper(1)" leave the suffix out.
+        names = {*words, f"{text}.py", *(f"{word}.m" for word in words)}
+        for path in filter(_is_input, (folder / name for folder in folders for name in names)):
+            self.add(path)
+
+    def add_import(self, module: str, root: Path) -> None:
+        """Add a module's files if it lies under `root`, and otherwise its package's name."""
+        top = module.partition(".")[0]
+        files = list(_module_files(root, module))
+        if files and (self.within is None or files[0].is_relative_to(self.within)):
+            for file in files:
+                self.add(file, root)
+        elif top not in sys.stdlib_module_names and top != "fairjoule":
+            self.packages.add(top)
+
+    def _scan_python(self, path: Path, root: Path) -> None:
+        try:
+            tree = ast.parse(path.read_bytes())
+        except (SyntaxError, ValueError):
+            return  # loading it reports the place
+        remarks = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                for alias in node.names:
+                    self.add_import(alias.name, root)
+            elif isinstance(node, ast.ImportFrom):
+                self._add_from(node, path, root)
+            elif isinstance(text := getattr(node, "value", None), str) and id(node) not in remarks:
+                self.add_named(text, {path.parent, root})
+
+    def _add_from(self, node: ast.ImportFrom, path: Path, root: Path) -> None:
+        for alias in node.names:
+            module = f"{node.module}.{alias.name}" if node.module else alias.name
+            if node.level == 0:
+                self.add_import(module, root)
+            elif node.level <= len(path.parents):
+                base = path.parents[node.level - 1]
+                for file in list(_module_files(base, module)) or _module_files(base, "__init__"):
+                    self.add(file, root)
+
+    def _scan_script(self, path: Path) -> None:
+        """MATLAB calls helper.m as `helper`, so any sibling whose stem is a word counts."""
+        text = path.read_text(errors="replace")
+        words = set(re.findall(r"[\w-]+", text))
+        for sibling in (*path.parent.glob("*"), *path.parent.glob("*/*.m")):
+            called = sibling.suffix == path.suffix and sibling.stem in words
+            if (called or sibling.name in text) and _is_input(sibling):
+                self.add(sibling)
+
+
+def _module_files(root: Path, module: str) -> Iterator[Path]:
+    """The files that importing a dotted name runs."""
+    place = root
+    for part in module.split("."):
+        place /= part
+        for file in (place / "__init__.py", place.with_name(f"{part}.py")):
+            if file.is_file():
+                yield file
+        if not place.is_dir():
+            return
+
+
+def _is_input(path: Path) -> bool:
+    """A user's script, program or data file, and not an installed program such as Python itself."""
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on names that are too long
+        return False
+    if path.suffix.lower() in SCRIPTS + DATA:
+        return True
+    installed = (*os.get_exec_path(), str(Path(sys.executable).parent))
+    return not path.suffix and os.access(path, os.X_OK) and str(path.parent) not in installed

@@ -1,0 +1,119 @@
+"""What a formulation's results depend on, beside the instance, the seed and the limits."""
+
+import hashlib
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ...formulations.api import Formulation
+from ...instances import instance
+from ..digest import digest
+from ..provenance import versions
+from .dependencies import Dependencies
+from .objects import behaviour
+from .source import FORMULATIONS, Description, Source
+
+_EQUATIONS = (Path(instance.__file__), Path(instance.__file__).with_name("checker.py"))
+# Solvers that an option's value selects, and that the code therefore need not import by name.
+_SOLVERS = {name: name for name in ("clarabel", "scs", "mosek", "cvxopt", "qics")}
+_SOLVERS |= {"scip": "pyscipopt", "highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Hashes of contents, never of paths, so that moving a project solves nothing again."""
+
+    source: str  # the formulation's own code and the files that it names
+    whole: str  # that, and the files that its options name
+    library: str = ""  # fairjoule's code that it runs on
+    versions: Mapping[str, str | None] = field(default_factory=dict)
+    code_files: Mapping[str, str] = field(default_factory=dict)  # path: hash
+    data_files: tuple[str, ...] = ()
+
+
+def fingerprint(
+    source: Source,
+    description: Description,
+    options: Mapping[str, Any],
+    folder: Path,
+    function: Formulation | None = None,
+) -> Fingerprint:
+    """Read the code behind `source`; `function` is the formulation itself, if it was pickled."""
+    uses = Dependencies()
+    own = [behaviour(function, uses)] if function else []
+    if source.kind == "file":
+        uses.add(Path(source.place))
+    elif source.kind == "installed":
+        own.append(_installed(source, Path(description.file), uses.packages))
+    library = library_hash(source)
+    source_hash = digest(own, library, _hashes(uses.code | uses.data))
+
+    values = {option.name: option.default for option in description.options} | dict(options)
+    words = [word for value in values.values() for word in _words(value)]
+    for word in words if source.kind != "builtin" else ():
+        uses.add_named(word, [folder])
+    programs = []  # installing the program that a command starts with mends its failed runs
+    for command in (value for value in values.values() if isinstance(value, list)):
+        for word in _words(command):
+            uses.add_named(word, [folder])
+        programs += [bool(shutil.which(word)) for word in _words(command[:1])]
+
+    solvers = (_SOLVERS[word.lower()] for word in words if word.lower() in _SOLVERS)
+    imported = {name: found for name, found in versions(uses.packages).items() if found}
+    return Fingerprint(
+        source_hash,
+        digest(source_hash, _hashes(uses.code | uses.data), programs),
+        library,
+        imported | versions(["numpy", "scipy", *description.requires, *solvers]),
+        {str(path): file_hash(path) for path in uses.code},
+        tuple(map(str, uses.data)),
+    )
+
+
+@cache
+def library_hash(source: Source) -> str:
+    """The part of fairjoule that a formulation runs on: for a plug-in, the building blocks."""
+    uses = Dependencies(within=FORMULATIONS)
+    stem = source.place.rpartition(".")[2] if source.kind == "builtin" else "__init__"
+    module = FORMULATIONS / f"{stem}.py"
+    for file in [module] if module.is_file() else (FORMULATIONS / stem).rglob("*.py"):
+        uses.add(file, FORMULATIONS / "blocks")
+    return digest(_hashes({*uses.code, *_EQUATIONS}))
+
+
+def file_hash(path: Path) -> str:
+    """The hash of a file's bytes, read again only when the file has changed."""
+    status = path.stat()
+    return _file_hash(path, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+
+
+@cache
+def _file_hash(path: Path, *_status: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _hashes(paths: Iterable[Path]) -> list[str]:
+    return [file_hash(path) for path in sorted(paths)]
+
+
+def _installed(source: Source, file: Path, packages: set[str]) -> str:
+    """An installed package's files count too, since an editable one changes under one version."""
+    top = source.place.partition(":")[0].partition(".")[0]
+    home = next((folder for folder in file.parents if (folder / "__init__.py").is_file()), file)
+    while (home.parent / "__init__.py").is_file():
+        home = home.parent
+    uses = Dependencies(within=home)
+    if file.is_file():
+        uses.add(file, home.parent)
+    packages.update(uses.packages, [top])
+    return digest(_hashes(uses.code | uses.data))
+
+
+def _words(value: Any) -> list[str]:
+    return [
+        item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)
+    ]

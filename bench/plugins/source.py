@@ -1,0 +1,141 @@
+"""Where a formulation's code is, and loading it. Only workers load users' code."""
+
+import importlib
+import importlib.util
+import inspect
+import pickle
+import pkgutil
+import sys
+import traceback
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal, Self
+
+from ... import formulations
+from ...formulations.api import Formulation
+from ...instances import InputError
+from .options import Option, options_of
+
+FORMULATIONS = Path(formulations.__file__).parent
+
+
+@dataclass(frozen=True)
+class Source:
+    """A built-in module, an installed `module:attribute`, a .py file, or a pickled function."""
+
+    kind: Literal["builtin", "installed", "file", "object"]
+    place: str
+    payload: bytes = field(default=b"", repr=False)  # the pickle
+    search_path: tuple[str, ...] = ()  # where the pickled function's own imports are found
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the harness needs to know of a formulation, without its code."""
+
+    name: str
+    summary: str
+    requires: list[str]
+    exact: bool
+    options: list[Option]
+    file: str
+    line: int
+
+    @classmethod
+    def of(cls, formulation: Formulation) -> Self:
+        """Describe a loaded formulation."""
+        code = getattr(inspect.unwrap(formulation.function), "__code__", None)
+        return cls(
+            formulation.name,
+            formulation.description,
+            list(formulation.requires),
+            formulation.exact,
+            options_of(formulation.function),
+            *((code.co_filename, code.co_firstlineno) if code else ("", 0)),
+        )
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        """The inverse of `to_json`."""
+        return cls(**{**data, "options": [Option(**option) for option in data["options"]]})
+
+    def to_json(self) -> dict[str, Any]:
+        """As plain data."""
+        return asdict(self)
+
+    @property
+    def place(self) -> str:
+        """The file and line, for messages."""
+        return f"{self.file}, line {self.line}"
+
+
+@cache
+def builtins() -> dict[str, tuple[Source, Description]]:
+    """The formulations in the modules of the formulations layer, by name."""
+    found = {}
+    for module in pkgutil.iter_modules([str(FORMULATIONS)], f"{formulations.__name__}."):
+        source = Source("builtin", module.name)
+        for formulation in _defined_in(importlib.import_module(module.name)):
+            found[formulation.name] = (source, Description.of(formulation))
+    return dict(sorted(found.items()))
+
+
+def load(source: Source) -> list[Formulation]:
+    """Run the source's code, and return the formulations that it defines."""
+    if source.kind == "object":
+        sys.dont_write_bytecode = True
+        sys.path[:0] = source.search_path
+        return [pickle.loads(source.payload)]
+    if source.kind == "file":
+        loaded = _import_file(Path(source.place))
+    else:
+        loaded = pkgutil.resolve_name(source.place)
+    found = [loaded] if isinstance(loaded, Formulation) else _defined_in(loaded)
+    if not found:
+        raise InputError(f'{source.place} defines no formulation: add @formulation("a-name")')
+    return found
+
+
+def explain(error: BaseException, preferred: str = "") -> str:
+    """An exception on one line, at its deepest frame under the folder `preferred`, if any."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
+    if isinstance(error, SystemExit):
+        cause = f"called exit({error.code!r})"
+    else:
+        cause = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
+    harness = str(Path(__file__).parents[1])
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((harness, "<frozen"))
+    ]
+    own = [frame for frame in frames if preferred and frame.filename.startswith(preferred)]
+    own = [frame for frame in own if "site-packages" not in frame.filename[len(preferred) :]]
+    frame = (own or frames or [None])[-1]
+    if frame is None:
+        return str(error) if isinstance(error, InputError) else cause
+    return f"{frame.filename}, line {frame.lineno}: {cause}"
+
+
+def _import_file(path: Path) -> ModuleType:
+    # Cached bytecode goes by whole seconds, so it can outlive a quick edit.
+    sys.dont_write_bytecode = True
+    taken = path.stem in sys.modules or "." in path.stem or importlib.util.find_spec(path.stem)
+    name = f"plugin_{path.stem.replace('.', '_')}" if taken else path.stem
+    # A plug-in called scipy.py must not hide the real one from its own imports.
+    sys.path.insert(len(sys.path) if taken else 0, str(path.parent))
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module
+
+
+def _defined_in(module: Any) -> list[Formulation]:
+    """A module's own formulations; failing that, those that it imports from other plug-ins."""
+    found = [value for value in vars(module).values() if isinstance(value, Formulation)]
+    homes = {each: f"{getattr(each.function, '__module__', '')}." for each in found}
+    own = [each for each, home in homes.items() if home.startswith(f"{module.__name__}.")]
+    return own or [each for each, home in homes.items() if not home.startswith("fairjoule.")]
