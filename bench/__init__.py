@@ -1,0 +1,6 @@
+"""The harness: suites, workers, limits, the results store and the conformance test."""
+
+from .harness import run
+from .results import load
+
+__all__ = ["load", "run"]

@@ -6,6 +6,7 @@ is imported, and it imports anything slow inside `run`, so that `--help` answers
 
 import argparse
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -77,6 +78,7 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
 def _run(args: argparse.Namespace) -> int:
     from ..instances import InputError
 
+    logging.basicConfig(format="fairjoule: %(message)s")
     try:
         status = args.command(args)
         sys.stdout.flush()

@@ -1,0 +1,137 @@
+"""The benchmark: plan the runs, carry out those that the store lacks, and write the CSV."""
+
+import contextlib
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..instances.disk import StrPath, file_stem
+from . import outputs
+from .folder import OutputFolder
+from .job import Postponed
+from .plan import Instances, Plan, Task, make_plan
+from .plugins.catalog import Request
+from .progress import progress_bar
+from .references import from_library, reference_tasks
+from .results import Results, read_results
+from .settings import Settings
+from .store import Store, open_store
+from .workers.cluster import Cluster
+from .workers.executors import Executor, Local
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_log = logging.getLogger("fairjoule")
+
+
+def run(
+    source: Instances = None,
+    formulations: Request | Sequence[Request] | None = None,
+    *,
+    out: StrPath | None = None,
+    draws: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: str | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> "DataFrame":
+    """Run a benchmark, and return one row for each run.
+
+    `source` is a suite's name or file, or instance files, folders and Instance objects. Each of
+    `formulations` is a name with options, a .py file, a function, or `{"name": one of these,
+    option: value or list to sweep}`. The other arguments override the suite; `draws` only lowers
+    its draws. With `out`, the results are kept in that folder, and a second call resumes.
+    """
+    settings = Settings(
+        draws=draws,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+        jobs=jobs,
+        seed=seed,
+        scheduler=scheduler,
+    )
+    plan = make_plan(source, formulations, settings)
+    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
+        results = execute(plan, Path(folder), progress=progress)
+    if results.pending:
+        _log.warning("%d runs of this folder have not ended, and have no rows", results.pending)
+    return results.runs
+
+
+def default_folder(plan: Plan) -> Path:
+    """Where the command keeps results if it is not told."""
+    return Path("results", file_stem(plan.suite.name))
+
+
+def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
+    """Bring a result folder up to the plan. Whatever ends this early, ended runs are kept."""
+    folder = OutputFolder(out)
+    folder.check_free([outputs.CSV, "report.html"])
+    address, jobs = plan.scheduler, plan.jobs
+    executor = Local(jobs or 1) if address is None else Cluster(address, jobs, plan.choices)
+    with contextlib.closing(executor), open_store(out, plan.suite) as store:
+        outputs.write_instances(folder, plan, store.instance_ids())
+        tasks = _preferring_lone_runs(plan.tasks, store.finished())
+        if superseded := store.show(plan, tasks):
+            _log.warning("%d earlier runs are superseded, and no longer in the tables", superseded)
+        try:
+            # Without an exact method the references come first, so that partial results have gaps.
+            if not any(choice.trusted for choice in plan.choices):
+                _prove(plan, store, executor, progress)
+            _carry_out(tasks, store, executor, plan.suite.name, progress)
+            _prove(plan, store, executor, progress)
+        except KeyboardInterrupt:
+            executor.close()
+            outputs.write_csv(folder, read_results(out))
+            raise KeyboardInterrupt(
+                f"Ended runs are kept in {out}; the same command continues."
+            ) from None
+        results = read_results(out)
+        outputs.write_csv(folder, results)
+        outputs.write_logs(folder, store)
+    return results
+
+
+def _preferring_lone_runs(tasks: list[Task], finished: set[str]) -> list[Task]:
+    """A run that had the machine to itself serves where sharing it would have been allowed."""
+
+    def settled(task: Task) -> Task:
+        if not finished or task.alone or task.key in finished:
+            return task
+        return lone if (lone := replace(task, alone=True)).key in finished else task
+
+    return list(map(settled, tasks))
+
+
+def _prove(plan: Plan, store: Store, executor: Executor, progress: bool) -> None:
+    remaining = []
+    for task in reference_tasks(plan, store.connection):
+        if stored := from_library(task):
+            store.record(*stored)
+        else:
+            remaining.append(task)
+    _carry_out(remaining, store, executor, "reference optima", progress)
+
+
+def _carry_out(
+    tasks: list[Task], store: Store, executor: Executor, title: str, progress: bool
+) -> None:
+    distinct, finished = {task.key: task for task in tasks}, store.finished()
+    missing = [task for key, task in distinct.items() if key not in finished]
+    postponed: Counter[tuple[str, str]] = Counter()
+    with progress_bar(title, len(distinct) - len(missing), len(distinct), progress) as advance:
+        for task, result in executor.map(missing, Task.job):
+            if isinstance(result, Postponed):
+                postponed[task.choice.label, str(result)] += 1
+            else:
+                store.record(task, result)
+            advance()
+    for (label, reason), count in postponed.items():
+        _log.warning("%d runs of %s did not take place: %s", count, label, reason)

@@ -1,0 +1,37 @@
+"""Progress on standard error: a bar on a terminal, and a line now and then in a log file."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+_LINE_SECONDS = 10.0
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, done: int, total: int, shown: bool) -> Iterator[Callable[[], object]]:
+    """Yields the function to call as each of the remaining runs ends."""
+    if not shown or done == total:
+        yield lambda: None
+    elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+        from tqdm import tqdm
+        from tqdm.contrib.logging import logging_redirect_tqdm
+
+        bar = tqdm(
+            desc=title, initial=done, total=total, unit="run", dynamic_ncols=True, smoothing=0
+        )
+        with bar, logging_redirect_tqdm([logging.getLogger()]):
+            yield bar.update
+    else:
+        start = last = time.monotonic()
+
+        def advance() -> None:
+            nonlocal done, last
+            done += 1
+            if done == total or time.monotonic() - last >= _LINE_SECONDS:
+                last = time.monotonic()
+                print(f"{title}: {done:,} of {total:,} runs, {last - start:.0f} s", file=sys.stderr)
+
+        print(f"{title}: {done:,} of {total:,} runs", file=sys.stderr)
+        yield advance

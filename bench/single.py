@@ -1,0 +1,35 @@
+"""One instance and one formulation, with the protection of a worker but without a store."""
+
+from pathlib import Path
+
+from ..instances import InputError, Instance
+from ..instances.values import whole
+from .job import Job, Postponed
+from .judge import CheckedRun
+from .limits import Limits
+from .plugins.catalog import Catalog, Request
+from .plugins.choice import Choice
+from .workers.pool import Pool
+
+
+def one_choice(request: Request) -> Choice:
+    """The formulation that a request names, which must be exactly one."""
+    choices = Catalog().choose(request, Path.cwd())
+    if len(choices) > 1:
+        labels = ", ".join(choice.label for choice in choices)
+        raise InputError(
+            f"{request} stands for several formulations ({labels}); pick one, as FILE.py:NAME"
+        )
+    return choices[0]
+
+
+def solve_one(
+    instance: Instance, request: Request, seed: int, limits: Limits
+) -> tuple[Job, CheckedRun]:
+    """Run and check."""
+    job = Job(instance, one_choice(request), whole("seed", seed), limits)
+    with Pool() as pool:
+        try:
+            return job, pool.run(job)
+        except Postponed as reason:
+            raise OSError(f"the run did not take place: {reason}") from None

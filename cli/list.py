@@ -1,0 +1,54 @@
+"""fairjoule list"""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+_INDENT = " " * 18
+_WIDTH = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    parser.add_argument(
+        "-f",
+        "--formulation",
+        action="append",
+        metavar="NAME",
+        help="show only this name or .py file",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the formulations with their options, then the suites."""
+    from ..bench.plugins.catalog import Catalog
+    from ..bench.suite import SUITES, builtin_suites, load_suite
+
+    catalog = Catalog()
+    named = [entry for name in args.formulation or () for entry in catalog.find(name, Path.cwd())]
+    print("Formulations (-f NAME:option=value,...)")
+    for entry in named or catalog.builtin + catalog.installed():
+        described = entry.description
+        if described is None:
+            print(_item(entry.name, f"BROKEN: {entry.problem}"))
+            continue
+        print(_item(entry.name, described.summary + " [exact]" * described.exact))
+        for line in (*described.options, *filter(None, [entry.missing])):
+            print(f"{_INDENT}  {line}")
+    if not named:
+        print(f"\nSuites (fairjoule run NAME; to change one, copy it from {SUITES})")
+        for name in builtin_suites():
+            print(_item(name, load_suite(name).description))
+    return int(any(entry.problem for entry in named))
+
+
+def _item(name: str, text: str) -> str:
+    head = f"  {name} ".ljust(len(_INDENT))
+    return textwrap.fill(
+        text or "-",
+        _WIDTH,
+        initial_indent=head,
+        subsequent_indent=_INDENT,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

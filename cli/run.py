@@ -1,0 +1,57 @@
+"""fairjoule run"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from .flags import FORMULATION_HELP, add_limits
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    parser.add_argument(
+        "source",
+        nargs="*",
+        metavar="SUITE|FILE|DIR",
+        help="a suite (see `fairjoule list`) or instance files (default: a small suite)",
+    )
+    parser.add_argument(
+        "-f",
+        "--formulation",
+        action="append",
+        metavar="NAME",
+        help=f"{FORMULATION_HELP}; repeat it for more; replaces the suite's",
+    )
+    add_limits(parser)
+    parser.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: one a core)")
+    parser.add_argument("--seed", type=int, metavar="S", help="replaces the suite's seed")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the result folder (default: results/SUITE)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run what the folder lacks, write its report, and print its table."""
+    from ..bench.harness import default_folder, execute
+    from ..bench.plan import make_plan
+    from ..bench.results import any_broke
+    from ..bench.settings import Settings
+    from ..reports.terminal import summary_text
+    from .refresh import refreshed_report
+
+    settings = Settings(
+        time_limit=args.time_limit,
+        memory_limit=args.memory_limit,
+        jobs=args.jobs,
+        seed=args.seed,
+        scheduler=args.scheduler,
+    )
+    plan = make_plan(args.source or None, args.formulation, settings)
+    out = args.out or default_folder(plan)
+    results = execute(plan, out)
+    print(summary_text(results), flush=True)
+    print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)
+    if any((out / "logs").glob("*")):
+        print(f"Output of the runs that broke: {out / 'logs'}", file=sys.stderr)
+    return int(any_broke(results))

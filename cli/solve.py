@@ -1,0 +1,70 @@
+"""fairjoule solve"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from .flags import FORMULATION_HELP, add_limits
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    parser.add_argument("file", type=Path, metavar="FILE", help="an instance file")
+    parser.add_argument("-f", "--formulation", required=True, metavar="NAME", help=FORMULATION_HELP)
+    add_limits(parser)
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="seeds the formulation")
+    parser.add_argument("--json", action="store_true", help="print the answer as one JSON object")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the allocation as .pdf, .svg or .png"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Solve, check and print."""
+    from ..bench.answers import answer_document
+    from ..bench.limits import Limits
+    from ..bench.single import solve_one
+    from ..instances import load_instance
+
+    limits = Limits().overridden(args.time_limit, args.memory_limit)
+    if args.plot:
+        from ..reports.allocation_plot import plot_format
+
+        plot_format(args.plot)
+    job, checked = solve_one(load_instance(args.file), args.formulation, args.seed, limits)
+    answer = answer_document(job, checked)
+    sys.stderr.write(checked.outcome.log)
+    print(json.dumps(answer, allow_nan=False) if args.json else _text(answer))
+    if args.plot:
+        from ..reports.allocation_plot import plot_allocation
+
+        drawn = [] if checked.violation else checked.outcome.claim.allocation or []
+        title = f"{job.choice.label} on {job.instance.name}: {answer['status']}"
+        plot_allocation(job.instance, drawn, args.plot, title)
+    return int(answer["status"] == "invalid" or answer["termination"] == "error")
+
+
+def _text(answer: dict[str, Any]) -> str:
+    lines = [
+        f"{key:<13} {answer[key]}" for key in ("instance", "formulation", "status", "termination")
+    ]
+    for title, key, form in (
+        ("message", "message", "{}"),
+        ("min EE", "min_ee", "{:.8g} bit/J"),
+        ("upper bound", "upper_bound", "{:.8g} bit/J"),
+        ("Jain (EE)", "jain_ee", "{:.4f}"),
+        ("Jain (rate)", "jain_rate", "{:.4f}"),
+        ("time", "solve_seconds", "{:.3g} s"),
+    ):
+        if answer[key] is not None:
+            lines.append(f"{title:<13} {form.format(answer[key])}")
+    if answer["allocation"] is not None and answer["status"] != "invalid":
+        held: list[list[str]] = [[] for _ in answer["ee_per_user"]]
+        for grant in sorted(answer["allocation"], key=lambda grant: grant["rb"]):
+            held[grant["user"]].append(f"{grant['rb']}@{grant['level']}")
+        lines += ["", "user    EE (bit/J)  RB@level"]
+        for user, ee in enumerate(answer["ee_per_user"]):
+            lines.append(f"{user:>4} {ee:>13.8g}  {' '.join(held[user]) or '-'}")
+    return "\n".join(lines)
