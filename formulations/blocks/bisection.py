@@ -35,8 +35,8 @@ def bisect(
     """Halve [0, E_max] until its ends differ by at most `accuracy`, relative to the lower one.
 
     `decide(target)` says "reachable" if the relaxation has a solution, "refuted" if it is proven
-    that no allocation reaches the target, and "undecided" otherwise. An undecided target turns the
-    search downward but is never a bound, so further steps then look for one just above it.
+    that no allocation reaches the target, and "undecided" otherwise. An undecided target is neither
+    end of the bracket: the search goes on below and above it.
     The search ends early, as timed out, while there is still time for one more solve.
     """
     verdicts: dict[float, Verdict] = {0.0: "reachable", max_ee(instance): "refuted"}
@@ -58,10 +58,8 @@ def _next_target(verdicts: dict[float, Verdict], accuracy: float) -> float | Non
     bound = _targets(verdicts, "refuted")[0]
     low = max(_targets(verdicts, "reachable"), default=0.0)
     undecided = [target for target in _targets(verdicts, "undecided") if low < target < bound]
-    gaps = [(low, min(undecided, default=bound))]
-    if undecided and low > 0:
-        gaps.append((undecided[-1], bound))
-    for below, above in gaps:
+    gaps = [(low, undecided[0]), (undecided[-1], bound)] if undecided else [(low, bound)]
+    for below, above in sorted(gaps, key=lambda gap: gap[0] - gap[1]):  # the wider one first
         if above - below > accuracy * below and below < (middle := (below + above) / 2) < above:
             return middle
     return None

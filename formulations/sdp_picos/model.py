@@ -18,6 +18,7 @@ from typing import Any
 import cvxopt
 import numpy as np
 import picos
+from picos.expressions import AffineExpression
 from scipy import sparse
 
 from ...instances import Instance, Scenario
@@ -31,29 +32,20 @@ from .solver import Solver
 
 
 class PicosModel:
-    """The LMIs as fixed + E·per_target, so that only their sum is formed at each step."""
+    """The variables, from which each step forms its problem."""
 
     def __init__(
         self, instance: Instance, context: Context, cone: str, solver: str, phases: Phases
     ) -> None:
         blocks = instance.users if cone == "blocks" else 1
         size = instance.rate_bps.size // blocks
-        self.solver = Solver(
-            solver, blocks, size + 1, instance.rbs + 2 * instance.users, context, phases
-        )
+        self.solver = Solver(solver, blocks, size + 1, instance, context, phases)
         self.phases = phases
         self.rows = constraint_rows(instance)
         self.lam = picos.RealVariable("lambda", self.rows.is_ee.size)
-        nus = [picos.RealVariable(f"nu{block}", size + 1) for block in range(blocks)]  # (ν, η)
-        self.sum_of_eta = picos.sum([nu[size] for nu in nus])
-
+        self.nus = [picos.RealVariable(f"nu{block}", size + 1) for block in range(blocks)]  # (ν, η)
         minus_nu = sparse.csr_array(sparse.diags_array(np.r_[-np.ones(size), 0]))
-        of_nu = _constant(diagonal(size + 1) + lifted(minus_nu))
-        self.fixed, self.per_target = [], []
-        for block, nu in enumerate(nus):
-            own = slice(block * size, (block + 1) * size)
-            self.fixed.append(of_nu * nu + _edge(self.rows.fixed[:, own]) * self.lam)
-            self.per_target.append(_edge(self.rows.per_target[:, own]) * self.lam)
+        self.of_nu = _to_cvxopt(diagonal(size + 1) + lifted(minus_nu))
 
     def step(self, target: float) -> Step | None:
         """The greatest least slack at a target, and the rows' multipliers."""
@@ -75,15 +67,20 @@ class PicosModel:
         return np.array([to_signs @ np.array(lmi.dual) @ to_signs.T for lmi in lmis])
 
     def _problem(self, target: float) -> tuple[Any, list[Any]]:
-        c = picos.Constant(self.rows.at(target)[:, -1:].toarray())
+        rows, size = self.rows.at(target), self.solver.order - 1
+        c = picos.Constant(rows[:, -1:].toarray())
         problem = picos.Problem()
-        problem.set_objective("min", self.sum_of_eta - (c | self.lam))
+        problem.set_objective("min", picos.sum([nu[size] for nu in self.nus]) - (c | self.lam))
         problem.add_constraint(self.lam >= 0)
-        shape = (self.solver.order, self.solver.order)
-        return problem, [
-            problem.add_constraint((fixed + target * per_target).reshaped(shape) >> 0)
-            for fixed, per_target in zip(self.fixed, self.per_target, strict=True)
-        ]
+        lmis = []
+        for block, nu in enumerate(self.nus):
+            own = rows[:, block * size : (block + 1) * size]
+            edge = sparse.csr_array(sparse.hstack([own, sparse.csr_array(c.shape)]))
+            # From its coefficients: PICOS's own product takes time and memory cubic in the order.
+            coefficients = {nu: self.of_nu, self.lam: _to_cvxopt(lifted(edge))}
+            matrix = AffineExpression(f"S{block}", (size + 1, size + 1), coefficients)
+            lmis.append(problem.add_constraint(matrix >> 0))
+        return problem, lmis
 
 
 @cache
@@ -93,13 +90,8 @@ def compile_qics() -> None:
     PicosModel(instance, Context(), "blocks", "qics", Phases()).step(max_ee(instance))
 
 
-def _edge(rows: sparse.csr_array) -> Any:
-    """The map from λ to the matrix with Cᵀλ / 2 in its last row and column, as a vector."""
-    corner = sparse.csr_array((rows.shape[0], 1))
-    return _constant(lifted(sparse.csr_array(sparse.hstack([rows, corner]))))
-
-
-def _constant(matrix: sparse.sparray) -> Any:
+def _to_cvxopt(matrix: sparse.sparray) -> Any:
     entries = sparse.coo_array(matrix)
-    places = entries.row.tolist(), entries.col.tolist()
-    return picos.Constant(cvxopt.spmatrix(entries.data.tolist(), *places, entries.shape))
+    return cvxopt.spmatrix(
+        entries.data.tolist(), entries.row.tolist(), entries.col.tolist(), entries.shape
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import picos
 
+from ...instances import Instance
 from ..api import Context
 from ..blocks.licence import require_mosek
 from ..blocks.memory import require_memory
@@ -14,7 +15,10 @@ from ..blocks.phases import Phases
 from ..blocks.relaxation import counted_solve
 
 _MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
-_QICS_TOLERANCES = {"tol_gap": 1e-7, "tol_feas": 1e-7}  # far inside any useful κ
+# Far inside any useful κ. At PICOS's 1e-8, CVXOPT's last iterations often break down.
+_TOLERANCES = dict.fromkeys(
+    ("abs_ipm_opt_tol", "rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"), 1e-7
+)
 _IMPORTS_BYTES = 250 * 2**20
 
 
@@ -25,7 +29,7 @@ class Solver:
     name: str
     blocks: int
     order: int  # of each block
-    rows: int  # J + 2M
+    instance: Instance
     context: Context
     phases: Phases
 
@@ -48,15 +52,22 @@ class Solver:
 
     def _settings(self) -> dict[str, Any]:
         settings: dict[str, Any] = {"solver": self.name, "max_iterations": _MAX_ITERATIONS}
+        settings |= _TOLERANCES
         seconds = self.context.time_left()
         if self.name == "cvxopt":  # which has no time limit
             settings["cvxopt_kktsolver"] = "chol"
         elif self.name == "qics":
-            settings["qics_params"] = {"max_time": seconds, "ir": False, **_QICS_TOLERANCES}
+            settings["qics_params"] = {"max_time": seconds, "ir": False}
         elif math.isfinite(seconds):
             settings["timelimit"] = max(1, math.ceil(seconds))
         return settings
 
     def _peak_bytes(self) -> float:
-        """Fitted to measured peaks."""
-        return _IMPORTS_BYTES
+        """Fitted to measured peaks: matrices of the cones' size, and the Newton system."""
+        entries = self.blocks * self.order**2
+        variables = self.blocks * self.order + self.instance.rbs + 2 * self.instance.users
+        if self.name == "cvxopt":  # dense copies for every variable
+            per_entry = 300 + 12 * variables
+        else:  # dense copies only for the two rows of each user in a block
+            per_entry = 300 + 64 * self.instance.users / self.blocks
+        return _IMPORTS_BYTES + per_entry * entries + 32 * variables**2

@@ -16,7 +16,7 @@ from ..blocks.relaxation import Step, counted_solve
 from ..blocks.sdp import constraint_rows
 
 _IMPORTS_BYTES = 150 * 2**20
-_BYTES_PER_VARIABLE = 2000  # fitted to measured peaks
+_BYTES_PER_VARIABLE = 1500  # fitted to measured peaks
 
 # Without presolve, a solve can start from the last step's basis.
 _HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
