@@ -40,7 +40,7 @@ def exhaustive(instance: Instance, context: Context) -> Answer:
     if tables is None:
         return Answer(None, timed_out=True, stats=phases.stats())
     ee, used, levels = tables
-    users = np.arange(instance.users)
+    users = range(instance.users)
     best, finished = np.zeros((instance.users, 1), dtype=np.int64), True
     with phases.timing("solver"):
         for deals in _every_deal(instance):
@@ -130,6 +130,6 @@ def _members(instance: Instance, mask: int) -> list[int]:
 
 def _grants(instance: Instance, user: int, mask: int, choice: int) -> list[Grant]:
     return [
-        Grant(int(user), rb, int(choice) // instance.levels**digit % instance.levels)
+        Grant(user, rb, int(choice) // instance.levels**digit % instance.levels)
         for digit, rb in enumerate(_members(instance, mask))
     ]

@@ -4,7 +4,7 @@ from ..api import Context, Skip
 
 
 def require_memory(context: Context, needed_bytes: float, what: str, instead: str) -> None:
-    """Skip if an estimate exceeds the limit. A solver that cannot allocate may abort the process."""
+    """Skip if an estimate exceeds the limit: a failed allocation can abort the process."""
     if needed_bytes > context.memory_limit_bytes:
         raise Skip(
             f"{what} needs about {needed_bytes / 2**30:,.2f} GB, above the memory limit of "

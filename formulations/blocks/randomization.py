@@ -92,7 +92,7 @@ def _from_blocks(blocks: Floats) -> Gaussian:
 def _root(covariance: Floats) -> Floats:
     """F with FFᵀ = covariance, which may be singular, or indefinite within a solver's tolerance."""
     try:
-        return np.linalg.cholesky(covariance)
+        return np.asarray(np.linalg.cholesky(covariance), dtype=float)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(covariance)
         return vectors * np.sqrt(np.maximum(values, 0))

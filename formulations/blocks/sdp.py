@@ -9,12 +9,15 @@ are part of Kᵢ, since Ω ends in 1. Importing this module imports SciPy.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...instances import Instance
 from ...instances.values import Floats
+
+Sparse = Any  # a SciPy sparse array; the stubs lose track of its format and shape
 
 
 @dataclass(frozen=True)
@@ -56,28 +59,27 @@ def constraint_rows(instance: Instance) -> Rows:
     return Rows(
         fixed=sparse.csr_array(sparse.vstack([a, budget, -b])),
         per_target=sparse.csr_array(
-            sparse.vstack([sparse.csr_array((rbs + users, b.shape[1])), g])
+            sparse.vstack([sparse.csr_array((rbs + users, rb.size + 1)), g])
         ),
         is_ee=np.r_[packing, np.ones(users)],
         ee_scale=np.r_[packing, idle],
     )
 
 
-def in_signs(rows: sparse.csr_array) -> sparse.csr_array:
+def in_signs(rows: Sparse) -> Sparse:
     """Equation (8): coefficients of (x, 1) as coefficients k̂ of ŷ, through x = (y + 1) / 2."""
     half = rows[:, :-1] / 2
     constants = half.sum(axis=1)[:, None] + rows[:, -1:].toarray()
     return sparse.csr_array(sparse.hstack([half, sparse.coo_array(constants)]))
 
 
-def lifted(k: sparse.csr_array) -> sparse.csc_array:
+def lifted(k: Sparse) -> sparse.csc_array:
     """Equation (9): column i is vec(Kᵢ), the symmetric part of f̂·k̂ᵢᵀ. Tr(Kᵢ·ŷŷᵀ) = k̂ᵢᵀŷ."""
     count, order = k.shape
     entries = k.tocoo()
     row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    places = np.r_[
-        (order - 1) * order + column, column * order + order - 1
-    ]  # last row, last column
+    in_last_row, in_last_column = column * order + order - 1, (order - 1) * order + column
+    places = np.r_[in_last_row, in_last_column]
     return sparse.csc_array(
         (np.tile(entries.data / 2, 2), (places, np.tile(row, 2))), shape=(order**2, count)
     )

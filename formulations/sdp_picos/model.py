@@ -3,8 +3,8 @@
 No constraint links two users' entries of Ω, so it is enough that each user's block, with the
 shared last row and column, is semidefinite.
 
-A block is stated as Z = [X x; xᵀ 1] with diag(X) = x, which is Ω in the coordinates x = (y + 1) / 2.
-The SDP is the same, but QICS needs half the iterations. With the rows Cx + c ≤ 0, the dual is
+A block is stated as Z = [X x; xᵀ 1] with diag(X) = x, which is Ω in terms of x = (y + 1) / 2.
+The SDP is the same, but QICS needs fewer iterations. With the rows Cx + c ≤ 0, the dual is
 
     minimise Σ η − λᵀc  over λ ≥ 0,  with  [Diag(ν), (Cᵀλ − ν) / 2; ·, η] ⪰ 0  for each block,
 

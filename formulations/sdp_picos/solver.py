@@ -4,9 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import picos
-
 from ...instances import Instance
 from ..api import Context
 from ..blocks.licence import require_mosek

@@ -34,7 +34,7 @@ class PrimalForm:
         traces = in_signs(self.rows.fixed) @ y_hat
         traces += self.target * (in_signs(self.rows.per_target) @ y_hat)
         cone = [self.omega >> 0, cp.diag(self.omega) == 1]  # (9d), (9e)
-        self.slack_rows = traces + t * self.rows.is_ee <= 0
+        self.slack_rows = t * self.rows.is_ee + traces <= 0
         self.max_slack = cp.Problem(cp.Maximize(t), [self.slack_rows, *cone])
         self.feasibility = cp.Problem(cp.Minimize(0), [traces <= 0, *cone])  # (9b), (9c), (11b)
 

@@ -1,28 +1,29 @@
 """A large, sparse LMI in CVXPY.
 
-`matrix >> 0` makes CVXPY build operators over every entry, zero or not, which at order 2001 takes
-more time than all the solves and most of the memory. `Lmi` hands it the same triangle directly.
+`matrix >> 0` makes CVXPY build operators over every entry, zero or not, which in a large LMI takes
+as long as all the solves, and most of the memory. `Lmi` hands it the same triangle directly.
 """
 
 import math
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import SvecPSD
+from cvxpy.constraints.psd import SvecPSD
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from cvxpy.utilities.psd_utils import TriangleKind, tri_to_full
 from scipy import sparse
 
 from ...instances.values import Floats
+from ..blocks.sdp import Sparse
 
 
 class Lmi:
     """Σ weightsᵢ·Mᵢ ⪰ 0, where column i of `terms` is vec(Mᵢ) for a symmetric Mᵢ."""
 
-    def __init__(self, terms: sparse.sparray, weights: cp.Expression, solver: str) -> None:
+    def __init__(self, terms: Sparse, weights: cp.Expression, solver: str) -> None:
         interface = SOLVER_MAP_CONIC[solver.upper()]
         self._triangle, self._scaled = interface.PSD_TRIANGLE_KIND, interface.PSD_SQRT2_SCALING
-        entries = sparse.coo_array(terms)
+        entries = terms.tocoo()
         self._order = n = math.isqrt(entries.shape[0])
         i, j = np.divmod(entries.row.astype(np.int64), n)
         if self._triangle == TriangleKind.UPPER:  # both go column by column

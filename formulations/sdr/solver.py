@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.settings import PARAM_PROB
 
 from ..api import Context
 from ..blocks.licence import require_mosek
@@ -37,7 +38,8 @@ class Solver:
     def solve(self, problem: cp.Problem, *, duals: bool = True) -> bool:
         """Set the values of a problem's variables, and of its duals if asked. False on failure."""
         with self.phases.timing("build"):
-            data, chain, inverse = problem.get_problem_data(self.name.upper(), solver_opts={})
+            compiled: Any = problem.get_problem_data(self.name.upper(), solver_opts={})
+            data, chain, inverse = compiled
         with counted_solve(self.phases, self.context), self.phases.timing("solver"):
             result = chain.solve_via_data(problem, data, solver_opts=self._settings(duals))
         with self.phases.timing("build"), warnings.catch_warnings():
@@ -74,7 +76,7 @@ class Solver:
 
 def _unpack_variables(problem: cp.Problem, data: Any, result: Any) -> bool:
     """Read Clarabel's variables alone: rebuilding a dual matrix can take longer than the solve."""
-    values = data[cp.settings.PARAM_PROB].split_solution(np.array(result.x))
+    values = data[PARAM_PROB].split_solution(np.array(result.x))
     if str(result.status) not in ("Solved", "AlmostSolved"):
         return False
     for variable in problem.variables():

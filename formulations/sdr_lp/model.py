@@ -23,7 +23,7 @@ _HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "pres
 
 
 class LpModel:
-    """Steps by HiGHS's simplex method; then a vertex from it, or an interior point from Clarabel."""
+    """Steps by the simplex method; then a vertex, or an interior point."""
 
     def __init__(self, instance: Instance, context: Context, solution: str, phases: Phases) -> None:
         self.size = instance.rate_bps.size
@@ -32,6 +32,8 @@ class LpModel:
         self.context, self.solution, self.phases = context, solution, phases
         self.rows = constraint_rows(instance)
         self.basis = None
+        # HiGHS refuses one thread if anything in this process has started it with more.
+        highspy.Highs.resetGlobalScheduler(True)
 
     def step(self, target: float) -> Step | None:
         """The greatest least slack at a target, and the rows' multipliers."""
@@ -79,7 +81,7 @@ class LpModel:
 
     def _feasibility(self, target: float) -> Any:
         body, limits = self._inequalities(target)
-        lp = highspy.Highs()
+        lp: Any = highspy.Highs()
         for name, value in _HIGHS_OPTIONS.items():
             lp.setOptionValue(name, value)
         lp.addVars(self.size, np.zeros(self.size), np.ones(self.size))
