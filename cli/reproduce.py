@@ -23,4 +23,4 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or f"results/study{'-quick' * args.quick}"
     done = reproduce(out, quick=args.quick, jobs=args.jobs)
     print(f"{done.audit}\n\nReport: {done.page}")
-    return int(done.broken_runs > 0)
+    return int(done.broke)

@@ -37,7 +37,9 @@ def plot_allocation(instance: Instance, allocation: Any, path: StrPath, title: s
         _grants(grid, instance, as_allocation(allocation) if usable else [])
         _efficiencies(bars, np.array(checked.ee_per_user) / 1e6)
         heading = label(title or instance.name)
-        figure.suptitle(f"{heading}\n{worth if usable else 'no feasible allocation'}", linespacing=1.1)
+        figure.suptitle(
+            f"{heading}\n{worth if usable else 'no feasible allocation'}", linespacing=1.1
+        )
         write_atomically(path, exported(figure, suffix))
 
 

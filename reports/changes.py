@@ -96,8 +96,7 @@ def _time_ratios(both: pd.DataFrame) -> Table:
     ratios = []
     for name, own in both.loc[both.counted & both.counted_after].groupby("formulation", sort=False):
         logs = np.log(own.charged_seconds_after / own.charged_seconds)
-        independent = own.drop_id if own.scenario.nunique() > 1 else own.instance_id
-        ratio = exponentiated(bootstrap(logs, independent))
+        ratio = exponentiated(bootstrap(logs, own.drop_id))
         unfinished = (own.censored.sum(), own.censored_after.sum())
         pooled = len({*own.machine, *own.machine_after}) > 1
         ratios.append((name, len(own), *astuple(ratio), *unfinished, pooled))
@@ -115,7 +114,7 @@ def _time_ratios(both: pd.DataFrame) -> Table:
 
 def _conflicts(old: pd.DataFrame, new: pd.DataFrame) -> Table:
     """Instances where one folder holds a checked value above an optimum proven in the other."""
-    both = _optima(old).join(_optima(new), how="inner", rsuffix="_after")
+    both = _optima(old).merge(_optima(new), on="instance_id", suffixes=("", "_after"))
     fell = both.best > both.least_proven_after * (1 + DISAGREEMENT)
     rose = both.best_after > both.least_proven * (1 + DISAGREEMENT)
     rows = both.assign(

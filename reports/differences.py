@@ -42,14 +42,14 @@ def differences_table(runs: pd.DataFrame) -> Table:
     for first, second in pairs:
         both = own[first].merge(own[second], on=PAIR, suffixes=("", "_second"))
         if len(both):
-            overall.append((_EVERYWHERE, first, second, *_difference(both, "drop_id")))
+            overall.append((_EVERYWHERE, first, second, *_difference(both)))
         for scenario, part in both.groupby("scenario", sort=False) if in_detail else ():
-            detail.append((scenario, first, second, *_difference(part, "instance_id")))
+            detail.append((scenario, first, second, *_difference(part)))
     return _table(pd.DataFrame(overall + detail, columns=_COLUMNS), method)
 
 
-def _difference(both: pd.DataFrame, independent: str) -> tuple[float, ...]:
-    draws = both[independent]
+def _difference(both: pd.DataFrame) -> tuple[float, ...]:
+    draws = both.drop_id
     gap = bootstrap(both.gap - both.gap_second, draws, limits=(-1, 1))
     time = bootstrap(np.log(both.charged_seconds / both.charged_seconds_second), draws)
     unfinished = (both.censored | both.censored_second).sum()

@@ -5,7 +5,9 @@ import pandas as pd
 
 from ..instances.checker import OPTIMALITY_TOLERANCE
 
-PAIR = ["instance_id", "seed", "repeat"]  # runs of two formulations that agree on these are a pair
+_RUN = ["instance_id", "seed", "repeat"]
+# Runs that agree on these are a pair. Merged folders may hold one run twice, from two machines.
+PAIR = [*_RUN, "occurrence"]
 _TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
 
 
@@ -37,6 +39,9 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         charged_seconds=seconds.mask(censored, np.fmax(seconds, limit)),
         dimensions=_dimensions(runs),
         drop_id=_drop_id(runs),
+        occurrence=runs.sort_values("machine", kind="stable")
+        .groupby(["formulation", *_RUN], dropna=False)
+        .cumcount(),
     )
 
 
@@ -45,6 +50,11 @@ def _dimensions(runs: pd.DataFrame) -> pd.Series:
 
 
 def _drop_id(runs: pd.DataFrame) -> pd.Series:
-    """What is independent across scenarios: a generated draw keeps its users' places in all."""
-    draw = runs.draw.astype(float) if "draw" in runs else pd.Series(np.nan, runs.index)
-    return ("draw " + draw.astype(str)).mask(draw.isna(), runs.instance_id.astype(str))
+    """What is independent: a generated draw keeps its users' places in every scenario.
+
+    Instances that share a scenario and a draw come from different seeds, and count apart.
+    """
+    draw = runs.draw.astype(float)
+    instance = pd.Series(pd.factorize(runs.instance_id)[0], runs.index)
+    seed = instance.groupby([runs.scenario, draw]).rank(method="dense")
+    return (draw.astype(str) + " " + seed.astype(str)).mask(draw.isna(), runs.instance_id)

@@ -57,10 +57,11 @@ def wrapped(sentences: Iterable[str]) -> str:
 
 
 def _aligned(columns: Sequence[Column]) -> tuple[list[str], list[str]]:
-    """The lines of the heading, whose last word goes below the others, and those of the body."""
+    """The lines of the heading, which takes two where that saves width, and those of the body."""
     padded = []
     for column in columns:
-        above, _, below = column.heading.rpartition(" ")
+        fits = len(column.heading) <= max(map(_width, column.cells), default=0)
+        above, _, below = ("", "", column.heading) if fits else column.heading.rpartition(" ")
         width = max(map(_width, [above, below, *column.cells]))
         cells = [above, below, "-" * width, *column.cells]
         spaces = [" " * (width - _width(cell)) for cell in cells]

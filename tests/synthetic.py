@@ -82,7 +82,11 @@ def study(draws=40, verdict="holds", readings=READINGS):
 def _leaning(lean):
     relaxed, exact = ("sdr", "sdr:accuracy=0.01"), {"status": "optimal"}
     for power in range(19, 34, 2):
-        at = {"max_power_dbm": float(power), "jain_ee": 0.9 + lean / 50, "jain_rate": 0.9 + lean / 25}
+        at = {
+            "max_power_dbm": float(power),
+            "jain_ee": 0.9 + lean / 50,
+            "jain_rate": 0.9 + lean / 25,
+        }
         yield "fig1", "exhaustive", at | exact
         for name in relaxed:
             yield "fig1", name, at | {"value": 98 + lean * (power - 19) / 12, "upper_bound": 110}

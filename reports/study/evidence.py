@@ -124,9 +124,7 @@ def _over_cells(
     )
 
 
-def _complete_draws(
-    runs: pd.DataFrame, columns: list[str], cells: Cells
-) -> pd.DataFrame:
+def _complete_draws(runs: pd.DataFrame, columns: list[str], cells: Cells) -> pd.DataFrame:
     """(draws, columns × cells), the cells in the order of their product, repeats averaged."""
     used = chosen(runs, counted=True, **{key: tuple(values) for key, values in cells.items()})
     means = pd.DataFrame(used.groupby(["drop_id", *cells])[columns].mean())

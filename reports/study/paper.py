@@ -5,7 +5,6 @@ import pandas as pd
 from .. import formats
 from ..chart import MJL, SECONDS, Axis, Chart
 from ..comparisons import pooling, stopped_points
-from ..outcomes import PAIR
 from ..table import Table, intervals, numbers, text
 from .curves import BANDS, MIN_EE, PAPERS_GAP, POWER, Quantity, points, time_points
 from .design import EXACT, EXHAUSTIVE, KAPPAS, SDR, SDR_COARSE, chosen
@@ -64,7 +63,7 @@ def fig3(runs: pd.DataFrame) -> Chart:
     methods = {EXACT: "optimum", SDR: "sdr"}
     unproven = (own.formulation == EXACT) & (own.status != "optimal")
     own = own.assign(curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str))
-    drop = ["formulation", "channel", POWER.key, "drop_id", *PAIR[1:]]
+    drop = ["formulation", "channel", POWER.key, "drop_id"]
     two_levels = chosen(own, levels=2, counted=True)[[*drop, "min_ee"]]
     paired = chosen(own, levels=(4, 8)).merge(two_levels, on=drop, suffixes=("", "_2"))
     gain = Quantity(

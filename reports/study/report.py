@@ -66,10 +66,8 @@ def _started(folder: Path) -> list[str]:
 
 def study_document(study: Study) -> tuple[Document, str]:
     """The report, and the audit as text."""
-    parts = [results.runs.assign(suite=name) for name, results in study.results.items()]
-    recorded = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
-    runs = classified(recorded)
-    runs = runs.reindex(columns=runs.columns.union(["channel", "max_power_dbm"], sort=False))
+    runs = study_runs({name: results.runs for name, results in study.results.items()})
+    recorded = _joined([results.runs for results in study.results.values()])
     judgements, warnings = audit(runs), _cautions(study, runs)
     by_suite = summarise(runs, ["suite", *BY_SCENARIO])
     every_run = csv_text(recorded).encode()
@@ -99,6 +97,15 @@ def study_document(study: Study) -> tuple[Document, str]:
         stamp="quick study: few draws" * study.quick,
     )
     return document, findings.audit_text(judgements, warnings)
+
+
+def study_runs(suites: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The runs under their suites' short names. Suites overlap, so each is classified alone."""
+    return _joined([classified(runs).assign(suite=name) for name, runs in suites.items()])
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
 
 
 def _of(runs: pd.DataFrame, suite: str) -> pd.DataFrame:

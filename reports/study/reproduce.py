@@ -5,30 +5,31 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ... import bench
-from ...bench.folder import OutputFolder
+from ...bench.folder import STORE, OutputFolder
+from ...bench.plan import make_plan
+from ...bench.results import any_broke
 from ...bench.suite import load_suite
+from ...instances import InputError
 from ...instances.disk import StrPath
+from ...instances.values import whole
 from ..document import publish
 from .design import SUITES
-from .report import OUTPUTS, QUICK_MARK, RUNS, read_study, study_document
+from .report import OUTPUTS, QUICK_MARK, RUNS, is_study, read_study, study_document
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """Where the page is, the audit as text, and how many runs crashed or were invalid."""
+    """Where the page is, the audit as text, and whether a run crashed or was invalid."""
 
     page: Path
     audit: str
-    broken_runs: int
+    broke: bool
 
 
 def reproduce(out: StrPath, *, quick: bool = False, jobs: int | None = None) -> Reproduction:
     """Run what is still missing under `out`, and write the figures and the audit there."""
     folder = OutputFolder(out)
-    folder.check_free(OUTPUTS)
-    for name in SUITES:
-        load_suite(f"study/{name}")
-        OutputFolder(folder.path / RUNS / name).check_free(["results.csv"])
+    _validate(folder, quick, jobs)
     if quick:
         folder.write(QUICK_MARK, "")
     for number, (name, shortcut) in enumerate(SUITES.items(), start=1):
@@ -39,6 +40,19 @@ def reproduce(out: StrPath, *, quick: bool = False, jobs: int | None = None) -> 
         (folder.path / QUICK_MARK).unlink(missing_ok=True)
     study = read_study(folder.path)
     document, audit = study_document(study)
-    troubles = document.failures.data
-    broken = (troubles.termination == "error") | (troubles.status == "invalid")
-    return Reproduction(publish(document, folder), audit, int(troubles.runs[broken].sum()))
+    broke = any(map(any_broke, study.results.values()))
+    return Reproduction(publish(document, folder), audit, broke)
+
+
+def _validate(folder: OutputFolder, quick: bool, jobs: int | None) -> None:
+    """Refuse now what would otherwise end the study after many minutes."""
+    if jobs is not None:
+        whole("jobs", jobs, least=1)
+    if (folder.path / STORE).exists():
+        raise InputError(f"{folder.path}: is a result folder; give the study another with --out")
+    if quick and is_study(folder.path) and not (folder.path / QUICK_MARK).exists():
+        raise InputError(f"{folder.path}: holds a full study; give --quick another with --out")
+    folder.check_free(OUTPUTS)
+    for name in SUITES:
+        make_plan(load_suite(f"study/{name}"), [], None, max_draws=1, alone=False)
+        OutputFolder(folder.path / RUNS / name).check_free(["results.csv", "report.html"])

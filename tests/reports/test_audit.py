@@ -1,0 +1,137 @@
+import json
+import math
+
+import pytest
+from synthetic import READINGS, SKIPPED, TIMED_OUT, frame, run, study
+
+from fairjoule.reports.outcomes import classified
+from fairjoule.reports.statistics import Estimate
+from fairjoule.reports.study import claims, evidence
+from fairjoule.reports.study.audit import audit, claims_json
+from fairjoule.reports.study.exponent import fit_exponent
+from fairjoule.reports.study.report import study_runs
+
+
+def audited(suites):
+    runs = study_runs({name: frame(rows) for name, rows in suites.items()})
+    return json.loads(claims_json(audit(runs), quick=False))
+
+
+def prepared(runs):
+    return classified(frame(runs))
+
+
+@pytest.fixture(scope="module")
+def records():
+    """Every claim holds under the first reading, fails under the second, and is open otherwise."""
+    verdicts = zip(("holds", "fails", "inconclusive"), READINGS, strict=True)
+    parts = [study(30, verdict, [reading]) for verdict, reading in verdicts]
+    return audited({name: [row for part in parts for row in part[name]] for name in parts[0]})
+
+
+def test_every_rule_can_give_every_verdict_and_readings_do_not_mix(records):
+    assert len({record["claim"] for record in records}) == 8
+    assert {(record["reading"], record["verdict"]) for record in records} == {
+        ("flat", "holds"),
+        ("shadow-per-rb", "fails"),
+        ("rayleigh", "inconclusive"),
+    }
+
+
+def test_the_estimates_are_those_worked_out_by_hand(records):
+    found = {}
+    for record in filter(lambda record: record["reading"] == "flat", records):
+        found.setdefault(record["claim"], []).append(record["estimate"])
+        assert record["interval"][0] < record["estimate"] < record["interval"][1]
+    expected = {
+        "the gap is about 1% at 31 dBm": [0.01] * 2,
+        "the gap shrinks with power": [-14 / 1200] * 2,
+        "Jain's index exceeds 0.9": [0.92] * 3 + [0.94] * 3,
+        "minimum EE rises with L": [0.75] * 2,
+        "that effect shrinks with power": [-1] * 2,
+        "runtime is of order at most 3.5": [2.5],
+        "the method is near-optimal in general": [0.04] * 2,
+        "the exact optimum is prohibitive": [2] * 2,
+    }
+    assert found == {claim: pytest.approx(values) for claim, values in expected.items()}
+
+
+def test_one_draw_gives_estimates_but_no_verdict_however_often_it_is_repeated():
+    once = study(1, "fails")
+    found = audited({k: [r | {"repeat": n} for r in v for n in range(5)] for k, v in once.items()})
+    assert {(r["verdict"], r["draws"], *r["interval"]) for r in found} == {
+        ("inconclusive", 1, None, None)
+    }
+    assert None not in [record["estimate"] for record in found]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "draws", "verdict"),
+    [
+        (0, 0, 29, "inconclusive"),
+        (0, 0, 30, "holds"),
+        (0.01, 0.02, 100, "inconclusive"),
+        (0.02, 0.5, 5, "fails"),
+        (0.02, 0.5, 4, "inconclusive"),
+    ],
+)
+def test_a_small_gap_needs_more_draws_than_a_large_one(low, high, draws, verdict):
+    found = claims.Evidence(Estimate(low, low, high, draws))
+    assert claims.judge(claims.ONE_PERCENT, found)[0] == verdict
+
+
+def test_an_unproven_optimum_gives_no_verdict_on_a_gap():
+    runs = [run(draw=d, max_power_dbm=31.0, reference_proven=d > 0) for d in range(40)]
+    found = evidence.gap_at_31_dbm(prepared(runs))
+    assert claims.judge(claims.ONE_PERCENT, found) == ("inconclusive", "some optima are not proven")
+
+
+def test_a_time_out_counts_as_zero_and_a_skipped_draw_is_left_out():
+    endings = [{}, {}, {}, TIMED_OUT, SKIPPED]
+    runs = [run(draw=d, max_power_dbm=31.0, **how) for d, how in enumerate(endings)]
+    found = evidence.gap_at_31_dbm(prepared(runs))
+    assert (found.estimate.value, found.estimate.draws) == (0.25, 4)
+    assert "1 incomplete draw left out; 1 unfinished run counted" in found.note
+
+
+def test_a_sweep_without_its_highest_power_is_not_judged_on_a_lower_one():
+    runs = [run(draw=d, max_power_dbm=p, value=p) for d in range(9) for p in (19.0, 31.0)]
+    assert evidence.change_in_gap(prepared(runs)).estimate.draws == 0
+
+
+def test_a_loss_from_more_levels_that_deepens_has_not_shrunk():
+    values = {(19.0, 2): 50.0, (19.0, 8): 49.0, (31.0, 2): 50.0, (31.0, 8): 40.0}
+    runs = [run(value=v, max_power_dbm=p, size=f"5x10x{n}") for (p, n), v in values.items()]
+    assert evidence.change_in_effect(prepared(runs)).estimate.value == 9
+
+
+@pytest.mark.parametrize(
+    ("exact", "relaxed", "verdict"),
+    [
+        (TIMED_OUT, {"seconds": 1.0}, "holds"),
+        (TIMED_OUT, {"seconds": 20.0}, "inconclusive"),
+        ({"status": "optimal", "seconds": 20.0}, TIMED_OUT, "inconclusive"),
+        ({"status": "optimal"}, TIMED_OUT, "fails"),
+        ({"status": "feasible"}, {"seconds": 20.0}, "inconclusive"),
+    ],
+)
+def test_a_time_out_decides_a_race_only_one_way(exact, relaxed, verdict):
+    sides = (prepared([run(draw=d, **how) for d in range(3)]) for how in (exact, relaxed))
+    assert claims.judge(claims.PROHIBITIVE, evidence.time_ratio(*sides))[0] == verdict
+
+
+def cubic(levels):
+    return [run(draw=d, size=f"4x8x{n}", seconds=(d + 1) * n**3) for d in range(3) for n in levels]
+
+
+def test_neither_a_censored_run_nor_the_survivors_beside_and_beyond_it_are_fitted():
+    lucky = [run(draw=d, size=f"4x8x{n}", seconds=1.0) for d in range(3) for n in (4, 5)]
+    runs = prepared([*cubic([1, 2, 3]), run(size="4x8x4", **TIMED_OUT), *lucky[1:]])
+    fit = fit_exponent(runs, runs.seconds)
+    assert fit.mjl == (32, 64, 96)
+    assert (fit.exponent.low, fit.exponent.high) == pytest.approx((3, 3))
+
+
+def test_two_sizes_give_no_exponent():
+    runs = prepared(cubic([1, 2]))
+    assert math.isnan(fit_exponent(runs, runs.seconds).exponent.value)

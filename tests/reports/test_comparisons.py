@@ -1,0 +1,75 @@
+import math
+
+import pytest
+from synthetic import CRASHED, SKIPPED, TIMED_OUT, frame, run
+
+from fairjoule.reports.comparisons import profile_chart, runtime_chart, tradeoff_chart
+from fairjoule.reports.differences import differences_table
+from fairjoule.reports.outcomes import classified
+
+
+def made(builder, runs):
+    return builder(classified(frame(runs)))
+
+
+def test_a_median_of_timed_out_runs_is_drawn_as_censored_only():
+    runs = [run(draw=d, seconds=s) for d, s in enumerate((1.0, 2.0, 7.0))]
+    runs += [run(size="4x8x4"), *(run(draw=d, size="4x8x4", **TIMED_OUT) for d in (1, 2))]
+    points = made(runtime_chart, runs).data[["mjl", "value", "runs", "censored"]]
+    assert points.to_numpy().tolist() == [[24, 2, 3, False], [128, 10, 2, True]]
+
+
+def test_a_profile_keeps_failures_and_skips_in_its_denominator():
+    a = [{"seconds": 1.0}, {"seconds": 6.0}, CRASHED, {"value": 95.0, "seconds": 1.0}]
+    b = [{"seconds": 2.0}, {"seconds": 2.0}, SKIPPED, {"seconds": 4.0}]
+    runs = [run(name, d, **how) for name, own in (("a", a), ("b", b)) for d, how in enumerate(own)]
+    data = made(profile_chart, [*runs, run("a", draw=9)]).data
+
+    def steps(panel, name):
+        own = data[(data.panel == panel) & (data.curve == name)]
+        return list(zip(own.time_ratio, own.value, strict=True))[:-1]
+
+    assert steps("gap ≤ 1%", "a") == [(1, 0.25), (3, 0.5)]
+    assert steps("gap ≤ 1%", "b") == [(1, 0.5), (2, 0.75)]
+    assert steps("gap ≤ 10%", "b") == [(1, 0.25), (2, 0.5), (4, 0.75)]
+
+
+def test_gap_against_time_marks_unproven_references_and_partial_cover():
+    runs = [run(draw=d, value=90.0, reference_proven=False) for d in (0, 1)]
+    chart = made(tradeoff_chart, [*runs, run("b", 0), run("b", 1, **SKIPPED)])
+    assert list(chart.data.panel) == ["3x4x2*"] * 2 and "not proven" in chart.method
+    assert list(chart.data.value) == pytest.approx([0.1, 0])
+    assert list(chart.data.hollow) == [False, True]
+
+
+def test_differences_are_paired_on_the_instance():
+    runs = [run("a", d, 90.0 - 10 * d, 2.0 * 10**d) for d in range(4)]
+    runs += [run("b", d, 95.0 - 10 * d, 1.0 * 10**d) for d in reversed(range(3))]
+    row = made(differences_table, [*runs, run("b", 3, **SKIPPED)]).data.iloc[0]
+    assert (row["first"], row.second, row.pairs) == ("a", "b", 3)
+    assert (row.gap_low, row.gap_high) == pytest.approx((0.05, 0.05))
+    assert (row.time_low, row.time_high) == pytest.approx((2, 2))
+
+
+def test_repeats_and_sweeps_of_one_draw_give_no_interval():
+    runs = [
+        run(name, seconds=1.0 + repeat, repeat=repeat, max_power_dbm=power)
+        for name in "ab"
+        for repeat in range(5)
+        for power in (19.0, 23.0, 27.0)
+    ]
+    row = made(differences_table, runs).data.iloc[0]
+    assert (row.pairs, row.draws) == (15, 1) and math.isnan(row.time_low)
+
+
+def test_one_draw_of_each_of_several_seeds_counts_as_several():
+    runs = [run(name, instance_id=f"seed {seed}") for name in "ab" for seed in range(4)]
+    assert made(differences_table, runs).data.draws[0] == 4
+
+
+def test_runs_from_two_machines_pair_within_their_machine():
+    runs = [run("a", seconds=2.0), run("a", seconds=20.0, machine="old")]
+    runs += [run("b", seconds=10.0, machine="old"), run("b", seconds=1.0)]
+    table = made(differences_table, runs)
+    assert table.data.pairs[0] == 2
+    assert "2.00†" in table.rows[0]
