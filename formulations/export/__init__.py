@@ -1,0 +1,66 @@
+"""The instance and its models, as files for other tools."""
+
+import logging
+from pathlib import Path
+
+from ...instances import InputError, Instance, load_instance, score
+from ...instances.disk import write_atomically
+from ...instances.values import positive
+from ..api import Context
+from ..greedy import greedy
+from .linear import milp_text
+from .matlab import mat_bytes
+from .sdpa import sdpa_text
+
+MAX_VARIABLES = 1_000_000  # Pyomo takes up to 2 kB of memory for each
+_MANY_VARIABLES = 100_000  # more take some seconds
+
+_COMMENT = {"lp": "\\", "mps": "*", "sdpa": "*"}
+_LARGEST_COEFFICIENT = 1e20  # solvers read more as infinity
+
+
+def export_file(source: Path, to: str, path: Path, target: float | None = None) -> float | None:
+    """Write the MILP (lp, mps), the SDP (sdpa) or the instance (mat). Returns the target in bit/J.
+
+    Without a target, a model is written at the value of the greedy allocation, so it is feasible.
+    """
+    instance = load_instance(source)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, and --out names a file")
+    if path.exists() and path.samefile(source):
+        raise InputError(f"{path} is the instance file itself: choose another --out")
+    if to == "mat":
+        if target is not None:
+            raise InputError("a .mat file holds the instance alone: leave out --target")
+        write_atomically(path, mat_bytes(instance))
+        return None
+    if (variables := instance.users * instance.rbs * instance.levels) > MAX_VARIABLES:
+        raise InputError(
+            f"a model of {variables:,} variables is beyond the limit of {MAX_VARIABLES:,}; "
+            "--to mat writes the instance at any size"
+        )
+    target = _greedy_value(instance) if target is None else positive("--target", target)
+    _check_scale(instance, target)
+    if variables > _MANY_VARIABLES:
+        logging.getLogger("fairjoule").warning(
+            "writing %s variables, which takes a while", f"{variables:,}"
+        )
+    text = sdpa_text(instance, target) if to == "sdpa" else milp_text(instance, target, to)
+    write_atomically(path, f"{_COMMENT[to]} instance {instance.id} at {target!r} bit/J\n{text}")
+    return target
+
+
+def _greedy_value(instance: Instance) -> float:
+    value = score(instance, greedy(instance, Context()).allocation).min_ee
+    if value == 0:
+        raise InputError("the optimum is 0, so there is no default target: give one with --target")
+    return value
+
+
+def _check_scale(instance: Instance, target: float) -> None:
+    best_ee = float((instance.rate_bps.max(axis=(1, 2)) / instance.circuit_power_w).max())
+    if best_ee > 0 and not 1 / _LARGEST_COEFFICIENT < best_ee / target < _LARGEST_COEFFICIENT:
+        raise InputError(
+            f"--target {target:g} is out of scale: it is in bit/J, and one RB is worth "
+            f"up to {best_ee:.3g} here"
+        )

@@ -1,0 +1,70 @@
+"""A formulation in any language: a program that reads an instance file and writes an answer."""
+
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from ...instances import InputError, Instance
+from ...instances.files import instance_text
+from ..api import Answer, Context, formulation
+from ..blocks.phases import Phases
+from ..export.matlab import mat_bytes
+from .answers import read_answer
+from .process import run_command
+
+_PLACEHOLDER = re.compile(r"\{(instance|answer|seed|time_limit)\}")  # other braces are the user's
+_SEEDS = 2**31  # every language's generator takes these
+_GRACE_SECONDS = 0.25  # for writing the answer; half of what the harness allows
+
+
+@formulation("external", requires="scipy")
+def external(
+    instance: Instance,
+    context: Context,
+    *,
+    command: list[str],
+    format: Literal["json", "mat"] = "json",
+) -> Answer:
+    """Your own program, in any language, on the instance as JSON or .mat.
+
+    In `command`, {instance} and {answer} become the paths of the two files, {seed} a whole number
+    and {time_limit} the seconds that are left. With neither path in it, both are appended.
+    """
+    words, phases = _with_paths(command), Phases()
+    with tempfile.TemporaryDirectory(prefix="fairjoule-") as folder:
+        given, wanted = (Path(folder, f"{stem}.{format}") for stem in ("instance", "answer"))
+        with phases.timing("build"):
+            given.write_bytes(
+                mat_bytes(instance) if format == "mat" else instance_text(instance).encode()
+            )
+        values = {
+            "instance": str(given),
+            "answer": str(wanted),
+            "seed": str(context.rng.integers(_SEEDS)),
+            "time_limit": f"{context.time_left():.3f}",
+        }
+        words = [_PLACEHOLDER.sub(lambda match: values[match[1]], word) for word in words]
+        with phases.timing("solver"):
+            ending = run_command(words, context.time_left() + _GRACE_SECONDS)
+        if ending.status != 0 and not ending.timed_out:
+            raise RuntimeError(ending.describe())
+        try:
+            answer = read_answer(wanted)
+        except InputError as error:
+            if not ending.timed_out:
+                raise RuntimeError(ending.describe(f", but its answer file {error}")) from None
+            answer = Answer(None)  # it was stopped before or while it wrote
+    timed_out = ending.timed_out or context.time_left() == 0
+    return replace(answer, timed_out=timed_out, stats=phases.stats())
+
+
+def _with_paths(command: list[str]) -> list[str]:
+    if isinstance(command, str) or not command:
+        raise InputError('command must list a program and its arguments, as in ["julia", "my.jl"]')
+    named = {name for word in command for name in _PLACEHOLDER.findall(word)}
+    missing = [f"{{{name}}}" for name in ("instance", "answer") if name not in named]
+    if len(missing) == 1:
+        raise InputError(f"command must name both files or neither, but it lacks {missing[0]}")
+    return [*command, *missing]

@@ -1,0 +1,83 @@
+"""Running a user's command, without a shell, for a limited time."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass
+from typing import IO
+
+from ...instances import InputError
+
+_TAIL_BYTES = 1000  # of the output, in an error's message
+_DRAIN_SECONDS = 0.1  # a daemon that left the process group may hold the pipe open for ever
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a command ended, and the last that it printed."""
+
+    program: str
+    status: int  # negative for a signal
+    timed_out: bool
+    tail: str
+
+    def describe(self, but: str = "") -> str:
+        """A message for a command that failed."""
+        how = f"exited with status {self.status}"
+        if self.status < 0:
+            how = f"was ended by signal {-self.status} ({signal.strsignal(-self.status)})"
+        output = f"its output ends: {self.tail}" if self.tail else "it printed nothing"
+        return f"{self.program} {how}{but}; {output}"
+
+
+def run_command(words: list[str], seconds: float) -> Ending:
+    """Run it in the current folder, with its output on standard error. Its children end with it."""
+    try:
+        process = subprocess.Popen(
+            words,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            bufsize=0,
+            process_group=0,
+        )
+    except OSError as error:
+        raise InputError(
+            f"cannot start {words[0]!r}: {str(error.strerror).lower()}. The first word of command "
+            "is the program alone, on the PATH or as a path; no shell splits it"
+        ) from None
+    tail, expired = bytearray(), threading.Event()
+
+    def kill() -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+    def expire() -> None:
+        expired.set()
+        kill()
+
+    reader = threading.Thread(target=_pass_on, args=(process.stdout, tail), daemon=True)
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)  # wait(timeout) would poll
+    reader.start()
+    timer.start()
+    try:
+        process.wait()
+    finally:
+        timer.cancel()
+        kill()
+        process.wait()
+        timer.join()
+        reader.join(_DRAIN_SECONDS)
+    text = tail.decode(errors="replace").strip()
+    return Ending(words[0], process.returncode, expired.is_set(), text)
+
+
+def _pass_on(output: IO[bytes], tail: bytearray) -> None:
+    with output:
+        while chunk := output.read(2**16):
+            tail[:] = (tail + chunk)[-_TAIL_BYTES:]
+            with contextlib.suppress(OSError, ValueError):  # the command must not block on that
+                sys.stderr.write(chunk.decode(errors="replace"))
