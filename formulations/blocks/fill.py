@@ -45,19 +45,17 @@ def with_best_levels(instance: Instance, user: int, rbs: list[int]) -> Allocatio
     """
     power_w, levels = np.unique(instance.power_levels_w[user], return_index=True)
     rate_bps = shannon_bps(instance, instance.gain[user, rbs, None], power_w)  # (RBs, levels)
-    more_bps = np.diff(rate_bps).ravel()  # (RBs × steps)
-    more_w = np.tile(np.diff(power_w), len(rbs))
-    rb_of_step = np.repeat(np.arange(len(rbs)), len(power_w) - 1)
+    more_bps, more_w = np.diff(rate_bps), np.diff(power_w)
     # Rounding must not put an RB's upper step before its lower one.
-    slope = np.minimum.accumulate(np.diff(rate_bps) / np.diff(power_w), axis=1)
-    order = np.argsort(-slope, axis=None, kind="stable")
-    total_bps = np.cumsum(np.r_[rate_bps[:, 0].sum(), more_bps[order]])
-    total_w = np.cumsum(np.r_[power_w[0] * len(rbs), more_w[order]])
+    slope = np.minimum.accumulate(more_bps / more_w, axis=1)
+    place, step = np.divmod(np.argsort(-slope, axis=None, kind="stable"), max(len(more_w), 1))
+    total_bps = np.cumsum(np.append(rate_bps[:, 0].sum(), more_bps[place, step]))
+    total_w = np.cumsum(np.append(power_w[0] * len(rbs), more_w[step]))
     affordable = total_w <= instance.budget_w[user] * INSIDE_BUDGET
     if not affordable[0]:
         return []
     ee = total_bps / _consumed_w(instance, user, total_w)
-    climbed = np.bincount(rb_of_step[order[: ee[affordable].argmax()]], minlength=len(rbs))
+    climbed = np.bincount(place[: ee[affordable].argmax()], minlength=len(rbs))
     return [Grant(user, rb, level) for rb, level in zip(rbs, levels[climbed].tolist(), strict=True)]
 
 

@@ -90,5 +90,6 @@ def maximise(
     elif ending not in _STOPPED:
         raise RuntimeError(f"{solver} failed: it ended with the status {ending!r}")
     bound = results.objective_bound if ending in _STOPPED else None
-    known = bound is not None and math.isfinite(bound)
-    return Result(solved, bound if known else math.inf, timed_out=ending == "maxTimeLimit")
+    if bound is None or not math.isfinite(bound):
+        bound = math.inf
+    return Result(solved, bound, timed_out=ending == "maxTimeLimit")

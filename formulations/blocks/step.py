@@ -77,11 +77,13 @@ def forbid(model: Any, instance: Instance, overdrafts: Iterable[LevelCounts]) ->
     """
     import pyomo.environ as pyo
 
-    model.fewer = pyo.VarList(domain=pyo.Binary)
-    model.overdraft = pyo.ConstraintList()
+    model.add_component("overdraft_cuts", pyo.Block())
+    cuts = model.overdraft_cuts
+    cuts.add_component("fewer", pyo.VarList(domain=pyo.Binary))
+    cuts.add_component("rows", pyo.ConstraintList())
     for user, counts in overdrafts:
-        fewer = {level: model.fewer.add() for level in counts}
-        model.overdraft.add(sum(fewer.values()) >= 1)
+        fewer = {level: cuts.fewer.add() for level in counts}
+        cuts.rows.add(sum(fewer.values()) >= 1)
         for level, count in counts.items():
             held = sum(x for (m, _, at), x in model.x.items() if (m, at) == (user, level))
-            model.overdraft.add(held + (instance.rbs - count + 1) * fewer[level] <= instance.rbs)
+            cuts.rows.add(held + (instance.rbs - count + 1) * fewer[level] <= instance.rbs)

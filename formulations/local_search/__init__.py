@@ -9,7 +9,7 @@ from ..greedy import greedy
 from .state import as_ladders, as_state, best_allocation
 
 # The search ends on a count of work, some 10 ns each, so that a seed gives one answer anywhere.
-_WORK_PER_CHOICE = 40  # for each of MJL
+_WORK_PER_CHOICE = 30  # for each of MJL
 _LEAST_WORK = 200_000
 _WORK_PER_BATCH = 2_000_000  # the clock is read between batches
 _STEPS_PER_BATCH = 512

@@ -1,6 +1,7 @@
 """The compiled search. It is one file, since Numba's cache watches only a function's own."""
 
 from functools import partial
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -11,11 +12,11 @@ from .state import NONE, Ladders, State
 
 _AIM = 1.001  # the target, as a multiple of the best value so far
 _GROW = 0.1  # added to a user's weight at each of its steps, so that others learn to give way
-_BAN_STEPS = (2, 7)  # for how long a user may not take an RB back; drawn at random, against cycles
+_BAN_STEPS = (2, 7)  # for how long a user may not undo a trade; drawn at random, against cycles
 
 # Nothing here allocates, and counting references to the arrays would take most of the time.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_inner: Any = partial(cast(Any, numba.njit), no_cpython_wrapper=True, **_OPTIONS)
 
 
 @_inner
@@ -35,13 +36,14 @@ def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> floa
     From the lowest level everywhere, it climbs the steepest rung for as long as that helps.
     """
     count, total_bps = 0, 0.0
-    for place in range(state.count[user] + 1):
-        rb = state.held[user, place] if place < state.count[user] else take
+    for place in range(state.size[user] + 1):
+        rb = state.held[user, place] if place < state.size[user] else take
         if rb != give and rb != NONE:
             state.rbs[count], state.rung[count] = rb, 0
             state.slope[count] = _slope(cell, user, rb, 0)
             total_bps += cell.rate_bps[user, rb, cell.level[user, 0]]
             count += 1
+    state.work[0] += 2 * count
     total_w = count * cell.drawn_w[user, 0]
     while total_w <= cell.most_w[user]:
         state.work[0] += count + 2
@@ -84,16 +86,19 @@ def _best_trade(
             break
         if other != NONE and state.without[take] == NONE:
             state.without[take] = _worth(cell, state, other, take, NONE)
-        if other == user and state.without[take] > state.ee[user]:
-            return NONE, take, False  # even the lowest level costs more than it brings
-        if other == user or state.banned_until[user, take] > state.steps[0]:
+        if state.banned_until[user, take] > state.steps[0]:
             continue
-        for place in range(state.count[user] + 1):
-            give = state.held[user, place] if place < state.count[user] else NONE
+        if other == user:
+            if state.without[take] > state.ee[user]:
+                return NONE, take, False  # it is better off without
+            continue
+        for place in range(state.size[user] + 1):
+            give = state.held[user, place] if place < state.size[user] else NONE
             if give != NONE and cell.gain[user, give] >= cell.gain[user, take]:
                 continue
             ee = _worth(cell, state, user, give, take)
-            if ee <= state.ee[user]:
+            # A free RB may be a step down on the way up: it can force lower levels on the others.
+            if ee <= state.ee[user] and (ee == 0 or give != NONE or other != NONE):
                 continue
             gain, back = _gain(state, user, ee), False
             if other != NONE:
@@ -110,19 +115,20 @@ def _best_trade(
 
 @_inner
 def _hand_over(state: State, rb: int, user: int, ban: int) -> None:
-    """Give an RB to a user, or to nobody. Its owner may not take it back for `ban` steps."""
+    """Give an RB to a user, or to nobody. Neither may undo that for `ban` steps."""
     owner = state.owner[rb]
     if owner != NONE:
-        state.count[owner] -= 1
-        for place in range(state.count[owner]):
+        state.size[owner] -= 1
+        for place in range(state.size[owner]):
             if state.held[owner, place] == rb:
-                state.held[owner, place] = state.held[owner, state.count[owner]]
+                state.held[owner, place] = state.held[owner, state.size[owner]]
         state.banned_until[owner, rb] = state.steps[0] + ban
         state.ee[owner] = NONE
     state.owner[rb] = user
     if user != NONE:
-        state.held[user, state.count[user]] = rb
-        state.count[user] += 1
+        state.held[user, state.size[user]] = rb
+        state.size[user] += 1
+        state.banned_until[user, rb] = state.steps[0] + ban
         state.ee[user] = NONE
 
 
@@ -133,7 +139,7 @@ def _revalue(cell: Ladders, state: State) -> None:
     for user in range(len(state.ee)):
         if state.ee[user] == NONE:
             state.ee[user] = _worth(cell, state, user, NONE, NONE)
-            for place in range(state.count[user]):
+            for place in range(state.size[user]):
                 rb = state.held[user, place]
                 state.level[rb], state.without[rb] = cell.level[user, state.rung[place]], NONE
         least = min(least, state.ee[user])

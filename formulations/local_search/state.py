@@ -29,15 +29,15 @@ class Ladders(NamedTuple):
 
 
 class State(NamedTuple):
-    """Invariant: `owner`, `held` and `count` agree, and `ee` is their worth at `level`."""
+    """Invariant: `owner`, `held` and `size` agree, and `ee` is their worth at `level`."""
 
     owner: Ints  # (J,)
-    held: Ints  # (M, J) each user's RBs, in its first `count` places
-    count: Ints  # (M,)
+    held: Ints  # (M, J) each user's RBs, in its first `size` places
+    size: Ints  # (M,)
     ee: Floats  # (M,)
     without: Floats  # (J,) the owner's EE without this RB, or NONE until that is needed
     weight: Floats  # (M,) how much a user's shortfall counts
-    banned_until: Ints  # (M, J) the step before which a user may not take an RB back
+    banned_until: Ints  # (M, J) the step before which a user may neither take nor drop an RB
     level: Ints  # (J,)
     best_owner: Ints  # (J,)
     best_level: Ints  # (J,)
@@ -72,14 +72,14 @@ def as_state(instance: Instance, allocation: Allocation) -> State:
     """The search's state at an allocation. The kernel values its users on its first step."""
     users, rbs = instance.users, instance.rbs
     owner = np.full(rbs, NONE, dtype=np.int64)
-    held, count = np.zeros((users, rbs), dtype=np.int64), np.zeros(users, dtype=np.int64)
+    held, size = np.zeros((users, rbs), dtype=np.int64), np.zeros(users, dtype=np.int64)
     for user, rb, _ in allocation:
-        owner[rb], held[user, count[user]] = user, rb
-        count[user] += 1
+        owner[rb], held[user, size[user]] = user, rb
+        size[user] += 1
     return State(
         owner=owner,
         held=held,
-        count=count,
+        size=size,
         ee=np.full(users, NONE, dtype=np.float64),
         without=np.full(rbs, NONE, dtype=np.float64),
         weight=np.ones(users),

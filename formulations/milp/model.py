@@ -10,7 +10,6 @@ from ...instances import Instance
 from ...instances.values import Floats
 from ..blocks.step import first_twin
 
-
 Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
 Copies = NDArray[np.intp]  # (J,) how many RBs each one stands for
 
