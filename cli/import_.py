@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
     reading = Reading(**{key: value for key, value in given.items() if value is not None})
     channel = read_channel(args.file, reading, from_flags(Radio, args))
     saved = save_channel(channel, args.file, args.out)
-    paths = list(tqdm(saved, total=len(channel.gain), unit="draw", delay=2, leave=False))
+    draws = len(channel.gain)
+    paths = list(tqdm(saved, total=draws, unit="draw", delay=2, leave=False, disable=draws == 1))
     print(f"{args.file}: {channel.summary}")
     print(f"wrote {paths[0]}" + (f" to {paths[-1].name}" if len(paths) > 1 else ""), flush=True)
     for warning in channel.warnings:

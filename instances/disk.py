@@ -18,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# In East Asian code pages a character can end in the byte of a backslash, which starts no escape.
+_DOUBLE_BYTE = re.compile(rb'[\x81-\x9f\xe0-\xfc]\\[^"\\/bfnrtu]')
 _MAX_STEM_BYTES = 150  # file systems allow 255; the rest is for suffixes
 
 
@@ -47,7 +49,8 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"is not valid {encoding.upper()} at byte {error.start}") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        legacy = "cp932" if _DOUBLE_BYTE.search(data) else "cp1252"
+        text = data.removeprefix(codecs.BOM_UTF8).decode(legacy, errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

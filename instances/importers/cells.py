@@ -1,7 +1,7 @@
 """A table as a grid of numbers and words, built a block of rows at a time."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,15 +16,17 @@ from .numerals import is_attempt, parse, plain_signs, swap_marks
 # What a cell holds. ABSENT pads a short row, and WORD + n stands for `words[n]`.
 REAL, COMPLEX, EMPTY, ABSENT, WORD = range(5)
 BLOCK_CELLS = 250_000  # held as Python objects at one time
-COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spreadsheet's #DIV/0!
+COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```)")  # but not a spreadsheet's #DIV/0!
+_TOP_ROWS = 8
+Position = int | np.integer
 _BARE_UNIT = re.compile(r"[^\d.]j")
 
 
 class Block(NamedTuple):
-    """Rows of one width, with all their cells in one list."""
+    """Rows of one width, with all their cells in one list, or all their numbers in one array."""
 
     lines: Sequence[int]
-    cells: list[Any]
+    cells: Any
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Grid:
         """A cell, as its user would find it."""
         return self.locate(int(self.lines[row]), column)
 
-    def text(self, row: int, column: int) -> str:
+    def text(self, row: Position, column: Position) -> str:
         """A cell as a name."""
         if (kind := self.kinds[row, column]) >= WORD:
             return self.words[kind - WORD]
@@ -70,18 +72,20 @@ class Grid:
         if (wrong := kinds >= ABSENT).any():
             row, column = np.unravel_index(wrong.argmax(), wrong.shape)
             raise self._not_a_number(int(rows[row]), int(columns[column]))
-        return self.values[crossing] if (kinds == COMPLEX).any() else self.values[crossing].real
+        values = self.values[crossing]
+        return values if (kinds == COMPLEX).any() else np.real(values)
 
     def _not_a_number(self, row: int, column: int) -> InputError:
         place, text = self.place(row, column), self.text(row, column)
         if not text:
             return InputError(f"{place}: the row ends here, but others are longer")
-        if is_attempt(text) and re.search("[.,]", text) and "db" not in text.lower():
+        if parse(swap_marks(text), grouped=True) is not None or parse(text, grouped=True):
             hint = "; a file has one decimal mark, which --decimal point or --decimal comma names"
         elif not self.is_filled[:, :column].any():
             hint = "; if this column holds labels, pass --labels"
         else:
-            hint = "; if this row is a header, pass --header" if row == 0 else ""
+            is_header = row == 0 and self.is_name[0, column:].sum() > 1
+            hint = "; if this row is a header, pass --header" if is_header else ""
         return InputError(f"{place}: {brief(text)} is not a number{hint}")
 
 
@@ -91,10 +95,10 @@ def build_grid(
     """Read every cell, with this decimal mark. `grouped` allows the other one in thousands."""
     reader = _Reader(decimal == "comma", grouped)
     parts, rows, width = [], 0, 0
-    for lines, cells in blocks:
+    for lines, cells in _top_rows_apart(blocks):
         rows, width = rows + len(lines), max(width, len(cells) // len(lines))
         check_cells(rows * width)
-        parts.append((np.asarray(lines), *reader.block(cells, len(lines))))
+        parts.append((np.fromiter(lines, np.intp), *reader.block(cells, len(lines))))
     values = np.full((rows, width), np.nan, complex if reader.saw_complex else float)
     kinds = np.full((rows, width), ABSENT, np.int32)
     lines = np.zeros(rows, np.intp)
@@ -109,6 +113,18 @@ def build_grid(
     return grid if keep.all() else grid.rows(keep)
 
 
+def _top_rows_apart(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A header's words would keep the whole block that they are in from being read in bulk."""
+    left = _TOP_ROWS
+    for lines, cells in blocks:
+        width, apart = len(cells) // len(lines), min(left, len(lines))
+        left -= apart
+        for row in range(apart):
+            yield Block(lines[row : row + 1], cells[row * width : (row + 1) * width])
+        if apart < len(lines):
+            yield Block(lines[apart:], cells[apart * width :] if apart else cells)
+
+
 class _Reader:
     """Reads cells in bulk where all are plain numbers, and one by one where they are not."""
 
@@ -119,7 +135,7 @@ class _Reader:
 
     def block(self, cells: list[Any], rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The (rows, width) values and kinds."""
-        if whole := self._bulk(cells):
+        if whole := self._bulk(cells) or (rows == 1 and self._singly(cells)):
             values, kinds = whole
             return values.reshape(rows, -1), kinds.reshape(rows, -1)
         width = len(cells) // rows
@@ -128,6 +144,8 @@ class _Reader:
         return np.array(values).T, np.array(kinds).T
 
     def _bulk(self, cells: list[Any]) -> tuple[np.ndarray, np.ndarray] | None:
+        if isinstance(cells, np.ndarray):
+            return cells, np.full(len(cells), REAL, np.int8)
         try:
             text = "\n".join(cells)
         except TypeError:  # cells of a sheet or a DataFrame

@@ -38,8 +38,11 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator under which most of the text is numbers."""
 
     def numeric_characters(separator: str) -> float:
-        cells = [cell.strip() for line in lines for cell in split(line, separator)]
-        count = sum(len(cell) for cell in cells if _is_number(cell))
+        count = 0
+        for cells in (split(line, separator) for line in lines):
+            lengths = [len(cell) for cell in map(str.strip, cells) if _is_number(cell)]
+            if separator != SPACES or 2 * len(lengths) > len(cells):  # and not a sentence
+                count += sum(lengths)
         return count / _SPACES_HANDICAP if separator == SPACES else count
 
     text = "".join(lines)

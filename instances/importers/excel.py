@@ -13,7 +13,7 @@ from zipfile import ZipFile
 from ..errors import InputError, located
 from .cells import BLOCK_CELLS, Block, Grid, build_grid
 from .dialect import find_decimal
-from .limits import MAX_CELLS, check_unpacked
+from .limits import check_cells, check_unpacked
 from .reading import Reading
 from .table import table_array
 from .variables import Array, Variable
@@ -21,9 +21,7 @@ from .variables import Array, Variable
 WORKBOOK = "xl/workbook.xml"
 _SAMPLE = 60  # rows and columns searched for numbers that are stored as text
 _CELL = re.compile(rb"<(?:\w+:)?c [^>]*?\br=[\"']([A-Z]+)(\d+)")
-_ROW_END = re.compile(rb"</(?:\w+:)?row>")
-_ERROR = re.compile(rb"t=\"e\"")
-_NO_RESULT = re.compile(rb"</f>(?:</c>|<v ?/>|<v></v>)")
+_NO_RESULT = (b"</f></c>", b"</f><v/>", b"</f><v />", b"</f><v></v>")
 
 
 def excel_variables(path: Path, archive: ZipFile, reading: Reading) -> dict[str, Variable]:
@@ -37,7 +35,10 @@ def excel_variables(path: Path, archive: ZipFile, reading: Reading) -> dict[str,
 
     @cache
     def grid(name: str) -> Grid:
-        _check_sheet(archive.read(parts[name]))
+        xml = archive.read(parts[name])
+        _check_results(xml)
+        _check_extent(xml)
+        del xml  # as large as everything that follows
         return _grid(workbook.get_sheet_by_name(name), reading)
 
     def open_sheet(name: str) -> Array:
@@ -71,28 +72,37 @@ def _sheet_parts(archive: ZipFile) -> dict[str, str]:
     }
 
 
-def _check_sheet(xml: bytes) -> None:
-    """Catch what calamine would return as empty cells, or would run out of memory on."""
-    for pattern, problem in (
-        (_ERROR, "holds an error, such as #NUM! or #DIV/0!"),
-        (_NO_RESULT, "holds a formula without its result; open the file and save it again"),
-    ):
-        for match in pattern.finditer(xml):
-            start, cell = _cell_before(xml, match.start())
-            if cell and b't="str"' not in xml[start : match.start()]:  # that result is ""
-                raise InputError(f"cell {cell[1].decode()}{cell[2].decode()}: {problem}")
+def _check_results(xml: bytes) -> None:
+    """Catch what calamine returns as empty cells: a whole row of them would vanish unnoticed."""
+
+    def refuse(position: int, problem: str) -> None:
+        start, cell = _cell_before(xml, position)
+        if cell and b't="str"' not in xml[start:position]:  # a formula whose result is ""
+            raise InputError(f"cell {(cell[1] + cell[2]).decode()}: {problem}")
+
+    for position in _positions(xml, b't="e"'):
+        refuse(position, "holds an error, such as #NUM! or #DIV/0!")
+    for position in _positions(xml, b"</f>"):
+        if xml.startswith(_NO_RESULT, position):
+            refuse(position, "holds a formula without its result; open the file and save it again")
+
+
+def _check_extent(xml: bytes) -> None:
+    """Calamine allocates the rectangle around all cells, so one stray cell can exhaust memory."""
     start = width = 0
-    for row in _ROW_END.finditer(xml):
-        last = xml.rfind(b"v>", start, row.start())  # the row's last value, or else its last text
-        last = max(last, xml.rfind(b"is>", max(start, last), row.start()))
-        start = row.end()
+    for end in _positions(xml, b"row>"):
+        last = xml.rfind(b"v>", start, end)  # the row's last value, or its last inline text
+        last, start = max(last, xml.rfind(b"is>", max(start, last), end)), end
         if last >= 0 and (cell := _cell_before(xml, last)[1]):
             width = max(width, _column_number(cell[1]))
-            if width * int(cell[2]) > MAX_CELLS:
-                raise InputError(
-                    f"cell {cell[1].decode()}{cell[2].decode()}: up to here, the sheet spans "
-                    f"more than the limit of {MAX_CELLS:,} cells"
-                )
+            with located(f"up to cell {(cell[1] + cell[2]).decode()}"):
+                check_cells(width * int(cell[2]))
+
+
+def _positions(xml: bytes, text: bytes) -> Iterator[int]:
+    position = -1
+    while (position := xml.find(text, position + 1)) >= 0:
+        yield position
 
 
 def _cell_before(xml: bytes, position: int) -> tuple[int, re.Match[bytes] | None]:
@@ -129,7 +139,6 @@ def _grid(sheet: Any, reading: Reading) -> Grid:
 def _blocks(rows: list[list[Any]]) -> Iterator[Block]:
     height = max(1, BLOCK_CELLS // len(rows[0])) if rows else 1
     remaining, first = iter(rows), 1
-    # The first row comes alone: as a header, it would keep a whole block from being read in bulk.
-    while block := list(islice(remaining, 1 if first == 1 else height)):
+    while block := list(islice(remaining, height)):
         yield Block(range(first, first + len(block)), list(chain.from_iterable(block)))
         first += len(block)

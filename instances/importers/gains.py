@@ -103,7 +103,7 @@ def _which_unit(selection: Selection, reading: Reading, radio: Radio) -> InputEr
         except InputError:
             continue
     lines = [
-        f"\n  --unit {unit:<10} {MEANINGS[unit]}: {span}{'' if span.plausible else ' (implausible)'}"
+        f"\n  --unit {unit:<10} {MEANINGS[unit]}: {span}{' (implausible)' * (not span.plausible)}"
         for unit, span in sorted(ranges.items(), key=lambda item: not item[1].plausible)
     ]
     return InputError(f"its values are real, so say what they are with --unit{''.join(lines)}")

@@ -8,7 +8,6 @@ import numpy as np
 from ..errors import InputError, brief
 from .cells import BLOCK_CELLS, Block, build_grid
 from .limits import check_cells
-from .long_table import refuse_if_long
 from .margins import is_foreign
 from .names import long_table_roles
 from .numerals import parse
@@ -54,12 +53,8 @@ def _frame_array(frame: Any, reading: Reading) -> Array:
     body = build_grid(blocks, locate, decimal, grouped=reading.decimal is not None)
     if not len(body.lines):
         raise InputError("the DataFrame holds no numbers")
-    if names == list(map(str, range(len(names)))):  # pandas' own numbers, not a header
-        names_given = []
-        if not reading.columns and reading.labels is None:
-            refuse_if_long(body, range(len(names)))
-    else:
-        names_given = names
+    is_default = names == list(map(str, range(len(names))))  # pandas' own numbers, not a header
+    names_given = [] if is_default else names
     array = body_array(body, names_given, reading)
     if reading.header is None and _are_values(names_given, body.values):
         raise InputError(

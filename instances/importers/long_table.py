@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, brief, unknown
 from .cells import REAL, WORD, Grid
 from .limits import check_values
-from .names import role, stem
+from .names import long_table_roles, role, stem
 from .reading import Reading
 from .variables import Array
 
@@ -49,24 +49,39 @@ def long_array(body: Grid, names: list[str], reading: Reading) -> Array:
     return Array(shape, values.__getitem__, place, draw_axis=0, notes=(note,), oriented=True)
 
 
-def refuse_if_long(body: Grid, columns: range) -> None:
-    """Without a header, a long table would pass for a matrix with three RBs."""
-    if not 3 <= len(columns) <= _MAX_UNNAMED_COLUMNS or len(body.lines) < 4:
+def is_long(body: Grid, names: list[str]) -> bool:
+    """Whether the header names a user and an RB, and is not just a title with those words."""
+    roles = long_table_roles(names)
+    return roles is not None and _are_keys(body, roles.index("user")).mean() >= 0.5
+
+
+def refuse_if_long(body: Grid, columns: range, reading: Reading) -> None:
+    """Without a telling header, a long table would pass for a matrix with three RBs."""
+    settled = reading.columns or reading.labels is not None
+    if settled or not 3 <= len(columns) <= _MAX_UNNAMED_COLUMNS or len(body.lines) < 4:
         return
-    for column in columns[:2]:
-        values, named = body.values[:, column].real, body.is_name[:, column].all()
-        keys = body.kinds[:, column] if named else values
-        if not (named or ((values >= 0) & (values == np.floor(values))).all()):
-            return
-        distinct = len(np.unique(keys))
-        if distinct < 2 or 3 * distinct > 2 * len(keys):
-            return
-    first = columns[0] + 1
-    raise InputError(
-        f"{body.place(0, columns[0])}: this may be a long table without a header "
-        f"(--columns {first},{first + 1},{first + 2} for the user, the RB and the gain) "
-        "or a matrix (--no-labels, or --labels)"
-    )
+    keys = [column for column in columns if _are_keys(body, column).all()]
+    # Where all values are whole numbers, only the first two columns are suspect.
+    suspects = keys[:2] if len(keys) == len(columns) else keys
+    repeating = [column for column in suspects if _repeats(body, column)]
+    if len(repeating) >= 2:
+        user, rb = repeating[-2:]
+        gain = [column for column in columns if column not in repeating][-1]
+        raise InputError(
+            f"{body.place(0, columns[0])}: this may be a long table without a header that says so "
+            f"(--columns {user + 1},{rb + 1},{gain + 1} if those are the user, the RB and the "
+            "gain) or a matrix (--labels or --no-labels)"
+        )
+
+
+def _are_keys(body: Grid, column: int) -> np.ndarray:
+    values = np.real(body.values[:, column])
+    return body.is_name[:, column] | ((values >= 0) & (values == np.floor(values)))
+
+
+def _repeats(body: Grid, column: int) -> bool:
+    keys = body.kinds[:, column] if body.is_name[0, column] else body.values[:, column]
+    return 2 <= len(np.unique(keys)) <= 2 * len(keys) / 3
 
 
 def _named(names: list[str], body: Grid) -> tuple[dict[str, int], list[int]]:
@@ -85,6 +100,8 @@ def _named(names: list[str], body: Grid) -> tuple[dict[str, int], list[int]]:
     is_wide = sum("#" in stem(names[n]) for n in free) > 1
     if len(free) == 1 or (len(gains) == 1 and not is_wide):
         return keys, gains or free
+    if not free:
+        raise InputError("has columns for the user and the RB, but none for the gain")
     listed = brief([name for name in names if name])
     raise InputError(f"which of the columns {listed} holds the gains? Say so with {_USAGE}")
 
@@ -108,12 +125,11 @@ def _given(request: str, names: list[str], body: Grid) -> tuple[dict[str, int], 
 
 def _axis(body: Grid, column: int, kind: str) -> tuple[list[str], np.ndarray]:
     """The distinct labels of a key column in order, and each row's position among them."""
-    kinds, values = body.kinds[:, column], body.values[:, column].real
+    kinds, values = body.kinds[:, column], np.real(body.values[:, column])
     is_number, is_word = (kinds == REAL) & np.isfinite(values), kinds >= WORD
-    for row in np.flatnonzero(~is_number if is_number[0] else ~is_word)[:1]:
-        text = body.text(row, column)
-        problem = f"{brief(text)} is unlike the first" if text and row else "there is no"
-        raise InputError(f"{body.place(row, column)}: {problem} {kind}")
+    for row in np.flatnonzero(~max(is_number, is_word, key=np.count_nonzero))[:1]:
+        text = brief(body.text(row, column))
+        raise InputError(f"{body.place(row, column)}: {text} is no {kind} like the others")
     keys = values if is_number[0] else kinds
     distinct = np.unique(keys)
     positions = np.searchsorted(distinct, keys)

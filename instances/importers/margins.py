@@ -6,11 +6,12 @@ A row or a column with numbers in it is left out only if the file or the user sa
 import numpy as np
 
 from ..errors import InputError
-from .cells import EMPTY, Grid
+from .cells import EMPTY, Grid, Position
 from .names import names_an_axis, stem
 
 _TOP_ROWS = 200  # searched for titles and a header
 _FOREIGN_SCALE = 1000  # labels dwarf linear gains by far more than this
+_LOSS_DB = (20, 300)  # the range in which values may be losses
 _NOTE_WORDS = 3  # a label has fewer
 
 
@@ -23,19 +24,21 @@ def split_top(grid: Grid) -> tuple[int | None, int]:
         raise InputError(f"has no numbers{f' from {grid.place(0, 0)} on' if len(names) else ''}")
     full = 2 * numbers > numbers.max()
     first_full, usual = int(full.argmax()), int(np.median(filled[full]))
-    wordy = (names > numbers) & (names >= max(2, usual - 1))
+    damaged = (filled == usual) & _resemble(top.values, top.values[full]).any(axis=1)
+    wordy = (names > numbers) & (names >= max(2, usual - 1)) & ~damaged
     for row in np.flatnonzero(wordy[:first_full])[::-1]:
         # Of several such rows, the last is the header unless it only gives units, such as dB.
         if len({top.text(row, c) for c in np.flatnonzero(top.is_filled[row])}) > 2 or not (
             row and wordy[row - 1]
         ):
-            below = row + 1 + int((~wordy[row + 1 :]).argmax())
-            return int(row), below
+            units = (names > top.is_name[:, 0]) & ~np.isfinite(top.values).any(axis=1)
+            return int(row), int(row + 1 + (~(wordy | units)[row + 1 :]).argmax())
     labels = {stem(top.text(row, _first(top, row))) for row in np.flatnonzero(full & (names > 0))}
     for row in range(first_full):
         first = _first(top, row)
         labelled = names[row] == 1 and top.is_name[row, first] and labels
-        if not names[row] or (labelled and (numbers[row] or stem(top.text(row, first)) in labels)):
+        is_user = labelled and (numbers[row] or stem(top.text(row, first)) in labels)
+        if is_user or damaged[row] or not names[row]:
             return None, row
     return None, first_full
 
@@ -86,14 +89,18 @@ def has_labels(body: Grid, columns: range, names: list[str]) -> bool:
         return False
     if body.is_name[:, left].any() and (body.is_name == body.is_filled)[:, left].all():
         return True
-    if names and (names_an_axis(names[0]) or not names[0]):
-        return True
-    numbered = bool(names) and stem(names[1]) != "#" and "#" in stem(names[1])
-    if numbered and stem(names[0]) == stem(names[1]):
+    first, others = body.values[:, left], body.values[:, left + 1 : columns.stop]
+    corner, beside = (stem(name) for name in names[:2]) if names else ("", "")
+    if "#" in beside and corner == beside != "#":  # RB0 beside RB1
         return False
-    if not is_index(body.values[:, left], body.values[:, left + 1 : columns.stop]):
+    announced = bool(names) and (names_an_axis(names[0]) or not corner)
+    stands_out = "#" in beside and corner != beside
+    if is_index(first, others):
+        if announced or stands_out:
+            return True
+    elif not announced:
         return False
-    if names and "#" in stem(names[1]) and stem(names[0]) != stem(names[1]):
+    elif stands_out:  # and so not just a title that starts with "User"
         return True
     shown = ", ".join(body.text(row, left) for row in range(min(4, len(body.lines))))
     raise InputError(
@@ -110,24 +117,34 @@ def is_index(line: np.ndarray, others: np.ndarray, least: int = 2) -> bool:
 
 def is_foreign(line: np.ndarray, others: np.ndarray) -> bool:
     """Whether a row or column looks like identifiers or frequencies beside the other values."""
-    if not len(line) or line.imag.any() or not np.isfinite(line).all() or not line.any():
+    if not len(line) or np.iscomplex(line).any() or not np.isfinite(line).all() or not line.any():
         return False
-    line, others = line.real, others[np.isfinite(others) & (others != 0)]
+    line, others = np.real(line), others[np.isfinite(others) & (others != 0)]
     if not others.size:
         return False
-    if others.imag.any():
+    if np.iscomplex(others).any():
         return True
-    others, steps = others.real, np.diff(line)
+    others, steps = np.real(others), np.diff(line)
     whole, rising = (line % 1 == 0).all(), len(line) > 2 and (steps > 0).all()
     apart = line.min() > others.max() or line.max() < others.min()
+    are_losses = _LOSS_DB[0] < others.min() and others.max() < _LOSS_DB[1]
     return bool(
+        # Beside linear gains, beside gains in dB, whole beside fractions, evenly spaced
+        # frequencies, and small numbers beside losses in dB.
         abs(line).max() >= max(1, _FOREIGN_SCALE * abs(others).max())
         or (line.min() >= 0 > others.max() and (whole or rising))
         or (whole and rising and (others % 1 != 0).mean() > 0.5)
         or (apart and rising and len(line) > 3 and np.allclose(steps, steps[0], atol=0))
-        or (whole and line.min() >= 0 and 2 * line.max() < others.min() and others.min() > 20)
+        or (whole and are_losses and line.min() >= 0 and 2 * line.max() < others.min())
     )
 
 
-def _first(grid: Grid, row: int) -> int:
+def _resemble(values: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Which values could be among the data, rather than a count or a year in a title."""
+    values, data = abs(values), abs(data[np.isfinite(data)])
+    within = (data.min(initial=np.inf) / 2 <= values) & (values <= data.max(initial=0) * 2)
+    return within | (values > np.floor(values))
+
+
+def _first(grid: Grid, row: Position) -> int:
     return int(grid.is_filled[row].argmax())

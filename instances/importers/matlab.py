@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -16,28 +17,28 @@ from .variables import Index, Variable, describe, numeric
 
 NUMERIC_CLASSES = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 _HEADER_BYTES = 128
+_PEEK_BYTES = 4096  # of a variable, enough for its name, class and shape
 _COMPRESSED = 15  # the type of a data element that zlib packed
 _MAX_DESCRIBED_BYTES = 2**24  # a larger cell array is not unpacked just to say what is in it
 
 
 def matlab_variables(path: Path) -> dict[str, Variable]:
     """Each variable, and each field of a 1×1 struct as `name.field`."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    listed = whosmat(path, appendmat=False)
-    sizes = dict(zip((name for name, _, _ in listed), _unpacked_sizes(path), strict=False))
+    listed = list(_entries(path))
+    sizes = {name: size for name, _, _, size in listed}
 
     def load(name: str) -> Any:
         with located(name):
-            check_unpacked(sizes.get(name, 0))
+            check_unpacked(sizes[name])
         return loadmat(path, appendmat=False, variable_names=[name])[name]
 
     def read(name: str, index: Index) -> np.ndarray:
         return _dense(load(name), index)
 
     variables, budget = {}, MAX_FILE_BYTES
-    for name, shape, kind in listed:
-        size = sizes.get(name, 0)
+    for name, shape, kind, size in listed:
         most = budget if kind == "struct" and shape == (1, 1) else min(budget, _MAX_DESCRIBED_BYTES)
         if name.startswith("__"):
             continue
@@ -72,7 +73,7 @@ def _kind(value: np.ndarray) -> str:
     first = np.asarray(value.flat[0] if value.size else ())
     if first.dtype.names:
         return f"cell array of structs with the fields {', '.join(first.dtype.names)}"
-    if first.dtype.kind in "fiuc":
+    if first.dtype.kind in "fiuc" and first.size > 1:
         remedy = ", which cat(3, C{:}) stacks" if first.ndim == 2 else ""
         return f"cell array of {describe(first.shape)} arrays{remedy}"
     return "cell array"
@@ -85,16 +86,26 @@ def _dense(value: Any, index: Index) -> np.ndarray:
     return value[index]
 
 
-def _unpacked_sizes(path: Path) -> Iterator[int]:
-    """The bytes of each variable, which SciPy would unpack without asking how many they are."""
+def _entries(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, int]]:
+    """Each variable's name, shape, class and unpacked bytes.
+
+    SciPy does not tell the size, and one string or table keeps it from listing a whole file.
+    """
+    from scipy.io import whosmat
+
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
-        order = {b"IM": "<", b"MI": ">"}.get(header[-2:])  # none in v4, which packs nothing
-        while order and len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end = file.tell() + size
-            if kind == _COMPRESSED:
-                inner = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
-                _, size = struct.unpack(f"{order}II", inner)
-            yield size
+        if not (order := {b"IM": "<", b"MI": ">"}.get(header[-2:])):  # v4, which packs nothing
+            yield from ((name, shape, kind, 0) for name, shape, kind in whosmat(file))
+            return
+        while len(tag := file.read(8)) == 8:
+            element_type, size = struct.unpack(f"{order}II", tag)
+            end, start = file.tell() + size, file.read(min(size, _PEEK_BYTES))
+            if element_type == _COMPRESSED:
+                _, size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(start, 8))
+            try:
+                name, shape, kind = whosmat(BytesIO(header + tag + start))[0]
+            except TypeError:
+                name, shape, kind = "an object", (1, 1), "string, table or the like"
+            yield name, shape, kind, size
             file.seek(end)

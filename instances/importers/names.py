@@ -34,4 +34,4 @@ def stem(name: str) -> str:
 def long_table_roles(names: list[str]) -> list[str] | None:
     """Each column's role, if exactly one names the user and one the RB."""
     roles = [role(name) for name in names]
-    return roles if roles.count("user") == roles.count("rb") == 1 and len(roles) > 2 else None
+    return roles if roles.count("user") == roles.count("rb") == 1 else None

@@ -22,9 +22,12 @@ _RESPELLINGS = [
 ]
 _MISSING = {"na", "n/a", "#n/a", "<na>", "null", "none", "-", "—"}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 # Text that was surely meant as a value, and so must never pass for a title or a label.
-_ATTEMPT = re.compile(r"[-+]?[\d.,]*\d[.,e][-+\d.,e]*(?:\s*db)?|#[a-z/0]+[!?]", re.IGNORECASE)
+_ATTEMPT = re.compile(
+    r"[-+(]?\d*(?:\de|[.,]\d)[-+\d.,e ij]*\)?(?:db)?|[-+]?\d+ ?db|#[a-z/0]+[!?]", re.IGNORECASE
+)
 
 
 def parse(text: str, *, grouped: bool = False) -> float | complex | None:
@@ -32,7 +35,7 @@ def parse(text: str, *, grouped: bool = False) -> float | complex | None:
 
     `1,234` counts as 1234 only if `grouped`, since its comma might be a decimal mark.
     """
-    text = plain_signs(text).strip().strip(_INVISIBLE).strip("'").lower()
+    text = plain_signs(text.translate(_FULL_WIDTH)).strip().strip(_INVISIBLE).strip("'").lower()
     if _NUMBER.fullmatch(text):
         return float(text)
     if text in _MISSING:

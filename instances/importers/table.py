@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError, brief
 from .cells import Grid
-from .long_table import long_array, refuse_if_long
+from .long_table import is_long, long_array, refuse_if_long
 from .margins import has_labels, has_numeric_header, is_foreign, split_top, without_footnotes
-from .names import long_table_roles, role, stem
+from .names import role, stem
 from .reading import Reading
 from .variables import Array, Index
 
@@ -21,8 +21,8 @@ def table_array(grid: Grid, reading: Reading, notes: tuple[str, ...] = ()) -> Ar
     if header is not None and reading.header is False:
         raise InputError(f"{grid.place(header, 0)}: this row is text, which --no-header denies")
     columns = _extent(body)
-    if header is None and not reading.columns and reading.labels is None:
-        refuse_if_long(body.rows(slice(int(bool(reading.header)), None)), columns)
+    if header is None and reading.header is None:
+        refuse_if_long(body, columns, reading)  # before its first row is taken for a header
     if header is None and _starts_with_header(body, columns, reading):
         header, body = start, body.rows(slice(1, None))
         if not len(body.lines):
@@ -41,9 +41,11 @@ def table_array(grid: Grid, reading: Reading, notes: tuple[str, ...] = ()) -> Ar
 
 def body_array(body: Grid, names: list[str], reading: Reading) -> Array:
     """Read rows of values under a name for each column of the grid, or under none."""
-    if reading.columns or long_table_roles([name for name in names if name]):
+    if reading.columns or is_long(body, names):
         return long_array(body, names, reading)
     columns = _extent(body)
+    if not names or "#" not in stem(names[columns[-1]]):
+        refuse_if_long(body, columns, reading)
     if names:
         columns, names = _aligned(columns, names, body)
     labelled = reading.labels
@@ -55,6 +57,8 @@ def body_array(body: Grid, names: list[str], reading: Reading) -> Array:
         columns = columns[1:]
         while columns and body.is_name[:, columns[0]].all():
             columns = columns[1:]
+    while names and len(columns) > 1 and _is_remarks(body, columns[-1], names):
+        notes, columns = (*notes, f"the column {brief(names[columns[-1]])} skipped"), columns[:-1]
     names = names[columns.start : columns.stop]
     rows = np.arange(len(body.lines))
 
@@ -100,6 +104,12 @@ def _aligned(columns: range, names: list[str], body: Grid) -> tuple[range, list[
     while start > 0 and names[start - 1] and stem(names[start - 1]) == stem(names[start]):
         start -= 1
     return range(start, stop), names
+
+
+def _is_remarks(body: Grid, column: int, names: list[str]) -> bool:
+    """Whether a column holds only text, under a name unlike its neighbour's."""
+    only_text = (body.is_name[:, column] == body.is_filled[:, column]).all()
+    return bool(only_text) and stem(names[column]) != stem(names[column - 1])
 
 
 def _odd_column(names: list[str]) -> str:

@@ -1,9 +1,12 @@
 """CSV, TSV and text with spaces between its columns."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, groupby, islice, repeat
 from pathlib import Path
+
+import numpy as np
 
 from ..disk import decode, read_bytes
 from ..errors import InputError
@@ -19,7 +22,9 @@ _CHUNK_CHARACTERS = 4_000_000
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _OCTAVE_VARIABLE = re.compile(r"^# type: (.*)\n# (\w+)", re.MULTILINE)
-Lines = tuple[list[int] | range, list[str]]
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_MAX_CELL_LINES = 1000
+Lines = tuple[Sequence[int], list[str]]
 
 
 def text_variables(path: Path, reading: Reading) -> dict[str, Variable]:
@@ -39,7 +44,7 @@ def text_variables(path: Path, reading: Reading) -> dict[str, Variable]:
     decimal = reading.decimal or find_decimal(cells, separator)
     blocks = chain(
         _commented_header(text, sample[0][0], separator) if sample else (),
-        chain.from_iterable(_blocks(chunk, separator) for chunk in _chunks(text)),
+        chain.from_iterable(_blocks(chunk, separator, decimal) for chunk in _chunks(text)),
     )
     grid = build_grid(blocks, _locate, decimal, grouped=reading.decimal is not None)
     notes = ("decimal commas",) if decimal == "comma" else ()
@@ -52,7 +57,7 @@ def _locate(line: int, column: int) -> str:
 
 def _check_is_table(text: str) -> None:
     head = text[:4096]
-    if _BINARY.search(head):
+    if len(_BINARY.findall(head)) > len(head) // 50:
         raise InputError("is not text, xlsx, .npy, .npz or .mat")
     if re.match(r'\s*\{\s*"', head):
         raise InputError("holds JSON, not a table; an instance file needs no import")
@@ -83,16 +88,35 @@ def _chunks(text: str) -> Iterator[Lines]:
         lines = chunk.split("\n")
         numbers = range(first, first + len(lines))
         start, first = end + 1, numbers.stop
-        if any(mark in chunk for mark in "#%/") or not all(map(str.strip, lines)):
+        if any(mark in chunk for mark in "#%/`") or not all(map(str.strip, lines)):
             kept = [n for n, line in enumerate(lines) if line.strip() and not COMMENT.match(line)]
             numbers, lines = [numbers[n] for n in kept], [lines[n] for n in kept]
         if lines:
-            yield numbers, lines
+            yield _with_quoted_breaks(numbers, lines) if '"' in chunk else (numbers, lines)
 
 
-def _blocks(chunk: Lines, separator: str) -> Iterator[Block]:
+def _with_quoted_breaks(numbers: Sequence[int], lines: list[str]) -> Lines:
+    """Join the lines of a quoted cell, such as a header that a spreadsheet wrapped."""
+    starts, rows, at = [], [], 0
+    while at < len(lines):
+        end = at + 1
+        if lines[at].count('"') % 2 and _OPEN_QUOTE.search(lines[at]):
+            following = enumerate(lines[end : end + _MAX_CELL_LINES], end + 1)
+            end = next((after for after, line in following if line.count('"') % 2), end)
+        starts.append(numbers[at])
+        rows.append(" ".join(lines[at:end]))
+        at = end
+    return starts, rows
+
+
+def _blocks(chunk: Lines, separator: str, decimal: str) -> Iterator[Block]:
     """Runs of equally wide rows. A list for each row is slow, so it is avoided where it can be."""
     numbers, lines = chunk
+    if decimal == "point":
+        with suppress(ValueError):  # the usual case: nothing but plain numbers
+            delimiter = None if separator == SPACES else separator
+            yield Block(numbers, np.loadtxt(lines, delimiter=delimiter, comments=None).ravel())
+            return
     joined = separator.join(lines)
     if '"' in joined or (separator == SPACES and (" + " in joined or " - " in joined)):
         widths = (len(split(line, separator)) for line in lines)

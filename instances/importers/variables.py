@@ -79,7 +79,7 @@ def select(variables: Mapping[str, Variable], request: str | None) -> Selection:
         raise InputError(f"{name} is no matrix of numbers; {_contents(variables)}")
     array = opener()
     if subscripts is None and array.doubt:
-        raise InputError(array.doubt.replace('--variable "[', f'--variable "{name}['))
+        raise InputError(array.doubt.replace('"[', f'"{name}['))
     index = _index(subscripts, first, array.shape)
     kept = zip(index, array.shape, strict=True)
     count = math.prod(len(range(n)[part]) for part, n in kept if isinstance(part, slice))

@@ -1,0 +1,52 @@
+"""Writers of channel files, laid out as spreadsheets and MATLAB save them."""
+
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import h5py
+import numpy as np
+import openpyxl
+from openpyxl.utils import get_column_letter
+
+
+def write_workbook(path, **sheets):
+    workbook = openpyxl.Workbook()
+    workbook.remove(workbook.active)
+    for name, rows in sheets.items():
+        sheet = workbook.create_sheet(name)
+        for row in rows:
+            sheet.append(list(row))
+    workbook.save(path)
+    return path
+
+
+def write_large_workbook(path, matrix):
+    """As `write_workbook`, in a tenth of openpyxl's time."""
+    empty = write_workbook(path.with_name("empty.xlsx"), gains=[])
+    letters = [get_column_letter(column + 1) for column in range(matrix.shape[1])]
+    rows = "".join(
+        f'<row r="{n}">'
+        + "".join(f'<c r="{c}{n}"><v>{x!r}</v></c>' for c, x in zip(letters, row, strict=True))
+        + "</row>"
+        for n, row in enumerate(matrix.tolist(), 1)
+    )
+    namespace = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    sheet = f'<worksheet xmlns="{namespace}"><sheetData>{rows}</sheetData></worksheet>'
+    with ZipFile(empty) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as target:
+        for name in source.namelist():
+            target.writestr(name, sheet if name.endswith("sheet1.xml") else source.read(name))
+    return path
+
+
+def write_v73(path, variables):
+    """HDF5 behind MATLAB's header, with reversed axes and complex numbers as pairs."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            kind = "char" if isinstance(value, str) else "double"
+            data = np.array([list(value.encode())], "u2") if kind == "char" else np.asarray(value)
+            if data.dtype.kind == "c":
+                data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
+            dataset = file.create_dataset(name, data=data.T, compression="gzip")
+            dataset.attrs["MATLAB_class"] = np.bytes_(kind)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(124) + b"\0\2IM")
+    return path
