@@ -32,7 +32,7 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         counted=~skipped,
         unproven=~skipped & ~runs.reference_proven.astype(bool),
         gap=gap,
-        found=(gap <= OPTIMALITY_TOLERANCE).astype(float).mask(skipped),
+        found=((gap <= OPTIMALITY_TOLERANCE) & ~unusable).astype(float).mask(skipped),
         proven=(runs.status == "optimal").astype(float).mask(skipped),
         starved_share=(runs.starved_users.astype(float) / runs.users).mask(skipped),
         seconds=seconds.mask(censored & seconds.isna(), _TICK_SECONDS),

@@ -48,6 +48,8 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         median_is_lower_bound=("if_endless", "median"),
         shifted_geometric_mean_seconds=("shifted_log", "mean"),
         machines=("timed_on", "nunique"),
+        timed_alone=("alone", "all"),
+        time_limit_seconds=("time_limit_seconds", "max"),
         jain_ee=("jain_ee", "mean"),
         jain_rate=("jain_rate", "mean"),
         jain_runs=("jain_ee", "count"),
@@ -74,7 +76,7 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
         numbers("Jain rate", rows.jain_rate, formats.index),
         numbers("Jain runs", rows.jain_runs),
     ]
-    return Table(name, title, _MEANS, rows, columns)
+    return Table(name, title, _MEANS + _sharing(rows), rows, columns)
 
 
 def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and memory") -> Table:
@@ -89,8 +91,13 @@ def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and 
         numbers("solving", rows.solver_seconds, formats.duration),
         numbers("rounding", rows.round_seconds, formats.duration),
         numbers("peak MiB", rows.peak_memory_bytes.astype(float) / 2**20),
+        numbers("time limit", rows.time_limit_seconds, "{:g} s".format),
     ]
-    return Table(name, title, _TIMES, rows, columns)
+    return Table(name, title, _TIMES + _sharing(rows), rows, columns)
+
+
+def _sharing(rows: pd.DataFrame) -> str:
+    return "" if rows.timed_alone.all() else " Not every run was timed one job at a time."
 
 
 def _counts(rows: pd.DataFrame) -> list[Column]:

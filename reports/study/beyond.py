@@ -84,7 +84,7 @@ def samples_chart(runs: pd.DataFrame) -> Chart:
 
 def radius_chart(runs: pd.DataFrame) -> Chart:
     """The gap against the radius of the cell, which the paper does not give."""
-    own = chosen(runs, suite="radius")
+    own = chosen(runs, suite="radius", formulation=SDR)
     radius_m = own.reindex(columns=["radius_m"]).radius_m.fillna(Scenario.radius_m)
     own = own.assign(radius_m=radius_m, curve=own.channel, panel="")
     return Chart(
