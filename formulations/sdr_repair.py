@@ -66,25 +66,25 @@ def _best_repaired(
 
 
 def _repair(claims: Claims, alone: Floats, worth: Worth) -> Holdings:
-    """One RB each; then the worst user who can gain takes a free RB, one that it claimed if it can.
+    """One RB each; then the worst user who can gain takes more, from its claims if it can.
 
     `alone` is each user's EE on each RB by itself, which ranks the RBs.
     """
     holdings = [frozenset([rb]) for rb in _one_each(claims, alone)]
-    taken = set().union(*holdings)
-    wishes = np.lexsort((-alone, ~(claims & (alone > 0)))).tolist()  # claimed first, then by EE
+    free = set(range(alone.shape[1])).difference(*holdings)
+    ranking = np.argsort(-alone, kind="stable").tolist()
     ee = {user: worth(user, rbs) for user, rbs in enumerate(holdings)}  # of users still picking
-    while ee and len(taken) < alone.shape[1]:
+    while ee and free:
         user = min(ee, key=ee.__getitem__)
-        rb = next((rb for rb in wishes[user] if rb not in taken), None)
-        if rb is None:
-            del ee[user]
-            continue
-        wishes[user].remove(rb)
-        if (value := worth(user, holdings[user] | {rb})) > ee[user]:
-            holdings[user], ee[user] = holdings[user] | {rb}, value
-            taken.add(rb)
-        elif not claims[user, rb]:  # the RBs after this one are worse still
+        wanted = [rb for rb in ranking[user] if rb in free]
+        claimed = ([rb] for rb in wanted if claims[user, rb])
+        # Where the budget binds, several RBs at low levels may pay although one more does not.
+        best_free = (wanted[:count] for count in range(1, len(wanted) + 1))
+        offers = map(holdings[user].union, itertools.chain(claimed, best_free))
+        if better := next((rbs for rbs in offers if worth(user, rbs) > ee[user]), None):
+            holdings[user], ee[user] = better, worth(user, better)
+            free -= better
+        else:
             del ee[user]
     return holdings
 
