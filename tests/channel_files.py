@@ -30,7 +30,8 @@ def write_large_workbook(path, matrix):
         for n, row in enumerate(matrix.tolist(), 1)
     )
     namespace = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
-    sheet = f'<worksheet xmlns="{namespace}"><sheetData>{rows}</sheetData></worksheet>'
+    dimension = f'<dimension ref="A1:{letters[-1]}{len(matrix)}"/>'
+    sheet = f'<worksheet xmlns="{namespace}">{dimension}<sheetData>{rows}</sheetData></worksheet>'
     with ZipFile(empty) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as target:
         for name in source.namelist():
             target.writestr(name, sheet if name.endswith("sheet1.xml") else source.read(name))

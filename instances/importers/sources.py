@@ -8,7 +8,8 @@ from typing import Any
 from zipfile import ZipFile
 
 from ..errors import InputError, brief
-from .excel import WORKBOOK, excel_variables
+from .excel import excel_variables
+from .excel_xml import WORKBOOK
 from .in_memory import memory_variables
 from .matlab import matlab_variables
 from .matlab_hdf5 import hdf5_variables
