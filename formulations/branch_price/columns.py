@@ -1,75 +1,71 @@
-"""Column generation at one node: a fractional cover of the tight users, or prices that refute it."""
-
-from dataclasses import dataclass
+"""Column generation at one node: a cover of the users in shares, or prices that refute it."""
 
 import numpy as np
 
 from ...instances.values import Floats
-from .kernels.cell import NONE, Flags, Ints
-from .market import EXACT_WIDTH, Quotes
+from .kernels.cell import Flags
+from .kernels.haggling import MEAN_PRICE
+from .kernels.pricing import EXACT, QUICK
 from .master import Cover, Master
+from .plans import Undecided
 
-UNIT = 2.0**30  # prices are whole numbers, and covering one user is worth this much
-_SLACK = 1e-7 * UNIT  # a price difference that the LP's tolerance cannot resolve
-_PROOF_MARGIN = 1e-7  # well above the verifier's, relative
-_COVER_TOLERANCE = 1e-6
-_SMOOTHING = 0.7  # the weight of the best prices so far, beside the LP's
-_QUICK_WIDTH = 8
-
-
-@dataclass(frozen=True)
-class Node:
-    """Can everyone reach the target on the allowed RBs?"""
-
-    target: float
-    allowed: Flags  # (M, J)
-    tight: Ints  # the users in the master
-    others_need: float  # RBs, in all
+_LP_TOLERANCE = 1e-6  # an overuse or a reduced cost below this is the simplex method's rounding
+_FIRST_RADIUS = 0.02  # of the box around the best prices, relative; it doubles up to 1
+_LEAST_SCALE = 0.1  # the box of a free RB is as wide as if it cost this share of the mean price
+# (weight of the best prices beside the LP's, effort): each is tried if the last gave no column.
+_ATTEMPTS = ((0.5, QUICK), (0.0, QUICK), (0.0, EXACT))
 
 
-def generate_columns(master: Master, node: Node, best_prices: Floats) -> Cover | Floats:
-    """Returns refuting prices, or else the last cover. `best_prices` is updated in place."""
-    market = master.market
-    master.restrict(node.target, node.allowed, market.rbs - node.others_need)
-    cutoffs = np.full(len(node.tight), UNIT)
-    best_excess = -np.inf
+class Relaxation:
+    """One node's LP. `prices` are the nearest to a refutation so far, and centre the box."""
 
-    def attempts(cover: Cover):
-        if best_excess == -np.inf:
-            yield 1.0, _QUICK_WIDTH
-        yield _SMOOTHING, _QUICK_WIDTH
-        yield 0.0, _QUICK_WIDTH
-        yield _SMOOTHING, EXACT_WIDTH
-        yield 0.0, EXACT_WIDTH
+    def __init__(self, master: Master, target: float, allowed: Flags, prices: Floats) -> None:
+        self.master, self.target, self.allowed = master, target, allowed
+        self.prices, self.refuted = prices, False
+        self._excess = -np.inf
 
-    while True:
-        cover = master.solve()
-        market.check_time()
-        if cover.covered >= len(node.tight) - _COVER_TOLERANCE:
-            return cover
-        for weight, width in attempts(cover):
-            prices = np.ceil(weight * best_prices + (1 - weight) * UNIT * cover.rb_prices).clip(1)
-            quotes = market.quote(
-                node.target, node.tight, prices, node.allowed, cutoffs, _SLACK, width
-            )
-            supply = prices.sum() * (1 + _PROOF_MARGIN) - node.others_need * prices.min()
-            if quotes.bounds.sum() <= supply < _paid(quotes, prices).sum() and width < EXACT_WIDTH:
-                quotes = market.quote(
-                    node.target, node.tight, prices, node.allowed, cutoffs, _SLACK
-                )
-            if quotes.bounds.sum() > supply:
-                return prices
-            excess = _paid(quotes, prices).sum() - supply
-            if excess > best_excess:
-                best_excess, best_prices[:] = excess, prices
-            saving = cover.user_prices[node.tight] - _paid(quotes, cover.rb_prices, 1)
-            useful = (saving > _SLACK / UNIT) & (quotes.values > 0)
-            values = np.maximum(quotes.values, node.target)
-            if master.add(node.tight[useful], values[useful], quotes.bundles[useful]):
-                break
-        else:
-            return cover
+    def solve(self) -> Cover | None:
+        """The last cover, or None if `prices` refute the target."""
+        master = self.master
+        master.restrict(self.allowed)
+        self._price(self.prices, QUICK, None)
+        if not self.refuted and np.isinf(master.cheapest(self.prices)).any():
+            raise Undecided
+        radius = _FIRST_RADIUS
+        while not self.refuted:
+            centre = self.prices / self.prices.mean()
+            reach = radius * (centre + _LEAST_SCALE)
+            master.box(np.maximum(0, centre - reach), centre + reach)
+            cover = self._solve_in_box(widest=radius > 1)
+            if not self.refuted and (cover.overuse <= _LP_TOLERANCE or radius > 1):
+                return cover
+            radius *= 2
+        return None
 
+    def _solve_in_box(self, widest: bool) -> Cover:
+        while True:
+            cover = self.master.solve()
+            if cover.overuse <= _LP_TOLERANCE or not self._add_columns(cover):
+                return cover
+            if cover.user_prices.sum() < cover.rb_prices.sum() and not widest:
+                return cover  # more columns only lower Σ cₘ, so no prices in this box refute
 
-def _paid(quotes: Quotes, prices: Floats, cutoff: float = UNIT) -> Floats:
-    return np.where(quotes.values > 0, (quotes.bundles != NONE) @ prices, cutoff)
+    def _add_columns(self, cover: Cover) -> bool:
+        for weight, exact in _ATTEMPTS:
+            blend = weight * self.prices / self.prices.mean() + (1 - weight) * cover.rb_prices
+            added = self._price(np.ceil(blend * MEAN_PRICE).clip(1), exact, cover)
+            if added or self.refuted:
+                return not self.refuted
+        return False
+
+    def _price(self, prices: Floats, exact: np.bool_, cover: Cover | None) -> int:
+        """Try these prices, and add the bundles found that would improve the cover."""
+        master = self.master
+        known = master.cheapest(prices)
+        appraisal = master.market.appraise(self.target, self.allowed, prices, known, exact)
+        if appraisal.refuted or appraisal.excess > self._excess:
+            self.prices, self.refuted, self._excess = prices, appraisal.refuted, appraisal.excess
+        if cover is None:
+            return master.add(appraisal.found)
+        saving = cover.user_prices - appraisal.found.cost(cover.rb_prices, self.target)
+        return master.add(appraisal.found, saving > _LP_TOLERANCE)

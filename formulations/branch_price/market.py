@@ -1,6 +1,4 @@
-"""The kernels as the search sees them: first allocation, auction and pricing."""
-
-from dataclasses import dataclass
+"""The kernels as the search sees them."""
 
 import numpy as np
 
@@ -12,76 +10,42 @@ from ..blocks.phases import Phases
 from .kernels.auction import run_auction
 from .kernels.cell import NONE, Flags, Ints, as_cell
 from .kernels.counting import count_rbs, deal_rbs
-from .kernels.pricing import price_users
+from .kernels.haggling import MEAN_PRICE, haggle
+from .kernels.pricing import EXACT, QUICK, price_users
+from .plans import Appraisal, OutOfTime, Plan, Wishes
 
-EXACT_WIDTH = 2**40  # as wide a beam as memory allows
-OPENING_PRICE = 1000.0
-
-
-class OutOfTime(Exception):
-    """The time limit has passed."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A feasible allocation, with what each user is sure of."""
-
-    owner: Ints  # (J,) a user or NONE
-    level: Ints  # (J,) counted from the lowest power
-    values: Floats  # (M,) bit/J
-
-    @property
-    def value(self) -> float:
-        return float(self.values.min())
-
-    def copy(self) -> "Plan":
-        return Plan(self.owner.copy(), self.level.copy(), self.values.copy())
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How an auction ended. It succeeded if the plan reaches the target."""
-
-    plan: Plan
-    prices: Floats  # (J,)
-    evictions: Ints  # (M,) how often each user lost an RB
-
-
-@dataclass(frozen=True)
-class Quotes:
-    """The result of pricing, a row for each user asked."""
-
-    bounds: Floats  # no bundle is cheaper
-    values: Floats  # the EE of the bundle found, or 0
-    bundles: Ints  # (users, J) a level or NONE
+_PRICE_SLACK = 1e-6 * MEAN_PRICE  # a difference that the LP's tolerance cannot resolve
+_PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
+_COUNT_SLACK = 0.999  # counts are whole, so only a bundle that is better by almost 1 matters
 
 
 class Market:
     """One instance's arrays. A kernel that the time limit cut short raises OutOfTime."""
 
-    def __init__(self, instance: Instance, context: Context, phases: Phases) -> None:
-        self.instance, self.context, self.phases = instance, context, phases
+    def __init__(self, instance: Instance, context: Context) -> None:
+        self.instance, self.context, self.phases = instance, context, Phases()
         self.users, self.rbs = instance.users, instance.rbs
-        with phases.timing("build"):
+        with self.phases.timing("build"):
             self.cell = as_cell(instance)
         self.everything = np.ones((self.users, self.rbs), dtype=np.bool_)
         self._level_in_file = np.argsort(instance.power_levels_w, kind="stable")
 
     def check_time(self) -> None:
+        """Raise OutOfTime once the limit has passed."""
         if self.cell.stop[0] or self.context.time_left() == 0:
             raise OutOfTime
 
-    def empty_plan(self) -> Plan:
-        return Plan(np.full(self.rbs, NONE), np.full(self.rbs, NONE), np.zeros(self.users))
-
-    def plan(self, allocation: Allocation) -> Plan:
-        """The same RBs for the same users, with their levels chosen anew."""
-        plan = self.empty_plan()
+    def plan(self, allocation: Allocation, counts: Ints | None = None) -> Plan:
+        """An allocation's RBs, and the best free ones up to `counts`, with levels chosen anew."""
+        owner, level = np.full(self.rbs, NONE), np.full(self.rbs, NONE)
         for user, rb, _ in allocation:
-            plan.owner[rb] = user
-        return self._deal(plan, np.zeros(self.users, dtype=np.int64))
+            owner[rb] = user
+        counts = np.zeros(self.users, dtype=np.int64) if counts is None else counts
+        weakest_first = np.argsort(self.instance.gain.max(axis=1), kind="stable")
+        return Plan(owner, level, deal_rbs(self.cell, weakest_first, counts, owner, level))
 
     def allocation(self, plan: Plan) -> list[tuple[int, int, int]]:
+        """The plan's triples, with the instance's own numbers for levels."""
         rbs = np.flatnonzero(plan.owner != NONE)
         users = plan.owner[rbs]
         levels = self._level_in_file[users, plan.level[rbs]]
@@ -91,45 +55,68 @@ class Market:
         """The minimum EE if no two users wanted the same RB, and a plan with those RB counts."""
         with self.phases.timing("round"):
             hope, counts = count_rbs(self.cell)
-            return hope, self._deal(self.empty_plan(), counts)
+            return hope, self.plan([], counts)
 
-    def auction(
-        self, target: float, start: Plan, bids: int, prices: Floats | None = None
-    ) -> Outcome:
-        """Bid toward the target, from a plan and from whole prices."""
-        plan, evictions = start.copy(), np.zeros(self.users, dtype=np.int64)
-        prices = np.full(self.rbs, OPENING_PRICE) if prices is None else prices.copy()
-        state = (prices, plan.owner, plan.level, plan.values, evictions)
+    def auction(self, target: float, start: Plan, prices: Floats, bids: int) -> Plan:
+        """Bid from a plan toward the target, which may be missed. Raises `prices` in place."""
+        plan = start.copy()
         with self.phases.timing("round"):
-            run_auction(self.cell, target, self.everything, bids, *state)
-        return Outcome(plan, prices, evictions)
+            run_auction(self.cell, target, bids, prices, plan.owner, plan.level, plan.values)
+        self.check_time()
+        return plan
 
-    def quote(
+    def no_wishes(self) -> Wishes:
+        """Where haggling starts."""
+        return Wishes(np.zeros(self.users), np.full((self.users, self.rbs), NONE))
+
+    def haggle(
         self,
         target: float,
-        users: Ints,
-        prices: Floats,
         allowed: Flags,
-        cutoffs: Floats,
-        slack: float = 0.0,
-        width: int = EXACT_WIDTH,
-    ) -> Quotes:
-        """Each user's cheapest bundle below its cutoff, at whole prices."""
+        prices: Floats,
+        wishes: Wishes,
+        steps: Floats,
+        surcharge: float,
+    ) -> Plan | Floats:
+        """Move prices and wishes in place. Returns a plan at the target, or the mean prices."""
         with self.phases.timing("solver"):
-            rows = price_users(self.cell, target, users, prices, allowed, cutoffs, slack, width)
+            mean = haggle(
+                self.cell, target, allowed, steps, surcharge, prices, wishes.values, wishes.bundles
+            )
         self.check_time()
-        return Quotes(*rows)
+        return wishes.as_plan(target) or np.ceil(mean)
 
-    def fewest_rbs(self, target: float) -> Floats:
-        """(M,) how many RBs each user needs at least; J + 1 if it cannot reach the target."""
+    def appraise(
+        self, target: float, allowed: Flags, prices: Floats, known: Floats, exact: np.bool_ = QUICK
+    ) -> Appraisal:
+        """Price every user, given the prices of some bundles. Exactly, where that could refute."""
+        supply = prices.sum() * (1 + _PROOF_MARGIN)
+        bounds, found = self._price(target, allowed, prices, known, _PRICE_SLACK, exact)
+        excess = np.minimum(known, found.cost(prices, target)).sum() / supply - 1
+        refuted = bool(bounds.sum() > supply)
+        if excess > 0 and not refuted and not exact:
+            return self.appraise(target, allowed, prices, known, EXACT)
+        return Appraisal(refuted, excess, found)
+
+    def too_few_rbs(self, target: float) -> bool:
+        """Whether the users need more than J RBs even if each has its pick: prices of 1 refute."""
         cutoffs = np.full(self.users, self.rbs + 1.0)
-        # Counts are whole, so a bundle is of interest only if it is better by almost 1.
-        quotes = self.quote(
-            target, np.arange(self.users), np.ones(self.rbs), self.everything, cutoffs, slack=0.999
-        )
-        return np.ceil(quotes.bounds)
+        ones = np.ones(self.rbs)
+        bounds, _ = self._price(target, self.everything, ones, cutoffs, _COUNT_SLACK, EXACT)
+        return np.ceil(bounds).sum() > self.rbs
 
-    def _deal(self, plan: Plan, counts: Ints) -> Plan:
-        weakest_first = np.argsort(self.instance.gain.max(axis=1), kind="stable")
-        values = deal_rbs(self.cell, weakest_first, counts, plan.owner, plan.level)
-        return Plan(plan.owner, plan.level, values)
+    def _price(
+        self,
+        target: float,
+        allowed: Flags,
+        prices: Floats,
+        cutoffs: Floats,
+        slack: float,
+        exact: np.bool_,
+    ) -> tuple[Floats, Wishes]:
+        with self.phases.timing("solver"):
+            bounds, values, bundles = price_users(
+                self.cell, target, allowed, prices, cutoffs, slack, exact
+            )
+        self.check_time()
+        return bounds, Wishes(values, bundles)

@@ -1,5 +1,6 @@
-"""The search over targets: raise the allocation and lower the bound until they meet."""
+"""The search over targets: ever dearer methods, until the allocation and the bound meet."""
 
+import logging
 import math
 import threading
 from collections.abc import Iterator
@@ -10,136 +11,129 @@ import numpy as np
 from ...instances import Instance
 from ..api import Answer, Context
 from ..blocks.matching import bottleneck_assignment
-from ..blocks.phases import Phases
-from .market import Market, OutOfTime, Plan
-from .tree import Decider, Proof, Undecided, DEBUG
+from .bargaining import Bargainer
+from .bracket import STEP, Bracket
+from .market import Market
+from .plans import OutOfTime, Plan, Proof, Undecided, leaf
+from .tree import Tree
 from .zero import hall_prices
 
-STEP = 5e-7  # the last target lies this far above the allocation: half of what "optimal" allows
-_CLAIM_MARGIN = 1e-8  # a certificate claims this much less than was shown: the verifier's margin
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
+_OPENING_PRICE = 1000.0
+_MOST_AUCTIONS = 60
+_AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
+_BARGAIN_GAP = 3e-5
+_MISSES_BEFORE_TREE = 3  # targets that bargaining has left unsettled
+_MISSES_BEFORE_SQUEEZE = 5  # after which its prices no longer improve
+_PROBE_NODES = 10  # for a target that need not be settled
+_TIGHTENINGS = 7
 
 
 def solve(instance: Instance, context: Context) -> Answer:
     """The optimum and its certificate, or at the time limit the best of each so far."""
-    search = Search(Market(instance, context, Phases()))
+    market = Market(instance, context)
+    bracket = Bracket(market)
     try:
-        with _stopping_on_time(search.market):
-            search.run()
+        with _stopping_on_time(market):
+            hope = _count(market, bracket)
+            _hold_auctions(market, bracket, hope)
+            _close_gap(market, bracket)
     except OutOfTime:
-        return search.answer(timed_out=True)
+        return bracket.answer(timed_out=True)
     except Undecided:
-        pass
-    return search.answer()
-
-
-class Search:
-    """Invariant: `best` is feasible, and `certificate` proves that nothing reaches `bound`."""
-
-    def __init__(self, market: Market) -> None:
-        self.market = market
-        self.best = market.empty_plan()
-        self.bound = math.inf
-        self.certificate: Proof | None = None
-        self.decider: Decider | None = None
-
-    def run(self) -> None:
-        market = self.market
-        hope, plan = market.count_and_deal()
-        if plan.value == 0:
-            matching = bottleneck_assignment(market.instance)
-            if matching is None:
-                self._lower(0.0, {"prices": hall_prices(market.instance)})
-                return
-            plan = market.plan(matching)
-        self._raise(plan)
-        hope = max(hope, plan.value)
-        step = STEP
-        while not self._refute_by_counting(hope * (1 + step)):
-            step = max(10 * step, 1e-3)
-        self.prices = None
-        ceiling = self.bound
-        target = hope * (1 - _ROUNDING)
-        # auctions
-        while self._is_open():
-            low = self.best.value * (1 + STEP)
-            target = max(target, low)
-            outcome = market.auction(target, self.best, 3 * market.users + 30, self.prices)
-            market.check_time()
-            if DEBUG:
-                print(
-                    "auction",
-                    target / hope,
-                    outcome.plan.value / hope,
-                    outcome.evictions.sum(),
-                    market.phases.seconds,
-                )
-            if outcome.plan.value >= target:
-                self._raise(outcome.plan)
-                self.prices = outcome.prices
-            else:
-                ceiling = target
-                if target == low:
-                    break
-            gap = ceiling / self.best.value - 1
-            target = self.best.value * (1 + gap / 2) if gap > 3e-3 else 0
-        ceiling = self.bound
-        probe = False
-        while self._is_open():
-            low = self.best.value * (1 + STEP)
-            target = max(low, math.sqrt(self.best.value) * math.sqrt(ceiling)) if probe else low
-            result = self._decide(target, 10 if target > low else math.inf)
-            if DEBUG:
-                print("decide", target / hope, type(result), self.best.value / hope)
-            if isinstance(result, Plan):
-                self._raise(result)
-                probe = True
-                if self.best.value >= ceiling:
-                    ceiling = self.bound
-            else:
-                ceiling, probe = target, False
-                if result is not None:
-                    self._lower(target, result)
-
-    def _decide(self, target, max_nodes):
-        market = self.market
-        needs = market.fewest_rbs(target)
-        if needs.sum() > market.rbs:
-            return {"prices": [1] * market.rbs}
-        outcome = market.auction(target, self.best, 3 * market.users + 30, self.prices)
-        if outcome.plan.value >= target:
-            return outcome.plan
-        self.decider = self.decider or Decider(market)
-        return self.decider.decide(target, needs, outcome, max_nodes)
-
-    def _refute_by_counting(self, target: float) -> bool:
-        refuted = self.market.fewest_rbs(target).sum() > self.market.rbs
-        if refuted:
-            self._lower(target, {"prices": [1] * self.market.rbs})
-        return refuted
-
-    def _is_open(self) -> bool:
-        return self.bound > self.best.value * (1 + 1.5 * STEP)
-
-    def _raise(self, plan: Plan) -> None:
-        self.best = plan
-        self.market.context.report(self.answer())
-
-    def _lower(self, target: float, proof: Proof) -> None:
-        self.bound = target * (1 + _CLAIM_MARGIN)
-        self.certificate = {"target": self.bound, **proof}
-
-    def answer(self, timed_out: bool = False) -> Answer:
-        return Answer(
-            self.market.allocation(self.best),
-            self.bound if self.certificate else None,
-            certificate=self.certificate,
-            timed_out=timed_out,
-            stats={
-                **self.market.phases.stats(),
-                "nodes": self.decider.nodes if self.decider else 0,
-            },
+        logging.getLogger("fairjoule").warning(
+            "branch-price: pricing outgrew its memory, or HiGHS failed; the gap is left open"
         )
+    return bracket.answer()
+
+
+def _count(market: Market, bracket: Bracket) -> float:
+    """The first allocation and bound. Returns the minimum EE if no RB were contested."""
+    hope, plan = market.count_and_deal()
+    if plan.value == 0:
+        matching = bottleneck_assignment(market.instance)
+        if matching is None:
+            bracket.record(0.0, {"prices": hall_prices(market.instance)})
+            return 0.0
+        plan = market.plan(matching)
+    bracket.record(plan.value, plan)
+    hope, margin = max(hope, plan.value), STEP
+    while not _refute_by_counting(market, bracket, hope * (1 + margin)):  # uneven levels
+        margin = max(10 * margin, 1e-3)
+    return hope
+
+
+def _hold_auctions(market: Market, bracket: Bracket, hope: float) -> None:
+    """Try for the hoped value, then bisect below it, until the least improvement fails."""
+    target, ceiling = hope * (1 - _ROUNDING), math.inf
+    prices = np.full(market.rbs, _OPENING_PRICE)
+    for _ in range(_MOST_AUCTIONS):
+        if not bracket.is_open:
+            return
+        target, raised = max(target, bracket.next_target), prices.copy()
+        plan = market.auction(target, bracket.best, raised, bids=3 * market.users + 30)
+        if plan.value >= target:
+            bracket.record(target, plan)
+            prices = raised
+        elif target == bracket.next_target:
+            return
+        else:
+            ceiling = target
+        target = bracket.halfway(ceiling, _AUCTION_GAP)
+
+
+def _close_gap(market: Market, bracket: Bracket) -> None:
+    """Settle the least improvement; after each success, leap halfway to the bound."""
+    bargainer = Bargainer(market)
+    ceiling, misses, leap = math.inf, 0, False
+    while bracket.is_open:
+        target = bracket.halfway(ceiling, _BARGAIN_GAP) if leap else bracket.next_target
+        decisive = target == bracket.next_target
+        if _refute_by_counting(market, bracket, target):
+            continue
+        attempt = bargainer.bargain if misses < _MISSES_BEFORE_SQUEEZE else bargainer.squeeze
+        result = attempt(target)
+        misses += result is None
+        if result is None and misses >= _MISSES_BEFORE_TREE:
+            result = _branch(bargainer, bracket, target, math.inf if decisive else _PROBE_NODES)
+            ceiling = target if result is None else ceiling
+        if result is not None:
+            bracket.record(target, result)
+        leap = isinstance(result, Plan) or (result is None and misses == 1)
+        if bracket.best.value >= ceiling or decisive:
+            ceiling = math.inf
+        _tighten(bargainer, bracket)
+
+
+def _branch(
+    bargainer: Bargainer, bracket: Bracket, target: float, max_nodes: float
+) -> Plan | Proof | None:
+    tree = Tree(bargainer.market, target)
+    try:
+        return tree.decide(bargainer.best_prices, bargainer.wishes, max_nodes)
+    finally:
+        bracket.nodes += tree.nodes
+
+
+def _tighten(bargainer: Bargainer, bracket: Bracket) -> None:
+    """Bisect for the lowest target that the best prices refute, if they lower the bound at all."""
+    low, prices = bracket.next_target, bargainer.best_prices
+    target = bracket.refuted - (bracket.refuted - low) / 32
+    for attempt in range(_TIGHTENINGS if bracket.is_open else 0):
+        if bargainer.appraise(target, prices).refuted:
+            bracket.record(target, leaf(prices))
+        elif attempt == 0:
+            return
+        else:
+            low = target
+        target = (low + bracket.refuted) / 2
+
+
+def _refute_by_counting(market: Market, bracket: Bracket, target: float) -> bool:
+    refuted = market.too_few_rbs(target)
+    if refuted:
+        bracket.record(target, leaf(np.ones(market.rbs)))
+    return refuted
 
 
 @contextmanager

@@ -2,12 +2,12 @@
 
 from functools import cache
 
+import numpy as np
 from numba.core import event
 
 from ...instances import Instance
 from ..api import Context
 from ..blocks.matching import bottleneck_assignment
-from ..blocks.phases import Phases
 from .compiled import Announcer
 from .market import Market
 from .master import Master
@@ -15,7 +15,7 @@ from .master import Master
 
 @cache
 def warm_up() -> None:
-    """An easy instance would skip most of the kernels, so each is called here once."""
+    """An easy instance would skip most kernels and imports, so each is used here once."""
     instance = Instance(
         [[1e-12]],
         power_levels_w=[0.1],
@@ -25,10 +25,14 @@ def warm_up() -> None:
         rb_bandwidth_hz=1e5,
         noise_psd_dbm_per_hz=-174,
     )
-    market = Market(instance, Context(), Phases())
+    market, prices = Market(instance, Context()), np.ones(1)
+    wishes = market.no_wishes()
     with event.install_listener("numba:compile", Announcer()):
-        target, plan = market.count_and_deal()
-        market.fewest_rbs(target)
-        market.auction(target, plan, bids=1)
+        hope, plan = market.count_and_deal()
+        market.too_few_rbs(hope)
+        market.auction(hope, plan, prices, bids=1)
+        market.haggle(hope / 2, market.everything, prices, wishes, np.ones(1), 1.0)
     bottleneck_assignment(instance)
-    Master(market).solve()
+    master = Master(market)
+    master.add(wishes)
+    master.solve()

@@ -1,7 +1,9 @@
-"""Lower bounds on the price of completing a bundle, from fractional knapsacks.
+"""Lower bounds on the price of completing a bundle, from simpler knapsacks.
 
 A toll θ ≥ 0 on load folds the budget into the surplus: every bundle has
-Σ (surplus − θ·load) ≥ 1 − θ. Buying that in fractions of RBs, best buys first, costs no more.
+Σ (surplus − θ·load) ≥ 1 − θ. Buying that in fractions of RBs, best buys first, costs no more;
+nor does buying it in whole RBs whose surplus is rounded up. The first bound is close for large
+bundles, and the second for small ones.
 """
 
 import numpy as np
@@ -71,7 +73,7 @@ def toll_tables(surplus: Floats, load: Floats, prices: Floats) -> tuple[Floats, 
 
 @inner
 def fill_curve(net: Floats, order: Ints, prices: Floats, first_rb: int, curve: Floats) -> int:
-    """Write the corners (net bought, price paid, next slope) for RBs from `first_rb`; count them."""
+    """Write the corners (net bought, price paid, next slope) from `first_rb` on; count them."""
     corners = 0
     bought = paid = 0.0
     for rb in order:
@@ -83,3 +85,23 @@ def fill_curve(net: Floats, order: Ints, prices: Floats, first_rb: int, curve: F
             bought, paid, corners = bought + net[rb], paid + prices[rb], corners + 1
     curve[corners, 0], curve[corners, 1], curve[corners, 2] = bought, paid, np.inf
     return corners + 1
+
+
+@inner
+def whole_rb_table(net: Floats, prices: Floats, unit: float, steps: int) -> Floats:
+    """(RBs + 1, steps + 1) the least price of so many units of net surplus, from an RB onward.
+
+    Each RB's net is rounded up to whole units, so the table bounds the true price from below.
+    """
+    table = np.empty((len(prices) + 1, steps + 1))
+    for units in range(steps + 1):
+        table[len(prices), units] = np.inf if units > 0 else 0.0
+    for rb in range(len(prices) - 1, -1, -1):
+        bought = int(min(np.ceil(net[rb] / unit), steps + 1))
+        row, rest, price = table[rb], table[rb + 1], prices[rb]
+        for units in range(bought):
+            row[units] = min(rest[units], price)
+        row, without = row[bought:], rest[bought:]  # plain indices let the loop vectorise
+        for units in range(len(row)):
+            row[units] = min(without[units], rest[units] + price)
+    return table

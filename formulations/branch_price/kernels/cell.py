@@ -1,6 +1,6 @@
 """An instance as the arrays that the kernels read."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 NONE = -1  # no user, or no level
+# A counter that starts at a literal 0 makes Numba compile each function that it is passed to twice.
+ZERO = cast(int, np.int64(0))
 
 
 class Cell(NamedTuple):

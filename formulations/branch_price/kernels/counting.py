@@ -4,7 +4,7 @@ import numpy as np
 
 from ....instances.values import Floats
 from ..compiled import kernel
-from .cell import NONE, Cell, Ints
+from .cell import NONE, ZERO, Cell, Ints
 from .levels import raise_levels
 
 
@@ -20,7 +20,7 @@ def count_rbs(cell: Cell) -> tuple[float, Ints]:
     before, fewer = np.zeros(users), np.zeros(users, np.int64)  # as of the last improvement
     levels, spare = np.empty(rbs, np.int64), rbs
     while True:
-        worst = 0
+        worst = ZERO
         for user in range(users):
             if values[user] < values[worst]:
                 worst = user
@@ -42,7 +42,7 @@ def count_rbs(cell: Cell) -> tuple[float, Ints]:
 
 @kernel
 def deal_rbs(cell: Cell, turns: Ints, counts: Ints, owner: Ints, level: Ints) -> Floats:
-    """Let users in turn take their count of the best RBs that have no owner. Returns their EEs."""
+    """Let users in turn add to their RBs, up to their count, the best free ones. Returns EEs."""
     values = np.zeros(len(counts))
     rbs, levels = np.empty(len(owner), np.int64), np.empty(len(owner), np.int64)
     for user in turns:

@@ -4,12 +4,14 @@ import numpy as np
 
 from ....instances.values import Floats
 from ..compiled import inner
-from .bounds import fill_curve, toll_tables
-from .cell import NONE, Flags, Ints
+from .bounds import fill_curve, toll_tables, whole_rb_table
+from .cell import NONE, ZERO, Flags, Ints
 
 PRICE, LOAD, SURPLUS, BOUND, ORIGIN = range(5)  # the columns of a partial bundle
 _SAME_LOAD = 1e-14  # one load, summed in different orders
 _CUT_HALVINGS = 10
+_UNITS_PER_RB = 2  # times the root of the beam's width: a wider beam repays a finer table
+_MOST_UNITS = 4096
 
 
 @inner
@@ -38,11 +40,14 @@ def sweep(
     step, head = np.empty((choices, 3)), np.empty(choices, np.int64)
     beam[0, PRICE] = beam[0, LOAD] = beam[0, SURPLUS] = 0.0
     size, unexplored = 1, np.inf
+    steps = min(int(rbs * _UNITS_PER_RB * np.sqrt(width)), _MOST_UNITS) + 1
+    unit = (1 - tolls[0]) / steps
+    table = whole_rb_table(net[0], prices, unit, steps)
     for rb in range(rbs):
         for row in range(len(tolls)):
             corners[row] = fill_curve(net[row], order[row], prices, rb + 1, curves[row])
         useful = _list_steps(surplus[rb], load, prices[rb], step, head)
-        count = stair_count = 0
+        count = stair_count = ZERO
         while True:
             choice, gained = NONE, -1.0  # merge the choices' lists by falling surplus
             for other in range(useful):
@@ -62,7 +67,11 @@ def sweep(
                 cutoff = paid
                 _trace(origin, rb, parent * choices + choice, choices, levels)
                 continue
-            bound = paid + _least_to_pay(tolls, curves, corners, 1 - gained, 1 - used)
+            units = (1 - gained - tolls[0] * (1 - used)) / unit
+            bound = paid + table[rb + 1, int(min(max(np.ceil(units), 0.0), steps))]
+            if bound >= cutoff - slack:
+                continue
+            bound = max(bound, paid + _least_to_pay(tolls, curves, corners, 1 - gained, 1 - used))
             if bound >= cutoff - slack:
                 continue
             climbed = _climb(stairs, stair_count, used, paid)

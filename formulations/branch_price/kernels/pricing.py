@@ -8,8 +8,9 @@ from .cell import NONE, Cell, Flags, Ints
 from .knapsack import sweep
 from .levels import raise_levels
 
-FIRST_WIDTH = 8
-_WIDENING = 6
+QUICK, EXACT = np.False_, np.True_  # NumPy's, since Numba would compile anew for each literal
+_FIRST_WIDTH = 32
+_WIDENING = 8
 _SWEEP_BYTES = 2**28  # the most that one sweep may allocate
 
 
@@ -17,20 +18,18 @@ _SWEEP_BYTES = 2**28  # the most that one sweep may allocate
 def price_users(
     cell: Cell,
     target: float,
-    users: Ints,
-    prices: Floats,
     allowed: Flags,
+    prices: Floats,
     cutoffs: Floats,
     slack: float,
-    width: int,
+    exact: np.bool_,
 ) -> tuple[Floats, Floats, Ints]:
-    """`cheapest_bundle` for several users: lower bounds, the bundles' EEs, and their levels."""
-    bounds, values = np.empty(len(users)), np.empty(len(users))
-    bundles = np.empty((len(users), len(prices)), np.int64)
-    for row in range(len(users)):
-        user = users[row]
-        bounds[row], values[row] = cheapest_bundle(
-            cell, target, user, prices, allowed[user], cutoffs[row], slack, width, bundles[row]
+    """`cheapest_bundle` for every user: lower bounds, the bundles' EEs, and their levels."""
+    bounds, values = np.empty(len(cutoffs)), np.empty(len(cutoffs))
+    bundles = np.empty(allowed.shape, np.int64)
+    for user in range(len(cutoffs)):
+        bounds[user], values[user] = cheapest_bundle(
+            cell, target, user, prices, allowed[user], cutoffs[user], slack, exact, bundles[user]
         )
     return bounds, values, bundles
 
@@ -44,26 +43,28 @@ def cheapest_bundle(
     allowed: Flags,
     cutoff: float,
     slack: float,
-    width: int,
+    exact: np.bool_,
     bundle: Ints,
 ) -> tuple[float, float]:
     """Write a bundle cheaper than `cutoff` into `bundle`, a level or NONE for each RB.
 
     Returns a lower bound on the price of every bundle, and this one's EE (0 if none was found).
-    Unless the beam has to grow past `width`, the bound is within `slack` of the price or cutoff.
+    If `exact`, the beam grows, as far as memory allows, until the bound is within `slack` of the
+    price or cutoff. Otherwise it grows only while there is neither a bundle nor a cutoff.
     """
     rbs, surplus = _candidates(cell, target, user, prices, allowed, cutoff)
     offered, levels = np.empty(len(rbs)), np.empty(len(rbs), np.int64)
     for slot in range(len(rbs)):
         offered[slot], levels[slot] = prices[rbs[slot]], NONE
-    widest = min(width, _SWEEP_BYTES // (4 * len(rbs) + 56 * (surplus.shape[1] + 2)))
-    beam, bound = min(FIRST_WIDTH, width), 0.0
+    widest = _SWEEP_BYTES // (4 * len(rbs) + 56 * (surplus.shape[1] + 2))
+    beam, bound = min(_FIRST_WIDTH, widest), 0.0
     while True:
         unexplored, cutoff = sweep(
             surplus, cell.load[user], offered, cutoff, slack, beam, cell.stop, levels
         )
         bound = max(bound, min(unexplored, cutoff - slack))
-        if unexplored >= cutoff - slack or beam >= widest or cell.stop[0]:
+        settled = unexplored >= cutoff - slack or not (exact or cutoff == np.inf)
+        if settled or beam >= widest or cell.stop[0]:
             break
         beam = min(beam * _WIDENING, widest)
 
@@ -77,7 +78,7 @@ def cheapest_bundle(
         bundle[rb] = NONE
     for slot in range(taken):
         bundle[rbs[slot]] = levels[slot]
-    return bound, value
+    return bound, max(value, target) if taken > 0 else 0.0  # the two can differ by rounding
 
 
 @inner
@@ -90,7 +91,6 @@ def _candidates(
     """
     rate_bps, load, drawn_w = cell.rate_bps[user], cell.load[user], cell.drawn_w[user]
     rbs, surplus = np.empty(len(prices), np.int64), np.empty((len(prices), len(load)))
-    per_bps, per_w = 1 / target, 1 / cell.circuit_w[user]
     count, barred = 0, np.inf  # an RB that costs `barred` or more is not worth trying
     gained = used = paid = 0.0  # by all candidates at their peaks, which may make a bundle
     for rb in cell.ranking[user]:
@@ -105,7 +105,7 @@ def _candidates(
             continue
         peak = peak_load = 0.0
         for level in range(len(load)):
-            spare = min(1.0, (rate_bps[rb, level] * per_bps - drawn_w[level]) * per_w)
+            spare = min(1.0, (rate_bps[rb, level] / target - drawn_w[level]) / cell.circuit_w[user])
             surplus[count, level] = spare if load[level] <= 1 else 0.0
             if surplus[count, level] > peak:
                 peak, peak_load = spare, load[level]
