@@ -1,6 +1,7 @@
 """The harness: suites, workers, limits, the results store and the conformance test."""
 
+from .conformance import check
 from .harness import run
 from .results import load
 
-__all__ = ["load", "run"]
+__all__ = ["check", "load", "run"]

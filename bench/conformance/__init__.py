@@ -1,0 +1,5 @@
+"""The battery that every formulation must pass."""
+
+from .battery import check
+
+__all__ = ["check"]

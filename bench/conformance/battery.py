@@ -1,0 +1,117 @@
+"""Runs a formulation on instances whose optima are known by enumeration, and on two larger ones."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+
+from ...instances import Instance, Scenario, load_instance
+from ...instances.disk import StrPath
+from ..job import Job, Postponed
+from ..judge import CheckedRun
+from ..limits import Limits
+from ..plugins.catalog import Catalog, Request
+from ..plugins.choice import Choice
+from ..progress import progress_bar
+from ..workers.pool import Pool
+from .findings import Failure, Findings
+from .rules import IN_TIME, REPEATABLE, RULES, repeatable
+
+INSTANCES = Path(__file__).with_name("instances")
+_SECONDS = 5.0
+# More grace than the harness gives, so that a busy machine does not fail a sound formulation.
+_GRACE_SECONDS = 1.5
+_HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
+_SEED = 1
+_REPEATED = 8  # the largest instances, where chance has the most room
+
+
+def check(
+    formulation: Request, *, out: StrPath | None = None, time_limit: float | None = None
+) -> None:
+    """Run the conformance battery, and raise AssertionError with the reasons if it fails.
+
+    `formulation` is named as for `run`. With `out`, the smallest failing instance is saved in
+    that folder. `time_limit` is the seconds allowed on each small instance.
+    """
+    failed = [
+        each for each in examine(formulation, out, time_limit, progress=False) if not each.passed
+    ]
+    if failed:
+        raise AssertionError("\n".join(map(str, failed)))
+
+
+def examine(
+    request: Request, out: StrPath | None, time_limit: float | None, *, progress: bool
+) -> list[Findings]:
+    """The findings for each formulation that a request stands for."""
+    limits = Limits(_SECONDS, grace_seconds=_GRACE_SECONDS).overridden(time_limit)
+    results = []
+    for choice in Catalog().choose(request, Path.cwd()):
+        findings = Findings(choice.label, choice.exact, choice.obstacle and choice.obstacle[1])
+        jobs = [] if choice.obstacle else _jobs(choice, limits)
+        with Pool() as pool, progress_bar(choice.label, 0, len(jobs), progress) as advance:
+            try:
+                _work_through(jobs, pool, findings, advance)
+            except Postponed as reason:
+                findings.obstacle = str(reason)
+        if findings.failures and out is not None:
+            findings.save_smallest(Path(out))
+        results.append(findings)
+    return results
+
+
+def _jobs(choice: Choice, limits: Limits) -> list[Job]:
+    """Smallest first, then some a second time, then one that is too large for its time limit."""
+    known = map(load_instance, sorted(INSTANCES.glob("*.json")))
+    instances = sorted(known, key=lambda instance: instance.gain.size * instance.levels)
+    instances.append(_drawn(4, 8, 2, "one of the paper's sizes"))
+    jobs = [Job(instance, choice, _SEED, limits) for instance in instances]
+    hurried = _drawn(10, 25, 4, "a large instance with little time")
+    return [*jobs, *reversed(jobs[-_REPEATED:]), Job(hurried, choice, _SEED, _HURRIED)]
+
+
+def _work_through(
+    jobs: list[Job], pool: Pool, findings: Findings, advance: Callable[[], object]
+) -> None:
+    earlier: dict[str, CheckedRun] = {}
+    for job in jobs:
+        run, name = pool.run(job), job.instance.name
+        if run.outcome.termination == "skipped":
+            findings.skips[name] = run.outcome.message or ""
+        reasons = (
+            _second_look(job, earlier[name], run)
+            if name in earlier
+            else _first_look(job, run, findings)
+        )
+        earlier[name] = run
+        findings.failures += [
+            Failure(rule, job.instance, why) for rule, why in reasons.items() if why
+        ]
+        advance()
+        if reasons.get(IN_TIME) and job is not jobs[-1]:  # each further run would take as long
+            findings.cut_short = True
+            return
+    if jobs and not findings.gaps and not findings.failures:
+        findings.obstacle = (
+            f"it skipped every small instance: {next(iter(findings.skips.values()))}"
+        )
+
+
+def _first_look(job: Job, run: CheckedRun, findings: Findings) -> dict[str, str | None]:
+    optimum = job.instance.meta.get("optimum")
+    if optimum is not None and run.min_ee is not None:
+        findings.gaps.append(max(0.0, 1 - run.min_ee / optimum) if optimum else 0.0)
+    return {name: rule(job, run, optimum) for name, rule in RULES.items()}
+
+
+def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, str | None]:
+    """A run that breaks only the second time has kept something between calls."""
+    if first.outcome.termination == "completed" and second.outcome.termination == "error":
+        return {REPEATABLE: f"a second run with the same seed broke: {second.message}"}
+    return {REPEATABLE: repeatable(job, first, second)}
+
+
+def _drawn(users: int, rbs: int, levels: int, about: str) -> Instance:
+    drawn = Scenario(users=users, rbs=rbs, levels=levels).draw()
+    parts = {field.name: getattr(drawn, field.name) for field in fields(drawn)}
+    return Instance(**parts | {"name": f"{users}x{rbs}x{levels}", "meta": {"about": about}})

@@ -1,0 +1,79 @@
+"""What the battery demands of a run. Each rule gives the reason for a failure, or None."""
+
+from collections.abc import Callable
+
+from ..job import Job
+from ..judge import CheckedRun, refutes
+
+# Exact methods prove 1e-6; the rest is room for the rounding of both values.
+_EXACT_TOLERANCE = 2e-6
+
+Rule = Callable[[Job, CheckedRun, float | None], str | None]  # the last is the known optimum
+
+
+def _runs(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
+    broke = run.outcome.termination in ("error", "memory_limit")
+    return run.outcome.message if broke else None
+
+
+def _feasible(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
+    return run.violation
+
+
+def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
+    bound, best = run.outcome.claim.upper_bound, max(optimum or 0.0, run.score.min_ee)
+    if bound is not None and refutes(best, bound):
+        return f"its upper bound is {bound:.10g} bit/J, but {best:.10g} is reachable"
+    return run.certificate_flaw
+
+
+def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
+    if not job.choice.exact or optimum is None or run.outcome.termination not in _ANSWERED:
+        return None
+    if run.outcome.claim.allocation is None:
+        return "it is declared exact, but gave no allocation ([] is feasible, and worth 0)"
+    if run.score.min_ee < optimum * (1 - _EXACT_TOLERANCE):
+        late = f" in {job.limits.seconds:g} s" * (run.outcome.termination == "time_limit")
+        reached = f"{run.score.min_ee:.10g} of {optimum:.10g} bit/J{late}"
+        return f"it is declared exact, but reached {reached}"
+    return None
+
+
+def _in_time(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
+    if run.outcome.killed and run.outcome.termination == "time_limit":
+        return (
+            f"it was still running {job.limits.grace_seconds:g} s after its limit of "
+            f"{job.limits.seconds:g} s; ask context.time_left(), and pass it to solvers"
+        )
+    return None
+
+
+def repeatable(job: Job, first: CheckedRun, second: CheckedRun) -> str | None:
+    """Two runs of one job must agree, unless the clock may have cut one of them short."""
+    for run in (first, second):
+        unhurried = (run.outcome.solve_seconds or 0.0) < job.limits.seconds / 2
+        if run.outcome.termination != "completed" or not unhurried:
+            return None
+    one, other = (
+        (sorted(claim.allocation or []), claim.allocation is None, claim.upper_bound)
+        for claim in (first.outcome.claim, second.outcome.claim)
+    )
+    if one == other:
+        return None
+    return (
+        f"two runs with seed {job.seed} gave different answers; take all randomness from "
+        "context.rng, and keep nothing between calls"
+    )
+
+
+_ANSWERED = ("completed", "time_limit")
+IN_TIME = "respects the time limit"
+REPEATABLE = "same answer for the same seed"
+EXACT = "finds the optimum"
+RULES: dict[str, Rule] = {
+    "runs without error": _runs,
+    "allocations are feasible": _feasible,
+    "bounds and certificates are valid": _valid_bound,
+    EXACT: _exact,
+    IN_TIME: _in_time,
+}
