@@ -20,7 +20,6 @@ from .references import from_library, reference_tasks
 from .results import Results, read_results
 from .settings import Settings
 from .store import Store, open_store
-from .workers.cluster import Cluster
 from .workers.executors import Executor, Local
 
 if TYPE_CHECKING:
@@ -74,8 +73,7 @@ def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
     """Bring a result folder up to the plan. Whatever ends this early, ended runs are kept."""
     folder = OutputFolder(out)
     folder.check_free([outputs.CSV, "report.html"])
-    address, jobs = plan.scheduler, plan.jobs
-    executor = Local(jobs or 1) if address is None else Cluster(address, jobs, plan.choices)
+    executor = _executor(plan)
     with contextlib.closing(executor), open_store(out, plan.suite) as store:
         outputs.write_instances(folder, plan, store.instance_ids())
         tasks = _preferring_lone_runs(plan.tasks, store.finished())
@@ -97,6 +95,14 @@ def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
         outputs.write_csv(folder, results)
         outputs.write_logs(folder, store)
     return results
+
+
+def _executor(plan: Plan) -> Executor:
+    if plan.scheduler is None:
+        return Local(plan.jobs or 1)
+    from .workers.cluster import Cluster
+
+    return Cluster(plan.scheduler, plan.jobs, plan.choices)
 
 
 def _preferring_lone_runs(tasks: list[Task], finished: set[str]) -> list[Task]:

@@ -1,12 +1,13 @@
 """Running jobs on dask.distributed: the side that submits them."""
 
+import asyncio
 import contextlib
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
 from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from ...instances import InputError
@@ -45,22 +46,22 @@ class Cluster:
         self, items: Iterable[T], job_of: Callable[[T], Job]
     ) -> Iterator[tuple[T, CheckedRun | Postponed]]:
         """See Executor. Dask itself runs a job again if its machine is lost."""
-        from distributed import wait
-
         queue, running = iter(items), {}
+        ended: SimpleQueue[Any] = SimpleQueue()
         while True:
             for item in islice(queue, max(0, self._window() - len(running))):
                 arguments = (remote.pack(job_of(item)), self._session, self._files)
-                running[self._client.submit(remote.run, *arguments, pure=False)] = item
+                future = self._client.submit(remote.run, *arguments, pure=False)
+                future.add_done_callback(ended.put)
+                running[future] = item
             if not running:
                 return
-            with contextlib.suppress(TimeoutError, CancelledError):
-                wait(list(running), _RECOUNT_SECONDS, "FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
+            with contextlib.suppress(Empty):
+                future = ended.get(timeout=_RECOUNT_SECONDS)
                 yield running.pop(future), _result(future)
 
     def close(self) -> None:
-        """See Executor. Machines that cannot be reached end their workers once the client is gone."""
+        """See Executor. Unreachable machines end their workers once the client is gone."""
         try:
             if self._client.status == "running":
                 self._client.run(remote.close, self._session, on_error="ignore")
@@ -81,5 +82,5 @@ class Cluster:
 def _result(future: Any) -> CheckedRun | Postponed:
     try:
         return future.result()
-    except Exception as error:
+    except (Exception, asyncio.CancelledError) as error:
         return Postponed(f"Dask could not run it: {type(error).__name__}: {error}")
