@@ -1,0 +1,110 @@
+import re
+
+import pytest
+
+from fairjoule import bench
+from fairjoule.bench.limits import memory_bytes
+from fairjoule.bench.plan import make_plan
+from fairjoule.bench.settings import Settings
+from fairjoule.bench.suite import builtin_suites, load_suite
+from fairjoule.instances import InputError, save_instance
+from plugins import drawn
+
+GRID = '[grid]\nsize = "3x4x2"\n'
+SWEEP = """# Größe
+formulations = ["greedy", { name = "sdr", samples = [10, 100] }]
+draws = 2
+seed = [0, 1]
+
+[[grid]]
+size = ["3x4x2", "4x8x1"]
+max_power = ["13dBm", "200 mW"]
+
+[[grid]]
+users = 2
+rbs = 5
+power_levels = ["10mW", "50mW"]
+draws = 1
+formulations = "milp"
+time_limit = 7
+"""
+
+
+def planned(path, **settings):
+    return make_plan(path, None, Settings(**settings))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_suite_is_the_product_of_its_lists_however_windows_saved_it(tmp_path, encoding):
+    (path := tmp_path / "sweep.toml").write_bytes(SWEEP.replace("\n", "\r\n").encode(encoding))
+    tasks = planned(path).tasks
+    assert len({task.key for task in tasks}) == len(tasks) == 2 * (2 * 2 * 2 * 3 + 1)
+    exact = [task for task in tasks if task.choice.label == "milp"]
+    assert {(task.case.size, task.limits.seconds) for task in exact} == {((2, 5, 2), 7)}
+
+
+def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_runs(tmp_path):
+    (path := tmp_path / "sweep.toml").write_text(SWEEP)
+    seeds = {task.case.id: task.seed for task in planned(path).tasks}
+    fewer = planned(path, draws=1, seed=1, time_limit=2).tasks
+    assert len(fewer) == 2 * 2 * 3 + 1
+    assert all(task.seed == seeds[task.case.id] and task.limits.seconds == 2 for task in fewer)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("draws = \n", "not valid TOML: Invalid value (at line 1"),
+        ("drews = 3\n" + GRID, "unknown key 'drews'; did you mean 'draws'"),
+        (GRID + "raduis_m = 3", "grid 1: unknown key 'raduis_m'; did you mean 'radius_m'"),
+        (GRID + "repeats = 3", "move it above the first [grid]"),
+        ("users = 3\n", "users belongs under [grid]"),
+        ("draws = 0\n" + GRID, "draws must be a whole number of at least 1"),
+        ("time_limit = -1\n" + GRID, "time limit in seconds must be positive"),
+        ("memory_limit = 2\n" + GRID, "like 2GB"),
+        ("alone = 'yes'\n" + GRID, "alone must be true or false"),
+        ("version = 2\n" + GRID, "version 2 is newer"),
+        ("formulations = []\n" + GRID, "formulations is an empty list"),
+        ("formulations = ['sdt']\n" + GRID, "did you mean 'sdr'"),
+        ("formulations = [3]\n" + GRID, "neither the name"),
+        ("files = ['absent.json']", "absent.json: cannot be read"),
+        ("draws = 1", "has no instances"),
+        ('[grid]\nsize = "3x4"', "size must be users x RBs x levels"),
+        ('[grid]\nsize = "9000x90000x32"', "more than the limit"),
+        (GRID + "max_power = 23", "not a power with a unit"),
+        ("draws = 1000000000\n" + GRID, "runs are more than the limit"),
+        ("a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_suite_is_named_with_its_cause_before_anything_is_written(tmp_path, text, message):
+    (path := tmp_path / "bad.toml").write_text(text)
+    with pytest.raises(InputError, match=f"bad.toml: .*{re.escape(message)}"):
+        bench.run(path, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_one_bad_instance_file_stops_the_run_before_any_solving(tmp_path):
+    save_instance(drawn()[0], tmp_path / "a.json")
+    (tmp_path / "z.json").write_text("{")
+    with pytest.raises(InputError, match=r"z.json: line 1, column 2"):
+        bench.run(tmp_path, "greedy", out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_different_instances_of_one_name_are_both_run(tmp_path):
+    for index, instance in enumerate(drawn(2)):
+        save_instance(instance, path := tmp_path / f"{index}.json")
+        path.write_text(path.read_text().replace(instance.name, "same"))
+    assert len({case.name for case in planned(tmp_path).cases}) == 2
+
+
+@pytest.mark.parametrize("name", builtin_suites())
+def test_every_shipped_suite_is_valid_and_described(name):
+    assert load_suite(name).description
+    assert planned(name, draws=1).tasks
+
+
+@pytest.mark.parametrize(("text", "size"), [("2GB", 2e9), ("512 MiB", 2**29), ("1.5g", 1.5e9)])
+def test_memory_limits_are_typed_with_units(text, size):
+    assert memory_bytes(text) == size

@@ -1,0 +1,107 @@
+import json
+
+import pytest
+
+from fairjoule.cli import main
+from support import KNOWN, OPTIMUM, fairjoule
+
+NAME = "paper-3x4x2-rayleigh-23dbm"
+FILE = str(KNOWN / f"{NAME}.json")
+KEYS = {
+    *("instance", "formulation", "status", "termination", "message", "min_ee", "upper_bound"),
+    *("allocation", "ee_per_user", "jain_ee", "jain_rate", "solve_seconds", "certificate"),
+}
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+@pytest.fixture(scope="module")
+def answer():
+    done = fairjoule("solve", FILE, "-f", "branch-price", "--json")
+    assert done.returncode == 0
+    return strict(done.stdout)
+
+
+def verified(tmp_path, capsys, answer, file=FILE):
+    (path := tmp_path / "answer.json").write_text(json.dumps(answer))
+    return main(["verify", str(file), str(path)]), capsys.readouterr().out
+
+
+def test_solve_prints_the_checked_optimum_and_verify_accepts_its_proof(tmp_path, capsys, answer):
+    assert answer.keys() >= KEYS
+    assert (answer["status"], answer["termination"], answer["message"]) == (
+        "optimal",
+        "completed",
+        None,
+    )
+    assert answer["min_ee"] == pytest.approx(OPTIMUM[NAME], rel=2e-6)
+    assert answer["allocation"][0].keys() == {"user", "rb", "level"}
+    status, text = verified(tmp_path, capsys, answer)
+    assert status == 0
+    assert "optimal, proven" in text
+
+
+def test_without_a_certificate_verify_confirms_only_the_allocation(tmp_path, capsys, answer):
+    status, text = verified(tmp_path, capsys, answer | {"certificate": None})
+    assert status == 0
+    assert "optimality not proven" in text
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (lambda a: {"min_ee": a["min_ee"] * 1.001}, "the file says min_ee"),
+        (lambda a: {"ee_per_user": [1, 2, 3]}, "the file says ee_per_user"),
+        (lambda a: {"allocation": a["allocation"] * 2}, "given twice"),
+        (lambda a: {"allocation": None}, "no allocation"),
+        (lambda a: {"upper_bound": a["min_ee"] / 2}, "is below the checked value"),
+        (lambda a: {"upper_bound": None, "certificate": None}, "the file says optimal"),
+        (lambda a: {"certificate": a["certificate"] | {"target": 1e9}}, "above the bound"),
+        (lambda a: {"certificate": a["certificate"] | {"target": 1e6}}, "certificate is rejected"),
+    ],
+)
+def test_verify_exits_1_on_an_altered_answer(tmp_path, capsys, answer, change, fault):
+    status, text = verified(tmp_path, capsys, answer | change(answer))
+    assert status == 1
+    assert fault in text
+
+
+def test_a_degenerate_instance_is_solved_to_an_optimum_of_0(capsys):
+    assert (
+        main(["solve", str(KNOWN / "edge-no-level-fits.json"), "-f", "exhaustive", "--json"]) == 0
+    )
+    answer = strict(capsys.readouterr().out)
+    assert (answer["status"], answer["min_ee"], answer["jain_ee"]) == ("optimal", 0, None)
+
+
+def test_a_skipped_run_has_no_value_and_exits_0(capsys):
+    large = KNOWN / "mid-10x25x4-rayleigh-23dbm.json"
+    assert main(["solve", str(large), "-f", "exhaustive", "--json"]) == 0
+    answer = strict(capsys.readouterr().out)
+    assert (answer["termination"], answer["min_ee"]) == ("skipped", None)
+    assert answer["message"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["solve", "absent.json", "-f", "sdr"], "absent.json: cannot be read"),
+        (["solve", FILE, "-f", "sdr:smaples=1"], "did you mean 'samples'"),
+        (["solve", FILE, "-f", "sdr", "--time-limit", "nan"], "time limit"),
+        (["solve", FILE, "-f", "sdr", "--seed", "-1"], "seed must be"),
+        (["solve", FILE, "-f", "sdr", "--plot", "a.doc"], "a.doc"),
+        (["verify", FILE, FILE], "is not an answer"),
+        (["run", "libary"], "did you mean 'library'"),
+        (["run", "--jobs", "0"], "jobs must be"),
+        (["run", FILE, "--out", FILE], "is a file"),
+        (["new", "a/b"], "letters, digits and hyphens"),
+        (["new", "sdr"], "is taken"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(capsys, words, message):
+    assert main(words) == 2
+    output = capsys.readouterr()
+    assert (output.out, output.err.count("\n")) == ("", 1)
+    assert message in output.err

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fairjoule.instances import Instance, score
+from support import ee_by_hand, tiny_instances
+
+# 1 mW of noise in 1 kHz, so that a gain of 0.03 at 0.1 W is an SNR of 3 and carries 2 kbit/s.
+ROUND = Instance(
+    [[0.03, 0.07, 0.01, 0.01], [0.15, 0.0, 0.075, 0.0]],
+    power_levels_w=[0.1, 0.2],
+    max_power_w=0.3,
+    circuit_power_w=[0.6, 0.1],
+    amplifier_efficiency=0.5,
+    rb_bandwidth_hz=1000,
+    noise_psd_dbm_per_hz=-30,
+)
+
+
+def test_an_allocation_scores_as_worked_by_hand():
+    result = score(ROUND, [(0, 0, 0), (0, 1, 0), (1, 2, 1)])
+    assert result.rate_per_user == pytest.approx((2000 + 3000, 4000))
+    assert result.ee_per_user == pytest.approx((5000 / (0.6 + 0.4), 4000 / (0.1 + 0.4)))
+    assert result.min_ee == pytest.approx(5000)
+    assert result.jain_rate == pytest.approx(81 / 82)
+    assert result.jain_ee == pytest.approx(169 / 178)
+
+
+def test_the_empty_allocation_is_feasible_worth_nothing_and_has_no_jain_index():
+    result = score(ROUND, [])
+    assert (result.feasible, result.min_ee, result.jain_ee, result.jain_rate) == (
+        True,
+        0,
+        None,
+        None,
+    )
+
+
+def test_a_budget_met_exactly_holds_although_the_float_sum_exceeds_it():
+    assert 0.1 + 0.1 + 0.1 > 0.3
+    assert score(ROUND, [(0, rb, 0) for rb in range(3)]).feasible
+
+
+@pytest.mark.parametrize(
+    ("allocation", "violation"),
+    [
+        ([(0, 0, 0), (1, 0, 0)], "RB 0 is given twice"),
+        ([(0, 0, 0), (0, 0, 1)], "RB 0 is given twice"),
+        ([(0, 0, 1), (0, 1, 1)], "user 0 transmits 0.4 W, above its budget of 0.3 W"),
+        ([(-1, 0, 0)], "names user -1"),
+        ([(0, 4, 0)], "names RB 4"),
+        ([(0, 0, 10**30)], "names level"),
+        ([(0, 0)], "three whole numbers"),
+        ([(0, 0, True)], "three whole numbers"),
+        ([(0, float("nan"), 0)], "three whole numbers"),
+        ("000", "must list"),
+        (np.zeros((2, 4, 3)), "three whole numbers"),
+    ],
+)
+def test_a_broken_allocation_is_worth_nothing_and_says_why(allocation, violation):
+    result = score(ROUND, allocation)
+    assert violation in result.violation
+    assert (result.feasible, result.min_ee) == (False, 0)
+
+
+@given(tiny_instances(max_rbs=6, max_levels=3), st.data())
+def test_any_allocation_scores_as_the_equations_say_in_any_order(instance, data):
+    pick = st.tuples(st.integers(0, instance.users - 1), st.integers(0, instance.levels - 1))
+    picks = data.draw(st.dictionaries(st.integers(0, instance.rbs - 1), pick))
+    triples = [(user, rb, level) for rb, (user, level) in picks.items()]
+    result, expected = score(instance, triples), ee_by_hand(instance, triples)
+    assert result.feasible == (expected is not None)
+    assert result.ee_per_user == pytest.approx(expected or [0] * instance.users, rel=1e-12)
+    assert result.ee_per_user == score(instance, np.array(triples[::-1])).ee_per_user
+    assert result.jain_ee is None or 1 / instance.users - 1e-12 <= result.jain_ee <= 1

@@ -1,0 +1,97 @@
+import json
+import pickle
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from fairjoule.instances import InputError, load_instance, save_instance
+from fairjoule.instances.disk import file_stem
+from support import tiny_instances
+
+GOOD = {
+    "format": "fairjoule-instance",
+    "version": 1,
+    "name": "Zürich",
+    "gain": [[2.1e-11, 8.0e-12, 3.3e-11], [4.0e-13, 9.5e-13, 0]],
+    "power_levels_w": [0.01, 0.1],
+    "max_power_w": 0.2,
+    "circuit_power_w": 0.316,
+    "amplifier_efficiency": 0.38,
+    "rb_bandwidth_hz": 180000,
+    "noise_psd_dbm_per_hz": -174,
+}
+
+
+def text(**changes):
+    document = {key: value for key, value in (GOOD | changes).items() if value is not ...}
+    return json.dumps(document, ensure_ascii=False, indent=1)
+
+
+def loaded(folder, content, encoding="utf-8"):
+    (path := folder / "a.json").write_bytes(content.encode(encoding))
+    return load_instance(path)
+
+
+@given(tiny_instances())
+def test_a_saved_instance_reads_back_bit_for_bit(tmp_path_factory, instance):
+    save_instance(instance, path := tmp_path_factory.getbasetemp() / "round-trip.json")
+    for copy in (load_instance(path), pickle.loads(pickle.dumps(instance))):
+        assert copy.id == instance.id
+        assert np.array_equal(copy.rate_bps, instance.rate_bps)
+        assert not (copy.gain.flags.writeable or copy.rate_bps.flags.writeable)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_file_saved_by_a_windows_editor_opens(tmp_path, encoding):
+    instance = loaded(tmp_path, text().replace("\n", "\r\n"), encoding)
+    assert (instance.name, instance.gain.tolist()) == ("Zürich", GOOD["gain"])
+
+
+def test_the_id_depends_on_the_content_and_not_on_its_name_or_spelling(tmp_path):
+    plain = loaded(tmp_path, text()).id
+    assert loaded(tmp_path, text(name="b", meta={"x": 1}, max_power_w=[0.2, 0.2])).id == plain
+    assert loaded(tmp_path, text(max_power_w=[0.2, 0.21])).id != plain
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ('{\n"gain": [1,]}', "line 2, column 1"),
+        ("[1]", "must hold a JSON object"),
+        ("[" * 100_000, "nested too deeply"),
+        (text()[:-1] + ', "gain": [[1]]}', "the key 'gain' is given twice"),
+        (text(gain=[[1, 2], [1]]), "gain is ragged: gain[1] has length 1"),
+        (text(gain=[]), "gain is empty"),
+        (text(gain=[[]]), "gain[0] is empty"),
+        (text(gain=[1.0, 2.0]), "gain[0] must be a list"),
+        (text(gain=[[1.0, float("nan")]]), "gain[0][1] must be finite, not NaN"),
+        (text(gain=[[1.0], [-2.0]]), "gain[1][0] must be 0 or more, not -2"),
+        (text(gain=[["1e-12"]]), "gain[0][0] must be a number"),
+        (text(gain=[[True]]), "gain[0][0] must be a number"),
+        (text(gain=[[1e308]]), "its rate overflows"),
+        (text(gain=[[0.0] * 100_001]), "RBs are more than the limit"),
+        (text(max_power_w=[0.2] * 3), "max_power_w has length 3, but gain has 2 users"),
+        (text(circuit_power_w=0), "circuit_power_w must be positive"),
+        (text(power_levels_w=[[0.1], [0.1, 0.2]]), "power_levels_w is ragged"),
+        (text(power_levels_w=[[0.1]]), "power_levels_w has 1 lists"),
+        (text(amplifier_efficiency=38), "38% is 0.38"),
+        (text(max_power=1), "unknown key 'max_power'; did you mean 'max_power_w'"),
+        (text(rb_bandwidth_hz=...), "the key 'rb_bandwidth_hz' is missing"),
+        (text(version=2, novelty=1), "version 2 is newer"),
+        (text(format="other"), "format must be 'fairjoule-instance'"),
+        (text(meta=json.loads('{"a":' * 50 + "1" + "}" * 50)), "meta is nested"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_bad_file_is_named_with_the_place_and_the_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=f"a.json: .*{re.escape(message)}"):
+        loaded(tmp_path, content)
+
+
+@pytest.mark.parametrize("name", ["../../etc/x", "a/b\\c", "..", "-rf", "é" * 500])
+def test_a_users_name_stays_one_ordinary_file_name(name):
+    assert re.fullmatch(r"\w[\w.=+-]*", file_stem(name))
+    assert len(file_stem(name).encode()) < 200

@@ -1,0 +1,97 @@
+"""Plug-in files for the harness's tests, and ways to see what became of their processes."""
+
+import textwrap
+import time
+
+import psutil
+
+from fairjoule.instances import Scenario
+
+HEADER = """\
+import ctypes, os, random, signal, subprocess, sys, time
+from pathlib import Path
+
+from fairjoule.formulations import Answer, Skip, formulation
+
+def one_each(instance):
+    return [(user, user, 0) for user in range(instance.users)]
+
+def note(name, text):
+    with open(Path(__file__).parent / name, "a") as file:
+        print(text, file=file)
+
+"""
+FIRST_BODY_LINE = HEADER.count("\n") + 5
+# The warm-up instance is the only one in these tests with two users and three RBs.
+TEMPLATE = """\
+@formulation({name!r}, {arguments})
+def solve(instance, context{options}):
+    if {spare_warm_up} and (instance.users, instance.rbs) == (2, 3):
+        return Answer([])
+{body}
+"""
+
+
+def plugin(folder, name, body, *, arguments="", options="", spare_warm_up=True, top=""):
+    """Write a plug-in whose function has this body, and return its path as text."""
+    path = folder / f"{name.replace('-', '_')}.py"
+    function = TEMPLATE.format(
+        name=name,
+        arguments=arguments,
+        options=options and f", *, {options}",
+        spare_warm_up=spare_warm_up,
+        body=textwrap.indent(textwrap.dedent(body).strip(), "    "),
+    )
+    path.write_text(HEADER + function + textwrap.dedent(top))
+    return str(path)
+
+
+def drawn(count=1):
+    return [Scenario(users=3, rbs=4, levels=2).draw(draw) for draw in range(count)]
+
+
+def noted(folder, name):
+    path = folder / name
+    return path.read_text().split() if path.exists() else []
+
+
+def suite(folder, *formulations, draws=2, more="", name="suite"):
+    """A suite of 3x4x2 draws, without reference runs."""
+    path = folder / f"{name}.toml"
+    listed = ", ".join(each if each.startswith("{") else f"'{each}'" for each in formulations)
+    path.write_text(
+        f"formulations = [{listed}]\ndraws = {draws}\nreference = false\n{more}\n"
+        '[grid]\nsize = "3x4x2"\n'
+    )
+    return path
+
+
+def eventually(condition, seconds=60):
+    """Wait for a condition. The limit only keeps a failing test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+
+
+def gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def untimed(frame):
+    """The columns that do not depend on the clock or on how the runs were scheduled."""
+    varying = [name for name in frame if "seconds" in name] + ["peak_memory_bytes", "alone"]
+    return frame.drop(columns=varying)
+
+
+# A child in a session of its own, and an orphan that its parent has left.
+START_CHILDREN = """
+note("pids.log", os.getpid())
+note("pids.log", subprocess.Popen(["sleep", "600"], start_new_session=True).pid)
+orphan = subprocess.run(["sh", "-c", "sleep 600 >/dev/null 2>&1 & echo $!"], capture_output=True)
+note("pids.log", orphan.stdout.decode())
+"""
+HANG_IN_C = "ctypes.PyDLL(None).sleep(600)\n"  # PyDLL keeps the interpreter's lock
