@@ -16,6 +16,7 @@ _WIDEST = 0.4  # the LP bound is seldom further up
 _SHORT_REACH = 0.3  # the less that a step may gain, the tighter its LP relaxation
 _LONG_REACH = 10.0  # all but unlimited; it keeps a strong user's surpluses in the solver's range
 
+_LARGE_MJL = 5000  # beyond it, one step with an objective outlasts several questions without
 _PROBE = Effort(nodes=200)  # a target in between that takes more is left undecided
 
 
@@ -43,7 +44,7 @@ def dinkelbach(
     provided that the model admits an optimal allocation.
 
     With `aids`, steps stop at their first solution, free RBs are handed out greedily, and slow
-    progress turns into bisection. Without, every step is solved to optimality.
+    progress or a large instance means bisection. Without, every step is solved to optimality.
     """
     require(solver)
     start = bottleneck_assignment(instance)
@@ -51,10 +52,10 @@ def dinkelbach(
     if start is None:
         return Answer([], 0.0, stats=progress.phases.stats())
     progress.offer(start)
-    if aids:
-        _climb(progress, _SHORT_REACH, Effort(solutions=1), _CLEAR_GAIN)
-    else:
+    if not aids:
         _climb(progress, _LONG_REACH, Effort(), 0)
+    elif instance.rate_bps.size <= _LARGE_MJL:
+        _climb(progress, _SHORT_REACH, Effort(solutions=1), _CLEAR_GAIN)
     _prove(progress)
     return progress.answer()
 

@@ -15,9 +15,15 @@ Solver = Literal["highs", "scip"]
 # Looser, and targets that are out of reach come back feasible; 1e-9 gives false infeasibility.
 FEASIBILITY_TOLERANCE = 1e-7
 
+# Tried on 20×50×4: SCIP gains from no restarts and no probing, and HiGHS from no change.
 _SETTINGS: dict[Solver, dict[str, Any]] = {
     "highs": {"mip_feasibility_tolerance": FEASIBILITY_TOLERANCE, "output_flag": False},
-    "scip": {"numerics/feastol": FEASIBILITY_TOLERANCE, "display/verblevel": 0},
+    "scip": {
+        "numerics/feastol": FEASIBILITY_TOLERANCE,
+        "display/verblevel": 0,
+        "presolving/maxrestarts": 0,
+        "propagating/probing/maxprerounds": 0,
+    },
 }
 _LIMITS: dict[Solver, tuple[str, str]] = {
     "highs": ("mip_max_nodes", "mip_max_improving_sols"),
@@ -82,6 +88,10 @@ def maximise(
             abs_gap=FEASIBILITY_TOLERANCE,
             solver_options=_SETTINGS[solver] | limits,
         )
+    if solver == "scip":  # its interface translates the model inside `solve`
+        translation = results.timing_info.timer.get_total_time("create scip model")
+        phases.seconds["build"] += translation
+        phases.seconds["solver"] -= translation
     ending = results.termination_condition.name
     if ending in ("provenInfeasible", "infeasibleOrUnbounded"):
         return Result(solved=False, bound=-math.inf)

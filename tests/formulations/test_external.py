@@ -7,10 +7,11 @@ import psutil
 import pytest
 from scipy.io import savemat
 
+from fairjoule import bench
 from fairjoule.formulations import Context
 from fairjoule.formulations.external import external
 from fairjoule.instances import InputError, load_instance, score
-from support import KNOWN, OPTIMUM, fairjoule, known
+from support import KNOWN, OPTIMUM, known
 
 NAME = "paper-3x4x2-rayleigh-23dbm"
 PRELUDE = "import json, os, subprocess, sys, time; given, wanted = sys.argv[1:3]\n"
@@ -150,8 +151,6 @@ def test_the_shipped_example_runs_in_octave(name):
 
 
 def test_in_a_suite_scripts_are_found_beside_it_and_their_answers_are_checked(tmp_path):
-    from fairjoule import bench
-
     folder = tmp_path / "study"
     folder.mkdir()
     shutil.copy(KNOWN / f"{NAME}.json", folder / "one.json")
@@ -160,7 +159,6 @@ def test_in_a_suite_scripts_are_found_beside_it_and_their_answers_are_checked(tm
         'files = ["one.json"]\nreference = false\n'
         f'formulations = [{{ name = "external", command = ["{sys.executable}", "twice.py"] }}]'
     )
-    assert fairjoule("run", folder / "suite.toml", "--jobs", 1, "--out", "out").returncode == 1
-    (run,) = bench.load("out").itertuples()
+    (run,) = bench.run(folder / "suite.toml", out="out", jobs=1, progress=False).itertuples()
     assert run.status == "invalid"
     assert "RB 0 is given twice" in run.message
