@@ -52,7 +52,7 @@ class PicosModel:
         with self.phases.timing("build"):
             problem, _ = self._problem(target)
             problem.add_constraint((picos.Constant(self.rows.is_ee) | self.lam) == 1)
-        if not self.solver.solve(problem):
+        if not self.solver.solve(problem, duals=False):
             return None
         return Step(problem.value, self.rows.unscaled(np.ravel(self.lam.value), target))
 

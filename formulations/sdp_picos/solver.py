@@ -36,11 +36,12 @@ class Solver:
         what = f"the SDP of {self.blocks} × order {self.order:,} in {self.name}"
         require_memory(self.context, self._peak_bytes(), what, "sdr-lp, which has the same bound")
 
-    def solve(self, problem: Any) -> bool:
-        """Set the values of a problem's variables and duals. False on failure."""
+    def solve(self, problem: Any, *, duals: bool = True) -> bool:
+        """Set the values of a problem's variables, and of its duals if asked. False on failure."""
+        wanted = {"primals": None, "duals": None if duals else False}  # None: even if inexact
         with counted_solve(self.phases, self.context), self.phases.timing("build"):
             try:
-                solution = problem.solve(primals=None, duals=None, **self._settings())
+                solution = problem.solve(**wanted, **self._settings())
             except (ArithmeticError, ValueError):  # a singular Newton system
                 return False
             self.phases.seconds["solver"] += solution.searchTime

@@ -71,7 +71,8 @@ class Solver:
         """Fitted to measured peaks. The dense cone puts a dense block in Clarabel's KKT matrix."""
         if (self.name, self.form) == ("clarabel", "primal"):
             return _IMPORTS_BYTES + 60 * (self.order * (self.order + 1) / 2) ** 2
-        return _IMPORTS_BYTES + 75 * self.order**2
+        per_entry = 75 if self.name == "clarabel" else {"dual": 500, "primal": 1200}[self.form]
+        return _IMPORTS_BYTES + per_entry * self.order**2
 
 
 def _unpack_variables(problem: cp.Problem, data: Any, result: Any) -> bool:
