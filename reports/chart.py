@@ -26,7 +26,7 @@ class Chart:
     `data` has a row a point: `curve`, `x.key` and `value`. It may have `panel`; `quantity`, the
     key of one of several `ys`; a band from `low` to `high`; and the flags `hollow` and `censored`.
     With one of `ys`, panels wrap after three. `looks` picks a curve's (marker, line) by number,
-    and `labels` its text in the legend.
+    and `labels` its text in the legend. A hollow or censored point is not joined to its curve.
     """
 
     name: str
@@ -38,6 +38,7 @@ class Chart:
     kind: Literal["curves", "points", "steps"] = "curves"
     looks: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
+    hollow_means: str = "optimum not proven"
 
 
 MJL = Axis("mjl", "MJL", "log")

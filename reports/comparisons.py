@@ -1,5 +1,7 @@
 """Charts that compare formulations on any runs: time against size, gap against time, profiles."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -69,7 +71,8 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
         "its panel's instances."
     )
     method += UNPROVEN_NOTE * bool(runs.unproven.any()) + pooling(runs)
-    return Chart("gap-time", "Gap against time", method, data, SECONDS, [GAP], "points")
+    chart = Chart("gap-time", "Gap against time", method, data, SECONDS, [GAP], "points")
+    return replace(chart, hollow_means="incomplete")
 
 
 def profile_chart(runs: pd.DataFrame) -> Chart:

@@ -19,6 +19,7 @@ _LEGEND_CHARACTERS = 76  # across a column
 _HANDLE_CHARACTERS = 9
 _LINEAR_BELOW = 0.1  # on a symlog axis, so that a gap of 0 has a place
 _DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan, "hollow": False, "censored": False}
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "markersize": 4, "linestyle": "none"}
 _UP = [(0, 0), (0, 1), (-0.25, 0.6), (0.25, 0.6), (0, 1), (0, 0), (-0.25, 0), (0.25, 0)]
 _ARROW: dict[str, Any] = {"marker": Path(_UP), "markersize": 12, "linestyle": "none"}
 
@@ -30,6 +31,7 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
     looks = {name: _look(chart, name, n) for n, name in enumerate(data.curve.unique())}
     entries = {chart.labels.get(name, name): style for name, style in looks.items()}
     entries |= {"stopped unfinished": _ARROW} if data.censored.any() else {}
+    entries |= {chart.hollow_means: _HOLLOW | {"marker": "o"}} if data.hollow.any() else {}
     longest = max(len(label(name)) for name in entries) + _HANDLE_CHARACTERS
     legend_columns = max(1, _LEGEND_CHARACTERS // longest)
     cells = [(y, panel) for y in chart.ys for panel in data.panel.unique()]
@@ -60,19 +62,19 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, style: dict[
     x = points[chart.x.key].to_numpy(float) * chart.x.factor
     value, low, high = points[["value", "low", "high"]].to_numpy(float).T * y.factor
     hollow, stopped = points[["hollow", "censored"]].to_numpy(bool).T
-    known, colour = ~stopped, style["color"]
+    known, colour = ~stopped & ~hollow, style["color"]
     if chart.kind == "steps":
         axes.plot(x, value, drawstyle="steps-post", markevery=(0.1, 0.3), **style)
         return
-    axes.plot(x[known], value[known], markevery=list(~hollow[known]), **style)
+    axes.plot(x[known], value[known], **style)
     if chart.kind == "points" or known.sum() == 1:
         axes.vlines(x, low, high, color=colour, linewidth=0.6)
     else:
         axes.fill_between(x[known], low[known], high[known], color=colour, alpha=0.14, linewidth=0)
     if hollow.any():
-        axes.plot(x[hollow], value[hollow], **style, mfc="white")[0].set_linestyle("none")
+        axes.plot(x[hollow], value[hollow], **(style | _HOLLOW))
     if stopped.any():
-        axes.plot(x[stopped], value[stopped], color=colour, **_ARROW)
+        axes.plot(x[stopped], value[stopped], color=colour, clip_on=False, **_ARROW)
 
 
 def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
@@ -88,8 +90,8 @@ def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
         if y.limits is not None:
             axes.set_ylim(y.limits)
         elif y.scale == "symlog":
-            axes.set_ylim(-0.2 * _LINEAR_BELOW, max(1, 2 * axes.dataLim.y1))
-        _ticks(axes.yaxis, y, most=6)
+            axes.set_ylim(-0.2 * _LINEAR_BELOW, max(1, 2 * y.factor * chart.data.value.max()))
+        _ticks(axes.yaxis, y, most=7)
         axes.set_ylabel(y.label)
     _ticks(grid[0, 0].xaxis, chart.x, most=7 if across == 1 else 4)
     for number in range(len(ys), grid.size):
@@ -108,7 +110,13 @@ def _ticks(line: Any, axis: Axis, most: int) -> None:
     elif axis.scale == "linear":
         line.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
     line.set_minor_locator(ticker.NullLocator())
-    line.set_major_formatter(lambda value, _: f"{round(value, 12) + 0.0:g}".replace("-", "−"))
+    line.set_major_formatter(lambda value, _: _tick_text(value, short=axis.scale == "log"))
+
+
+def _tick_text(value: float, *, short: bool) -> str:
+    if short and 1e3 <= value < 1e6:
+        return f"{value / 1e3:g}k"
+    return f"{round(value, 12) + 0.0:g}".replace("-", "−")
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:

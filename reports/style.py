@@ -19,6 +19,7 @@ _LONGEST_LABEL = 64  # what fits across a column
 # Okabe and Ito's colours. The three lengths share no factor, so looks are slow to repeat.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv<>PXp*"
+_MARKER_SIZES = (4.2, 2.8, 2.4, 2.8)  # falling, so that the first curves show where they coincide
 _LINES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2.5)))
 _SETTINGS: dict[Any, Any] = {
     "font.family": _FONTS,
@@ -41,7 +42,6 @@ _SETTINGS: dict[Any, Any] = {
     "legend.handletextpad": 0.4,
     "legend.labelspacing": 0.2,
     "lines.linewidth": 0.9,
-    "lines.markersize": 3,
     "lines.markeredgewidth": 0.6,
     **{f"{axis}tick.labelsize": 7.5 for axis in "xy"},
     **{f"{axis}tick.major.{key}": 2 for axis in "xy" for key in ("size", "pad")},
@@ -76,6 +76,7 @@ def look(marker: int, line: int) -> dict[str, Any]:
     return {
         "color": _COLOURS[marker % len(_COLOURS)],
         "marker": _MARKERS[marker % len(_MARKERS)],
+        "markersize": _MARKER_SIZES[min(marker, len(_MARKER_SIZES) - 1)],
         "linestyle": _LINES[line % len(_LINES)],
     }
 

@@ -60,40 +60,68 @@ _TIME_DRAWS = (FEWEST_DRAWS, FEWEST_DRAWS)
 ONE_PERCENT = Claim(
     "the gap is about 1% at 31 dBm",
     "the gap at 3×4×2 and 31 dBm is under 2%",
-    *(operator.lt, 0.02, "share", formats.percent, _GAP_DRAWS),
+    operator.lt,
+    0.02,
+    "share",
+    formats.percent,
+    _GAP_DRAWS,
 )
 GAP_SHRINKS = Claim(
     "the gap shrinks with power",
     "at 3×4×2, the gap at 33 dBm minus that at 19 dBm is under 0",
-    *(operator.lt, 0, "share", formats.percent),
+    operator.lt,
+    0,
+    "share",
+    formats.percent,
 )
 FAIRNESS = Claim(
     "Jain's index exceeds 0.9",
     "at 3×4×2, its least mean over the powers is above 0.9",
-    *(operator.gt, 0.9, "index", formats.index),
+    operator.gt,
+    0.9,
+    "index",
+    formats.index,
 )
 LEVELS_HELP = Claim(
     "minimum EE rises with L",
     "at 5×10, L = 8 minus L = 2, averaged over the powers, is above 0 kbit/J",
-    *(operator.gt, 0, "bit/J", _kilobits),
+    operator.gt,
+    0,
+    "bit/J",
+    _kilobits,
 )
 EFFECT_SHRINKS = Claim(
     "that effect shrinks with power",
     "the size of L's effect at 31 dBm minus that at 19 dBm is under 0 kbit/J",
-    *(operator.lt, 0, "bit/J", _kilobits),
+    operator.lt,
+    0,
+    "bit/J",
+    _kilobits,
 )
 ORDER = Claim(
     "runtime is of order at most 3.5",
     "the exponent in MJL of one dense cone's time per SDP solve is at most 3.5",
-    *(operator.le, 3.5, "exponent", formats.digits, _TIME_DRAWS),
+    operator.le,
+    3.5,
+    "exponent",
+    formats.digits,
+    _TIME_DRAWS,
 )
 NEAR_OPTIMAL = Claim(
     "the method is near-optimal in general",
     "at 31 dBm, the larger of the gaps at 4×8×4 and 5×10×4 is under 5%",
-    *(operator.lt, 0.05, "share", formats.percent, _GAP_DRAWS),
+    operator.lt,
+    0.05,
+    "share",
+    formats.percent,
+    _GAP_DRAWS,
 )
 PROHIBITIVE = Claim(
     "the exact optimum is prohibitive",
     "at 5×10×8, the geometric mean of milp's time over sdr's is above 1",
-    *(operator.gt, 1, "ratio", formats.digits, _TIME_DRAWS),
+    operator.gt,
+    1,
+    "ratio",
+    formats.digits,
+    _TIME_DRAWS,
 )

@@ -79,7 +79,9 @@ def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
 def order_of_a_solve(runs: pd.DataFrame) -> Evidence:
     """The exponent of the time per SDP solve."""
     fit = fit_exponent(runs, seconds_per_solve(runs))
-    return Evidence(fit.exponent, fit.span)
+    if math.isnan(fit.exponent.value):
+        return Evidence(fit.exponent, doubt=fit.span)
+    return Evidence(fit.exponent, note=fit.span)
 
 
 def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:

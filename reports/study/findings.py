@@ -8,7 +8,7 @@ import pandas as pd
 from ..formats import MISSING, percent, plural
 from ..table import UNPROVEN
 from ..terminal import plain, wrapped
-from . import beyond, paper
+from . import beyond, runtime
 from .audit import METHOD, Judgement, audit_table
 from .claims import FAILS, HOLDS, INCONCLUSIVE
 
@@ -47,9 +47,9 @@ def _listed(items: list[str]) -> str:
 
 def beyond_the_claims(runs: pd.DataFrame) -> dict[str, list[str]]:
     """What the other experiments show, as far as they have run."""
-    fits = paper.runtime_fits(runs).items()
+    fits = runtime.fits(runs).items()
     findings = {
-        "Runtime exponents": [f"{n}: {paper.exponent_text(fit)}, {fit.span}." for n, fit in fits],
+        "Runtime exponents": [f"{runtime.described(name, fit)}; {fit.span}." for name, fit in fits],
         "The largest sizes": _at_the_largest_size(beyond.gaps_table(runs).data),
         "The bound": _on_bounds(beyond.paired_bounds(runs)),
     }

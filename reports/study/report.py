@@ -16,7 +16,7 @@ from ..failures import failures_table
 from ..formats import plural
 from ..outcomes import classified
 from ..summary import BY_SCENARIO, summarise, summary_table, times_table
-from . import beyond, findings, paper
+from . import beyond, findings, paper, runtime
 from .audit import METHOD, audit, audit_table, claims_json
 from .design import SUITES, chosen
 
@@ -27,8 +27,8 @@ CHARTS = {
     "fig1": paper.fig1,
     "fig2": paper.fig2,
     "fig3": paper.fig3,
-    "fig4": paper.fig4,
-    "dense-cone": paper.dense_cone,
+    "fig4": runtime.fig4,
+    "dense-cone": runtime.dense_cone_chart,
     "gap-time": beyond.gap_time_chart,
     "size": beyond.size_chart,
     "dimensions": beyond.dimensions_chart,
@@ -79,7 +79,7 @@ def study_document(study: Study) -> tuple[Document, str]:
         charts=[chart(runs) for chart in CHARTS.values()],
         tables=[
             audit_table(judgements),
-            paper.exponents_table(runs),
+            runtime.exponents_table(runs),
             beyond.gaps_table(runs),
             beyond.bounds_table(runs),
             summary_table(_of(runs, "gap-time"), "gap-time", "Every formulation, run alone"),

@@ -8,10 +8,9 @@ from ... import bench
 from ...bench.folder import STORE, OutputFolder
 from ...bench.plan import make_plan
 from ...bench.results import any_broke
-from ...bench.suite import load_suite
+from ...bench.settings import Settings
 from ...instances import InputError
 from ...instances.disk import StrPath
-from ...instances.values import whole
 from ..document import publish
 from .design import SUITES
 from .report import OUTPUTS, QUICK_MARK, RUNS, is_study, read_study, study_document
@@ -46,13 +45,11 @@ def reproduce(out: StrPath, *, quick: bool = False, jobs: int | None = None) -> 
 
 def _validate(folder: OutputFolder, quick: bool, jobs: int | None) -> None:
     """Refuse now what would otherwise end the study after many minutes."""
-    if jobs is not None:
-        whole("jobs", jobs, least=1)
     if (folder.path / STORE).exists():
         raise InputError(f"{folder.path}: is a result folder; give the study another with --out")
     if quick and is_study(folder.path) and not (folder.path / QUICK_MARK).exists():
         raise InputError(f"{folder.path}: holds a full study; give --quick another with --out")
     folder.check_free(OUTPUTS)
     for name in SUITES:
-        make_plan(load_suite(f"study/{name}"), [], None, max_draws=1, alone=False)
+        make_plan(f"study/{name}", None, Settings(draws=1, jobs=jobs))
         OutputFolder(folder.path / RUNS / name).check_free(["results.csv", "report.html"])

@@ -1,0 +1,81 @@
+import json
+import shutil
+import sqlite3
+from unittest import mock
+
+import pandas as pd
+import pytest
+
+from fairjoule import bench
+from fairjoule.cli.entry import main
+from fairjoule.reports.study import design
+from support import known
+
+INSTANCES = ("paper-3x4x2-flat-31dbm", "paper-3x4x2-rayleigh-23dbm")
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """Result folders with one instance each."""
+    root = tmp_path_factory.mktemp("results")
+    for name in INSTANCES:
+        bench.run(known(name), "exhaustive", out=root / name, jobs=1, progress=False)
+    return [str(root / name) for name in INSTANCES]
+
+
+def test_report_merges_folders(folders, tmp_path, capsys):
+    assert main(["report", *folders, "--out", str(tmp_path)]) == 0
+    assert str(tmp_path / "report.html") in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "tables/times-overall.csv").runs.tolist() == [2]
+
+
+@pytest.mark.parametrize("command", ["report", "compare"])
+def test_a_folder_without_results_is_bad_input(command, folders, tmp_path, capsys):
+    assert main([command, folders[0], str(tmp_path)]) == 2
+    assert "is not a result folder" in capsys.readouterr().err
+
+
+def test_compare_fails_only_where_proven_optima_differ(folders, tmp_path, capsys):
+    copy = shutil.copytree(folders[0], tmp_path / "copy")
+    assert main(["compare", folders[0], str(copy)]) == 0
+    store = sqlite3.connect(copy / "results.sqlite", isolation_level=None)
+    columns = ("min_ee", "upper_bound", "proven_bound")
+    store.execute("UPDATE runs SET " + ", ".join(f"{name} = {name} * 1.001" for name in columns))
+    store.close()
+    assert main(["compare", folders[0], str(copy)]) == 1
+    assert "Proven optima differ" in capsys.readouterr().out
+
+
+@pytest.fixture
+def one_suite():
+    """The study cut down to one draw of Figure 1."""
+    with mock.patch.dict(design.SUITES, {"fig1": design.Shortcut(1)}, clear=True):
+        yield
+
+
+def test_reproduce_runs_a_study_that_report_redraws(one_suite, folders, tmp_path, capsys):
+    out = tmp_path / "study"
+    assert main(["reproduce", "--quick", "--jobs", "1", "--out", str(out)]) == 0
+    assert "Claim: the gap is about 1% at 31 dBm" in capsys.readouterr().out
+    claims = json.loads((out / "claims.json").read_text())
+    runs = bench.load(out / "runs" / "fig1").query("max_power_dbm == 31 and channel == 'flat'")
+    value = runs.set_index("formulation").min_ee
+    assert claims[0]["estimate"] == pytest.approx(1 - value["sdr"] / value["exhaustive"])
+    assert {claim["verdict"] for claim in claims} == {"inconclusive"}
+
+    assert main(["report", str(out), "--out", str(tmp_path / "again")]) == 0
+    for name in ("claims.json", "figures/fig1.pdf", "report.html"):
+        assert (tmp_path / "again" / name).read_bytes() == (out / name).read_bytes()
+
+    assert main(["report", str(out), folders[0]]) == 2
+    (out / "runs" / "quick").unlink()
+    assert main(["reproduce", "--quick", "--out", str(out)]) == 2
+    assert "holds a full study" in capsys.readouterr().err
+
+
+def test_reproduce_refuses_before_it_runs_anything(tmp_path, capsys):
+    assert main(["reproduce", "--jobs", "0", "--out", str(tmp_path)]) == 2
+    (tmp_path / "claims.json").write_text("mine")
+    assert main(["reproduce", "--out", str(tmp_path)]) == 2
+    assert "claims.json: was not written by fairjoule" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["claims.json"]

@@ -1,0 +1,34 @@
+from unittest import mock
+
+import pandas as pd
+
+from fairjoule.reports import drawing
+from fairjoule.reports.chart import GAP, SECONDS, Chart
+from fairjoule.reports.style import label
+
+
+def figure_of(data, **given):
+    with mock.patch.object(drawing, "exported", lambda figure, _: figure):
+        return drawing.draw(Chart("c", "", "", pd.DataFrame(data), SECONDS, [GAP], **given))["pdf"]
+
+
+def test_every_point_of_every_panel_is_in_view():
+    data = {"panel": list("abcd"), "curve": "x", "seconds": [1e-4, 1, 9, 60]}
+    figure = figure_of(data | {"value": [0, 0.01, 0.2, 1]}, kind="points")
+    shown = [axes for axes in figure.axes if axes.get_visible()]
+    assert [axes.get_title() for axes in shown] == list("abcd")
+    for axes in shown:
+        ((x, y),) = axes.lines[0].get_xydata()
+        assert axes.viewLim.contains(x, y)
+
+
+def test_censored_and_unproven_points_are_off_the_line_and_in_the_legend():
+    flags = {"censored": [False, False, True, False], "hollow": [False, False, False, True]}
+    figure = figure_of({"curve": "_x", "seconds": [1, 2, 3, 4], "value": 0.5, **flags})
+    assert list(figure.axes[0].lines[0].get_xdata()) == [1, 2]
+    entries = [text.get_text().strip() for text in figure.legends[0].texts]
+    assert entries == ["_x", "stopped unfinished", "optimum not proven"]
+
+
+def test_names_that_the_fonts_lack_stay_distinct():
+    assert label("é功") == "é[U+529F]"
