@@ -13,6 +13,7 @@ _FIRST_STAGES = ((10, 0.2), (10, 0.2), (15, 0.1), (20, 0.03), (30, 0.01))
 _LATER_STAGES = ((15, 0.02), (30, 0.007), (30, 0.002))
 _MILD_SURCHARGE = 0.8  # in steps: it damps the prices without biasing them much
 _HARSH_SURCHARGE = 2.5
+_REST = 9  # rounds; in a squeeze, it is mostly those who collide that move
 
 
 class Bargainer:
@@ -51,7 +52,7 @@ class Bargainer:
     def squeeze(self, target: float) -> Plan | None:
         """`squeeze` from the best prices."""
         market = self.market
-        return squeeze(market, target, market.everything, self.best_prices, self.wishes, rounds=80)
+        return squeeze(market, target, market.everything, self.best_prices, self.wishes, rounds=120)
 
 
 def squeeze(
@@ -62,5 +63,6 @@ def squeeze(
     The one that works is about what the users can afford to waste, which is not known beforehand.
     """
     steps = np.geomspace(0.003, 0.15, rounds)
-    result = market.haggle(target, allowed, prices.copy(), wishes.copy(), steps, _HARSH_SURCHARGE)
+    state = prices.copy(), wishes.copy()
+    result = market.haggle(target, allowed, *state, steps, _HARSH_SURCHARGE, _REST)
     return result if isinstance(result, Plan) else None

@@ -77,12 +77,12 @@ class Market:
         wishes: Wishes,
         steps: Floats,
         surcharge: float,
+        rest: int = 0,
     ) -> Plan | Floats:
         """Move prices and wishes in place. Returns a plan at the target, or the mean prices."""
         with self.phases.timing("solver"):
-            mean = haggle(
-                self.cell, target, allowed, steps, surcharge, prices, wishes.values, wishes.bundles
-            )
+            state = prices, wishes.values, wishes.bundles
+            mean = haggle(self.cell, target, allowed, steps, surcharge, rest, *state)
         self.check_time()
         return wishes.as_plan(target) or np.ceil(mean)
 

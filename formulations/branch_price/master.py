@@ -38,10 +38,15 @@ class Cover:
         _, rows = np.unique(self.users, return_index=True)
         return Wishes(self.values[rows], self.bundles[rows].astype(np.int64))
 
+    def by_user(self, weights: Floats) -> Floats:
+        """(M, J) the total weight of a user's bundles that hold an RB."""
+        totals = np.zeros((len(self.user_prices), len(self.rb_prices)))
+        np.add.at(totals, self.users, weights[:, None] * (self.bundles != NONE))
+        return totals
+
     def contest(self) -> Floats:
         """(M, J) the lesser of a user's share of an RB and the other users' share."""
-        share = np.zeros((len(self.user_prices), len(self.rb_prices)))
-        np.add.at(share, self.users, self.shares[:, None] * (self.bundles != NONE))
+        share = self.by_user(self.shares)
         return np.minimum(share, share.sum(axis=0) - share)
 
 

@@ -85,7 +85,7 @@ def _hold_auctions(market: Market, bracket: Bracket, hope: float) -> None:
 def _close_gap(market: Market, bracket: Bracket) -> None:
     """Settle the least improvement; after each success, leap halfway to the bound."""
     bargainer = Bargainer(market)
-    ceiling, misses, leap = math.inf, 0, False
+    ceiling, misses, leap, probe_nodes = math.inf, 0, False, _PROBE_NODES
     while bracket.is_open:
         target = bracket.halfway(ceiling, _BARGAIN_GAP) if leap else bracket.next_target
         decisive = target == bracket.next_target
@@ -95,13 +95,13 @@ def _close_gap(market: Market, bracket: Bracket) -> None:
         result = attempt(target)
         misses += result is None
         if result is None and misses >= _MISSES_BEFORE_TREE:
-            result = _branch(bargainer, bracket, target, math.inf if decisive else _PROBE_NODES)
-            ceiling = target if result is None else ceiling
+            result = _branch(bargainer, bracket, target, math.inf if decisive else probe_nodes)
+            ceiling = target if result is None else ceiling  # too hard: most likely out of reach
         if result is not None:
             bracket.record(target, result)
-        leap = isinstance(result, Plan) or (result is None and misses == 1)
-        if bracket.best.value >= ceiling or decisive:
-            ceiling = math.inf
+        if ceiling < math.inf and (decisive or bracket.best.value >= ceiling):
+            ceiling, probe_nodes = math.inf, 2 * probe_nodes
+        leap = isinstance(result, Plan) or (result is None and misses != _MISSES_BEFORE_TREE - 1)
         _tighten(bargainer, bracket)
 
 

@@ -15,6 +15,7 @@ from .plans import Plan, Proof, Wishes, leaf
 _SEED_ROUNDS = 20  # of small subgradient steps, whose bundles are the first columns
 _SEED_STEP = 0.003
 _SQUEEZE_ROUNDS = 25
+_LEAST_SAVING = 0.01  # so that shares and prices decide where all counts are whole
 
 
 class Open(NamedTuple):
@@ -48,7 +49,7 @@ class Tree:
             if isinstance(node, Plan):
                 return node
             if isinstance(node, Open):
-                user, rb = divmod(int(np.argmax(node.cover.contest() * node.prices)), len(prices))
+                user, rb = _branching_pair(node)
                 proof.update(user=user, rb=rb, reserved={}, forbidden={})
                 pending.append((proof["forbidden"], _forbid(allowed, user, rb), node.prices))
                 pending.append((proof["reserved"], _reserve(allowed, user, rb), node.prices))
@@ -86,6 +87,19 @@ class Tree:
             allowed = _reserve(allowed, node.cover.users[heaviest], taken[heaviest])
             node = self._relax(allowed, node.prices)
         return node if isinstance(node, Plan) else None
+
+
+def _branching_pair(node: Open) -> tuple[int, int]:
+    """A user and an RB that it shares: a dear one, which lets some user do with fewer RBs.
+
+    The LP is weakest where it gives a user a fractional count of RBs.
+    """
+    cover, taken = node.cover, node.cover.bundles != NONE
+    sizes = taken.sum(axis=1)
+    shorter = np.bincount(cover.users, cover.shares * sizes)[cover.users] - sizes
+    saving = cover.by_user(cover.shares * shorter).clip(0).sum(axis=0)  # (J,) in RBs
+    merit = cover.contest() * (saving + _LEAST_SAVING) * node.prices
+    return divmod(int(np.argmax(merit)), len(node.prices))
 
 
 def _forbid(allowed: Flags, user: int, rb: int) -> Flags:

@@ -3,12 +3,11 @@
 from functools import cache
 
 import numpy as np
-from numba.core import event
 
 from ...instances import Instance
 from ..api import Context
+from ..blocks.compilation import announced
 from ..blocks.matching import bottleneck_assignment
-from .compiled import Announcer
 from .market import Market
 from .master import Master
 
@@ -27,7 +26,7 @@ def warm_up() -> None:
     )
     market, prices = Market(instance, Context()), np.ones(1)
     wishes = market.no_wishes()
-    with event.install_listener("numba:compile", Announcer()):
+    with announced("branch-price"):
         hope, plan = market.count_and_deal()
         market.too_few_rbs(hope)
         market.auction(hope, plan, prices, bids=1)

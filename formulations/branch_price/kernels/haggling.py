@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....instances.values import Floats
-from ..compiled import kernel
+from ..compiled import inner, kernel
 from .cell import NONE, Cell, Flags, Ints
 from .pricing import QUICK, cheapest_bundle
 
@@ -19,6 +19,7 @@ def haggle(
     allowed: Flags,
     steps: Floats,
     surcharge: float,
+    rest: int,
     prices: Floats,
     values: Floats,
     bundles: Ints,
@@ -26,7 +27,8 @@ def haggle(
     """In each round every user moves to its cheapest bundle, and then prices follow demand.
 
     There is a round for each of `steps`, the share by which a price moves. A user pays
-    `surcharge` such steps more for each other user on an RB.
+    `surcharge` such steps more for each other user on an RB. One that shares no RB sits out
+    `rest` rounds between its moves.
 
     Updates the last three arrays: each user's row of `bundles` is worth its entry of `values`.
     Ends early once the bundles are disjoint. Returns the mean prices, which approach the LP's.
@@ -37,16 +39,18 @@ def haggle(
     for user in range(users):
         for rb in range(rbs):
             demand[rb] += bundles[user, rb] != NONE
-    for step in steps:
+    for turn in range(len(steps)):
+        step = steps[turn]
         for user in range(users):
-            bundle, paid = bundles[user], 0.0
+            bundle, paid, served = bundles[user], 0.0, values[user] >= target
+            if served and (turn + user) % (rest + 1) > 0 and not _overlaps(bundle, demand):
+                continue
             for rb in range(rbs):
                 demand[rb] -= bundle[rb] != NONE
                 asked[rb] = np.ceil(
                     prices[rb] + surcharge * step * demand[rb] * (prices[rb] + _LIFT)
                 )
                 paid += asked[rb] * (bundle[rb] != NONE)
-            served = values[user] >= target
             cutoff = paid if served else np.inf
             _, value = cheapest_bundle(
                 cell, target, user, asked, allowed[user], cutoff, 0.0, QUICK, offer
@@ -68,3 +72,11 @@ def haggle(
             prices[rb] *= MEAN_PRICE * rbs / total
             mean[rb] += prices[rb] / len(steps)
     return mean
+
+
+@inner
+def _overlaps(bundle: Ints, demand: Floats) -> bool:
+    shared = False
+    for rb in range(len(bundle)):
+        shared |= (bundle[rb] != NONE) & (demand[rb] > 1)
+    return shared

@@ -7,7 +7,9 @@ from ..compiled import inner
 from .bounds import fill_curve, toll_tables, whole_rb_table
 from .cell import NONE, ZERO, Flags, Ints
 
-PRICE, LOAD, SURPLUS, BOUND, ORIGIN = range(5)  # the columns of a partial bundle
+# The columns of a partial bundle. Going from the best gain down, some cheapest bundle never raises
+# its level, and never takes an RB that costs as much as one it left: hence CEILING and BARRED.
+PRICE, LOAD, SURPLUS, CEILING, BARRED, BOUND, ORIGIN = range(7)
 _SAME_LOAD = 1e-14  # one load, summed in different orders
 _CUT_HALVINGS = 10
 _UNITS_PER_RB = 2  # times the root of the beam's width: a wider beam repays a finer table
@@ -34,11 +36,12 @@ def sweep(
     rbs, choices = len(prices), len(load) + 1  # choice 0 leaves the RB; choice l + 1 is level l
     tolls, net, order = toll_tables(surplus, load, prices)
     curves, corners = np.empty((len(tolls), rbs + 1, 3)), np.empty(len(tolls), np.int64)
-    beam, grown = np.empty((width, 5)), np.empty((width * choices, 5))
+    beam, grown = np.empty((width, BOUND)), np.empty((width * choices, ORIGIN + 1))
     stairs = np.empty((width * choices, 2))
     origin = np.empty((rbs, width), np.int32)  # parent · choices + choice
     step, head = np.empty((choices, 3)), np.empty(choices, np.int64)
     beam[0, PRICE] = beam[0, LOAD] = beam[0, SURPLUS] = 0.0
+    beam[0, CEILING], beam[0, BARRED] = choices, np.inf
     size, unexplored = 1, np.inf
     steps = min(int(rbs * _UNITS_PER_RB * np.sqrt(width)), _MOST_UNITS) + 1
     unit = (1 - tolls[0]) / steps
@@ -46,7 +49,10 @@ def sweep(
     for rb in range(rbs):
         for row in range(len(tolls)):
             corners[row] = fill_curve(net[row], order[row], prices, rb + 1, curves[row])
-        useful = _list_steps(surplus[rb], load, prices[rb], step, head)
+        useful, highest = _list_steps(surplus[rb], load, prices[rb], step, head), 0.0
+        for parent in range(size):
+            highest = max(highest, beam[parent, CEILING] * (prices[rb] < beam[parent, BARRED]))
+        useful = min(useful, int(highest) + 1)
         count = stair_count = ZERO
         while True:
             choice, gained = NONE, -1.0  # merge the choices' lists by falling surplus
@@ -59,6 +65,9 @@ def sweep(
                 break
             parent = head[choice]
             head[choice] += 1
+            ceiling, barred = beam[parent, CEILING], beam[parent, BARRED]
+            if choice > 0 and (choice > ceiling or prices[rb] >= barred):
+                continue
             paid = beam[parent, PRICE] + step[choice, PRICE]
             used = beam[parent, LOAD] + step[choice, LOAD]
             if used > 1 or paid >= cutoff - slack:
@@ -78,6 +87,8 @@ def sweep(
             if climbed > 0:
                 grown[count, PRICE], grown[count, LOAD], grown[count, SURPLUS] = paid, used, gained
                 grown[count, BOUND], grown[count, ORIGIN] = bound, parent * choices + choice
+                grown[count, CEILING] = choice if choice > 0 else ceiling
+                grown[count, BARRED] = barred if choice > 0 else min(barred, prices[rb])
                 count, stair_count = count + 1, climbed
         size, dropped = _narrow(grown, count, beam, origin[rb])
         unexplored = min(unexplored, dropped)

@@ -56,7 +56,7 @@ def cheapest_bundle(
     offered, levels = np.empty(len(rbs)), np.empty(len(rbs), np.int64)
     for slot in range(len(rbs)):
         offered[slot], levels[slot] = prices[rbs[slot]], NONE
-    widest = _SWEEP_BYTES // (4 * len(rbs) + 56 * (surplus.shape[1] + 2))
+    widest = _SWEEP_BYTES // (4 * len(rbs) + 72 * (surplus.shape[1] + 2))
     beam, bound = min(_FIRST_WIDTH, widest), 0.0
     while True:
         unexplored, cutoff = sweep(

@@ -1,0 +1,138 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from bundles import RADIO, goods, proven_optimum, random_instance
+from fairjoule.formulations import Context
+from fairjoule.formulations.blocks.compilation import announced
+from fairjoule.formulations.branch_price import branch_price
+from fairjoule.formulations.exhaustive import exhaustive
+from fairjoule.instances import Instance, Scenario, score
+from fairjoule.instances.certificate import verify_certificate
+from support import OPTIMUM, brute_force, known, names, tiny_instances
+
+
+class Countdown(Context):
+    """A clock that runs out after so many readings."""
+
+    def __init__(self, readings, **options):
+        super().__init__(**options)
+        self.readings = readings
+
+    def time_left(self):
+        self.readings -= 1
+        return 100.0 if self.readings >= 0 else 0.0
+
+
+@pytest.mark.parametrize("name", OPTIMUM)
+def test_each_known_optimum_is_found_and_certified(name):
+    assert proven_optimum(known(name)) == pytest.approx(OPTIMUM[name], rel=2e-6)
+
+
+@given(tiny_instances())
+def test_it_agrees_with_enumeration(instance):
+    assert proven_optimum(instance) == pytest.approx(brute_force(instance), rel=1e-6)
+
+
+def test_it_agrees_with_exhaustive_search_on_random_instances():
+    for seed in range(200):
+        instance = random_instance(seed, max_users=4, max_rbs=7, max_levels=3)
+        optimum = score(instance, exhaustive(instance, Context()).allocation).min_ee
+        assert proven_optimum(instance) == pytest.approx(optimum, rel=1e-6), seed
+
+
+@pytest.mark.parametrize("name", names("goods"))
+def test_it_branches_where_the_lp_is_too_weak(name):
+    certificate = branch_price(known(name), Context()).certificate
+    assert set(certificate) == {"target", "user", "rb", "reserved", "forbidden"}
+    assert json.loads(json.dumps(certificate)) == certificate
+
+
+def test_an_optimum_of_zero_comes_with_a_hall_violator():
+    answer = branch_price(
+        goods([[1, 1, 1, 1], [1, 1, 0, 0], [0, 1, 0, 0], [1, 0, 0, 0]]), Context()
+    )
+    assert answer.upper_bound == 0
+    assert answer.certificate == {"target": 0, "prices": [1, 1, 0, 0]}
+
+
+def test_identical_rbs_are_settled_by_counting():
+    # 120 goods worth 1, 2 and 3 to the three users: 66 + 33 + 22 would be one too many.
+    instance = goods(np.outer([1, 2, 3], np.ones(120)))
+    assert proven_optimum(instance) == pytest.approx(65)
+    assert branch_price(instance, Context()).certificate["prices"] == [1] * 120
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [{"radius_m": 500}, {"radius_m": 3000}, {"max_power": "-10dBm"}, {"level_spacing": "db"}],
+    ids=["plain", "very-weak-user", "very-low-power", "uneven-levels"],
+)
+def test_users_may_need_dozens_of_rbs(parameters):
+    scenario = Scenario(users=10, rbs=100, levels=8, lowest_level=0.005, **parameters)
+    assert proven_optimum(scenario.draw(0)) > 0
+
+
+@pytest.mark.parametrize("gain", [1e-300, 1e-30, 1e200])
+def test_the_scale_of_the_gains_does_not_matter(gain):
+    instance = Instance(
+        gain * np.array([[3, 1, 2, 1], [3, 2, 1, 1]]),
+        power_levels_w=[0.02, 0.1],
+        max_power_w=0.2,
+        circuit_power_w=0.3,
+        **RADIO,
+    )
+    assert proven_optimum(instance) == pytest.approx(brute_force(instance), rel=1e-6, abs=0)
+
+
+def test_the_answer_does_not_depend_on_the_seed_or_on_earlier_calls():
+    instance = known("goods-feige-sapir-tauber")
+    first, second = (branch_price(instance, Context(seed=seed)) for seed in (1, 2))
+    assert (first.allocation, first.certificate) == (second.allocation, second.certificate)
+
+
+def test_reports_only_improve_and_end_at_the_answer():
+    instance, reports = known("goods-needs-branching-2"), []
+    answer = branch_price(instance, Context(on_report=reports.append))
+    values = [score(instance, report.allocation).min_ee for report in reports]
+    bounds = [report.upper_bound for report in reports]
+    assert values == sorted(values) and values[0] < values[-1]
+    assert bounds == sorted(bounds, reverse=True)
+    assert (reports[-1].allocation, bounds[-1]) == (answer.allocation, answer.upper_bound)
+
+
+@pytest.mark.parametrize("readings", [0, 1, 2, 4, 8, 16, 32, 64])
+def test_at_any_time_limit_the_answer_is_feasible_and_its_bound_certified(readings):
+    name = "goods-feige-sapir-tauber"
+    answer = branch_price(known(name), Countdown(readings))
+    assert answer.timed_out
+    assert score(known(name), answer.allocation).feasible
+    assert answer.upper_bound >= OPTIMUM[name]
+    assert verify_certificate(known(name), answer.certificate).outcome == "proven"
+
+
+def test_cached_kernels_load_without_a_word():
+    branch_price(goods([[1]]), Context())
+    script = "from fairjoule.formulations.branch_price.warm_up import warm_up; warm_up()"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_no_instance_compiles_anything_after_the_first_call(caplog):
+    branch_price(goods([[1]]), Context())
+    caplog.clear()
+    transposed = Instance(
+        np.asfortranarray(known("goods-needs-branching-1").gain),
+        power_levels_w=np.full((2, 4), 1e-12).T,
+        max_power_w=1,
+        circuit_power_w=1,
+        **RADIO,
+    )
+    with announced("this test"):
+        for instance in (transposed, *map(known, names("goods", "edge"))):
+            branch_price(instance, Context())
+    assert not caplog.records
