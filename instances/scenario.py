@@ -73,8 +73,8 @@ class Scenario(Radio):
             gain = model(drop, fading) if self._own else _rounded(model(drop, fading))
         # "_" sorts after the digits, so longer numbers stay in order too.
         index = "_" * (len(str(draw)) - _DRAW_DIGITS) + str(draw).zfill(_DRAW_DIGITS)
-        meta = {"parameters": self.parameters(), "seed": seed, "draw": draw}
-        return self.instance(gain, f"{self._name()}-s{seed}-d{index}", meta)
+        meta = {"parameters": dict(self._parameters), "seed": seed, "draw": draw}
+        return self.instance(gain, f"{self._name}-s{seed}-d{index}", meta)
 
     def parameters(self) -> dict[str, float | str]:
         """Each parameter but the sizes, as a number or text."""
@@ -106,6 +106,11 @@ class Scenario(Radio):
             rician_k_db=self.rician_k_db,
         )
 
+    @cached_property
+    def _parameters(self) -> dict[str, float | str]:
+        return self.parameters()
+
+    @cached_property
     def _name(self) -> str:
         """The size, channel and budget, then whatever else is not the default."""
         values = self.parameters()

@@ -58,7 +58,7 @@ def vector(name: str, values: Any, *, zero_allowed: bool = False) -> Floats:
     if not plain:
         values = [number(f"{name}[{index}]", value) for index, value in enumerate(values)]
     array = np.array(values, dtype=np.float64) + 0.0  # −0 becomes 0, so that it hashes alike
-    good = np.isfinite(array) & (array >= 0 if zero_allowed else array > 0)
+    good = _allowed(array, zero_allowed)
     if not good.all():
         index = int(good.argmin())
         value = number(f"{name}[{index}]", array[index])
@@ -73,6 +73,10 @@ def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
         raise InputError(f"{name} must be a list with one row for each user, not {brief(rows)}")
     if len(rows) == 0:
         raise InputError(f"{name} is empty")
+    if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.size and rows.dtype.kind in "fiu":
+        array = np.array(rows, dtype=np.float64, order="C") + 0.0
+        if _allowed(array, zero_allowed).all():  # or else row by row, to name the entry at fault
+            return array
     vectors = [vector(f"{name}[{m}]", row, zero_allowed=zero_allowed) for m, row in enumerate(rows)]
     for user, row in enumerate(vectors):
         if len(row) != len(vectors[0]):
@@ -87,3 +91,7 @@ def read_only(array: Floats) -> Floats:
     """The same array, locked against writing."""
     array.flags.writeable = False
     return array
+
+
+def _allowed(array: Floats, zero_allowed: bool) -> NDArray[np.bool_]:
+    return np.isfinite(array) & (array >= 0 if zero_allowed else array > 0)
