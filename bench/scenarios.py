@@ -54,13 +54,13 @@ def _usable(values: dict[str, Any], reserved: Collection[str]) -> dict[str, Any]
 
 
 def _words(values: dict[str, Any]) -> str:
-    words = ""
+    words, implied = "", ["rb_bandwidth_hz"] if values.get("carrier") else []
     for key, value in values.items():
         text = f"{value:.10g}" if isinstance(value, float) else str(value)
         if key == "channel":
             words += f" {text}"
         elif key == "max_power_dbm":
             words += f" {value:.6g}dBm"
-        elif value != DEFAULT_PARAMETERS[key]:
+        elif value != DEFAULT_PARAMETERS[key] and key not in implied:
             words += f" {key}={text}"
     return words

@@ -29,6 +29,7 @@ from . import keeper, usage, wire
 from .claims import claim_of
 
 Reply = dict[str, Any]
+_THREAD_END_SECONDS = 0.05
 _MAX_MESSAGE = 2000  # characters; the log has the whole traceback
 
 
@@ -100,7 +101,7 @@ class Server(logging.Handler):
         os.chdir(job.choice.folder)
         formulation = self.loaded[job.choice.name]
         options = revived(formulation.function, job.choice.options) if job.choice.options else {}
-        threads, measures_peak = threading.active_count(), usage.reset_own_peak()
+        threads, measures_peak = set(threading.enumerate()), usage.reset_own_peak()
         self.send({"event": "started", "cpu_seconds": usage.own_cpu_seconds()})
         context = Context(
             seed=job.seed,
@@ -115,13 +116,23 @@ class Server(logging.Handler):
         except BaseException as error:
             reply = _failure(error, _home(job.choice, formulation))
         reply["solve_seconds"] = time.perf_counter() - start
-        left_behind = usage.has_children() or threading.active_count() > threads
+        has_children = usage.has_children()  # first, so that ended children's time counts
         reply["cpu_seconds"] = usage.own_cpu_seconds() - cpu_start
         reply["resident_bytes"], reply["peak_bytes"] = usage.own_memory(measures_peak)
-        return reply | {"left_behind": left_behind}
+        return reply | {"left_behind": has_children or _threads_remain(threads)}
 
     def _report(self, answer: Answer) -> None:
         self.send({"event": "report", "claim": vars(claim_of(answer))})
+
+
+def _threads_remain(earlier: set[threading.Thread]) -> bool:
+    """Whether a new thread is still there after a moment; a cancelled timer needs one to end."""
+    deadline = time.perf_counter() + _THREAD_END_SECONDS
+    while set(threading.enumerate()) - earlier:
+        if time.perf_counter() > deadline:
+            return True
+        time.sleep(0.0002)
+    return False
 
 
 def _failure(error: BaseException, home: str) -> Reply:
@@ -132,7 +143,10 @@ def _failure(error: BaseException, home: str) -> Reply:
     with contextlib.suppress(Exception):
         traceback.print_exception(error)
     termination = "memory_limit" if isinstance(error, MemoryError) else "error"
-    return {"termination": termination, "message": explain(error, home)[:_MAX_MESSAGE]}
+    # A built-in raises these two with a message for the user, to whom its line means nothing.
+    worded = home == str(FORMULATIONS) and type(error) in (InputError, RuntimeError)
+    message = " ".join(str(error).split()) if worded else explain(error, home)
+    return {"termination": termination, "message": message[:_MAX_MESSAGE]}
 
 
 def _home(choice: Choice, formulation: Formulation) -> str:
