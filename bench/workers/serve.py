@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.api import Answer, Context, Formulation, Skip
+from ...instances import InputError
 from ..job import Job
 from ..plugins.choice import Choice
 from ..plugins.fingerprint import file_hash, library_hash
