@@ -29,7 +29,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs the dask extra: pip install '.[dask]'") from None
+            raise InputError(
+                "--scheduler needs the extra fairjoule[dask]: pip install distributed"
+            ) from None
         try:
             self._client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
