@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
     from ..bench.plan import make_plan
     from ..bench.results import any_broke
     from ..bench.settings import Settings
+    from ..reports.refresh import refreshed_report
     from ..reports.terminal import summary_text
-    from .refresh import refreshed_report
 
     settings = Settings(
         time_limit=args.time_limit,
