@@ -72,7 +72,7 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
     )
     method += UNPROVEN_NOTE * bool(runs.unproven.any()) + pooling(runs)
     chart = Chart("gap-time", "Gap against time", method, data, SECONDS, [GAP], "points")
-    return replace(chart, hollow_means="incomplete")
+    return replace(chart, hollow_means="with failures or skips")
 
 
 def profile_chart(runs: pd.DataFrame) -> Chart:

@@ -35,6 +35,7 @@ class Document:
     suites: Sequence[Mapping[str, Any]]
     other_files: Mapping[str, str | bytes] = field(default_factory=dict)
     stamp: str = ""
+    stressed: Sequence[str] = ()  # words to set in bold in the findings
 
 
 def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:

@@ -56,7 +56,7 @@ def shown(value: float, form: Format) -> str:
 
 def interval(low: float, high: float, form: Format) -> str:
     """As in "[1.2, 3.4]", or a dash where there is none."""
-    return MISSING if math.isnan(low) else f"[{form(low)}, {form(high)}]"
+    return MISSING if math.isnan(low) or math.isnan(high) else f"[{form(low)}, {form(high)}]"
 
 
 def one_line(text: object) -> str:

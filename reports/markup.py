@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .table import Table
+from .table import Column, Table
 
-_ROWS_A_PAGE = 45
+_ROWS_A_PAGE = 30  # room for a second line in most of them
 _LONGEST_CELL = 200  # TeX cannot set a row wider than about five metres
+_LONGEST_UNWRAPPED = 48
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -62,7 +63,7 @@ def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) 
         r"\begin{table*}",
         rf"\caption{{{_latex_text(table.title)}{' (continued)' * continued}}}",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\begin{{tabular}}{{{''.join('l' if c.order is None else 'r' for c in table.columns)}}}",
+        rf"\begin{{tabular}}{{{''.join(map(_alignment, table.columns))}}}",
         r"\toprule",
         line(stacked(column.heading) for column in table.columns),
         r"\midrule",
@@ -73,6 +74,13 @@ def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) 
         r"\end{table*}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _alignment(column: Column) -> str:
+    if column.order is not None:
+        return "r"
+    wraps = any(len(cell) > _LONGEST_UNWRAPPED for cell in column.cells)
+    return r"p{0.22\linewidth}" if wraps else "l"
 
 
 def _markdown_text(text: str) -> str:

@@ -60,7 +60,7 @@ def audit(runs: pd.DataFrame) -> list[Judgement]:
             verdict, reason = claims.judge(claim, found)
             timed = claim in (claims.ORDER, claims.PROHIBITIVE)
             pooled = "pools different machines" * (timed and used.machine.nunique() > 1)
-            note = "; ".join(filter(None, [reason, found.note, pooled]))
+            note = "; ".join(filter(None, [found.note, pooled]))
             judgements.append(
                 Judgement(claim, method, reading, found.estimate, verdict, reason, note)
             )
@@ -113,7 +113,7 @@ def _record(judgement: Judgement) -> dict[str, object]:
         "interval": [low, high],
         "draws": estimate.draws,
         "verdict": judgement.verdict,
-        "note": judgement.note,
+        "note": "; ".join(filter(None, [judgement.reason, judgement.note])),
     }
 
 

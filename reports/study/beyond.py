@@ -138,9 +138,12 @@ def bounds_table(runs: pd.DataFrame) -> Table:
     columns = [
         text("size", rows.dimensions),
         numbers("pairs", rows.pairs),
-        numbers("largest difference", rows.largest_difference, "{:.1e}".format),
+        numbers("largest difference", rows.largest_difference, "{:.2g}".format),
     ]
-    method = "Relative, instance by instance. Each bisection stops within κ = 1e-4."
+    method = (
+        "Relative, instance by instance. Both bisect to κ = 1e-4 from the same start, so they "
+        "differ only where they decide a target differently."
+    )
     return Table("bounds", "The bounds of sdr and sdr-lp", method, rows, columns)
 
 

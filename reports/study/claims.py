@@ -10,7 +10,7 @@ from ..statistics import FEWEST_DRAWS, Estimate
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
 _FEWEST_FOR_VALUES = 5  # values scatter far more between draws than times do
 # A mean gap is driven by the rare draws that starve a user, and a small sample may have none.
-_FEWEST_FOR_A_SMALL_GAP = 30
+_FEWEST_FOR_SMALL_GAPS = 30
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def _kilobits(bit_per_j: float) -> str:
     return formats.digits(bit_per_j / 1000)
 
 
-_GAP_DRAWS = (_FEWEST_FOR_A_SMALL_GAP, _FEWEST_FOR_VALUES)
+_GAP_DRAWS = (_FEWEST_FOR_SMALL_GAPS, _FEWEST_FOR_VALUES)
 _TIME_DRAWS = (FEWEST_DRAWS, FEWEST_DRAWS)
 
 ONE_PERCENT = Claim(
@@ -73,6 +73,7 @@ GAP_SHRINKS = Claim(
     0,
     "share",
     formats.percent,
+    (_FEWEST_FOR_SMALL_GAPS, _FEWEST_FOR_SMALL_GAPS),
 )
 FAIRNESS = Claim(
     "Jain's index exceeds 0.9",

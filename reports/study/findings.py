@@ -1,12 +1,12 @@
 """The audit and the wider results in sentences, each computed from the runs."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby
 
 import pandas as pd
 
 from ..formats import MISSING, percent, plural
-from ..table import UNPROVEN
 from ..terminal import plain, wrapped
 from . import beyond, runtime
 from .audit import METHOD, Judgement, audit_table
@@ -37,7 +37,8 @@ def _verdicts(judgements: list[Judgement]) -> str:
     """As in "holds under flat (0.2%); fails under shadow-per-rb (4%) and rayleigh (5%)"."""
     readings: dict[str, list[str]] = {HOLDS: [], FAILS: [], INCONCLUSIVE: []}
     for j in judgements:
-        readings[j.verdict].append(f"{j.reading} ({'no data' if j.value == MISSING else j.value})")
+        value = "no data" if j.value == MISSING else j.value + " kbit/J" * (j.claim.unit == "bit/J")
+        readings[j.verdict].append(f"{j.reading} ({value})")
     return "; ".join(f"{v} under {_listed(names)}" for v, names in readings.items() if names)
 
 
@@ -61,8 +62,7 @@ def _at_the_largest_size(gaps: pd.DataFrame) -> list[str]:
     for name, own in gaps.groupby("formulation", sort=False):
         largest = own.loc[own.dimensions == own.dimensions.iloc[-1]]
         parts = [
-            f"{percent(row.gap)}{f'{UNPROVEN} (optimum not proven)' * bool(row.unproven)} "
-            f"under {row.reading}"
+            f"{percent(row.gap)}{' (optimum not proven)' * bool(row.unproven)} under {row.reading}"
             for _, row in largest.iterrows()
         ]
         size, draws = largest.dimensions.iloc[0], plural(largest.draws.min(), "draw")
@@ -75,7 +75,7 @@ def _on_bounds(both: pd.DataFrame) -> list[str]:
         return []
     return [
         f"On {plural(len(both), 'instance')} up to MJL {both.mjl.max():,}, the SDP's bound and the "
-        f"LP's differ by at most {both.apart.max():.1e}, relative."
+        f"LP's differ by at most {both.apart.max():.2g}, relative."
     ]
 
 
@@ -84,11 +84,11 @@ def audit_text(judgements: list[Judgement], cautions: list[str]) -> str:
     sections = []
     for claim, group in groupby(judgements, key=lambda judgement: judgement.claim):
         own = list(group)
-        table = audit_table(own)
+        table = audit_table([replace(judgement, reason="") for judgement in own])
         reasons = dict.fromkeys(judgement.reason for judgement in own if judgement.reason)
         lines = [
             wrapped([f"Claim: {claim.text}", f"Rule: {claim.rule}"]),
-            plain(table.without("claim", "note")),
+            plain(table.without("claim", *["note"] * (not any(table.data.note)))),
             wrapped(f"Inconclusive: {reason}" for reason in reasons),
         ]
         sections.append("\n".join(filter(None, lines)))

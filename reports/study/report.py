@@ -18,6 +18,7 @@ from ..outcomes import classified
 from ..summary import BY_SCENARIO, summarise, summary_table, times_table
 from . import beyond, findings, paper, runtime
 from .audit import METHOD, audit, audit_table, claims_json
+from .claims import FAILS, HOLDS
 from .design import SUITES, chosen
 
 RUNS = "runs"  # holds a result folder for each suite
@@ -94,6 +95,7 @@ def study_document(study: Study) -> tuple[Document, str]:
             _CLAIMS: claims_json(judgements, quick=study.quick),
             _ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0),
         },
+        stressed=(HOLDS, FAILS),
         stamp="quick study: few draws" * study.quick,
     )
     return document, findings.audit_text(judgements, warnings)

@@ -1,13 +1,18 @@
 """A report on 100,000 runs within 30 s, and a small one within a few seconds."""
 
+import sqlite3
+
 import pytest
 from synthetic import benchmark as made_up_runs
 from synthetic import results
 
+from fairjoule import bench
 from fairjoule.bench.folder import OutputFolder
+from fairjoule.instances import Scenario
 from fairjoule.reports.benchmark import benchmark_document
 from fairjoule.reports.document import publish
 from fairjoule.reports.terminal import summary_text
+from support import fairjoule
 
 
 @pytest.mark.parametrize(
@@ -24,3 +29,22 @@ def test_report_on_five_formulations(benchmark, tmp_path, scenarios, draws, most
     _, page = benchmark.pedantic(report, rounds=1)
     assert f"{5 * scenarios * draws:,} runs" in page.read_text()
     assert benchmark.stats["max"] < most_seconds
+
+
+def test_the_command_on_a_store_of_100_000_runs(benchmark, tmp_path):
+    instances = [Scenario(users=3, rbs=4, levels=2).draw(draw) for draw in range(200)]
+    bench.run(instances, ["greedy", "exhaustive"], out=tmp_path, jobs=1, progress=False)
+    with sqlite3.connect(tmp_path / "results.sqlite") as store:
+        for table in ("runs", "entries"):  # as if each run had 250 repeats
+            store.execute(f"CREATE TEMP TABLE copied AS SELECT * FROM {table}")
+            for _ in range(249):
+                store.execute(
+                    "UPDATE copied SET repeat = repeat + 1, key = repeat || substr(key, -32)"
+                )
+                store.execute(f"INSERT INTO {table} SELECT * FROM copied")
+            store.execute("DROP TABLE copied")
+    store.close()
+    done = benchmark.pedantic(fairjoule, ("report", tmp_path), rounds=1)
+    assert done.returncode == 0, done.stderr
+    assert "100,000 runs" in (tmp_path / "report.html").read_text()
+    assert benchmark.stats["max"] < 30

@@ -80,6 +80,11 @@ def test_a_small_gap_needs_more_draws_than_a_large_one(low, high, draws, verdict
     assert claims.judge(claims.ONE_PERCENT, found)[0] == verdict
 
 
+def test_a_few_draws_without_any_gap_do_not_refute_that_it_shrinks():
+    no_gap = claims.Evidence(Estimate(0, 0, 0, draws=5))
+    assert claims.judge(claims.GAP_SHRINKS, no_gap)[0] == "inconclusive"
+
+
 def test_an_unproven_optimum_gives_no_verdict_on_a_gap():
     runs = [run(draw=d, max_power_dbm=31.0, reference_proven=d > 0) for d in range(40)]
     found = evidence.gap_at_31_dbm(prepared(runs))

@@ -82,7 +82,7 @@ def test_the_wider_figures_hold_theirs(folder):
 
 def test_the_findings_come_from_the_runs_and_say_that_they_are_quick(folder):
     page = (folder / "report.html").read_text()
-    assert "differ by at most 4.0e-02" in page
+    assert "differ by at most 0.04," in page
     assert "(optimum not proven)" in page
     for name in ("report.html", "figures/fig1.svg", "tables/audit.tex"):
         assert "quick study" in (folder / name).read_text().lower()
