@@ -70,7 +70,7 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, style: dict[
     if chart.kind == "points" or known.sum() == 1:
         axes.vlines(x, low, high, color=colour, linewidth=0.6)
     else:
-        axes.fill_between(x[known], low[known], high[known], color=colour, alpha=0.14, linewidth=0)
+        axes.fill_between(x[known], low[known], high[known], color=colour, alpha=0.09, linewidth=0)
     if hollow.any():
         axes.plot(x[hollow], value[hollow], **(style | _HOLLOW))
     if stopped.any():
