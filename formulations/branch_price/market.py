@@ -98,11 +98,11 @@ class Market:
             return self.appraise(target, allowed, prices, known, EXACT)
         return Appraisal(refuted, excess, found)
 
-    def too_few_rbs(self, target: float) -> bool:
+    def too_few_rbs(self, target: float, exact: np.bool_) -> bool:
         """Whether the users need more than J RBs even if each has its pick: prices of 1 refute."""
         cutoffs = np.full(self.users, self.rbs + 1.0)
         ones = np.ones(self.rbs)
-        bounds, _ = self._price(target, self.everything, ones, cutoffs, _COUNT_SLACK, EXACT)
+        bounds, _ = self._price(target, self.everything, ones, cutoffs, _COUNT_SLACK, exact)
         return np.ceil(bounds).sum() > self.rbs
 
     def _price(

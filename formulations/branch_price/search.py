@@ -13,12 +13,14 @@ from ..api import Answer, Context
 from ..blocks.matching import bottleneck_assignment
 from .bargaining import Bargainer
 from .bracket import STEP, Bracket
+from .kernels.pricing import EXACT, QUICK
 from .market import Market
 from .plans import OutOfTime, Plan, Proof, Undecided, leaf
 from .tree import Tree
 from .zero import hall_prices
 
 _ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
+_FIRST_MARGIN = 1e-4  # above the hoped value, which uneven levels can beat
 _OPENING_PRICE = 1000.0
 _MOST_AUCTIONS = 60
 _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
@@ -58,8 +60,8 @@ def _count(market: Market, bracket: Bracket) -> float:
         plan = market.plan(matching)
     bracket.record(plan.value, plan)
     hope, margin = max(hope, plan.value), STEP
-    while not _refute_by_counting(market, bracket, hope * (1 + margin)):  # uneven levels
-        margin = max(10 * margin, 1e-3)
+    while not _refute_by_counting(market, bracket, hope * (1 + margin), QUICK):
+        margin = max(4 * margin, _FIRST_MARGIN)
     return hope
 
 
@@ -89,7 +91,7 @@ def _close_gap(market: Market, bracket: Bracket) -> None:
     while bracket.is_open:
         target = bracket.halfway(ceiling, _BARGAIN_GAP) if leap else bracket.next_target
         decisive = target == bracket.next_target
-        if _refute_by_counting(market, bracket, target):
+        if _refute_by_counting(market, bracket, target, EXACT):
             continue
         attempt = bargainer.bargain if misses < _MISSES_BEFORE_SQUEEZE else bargainer.squeeze
         result = attempt(target)
@@ -129,8 +131,8 @@ def _tighten(bargainer: Bargainer, bracket: Bracket) -> None:
         target = (low + bracket.refuted) / 2
 
 
-def _refute_by_counting(market: Market, bracket: Bracket, target: float) -> bool:
-    refuted = market.too_few_rbs(target)
+def _refute_by_counting(market: Market, bracket: Bracket, target: float, exact: np.bool_) -> bool:
+    refuted = market.too_few_rbs(target, exact)
     if refuted:
         bracket.record(target, leaf(np.ones(market.rbs)))
     return refuted

@@ -8,6 +8,7 @@ from ...instances import Instance
 from ..api import Context
 from ..blocks.compilation import announced
 from ..blocks.matching import bottleneck_assignment
+from .kernels.pricing import QUICK
 from .market import Market
 from .master import Master
 
@@ -28,7 +29,7 @@ def warm_up() -> None:
     wishes = market.no_wishes()
     with announced("branch-price"):
         hope, plan = market.count_and_deal()
-        market.too_few_rbs(hope)
+        market.too_few_rbs(hope, QUICK)
         market.auction(hope, plan, prices, bids=1)
         market.haggle(hope / 2, market.everything, prices, wishes, np.ones(1), 1.0)
     bottleneck_assignment(instance)

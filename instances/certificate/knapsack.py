@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..values import Floats
-from .work import Work
+from .work import STEP, Work
 
 # Loads this close are one load, summed in different orders. Each RB can thereby add this much to
 # the load of the partial bundle that is kept, so the budget is widened by as much for each RB.
 LOAD_MARGIN = 1e-13
-_TOLLS = np.linspace(0, 1, 41)  # surplus charged for a whole budget; any toll ≥ 0 gives a bound
+_TOLL_SPANS = (1 / 2, 1 / 8, 1 / 32, 1 / 128)  # of ever finer searches; any toll ≥ 0 gives a bound
+_COUNT_MARGIN = 1e-6  # of an RB: more than rounding adds to a count
 
 
 def price_range(
@@ -24,14 +25,19 @@ def price_range(
     `surplus` is (RBs, levels), from the best gain to the worst. `known` is the price of some
     bundle, or infinite.
     """
-    work.spend(len(prices) * (len(prices) + 2_000) // 50 + surplus.size * len(_TOLLS) // 10)
+    work.spend(20 * STEP + len(prices) * (len(prices) + 2_000) // 50 + 4 * surplus.size)
     worth_trying = _worth_trying(prices, load.min(), known)
     surplus, prices = surplus[worth_trying], prices[worth_trying]
-    partial = np.zeros((3, 1))
-    best = max(_TOLLS, key=lambda toll: _Rest(surplus, load, prices, toll).bound(partial, 0)[0])
-    rests = [_Rest(surplus, load, prices, toll) for toll in {0, 0.7 * best, best, 1.3 * best}]
-    work.spend(10_000)
+    toll = _best_toll(surplus, load, prices)
+    rests = [_Rest(surplus, load, prices, each) for each in {0, 0.7 * toll, toll, 1.3 * toll}]
 
+    def payable(bound: Floats) -> Floats:
+        """Where all RBs have one price, a bundle costs a whole multiple of it."""
+        if not 0 < prices.min() == prices.max():
+            return bound
+        return np.ceil(bound / prices[0] - _COUNT_MARGIN) * prices[0]
+
+    partial = np.zeros((3, 1))
     high, unexplored = known, np.inf
     for rb, price in enumerate(prices):
         useful = surplus[rb] > 0
@@ -43,7 +49,7 @@ def price_range(
         high = partial[0, partial[2] >= 1].min(initial=high)
 
         bound = np.max([rest.bound(partial, rb + 1) for rest in rests], axis=0)
-        keep = np.flatnonzero(bound < high)
+        keep = np.flatnonzero(payable(bound) < high)
         if len(keep) == 0:
             break
         paid, used, gained = partial
@@ -51,7 +57,7 @@ def price_range(
         keep = keep[_unbeaten(paid[keep], used[keep], gained[keep])]
         if len(keep) > width:
             keep = keep[np.argsort(bound[keep], kind="stable")]
-            keep, unexplored = keep[:width], min(unexplored, bound[keep[width]])
+            keep, unexplored = keep[:width], min(unexplored, payable(bound[keep[width]]))
         partial = partial[:, keep]
     return float(min(high, unexplored)), float(high)
 
@@ -75,6 +81,15 @@ class _Rest:
         totals[:, 1:] = offers.cumsum(axis=1)
         lacking = 1 - partial[2] - self.toll * (1 - partial[1])
         return partial[0] + np.interp(lacking, totals[0], totals[1], right=np.inf)
+
+
+def _best_toll(surplus: Floats, load: Floats, prices: Floats) -> float:
+    """About the toll that gives the empty bundle its highest bound."""
+    toll, empty = 0.5, np.zeros((3, 1))
+    for span in _TOLL_SPANS:
+        tolls = (toll + span * np.linspace(-1, 1, 9)).clip(0, 1)
+        toll = max(tolls, key=lambda each: _Rest(surplus, load, prices, each).bound(empty, 0)[0])
+    return toll
 
 
 def _worth_trying(prices: Floats, least_load: float, known: float) -> NDArray[np.bool_]:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-# A unit is about the cost of one partial bundle. The limit is some tens of seconds.
-WORK_LIMIT = 300_000_000
+# A unit is about the cost of one partial bundle. The limit is about half a minute.
+WORK_LIMIT = 150_000_000
 STEP = 1_000  # what a round of NumPy calls costs, however short its arrays
 
 
