@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from ..bench.plan import make_plan
     from ..bench.results import any_broke
     from ..bench.settings import Settings
-    from ..reports.refresh import refreshed_report
+    from ..reports.refresh import check_room_for_report, refreshed_report
     from ..reports.terminal import summary_text
 
     settings = Settings(
@@ -49,6 +49,7 @@ def run(args: argparse.Namespace) -> int:
     )
     plan = make_plan(args.source or None, args.formulation, settings)
     out = args.out or default_folder(plan)
+    check_room_for_report(out)
     results = execute(plan, out)
     print(summary_text(results), flush=True)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)

@@ -9,11 +9,17 @@ from . import formats
 from .cautions import cautions
 from .comparisons import profile_chart, runtime_chart, tradeoff_chart
 from .differences import differences_table
-from .document import Document
+from .document import Document, file_names
 from .failures import failures_table
 from .formats import plural
 from .outcomes import classified
 from .summary import BY_SCENARIO, summarise, summary_table, times_table
+
+# All that such a report may write.
+OUTPUTS = file_names(
+    ("runtime", "gap-time", "profile"),
+    ("summary", "times-overall", "times", "differences", "failures"),
+)
 
 
 def benchmark_document(results: Results) -> Document:

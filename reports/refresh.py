@@ -1,12 +1,19 @@
-"""The report of a result folder, drawn again only if its runs have changed."""
+"""The report that follows a run."""
 
 from pathlib import Path
 
+from ..bench.folder import OutputFolder
+from .benchmark import OUTPUTS
 from .writing import write_report
 
 
+def check_room_for_report(folder: Path) -> None:
+    """Refuse before the runs, and not after them, if the report would replace someone's file."""
+    OutputFolder(folder).check_free(OUTPUTS)
+
+
 def refreshed_report(folder: Path) -> Path:
-    """results.csv is rewritten only when its content changes, so its age tells."""
+    """Drawn again only if results.csv is newer, which is rewritten only when it changes."""
     report, runs = folder / "report.html", folder / "results.csv"
     if report.exists() and report.stat().st_mtime_ns > runs.stat().st_mtime_ns:
         return report

@@ -3,8 +3,6 @@
 import sqlite3
 
 import pytest
-from synthetic import benchmark as made_up_runs
-from synthetic import results
 
 from fairjoule import bench
 from fairjoule.bench.folder import OutputFolder
@@ -13,6 +11,8 @@ from fairjoule.reports.benchmark import benchmark_document
 from fairjoule.reports.document import publish
 from fairjoule.reports.terminal import summary_text
 from support import fairjoule
+from synthetic import benchmark as made_up_runs
+from synthetic import results
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@ import json
 import math
 
 import pytest
-from synthetic import READINGS, SKIPPED, TIMED_OUT, frame, run, study
 
 from fairjoule.reports.outcomes import classified
 from fairjoule.reports.statistics import Estimate
@@ -10,6 +9,7 @@ from fairjoule.reports.study import claims, evidence
 from fairjoule.reports.study.audit import audit, claims_json
 from fairjoule.reports.study.exponent import fit_exponent
 from fairjoule.reports.study.report import study_runs
+from synthetic import READINGS, SKIPPED, TIMED_OUT, frame, run, study
 
 
 def audited(suites):

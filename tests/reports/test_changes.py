@@ -1,7 +1,7 @@
 import pytest
-from synthetic import CRASHED, SKIPPED, frame, run
 
 from fairjoule.reports.changes import compare_runs
+from synthetic import CRASHED, SKIPPED, frame, run
 
 
 def compared(before, after):

@@ -1,11 +1,11 @@
 import math
 
 import pytest
-from synthetic import CRASHED, SKIPPED, TIMED_OUT, frame, run
 
 from fairjoule.reports.comparisons import profile_chart, runtime_chart, tradeoff_chart
 from fairjoule.reports.differences import differences_table
 from fairjoule.reports.outcomes import classified
+from synthetic import CRASHED, SKIPPED, TIMED_OUT, frame, run
 
 
 def made(builder, runs):

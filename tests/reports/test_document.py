@@ -7,12 +7,12 @@ import subprocess
 
 import pandas as pd
 import pytest
-from synthetic import CRASHED, HOSTILE, SKIPPED, TIMED_OUT, benchmark, results, run
 
 from fairjoule.bench.folder import OutputFolder
 from fairjoule.instances import InputError
 from fairjoule.reports.benchmark import benchmark_document
 from fairjoule.reports.document import publish
+from synthetic import CRASHED, HOSTILE, SKIPPED, TIMED_OUT, benchmark, results, run
 
 
 def written(runs, folder, pending=0):

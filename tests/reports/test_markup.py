@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from synthetic import HOSTILE
 
 from fairjoule.reports.markup import latex, markdown
 from fairjoule.reports.table import UNPROVEN, Table, numbers, text
+from synthetic import HOSTILE
 
 
 def table_of(names):

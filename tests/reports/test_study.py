@@ -5,7 +5,6 @@ import json
 
 import pandas as pd
 import pytest
-from synthetic import READINGS, SKIPPED, TIMED_OUT, results, run, study
 
 from fairjoule.bench.folder import OutputFolder
 from fairjoule.bench.plan import make_plan
@@ -14,6 +13,7 @@ from fairjoule.bench.suite import builtin_suites, load_suite
 from fairjoule.reports.document import publish
 from fairjoule.reports.study import design
 from fairjoule.reports.study.report import OUTPUTS, Study, study_document
+from synthetic import READINGS, SKIPPED, TIMED_OUT, results, run, study
 
 
 def other_suites(draw):

@@ -1,12 +1,12 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from synthetic import CRASHED, SKIPPED, TIMED_OUT, benchmark, frame, results, run
 
 from fairjoule.reports import formats
 from fairjoule.reports.outcomes import classified
 from fairjoule.reports.summary import BY_SCENARIO, summarise
 from fairjoule.reports.terminal import summary_text
+from synthetic import CRASHED, SKIPPED, TIMED_OUT, benchmark, frame, results, run
 
 
 def row_of(*runs):

@@ -1,0 +1,44 @@
+import pandas as pd
+
+from fairjoule.cli import main
+from fairjoule.reports.benchmark import OUTPUTS
+from plugins import plugin, suite
+from support import KNOWN, OPTIMUM, fairjoule, names
+
+
+def test_run_prints_a_table_and_writes_a_folder_that_a_second_run_leaves_alone(tmp_path):
+    files = [KNOWN / f"{name}.json" for name in names("paper-3x4x2")]
+    idle = plugin(tmp_path, "idle", "return Answer(None)")
+    words = ("run", *files, "-f", "exhaustive", "-f", idle)
+    done = fairjoule(*words, cwd=tmp_path)
+    assert done.returncode == 0
+    rows = [line.split() for line in done.stdout.splitlines() if "3x4x2" in line][:2]
+    assert [row[1:6] for row in rows] == [
+        ["exhaustive", "3", "0", "0.00%", "0.00%"],
+        ["idle", "3", "3", "100.00%", "100.00%"],
+    ]
+    out = tmp_path / "results" / "files"
+    runs = pd.read_csv(out / "results.csv")
+    assert ((runs.reference / runs.instance.map(OPTIMUM) - 1).abs() < 2e-6).all()
+    drawn = {path.relative_to(out).as_posix() for path in out.glob("*/*")}
+    assert drawn | {"report.html"} == set(OUTPUTS)
+
+    written = (out / "report.html").stat().st_mtime_ns
+    assert fairjoule(*words, cwd=tmp_path).stdout == done.stdout
+    assert (out / "report.html").stat().st_mtime_ns == written
+
+
+def test_a_users_figure_in_the_way_is_refused_before_any_run(tmp_path, capsys):
+    (theirs := tmp_path / "figures" / "runtime.pdf").parent.mkdir()
+    theirs.write_text("mine")
+    assert main(["run", str(suite(tmp_path, "greedy")), "--out", str(tmp_path)]) == 2
+    assert "runtime.pdf: was not written by fairjoule" in capsys.readouterr().err
+    assert (theirs.read_text(), (tmp_path / "results.sqlite").exists()) == ("mine", False)
+
+
+def test_new_writes_a_plug_in_that_passes_check_and_never_replaces_one(tmp_path):
+    assert "fairjoule check -f my_idea.py" in fairjoule("new", "my-idea", cwd=tmp_path).stdout
+    assert fairjoule("check", "-f", "my_idea.py", cwd=tmp_path).returncode == 0
+    (tmp_path / "my_idea.py").write_text("mine")
+    assert fairjoule("new", "my-idea", cwd=tmp_path).returncode == 2
+    assert (tmp_path / "my_idea.py").read_text() == "mine"
