@@ -36,7 +36,8 @@ CREATE TABLE entries (
 );
 CREATE TABLE instances (
     instance TEXT PRIMARY KEY, instance_id TEXT NOT NULL, users INTEGER NOT NULL,
-    rbs INTEGER NOT NULL, levels INTEGER NOT NULL, parameters TEXT NOT NULL, draw INTEGER
+    rbs INTEGER NOT NULL, levels INTEGER NOT NULL, parameters TEXT NOT NULL, draw INTEGER,
+    recipe TEXT
 );
 CREATE TABLE environments (environment_id TEXT PRIMARY KEY, description TEXT NOT NULL);
 CREATE TABLE suites (

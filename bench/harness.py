@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..instances.disk import StrPath, file_stem
+from ..instances.disk import StrPath
 from . import outputs
 from .folder import OutputFolder
 from .job import Postponed
@@ -56,17 +56,12 @@ def run(
         seed=seed,
         scheduler=scheduler,
     )
-    plan = make_plan(source, formulations, settings)
+    plan = make_plan(source, formulations, settings, out)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         results = execute(plan, Path(folder), progress=progress)
     if results.pending:
         _log.warning("%d runs of this folder have not ended, and have no rows", results.pending)
     return results.runs
-
-
-def default_folder(plan: Plan) -> Path:
-    """Where the command keeps results if it is not told."""
-    return Path("results", file_stem(plan.suite.name))
 
 
 def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:

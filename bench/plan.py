@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..instances import Instance
-from ..instances.disk import StrPath
+from ..instances.disk import StrPath, file_stem
 from ..instances.errors import InputError, brief, located, unknown
 from .cases import Case, Cases
 from .digest import digest
@@ -96,14 +96,22 @@ def _suite_of(source: Instances) -> tuple[Suite, list[Instance]]:
     return Suite("files", Path(), files=tuple(map(str, paths))), objects
 
 
+def default_folder(source: Instances) -> Path:
+    """Where the command keeps results if it is not told."""
+    return Path("results", file_stem(_suite_of(source)[0].name))
+
+
 def make_plan(
-    source: Instances, requests: Request | Sequence[Request] | None, settings: Settings
+    source: Instances,
+    requests: Request | Sequence[Request] | None,
+    settings: Settings,
+    out: StrPath | None = None,
 ) -> Plan:
     """Read the suite with every instance and formulation, and order the runs."""
     suite, objects = _suite_of(source)
     suite = settings.applied_to(suite)
     jobs, formulations = settings.jobs_for(suite), _listed(requests)
-    catalog, cases = Catalog(), Cases()
+    catalog, cases = Catalog(), Cases(None if out is None else Path(out))
     labels: dict[str, Choice] = {}
     in_suite = partial(located, suite.path) if suite.path else contextlib.nullcontext
 
@@ -131,10 +139,10 @@ def make_plan(
         for grid, choices in grids:
             limits = replace(suite.limits, seconds=grid.time_limit or suite.limits.seconds)
             blocks += [
-                (cases.add(partial(scenario.draw, draw, seed=seed)), seed, choices, limits)
+                (case, seed, choices, limits)
                 for seed in suite.seeds
-                for draw in range(grid.draws)
                 for scenario in grid.scenarios
+                for case in cases.of_scenario(scenario, grid.draws, seed)
             ]
     # Draw by draw, so that a study cut short still has every scenario.
     blocks.sort(key=lambda block: block[0].draw or 0)

@@ -130,8 +130,11 @@ class Store:
         for row in moves:
             self.connection.execute(f"INSERT OR IGNORE INTO entries VALUES ({_marks(row)})", row)
         self.connection.executemany(
-            "INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?)",
-            ((c.name, c.id, *c.size, json.dumps(c.parameters), c.draw) for c in plan.cases),
+            "INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                (c.name, c.id, *c.size, json.dumps(c.parameters), c.draw, c.recipe)
+                for c in plan.cases
+            ),
         )
 
     def _retire(self, plan: Plan, tasks: Sequence[Task]) -> None:

@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run what the folder lacks, write its report, and print its table."""
-    from ..bench.harness import default_folder, execute
-    from ..bench.plan import make_plan
+    from ..bench.harness import execute
+    from ..bench.plan import default_folder, make_plan
     from ..bench.results import any_broke
     from ..bench.settings import Settings
     from ..reports.refresh import check_room_for_report, refreshed_report
@@ -47,9 +47,9 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         scheduler=args.scheduler,
     )
-    plan = make_plan(args.source or None, args.formulation, settings)
-    out = args.out or default_folder(plan)
+    out = args.out or default_folder(args.source or None)
     check_room_for_report(out)
+    plan = make_plan(args.source or None, args.formulation, settings, out)
     results = execute(plan, out)
     print(summary_text(results), flush=True)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)

@@ -178,3 +178,24 @@ def test_someone_elses_file_in_the_folder_is_never_overwritten(tmp_path, study, 
         with pytest.raises(InputError, match="was not written by fairjoule"):
             study(suite(tmp_path, "exhaustive"))
     assert theirs.read_text() == "mine"
+
+
+def test_resuming_draws_no_instance_again_unless_the_channel_is_the_users(
+    tmp_path, study, monkeypatch
+):
+    path = suite(tmp_path, "exhaustive")
+    before, _ = study(path)
+    with monkeypatch.context() as patch:
+        patch.delattr("fairjoule.instances.Scenario._drop")
+        assert_frame_equal(study(path)[0], before)
+
+    (tmp_path / "own.py").write_text(
+        "import os\ndef scaled(drop, rng):\n"
+        "    return drop.mean_gain * float(os.environ['SCALE']) * rng.random((3, 4))"
+    )
+    path.write_text(path.read_text() + "channel = 'own.py:scaled'")
+    contents = set()
+    for scale in ("1", "2"):
+        monkeypatch.setenv("SCALE", scale)
+        contents |= set(study(path)[0].instance_id)
+    assert len(contents) == 4
