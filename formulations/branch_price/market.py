@@ -12,7 +12,7 @@ from .kernels.cell import NONE, Flags, Ints, as_cell
 from .kernels.counting import count_rbs, deal_rbs
 from .kernels.haggling import MEAN_PRICE, haggle
 from .kernels.pricing import EXACT, QUICK, price_users
-from .plans import Appraisal, OutOfTime, Plan, Wishes
+from .plans import Appraisal, OutOfTime, Plan, Proof, Wishes, leaf
 
 _PRICE_SLACK = 1e-6 * MEAN_PRICE  # a difference that the LP's tolerance cannot resolve
 _PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
@@ -28,6 +28,7 @@ class Market:
         with self.phases.timing("build"):
             self.cell = as_cell(instance)
         self.everything = np.ones((self.users, self.rbs), dtype=np.bool_)
+        self.is_flat = bool((instance.gain == instance.gain[:, :1]).all())
         self._level_in_file = np.argsort(instance.power_levels_w, kind="stable")
 
     def check_time(self) -> None:
@@ -98,12 +99,21 @@ class Market:
             return self.appraise(target, allowed, prices, known, EXACT)
         return Appraisal(refuted, excess, found)
 
-    def too_few_rbs(self, target: float, exact: np.bool_) -> bool:
-        """Whether the users need more than J RBs even if each has its pick: prices of 1 refute."""
-        cutoffs = np.full(self.users, self.rbs + 1.0)
-        ones = np.ones(self.rbs)
-        bounds, _ = self._price(target, self.everything, ones, cutoffs, _COUNT_SLACK, exact)
-        return np.ceil(bounds).sum() > self.rbs
+    def count(self, target: float, exact: np.bool_) -> Plan | Proof | None:
+        """Refute a target for which the users need more than J RBs, even if each has its pick.
+
+        Otherwise identical RBs, dealt out in those numbers, reach it.
+        """
+        cutoffs, ones = np.full(self.users, self.rbs + 1.0), np.ones(self.rbs)
+        bounds, fewest = self._price(target, self.everything, ones, cutoffs, _COUNT_SLACK, exact)
+        if np.ceil(bounds).sum() > self.rbs:
+            return leaf(ones)
+        if not self.is_flat or fewest.cost(ones, target).sum() > self.rbs:
+            return None
+        users, rbs = np.nonzero(fewest.bundles != NONE)
+        owner, level = np.full(self.rbs, NONE), np.full(self.rbs, NONE)
+        owner[: len(users)], level[: len(users)] = users, fewest.bundles[users, rbs]
+        return Plan(owner, level, fewest.values)
 
     def _price(
         self,

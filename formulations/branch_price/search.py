@@ -38,7 +38,8 @@ def solve(instance: Instance, context: Context) -> Answer:
     try:
         with _stopping_on_time(market):
             hope = _count(market, bracket)
-            _hold_auctions(market, bracket, hope)
+            if not market.is_flat:
+                _hold_auctions(market, bracket, hope)
             _close_gap(market, bracket)
     except OutOfTime:
         return bracket.answer(timed_out=True)
@@ -60,8 +61,9 @@ def _count(market: Market, bracket: Bracket) -> float:
         plan = market.plan(matching)
     bracket.record(plan.value, plan)
     hope, margin = max(hope, plan.value), STEP
-    while not _refute_by_counting(market, bracket, hope * (1 + margin), QUICK):
+    while not isinstance(proof := market.count(hope * (1 + margin), QUICK), dict):
         margin = max(4 * margin, _FIRST_MARGIN)
+    bracket.record(hope * (1 + margin), proof)
     return hope
 
 
@@ -91,7 +93,9 @@ def _close_gap(market: Market, bracket: Bracket) -> None:
     while bracket.is_open:
         target = bracket.halfway(ceiling, _BARGAIN_GAP) if leap else bracket.next_target
         decisive = target == bracket.next_target
-        if _refute_by_counting(market, bracket, target, EXACT):
+        if result := market.count(target, EXACT):
+            bracket.record(target, result)
+            leap = isinstance(result, Plan)
             continue
         attempt = bargainer.bargain if misses < _MISSES_BEFORE_SQUEEZE else bargainer.squeeze
         result = attempt(target)
@@ -129,13 +133,6 @@ def _tighten(bargainer: Bargainer, bracket: Bracket) -> None:
         else:
             low = target
         target = (low + bracket.refuted) / 2
-
-
-def _refute_by_counting(market: Market, bracket: Bracket, target: float, exact: np.bool_) -> bool:
-    refuted = market.too_few_rbs(target, exact)
-    if refuted:
-        bracket.record(target, leaf(np.ones(market.rbs)))
-    return refuted
 
 
 @contextmanager

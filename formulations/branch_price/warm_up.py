@@ -29,7 +29,7 @@ def warm_up() -> None:
     wishes = market.no_wishes()
     with announced("branch-price"):
         hope, plan = market.count_and_deal()
-        market.too_few_rbs(hope, QUICK)
+        market.count(hope, QUICK)
         market.auction(hope, plan, prices, bids=1)
         market.haggle(hope / 2, market.everything, prices, wishes, np.ones(1), 1.0)
     bottleneck_assignment(instance)

@@ -13,7 +13,10 @@ from .work import STEP, Work
 # Loads this close are one load, summed in different orders. Each RB can thereby add this much to
 # the load of the partial bundle that is kept, so the budget is widened by as much for each RB.
 LOAD_MARGIN = 1e-13
-_TOLL_SPANS = (1 / 2, 1 / 8, 1 / 32, 1 / 128)  # of ever finer searches; any toll ≥ 0 gives a bound
+# Any toll ≥ 0 gives a bound. A wide beam repays a finer search for the best, and more beside it.
+_TOLL_SPANS = (1 / 2, 1 / 8, 1 / 32, 1 / 128, 1 / 512, 1 / 2048, 1 / 8192)
+_TOLL_RATIOS = (0, 1, 0.7, 1.3, 0.9, 1.1, 0.97, 1.03, 0.99, 1.01)
+_NARROW = 100
 _COUNT_MARGIN = 1e-6  # of an RB: more than rounding adds to a count
 
 
@@ -28,8 +31,9 @@ def price_range(
     work.spend(20 * STEP + len(prices) * (len(prices) + 2_000) // 50 + 4 * surplus.size)
     worth_trying = _worth_trying(prices, load.min(), known)
     surplus, prices = surplus[worth_trying], prices[worth_trying]
-    toll = _best_toll(surplus, load, prices)
-    rests = [_Rest(surplus, load, prices, each) for each in {0, 0.7 * toll, toll, 1.3 * toll}]
+    effort = 4 if width < _NARROW else None
+    toll = _best_toll(surplus, load, prices, _TOLL_SPANS[:effort])
+    rests = [_Rest(surplus, load, prices, ratio * toll) for ratio in _TOLL_RATIOS[:effort]]
 
     def payable(bound: Floats) -> Floats:
         """Where all RBs have one price, a bundle costs a whole multiple of it."""
@@ -40,12 +44,11 @@ def price_range(
     partial = np.zeros((3, 1))
     high, unexplored = known, np.inf
     for rb, price in enumerate(prices):
-        useful = surplus[rb] > 0
-        choices = np.zeros((3, 1 + useful.sum()))  # leave the RB, or take it at a level
-        choices[0, 1:], choices[1, 1:], choices[2, 1:] = price, load[useful], surplus[rb, useful]
-        work.spend(partial.shape[1] * choices.shape[1])
-        partial = (partial[:, None, :] + choices[:, :, None]).reshape(3, -1)
-        partial = partial[:, partial[1] <= 1]
+        work.spend(partial.shape[1] * (1 + len(load)))
+        level, parent = np.nonzero((surplus[rb, :, None] > 0) & (load[:, None] + partial[1] <= 1))
+        paid, used, gained = partial[:, parent]
+        taking = [paid + price, used + load[level], gained + surplus[rb, level]]
+        partial = np.hstack([partial, taking])  # each leaves the RB, or takes it at some level
         high = partial[0, partial[2] >= 1].min(initial=high)
 
         bound = np.max([rest.bound(partial, rb + 1) for rest in rests], axis=0)
@@ -83,10 +86,10 @@ class _Rest:
         return partial[0] + np.interp(lacking, totals[0], totals[1], right=np.inf)
 
 
-def _best_toll(surplus: Floats, load: Floats, prices: Floats) -> float:
+def _best_toll(surplus: Floats, load: Floats, prices: Floats, spans: tuple[float, ...]) -> float:
     """About the toll that gives the empty bundle its highest bound."""
     toll, empty = 0.5, np.zeros((3, 1))
-    for span in _TOLL_SPANS:
+    for span in spans:
         tolls = (toll + span * np.linspace(-1, 1, 9)).clip(0, 1)
         toll = max(tolls, key=lambda each: _Rest(surplus, load, prices, each).bound(empty, 0)[0])
     return toll

@@ -12,7 +12,8 @@ from ....instances.values import Floats
 from ..compiled import inner
 from .cell import Ints
 
-_TOLL_HALVINGS = 8
+_TOLL_HALVINGS = 8  # and as many again where the bounds are to be fine
+_TOLL_RATIOS = (1.0, 0.6, 1.3, 0.88, 1.1, 0.96, 1.03, 0.99, 1.01)  # coarse bounds take the first 3
 
 
 @inner
@@ -47,24 +48,27 @@ def rank_offers(
 
 
 @inner
-def toll_tables(surplus: Floats, load: Floats, prices: Floats) -> tuple[Floats, Floats, Ints]:
+def toll_tables(
+    surplus: Floats, load: Floats, prices: Floats, fine: bool
+) -> tuple[Floats, Floats, Ints]:
     """Tolls (T,) around the one at which the fractional bundle just fits, with `rank_offers`."""
-    tolls = np.empty(3)
-    net, order = np.empty((3, len(prices))), np.empty((3, len(prices)), np.int64)
+    tolls = np.empty(len(_TOLL_RATIOS) if fine else 3)
+    shape = len(tolls), len(prices)
+    net, order = np.empty(shape), np.empty(shape, np.int64)
     for rb in range(len(prices)):
         order[0, rb] = rb
     low, high = 0.0, 1.0
     tolls[0] = low
     if rank_offers(surplus, load, prices, low, net[0], order[0]) <= 1:
         return tolls[:1], net, order
-    for _ in range(_TOLL_HALVINGS):
+    for _ in range(_TOLL_HALVINGS * (1 + fine)):
         tolls[0] = (low + high) / 2
         used = rank_offers(surplus, load, prices, tolls[0], net[0], order[0])
         if used == 0:  # this toll shows that there is no bundle
             return tolls[:1], net, order
         low, high = (tolls[0], high) if used > 1 else (low, tolls[0])
-    tolls[1], tolls[2] = 0.6 * tolls[0], 1.3 * tolls[0]
-    for row in range(1, 3):
+    for row in range(1, len(tolls)):
+        tolls[row] = _TOLL_RATIOS[row] * tolls[0]
         for slot in range(len(prices)):
             order[row, slot] = order[0, slot]
         rank_offers(surplus, load, prices, tolls[row], net[row], order[row])

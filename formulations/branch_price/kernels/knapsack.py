@@ -14,6 +14,7 @@ _SAME_LOAD = 1e-14  # one load, summed in different orders
 _CUT_HALVINGS = 10
 _UNITS_PER_RB = 2  # times the root of the beam's width: a wider beam repays a finer table
 _MOST_UNITS = 4096
+_WIDE = 1000  # a beam that repays more tolls
 
 
 @inner
@@ -34,7 +35,7 @@ def sweep(
     completion of one in the beam, or of one that did not fit.
     """
     rbs, choices = len(prices), len(load) + 1  # choice 0 leaves the RB; choice l + 1 is level l
-    tolls, net, order = toll_tables(surplus, load, prices)
+    tolls, net, order = toll_tables(surplus, load, prices, width > _WIDE)
     curves, corners = np.empty((len(tolls), rbs + 1, 3)), np.empty(len(tolls), np.int64)
     beam, grown = np.empty((width, BOUND)), np.empty((width * choices, ORIGIN + 1))
     stairs = np.empty((width * choices, 2))
