@@ -93,9 +93,8 @@ class Master:
     def add(self, wishes: Wishes, wanted: Flags | bool = True) -> int:
         """Add the wanted users' bundles, and count those that were new."""
         taken = wishes.bundles != NONE
-        keys = {
-            (user, taken[user].tobytes()) for user in np.flatnonzero(wanted & (wishes.values > 0))
-        }
+        offering = np.flatnonzero(wanted & (wishes.values > 0)).tolist()
+        keys = {(user, taken[user].tobytes()) for user in offering}
         users = np.array(sorted(user for user, _ in keys - self._known), dtype=np.int64)
         self._known |= keys
         self.user = np.concatenate([self.user, users])

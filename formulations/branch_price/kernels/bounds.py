@@ -42,7 +42,7 @@ def rank_offers(
     lacking, used = 1 - toll, 0.0
     for rb in order:
         if net[rb] >= lacking:
-            return used + net_load[rb] * lacking / net[rb]
+            return float(used + net_load[rb] * lacking / net[rb])
         lacking, used = lacking - net[rb], used + net_load[rb]
     return 0.0
 

@@ -1,11 +1,14 @@
 """One user's cheapest bundle: dynamic programming over its RBs, on a beam of partial bundles."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....instances.values import Floats
 from ..compiled import inner
 from .bounds import fill_curve, toll_tables, whole_rb_table
 from .cell import NONE, ZERO, Flags, Ints
+
+Links = NDArray[np.int32]
 
 # The columns of a partial bundle. Going from the best gain down, some cheapest bundle never raises
 # its level, and never takes an RB that costs as much as one it left: hence CEILING and BARRED.
@@ -160,7 +163,7 @@ def _climb(stairs: Floats, count: int, used: float, paid: float) -> int:
 
 
 @inner
-def _narrow(grown: Floats, count: int, beam: Floats, origin: Ints) -> tuple[int, float]:
+def _narrow(grown: Floats, count: int, beam: Floats, origin: Links) -> tuple[int, float]:
     """Copy those with the lowest bounds into the beam: (how many, the least bound left out)."""
     low, high, room = np.inf, np.inf, 0
     if count > len(beam):
@@ -192,7 +195,7 @@ def _narrow(grown: Floats, count: int, beam: Floats, origin: Ints) -> tuple[int,
 
 
 @inner
-def _trace(origin: Ints, last_rb: int, link: int, choices: int, levels: Ints) -> None:
+def _trace(origin: Links, last_rb: int, link: int, choices: int, levels: Ints) -> None:
     for rb in range(len(levels) - 1, -1, -1):
         levels[rb] = NONE
         if rb <= last_rb:

@@ -109,12 +109,12 @@ def _candidates(
             surplus[count, level] = spare if load[level] <= 1 else 0.0
             if surplus[count, level] > peak:
                 peak, peak_load = spare, load[level]
-        if peak == 0:
+        if peak == 0 or cell.stop[0]:
             break
         rbs[count], count = rb, count + 1
         gained, used, paid = gained + peak, used + peak_load, paid + prices[rb]
         if peak >= 1:
-            cutoff = min(cutoff, prices[rb] + 1)
+            cutoff = min(cutoff, float(prices[rb]) + 1)
         elif gained >= 1 and used <= 1:
-            cutoff = min(cutoff, paid + 1)
+            cutoff = min(cutoff, float(paid) + 1)
     return rbs[:count], surplus[:count]
