@@ -1,0 +1,114 @@
+"""Rebuilds instances/library and its answers: `python tests/build_library.py`."""
+
+import json
+
+import numpy as np
+
+from bundles import goods
+from fairjoule.formulations import Context
+from fairjoule.formulations.branch_price import branch_price
+from fairjoule.instances import Grant, Instance, Scenario, save_instance, score
+from fairjoule.instances.instance import CONTENT
+from support import ROOT
+
+LIBRARY = ROOT / "instances" / "library"
+SEED = 5
+GAIN_DIGITS = 4  # keeps the library small
+
+SHADOW = {"channel": "shadow-per-rb"}
+FINE = {"lowest_level": 0.005}
+# (name, draw, parameters). A `hard` draw is among the slowest that a search of its scenario found.
+CELLS = [
+    ("paper-3x4x2-flat", 0, {"channel": "flat", "max_power": "31dBm"}),
+    ("paper-3x4x2-shadow", 1, {**SHADOW, "max_power": "31dBm"}),
+    ("paper-3x4x2-rayleigh", 2, {"max_power": "31dBm"}),
+    ("paper-4x8x1-rayleigh", 3, {}),
+    ("paper-4x8x4-rayleigh", 4, {}),
+    ("paper-4x8x11-rayleigh", 5, {}),
+    ("paper-5x10x2-flat", 6, {"channel": "flat"}),
+    ("paper-5x10x4-shadow", 7, SHADOW),
+    ("paper-5x10x8-rayleigh", 8, {}),
+    ("mid-10x25x4-rayleigh", 0, {}),
+    ("mid-10x25x4-low-power", 1, {"max_power": "10dBm"}),
+    ("mid-10x25x4-rician", 2, {"channel": "rician"}),
+    ("mid-20x50x4-rayleigh", 3, {}),
+    ("mid-20x50x4-flat", 4, {"channel": "flat"}),
+    ("mid-20x50x4-eva", 5, {"channel": "eva"}),
+    ("mid-20x50x4-db-levels", 6, {"level_spacing": "db"}),
+    ("mid-25x25x4-one-rb-each", 7, {}),
+    ("lte-50x100x8-rayleigh", 0, {}),
+    ("lte-50x100x8-flat", 1, {"channel": "flat"}),
+    ("lte-50x100x8-epa", 2, {"channel": "epa"}),
+    ("lte-50x100x8-etu", 3, {"channel": "etu"}),
+    ("lte-50x100x8-high-power", 4, {"max_power": "33dBm"}),
+    ("lte-50x100x8-mixed-devices", 5, {"devices": "3x23dBm/25dBm,14dBm/17dBm"}),
+    ("lte-10x100x8-weak-users", 6, {**FINE, "radius_m": 3000}),
+    ("nr-100x273x8-rayleigh", 0, {"carrier": "nr-100mhz"}),
+    ("nr-100x273x8-eva", 1, {"carrier": "nr-100mhz", "channel": "eva"}),
+    ("nr-30x273x8-low-power", 2, {**FINE, "carrier": "nr-100mhz", "max_power": "0dBm"}),
+    ("hard-20x50x4-small-cell", 81, {**SHADOW, "radius_m": 150}),
+    ("hard-50x100x8-rayleigh", 60, {}),
+    ("hard-10x100x8-fine-levels", 2, FINE),
+    ("hard-10x100x8-small-cell-a", 0, {**SHADOW, "max_power": "16dBm", "radius_m": 150}),
+    ("hard-10x100x8-small-cell-b", 12, {**SHADOW, "max_power": "16dBm", "radius_m": 150}),
+    ("hard-30x273x8-fine-levels", 7, FINE),
+    ("hard-30x273x8-shadow-a", 1, {**SHADOW, "max_power": "28dBm"}),
+    ("hard-30x273x8-shadow-b", 2, {**SHADOW, "max_power": "28dBm"}),
+    ("hard-100x273x8-rayleigh", 14, {}),
+    ("hard-100x273x8-large-cell", 5, {**SHADOW, "max_power": "10dBm", "radius_m": 1000}),
+]
+# (name, seed, spread). The LP alone cannot prove these.
+GOODS = [
+    ("goods-5x15x1-close", 32, 3),
+    ("goods-8x24x1-close", 12, 6),
+    ("goods-12x36x1-close", 3, 6),
+]
+
+
+def renamed(instance, name, meta, **changes):
+    content = {key: getattr(instance, key) for key in CONTENT}
+    return Instance(**content | changes, name=name, meta=meta)
+
+
+def cell(name, draw, parameters):
+    users, rbs, levels = map(int, name.split("-")[1].split("x"))
+    drawn = Scenario(users=users, rbs=rbs, levels=levels, **parameters).draw(draw, seed=SEED)
+    gain = [[float(f"{each:.{GAIN_DIGITS}g}") for each in row] for row in drawn.gain]
+    made = f"drawn with these parameters, then gains rounded to {GAIN_DIGITS} digits"
+    return renamed(drawn, name, {**drawn.meta, "made": made}, gain=gain)
+
+
+def division(name, seed, spread):
+    users, rbs, _ = map(int, name.split("-")[1].split("x"))
+    rng = np.random.default_rng(seed)
+    values = rng.integers(1, 60, rbs) + rng.integers(0, spread, (users, rbs))
+    made = (
+        "max-min division of goods: an RB is worth 1 to 59 bit/J to everyone, plus 0 to "
+        f"{spread - 1} for each user, drawn by NumPy's default_rng({seed})"
+    )
+    return renamed(goods(values), name, {"made": made})
+
+
+def answer_text(instance):
+    answer = branch_price(instance, Context())
+    document = {
+        "instance": instance.name,
+        "formulation": branch_price.name,
+        "status": "optimal",
+        "min_ee": score(instance, answer.allocation).min_ee,
+        "upper_bound": answer.upper_bound,
+        "allocation": [Grant(*triple)._asdict() for triple in answer.allocation],
+        "certificate": answer.certificate,
+    }
+    lines = [
+        f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in document.items()
+    ]
+    return "{\n  " + ",\n  ".join(lines) + "\n}\n"
+
+
+if __name__ == "__main__":
+    (LIBRARY / "answers").mkdir(parents=True, exist_ok=True)
+    for instance in [*(cell(*row) for row in CELLS), *(division(*row) for row in GOODS)]:
+        print(instance.name, flush=True)
+        save_instance(instance, LIBRARY / f"{instance.name}.json")
+        (LIBRARY / "answers" / f"{instance.name}.json").write_text(answer_text(instance))

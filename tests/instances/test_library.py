@@ -1,0 +1,35 @@
+"""The stored answers, checked without any solver."""
+
+import json
+
+import pytest
+
+from fairjoule.instances import load_instance, score
+from fairjoule.instances.certificate import verify_certificate
+from support import ROOT
+
+LIBRARY = ROOT / "instances" / "library"
+NAMES = sorted(path.stem for path in LIBRARY.glob("*.json"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_stored_answer_is_a_certified_optimum(name):
+    instance = load_instance(LIBRARY / f"{name}.json")
+    answer = json.loads((LIBRARY / "answers" / f"{name}.json").read_text())
+    checked = score(instance, answer["allocation"])
+    verdict = verify_certificate(instance, answer["certificate"])
+    assert instance.name == answer["instance"] == name
+    assert f"-{instance.users}x{instance.rbs}x{instance.levels}-" in name
+    assert instance.meta["made"]
+    assert checked.feasible
+    assert checked.min_ee == pytest.approx(answer["min_ee"], rel=1e-12)
+    assert verdict.outcome == "proven"
+    assert verdict.target <= answer["upper_bound"] <= checked.min_ee * (1 + 1e-6)
+
+
+def test_the_library_is_complete_listed_and_under_three_megabytes():
+    assert len(NAMES) >= 40
+    assert NAMES == sorted(path.stem for path in (LIBRARY / "answers").iterdir())
+    assert sum(path.stat().st_size for path in LIBRARY.rglob("*.json")) < 3_000_000
+    manual = (ROOT / "docs" / "library.md").read_text()
+    assert [name for name in NAMES if f"`{name}`" not in manual] == []
