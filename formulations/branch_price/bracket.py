@@ -44,7 +44,8 @@ class Bracket:
             self.best = result
         elif target <= self.refuted:
             self.refuted, self.proof = target, result
-        self.market.context.report(self.answer())
+        if isinstance(result, Plan) or self.is_open:  # the last bound is returned at once anyway
+            self.market.context.report(self.answer())
 
     def answer(self, timed_out: bool = False) -> Answer:
         """The bracket as it stands."""

@@ -29,7 +29,7 @@ def test_each_stored_answer_is_a_certified_optimum(name):
 
 def test_the_library_is_complete_listed_and_under_three_megabytes():
     assert len(NAMES) >= 40
-    assert NAMES == sorted(path.stem for path in (LIBRARY / "answers").iterdir())
+    assert sorted(path.stem for path in (LIBRARY / "answers").iterdir()) == NAMES
     assert sum(path.stat().st_size for path in LIBRARY.rglob("*.json")) < 3_000_000
     manual = (ROOT / "docs" / "library.md").read_text()
     assert [name for name in NAMES if f"`{name}`" not in manual] == []
