@@ -64,7 +64,9 @@ def cheapest_bundle(
         )
         bound = max(bound, min(unexplored, cutoff - slack))
         settled = unexplored >= cutoff - slack or not (exact or cutoff == np.inf)
-        if settled or beam >= widest or cell.stop[0]:
+        if cell.stop[0]:  # even the candidates may be incomplete
+            return 0.0, 0.0
+        if settled or beam >= widest:
             break
         beam = min(beam * _WIDENING, widest)
 
