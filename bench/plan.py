@@ -76,16 +76,15 @@ def _suite_of(source: Instances) -> tuple[Suite, list[Instance]]:
     """The suite that a name, a TOML file, instance files or folders mean; and any given objects."""
     if source is None:
         return load_suite("default"), []
-    items: list[Any] = (
-        [source] if isinstance(source, str | os.PathLike | Instance) else list(source)
-    )
+    many = isinstance(source, Iterable) and not isinstance(source, str)
+    items: list[Any] = list(source) if many else [source]  # pyright: ignore[reportArgumentType]
     if not items:
         raise InputError("no instances were given")
     objects = [item for item in items if isinstance(item, Instance)]
     paths = [item for item in items if not isinstance(item, Instance)]
     for path in paths:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"{brief(path)} is neither a path nor an Instance")
+            raise InputError(f"{brief(path)} is neither a path nor an Instance, such as a draw")
         word = str(path)
         if word.lower().endswith(".toml") or (isinstance(path, str) and word in builtin_suites()):
             if len(items) > 1:

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,6 @@ from ..instances import InputError
 from ..instances.disk import StrPath
 from . import database
 from .cases import natural
-from .digest import digest
 from .folder import STORE
 from .judge import verdict
 from .references import Reference, evidence, references
@@ -58,7 +58,7 @@ def read_results(*folders: StrPath) -> Results:
     """Merge result folders, finished or not. One machine's run in several of them counts once."""
     rows: list[Row] = []
     facts, waiting, environments, suites = [], set(), {}, {}
-    for folder in folders:
+    for folder, tag in zip(folders, _tags(folders), strict=True):
         with database.reading(_store_of(folder)) as connection:
             environments |= _environments(connection)
             suites |= {row["suite_id"]: row for row in _select(connection, "* FROM suites")}
@@ -66,6 +66,7 @@ def read_results(*folders: StrPath) -> Results:
             waiting |= {key for (key,) in connection.execute("SELECT key FROM entries")}
             ended = _select(connection, _ENDED)
         for row in ended:
+            row["folder"] = tag
             row["machine"] = environments[row["environment_id"]]["machine"]
         held = {(row["key"], row["machine"]) for row in rows}
         rows += [row for row in ended if (row["key"], row["machine"]) not in held]
@@ -108,6 +109,12 @@ def _store_of(folder: StrPath) -> Path:
     return path
 
 
+def _tags(folders: Sequence[StrPath]) -> list[str]:
+    """The folders' names, or their paths as typed where names are not enough."""
+    names = [Path(folder).resolve().name for folder in folders]
+    return names if len(set(names)) == len(names) else list(map(str, folders))
+
+
 def _select(connection: sqlite3.Connection, query: str) -> list[Row]:
     cursor = connection.execute(f"SELECT {query}")
     names = [column[0] for column in cursor.description]
@@ -140,12 +147,12 @@ def _tell_versions_apart(rows: list[Row]) -> None:
         place = (row["formulation"], row["instance_id"], row["seed"], row["repeat"], row["machine"])
         setups[place].add(row["key"])
     clashing = {place[0] for place, keys in setups.items() if len(keys) > 1}
+    first_holder: dict[tuple[object, ...], str] = {}
     for row in rows:
         label = row["formulation"]
-        if len(sources[label]) > 1:
-            row["formulation"] = f"{label} [{row['source'][:6]}]"
-        elif label in clashing:
-            row["formulation"] = f"{label} [{digest(row['setup'], row['alone'])[:6]}]"
+        if label in clashing or len(sources[label]) > 1:
+            version = (label, row["source"], *(row["setup"], row["alone"]) * (label in clashing))
+            row["formulation"] = f"{label} [{first_holder.setdefault(version, row['folder'])}]"
 
 
 def _frame(rows: list[Row]) -> "DataFrame":

@@ -12,7 +12,9 @@ from .flags import FORMULATION_HELP, add_limits
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="an instance file")
-    parser.add_argument("-f", "--formulation", required=True, metavar="NAME", help=FORMULATION_HELP)
+    parser.add_argument(
+        "-f", "--formulation", action="append", required=True, metavar="NAME", help=FORMULATION_HELP
+    )
     add_limits(parser)
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="seeds the formulation")
     parser.add_argument("--json", action="store_true", help="print the answer as one JSON object")
@@ -26,14 +28,16 @@ def run(args: argparse.Namespace) -> int:
     from ..bench.answers import answer_document
     from ..bench.limits import Limits
     from ..bench.single import solve_one
-    from ..instances import load_instance
+    from ..instances import InputError, load_instance
 
+    if len(args.formulation) > 1:
+        raise InputError("solve takes one formulation; to compare several, use fairjoule run")
     limits = Limits().overridden(args.time_limit, args.memory_limit)
     if args.plot:
         from ..reports.allocation_plot import plot_format
 
         plot_format(args.plot)
-    job, checked = solve_one(load_instance(args.file), args.formulation, args.seed, limits)
+    job, checked = solve_one(load_instance(args.file), args.formulation[0], args.seed, limits)
     answer = answer_document(job, checked)
     sys.stderr.write(checked.outcome.log)
     print(json.dumps(answer, allow_nan=False) if args.json else _text(answer))

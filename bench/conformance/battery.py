@@ -14,14 +14,13 @@ from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..workers.pool import Pool
 from .findings import Failure, Findings
-from .rules import IN_TIME, REPEATABLE, RULES, repeatable
+from .rules import IN_TIME, REPEATABLE, RULES, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")
 _SECONDS = 5.0
 # More grace than the harness gives, so that a busy machine does not fail a sound formulation.
 _GRACE_SECONDS = 1.5
 _HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
-_SEED = 1
 _REPEATED = 8  # the largest instances, where chance has the most room
 
 
@@ -65,9 +64,9 @@ def _jobs(choice: Choice, limits: Limits) -> list[Job]:
     known = map(load_instance, sorted(INSTANCES.glob("*.json")))
     instances = sorted(known, key=lambda instance: instance.gain.size * instance.levels)
     instances.append(_drawn(4, 8, 2, "one of the paper's sizes"))
-    jobs = [Job(instance, choice, _SEED, limits) for instance in instances]
+    jobs = [Job(instance, choice, SEED, limits) for instance in instances]
     hurried = _drawn(10, 25, 4, "a large instance with little time")
-    return [*jobs, *reversed(jobs[-_REPEATED:]), Job(hurried, choice, _SEED, _HURRIED)]
+    return [*jobs, *reversed(jobs[-_REPEATED:]), Job(hurried, choice, SEED, _HURRIED)]
 
 
 def _work_through(

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...instances import Instance, save_instance
 from ...instances.disk import file_stem
 from ...instances.files import instance_text
-from .rules import EXACT, REPEATABLE, RULES
+from .rules import EXACT, REPEATABLE, RULES, SEED
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Findings:
             )
         if self.saved:
             lines.append(f"The smallest failing instance is saved as {self.saved}")
+            lines.append(f"To repeat it: fairjoule solve {self.saved} --seed {SEED} -f ...")
         return "\n".join([f"{self.label} {'passed' if self.passed else 'FAILED'}", *lines])
 
     def _lines(self, rule: str) -> list[str]:

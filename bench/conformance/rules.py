@@ -8,6 +8,8 @@ from ..judge import CheckedRun, refutes
 # Exact methods prove 1e-6; the rest is room for the rounding of both values.
 _EXACT_TOLERANCE = 2e-6
 
+SEED = 1  # of every run
+
 Rule = Callable[[Job, CheckedRun, float | None], str | None]  # the last is the known optimum
 
 

@@ -186,6 +186,10 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
     label = None if "label" in known else given.pop("label", None)
     with located(entry.name):
         for key in given.keys() - known.keys():
+            if not known:
+                raise InputError(
+                    f"unknown option {key!r}: it has none (they follow a * in its def)"
+                )
             raise unknown("option", key, known)
         for option in (option for option in known.values() if option.required):
             if option.name not in given:

@@ -9,8 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 SCRIPTS = (".py", ".m", ".jl", ".r", ".sh", ".js", ".pl", ".mod", ".run", ".gms", ".so", ".jar")
-# Not .txt, .csv or .log: those are what formulations write, which would change their key each run.
-DATA = (".json", ".toml", ".yaml", ".yml", ".npy", ".npz", ".mat", ".pkl", ".pt", ".onnx", ".h5")
+# Not .txt or .log: those are what formulations write, which would change their key with each run.
+DATA = (
+    *(".json", ".toml", ".yaml", ".yml", ".csv", ".tsv", ".dat", ".xlsx", ".parquet"),
+    *(".npy", ".npz", ".mat", ".pkl", ".pt", ".onnx", ".h5"),
+)
 _MAX_PATH = 1024  # a longer text is no file name
 _MAX_SCANNED_BYTES = 2**20  # a larger script is compiled code
 

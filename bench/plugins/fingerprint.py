@@ -1,6 +1,7 @@
 """What a formulation's results depend on, beside the instance, the seed and the limits."""
 
 import hashlib
+import os
 import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -55,6 +56,9 @@ def fingerprint(
     words = [word for value in values.values() for word in _words(value)]
     for word in words if source.kind != "builtin" else ():
         uses.add_named(word, [folder])
+    for option in (option for option in description.options if option.kind == "path"):
+        paths = (Path(os.path.normpath(folder / word)) for word in _words(values[option.name]))
+        uses.data.update(filter(Path.is_file, paths))
     programs = []  # installing the program that a command starts with mends its failed runs
     for command in (value for value in values.values() if isinstance(value, list)):
         for word in _words(command):

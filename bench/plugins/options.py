@@ -19,7 +19,7 @@ from ...instances.values import number
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
-_KINDS = {bool: "bool", int: "int", float: "float", str: "str", Path: "str"}
+_KINDS = {bool: "bool", int: "int", float: "float", str: "str", Path: "path"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Option:
     """One keyword-only parameter, as plain data, so that a worker can send it to the harness."""
 
     name: str
-    kind: str = "any"  # bool, int, float, str, or any: passed on as given
+    kind: str = "any"  # bool, int, float, str, path, or any: passed on as given
     default: Any = None
     required: bool = False
     nullable: bool = False
@@ -74,7 +74,7 @@ class Option:
             if spell(value).lower() not in _TRUTH:
                 raise InputError(f"{self.name} must be true or false, not {brief(value)}")
             return _TRUTH[spell(value).lower()]
-        if self.kind == "str":
+        if self.kind in ("str", "path"):
             if isinstance(value, list | dict):
                 raise InputError(f"{self.name} must be a text, not {brief(value)}")
             return spell(value)

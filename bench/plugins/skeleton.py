@@ -2,6 +2,8 @@
 
 import keyword
 import re
+import sys
+from importlib.metadata import packages_distributions
 from pathlib import Path
 from string import Template
 
@@ -24,6 +26,8 @@ def write_skeleton(name: str, folder: Path) -> Path:
         raise InputError(f"the name {name!r} is taken by a built-in formulation")
     stem = name.replace("-", "_")
     path = folder / f"{stem}.py"
+    if stem in sys.stdlib_module_names or stem in packages_distributions():
+        raise InputError(f"{path} would hide the Python package {stem}; choose another name")
     if path.exists() or path.is_symlink():
         raise InputError(f"{path}: already exists, and was left untouched")
     usable = (

@@ -9,9 +9,11 @@ import contextlib
 import ctypes
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 
 import psutil
@@ -51,6 +53,7 @@ def main(channel: int, command: list[str]) -> None:
     signal.set_wakeup_fd(wake)
     for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: None)
+    scratch = os.environ["FAIRJOULE_SCRATCH"] = tempfile.mkdtemp(prefix="fairjoule-")
     worker = subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=[channel], process_group=0
     )
@@ -67,6 +70,7 @@ def main(channel: int, command: list[str]) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(worker.pid, signal.SIGKILL)
         kill_descendants()
+        shutil.rmtree(scratch, ignore_errors=True)  # a killed worker cannot tidy up
     with contextlib.suppress(BrokenPipeError):
         os.write(sys.stdout.fileno(), str(status).encode())
 

@@ -16,6 +16,7 @@ _WARM_UP = Scenario(users=2, rbs=3, levels=2).draw()
 # It is killed only later, since compiling ignores the clock.
 _WARM_UP_SECONDS = 1.0
 _WARM_UP_KILL_SECONDS = (5.0, 60.0)  # the run's own limit, clamped to these
+_COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up, on the slowest of machines
 _MAX_GROWTH_BYTES = 200 * 10**6  # a worker that keeps more would charge it to later runs
 
 
@@ -90,7 +91,7 @@ class Pool:
         if job.choice.identity in self._not_to_warm:
             return True
         if job.choice.source.kind == "builtin" and job.choice.name != "external":
-            limits = LOADING
+            limits = _COMPILING
         else:
             least, most = _WARM_UP_KILL_SECONDS
             told = min(job.limits.seconds, _WARM_UP_SECONDS)

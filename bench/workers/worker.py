@@ -10,6 +10,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,8 +24,9 @@ from .log import Log
 from .usage import tree_usage
 
 # Imports from a cold network disk can take this long.
-LOADING = Limits(seconds=120.0, memory_bytes=4 * 10**9)
+LOADING = Limits(seconds=60.0, memory_bytes=4 * 10**9)
 _POLL_SECONDS = 0.025  # memory fills at a few GB/s, so a limit is overshot by some 100 MB at most
+_PATIENCE_SECONDS = 5
 _CHUNK_BYTES = 2**20
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
@@ -38,6 +40,7 @@ class Watch:
 
     start: float = field(default_factory=time.perf_counter)
     reply: dict[str, Any] = field(default_factory=dict)
+    started: bool = False  # the formulation was called, and `start` is when
     killed: bool = False
     reported: dict[str, Any] | None = None  # the last claim given to context.report
     seconds: float = 0.0
@@ -131,7 +134,7 @@ class Worker:
 
     def _watch(self, watch: Watch, limits: Limits) -> tuple[str, str] | None:
         """None once the reply is in; otherwise the termination and message to kill it with."""
-        allowed, next_poll = LOADING.seconds, time.perf_counter() + _POLL_SECONDS
+        next_poll = time.perf_counter() + _POLL_SECONDS
         while True:
             for descriptor, _ in self._poll.poll(_POLL_SECONDS * 1000):
                 if descriptor == self._output.fileno():
@@ -145,8 +148,6 @@ class Worker:
                 if event["event"] == "done":
                     watch.reply = event
                     return None
-                if event["event"] == "started":
-                    allowed = limits.seconds + limits.grace_seconds
                 self._note(event, watch)
             now = time.perf_counter()
             if now >= next_poll and self._pid is not None:
@@ -156,7 +157,9 @@ class Worker:
                 next_poll = now + max(_POLL_SECONDS, 10 * (time.perf_counter() - now))
                 if resident > limits.memory_bytes:
                     return "memory_limit", f"killed {over_memory(resident, limits)}"
-            if now - watch.start > allowed:
+            if not watch.started and now - watch.start > LOADING.seconds:
+                return "error", f"it did not load within {LOADING.seconds:g} s"
+            if watch.started and now - watch.start > limits.seconds + limits.grace_seconds:
                 return "time_limit", f"killed at the time limit of {limits.seconds:g} s"
 
     def _note(self, event: dict[str, Any], watch: Watch) -> None:
@@ -164,6 +167,7 @@ class Worker:
             self._pid = event["pid"]
         elif event["event"] == "started":
             watch.start, watch.cpu_start = time.perf_counter(), event["cpu_seconds"]
+            watch.started = True
         elif event["event"] == "report":
             watch.reported = event["claim"]
         else:
@@ -177,9 +181,13 @@ class Worker:
 def describe(source: Source) -> list[Description]:
     """What a plug-in defines. It is imported in a worker, since importing may crash or hang."""
     worker = Worker()
+    waiting = f"still importing {source.place}; it gets {LOADING.seconds:g} s"
+    reminder = threading.Timer(_PATIENCE_SECONDS, announce, [waiting])
+    reminder.start()
     try:
         reply = worker.ask("describe", source, LOADING).reply
     finally:
+        reminder.cancel()
         worker.stop()
     if "descriptions" in reply:
         return [Description.from_json(each) for each in reply["descriptions"]]

@@ -1,5 +1,6 @@
 """A formulation in any language: a program that reads an instance file and writes an answer."""
 
+import os
 import re
 import tempfile
 from dataclasses import replace
@@ -33,7 +34,8 @@ def external(
     and {time_limit} the seconds that are left. With neither path in it, both are appended.
     """
     words, phases = _with_paths(command), Phases()
-    with tempfile.TemporaryDirectory(prefix="fairjoule-") as folder:
+    scratch = os.environ.get("FAIRJOULE_SCRATCH")  # which the harness removes, even after a kill
+    with tempfile.TemporaryDirectory(prefix="fairjoule-", dir=scratch) as folder:
         given, wanted = (Path(folder, f"{stem}.{format}") for stem in ("instance", "answer"))
         with phases.timing("build"):
             given.write_bytes(

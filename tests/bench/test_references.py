@@ -78,8 +78,7 @@ def test_merging_counts_a_run_once_and_tells_versions_of_a_plug_in_apart(tmp_pat
     bench.run(suite(tmp_path, file, "exhaustive", draws=3), out=tmp_path / "b")
     counts = bench.load(tmp_path / "a", tmp_path / "b").formulation.value_counts()
     assert counts.pop("exhaustive") == 3
-    assert sorted(counts) == [2, 3]
-    assert all(label.startswith("mine [") for label in counts.index)
+    assert dict(counts) == {"mine [a]": 2, "mine [b]": 3}
 
 
 def test_the_csv_has_swept_parameters_exact_floats_and_no_formulas(tmp_path):

@@ -199,3 +199,12 @@ def test_resuming_draws_no_instance_again_unless_the_channel_is_the_users(
         monkeypatch.setenv("SCALE", scale)
         contents |= set(study(path)[0].instance_id)
     assert len(contents) == 4
+
+
+@pytest.mark.parametrize(("kind", "name"), [("Path", "weights.txt"), ("str", "weights.csv")])
+def test_editing_a_data_file_that_an_option_names_makes_it_run_again(tmp_path, study, kind, name):
+    file = plugin(tmp_path, "shuffle", SHUFFLE, options=f"weights: {kind}")
+    path = suite(tmp_path, f"{file}:weights={name}", draws=1)
+    for content in ("1", "2"):
+        (tmp_path / name).write_text(content)
+        assert study(path)[1] == 1
