@@ -32,8 +32,8 @@ def benchmark_document(results: Results) -> Document:
     )
     if runs.loc[runs.counted].groupby("instance_id").formulation.nunique().lt(len(overall)).any():
         lead += (
-            " Not every formulation ran on every instance, so compare them by scenario or by "
-            "their paired differences, not by their overall means."
+            " Not every formulation ran on every instance, so compare them by their paired "
+            "differences, not by their overall means."
         )
     # A formulation looks the same in every chart, also where others are missing from it.
     looks = {name: (number, number) for number, name in enumerate(overall.formulation)}

@@ -13,7 +13,21 @@ _CLOCK_SECONDS = 0.01
 def cautions(runs: pd.DataFrame, pending: int = 0) -> list[str]:
     """One sentence for each thing that limits what these classified runs show."""
     partial = f"Partial results: {plural(pending, 'planned run')} not done yet."
-    return [*[partial] * (pending > 0), *_machines(runs), *_clocks(runs)]
+    return [*[partial] * (pending > 0), *_unequal(runs), *_machines(runs), *_clocks(runs)]
+
+
+def _unequal(runs: pd.DataFrame) -> list[str]:
+    """Skips have a column of their own; runs that were never made would go unseen."""
+    own = runs.groupby(["scenario", "formulation"], sort=False).instance_id.nunique()
+    shared = runs.groupby("scenario").instance_id.nunique()
+    short = own[own.lt(shared, level="scenario")].index.to_frame(index=False)
+    if short.empty:
+        return []
+    return [
+        f"In {plural(short.scenario.nunique(), 'scenario')} ({_some(short.scenario, 2)}), not "
+        f"every formulation ran on every instance ({_some(short.formulation)} did not): means "
+        "there cover different instances, so compare the paired differences."
+    ]
 
 
 def _machines(runs: pd.DataFrame) -> list[str]:
@@ -41,6 +55,6 @@ def _clocks(runs: pd.DataFrame) -> list[str]:
     ]
 
 
-def _some(formulations: pd.Series, most: int = 4) -> str:
-    names = [one_line(name) for name in formulations.value_counts().index]
+def _some(column: pd.Series, most: int = 4) -> str:
+    names = [one_line(name) for name in column.value_counts().index]
     return ", ".join(names[:most]) + " and others" * (len(names) > most)

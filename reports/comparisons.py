@@ -72,7 +72,7 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
     )
     method += UNPROVEN_NOTE * bool(runs.unproven.any()) + pooling(runs)
     chart = Chart("gap-time", "Gap against time", method, data, SECONDS, [GAP], "points")
-    return replace(chart, hollow_means="with failures or skips")
+    return replace(chart, hollow_means="with failed or missing runs")
 
 
 def profile_chart(runs: pd.DataFrame) -> Chart:

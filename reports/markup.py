@@ -9,6 +9,9 @@ from .table import Column, Table
 _ROWS_A_PAGE = 30  # room for a second line in most of them
 _LONGEST_CELL = 200  # TeX cannot set a row wider than about five metres
 _LONGEST_UNWRAPPED = 48
+_SHRINK_TO_FIT = (  # where the document has graphicx
+    r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi"
+)
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -62,14 +65,17 @@ def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) 
     lines = [
         r"\begin{table*}",
         rf"\caption{{{_latex_text(table.title)}{' (continued)' * continued}}}",
+        *[rf"\label{{tab:{table.name}}}"] * (not continued),
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\begin{{tabular}}{{{''.join(map(_alignment, table.columns))}}}",
+        rf"\sbox0{{\begin{{tabular}}{{{''.join(map(_alignment, table.columns))}}}",
         r"\toprule",
         line(stacked(column.heading) for column in table.columns),
         r"\midrule",
         *(line(map(clipped, row)) for row in rows),
         r"\bottomrule",
-        r"\end{tabular}\par\smallskip",
+        r"\end{tabular}}",
+        _SHRINK_TO_FIT,
+        r"\usebox0\par\smallskip",
         rf"\parbox{{\linewidth}}{{{_latex_text(' '.join([table.method, *table.legend]))}}}",
         r"\end{table*}",
     ]

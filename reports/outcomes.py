@@ -21,6 +21,8 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
     timed_out = runs.termination == "time_limit"
     censored = ~skipped & (runs.termination != "completed")
     unusable = runs.status.isin(["none", "invalid"])
+    # The status rests on the formulation's own bound, which may be no more than a plug-in's word.
+    proven = (runs.status == "optimal") & runs.reference_proven.astype(bool)
     gap = runs.gap.astype(float).mask(skipped)
     seconds = runs.solve_seconds.astype(float).clip(lower=_TICK_SECONDS).mask(skipped)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
@@ -33,7 +35,7 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         unproven=~skipped & ~runs.reference_proven.astype(bool),
         gap=gap,
         found=((gap <= OPTIMALITY_TOLERANCE) & ~unusable).astype(float).mask(skipped),
-        proven=(runs.status == "optimal").astype(float).mask(skipped),
+        proven=proven.astype(float).mask(skipped),
         starved_share=(runs.starved_users.astype(float) / runs.users).mask(skipped),
         seconds=seconds.mask(censored & seconds.isna(), _TICK_SECONDS),
         charged_seconds=seconds.mask(censored, np.fmax(seconds, limit)),

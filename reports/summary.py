@@ -13,9 +13,9 @@ BY_SCENARIO = ("scenario", "formulation")
 _MEANS = (
     "A gap is 1 − value / best checked value, run by run. Skipped runs are counted apart; any "
     "other run without an allocation is worth 0. A run has found the optimum with a gap of at "
-    "most 1e-6, and proven it with its own bound. A run has failed if it crashed, ran out of "
-    "memory, or finished without a valid answer. Jain's indices are means over the runs that "
-    "have one."
+    "most 1e-6, and proven it if its own bound meets a proven optimum. A run has failed if it "
+    "crashed, ran out of memory, or finished without a valid answer. Jain's indices are means "
+    "over the runs that have one."
 )
 _TIMES = (
     f"The geometric mean is shifted by {formats.duration(SHIFT_SECONDS)}, and counts a run that "

@@ -34,7 +34,11 @@ def reproduce(out: StrPath, *, quick: bool = False, jobs: int | None = None) -> 
     for number, (name, shortcut) in enumerate(SUITES.items(), start=1):
         print(f"Suite {number} of {len(SUITES)}: study/{name}", file=sys.stderr, flush=True)
         limits = vars(shortcut) if quick else {}
-        bench.run(f"study/{name}", out=folder.path / RUNS / name, jobs=jobs, **limits)
+        try:
+            bench.run(f"study/{name}", out=folder.path / RUNS / name, jobs=jobs, **limits)
+        except KeyboardInterrupt:
+            advice = f"The same command continues; `fairjoule report {out}` draws the runs so far."
+            raise KeyboardInterrupt(advice) from None
     if not quick:  # only now has every suite its full plan
         (folder.path / QUICK_MARK).unlink(missing_ok=True)
     study = read_study(folder.path)

@@ -88,3 +88,14 @@ def test_only_all_or_none_are_shown_as_100_or_0_percent():
 @given(st.floats(1e-12, 1e12))
 def test_three_digits_are_within_half_a_percent(value):
     assert float(formats.digits(value)) == pytest.approx(value, rel=5.001e-3)
+
+
+def test_formulations_that_ran_on_different_instances_of_a_scenario_bring_a_warning():
+    even = [run(name, draw) for name in "ab" for draw in (0, 1)]
+    assert "different instances" not in " ".join(summary_text(results(even)).split())
+    assert "(b did not)" in " ".join(summary_text(results(even[:-1])).split())
+
+
+def test_a_formulations_own_word_is_not_counted_as_a_proof():
+    rows = [run(draw=n, status="optimal", reference_proven=bool(n)) for n in range(2)]
+    assert summarise(classified(frame(rows)), ["formulation"]).share_optimal[0] == 0.5
