@@ -24,6 +24,10 @@ def check_folder(folder: StrPath) -> None:
 def save_all(instances: Iterable[Instance], folder: StrPath) -> Iterator[Path]:
     """Write each instance under its name. A file that holds anything else is left untouched."""
     check_folder(folder)
+    if Path(folder).suffix.lower() == ".json" and not Path(folder).is_dir():
+        raise InputError(
+            f"{folder}: the output is a folder with one file for each draw, not a file"
+        )
     for instance in instances:
         path = instance_path(folder, instance)
         if not path.exists():

@@ -1,21 +1,24 @@
 """The instance and its models, as files for other tools."""
 
 import logging
+import re
 from pathlib import Path
 
 from ...instances import InputError, Instance, load_instance, score
+from ...instances.batch import occupied
 from ...instances.disk import write_atomically
 from ...instances.values import positive
 from ..api import Context
 from ..greedy import greedy
 from .linear import milp_text
-from .matlab import mat_bytes
+from .matlab import MAT_HEADER, mat_bytes
 from .sdpa import sdpa_text
 
 MAX_VARIABLES = 1_000_000  # Pyomo takes up to 2 kB of memory for each
 _MANY_VARIABLES = 100_000  # more take some seconds
 
 _COMMENT = {"lp": "\\", "mps": "*", "sdpa": "*"}
+_FIRST_LINE = re.compile(rb"[\\*] instance [0-9a-f]{16} at ")
 _LARGEST_COEFFICIENT = 1e20  # solvers read more as infinity
 
 
@@ -29,6 +32,8 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
         raise InputError(f"{path} is a folder, and --out names a file")
     if path.exists() and path.samefile(source):
         raise InputError(f"{path} is the instance file itself: choose another --out")
+    if path.is_file() and not _is_an_export(path):
+        raise occupied(path)
     if to == "mat":
         if target is not None:
             raise InputError("a .mat file holds the instance alone: leave out --target")
@@ -48,6 +53,13 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
     text = sdpa_text(instance, target) if to == "sdpa" else milp_text(instance, target, to)
     write_atomically(path, f"{_COMMENT[to]} instance {instance.id} at {target!r} bit/J\n{text}")
     return target
+
+
+def _is_an_export(path: Path) -> bool:
+    """Only an earlier export may be replaced: a .mat file may well be the user's channels."""
+    with path.open("rb") as file:
+        start = file.read(len(MAT_HEADER) + 32)
+    return not start or start.startswith(MAT_HEADER) or bool(_FIRST_LINE.match(start))
 
 
 def _greedy_value(instance: Instance) -> float:

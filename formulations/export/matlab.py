@@ -5,6 +5,9 @@ import io
 from ...instances import Instance
 from ...instances.instance import CONTENT
 
+MAT_HEADER = b"MATLAB 5.0 MAT-file, an instance written by fairjoule"
+_HEADER_BYTES = 116  # of free text at the start of the file
+
 
 def mat_bytes(instance: Instance) -> bytes:
     """A version 5 file of doubles, with a row for each user: MATLAB's integers would round."""
@@ -14,4 +17,4 @@ def mat_bytes(instance: Instance) -> bytes:
     variables = {name: getattr(instance, name) * 1.0 for name in names}
     file = io.BytesIO()
     savemat(file, variables | {"name": instance.name}, oned_as="column")
-    return file.getvalue()
+    return MAT_HEADER.ljust(_HEADER_BYTES) + file.getvalue()[_HEADER_BYTES:]

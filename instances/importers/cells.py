@@ -82,7 +82,10 @@ class Grid:
         if parse(swap_marks(text), grouped=True) is not None or parse(text, grouped=True):
             hint = "; a file has one decimal mark, which --decimal point or --decimal comma names"
         elif not self.is_filled[:, :column].any():
-            hint = "; if this column holds labels, pass --labels"
+            # Not for a typo among numbers, or a unit in each cell: the flag would drop an RB.
+            lone = self.is_name[:, column].sum() == 1 and self.is_filled[:, column].sum() > 1
+            doubtful = lone or self.is_name[row, column + 1 :].any()
+            hint = "" if doubtful else "; if this column holds labels, pass --labels"
         else:
             is_header = row == 0 and self.is_name[0, column:].sum() > 1
             hint = "; if this row is a header, pass --header" if is_header else ""

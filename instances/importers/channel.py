@@ -40,7 +40,8 @@ class Channel:
         for draw, gain in enumerate(self.gain):
             origin = {**self.origin, "draw": draw} if numbered else self.origin
             full_name = f"{name}-d{draw:0{digits}}" if numbered else name
-            yield self.radio.instance(gain, full_name, {META_KEY: origin})
+            meta = {META_KEY: origin, "parameters": self.radio.parameters()}
+            yield self.radio.instance(gain, full_name, meta)
 
 
 def import_instance(source: Any, *, name: str | None = None, **options: Any) -> Instance:

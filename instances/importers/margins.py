@@ -12,6 +12,7 @@ from .names import names_an_axis, stem
 _TOP_ROWS = 200  # searched for titles and a header
 _FOREIGN_SCALE = 1000  # labels dwarf linear gains by far more than this
 _LOSS_DB = (20, 300)  # the range in which values may be losses
+_LEAST_COORDINATE = 1e-6  # smaller numbers are gains, however evenly spaced
 _NOTE_WORDS = 3  # a label has fewer
 
 
@@ -127,6 +128,7 @@ def is_foreign(line: np.ndarray, others: np.ndarray) -> bool:
     others, steps = np.real(others), np.diff(line)
     whole, rising = (line % 1 == 0).all(), len(line) > 2 and (steps > 0).all()
     apart = line.min() > others.max() or line.max() < others.min()
+    even = len(line) > 3 and np.allclose(steps, steps[0], atol=0)
     are_losses = _LOSS_DB[0] < others.min() and others.max() < _LOSS_DB[1]
     return bool(
         # Beside linear gains, beside gains in dB, whole beside fractions, evenly spaced
@@ -134,7 +136,7 @@ def is_foreign(line: np.ndarray, others: np.ndarray) -> bool:
         abs(line).max() >= max(1, _FOREIGN_SCALE * abs(others).max())
         or (line.min() >= 0 > others.max() and (whole or rising))
         or (whole and rising and (others % 1 != 0).mean() > 0.5)
-        or (apart and rising and len(line) > 3 and np.allclose(steps, steps[0], atol=0))
+        or (apart and rising and even and line.max() > _LEAST_COORDINATE)
         or (whole and are_losses and line.min() >= 0 and 2 * line.max() < others.min())
     )
 

@@ -24,7 +24,7 @@ def test_it_writes_the_instance_and_says_what_it_understood(capsys):
     instance, (out, err) = load_instance("a/lab.json"), capsys.readouterr()
     assert -10 * np.log10(instance.gain[1]) == pytest.approx([90, 100, 130])
     assert (instance.name, instance.levels, instance.max_power_w[0]) == ("lab", 2, 1e-4)
-    assert instance.meta == {"imported": {"file": "loss.csv", "unit": "loss-db", "header": True}}
+    assert instance.meta["imported"] == {"file": "loss.csv", "unit": "loss-db", "header": True}
     assert "2 users × 3 RBs, read as losses in dB; SNR -18.6 to 21.4 dB" in out
     assert not err
 

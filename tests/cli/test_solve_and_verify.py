@@ -97,6 +97,9 @@ def test_a_skipped_run_has_no_value_and_exits_0(capsys):
         (["run", "--jobs", "0"], "jobs must be"),
         (["run", FILE, "--out", FILE], "is a file"),
         (["new", "a/b"], "letters, digits and hyphens"),
+        (["solve", FILE, "-f", "sdr", "-f", "milp"], "takes one formulation"),
+        (["generate", "--users", "1", "--rbs", "1", "--out", "a.json"], "is a folder"),
+        (["new", "numpy"], "would hide"),
         (["new", "sdr"], "is taken"),
     ],
 )
