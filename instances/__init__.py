@@ -1,6 +1,7 @@
 """The problem: instances, allocations, the checker, files and channel models."""
 
 from .allocation import Grant
+from .certificate import verify_certificate
 from .channels import Drop
 from .checker import Score, score
 from .errors import InputError
@@ -21,4 +22,5 @@ __all__ = [
     "load_instance",
     "save_instance",
     "score",
+    "verify_certificate",
 ]

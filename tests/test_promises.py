@@ -27,6 +27,7 @@ PUBLIC = {
     "instances.load_instance": "path",
     "instances.save_instance": "instance path",
     "instances.score": "instance allocation",
+    "instances.verify_certificate": "instance certificate",
     "formulations.Answer": "allocation upper_bound",
     "formulations.Context": "",
     "formulations.Range": "",
