@@ -11,8 +11,8 @@ def require_mosek() -> None:
         mosek = import_module("mosek")
     except ImportError:
         raise Skip(
-            "MOSEK is not installed: run `pip install 'fairjoule[mosek]'` and get a licence "
-            "from mosek.com, or choose another solver"
+            "MOSEK (the extra fairjoule[mosek]) is not installed: run `pip install mosek` and get "
+            "a licence from mosek.com, or choose another solver"
         ) from None
     try:
         with mosek.Env() as environment:

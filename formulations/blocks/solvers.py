@@ -61,7 +61,10 @@ def require(solver: Solver) -> None:
 
         highspy.Highs.resetGlobalScheduler(True)  # or it refuses any other thread count
     elif find_spec("pyscipopt") is None:
-        raise Skip("SCIP is not installed: pip install 'fairjoule[scip]', or use solver=highs")
+        raise Skip(
+            "SCIP (the extra fairjoule[scip]) is not installed: run `pip install pyscipopt`, "
+            "or use solver=highs"
+        )
 
 
 def maximise(

@@ -170,7 +170,7 @@ def test_what_would_not_fit_in_memory_is_skipped_with_advice(method, options, si
 class TestMosek:
     def test_without_the_package_the_message_says_how_to_install_it(self, method, monkeypatch):
         monkeypatch.setitem(sys.modules, "mosek", None)
-        with pytest.raises(Skip, match=r"pip install 'fairjoule\[mosek\]'"):
+        with pytest.raises(Skip, match=r"fairjoule\[mosek\].*pip install mosek"):
             method(known(SMALL), Context(), solver="mosek")
 
     @pytest.mark.skipif(find_spec("mosek") is None, reason="MOSEK is not installed")
