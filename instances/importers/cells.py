@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, brief
 from .limits import check_cells
-from .numerals import is_attempt, parse, plain_signs, swap_marks
+from .numerals import is_attempt, parse, parse_plain, plain_signs, swap_marks
 
 # What a cell holds. ABSENT pads a short row, and WORD + n stands for `words[n]`.
 REAL, COMPLEX, EMPTY, ABSENT, WORD = range(5)
@@ -128,6 +128,10 @@ def _top_rows_apart(blocks: Iterable[Block]) -> Iterator[Block]:
             yield Block(lines[apart:], cells[apart * width :] if apart else cells)
 
 
+def _side_by_side(parts: Iterable[np.ndarray], rows: int) -> np.ndarray:
+    return np.hstack([part.reshape(rows, -1) for part in parts])
+
+
 class _Reader:
     """Reads cells in bulk where all are plain numbers, and one by one where they are not."""
 
@@ -138,25 +142,36 @@ class _Reader:
 
     def block(self, cells: list[Any], rows: int) -> tuple[np.ndarray, np.ndarray]:
         """The (rows, width) values and kinds."""
-        if whole := self._bulk(cells) or (rows == 1 and self._singly(cells)):
-            values, kinds = whole
-            return values.reshape(rows, -1), kinds.reshape(rows, -1)
-        width = len(cells) // rows
-        columns = (cells[column::width] for column in range(width))
-        values, kinds = zip(*(self._bulk(c) or self._singly(c) for c in columns), strict=True)
-        return np.array(values).T, np.array(kinds).T
+        values, kinds = zip(*self._strips(cells, len(cells) // rows), strict=True)
+        return _side_by_side(values, rows), _side_by_side(kinds, rows)
 
-    def _bulk(self, cells: list[Any]) -> tuple[np.ndarray, np.ndarray] | None:
+    def _strips(self, cells: list[Any], width: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The block in runs of columns, as few as its words allow."""
+        if whole := self._bulk(cells):
+            return [whole]
+        others = cells.copy()
+        del others[::width]
+        if width > 1 and (rest := self._bulk(others)):  # only a column of labels was in the way
+            return [self._singly(cells[::width]), rest]
+        if width == len(cells):
+            return [self._singly(cells)]
+        columns = (cells[column::width] for column in range(width))
+        return [self._bulk(column) or self._singly(column) for column in columns]
+
+    def _bulk(self, cells: list[Any] | np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         if isinstance(cells, np.ndarray):
             return cells, np.full(len(cells), REAL, np.int8)
         try:
             text = "\n".join(cells)
         except TypeError:  # cells of a sheet or a DataFrame
-            plain = set(map(type, cells)) <= {float, int}
-            return self._all(float, cells, len(cells)) if plain else None
+            are_numbers = set(map(type, cells)) <= {float, int}
+            return self._all(float, cells, len(cells)) if are_numbers else None
         if "_" in text:  # Python would read the label 1_2 as 12
             return None
         respelt = plain_signs(swap_marks(text) if self.comma else text)
+        plain = parse_plain(respelt, "\n")
+        if plain is not None and len(plain) == len(cells):
+            return self._bulk(plain)
         numerals = cells if respelt == text else respelt.split("\n")
         if real := self._all(float, numerals, len(cells)):
             return real

@@ -2,6 +2,10 @@
 
 import math
 import re
+from contextlib import suppress
+
+import numpy as np
+import orjson
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?(?:{_REAL}|inf|infinity|nan)")
@@ -47,6 +51,19 @@ def parse(text: str, *, grouped: bool = False) -> float | complex | None:
     if _NUMBER.fullmatch(text):
         return float(text)
     return complex(text) if _COMPLEX.fullmatch(text) else None
+
+
+def parse_plain(text: str, separator: str) -> np.ndarray | None:
+    """The values between separators, if all are spelt as in JSON.
+
+    Its parser rounds as exactly as `float` does, and is several times as fast on 17 digits.
+    """
+    if text.isascii() and (separator == "," or "," not in text):
+        listed = text.replace(separator, ",").encode()
+        if listed.strip() and not listed.translate(None, b"0123456789.eE+-, "):
+            with suppress(orjson.JSONDecodeError):
+                return np.array(orjson.loads(b"[%s]" % listed), dtype=float)
+    return None
 
 
 def plain_signs(text: str) -> str:

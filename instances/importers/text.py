@@ -14,6 +14,7 @@ from .cells import COMMENT, Block, build_grid
 from .dialect import SPACES, find_decimal, find_separator, split
 from .limits import MAX_LINE_CHARACTERS, check_cells
 from .names import long_table_roles
+from .numerals import parse_plain
 from .reading import Reading
 from .table import table_array
 from .variables import Variable
@@ -112,12 +113,16 @@ def _with_quoted_breaks(numbers: Sequence[int], lines: list[str]) -> Lines:
 def _blocks(chunk: Lines, separator: str, decimal: str) -> Iterator[Block]:
     """Runs of equally wide rows. A list for each row is slow, so it is avoided where it can be."""
     numbers, lines = chunk
-    if decimal == "point":
-        with suppress(ValueError):  # the usual case: nothing but plain numbers
+    joined = separator.join(lines)
+    if decimal == "point":  # the usual case: nothing but plain numbers
+        plain = parse_plain(joined, separator)
+        if plain is not None and len(set(map(str.count, lines, repeat(separator)))) == 1:
+            yield Block(numbers, plain)
+            return
+        with suppress(ValueError):  # such as padded columns, which JSON has no place for
             delimiter = None if separator == SPACES else separator
             yield Block(numbers, np.loadtxt(lines, delimiter=delimiter, comments=None).ravel())
             return
-    joined = separator.join(lines)
     if '"' in joined or (separator == SPACES and (" + " in joined or " - " in joined)):
         widths = (len(split(line, separator)) for line in lines)
         joined = None

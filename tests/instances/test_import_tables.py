@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fairjoule.instances import InputError, import_instance, import_stack
 from fairjoule.instances.disk import decode
-from fairjoule.instances.importers import limits, text
+from fairjoule.instances.importers import limits, numerals, text
 
 GAIN = [[1.2e-11, 3.5e-12, 4e-13], [5e-12, 6.25e-13, 7e-11]]
 A, B = "1.2e-11,3.5e-12,4e-13", "5e-12,6.25e-13,7e-11"
@@ -255,3 +255,21 @@ def test_any_table_gives_gains_or_an_input_error(read, rows, separator, options)
 def test_a_shift_jis_character_that_ends_in_a_backslashs_byte_stays_one_character():
     assert decode('name = "表示"'.encode("cp932")) == 'name = "表示"'
     assert decode('name = "é\\n"'.encode("cp1252")) == 'name = "é\\n"'
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(
+        st.from_regex(
+            r"-?(0|[1-9][0-9]{0,24})(\.[0-9]{1,25})?([eE][-+]?[0-9]{1,2})?", fullmatch=True
+        ),
+        min_size=1,
+    )
+)
+def test_plain_numerals_are_rounded_as_python_rounds_them(cells):
+    assert numerals.parse_plain(";".join(cells), ";").tolist() == list(map(float, cells))
+
+
+@pytest.mark.parametrize("line", ["1,5;2", "1;;2", "1 2;3", "true;1", "[1];2", "1e999;1", " "])
+def test_the_quick_parser_leaves_anything_doubtful_to_the_careful_one(line):
+    assert numerals.parse_plain(line, ";") is None
