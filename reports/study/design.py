@@ -28,7 +28,7 @@ class Shortcut:
 SUITES = {
     "fig1": Shortcut(5),
     "near-optimal": Shortcut(5),
-    "fig3": Shortcut(3),
+    "fig3": Shortcut(2),
     "fig4": Shortcut(1),
     "fig4-slow": Shortcut(1, time_limit=1.5),
     "dense-cone": Shortcut(1, time_limit=2),

@@ -27,7 +27,7 @@ _FITS = (
     "first at which a run of that curve did not finish. Its 95% interval is bootstrapped over "
     "draws."
 )
-_two_places = "{:.2f}".format
+_two_places = "{:z.2f}".format
 
 
 def fig4(runs: pd.DataFrame) -> Chart:
