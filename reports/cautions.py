@@ -1,5 +1,7 @@
 """What a reader must know before trusting the numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,17 +12,21 @@ _CLOCK_SHARE = 0.2
 _CLOCK_SECONDS = 0.01
 
 
-def cautions(runs: pd.DataFrame, pending: int = 0) -> list[str]:
-    """One sentence for each thing that limits what these classified runs show."""
+def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ()) -> list[str]:
+    """One sentence for each thing that limits what these classified runs show.
+
+    `apart` names the columns, beside the scenario, whose values no mean mixes.
+    """
     partial = f"Partial results: {plural(pending, 'planned run')} not done yet."
-    return [*[partial] * (pending > 0), *_unequal(runs), *_machines(runs), *_clocks(runs)]
+    unequal = _unequal(runs, [*apart, "scenario"])
+    return [*[partial] * (pending > 0), *unequal, *_machines(runs), *_clocks(runs)]
 
 
-def _unequal(runs: pd.DataFrame) -> list[str]:
+def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
     """Skips have a column of their own; runs that were never made would go unseen."""
-    own = runs.groupby(["scenario", "formulation"], sort=False).instance_id.nunique()
-    shared = runs.groupby("scenario").instance_id.nunique()
-    short = own[own.lt(shared, level="scenario")].index.to_frame(index=False)
+    own = runs.groupby([*cell, "formulation"]).instance_id.transform("nunique")
+    shared = runs.groupby(cell).instance_id.transform("nunique")
+    short = runs.loc[own < shared, ["scenario", "formulation"]].drop_duplicates()
     if short.empty:
         return []
     return [

@@ -135,5 +135,7 @@ def audit_table(judgements: list[Judgement]) -> Table:
         numbers("draws", data.draws),
         text("note", data.note),
     ]
-    rules = (f"“{c.text}”: {c.rule}." for c in dict.fromkeys(j.claim for j in judgements))
+    rules = (
+        f"Claim: {c.text}. Rule: {c.rule}." for c in dict.fromkeys(j.claim for j in judgements)
+    )
     return Table("audit", "Audit of the paper's claims", " ".join([METHOD, *rules]), data, columns)

@@ -29,7 +29,7 @@ def on_claims(judgements: list[Judgement]) -> dict[str, list[str]]:
     for claim, group in groupby(judgements, key=lambda judgement: judgement.claim):
         methods = groupby(group, key=lambda judgement: judgement.method)
         verdicts = [f"{method}: {_verdicts(list(own))}." for method, own in methods]
-        findings[f"“{claim.text[0].upper()}{claim.text[1:]}”"] = [f"Rule: {claim.rule}.", *verdicts]
+        findings[f"Claim: {claim.text}"] = [f"Rule: {claim.rule}.", *verdicts]
     return findings
 
 

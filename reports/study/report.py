@@ -120,7 +120,7 @@ def _cautions(study: Study, runs: pd.DataFrame) -> list[str]:
     return [
         *[_QUICK] * study.quick,
         *[f"Partial study: these suites have not started: {missing}."] * bool(missing),
-        *cautions(runs, pending),
+        *cautions(runs, pending, apart=["suite"]),
     ]
 
 

@@ -102,6 +102,16 @@ def test_a_study_that_has_hardly_begun_has_no_verdict(runs):
     assert "have not started: near-optimal" in text and "9 planned runs" in text
 
 
+def test_unequal_draws_are_a_caution_within_a_suite_but_not_between_suites():
+    def cautions(**suites):
+        study = Study({name: results(runs) for name, runs in suites.items()}, quick=False)
+        return " ".join(study_document(study)[0].cautions)
+
+    two, one = [run("sdr", draw=0), run("sdr", draw=1)], [run("greedy", draw=0)]
+    assert "(greedy did not)" in cautions(fig1=two + one)
+    assert "every instance" not in cautions(fig1=two, heuristics=one)
+
+
 def test_the_study_runs_every_suite_that_ships_for_it():
     shipped = {name for name in builtin_suites() if name.startswith("study/")}
     assert shipped == {f"study/{name}" for name in design.SUITES}
