@@ -1,7 +1,6 @@
 """What a release offered keeps working. Add to these lists and folders; never change or remove."""
 
-import importlib
-import inspect
+import json
 import shutil
 
 import pandas as pd
@@ -11,51 +10,57 @@ from fairjoule import bench
 from fairjoule.cli import main
 from fairjoule.reports import write_report
 from support import OPTIMUM, ROOT
+from surface import surface
 
 RELEASES = sorted((ROOT / "tests" / "data" / "released").iterdir())
 INSTANCE = "paper-3x4x2-flat-31dbm"
-# name: its positional parameters, in order
-PUBLIC = {
-    "instances.Drop": "",
-    "instances.Grant": "user rb level",
-    "instances.InputError": "",
-    "instances.Instance": "gain",
-    "instances.Scenario": "",
-    "instances.Score": "",
-    "instances.import_instance": "source",
-    "instances.import_stack": "source",
-    "instances.load_instance": "path",
-    "instances.save_instance": "instance path",
-    "instances.score": "instance allocation",
-    "instances.verify_certificate": "instance certificate",
-    "formulations.Answer": "allocation upper_bound",
-    "formulations.Context": "",
-    "formulations.Range": "",
-    "formulations.Skip": "",
-    "formulations.best_feasible": "instance candidates",
-    "formulations.bisect": "instance context decide accuracy",
-    "formulations.dinkelbach": "instance context build",
-    "formulations.formulation": "name requires exact",
-    "formulations.randomize": "instance context relaxed samples",
-    "formulations.refutes": "instance target multipliers",
-    "formulations.surplus": "instance target",
-    "bench.check": "formulation",
-    "bench.load": "",
-    "bench.run": "source formulations",
-    "reports.write_report": "",
-    "cli.main": "argv",
-}
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_a_public_name_keeps_its_parameters(name):
-    layer, _, member = name.partition(".")
-    module = importlib.import_module(f"fairjoule.{layer}")
-    assert member in module.__all__
-    if promised := PUBLIC[name].split():
-        assert (
-            list(inspect.signature(getattr(module, member)).parameters)[: len(promised)] == promised
-        )
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def offered(request):
+    """What a release offered, and what is offered now."""
+    return json.loads((request.param / "surface.json").read_text()), surface()
+
+
+def test_every_released_call_is_still_read_alike(offered):
+    then, now = (each["calls"] for each in offered)
+    for name, parameters in then.items():
+        for key, old in parameters.items():
+            new = now[name][key]
+            assert new["variadic"] == old["variadic"], (name, key)
+            assert old["position"] in (None, new["position"]), (name, key)
+            assert old["default"] in ("required", new["default"]), (name, key)
+        for key in now[name].keys() - parameters.keys():
+            assert now[name][key]["default"] != "required" or now[name][key]["variadic"], name
+
+
+def test_every_released_attribute_is_still_there(offered):
+    then, now = (each["attributes"] for each in offered)
+    for name, attributes in then.items():
+        assert set(attributes) <= set(now[name]), name
+
+
+def test_every_released_flag_is_still_read_alike(offered):
+    then, now = (each["flags"] for each in offered)
+    for command, flags in then.items():
+        for flag, old in flags.items():
+            new = now[command][flag]
+            assert (new["values"], new["repeats"]) == (old["values"], old["repeats"]), flag
+            assert new["required"] <= old["required"], (command, flag)
+            assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), flag
+        added = now[command].keys() - flags.keys()
+        assert not any(now[command][flag]["required"] for flag in added), command
+
+
+def test_every_released_option_keeps_its_default_and_its_values(offered):
+    then, now = (each["options"] for each in offered)
+    for formulation, options in then.items():
+        for name, old in options.items():
+            new = now[formulation][name]
+            assert set(old["choices"]) <= set(new["choices"]) or not new["choices"], name
+            assert {**new, "choices": None} == {**new, **old, "choices": None}, name
+        added = now[formulation].keys() - options.keys()
+        assert not any(now[formulation][name]["required"] for name in added), formulation
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -66,8 +71,10 @@ def stored(request, tmp_path):
 def test_a_released_result_folder_opens_whole(stored):
     then, now = pd.read_csv(stored / "results.csv"), bench.load(stored)
     assert len(then) == len(now) == 9
-    for column in then.dropna(axis=1):
-        assert list(now[column]) == pytest.approx(list(then[column]))
+    assert [column for column in now if column in then] == list(then)
+    for column, values in then.items():
+        assert list(now[column].isna()) == list(values.isna()), column
+        assert list(now[column].dropna()) == pytest.approx(list(values.dropna())), column
     assert write_report(stored).exists()
 
 
