@@ -2,6 +2,6 @@
 
 from .conformance import check
 from .harness import run
-from .results import load
+from .storing.results import load
 
 __all__ = ["check", "load", "run"]

@@ -9,18 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..instances.disk import StrPath
-from . import outputs
-from .folder import OutputFolder
-from .job import Postponed
-from .plan import Instances, Plan, Task, make_plan
-from .plugins.catalog import Request
+from ..instances.inputs.disk import StrPath
+from .checking.job import Postponed
+from .planning.catalog import Request
+from .planning.plan import Instances, Plan, Task, make_plan
+from .planning.settings import Settings
 from .progress import progress_bar
-from .references import from_library, reference_tasks
-from .results import Results, read_results
-from .settings import Settings
-from .store import Store, open_store
-from .workers.executors import Executor, Local
+from .running.executors import Executor, Local
+from .storing import outputs
+from .storing.folder import OutputFolder
+from .storing.references import from_library, reference_tasks
+from .storing.results import Results, read_results
+from .storing.store import Store, open_store
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -95,7 +95,7 @@ def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
 def _executor(plan: Plan) -> Executor:
     if plan.scheduler is None:
         return Local(plan.jobs or 1)
-    from .workers.cluster import Cluster
+    from .running.cluster import Cluster
 
     return Cluster(plan.scheduler, plan.jobs, plan.choices)
 

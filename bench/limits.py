@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ..formulations.api import DEFAULT_MEMORY_LIMIT_BYTES
-from ..instances.errors import InputError, brief
-from ..instances.values import positive
+from ..instances.inputs.errors import InputError, brief
+from ..instances.inputs.values import positive
 
 _MEMORY = re.compile(r"(\d{1,15}\.?\d*|\.\d+)\s*([kmgt])(i?)b?", re.IGNORECASE)
 _MAX_SECONDS = 1e9  # 30 years; solvers overflow on limits near the largest float

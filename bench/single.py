@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from ..instances import InputError, Instance
-from ..instances.values import whole
-from .job import Job, Postponed
-from .judge import CheckedRun
+from ..instances.inputs.values import whole
+from .checking.job import Job, Postponed
+from .checking.judge import CheckedRun
 from .limits import Limits
-from .plugins.catalog import Catalog, Request
+from .planning.catalog import Catalog, Request
 from .plugins.choice import Choice
-from .workers.pool import Pool
+from .running.pool import Pool
 
 
 def one_choice(request: Request) -> Choice:

@@ -5,8 +5,8 @@ from dataclasses import fields
 
 from ..instances import Scenario
 from ..instances.batch import save_all
-from ..instances.radio import Radio
-from ..instances.values import whole
+from ..instances.inputs.values import whole
+from ..instances.scenarios.radio import Radio
 from .parameters import add_flags, from_flags
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..instances.importers.channel import read_channel
 from ..instances.importers.output import save_channel
 from ..instances.importers.reading import DECIMALS, MISSING, UNITS, Reading
-from ..instances.radio import Radio
+from ..instances.scenarios.radio import Radio
 from .parameters import add_flags, from_flags
 
 

@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the formulations with their options, then the suites."""
-    from ..bench.plugins.catalog import Catalog
-    from ..bench.suite import SUITES, builtin_suites, load_suite
+    from ..bench.planning.catalog import Catalog
+    from ..bench.planning.suite import SUITES, builtin_suites, load_suite
 
     catalog = Catalog()
     named = [entry for name in args.formulation or () for entry in catalog.find(name, Path.cwd())]

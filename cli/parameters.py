@@ -7,7 +7,7 @@ from dataclasses import Field, fields
 from typing import Any, TypeVar
 
 from ..instances import InputError
-from ..instances.radio import Radio
+from ..instances.scenarios.radio import Radio
 
 Parameters = TypeVar("Parameters", bound=Radio)
 

@@ -34,11 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Run what the folder lacks, write its report, and print its table."""
     from ..bench.harness import execute
-    from ..bench.plan import default_folder, make_plan
-    from ..bench.results import any_broke
-    from ..bench.settings import Settings
+    from ..bench.planning.plan import default_folder, make_plan
+    from ..bench.planning.settings import Settings
+    from ..bench.storing.results import any_broke
     from ..reports.refresh import check_room_for_report, refreshed_report
-    from ..reports.terminal import summary_text
+    from ..reports.tables.terminal import summary_text
 
     settings = Settings(
         time_limit=args.time_limit,

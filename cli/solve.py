@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Solve, check and print."""
-    from ..bench.answers import answer_document
+    from ..bench.checking.answers import answer_document
     from ..bench.limits import Limits
     from ..bench.single import solve_one
     from ..instances import InputError, load_instance
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("solve takes one formulation; to compare several, use fairjoule run")
     limits = Limits().overridden(args.time_limit, args.memory_limit)
     if args.plot:
-        from ..reports.allocation_plot import plot_format
+        from ..reports.figures.allocation import plot_format
 
         plot_format(args.plot)
     job, checked = solve_one(load_instance(args.file), args.formulation[0], args.seed, limits)
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     sys.stderr.write(checked.outcome.log)
     print(json.dumps(answer, allow_nan=False) if args.json else _text(answer))
     if args.plot:
-        from ..reports.allocation_plot import plot_allocation
+        from ..reports.figures.allocation import plot_allocation
 
         drawn = [] if checked.violation else checked.outcome.claim.allocation or []
         title = f"{job.choice.label} on {job.instance.name}: {answer['status']}"

@@ -1,11 +1,11 @@
 """The plug-in API and the building blocks. Each method is a module or folder beside this file."""
 
 from .api import Answer, Context, Range, Skip, formulation
-from .blocks.bisection import bisect
-from .blocks.candidates import best_feasible
-from .blocks.dinkelbach import dinkelbach
-from .blocks.randomization import randomize
-from .blocks.refutation import refutes
+from .blocks.dinkelbach.loop import dinkelbach
+from .blocks.relaxation.bisection import bisect
+from .blocks.relaxation.candidates import best_feasible
+from .blocks.relaxation.randomization import randomize
+from .blocks.relaxation.refutation import refutes
 from .blocks.surplus import surplus
 
 __all__ = [

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..instances import Grant, Instance
+from ..instances.inputs.values import Floats
 from ..instances.instance import efficiency
-from ..instances.values import Floats
 from .api import Answer, Context, Skip, formulation
 from .blocks.memory import require_memory
 from .blocks.phases import Phases

@@ -2,8 +2,8 @@
 
 from ..instances import Instance
 from .api import Answer, Context, formulation
-from .blocks.fill import fill_greedily
-from .blocks.matching import bottleneck_assignment
+from .blocks.heuristics.fill import fill_greedily
+from .blocks.heuristics.matching import bottleneck_assignment
 
 
 @formulation("greedy", requires="scipy")

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from ..instances import Instance, score
 from ..instances.allocation import Allocation
-from ..instances.values import Floats
+from ..instances.inputs.values import Floats
 from .api import Answer, Context, formulation
-from .blocks.candidates import best_feasible, best_of
-from .blocks.fill import with_best_levels
-from .blocks.matching import bottleneck_assignment, single_rb_efficiency
+from .blocks.heuristics.fill import with_best_levels
+from .blocks.heuristics.matching import bottleneck_assignment, single_rb_efficiency
 from .blocks.phases import Phases
-from .blocks.randomization import sample_batches
-from .blocks.relaxation import Accuracy, Samples, relax_and_round
+from .blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
+from .blocks.relaxation.candidates import best_feasible, best_of
+from .blocks.relaxation.randomization import sample_batches
 
 Claims = NDArray[np.bool_]  # (M, J): the sample gives the user the RB, at any level
 Holdings = list[frozenset[int]]  # each user's RBs

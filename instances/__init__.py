@@ -2,13 +2,13 @@
 
 from .allocation import Grant
 from .certificate import verify_certificate
-from .channels import Drop
 from .checker import Score, score
-from .errors import InputError
 from .files import load_instance, save_instance
 from .importers import import_instance, import_stack
+from .inputs.errors import InputError
 from .instance import Instance
-from .scenario import Scenario
+from .scenarios.channels import Drop
+from .scenarios.scenario import Scenario
 
 __all__ = [
     "Drop",

@@ -5,8 +5,8 @@ from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
-from .errors import InputError, brief
-from .limits import MAX_RBS
+from .inputs.errors import InputError, brief
+from .inputs.limits import MAX_RBS
 
 
 class Grant(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .disk import StrPath, file_stem
-from .errors import InputError
 from .files import instance_text, load_instance, save_instance
+from .inputs.disk import StrPath, file_stem
+from .inputs.errors import InputError
 from .instance import Instance
 
 

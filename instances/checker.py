@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .allocation import Allocation, as_allocation
-from .errors import InputError
+from .inputs.errors import InputError
+from .inputs.values import Floats
 from .instance import Instance, efficiency, shannon_bps
-from .values import Floats
 
 OPTIMALITY_TOLERANCE = 1e-6  # "optimal" is a bound within this of the value, relative
 BOUND_TOLERANCE = 1e-9  # a bound may fall this far below a checked value, relative: rounding

@@ -6,11 +6,11 @@ from typing import Any
 
 import orjson
 
-from .disk import StrPath, decode, read_bytes, write_atomically
-from .errors import InputError, brief, located, unknown
+from .inputs.disk import StrPath, decode, read_bytes, write_atomically
+from .inputs.errors import InputError, brief, located, unknown
+from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_USERS
+from .inputs.values import Floats, whole
 from .instance import CONTENT, Instance
-from .limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_USERS
-from .values import Floats, whole
 
 FORMAT = "fairjoule-instance"
 VERSION = 1

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError, brief
-from .limits import check_size
-from .values import Floats, is_list, matrix, number, positive, read_only, vector
+from .inputs.errors import InputError, brief
+from .inputs.limits import check_size
+from .inputs.values import Floats, is_list, matrix, number, positive, read_only, vector
 
 # Three levels of 0.1 W must fit a budget of 0.3 W, although their float sum exceeds it.
 BUDGET_TOLERANCE = 1e-9

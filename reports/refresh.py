@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..bench.folder import OutputFolder
-from .benchmark import OUTPUTS
+from ..bench.storing.folder import OutputFolder
+from .pages.benchmark import OUTPUTS
 from .writing import write_report
 
 

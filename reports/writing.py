@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..bench.folder import OutputFolder
-from ..bench.results import read_results
+from ..bench.storing.folder import OutputFolder
+from ..bench.storing.results import read_results
 from ..instances import InputError
-from ..instances.disk import StrPath
-from .benchmark import benchmark_document
-from .document import publish
+from ..instances.inputs.disk import StrPath
+from .pages.benchmark import benchmark_document
+from .pages.document import publish
 from .study.report import RUNS, is_study, read_study, study_document
-from .terminal import summary_text
+from .tables.terminal import summary_text
 
 
 @dataclass(frozen=True)

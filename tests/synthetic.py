@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from fairjoule.bench.results import Results
+from fairjoule.bench.storing.results import Results
 
 NAN = math.nan
 READINGS = ("flat", "shadow-per-rb", "rayleigh")

@@ -5,14 +5,14 @@ from dataclasses import fields
 from pathlib import Path
 
 from ...instances import Instance, Scenario, load_instance
-from ...instances.disk import StrPath
-from ..job import Job, Postponed
-from ..judge import CheckedRun
+from ...instances.inputs.disk import StrPath
+from ..checking.job import Job, Postponed
+from ..checking.judge import CheckedRun
 from ..limits import Limits
-from ..plugins.catalog import Catalog, Request
+from ..planning.catalog import Catalog, Request
 from ..plugins.choice import Choice
 from ..progress import progress_bar
-from ..workers.pool import Pool
+from ..running.pool import Pool
 from .findings import Failure, Findings
 from .rules import IN_TIME, REPEATABLE, RULES, SEED, repeatable
 

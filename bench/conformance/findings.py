@@ -5,8 +5,8 @@ from itertools import count
 from pathlib import Path
 
 from ...instances import Instance, save_instance
-from ...instances.disk import file_stem
 from ...instances.files import instance_text
+from ...instances.inputs.disk import file_stem
 from .rules import EXACT, REPEATABLE, RULES, SEED
 
 

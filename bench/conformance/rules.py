@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from ..job import Job
-from ..judge import CheckedRun, refutes
+from ..checking.job import Job
+from ..checking.judge import CheckedRun, refutes
 
 # Exact methods prove 1e-6; the rest is room for the rounding of both values.
 _EXACT_TOLERANCE = 2e-6

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from ...formulations.api import Range
-from ...instances.errors import InputError, brief
 from ...instances.files import plain
-from ...instances.values import number
+from ...instances.inputs.errors import InputError, brief
+from ...instances.inputs.values import number
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}

@@ -7,8 +7,8 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 from string import Template
 
-from ...instances.disk import write_atomically
-from ...instances.errors import InputError, brief
+from ...instances.inputs.disk import write_atomically
+from ...instances.inputs.errors import InputError, brief
 from .source import builtins
 
 _TEMPLATE = Path(__file__).with_name("skeleton.txt")

@@ -1,7 +1,7 @@
 """The one inequality behind every method."""
 
 from ...instances import Instance
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 
 
 def surplus(instance: Instance, target: float) -> Floats:

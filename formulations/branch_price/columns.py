@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from .kernels.cell import Flags
 from .kernels.haggling import MEAN_PRICE
 from .kernels.pricing import EXACT, QUICK

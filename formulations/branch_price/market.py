@@ -4,7 +4,7 @@ import numpy as np
 
 from ...instances import Instance
 from ...instances.allocation import Allocation
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phases
 from .kernels.auction import run_auction

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from .kernels.cell import NONE, Flags, Ints
 from .market import Market
 from .plans import OutOfTime, Undecided, Wishes

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from .kernels.cell import NONE, Ints
 
 Proof = dict[str, Any]  # a node of a certificate

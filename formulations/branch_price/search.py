@@ -10,7 +10,7 @@ import numpy as np
 
 from ...instances import Instance
 from ..api import Answer, Context
-from ..blocks.matching import bottleneck_assignment
+from ..blocks.heuristics.matching import bottleneck_assignment
 from .bargaining import Bargainer
 from .bracket import STEP, Bracket
 from .kernels.pricing import EXACT, QUICK

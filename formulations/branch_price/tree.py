@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from .bargaining import squeeze
 from .columns import Relaxation
 from .kernels.cell import NONE, Flags

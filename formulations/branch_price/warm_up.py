@@ -7,7 +7,7 @@ import numpy as np
 from ...instances import Instance
 from ..api import Context
 from ..blocks.compilation import announced
-from ..blocks.matching import bottleneck_assignment
+from ..blocks.heuristics.matching import bottleneck_assignment
 from .kernels.pricing import QUICK
 from .market import Market
 from .master import Master

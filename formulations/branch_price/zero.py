@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...instances import Instance
-from ..blocks.matching import single_rb_efficiency
+from ..blocks.heuristics.matching import single_rb_efficiency
 
 
 def hall_prices(instance: Instance) -> list[int]:

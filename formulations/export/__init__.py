@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...instances import InputError, Instance, load_instance, score
 from ...instances.batch import occupied
-from ...instances.disk import write_atomically
-from ...instances.values import positive
+from ...instances.inputs.disk import write_atomically
+from ...instances.inputs.values import positive
 from ..api import Context
 from ..greedy import greedy
 from .linear import milp_text

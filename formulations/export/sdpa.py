@@ -16,7 +16,7 @@ def sdpa_text(instance: Instance, target: float) -> str:
 def _lines(instance: Instance, target: float) -> Iterator[str]:
     from scipy import sparse
 
-    from ..blocks.sdp import constraint_matrices
+    from ..blocks.relaxation.sdp import constraint_matrices
 
     matrices = constraint_matrices(instance, target)
     order, rows = instance.rate_bps.size + 1, len(matrices)

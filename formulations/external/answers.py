@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...instances import InputError
-from ...instances.disk import read_bytes
-from ...instances.errors import brief
 from ...instances.files import read_json
+from ...instances.inputs.disk import read_bytes
+from ...instances.inputs.errors import brief
 from ..api import Answer
 
 _NAMES = ("allocation", "upper_bound")

@@ -3,8 +3,8 @@
 from ...instances import Instance
 from ...instances.allocation import as_allocation
 from ..api import Answer, Context, formulation
-from ..blocks.candidates import best_of
 from ..blocks.phases import Phases
+from ..blocks.relaxation.candidates import best_of
 from ..greedy import greedy
 from .state import as_ladders, as_state, best_allocation
 

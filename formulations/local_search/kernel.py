@@ -6,7 +6,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from ..blocks.compilation import cached
 from .state import NONE, Ladders, State
 

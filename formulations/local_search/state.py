@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ...instances import Grant, Instance
 from ...instances.allocation import Allocation
-from ...instances.values import Floats, read_only
-from ..blocks.fill import INSIDE_BUDGET
+from ...instances.inputs.values import Floats, read_only
+from ..blocks.heuristics.fill import INSIDE_BUDGET
 
 Ints = NDArray[np.int64]
 

@@ -2,8 +2,8 @@
 
 from ...instances import Instance
 from ..api import Answer, Context, formulation
-from ..blocks.dinkelbach import dinkelbach
-from ..blocks.solvers import Solver
+from ..blocks.dinkelbach.loop import dinkelbach
+from ..blocks.dinkelbach.solvers import Solver
 from .model import reduced, textbook
 
 

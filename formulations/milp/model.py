@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...instances import Instance
-from ...instances.values import Floats
-from ..blocks.step import first_twin
+from ...instances.inputs.values import Floats
+from ..blocks.dinkelbach.step import first_twin
 
 Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
 Copies = NDArray[np.intp]  # (J,) how many RBs each one stands for

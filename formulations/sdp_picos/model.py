@@ -22,12 +22,12 @@ from picos.expressions import AffineExpression
 from scipy import sparse
 
 from ...instances import Instance, Scenario
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from ..api import Context
-from ..blocks.bisection import max_ee
 from ..blocks.phases import Phases
-from ..blocks.relaxation import Step
-from ..blocks.sdp import constraint_rows, diagonal, lifted
+from ..blocks.relaxation.algorithm import Step
+from ..blocks.relaxation.bisection import max_ee
+from ..blocks.relaxation.sdp import constraint_rows, diagonal, lifted
 from .solver import Solver
 
 

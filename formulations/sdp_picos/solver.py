@@ -6,10 +6,10 @@ from typing import Any
 
 from ...instances import Instance
 from ..api import Context
-from ..blocks.licence import require_mosek
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation import counted_solve
+from ..blocks.relaxation.algorithm import counted_solve
+from ..blocks.relaxation.licence import require_mosek
 
 _MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
 # Far inside any useful κ. At PICOS's 1e-8, CVXOPT's last iterations often break down.

@@ -8,7 +8,7 @@ from typing import Literal
 
 from ...instances import Instance
 from ..api import Answer, Context, formulation
-from ..blocks.relaxation import Accuracy, Samples, relax_and_round
+from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
 
 
 @formulation("sdr", requires=("cvxpy", "clarabel", "scs"))

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from ...instances import Instance
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phases
-from ..blocks.relaxation import Step
-from ..blocks.sdp import constraint_rows, diagonal, in_signs, lifted
+from ..blocks.relaxation.algorithm import Step
+from ..blocks.relaxation.sdp import constraint_rows, diagonal, in_signs, lifted
 from .lmi import Lmi
 from .solver import Solver
 

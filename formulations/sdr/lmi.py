@@ -13,8 +13,8 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from cvxpy.utilities.psd_utils import TriangleKind, tri_to_full
 from scipy import sparse
 
-from ...instances.values import Floats
-from ..blocks.sdp import Sparse
+from ...instances.inputs.values import Floats
+from ..blocks.relaxation.sdp import Sparse
 
 
 class Lmi:

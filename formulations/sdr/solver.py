@@ -9,10 +9,10 @@ import numpy as np
 from cvxpy.settings import PARAM_PROB
 
 from ..api import Context
-from ..blocks.licence import require_mosek
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation import counted_solve
+from ..blocks.relaxation.algorithm import counted_solve
+from ..blocks.relaxation.licence import require_mosek
 
 _LONGEST_SECONDS = 1e9  # stands for no limit, since not every solver takes infinity
 _IMPORTS_BYTES = 200 * 2**20

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ...instances import Instance
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation import Step, counted_solve
-from ..blocks.sdp import constraint_rows
+from ..blocks.relaxation.algorithm import Step, counted_solve
+from ..blocks.relaxation.sdp import constraint_rows
 
 _IMPORTS_BYTES = 150 * 2**20
 _BYTES_PER_VARIABLE = 1500  # fitted to measured peaks

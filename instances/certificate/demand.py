@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..inputs.values import Floats
 from ..instance import Instance, shannon_bps
-from ..values import Floats
 from .knapsack import LOAD_MARGIN, price_range
 from .work import OutOfWork, Work
 

@@ -7,7 +7,7 @@ the power budget) of at most 1. A partial bundle is a column (price, load, surpl
 import numpy as np
 from numpy.typing import NDArray
 
-from ..values import Floats
+from ..inputs.values import Floats
 from .work import STEP, Work
 
 # Loads this close are one load, summed in different orders. Each RB can thereby add this much to

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, brief, located, unknown
+from ..inputs.errors import InputError, brief, located, unknown
+from ..inputs.values import Floats, number, vector, whole
 from ..instance import Instance
-from ..values import Floats, number, vector, whole
 from .work import Work
 
 _BRANCH_KEYS = ("user", "rb", "reserved", "forbidden")

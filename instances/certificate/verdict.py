@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import InputError
+from ..inputs.errors import InputError
 from ..instance import Instance
 from .demand import Demand
 from .tree import Leaf, place, read_leaves, read_target

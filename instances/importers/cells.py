@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, brief
+from ..inputs.errors import InputError, brief
 from .limits import check_cells
 from .numerals import is_attempt, parse, parse_plain, plain_signs, swap_marks
 

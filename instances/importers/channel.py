@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..carriers import CARRIERS
-from ..errors import InputError, located, unknown
+from ..inputs.errors import InputError, located, unknown
+from ..inputs.limits import check_size
+from ..inputs.values import Floats
 from ..instance import Instance
-from ..limits import check_size
-from ..radio import Radio
-from ..values import Floats
+from ..scenarios.carriers import CARRIERS
+from ..scenarios.radio import Radio
 from .gains import MEANINGS, linear_gains, snr
 from .limits import MAX_DRAWS
 from .reading import Reading

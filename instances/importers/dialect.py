@@ -7,7 +7,7 @@ import csv
 import re
 from collections.abc import Iterable
 
-from ..errors import InputError, brief
+from ..inputs.errors import InputError, brief
 from .numerals import parse, swap_marks
 
 SPACES = " "

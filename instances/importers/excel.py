@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-from ..errors import InputError, located
+from ..inputs.errors import InputError, located
 from .cells import BLOCK_CELLS, Block, Grid, build_grid
 from .dialect import find_decimal
 from .excel_xml import check_sheet, declared_shape, sheet_parts

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from ..errors import InputError, located
+from ..inputs.errors import InputError, located
 from .limits import check_cells
 
 WORKBOOK = "xl/workbook.xml"

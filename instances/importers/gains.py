@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..radio import Radio
-from ..values import Floats
+from ..inputs.errors import InputError
+from ..inputs.values import Floats
+from ..scenarios.radio import Radio
 from .reading import UNITS, Reading
 from .variables import Selection
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, brief
+from ..inputs.errors import InputError, brief
 from .cells import BLOCK_CELLS, Block, build_grid
 from .limits import check_cells
 from .margins import is_foreign

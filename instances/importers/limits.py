@@ -1,7 +1,7 @@
 """The largest files that are imported, checked before they are unpacked or parsed."""
 
-from ..errors import InputError
-from ..limits import MAX_FILE_BYTES, MAX_GAINS
+from ..inputs.errors import InputError
+from ..inputs.limits import MAX_FILE_BYTES, MAX_GAINS
 
 MAX_CELLS = MAX_GAINS + MAX_GAINS // 4  # of a table, with room for its headers and labels
 MAX_LINE_CHARACTERS = 10_000_000  # 100 for each RB of the widest instance

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..errors import InputError, brief, unknown
+from ..inputs.errors import InputError, brief, unknown
 from .cells import REAL, WORD, Grid
 from .limits import check_values
 from .names import long_table_roles, role, stem

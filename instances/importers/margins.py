@@ -5,7 +5,7 @@ A row or a column with numbers in it is left out only if the file or the user sa
 
 import numpy as np
 
-from ..errors import InputError
+from ..inputs.errors import InputError
 from .cells import EMPTY, Grid, Position
 from .names import names_an_axis, stem
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import located
-from ..limits import MAX_FILE_BYTES, MAX_NESTING
+from ..inputs.errors import located
+from ..inputs.limits import MAX_FILE_BYTES, MAX_NESTING
 from .limits import check_unpacked, check_values
 from .variables import Index, Variable, describe, numeric
 

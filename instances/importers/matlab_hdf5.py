@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..limits import MAX_NESTING
+from ..inputs.limits import MAX_NESTING
 from .limits import check_unpacked
 from .matlab import NUMERIC_CLASSES
 from .variables import Index, Variable, describe, numeric

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..batch import check_folder, occupied
-from ..disk import file_stem
-from ..errors import InputError
 from ..files import FORMAT, save_instance
+from ..inputs.disk import file_stem
+from ..inputs.errors import InputError
 from .channel import META_KEY, Channel, default_name
 from .variables import describe
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError, brief, unknown
-from ..values import number, whole
+from ..inputs.errors import InputError, brief, unknown
+from ..inputs.values import number, whole
 
 UNITS = ("linear", "db", "loss-db", "amplitude")
 DECIMALS = ("point", "comma")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-from ..errors import InputError, brief
+from ..inputs.errors import InputError, brief
 from .excel import excel_variables
 from .excel_xml import WORKBOOK
 from .in_memory import memory_variables

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, brief
+from ..inputs.errors import InputError, brief
 from .cells import Grid
 from .long_table import is_long, long_array, refuse_if_long
 from .margins import has_labels, has_numeric_header, is_foreign, split_top, without_footnotes

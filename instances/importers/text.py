@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..disk import decode, read_bytes
-from ..errors import InputError
+from ..inputs.disk import decode, read_bytes
+from ..inputs.errors import InputError
 from .cells import COMMENT, Block, build_grid
 from .dialect import SPACES, find_decimal, find_separator, split
 from .limits import MAX_LINE_CHARACTERS, check_cells

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, brief, unknown
+from ..inputs.errors import InputError, brief, unknown
 from .limits import check_values
 
 Index = tuple[int | slice, ...]

@@ -9,8 +9,8 @@ from functools import partial
 import pandas as pd
 
 from .. import formats
-from ..statistics import Estimate
-from ..table import Column, Table, numbers, text
+from ..analysis.statistics import Estimate
+from ..tables.table import Column, Table, numbers, text
 from . import claims, evidence
 from .claims import Claim, Evidence
 from .design import EXACT, EXHAUSTIVE, KAPPAS, MILP, READINGS, SDR, chosen

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...instances import Scenario
 from .. import formats
-from ..chart import GAP, MJL, Axis, Chart
-from ..comparisons import UNPROVEN_NOTE, tradeoff_chart
-from ..outcomes import PAIR
-from ..table import UNPROVEN, Table, intervals, numbers, text
+from ..analysis.outcomes import PAIR
+from ..figures.chart import GAP, MJL, Axis, Chart
+from ..figures.methods import UNPROVEN_NOTE, tradeoff_chart
+from ..tables.table import UNPROVEN, Table, intervals, numbers, text
 from .curves import BANDS, PAPERS_GAP, STARVED, Quantity, points
 from .design import BASE_SIZE, INTERIOR, SDR, VERTEX, chosen
 

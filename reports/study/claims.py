@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .. import formats
-from ..statistics import FEWEST_DRAWS, Estimate
+from ..analysis.statistics import FEWEST_DRAWS, Estimate
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
 _FEWEST_FOR_VALUES = 5  # values scatter far more between draws than times do

@@ -7,8 +7,8 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..chart import GAP, SECONDS, Axis
-from ..statistics import Statistic, bootstrap, gap_of_means
+from ..analysis.statistics import Statistic, bootstrap, gap_of_means
+from ..figures.chart import GAP, SECONDS, Axis
 from .design import READINGS
 
 BANDS = " Bands are 95% bootstrap intervals over draws."

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...instances.values import Floats
+from ...instances.inputs.values import Floats
+from ..analysis.outcomes import PAIR
+from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means
 from ..formats import digits, percent, plural
-from ..outcomes import PAIR
-from ..statistics import Statistic, bootstrap, exponentiated, gap_of_means
 from .claims import Evidence
 from .design import GENERAL_SIZES, LEVELS_DBM, SWEEP_DBM, chosen
 from .exponent import fit_exponent

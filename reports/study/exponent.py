@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..statistics import Estimate, bootstrap
+from ..analysis.statistics import Estimate, bootstrap
 
 _FEWEST_SIZES = 3  # any two points lie on a line
 

@@ -7,7 +7,7 @@ from itertools import groupby
 import pandas as pd
 
 from ..formats import MISSING, percent, plural
-from ..terminal import plain, wrapped
+from ..tables.terminal import plain, wrapped
 from . import beyond, runtime
 from .audit import METHOD, Judgement, audit_table
 from .claims import FAILS, HOLDS, INCONCLUSIVE

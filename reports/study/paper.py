@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from ..chart import Axis, Chart
+from ..figures.chart import Axis, Chart
 from .curves import BANDS, MIN_EE, PAPERS_GAP, POWER, Quantity, points
 from .design import EXACT, EXHAUSTIVE, KAPPAS, SDR, SDR_COARSE, chosen
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ...bench.csv_text import csv_text
-from ...bench.folder import STORE
-from ...bench.results import Results, read_results
-from ..cautions import cautions
-from ..document import Document, file_names
-from ..failures import failures_table
+from ...bench.storing.csv_text import csv_text
+from ...bench.storing.folder import STORE
+from ...bench.storing.results import Results, read_results
+from ..analysis.cautions import cautions
+from ..analysis.outcomes import classified
 from ..formats import plural
-from ..outcomes import classified
-from ..summary import BY_SCENARIO, summarise, summary_table, times_table
+from ..pages.document import Document, file_names
+from ..tables.failures import failures_table
+from ..tables.summary import BY_SCENARIO, summarise, summary_table, times_table
 from . import beyond, findings, paper, runtime
 from .audit import METHOD, audit, audit_table, claims_json
 from .claims import FAILS, HOLDS

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ... import bench
-from ...bench.folder import STORE, OutputFolder
-from ...bench.plan import make_plan
-from ...bench.results import any_broke
-from ...bench.settings import Settings
+from ...bench.planning.plan import make_plan
+from ...bench.planning.settings import Settings
+from ...bench.storing.folder import STORE, OutputFolder
+from ...bench.storing.results import any_broke
 from ...instances import InputError
-from ...instances.disk import StrPath
-from ..document import publish
+from ...instances.inputs.disk import StrPath
+from ..pages.document import publish
 from .design import SUITES
 from .report import OUTPUTS, QUICK_MARK, RUNS, is_study, read_study, study_document
 

@@ -6,9 +6,9 @@ from dataclasses import astuple, replace
 import pandas as pd
 
 from .. import formats
-from ..chart import MJL, SECONDS, Chart
-from ..comparisons import pooling, stopped_points
-from ..table import Table, intervals, numbers, text
+from ..figures.chart import MJL, SECONDS, Chart
+from ..figures.methods import pooling, stopped_points
+from ..tables.table import Table, intervals, numbers, text
 from .curves import BANDS, time_points
 from .design import EXACT, MILP, SDR, chosen
 from .evidence import seconds_per_solve

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import pytest
 
 from fairjoule import bench
-from fairjoule.bench.plugins.catalog import Catalog
+from fairjoule.bench.planning.catalog import Catalog
 from fairjoule.bench.plugins.dependencies import Dependencies
 from fairjoule.bench.plugins.options import options_of, revived
 from fairjoule.formulations import Answer, Range

@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from fairjoule import bench
-from fairjoule.bench.results import read_results
+from fairjoule.bench.storing.results import read_results
 from fairjoule.instances import InputError, save_instance
 from plugins import drawn, eventually, noted, plugin, suite, untimed
 from support import FAIRJOULE, fairjoule

@@ -4,9 +4,9 @@ import pytest
 
 from fairjoule import bench
 from fairjoule.bench.limits import memory_bytes
-from fairjoule.bench.plan import make_plan
-from fairjoule.bench.settings import Settings
-from fairjoule.bench.suite import builtin_suites, load_suite
+from fairjoule.bench.planning.plan import make_plan
+from fairjoule.bench.planning.settings import Settings
+from fairjoule.bench.planning.suite import builtin_suites, load_suite
 from fairjoule.instances import InputError, save_instance
 from plugins import drawn
 

@@ -5,11 +5,11 @@ import sqlite3
 import pytest
 
 from fairjoule import bench
-from fairjoule.bench.folder import OutputFolder
+from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.instances import Scenario
-from fairjoule.reports.benchmark import benchmark_document
-from fairjoule.reports.document import publish
-from fairjoule.reports.terminal import summary_text
+from fairjoule.reports.pages.benchmark import benchmark_document
+from fairjoule.reports.pages.document import publish
+from fairjoule.reports.tables.terminal import summary_text
 from support import fairjoule
 from synthetic import benchmark as made_up_runs
 from synthetic import results

@@ -1,7 +1,7 @@
 import pandas as pd
 
 from fairjoule.cli import main
-from fairjoule.reports.benchmark import OUTPUTS
+from fairjoule.reports.pages.benchmark import OUTPUTS
 from plugins import plugin, suite
 from support import KNOWN, OPTIMUM, fairjoule, names
 

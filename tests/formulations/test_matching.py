@@ -3,7 +3,7 @@ import itertools
 import pytest
 from hypothesis import given
 
-from fairjoule.formulations.blocks.matching import bottleneck_assignment
+from fairjoule.formulations.blocks.heuristics.matching import bottleneck_assignment
 from support import OPTIMUM, ee_by_hand, known, names, tiny_instances
 
 

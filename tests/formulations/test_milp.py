@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 from fairjoule.formulations import Context, Skip
-from fairjoule.formulations.blocks import solvers
+from fairjoule.formulations.blocks.dinkelbach import solvers
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score
 from support import OPTIMUM, brute_force, known, names, tiny_instances

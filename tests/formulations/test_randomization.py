@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy.stats import norm
 
 from fairjoule.formulations import Context, best_feasible, randomize
-from fairjoule.formulations.blocks import randomization
+from fairjoule.formulations.blocks.relaxation import randomization
 from fairjoule.instances import Scenario
 from support import brute_force, ee_by_hand, tiny_instances
 

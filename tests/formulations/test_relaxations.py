@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.blocks.phases import Phases
-from fairjoule.formulations.blocks.relaxation import Step, counted_solve, relax_and_round
+from fairjoule.formulations.blocks.relaxation.algorithm import Step, counted_solve, relax_and_round
 from fairjoule.formulations.sdp_picos import sdp_picos
 from fairjoule.formulations.sdr import sdr
 from fairjoule.formulations.sdr_lp import sdr_lp

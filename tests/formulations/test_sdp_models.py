@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fairjoule.formulations import Context
 from fairjoule.formulations.blocks.phases import Phases
-from fairjoule.formulations.blocks.sdp import constraint_matrices
+from fairjoule.formulations.blocks.relaxation.sdp import constraint_matrices
 from fairjoule.formulations.sdp_picos.model import PicosModel
 from fairjoule.formulations.sdr.forms import DualForm, PrimalForm
 from fairjoule.formulations.sdr.lmi import Lmi

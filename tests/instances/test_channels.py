@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from fairjoule.instances import InputError, Scenario
-from fairjoule.instances.channels import DELAY_PROFILES
+from fairjoule.instances.scenarios.channels import DELAY_PROFILES
 
 USERS, RBS = 4000, 25
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 from fairjoule.instances import InputError, load_instance, save_instance
-from fairjoule.instances.disk import file_stem
+from fairjoule.instances.inputs.disk import file_stem
 from support import tiny_instances
 
 GOOD = {

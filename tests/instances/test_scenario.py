@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.instances import InputError, Scenario
-from fairjoule.instances.channels import CHANNELS
-from fairjoule.instances.disk import file_stem
-from fairjoule.instances.scenario import DEFAULT_PARAMETERS
+from fairjoule.instances.inputs.disk import file_stem
+from fairjoule.instances.scenarios.channels import CHANNELS
+from fairjoule.instances.scenarios.scenario import DEFAULT_PARAMETERS
 
 # Published results name a scenario, a seed and a draw, so these may never change.
 PINNED_IDS = {

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.instances import InputError
-from fairjoule.instances.units import power_text, watts
+from fairjoule.instances.inputs.units import power_text, watts
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from fairjoule.instances import InputError
-from fairjoule.reports.allocation_plot import plot_allocation
+from fairjoule.reports.figures.allocation import plot_allocation
 from support import ee_by_hand, known
 
 INSTANCE = known("paper-3x4x2-rayleigh-23dbm")

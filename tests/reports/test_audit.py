@@ -3,8 +3,8 @@ import math
 
 import pytest
 
-from fairjoule.reports.outcomes import classified
-from fairjoule.reports.statistics import Estimate
+from fairjoule.reports.analysis.outcomes import classified
+from fairjoule.reports.analysis.statistics import Estimate
 from fairjoule.reports.study import claims, evidence
 from fairjoule.reports.study.audit import audit, claims_json
 from fairjoule.reports.study.exponent import fit_exponent

@@ -1,6 +1,6 @@
 import pytest
 
-from fairjoule.reports.changes import compare_runs
+from fairjoule.reports.pages.compare import compare_runs
 from synthetic import CRASHED, SKIPPED, frame, run
 
 

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from fairjoule.reports.comparisons import profile_chart, runtime_chart, tradeoff_chart
-from fairjoule.reports.differences import differences_table
-from fairjoule.reports.outcomes import classified
+from fairjoule.reports.analysis.outcomes import classified
+from fairjoule.reports.figures.methods import profile_chart, runtime_chart, tradeoff_chart
+from fairjoule.reports.tables.paired import differences_table
 from synthetic import CRASHED, SKIPPED, TIMED_OUT, frame, run
 
 

@@ -8,10 +8,10 @@ import subprocess
 import pandas as pd
 import pytest
 
-from fairjoule.bench.folder import OutputFolder
+from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.instances import InputError
-from fairjoule.reports.benchmark import benchmark_document
-from fairjoule.reports.document import publish
+from fairjoule.reports.pages.benchmark import benchmark_document
+from fairjoule.reports.pages.document import publish
 from synthetic import CRASHED, HOSTILE, SKIPPED, TIMED_OUT, benchmark, results, run
 
 

@@ -2,9 +2,9 @@ from unittest import mock
 
 import pandas as pd
 
-from fairjoule.reports import drawing
-from fairjoule.reports.chart import GAP, SECONDS, Chart
-from fairjoule.reports.style import label
+from fairjoule.reports.figures import drawing
+from fairjoule.reports.figures.chart import GAP, SECONDS, Chart
+from fairjoule.reports.figures.style import label
 
 
 def figure_of(data, **given):

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairjoule.reports.markup import latex, markdown
-from fairjoule.reports.table import UNPROVEN, Table, numbers, text
+from fairjoule.reports.tables.markup import latex, markdown
+from fairjoule.reports.tables.table import UNPROVEN, Table, numbers, text
 from synthetic import HOSTILE
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from fairjoule.reports.statistics import bootstrap, gap_of_means
+from fairjoule.reports.analysis.statistics import bootstrap, gap_of_means
 
 
 def test_the_interval_of_a_mean_is_close_to_students():

@@ -6,11 +6,11 @@ import json
 import pandas as pd
 import pytest
 
-from fairjoule.bench.folder import OutputFolder
-from fairjoule.bench.plan import make_plan
-from fairjoule.bench.settings import Settings
-from fairjoule.bench.suite import builtin_suites, load_suite
-from fairjoule.reports.document import publish
+from fairjoule.bench.planning.plan import make_plan
+from fairjoule.bench.planning.settings import Settings
+from fairjoule.bench.planning.suite import builtin_suites, load_suite
+from fairjoule.bench.storing.folder import OutputFolder
+from fairjoule.reports.pages.document import publish
 from fairjoule.reports.study import design
 from fairjoule.reports.study.report import OUTPUTS, Study, study_document
 from synthetic import READINGS, SKIPPED, TIMED_OUT, results, run, study

@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.reports import formats
-from fairjoule.reports.outcomes import classified
-from fairjoule.reports.summary import BY_SCENARIO, summarise
-from fairjoule.reports.terminal import summary_text
+from fairjoule.reports.analysis.outcomes import classified
+from fairjoule.reports.tables.summary import BY_SCENARIO, summarise
+from fairjoule.reports.tables.terminal import summary_text
 from synthetic import CRASHED, SKIPPED, TIMED_OUT, benchmark, frame, results, run
 
 

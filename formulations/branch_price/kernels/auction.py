@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....instances.values import Floats
+from ....instances.inputs.values import Floats
 from ..compiled import kernel
 from .cell import NONE, ZERO, Cell, Ints
 from .pricing import QUICK, cheapest_bundle

@@ -8,7 +8,7 @@ bundles, and the second for small ones.
 
 import numpy as np
 
-from ....instances.values import Floats
+from ....instances.inputs.values import Floats
 from ..compiled import inner
 from .cell import Ints
 

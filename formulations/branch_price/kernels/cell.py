@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....instances import Instance
+from ....instances.inputs.values import Floats
 from ....instances.instance import shannon_bps
-from ....instances.values import Floats
 
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]

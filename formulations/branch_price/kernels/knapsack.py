@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....instances.values import Floats
+from ....instances.inputs.values import Floats
 from ..compiled import inner
 from .bounds import fill_curve, toll_tables, whole_rb_table
 from .cell import NONE, ZERO, Flags, Ints

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....instances.values import Floats
+from ....instances.inputs.values import Floats
 from ..compiled import inner, kernel
 from .cell import NONE, Cell, Flags, Ints
 from .knapsack import sweep

@@ -1,0 +1,1 @@
+"""From a formulation's answer to a checked run."""

@@ -1,0 +1,184 @@
+"""From what was asked to the list of runs, with all input validated before anything is solved."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from ...instances import Instance
+from ...instances.inputs.disk import StrPath, file_stem
+from ...instances.inputs.errors import InputError, brief, located, unknown
+from ..checking.job import Job
+from ..digest import digest
+from ..limits import Limits
+from ..plugins.choice import Choice
+from .cases import Case, Cases
+from .catalog import Catalog, Request
+from .settings import Settings
+from .suite import MAX_RUNS, Suite, builtin_suites, load_suite
+
+Instances = StrPath | Instance | Iterable[StrPath | Instance] | None
+
+
+@dataclass(frozen=True)
+class Task:
+    """The coordinates of one run."""
+
+    case: Case
+    choice: Choice
+    seed: int
+    repeat: int
+    limits: Limits
+    alone: bool
+
+    @cached_property
+    def setup(self) -> str:
+        """What all of a formulation's runs in one table should have in common."""
+        limits = self.limits
+        return f"{self.choice.identity} {limits.seconds!r} {limits.memory_bytes} {limits.threads}"
+
+    @cached_property
+    def key(self) -> str:
+        """Everything that the result depends on. A stored run with this key is not solved again."""
+        return digest(self.case.id, self.setup, self.seed, self.repeat, self.alone)
+
+    def job(self) -> Job:
+        """What a worker needs."""
+        return Job(self.case.instance(), self.choice, self.seed, self.limits)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A command's runs, in the order in which they start."""
+
+    suite: Suite
+    tasks: list[Task]
+    catalog: Catalog
+    is_whole_suite: bool  # false if -f replaced the suite's formulations
+    jobs: int | None
+    scheduler: str | None
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """Each instance once."""
+        return list({task.case.name: task.case for task in self.tasks}.values())
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """Each formulation once."""
+        return list({task.choice.label: task.choice for task in self.tasks}.values())
+
+
+def _suite_of(source: Instances) -> tuple[Suite, list[Instance]]:
+    """The suite that a name, a TOML file, instance files or folders mean; and any given objects."""
+    if source is None:
+        return load_suite("default"), []
+    many = isinstance(source, Iterable) and not isinstance(source, str)
+    items: list[Any] = list(source) if many else [source]  # pyright: ignore[reportArgumentType]
+    if not items:
+        raise InputError("no instances were given")
+    objects = [item for item in items if isinstance(item, Instance)]
+    paths = [item for item in items if not isinstance(item, Instance)]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"{brief(path)} is neither a path nor an Instance, such as a draw")
+        word = str(path)
+        if word.lower().endswith(".toml") or (isinstance(path, str) and word in builtin_suites()):
+            if len(items) > 1:
+                raise InputError(f"{word} is a suite, and a suite runs by itself")
+            return load_suite(word), []
+        if not Path(word).exists() and not Path(word).suffix and "*" not in word:
+            raise unknown("suite, file or folder", word, builtin_suites())
+    return Suite("files", Path(), files=tuple(map(str, paths))), objects
+
+
+def default_folder(source: Instances) -> Path:
+    """Where the command keeps results if it is not told."""
+    return Path("results", file_stem(_suite_of(source)[0].name))
+
+
+def make_plan(
+    source: Instances,
+    requests: Request | Sequence[Request] | None,
+    settings: Settings,
+    out: StrPath | None = None,
+) -> Plan:
+    """Read the suite with every instance and formulation, and order the runs."""
+    suite, objects = _suite_of(source)
+    suite = settings.applied_to(suite)
+    jobs, formulations = settings.jobs_for(suite), _listed(requests)
+    catalog, cases = Catalog(), Cases(None if out is None else Path(out))
+    labels: dict[str, Choice] = {}
+    in_suite = partial(located, suite.path) if suite.path else contextlib.nullcontext
+
+    def choose(requests: Sequence[Request]) -> list[Choice]:
+        own = formulations is None
+        folder = suite.folder.absolute() if own and not suite.is_builtin else Path.cwd()
+        with in_suite() if own else contextlib.nullcontext():
+            found = [
+                each for one in formulations or requests for each in catalog.choose(one, folder)
+            ]
+            for choice in found:
+                if labels.setdefault(choice.label, choice).identity != choice.identity:
+                    raise InputError(f"the label {choice.label!r} stands for two formulations")
+        return list({choice.label: choice for choice in found}.values())
+
+    grids = [(grid, choose(grid.formulations or suite.formulations)) for grid in suite.grids]
+    listed = choose(suite.formulations) if suite.files or objects else []
+    count = sum(len(grid.scenarios) * grid.draws * len(choices) for grid, choices in grids)
+    with in_suite():
+        _check_count(count, suite)
+        given = [case for pattern in suite.files for case in cases.of_files(pattern, suite.folder)]
+        given += [cases.add(lambda instance=instance: instance) for instance in objects]
+        _check_count(count + len(given) * len(listed), suite)
+        blocks = [(case, seed, listed, suite.limits) for seed in suite.seeds for case in given]
+        for grid, choices in grids:
+            limits = replace(suite.limits, seconds=grid.time_limit or suite.limits.seconds)
+            blocks += [
+                (case, seed, choices, limits)
+                for seed in suite.seeds
+                for scenario in grid.scenarios
+                for case in cases.of_scenario(scenario, grid.draws, seed)
+            ]
+    # Draw by draw, so that a study cut short still has every scenario.
+    blocks.sort(key=lambda block: block[0].draw or 0)
+    tasks = list(_interleaved(blocks, suite.repeats, alone=jobs == 1))
+    return Plan(suite, tasks, catalog, formulations is None, jobs, settings.scheduler)
+
+
+def _listed(requests: Any) -> list[Request] | None:
+    if isinstance(requests, list | tuple):
+        if not requests:
+            raise InputError("no formulations were given")
+        return list(requests)
+    return None if requests is None else [requests]
+
+
+def run_seed(seed: int, case: Case) -> int:
+    """From the suite's seed and the instance's content alone; 31 bits, which any language takes.
+
+    Formulations share it, so that their differences are paired. So do repeats, which re-time a run.
+    """
+    return int(digest(seed, case.id)[:8], 16) >> 1
+
+
+def _interleaved(
+    blocks: list[tuple[Case, int, list[Choice], Limits]], repeats: int, alone: bool
+) -> Iterator[Task]:
+    """Formulations take turns at going first, so that a drifting machine slows all alike."""
+    seen = set()
+    for repeat in range(repeats):
+        for turn, (case, suite_seed, choices, limits) in enumerate(blocks, start=repeat):
+            seed, first = run_seed(suite_seed, case), turn % len(choices)
+            for choice in choices[first:] + choices[:first]:
+                if (place := (case.name, choice.label, seed, repeat)) not in seen:
+                    seen.add(place)
+                    yield Task(case, choice, seed, repeat, limits, alone)
+
+
+def _check_count(runs_per_seed: int, suite: Suite) -> None:
+    if (runs := runs_per_seed * len(suite.seeds) * suite.repeats) > MAX_RUNS:
+        raise InputError(f"{runs:,} runs are more than the limit of {MAX_RUNS:,} for one command")

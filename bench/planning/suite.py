@@ -1,0 +1,187 @@
+"""The suite file: which formulations run on which instances, and under which limits."""
+
+import dataclasses
+import itertools
+import math
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...instances import Scenario
+from ...instances.inputs.disk import StrPath, decode, read_bytes
+from ...instances.inputs.errors import InputError, brief, located, unknown
+from ...instances.inputs.values import whole
+from ...instances.scenarios.scenario import LIST_FIELDS
+from ..limits import Limits, seconds
+from .catalog import Request
+
+SUITES = Path(__file__).parents[1] / "suites"
+VERSION = 1
+MAX_RUNS = 1_000_000
+DEFAULT_FORMULATIONS = ("sdr", "milp", "sdp-picos")
+_MAX_BYTES = 2**22
+_KEYS = (
+    *("version", "name", "description", "formulations", "grid", "files", "draws", "seed"),
+    *("repeats", "time_limit", "memory_limit", "threads", "alone", "reference"),
+)
+_OF_A_GRID = ("size", "draws", "formulations", "time_limit")
+_SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Scenarios to draw from. None stands for the suite's own setting."""
+
+    scenarios: tuple[Scenario, ...]
+    draws: int
+    formulations: tuple[Request, ...] | None = None
+    time_limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A validated suite. Its files and formulations are read when it is planned."""
+
+    name: str
+    folder: Path  # where its relative paths start
+    path: Path | None = None
+    description: str = ""
+    text: str = ""
+    grids: tuple[Grid, ...] = ()
+    files: tuple[str, ...] = ()
+    formulations: tuple[Request, ...] = DEFAULT_FORMULATIONS
+    seeds: tuple[int, ...] = (0,)
+    repeats: int = 1
+    limits: Limits = dataclasses.field(default_factory=Limits)
+    alone: bool = False
+    reference: bool = True
+
+    @property
+    def is_builtin(self) -> bool:
+        """Whether it ships with fairjoule."""
+        return self.path is not None and self.path.is_relative_to(SUITES)
+
+
+def builtin_suites() -> dict[str, Path]:
+    """The suites that ship with fairjoule, by name."""
+    paths = sorted(SUITES.rglob("*.toml"), key=lambda path: (len(path.parts), path))
+    return {path.relative_to(SUITES).with_suffix("").as_posix(): path for path in paths}
+
+
+def load_suite(source: StrPath) -> Suite:
+    """Read a built-in suite by its name, or a TOML file."""
+    shipped = builtin_suites().get(str(source))
+    path = shipped or Path(source)
+    with located(source):
+        text = decode(read_bytes(path, _MAX_BYTES))
+        try:
+            table = tomllib.loads(text)
+        except ValueError as error:
+            raise InputError(f"not valid TOML: {error}") from None
+        except RecursionError:
+            raise InputError("is nested too deeply") from None
+        return _suite(table, path, str(source) if shipped else path.stem, text)
+
+
+def _suite(table: dict[str, Any], path: Path, name: str, text: str) -> Suite:
+    if whole("version", table.get("version", VERSION), least=1) > VERSION:
+        raise InputError(
+            f"version {table['version']} is newer than this fairjoule reads; upgrade it"
+        )
+    if "seeds" in table and "seed" not in table:
+        table["seed"] = table.pop("seeds")
+    _check_keys(table, _KEYS)
+    draws = whole("draws", table.get("draws", 1), least=1)
+    grids = []
+    for number, grid in enumerate(_listed(table, "grid", []), start=1):
+        with located(f"grid {number}"):
+            grids.append(_grid(grid, draws, path.parent))
+    files = tuple(_typed("files", file, str) for file in _listed(table, "files", []))
+    if not grids and not files:
+        raise InputError("has no instances: give it a [grid], or files = [...]")
+    return Suite(
+        name=_typed("name", table.get("name", name), str),
+        folder=path.parent,
+        path=path,
+        description=_typed("description", table.get("description", ""), str),
+        text=text,
+        grids=tuple(grids),
+        files=files,
+        formulations=tuple(_listed(table, "formulations", list(DEFAULT_FORMULATIONS))),
+        seeds=tuple(dict.fromkeys(whole("seed", seed) for seed in _listed(table, "seed", [0]))),
+        repeats=whole("repeats", table.get("repeats", 1), least=1),
+        limits=Limits(threads=whole("threads", table.get("threads", 1), least=1)).overridden(
+            table.get("time_limit"), table.get("memory_limit")
+        ),
+        alone=_typed("alone", table.get("alone", False), bool),
+        reference=_typed("reference", table.get("reference", True), bool),
+    )
+
+
+def _grid(table: Any, draws: int, folder: Path) -> Grid:
+    if not isinstance(table, dict):
+        raise InputError(f"must be a table under [grid] or [[grid]], not {brief(table)}")
+    for key in table.keys() & set(_KEYS) - set(_OF_A_GRID):
+        raise InputError(f"{key} belongs to the whole suite: move it above the first [grid]")
+    _check_keys(table, _OF_A_GRID + _SCENARIO_KEYS)
+    if "size" in table and table.keys() & {"users", "rbs", "levels"}:
+        raise InputError("give either size, or users, rbs and levels")
+    axes = [list(_axis(table, key, folder)) for key in table if key not in _OF_A_GRID[1:]]
+    if (count := math.prod(map(len, axes))) > MAX_RUNS // 10:
+        raise InputError(f"{count:,} scenarios are more than the limit of {MAX_RUNS // 10:,}")
+    points = (
+        {key: value for part in parts for key, value in part.items()}
+        for parts in itertools.product(*axes)
+    )
+    return Grid(
+        tuple(Scenario(**point) for point in points),
+        whole("draws", table.get("draws", draws), least=1),
+        tuple(_listed(table, "formulations", [])) or None,
+        seconds(table["time_limit"]) if "time_limit" in table else None,
+    )
+
+
+def _axis(table: dict[str, Any], key: str, folder: Path) -> Iterator[dict[str, Any]]:
+    """The Scenario arguments for each value that one key sweeps."""
+    values = _listed(table, key, [])
+    if key in LIST_FIELDS and isinstance(table[key], list) and not isinstance(values[0], list):
+        values = [values]
+    for value in values:
+        if key == "size":
+            match = re.fullmatch(
+                r"\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*", str(value)
+            )
+            if not match:
+                raise InputError(
+                    f'size must be users x RBs x levels, like "3x4x2", not {brief(value)}'
+                )
+            yield dict(zip(("users", "rbs", "levels"), map(int, match.groups()), strict=True))
+        elif key == "channel" and isinstance(value, str) and ".py" in value:
+            yield {key: str(folder / value)}
+        else:
+            yield {key: value}
+
+
+def _listed(table: dict[str, Any], key: str, default: list[Any]) -> list[Any]:
+    value = table.get(key, default)
+    if key in table and value == []:
+        raise InputError(f"{key} is an empty list")
+    return value if isinstance(value, list) else [value]
+
+
+def _typed(key: str, value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        wanted = "true or false" if kind is bool else "a text in quotes"
+        raise InputError(f"{key} must be {wanted}, not {brief(value)}")
+    return value
+
+
+def _check_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in table:
+        if key not in known:
+            if key in ("size", *_SCENARIO_KEYS):
+                raise InputError(f"{key} belongs under [grid]")
+            raise unknown("key", key, known)

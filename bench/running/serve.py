@@ -1,0 +1,184 @@
+"""The worker process: loads one source, then runs its formulations on request."""
+
+import contextlib
+import errno
+import faulthandler
+import gc
+import json
+import logging
+import os
+import pickle
+import resource
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import Any
+
+from ...formulations.api import Answer, Context, Formulation, Skip
+from ...instances import InputError
+from ..checking.claims import claim_of
+from ..checking.job import Job
+from ..plugins.choice import Choice
+from ..plugins.fingerprint import file_hash, library_hash
+from ..plugins.options import revived
+from ..plugins.source import FORMULATIONS, Description, Source, explain, load
+from ..provenance import versions
+from . import reaper as reaper
+from . import usage, wire
+
+Reply = dict[str, Any]
+_THREAD_END_SECONDS = 0.05
+_MAX_MESSAGE = 2000  # characters; the log has the whole traceback
+
+
+class Server(logging.Handler):
+    """Answers requests one at a time, and passes fairjoule's warnings on to the harness."""
+
+    def __init__(self, channel: socket.socket) -> None:
+        super().__init__(logging.WARNING)
+        self.channel = channel
+        self.sending = threading.Lock()  # solvers report from their own threads
+        self.pid = os.getpid()
+        self.loaded: dict[str, Formulation] = {}
+
+    def serve(self) -> None:
+        """Until the harness hangs up."""
+        self.send({"event": "born", "pid": self.pid})
+        stream = self.channel.makefile("rb")
+        while message := wire.receive(stream):
+            method, argument = pickle.loads(message)
+            reply = getattr(self, method)(argument)
+            if os.getpid() != self.pid:  # a forked child that returned instead of exiting
+                os._exit(0)
+            for output in (sys.stdout, sys.stderr):
+                with contextlib.suppress(Exception):
+                    output.flush()
+            self.send({"event": "done", **reply})
+
+    def send(self, reply: Reply) -> None:
+        """Send a reply, or an event on the way to one."""
+        if os.getpid() == self.pid:
+            with self.sending:
+                wire.send(self.channel, json.dumps(reply).encode())
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """A warning for the user, such as that code is being compiled."""
+        self.send({"event": "notice", "text": record.getMessage()[:_MAX_MESSAGE]})
+
+    def describe(self, source: Source) -> Reply:
+        """Load the source, and say what it defines."""
+        try:
+            found = load(source)
+            self.loaded = {formulation.name: formulation for formulation in found}
+            return {"descriptions": [Description.of(each).to_json() for each in found]}
+        except BaseException as error:
+            return _failure(error, str(Path(source.place).parent) if source.kind == "file" else "")
+
+    def prepare(self, choice: Choice) -> Reply:
+        """Load the choice's source, if the code here is the code that the harness hashed."""
+        marks = choice.fingerprint
+        if library_hash(choice.source) != marks.library:
+            return _postponed("the worker has another version of fairjoule's code")
+        for name, found in versions(marks.versions).items():
+            if found != marks.versions[name] and marks.versions[name] != "unknown":
+                return _postponed(f"the worker has {name} {found}, not {marks.versions[name]}")
+        os.chdir(choice.folder)
+        return _edited(choice) or ({} if self.loaded else self.describe(choice.source))
+
+    def warm_up(self, job: Job) -> Reply:
+        """An untimed run. What it leaves on the heap is spared later collections."""
+        reply = self.run(job)
+        gc.collect()
+        gc.freeze()
+        return reply
+
+    def run(self, job: Job) -> Reply:
+        """Call the formulation, with the clock around nothing else."""
+        if edited := _edited(job.choice):
+            return edited
+        os.chdir(job.choice.folder)
+        formulation = self.loaded[job.choice.name]
+        options = revived(formulation.function, job.choice.options) if job.choice.options else {}
+        threads, measures_peak = set(threading.enumerate()), usage.reset_own_peak()
+        self.send({"event": "started", "cpu_seconds": usage.own_cpu_seconds()})
+        context = Context(
+            seed=job.seed,
+            time_limit=job.limits.seconds,
+            memory_limit_bytes=job.limits.memory_bytes,
+            on_report=self._report,
+        )
+        cpu_start, start = usage.own_cpu_seconds(), time.perf_counter()
+        try:
+            # A generator does its work as it is read, so reading is inside the clock too.
+            reply: Reply = {"claim": vars(claim_of(formulation(job.instance, context, **options)))}
+        except BaseException as error:
+            reply = _failure(error, _home(job.choice, formulation))
+        reply["solve_seconds"] = time.perf_counter() - start
+        has_children = usage.has_children()  # first, so that ended children's time counts
+        reply["cpu_seconds"] = usage.own_cpu_seconds() - cpu_start
+        reply["resident_bytes"], reply["peak_bytes"] = usage.own_memory(measures_peak)
+        return reply | {"left_behind": has_children or _threads_remain(threads)}
+
+    def _report(self, answer: Answer) -> None:
+        self.send({"event": "report", "claim": vars(claim_of(answer))})
+
+
+def _threads_remain(earlier: set[threading.Thread]) -> bool:
+    """Whether a new thread is still there after a moment; a cancelled timer needs one to end."""
+    deadline = time.perf_counter() + _THREAD_END_SECONDS
+    while set(threading.enumerate()) - earlier:
+        if time.perf_counter() > deadline:
+            return True
+        time.sleep(0.0002)
+    return False
+
+
+def _failure(error: BaseException, home: str) -> Reply:
+    if isinstance(error, Skip):
+        return {"termination": "skipped", "message": str(error)[:_MAX_MESSAGE] or "no reason given"}
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return _postponed("the disk is full")
+    with contextlib.suppress(Exception):
+        traceback.print_exception(error)
+    termination = "memory_limit" if isinstance(error, MemoryError) else "error"
+    # A built-in raises these two with a message for the user, to whom its line means nothing.
+    worded = home == str(FORMULATIONS) and type(error) in (InputError, RuntimeError)
+    message = " ".join(str(error).split()) if worded else explain(error, home)
+    return {"termination": termination, "message": message[:_MAX_MESSAGE]}
+
+
+def _home(choice: Choice, formulation: Formulation) -> str:
+    if choice.source.kind == "builtin":
+        return str(FORMULATIONS)
+    return str(Path(Description.of(formulation).file).parent)
+
+
+def _postponed(reason: str) -> Reply:
+    return {"termination": "postponed", "message": reason}
+
+
+def _edited(choice: Choice) -> Reply:
+    for name, expected in choice.fingerprint.code_files.items():
+        if not Path(name).is_file() or file_hash(Path(name)) != expected:
+            return _postponed(f"{name} was edited after the command began")
+    return {}
+
+
+def main(descriptor: int) -> None:
+    """Serve on the inherited socket."""
+    reaper.prctl(reaper.PR_SET_PDEATHSIG, signal.SIGKILL)
+    reaper.prctl(reaper.PR_SET_CHILD_SUBREAPER, 1)  # so that daemons count as its children
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core dump takes seconds, and fills disks
+    faulthandler.enable()
+    os.set_inheritable(descriptor, False)
+    server = Server(socket.socket(fileno=descriptor))
+    logging.getLogger("fairjoule").addHandler(server)
+    server.serve()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

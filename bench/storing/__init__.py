@@ -1,0 +1,1 @@
+"""The result folder: its store, its files, and reading it back."""

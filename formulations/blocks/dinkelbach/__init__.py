@@ -1,0 +1,1 @@
+"""Dinkelbach's method, with a MILP for each step."""

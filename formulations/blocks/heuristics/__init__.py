@@ -1,0 +1,1 @@
+"""Quick allocations, which the methods start from or finish with."""

@@ -1,0 +1,54 @@
+"""One RB for each user, with the worst user as well off as possible."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....instances import Grant, Instance
+from ....instances.allocation import Allocation
+from ....instances.inputs.values import Floats
+from ....instances.instance import efficiency, shannon_bps
+
+
+def bottleneck_assignment(instance: Instance) -> Allocation | None:
+    """The best allocation of one RB to each user, in user order. None exactly if the optimum is 0.
+
+    Among the assignments that tie for the worst user, it has the largest product of EEs.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    if instance.users > instance.rbs:
+        return None
+    ee, level = single_rb_efficiency(instance)
+
+    def everyone_reaches(threshold: float) -> bool:
+        short = ee < threshold
+        return not short[linear_sum_assignment(short)].any()
+
+    thresholds = np.unique(ee[(ee > 0) & (ee <= ee.max(axis=1).min())])
+    reached, missed = -1, len(thresholds)
+    probe = missed - 1  # the weakest user's best RB is usually the answer
+    while missed - reached > 1:
+        reached, missed = (
+            (probe, missed) if everyone_reaches(thresholds[probe]) else (reached, probe)
+        )
+        probe = (reached + missed) // 2
+    if reached < 0:
+        return None
+    worth = np.log(ee, out=np.full_like(ee, -np.inf), where=ee >= thresholds[reached])
+    users, rbs = linear_sum_assignment(worth, maximize=True)
+    return list(map(Grant, users.tolist(), rbs.tolist(), level[users, rbs].tolist()))
+
+
+def single_rb_efficiency(instance: Instance) -> tuple[Floats, NDArray[np.intp]]:
+    """(M, J) each user's EE on each RB alone, at its best affordable level; and that level.
+
+    The EE is 0 where the RB is of no use to the user.
+    """
+    best = np.zeros((instance.rbs, instance.users))
+    best_level = np.zeros(best.shape, dtype=np.intp)
+    for level, power_w in enumerate(instance.power_levels_w.T):  # (M,)
+        ee = efficiency(instance, shannon_bps(instance, instance.gain.T, power_w), power_w)
+        better = (ee > best) & (power_w <= instance.budget_w)
+        np.copyto(best, ee, where=better)
+        np.copyto(best_level, level, where=better)
+    return best.T, best_level.T

@@ -1,0 +1,1 @@
+"""The paper's Algorithm 1: bisection over a relaxation, then Gaussian randomization."""

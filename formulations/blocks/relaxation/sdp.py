@@ -1,0 +1,99 @@
+"""The data of the paper's feasibility problem (11), for any solver or file format.
+
+With x = vec(x[m, j, l]), ŷ = (2x − 1, 1) and Ω in place of ŷŷᵀ, the problem at a target E is
+
+    find Ω ⪰ 0  with  diag(Ω) = 1  and  Tr(Kᵢ·Ω) ≤ 0  for each of J + 2M rows i:
+
+one for each RB (9b), one for each budget (9c), and one for each user's EE (11b). Right-hand sides
+are part of Kᵢ, since Ω ends in 1. Importing this module imports SciPy.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....instances import Instance
+from ....instances.inputs.values import Floats
+
+Sparse = Any  # a SciPy sparse array; the stubs lose track of its format and shape
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The constraints (fixed + E·per_target)·(x, 1) ≤ 0, each scaled to coefficients near 1."""
+
+    fixed: sparse.csr_array  # (J + 2M, MJL + 1)
+    per_target: sparse.csr_array  # (J + 2M, MJL + 1)
+    is_ee: Floats  # (J + 2M,) 1 on the rows of (11b), else 0
+    ee_scale: Floats  # (J + 2M,) a row of (11b) is E·ee_scale·(1 − Σ s·x), for the surplus s
+
+    def at(self, target: float) -> sparse.csr_array:
+        """(J + 2M, MJL + 1) the coefficients of (x, 1) at a target in bit/J."""
+        return self.fixed + target * self.per_target
+
+    def unscaled(self, multipliers: Floats, target: float) -> Floats:
+        """Multipliers of these rows, as the multipliers that `refutes` takes."""
+        return multipliers * np.where(self.is_ee, target * self.ee_scale, 1.0)
+
+
+def constraint_rows(instance: Instance) -> Rows:
+    """(7b), (7c) and E·(gᵀx / ρ + P_C) − bᵀx ≤ 0, the last in units of the user's best rate."""
+    users, rbs = instance.users, instance.rbs
+    user, rb, level = np.indices(instance.rate_bps.shape).reshape(3, -1)
+    power_w = instance.power_levels_w[user, level]
+    best_bps = instance.rate_bps.max(axis=(1, 2))
+    unit_bps = np.where(best_bps > 0, best_bps, 1.0)
+
+    def band(row: np.ndarray, coefficients: Floats, constants: Floats) -> sparse.csr_array:
+        body = sparse.coo_array((coefficients, (row, np.arange(row.size))))
+        return sparse.csr_array(sparse.hstack([body, sparse.coo_array(constants[:, None])]))
+
+    idle = instance.circuit_power_w / unit_bps
+    a = band(rb, np.ones(rb.size), -np.ones(rbs))
+    budget = band(user, power_w / instance.budget_w[user], -np.ones(users))
+    b = band(user, instance.rate_bps.ravel() / unit_bps[user], np.zeros(users))
+    g = band(user, power_w / instance.amplifier_efficiency / unit_bps[user], idle)
+    packing = np.zeros(rbs + users)
+    return Rows(
+        fixed=sparse.csr_array(sparse.vstack([a, budget, -b])),
+        per_target=sparse.csr_array(
+            sparse.vstack([sparse.csr_array((rbs + users, rb.size + 1)), g])
+        ),
+        is_ee=np.r_[packing, np.ones(users)],
+        ee_scale=np.r_[packing, idle],
+    )
+
+
+def in_signs(rows: Sparse) -> Sparse:
+    """Equation (8): coefficients of (x, 1) as coefficients k̂ of ŷ, through x = (y + 1) / 2."""
+    half = rows[:, :-1] / 2
+    constants = half.sum(axis=1)[:, None] + rows[:, -1:].toarray()
+    return sparse.csr_array(sparse.hstack([half, sparse.coo_array(constants)]))
+
+
+def lifted(k: Sparse) -> sparse.csc_array:
+    """Equation (9): column i is vec(Kᵢ), the symmetric part of f̂·k̂ᵢᵀ. Tr(Kᵢ·ŷŷᵀ) = k̂ᵢᵀŷ."""
+    count, order = k.shape
+    entries = k.tocoo()
+    row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
+    in_last_row, in_last_column = column * order + order - 1, (order - 1) * order + column
+    places = np.r_[in_last_row, in_last_column]
+    return sparse.csc_array(
+        (np.tile(entries.data / 2, 2), (places, np.tile(row, 2))), shape=(order**2, count)
+    )
+
+
+def diagonal(order: int) -> sparse.csc_array:
+    """The map from ν to vec(Diag(ν))."""
+    index = np.arange(order)
+    return sparse.csc_array((np.ones(order), (index * (order + 1), index)), shape=(order**2, order))
+
+
+def constraint_matrices(instance: Instance, target: float) -> list[sparse.coo_array]:
+    """The symmetric Kᵢ of (11) at a target in bit/J, each of order MJL + 1."""
+    k = in_signs(constraint_rows(instance).at(target))
+    count, order = k.shape
+    columns = lifted(k)
+    return [sparse.coo_array(columns[:, [i]].reshape((order, order))) for i in range(count)]

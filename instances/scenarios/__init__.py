@@ -1,0 +1,1 @@
+"""Random instances: carriers, radio parameters and channel models."""

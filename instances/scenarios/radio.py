@@ -1,0 +1,196 @@
+"""All of an instance but its gains: what generated and imported instances have in common."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..inputs.errors import InputError, brief, located, unknown
+from ..inputs.limits import MAX_USERS, check_size
+from ..inputs.units import dbm, power_text, watts
+from ..inputs.values import Floats, is_list, number, positive, whole
+from ..instance import Instance
+from .carriers import CARRIERS, carrier_name
+
+LEVEL_SPACINGS = ("linear", "db")
+# The defaults of fields that another field can set instead.
+_UNLESS_IMPLIED = {
+    "levels": 4,
+    "max_power": "23dBm",
+    "circuit_power": "25dBm",
+    "rb_bandwidth_hz": 180e3,
+}
+_SPACING_FIELDS = ("lowest_level", "highest_level", "single_level", "level_spacing")
+_DEVICE = re.compile(r"(?:(\d{1,9})\s*[x×*])?([^/]+)/([^/]+)")
+
+
+def parameter(default: Any, metavar: str, summary: str) -> Any:
+    """A field that is also a flag of the command line and a key of a suite's grid."""
+    return field(default=default, metadata={"metavar": metavar, "summary": summary})
+
+
+class Device(NamedTuple):
+    """A run of users in the pattern that `devices` repeats."""
+
+    users: int
+    max_power_w: float
+    circuit_power_w: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    """Budgets, power levels, amplifier and noise. The defaults are the paper's."""
+
+    levels: int = parameter(None, "L", "the number of power levels (default: 4)")
+    max_power: str = parameter(None, "POWER", "each user's budget (default: 23dBm)")
+    circuit_power: str = parameter(None, "POWER", "each user's circuit power (default: 25dBm)")
+    devices: str | Sequence[str] = parameter(
+        (), "LIST", "mixed budget/circuit powers, dealt in turn, like 3x23dBm/25dBm,14dBm/10mW"
+    )
+    lowest_level: float = parameter(0.05, "SHARE", "the lowest level, as a share of the budget")
+    highest_level: float = parameter(0.5, "SHARE", "the highest level, as a share of the budget")
+    single_level: float = parameter(0.275, "SHARE", "the level when L is 1, likewise")
+    level_spacing: str = parameter("linear", "linear|db", "equal steps in watts or in dB")
+    power_levels: str | Sequence[str] = parameter(
+        (), "LIST", "the levels outright, like 10mW,50mW,0.1W"
+    )
+    amplifier_efficiency: float = parameter(0.38, "SHARE", "of the power amplifier")
+    carrier: str = parameter("", "NAME", "an LTE or NR carrier, like lte-20mhz or nr-100mhz")
+    rb_bandwidth_hz: float = parameter(None, "HZ", "the width of an RB (default: 180000)")
+    noise_psd_dbm_per_hz: float = parameter(-174.0, "DBM", "the noise density, with any figure")
+
+    def __post_init__(self) -> None:
+        self._settle_levels()
+        self._settle_powers()
+        if self.carrier != "":
+            self._set(carrier=carrier_name(self.carrier))
+            self._imply("rb_bandwidth_hz", CARRIERS[self.carrier].rb_bandwidth_hz, "carrier")
+        self._default("rb_bandwidth_hz")
+        self._check(positive, "rb_bandwidth_hz", "amplifier_efficiency")
+        self._check(number, "noise_psd_dbm_per_hz")
+        self.instance(np.zeros((1, 1)), "trial", {})  # the remaining rules are Instance's
+
+    def instance(self, gain: Floats, name: str, meta: Mapping[str, Any]) -> Instance:
+        """These parameters around the (M, J) linear gains."""
+        users, rbs = gain.shape
+        check_size(users, rbs, self.levels)
+        counts, *powers_w = zip(*self._devices(), strict=True)
+        device = np.searchsorted(np.cumsum(counts), np.arange(users) % sum(counts), side="right")
+        max_power_w, circuit_power_w = np.array(powers_w)[:, device]
+        listed_w = [watts(level) for level in self.power_levels]
+        return Instance(
+            gain,
+            power_levels_w=listed_w or np.outer(max_power_w, self._shares()),
+            max_power_w=max_power_w,
+            circuit_power_w=circuit_power_w,
+            amplifier_efficiency=self.amplifier_efficiency,
+            rb_bandwidth_hz=self.rb_bandwidth_hz,
+            noise_psd_dbm_per_hz=self.noise_psd_dbm_per_hz,
+            name=name,
+            meta=meta,
+        )
+
+    def parameters(self) -> dict[str, float | str]:
+        """Each parameter but the sizes, as a number or text. Of mixed powers, the largest."""
+        devices = self._devices()
+        mix = (f"{n}x{power_text(most)}/{power_text(circuit)}" for n, most, circuit in devices)
+        return {
+            "max_power_dbm": dbm(max(device.max_power_w for device in devices)),
+            "circuit_power_dbm": dbm(max(device.circuit_power_w for device in devices)),
+            "devices": ",".join(mix) if self.devices else "",
+            **{key: getattr(self, key) for key in _SPACING_FIELDS},
+            "power_levels": ",".join(power_text(watts(level)) for level in self.power_levels),
+            "amplifier_efficiency": self.amplifier_efficiency,
+            "carrier": self.carrier,
+            "rb_bandwidth_hz": self.rb_bandwidth_hz,
+            "noise_psd_dbm_per_hz": self.noise_psd_dbm_per_hz,
+        }
+
+    def _shares(self) -> list[float]:
+        """The levels as shares of a budget."""
+        if self.levels == 1:
+            return [self.single_level]
+        low, high, steps = self.lowest_level, self.highest_level, self.levels - 1
+        if self.level_spacing == "db":
+            return [low * (high / low) ** (step / steps) for step in range(steps)] + [high]
+        return np.linspace(low, high, self.levels).tolist()
+
+    def _devices(self) -> list[Device]:
+        mixed = [_device(text) for text in self.devices]
+        return mixed or [Device(1, watts(self.max_power), watts(self.circuit_power))]
+
+    def _settle_levels(self) -> None:
+        with located("power_levels"):
+            self._set(power_levels=_items(self.power_levels))
+            listed_w = [watts(level) for level in self.power_levels]
+        if listed_w:
+            self._imply("levels", len(listed_w), "power_levels")
+            for key in _SPACING_FIELDS:
+                if getattr(self, key) != getattr(Radio, key):
+                    raise InputError(f"{key} has no effect beside power_levels; give only one")
+        self._default("levels")
+        self._set(levels=whole("levels", self.levels, least=1))
+        check_size(1, 1, self.levels)
+        self._check(_share, "lowest_level", "highest_level", "single_level")
+        if self.lowest_level >= self.highest_level:
+            raise InputError(
+                f"lowest_level ({self.lowest_level:g}) must be below "
+                f"highest_level ({self.highest_level:g})"
+            )
+        self._set(level_spacing=str(self.level_spacing).lower())
+        if self.level_spacing not in LEVEL_SPACINGS:
+            raise unknown("level_spacing", self.level_spacing, LEVEL_SPACINGS)
+
+    def _settle_powers(self) -> None:
+        with located("devices"):
+            self._set(devices=_items(self.devices))
+            mixed = [_device(text) for text in self.devices]
+        for key in ("max_power", "circuit_power"):
+            if not mixed:
+                self._default(key)
+                with located(key):
+                    watts(getattr(self, key))
+            elif getattr(self, key) is not None:
+                raise InputError(f"{key} has no effect beside devices; give only one")
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def _check(self, rule: Any, *keys: str) -> None:
+        self._set(**{key: rule(key, getattr(self, key)) for key in keys})
+
+    def _default(self, key: str) -> None:
+        if getattr(self, key) is None:
+            self._set(**{key: _UNLESS_IMPLIED[key]})
+
+    def _imply(self, key: str, value: float, source: str) -> None:
+        """Set a field that follows from `source`, unless it was given otherwise."""
+        if (given := getattr(self, key)) is not None and given != value:
+            raise InputError(f"{key} is {brief(given)}, but {source} makes it {value:g}")
+        self._set(**{key: value})
+
+
+def _items(value: Any) -> tuple[Any, ...]:
+    """A list, given as such or as one text with commas."""
+    if isinstance(value, str):
+        return tuple(item.strip() for item in value.split(",")) if value.strip() else ()
+    return tuple(value) if is_list(value) else (value,)
+
+
+def _device(text: object) -> Device:
+    match = _DEVICE.fullmatch(str(text).strip())
+    if not match or not 1 <= int(match[1] or 1) <= MAX_USERS:
+        raise InputError(
+            f"{brief(text)} is not a budget and a circuit power like 23dBm/25dBm, "
+            "or a count of such users like 3x23dBm/25dBm"
+        )
+    return Device(int(match[1] or 1), watts(match[2]), watts(match[3]))
+
+
+def _share(name: str, value: Any) -> float:
+    share = positive(name, value)
+    if share > 1:
+        raise InputError(f"{name} is a share of the budget, so at most 1, not {share:g}")
+    return share

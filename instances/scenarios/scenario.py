@@ -1,0 +1,165 @@
+"""Random instances. The defaults are the paper's simulation set-up."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator, SeedSequence
+
+from ..inputs.disk import file_stem
+from ..inputs.errors import InputError, brief, unknown
+from ..inputs.limits import check_size
+from ..inputs.units import power_text, watts
+from ..inputs.values import Floats, number, positive, whole
+from ..instance import Instance
+from .carriers import CARRIERS
+from .channels import CHANNELS, ChannelModel, Drop
+from .own_channel import OwnChannel, own_channel
+from .radio import Radio, parameter
+
+# In a suite's grid, a flat list under these keys is one value and not a sweep.
+LIST_FIELDS = ("power_levels", "devices")
+# Processors differ in the last bits of log and exp. Rounded gains, and so an instance's id, agree.
+_GAIN_DIGITS = 7
+_POWERS_OF_TEN = np.array([float(f"1e{exponent}") for exponent in range(309)])
+_MAX_DB = 1000  # far beyond any radio, and still an ordinary float as a ratio
+_MAX_RADIUS_M = 1e12
+_MAX_READABLE_TAG = 32  # characters of a name spent on parameters, before a hash stands for them
+_DRAW_DIGITS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Radio):
+    """Everything but the seed that a random instance depends on."""
+
+    users: int = parameter(None, "M", "the number of users")
+    rbs: int = parameter(None, "J", "the number of RBs, unless a carrier sets it")
+    channel: str | ChannelModel = parameter(  # noqa: RUF009 (a field)
+        "rayleigh", "NAME", f"{', '.join(CHANNELS)}, or your own as file.py:function"
+    )
+    radius_m: float = parameter(500.0, "METRES", "the outer radius of the ring of users")
+    min_distance_m: float = parameter(35.0, "METRES", "its inner radius")
+    path_loss_db: float = parameter(128.1, "DB", "the path loss at 1 km")
+    path_loss_slope_db: float = parameter(37.6, "DB", "its growth per decade of distance")
+    shadowing_db: float = parameter(8.0, "DB", "the standard deviation of the shadowing")
+    rician_k_db: float = parameter(6.0, "DB", "the K-factor of the channel rician")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._settle_size()
+        self._check(_distance, "radius_m", "min_distance_m")
+        if self.min_distance_m > self.radius_m:
+            raise InputError(
+                f"radius_m ({self.radius_m:g}) must be at least "
+                f"min_distance_m ({self.min_distance_m:g})"
+            )
+        self._check(_decibels, "path_loss_db", "path_loss_slope_db", "shadowing_db")
+        self._set(rician_k_db=_decibels("rician_k_db", self.rician_k_db, least=-_MAX_DB))
+        if isinstance(self.channel, str) and self.channel.lower() in CHANNELS:
+            self._set(channel=self.channel.lower())
+        ignores_k = self._own is None and self.channel != "rician"
+        if ignores_k and self.rician_k_db != Scenario.rician_k_db:
+            raise InputError(f"rician_k_db has no effect on {self.channel}; it is for rician")
+
+    def draw(self, draw: int = 0, *, seed: int = 0) -> Instance:
+        """Instance number `draw` of this seed. All scenarios share its drop of users."""
+        draw, seed = whole("draw", draw), whole("seed", seed)
+        streams = SeedSequence(seed, spawn_key=(draw,)).spawn(3)
+        place, shadow, fading = map(np.random.default_rng, streams)
+        with np.errstate(over="ignore", invalid="ignore"):  # Instance refuses what is not finite
+            drop = self._drop(place, shadow)
+            model = self._own or CHANNELS[str(self.channel)]
+            gain = model(drop, fading) if self._own else _rounded(model(drop, fading))
+        # "_" sorts after the digits, so longer numbers stay in order too.
+        index = "_" * (len(str(draw)) - _DRAW_DIGITS) + str(draw).zfill(_DRAW_DIGITS)
+        meta = {"parameters": dict(self._parameters), "seed": seed, "draw": draw}
+        return self.instance(gain, f"{self._name}-s{seed}-d{index}", meta)
+
+    def parameters(self) -> dict[str, float | str]:
+        """Each parameter but the sizes, as a number or text."""
+        return {
+            "channel": self._own.name if self._own else str(self.channel),
+            "channel_code": self._own.code if self._own else "",
+            **super().parameters(),
+            "radius_m": self.radius_m,
+            "min_distance_m": self.min_distance_m,
+            "path_loss_db": self.path_loss_db,
+            "path_loss_slope_db": self.path_loss_slope_db,
+            "shadowing_db": self.shadowing_db,
+            "rician_k_db": self.rician_k_db,
+        }
+
+    def _drop(self, place: Generator, shadow: Generator) -> Drop:
+        """Users spread evenly over the ring's area, with log-normal shadowing."""
+        column = (self.users, 1)
+        distance_m = np.sqrt(place.uniform(self.min_distance_m**2, self.radius_m**2, column))
+        loss_db = self.path_loss_db + self.path_loss_slope_db * np.log10(distance_m / 1000)
+        return Drop(
+            users=self.users,
+            rbs=self.rbs,
+            distance_m=distance_m,
+            path_gain=10 ** (-loss_db / 10),
+            mean_gain=10 ** (-(loss_db + shadow.normal(0, self.shadowing_db, column)) / 10),
+            frequency_hz=np.arange(self.rbs, dtype=np.float64) * self.rb_bandwidth_hz,
+            shadowing_db=self.shadowing_db,
+            rician_k_db=self.rician_k_db,
+        )
+
+    @cached_property
+    def _parameters(self) -> dict[str, float | str]:
+        return self.parameters()
+
+    @cached_property
+    def _name(self) -> str:
+        """The size, channel and budget, then whatever else is not the default."""
+        values = self.parameters()
+        channel = file_stem(str(values.pop("channel")))
+        del values["max_power_dbm"]
+        tag = "".join(
+            f"-{key}={str(value).removesuffix('.0')}"
+            for key, value in values.items()
+            if value != DEFAULT_PARAMETERS[key]
+        )
+        if len(tag) > _MAX_READABLE_TAG or (tag and file_stem(tag) != tag[1:]):
+            tag = f"-{hashlib.sha256(tag.encode()).hexdigest()[:8]}"
+        power = "mixed" if self.devices else power_text(watts(self.max_power))
+        return f"{self.users}x{self.rbs}x{self.levels}-{channel}-{power}{tag}"
+
+    @cached_property
+    def _own(self) -> OwnChannel | None:
+        if isinstance(self.channel, str) and self.channel in CHANNELS:
+            return None
+        if callable(self.channel) or (isinstance(self.channel, str) and ".py" in self.channel):
+            return own_channel(self.channel)
+        raise unknown("channel", self.channel, [*CHANNELS, "file.py:function"])
+
+    def _settle_size(self) -> None:
+        if self.carrier:
+            self._imply("rbs", CARRIERS[self.carrier].rbs, "carrier")
+        for key, remedy in (("users", ""), ("rbs", ", and no carrier sets it")):
+            if getattr(self, key) is None:
+                raise InputError(f"{key} is missing{remedy}")
+            self._set(**{key: whole(key, getattr(self, key), least=1)})
+        check_size(self.users, self.rbs, self.levels)
+
+
+def _rounded(gain: Floats) -> Floats:
+    magnitude = np.floor(np.log10(gain, where=gain > 0, out=np.zeros_like(gain)))
+    scale = _POWERS_OF_TEN.take((_GAIN_DIGITS - 1 - magnitude).astype(np.intp), mode="clip")
+    return np.rint(gain * scale) / scale
+
+
+def _distance(name: str, value: object) -> float:
+    if (metres := positive(name, value)) > _MAX_RADIUS_M:
+        raise InputError(f"{name} must be at most {_MAX_RADIUS_M:g}, not {metres:g}")
+    return metres
+
+
+def _decibels(name: str, value: object, least: float = 0) -> float:
+    if not least <= (decibels := number(name, value)) <= _MAX_DB:
+        raise InputError(f"{name} must be between {least} and {_MAX_DB} dB, not {brief(value)}")
+    return decibels + 0.0
+
+
+DEFAULT_PARAMETERS = Scenario(users=1, rbs=1).parameters()

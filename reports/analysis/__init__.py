@@ -1,0 +1,1 @@
+"""What runs count as, and the statistics on them."""

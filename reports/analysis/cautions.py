@@ -1,0 +1,66 @@
+"""What a reader must know before trusting the numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..formats import one_line, plural
+
+# Wall and CPU time disagree when they differ by both of these: less is scheduling noise.
+_CLOCK_SHARE = 0.2
+_CLOCK_SECONDS = 0.01
+
+
+def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ()) -> list[str]:
+    """One sentence for each thing that limits what these classified runs show.
+
+    `apart` names the columns, beside the scenario, whose values no mean mixes.
+    """
+    partial = f"Partial results: {plural(pending, 'planned run')} not done yet."
+    unequal = _unequal(runs, [*apart, "scenario"])
+    return [*[partial] * (pending > 0), *unequal, *_machines(runs), *_clocks(runs)]
+
+
+def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
+    """Skips have a column of their own; runs that were never made would go unseen."""
+    own = runs.groupby([*cell, "formulation"]).instance_id.transform("nunique")
+    shared = runs.groupby(cell).instance_id.transform("nunique")
+    short = runs.loc[own < shared, ["scenario", "formulation"]].drop_duplicates()
+    if short.empty:
+        return []
+    return [
+        f"In {plural(short.scenario.nunique(), 'scenario')} ({_some(short.scenario, 2)}), not "
+        f"every formulation ran on every instance ({_some(short.formulation)} did not): means "
+        "there cover different instances, so compare the paired differences."
+    ]
+
+
+def _machines(runs: pd.DataFrame) -> list[str]:
+    names = sorted(map(one_line, runs.machine[runs.counted].dropna().unique()))
+    if len(names) < 2:
+        return []
+    return [
+        f"Timings come from {len(names)} different machines ({', '.join(names)}), and are pooled "
+        "and compared as if from one."
+    ]
+
+
+def _clocks(runs: pd.DataFrame) -> list[str]:
+    wall, cpu = runs.seconds.mask(runs.censored), runs.cpu_seconds.astype(float)
+    slack = np.maximum(_CLOCK_SHARE * np.maximum(wall, cpu), _CLOCK_SECONDS)
+    kinds = {
+        "wall time is the longer, as on a busy machine or after waiting": wall - cpu > slack,
+        "CPU time is the longer, as with several threads": cpu - wall > slack,
+    }
+    return [
+        f"Wall and CPU time differ by over {_CLOCK_SHARE:.0%} in {int(odd.sum()):,} of "
+        f"{plural(int(wall.count()), 'finished run')} ({_some(runs.formulation[odd])}): {cause}."
+        for cause, odd in kinds.items()
+        if odd.any()
+    ]
+
+
+def _some(column: pd.Series, most: int = 4) -> str:
+    names = [one_line(name) for name in column.value_counts().index]
+    return ", ".join(names[:most]) + " and others" * (len(names) > most)

@@ -1,0 +1,88 @@
+"""The statistics that reports share: one bootstrap over draws, and a few summaries of times."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...instances.inputs.values import Floats
+
+RESAMPLES = 4000
+FEWEST_DRAWS = 3  # two draws can only be resampled into themselves or their mean
+SHIFT_SECONDS = 0.01  # below this, differences in time are mostly the interpreter's
+_MOST_GROUPS = 1000  # more draws are resampled in groups, which are as independent as they are
+_TAIL = 0.025  # of a 95% interval
+
+Statistic = Callable[[Floats], Floats]  # (resamples, columns) of means -> (resamples,)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% interval, each NaN where the draws do not give one."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    draws: int = 0
+
+
+def bootstrap(
+    values: ArrayLike,
+    draws: ArrayLike,
+    statistic: Statistic = lambda means: means[:, 0],
+    limits: tuple[float, float] = (-math.inf, math.inf),
+) -> Estimate:
+    """A statistic of the column means of `values`, (rows, columns), with a percentile interval.
+
+    `draws` names each row's draw. A draw is resampled with all its rows and columns, so that
+    comparisons stay paired and repeats add no false precision. A NaN is left out of its mean.
+    """
+    codes, names = pd.factorize(np.asarray(draws), sort=True)
+    if len(names) == 0:
+        return Estimate()
+    table = np.asarray(values, dtype=float).reshape(len(codes), -1)
+    groups = min(len(names), _MOST_GROUPS)
+    sums, counts = (
+        np.column_stack([np.bincount(codes % groups, column, groups) for column in terms.T])
+        for terms in (np.where(np.isnan(table), 0, table), ~np.isnan(table))
+    )
+    weights = _weights(groups)
+    with np.errstate(all="ignore"):
+        results = statistic(weights @ sums / (weights @ counts))
+    value, resampled = float(results[0]), results[1:][np.isfinite(results[1:])]
+    if not math.isfinite(value):
+        return Estimate(draws=len(names))
+    if groups < FEWEST_DRAWS or len(resampled) < (1 - _TAIL) * RESAMPLES:
+        return Estimate(value, draws=len(names))
+    ends = value + _widening(groups) * (np.quantile(resampled, [_TAIL, 1 - _TAIL]) - value)
+    low, high = np.clip(ends, *limits)
+    return Estimate(value, min(value, float(low)), max(value, float(high)), len(names))
+
+
+@lru_cache(maxsize=4)
+def _weights(draws: int) -> Floats:
+    """(1 + resamples, draws) how often each draw is taken; the first row is the sample itself."""
+    taken = np.random.default_rng(0).multinomial(draws, np.full(draws, 1 / draws), RESAMPLES)
+    return np.vstack([np.ones(draws), taken.astype(np.float64)])
+
+
+def _widening(draws: int) -> float:
+    """What a percentile interval lacks against Student's: 2.7 at 3 draws, 1.02 at 100."""
+    from scipy.special import ndtri, stdtrit
+
+    return math.sqrt(draws / (draws - 1)) * float(stdtrit(draws - 1, _TAIL) / ndtri(_TAIL))
+
+
+def exponentiated(estimate: Estimate) -> Estimate:
+    """An estimate of a logarithm as one of the quantity itself."""
+    value, low, high = np.exp([estimate.value, estimate.low, estimate.high]).tolist()
+    return Estimate(value, low, high, estimate.draws)
+
+
+def gap_of_means(value: Floats, optimum: Floats) -> Floats:
+    """The paper's gap: 1 − mean value / mean optimum, and 0 where the optimum is 0."""
+    return np.where(optimum == 0, 0.0, 1 - value / optimum)

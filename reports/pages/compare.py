@@ -1,0 +1,148 @@
+"""What changed between two result folders."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...bench.storing.results import read_results
+from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
+from ...instances.inputs.disk import StrPath
+from .. import formats
+from ..analysis.cautions import cautions
+from ..analysis.outcomes import PAIR, classified
+from ..analysis.statistics import bootstrap, exponentiated
+from ..formats import plural
+from ..tables.table import POOLED, Table, intervals, numbers, text
+from ..tables.terminal import plain, wrapped
+
+DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE  # each of two proofs may be off by its own tolerance
+_MOST_LISTED = 40
+_TIME_METHOD = (
+    "The geometric mean of after / before, run by run; below 1 is faster. Skipped runs are left "
+    "out, and an unfinished one counts at its time limit."
+)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The account for people, and whether the folders contradict each other."""
+
+    text: str
+    optima_differ: bool
+
+
+def compare_folders(before: StrPath, after: StrPath) -> Changes:
+    """Changed values and statuses, time ratios, and proven optima that disagree."""
+    old, new = read_results(before), read_results(after)
+    return compare_runs(old.runs, new.runs, old.pending + new.pending)
+
+
+def compare_runs(before: pd.DataFrame, after: pd.DataFrame, pending: int = 0) -> Changes:
+    """Runs are matched on formulation, instance content, seed and repeat."""
+    old, new = classified(before), classified(after)
+    both = old.merge(new, on=["formulation", *PAIR], suffixes=("", "_after"))
+    conflicts = _conflicts(old, new)
+    counts = (
+        f"{plural(len(both), 'run')} in both folders, {len(old) - len(both):,} only before, "
+        f"{len(new) - len(both):,} only after."
+    )
+    sections = [
+        counts,
+        _section(_changed(both), "No value or status changed.") if len(both) else "",
+        _section(_time_ratios(both), "No times to compare.", most=None),
+        _section(conflicts, "No proven optima differ."),
+        wrapped(cautions(pd.concat([old, new], ignore_index=True), pending)),
+    ]
+    return Changes("\n\n".join(filter(None, sections)), len(conflicts.data) > 0)
+
+
+def _section(table: Table, if_empty: str, most: int | None = _MOST_LISTED) -> str:
+    if table.data.empty:
+        return if_empty
+    more = len(table.data) - (most or len(table.data))
+    lines = [table.title, plain(table.head(most)), f"and {more:,} more" * (more > 0)]
+    return "\n".join(filter(None, [*lines, wrapped([table.method])]))
+
+
+def _changed(both: pd.DataFrame) -> Table:
+    old, new = (both[key].to_numpy(float) for key in ("min_ee", "min_ee_after"))
+    moved = ~np.isclose(old, new, rtol=BOUND_TOLERANCE, atol=0, equal_nan=True)
+    ended = {
+        when: both[f"status{suffix}"].where(
+            both[f"termination{suffix}"] == "completed",
+            both[f"status{suffix}"] + "/" + both[f"termination{suffix}"],
+        )
+        for when, suffix in (("before", ""), ("after", "_after"))
+    }
+    restated = ended["before"] != ended["after"]
+    with np.errstate(all="ignore"):
+        change = np.where(moved, new / old - 1, 0)
+    rows = both.assign(**ended, change=change, restated=restated, extent=abs(change))
+    rows = rows.loc[moved | restated].sort_values(["restated", "extent"], ascending=False)
+    columns = [
+        *(text(key, rows[key]) for key in ("formulation", "instance")),
+        *(text(f"status {when}", rows[when]) for when in ended),
+        numbers("bit/J before", rows.min_ee, _value),
+        numbers("bit/J after", rows.min_ee_after, _value),
+        numbers("change", rows.change.replace(np.inf, np.nan), _relative),
+    ]
+    values, statuses = plural(int(moved.sum()), "value"), plural(sum(restated), "run")
+    title = f"Changed: {values} and the status of {statuses}"
+    return Table("changed", title, "", rows, columns)
+
+
+def _time_ratios(both: pd.DataFrame) -> Table:
+    ratios = []
+    for name, own in both.loc[both.counted & both.counted_after].groupby("formulation", sort=False):
+        logs = np.log(own.charged_seconds_after / own.charged_seconds)
+        ratio = exponentiated(bootstrap(logs, own.drop_id))
+        unfinished = (own.censored.sum(), own.censored_after.sum())
+        pooled = len({*own.machine, *own.machine_after}) > 1
+        ratios.append((name, len(own), *astuple(ratio), *unfinished, pooled))
+    keys = ["formulation", "runs", "ratio", "low", "high", "draws", "before", "after", "pooled"]
+    rows = pd.DataFrame(ratios, columns=keys)
+    columns = [
+        text("formulation", rows.formulation),
+        *(numbers(key, rows[key]) for key in ("runs", "draws")),
+        numbers("time ratio", rows.ratio, formats.digits).marked(POOLED, rows.pooled),
+        intervals(rows.low, rows.high, formats.digits),
+        *(numbers(f"unfinished {when}", rows[when]) for when in ("before", "after")),
+    ]
+    return Table("times", "Times", _TIME_METHOD, rows, columns)
+
+
+def _conflicts(old: pd.DataFrame, new: pd.DataFrame) -> Table:
+    """Instances where one folder holds a checked value above an optimum proven in the other."""
+    both = _optima(old).merge(_optima(new), on="instance_id", suffixes=("", "_after"))
+    fell = both.best > both.least_proven_after * (1 + DISAGREEMENT)
+    rose = both.best_after > both.least_proven * (1 + DISAGREEMENT)
+    rows = both.assign(
+        before=both.best.where(fell, both.least_proven),
+        after=both.least_proven_after.where(fell, both.best_after),
+    ).loc[fell | rose]
+    columns = [
+        text("instance", rows.instance),
+        *(numbers(f"bit/J {when}", rows[when], _value) for when in ("before", "after")),
+    ]
+    title = f"Proven optima differ by more than 2e-6 on {plural(len(rows), 'instance')}"
+    return Table("conflicts", title, "The smaller value was proven optimal.", rows, columns)
+
+
+def _optima(runs: pd.DataFrame) -> pd.DataFrame:
+    """By instance: the best checked value, and the least value that anything called optimal."""
+    proven = runs.min_ee.where(runs.status == "optimal").fillna(
+        runs.reference.where(runs.reference_proven.astype(bool))
+    )
+    groups = runs.assign(claimed=proven.astype(float)).groupby("instance_id", sort=False)
+    return groups.agg(
+        instance=("instance", "first"), best=("reference", "max"), least_proven=("claimed", "min")
+    )
+
+
+def _value(bit_per_j: float) -> str:
+    return f"{bit_per_j:.8g}"
+
+
+def _relative(change: float) -> str:
+    return f"{100 * change:+.3g}%" if change else "0"

@@ -1,0 +1,73 @@
+"""Paired differences between formulations, in gap and in time."""
+
+from dataclasses import astuple
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from .. import formats
+from ..analysis.outcomes import PAIR
+from ..analysis.statistics import bootstrap, exponentiated
+from .table import POOLED, UNPROVEN, Table, intervals, numbers, text
+
+_MOST_ROWS = 1500  # nobody reads more, and each row is two bootstraps
+_EVERYWHERE = "all"
+_COLUMNS = [
+    *("scenario", "first", "second", "pairs", "unfinished_pairs", "unproven", "machines"),
+    *("gap_difference", "gap_low", "gap_high", "time_ratio", "time_low", "time_high", "draws"),
+]
+_METHOD = (
+    "Runs are paired on instance, seed and repeat; a pair with a skipped run is left out. The gap "
+    "difference is the mean of first − second, where a run without an allocation is worth 0. The "
+    "time ratio is the geometric mean of first / second, where an unfinished run counts at its "
+    "time limit. Intervals are bootstrapped over draws, and need three."
+)
+
+
+def differences_table(runs: pd.DataFrame) -> Table:
+    """Every pair of formulations, on all their shared instances and then on each scenario."""
+    counted = runs.loc[runs.counted]
+    names = list(counted.formulation.unique())
+    pairs, method = list(combinations(names, 2)), _METHOD
+    scenarios = counted.scenario.nunique()
+    if len(pairs) > _MOST_ROWS:
+        pairs, method = pairs[: len(names) - 1], f"{method} Each is compared with the first only."
+    in_detail = scenarios > 1 and len(pairs) * scenarios <= _MOST_ROWS
+    if scenarios > 1 and not in_detail:
+        method += " There are too many scenarios to list each."
+    kept = ["scenario", "drop_id", "gap", "charged_seconds", "censored", "unproven", "machine"]
+    own = {name: group[PAIR + kept] for name, group in counted.groupby("formulation")}
+    overall, detail = [], []
+    for first, second in pairs:
+        both = own[first].merge(own[second], on=PAIR, suffixes=("", "_second"))
+        if len(both):
+            overall.append((_EVERYWHERE, first, second, *_difference(both)))
+        for scenario, part in both.groupby("scenario", sort=False) if in_detail else ():
+            detail.append((scenario, first, second, *_difference(part)))
+    return _table(pd.DataFrame(overall + detail, columns=_COLUMNS), method)
+
+
+def _difference(both: pd.DataFrame) -> tuple[float, ...]:
+    draws = both.drop_id
+    gap = bootstrap(both.gap - both.gap_second, draws, limits=(-1, 1))
+    time = bootstrap(np.log(both.charged_seconds / both.charged_seconds_second), draws)
+    unfinished = (both.censored | both.censored_second).sum()
+    machines = len({*both.machine, *both.machine_second})
+    counts = (len(both), unfinished, both.unproven.any(), machines)
+    return (*counts, gap.value, gap.low, gap.high, *astuple(exponentiated(time)))
+
+
+def _table(rows: pd.DataFrame, method: str) -> Table:
+    gap = numbers("gap difference", rows.gap_difference, formats.percent)
+    columns = [
+        *(text(key, rows[key]) for key in ("scenario", "first", "second")),
+        numbers("pairs", rows.pairs),
+        numbers("draws", rows.draws),
+        gap.marked(UNPROVEN, rows.unproven),
+        intervals(rows.gap_low, rows.gap_high, formats.percent),
+        numbers("time ratio", rows.time_ratio, formats.digits).marked(POOLED, rows.machines > 1),
+        intervals(rows.time_low, rows.time_high, formats.digits),
+        numbers("unfinished pairs", rows.unfinished_pairs),
+    ]
+    return Table("differences", "Paired differences", method, rows, columns)

@@ -1,0 +1,84 @@
+"""A table: its numbers in full for the CSV, and its cells as every other format shows them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from .. import formats
+
+# Marks on a cell. A table explains those that it uses.
+UNPROVEN, AT_LEAST, POOLED = "*", "≥", "†"
+_MEANINGS = {
+    UNPROVEN: "against a best known value that is not proven optimal: the true gap may be larger.",
+    AT_LEAST: "a lower bound, since runs that were stopped might have taken longer.",
+    POOLED: "pools timings from different machines.",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A heading and its cells. `order` holds the numbers to sort by, and is None for text."""
+
+    heading: str
+    cells: Sequence[str]
+    order: Sequence[float] | None = None
+    marks: str = ""
+
+    def marked(self, mark: str, where: Iterable[bool]) -> "Column":
+        """This column with `mark` on the chosen cells, if they hold a value."""
+        pattern = f"{mark}{{}}" if mark == AT_LEAST else f"{{}}{mark}"
+        cells = [
+            pattern.format(cell) if chosen and cell != formats.MISSING else cell
+            for cell, chosen in zip(self.cells, where, strict=True)
+        ]
+        return replace(self, cells=cells, marks=self.marks + mark * (cells != self.cells))
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is the stem of its files, and `method` says how its numbers were made."""
+
+    name: str
+    title: str
+    method: str
+    data: pd.DataFrame
+    columns: Sequence[Column]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        """The cells, row by row."""
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+    @property
+    def legend(self) -> list[str]:
+        """What each mark in use means."""
+        used = "".join(column.marks for column in self.columns)
+        return [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in used]
+
+    def without(self, *headings: str) -> "Table":
+        """The table as shown without these columns."""
+        return replace(self, columns=[c for c in self.columns if c.heading not in headings])
+
+    def head(self, rows: int | None) -> "Table":
+        """The first rows, or all of them."""
+        columns = [replace(column, cells=column.cells[:rows]) for column in self.columns]
+        return replace(self, data=self.data.iloc[:rows], columns=columns)
+
+
+def text(heading: str, values: Iterable[object]) -> Column:
+    """A column of names."""
+    return Column(heading, [formats.one_line(value) for value in values])
+
+
+def numbers(heading: str, values: Iterable[float], form: formats.Format = formats.count) -> Column:
+    """A column of numbers, with a dash for NaN."""
+    order = [float(value) for value in values]
+    return Column(heading, [formats.shown(value, form) for value in order], order)
+
+
+def intervals(low: Iterable[float], high: Iterable[float], form: formats.Format) -> Column:
+    """A column of 95% intervals."""
+    ends = [(float(a), float(b)) for a, b in zip(low, high, strict=True)]
+    cells = [formats.interval(a, b, form) for a, b in ends]
+    return Column("95% interval", cells, [a for a, _ in ends])
