@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..instances import InputError, Instance
+from ..instances.inputs.errors import unknown
+from ..instances.rules import RULES
 
 DEFAULT_MEMORY_LIMIT_BYTES = 2 * 10**9
 
@@ -78,6 +80,7 @@ class Formulation:
     name: str
     requires: tuple[str, ...] = ()
     exact: bool = False
+    supports: tuple[str, ...] = ()
 
     @property
     def description(self) -> str:
@@ -85,20 +88,39 @@ class Formulation:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     def __call__(self, instance: Instance, context: Context, **options: Any) -> Answer:
+        if rule := unsupported(instance, self.supports):
+            raise Skip(
+                f"{self.name} does not declare the rule {rule!r}; once it honours it, "
+                f"add supports={(*self.supports, rule)!r} to its @formulation"
+            )
         return self.function(instance, context, **options)
 
 
+def unsupported(instance: Instance, supports: Iterable[str]) -> str | None:
+    """The first of the instance's rules that is not among `supports`."""
+    return next((rule for rule in instance.rules if rule not in supports), None)
+
+
 def formulation(
-    name: str, requires: str | Iterable[str] = (), exact: bool = False
+    name: str,
+    requires: str | Iterable[str] = (),
+    exact: bool = False,
+    *,
+    supports: str | Iterable[str] = (),
 ) -> Callable[[Callable[..., Answer]], Formulation]:
     """Declare a formulation. Its keyword-only parameters are its options.
 
     `requires` names the packages that it needs: without one, its runs are skipped, and their
     versions are recorded. `exact` promises the optimum, which `fairjoule check` then demands.
+    `supports` names the rules that it honours; an instance with any other is skipped.
     """
     if not isinstance(name, str):
         raise InputError('@formulation needs a name, as in @formulation("my-method")')
     if not name.strip() or not name.isprintable() or re.search(r":|\.py$", name):
         raise InputError(f"{name!r} cannot name a formulation: -f would read it as something else")
     packages = (requires,) if isinstance(requires, str) else tuple(requires)
-    return lambda function: Formulation(function, name, packages, exact)
+    rules = (supports,) if isinstance(supports, str) else tuple(supports)
+    for rule in rules:
+        if rule not in RULES:
+            raise unknown("rule", rule, RULES)
+    return lambda function: Formulation(function, name, packages, exact, rules)

@@ -9,6 +9,7 @@ from .allocation import Allocation, as_allocation
 from .inputs.errors import InputError
 from .inputs.values import Floats
 from .instance import Instance, efficiency, shannon_bps
+from .rules import RULES
 
 OPTIMALITY_TOLERANCE = 1e-6  # "optimal" is a bound within this of the value, relative
 BOUND_TOLERANCE = 1e-9  # a bound may fall this far below a checked value, relative: rounding
@@ -24,6 +25,17 @@ class Score:
     jain_ee: float | None
     jain_rate: float | None
     violation: str | None = None
+    global_ee: float = 0.0  # bit/J: all users' bits over all users' joules
+
+    @property
+    def mean_ee(self) -> float:
+        """The mean of the users' EEs, in bit/J."""
+        return sum(self.ee_per_user) / len(self.ee_per_user)
+
+    @property
+    def sum_rate_bps(self) -> float:
+        """The sum of the users' rates, those in outage included, in bit/s."""
+        return sum(self.rate_per_user)
 
     @property
     def feasible(self) -> bool:
@@ -39,8 +51,17 @@ def score(instance: Instance, allocation: Any) -> Score:
         zeros = (0.0,) * instance.users
         return Score(0.0, zeros, zeros, None, None, str(violation))
     ee = efficiency(instance, rate_bps, transmit_w)
+    for rule in map(RULES.__getitem__, instance.rules):
+        ee = np.where(rule.outage(getattr(instance, rule.key), rate_bps), 0.0, ee)
+    # A user in outage still spends its power, and its bits still arrive.
+    consumed_w = instance.circuit_power_w.sum() + transmit_w.sum() / instance.amplifier_efficiency
     return Score(
-        float(ee.min()), tuple(ee.tolist()), tuple(rate_bps.tolist()), jain(ee), jain(rate_bps)
+        float(ee.min()),
+        tuple(ee.tolist()),
+        tuple(rate_bps.tolist()),
+        jain(ee),
+        jain(rate_bps),
+        global_ee=float(rate_bps.sum() / consumed_w),
     )
 
 
@@ -69,7 +90,11 @@ def _totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]
         holder[grant.rb] = grant.user
 
     # Sorted, so that the order of the triples cannot change the last bit of a sum.
-    user, rb, level = np.array(sorted(allocation), dtype=np.intp).reshape(-1, 3).T
+    allocation = sorted(allocation)
+    for rule in map(RULES.__getitem__, instance.rules):
+        if violation := rule.violation(getattr(instance, rule.key), allocation):
+            raise InputError(violation)
+    user, rb, level = np.array(allocation, dtype=np.intp).reshape(-1, 3).T
     power_w = instance.power_levels_w[user, level]
     rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
     total_w, total_bps = (

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 
 from .inputs.disk import StrPath, decode, read_bytes, write_atomically
@@ -11,10 +12,12 @@ from .inputs.errors import InputError, brief, located, unknown
 from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_USERS
 from .inputs.values import Floats, whole
 from .instance import CONTENT, Instance
+from .rules import RULES
 
 FORMAT = "fairjoule-instance"
-VERSION = 1
-_KEYS = ("format", "version", "name", *CONTENT, "meta")
+VERSION = 2  # adds the rules; an instance without one is still written as version 1
+_RULE_KEYS = tuple(rule.key for rule in RULES.values())
+_KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, "meta")
 # Commas and brackets in the largest valid instance. Parsing costs some 50 bytes for each.
 _MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
 
@@ -69,7 +72,13 @@ def from_document(document: Any, default_name: str) -> Instance:
             raise InputError(f"the key {key!r} is missing")
     _check_meta(document.get("meta"))
     content = {key: document[key] for key in CONTENT}
-    return Instance(**content, name=document.get("name", default_name), meta=document.get("meta"))
+    content |= {key: document[key] for key in _RULE_KEYS if key in document}
+    instance = Instance(
+        **content, name=document.get("name", default_name), meta=document.get("meta")
+    )
+    if instance.rules and document["version"] == 1:
+        raise InputError(f'{RULES[instance.rules[0]].key} needs "version": 2')
+    return instance
 
 
 def instance_text(instance: Instance) -> str:
@@ -81,7 +90,7 @@ def instance_text(instance: Instance) -> str:
     )
     values = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if instance.rules else 1,
         "name": instance.name,
         "power_levels_w": _once_if_shared(instance.power_levels_w),
         "max_power_w": _once_if_shared(instance.max_power_w),
@@ -89,6 +98,10 @@ def instance_text(instance: Instance) -> str:
         "amplifier_efficiency": instance.amplifier_efficiency,
         "rb_bandwidth_hz": instance.rb_bandwidth_hz,
         "noise_psd_dbm_per_hz": instance.noise_psd_dbm_per_hz,
+        **{
+            RULES[name].key: _once_if_shared(np.atleast_1d(getattr(instance, RULES[name].key)))
+            for name in instance.rules
+        },
         **({"meta": dict(instance.meta)} if instance.meta else {}),
     }
     lines = [

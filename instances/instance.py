@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .inputs.errors import InputError, brief
 from .inputs.limits import check_size
-from .inputs.values import Floats, is_list, matrix, number, positive, read_only, vector
+from .inputs.values import Floats, is_list, matrix, number, per_user, positive, read_only, vector
+from .rules import RULES, least_rate_bps
 
 # Three levels of 0.1 W must fit a budget of 0.3 W, although their float sum exceeds it.
 BUDGET_TOLERANCE = 1e-9
@@ -34,6 +35,8 @@ class Instance:
     amplifier_efficiency: float
     rb_bandwidth_hz: float
     noise_psd_dbm_per_hz: float
+    min_rate_bps: Floats  # (M,), 0 for a user without a floor
+    contiguous: bool
     name: str
     meta: Mapping[str, Any]
 
@@ -47,6 +50,8 @@ class Instance:
         amplifier_efficiency: float,
         rb_bandwidth_hz: float,
         noise_psd_dbm_per_hz: float,
+        min_rate_bps: ArrayLike = 0.0,
+        contiguous: bool = False,
         name: str = "instance",
         meta: Mapping[str, Any] | None = None,
     ) -> None:
@@ -58,14 +63,17 @@ class Instance:
         vars(self).update(
             gain=read_only(gains),
             power_levels_w=read_only(np.broadcast_to(levels, (users, levels.shape[-1])).copy()),
-            max_power_w=_per_user("max_power_w", max_power_w, users),
-            circuit_power_w=_per_user("circuit_power_w", circuit_power_w, users),
+            max_power_w=per_user("max_power_w", max_power_w, users),
+            circuit_power_w=per_user("circuit_power_w", circuit_power_w, users),
             amplifier_efficiency=positive("amplifier_efficiency", amplifier_efficiency),
             rb_bandwidth_hz=positive("rb_bandwidth_hz", rb_bandwidth_hz),
             noise_psd_dbm_per_hz=number("noise_psd_dbm_per_hz", noise_psd_dbm_per_hz) + 0.0,
             name=name,
             meta={} if meta is None else meta,
         )
+        given = {"min_rate_bps": min_rate_bps, "contiguous": contiguous}
+        for rule in RULES.values():
+            vars(self)[rule.key] = rule.read(rule.key, given[rule.key], users)
         self._validate()
 
     @property
@@ -94,6 +102,16 @@ class Instance:
         return read_only(self.max_power_w * (1 + BUDGET_TOLERANCE))
 
     @cached_property
+    def floor_bps(self) -> Floats:
+        """(M,) the least rate that meets each user's floor: `min_rate_bps`, with its tolerance."""
+        return read_only(least_rate_bps(self.min_rate_bps))
+
+    @cached_property
+    def rules(self) -> tuple[str, ...]:
+        """The names of the rules in force, of "min-rate" and "contiguous"."""
+        return tuple(name for name, rule in RULES.items() if np.any(getattr(self, rule.key)))
+
+    @cached_property
     def rate_bps(self) -> Floats:
         """(M, J, L) the rate of each user on each RB at each level."""
         return read_only(shannon_bps(self, self.gain[:, :, None], self.power_levels_w[:, None, :]))
@@ -104,6 +122,9 @@ class Instance:
         digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels}".encode())
         for key in CONTENT:
             digest.update(np.asarray(getattr(self, key), dtype="<f8").tobytes())
+        for name in self.rules:
+            value = getattr(self, RULES[name].key)
+            digest.update(name.encode() + np.asarray(value, dtype="<f8").tobytes())
         return digest.hexdigest()[:16]
 
     def __repr__(self) -> str:
@@ -167,11 +188,3 @@ def _levels(values: Any, users: int) -> Floats:
     if len(values) != users:
         raise InputError(f"power_levels_w has {len(values)} lists, but gain has {users} users")
     return matrix("power_levels_w", values)
-
-
-def _per_user(name: str, values: Any, users: int) -> Floats:
-    if not is_list(values):
-        return read_only(np.full(users, positive(name, values)))
-    if len(values) != users:
-        raise InputError(f"{name} has length {len(values)}, but gain has {users} users")
-    return read_only(vector(name, values))

@@ -20,9 +20,19 @@ _ROWS = list(csv.DictReader((KNOWN / "expected.csv").read_text().splitlines()))
 OPTIMUM = {row["name"]: float(row["optimum"]) for row in _ROWS}
 LP_BOUND = {row["name"]: float(row["lp_bound"]) for row in _ROWS if row["lp_bound"]}
 
+# Instances with rules, and the sorted EEs of the leximin optimum where they are known.
+FAMILY = ROOT / "tests" / "data" / "family"
+_FAMILY_ROWS = list(csv.DictReader((FAMILY / "expected.csv").read_text().splitlines()))
+FAMILY_OPTIMUM = {row["name"]: float(row["optimum"]) for row in _FAMILY_ROWS}
+LEXIMIN = {r["name"]: list(map(float, r["leximin"].split())) for r in _FAMILY_ROWS if r["leximin"]}
+
 
 def known(name):
     return load_instance(KNOWN / f"{name}.json")
+
+
+def family(name):
+    return load_instance(FAMILY / f"{name}.json")
 
 
 def names(*prefixes):
@@ -36,7 +46,7 @@ def fairjoule(*words, cwd=None, **options):
 
 
 def ee_by_hand(instance, triples):
-    """Each user's bit/J from the paper's equations in plain Python, or None over a budget."""
+    """Each user's bit/J from the paper's equations in plain Python, or None if invalid."""
     noise = instance.rb_bandwidth_hz * 10 ** ((instance.noise_psd_dbm_per_hz - 30) / 10)
     rate, power = [0.0] * instance.users, [0.0] * instance.users
     for user, rb, level in triples:
@@ -46,9 +56,15 @@ def ee_by_hand(instance, triples):
         power[user] += watts
     if any(p > limit * (1 + 1e-9) for p, limit in zip(power, instance.max_power_w, strict=True)):
         return None
+    for user in range(instance.users) if instance.contiguous else ():
+        held = sorted((rb, level) for owner, rb, level in triples if owner == user)
+        if any(pair != (held[0][0] + step, held[0][1]) for step, pair in enumerate(held)):
+            return None
     return [
-        r / (circuit + p / instance.amplifier_efficiency)
-        for r, p, circuit in zip(rate, power, instance.circuit_power_w, strict=True)
+        r / (circuit + p / instance.amplifier_efficiency) if r >= floor * (1 - 1e-9) else 0.0
+        for r, p, circuit, floor in zip(
+            rate, power, instance.circuit_power_w, instance.min_rate_bps, strict=True
+        )
     ]
 
 
@@ -66,7 +82,7 @@ def brute_force(instance):
 
 
 @st.composite
-def tiny_instances(draw, max_users=3, max_rbs=4, max_levels=2):
+def tiny_instances(draw, max_users=3, max_rbs=4, max_levels=2, rules=()):
     """Instances with ties, dead RBs, per-user limits, and unsorted or unaffordable levels."""
 
     def row(values, length):
@@ -75,6 +91,7 @@ def tiny_instances(draw, max_users=3, max_rbs=4, max_levels=2):
     users, rbs, levels = (draw(st.integers(1, most)) for most in (max_users, max_rbs, max_levels))
     gain = st.sampled_from([1e-12, 0.0]) | st.floats(-16, -8).map(lambda power: 10**power)
     level = st.sampled_from([0.1, 0.05]) | st.floats(0.002, 0.25)
+    floor = st.just(0.0) | st.floats(4.5, 6.8).map(lambda power: 10**power)
     return Instance(
         draw(row(row(gain, rbs), users)),
         power_levels_w=draw(row(level, levels) | row(row(level, levels), users)),
@@ -83,4 +100,6 @@ def tiny_instances(draw, max_users=3, max_rbs=4, max_levels=2):
         amplifier_efficiency=0.38,
         rb_bandwidth_hz=180e3,
         noise_psd_dbm_per_hz=-174,
+        min_rate_bps=draw(row(floor, users)) if "min-rate" in rules else 0,
+        contiguous="contiguous" in rules,
     )

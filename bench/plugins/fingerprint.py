@@ -17,7 +17,9 @@ from .dependencies import Dependencies
 from .objects import behaviour
 from .source import FORMULATIONS, Description, Source
 
-_EQUATIONS = (Path(instance.__file__), Path(instance.__file__).with_name("checker.py"))
+_EQUATIONS = tuple(
+    Path(instance.__file__).with_name(f"{name}.py") for name in ("instance", "rules", "checker")
+)
 # Solvers that an option's value selects, and that the code therefore need not import by name.
 _SOLVERS = {name: name for name in ("clarabel", "scs", "mosek", "cvxopt", "qics")}
 _SOLVERS |= {"scip": "pyscipopt", "highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}

@@ -87,6 +87,18 @@ def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
     return np.stack(vectors)
 
 
+def per_user(name: str, values: Any, users: int, *, zero_allowed: bool = False) -> Floats:
+    """(M,) read-only, from one positive number (or 0, if allowed) for all users or for each."""
+    if is_list(values):
+        if len(values) != users:
+            raise InputError(f"{name} has length {len(values)}, but gain has {users} users")
+        return read_only(vector(name, values, zero_allowed=zero_allowed))
+    value = (number if zero_allowed else positive)(name, values)
+    if value < 0:
+        raise InputError(f"{name} must be 0 or more, not {value:g}")
+    return read_only(np.full(users, value + 0.0))
+
+
 def read_only(array: Floats) -> Floats:
     """The same array, locked against writing."""
     array.flags.writeable = False

@@ -80,7 +80,7 @@ def test_the_id_depends_on_the_content_and_not_on_its_name_or_spelling(tmp_path)
         (text(amplifier_efficiency=38), "38% is 0.38"),
         (text(max_power=1), "unknown key 'max_power'; did you mean 'max_power_w'"),
         (text(rb_bandwidth_hz=...), "the key 'rb_bandwidth_hz' is missing"),
-        (text(version=2, novelty=1), "version 2 is newer"),
+        (text(version=3, novelty=1), "version 3 is newer"),
         (text(format="other"), "format must be 'fairjoule-instance'"),
         (text(meta=json.loads('{"a":' * 50 + "1" + "}" * 50)), "meta is nested"),
     ],

@@ -1,0 +1,78 @@
+"""The rules that an instance may add to the paper's problem (6).
+
+Each rule is one row of `RULES`. The instance, its file, its id and the checker read that table,
+and a formulation names the rules that it knows with `supports=`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .allocation import Allocation
+from .inputs.errors import InputError, brief
+from .inputs.values import Floats, per_user
+
+MIN_RATE, CONTIGUOUS = "min-rate", "contiguous"
+FLOOR_TOLERANCE = 1e-9  # a rate this far below its floor, relative, still meets it
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One rule. It is in force where its value has an entry that is neither 0 nor false."""
+
+    name: str  # in `supports=` and in messages
+    key: str  # the attribute and keyword of Instance, and the key of its file
+    read: Callable[[str, Any, int], Any]  # (key, a user's value, M) -> the validated value
+    # (value, an allocation sorted by user and RB) -> why it is invalid, or None
+    violation: Callable[[Any, Allocation], str | None] = lambda value, allocation: None
+    # (value, (M,) rates in bit/s) -> whose EE counts as 0
+    outage: Callable[[Any, Floats], NDArray[np.bool_] | bool] = lambda value, rate_bps: False
+
+
+def least_rate_bps(min_rate_bps: Floats) -> Floats:
+    """The lowest rates that meet these floors."""
+    return min_rate_bps * (1 - FLOOR_TOLERANCE)
+
+
+def _floors(key: str, value: Any, users: int) -> Floats:
+    return per_user(key, value, users, zero_allowed=True)
+
+
+def _below_floor(min_rate_bps: Floats, rate_bps: Floats) -> NDArray[np.bool_]:
+    return rate_bps < least_rate_bps(min_rate_bps)
+
+
+def _truth(key: str, value: Any, users: int) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{key} must be true or false, not {brief(value)}")
+    return bool(value)
+
+
+def _broken_run(contiguous: bool, allocation: Allocation) -> str | None:
+    for user, grants in groupby(allocation, key=lambda grant: grant.user):
+        for before, after in pairwise(grants):
+            if after.rb != before.rb + 1:
+                return (
+                    f"user {user} holds RBs {before.rb} and {after.rb} but none between them, "
+                    "and its RBs must be contiguous"
+                )
+            if after.level != before.level:
+                return (
+                    f"user {user} has level {before.level} on RB {before.rb} and level "
+                    f"{after.level} on RB {after.rb}, and a contiguous run has one level"
+                )
+    return None
+
+
+# In the order that `Instance.id` hashes them, on which stored results depend.
+RULES = {
+    rule.name: rule
+    for rule in (
+        Rule(MIN_RATE, "min_rate_bps", _floors, outage=_below_floor),
+        Rule(CONTIGUOUS, "contiguous", _truth, violation=_broken_run),
+    )
+}
