@@ -15,9 +15,13 @@ Parameters = TypeVar("Parameters", bound=Radio)
 def add_flags(parser: argparse.ArgumentParser, title: str, parameters: Iterable[Field]) -> None:
     """One flag for each field, under a heading."""
     # Before Python 3.14, argparse takes -10dBm and -1.74e2 for unknown flags.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
     group = parser.add_argument_group(title)
     for field in parameters:
+        if field.type is bool:
+            summary = field.metadata["summary"]
+            group.add_argument(_flag(field.name), action="store_true", default=None, help=summary)
+            continue
         default = f" (default: {field.default})" if field.default else ""
         group.add_argument(
             _flag(field.name),

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .allocation import Allocation
 from .inputs.errors import InputError, brief
+from .inputs.units import rate_text
 from .inputs.values import Floats, per_user
 
 MIN_RATE, CONTIGUOUS = "min-rate", "contiguous"
@@ -27,10 +28,19 @@ class Rule:
     name: str  # in `supports=` and in messages
     key: str  # the attribute and keyword of Instance, and the key of its file
     read: Callable[[str, Any, int], Any]  # (key, a user's value, M) -> the validated value
+    # a value that is in force -> the parameters that set its results apart, as numbers or text
+    parameters: Callable[[Any], dict[str, float | str]]
     # (value, an allocation sorted by user and RB) -> why it is invalid, or None
     violation: Callable[[Any, Allocation], str | None] = lambda value, allocation: None
     # (value, (M,) rates in bit/s) -> whose EE counts as 0
     outage: Callable[[Any, Floats], NDArray[np.bool_] | bool] = lambda value, rate_bps: False
+
+
+def rule_parameters(holder: Any) -> dict[str, float | str]:
+    """The result columns that describe the rules in force on an `Instance` or a `Scenario`."""
+    values = [(rule, getattr(holder, rule.key)) for rule in RULES.values()]
+    described = [rule.parameters(value) for rule, value in values if np.any(value)]
+    return {key: value for parameters in described for key, value in parameters.items()}
 
 
 def least_rate_bps(min_rate_bps: Floats) -> Floats:
@@ -40,6 +50,15 @@ def least_rate_bps(min_rate_bps: Floats) -> Floats:
 
 def _floors(key: str, value: Any, users: int) -> Floats:
     return per_user(key, value, users, zero_allowed=True)
+
+
+def _floor_parameters(min_rate_bps: Floats) -> dict[str, float | str]:
+    """The largest floor, and all of them if they differ."""
+    floors = np.atleast_1d(min_rate_bps)
+    parameters: dict[str, float | str] = {"min_rate_bps": float(floors.max())}
+    if floors.min() < floors.max():
+        parameters["min_rate_per_user"] = ",".join(map(rate_text, floors))
+    return parameters
 
 
 def _below_floor(min_rate_bps: Floats, rate_bps: Floats) -> NDArray[np.bool_]:
@@ -72,7 +91,9 @@ def _broken_run(contiguous: bool, allocation: Allocation) -> str | None:
 RULES = {
     rule.name: rule
     for rule in (
-        Rule(MIN_RATE, "min_rate_bps", _floors, outage=_below_floor),
-        Rule(CONTIGUOUS, "contiguous", _truth, violation=_broken_run),
+        Rule(MIN_RATE, "min_rate_bps", _floors, _floor_parameters, outage=_below_floor),
+        Rule(
+            CONTIGUOUS, "contiguous", _truth, lambda _: {"contiguous": True}, violation=_broken_run
+        ),
     )
 }

@@ -1,11 +1,15 @@
-"""Powers as people type them."""
+"""Powers and rates as people type them."""
 
 import math
 import re
+from decimal import Decimal
 
 from .errors import InputError, brief
 
-_POWER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]*)")
+_NUMERAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_POWER = re.compile(rf"({_NUMERAL})\s*([^\d\s]*)")
+_RATE = re.compile(rf"({_NUMERAL}|[-+]?inf|nan)\s*(?:([kmg]?)(bps|b/s|bits?/s))?", re.IGNORECASE)
+_RATE_PREFIXES = {"G": 9, "M": 6, "k": 3, "": 0}  # as powers of ten
 _UNITS_PER_WATT = {"w": 1.0, "mw": 1e3, "uw": 1e6, "µw": 1e6, "μw": 1e6}
 _DBM_AT_ZERO = {"dbm": 0.0, "dbw": 30.0}
 
@@ -36,6 +40,28 @@ def dbm(power_w: float) -> float:
 def power_text(power_w: float) -> str:
     """One spelling for each power: `23dBm`, or `200mW` where that is the rounder number."""
     return min(f"{dbm(power_w):.12g}dBm", f"{power_w * 1e3:.12g}mW", key=_significant_digits)
+
+
+def bits_per_second(rate: str) -> float:
+    """`2Mbps`, `500 kbit/s` or `0` in bit/s. Any other bare number is refused, and so are bytes."""
+    match = _RATE.fullmatch(rate.strip().replace("−", "-"))
+    if not match or match[3] in ("Bps", "B/s") or (not match[3] and float(match[1]) != 0):
+        raise InputError(f"{brief(rate)} is not a rate with a unit, like 2Mbps, 500kbps or 1e6bps")
+    exponent = {key.lower(): power for key, power in _RATE_PREFIXES.items()}[
+        (match[2] or "").lower()
+    ]
+    # Scaled as a decimal, so that 1.1Mbps and 1100kbps are the same float.
+    value = float(Decimal(repr(float(match[1]))).scaleb(exponent))
+    if not 0 <= value < math.inf:
+        raise InputError(f"{brief(rate)} is not a finite rate of 0 or more")
+    return value + 0.0
+
+
+def rate_text(rate_bps: float) -> str:
+    """One spelling for each rate, such as `1.5Mbps`, with all of its digits."""
+    prefix = next((key for key, power in _RATE_PREFIXES.items() if rate_bps >= 10**power), "")
+    scaled = Decimal(repr(float(rate_bps))).scaleb(-_RATE_PREFIXES[prefix]).normalize()
+    return f"{scaled:f}{prefix}bps" if abs(scaled.adjusted()) < 6 else f"{scaled:e}{prefix}bps"
 
 
 def _significant_digits(text: str) -> int:

@@ -37,20 +37,22 @@ class Drop:
     frequency_hz: Floats  # (J,), of each RB's centre above the first one's
     shadowing_db: float
     rician_k_db: float
+    ripple_db: float = 0.0
 
 
 ChannelModel = Callable[[Drop, Generator], ArrayLike]
 
 
 def flat(drop: Drop, rng: Generator) -> Floats:
-    """Path loss and shadowing, the same on every RB."""
-    return drop.mean_gain * np.ones(drop.rbs)
+    """Path loss and shadowing, the same on every RB but for a log-normal ripple, if any."""
+    if drop.ripple_db == 0:
+        return drop.mean_gain * np.ones(drop.rbs)
+    return drop.mean_gain * _log_normal(drop, rng, drop.ripple_db)
 
 
 def shadow_per_rb(drop: Drop, rng: Generator) -> Floats:
     """Path loss, and shadowing drawn anew for each RB."""
-    normal = np.array([own.standard_normal(drop.rbs) for own in rng.spawn(drop.users)])
-    return drop.path_gain * 10 ** (drop.shadowing_db * normal / 10)
+    return drop.path_gain * _log_normal(drop, rng, drop.shadowing_db)
 
 
 def rayleigh(drop: Drop, rng: Generator) -> Floats:
@@ -72,6 +74,11 @@ def tapped_delay(profile: str, drop: Drop, rng: Generator) -> Floats:
     taps = np.sqrt(power / power.sum()) * _complex_normal(rng, drop.users, len(power))
     response = taps @ np.exp(-2j * np.pi * np.outer(delay_ns * 1e-9, drop.frequency_hz))
     return drop.mean_gain * abs(response) ** 2
+
+
+def _log_normal(drop: Drop, rng: Generator, deviation_db: float) -> Floats:
+    normal = np.array([own.standard_normal(drop.rbs) for own in rng.spawn(drop.users)])
+    return 10 ** (deviation_db * normal / 10)
 
 
 def _complex_normal(rng: Generator, users: int, count: int) -> NDArray[np.complex128]:

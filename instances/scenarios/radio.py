@@ -9,9 +9,10 @@ import numpy as np
 
 from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.limits import MAX_USERS, check_size
-from ..inputs.units import dbm, power_text, watts
+from ..inputs.units import bits_per_second, dbm, power_text, rate_text, watts
 from ..inputs.values import Floats, is_list, number, positive, whole
 from ..instance import Instance
+from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
 
 LEVEL_SPACINGS = ("linear", "db")
@@ -23,6 +24,8 @@ _UNLESS_IMPLIED = {
     "rb_bandwidth_hz": 180e3,
 }
 _SPACING_FIELDS = ("lowest_level", "highest_level", "single_level", "level_spacing")
+# A plain number is a floor in bit/s. Below this, kbit/s or Mbit/s was more likely meant.
+_LEAST_PLAIN_RATE_BPS = 1000
 _DEVICE = re.compile(r"(?:(\d{1,9})\s*[x×*])?([^/]+)/([^/]+)")
 
 
@@ -60,6 +63,10 @@ class Radio:
     carrier: str = parameter("", "NAME", "an LTE or NR carrier, like lte-20mhz or nr-100mhz")
     rb_bandwidth_hz: float = parameter(None, "HZ", "the width of an RB (default: 180000)")
     noise_psd_dbm_per_hz: float = parameter(-174.0, "DBM", "the noise density, with any figure")
+    min_rate: float | str | Sequence[float | str] = parameter(
+        0, "RATE", "each user's floor, like 2Mbps, or one for each, like 2Mbps,500kbps,0bps"
+    )
+    contiguous: bool = parameter(False, "", "each user holds one unbroken run of RBs at one level")
 
     def __post_init__(self) -> None:
         self._settle_levels()
@@ -70,12 +77,21 @@ class Radio:
         self._default("rb_bandwidth_hz")
         self._check(positive, "rb_bandwidth_hz", "amplifier_efficiency")
         self._check(number, "noise_psd_dbm_per_hz")
-        self.instance(np.zeros((1, 1)), "trial", {})  # the remaining rules are Instance's
+        self._set(min_rate=_floors(self.min_rate))
+        # Instance validates the rest.
+        self.instance(np.zeros((np.size(self.min_rate_bps), 1)), "trial", {})
+
+    @property
+    def min_rate_bps(self) -> float | list[float]:
+        """The floor of all users, or of each, in bit/s."""
+        if is_list(self.min_rate):
+            return [bits_per_second(str(rate)) for rate in np.asarray(self.min_rate)]
+        return bits_per_second(str(self.min_rate))
 
     def instance(self, gain: Floats, name: str, meta: Mapping[str, Any]) -> Instance:
         """These parameters around the (M, J) linear gains."""
         users, rbs = gain.shape
-        check_size(users, rbs, self.levels)
+        self._check_size(users, rbs)
         counts, *powers_w = zip(*self._devices(), strict=True)
         device = np.searchsorted(np.cumsum(counts), np.arange(users) % sum(counts), side="right")
         max_power_w, circuit_power_w = np.array(powers_w)[:, device]
@@ -88,6 +104,8 @@ class Radio:
             amplifier_efficiency=self.amplifier_efficiency,
             rb_bandwidth_hz=self.rb_bandwidth_hz,
             noise_psd_dbm_per_hz=self.noise_psd_dbm_per_hz,
+            min_rate_bps=self.min_rate_bps,
+            contiguous=self.contiguous,
             name=name,
             meta=meta,
         )
@@ -106,7 +124,16 @@ class Radio:
             "carrier": self.carrier,
             "rb_bandwidth_hz": self.rb_bandwidth_hz,
             "noise_psd_dbm_per_hz": self.noise_psd_dbm_per_hz,
+            **rule_parameters(self),
         }
+
+    def _check_size(self, users: int, rbs: int) -> None:
+        check_size(users, rbs, self.levels)
+        if is_list(self.min_rate) and np.size(self.min_rate_bps) != users:
+            raise InputError(
+                f"min_rate is a list of {np.size(self.min_rate_bps)} for {users} users; "
+                "give one rate for all of them, or one for each"
+            )
 
     def _shares(self) -> list[float]:
         """The levels as shares of a budget."""
@@ -177,6 +204,35 @@ def _items(value: Any) -> tuple[Any, ...]:
     if isinstance(value, str):
         return tuple(item.strip() for item in value.split(",")) if value.strip() else ()
     return tuple(value) if is_list(value) else (value,)
+
+
+def _floors(value: Any) -> str | tuple[str, ...]:
+    """One rate or a list of them, each in its one spelling."""
+    if isinstance(value, str) and re.fullmatch(r"\s*0,\d[^,]*", value):
+        raise InputError(
+            f"min_rate: the comma in {brief(value)} could be a decimal mark; "
+            "write 0.5Mbps for one floor, or 0bps,5Mbps for two"
+        )
+    if is_list(value) or (isinstance(value, str) and "," in value):
+        if not 0 < len(rates := _items(value)) <= MAX_USERS:
+            raise InputError(f"min_rate must list one rate for each user, not {brief(value)}")
+        return tuple(map(_floor, rates))
+    return _floor(value)
+
+
+def _floor(value: Any) -> str:
+    if isinstance(value, str):
+        with located("min_rate"):
+            return rate_text(bits_per_second(value))
+    rate_bps = number("min_rate", value)
+    if rate_bps < 0:
+        raise InputError(f"min_rate must be 0 or more, not {rate_bps:g}")
+    if 0 < rate_bps < _LEAST_PLAIN_RATE_BPS:
+        raise InputError(
+            f'min_rate {rate_bps:g} needs a unit: write "{rate_bps:g}Mbps", "{rate_bps:g}kbps" '
+            f'or "{rate_bps:g}bps"'
+        )
+    return rate_text(rate_bps + 0.0)
 
 
 def _device(text: object) -> Device:

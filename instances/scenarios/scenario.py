@@ -9,8 +9,7 @@ from numpy.random import Generator, SeedSequence
 
 from ..inputs.disk import file_stem
 from ..inputs.errors import InputError, brief, unknown
-from ..inputs.limits import check_size
-from ..inputs.units import power_text, watts
+from ..inputs.units import power_text, rate_text, watts
 from ..inputs.values import Floats, number, positive, whole
 from ..instance import Instance
 from .carriers import CARRIERS
@@ -27,6 +26,7 @@ _MAX_DB = 1000  # far beyond any radio, and still an ordinary float as a ratio
 _MAX_RADIUS_M = 1e12
 _MAX_READABLE_TAG = 32  # characters of a name spent on parameters, before a hash stands for them
 _DRAW_DIGITS = 4
+_CHANNEL_OF = {"rician_k_db": "rician", "ripple_db": "flat"}  # the parameters of one channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +44,7 @@ class Scenario(Radio):
     path_loss_slope_db: float = parameter(37.6, "DB", "its growth per decade of distance")
     shadowing_db: float = parameter(8.0, "DB", "the standard deviation of the shadowing")
     rician_k_db: float = parameter(6.0, "DB", "the K-factor of the channel rician")
+    ripple_db: float = parameter(0.0, "DB", "the standard deviation of the channel flat over RBs")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,13 +55,14 @@ class Scenario(Radio):
                 f"radius_m ({self.radius_m:g}) must be at least "
                 f"min_distance_m ({self.min_distance_m:g})"
             )
-        self._check(_decibels, "path_loss_db", "path_loss_slope_db", "shadowing_db")
+        self._check(_decibels, "path_loss_db", "path_loss_slope_db", "shadowing_db", "ripple_db")
         self._set(rician_k_db=_decibels("rician_k_db", self.rician_k_db, least=-_MAX_DB))
         if isinstance(self.channel, str) and self.channel.lower() in CHANNELS:
             self._set(channel=self.channel.lower())
-        ignores_k = self._own is None and self.channel != "rician"
-        if ignores_k and self.rician_k_db != Scenario.rician_k_db:
-            raise InputError(f"rician_k_db has no effect on {self.channel}; it is for rician")
+        for key, channel in _CHANNEL_OF.items():
+            is_ignored = self._own is None and self.channel != channel
+            if is_ignored and getattr(self, key) != getattr(Scenario, key):
+                raise InputError(f"{key} has no effect on {self.channel}; it is for {channel}")
 
     def draw(self, draw: int = 0, *, seed: int = 0) -> Instance:
         """Instance number `draw` of this seed. All scenarios share its drop of users."""
@@ -88,6 +90,7 @@ class Scenario(Radio):
             "path_loss_slope_db": self.path_loss_slope_db,
             "shadowing_db": self.shadowing_db,
             "rician_k_db": self.rician_k_db,
+            **({"ripple_db": self.ripple_db} if self.ripple_db else {}),
         }
 
     def _drop(self, place: Generator, shadow: Generator) -> Drop:
@@ -104,6 +107,7 @@ class Scenario(Radio):
             frequency_hz=np.arange(self.rbs, dtype=np.float64) * self.rb_bandwidth_hz,
             shadowing_db=self.shadowing_db,
             rician_k_db=self.rician_k_db,
+            ripple_db=self.ripple_db,
         )
 
     @cached_property
@@ -112,19 +116,24 @@ class Scenario(Radio):
 
     @cached_property
     def _name(self) -> str:
-        """The size, channel and budget, then whatever else is not the default."""
+        """The size, channel, budget and rules, then whatever else is not the default."""
         values = self.parameters()
         channel = file_stem(str(values.pop("channel")))
         del values["max_power_dbm"]
+        rules = ""
+        if floor_bps := values.pop("min_rate_bps", 0):
+            rules += f"-{file_stem(rate_text(float(floor_bps)))}"
+        if values.pop("contiguous", False):
+            rules += "-contiguous"
         tag = "".join(
             f"-{key}={str(value).removesuffix('.0')}"
             for key, value in values.items()
-            if value != DEFAULT_PARAMETERS[key]
+            if value != DEFAULT_PARAMETERS.get(key)
         )
         if len(tag) > _MAX_READABLE_TAG or (tag and file_stem(tag) != tag[1:]):
             tag = f"-{hashlib.sha256(tag.encode()).hexdigest()[:8]}"
         power = "mixed" if self.devices else power_text(watts(self.max_power))
-        return f"{self.users}x{self.rbs}x{self.levels}-{channel}-{power}{tag}"
+        return f"{self.users}x{self.rbs}x{self.levels}-{channel}-{power}{rules}{tag}"
 
     @cached_property
     def _own(self) -> OwnChannel | None:
@@ -141,7 +150,7 @@ class Scenario(Radio):
             if getattr(self, key) is None:
                 raise InputError(f"{key} is missing{remedy}")
             self._set(**{key: whole(key, getattr(self, key), least=1)})
-        check_size(self.users, self.rbs, self.levels)
+        self._check_size(self.users, self.rbs)
 
 
 def _rounded(gain: Floats) -> Floats:
@@ -163,3 +172,10 @@ def _decibels(name: str, value: object, least: float = 0) -> float:
 
 
 DEFAULT_PARAMETERS = Scenario(users=1, rbs=1).parameters()
+# `parameters` leaves these out where they have these values.
+OPTIONAL_PARAMETERS: dict[str, float | str] = {
+    "min_rate_bps": 0.0,
+    "min_rate_per_user": "",
+    "contiguous": False,
+    "ripple_db": 0.0,
+}

@@ -120,15 +120,17 @@ OTHER_VALUES = {
     "path_loss_db": [120],
     "path_loss_slope_db": [30],
     "shadowing_db": [0],
+    "min_rate": ["2Mbps", "2.000001Mbps", "2Mbps,1Mbps,0bps", "2Mbps,0bps,1Mbps", 1e300],
+    "contiguous": [True],
 }
 
 
 def test_every_parameter_changes_the_name_which_stays_short_and_fit_for_a_file():
     scenarios = [scenario(**{key: v}) for key, values in OTHER_VALUES.items() for v in values]
     scenarios += [scenario(), scenario(channel="rician", rician_k_db=-3), scenario(rbs=6)]
-    scenarios += [scenario(rbs=6, carrier="lte-1.4mhz")]
+    scenarios += [scenario(rbs=6, carrier="lte-1.4mhz"), scenario(channel="flat", ripple_db=1)]
     names = [each.draw().name for each in scenarios]
-    assert {*OTHER_VALUES, "carrier", "rician_k_db"} == {
+    assert {*OTHER_VALUES, "carrier", "rician_k_db", "ripple_db"} == {
         f.name for f in dataclasses.fields(Scenario)
     }
     assert len(set(names)) == len(names)
