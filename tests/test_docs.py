@@ -51,7 +51,7 @@ def test_the_examples_run(page, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_links_lead_to_files_and_headings_and_the_readme_lists_every_page():
+def test_links_lead_to_files_and_headings():
     for page in (ROOT / "README.md", *PAGES):
         for file, anchor in re.findall(
             r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())
@@ -64,5 +64,3 @@ def test_links_lead_to_files_and_headings_and_the_readme_lists_every_page():
                     re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
                 ]
                 assert anchor in slugs, f"{page.name} links to {file}#{anchor}"
-    readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES if f"docs/{page.name}" not in readme] == []

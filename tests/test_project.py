@@ -14,7 +14,7 @@ LAYERS = ["instances", "formulations", "bench", "reports", "cli"]
 
 def test_the_wheel_holds_every_file_of_the_layers_but_the_published_results(tmp_path):
     source = tmp_path / "source"
-    for layer in LAYERS:
+    for layer in (*LAYERS, "front"):
         shutil.copytree(
             ROOT / layer, source / layer, ignore=shutil.ignore_patterns("__pycache__", ".*")
         )
@@ -35,7 +35,9 @@ def test_the_wheel_holds_every_file_of_the_layers_but_the_published_results(tmp_
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
     assert packed == {
-        f"fairjoule/{name}" for name in files if not name.startswith("reports/published/")
+        f"fairjoule/{name.removeprefix('front/')}"
+        for name in files
+        if not name.startswith("reports/published/")
     }
 
 
