@@ -101,6 +101,12 @@ def unsupported(instance: Instance, supports: Iterable[str]) -> str | None:
     return next((rule for rule in instance.rules if rule not in supports), None)
 
 
+def require_support(instance: Instance, supports: Iterable[str], block: str) -> None:
+    """Skip, naming the rule, if the instance has one that a building block does not honour."""
+    if rule := unsupported(instance, supports):
+        raise Skip(f"{block} does not honour the rule {rule!r}")
+
+
 def formulation(
     name: str,
     requires: str | Iterable[str] = (),
