@@ -3,6 +3,7 @@
 from .allocation import Grant
 from .certificate import verify_certificate
 from .checker import Score, score
+from .dataset import Dataset, load_dataset
 from .files import load_instance, save_instance
 from .importers import import_instance, import_stack
 from .inputs.errors import InputError
@@ -11,6 +12,7 @@ from .scenarios.channels import Drop
 from .scenarios.scenario import Scenario
 
 __all__ = [
+    "Dataset",
     "Drop",
     "Grant",
     "InputError",
@@ -19,6 +21,7 @@ __all__ = [
     "Score",
     "import_instance",
     "import_stack",
+    "load_dataset",
     "load_instance",
     "save_instance",
     "score",

@@ -9,6 +9,7 @@ from .allocation import Allocation, as_allocation
 from .inputs.errors import InputError
 from .inputs.values import Floats
 from .instance import Instance, efficiency, shannon_bps
+from .power import allocation_of, as_watts
 from .rules import RULES
 
 OPTIMALITY_TOLERANCE = 1e-6  # "optimal" is a bound within this of the value, relative
@@ -43,10 +44,26 @@ class Score:
         return self.violation is None
 
 
-def score(instance: Instance, allocation: Any) -> Score:
-    """Check (user, rb, level) triples against (6b) to (6d), and evaluate (6a)."""
+def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) -> Score:
+    """Check an allocation against (6b) to (6d) and the instance's rules, and evaluate (6a).
+
+    Args:
+        instance: the instance that the allocation is for.
+        allocation: (user, rb, level) triples, each numbered from 0.
+        power_w: instead of triples, (M, J) each user's watts on each RB, 0 where it does not hold
+            it. A power within 1e-6, relative, of one of the user's levels is that level, and any
+            other is a violation. Another shape raises InputError.
+
+    Returns:
+        What the allocation is worth, or its first violation.
+    """
+    if power_w is not None:
+        if allocation is not None:
+            raise InputError("give either an allocation or power_w, not both")
+        power_w = as_watts(power_w, instance.gain.shape)
     try:
-        rate_bps, transmit_w = _totals(instance, as_allocation(allocation))
+        grants = as_allocation(allocation) if power_w is None else allocation_of(instance, power_w)
+        rate_bps, transmit_w = _totals(instance, grants)
     except InputError as violation:
         zeros = (0.0,) * instance.users
         return Score(0.0, zeros, zeros, None, None, str(violation))

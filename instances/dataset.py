@@ -1,0 +1,290 @@
+"""A dataset: instances of one shape with their labels, as plain arrays in an .npz or a .mat."""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .batch import check_folder
+from .files import plain
+from .importers.readers import read_array
+from .inputs.disk import StrPath, write_atomically
+from .inputs.errors import InputError, located
+from .inputs.limits import MAX_FILE_BYTES
+from .inputs.values import Floats
+from .instance import CONTENT, Instance
+from .rules import RULES
+
+VERSION = 1
+_SUFFIXES = (".npz", ".mat")
+_OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()))
+# Each array's axes and type. Text is UTF-8 padded with zeros, which every reader takes alike.
+_ARRAYS: dict[str, tuple[str, type]] = {
+    "gain": ("NMJ", np.float64),
+    "power_w": ("NMJ", np.float64),
+    "min_ee": ("N", np.float64),
+    "proven": ("N", np.bool_),
+    "upper_bound": ("N", np.float64),
+    "checksum": ("N", np.float64),
+    "power_levels_w": ("NML", np.float64),
+    "max_power_w": ("NM", np.float64),
+    "circuit_power_w": ("NM", np.float64),
+    "amplifier_efficiency": ("N", np.float64),
+    "rb_bandwidth_hz": ("N", np.float64),
+    "noise_psd_dbm_per_hz": ("N", np.float64),
+    "min_rate_bps": ("NM", np.float64),
+    "contiguous": ("N", np.bool_),
+    "name": ("NC", np.uint8),
+    "draw": ("N", np.float64),
+    "meta_index": ("N", np.float64),
+    "meta": ("T", np.uint8),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """N instances of M users, J RBs and L levels, each with an allocation as its label.
+
+    `len(dataset)` is N, iterating gives each `Instance`, and a slice, a mask or a list of indices
+    gives a smaller dataset, as in `dataset[:800]` or `dataset[dataset.proven]`.
+
+    Attributes:
+        gain: (N, M, J) the linear power gains.
+        power_w: (N, M, J) the labels: each user's watts on each RB, 0 where it does not hold it.
+        min_ee: (N,) the checker's minimum EE of each label, in bit/J.
+        proven: (N,) whether the label is proven optimal; for `leximin`, in every entry.
+        upper_bound: (N,) the proven bound on the minimum EE in bit/J, or NaN.
+        checksum: (N,) ties each bound to its instance, so that an edited one loses its proof.
+        power_levels_w: (N, M, L) each user's power levels, in W.
+        max_power_w: (N, M) each user's budget, in W.
+        circuit_power_w: (N, M) each user's circuit power, in W.
+        amplifier_efficiency: (N,) between 0 and 1.
+        rb_bandwidth_hz: (N,) the bandwidth of one RB, in Hz.
+        noise_psd_dbm_per_hz: (N,) the noise density, in dBm/Hz.
+        min_rate_bps: (N, M) each user's floor in bit/s, 0 for none.
+        contiguous: (N,) whether each user's RBs must be one run at one level.
+        name: (N, C) each instance's name, as UTF-8 bytes padded with zeros.
+        draw: (N,) the number of each generated instance's draw, or NaN.
+        meta_index: (N,) each instance's place in `meta`, from 0.
+        meta: (T,) the UTF-8 bytes of a JSON list of the instances' distinct `meta`, without draws.
+    """
+
+    gain: Floats
+    power_w: Floats
+    min_ee: Floats
+    proven: NDArray[np.bool_]
+    upper_bound: Floats
+    checksum: Floats
+    power_levels_w: Floats
+    max_power_w: Floats
+    circuit_power_w: Floats
+    amplifier_efficiency: Floats
+    rb_bandwidth_hz: Floats
+    noise_psd_dbm_per_hz: Floats
+    min_rate_bps: Floats
+    contiguous: NDArray[np.bool_]
+    name: NDArray[np.uint8]
+    draw: Floats
+    meta_index: Floats
+    meta: NDArray[np.uint8]
+
+    def __len__(self) -> int:
+        return len(self.gain)
+
+    def __iter__(self) -> Iterator[Instance]:
+        return map(self.instance, range(len(self)))
+
+    def __getitem__(self, rows: Any) -> Self:
+        if isinstance(rows, str | tuple | int | np.integer):
+            raise InputError(
+                "a dataset takes a slice, a mask or a list of indices; "
+                "one instance is dataset.instance(0), and an array is dataset.gain"
+            )
+        stacked = (key for key, (axes, _) in _ARRAYS.items() if axes[0] == "N")
+        return replace(self, **{key: getattr(self, key)[rows] for key in stacked})
+
+    def __repr__(self) -> str:
+        size = "×".join(map(str, (*self.gain.shape[1:], self.power_levels_w.shape[2])))
+        return f"<Dataset of {len(self):,} instances, {size}, {self.proven.sum():,} proven>"
+
+    def instance(self, index: int) -> Instance:
+        """One instance, exactly as it was labelled.
+
+        Args:
+            index: its place in the dataset, from 0.
+        """
+        meta, draw = self._metas[int(self.meta_index[index])], self.draw[index]
+        with located(f"instance {index}"):
+            return Instance(
+                **{key: getattr(self, key)[index] for key in _OF_AN_INSTANCE},
+                name=self.name[index].tobytes().rstrip(b"\0").decode(errors="replace"),
+                meta=meta | {"draw": int(draw)} if np.isfinite(draw) else dict(meta),
+            )
+
+    def save(self, path: StrPath) -> None:
+        """Write the dataset, whole or not at all.
+
+        Args:
+            path: an .npz or a .mat file. One that holds anything but labels of the same instances
+                is left untouched, and raises InputError.
+        """
+        check_destination(self, path)
+        arrays = {"version": np.array(VERSION), **{key: getattr(self, key) for key in _ARRAYS}}
+        content = io.BytesIO()
+        if Path(path).suffix.lower() == ".npz":
+            np.savez_compressed(content, **arrays)
+        else:
+            from scipy.io import savemat
+
+            savemat(content, arrays, do_compression=True, oned_as="column")
+        write_atomically(path, content.getvalue())
+
+    @cached_property
+    def _metas(self) -> list[dict[str, Any]]:
+        try:
+            metas = json.loads(self.meta.tobytes())
+        except (ValueError, RecursionError):
+            metas = None
+        if not isinstance(metas, list) or not all(isinstance(meta, dict) for meta in metas):
+            raise InputError("meta must be the bytes of a JSON list of objects")
+        return metas
+
+
+def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
+    """A dataset of `count` instances, with no labels yet. Only one instance is held at a time."""
+    arrays: dict[str, Any] = {}
+    names, metas, first = [], {}, None
+    for index, instance in enumerate(instances):
+        if first is None:
+            first, arrays = instance, _blank(count, instance)
+        if _size(instance) != _size(first):
+            raise InputError(
+                f"a dataset holds instances of one shape, but {first.name} is {_size(first)} and "
+                f"{instance.name} is {_size(instance)}; label each size by itself"
+            )
+        for key in _OF_AN_INSTANCE:
+            arrays[key][index] = getattr(instance, key)
+        meta = dict(instance.meta)
+        if type(meta.get("draw")) is int and abs(meta["draw"]) < 2**53:
+            arrays["draw"][index] = meta.pop("draw")
+        arrays["meta_index"][index] = metas.setdefault(json.dumps(meta, default=plain), len(metas))
+        names.append(instance.name.encode())
+    return Dataset(
+        **arrays,
+        name=np.array(names).view(np.uint8).reshape(count, -1),
+        meta=np.frombuffer(f"[{', '.join(metas)}]".encode(), np.uint8),
+    )
+
+
+def checksum(instance: Instance, upper_bound: float) -> float:
+    """48 bits, which a float holds exactly, of a hash of an instance and its proven bound."""
+    text = f"{instance.id} {float(upper_bound).hex()}"
+    return float(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]))
+
+
+def is_dataset(path: StrPath) -> bool:
+    """Whether a file's name is that of a dataset."""
+    return Path(path).suffix.lower() in _SUFFIXES
+
+
+def check_destination(dataset: Dataset, path: StrPath) -> None:
+    """Refuse a name that no dataset can have, and a file that would be lost."""
+    if not is_dataset(path):
+        raise InputError(f"{path}: a dataset's name must end in .npz or .mat")
+    check_folder(Path(path).parent)
+    if not Path(path).exists():
+        return
+    try:
+        old = load_dataset(path)
+        same = all(np.array_equal(getattr(old, k), getattr(dataset, k)) for k in _OF_AN_INSTANCE)
+    except InputError:
+        same = False
+    if not same:
+        raise InputError(
+            f"{path}: holds something other than labels of these instances, and is left "
+            "untouched; move it, or choose another name"
+        )
+
+
+def load_dataset(path: StrPath) -> Dataset:
+    """Read a dataset. Nothing in the file is unpickled.
+
+    Args:
+        path: an .npz or a .mat file that `label` wrote, also after NumPy, MATLAB or Octave has
+            saved its arrays, or some of their rows, again.
+    """
+    try:
+        version = read_array(path, "version").ravel()
+    except InputError:
+        read_array(path, prefer="gain")  # says so if the file cannot be read at all
+        raise InputError(
+            f"{path}: is not a dataset, since it has no array called version; "
+            "fairjoule label writes datasets, and fairjoule import reads channel files"
+        ) from None
+    if version.tolist() != [VERSION]:
+        raise InputError(
+            f"{path}: has version {' '.join(map(str, version[:3])).removesuffix('.0')}, but this "
+            f"fairjoule reads datasets of version {VERSION}; upgrade fairjoule"
+        )
+    lengths: dict[str, int] = {}
+    arrays = {}
+    for field in fields(Dataset):
+        values = read_array(path, field.name)
+        with located(f"{path}: {field.name}"):
+            arrays[field.name] = _fitted(values, *_ARRAYS[field.name], lengths)
+    dataset = Dataset(**arrays)
+    with located(path):
+        if not np.isin(dataset.meta_index, np.arange(len(dataset._metas))).all():
+            raise InputError("meta_index names an entry that meta does not have")
+    return dataset
+
+
+def with_axes(values: np.ndarray, count: int) -> np.ndarray:
+    """An array with the axes of length 1 undone that MATLAB drops from the end, or adds."""
+    if count == 1 and values.size == max(values.shape, default=1):
+        return values.ravel()
+    return values.reshape(values.shape + (1,) * (count - values.ndim))
+
+
+def _fitted(values: np.ndarray, axes: str, kind: type, lengths: dict[str, int]) -> Any:
+    """One array of a file, if its axes have the lengths that they had in the arrays before it."""
+    shape = with_axes(values, len(axes)).shape
+    expected = f"({', '.join(str(lengths.get(axis, axis)) for axis in axes)})"
+    if len(shape) != len(axes) or shape != tuple(map(lengths.setdefault, axes, shape)):
+        raise InputError(f"must have shape {expected} to match the others, not {values.shape}")
+    if values.size == 0 or values.dtype.kind not in "fiub":
+        raise InputError("must hold real numbers")
+    with np.errstate(invalid="ignore"):
+        converted = values.reshape(shape).astype(kind, copy=False)
+    if kind is not np.float64 and not np.array_equal(converted.ravel(), values.ravel()):
+        raise InputError("must hold only " + ("0 and 1" if kind is np.bool_ else "bytes, 0 to 255"))
+    return converted
+
+
+def _blank(count: int, like: Instance) -> dict[str, Any]:
+    """The numeric arrays for `count` instances of this shape."""
+    most = MAX_FILE_BYTES // (8 * like.users * max(like.rbs, like.levels))
+    if count > most:
+        raise InputError(
+            f"{count:,} instances of {_size(like)} are more than the {most:,} that fit into one "
+            f"dataset's array of {MAX_FILE_BYTES / 2**20:g} MiB; make several, with different seeds"
+        )
+    lengths = {"N": count, "M": like.users, "J": like.rbs, "L": like.levels}
+    arrays = {
+        key: np.zeros([lengths[axis] for axis in axes], kind)
+        for key, (axes, kind) in _ARRAYS.items()
+        if kind is not np.uint8
+    }
+    arrays["draw"][:] = arrays["upper_bound"][:] = np.nan
+    return arrays
+
+
+def _size(instance: Instance) -> str:
+    return f"{instance.users}x{instance.rbs}x{instance.levels}"
