@@ -2,7 +2,7 @@
 
 Once the RBs are dealt out, the users do not affect one another. So it is enough to try every
 choice of levels on every set of RBs for each user alone, and then every way to deal the RBs.
-A set of RBs is a bit mask.
+A set of RBs is a bit mask. The rules concern each user alone, so they enter only the first stage.
 """
 
 import itertools
@@ -30,7 +30,7 @@ _MOST_SECONDS = 600
 _BYTES_PER_SCORE = 48
 
 
-@formulation("exhaustive", exact=True)
+@formulation("exhaustive", exact=True, supports=("min-rate", "contiguous"))
 def exhaustive(instance: Instance, context: Context) -> Answer:
     """Try every allocation. Ties go to the second-worst user, then the third (leximin)."""
     _skip_if_too_large(instance, context)
@@ -59,14 +59,16 @@ def exhaustive(instance: Instance, context: Context) -> Answer:
 
 def _skip_if_too_large(instance: Instance, context: Context) -> None:
     users, rbs, levels = instance.users, instance.rbs, instance.levels
-    scores = users * ((levels + 1) ** rbs + users**rbs) + _SCORES_PER_RB_OF_A_SET * rbs * 2**rbs
+    choices = rbs**2 * levels if instance.contiguous else (levels + 1) ** rbs
+    scores = users * (choices + users**rbs) + _SCORES_PER_RB_OF_A_SET * rbs * 2**rbs
     seconds = min(context.time_left(), _MOST_SECONDS)
     if scores > max(seconds, 1) * _SCORES_PER_SECOND:
         raise Skip(
             f"exhaustive search would take about 10^{math.log10(scores):.1f} evaluations, too many "
             f"for {seconds:.0f} s; branch-price and milp also prove the optimum"
         )
-    needed_bytes = _BYTES_PER_SCORE * users * (levels**rbs + 2**rbs + _BATCH)
+    widest = levels if instance.contiguous else levels**rbs
+    needed_bytes = _BYTES_PER_SCORE * users * (widest + 2**rbs + _BATCH)
     require_memory(context, needed_bytes, "exhaustive search", "branch-price or milp")
 
 
@@ -74,19 +76,18 @@ def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints, In
     """Three (M, 2^J) tables, or None at the time limit.
 
     A user's best EE within a set of RBs; the subset that it then uses; and its best choice of
-    levels on all RBs of a set, as a number in base L.
+    levels on all RBs of a set, as a column of `_every_choice`.
     """
     users, sets = instance.users, np.arange(2**instance.rbs)
     ee = np.zeros((users, sets.size))
     levels = np.zeros(ee.shape, dtype=np.int64)
     for mask in range(sets.size):
-        rate_bps = transmit_w = np.zeros((users, 1))  # (M, L^RBs)
-        for rb in _members(instance, mask):
-            rate_bps = (rate_bps[:, None] + instance.rate_bps[:, rb, :, None]).reshape(users, -1)
-            transmit_w = (transmit_w[:, None] + instance.power_levels_w[..., None]).reshape(
-                users, -1
-            )
+        rbs = _members(instance, mask)
+        if instance.contiguous and rbs and rbs[-1] - rbs[0] >= len(rbs):
+            continue  # a broken run: worth 0, so one of its subsets takes its place below
+        rate_bps, transmit_w = _every_choice(instance, rbs)
         values = efficiency(instance, rate_bps.T, transmit_w.T).T  # (6a)
+        values[rate_bps < instance.floor_bps[:, None]] = 0
         values[transmit_w > instance.budget_w[:, None]] = -1  # (6c)
         ee[:, mask], levels[:, mask] = values.max(axis=1), values.argmax(axis=1)
         if context.time_left() == 0:
@@ -97,6 +98,21 @@ def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints, In
         idle = ee[:, without] >= ee
         ee, used = np.where(idle, ee[:, without], ee), np.where(idle, used[:, without], used)
     return ee, used, levels
+
+
+def _every_choice(instance: Instance, rbs: list[int]) -> tuple[Floats, Floats]:
+    """Each user's rate and transmit power, both (M, choices), for each choice of levels on `rbs`.
+
+    A choice is a number in base L with a digit for each RB, or the one level of a contiguous run.
+    """
+    if instance.contiguous:
+        return instance.rate_bps[:, rbs].sum(axis=1), instance.power_levels_w * len(rbs)
+    users = instance.users
+    rate_bps = transmit_w = np.zeros((users, 1))
+    for rb in rbs:
+        rate_bps = (rate_bps[:, None] + instance.rate_bps[:, rb, :, None]).reshape(users, -1)
+        transmit_w = (transmit_w[:, None] + instance.power_levels_w[..., None]).reshape(users, -1)
+    return rate_bps, transmit_w
 
 
 def _every_deal(instance: Instance) -> Iterator[Ints]:
@@ -129,6 +145,8 @@ def _members(instance: Instance, mask: int) -> list[int]:
 
 
 def _grants(instance: Instance, user: int, mask: int, choice: int) -> list[Grant]:
+    if instance.contiguous:
+        return [Grant(user, rb, int(choice)) for rb in _members(instance, mask)]
     return [
         Grant(user, rb, int(choice) // instance.levels**digit % instance.levels)
         for digit, rb in enumerate(_members(instance, mask))

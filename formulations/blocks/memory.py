@@ -7,6 +7,6 @@ def require_memory(context: Context, needed_bytes: float, what: str, instead: st
     """Skip if an estimate exceeds the limit: a failed allocation can abort the process."""
     if needed_bytes > context.memory_limit_bytes:
         raise Skip(
-            f"{what} needs about {needed_bytes / 2**30:,.2f} GB, above the memory limit of "
-            f"{context.memory_limit_bytes / 2**30:,.2f} GB; raise --memory-limit or use {instead}"
+            f"{what} needs about {needed_bytes / 1e9:,.2f} GB, above the memory limit of "
+            f"{context.memory_limit_bytes / 1e9:,.2f} GB; raise --memory-limit or use {instead}"
         )

@@ -15,7 +15,7 @@ _WORK_PER_BATCH = 2_000_000  # the clock is read between batches
 _STEPS_PER_BATCH = 512
 
 
-@formulation("local-search", requires=("numba", "scipy"))
+@formulation("local-search", requires=("numba", "scipy"), supports="min-rate")
 def local_search(instance: Instance, context: Context) -> Answer:
     """Moves, swaps and level changes from the greedy allocation."""
     from ..blocks.compilation import announced

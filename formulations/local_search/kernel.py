@@ -13,6 +13,9 @@ from .state import NONE, Ladders, State
 _AIM = 1.001  # the target, as a multiple of the best value so far
 _GROW = 0.1  # added to a user's weight at each of its steps, so that others learn to give way
 _BAN_STEPS = (2, 7)  # for how long a user may not undo a trade; drawn at random, against cycles
+# A user that misses its floor counts as this, times the share of the floor that it reaches. That
+# is below any real EE, yet tells the search which way the floor lies.
+_IN_OUTAGE = 1e-200
 
 # Nothing here allocates, and counting references to the arrays would take most of the time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -33,7 +36,8 @@ def _slope(cell: Ladders, user: int, rb: int, rung: int) -> float:
 def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> float:
     """The user's EE after giving one RB and taking another, or 0 if it cannot afford that many.
 
-    From the lowest level everywhere, it climbs the steepest rung for as long as that helps.
+    From the lowest level everywhere, it climbs the steepest rung until it meets its floor, and
+    then for as long as that helps.
     """
     count, total_bps = 0, 0.0
     for place in range(state.size[user] + 1):
@@ -48,12 +52,13 @@ def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> floa
     while total_w <= cell.most_w[user]:
         state.work[0] += count + 2
         ee = total_bps / (cell.circuit_w[user] + total_w)
-        steepest, slope = NONE, ee
+        served = total_bps >= cell.floor_bps[user]
+        steepest, slope = NONE, ee if served else 0.0
         for place in range(count):
             if state.slope[place] > slope:
                 steepest, slope = place, state.slope[place]
         if steepest == NONE:
-            return ee
+            return ee if served else _IN_OUTAGE * total_bps / cell.floor_bps[user]
         rung = state.rung[steepest]
         more_w = cell.drawn_w[user, rung + 1] - cell.drawn_w[user, rung]
         state.slope[steepest] = 0.0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...instances import Grant, Instance
 from ...instances.allocation import Allocation
 from ...instances.inputs.values import Floats, read_only
-from ..blocks.heuristics.fill import INSIDE_BUDGET
+from ..blocks.heuristics.fill import ABOVE_FLOOR, INSIDE_BUDGET
 
 Ints = NDArray[np.int64]
 
@@ -26,6 +26,7 @@ class Ladders(NamedTuple):
     drawn_w: Floats  # (M, L) p / ρ at each rung
     most_w: Floats  # (M,) P_max / ρ
     circuit_w: Floats  # (M,)
+    floor_bps: Floats  # (M,)
 
 
 class State(NamedTuple):
@@ -65,6 +66,7 @@ def as_ladders(instance: Instance) -> Ladders:
         drawn_w=np.ascontiguousarray(power_w / instance.amplifier_efficiency),
         most_w=instance.budget_w * INSIDE_BUDGET / instance.amplifier_efficiency,
         circuit_w=instance.circuit_power_w.copy(),
+        floor_bps=instance.floor_bps * ABOVE_FLOOR,
     )
 
 

@@ -10,9 +10,11 @@ from ....instances.instance import efficiency, shannon_bps
 
 
 def bottleneck_assignment(instance: Instance) -> Allocation | None:
-    """The best allocation of one RB to each user, in user order. None exactly if the optimum is 0.
+    """The best allocation of one RB to each user, in user order. None proves an optimum of 0.
 
-    Among the assignments that tie for the worst user, it has the largest product of EEs.
+    Among the assignments that tie for the worst user, it has the largest product of EEs. It looks
+    at no rule: it is valid under each, but may miss floors. Without floors, the optimum is 0 only
+    if this is None.
     """
     from scipy.optimize import linear_sum_assignment
 
