@@ -1,7 +1,8 @@
 """Numbers as people read them. The CSV files keep every digit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from statistics import median
 
 Format = Callable[[float], str]
 MISSING = "-"
@@ -47,6 +48,24 @@ def index(value: float) -> str:
 def plural(number: int, noun: str) -> str:
     """As in "1 run" and "2,000 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[object], most: int = 6) -> str:
+    """As in "a, b and c", or "a, b and 7 others" where there are more than `most`."""
+    words = [one_line(name) for name in names[:most]]
+    if len(names) > most:
+        words.append(plural(len(names) - most, "other"))
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def prefixed(values: Iterable[float], unit: str) -> tuple[float, str]:
+    """A factor and a unit, like (1e-6, "Mbit/J"), in which the typical value is readable."""
+    positive = [value for value in values if value > 0]
+    typical = median(positive) if positive else 1e6
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if typical >= 0.5 * size:
+            return 1 / size, prefix + unit
+    return 1.0, unit
 
 
 def shown(value: float, form: Format) -> str:

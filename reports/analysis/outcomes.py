@@ -3,48 +3,98 @@
 import numpy as np
 import pandas as pd
 
+from ...bench.storing.results import Results
 from ...instances.checker import OPTIMALITY_TOLERANCE
 
 _RUN = ["instance_id", "seed", "repeat"]
 # Runs that agree on these are a pair. Merged folders may hold one run twice, from two machines.
 PAIR = [*_RUN, "occurrence"]
 _TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
+# The built-in methods that choose the fairest of the allocations with the best minimum EE.
+_LEXIMIN_METHODS = ("leximin", "exhaustive")
+# Columns that a results.csv of an earlier release lacks, or that only `Results.details` has.
+_IF_ABSENT = {
+    **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users"], np.nan),
+    **dict.fromkeys(["solver", "solver_version", "code"], ""),
+    "reference_certified": False,
+}
+
+
+def classified_runs(results: Results) -> pd.DataFrame:
+    """The runs of result folders, `classified` with all that the store knows of them."""
+    details = getattr(results, "details", None)
+    return classified(results.runs if details is None else results.runs.join(details))
 
 
 def classified(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs with the columns that reports count by.
 
-    A run is at most one of `skipped`, `timed_out` and `failed`. A `censored` one was stopped, so
-    that its time is only a lower bound; its `charged_seconds` are its time limit.
+    Args:
+        runs: A row for each run, with the columns of results.csv.
+
+    Returns:
+        The same rows with these columns added or changed.
+
+        - `skipped`, `timed_out`, `failed`: a run is at most one of them. All but the skipped
+          ones are `counted`.
+        - `censored`: the run was stopped, so that its `seconds` are only a lower bound. Its
+          `charged_seconds` are its time limit. Both are NaN unless the run is `timed`.
+        - `unservable`: the optimum is proven to be 0, so no allocation serves every user.
+          `undecided`: no run served every user, but nothing proves that none can.
+        - `gap`, `found`, `proven`: NaN for those two kinds, where all allocations would tie.
+        - `fairest`: the allocation is proven to be the leximin optimum. `arbitrary_ties`: it
+          is not, and comes from a method that bounds the minimum EE, and so seeks nothing else.
     """
+    runs = runs.assign(**{key: value for key, value in _IF_ABSENT.items() if key not in runs})
+    if "builtin" not in runs:
+        runs = runs.assign(builtin=runs.formulation.astype(str).str.replace(":.*", "", regex=True))
     skipped = runs.termination == "skipped"
     timed_out = runs.termination == "time_limit"
     censored = ~skipped & (runs.termination != "completed")
     unusable = runs.status.isin(["none", "invalid"])
+    reference_proven = runs.reference_proven.astype(bool)
     # The status rests on the formulation's own bound, which may be no more than a plug-in's word.
-    proven = (runs.status == "optimal") & runs.reference_proven.astype(bool)
-    gap = runs.gap.astype(float).mask(skipped)
+    proven = (runs.status == "optimal") & reference_proven
+    worthless = ~skipped & (runs.reference == 0)
+    no_gap = skipped | worthless
+    gap = runs.gap.astype(float).mask(no_gap)
     seconds = runs.solve_seconds.astype(float).clip(lower=_TICK_SECONDS).mask(skipped)
+    seconds = seconds.mask(censored & seconds.isna(), _TICK_SECONDS)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
+    fairest = runs.builtin.isin(_LEXIMIN_METHODS) & proven & ~censored
+    fairest &= ~(runs.proven_users.astype(float) < runs.users)
     return runs.assign(
         skipped=skipped,
         timed_out=timed_out,
         failed=~skipped & ~timed_out & (censored | unusable),
         censored=censored,
         counted=~skipped,
-        unproven=~skipped & ~runs.reference_proven.astype(bool),
+        timed=seconds.notna(),
+        unproven=~skipped & ~reference_proven,
+        unservable=worthless & reference_proven,
+        undecided=worthless & ~reference_proven,
         gap=gap,
-        found=((gap <= OPTIMALITY_TOLERANCE) & ~unusable).astype(float).mask(skipped),
-        proven=proven.astype(float).mask(skipped),
+        found=((gap <= OPTIMALITY_TOLERANCE) & ~unusable).astype(float).mask(no_gap),
+        proven=proven.astype(float).mask(no_gap),
+        fairest=fairest,
+        arbitrary_ties=_seeks_the_minimum(runs) & ~fairest & runs.jain_ee.notna(),
         starved_share=(runs.starved_users.astype(float) / runs.users).mask(skipped),
-        seconds=seconds.mask(censored & seconds.isna(), _TICK_SECONDS),
+        seconds=seconds,
         charged_seconds=seconds.mask(censored, np.fmax(seconds, limit)),
+        solver=runs.solver.fillna("").astype(str),
+        solver_version=runs.solver_version.fillna("").astype(str),
         dimensions=_dimensions(runs),
         drop_id=_drop_id(runs),
         occurrence=runs.sort_values("machine", kind="stable")
         .groupby(["formulation", *_RUN], dropna=False)
         .cumcount(),
     )
+
+
+def _seeks_the_minimum(runs: pd.DataFrame) -> pd.Series:
+    """Whether the run's formulation ever gave a bound, or is a built-in one that can."""
+    bounded = runs.formulation.isin(runs.formulation[runs.upper_bound.notna()].unique())
+    return bounded | runs.builtin.isin(["milp", "branch-price", *_LEXIMIN_METHODS])
 
 
 def _dimensions(runs: pd.DataFrame) -> pd.Series:

@@ -84,5 +84,5 @@ def exponentiated(estimate: Estimate) -> Estimate:
 
 
 def gap_of_means(value: Floats, optimum: Floats) -> Floats:
-    """The paper's gap: 1 − mean value / mean optimum, and 0 where the optimum is 0."""
-    return np.where(optimum == 0, 0.0, 1 - value / optimum)
+    """The paper's gap: 1 − mean value / mean optimum, or NaN where every optimum is 0."""
+    return 1 - value / np.where(optimum == 0, np.nan, optimum)

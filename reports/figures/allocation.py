@@ -1,19 +1,22 @@
-"""One allocation as a picture: who got which RB at which level, and each user's EE."""
+"""One allocation as a picture: who got which RB at which level, and what each user has of it."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...instances import InputError, Instance, score
+from ...instances import InputError, Instance, Score, score
 from ...instances.allocation import Allocation, as_allocation
 from ...instances.inputs.disk import StrPath, write_atomically
-from ..formats import digits
+from ...instances.rules import MIN_RATE
+from ..formats import digits, plural, prefixed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_NUMBERED = 20  # users or RBs whose cells have room for a level's number
+_OUTAGE = "#D55E00"
 
 
 def plot_format(path: StrPath) -> str:
@@ -25,22 +28,57 @@ def plot_format(path: StrPath) -> str:
 
 
 def plot_allocation(instance: Instance, allocation: Any, path: StrPath, title: str = "") -> None:
-    """Draw (user, rb, level) triples. A missing or infeasible allocation is drawn empty."""
+    """Write `allocation_figure` to a .pdf, .svg or .png file."""
     suffix = plot_format(path)
-    from .style import column_figure, exported, label
+    from .style import exported
+
+    write_atomically(path, exported(allocation_figure(instance, allocation, title), suffix))
+
+
+def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "Figure":
+    """The grants and each user's EE, and with floors each user's rate beside its floor.
+
+    Args:
+        instance: The instance that the allocation is checked on.
+        allocation: (user, rb, level) triples. None, or an infeasible one, is drawn empty.
+        title: The heading; by default the instance's name.
+
+    Returns:
+        A Matplotlib figure that pyplot does not know of. No setting or backend is changed.
+    """
+    from .style import column_figure, label
 
     checked = score(instance, [] if allocation is None else allocation)
     usable = allocation is not None and checked.feasible
-    worth = f"minimum EE {digits(checked.min_ee / 1e6, 4)} Mbit/J"
-    with column_figure(min(4.5, 1.5 + 0.14 * instance.users)) as figure:
-        grid, bars = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
+    widths = [2.4, 1, 1] if MIN_RATE in instance.rules else [3, 1]
+    height = min(4.5, 1.5 + 0.14 * instance.users) + (0.15 if instance.rules else 0)
+    with column_figure(height) as figure:
+        grid, bars, *rates = figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
         _grants(grid, instance, as_allocation(allocation) if usable else [])
-        _efficiencies(bars, np.array(checked.ee_per_user) / 1e6)
-        heading = label(title or instance.name)
-        figure.suptitle(
-            f"{heading}\n{worth if usable else 'no feasible allocation'}", linespacing=1.1
-        )
-        write_atomically(path, exported(figure, suffix))
+        _efficiencies(bars, checked)
+        for axes in rates:
+            _rates(axes, instance, checked)
+        lines = [label(title or instance.name), *_findings(instance, checked if usable else None)]
+        figure.suptitle("\n".join(lines), linespacing=1.1)
+        figure.draw_without_rendering()  # makes the ticks now, while the settings hold
+    return figure
+
+
+def _findings(instance: Instance, checked: Score | None) -> list[str]:
+    """The lines under the heading: the value, and the rules in force."""
+    rules = ", ".join(instance.rules)
+    if checked is None:
+        worth = "no feasible allocation"
+    else:
+        factor, unit = prefixed(checked.ee_per_user, "bit/J")
+        worth = f"minimum EE {digits(checked.min_ee * factor, 4)} {unit}"
+        if MIN_RATE in instance.rules:
+            rules += f"; {plural(int(_in_outage(instance, checked).sum()), 'user')} in outage"
+    return [worth, f"rules: {rules}"] if rules else [worth]
+
+
+def _in_outage(instance: Instance, checked: Score) -> np.ndarray:
+    return np.array(checked.rate_per_user) < instance.floor_bps
 
 
 def _grants(axes: "Axes", instance: Instance, allocation: Allocation) -> None:
@@ -66,10 +104,23 @@ def _grants(axes: "Axes", instance: Instance, allocation: Allocation) -> None:
         line.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def _efficiencies(axes: "Axes", ee_mbit_per_j: np.ndarray) -> None:
-    least = ee_mbit_per_j.min()
-    shades = np.where(ee_mbit_per_j == least, "0.15", "0.65").tolist()
-    axes.barh(np.arange(len(ee_mbit_per_j)), ee_mbit_per_j, color=shades)
-    axes.axvline(least, color="black", linestyle="--", linewidth=0.6)
-    axes.set(xlabel="EE (Mbit/J)", xlim=(0, 1.05 * ee_mbit_per_j.max() or 1))
-    axes.set_ylim(len(ee_mbit_per_j) - 0.5, -0.5)
+def _efficiencies(axes: "Axes", checked: Score) -> None:
+    factor, unit = prefixed(checked.ee_per_user, "bit/J")
+    ee = np.array(checked.ee_per_user) * factor
+    axes.barh(np.arange(len(ee)), ee, color=np.where(ee == ee.min(), "0.15", "0.65").tolist())
+    axes.axvline(ee.min(), color="black", linestyle="--", linewidth=0.6)
+    axes.set(xlabel=f"EE ({unit})", xlim=(0, 1.05 * ee.max() or 1), ylim=(len(ee) - 0.5, -0.5))
+
+
+def _rates(axes: "Axes", instance: Instance, checked: Score) -> None:
+    """A bar for each rate and a stroke for each floor. A cross marks a user in outage."""
+    factor, unit = prefixed([*checked.rate_per_user, *instance.floor_bps], "bit/s")
+    rate, floor = np.array(checked.rate_per_user) * factor, instance.floor_bps * factor
+    user, outage = np.arange(instance.users), _in_outage(instance, checked)
+    axes.barh(user, rate, color=np.where(outage, _OUTAGE, "0.65").tolist())
+    has = floor > 0
+    axes.vlines(floor[has], user[has] - 0.5, user[has] + 0.5, "black", lw=0.9)
+    end = 1.2 * max(rate.max(), floor.max())
+    axes.plot(np.full(outage.sum(), 0.93 * end), user[outage], "x", color=_OUTAGE, markersize=3)
+    axes.set(xlabel=f"rate ({unit})", xlim=(0, end))
+    axes.set_title("| floor  × outage", size=6.5)

@@ -2,14 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
+
+OPTIMUM = "optimum"  # the name of its curve
+
+
+def curve_names(formulations: pd.Series) -> pd.Series:
+    """The formulations' names as those of curves. None of them may pass for the optimum."""
+    return formulations.replace(OPTIMUM, f"{OPTIMUM} (a formulation)")
 
 
 @dataclass(frozen=True)
 class Axis:
-    """`key` names the quantity in the data, which is drawn multiplied by `factor`."""
+    """One quantity of a chart.
+
+    Attributes:
+        key: Its name in the chart's data.
+        label: Its name and unit as shown.
+        scale: "symlog" is logarithmic but for a stretch around 0.
+        factor: From the data's unit to the one shown.
+        ticks: Where to put ticks, in the unit shown; by default at round numbers.
+        limits: The ends of the axis, in the unit shown; by default they follow the data.
+        names: For an x axis of names and not numbers: the text of each value, in their order.
+    """
 
     key: str
     label: str
@@ -17,16 +34,28 @@ class Axis:
     factor: float = 1.0
     ticks: Sequence[float] | None = None
     limits: tuple[float, float] | None = None
+    names: Mapping[Any, str] | None = None
 
 
 @dataclass(frozen=True)
 class Chart:
     """A grid of panels: a row for each of `ys`, and a column for each `panel` of the data.
 
-    `data` has a row a point: `curve`, `x.key` and `value`. It may have `panel`; `quantity`, the
-    key of one of several `ys`; a band from `low` to `high`; and the flags `hollow` and `censored`.
-    With one of `ys`, panels wrap after three. `looks` picks a curve's (marker, line) by number,
-    and `labels` its text in the legend. A hollow or censored point is not joined to its curve.
+    Attributes:
+        name: The stem of its files.
+        title: Its heading in the report.
+        method: Its caption, which says how the points were made.
+        data: A row for each point, with `curve`, `x.key` and `value`. It may have `panel`;
+            `quantity`, the key of one of several `ys`; an interval from `low` to `high`; the
+            flags `hollow` and `censored`, which keep a point off its curve's line; and the flag
+            `bound`, for the steps of a second, lighter line of the same curve.
+        x: The axis that all panels share.
+        ys: The axis of each row. With only one, the panels wrap into rows.
+        kind: Points joined by lines, points alone, or steps.
+        looks: The numbers of a marker and a dash, for curves that are not formulations. A
+            formulation's look follows from its name.
+        labels: A curve's text in the legend, if not its name.
+        hollow_means: The legend's text for hollow points.
     """
 
     name: str
@@ -39,6 +68,12 @@ class Chart:
     looks: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     hollow_means: str = "optimum not proven"
+
+    @property
+    def worth_drawing(self) -> bool:
+        """Whether some panel has more than one point on its x axis."""
+        places = self.data.reindex(columns=["panel", self.x.key]).drop_duplicates()
+        return bool(places.panel.duplicated().any())
 
 
 MJL = Axis("mjl", "MJL", "log")

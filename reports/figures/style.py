@@ -1,4 +1,4 @@
-"""How every figure looks: one IEEE column wide, and readable without its colours."""
+"""How every figure looks: one IEEE column wide, in fonts that publishers accept."""
 
 import io
 from collections.abc import Iterator
@@ -14,13 +14,9 @@ from ..formats import one_line
 
 COLUMN_INCHES = 3.5
 FORMATS = ("pdf", "svg", "png")
+_SCREEN_DPI = 170
 _FONTS = ["STIXGeneral", "DejaVu Sans"]  # both ship with Matplotlib
 _LONGEST_LABEL = 64  # what fits across a column
-# Okabe and Ito's colours. The three lengths share no factor, so looks are slow to repeat.
-_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "os^Dv<>PXp*"
-_MARKER_SIZES = (4.2, 2.8, 2.4, 2.8)  # falling, so that the first curves show where they coincide
-_LINES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2.5)))
 _SETTINGS: dict[Any, Any] = {
     "font.family": _FONTS,
     "font.size": 8,
@@ -56,11 +52,25 @@ _SETTINGS: dict[Any, Any] = {
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
+class _ColumnFigure(Figure):
+    """A figure that keeps its settings wherever it is saved or shown, without pyplot."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(_SETTINGS):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=_SCREEN_DPI)
+        return file.getvalue()
+
+
 @contextmanager
 def column_figure(height_inches: float) -> Iterator[Figure]:
     """A figure to draw and export inside this block. The caller's own settings are untouched."""
     with mpl.rc_context(_SETTINGS):
-        yield Figure(figsize=(COLUMN_INCHES, height_inches), layout="constrained")
+        yield _ColumnFigure(figsize=(COLUMN_INCHES, height_inches), layout="constrained")
 
 
 def exported(figure: Figure, suffix: str) -> bytes:
@@ -71,21 +81,11 @@ def exported(figure: Figure, suffix: str) -> bytes:
     return file.getvalue()
 
 
-def look(marker: int, line: int) -> dict[str, Any]:
-    """The keywords for a curve. Its colour goes with its marker."""
-    return {
-        "color": _COLOURS[marker % len(_COLOURS)],
-        "marker": _MARKERS[marker % len(_MARKERS)],
-        "markersize": _MARKER_SIZES[min(marker, len(_MARKER_SIZES) - 1)],
-        "linestyle": _LINES[line % len(_LINES)],
-    }
-
-
-def label(name: object) -> str:
+def label(name: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's text for a figure. A character that the fonts lack is shown by its code point."""
     text = "".join(c if ord(c) in _glyphs() else f"[U+{ord(c):04X}]" for c in one_line(name))
-    half = _LONGEST_LABEL // 2
-    text = text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+    half = longest // 2
+    text = text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}"
     return f" {text}" if text.startswith("_") else text  # a legend hides what starts with _
 
 

@@ -60,7 +60,7 @@ def test_very_many_draws_give_the_normal_interval():
     assert found.high - found.low == pytest.approx(2 * 1.96 * stats.sem(values), rel=0.1)
 
 
-def test_the_papers_gap_is_one_of_means_and_zero_where_the_optimum_is():
+def test_the_papers_gap_is_one_of_means_and_undefined_where_the_optimum_is_zero():
     runs = [[1, 2], [8, 8]]  # the mean of the two gaps would be 25%
     assert bootstrap(runs, [0, 1], lambda m: gap_of_means(*m.T)).value == pytest.approx(0.1)
-    assert bootstrap([[0, 0]], [0], lambda m: gap_of_means(*m.T)).value == 0
+    assert np.isnan(bootstrap([[0, 0]], [0], lambda m: gap_of_means(*m.T)).value)

@@ -1,0 +1,101 @@
+"""Which parameters a set of runs sweeps, and how to lay out a figure against one of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
+
+_SIZES = ("users", "rbs", "levels")
+_KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS))
+# All that may be swept. The digest of a user's channel model only tells two of them apart.
+PARAMETERS = tuple(key for key in _KEYS if key != "channel_code")
+# A figure of more panels or points than these can be neither read nor drawn quickly.
+_MOST_PANELS = 18
+_MOST_SCENARIOS = 300
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The scenarios of a figure against one parameter.
+
+    Attributes:
+        parameter: The column on the x axis.
+        scenarios: The parameters of each scenario that is drawn, indexed by its name, in the
+            order of the panels. Each is one point of one panel.
+        panelled: The other parameters that have a panel for each value.
+        coupled: The other parameters that change in step with this one, as the RBs do with the
+            users in a list of sizes.
+        alone: How many scenarios are left out for being the only point of their panel, or for
+            having no place of their own on the axis.
+        surplus: How many panels are left out for want of room.
+    """
+
+    parameter: str
+    scenarios: pd.DataFrame
+    panelled: list[str]
+    coupled: list[str]
+    alone: int
+    surplus: int
+
+
+def scenarios_of(runs: pd.DataFrame) -> pd.DataFrame:
+    """The parameters that differ between the runs' scenarios, in a row for each scenario."""
+    table = runs.drop_duplicates("scenario").set_index("scenario")
+    return table[[key for key in _KEYS if key in table and table[key].nunique(dropna=False) > 1]]
+
+
+def swept_parameters(runs: pd.DataFrame) -> list[str]:
+    """The columns that deserve a figure. Of sizes that only grow together, the first has it."""
+    table = scenarios_of(runs)
+    swept: list[str] = []
+    for key in filter(table.__contains__, PARAMETERS):
+        twins = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
+        if table[key].nunique() > 1 and not (key in _SIZES and any(twins)):
+            swept.append(key)
+    return swept
+
+
+def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
+    """Lay the scenarios out against `parameter`, so that no point averages two of them."""
+    every = scenarios_of(runs)
+    if parameter not in every:
+        return Sweep(parameter, every.iloc[:0].assign(**{parameter: []}), [], [], len(every), 0)
+    table = every.dropna(subset=parameter)
+    others = [key for key in table if key != parameter and table[key].nunique(dropna=False) > 1]
+    coupled = [str(key) for key in others if _is_coupled(table, str(key), parameter)]
+    panelled = [str(key) for key in others if key not in coupled]
+    # Hand-built instances can differ in ways that no column shows.
+    table = table.loc[~table.duplicated([*panelled, parameter], keep=False)]
+    panel = _numbered(table, panelled)
+    panel = panel.loc[panel.duplicated(keep=False)].sort_values(kind="stable")
+    sizes = panel.value_counts().sort_index()
+    fitting = min(_MOST_PANELS, max(1, int((sizes.cumsum() <= _MOST_SCENARIOS).sum())))
+    shown = table.loc[panel.index[panel.isin(sizes.index[:fitting])]]
+    surplus = max(0, len(sizes) - fitting)
+    return Sweep(parameter, shown, panelled, coupled, len(every) - len(panel), surplus)
+
+
+def _follows(table: pd.DataFrame, key: str, leader: str) -> bool:
+    """Whether each value of `leader` comes with a single value of `key`."""
+    return not table[[leader, key]].drop_duplicates()[leader].duplicated().any()
+
+
+def _is_coupled(table: pd.DataFrame, key: str, parameter: str) -> bool:
+    """Whether `key` follows `parameter` so closely that one of its panels would be one point."""
+    points = table.groupby(key, dropna=False, sort=False)[parameter].nunique()
+    return _follows(table, key, parameter) and bool((points < 2).any())
+
+
+def _numbered(table: pd.DataFrame, keys: Iterable[str]) -> pd.Series:
+    """A number for each combination of values: numbers rise, and names keep their order."""
+    codes = [pd.factorize(table[key], sort=is_numeric(table[key]))[0] for key in keys]
+    return table.groupby(codes or [np.zeros(len(table))]).ngroup()
+
+
+def is_numeric(values: pd.Series) -> bool:
+    """Whether a parameter's values are numbers, and not names or true and false."""
+    kinds = ("integer", "floating", "mixed-integer-float")
+    return pd.api.types.infer_dtype(values) in kinds

@@ -1,0 +1,97 @@
+"""The scale and the ticks of an axis: plain numbers, and no more of them than fit."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from .chart import Axis
+from .style import label
+
+_LINEAR_BELOW = 0.1  # on a symlog axis, so that a gap of 0 has a place
+_CHARACTERS_ACROSS = 60  # of tick labels, in a figure's width
+_LONGEST_NAME = 24
+_LEAST_SPAN = 1e-3  # of an axis, relative to its values: less would magnify rounding errors
+
+
+def set_scales(axes: Axes, x: Axis, y: Axis) -> None:
+    """Give a panel its scales, margins and grid."""
+    axes.set_xscale(x.scale)
+    axes.set_yscale(y.scale, **({"linthresh": _LINEAR_BELOW} if y.scale == "symlog" else {}))
+    axes.margins(0.07)
+    axes.grid(True)
+    axes.set_axisbelow(True)
+
+
+def finish_y(axes: Axes, y: Axis, largest: float) -> None:
+    """Limits, ticks and label of a y axis whose data is in, and goes up to `largest`."""
+    low, high = axes.get_ylim()
+    size = max(1, abs(high))
+    if y.limits is not None:
+        axes.set_ylim(y.limits)
+    elif y.scale == "symlog":
+        axes.set_ylim(-0.2 * _LINEAR_BELOW, max(1, 2 * y.factor * largest))
+    elif y.key == "gap" and high < 1:
+        axes.set_ylim(-0.07, 1)
+    elif y.scale == "linear" and high - low < _LEAST_SPAN * size:
+        axes.set_ylim(low - _LEAST_SPAN * size, high + _LEAST_SPAN * size)
+    _ticks(axes.yaxis, y, most=7, characters=math.inf)
+    axes.set_ylabel(y.label)
+
+
+def finish_x(panels: Sequence[Axes], x: Axis, across: int) -> None:
+    """Ticks of the x axis that these panels share, `across` of them side by side."""
+    characters = _CHARACTERS_ACROSS / across
+    if x.names is None:
+        _ticks(panels[0].xaxis, x, 7 if across == 1 else 4, characters)
+        return
+    names = [label(name, _LONGEST_NAME) for name in x.names.values()]
+    upright = (max(map(len, names)) + 1) * len(names) <= characters
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    for axes in panels:
+        axes.set_xticks(range(len(names)), names, **({} if upright else slant))
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        axes.grid(False, axis="x")
+
+
+def _ticks(line: Any, axis: Axis, most: int, characters: float) -> None:
+    low, high = line.get_view_interval()
+    if axis.ticks is not None:
+        ticks = _spaced(axis.ticks, axis.scale == "log", characters)
+        line.set_major_locator(ticker.FixedLocator(ticks))
+    elif axis.scale == "log":
+        line.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most)))
+    elif axis.scale == "linear":
+        line.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
+    line.set_minor_locator(ticker.NullLocator())
+    line.set_major_formatter(lambda value, _: _tick_text(value, short=axis.scale == "log"))
+
+
+def _spaced(ticks: Sequence[float], logarithmic: bool, characters: float) -> list[float]:
+    """Those of the rising ticks whose labels do not touch, on an axis so many characters long."""
+    places = [math.log(tick) if logarithmic else tick for tick in ticks]
+    widest = max(len(_tick_text(tick, short=logarithmic)) for tick in ticks)
+    least_step = (places[-1] - places[0]) * (widest + 1.5) / characters
+    kept, last = [], -math.inf
+    for tick, place in zip(ticks, places, strict=True):
+        if place - last >= least_step:
+            kept.append(tick)
+            last = place
+    return kept
+
+
+def _tick_text(value: float, *, short: bool) -> str:
+    if short and 1e3 <= value < 1e6:
+        return f"{value / 1e3:g}k"
+    return f"{round(value, 12) + 0.0:g}".replace("-", "−")
+
+
+def _log_ticks(low: float, high: float, most: int) -> list[float]:
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in (range(1, 10), (1, 2, 5), (1, 3), (1,)):
+        ticks = [s * 10.0**d for d in decades for s in steps if low <= s * 10.0**d <= high]
+        if len(ticks) <= most:
+            return ticks or [float(f"{math.sqrt(low * high):.2g}")]
+    return [10.0**d for d in decades if d % math.ceil(len(decades) / (most + 1)) == 0]

@@ -1,0 +1,185 @@
+"""Minimum EE, gap and Jain's index against whatever a suite sweeps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters
+from ..formats import listed, plural, prefixed
+from .chart import OPTIMUM, Axis, Chart, curve_names
+from .curves import JAIN_EE, MEAN_GAP, MIN_EE, Quantity, points
+from .parameters import parameter_axis, parameter_name, titles
+
+SWEEP_NAMES = [
+    f"{stem}-vs-{key}" for stem in ("min-ee", "gap", "jain", "unservable") for key in PARAMETERS
+]
+_UNSERVABLE = Quantity(
+    Axis("unservable", "unservable instances (%)", factor=100), ["unservable"], limits=(0, 1)
+)
+_ZIGZAG = (
+    "The power levels are shares of the budget, so a larger budget raises the lowest level too, "
+    "and takes choices away as it adds others. The optimum can therefore fall and rise again with "
+    "power: it is high wherever a level is near the worst user's most efficient power. With fixed "
+    "power_levels it never falls."
+)
+
+
+def sweep_charts(runs: pd.DataFrame) -> list[Chart]:
+    """The figures against each parameter that these classified runs sweep."""
+    factor, unit = prefixed(runs.reference, "bit/J")
+    min_ee = replace(MIN_EE, axis=Axis("min_ee", f"minimum EE ({unit})", factor=factor))
+    kinds = {"min-ee": min_ee, "gap": MEAN_GAP, "jain": JAIN_EE}
+    charts = []
+    for parameter in swept_parameters(runs):
+        for stem, quantity in kinds.items():
+            charts.append(sweep_chart(runs, parameter, [quantity], f"{stem}-vs-{parameter}"))
+        if runs.unservable.any():
+            charts.append(_unservable_chart(runs, parameter))
+    return charts
+
+
+def sweep_chart(
+    runs: pd.DataFrame,
+    parameter: str,
+    quantities: Sequence[Quantity],
+    name: str,
+    *,
+    optimum: bool = True,
+) -> Chart:
+    """Means with their intervals against a parameter, and a panel for each value of the others.
+
+    Args:
+        runs: Classified runs. A column `curve` replaces the formulations as the curves, and a
+            column `panel` replaces the panels.
+        parameter: The column on the x axis, such as "max_power_dbm".
+        quantities: What to draw, each in a row of panels of its own.
+        name: The stem of the figure's files.
+        optimum: Whether to add the curve `OPTIMUM` for the quantities that have one.
+
+    Returns:
+        The chart, whose caption says what limits its points.
+    """
+    notes = []
+    if "panel" not in runs:
+        sweep = sweep_of(runs, parameter)
+        runs, notes = _in_panels(runs, sweep), _layout_notes(sweep)
+    runs = runs.assign(curve=runs.get("curve", curve_names(runs.formulation))).loc[runs.counted]
+    parts = []
+    for quantity in quantities:
+        if optimum and quantity.optimum:
+            best = quantity.optimum(runs).assign(curve=OPTIMUM)
+            parts.append(_flagged(best, runs, parameter, quantity, is_optimum=True))
+        parts.append(_flagged(runs, runs, parameter, quantity))
+    rank = {panel: number for number, panel in enumerate(runs.panel.unique())}
+    data = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+    data = data.sort_values("panel", key=lambda panels: panels.map(rank), kind="stable")
+    flaws = {"optimum not proven": data.unproven.any(), "lacks instances": data.partial.any()}
+    subject = quantities[0].axis.label.partition(" (")[0]
+    return Chart(
+        name=name,
+        title=f"{subject[0].upper()}{subject[1:]} against {parameter_name(parameter)}",
+        method=" ".join([*_notes(runs, data, parameter), *notes]),
+        data=data.assign(hollow=data.unproven | data.partial),
+        x=parameter_axis(parameter, runs[parameter]),
+        ys=[quantity.axis for quantity in quantities],
+        hollow_means=", or ".join(flaw for flaw, present in flaws.items() if present),
+    )
+
+
+def _unservable_chart(runs: pd.DataFrame, parameter: str) -> Chart:
+    """The share of instances that the gaps leave out."""
+    once = runs.loc[runs.counted].drop_duplicates(["scenario", "instance_id"])
+    curve = "no allocation serves every user"
+    chart = sweep_chart(
+        once.assign(curve=curve), parameter, [_UNSERVABLE], f"unservable-vs-{parameter}"
+    )
+    return replace(chart, looks={curve: (0, 0)})
+
+
+def _in_panels(runs: pd.DataFrame, sweep: Sweep) -> pd.DataFrame:
+    """The runs of the sweep's scenarios, in their order, with the titles of their panels."""
+    place = pd.Series(range(len(sweep.scenarios)), sweep.scenarios.index)
+    shown = runs.loc[runs.scenario.isin(place.index)]
+    shown = shown.sort_values("scenario", key=lambda names: names.map(place), kind="stable")
+    return shown.assign(panel=shown.scenario.map(titles(sweep.scenarios, sweep.panelled)))
+
+
+def _flagged(
+    own: pd.DataFrame, runs: pd.DataFrame, x: str, quantity: Quantity, *, is_optimum: bool = False
+) -> pd.DataFrame:
+    """The points of `own`, with two flags.
+
+    A point is `partial` if it lacks instances that `runs` has there, and `unproven` if it rests on
+    a reference that may be below the optimum.
+    """
+    covered = own.groupby(["panel", "curve", x], as_index=False, sort=False).agg(
+        instances=("instance_id", "nunique"), unproven=("unproven", "any")
+    )
+    given = runs.groupby(["panel", x], sort=False).instance_id.nunique().rename("given")
+    found = points(own, x, quantity)
+    if found.empty:
+        return found.assign(unproven=False, partial=False)
+    found = found.merge(covered).join(given, on=["panel", x])
+    on_references = found.hollow | is_optimum | (quantity is _UNSERVABLE)
+    return found.assign(
+        unproven=found.unproven & on_references, partial=found.instances < found.given
+    ).drop(columns=["instances", "given"])
+
+
+def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
+    """The sentences of the caption that say what the points are."""
+    drawn = set(data.quantity)
+    instances = runs.drop_duplicates("instance_id")
+    unservable, undecided = (int(instances[key].sum()) for key in ("unservable", "undecided"))
+    notes = ["Means with 95% bootstrap intervals over draws."]
+    if drawn & {"min_ee", "gap"}:
+        notes.append("A run without an allocation is worth 0, and a skipped one is left out.")
+    if unservable and drawn & {"min_ee", "gap", "unservable"}:
+        notes.append(
+            f"In {unservable:,} of {plural(len(instances), 'instance')} no allocation serves every "
+            "user and meets every floor: they count as a minimum EE of 0, and have no gap."
+        )
+    if undecided and drawn & {"gap", "unservable"}:
+        notes.append(
+            f"In {plural(undecided, 'instance')} no run served every user, though nothing proves "
+            "that none can: they have no gap, and do not count as unservable."
+        )
+    if drawn & {"jain_ee", "jain_rate"}:
+        notes += _jain_notes(runs, data)
+    if data.partial.any():
+        notes.append("A hollow mark that lacks instances cannot be compared with the others.")
+    fixed_levels = runs.reindex(columns=["power_levels"]).power_levels.fillna("").ne("")
+    generated = runs.draw.notna()
+    if parameter == "max_power_dbm" and "min_ee" in drawn and (generated & ~fixed_levels).any():
+        notes.append(_ZIGZAG)
+    return notes
+
+
+def _jain_notes(runs: pd.DataFrame, data: pd.DataFrame) -> list[str]:
+    notes = ["A mean covers the runs that have an index, which the CSV counts."]
+    if (data.curve == OPTIMUM).any():
+        notes.append("The optimum is the leximin allocation, where that is fully proven.")
+    elif not runs.fairest.any():
+        notes.append("Run leximin to see the optimum's index.")
+    if arbitrary := list(runs.formulation[runs.arbitrary_ties].unique()):
+        notes.append(
+            f"The index of {listed(arbitrary)} is partly chance: ties between allocations with "
+            "the same minimum EE are broken arbitrarily."
+        )
+    return notes
+
+
+def _layout_notes(sweep: Sweep) -> list[str]:
+    """The sentences that say what else changes along the axis, and what is not drawn."""
+    notes = []
+    if sweep.coupled and len(sweep.scenarios):
+        steps = sweep.scenarios.drop_duplicates(sweep.parameter)
+        along = titles(steps, [sweep.parameter, *sweep.coupled])
+        notes.append(f"Other parameters change along the axis: {'; '.join(along)}.")
+    if sweep.alone:
+        notes.append(f"Not on any curve, and left out: {plural(sweep.alone, 'scenario')}.")
+    if sweep.surplus:
+        more = plural(sweep.surplus, "more panel")
+        notes.append(f"There is no room for {more}; the summary table has every scenario.")
+    return notes
