@@ -10,17 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..instances.inputs.disk import StrPath
-from .checking.job import Postponed
+from .checking.gap import references
+from .checking.job import Job, Postponed
 from .planning.catalog import Request
-from .planning.plan import Instances, Plan, Task, make_plan
+from .planning.plan import Instances, Plan, make_plan
+from .planning.references import from_library, reference_jobs
 from .planning.settings import Settings
 from .progress import progress_bar
 from .running.executors import Executor, Local
 from .storing import outputs
 from .storing.folder import OutputFolder
-from .storing.references import from_library, reference_tasks
-from .storing.results import Results, read_results
-from .storing.store import Store, open_store
+from .storing.results import Results, evidence, read_results
+from .storing.store import Store, open_store, stored_draws
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -56,7 +57,9 @@ def run(
         seed=seed,
         scheduler=scheduler,
     )
-    plan = make_plan(source, formulations, settings, out)
+    plan = make_plan(
+        source, formulations, settings, stored_draws(None if out is None else Path(out))
+    )
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         results = execute(plan, Path(folder), progress=progress)
     if results.pending:
@@ -71,14 +74,14 @@ def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
     executor = _executor(plan)
     with contextlib.closing(executor), open_store(out, plan.suite) as store:
         outputs.write_instances(folder, plan, store.instance_ids())
-        tasks = _preferring_lone_runs(plan.tasks, store.finished())
-        if superseded := store.show(plan, tasks):
+        jobs = _preferring_lone_runs(plan.jobs, store.finished())
+        if superseded := store.show(plan, jobs):
             _log.warning("%d earlier runs are superseded, and no longer in the tables", superseded)
         try:
             # Without an exact method the references come first, so that partial results have gaps.
             if not any(choice.trusted for choice in plan.choices):
                 _prove(plan, store, executor, progress)
-            _carry_out(tasks, store, executor, plan.suite.name, progress)
+            _carry_out(jobs, store, executor, plan.suite.name, progress)
             _prove(plan, store, executor, progress)
         except KeyboardInterrupt:
             executor.close()
@@ -94,45 +97,45 @@ def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
 
 def _executor(plan: Plan) -> Executor:
     if plan.scheduler is None:
-        return Local(plan.jobs or 1)
+        return Local(plan.workers or 1)
     from .running.cluster import Cluster
 
-    return Cluster(plan.scheduler, plan.jobs, plan.choices)
+    return Cluster(plan.scheduler, plan.workers, plan.choices)
 
 
-def _preferring_lone_runs(tasks: list[Task], finished: set[str]) -> list[Task]:
+def _preferring_lone_runs(jobs: list[Job], finished: set[str]) -> list[Job]:
     """A run that had the machine to itself serves where sharing it would have been allowed."""
 
-    def settled(task: Task) -> Task:
-        if not finished or task.alone or task.key in finished:
-            return task
-        return lone if (lone := replace(task, alone=True)).key in finished else task
+    def settled(job: Job) -> Job:
+        if not finished or job.alone or job.key in finished:
+            return job
+        return lone if (lone := replace(job, alone=True)).key in finished else job
 
-    return list(map(settled, tasks))
+    return list(map(settled, jobs))
 
 
 def _prove(plan: Plan, store: Store, executor: Executor, progress: bool) -> None:
     remaining = []
-    for task in reference_tasks(plan, store.connection):
-        if stored := from_library(task):
+    for job in reference_jobs(plan, references(evidence(store.connection))):
+        if stored := from_library(job):
             store.record(*stored)
         else:
-            remaining.append(task)
+            remaining.append(job)
     _carry_out(remaining, store, executor, "reference optima", progress)
 
 
 def _carry_out(
-    tasks: list[Task], store: Store, executor: Executor, title: str, progress: bool
+    jobs: list[Job], store: Store, executor: Executor, title: str, progress: bool
 ) -> None:
-    distinct, finished = {task.key: task for task in tasks}, store.finished()
-    missing = [task for key, task in distinct.items() if key not in finished]
+    distinct, finished = {job.key: job for job in jobs}, store.finished()
+    missing = [job for key, job in distinct.items() if key not in finished]
     postponed: Counter[tuple[str, str]] = Counter()
     with progress_bar(title, len(distinct) - len(missing), len(distinct), progress) as advance:
-        for task, result in executor.map(missing, Task.job):
+        for job, result in executor.map(missing, Job.loaded):
             if isinstance(result, Postponed):
-                postponed[task.choice.label, str(result)] += 1
+                postponed[job.choice.label, str(result)] += 1
             else:
-                store.record(task, result)
+                store.record(job, result)
             advance()
     for (label, reason), count in postponed.items():
         _log.warning("%d runs of %s did not take place: %s", count, label, reason)

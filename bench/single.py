@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ..instances import InputError, Instance
 from ..instances.inputs.values import whole
-from .checking.job import Job, Postponed
-from .checking.judge import CheckedRun
+from .checking.checked import CheckedRun
+from .checking.job import Case, Job, Postponed
 from .limits import Limits
 from .planning.catalog import Catalog, Request
 from .plugins.choice import Choice
@@ -27,7 +27,7 @@ def solve_one(
     instance: Instance, request: Request, seed: int, limits: Limits
 ) -> tuple[Job, CheckedRun]:
     """Run and check."""
-    job = Job(instance, one_choice(request), whole("seed", seed), limits)
+    job = Job(Case.of(instance), one_choice(request), whole("seed", seed), limits)
     with Pool() as pool:
         try:
             return job, pool.run(job)

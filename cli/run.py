@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from ..bench.planning.plan import default_folder, make_plan
     from ..bench.planning.settings import Settings
     from ..bench.storing.results import any_broke
+    from ..bench.storing.store import stored_draws
     from ..reports.refresh import check_room_for_report, refreshed_report
     from ..reports.tables.terminal import summary_text
 
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     )
     out = args.out or default_folder(args.source or None)
     check_room_for_report(out)
-    plan = make_plan(args.source or None, args.formulation, settings, out)
+    plan = make_plan(args.source or None, args.formulation, settings, stored_draws(out))
     results = execute(plan, out)
     print(summary_text(results), flush=True)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Solve, check and print."""
-    from ..bench.checking.answers import answer_document
+    from ..bench.checking.answer_file import answer_document
     from ..bench.limits import Limits
     from ..bench.single import solve_one
     from ..instances import InputError, load_instance
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         from ..reports.figures.allocation import plot_allocation
 
-        drawn = [] if checked.violation else checked.outcome.claim.allocation or []
+        drawn = [] if checked.violation else checked.outcome.answer.allocation or []
         title = f"{job.choice.label} on {job.instance.name}: {answer['status']}"
         plot_allocation(job.instance, drawn, args.plot, title)
     return int(answer["status"] == "invalid" or answer["termination"] == "error")

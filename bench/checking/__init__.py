@@ -1,1 +1,9 @@
-"""From a formulation's answer to a checked run."""
+"""From a formulation's answer to a checked run, and from checked runs to gaps.
+
+One run passes through three records:
+
+    Job  ──  a worker calls the formulation  ──>  Outcome  ──  `check_run`  ──>  CheckedRun
+    (what to run)                     (its Answer, and how it ended)      (what that is worth)
+
+`gap` then compares the checked runs of one instance.
+"""

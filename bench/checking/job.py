@@ -1,47 +1,143 @@
-"""One run, before and after it happens."""
+"""One run before it happens (`Job`), and after it but before any checking (`Outcome`)."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
-from ...instances import Instance
+from ...formulations import Answer
+from ...instances import InputError, Instance
+from ..digest import digest
 from ..limits import Limits
 from ..plugins.choice import Choice
 
 
 @dataclass(frozen=True)
-class Job:
-    """What to run."""
+class Case:
+    """An instance as the results list it. A large suite's instances are made only when needed.
 
-    instance: Instance
-    choice: Choice
-    seed: int
-    limits: Limits
+    Attributes:
+        name: Its name in the results, which no other instance there has.
+        id: The hash of its content.
+        size: (M, J, L).
+        source: The instance, or a function that makes it.
+        parameters: What tells its scenario from others of its size.
+        draw: Its number among its scenario's draws, if it was generated.
+        from_file: Whether the user has it as a file, so that the result folder needs no copy.
+        recipe: For a generated instance, a hash of all that its content depends on.
+    """
+
+    name: str
+    id: str
+    size: tuple[int, int, int]
+    source: Instance | Callable[[], Instance]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    draw: int | None = None
+    from_file: bool = False
+    recipe: str | None = None
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        """The case of an instance at hand."""
+        size = (instance.users, instance.rbs, instance.levels)
+        return cls(instance.name, instance.id, size, instance)
+
+    def instance(self) -> Instance:
+        """The instance, unless its file has been edited meanwhile."""
+        if isinstance(self.source, Instance):
+            return self.source
+        if (instance := self.source()).id != self.id:
+            raise InputError(f"{self.name} changed after the command began; run the command again")
+        return instance
 
 
 @dataclass(frozen=True)
-class Claim:
-    """A formulation's answer as plain data. Nothing in it has been checked."""
+class Job:
+    """One run that is to be made.
 
+    Attributes:
+        case: The instance.
+        choice: The formulation with its options.
+        seed: Seeds the formulation.
+        limits: Its time, memory and threads.
+        repeat: Which timing of the same run this is, from 0.
+        alone: Whether no other run shares the machine.
+    """
+
+    case: Case
+    choice: Choice
+    seed: int
+    limits: Limits
+    repeat: int = 0
+    alone: bool = False
+
+    def __post_init__(self) -> None:  # SHIM
+        if isinstance(self.case, Instance):
+            object.__setattr__(self, "case", Case.of(self.case))
+
+    @property
+    def instance(self) -> Instance:
+        """The case's instance."""
+        return self.case.instance()
+
+    @property
+    def setup(self) -> str:
+        """What all of a formulation's runs in one table should have in common."""
+        limits = self.limits
+        return f"{self.choice.identity} {limits.seconds!r} {limits.memory_bytes} {limits.threads}"
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that is known beforehand to decide the result. It names the stored run."""
+        return digest(self.case.id, self.setup, self.seed, self.repeat, self.alone)
+
+    def loaded(self) -> Self:
+        """The job with its instance in memory, so that it can be pickled for a worker."""
+        return replace(self, case=replace(self.case, source=self.instance))
+
+
+@dataclass(frozen=True)
+class Claim:  # SHIM
     allocation: Any = None
     upper_bound: Any = None
     certificate: Any = None
     timed_out: bool = False
     stats: dict[str, Any] = field(default_factory=dict)
-    malformed: str | None = None  # why the answer could not even be read
+    malformed: str | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a run went, as the worker's supervisor saw it."""
+    """How a run went, as the worker's supervisor saw it. Nothing in it has been checked.
 
-    termination: str  # completed, time_limit, memory_limit, error or skipped
+    Attributes:
+        termination: completed, time_limit, memory_limit, error or skipped.
+        message: Why it did not complete.
+        answer: The formulation's answer, as `plain.from_plain` gives it.
+        solve_seconds: The wall time of the call.
+        cpu_seconds: The CPU time of the call, with that of its children.
+        peak_memory_bytes: The most that the worker and its children held.
+        log: What it printed.
+        killed: Whether the worker did not survive.
+        malformed: Why a part of the answer could not even be read.
+        trace: What it gave to `context.report`, each with the seconds since the call began.
+        files_read: The `content_hash` that each file or folder had when a plug-in read it, by
+            absolute path. Reads at import and in earlier runs of the same worker count too.
+        files_written: The absolute paths that it wrote.
+    """
+
+    termination: str
     message: str | None = None
-    claim: Claim = field(default_factory=Claim)
+    answer: Answer = field(default_factory=lambda: Answer(None))
     solve_seconds: float | None = None
     cpu_seconds: float | None = None
     peak_memory_bytes: int | None = None
     log: str = ""
-    killed: bool = False  # the worker did not survive
+    killed: bool = False
+    malformed: str | None = None
+    trace: tuple[tuple[float, Answer], ...] = ()
+    files_read: Mapping[str, str] = field(default_factory=dict)
+    files_written: tuple[str, ...] = ()
 
 
 class Postponed(Exception):

@@ -6,15 +6,16 @@ from pathlib import Path
 
 from ...instances import Instance, Scenario, load_instance
 from ...instances.inputs.disk import StrPath
-from ..checking.job import Job, Postponed
-from ..checking.judge import CheckedRun
+from ..checking.checked import CheckedRun
+from ..checking.gap import gap
+from ..checking.job import Case, Job, Postponed
 from ..limits import Limits
 from ..planning.catalog import Catalog, Request
 from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.pool import Pool
 from .findings import Failure, Findings
-from .rules import IN_TIME, REPEATABLE, RULES, SEED, repeatable
+from .requirements import IN_TIME, REPEATABLE, REQUIREMENTS, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")
 _SECONDS = 5.0
@@ -64,9 +65,9 @@ def _jobs(choice: Choice, limits: Limits) -> list[Job]:
     known = map(load_instance, sorted(INSTANCES.glob("*.json")))
     instances = sorted(known, key=lambda instance: instance.gain.size * instance.levels)
     instances.append(_drawn(4, 8, 2, "one of the paper's sizes"))
-    jobs = [Job(instance, choice, SEED, limits) for instance in instances]
+    jobs = [Job(Case.of(instance), choice, SEED, limits) for instance in instances]
     hurried = _drawn(10, 25, 4, "a large instance with little time")
-    return [*jobs, *reversed(jobs[-_REPEATED:]), Job(hurried, choice, SEED, _HURRIED)]
+    return [*jobs, *reversed(jobs[-_REPEATED:]), Job(Case.of(hurried), choice, SEED, _HURRIED)]
 
 
 def _work_through(
@@ -84,7 +85,7 @@ def _work_through(
         )
         earlier[name] = run
         findings.failures += [
-            Failure(rule, job.instance, why) for rule, why in reasons.items() if why
+            Failure(requirement, job.instance, why) for requirement, why in reasons.items() if why
         ]
         advance()
         if reasons.get(IN_TIME) and job is not jobs[-1]:  # each further run would take as long
@@ -99,8 +100,8 @@ def _work_through(
 def _first_look(job: Job, run: CheckedRun, findings: Findings) -> dict[str, str | None]:
     optimum = job.instance.meta.get("optimum")
     if optimum is not None and run.min_ee is not None:
-        findings.gaps.append(max(0.0, 1 - run.min_ee / optimum) if optimum else 0.0)
-    return {name: rule(job, run, optimum) for name, rule in RULES.items()}
+        findings.gaps.append(max(0.0, gap(run.min_ee, optimum)))
+    return {name: requirement(job, run, optimum) for name, requirement in REQUIREMENTS.items()}
 
 
 def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, str | None]:

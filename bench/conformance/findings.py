@@ -7,14 +7,14 @@ from pathlib import Path
 from ...instances import Instance, save_instance
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
-from .rules import EXACT, REPEATABLE, RULES, SEED
+from .requirements import EXACT, REPEATABLE, REQUIREMENTS, SEED
 
 
 @dataclass(frozen=True)
 class Failure:
-    """One rule broken on one instance."""
+    """One requirement broken on one instance."""
 
-    rule: str
+    requirement: str
     instance: Instance
     reason: str
 
@@ -39,7 +39,7 @@ class Findings:
 
     @property
     def passed(self) -> bool:
-        """Whether it ran, and broke no rule."""
+        """Whether it ran, and broke no requirement."""
         return not (self.obstacle or self.failures)
 
     def save_smallest(self, folder: Path) -> None:
@@ -53,8 +53,12 @@ class Findings:
     def __str__(self) -> str:
         if self.obstacle:
             return f"{self.label} FAILED: nothing could be checked: {self.obstacle}"
-        rules = [rule for rule in (*RULES, REPEATABLE) if self.exact or rule != EXACT]
-        lines = [line for rule in rules for line in self._lines(rule)]
+        requirements = [
+            requirement
+            for requirement in (*REQUIREMENTS, REPEATABLE)
+            if self.exact or requirement != EXACT
+        ]
+        lines = [line for requirement in requirements for line in self._lines(requirement)]
         if self.cut_short:
             lines.append("  note  the battery stopped at the first run that had to be killed")
         if self.skips:
@@ -72,14 +76,14 @@ class Findings:
             lines.append(f"To repeat it: fairjoule solve {self.saved} --seed {SEED} -f ...")
         return "\n".join([f"{self.label} {'passed' if self.passed else 'FAILED'}", *lines])
 
-    def _lines(self, rule: str) -> list[str]:
-        failures = [failure for failure in self.failures if failure.rule == rule]
+    def _lines(self, requirement: str) -> list[str]:
+        failures = [failure for failure in self.failures if failure.requirement == requirement]
         if not failures:
-            return [f"  {'-' if self.cut_short else 'ok':<4}  {rule}"]
+            return [f"  {'-' if self.cut_short else 'ok':<4}  {requirement}"]
         first = min(failures, key=lambda failure: failure.size)
         more = f", and {len(failures) - 1} more" * (len(failures) > 1)
         return [
-            f"  FAIL  {rule}",
+            f"  FAIL  {requirement}",
             f"        on {first.instance.name} ({first.instance.meta['about']}){more}:",
             f"        {first.reason}",
         ]

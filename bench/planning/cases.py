@@ -3,50 +3,28 @@
 import glob
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from ... import instances
 from ...instances import InputError, Instance, Scenario, load_instance
+from ..checking.job import Case
 from ..digest import digest
 from ..plugins.fingerprint import file_hash
 from ..provenance import environment, version
-from ..storing import database
-from ..storing.folder import STORE
 
 _KEPT_GAINS = 20_000_000  # 160 MB of instances stay in memory; the rest are made again
-
-
-@dataclass(frozen=True)
-class Case:
-    """An instance with its name in the results."""
-
-    name: str
-    id: str
-    size: tuple[int, int, int]
-    parameters: dict[str, Any]  # the generator's; empty for other instances
-    draw: int | None
-    make: Callable[[], Instance]
-    from_file: bool
-    recipe: str | None = None  # of a generated instance: all that its content depends on
-
-    def instance(self) -> Instance:
-        """The instance, unless its file has been edited meanwhile."""
-        instance = self.make()
-        if instance.id != self.id:
-            raise InputError(f"{self.name} changed after the command began; run the command again")
-        return instance
 
 
 class Cases:
     """Makes cases. Different instances of one name get their ids added, so that none is lost."""
 
-    def __init__(self, out: Path | None = None) -> None:
-        """A draw that the store in `out` knows is made only when needed, to resume quickly."""
-        self._stored = _stored_draws(out / STORE) if out and (out / STORE).exists() else {}
+    def __init__(self, stored_draws: Mapping[str, tuple[str, str]]) -> None:
+        """`stored_draws` has names and ids by recipe. Those are made only when they are needed."""
+        self._stored = stored_draws
         self._by_name: dict[str, Case] = {}
         self._gains = 0
 
@@ -60,11 +38,15 @@ class Cases:
             name = f"{name} [{instance.id[:8]}]"
         if name not in self._by_name:
             self._gains += instance.gain.size
-            if self._gains <= _KEPT_GAINS:
-                make = lambda: instance  # noqa: E731
-            size = (instance.users, instance.rbs, instance.levels)
-            self._by_name[name] = Case(
-                name, instance.id, size, *_origin(instance), make, from_file, recipe
+            parameters, draw = _origin(instance)
+            self._by_name[name] = replace(
+                Case.of(instance),
+                name=name,
+                source=instance if self._gains <= _KEPT_GAINS else make,
+                parameters=parameters,
+                draw=draw,
+                from_file=from_file,
+                recipe=recipe,
             )
         return self._by_name[name]
 
@@ -78,7 +60,7 @@ class Cases:
             recipe = None if parameters["channel_code"] else f"{common} {draw}"
             if recipe in self._stored:
                 name, content = self._stored[recipe]
-                case = Case(name, content, size, parameters, draw, make, False, recipe)
+                case = Case(name, content, size, make, parameters, draw, recipe=recipe)
                 if self._by_name.setdefault(name, case).id == content:
                     yield self._by_name[name]
                     continue
@@ -93,12 +75,6 @@ class Cases:
 def natural(text: object) -> list[str]:
     """A sort key under which 9 comes before 10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(text))]
-
-
-def _stored_draws(store: Path) -> dict[str, tuple[str, str]]:
-    with database.reading(store) as connection:
-        query = "SELECT recipe, instance, instance_id FROM instances WHERE recipe IS NOT NULL"
-        return {recipe: (name, content) for recipe, name, content in connection.execute(query)}
 
 
 @cache

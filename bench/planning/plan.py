@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,11 +11,11 @@ from typing import Any
 from ...instances import Instance
 from ...instances.inputs.disk import StrPath, file_stem
 from ...instances.inputs.errors import InputError, brief, located, unknown
-from ..checking.job import Job
+from ..checking.job import Case, Job
 from ..digest import digest
 from ..limits import Limits
 from ..plugins.choice import Choice
-from .cases import Case, Cases
+from .cases import Cases
 from .catalog import Catalog, Request
 from .settings import Settings
 from .suite import MAX_RUNS, Suite, builtin_suites, load_suite
@@ -24,52 +24,29 @@ Instances = StrPath | Instance | Iterable[StrPath | Instance] | None
 
 
 @dataclass(frozen=True)
-class Task:
-    """The coordinates of one run."""
-
-    case: Case
-    choice: Choice
-    seed: int
-    repeat: int
-    limits: Limits
-    alone: bool
-
-    @cached_property
-    def setup(self) -> str:
-        """What all of a formulation's runs in one table should have in common."""
-        limits = self.limits
-        return f"{self.choice.identity} {limits.seconds!r} {limits.memory_bytes} {limits.threads}"
-
-    @cached_property
-    def key(self) -> str:
-        """Everything that the result depends on. A stored run with this key is not solved again."""
-        return digest(self.case.id, self.setup, self.seed, self.repeat, self.alone)
-
-    def job(self) -> Job:
-        """What a worker needs."""
-        return Job(self.case.instance(), self.choice, self.seed, self.limits)
-
-
-@dataclass(frozen=True)
 class Plan:
     """A command's runs, in the order in which they start."""
 
     suite: Suite
-    tasks: list[Task]
+    jobs: list[Job]
     catalog: Catalog
     is_whole_suite: bool  # false if -f replaced the suite's formulations
-    jobs: int | None
+    workers: int | None
     scheduler: str | None
+
+    @property
+    def tasks(self) -> list[Job]:  # SHIM
+        return self.jobs
 
     @cached_property
     def cases(self) -> list[Case]:
         """Each instance once."""
-        return list({task.case.name: task.case for task in self.tasks}.values())
+        return list({job.case.name: job.case for job in self.jobs}.values())
 
     @cached_property
     def choices(self) -> list[Choice]:
         """Each formulation once."""
-        return list({task.choice.label: task.choice for task in self.tasks}.values())
+        return list({job.choice.label: job.choice for job in self.jobs}.values())
 
 
 def _suite_of(source: Instances) -> tuple[Suite, list[Instance]]:
@@ -104,13 +81,13 @@ def make_plan(
     source: Instances,
     requests: Request | Sequence[Request] | None,
     settings: Settings,
-    out: StrPath | None = None,
+    stored_draws: Mapping[str, tuple[str, str]] | None = None,
 ) -> Plan:
     """Read the suite with every instance and formulation, and order the runs."""
     suite, objects = _suite_of(source)
     suite = settings.applied_to(suite)
-    jobs, formulations = settings.jobs_for(suite), _listed(requests)
-    catalog, cases = Catalog(), Cases(None if out is None else Path(out))
+    workers, formulations = settings.jobs_for(suite), _listed(requests)
+    catalog, cases = Catalog(), Cases(stored_draws or {})
     labels: dict[str, Choice] = {}
     in_suite = partial(located, suite.path) if suite.path else contextlib.nullcontext
 
@@ -145,8 +122,8 @@ def make_plan(
             ]
     # Draw by draw, so that a study cut short still has every scenario.
     blocks.sort(key=lambda block: block[0].draw or 0)
-    tasks = list(_interleaved(blocks, suite.repeats, alone=jobs == 1))
-    return Plan(suite, tasks, catalog, formulations is None, jobs, settings.scheduler)
+    jobs = list(_interleaved(blocks, suite.repeats, alone=workers == 1))
+    return Plan(suite, jobs, catalog, formulations is None, workers, settings.scheduler)
 
 
 def _listed(requests: Any) -> list[Request] | None:
@@ -167,7 +144,7 @@ def run_seed(seed: int, case: Case) -> int:
 
 def _interleaved(
     blocks: list[tuple[Case, int, list[Choice], Limits]], repeats: int, alone: bool
-) -> Iterator[Task]:
+) -> Iterator[Job]:
     """Formulations take turns at going first, so that a drifting machine slows all alike."""
     seen = set()
     for repeat in range(repeats):
@@ -176,7 +153,7 @@ def _interleaved(
             for choice in choices[first:] + choices[:first]:
                 if (place := (case.name, choice.label, seed, repeat)) not in seen:
                     seen.add(place)
-                    yield Task(case, choice, seed, repeat, limits, alone)
+                    yield Job(case, choice, seed, limits, repeat, alone)
 
 
 def _check_count(runs_per_seed: int, suite: Suite) -> None:

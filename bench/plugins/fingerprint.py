@@ -17,6 +17,7 @@ from .dependencies import Dependencies
 from .objects import behaviour
 from .source import FORMULATIONS, Description, Source
 
+ABSENT = "absent"  # the content hash of what does not exist, or cannot be read
 _EQUATIONS = tuple(
     Path(instance.__file__).with_name(f"{name}.py") for name in ("instance", "rules", "checker")
 )
@@ -88,6 +89,21 @@ def library_hash(source: Source) -> str:
     for file in [module] if module.is_file() else (FORMULATIONS / stem).rglob("*.py"):
         uses.add(file, FORMULATIONS / "blocks")
     return digest(_hashes({*uses.code, *_EQUATIONS}))
+
+
+def content_hash(path: Path) -> str:
+    """What a reader finds at a path: a file's bytes, a folder's names, or nothing."""
+    try:
+        if path.is_dir():
+            return digest(sorted(each.name for each in path.iterdir() if is_content(each.name)))
+        return file_hash(path) if path.is_file() else ABSENT
+    except OSError:
+        return ABSENT
+
+
+def is_content(name: str) -> bool:
+    """False for the names that editors, Python and version control leave in a folder."""
+    return not name.startswith(".") and name != "__pycache__"
 
 
 def file_hash(path: Path) -> str:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from ...instances import InputError
 from ...instances.inputs.disk import StrPath
-from ..checking.judge import verdict
+from ..checking.checked import status_of
+from ..checking.gap import Evidence, Reference, gap, references
 from ..planning.cases import natural
 from . import database
 from .folder import STORE
-from .references import Reference, evidence, references
 from .scenarios import describe_scenarios
 
 if TYPE_CHECKING:
@@ -88,6 +88,12 @@ def read_results(*folders: StrPath) -> Results:
     )
 
 
+def evidence(connection: sqlite3.Connection) -> list[Evidence]:
+    """What each run shows of its instance's optimum. A superseded run's evidence still holds."""
+    query = "SELECT instance_id, min_ee, proven_bound, 0 FROM runs WHERE min_ee IS NOT NULL"
+    return list(map(Evidence._make, connection.execute(query)))
+
+
 def any_broke(results: Results) -> bool:
     """Whether a run ended in an error, was invalid or is still missing. A limit is a result."""
     runs = results.runs
@@ -127,12 +133,12 @@ def _environments(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
 
 def _derive(row: Row, reference: Reference | None) -> None:
     value, best = row["min_ee"], reference.value if reference else 0.0
-    row["status"], row["message"] = verdict(
+    row["status"], row["message"] = status_of(
         row["found"], row["broken"], value or 0.0, row["upper_bound"], best, row["message"]
     )
     row["reference"] = reference and best
     row["reference_proven"] = bool(reference and reference.proven)
-    row["gap"] = None if value is None else 1 - value / best if best else 0.0
+    row["gap"] = None if value is None else gap(value, best)
     row["mjl"] = row["users"] * row["rbs"] * row["levels"]
     stats = json.loads(row.pop("stats"))
     for name in _STATS:

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ...instances import InputError
-from ..checking.judge import CheckedRun
+from ..checking.checked import CheckedRun
+from ..checking.job import Job
 from ..digest import digest
-from ..planning.plan import Plan, Task
+from ..planning.plan import Plan
 from ..planning.suite import Suite
 from . import database
 from .folder import STORE
@@ -38,7 +39,7 @@ class Store:
         """The content of each instance that the folder knows, by name."""
         return dict(self.connection.execute("SELECT instance, instance_id FROM instances"))
 
-    def show(self, plan: Plan, tasks: Sequence[Task]) -> int:
+    def show(self, plan: Plan, jobs: Sequence[Job]) -> int:
         """Make these the runs shown, beside earlier ones that they do not supersede.
 
         Returns how many ended runs are no longer shown. They stay in the store.
@@ -47,7 +48,7 @@ class Store:
         with self.connection:
             before = self._ended_and_shown()
             self._update_instances(plan)
-            self._retire(plan, tasks)
+            self._retire(plan, jobs)
             query = "SELECT formulation, position FROM entries GROUP BY formulation"
             earlier = dict(self.connection.execute(query))
             offset = max(earlier.values(), default=-1) + 1
@@ -55,38 +56,38 @@ class Store:
                 "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (
                     (
-                        *(task.case.name, (label := task.choice.label), task.seed, task.repeat),
-                        *(task.key, task.choice.name, task.choice.origin),
-                        *(task.choice.fingerprint.source, task.setup, plan.suite.name),
+                        *(job.case.name, (label := job.choice.label), job.seed, job.repeat),
+                        *(job.key, job.choice.name, job.choice.origin),
+                        *(job.choice.fingerprint.source, job.setup, plan.suite.name),
                         earlier.get(label, offset + positions[label]),
                     )
-                    for task in tasks
+                    for job in jobs
                 ),
             )
             self._put("suites", {"suite_id": self._suite_id, **self._suite})
             return len(before - self._ended_and_shown())
 
-    def record(self, task: Task, run: CheckedRun) -> None:
+    def record(self, job: Job, run: CheckedRun) -> None:
         """Commit one run."""
-        outcome, claim = run.outcome, run.outcome.claim
+        outcome, answer = run.outcome, run.outcome.answer
         place = json.dumps(run.environment, sort_keys=True)
         place_id = digest(place)
         row = {
-            "key": task.key,
-            "instance_id": task.case.id,
-            "formulation": task.choice.label,
-            "seed": task.seed,
-            "repeat": task.repeat,
-            "alone": task.alone,
-            "time_limit_seconds": task.limits.seconds,
-            "memory_limit_bytes": task.limits.memory_bytes,
-            "threads": task.limits.threads,
+            "key": job.key,
+            "instance_id": job.case.id,
+            "formulation": job.choice.label,
+            "seed": job.seed,
+            "repeat": job.repeat,
+            "alone": job.alone,
+            "time_limit_seconds": job.limits.seconds,
+            "memory_limit_bytes": job.limits.memory_bytes,
+            "threads": job.limits.threads,
             "termination": outcome.termination,
             "message": run.message,
-            "found": claim.allocation is not None,
+            "found": answer.allocation is not None,
             "broken": run.violation is not None,
             "min_ee": run.min_ee,
-            "upper_bound": claim.upper_bound,
+            "upper_bound": answer.upper_bound,
             "proven_bound": run.proven_bound,
             "jain_ee": run.score.jain_ee,
             "jain_rate": run.score.jain_rate,
@@ -94,17 +95,17 @@ class Store:
             "solve_seconds": outcome.solve_seconds,
             "cpu_seconds": outcome.cpu_seconds,
             "peak_memory_bytes": outcome.peak_memory_bytes,
-            "stats": json.dumps(claim.stats),
+            "stats": json.dumps(answer.stats or {}),
             "environment_id": place_id,
             "suite_id": self._suite_id,
             "ended": datetime.now(UTC).isoformat(timespec="seconds"),
         }
-        answer = {"allocation": _json(claim.allocation), "certificate": _json(claim.certificate)}
+        parts = {"allocation": _json(answer.allocation), "certificate": _json(answer.certificate)}
         with self.connection:
             self.connection.execute(
                 "INSERT OR IGNORE INTO environments VALUES (?, ?)", (place_id, place)
             )
-            self._put("answers", {"key": task.key, **answer, "log": outcome.log})
+            self._put("answers", {"key": job.key, **parts, "log": outcome.log})
             self._put("runs", row)
 
     def logs_of_broken_runs(self) -> Iterator[tuple[str, str, str, str]]:
@@ -137,13 +138,13 @@ class Store:
             ),
         )
 
-    def _retire(self, plan: Plan, tasks: Sequence[Task]) -> None:
+    def _retire(self, plan: Plan, jobs: Sequence[Job]) -> None:
         """Drop the entries that would mix old code, limits, seeds or draws into the new table."""
-        places = {(task.case.name, task.choice.label) for task in tasks}
+        places = {(job.case.name, job.choice.label) for job in jobs}
         instances = {case.name for case in plan.cases}
         setups, sources = defaultdict(set), defaultdict(set)
-        for task in tasks:
-            setups[task.choice.label].add(task.setup)
+        for job in jobs:
+            setups[job.choice.label].add(job.setup)
         for choice in plan.choices:
             for handle in (choice.name, choice.origin):
                 sources[handle].add(choice.fingerprint.source)
@@ -189,6 +190,15 @@ def open_store(folder: Path, suite: Suite) -> Iterator[Store]:
             ) from None
         with database.writing(folder / STORE) as connection:
             yield Store(connection, suite)
+
+
+def stored_draws(folder: Path | None) -> dict[str, tuple[str, str]]:
+    """The name and id of each generated instance that a folder knows, by its recipe."""
+    if folder is None or not (folder / STORE).exists():
+        return {}
+    with database.reading(folder / STORE) as connection:
+        query = "SELECT recipe, instance, instance_id FROM instances WHERE recipe IS NOT NULL"
+        return {recipe: (name, content) for recipe, name, content in connection.execute(query)}
 
 
 def _json(value: Any) -> str | None:

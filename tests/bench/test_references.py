@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from fairjoule import bench
-from fairjoule.bench.storing.references import LIBRARY
+from fairjoule.bench.planning.references import LIBRARY
 from fairjoule.instances import load_instance
 from plugins import drawn, plugin, suite
 from support import brute_force, ee_by_hand

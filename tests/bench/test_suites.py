@@ -37,7 +37,7 @@ def planned(path, **settings):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_suite_is_the_product_of_its_lists_however_windows_saved_it(tmp_path, encoding):
     (path := tmp_path / "sweep.toml").write_bytes(SWEEP.replace("\n", "\r\n").encode(encoding))
-    tasks = planned(path).tasks
+    tasks = planned(path).jobs
     assert len({task.key for task in tasks}) == len(tasks) == 2 * (2 * 2 * 2 * 3 + 1)
     exact = [task for task in tasks if task.choice.label == "milp"]
     assert {(task.case.size, task.limits.seconds) for task in exact} == {((2, 5, 2), 7)}
@@ -45,8 +45,8 @@ def test_a_suite_is_the_product_of_its_lists_however_windows_saved_it(tmp_path, 
 
 def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_runs(tmp_path):
     (path := tmp_path / "sweep.toml").write_text(SWEEP)
-    seeds = {task.case.id: task.seed for task in planned(path).tasks}
-    fewer = planned(path, draws=1, seed=1, time_limit=2).tasks
+    seeds = {task.case.id: task.seed for task in planned(path).jobs}
+    fewer = planned(path, draws=1, seed=1, time_limit=2).jobs
     assert len(fewer) == 2 * 2 * 3 + 1
     assert all(task.seed == seeds[task.case.id] and task.limits.seconds == 2 for task in fewer)
 
@@ -102,7 +102,7 @@ def test_different_instances_of_one_name_are_both_run(tmp_path):
 @pytest.mark.parametrize("name", builtin_suites())
 def test_every_shipped_suite_is_valid_and_described(name):
     assert load_suite(name).description
-    assert planned(name, draws=1).tasks
+    assert planned(name, draws=1).jobs
 
 
 @pytest.mark.parametrize(("text", "size"), [("2GB", 2e9), ("512 MiB", 2**29), ("1.5g", 1.5e9)])

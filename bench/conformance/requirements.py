@@ -1,16 +1,17 @@
-"""What the battery demands of a run. Each rule gives the reason for a failure, or None."""
+"""What the battery demands of a run. Each requirement gives the reason for a failure, or None."""
 
 from collections.abc import Callable
 
+from ..checking.checked import CheckedRun
+from ..checking.gap import is_refuted
 from ..checking.job import Job
-from ..checking.judge import CheckedRun, refutes
 
 # Exact methods prove 1e-6; the rest is room for the rounding of both values.
 _EXACT_TOLERANCE = 2e-6
 
 SEED = 1  # of every run
 
-Rule = Callable[[Job, CheckedRun, float | None], str | None]  # the last is the known optimum
+Requirement = Callable[[Job, CheckedRun, float | None], str | None]  # the last is the known optimum
 
 
 def _runs(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
@@ -23,8 +24,8 @@ def _feasible(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
 
 
 def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
-    bound, best = run.outcome.claim.upper_bound, max(optimum or 0.0, run.score.min_ee)
-    if bound is not None and refutes(best, bound):
+    bound, best = run.outcome.answer.upper_bound, max(optimum or 0.0, run.score.min_ee)
+    if bound is not None and is_refuted(bound, best):
         return f"its upper bound is {bound:.10g} bit/J, but {best:.10g} is reachable"
     return run.certificate_flaw
 
@@ -32,7 +33,7 @@ def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None
 def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
     if not job.choice.exact or optimum is None or run.outcome.termination not in _ANSWERED:
         return None
-    if run.outcome.claim.allocation is None:
+    if run.outcome.answer.allocation is None:
         return "it is declared exact, but gave no allocation ([] is feasible, and worth 0)"
     if run.score.min_ee < optimum * (1 - _EXACT_TOLERANCE):
         late = f" in {job.limits.seconds:g} s" * (run.outcome.termination == "time_limit")
@@ -57,8 +58,8 @@ def repeatable(job: Job, first: CheckedRun, second: CheckedRun) -> str | None:
         if run.outcome.termination != "completed" or not unhurried:
             return None
     one, other = (
-        (sorted(claim.allocation or []), claim.allocation is None, claim.upper_bound)
-        for claim in (first.outcome.claim, second.outcome.claim)
+        (sorted(answer.allocation or []), answer.allocation is None, answer.upper_bound)
+        for answer in (first.outcome.answer, second.outcome.answer)
     )
     if one == other:
         return None
@@ -72,7 +73,7 @@ _ANSWERED = ("completed", "time_limit")
 IN_TIME = "respects the time limit"
 REPEATABLE = "same answer for the same seed"
 EXACT = "finds the optimum"
-RULES: dict[str, Rule] = {
+REQUIREMENTS: dict[str, Requirement] = {
     "runs without error": _runs,
     "allocations are feasible": _feasible,
     "bounds and certificates are valid": _valid_bound,

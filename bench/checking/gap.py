@@ -1,0 +1,82 @@
+"""The gap of a run, and the reference that it is measured against.
+
+An instance's reference is the best value that the checker found for it in any run. It is the
+optimum once a proven bound meets it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
+
+
+def gap(min_ee: float, reference: float) -> float:
+    """The share of the reference that a run falls short of: 1 − min_ee / reference.
+
+    Args:
+        min_ee: The run's checked value, in bit/J.
+        reference: The best checked value of its instance, in bit/J. If it is 0, so is the gap.
+    """
+    return 1 - min_ee / reference if reference else 0.0
+
+
+def is_refuted(bound: float, value: float) -> bool:
+    """Whether a checked value shows that an upper bound is wrong. Both are in bit/J."""
+    return bound < value * (1 - BOUND_TOLERANCE)
+
+
+def meets(value: float, bound: float) -> bool:
+    """Whether an upper bound is near enough to a value to make it optimal. Both are in bit/J."""
+    return bound <= value * (1 + OPTIMALITY_TOLERANCE)
+
+
+class Evidence(NamedTuple):
+    """What one run shows of its instance's optimum.
+
+    Attributes:
+        instance_id: The instance.
+        min_ee: The checked value, in bit/J.
+        proven_bound: An upper bound that counts as proof, in bit/J.
+        certified: Whether that bound comes from a verified certificate.
+    """
+
+    instance_id: str
+    min_ee: float
+    proven_bound: float | None
+    certified: bool
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The best that is known of an instance.
+
+    Attributes:
+        value: The best checked value, in bit/J.
+        proven: Whether a proof shows that none is better.
+        certified: Whether a verified certificate shows it, so that it rests on no solver's word.
+    """
+
+    value: float
+    proven: bool = False
+    certified: bool = False
+
+
+def references(evidence: Iterable[Evidence]) -> dict[str, Reference]:
+    """By instance id. A bound that a checked value refutes proves nothing, whoever gave it."""
+    best: dict[str, float] = defaultdict(float)
+    bounds = defaultdict(list)
+    for instance, value, bound, certified in evidence:
+        best[instance] = max(best[instance], value)
+        if bound is not None:
+            bounds[instance].append((bound, certified))
+    found = {}
+    for instance, value in best.items():
+        proofs = [
+            certified
+            for bound, certified in bounds[instance]
+            if meets(value, bound) and not is_refuted(bound, value)
+        ]
+        found[instance] = Reference(value, bool(proofs), any(proofs))
+    return found

@@ -1,0 +1,77 @@
+"""An Answer, whatever a formulation put into it, as plain data that JSON can carry."""
+
+import json
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from ...formulations import Answer
+from ...instances.allocation import as_allocation
+from ...instances.files import plain
+from ...instances.inputs.errors import InputError, brief
+
+_MAX_STATS_CHARACTERS = 2**16
+
+
+def to_plain(answer: object) -> dict[str, Any]:
+    """An answer's fields as JSON. A part that cannot be read is None, and `malformed` says why."""
+    if not isinstance(answer, Answer):
+        raise InputError(f"a formulation must hand back an Answer, not {brief(answer)}")
+    parts: dict[str, Any] = {}
+    flaws = []
+    for key, read in (
+        ("allocation", as_allocation),
+        ("upper_bound", _bound),
+        ("certificate", _certificate),
+    ):
+        try:
+            parts[key] = None if (value := getattr(answer, key)) is None else read(value)
+        except InputError as error:
+            flaws.append(str(error))
+    return parts | {
+        "timed_out": bool(answer.timed_out),
+        "stats": _stats(answer),
+        "malformed": "; ".join(flaws) or None,
+    }
+
+
+def from_plain(data: Mapping[str, Any]) -> tuple[Answer, str | None]:
+    """The answer that `to_plain` wrote, and why it is malformed. `{}` is no answer at all."""
+    answer = Answer(
+        data.get("allocation"),
+        data.get("upper_bound"),
+        certificate=data.get("certificate"),
+        timed_out=data.get("timed_out", False),
+        stats=data.get("stats") or {},
+    )
+    return answer, data.get("malformed")
+
+
+def _bound(value: Any) -> float | None:
+    value = value.item() if getattr(value, "size", None) == 1 else value
+    if isinstance(value, bool) or not isinstance(value, Real) or not -math.inf < float(value):
+        raise InputError(f"upper_bound must be a number or None, not {brief(value)}")
+    return float(value) if math.isfinite(value) else None  # +∞ is true, and says nothing
+
+
+def _certificate(value: Any) -> Any:
+    try:
+        return json.loads(json.dumps(value, default=plain, allow_nan=False))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"the certificate must be JSON with finite numbers: {error}") from None
+
+
+def _stats(answer: Answer) -> dict[str, Any]:
+    """Stats are remarks: what strict JSON cannot hold is dropped rather than failing the run."""
+    if not isinstance(answer.stats, Mapping):
+        return {}
+    kept = {}
+    for key, value in answer.stats.items():
+        try:
+            text = json.dumps(value, default=plain, allow_nan=False)
+        except (TypeError, ValueError, RecursionError):
+            continue
+        if len(text) <= _MAX_STATS_CHARACTERS:
+            kept[str(key)] = json.loads(text)
+    return kept

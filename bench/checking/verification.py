@@ -1,0 +1,71 @@
+"""Rechecking a saved answer without a solver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...instances import Instance, score
+from ...instances.inputs.disk import StrPath
+from ...instances.inputs.errors import brief
+from .answer_file import SCORES, read_answer
+from .checked import certified_bound, status_of
+from .gap import meets
+
+# A saved value may differ from the recomputed one by rounding, here or on another processor.
+_VALUE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What a saved answer is worth, one finding a line, and whether all that it says stands."""
+
+    lines: list[str]
+    passed: bool
+
+
+def verify(instance: Instance, path: StrPath) -> Verification:
+    """Rescore the allocation, compare it with what the file says, and check its certificate."""
+    outcome, saved = read_answer(path)
+    answer = outcome.answer
+    checked = score(instance, answer.allocation or [])
+    violation, value = outcome.malformed or checked.violation, checked.min_ee
+    found = answer.allocation is not None
+    status, message = status_of(found, bool(violation), value, answer.upper_bound, value, violation)
+    proven, flaw = certified_bound(instance, answer)
+
+    faults = [message] if status in ("invalid", "none") else []
+    recomputed = {key: getattr(checked, key) for key in (*SCORES, "ee_per_user")}
+    faults += [
+        f"the file says {key} is {brief(saved[key])}, but it is {brief(actual)}"
+        for key, actual in recomputed.items()
+        if saved.get(key) is not None and not faults and not _agree(saved[key], actual)
+    ]
+    if saved.get("status") == "optimal" and status == "feasible" and proven is None:
+        faults.append("the file says optimal, but has no bound within 1e-6 of its value")
+    faults += [flaw] if flaw else []
+
+    lines = [f"allocation:  feasible, min EE {value:.10g} bit/J"] if found and not violation else []
+    if proven is not None:
+        lines.append(f"certificate: proven, no allocation is worth more than {proven:.10g} bit/J")
+    elif answer.certificate is None:
+        lines.append("certificate: none, so no bound on the optimum was checked")
+    lines += [f"fault:       {fault}" for fault in faults]
+    if faults:
+        lines.append("verdict:     not verified")
+    else:
+        optimal = proven is not None and meets(value, proven)
+        lines.append(
+            f"verdict:     {'optimal, proven' if optimal else 'feasible, optimality not proven'}"
+        )
+    return Verification(lines, not faults)
+
+
+def _agree(stated: Any, actual: Any) -> bool:
+    if isinstance(actual, tuple):
+        return (
+            isinstance(stated, list)
+            and len(stated) == len(actual)
+            and all(map(_agree, stated, actual))
+        )
+    if actual is None or not isinstance(stated, int | float):
+        return False
+    return abs(stated - actual) <= _VALUE_TOLERANCE * actual
