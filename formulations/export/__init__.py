@@ -8,7 +8,9 @@ from ...instances import InputError, Instance, load_instance, score
 from ...instances.batch import occupied
 from ...instances.inputs.disk import write_atomically
 from ...instances.inputs.values import positive
-from ..api import Context
+from ...instances.rules import MIN_RATE
+from ..api import Context, unsupported
+from ..blocks.mip.rows import SUPPORTED
 from ..greedy import greedy
 from .linear import milp_text
 from .matlab import MAT_HEADER, mat_bytes
@@ -17,6 +19,7 @@ from .sdpa import sdpa_text
 MAX_VARIABLES = 1_000_000  # Pyomo takes up to 2 kB of memory for each
 _MANY_VARIABLES = 100_000  # more take some seconds
 
+_HONOURED = {"lp": SUPPORTED, "mps": SUPPORTED, "sdpa": (MIN_RATE,)}  # rules, by format
 _COMMENT = {"lp": "\\", "mps": "*", "sdpa": "*"}
 _FIRST_LINE = re.compile(rb"[\\*] instance [0-9a-f]{16} at ")
 _LARGEST_COEFFICIENT = 1e20  # solvers read more as infinity
@@ -39,6 +42,12 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
             raise InputError("a .mat file holds the instance alone: leave out --target")
         write_atomically(path, mat_bytes(instance))
         return None
+    if rule := unsupported(instance, _HONOURED[to]):
+        others = [each for each in _HONOURED if not unsupported(instance, _HONOURED[each])]
+        raise InputError(
+            f"{source}: --to {to} cannot state the rule {rule!r}; "
+            f"use --to {' or '.join([*others, 'mat'])}"
+        )
     if (variables := instance.users * instance.rbs * instance.levels) > MAX_VARIABLES:
         raise InputError(
             f"a model of {variables:,} variables is beyond the limit of {MAX_VARIABLES:,}; "
@@ -63,9 +72,13 @@ def _is_an_export(path: Path) -> bool:
 
 
 def _greedy_value(instance: Instance) -> float:
-    value = score(instance, greedy(instance, Context()).allocation).min_ee
+    answer = greedy(instance, Context())
+    value = score(instance, answer.allocation).min_ee
     if value == 0:
-        raise InputError("the optimum is 0, so there is no default target: give one with --target")
+        cause = (
+            "the optimum is 0" if answer.upper_bound == 0 else "greedy does not meet every floor"
+        )
+        raise InputError(f"{cause}, so there is no default target: give one with --target")
     return value
 
 

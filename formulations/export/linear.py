@@ -4,29 +4,34 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...instances import Instance
+from ..blocks.mip.rows import add_choices, add_contiguity, add_floors, user_totals
 from ..blocks.surplus import surplus
-from ..milp.model import textbook
 
 
 def milp_text(instance: Instance, target: float, file_format: str) -> str:
     """Minimise −t, for t ≥ 0 and each user's Σ s·x ≥ 1 + t: feasible if the target is in reach.
 
-    Not every reader of MPS knows how to maximise.
+    Floors and contiguity are further rows. Not every reader of MPS knows how to maximise.
     """
     import pyomo.environ as pyo
 
     model: Any = pyo.ConcreteModel(name="fairjoule")
-    model.add_component("t", pyo.Var(domain=pyo.NonNegativeReals))
+    model.t = pyo.Var(domain=pyo.NonNegativeReals)
     model.objective = pyo.Objective(expr=-model.t)
-    model.need = [1 + model.t] * instance.users
-    textbook(model, instance, surplus(instance, target))
+    add_choices(model, instance, np.ones(instance.rate_bps.shape, dtype=bool), merge=False)
     for x in model.x.values():
         x.domain = pyo.Binary
+    earned = user_totals(model, surplus(instance, target))
+    model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= 1 + model.t)
+    add_floors(model, instance, instance.floor_bps)
+    add_contiguity(model, instance)
     options = {"symbolic_solver_labels": True}
     if file_format == "mps":
         options["skip_objective_sense"] = True
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"model.{file_format}")
         model.write(str(path), io_options=options)
-        return path.read_text()
+        return path.read_text(encoding="utf-8")

@@ -4,6 +4,7 @@ import io
 
 from ...instances import Instance
 from ...instances.instance import CONTENT
+from ...instances.rules import RULES
 
 MAT_HEADER = b"MATLAB 5.0 MAT-file, an instance written by fairjoule"
 _HEADER_BYTES = 116  # of free text at the start of the file
@@ -13,7 +14,8 @@ def mat_bytes(instance: Instance) -> bytes:
     """A version 5 file of doubles, with a row for each user: MATLAB's integers would round."""
     from scipy.io import savemat
 
-    names = (*CONTENT, "users", "rbs", "levels", "noise_w", "budget_w")
+    rules = (rule.key for rule in RULES.values())
+    names = (*CONTENT, *rules, "floor_bps", "users", "rbs", "levels", "noise_w", "budget_w")
     variables = {name: getattr(instance, name) * 1.0 for name in names}
     file = io.BytesIO()
     savemat(file, variables | {"name": instance.name}, oned_as="column")

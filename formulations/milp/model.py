@@ -1,73 +1,94 @@
-"""Problem (6) at one target, as rows of a Pyomo model."""
+"""Problem (6) at one target, as a Pyomo model with a variable for each user, RB and level."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
-from ..blocks.dinkelbach.step import first_twin
+from ..blocks.dinkelbach.step import Subproblem, capped, largest_deficit
+from ..blocks.mip.rows import (
+    Kept,
+    add_choices,
+    add_contiguity,
+    add_floors,
+    affordable,
+    user_totals,
+)
+from ..blocks.surplus import surplus
 
-Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
-Copies = NDArray[np.intp]  # (J,) how many RBs each one stands for
-
-_ROUNDING = 1e-9  # surpluses that add up to this close to 1 may reach it
-
-
-def textbook(model: Any, instance: Instance, surplus: Floats) -> None:
-    """One binary variable for each of the MJL choices."""
-    everything = np.ones(surplus.shape, dtype=bool)
-    _add_problem(model, instance, surplus, everything, np.ones(instance.rbs, dtype=np.intp))
-
-
-def reduced(model: Any, instance: Instance, surplus: Floats) -> None:
-    """Only the choices that can matter, with each set of identical RBs merged into its first."""
-    copies = np.bincount(first_twin(instance), minlength=instance.rbs)
-    useful = _useful(instance, surplus)
-    _add_problem(model, instance, surplus, useful & (copies > 0)[:, None], copies)
-    _add_least_counts(model, np.where(useful, surplus, 0).max(axis=2))
+_ROUNDING = 1e-9  # terms that add up to this close to 1 may reach it
 
 
-def _useful(instance: Instance, surplus: Floats) -> Kept:
-    """The affordable levels whose surplus is positive and beats every lower level's."""
-    order = np.argsort(instance.power_levels_w, axis=1, kind="stable")[:, None, :]
-    rising = np.maximum.accumulate(np.take_along_axis(surplus, order, axis=2).clip(min=0), axis=2)
-    useful = np.empty(surplus.shape, dtype=bool)
-    np.put_along_axis(useful, order, np.diff(rising, axis=2, prepend=0) > 0, axis=2)
-    return useful & (instance.power_levels_w <= instance.budget_w[:, None])[:, None, :]
+def textbook(instance: Instance, step: Subproblem) -> Any:
+    """One binary variable for each of the MJL choices, and the rows of the instance's rules."""
+    model, s = step.empty_model(), surplus(instance, step.target)
+    add_choices(model, instance, np.ones(s.shape, dtype=bool), merge=False)
+    _add_needs(model, instance, step, s, forced=(instance.floor_bps > 0) | instance.contiguous)
+    add_floors(model, instance, instance.floor_bps)
+    add_contiguity(model, instance)
+    return model
 
 
-def _add_problem(
-    model: Any, instance: Instance, surplus: Floats, kept: Kept, copies: Copies
-) -> None:
+def reduced(instance: Instance, step: Subproblem) -> Any:
+    """Only the choices that can matter, with identical RBs merged. It knows floors, not runs."""
+    model, s = step.empty_model(), surplus(instance, step.target)
+    # A user that reaches the target has at least this rate, and needs no row for a lower floor.
+    implied_bps = step.target * _least_consumed_w(instance)
+    floor_bps = np.where(instance.floor_bps > implied_bps, instance.floor_bps, 0)
+    forced = floor_bps > 0
+    enough = np.where(forced, np.inf, step.largest_need)[:, None, None]
+    kept = _useful(instance, np.minimum(s, enough), floor_bps)
+    add_choices(model, instance, kept, merge=True)
+    _add_needs(model, instance, step, np.where(kept, s, 0), forced)
+    add_floors(model, instance, floor_bps)
+    _add_least_counts(model, instance, kept, s, floor_bps)
+    return model
+
+
+def _add_needs(model: Any, instance: Instance, step: Subproblem, s: Floats, forced: Any) -> None:
+    """Σ s·x ≥ need for each user. A rule may force negative surpluses on those in `forced` (M,).
+
+    The others lose nothing when a surplus is cut off at what they need, and their rows are then
+    well scaled. A forced user's row is in units of its least consumed power instead.
+    """
     import pyomo.environ as pyo
 
-    choices = list(map(tuple, np.argwhere(kept).tolist()))
-    most, s = copies.tolist(), surplus.tolist()
-    share = (instance.power_levels_w / instance.budget_w[:, None]).clip(max=2).tolist()
-    model.x = pyo.Var(choices, domain=pyo.Integers, bounds=lambda _, m, j, level: (0, most[j]))
-    on_rb, spent, earned = defaultdict(list), defaultdict(list), defaultdict(list)
-    for (m, j, level), x in model.x.items():
-        on_rb[j].append(x)
-        spent[m].append(share[m][level] * x)
-        earned[m].append(s[m][j][level] * x)
-    model.rb = pyo.Constraint(sorted(on_rb), rule=lambda _, j: sum(on_rb[j]) <= most[j])  # (2)
-    model.budget = pyo.Constraint(list(spent), rule=lambda _, m: sum(spent[m]) <= 1)  # (3)
-    # A user without a useful choice still gets its row, which then cannot be met.
-    model.reach = pyo.Constraint(
-        range(instance.users), rule=lambda _, m: sum(earned[m] or [-model.t]) >= model.need[m]
-    )
+    enough = step.largest_need + np.where(forced, largest_deficit(instance, s), 0)
+    unit = np.where(forced, _least_consumed_w(instance) / instance.circuit_power_w, 1)
+    earned = user_totals(model, capped(s / unit[:, None, None], enough / unit))
+    need = [each / by for each, by in zip(model.need, unit.tolist(), strict=True)]
+    model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= need[m])
 
 
-def _add_least_counts(model: Any, best_surplus: Floats) -> None:
+def _least_consumed_w(instance: Instance) -> Floats:
+    lowest_w = np.minimum(instance.power_levels_w.min(axis=1), instance.budget_w)
+    return instance.circuit_power_w + lowest_w / instance.amplifier_efficiency
+
+
+def _useful(instance: Instance, s: Floats, floor_bps: Floats) -> Kept:
+    """The affordable levels that beat all lower ones, and no RB, in surplus or toward the floor."""
+    order = np.argsort(instance.power_levels_w, axis=1, kind="stable")[:, None, :]
+    useful = np.zeros(s.shape, dtype=bool)
+    for worth in (s.clip(min=0), np.minimum(instance.rate_bps, floor_bps[:, None, None])):
+        rising = np.maximum.accumulate(np.take_along_axis(worth, order, axis=2), axis=2)
+        better = np.empty_like(useful)
+        np.put_along_axis(better, order, np.diff(rising, axis=2, prepend=0) > 0, axis=2)
+        useful |= better
+    return useful & affordable(instance)
+
+
+def _add_least_counts(
+    model: Any, instance: Instance, kept: Kept, s: Floats, floor_bps: Floats
+) -> None:
     """A user needs as many RBs as it would if it had the pick of them. The LP does not see that."""
     import pyomo.environ as pyo
 
-    totals = np.sort(best_surplus, axis=1)[:, ::-1].cumsum(axis=1)  # (M, J)
-    least = ((totals < 1 - _ROUNDING).sum(axis=1) + 1).tolist()
-    held = defaultdict(list)
-    for (m, _, _), x in model.x.items():
-        held[m].append(x)
-    model.least_rbs = pyo.Constraint(list(held), rule=lambda _, m: sum(held[m]) >= least[m])
+    def fewest(worth: Floats, need: Floats | float) -> Any:
+        best = np.where(kept, worth, 0).max(axis=2).clip(min=0)
+        sums = np.sort(best, axis=1)[:, ::-1].cumsum(axis=1)  # (M, J)
+        return (sums < need * (1 - _ROUNDING)).sum(axis=1) + 1
+
+    least = np.maximum(fewest(s, 1.0), fewest(instance.rate_bps, floor_bps[:, None])).tolist()
+    held = user_totals(model, np.ones(s.shape))
+    model.least_rbs = pyo.Constraint(range(instance.users), rule=lambda _, m: held[m] >= least[m])

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from fairjoule.formulations import Context, Skip
-from fairjoule.formulations.blocks.dinkelbach import solvers
+from fairjoule.formulations import Context
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score
 from support import OPTIMUM, brute_force, known, names, tiny_instances
@@ -110,9 +109,3 @@ def test_a_solver_stopped_by_the_clock_leaves_a_valid_bound(options):
     assert value > 0
     assert answer.upper_bound >= OPTIMUM[name] * (1 - 2e-6)
     assert answer.timed_out == (answer.upper_bound > value * (1 + 1e-6))
-
-
-def test_without_scip_the_run_is_skipped_with_what_to_install(monkeypatch):
-    monkeypatch.setattr(solvers, "find_spec", lambda name: None)
-    with pytest.raises(Skip, match=r"fairjoule\[scip\]"):
-        milp(known("edge-no-level-fits"), Context(), solver="scip")

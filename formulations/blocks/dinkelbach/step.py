@@ -1,28 +1,29 @@
-"""One step of Dinkelbach's method as a Pyomo model, and its solution as an allocation."""
+"""One step of Dinkelbach's method: a MILP of "every user reaches this target"."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ....instances import Grant, Instance
-from ....instances.allocation import Allocation
+from ....instances import Instance
 from ....instances.inputs.values import Floats
+from ...api import Skip
+from ..mip.rows import LEAST_COEFFICIENT, add_contiguity, add_floors, affordable, rounded_up
+from ..mip.tightening import LARGE_COEFFICIENT, tighten
+from ..solvers import TOLERANCE
 from ..surplus import surplus
 
-Build = Callable[[Any, Instance, Floats], object]
-LevelCounts = tuple[int, Counter[int]]  # a user, and how many RBs it holds at each level
+Build = Callable[[Any, Instance, Floats], object]  # (model, instance, surplus) adds a user's rows
 
-# Solvers ignore coefficients below 1e-9. Rounding those up keeps every proof valid.
-_LEAST_SURPLUS = 2e-9
+_OBJECTIVE_SLACK = 1e-5  # added to a solver's bound on t: too much for that alone to be the proof
+_UNSOLVABLE = 1e6  # with such a coefficient, an x within the tolerance of 0 meets a row
 
 
 @dataclass(frozen=True)
-class Step:
-    """Maximise t in [0, reach], with each user's surplus at the target at least 1 + weight·t.
+class Subproblem:
+    """Maximise t in [0, reach], with each user's surpluses at the target at least 1 + weight·t.
 
     With a reach of 0 it only asks whether the target can be reached.
     """
@@ -31,59 +32,71 @@ class Step:
     reach: float
     weight: Floats  # (M,)
 
+    @property
+    def largest_need(self) -> Floats:
+        """(M,) what each user's surpluses must add up to at the largest t."""
+        return 1 + self.weight * self.reach
 
-def step_model(instance: Instance, step: Step, build: Build) -> Any:
-    """The objective and each user's need, around the variables and rows that `build` adds."""
-    import pyomo.environ as pyo
+    def empty_model(self) -> Any:
+        """A model with the objective t, the `target` and each user's `need`, but no rows."""
+        import pyomo.environ as pyo
 
-    model: Any = pyo.ConcreteModel(name="fairjoule")
-    model.target = step.target
-    model.t = pyo.Var(bounds=(0, step.reach))
-    model.objective = pyo.Objective(expr=model.t, sense=pyo.maximize)
-    model.need = [1 + weight * model.t if step.reach else 1 for weight in step.weight.tolist()]
-    s = surplus(instance, step.target)
-    s[(s > 0) & (s < _LEAST_SURPLUS)] = _LEAST_SURPLUS
-    # More than a user needs is of no use, and no allocation makes up for J times less.
-    most = (1 + step.weight * step.reach)[:, None, None]
-    build(model, instance, s.clip(-instance.rbs * most, most))
-    return model
+        model: Any = pyo.ConcreteModel(name="fairjoule")
+        model.target = self.target
+        model.t = pyo.Var(bounds=(0, self.reach))
+        model.objective = pyo.Objective(expr=model.t, sense=pyo.maximize)
+        model.need = [1 + weight * model.t for weight in self.weight.tolist()]
+        return model
 
+    def implied_bound(self, most_t: float) -> float:
+        """The bound in bit/J that follows from a solver's bound on t, which is −∞ if infeasible.
 
-def first_twin(instance: Instance) -> NDArray[np.intp]:
-    """(J,) for each RB, the first one that has the same gain for every user."""
-    _, first, kind = np.unique(instance.gain, axis=1, return_index=True, return_inverse=True)
-    return first[kind.ravel()]
-
-
-def read_allocation(model: Any, instance: Instance) -> Allocation:
-    """The solution in `model.x`. A count above 1 on an RB spills over to RBs identical to it."""
-    import pyomo.environ as pyo
-
-    counts = {key: round(pyo.value(x, exception=False) or 0) for key, x in model.x.items()}
-    twin, free = first_twin(instance), np.ones(instance.rbs, dtype=bool)
-    allocation = []
-    for user, rb, level in Counter(counts).elements():
-        spare = np.flatnonzero(free & (twin == twin[rb]))
-        given = rb if free[rb] or not len(spare) else spare[0]
-        free[given] = False
-        allocation.append(Grant(int(user), int(given), int(level)))
-    return allocation
+        An allocation worth target·(1 + δ) has surpluses of 1 + δ, so t ≥ min(δ / weight, reach).
+        """
+        if most_t == -math.inf:
+            return self.target * (1 + TOLERANCE)
+        most = max(most_t, 0) + _OBJECTIVE_SLACK
+        return (
+            self.target * (1 + most * float(self.weight.max())) if most < self.reach else math.inf
+        )
 
 
-def forbid(model: Any, instance: Instance, overdrafts: Iterable[LevelCounts]) -> None:
-    """Rule out levels whose sum passed the solver's budget row but not the checker's.
+def capped(s: Floats, enough: Floats) -> Floats:
+    """Surpluses (M, J, L) of at most `enough` (M,), and no lower than J of those make up for."""
+    most = enough[:, None, None]
+    return rounded_up(s).clip(-s.shape[1] * most, most)
 
-    The user must hold fewer RBs at one of those levels at least. No feasible allocation is lost.
+
+def largest_deficit(instance: Instance, s: Floats) -> Floats:
+    """(M,) the most that negative surpluses can take from a user that is forced to hold them."""
+    return np.where(affordable(instance), -s, 0).max(axis=2).clip(min=0).sum(axis=1)
+
+
+def users_model(instance: Instance, build: Build, step: Subproblem, *, serve: bool = True) -> Any:
+    """The step with the rows of `build` and of the instance's rules.
+
+    Without `serve`, no user needs to reach the target or its floor.
     """
-    import pyomo.environ as pyo
+    exact = surplus(instance, step.target)
 
-    model.add_component("overdraft_cuts", pyo.Block())
-    cuts = model.overdraft_cuts
-    cuts.add_component("fewer", pyo.VarList(domain=pyo.Binary))
-    cuts.add_component("rows", pyo.ConstraintList())
-    for user, counts in overdrafts:
-        fewer = {level: cuts.fewer.add() for level in counts}
-        cuts.rows.add(sum(fewer.values()) >= 1)
-        for level, count in counts.items():
-            held = sum(x for (m, _, at), x in model.x.items() if (m, at) == (user, level))
-            cuts.rows.add(held + (instance.rbs - count + 1) * fewer[level] <= instance.rbs)
+    def built(s: Floats) -> Any:
+        model = step.empty_model()
+        if not serve:
+            model.need = [model.t - deficit for deficit in largest_deficit(instance, s).tolist()]
+        build(model, instance, s.copy())
+        return model
+
+    model, sizes = built(exact), np.abs(exact[exact != 0])
+    if ((sizes < LEAST_COEFFICIENT) | (sizes > LARGE_COEFFICIENT)).any():
+        largest = tighten(model)
+        if min(largest, sizes.max()) > _UNSOLVABLE:
+            # The surpluses are in rows that cannot be tightened. This cap changes no user's total
+            # from enough to too little, whichever choices the model forces on it.
+            enough = step.largest_need + largest_deficit(instance, exact)
+            model = built(capped(exact, np.maximum(enough, LARGE_COEFFICIENT)))
+    if instance.contiguous and any((getattr(x, "ub", 1) or 1) > 1 for x in model.x.values()):
+        raise Skip("dinkelbach cannot honour the rule 'contiguous' in a model that counts RBs")
+    add_contiguity(model, instance)
+    if serve:
+        add_floors(model, instance, instance.floor_bps)
+    return model

@@ -1,0 +1,112 @@
+"""The best checked allocation and the best proven bound, as MILP solves improve them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ....instances import Instance, score
+from ....instances.allocation import Allocation
+from ....instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
+from ...api import Answer
+from ..heuristics.fill import fill_greedily
+from ..mip.cuts import CheckedSolver, totals
+from ..mip.rows import affordable
+from ..mip.session import TO_THE_END, Effort, Session
+from ..relaxation.bisection import max_ee
+from ..solvers import TOLERANCE
+from .step import Subproblem
+
+_LARGEST_WEIGHT = 100.0  # any weights give a valid step, and larger ones a badly scaled one
+
+
+class Incumbent:
+    """Invariant: `value` is the checker's score of `best`, and value ≤ optimum ≤ `bound`."""
+
+    def __init__(self, instance: Instance, session: Session, *, fill: bool) -> None:
+        """With `fill`, the RBs that an allocation leaves free go to the worst user."""
+        self.instance, self.session, self._fill = instance, session, fill
+        self.best: Allocation | None = None
+        self.value, self.bound = 0.0, max_ee(instance)
+        self.stats: dict[str, Any] = {}  # for the answer, beside the session's
+
+    def is_open(self, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
+        """Whether the bound is further above the value than this, relative, and time is left."""
+        margin = max(tolerance, OPTIMALITY_TOLERANCE)
+        return self.bound > self.value * (1 + margin) and self.session.seconds() > 0
+
+    def answer(self) -> Answer:
+        """The answer, were the run to end now."""
+        proven = self.bound <= self.value * (1 + OPTIMALITY_TOLERANCE)
+        return Answer(
+            self.best,
+            max(self.bound, self.value),  # E_max can be the value itself, up to rounding
+            timed_out=not proven and self.session.seconds() == 0,
+            stats=self.session.stats() | self.stats,
+        )
+
+    def offer(self, allocation: Allocation) -> None:
+        """Keep and report an allocation if it is the best so far."""
+        with self.session.phases.timing("round"):
+            checked = score(self.instance, allocation)
+            if not checked.feasible:
+                raise RuntimeError(f"the model's solution is infeasible: {checked.violation}")
+            if self._fill and allocation:
+                allocation = fill_greedily(self.instance, allocation, self.session.context)
+                checked = score(self.instance, allocation)
+        if checked.min_ee > self.bound * (1 + BOUND_TOLERANCE):
+            raise RuntimeError(
+                f"an allocation of {checked.min_ee:.9g} bit/J exceeds the bound of "
+                f"{self.bound:.9g}: the model or the solver has ruled out a feasible allocation"
+            )
+        if self.best is None or checked.min_ee > self.value:
+            self.best, self.value = allocation, checked.min_ee
+            self.session.context.report(self.answer())
+
+    def lower_bound_to(self, bound: float) -> None:
+        """Keep and report a proven upper bound in bit/J if it is the least so far."""
+        if bound < self.bound:
+            self.bound = bound
+            if self.best is not None:
+                self.session.context.report(self.answer())
+
+
+class Search(Incumbent):
+    """An incumbent that Dinkelbach's steps improve."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        session: Session,
+        model_of: Callable[[Subproblem], Any],
+        *,
+        fill: bool,
+    ) -> None:
+        """`model_of` gives the Pyomo model of a step."""
+        super().__init__(instance, session, fill=fill)
+        self._model_of, self._solver = model_of, CheckedSolver(instance, session)
+        self.least_target = _least_positive_ee(instance)
+
+    def step(self, target: float, reach: float = 0.0, effort: Effort = TO_THE_END) -> None:
+        """Solve one step, and take from it a better allocation, a lower bound, both or neither."""
+        instance = self.instance
+        drawn_w = totals(instance, self.best or [])[1] / instance.amplifier_efficiency
+        weight = np.minimum(1 + drawn_w / instance.circuit_power_w, _LARGEST_WEIGHT)  # Dₘ / P_C
+        step = Subproblem(target, reach, weight)
+        with self.session.phases.timing("build"):
+            model = self._model_of(step)
+        # A solver with a coarse tolerance would pass the incumbent off as better, step after step.
+        coarse = self.session.solver.integrality > TOLERANCE
+        found, most_t = self._solver.solve(model, effort, above_ee=self.value if coarse else 0.0)
+        bound = step.implied_bound(most_t)
+        self.lower_bound_to(0.0 if bound < 1.5 * self.least_target and found is None else bound)
+        if found is not None:
+            self.offer(found)
+
+
+def _least_positive_ee(instance: Instance) -> float:
+    """Half of what any allocation is worth that serves every user, in bit/J."""
+    rate_bps = np.where(affordable(instance) & (instance.rate_bps > 0), instance.rate_bps, np.inf)
+    least_bps = np.maximum(rate_bps.min(axis=(1, 2)), instance.floor_bps)
+    most_w = instance.circuit_power_w + instance.budget_w / instance.amplifier_efficiency
+    return max(float((least_bps / most_w).min()) / 2, np.finfo(float).smallest_subnormal)

@@ -1,0 +1,97 @@
+"""Solutions that pass a solver's tolerance of 1e-7 but not the checker's are cut off."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....instances import Instance
+from ....instances.allocation import Allocation
+from ....instances.inputs.values import Floats
+from ....instances.instance import efficiency
+from .rows import read_allocation
+from .session import TO_THE_END, Effort, Session
+
+_SLIGHT = 1e-3  # a row that is missed by more, relative, is a mistake in the model
+
+
+class Cut(NamedTuple):
+    """A user's bundle of RBs that is of no use, and with it all that fail for the same reason."""
+
+    user: int
+    # An overdraft depends on the levels alone, and more RBs do not mend it.
+    overdraft: bool
+    counts: Counter[tuple[float, int]]  # of RBs, by (gain, level); the gain is 0 in an overdraft
+
+
+class CheckedSolver:
+    """Solves a run's models until the checker accepts the solution, and keeps the cuts it took."""
+
+    def __init__(self, instance: Instance, session: Session, *, floors: bool = True) -> None:
+        """With `floors`, the models have the instance's floors as rows."""
+        self.instance, self.session = instance, session
+        self._floor_bps = instance.floor_bps if floors else np.zeros(instance.users)
+        self._cuts: list[Cut] = []
+
+    def solve(
+        self, model: Any, effort: Effort = TO_THE_END, *, above_ee: float = 0.0
+    ) -> tuple[Allocation | None, float]:
+        """The allocation, if one was found, and a bound on the objective: −∞ if infeasible.
+
+        Bundles worth just `above_ee` bit/J or slightly less are cut off too, now and later.
+        """
+        new = self._cuts
+        while True:
+            with self.session.phases.timing("build"):
+                for cut in new:
+                    self._add(model, cut)
+            solve = self.session.maximise(model, effort)
+            if not solve.found:
+                return None, solve.bound
+            allocation = read_allocation(model, self.instance)
+            if not (new := self._faults(allocation, above_ee)):
+                return allocation, solve.bound
+            self._cuts += new
+
+    def _faults(self, allocation: Allocation, above_ee: float) -> list[Cut]:
+        instance = self.instance
+        rate_bps, transmit_w = totals(instance, allocation)
+        ee = efficiency(instance, rate_bps, transmit_w)
+        over = (transmit_w > instance.budget_w) & (transmit_w < instance.budget_w * (1 + _SLIGHT))
+        short = (rate_bps < self._floor_bps) & (rate_bps > self._floor_bps * (1 - _SLIGHT))
+        short |= (ee <= above_ee) & (ee > above_ee * (1 - _SLIGHT))
+        cuts = []
+        for user in np.flatnonzero(over | short).tolist():
+            cut = Cut(user, bool(over[user]), Counter())
+            cut.counts.update(self._kind(cut, j, at) for m, j, at in allocation if m == user)
+            cuts.append(cut)
+        return cuts
+
+    def _kind(self, cut: Cut, rb: int, level: int) -> tuple[float, int]:
+        return 0.0 if cut.overdraft else float(self.instance.gain[cut.user, rb]), level
+
+    def _add(self, model: Any, cut: Cut) -> None:
+        """The user must hold fewer RBs of one of the cut's kinds, or more RBs if that can help."""
+        import pyomo.environ as pyo
+
+        if model.component("fairjoule_cuts") is None:
+            model.fairjoule_cuts = pyo.ConstraintList()
+            model.fairjoule_escapes = pyo.VarList(domain=pyo.Binary)
+        rows, rbs = model.fairjoule_cuts, self.instance.rbs
+        own = [(self._kind(cut, j, at), x) for (m, j, at), x in model.x.items() if m == cut.user]
+        escapes = []
+        for kind, count in cut.counts.items():
+            escapes.append(fewer := model.fairjoule_escapes.add())
+            rows.add(sum(x for each, x in own if each == kind) + (rbs - count + 1) * fewer <= rbs)
+        if not cut.overdraft:
+            escapes.append(more := model.fairjoule_escapes.add())
+            rows.add(sum(x for _, x in own) >= (cut.counts.total() + 1) * more)
+        rows.add(sum(escapes) >= 1)
+
+
+def totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]:
+    """(M,) rates in bit/s and transmit powers in W, added up in the checker's order."""
+    user, rb, level = np.array(sorted(allocation), dtype=np.intp).reshape(-1, 3).T
+    rate_bps = np.bincount(user, instance.rate_bps[user, rb, level], instance.users)
+    transmit_w = np.bincount(user, instance.power_levels_w[user, level], instance.users)
+    return rate_bps.astype(float), transmit_w.astype(float)

@@ -1,0 +1,120 @@
+"""An allocation in a Pyomo model: the variables `model.x`, the rows on them, and the way back."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....instances import Grant, Instance
+from ....instances.allocation import Allocation
+from ....instances.inputs.values import Floats
+from ....instances.rules import CONTIGUOUS, MIN_RATE
+
+Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
+SUPPORTED = (MIN_RATE, CONTIGUOUS)  # the rules that have rows here
+
+# Solvers ignore coefficients below 1e-9. Rounding those up keeps every proof valid.
+LEAST_COEFFICIENT = 2e-9
+
+
+def add_choices(model: Any, instance: Instance, kept: Kept, *, merge: bool) -> None:
+    """Add `model.x[m, j, l]` for the kept choices, with the paper's constraints (2) and (3).
+
+    With `merge`, the first of a set of identical RBs stands for them all, and x counts them.
+    """
+    import pyomo.environ as pyo
+
+    copies = np.ones(instance.rbs, dtype=np.intp)
+    if merge:
+        copies = np.bincount(first_twin(instance), minlength=instance.rbs)
+    choices = list(map(tuple, np.argwhere(kept & (copies > 0)[:, None]).tolist()))
+    most = copies.tolist()
+    share = (instance.power_levels_w / instance.budget_w[:, None]).clip(max=2).tolist()
+    model.x = pyo.Var(choices, domain=pyo.Integers, bounds=lambda _, m, j, level: (0, most[j]))
+    on_rb, spent = defaultdict(list), defaultdict(list)
+    for (m, j, level), x in model.x.items():
+        on_rb[j].append(x)
+        spent[m].append(share[m][level] * x)
+    model.rb = pyo.Constraint(sorted(on_rb), rule=lambda _, j: sum(on_rb[j]) <= most[j])  # (2)
+    model.budget = pyo.Constraint(list(spent), rule=lambda _, m: sum(spent[m]) <= 1)  # (3)
+
+
+def affordable(instance: Instance) -> Kept:
+    """The choices whose level is within the user's budget."""
+    fits = instance.power_levels_w <= instance.budget_w[:, None]
+    return np.broadcast_to(fits[:, None, :], instance.rate_bps.shape)
+
+
+def user_totals(model: Any, worth: Floats) -> list[Any]:
+    """For each user, Σ worth[m, j, l]·x[m, j, l]: an expression even if it has no choice."""
+    import pyomo.environ as pyo
+
+    values, terms = worth.tolist(), [[] for _ in worth]
+    for (m, j, level), x in model.x.items():
+        if value := values[m][j][level]:
+            terms[m].append(value * x)
+    totals = [sum(own) for own in terms]
+    for m, total in enumerate(totals):
+        if isinstance(total, int | float):  # Pyomo refuses a row without a variable
+            if model.component("fairjoule_zero") is None:
+                model.fairjoule_zero = pyo.Var(bounds=(0, 0))
+            totals[m] = total + model.fairjoule_zero
+    return totals
+
+
+def rounded_up(coefficients: Floats) -> Floats:
+    """The coefficients of a ≥ row, with none so small and positive that a solver would drop it."""
+    return np.where(coefficients > 0, np.maximum(coefficients, LEAST_COEFFICIENT), coefficients)
+
+
+def add_floors(model: Any, instance: Instance, floor_bps: Floats) -> None:
+    """Add Σ (r / floor)·x ≥ 1 for each user whose entry of `floor_bps` (M,) is above 0."""
+    import pyomo.environ as pyo
+
+    if users := np.flatnonzero(floor_bps).tolist():
+        floor = floor_bps[:, None, None]
+        share = np.minimum(instance.rate_bps, floor) / np.where(floor > 0, floor, 1)
+        met = user_totals(model, rounded_up(share))
+        model.fairjoule_floor = pyo.Constraint(users, rule=lambda _, m: met[m] >= 1)
+
+
+def add_contiguity(model: Any, instance: Instance) -> None:
+    """If the instance demands it, let each user start one run at most.
+
+    A run starts where a user holds an RB at a level, but not the RB before it at that level.
+    """
+    import pyomo.environ as pyo
+
+    if not instance.contiguous:
+        return
+    x = dict(model.x.items())
+    model.fairjoule_start = start = pyo.Var(list(x), bounds=(0, 1))
+    model.fairjoule_starts_here = pyo.Constraint(
+        list(x), rule=lambda _, m, j, at: start[m, j, at] >= x[m, j, at] - x.get((m, j - 1, at), 0)
+    )
+    starts = defaultdict(list)
+    for (m, _, _), variable in start.items():
+        starts[m].append(variable)
+    model.fairjoule_one_run = pyo.Constraint(list(starts), rule=lambda _, m: sum(starts[m]) <= 1)
+
+
+def first_twin(instance: Instance) -> NDArray[np.intp]:
+    """(J,) for each RB, the first one that has the same gain for every user."""
+    _, first, kind = np.unique(instance.gain, axis=1, return_index=True, return_inverse=True)
+    return first[kind.ravel()]
+
+
+def read_allocation(model: Any, instance: Instance) -> Allocation:
+    """The solution in `model.x`. A count above 1 on an RB spills over to RBs identical to it."""
+    import pyomo.environ as pyo
+
+    counts = {key: round(pyo.value(x, exception=False) or 0) for key, x in model.x.items()}
+    twin, free = first_twin(instance), np.ones(instance.rbs, dtype=bool)
+    allocation = []
+    for user, rb, level in Counter(counts).elements():
+        spare = np.flatnonzero(free & (twin == twin[rb]))
+        given = rb if free[rb] or not len(spare) else spare[0]
+        free[given] = False
+        allocation.append(Grant(int(user), int(given), int(level)))
+    return allocation
