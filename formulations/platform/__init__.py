@@ -1,0 +1,13 @@
+"""All that differs between operating systems: `posix` and `windows` define the same names.
+
+It is in this layer because `external` controls processes too, as the harness does.
+"""
+
+import sys
+
+if sys.platform == "win32":
+    from . import windows as system
+else:
+    from . import posix as system
+
+__all__ = ["system"]

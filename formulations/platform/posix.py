@@ -1,0 +1,187 @@
+"""Processes and locks on Linux and macOS. `windows` has the same names."""
+
+import contextlib
+import fcntl
+import os
+import re
+import resource
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from . import reaper
+
+_CHUNK_BYTES = 2**20  # more than a pipe holds
+_LISTS_CHILDREN = Path(f"/proc/self/task/{os.getpid()}/children").exists()
+
+
+class ProcessTree:
+    """A command in a process group of its own, so that its children can be killed with it."""
+
+    def __init__(self, command: Sequence[str], **popen_options: Any) -> None:
+        self.process = subprocess.Popen(command, process_group=0, **popen_options)
+
+    def kill(self) -> None:
+        """Kill the command and its children. Any thread may call this, and more than once."""
+        _kill_group(self.process.pid)
+
+
+class WorkerProcess:
+    """A Python module, run under a reaper that ends it and its children when this process ends.
+
+    It has a temporary folder of its own, and calls `join_harness` for its end of `channel`.
+    """
+
+    def __init__(self, module: str, variables: Mapping[str, str]) -> None:
+        self.channel, theirs = socket.socketpair()
+        self.pid: int | None = None  # for the caller to set, once the worker has told it
+        python, descriptor = [sys.executable, "-P"], str(theirs.fileno())
+        with theirs:
+            self._reaper = subprocess.Popen(
+                [*python, reaper.__file__, descriptor, *python, "-u", "-m", module, descriptor],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env={**os.environ, **variables},
+                start_new_session=True,  # Ctrl-C goes to the harness alone, which then cleans up
+            )
+        assert self._reaper.stdin and self._reaper.stdout and self._reaper.stderr
+        self._lifeline, self._status = self._reaper.stdin, self._reaper.stdout
+        self._output = self._reaper.stderr
+        os.set_blocking(self._output.fileno(), False)
+        self._poll = select.poll()
+        self._poll.register(self.channel, select.POLLIN)
+        self._poll.register(self._output, select.POLLIN)
+
+    def wait(self, seconds: float) -> bool:
+        """Wait at most this long for a message or for output. True if `channel` can be read."""
+        return self.channel.fileno() in dict(self._poll.poll(seconds * 1000))
+
+    def output(self) -> bytes:
+        """What it has printed since the last call, without waiting."""
+        return self._output.read(_CHUNK_BYTES) or b""
+
+    def usage(self) -> tuple[int, float]:
+        """The resident bytes and CPU seconds of the worker and its descendants."""
+        return _usage([] if self.pid is None else [self.pid, *_descendants(self.pid)])
+
+    def interrupt(self) -> None:
+        """Make it end, from any thread and without waiting."""
+        with contextlib.suppress(OSError, ValueError):
+            self._lifeline.write(b"x")
+
+    def stop(self, patience_seconds: float) -> int | None:
+        """End it and all that it started. Its exit status, if it ended by itself in that time."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._reaper.wait(patience_seconds)
+        self.interrupt()
+        if self._reaper.wait() != 0 and self.pid is not None:  # someone killed the reaper
+            _kill_group(self.pid)
+        status = self._status.read(64) or b""
+        return int(status) if status.lstrip(b"-").isdigit() else None
+
+    def close(self) -> None:
+        """Release what is left after `stop`."""
+        for end in (self.channel, self._lifeline, self._status, self._output):
+            end.close()
+
+
+def join_harness() -> socket.socket:
+    """Set this process up as a worker, and return its end of the channel."""
+    reaper.prctl(reaper.PR_SET_PDEATHSIG, signal.SIGKILL)
+    reaper.prctl(reaper.PR_SET_CHILD_SUBREAPER, 1)  # so that daemons count as its children
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core dump takes seconds, and fills disks
+    descriptor = int(sys.argv[1])
+    os.set_inheritable(descriptor, False)
+    return socket.socket(fileno=descriptor)
+
+
+class Meter:
+    """Measures a worker from inside, from `start` on."""
+
+    def start(self) -> None:
+        """Have Linux measure the peak of memory anew, which catches what polling would miss."""
+        try:
+            Path("/proc/self/clear_refs").write_bytes(b"5")
+            self._knows_peak = True
+        except OSError:
+            self._knows_peak = False
+
+    def memory_bytes(self) -> tuple[int, int]:
+        """This process's resident memory now, and at its peak."""
+        if not self._knows_peak:
+            now = psutil.Process().memory_info().rss
+            return now, now
+        status = Path("/proc/self/status").read_bytes()
+        kilobytes = dict(re.findall(rb"Vm(RSS|HWM):\s*(\d+)", status))
+        return int(kilobytes[b"RSS"]) * 1024, int(kilobytes[b"HWM"]) * 1024
+
+    def cpu_seconds(self) -> float:
+        """The CPU time so far of this process and its descendants, ended or not.
+
+        The system adds a child's time to its parent's only once it has ended, and joblib's pool
+        and multiprocessing's forkserver outlive the call that started them.
+        """
+        living = _usage(_descendants(os.getpid()))[1] if self.has_children() else 0.0
+        ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + ended.ru_utime + ended.ru_stime + living
+
+    def has_children(self) -> bool:
+        """Whether a child is still running. Reaps those that have ended."""
+        try:
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+        except ChildProcessError:
+            return False
+        return True
+
+
+def crash_name(status: int) -> str | None:
+    """What killed a process with this exit status, or None if it exited by itself."""
+    if status >= 0:
+        return None
+    name = signal.Signals(-status).name if -status in list(signal.Signals) else f"signal {-status}"
+    return f"{name} ({signal.strsignal(-status)})"
+
+
+def lock(descriptor: int) -> None:
+    """Lock an open file until it is closed. Raises BlockingIOError if another has the lock."""
+    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _kill_group(leader: int) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, signal.SIGKILL)
+
+
+def _usage(pids: list[int]) -> tuple[int, float]:
+    resident, cpu = 0, 0.0
+    for pid in pids:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(pid)
+            resident += process.memory_info().rss
+            cpu += sum(process.cpu_times()[:4])  # user and system; its own and its ended children's
+    return resident, cpu
+
+
+def _descendants(pid: int) -> list[int]:
+    members = [pid]
+    if _LISTS_CHILDREN:
+        for member in members:
+            with contextlib.suppress(OSError):
+                for thread in Path(f"/proc/{member}/task").iterdir():
+                    members += map(int, (thread / "children").read_bytes().split())
+    else:  # psutil reads every process on the machine, which is far slower
+        with contextlib.suppress(psutil.Error):
+            members += [child.pid for child in psutil.Process(pid).children(recursive=True)]
+    return members[1:]

@@ -1,0 +1,79 @@
+"""On POSIX, the parent of one worker. It runs no formulation, so it can always clean up.
+
+Usage: reaper.py FD COMMAND... It starts the command with the descriptor FD, and waits until that
+exits or standard input closes, which the system sees to even if the harness is killed. Then it
+kills every descendant and prints the command's exit status. A script, so that it starts quickly.
+"""
+
+import contextlib
+import ctypes
+import os
+import select
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+
+import psutil
+
+PR_SET_PDEATHSIG = 1
+PR_SET_CHILD_SUBREAPER = 36
+
+
+def prctl(option: int, value: int) -> None:
+    """Set a process attribute that only Linux has."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, value, 0, 0, 0)
+
+
+def kill_descendants() -> None:
+    """Kill and reap all that this process started, again and again until none has started more."""
+    while descendants := psutil.Process().children(recursive=True):
+        refused = 0
+        for process in descendants:
+            try:
+                process.kill()
+            except psutil.Error as error:
+                refused += isinstance(error, psutil.AccessDenied)
+        if refused == len(descendants):
+            return
+        time.sleep(0.002)
+        with contextlib.suppress(ChildProcessError):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+
+
+def main(channel: int, command: list[str]) -> None:
+    """Run the worker, and clean up after it."""
+    prctl(PR_SET_CHILD_SUBREAPER, 1)  # orphans come here, even those in a session of their own
+    signals, wake = os.pipe()
+    os.set_blocking(wake, False)
+    signal.set_wakeup_fd(wake)
+    for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: None)
+    scratch = os.environ["TMPDIR"] = tempfile.mkdtemp(prefix="fairjoule-")
+    worker = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=[channel], process_group=0
+    )
+    os.close(channel)
+    try:
+        while (
+            worker.poll() is None
+            and sys.stdin not in select.select([sys.stdin, signals], [], [])[0]
+        ):
+            if os.read(signals, 1)[0] != signal.SIGCHLD:
+                break
+    finally:
+        status = worker.poll()
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(worker.pid, signal.SIGKILL)
+        kill_descendants()
+        shutil.rmtree(scratch, ignore_errors=True)  # a killed worker cannot tidy up
+    with contextlib.suppress(BrokenPipeError):
+        os.write(sys.stdout.fileno(), str(status).encode())
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2:])
