@@ -9,9 +9,9 @@ from ..bench.storing.results import read_results
 from ..instances import InputError
 from ..instances.inputs.disk import StrPath
 from .pages.benchmark import benchmark_document
+from .pages.console import summary_text
 from .pages.document import publish
 from .study.report import RUNS, is_study, read_study, study_document
-from .tables.terminal import summary_text
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,15 @@ class Report:
 
 
 def write_report(*folders: StrPath, out: StrPath | None = None) -> Path:
-    """Merge result folders into `report.html`, `figures/` and `tables/`, and return the page.
+    """Merge result folders into `report.html`, `figures/` and `tables/`.
 
-    They go into `out`, or else into the first folder. The folder of a study, given alone, gets
-    the study's figures and audit.
+    Args:
+        folders: Result folders, finished or not. The folder of a study, given alone, gets the
+            study's figures and audit.
+        out: The folder to write into; by default the first of `folders`.
+
+    Returns:
+        The path of `report.html`.
     """
     return report_on(folders, out).page
 

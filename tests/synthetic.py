@@ -24,6 +24,10 @@ MACHINE = {
 SKIPPED = {"termination": "skipped", "status": "none", "value": NAN, "seconds": NAN}
 TIMED_OUT = {"termination": "time_limit", "status": "none", "value": 0.0, "seconds": 10.0}
 CRASHED = {"termination": "error", "status": "none", "value": 0.0, "seconds": 0.001}
+UNTIMED = {"seconds": NAN, "time_limit_seconds": NAN, "peak_memory_bytes": NAN}
+UNSERVABLE = {"value": 0.0, "reference": 0.0}
+UNDECIDED = UNSERVABLE | {"reference_proven": False}
+_OTHER_PARAMETERS = ("min_rate_bps", "contiguous", "power_levels")
 
 
 def run(name="a", draw=0, value=100.0, seconds=1.0, size="3x4x2", **given):
@@ -31,6 +35,7 @@ def run(name="a", draw=0, value=100.0, seconds=1.0, size="3x4x2", **given):
     users, rbs, levels = map(int, size.split("x"))
     row = {"channel": "flat", "max_power_dbm": 23.0, "reference": 100.0, **given}
     scenario = f"{size} {row['channel']} {row['max_power_dbm']:g}dBm"
+    scenario += "".join(f" {key}={row[key]}" for key in _OTHER_PARAMETERS if key in row)
     gap = 1 - value / row["reference"] if row["reference"] else 0 * value
     return {
         **dict.fromkeys(["upper_bound", "iterations", "build_seconds", "solver_seconds"], NAN),
@@ -42,6 +47,7 @@ def run(name="a", draw=0, value=100.0, seconds=1.0, size="3x4x2", **given):
         **{"scenario": scenario, "draw": draw, "seed": 0, "repeat": 0, "machine": "desk"},
         **{"peak_memory_bytes": 2**27, "reference_proven": True, "round_seconds": NAN},
         **{"starved_users": 0 if value > 0 else users, "time_limit_seconds": 10.0},
+        **{"mean_ee": 2 * value, "sum_rate_bps": 30 * value, "solver": "", "solver_version": ""},
         **{"alone": False, "suite": "test", **row},
     }
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..formats import one_line, plural
+from ..formats import listed, one_line, plural, share
 
 # Wall and CPU time disagree when they differ by both of these: less is scheduling noise.
 _CLOCK_SHARE = 0.2
@@ -17,9 +17,28 @@ def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ())
 
     `apart` names the columns, beside the scenario, whose values no mean mixes.
     """
-    partial = f"Partial results: {plural(pending, 'planned run')} not done yet."
+    partial = (
+        [f"Partial results: {plural(pending, 'planned run')} not done yet."] if pending else []
+    )
     unequal = _unequal(runs, [*apart, "scenario"])
-    return [*[partial] * (pending > 0), *unequal, *_machines(runs), *_clocks(runs)]
+    return [*partial, *without_gap(runs), *unequal, *_machines(runs), *_clocks(runs)]
+
+
+def without_gap(runs: pd.DataFrame) -> list[str]:
+    """A sentence for the unservable instances and one for the undecided, if there are any."""
+    kinds = {
+        "unservable": "no allocation serves every user and meets every floor",
+        "undecided": "no run served every user, but nothing proves that none can",
+    }
+    instances = runs.instance_id[runs.counted].nunique()
+    counts = {kind: runs.instance_id[runs[kind]].nunique() for kind in kinds}
+    return [
+        f"{kind.capitalize()}: {count:,} of {plural(instances, 'instance')} "
+        f"({share(count / instances)}), where {kinds[kind]}. These count as a minimum EE of 0, "
+        "and have no gap."
+        for kind, count in counts.items()
+        if count
+    ]
 
 
 def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
@@ -37,7 +56,7 @@ def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
 
 
 def _machines(runs: pd.DataFrame) -> list[str]:
-    names = sorted(map(one_line, runs.machine[runs.counted].dropna().unique()))
+    names = sorted(map(one_line, runs.machine[runs.timed].dropna().unique()))
     if len(names) < 2:
         return []
     return [
@@ -62,5 +81,5 @@ def _clocks(runs: pd.DataFrame) -> list[str]:
 
 
 def _some(column: pd.Series, most: int = 4) -> str:
-    names = [one_line(name) for name in column.value_counts().index]
-    return ", ".join(names[:most]) + " and others" * (len(names) > most)
+    """The most frequent names."""
+    return listed(list(column.value_counts().index), most)

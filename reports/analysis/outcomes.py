@@ -81,8 +81,8 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         starved_share=(runs.starved_users.astype(float) / runs.users).mask(skipped),
         seconds=seconds,
         charged_seconds=seconds.mask(censored, np.fmax(seconds, limit)),
-        solver=runs.solver.fillna("").astype(str),
-        solver_version=runs.solver_version.fillna("").astype(str),
+        solver=runs.solver.astype(object).fillna("").astype(str),
+        solver_version=runs.solver_version.astype(object).fillna("").astype(str),
         dimensions=_dimensions(runs),
         drop_id=_drop_id(runs),
         occurrence=runs.sort_values("machine", kind="stable")

@@ -63,6 +63,15 @@ def bootstrap(
     return Estimate(value, min(value, float(low)), max(value, float(high)), len(names))
 
 
+def known_mean(
+    values: ArrayLike, draws: ArrayLike, limits: tuple[float, float] = (-math.inf, math.inf)
+) -> Estimate:
+    """The mean of the values that are not NaN. Only their draws count towards its interval."""
+    numbers = np.asarray(values, dtype=float)
+    known = ~np.isnan(numbers)
+    return bootstrap(numbers[known], np.asarray(draws)[known], limits=limits)
+
+
 @lru_cache(maxsize=4)
 def _weights(draws: int) -> Floats:
     """(1 + resamples, draws) how often each draw is taken; the first row is the sample itself."""

@@ -37,6 +37,8 @@ _BUILT_IN = {  # colour, marker and the number of a dash
     "sdp-picos": (_RED, ">", 2),
     "sdr-lp": (_PINK, "<", 3),
     "sdr-repair": (_OLIVE, "d", 4),
+    "sdr-mean": (_TEAL, "X", 2),
+    "sdr-argmax": (_INDIGO, "P", 3),
     "greedy": (_ORANGE, "v", 3),
     "local-search": (_GREEN, "p", 4),
     "round-robin": (_PINK, _STAR_OF_3, 2),

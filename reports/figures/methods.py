@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...instances.checker import OPTIMALITY_TOLERANCE
+from ..analysis.cautions import without_gap
 from ..analysis.outcomes import PAIR
-from ..formats import plural
-from ..tables.summary import summarise
+from ..analysis.summary import summarise
+from ..formats import listed, plural
 from ..tables.table import UNPROVEN
-from .chart import GAP, MJL, SECONDS, Axis, Chart
+from .chart import GAP, MJL, SECONDS, Axis, Chart, curve_names
 
 _MOST_PANELS = 6
 _MOST_STEPS = 200  # of a profile: more cannot be told apart in print
@@ -20,7 +21,7 @@ UNPROVEN_NOTE = f" {UNPROVEN} Some references are not proven optimal: true gaps 
 
 def runtime_chart(runs: pd.DataFrame) -> Chart:
     """Median time against MJL."""
-    counted, keys = runs.loc[runs.counted], ["formulation", "mjl"]
+    counted, keys = _timed(runs), ["formulation", "mjl"]
     rows = summarise(counted, keys).set_index(keys)
     seconds = counted.groupby(keys, sort=False).seconds
     medians = pd.DataFrame({"value": rows.median_seconds, "runs": rows.runs})
@@ -33,7 +34,14 @@ def runtime_chart(runs: pd.DataFrame) -> Chart:
         "quartiles at that time, and a median that depends on them is not drawn. Skipped runs are "
         "left out."
     )
-    return Chart("runtime", "Runtime against MJL", method + pooling(runs), data, MJL, [SECONDS])
+    return Chart(
+        "runtime",
+        "Runtime against MJL",
+        method + _untimed(runs) + pooling(runs),
+        data,
+        MJL,
+        [SECONDS],
+    )
 
 
 def stopped_points(runs: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +58,7 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
         decade = 10 ** np.floor(np.log10(runs.mjl.astype(float))).astype(int)
         panel = "MJL < " + (10 * decade).astype(str)
     panel = panel.mask(runs.unproven.groupby(panel).transform("any"), panel + UNPROVEN)
-    counted = runs.assign(panel=panel).loc[runs.counted].sort_values("mjl", kind="stable")
+    counted = _timed(runs.assign(panel=panel)).sort_values("mjl", kind="stable")
     rows = summarise(counted, ["panel", "formulation"])
     covered = counted.groupby(["panel", "formulation"], sort=False).instance_id.nunique()
     instances = rows.panel.map(counted.groupby("panel").instance_id.nunique())
@@ -63,24 +71,28 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
             "runs": rows.runs,
             "hollow": (covered.to_numpy() < instances) | (rows.timed_out + rows.failed > 0),
         }
-    )
+    ).dropna(subset="value")
     method = (
         "Mean gap against the shifted geometric mean of wall time; lower left is better. The gap "
         "axis is linear below 0.1%. A run without an allocation is worth 0, and an unfinished one "
         "counts at its time limit. A hollow mark includes failures or time-outs, or lacks some of "
         "its panel's instances."
     )
-    method += UNPROVEN_NOTE * bool(runs.unproven.any()) + pooling(runs)
+    method += _caveats(runs, runs)
     chart = Chart("gap-time", "Gap against time", method, data, SECONDS, [GAP], "points")
     return replace(chart, hollow_means="with failed or missing runs")
 
 
 def profile_chart(runs: pd.DataFrame) -> Chart:
     """Dolan and Moré's performance profiles, on the problems given to every formulation."""
-    problems = runs.groupby(PAIR, sort=False, dropna=False)
-    given_to_all = problems.formulation.transform("nunique") == runs.formulation.nunique()
-    shared = runs.assign(problem=problems.ngroup()).loc[given_to_all]
-    mark = UNPROVEN * bool(shared.unproven.any())
+    rivals = runs.loc[runs.timed | runs.skipped]
+    rivals = rivals.assign(formulation=curve_names(rivals.formulation))
+    problems = rivals.groupby(PAIR, sort=False, dropna=False)
+    count = rivals.formulation.nunique()
+    given_to_all = problems.formulation.transform("nunique") == count
+    usable = given_to_all & (rivals.reference != 0) & (count > 1)
+    shared = rivals.assign(problem=problems.ngroup()).loc[usable]
+    mark = UNPROVEN if shared.unproven.any() else ""
     ratios = {name + mark: _time_ratios(shared, gap) for name, gap in _SOLVED_WITHIN.items()}
     end = 2 * max(ratio.replace(np.inf, 1).to_numpy().max(initial=1) for ratio in ratios.values())
     points = [
@@ -98,7 +110,7 @@ def profile_chart(runs: pd.DataFrame) -> Chart:
     return Chart(
         "profile",
         "Performance profiles",
-        method + UNPROVEN_NOTE * bool(mark) + pooling(runs),
+        method + _caveats(runs, shared),
         pd.DataFrame(points, columns=["panel", "curve", "time_ratio", "value"]),
         Axis("time_ratio", "time / fastest time", "log"),
         [Axis("solved", "problems solved (%)", factor=100, limits=(-4, 104))],
@@ -123,5 +135,22 @@ def _steps(ratios: np.ndarray, end: float) -> list[tuple[float, float]]:
 
 def pooling(runs: pd.DataFrame) -> str:
     """The sentence to add to a chart of times, if they come from several machines."""
-    machines = runs.machine[runs.counted].nunique()
-    return f" Timings from {machines} different machines are pooled." * (machines > 1)
+    machines = runs.machine[runs.timed].nunique()
+    return f" Timings from {machines} different machines are pooled." if machines > 1 else ""
+
+
+def _timed(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs that have a time, with their formulations named as curves."""
+    return runs.assign(formulation=curve_names(runs.formulation)).loc[runs.timed]
+
+
+def _untimed(runs: pd.DataFrame) -> str:
+    names = list(runs.formulation[runs.counted & ~runs.timed].unique())
+    return f" The runs of {listed(names)} have no time, and are left out." if names else ""
+
+
+def _caveats(runs: pd.DataFrame, drawn: pd.DataFrame) -> str:
+    """What limits a chart of gaps and times that shows the `drawn` ones of these runs."""
+    unproven = UNPROVEN_NOTE if drawn.unproven.any() else ""
+    left_out = "".join(f" {sentence}" for sentence in without_gap(runs))
+    return unproven + left_out + _untimed(runs) + pooling(runs)

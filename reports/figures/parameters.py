@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..analysis.sweeps import is_numeric
+from ..analysis.sweeps import is_numeric, scenarios_of
 from .chart import Axis
 
 _MOST_TICKS = 8
+_MOST_SCENARIO_PANELS = 12
 _LOG_FROM_RATIO = 8  # of the largest value to the least, where the values also crowd at one end
 
 
@@ -65,6 +66,15 @@ def titles(scenarios: pd.DataFrame, keys: Iterable[str]) -> pd.Series:
     columns = [[_in_title(key, value) for value in scenarios[key]] for key in keys]
     texts = [", ".join(parts) for parts in zip(*columns, strict=True)]
     return pd.Series(texts or "", scenarios.index, dtype=object)
+
+
+def scenario_panels(runs: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The runs with a `panel` for each scenario, or one for all and a sentence that says so."""
+    scenarios = scenarios_of(runs)
+    if len(scenarios) > _MOST_SCENARIO_PANELS:
+        return runs.assign(panel=""), f"All {len(scenarios):,} scenarios are pooled."
+    title = titles(scenarios, map(str, scenarios.columns))
+    return runs.assign(panel=runs.scenario.map(title) if title.is_unique else runs.scenario), ""
 
 
 def _in_title(key: str, value: object) -> str:

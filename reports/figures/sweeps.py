@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..analysis.cautions import without_gap
 from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters
 from ..formats import listed, plural, prefixed
 from .chart import OPTIMUM, Axis, Chart, curve_names
@@ -130,28 +131,18 @@ def _flagged(
 def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
     """The sentences of the caption that say what the points are."""
     drawn = set(data.quantity)
-    instances = runs.drop_duplicates("instance_id")
-    unservable, undecided = (int(instances[key].sum()) for key in ("unservable", "undecided"))
     notes = ["Means with 95% bootstrap intervals over draws."]
     if drawn & {"min_ee", "gap"}:
         notes.append("A run without an allocation is worth 0, and a skipped one is left out.")
-    if unservable and drawn & {"min_ee", "gap", "unservable"}:
-        notes.append(
-            f"In {unservable:,} of {plural(len(instances), 'instance')} no allocation serves every "
-            "user and meets every floor: they count as a minimum EE of 0, and have no gap."
-        )
-    if undecided and drawn & {"gap", "unservable"}:
-        notes.append(
-            f"In {plural(undecided, 'instance')} no run served every user, though nothing proves "
-            "that none can: they have no gap, and do not count as unservable."
-        )
+    if drawn & {"min_ee", "gap", "unservable"}:
+        notes += without_gap(runs)
     if drawn & {"jain_ee", "jain_rate"}:
         notes += _jain_notes(runs, data)
     if data.partial.any():
         notes.append("A hollow mark that lacks instances cannot be compared with the others.")
-    fixed_levels = runs.reindex(columns=["power_levels"]).power_levels.fillna("").ne("")
-    generated = runs.draw.notna()
-    if parameter == "max_power_dbm" and "min_ee" in drawn and (generated & ~fixed_levels).any():
+    levels = runs.reindex(columns=["power_levels"]).power_levels
+    levels_scale = runs.draw.notna() & (levels.isna() | (levels == ""))  # in generated instances
+    if parameter == "max_power_dbm" and "min_ee" in drawn and levels_scale.any():
         notes.append(_ZIGZAG)
     return notes
 

@@ -1,30 +1,35 @@
 """The report on any result folders."""
 
-from dataclasses import replace
+import math
 
 import pandas as pd
 
 from ...bench.storing.results import Results
 from .. import formats
 from ..analysis.cautions import cautions
-from ..analysis.outcomes import classified
+from ..analysis.outcomes import classified_runs
+from ..analysis.summary import BY_SCENARIO, summarise
+from ..figures.convergence import convergence_chart
 from ..figures.methods import profile_chart, runtime_chart, tradeoff_chart
+from ..figures.sweeps import SWEEP_NAMES, sweep_charts
+from ..figures.users import cdf_chart
 from ..formats import plural
 from ..tables.failures import failures_table
 from ..tables.paired import differences_table
-from ..tables.summary import BY_SCENARIO, summarise, summary_table, times_table
+from ..tables.solvers import solvers_table
+from ..tables.summary import summary_table, times_table
 from .document import Document, file_names
 
 # All that such a report may write.
 OUTPUTS = file_names(
-    ("runtime", "gap-time", "profile"),
-    ("summary", "times-overall", "times", "differences", "failures"),
+    (*SWEEP_NAMES, "user-ee-cdf", "convergence", "runtime", "gap-time", "profile"),
+    ("summary", "solvers", "times-overall", "times", "differences", "failures"),
 )
 
 
 def benchmark_document(results: Results) -> Document:
     """Everything that the report says about these runs."""
-    runs = classified(results.runs)
+    runs = classified_runs(results)
     overall, by_scenario = summarise(runs, ["formulation"]), summarise(runs, BY_SCENARIO)
     lead = (
         f"{plural(len(runs), 'run')} of {plural(len(overall), 'formulation')} on "
@@ -35,17 +40,22 @@ def benchmark_document(results: Results) -> Document:
             " Not every formulation ran on every instance, so compare them by their paired "
             "differences, not by their overall means."
         )
-    # A formulation looks the same in every chart, also where others are missing from it.
-    looks = {name: (number, number) for number, name in enumerate(overall.formulation)}
-    charts = (runtime_chart(runs), tradeoff_chart(runs), profile_chart(runs))
     return Document(
         title="Benchmark report",
         lead=lead,
         cautions=cautions(runs, results.pending),
         findings={row.formulation: [_finding(row)] for _, row in overall.iterrows()},
-        charts=[replace(chart, looks=looks) for chart in charts],
+        charts=[
+            *sweep_charts(runs),
+            *([cdf_chart(runs, results.users)] if hasattr(results, "users") else []),
+            *([convergence_chart(runs, results.traces)] if hasattr(results, "traces") else []),
+            runtime_chart(runs),
+            tradeoff_chart(runs),
+            profile_chart(runs),
+        ],
         tables=[
             summary_table(by_scenario, title="Summary by scenario"),
+            solvers_table(runs),
             times_table(overall, "times-overall", "Time and memory over all scenarios"),
             times_table(by_scenario, title="Time and memory by scenario"),
             differences_table(runs),
@@ -57,13 +67,26 @@ def benchmark_document(results: Results) -> Document:
 
 
 def _finding(row: pd.Series) -> str:
+    """One formulation's row of `summarise`, in words."""
     if row.runs == 0:
         return f"Skipped every run ({row.skipped:,})."
-    caveat = f" ({row.unproven_references:,} against an unproven reference)"
-    troubles = {"Failed": row.failed, "Timed out": row.timed_out, "Skipped": row.skipped}
+    clauses = [_gaps(row)]
+    if not math.isnan(row.median_seconds):
+        qualifier = "at least " if row.median_is_lower_bound else ""
+        clauses.append(f"median time {qualifier}{formats.duration(row.median_seconds)}")
+    counts = {"Failed": row.failed, "Timed out": row.timed_out, "Skipped": row.skipped}
+    counts |= {"Unservable": row.unservable, "Undecided": row.undecided}
+    apart = "".join(f" {what}: {number:,}." for what, number in counts.items() if number)
+    return f"{'; '.join(clauses)}.{apart}"
+
+
+def _gaps(row: pd.Series) -> str:
+    with_gap = row.runs - row.unservable - row.undecided
+    if with_gap == 0:
+        return "No run has a gap"
+    unproven = row.unproven_references - row.undecided
+    caveat = f" ({unproven:,} against an unproven reference)" if unproven else ""
     return (
         f"Mean gap {formats.percent(row.mean_gap)} and worst {formats.percent(row.worst_gap)} over "
-        f"{plural(row.runs, 'run')}{caveat * bool(row.unproven_references)}; proven optimal in "
-        f"{formats.share(row.share_optimal)}; median time "
-        f"{'at least ' * bool(row.median_is_lower_bound)}{formats.duration(row.median_seconds)}."
-    ) + "".join(f" {what}: {number:,}." for what, number in troubles.items() if number)
+        f"{plural(with_gap, 'run')}{caveat}; proven optimal in {formats.share(row.share_optimal)}"
+    )

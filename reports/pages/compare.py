@@ -5,22 +5,22 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from ...bench.storing.results import read_results
+from ...bench.storing.results import Results, read_results
 from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath
 from .. import formats
 from ..analysis.cautions import cautions
-from ..analysis.outcomes import PAIR, classified
-from ..analysis.statistics import bootstrap, exponentiated
-from ..formats import plural
+from ..analysis.outcomes import PAIR, classified_runs
+from ..analysis.statistics import exponentiated, known_mean
+from ..formats import one_line, plural
 from ..tables.table import POOLED, Table, intervals, numbers, text
 from ..tables.terminal import plain, wrapped
 
 DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE  # each of two proofs may be off by its own tolerance
 _MOST_LISTED = 40
 _TIME_METHOD = (
-    "The geometric mean of after / before, run by run; below 1 is faster. Skipped runs are left "
-    "out, and an unfinished one counts at its time limit."
+    "The geometric mean of after / before, run by run; below 1 is faster. Skipped runs and "
+    "those without a time are left out, and an unfinished one counts at its time limit."
 )
 
 
@@ -34,13 +34,12 @@ class Changes:
 
 def compare_folders(before: StrPath, after: StrPath) -> Changes:
     """Changed values and statuses, time ratios, and proven optima that disagree."""
-    old, new = read_results(before), read_results(after)
-    return compare_runs(old.runs, new.runs, old.pending + new.pending)
+    return compare_results(read_results(before), read_results(after))
 
 
-def compare_runs(before: pd.DataFrame, after: pd.DataFrame, pending: int = 0) -> Changes:
+def compare_results(before: Results, after: Results) -> Changes:
     """Runs are matched on formulation, instance content, seed and repeat."""
-    old, new = classified(before), classified(after)
+    old, new = classified_runs(before), classified_runs(after)
     both = old.merge(new, on=["formulation", *PAIR], suffixes=("", "_after"))
     conflicts = _conflicts(old, new)
     counts = (
@@ -49,19 +48,34 @@ def compare_runs(before: pd.DataFrame, after: pd.DataFrame, pending: int = 0) ->
     )
     sections = [
         counts,
+        wrapped(_versions(both)),
         _section(_changed(both), "No value or status changed.") if len(both) else "",
         _section(_time_ratios(both), "No times to compare.", most=None),
         _section(conflicts, "No proven optima differ."),
-        wrapped(cautions(pd.concat([old, new], ignore_index=True), pending)),
+        wrapped(cautions(pd.concat([old, new], ignore_index=True), before.pending + after.pending)),
     ]
     return Changes("\n\n".join(filter(None, sections)), len(conflicts.data) > 0)
+
+
+def _versions(both: pd.DataFrame) -> list[str]:
+    """A sentence for each formulation whose code or solver is not the same in both folders."""
+    sentences = []
+    for name, own in both.groupby("formulation", sort=False):
+        if edited := int((own.code != own.code_after).sum()):
+            runs = f"{edited:,} of {plural(len(own), 'run')}"
+            sentences.append(f"The code of {name} differed between the folders, in {runs}.")
+        old, new = (own[f"solver{s}"] + " " + own[f"solver_version{s}"] for s in ("", "_after"))
+        recorded = (own.solver_version != "") & (own.solver_version_after != "")
+        changes = dict.fromkeys(zip(old[recorded], new[recorded], strict=True))
+        sentences += [f"{name} ran {a} before, and {b} after." for a, b in changes if a != b]
+    return [one_line(sentence) for sentence in sentences]
 
 
 def _section(table: Table, if_empty: str, most: int | None = _MOST_LISTED) -> str:
     if table.data.empty:
         return if_empty
     more = len(table.data) - (most or len(table.data))
-    lines = [table.title, plain(table.head(most)), f"and {more:,} more" * (more > 0)]
+    lines = [table.title, plain(table.head(most)), f"and {more:,} more" if more else ""]
     return "\n".join(filter(None, [*lines, wrapped([table.method])]))
 
 
@@ -94,9 +108,9 @@ def _changed(both: pd.DataFrame) -> Table:
 
 def _time_ratios(both: pd.DataFrame) -> Table:
     ratios = []
-    for name, own in both.loc[both.counted & both.counted_after].groupby("formulation", sort=False):
+    for name, own in both.loc[both.timed & both.timed_after].groupby("formulation", sort=False):
         logs = np.log(own.charged_seconds_after / own.charged_seconds)
-        ratio = exponentiated(bootstrap(logs, own.drop_id))
+        ratio = exponentiated(known_mean(logs, own.drop_id))
         unfinished = (own.censored.sum(), own.censored_after.sum())
         pooled = len({*own.machine, *own.machine_after}) > 1
         ratios.append((name, len(own), *astuple(ratio), *unfinished, pooled))

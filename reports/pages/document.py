@@ -19,9 +19,21 @@ _MOST_ROWS_SHOWN = 2000  # beyond this a browser sorts slowly; the table's files
 
 @dataclass(frozen=True)
 class Document:
-    """What a report says, in its order. `findings` maps each subject to its sentences.
+    """What a report says, in its order.
 
-    A `stamp` goes on every figure and table, so that it stays with a file that is copied away.
+    Attributes:
+        title: Its heading.
+        lead: The first paragraph.
+        cautions: What a reader must know before trusting it.
+        findings: The sentences on each subject.
+        charts: Its figures. Those with one point on their axis are left out.
+        tables: Its tables. Those without rows are left out.
+        failures: The table of the runs that did not end well.
+        environments: The machines and package versions that the runs were made with.
+        suites: The name, description and text of each suite.
+        other_files: More files to write, by their relative paths.
+        stamp: Goes on every figure and table, so that it stays with a file that is copied away.
+        stressed: Words to set in bold in the findings.
     """
 
     title: str
@@ -35,7 +47,7 @@ class Document:
     suites: Sequence[Mapping[str, Any]]
     other_files: Mapping[str, str | bytes] = field(default_factory=dict)
     stamp: str = ""
-    stressed: Sequence[str] = ()  # words to set in bold in the findings
+    stressed: Sequence[str] = ()
 
 
 def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
@@ -48,11 +60,11 @@ def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
 
 
 def publish(document: Document, folder: OutputFolder) -> Path:
-    """Write the page, each figure and each table that has data, and remove stale ones."""
-    charts = [chart for chart in document.charts if len(chart.data)]
-    stamp = f" ({document.stamp})" * bool(document.stamp)
+    """Write the page with each figure and table that shows something, and remove stale ones."""
+    charts = [chart for chart in document.charts if chart.worth_drawing]
+    stamp = f" ({document.stamp})" if document.stamp else ""
     tables = [replace(t, title=t.title + stamp) for t in document.tables if len(t.data)]
-    every_table = [*tables, *[document.failures] * (len(document.failures.data) > 0)]
+    every_table = [*tables, document.failures] if len(document.failures.data) else tables
     names = file_names((chart.name for chart in charts), (table.name for table in every_table))
     folder.check_free([*names, *document.other_files])
     for name, content in document.other_files.items():

@@ -27,7 +27,7 @@ _LATEX = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": "$<$", ">": "$>$", "|": "$|$", '"': r"\texttt{\char34}", "ß": r"\ss{}", "ø": r"\o{}"},
     **{"×": r"$\times$", "−": "$-$", "≥": r"$\geq$", "≤": r"$\leq$", "†": r"\dag{}"},
-    **{"“": "``", "”": "''"},
+    **{"‡": r"\ddag{}", "§": r"\S{}", "“": "``", "”": "''"},
 }
 
 
@@ -60,12 +60,16 @@ def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) 
         return r"\shortstack{" + r"\\".join(_latex_text(word) + r"\strut" for word in words) + "}"
 
     def clipped(cell: str) -> str:
-        return _latex_text(cell[:_LONGEST_CELL] + "..." * (len(cell) > _LONGEST_CELL))
+        return _latex_text(cell if len(cell) <= _LONGEST_CELL else f"{cell[:_LONGEST_CELL]}...")
 
+    title = _latex_text(table.title)
+    label = rf"\label{{tab:{table.name}}}"
+    caption = (
+        [rf"\caption{{{title} (continued)}}"] if continued else [rf"\caption{{{title}}}", label]
+    )
     lines = [
         r"\begin{table*}",
-        rf"\caption{{{_latex_text(table.title)}{' (continued)' * continued}}}",
-        *[rf"\label{{tab:{table.name}}}"] * (not continued),
+        *caption,
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\sbox0{{\begin{{tabular}}{{{''.join(map(_alignment, table.columns))}}}",
         r"\toprule",

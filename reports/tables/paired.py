@@ -1,6 +1,6 @@
 """Paired differences between formulations, in gap and in time."""
 
-from dataclasses import astuple
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,20 +8,24 @@ import pandas as pd
 
 from .. import formats
 from ..analysis.outcomes import PAIR
-from ..analysis.statistics import bootstrap, exponentiated
+from ..analysis.statistics import exponentiated, known_mean
+from ..analysis.summary import summarise
+from .summary import solver_notes
 from .table import POOLED, UNPROVEN, Table, intervals, numbers, text
 
 _MOST_ROWS = 1500  # nobody reads more, and each row is two bootstraps
 _EVERYWHERE = "all"
 _COLUMNS = [
-    *("scenario", "first", "second", "pairs", "unfinished_pairs", "unproven", "machines"),
+    *("scenario", "first", "second", "pairs", "unfinished_pairs", "pairs_without_gap"),
+    *("unproven", "machines"),
     *("gap_difference", "gap_low", "gap_high", "time_ratio", "time_low", "time_high", "draws"),
 ]
 _METHOD = (
     "Runs are paired on instance, seed and repeat; a pair with a skipped run is left out. The gap "
-    "difference is the mean of first − second, where a run without an allocation is worth 0. The "
-    "time ratio is the geometric mean of first / second, where an unfinished run counts at its "
-    "time limit. Intervals are bootstrapped over draws, and need three."
+    "difference is the mean of first − second, where a run without an allocation is worth 0; an "
+    "instance on which no allocation is known to serve every user has no gap. The time ratio is "
+    "the geometric mean of first / second, where an unfinished run counts at its time limit. "
+    "Intervals are bootstrapped over draws, and need three."
 )
 
 
@@ -45,17 +49,20 @@ def differences_table(runs: pd.DataFrame) -> Table:
             overall.append((_EVERYWHERE, first, second, *_difference(both)))
         for scenario, part in both.groupby("scenario", sort=False) if in_detail else ():
             detail.append((scenario, first, second, *_difference(part)))
-    return _table(pd.DataFrame(overall + detail, columns=_COLUMNS), method)
+    table = _table(pd.DataFrame(overall + detail, columns=_COLUMNS), method)
+    return replace(table, notes=solver_notes(summarise(counted, ["formulation"])))
 
 
 def _difference(both: pd.DataFrame) -> tuple[float, ...]:
     draws = both.drop_id
-    gap = bootstrap(both.gap - both.gap_second, draws, limits=(-1, 1))
-    time = bootstrap(np.log(both.charged_seconds / both.charged_seconds_second), draws)
+    gap = known_mean(both.gap - both.gap_second, draws, limits=(-1, 1))
+    time = exponentiated(
+        known_mean(np.log(both.charged_seconds / both.charged_seconds_second), draws)
+    )
     unfinished = (both.censored | both.censored_second).sum()
     machines = len({*both.machine, *both.machine_second})
-    counts = (len(both), unfinished, both.unproven.any(), machines)
-    return (*counts, gap.value, gap.low, gap.high, *astuple(exponentiated(time)))
+    counts = (len(both), unfinished, both.gap.isna().sum(), both.unproven.any(), machines)
+    return (*counts, gap.value, gap.low, gap.high, time.value, time.low, time.high, draws.nunique())
 
 
 def _table(rows: pd.DataFrame, method: str) -> Table:
@@ -70,4 +77,6 @@ def _table(rows: pd.DataFrame, method: str) -> Table:
         intervals(rows.time_low, rows.time_high, formats.digits),
         numbers("unfinished pairs", rows.unfinished_pairs),
     ]
+    if rows.pairs_without_gap.any():
+        columns.append(numbers("without gap", rows.pairs_without_gap))
     return Table("differences", "Paired differences", method, rows, columns)

@@ -1,21 +1,24 @@
-"""Gaps, failures, times and fairness of each group of runs."""
+"""The tables of values and of times, from the rows of `summarise`."""
 
-from collections.abc import Sequence
-
-import numpy as np
 import pandas as pd
 
 from .. import formats
 from ..analysis.statistics import SHIFT_SECONDS
-from .table import AT_LEAST, POOLED, UNPROVEN, Column, Table, numbers, text
+from ..analysis.summary import BY_SCENARIO as BY_SCENARIO
+from ..analysis.summary import summarise as summarise
+from .table import ARBITRARY, AT_LEAST, POOLED, UNPROVEN, Column, Table, numbers, text
 
-BY_SCENARIO = ("scenario", "formulation")
 _MEANS = (
-    "A gap is 1 − value / best checked value, run by run. Skipped runs are counted apart; any "
-    "other run without an allocation is worth 0. A run has found the optimum with a gap of at "
-    "most 1e-6, and proven it if its own bound meets a proven optimum. A run has failed if it "
-    "crashed, ran out of memory, or finished without a valid answer. Jain's indices are means "
-    "over the runs that have one."
+    "EEs and rates are means over the runs. A gap is 1 − value / best checked value, run by run. "
+    "Skipped runs are counted apart; any other run without an allocation is worth 0. A run has "
+    "found the optimum with a gap of at most 1e-6, and proven it if its own bound meets a proven "
+    "optimum. A run has failed if it crashed, ran out of memory, or finished without a valid "
+    "answer. Jain's indices are means over the runs that have one."
+)
+_UNSERVABLE = (
+    " An instance is unservable if no allocation serves every user and meets every floor, and "
+    "undecided if no run did so but nothing proves that none can. Both count as a minimum EE of "
+    "0, and are left out of the gaps and of the shares found and proven."
 )
 _TIMES = (
     f"The geometric mean is shifted by {formats.duration(SHIFT_SECONDS)}, and counts a run that "
@@ -24,64 +27,36 @@ _TIMES = (
 )
 
 
-def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    """One row for each group of classified runs, in the order of first appearance."""
-    phases = ["iterations", "build_seconds", "solver_seconds", "round_seconds"]
-    groups = runs.assign(
-        if_endless=runs.seconds.mask(runs.censored, np.finfo(float).max / 4),
-        shifted_log=np.log(runs.charged_seconds + SHIFT_SECONDS),
-        timed_on=runs.machine.mask(runs.skipped),
-        **{phase: runs[phase].astype(float).mask(runs.censored) for phase in phases},
-    ).groupby(list(by), sort=False, observed=True, dropna=False)
-    rows = groups.agg(
-        runs=("counted", "sum"),
-        skipped=("skipped", "sum"),
-        failed=("failed", "sum"),
-        timed_out=("timed_out", "sum"),
-        mean_min_ee=("min_ee", "mean"),
-        mean_gap=("gap", "mean"),
-        worst_gap=("gap", "max"),
-        unproven_references=("unproven", "sum"),
-        share_found=("found", "mean"),
-        share_optimal=("proven", "mean"),
-        median_seconds=("seconds", "median"),
-        median_is_lower_bound=("if_endless", "median"),
-        shifted_geometric_mean_seconds=("shifted_log", "mean"),
-        machines=("timed_on", "nunique"),
-        timed_alone=("alone", "all"),
-        time_limit_seconds=("time_limit_seconds", "max"),
-        jain_ee=("jain_ee", "mean"),
-        jain_rate=("jain_rate", "mean"),
-        jain_runs=("jain_ee", "count"),
-        peak_memory_bytes=("peak_memory_bytes", "max"),
-        **{phase: (phase, "median") for phase in phases},
-    )
-    return rows.assign(
-        median_is_lower_bound=rows.median_is_lower_bound > rows.median_seconds,
-        shifted_geometric_mean_seconds=np.exp(rows.shifted_geometric_mean_seconds) - SHIFT_SECONDS,
-    ).reset_index()
-
-
 def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summary") -> Table:
-    """The main table, from the rows of `summarise`."""
+    """The main table: what each group of runs achieved."""
     unproven = rows.unproven_references > 0
+    apart = {key: rows[key] / rows.runs.where(rows.runs > 0) for key in ("unservable", "undecided")}
+    shares = [numbers(key, share, formats.share) for key, share in apart.items() if share.any()]
+    ee_unit = formats.prefixed([*rows.mean_min_ee, *rows.mean_ee], "bit/J")
     columns = [
         *_counts(rows),
+        *shares,
+        _in_unit("min EE", rows.mean_min_ee, *ee_unit),
+        _in_unit("mean EE", rows.mean_ee, *ee_unit),
+        _in_unit("sum rate", rows.sum_rate_bps, *formats.prefixed(rows.sum_rate_bps, "bit/s")),
         numbers("mean gap", rows.mean_gap, formats.percent).marked(UNPROVEN, unproven),
         numbers("worst gap", rows.worst_gap, formats.percent).marked(UNPROVEN, unproven),
         numbers("optimum found", rows.share_found, formats.share).marked(UNPROVEN, unproven),
         numbers("proven optimal", rows.share_optimal, formats.share),
         _median_time(rows),
-        numbers("Jain EE", rows.jain_ee, formats.index),
-        numbers("Jain rate", rows.jain_rate, formats.index),
-        numbers("Jain runs", rows.jain_runs),
+        numbers("Jain EE", rows.jain_ee, formats.index).marked(ARBITRARY, rows.arbitrary_ties),
+        numbers("Jain rate", rows.jain_rate, formats.index).marked(ARBITRARY, rows.arbitrary_ties),
     ]
-    return Table(name, title, _MEANS + _sharing(rows), rows, columns)
+    if (rows.jain_runs != rows.runs).any():
+        columns.append(numbers("Jain runs", rows.jain_runs))
+    method = _MEANS + (_UNSERVABLE if shares else "") + sharing(rows)
+    return Table(name, title, method, rows, columns, solver_notes(rows))
 
 
 def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and memory") -> Table:
-    """Where the time went, from the rows of `summarise`."""
+    """Where the time went."""
     shifted = numbers("shifted geomean", rows.shifted_geometric_mean_seconds, formats.duration)
+    limit = rows.time_limit_seconds.where(rows.median_seconds.notna() | (rows.runs == 0))
     columns = [
         *_counts(rows),
         _median_time(rows),
@@ -91,13 +66,32 @@ def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and 
         numbers("solving", rows.solver_seconds, formats.duration),
         numbers("rounding", rows.round_seconds, formats.duration),
         numbers("peak MiB", rows.peak_memory_bytes.astype(float) / 2**20),
-        numbers("time limit", rows.time_limit_seconds, "{:g} s".format),
+        numbers("time limit", limit, "{:g} s".format),
     ]
-    return Table(name, title, _TIMES + _sharing(rows), rows, columns)
+    return Table(name, title, _TIMES + sharing(rows), rows, columns, solver_notes(rows))
 
 
-def _sharing(rows: pd.DataFrame) -> str:
+def solver_notes(rows: pd.DataFrame) -> list[str]:
+    """The line that says which solver each formulation ran, if any of them names one."""
+    if "formulation" not in rows:
+        return []
+    ran = rows.loc[(rows.runs > 0) & (rows.solver != "")]
+    uses = [
+        f"{name} ran {_each(own.solver)} {_each(own.solver_version)}".rstrip()
+        for name, own in ran.groupby("formulation", sort=False)
+    ]
+    return [formats.one_line(f"Solvers: {'; '.join(uses)}.")] if uses else []
+
+
+def sharing(rows: pd.DataFrame) -> str:
+    """The sentence to add to a table of times, if its runs shared the machine."""
     return "" if rows.timed_alone.all() else " Not every run was timed one job at a time."
+
+
+def _each(joined: pd.Series) -> str:
+    """The different names in cells that each hold one or several."""
+    names = (name for cell in joined.unique() for name in cell.split(", "))
+    return formats.listed(list(dict.fromkeys(filter(None, names))))
 
 
 def _counts(rows: pd.DataFrame) -> list[Column]:
@@ -110,6 +104,10 @@ def _counts(rows: pd.DataFrame) -> list[Column]:
         numbers("failed", rows.failed),
         *(numbers(heading, counts) for heading, counts in rare.items() if counts.any()),
     ]
+
+
+def _in_unit(heading: str, values: pd.Series, factor: float, unit: str) -> Column:
+    return numbers(f"{heading} ({unit})", values * factor, lambda value: formats.digits(value, 4))
 
 
 def _median_time(rows: pd.DataFrame) -> Column:

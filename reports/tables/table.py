@@ -8,11 +8,13 @@ import pandas as pd
 from .. import formats
 
 # Marks on a cell. A table explains those that it uses.
-UNPROVEN, AT_LEAST, POOLED = "*", "≥", "†"
+UNPROVEN, AT_LEAST, POOLED, ARBITRARY, UNCERTIFIED = "*", "≥", "†", "‡", "§"
 _MEANINGS = {
     UNPROVEN: "against a best known value that is not proven optimal: the true gap may be larger.",
     AT_LEAST: "a lower bound, since runs that were stopped might have taken longer.",
     POOLED: "pools timings from different machines.",
+    ARBITRARY: "partly chance: the method's ties are arbitrary. leximin gives the fairest optimum.",
+    UNCERTIFIED: "not every optimum has a verified certificate, so more bounds may be wrong.",
 }
 
 
@@ -32,18 +34,28 @@ class Column:
             pattern.format(cell) if chosen and cell != formats.MISSING else cell
             for cell, chosen in zip(self.cells, where, strict=True)
         ]
-        return replace(self, cells=cells, marks=self.marks + mark * (cells != self.cells))
+        return self if cells == self.cells else replace(self, cells=cells, marks=self.marks + mark)
 
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its files, and `method` says how its numbers were made."""
+    """A table of a report.
+
+    Attributes:
+        name: The stem of its files.
+        title: Its heading.
+        method: How its numbers were made.
+        data: Its numbers in full, for the CSV.
+        columns: What the other formats show.
+        notes: Lines that go under it in every format, the terminal included.
+    """
 
     name: str
     title: str
     method: str
     data: pd.DataFrame
     columns: Sequence[Column]
+    notes: Sequence[str] = ()
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -52,9 +64,10 @@ class Table:
 
     @property
     def legend(self) -> list[str]:
-        """What each mark in use means."""
+        """What each mark in use means, then the notes."""
         used = "".join(column.marks for column in self.columns)
-        return [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in used]
+        marks = [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in used]
+        return [*marks, *self.notes]
 
     def without(self, *headings: str) -> "Table":
         """The table as shown without these columns."""

@@ -5,47 +5,38 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from ...bench.storing.results import Results
-from ..analysis.cautions import cautions
-from ..analysis.outcomes import classified
-from ..formats import plural
-from .failures import failures_table
-from .summary import BY_SCENARIO, summarise, summary_table
 from .table import Column, Table
 
 WIDTH = 110
+_INDENT = _BETWEEN = "  "
 
 
-def summary_text(results: Results) -> str:
-    """The table by scenario and formulation, then what went wrong and what to beware of."""
-    runs = classified(results.runs)
-    table = summary_table(summarise(runs, BY_SCENARIO))
-    troubles = [
-        f"{name}: {plural(int(count), 'run')} ended {termination}/{status}, first on {instance}"
-        + f": {textwrap.shorten(message, 3 * WIDTH)}" * bool(message)
-        for name, termination, status, count, instance, message in _troubles(failures_table(runs))
-    ]
-    notes = wrapped([*troubles, *cautions(runs, results.pending)])
-    return "\n\n".join(filter(None, [plain(table) if len(runs) else "No runs.", notes]))
+def summary_text(results):  # noqa: ANN001, ANN201
+    from ..pages.console import summary_text
+
+    return summary_text(results)
 
 
-def _troubles(table: Table) -> list[tuple[str, str, str, int, str, str]]:
-    return [
-        (row[0], row[1], row[2], count, row[4], row[5])
-        for row, count in zip(table.rows, table.data.runs, strict=True)
-    ]
+def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
+    """The table as aligned columns, with its legend.
 
-
-def plain(table: Table) -> str:
-    """Aligned columns. Where they are too wide, the first one becomes headings between the rows."""
+    Args:
+        table: If it is wider than `WIDTH`, its first column becomes headings between the rows.
+        dispensable: The headings of columns to leave out, in this order, while it is still so.
+    """
     first, *others = table.columns
-    head, body = _aligned(table.columns)
-    if max(map(_width, head + body)) > WIDTH:
+    spare = list(dispensable)
+    while spare and _total_width(others) + len(_INDENT) > WIDTH:
+        table = table.without(spare.pop(0))
+        others = list(table.columns[1:])
+    if _total_width(table.columns) <= WIDTH:
+        head, body = _aligned(table.columns)
+    else:
         head, rows = _aligned(others)
-        head, body = [f"  {line}" for line in head], []
+        head, body = [_INDENT + line for line in head], []
         for name, group in groupby(zip(first.cells, rows, strict=True), key=lambda pair: pair[0]):
-            body += [name, *(f"  {row}" for _, row in group)]
-    return "\n".join([*head, *body, *table.legend])
+            body += [name, *(_INDENT + row for _, row in group)]
+    return "\n".join(filter(None, [*head, *body, wrapped(table.legend)]))
 
 
 def wrapped(sentences: Iterable[str]) -> str:
@@ -57,18 +48,28 @@ def wrapped(sentences: Iterable[str]) -> str:
 
 
 def _aligned(columns: Sequence[Column]) -> tuple[list[str], list[str]]:
-    """The lines of the heading, which takes two where that saves width, and those of the body."""
+    """The lines of the heading, and those of the body."""
     padded = []
     for column in columns:
-        fits = len(column.heading) <= max(map(_width, column.cells), default=0)
-        above, _, below = ("", "", column.heading) if fits else column.heading.rpartition(" ")
-        width = max(map(_width, [above, below, *column.cells]))
+        above, below, width = _heading(column)
         cells = [above, below, "-" * width, *column.cells]
         spaces = [" " * (width - _width(cell)) for cell in cells]
         parts = (cells, spaces) if column.order is None else (spaces, cells)
         padded.append(map("".join, zip(*parts, strict=True)))
-    lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    lines = [_BETWEEN.join(row).rstrip() for row in zip(*padded, strict=True)]
     return list(filter(None, lines[:3])), lines[3:]
+
+
+def _heading(column: Column) -> tuple[str, str, int]:
+    """The two lines of a heading, split where that saves room, and the column's width."""
+    widest = max(map(_width, column.cells), default=0)
+    fits = len(column.heading) <= widest
+    above, _, below = ("", "", column.heading) if fits else column.heading.rpartition(" ")
+    return above, below, max(widest, _width(above), _width(below))
+
+
+def _total_width(columns: Sequence[Column]) -> int:
+    return sum(_heading(column)[2] for column in columns) + len(_BETWEEN) * (len(columns) - 1)
 
 
 def _width(text: str) -> int:

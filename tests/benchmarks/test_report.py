@@ -8,8 +8,8 @@ from fairjoule import bench
 from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.instances import Scenario
 from fairjoule.reports.pages.benchmark import benchmark_document
+from fairjoule.reports.pages.console import summary_text
 from fairjoule.reports.pages.document import publish
-from fairjoule.reports.tables.terminal import summary_text
 from support import fairjoule
 from synthetic import benchmark as made_up_runs
 from synthetic import results

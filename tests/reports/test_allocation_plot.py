@@ -1,9 +1,11 @@
 import re
 
+import matplotlib as mpl
+import numpy as np
 import pytest
 
-from fairjoule.instances import InputError
-from fairjoule.reports.figures.allocation import plot_allocation
+from fairjoule.instances import InputError, Instance
+from fairjoule.reports.figures.allocation import allocation_figure, plot_allocation
 from support import ee_by_hand, known
 
 INSTANCE = known("paper-3x4x2-rayleigh-23dbm")
@@ -36,3 +38,22 @@ def test_the_suffix_chooses_the_format(name, start, tmp_path):
 def test_another_suffix_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.pdf, \.svg or \.png"):
         plot_allocation(INSTANCE, TRIPLES, tmp_path / "a.docx", "title")
+
+
+def test_floors_are_drawn_and_users_in_outage_are_marked():
+    radio = {"power_levels_w": [0.1], "max_power_w": 0.2, "circuit_power_w": 0.1}
+    radio |= {"amplifier_efficiency": 1, "rb_bandwidth_hz": 1e6, "noise_psd_dbm_per_hz": -40}
+    # The noise is 0.1 W, so that a gain of 3 gives 2 Mbit/s.
+    instance = Instance(np.full((3, 3), 3.0), **radio, min_rate_bps=[1e6, 3e6, 0], contiguous=True)
+    figure = allocation_figure(instance, [(m, m, 0) for m in range(3)])
+    assert "rules: min-rate, contiguous; 1 user in outage" in figure.get_suptitle()
+    rates = next(axes for axes in figure.axes if axes.get_xlabel() == "rate (Mbit/s)")
+    assert [bar.get_width() for bar in rates.patches] == pytest.approx([2, 2, 2])
+    assert [ends[0, 0] for ends in rates.collections[0].get_segments()] == pytest.approx([1, 3])
+    assert list(rates.lines[0].get_ydata()) == [1]
+
+
+def test_the_figure_shows_in_a_notebook_and_changes_no_setting():
+    before = dict.copy(mpl.rcParams)  # as stored: asking for the backend would choose one
+    assert allocation_figure(INSTANCE, TRIPLES, "$x^$")._repr_png_().startswith(b"\x89PNG")
+    assert dict.copy(mpl.rcParams) == before

@@ -1,11 +1,11 @@
 import pytest
 
-from fairjoule.reports.pages.compare import compare_runs
-from synthetic import CRASHED, SKIPPED, frame, run
+from fairjoule.reports.pages.compare import compare_results
+from synthetic import CRASHED, SKIPPED, UNTIMED, results, run
 
 
 def compared(before, after):
-    return compare_runs(frame(before), frame(after))
+    return compare_results(results(before), results(after))
 
 
 def optimal(value, name="a", **given):
@@ -51,3 +51,17 @@ def test_a_value_above_the_other_folders_proven_optimum_is_a_conflict():
 
 def test_folders_without_common_runs_say_so():
     assert "0 runs in both folders, 1 only before, 0 only after" in compared([run()], []).text
+
+
+def test_other_code_and_another_solver_version_are_stated():
+    old = {"code": "1", "solver": "highs", "solver_version": "1.9"}
+    before = [run("a", **old), run("b", **old)]
+    text = compared(before, [run("a", **old | {"code": "2"}), before[1]]).text
+    assert "The code of a differed" in text and "code of b" not in text and "highs" not in text
+    text = compared(before, [before[0], run("b", **old | {"solver_version": "2.0"})]).text
+    assert "b ran highs 1.9 before, and highs 2.0 after" in text and "code" not in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_runs_without_a_time_have_no_ratio():
+    assert "No times to compare" in compared([run(**UNTIMED)], [run(**UNTIMED)]).text

@@ -5,7 +5,7 @@ import pytest
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.figures.methods import profile_chart, runtime_chart, tradeoff_chart
 from fairjoule.reports.tables.paired import differences_table
-from synthetic import CRASHED, SKIPPED, TIMED_OUT, frame, run
+from synthetic import CRASHED, SKIPPED, TIMED_OUT, UNDECIDED, UNSERVABLE, UNTIMED, frame, run
 
 
 def made(builder, runs):
@@ -73,3 +73,27 @@ def test_runs_from_two_machines_pair_within_their_machine():
     table = made(differences_table, runs)
     assert table.data.pairs[0] == 2
     assert "2.00†" in table.rows[0]
+
+
+@pytest.mark.parametrize("zero", [UNSERVABLE, UNDECIDED])
+def test_an_optimum_of_zero_is_no_gap_of_zero_in_any_comparison(zero):
+    runs = [run("a", value=50.0), run("b"), *(run(name, 1, **zero) for name in "ab")]
+    assert made(differences_table, runs).data.gap_difference[0] == 0.5
+    assert list(made(tradeoff_chart, runs).data.value) == [0.5, 0]
+    assert made(profile_chart, runs).data.groupby("curve").value.max().to_dict() == {"a": 0, "b": 1}
+
+
+@pytest.mark.filterwarnings("error")
+def test_runs_without_a_time_are_compared_by_gap_and_left_out_of_charts_of_time():
+    runs = [run("a"), run("b"), run("net", value=70.0, **UNTIMED)]
+    row = made(differences_table, runs).data.iloc[1]
+    assert row.gap_difference == pytest.approx(-0.3) and math.isnan(row.time_ratio)
+    for chart in (made(kind, runs) for kind in (runtime_chart, tradeoff_chart, profile_chart)):
+        assert set(chart.data.curve) == {"a", "b"} and "net have no time" in chart.method
+
+
+def test_a_chart_with_one_point_on_its_axis_is_not_worth_drawing():
+    assert not made(runtime_chart, [run("a"), run("b", seconds=2.0)]).worth_drawing
+    assert made(runtime_chart, [run(), run(size="4x8x4")]).worth_drawing
+    for kind in (tradeoff_chart, profile_chart):
+        assert not made(kind, [run(), run(size="4x8x4", seconds=2.0)]).worth_drawing

@@ -12,7 +12,7 @@ from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.instances import InputError
 from fairjoule.reports.pages.benchmark import benchmark_document
 from fairjoule.reports.pages.document import publish
-from synthetic import CRASHED, HOSTILE, SKIPPED, TIMED_OUT, benchmark, results, run
+from synthetic import CRASHED, HOSTILE, SKIPPED, TIMED_OUT, UNTIMED, benchmark, results, run
 
 
 def written(runs, folder, pending=0):
@@ -47,7 +47,7 @@ def test_a_name_is_no_formula_in_a_spreadsheet(page):
 
 
 def test_each_figure_comes_in_four_forms_one_column_wide(page):
-    for name in ("runtime", "gap-time", "profile"):
+    for name in ("runtime", "gap-time", "profile", "min-ee-vs-users"):
         stem = page.parent / "figures" / name
         pdf, svg, png = (stem.with_suffix(end).read_bytes() for end in (".pdf", ".svg", ".png"))
         assert b"/MediaBox [ 0 0 252 " in pdf and b"/Type3" not in pdf  # 3.5 in
@@ -84,9 +84,10 @@ def test_a_click_sorts_by_value_and_the_page_fits_a_narrow_window(page, tmp_path
         ([], "There are no runs"),
         ([run(**SKIPPED)], "Skipped every run"),
         ([run(**TIMED_OUT)], "median time at least 10.0 s"),
-        ([run(n, value=0.0, seconds=0.0, reference=0.0) for n in "ab"], "Mean gap 0.00%"),
+        ([run(n, value=0.0, seconds=0.0, reference=0.0) for n in "ab"], "No run has a gap"),
+        ([run(n, d, **UNTIMED) for n in "ab" for d in range(3)], "proven optimal in 0%."),
     ],
-    ids=["empty", "all skipped", "one time-out", "all zero"],
+    ids=["empty", "all skipped", "one time-out", "all zero", "no times"],
 )
 def test_degenerate_results_give_a_report(runs, said, tmp_path):
     source = written(runs, tmp_path).read_text()

@@ -1,15 +1,20 @@
 from unittest import mock
 
 import pandas as pd
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fairjoule.reports.figures import drawing
 from fairjoule.reports.figures.chart import GAP, SECONDS, Chart
+from fairjoule.reports.figures.looks import looks_of
 from fairjoule.reports.figures.style import label
 
 
-def figure_of(data, **given):
+def figure_of(data, **options):
     with mock.patch.object(drawing, "exported", lambda figure, _: figure):
-        return drawing.draw(Chart("c", "", "", pd.DataFrame(data), SECONDS, [GAP], **given))["pdf"]
+        return drawing.draw(Chart("c", "", "", pd.DataFrame(data), SECONDS, [GAP], **options))[
+            "pdf"
+        ]
 
 
 def test_every_point_of_every_panel_is_in_view():
@@ -32,3 +37,21 @@ def test_censored_and_unproven_points_are_off_the_line_and_in_the_legend():
 
 def test_names_that_the_fonts_lack_stay_distinct():
     assert label("é功") == "é[U+529F]"
+
+
+@given(st.lists(st.text(max_size=8) | st.sampled_from(["sdr", "sdr-lp", "milp"]), unique=True))
+def test_a_name_keeps_its_colour_and_marker_and_differs_from_the_others_in_grey(names):
+    looks = looks_of(names[:25], {})
+    for name, look in looks.items():
+        alone = looks_of([name], {})[name]
+        assert (look["color"], look["marker"]) == (alone["color"], alone["marker"])
+    in_grey = {
+        (look["marker"], look.get("fillstyle"), look["linestyle"]) for look in looks.values()
+    }
+    assert len(in_grey) == len(looks)
+
+
+def test_long_names_that_differ_only_in_the_middle_both_stay_in_the_legend():
+    names = [f"{'a' * 50}{middle}{'z' * 50}" for middle in "12"]
+    figure = figure_of({"curve": names, "seconds": [1, 2], "value": 0.5})
+    assert len({text.get_text() for text in figure.legends[0].texts}) == 2

@@ -4,9 +4,23 @@ from hypothesis import strategies as st
 
 from fairjoule.reports import formats
 from fairjoule.reports.analysis.outcomes import classified
-from fairjoule.reports.tables.summary import BY_SCENARIO, summarise
-from fairjoule.reports.tables.terminal import summary_text
-from synthetic import CRASHED, SKIPPED, TIMED_OUT, benchmark, frame, results, run
+from fairjoule.reports.analysis.summary import BY_SCENARIO, summarise
+from fairjoule.reports.pages.console import summary_text
+from fairjoule.reports.tables.markup import latex, markdown
+from fairjoule.reports.tables.summary import summary_table
+from synthetic import (
+    CRASHED,
+    NAN,
+    SKIPPED,
+    TIMED_OUT,
+    UNDECIDED,
+    UNSERVABLE,
+    UNTIMED,
+    benchmark,
+    frame,
+    results,
+    run,
+)
 
 
 def row_of(*runs):
@@ -99,3 +113,67 @@ def test_formulations_that_ran_on_different_instances_of_a_scenario_bring_a_warn
 def test_a_formulations_own_word_is_not_counted_as_a_proof():
     rows = [run(draw=n, status="optimal", reference_proven=bool(n)) for n in range(2)]
     assert summarise(classified(frame(rows)), ["formulation"]).share_optimal[0] == 0.5
+
+
+def cells(*runs):
+    table = summary_table(summarise(classified(frame(runs)), BY_SCENARIO))
+    return {column.heading: list(column.cells) for column in table.columns}
+
+
+def test_efficiencies_and_rates_are_shown_in_readable_units_in_every_format():
+    runs = [run(draw=d, value=v, reference=5e6) for d, v in enumerate((4e6, 4.5e6))]
+    shown = cells(*runs)
+    assert shown["min EE (Mbit/J)"] == ["4.250"] and shown["mean EE (Mbit/J)"] == ["8.500"]
+    assert shown["sum rate (Mbit/s)"] == ["127.5"]
+    table = summary_table(summarise(classified(frame(runs)), BY_SCENARIO))
+    for text in (summary_text(results(runs)), markdown(table), latex(table)):
+        assert all(part in text for part in ("4.250", "8.500", "127.5", "Mbit/J", "Mbit/s"))
+    assert cells(run(value=2e4, reference=2e4))["min EE (kbit/J)"] == ["20.00"]
+
+
+def test_a_mean_ee_that_some_runs_lack_is_not_taken_over_the_others():
+    assert cells(run(), run(draw=1, mean_ee=NAN))["mean EE (bit/J)"] == ["-"]
+
+
+def test_an_unservable_instance_is_counted_apart_and_is_no_gap_of_zero():
+    runs = [run(value=60.0), *(run(draw=d, **UNSERVABLE, status="optimal") for d in (1, 2, 3))]
+    row = row_of(*runs)
+    assert (row.mean_gap, row.share_found, row.share_optimal) == pytest.approx((0.4, 0, 0))
+    assert (row.mean_min_ee, row.share_unservable) == (15, 0.75)
+    assert cells(*runs)["unservable"] == ["75%"]
+    assert "Unservable: 3 of 4 instances (75%)" in summary_text(results(runs))
+
+
+def test_an_unproven_zero_is_neither_unservable_nor_a_gap_of_zero():
+    shown = cells(run(value=60.0), run(draw=1, **UNDECIDED))
+    assert shown["mean gap"] == ["40.00%*"] and shown["undecided"] == ["50%"]
+    assert "unservable" not in shown
+
+
+@pytest.mark.parametrize(
+    ("name", "how", "marked"),
+    [
+        ("branch-price", {"status": "optimal"}, True),
+        ("my-milp", {"status": "optimal", "upper_bound": 100.0}, True),
+        ("leximin", {"status": "optimal", "proven_users": 3}, False),
+        ("leximin", {"status": "optimal", "proven_users": 2}, True),
+        ("leximin", {"status": "optimal", "upper_bound": 100.0, "builtin": ""}, True),
+        ("exhaustive", {"status": "optimal"}, False),
+        ("round-robin", {}, False),
+    ],
+)
+def test_jains_index_is_marked_where_ties_are_arbitrary(name, how, marked):
+    text = summary_text(results([run(name, **how)]))
+    assert ("0.950‡" in text) == ("ties are arbitrary" in text) == marked
+
+
+def test_the_table_says_which_solver_ran():
+    runs = [run("milp", d, solver="highs", solver_version=v) for d, v in enumerate(("1.9", ""))]
+    assert "Solvers: milp ran highs 1.9." in summary_text(results([*runs, run("greedy")]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_without_a_time_has_a_gap_and_brings_no_warning_about_machines():
+    runs = [run(), run("net", value=90.0, **UNTIMED, machine="gpu")]
+    assert cells(*runs)["median time"] == ["1.00 s", "-"]
+    assert "10.00%" in (text := summary_text(results(runs))) and "machines" not in text

@@ -1,0 +1,78 @@
+"""Values, gaps, failures, times and fairness of each group of runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .statistics import SHIFT_SECONDS
+
+BY_SCENARIO = ("scenario", "formulation")
+_PHASES = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
+
+
+def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """One row for each group of runs, in the order of first appearance.
+
+    Args:
+        runs: Classified runs.
+        by: The columns that name a group. They come first in the result, and `runs` follows.
+    """
+    groups = runs.assign(
+        if_endless=runs.seconds.mask(runs.censored, np.finfo(float).max / 4),
+        shifted_log=np.log(runs.charged_seconds + SHIFT_SECONDS),
+        timed_on=runs.machine.where(runs.timed),
+        timed_alone=runs.alone | (runs.counted & ~runs.timed),
+        # A run from an earlier release may lack these, and a mean of the others would mislead.
+        lacks_totals=runs.counted & (runs.mean_ee.isna() | runs.sum_rate_bps.isna()),
+        **{phase: runs[phase].astype(float).mask(runs.censored) for phase in _PHASES},
+    ).groupby(list(by), sort=False, observed=True, dropna=False)
+    rows = groups.agg(
+        runs=("counted", "sum"),
+        skipped=("skipped", "sum"),
+        failed=("failed", "sum"),
+        timed_out=("timed_out", "sum"),
+        unservable=("unservable", "sum"),
+        undecided=("undecided", "sum"),
+        mean_min_ee=("min_ee", "mean"),
+        mean_ee=("mean_ee", "mean"),
+        sum_rate_bps=("sum_rate_bps", "mean"),
+        lacks_totals=("lacks_totals", "any"),
+        mean_gap=("gap", "mean"),
+        worst_gap=("gap", "max"),
+        unproven_references=("unproven", "sum"),
+        share_found=("found", "mean"),
+        share_optimal=("proven", "mean"),
+        median_seconds=("seconds", "median"),
+        median_is_lower_bound=("if_endless", "median"),
+        shifted_geometric_mean_seconds=("shifted_log", "mean"),
+        machines=("timed_on", "nunique"),
+        timed_alone=("timed_alone", "all"),
+        time_limit_seconds=("time_limit_seconds", "max"),
+        jain_ee=("jain_ee", "mean"),
+        jain_rate=("jain_rate", "mean"),
+        jain_runs=("jain_ee", "count"),
+        arbitrary_ties=("arbitrary_ties", "any"),
+        peak_memory_bytes=("peak_memory_bytes", "max"),
+        **{phase: (phase, "median") for phase in _PHASES},
+    )
+    group = groups.ngroup()
+    rows = rows.assign(
+        mean_ee=rows.mean_ee.mask(rows.lacks_totals),
+        sum_rate_bps=rows.sum_rate_bps.mask(rows.lacks_totals),
+        share_unservable=rows.unservable / rows.runs.where(rows.runs > 0),
+        median_is_lower_bound=rows.median_is_lower_bound > rows.median_seconds,
+        shifted_geometric_mean_seconds=np.exp(rows.shifted_geometric_mean_seconds) - SHIFT_SECONDS,
+        solver=_joined(runs.solver, group, len(rows)),
+        solver_version=_joined(runs.solver_version, group, len(rows)),
+    )
+    return rows.drop(columns="lacks_totals").reset_index()
+
+
+def _joined(names: pd.Series, group: pd.Series, groups: int) -> list[str]:
+    """For each group, by its number, its different names with commas between them."""
+    found: list[list[str]] = [[] for _ in range(groups)]
+    for number, name in dict.fromkeys(zip(group.tolist(), names.tolist(), strict=True)):
+        if name:
+            found[number].append(name)
+    return [", ".join(own) for own in found]

@@ -1,0 +1,84 @@
+"""Checked value and bound against time, from what methods report as they go."""
+
+import numpy as np
+import pandas as pd
+
+from .chart import SECONDS, Axis, Chart, curve_names
+from .methods import pooling
+from .parameters import scenario_panels
+from .users import RUN
+
+_TIMES = 80  # at which each run's state is read
+_HIGHEST_PERCENT = 200  # a looser bound is out of view
+_METHOD = (
+    "The median over runs of the latest checked value, as a share of the optimum, and as a "
+    "lighter line that of the latest bound. Until its first answer a run is worth 0 and has no "
+    "bound; after its end it keeps its last. A method that reports nothing on the way has one "
+    "step. Runs without a time, and instances with an optimum of 0, are left out."
+)
+
+
+def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
+    """How value and bound close in on the optimum. It is empty unless some run shows progress.
+
+    Args:
+        runs: Classified runs.
+        traces: `Results.traces`: `seconds`, and `min_ee` and `upper_bound` in bit/J, run by run.
+    """
+    # A run that two machines made has one trace of both.
+    runs = runs.loc[runs.timed & (runs.reference > 0)].drop_duplicates(RUN, keep=False)
+    runs, pooled = scenario_panels(runs.assign(run=np.arange(len(runs))))
+    events = _events(runs, traces)
+    states = events.drop_duplicates(["run", "min_ee", "upper_bound"])
+    parts = []
+    if states.run.duplicated().any():
+        for (panel, name), own in events.groupby(["panel", "curve"], sort=False):
+            parts += [line.assign(panel=panel, curve=name) for line in _medians(own, events)]
+    columns = ["panel", "curve", "bound", "seconds", "value"]
+    data = pd.concat(parts)[columns] if parts else pd.DataFrame(columns=columns)
+    top = min(_HIGHEST_PERCENT, 100 * max([1, *data.value]))
+    best = "best known value" if runs.unproven.any() else "optimum"
+    return Chart(
+        "convergence",
+        "Convergence",
+        f"{_METHOD.replace('the optimum', f'the {best}')} {pooled}{pooling(runs)}".strip(),
+        data,
+        SECONDS,
+        [Axis("share", f"share of the {best} (%)", factor=100, limits=(-0.04 * top, 1.04 * top))],
+        "steps",
+    )
+
+
+def _events(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
+    """Each run's reports and then its final answer, as shares of its reference."""
+    state = ["seconds", "min_ee", "upper_bound"]
+    reports = traces[[*RUN, *state]].merge(runs[[*RUN, "run"]])[["run", *state]]
+    ends = runs[["run", *state]]
+    events = pd.concat([reports.sort_values("seconds", kind="stable"), ends]).astype(float)
+    events = events.sort_values("run", kind="stable", ignore_index=True)
+    of_run = runs.iloc[events.run.to_numpy(int)].set_axis(events.index)
+    known = events.groupby("run")[["min_ee", "upper_bound"]].ffill().div(of_run.reference, axis=0)
+    return events.assign(
+        seconds=events.seconds.clip(1e-6, of_run.seconds),
+        min_ee=known.min_ee.fillna(0),
+        upper_bound=known.upper_bound.fillna(np.inf),
+        panel=of_run.panel,
+        curve=curve_names(of_run.formulation),
+    )
+
+
+def _medians(own: pd.DataFrame, events: pd.DataFrame) -> list[pd.DataFrame]:
+    """The steps of one curve's value and of its bound, over the time span of all `events`."""
+    times = np.geomspace(events.seconds.min() / 1.5, events.seconds.max() * 1.5, _TIMES)
+    run = pd.factorize(own.run)[0]
+    # (runs, times): the number of each run's latest event, or -1 before its first.
+    latest = np.full((run.max() + 1, _TIMES), -1)
+    np.maximum.at(latest, (run, np.searchsorted(times, own.seconds)), np.arange(len(own)))
+    latest = np.maximum.accumulate(latest, axis=1)
+    lines = []
+    for key, at_first in (("min_ee", 0.0), ("upper_bound", np.inf)):
+        median = np.median(np.r_[own[key], at_first][latest], axis=0)
+        line = pd.DataFrame({"seconds": times, "value": median, "bound": key == "upper_bound"})
+        if np.isfinite(median).any():
+            lines.append(line.loc[np.isfinite(median)])
+    return lines

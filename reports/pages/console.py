@@ -1,0 +1,42 @@
+"""What a command prints about result folders."""
+
+import textwrap
+
+import pandas as pd
+
+from ...bench.storing.results import Results
+from ..analysis.cautions import cautions
+from ..analysis.outcomes import classified_runs
+from ..analysis.summary import BY_SCENARIO, summarise
+from ..formats import one_line, plural
+from ..tables.failures import failures_table
+from ..tables.solvers import solvers_table
+from ..tables.summary import summary_table
+from ..tables.terminal import WIDTH, plain, wrapped
+
+# Left out in this order until the summary fits. The report's tables have them all.
+_DISPENSABLE = ("Jain rate", "optimum found", "worst gap", "proven optimal")
+
+
+def summary_text(results: Results) -> str:
+    """The summary and the solvers' league, then what went wrong and what to beware of."""
+    runs = classified_runs(results)
+    summary, league = summary_table(summarise(runs, BY_SCENARIO)), solvers_table(runs)
+    unused = [] if runs.failed.any() else ["failed"]
+    sections = [
+        plain(summary, dispensable=[*unused, *_DISPENSABLE]) if len(runs) else "No runs.",
+        plain(league) if len(league.data) else "",
+        wrapped([*_troubles(runs), *cautions(runs, results.pending)]),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _troubles(runs: pd.DataFrame) -> list[str]:
+    """A sentence for each row of the table of failures."""
+    sentences = []
+    for _, row in failures_table(runs).data.iterrows():
+        ended = f"{plural(row.runs, 'run')} ended {row.termination}/{row.status}"
+        message = textwrap.shorten(one_line(row.first_message), 3 * WIDTH)
+        parts = (row.formulation, f"{ended}, first on {row.first_instance}", message)
+        sentences.append(one_line(": ".join(filter(None, parts))))
+    return sentences

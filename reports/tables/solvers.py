@@ -1,0 +1,103 @@
+"""The league table of one formulation under several solvers, after Mittelmann's benchmarks."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ...instances.checker import BOUND_TOLERANCE
+from .. import formats
+from ..analysis.outcomes import PAIR
+from ..analysis.statistics import SHIFT_SECONDS
+from ..analysis.summary import summarise
+from .summary import sharing
+from .table import POOLED, UNCERTIFIED, Table, numbers, text
+
+_ENDINGS = ("solved", "stopped", "failed", "refuted", "skipped")
+_COLUMNS = [
+    *("formulation", "solver", "solver_version", "runs", *_ENDINGS, "uncertified_references"),
+    *("common_runs", "shifted_geometric_mean_seconds", "scaled", "machines", "timed_alone"),
+]
+_METHOD = (
+    "A run is solved if it finished with a valid answer, which for milp must be optimal; stopped "
+    "if it reached the time or memory limit; refuted if its bound is below the checked value of "
+    "another allocation; and otherwise failed or skipped. The geometric mean of the times is "
+    f"shifted by {formats.duration(SHIFT_SECONDS)}, and scaled to the best solver of the same "
+    "formulation. It covers the common runs, which no solver skipped, and counts any that is not "
+    "solved at its time limit. A solver that skipped every run takes no part in that."
+)
+
+
+def solvers_table(runs: pd.DataFrame) -> Table:
+    """A row for each solver of each formulation that these classified runs hold under several."""
+    named = runs.loc[runs.solver != ""].drop_duplicates("formulation")
+    family = pd.Series(map(_family, named.formulation, named.builtin, named.solver), named.index)
+    leagues = [
+        _league(runs.loc[runs.formulation.isin(members.formulation)])
+        for _, members in named.groupby(family, sort=False)
+        if members.solver.nunique() > 1
+    ]
+    rows = pd.concat(leagues, ignore_index=True) if leagues else pd.DataFrame(columns=_COLUMNS)
+    mean = numbers("shifted geomean", rows.shifted_geometric_mean_seconds, formats.duration)
+    counts = {key: numbers(key, rows[key]) for key in _ENDINGS}
+    counts["refuted"] = counts["refuted"].marked(UNCERTIFIED, rows.uncertified_references > 0)
+    columns = [
+        text("formulation", rows.formulation),
+        text("solver", rows.solver),
+        text("version", (version or formats.MISSING for version in rows.solver_version)),
+        *counts.values(),
+        numbers("common runs", rows.common_runs),
+        mean.marked(POOLED, rows.machines > 1),
+        numbers("scaled", rows.scaled, "{:.2f}".format).marked(POOLED, rows.machines > 1),
+    ]
+    return Table("solvers", "Solvers", _METHOD + sharing(rows), rows, columns)
+
+
+def _family(label: str, builtin: str, solver: str) -> str:
+    """A formulation's label without its solver: "milp:solver=scip,aids=none" is milp's too."""
+    name, _, options = re.sub(r" \[.*\]$", "", label).partition(":")  # merged folders add a tag
+    others = [
+        option
+        for option in filter(None, options.split(","))
+        if not option.startswith("solver=") and not option.endswith(f"={solver}")
+    ]
+    return ",".join([builtin or name, *others])
+
+
+def _league(runs: pd.DataFrame) -> pd.DataFrame:
+    """The rows of one formulation's solvers, the fastest first."""
+    runs = _with_endings(runs)
+    playing = runs.loc[runs.counted]
+    players = playing.groupby(PAIR, dropna=False).formulation.transform("nunique")
+    common = playing.loc[players == playing.formulation.nunique()]
+    limit = common.time_limit_seconds.astype(float).replace(np.inf, np.nan)
+    charged = common.seconds.where(common.solved, np.fmax(common.seconds, limit))
+    timed = summarise(common.assign(charged_seconds=charged), ["formulation"])
+    timed = timed.set_index("formulation")
+    mean = timed.shifted_geometric_mean_seconds
+    rows = summarise(runs, ["formulation"]).set_index("formulation")
+    counts = runs.groupby("formulation")[[*_ENDINGS, "uncertified_references"]].sum()
+    rows = rows.assign(
+        **{str(key): counts[key] for key in counts},
+        common_runs=timed.runs.reindex(rows.index, fill_value=0),
+        shifted_geometric_mean_seconds=mean,
+        scaled=mean / mean.min(),
+        machines=common.machine.nunique(),
+        timed_alone=rows.timed_alone | (rows.runs == 0),
+    )
+    return rows.sort_values("scaled", kind="stable").reset_index().loc[:, _COLUMNS]
+
+
+def _with_endings(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with a flag for each of `_ENDINGS`, of which each run has one."""
+    refuted = runs.counted & (runs.upper_bound < runs.reference * (1 - BOUND_TOLERANCE))
+    stopped = runs.termination.isin(["time_limit", "memory_limit"]) & ~refuted
+    answered = runs.counted & ~runs.censored & ~runs.failed & ~refuted
+    solved = answered & ((runs.status == "optimal") | (runs.builtin != "milp"))
+    return runs.assign(
+        refuted=refuted,
+        stopped=stopped,
+        solved=solved,
+        failed=runs.counted & ~(refuted | stopped | solved),
+        uncertified_references=runs.counted & ~runs.reference_certified.astype(bool),
+    )
