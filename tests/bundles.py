@@ -1,5 +1,6 @@
 """Bundles by enumeration, and the random instances on which exact methods are compared."""
 
+import dataclasses
 import itertools
 import math
 
@@ -31,6 +32,29 @@ def cheapest_by_enumeration(instance, user, target, prices, allowed=None):
         ),
         default=math.inf,
     )
+
+
+def bundle_table(instance, user, target):
+    """The EE, the rate and the (N, J) RBs held of every bundle, as certificates define them."""
+    picks = np.indices([instance.levels + 1] * instance.rbs).reshape(instance.rbs, -1).T
+    held, rho = picks > 0, instance.amplifier_efficiency
+    power = np.r_[0, instance.power_levels_w[user]][picks]
+    noise = instance.rb_bandwidth_hz * 10 ** ((instance.noise_psd_dbm_per_hz - 30) / 10)
+    rates = instance.rb_bandwidth_hz * np.log1p(power * instance.gain[user] / noise) / math.log(2)
+    rate, floor = rates.sum(axis=1), instance.min_rate_bps[user]
+    ee = rate / (instance.circuit_power_w[user] + power.sum(axis=1) / rho)
+    fits = power.sum(axis=1) <= instance.max_power_w[user] * (1 + 1e-9)
+    if instance.contiguous:
+        fits &= (np.diff(picks, prepend=0, append=0) != 0).sum(axis=1) == 2
+    else:
+        fits &= ((rates > (0 if floor else target * power / rho)) | ~held).all(axis=1)
+    fits &= (ee >= target) & (rate > 0) & (rate >= floor * (1 - 1e-9))
+    return ee[fits], rate[fits], held[fits]
+
+
+def with_rules(instance, **rules):
+    """The same instance under other rules."""
+    return dataclasses.replace(instance, **rules)
 
 
 def goods(values):

@@ -1,62 +1,84 @@
-"""What the users must pay together, at given RB prices, to reach a target."""
+"""What a bundle must achieve, in units that make every user's numbers about 1.
 
-from collections.abc import Iterator
+A bundle's *load* is its power, as a share of the most that its user can spend. Its *rate* is a
+share of what the user would need at a load of 1. With a, b and f of its user, a bundle has
+
+    load ≤ 1,    rate ≥ a + b·load (the target),    rate ≥ f (the floor).
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..inputs.values import Floats
 from ..instance import Instance, shannon_bps
-from .knapsack import LOAD_MARGIN, price_range
-from .work import OutOfWork, Work
+from .work import OutOfWork
+
+Indices = NDArray[np.intp]
 
 # The target is lowered by this share, so that rounding cannot hide a bundle that reaches it.
 TARGET_MARGIN = 1e-9
-_WIDTHS = (64, 512, 4_096, 32_768, 262_144)
-_MAX_PARTIAL_BUNDLES = 5_000_000  # at one step: under 1 GB
+# More than rounding adds to a sum for each of its terms, as a share. Budgets are raised and floors
+# lowered by this much for each RB.
+ROUNDING = 1e-13
 
 
 class Demand:
-    """Each user's surplus on each RB. At target 0, any RB with a positive rate is a bundle."""
+    """Every user's target, floor and budget.
 
-    def __init__(self, instance: Instance, target: float, work: Work) -> None:
-        work.spend(instance.gain.size * instance.levels // 10)
-        self.instance, self.target, self.work = instance, target * (1 - TARGET_MARGIN), work
-        budget_w = instance.budget_w * (1 + LOAD_MARGIN * (instance.rbs + 1))
-        self.load = instance.power_levels_w / budget_w[:, None]  # (M, L)
-        self.best = np.array([self.surplus(user).max(axis=1) for user in range(instance.users)])
+    Attributes:
+        load: (L, M) the load of each level.
+        most_rbs: (M,) how many RBs fit into each user's budget.
+    """
 
-    def surplus(self, user: int) -> Floats:
-        """(J, L) (r / E − p / ρ) / P_C cut to [0, 1], and 0 at a level above the budget."""
-        instance, power_w = self.instance, self.instance.power_levels_w[user]
-        rate_bps = shannon_bps(instance, instance.gain[user, :, None], power_w)
-        usable = (rate_bps > 0) & (self.load[user] <= 1)
-        if self.target == 0:
-            return usable.astype(np.float64)
-        spare_w = rate_bps / self.target - power_w / instance.amplifier_efficiency
-        # fmin turns the NaN of an overflow into 1, which is the safe side.
-        return np.where(usable, np.fmin(spare_w / instance.circuit_power_w[user], 1).clip(0), 0)
+    def __init__(self, instance: Instance, target: float) -> None:
+        self.instance = instance
+        target *= 1 - TARGET_MARGIN
+        margin = ROUNDING * (instance.rbs + 1)
+        levels_w = instance.power_levels_w.T
+        budget_w = np.minimum(instance.budget_w, levels_w.max(axis=0) * instance.rbs) * (1 + margin)
+        self.load = levels_w / budget_w
+        self.most_rbs = np.minimum(1 / self.load.min(axis=0), instance.rbs).astype(np.intp)
 
-    def ranges(self, prices: Floats, allowed: NDArray[np.bool_]) -> Iterator[tuple[float, float]]:
-        """Ever closer (low, high) around Σ cₘ, the sum of the users' cheapest bundles."""
-        best = np.where(allowed, self.best, 0)
-        offered = np.where(best > 0, prices, np.inf)
-        # A bundle is one sufficient RB, or else at least 2 and at least as many as the best ones.
-        high = np.where(best >= 1, prices, np.inf).min(axis=1)
-        fewest = 1 + (np.sort(best)[:, ::-1].cumsum(axis=1) < 1).sum(axis=1)
-        cheapest = np.pad(np.sort(offered).cumsum(axis=1), [(0, 0), (1, 1)], constant_values=np.inf)
-        low = np.minimum(high, cheapest[np.arange(len(best)), fewest.clip(2)])
-        yield low.sum(), high.sum()
+        floor_bps = instance.floor_bps * (1 - margin)
+        amplifier_w = budget_w / instance.amplifier_efficiency
+        self._full_w = instance.circuit_power_w + amplifier_w
+        # The unit of rate is _full_ee · _full_w, kept apart since the product could overflow.
+        self._full_ee = np.maximum(target, floor_bps / self._full_w)
+        asks = self._full_ee > 0  # the others need any positive rate, which then counts as 1
+        share = np.where(asks, target / self._full_ee, 0)
+        self._a = share * (instance.circuit_power_w / self._full_w)
+        self._b = share * (amplifier_w / self._full_w)
+        self._f = np.where(asks, np.fmin(floor_bps / self._full_ee / self._full_w, 1), 1)
+        if not np.isfinite(self._full_w).all():
+            raise OutOfWork
+        # The load up to which the floor asks for more than the target does.
+        self._corner = np.nan_to_num((self._f - self._a) / self._b).clip(0, 1)
+        # Without a floor, a pair whose rate is below b·load only harms its user.
+        self.least_slope = np.where(floor_bps > 0, 0, self._b)
 
-        for width in _WIDTHS:
-            if width * self.instance.levels > _MAX_PARTIAL_BUNDLES:
-                break
-            for user in np.argsort(-fewest, kind="stable"):
-                if low[user] < high[user]:
-                    rbs = np.argsort(-self.instance.gain[user], kind="stable")
-                    rbs = rbs[best[user, rbs] > 0]
-                    offer = self.surplus(user)[rbs], self.load[user], prices[rbs]
-                    found, high[user] = price_range(*offer, high[user], width, self.work)
-                    low[user] = max(low[user], found)
-                    yield low.sum(), high.sum()
-        raise OutOfWork
+    def rate(self, user: Indices, rbs: Indices) -> Floats:
+        """(L, T, n) the rates of T users on n RBs each. None counts as more than 1."""
+        instance, column = self.instance, user[:, None]
+        levels_w = instance.power_levels_w.T[:, column]
+        rate_bps = shannon_bps(instance, instance.gain[column, rbs], levels_w)
+        rate = rate_bps / self._full_ee[column] / self._full_w[column]
+        return np.where(rate_bps > 0, np.fmin(rate, 1), 0)
+
+    def useful_rate(self, user: Indices, rbs: Indices) -> Floats:
+        """`rate`, with −∞ for each (RB, level) pair that no bundle holds."""
+        rate, load = self.rate(user, rbs), self.load[:, user, None]
+        useful = (rate >= self.least_slope[user, None] * load) & (load <= 1)
+        return np.where(useful & (self.instance.gain[user[:, None], rbs] > 0), rate, -np.inf)
+
+    def needed_rate(self, user: Indices | int, load: Floats | float) -> Floats:
+        """The least rate of a bundle with this load."""
+        return np.maximum(self._a[user] + self._b[user] * load, self._f[user])
+
+    def best_load(self, user: Indices, slope: Floats) -> Floats:
+        """The load at which `needed_rate` − slope·load is least."""
+        return np.where(slope > self._b[user], 1.0, self._corner[user])
+
+    def needed_net(self, user: Indices, slope: Floats) -> Floats:
+        """What rate − slope·load is at least, in every bundle. The slope is 0 or more."""
+        load = self.best_load(user, slope)
+        return self.needed_rate(user, load) - slope * load - ROUNDING * (1 + slope)

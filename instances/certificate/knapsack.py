@@ -1,113 +1,131 @@
-"""The price of one user's cheapest bundle, bracketed by dynamic programming over its RBs.
+"""Ever closer brackets around the price of each user's cheapest bundle, with any RBs and levels.
 
-A bundle takes each RB at one level at most, has a surplus of at least 1 and a load (its share of
-the power budget) of at most 1. A partial bundle is a column (price, load, surplus).
+Each count of RBs is a knapsack of its own, with its own lower bound. A round searches the counts
+with the lowest bounds, and searches more widely each time that it comes back to one.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..inputs.values import Floats
-from .work import STEP, Work
+from .beam import MULTIPLES, search
+from .demand import Demand, Indices
+from .lagrangian import TIE, Knapsacks, multipliers, reduced_prices
+from .tree import Choices
+from .work import OutOfWork, Work
 
-# Loads this close are one load, summed in different orders. Each RB can thereby add this much to
-# the load of the partial bundle that is kept, so the budget is widened by as much for each RB.
-LOAD_MARGIN = 1e-13
-# Any toll ≥ 0 gives a bound. A wide beam repays a finer search for the best, and more beside it.
-_TOLL_SPANS = (1 / 2, 1 / 8, 1 / 32, 1 / 128, 1 / 512, 1 / 2048, 1 / 8192)
-_TOLL_RATIOS = (0, 1, 0.7, 1.3, 0.9, 1.1, 0.97, 1.03, 0.99, 1.01)
-_NARROW = 100
-_COUNT_MARGIN = 1e-6  # of an RB: more than rounding adds to a count
+_WIDTHS = (8, 128, 2_048, 32_768, 262_144)
+_CHUNK = 2_000_000  # about the most entries of an array, where the work can be split
 
 
-def price_range(
-    surplus: Floats, load: Floats, prices: Floats, known: float, width: int, work: Work
-) -> tuple[float, float]:
-    """(low, high) around the least price, equal if `width` partial bundles were enough.
+class KnapsackPricing:
+    """Brackets the cheapest bundles of one instance and target, at one leaf after another."""
 
-    `surplus` is (RBs, levels), from the best gain to the worst. `known` is the price of some
-    bundle, or infinite.
-    """
-    work.spend(20 * STEP + len(prices) * (len(prices) + 2_000) // 50 + 4 * surplus.size)
-    worth_trying = _worth_trying(prices, load.min(), known)
-    surplus, prices = surplus[worth_trying], prices[worth_trying]
-    effort = 4 if width < _NARROW else None
-    toll = _best_toll(surplus, load, prices, _TOLL_SPANS[:effort])
-    rests = [_Rest(surplus, load, prices, ratio * toll) for ratio in _TOLL_RATIOS[:effort]]
+    def __init__(self, demand: Demand, work: Work) -> None:
+        self._demand, self._work = demand, work
+        work.sweep(demand.instance.gain.size, 10)
+        self._order = np.argsort(-demand.instance.gain, kind="stable")  # (M, J), best RB first
+        self._counts = np.arange(1, max(1, demand.most_rbs.max()) + 1)
 
-    def payable(bound: Floats) -> Floats:
-        """Where all RBs have one price, a bundle costs a whole multiple of it."""
-        if not 0 < prices.min() == prices.max():
-            return bound
-        return np.ceil(bound / prices[0] - _COUNT_MARGIN) * prices[0]
+    def brackets(self, choices: Choices) -> Iterator[tuple[Floats, Floats]]:
+        """(rows,) a lower bound on the cheapest bundle's price, and the price of some bundle.
 
-    partial = np.zeros((3, 1))
-    high, unexplored = known, np.inf
-    for rb, price in enumerate(prices):
-        work.spend(partial.shape[1] * (1 + len(load)))
-        level, parent = np.nonzero((surplus[rb, :, None] > 0) & (load[:, None] + partial[1] <= 1))
-        paid, used, gained = partial[:, parent]
-        taking = [paid + price, used + load[level], gained + surplus[rb, level]]
-        partial = np.hstack([partial, taking])  # each leaves the RB, or takes it at some level
-        high = partial[0, partial[2] >= 1].min(initial=high)
+        Between rounds, the caller may lower `choices.goal`: no bound needs to rise above it.
+        """
+        counts, user = self._counts, choices.user
+        self._work.sweep(choices.prices.size, 6)
+        prices = np.take_along_axis(choices.prices, self._order[user], axis=1)
+        low = np.sort(prices)[:, : len(counts)].cumsum(axis=1) * (1 + TIE)  # [row, count − 1]
+        most = np.minimum(choices.most, self._demand.most_rbs[user])
+        low[(counts < choices.fewest[:, None]) | (counts > most[:, None])] = np.inf
+        low[self._too_few(user)] = np.inf
+        high, visits = np.full(len(user), np.inf), np.zeros(low.shape, dtype=np.intp)
 
-        bound = np.max([rest.bound(partial, rb + 1) for rest in rests], axis=0)
-        keep = np.flatnonzero(payable(bound) < high)
-        if len(keep) == 0:
-            break
-        paid, used, gained = partial
-        keep = keep[_unbeaten(np.rint(used[keep] / LOAD_MARGIN), paid[keep], gained[keep])]
-        keep = keep[_unbeaten(paid[keep], used[keep], gained[keep])]
-        if len(keep) > width:
-            keep = keep[np.argsort(bound[keep], kind="stable")]
-            keep, unexplored = keep[:width], min(unexplored, payable(bound[keep[width]]))
-        partial = partial[:, keep]
-    return float(min(high, unexplored)), float(high)
+        for turn in range(1, 1_000):
+            yield low.min(axis=1), high
+            self._work.sweep(low.size, 10)
+            rank = low.argsort(kind="stable").argsort()
+            is_open = (low < np.minimum(high, choices.goal)[:, None]) & (rank < turn**2)
+            for width, row, count in self._chunks(is_open, visits):
+                goal = np.minimum(high, choices.goal)[row]
+                bounds, found = self._refine(user[row], prices[row], count, goal, width)
+                np.fmax.at(low, row, bounds)
+                np.minimum.at(high, row, found)
+            visits += is_open
+
+    def _too_few(self, user: Indices) -> NDArray[np.bool_]:
+        """[row, count − 1] whether even that many of the user's best RBs fall short."""
+        demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
+        self._work.sweep(len(users) * len(self._counts) * len(demand.load), 10)
+        rate = demand.useful_rate(users, self._order[users, : len(self._counts)])
+        short = np.zeros(rate.shape[1:], dtype=bool)
+        for extra in (0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.5):
+            slope = demand.least_slope[users] + extra
+            net = (rate - (slope * demand.load[:, users])[:, :, None]).max(axis=0)
+            short |= net.cumsum(axis=1) < demand.needed_net(users, slope)[:, None]
+        return short[row]
+
+    def _chunks(
+        self, is_open: NDArray[np.bool_], visits: Indices
+    ) -> Iterator[tuple[int, Indices, Indices]]:
+        """(width, rows, counts) of knapsacks that are alike, and few enough to fit in memory."""
+        levels, rbs = len(self._demand.load), self._demand.instance.rbs
+        for visit in np.unique(visits[is_open]):
+            if visit == len(_WIDTHS) or _WIDTHS[visit] * levels > 3 * _CHUNK:
+                raise OutOfWork
+            column, row = np.nonzero((is_open & (visits == visit)).T)
+            tables = len(MULTIPLES) * (column + 2) * np.minimum(rbs, 4 * column + 16)
+            entries = levels * (rbs + _WIDTHS[visit]) + tables
+            ends = np.flatnonzero(np.diff(entries.cumsum() // _CHUNK)) + 1
+            for part in np.split(np.arange(len(row)), ends):
+                yield _WIDTHS[visit], row[part], column[part] + 1
+
+    def _refine(
+        self, user: Indices, prices: Floats, count: Indices, goal: Floats, width: int
+    ) -> tuple[Floats, Floats]:
+        """Search T knapsacks: (T, counts) bounds for all counts, and (T,) the prices found."""
+        demand, work, rows = self._demand, self._work, np.arange(len(user))
+        work.sweep(prices.size * len(demand.load), 6)
+        whole = Knapsacks(user, count, prices, demand.useful_rate(user, self._order[user]))
+        work.sweep(prices.size, count.max())
+        is_offered = _worth_trying(prices, count) & (whole.rate.max(axis=0) > -np.inf)
+        offer = _only(whole, is_offered, rows)
+        work.sweep(offer.rate.size, 100)
+        slope, weight = multipliers(demand, offer)
+
+        needed, reduced = reduced_prices(demand, whole, slope, weight)
+        least = np.sort(reduced)[:, : len(self._counts)]
+        low = (needed[:, None] + least.cumsum(axis=1)) * (1 + TIE)
+        found = np.full(len(user), np.inf)
+        if len(rows := rows[~(low[rows, count - 1] >= goal)]):
+            # An RB takes the place of the dearest of the k, which raises the bound by this much.
+            column = count[rows] - 1
+            rise = reduced[rows] - least[rows, column, None]
+            is_offered[rows] &= ~(low[rows, column, None] + rise >= goal[rows, None])
+            offer, pair = _only(whole, is_offered, rows), (slope[rows], weight[rows])
+            bound, found[rows] = search(demand, offer, pair, goal[rows], width, work)
+            low[rows, column] = np.fmax(low[rows, column], bound)
+        return low, found
 
 
-class _Rest:
-    """Bounds a bundle's price by buying what it lacks in fractions of RBs, the best buys first.
-
-    The budget enters through a toll on load: Σ (surplus − toll·load) ≥ 1 − toll for any bundle.
-    """
-
-    def __init__(self, surplus: Floats, load: Floats, prices: Floats, toll: float) -> None:
-        net = (surplus - toll * load).max(axis=1)
-        rbs = np.flatnonzero(net > 0)
-        self.rbs = rbs[np.argsort(prices[rbs] / net[rbs])]
-        self.offers = np.array([net[self.rbs], prices[self.rbs]])
-        self.toll = toll
-
-    def bound(self, partial: Floats, first_rb: int) -> Floats:
-        offers = self.offers[:, self.rbs >= first_rb]
-        totals = np.zeros((2, 1 + offers.shape[1]))
-        totals[:, 1:] = offers.cumsum(axis=1)
-        lacking = 1 - partial[2] - self.toll * (1 - partial[1])
-        return partial[0] + np.interp(lacking, totals[0], totals[1], right=np.inf)
-
-
-def _best_toll(surplus: Floats, load: Floats, prices: Floats, spans: tuple[float, ...]) -> float:
-    """About the toll that gives the empty bundle its highest bound."""
-    toll, empty = 0.5, np.zeros((3, 1))
-    for span in spans:
-        tolls = (toll + span * np.linspace(-1, 1, 9)).clip(0, 1)
-        toll = max(tolls, key=lambda each: _Rest(surplus, load, prices, each).bound(empty, 0)[0])
-    return toll
-
-
-def _worth_trying(prices: Floats, least_load: float, known: float) -> NDArray[np.bool_]:
-    """Some cheapest bundle takes an RB only with every better one that costs no more."""
-    worth = np.zeros(len(prices), dtype=bool)
-    for rb, price in enumerate(prices):
-        together = prices[: rb + 1][prices[: rb + 1] <= price]
-        worth[rb] = len(together) * least_load <= 1 and together.sum() < known
+def _worth_trying(prices: Floats, count: Indices) -> NDArray[np.bool_]:
+    """An RB is of no use to a bundle of k if k better RBs cost no more."""
+    worth = np.zeros(prices.shape, dtype=bool)
+    before = np.zeros(prices.shape)  # the k-th least price among the better RBs
+    for k in range(1, count.max() + 1):
+        before[:, 1:] = np.minimum.accumulate(np.maximum(before, prices)[:, :-1], axis=1)
+        before[:, 0] = np.inf
+        worth[count == k] = prices[count == k] < before[count == k]
     return worth
 
 
-def _unbeaten(group: Floats, cost: Floats, surplus: Floats) -> NDArray[np.intp]:
-    """The entries that no other of their group matches in surplus at no more cost."""
-    order = np.lexsort((-surplus, cost, group))
-    rank = np.empty(len(order), dtype=np.int64)  # of the surplus; a tie goes to the earlier entry
-    rank[np.argsort(-surplus[order], kind="stable")] = np.arange(len(order), 0, -1)
-    rank[1:] += len(order) * np.cumsum(group[order[1:]] != group[order[:-1]])
-    return order[rank == np.maximum.accumulate(rank)]
+def _only(sacks: Knapsacks, is_offered: NDArray[np.bool_], rows: Indices) -> Knapsacks:
+    """Some of the knapsacks, with the RBs on offer moved to the front and the rest cut off."""
+    is_offered, count = is_offered[rows], sacks.count[rows]
+    rbs = np.argsort(~is_offered, kind="stable")[
+        :, : max(is_offered.sum(axis=1).max(), count.max())
+    ]
+    prices = np.take_along_axis(np.where(is_offered, sacks.prices[rows], np.inf), rbs, axis=1)
+    return Knapsacks(sacks.user[rows], count, prices, sacks.rate[:, rows[:, None], rbs])

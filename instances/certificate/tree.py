@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..inputs.values import Floats, number, vector, whole
 from ..instance import Instance
 from .work import Work
 
-_BRANCH_KEYS = ("user", "rb", "reserved", "forbidden")
+# The two kinds of branch: what each one names beside its user, and its two sides.
+_SIDES = {"rb": ("reserved", "forbidden"), "count": ("at_most", "more")}
 _SHOWN_DEPTH = 6
 
 
@@ -20,29 +22,51 @@ class Turn(NamedTuple):
     """One side of a branch, and the turn that led to that branch."""
 
     user: int
-    rb: int
+    number: int  # the branch's RB or count
     side: str
     before: "Turn | None"
 
 
 @dataclass(frozen=True)
 class Leaf:
-    """RB prices, for the allocations that agree with every turn on the way here."""
+    """RB prices, for the bundles that agree with every turn on the way here."""
 
     prices: Floats  # (J,)
     turn: Turn | None
 
-    def allowed(self, instance: Instance, work: Work) -> NDArray[np.bool_]:
-        """(M, J) who may use which RB. To reserve an RB is to forbid it to everyone else."""
-        work.spend(instance.gain.size)
-        allowed = np.ones(instance.gain.shape, dtype=bool)
-        turn = self.turn
+
+class Choices(NamedTuple):
+    """What users may choose from at some leaves. There is one row for each leaf and user."""
+
+    user: NDArray[np.intp]  # (rows,)
+    prices: Floats  # (rows, J), infinite for an RB that the user may not take
+    fewest: NDArray[np.intp]  # (rows,) the least and the largest count of RBs in a bundle
+    most: NDArray[np.intp]
+    goal: Floats  # (rows,) a price beyond which the cheapest bundle's is of no interest
+
+
+def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Work) -> Choices:
+    """Follow the path to each leaf. `prices` is (leaves, J)."""
+    shape = (len(leaves), instance.users)
+    work.sweep(len(leaves) * instance.gain.size)
+    offered = np.repeat(prices[:, None], instance.users, axis=1)
+    fewest, most = np.full(shape, 1), np.full(shape, instance.rbs)
+    for k, leaf in enumerate(leaves):
+        turn = leaf.turn
         while turn is not None:
-            work.spend(instance.users)
-            is_user = np.arange(instance.users) == turn.user
-            allowed[:, turn.rb] &= is_user if turn.side == "reserved" else ~is_user
-            turn = turn.before
-        return allowed
+            work.spend(instance.users // 20)
+            user, number, side, turn = turn
+            if side == "reserved":  # which forbids the RB to everyone else
+                offered[k, np.arange(instance.users) != user, number] = np.inf
+            elif side == "forbidden":
+                offered[k, user, number] = np.inf
+            elif side == "at_most":
+                most[k, user] = min(most[k, user], number)
+            else:
+                fewest[k, user] = max(fewest[k, user], number + 1)
+    users = np.tile(np.arange(instance.users), len(leaves))
+    goal = np.full(len(users), np.inf)
+    return Choices(users, offered.reshape(len(users), -1), fewest.ravel(), most.ravel(), goal)
 
 
 def place(turn: Turn | None) -> str:
@@ -76,9 +100,9 @@ def read_leaves(instance: Instance, certificate: Mapping[str, Any], work: Work) 
             if "prices" in _as_object(node):
                 yield Leaf(_prices(instance, node), turn)
             else:
-                user, rb = _branch(instance, node)
-                for side in ("forbidden", "reserved"):
-                    pending.append((node[side], Turn(user, rb, side, turn)))
+                user, index, sides = _branch(instance, node)
+                for side in reversed(sides):
+                    pending.append((node[side], Turn(user, index, side, turn)))
 
 
 def _as_object(node: Any) -> Mapping[str, Any]:
@@ -97,16 +121,22 @@ def _prices(instance: Instance, node: Mapping[str, Any]) -> Floats:
     return prices
 
 
-def _branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, int]:
+def _branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, int, tuple[str, str]]:
+    """A branch's user, its RB or count, and its two sides."""
     if not node:
         raise InputError("has neither prices nor a branch")
+    kind = "count" if any(key in node for key in ("count", *_SIDES["count"])) else "rb"
+    keys = ("user", kind, *_SIDES[kind])
     for key in node:
-        if key not in _BRANCH_KEYS:
-            raise unknown("key", key, ("prices", *_BRANCH_KEYS))
-    for key in _BRANCH_KEYS:
+        if key not in keys:
+            if key in ("rb", *_SIDES["rb"]):
+                raise InputError(f"a branch on a count cannot also have the key {key!r}")
+            raise unknown("key", key, ("prices", "user", *_SIDES, *chain(*_SIDES.values())))
+    for key in keys:
         if key not in node:
             raise InputError(f"the key {key!r} of a branch is missing")
-    for key, count in (("user", instance.users), ("rb", instance.rbs)):
-        if whole(key, node[key]) >= count:
-            raise InputError(f"{key} is {brief(node[key])}, but they run from 0 to {count - 1}")
-    return int(node["user"]), int(node["rb"])
+    last = {"user": instance.users - 1, "rb": instance.rbs - 1, "count": instance.rbs}
+    for key in ("user", kind):
+        if whole(key, node[key]) > last[key]:
+            raise InputError(f"{key} is {brief(node[key])}, but they run from 0 to {last[key]}")
+    return int(node["user"]), int(node[kind]), _SIDES[kind]

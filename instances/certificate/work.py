@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
-# A unit is about the cost of one partial bundle. The limit is about half a minute.
-WORK_LIMIT = 150_000_000
+# A unit is about the cost of one partial bundle, and a second is about ten million of them.
+BASE_WORK = 300_000_000
+WORK_PER_LEAF = 1_000_000
+MAX_WORK = 2_000_000_000
 STEP = 1_000  # what a round of NumPy calls costs, however short its arrays
+MAX_ARRAY = 30_000_000  # entries, so that the verifier stays within about 1 GB
 
 
 class OutOfWork(Exception):
-    """The work limit was reached before the certificate was accepted or rejected."""
+    """A limit was reached before the certificate was accepted or rejected."""
 
 
 @dataclass
@@ -18,7 +21,13 @@ class Work:
     left: int
 
     def spend(self, units: int) -> None:
-        """Pay for one step on arrays of about this length, before taking it."""
+        """Pay for one step, before taking it."""
         self.left -= STEP + units
         if self.left < 0:
             raise OutOfWork
+
+    def sweep(self, entries: int, passes: int = 1) -> None:
+        """Pay for some passes of plain arithmetic over an array with this many entries."""
+        if entries > MAX_ARRAY:
+            raise OutOfWork
+        self.spend(passes * (entries + STEP) // 20)

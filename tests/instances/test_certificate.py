@@ -5,11 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bundles import cheapest_by_enumeration, goods
-from fairjoule.instances.certificate import verify_certificate
-from fairjoule.instances.certificate.knapsack import price_range
+from bundles import RADIO, bundle_table, cheapest_by_enumeration, goods, with_rules
+from fairjoule.instances import Instance, verify_certificate
+from fairjoule.instances.certificate import knapsack
+from fairjoule.instances.certificate.demand import Demand
+from fairjoule.instances.certificate.knapsack import KnapsackPricing
+from fairjoule.instances.certificate.runs import RunPricing
+from fairjoule.instances.certificate.tree import Choices
 from fairjoule.instances.certificate.work import Work
-from support import brute_force, known, tiny_instances
+from support import FAMILY_OPTIMUM, brute_force, family, known, tiny_instances
 
 # Both users need RB 0 to pass 5 bit/J, which is the optimum.
 RIVALS = goods([[10, 2, 3], [10, 3, 2]])
@@ -120,7 +124,7 @@ def test_a_malformed_certificate_is_rejected_with_its_cause(certificate, cause):
     assert cause in verdict.reason
 
 
-KEYS = st.sampled_from(["target", "prices", "user", "rb", "reserved", "forbidden", ""])
+KEYS = st.sampled_from(["target", "prices", "user", "rb", "reserved", "forbidden", "count", "more"])
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=2),
     lambda inner: st.lists(inner, max_size=6) | st.dictionaries(KEYS, inner),
@@ -145,8 +149,12 @@ def test_a_tree_deeper_than_pythons_stack_is_undecided_past_the_work_limit():
     assert (verdict.outcome, verdict.target) == ("undecided", 5.01)
 
 
+RULE_SETS = [(), ("min-rate",), ("contiguous",), ("min-rate", "contiguous")]
+ANY_RULES = st.sampled_from(RULE_SETS).flatmap(lambda rules: tiny_instances(rules=rules))
+
+
 @settings(max_examples=150)
-@given(tiny_instances(), st.sampled_from([0, 0.6, 0.999, 1.001, 1.3]), st.data())
+@given(ANY_RULES, st.sampled_from([0, 0.6, 0.999, 1.001, 1.3]), st.data())
 def test_the_verdict_is_the_inequality_by_enumeration(instance, share, data):
     prices = data.draw(st.lists(st.integers(0, 4), min_size=instance.rbs, max_size=instance.rbs))
     optimum = brute_force(instance)
@@ -159,20 +167,150 @@ def test_the_verdict_is_the_inequality_by_enumeration(instance, share, data):
     assert expected == "rejected" or optimum <= target
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_any_beam_brackets_the_cheapest_bundle_and_a_wide_one_finds_it(seed):
+def random_user(rng):
+    """One user on up to 7 RBs, often with ties, dead RBs, a floor or contiguous RBs."""
+    rbs, levels = rng.integers(1, 8), rng.integers(1, 4)
+    fading = rng.exponential(size=rbs) if rng.random() < 0.7 else rng.choice([0, 1, 1, 3], rbs)
+    uneven = rng.uniform(0.004, 0.12, levels)
+    instance = Instance(
+        [fading * rng.choice([1e-300, 1e-15, 1e-14, 1e-13, 1e-11])],
+        power_levels_w=uneven if rng.random() < 0.5 else 0.02 * np.arange(1, levels + 1),
+        max_power_w=rng.choice([0.1, 0.2, 0.3]),
+        circuit_power_w=rng.choice([0.02, 0.316, 1]),
+        **RADIO,
+    )
+    most_bps = bundle_table(instance, 0, 0)[1].max(initial=0)
+    floor_bps = rng.choice([0, most_bps * rng.uniform(0.3, 1.02)])
+    return with_rules(instance, min_rate_bps=floor_bps, contiguous=rng.random() < 0.25)
+
+
+def check_one_price(seed):
+    """Pin a user's cheapest bundle from both sides, under a random path and random prices."""
     rng = np.random.default_rng(seed)
-    load = rng.uniform(0.05, 0.4, 3) if seed % 2 else np.array([0.1, 0.2, 0.3])
-    surplus = 0.3 * np.log1p(np.sort(rng.exponential(8, 7))[::-1, None] * load)
-    prices = rng.integers(0, 5, 7) if seed % 3 else rng.random(7)
-    choices = np.indices([4] * 7).reshape(7, -1).T  # 0 leaves an RB
-    gained = np.pad(surplus, [(0, 0), (1, 0)])[range(7), choices].sum(axis=1)
-    is_bundle = (gained >= 1) & (np.r_[0, load][choices].sum(axis=1) <= 1.001)
-    least = np.min((choices > 0) @ prices * 1.0, where=is_bundle, initial=np.inf)
+    alone = random_user(rng)
+    rbs, best = alone.rbs, bundle_table(alone, 0, 0)[0].max(initial=0)
+    target = best * rng.choice([0, rng.uniform(0.3, 1), rng.uniform(0.9, 1), 1 - 1e-7, 1 + 1e-7])
+    prices = [rng.integers(0, 4, rbs), rng.integers(2**29, 2**30, rbs), np.ones(rbs)][seed % 3]
+    fewest, most = np.sort(rng.integers(1, rbs + 1, 2)) if rng.random() < 0.6 else (1, rbs)
+    barred = rng.integers(rbs + 1)
+    held = bundle_table(alone, 0, target)[2]
+    count = held.sum(axis=1)
+    held = held[(fewest <= count) & (count <= most) & ~held[:, barred : barred + 1].any(axis=1)]
+    least = (held @ prices.astype(float)).min(initial=np.inf)
 
-    def bracket(width):
-        return price_range(surplus, load / 1.001, prices * 1.0, np.inf, width, Work(10**9))
+    demand = Demand(alone, target)
+    pricing = (RunPricing if alone.contiguous else KnapsackPricing)(demand, Work(10**9))
+    offered = np.where(np.arange(rbs) == barred, np.inf, prices / 2**30)[None]
+    choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
+    for low, high in pricing.brackets(choices):
+        assert low[0] * 2**30 * (1 - 1e-10) <= least <= high[0] * 2**30
+        if low[0] >= high[0]:
+            return
+    raise AssertionError("the bracket never closed")
 
-    assert bracket(10_000) == pytest.approx((least, least))
-    low, high = bracket(2)
-    assert low - 1e-12 <= least <= high + 1e-12
+
+@pytest.mark.parametrize("block", range(4))
+def test_every_bracket_holds_the_cheapest_bundle_and_the_last_one_is_its_price(block, monkeypatch):
+    if block % 2:  # so narrow that most searches are cut short
+        monkeypatch.setattr(knapsack, "_WIDTHS", (1, 2, 4, 10_000))
+    with np.errstate(all="ignore"):
+        for seed in range(100 * block, 100 * block + 100):
+            check_one_price(seed)
+
+
+# To reach 4.6 bit/J, both users need RB 0. The optimum gives user 0 the other three.
+COUNTED = goods([[3, 1.5, 1.5, 1.5], [5, 1, 1, 1]])
+COUNTED_PROOF = {
+    "target": 4.6,
+    "user": 0,
+    "count": 3,
+    "at_most": {"prices": [1, 0, 0, 0]},
+    "more": {"prices": [1, 1, 1, 1]},
+}
+
+
+def test_a_branch_on_a_count_limits_the_users_bundles_on_both_sides():
+    assert brute_force(COUNTED) == pytest.approx(4.5)
+    assert outcome(COUNTED, COUNTED_PROOF) == "proven"
+    assert outcome(COUNTED, {"target": 4.6, "prices": [1, 1, 1, 1]}) == "rejected"
+    assert "more" in verify_certificate(COUNTED, {**COUNTED_PROOF, "count": 2}).reason
+    assert outcome(COUNTED, {**COUNTED_PROOF, "user": 1, "count": 1}) == "proven"
+    assert outcome(COUNTED, {**COUNTED_PROOF, "user": 1, "count": 0}) == "rejected"
+
+
+@pytest.mark.parametrize("side", ["at_most", "more"])
+def test_a_branch_on_a_count_needs_both_sides(side):
+    without = {key: value for key, value in COUNTED_PROOF.items() if key != side}
+    for broken in (without, {**without, side: None}, {**without, side: {"prices": [0] * 4}}):
+        verdict = verify_certificate(COUNTED, broken)
+        assert verdict.outcome == "rejected"
+        assert side in verdict.reason
+
+
+@pytest.mark.parametrize("count", range(5))
+@pytest.mark.parametrize("target", [0, 3, 4.5 * (1 - 1e-7)])
+def test_no_branch_on_a_count_proves_a_target_below_the_optimum(count, target):
+    assert outcome(COUNTED, {**COUNTED_PROOF, "count": count, "target": target}) == "rejected"
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"count": -1}, "count must be a whole number"),
+        ({"count": True}, "count must be a whole number"),
+        ({"count": 10**30}, "from 0 to 4"),
+        ({"rb": 0}, "cannot also have the key 'rb'"),
+        ({"atmost": {}}, "did you mean 'at_most'"),
+    ],
+)
+def test_a_malformed_branch_on_a_count_is_rejected_with_its_cause(change, cause):
+    assert cause in verify_certificate(COUNTED, {**COUNTED_PROOF, **change}).reason
+
+
+@pytest.mark.parametrize(
+    ("values", "rules", "proof"),
+    [
+        # Each can pass its floor, but only with two of the three RBs.
+        ([[2, 2, 2], [2, 2, 2]], {"min_rate_bps": 3}, {"target": 0, "prices": [1, 1, 1]}),
+        ([[2, 2, 2], [2, 2, 2]], {"min_rate_bps": [0, 5]}, {"target": 0, "prices": [1, 1, 1]}),
+        # User 0's run must cross the RB that user 1 needs, although it has no signal there.
+        ([[2, 0, 2], [0, 4, 0]], {"contiguous": True}, {"target": 2.1, "prices": [0, 1, 0]}),
+        (
+            [[2, 0, 2], [0, 4, 0]],
+            {"contiguous": True, "min_rate_bps": 3},
+            {"target": 0, "prices": [0, 1, 0]},
+        ),
+    ],
+)
+def test_a_proof_under_rules_is_rejected_without_any_one_of_them(values, rules, proof):
+    instance = with_rules(goods(values), **rules)
+    assert brute_force(instance) <= proof["target"]
+    assert outcome(instance, proof) == "proven"
+    for key in rules:
+        freer = with_rules(goods(values), **{k: v for k, v in rules.items() if k != key})
+        assert brute_force(freer) > proof["target"]
+        assert outcome(freer, proof) == "rejected"
+
+
+@pytest.mark.parametrize("name", [n for n in FAMILY_OPTIMUM if n.startswith("floor-needs")])
+def test_a_pair_that_costs_ee_counts_where_the_floor_needs_it(name):
+    instance = family(name)
+    free = {"prices": [0] * instance.rbs}
+    assert outcome(instance, {"target": FAMILY_OPTIMUM[name] * 0.9999, **free}) == "rejected"
+
+
+@pytest.mark.parametrize("contiguous", [False, True])
+@pytest.mark.parametrize(("excess", "expected"), [(0.9e-9, "rejected"), (1.1e-9, "proven")])
+def test_a_floor_has_the_checkers_tolerance(contiguous, excess, expected):
+    instance = with_rules(goods([[2, 3]]), min_rate_bps=5 * (1 + excess), contiguous=contiguous)
+    assert outcome(instance, {"target": 0, "prices": [0, 0]}) == expected
+
+
+@pytest.mark.parametrize("contiguous", [False, True])
+@pytest.mark.parametrize("floor_bps", [0, 5e-324, 1e-300, 1])
+@pytest.mark.parametrize("target", [0, 5e-324, 1e-300, 1.7e308])
+def test_extreme_targets_and_floors_are_judged_rightly(contiguous, floor_bps, target):
+    instance = with_rules(goods([[2, 3]]), min_rate_bps=floor_bps, contiguous=contiguous)
+    proof = {"target": target, "prices": [0, 0]}
+    assert outcome(instance, proof) == ("proven" if target > 5 else "rejected")
+    assert outcome(with_rules(instance, min_rate_bps=1.7e308), proof) == "proven"

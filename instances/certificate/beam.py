@@ -1,0 +1,130 @@
+"""The cheapest bundle of exactly k RBs, by dynamic programming, for many knapsacks at once.
+
+RBs are decided from best gain to worst. After each, every partial bundle is either ruled out by a
+bound, or matched by one that is kept: as many RBs, no more price or load, and no less rate. Two
+exchanges, which lose nothing, spare us from making most of the others:
+
+- an RB is taken only with every better one that costs no more;
+- a worse RB never has a higher level than a better one.
+"""
+
+import numpy as np
+
+from ..inputs.values import Floats
+from .demand import ROUNDING, Demand, Indices
+from .lagrangian import TIE, Knapsacks, reduced_prices
+from .work import Work
+
+# The bounds on partial bundles, as multiples of the (slope, weight) that suit the whole one.
+# A weight of 0 looks at the price alone, and a huge one at whether the demand can still be met.
+MULTIPLES = ((1, 1), (1, 1e12), (0.7, 1), (1.4, 1), (1, 0.5), (1, 2), (1, 0))
+
+
+def search(
+    demand: Demand,
+    sacks: Knapsacks,
+    multipliers: tuple[Floats, Floats],
+    goal: Floats,
+    width: int,
+    work: Work,
+) -> tuple[Floats, Floats]:
+    """(T,) a lower bound on each knapsack's price, and the price of the best bundle found.
+
+    Bundles that cost `goal` or more are passed over. At most `width` partial bundles of a knapsack
+    are kept; if that is enough, the bound is the least of `goal` and the true price.
+    """
+    bounds = _Bounds(demand, sacks, *multipliers, work)
+    loads = demand.load[:, sacks.user]
+    lightest, least_slope = loads.min(axis=0), demand.least_slope[sacks.user]
+    low, found = goal.copy(), np.full(len(goal), np.inf)
+
+    # One column for each partial bundle: its knapsack and the RBs still to take; its price, load
+    # and rate, the load of its last level, and the least price of an RB that it left.
+    labels = np.array([np.arange(len(goal)), sacks.count])
+    state = np.repeat([[0.0], [0.0], [0.0], [np.inf], [np.inf]], len(goal), axis=1)
+    for rb in range(sacks.prices.shape[1]):
+        (sack, left), (paid, load, rate, last, skipped) = labels, state
+        work.spend(2_000 + len(sack) * (2 + len(loads) // 2))
+        price = sacks.prices[sack, rb]
+        taker = np.flatnonzero(price < skipped)
+        room = np.minimum(last, 1 - load - (left - 1) * lightest[sack] + ROUNDING)
+        level, which = np.nonzero(loads[:, sack[taker]] <= room[taker])
+        parent = taker[which]
+        own = sack[parent]
+        added = loads[level, own]
+        taking = [
+            paid[parent] + price[parent],
+            load[parent] + added,
+            rate[parent] + sacks.rate[level, own, rb],
+            added,
+            skipped[parent],
+        ]
+        np.minimum(skipped, price, out=skipped)
+        labels = np.hstack([labels, [own, left[parent] - 1]])
+        state = np.hstack([state, taking])
+
+        (sack, left), (paid, load, rate, _, _) = labels, state
+        full = np.flatnonzero(left == 0)
+        full = full[rate[full] >= demand.needed_rate(sacks.user[sack[full]], load[full])]
+        np.minimum.at(found, sack[full], paid[full])
+
+        keep = np.flatnonzero((left > 0) & (rate > -np.inf))
+        keep, bound = bounds.survivors(rb + 1, labels, state, keep, np.minimum(goal, found))
+        if len(keep) == 0:
+            break
+        work.spend(4 * len(keep))
+        (sack, left), (paid, load, rate) = labels[:, keep], state[:3, keep]
+        peers, worth = sack * (sacks.count.max() + 1) + left, rate - least_slope[sack] * load
+        best = _unbeaten(peers, np.rint(load / ROUNDING), paid, worth)
+        best = best[_unbeaten(peers[best], paid[best], load[best], worth[best])]
+        if np.bincount(sack[best]).max() > width:
+            best = best[np.lexsort((bound[best], sack[best]))]
+            is_cut = np.arange(len(best)) - np.searchsorted(sack[best], sack[best]) >= width
+            np.minimum.at(low, sack[best[is_cut]], bound[best[is_cut]])
+            best = best[~is_cut]
+        labels, state = labels[:, keep[best]], state[:, keep[best]]
+    return np.minimum(low, found), found
+
+
+class _Bounds:
+    """The bound of lagrangian.py for partial bundles, under several pairs of multipliers."""
+
+    def __init__(
+        self, demand: Demand, sacks: Knapsacks, slope: Floats, weight: Floats, work: Work
+    ) -> None:
+        self._multipliers = [(slope * s, weight * w) for s, w in MULTIPLES]
+        (count, rbs), self._stride = sacks.prices.shape, sacks.count.max() + 1
+        work.sweep(len(MULTIPLES) * count * (rbs + 1) * self._stride, 2)
+        parts = [reduced_prices(demand, sacks, *pair) for pair in self._multipliers]
+        needed, reduced = map(np.array, zip(*parts, strict=True))
+        # [j, pair, knapsack, k] w·needed_net, plus the k least reduced prices from RB j on
+        self._rest = np.full((rbs + 1, len(MULTIPLES), count, self._stride), np.inf)
+        self._rest[..., 0] = needed
+        for rb in reversed(range(rbs)):
+            later = self._rest[rb + 1]
+            taking = later[..., :-1] + reduced[:, :, rb, None]
+            np.minimum(later[..., 1:], taking, out=self._rest[rb, ..., 1:])
+
+    def survivors(
+        self, rb: int, labels: Indices, state: Floats, keep: Indices, goal: Floats
+    ) -> tuple[Indices, Floats]:
+        """Those of `keep` that RBs from `rb` on might complete below `goal`, and their bounds."""
+        bound = np.zeros(len(keep))
+        for rest, (slope, weight) in zip(self._rest[rb], self._multipliers, strict=True):
+            sack, left = labels.take(keep, axis=1)
+            paid, load, rate = state[:3].take(keep, axis=1)
+            net = rate - slope[sack] * load
+            here = paid - weight[sack] * net + rest.take(sack * self._stride + left)
+            bound = np.fmax(bound, here * (1 + TIE))
+            is_open = bound < goal[sack]
+            keep, bound = keep[is_open], bound[is_open]
+        return keep, bound
+
+
+def _unbeaten(peers: Indices, same: Floats, cost: Floats, worth: Floats) -> Indices:
+    """The entries that none with equal `peers` and `same` matches in worth at no more cost."""
+    order = np.lexsort((-worth, cost, same, peers))
+    rank = np.empty(len(order), dtype=np.int64)  # of the worth; a tie goes to the earlier entry
+    rank[np.argsort(-worth[order], kind="stable")] = np.arange(len(order), 0, -1)
+    rank[1:] += len(order) * np.cumsum((np.diff(peers[order]) != 0) | (np.diff(same[order]) != 0))
+    return order[rank == np.maximum.accumulate(rank)]
