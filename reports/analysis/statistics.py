@@ -51,8 +51,10 @@ def bootstrap(
         for terms in (np.where(np.isnan(table), 0, table), ~np.isnan(table))
     )
     weights = _weights(groups)
+    # Where every draw has as many rows, so has every resample, which saves half the time.
+    sizes = groups * counts[0] if (counts == counts[0]).all() else weights @ counts
     with np.errstate(all="ignore"):
-        results = statistic(weights @ sums / (weights @ counts))
+        results = statistic(weights @ sums / sizes)
     value, resampled = float(results[0]), results[1:][np.isfinite(results[1:])]
     if not math.isfinite(value):
         return Estimate(draws=len(names))

@@ -110,7 +110,7 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
     axes.plot(x[known], value[known], **look)
     if look["linestyle"] == "none" or known.sum() == 1:
         axes.vlines(x[known], low[known], high[known], color=colour, linewidth=0.6)
-    else:
+    elif (low[known] < high[known]).any():
         shade = {"color": colour, "alpha": 0.2 if is_optimum else 0.09, "linewidth": 0}
         axes.fill_between(x[known], low[known], high[known], **shade)
     if hollow.any():
@@ -144,3 +144,6 @@ def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
         for axes in grid[:, 0]:
             axes.set_ylabel("")
         figure.supylabel(chart.ys[0].label)
+    for line in (line for axes in grid.flat for line in (axes.xaxis, axes.yaxis)):
+        if not line.get_label_text():
+            line.set_label_coords(0.5, 0.5)  # or every drawing would measure the ticks to place it

@@ -22,8 +22,11 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlepad": 3,
+    "axes.titley": 1.0,  # finding a place for each title is slow
     "axes.labelpad": 2,
     "axes.linewidth": 0.5,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "figure.labelsize": 8,
     "figure.titlesize": 8,
     "figure.constrained_layout.w_pad": 0.025,
@@ -77,7 +80,8 @@ def exported(figure: Figure, suffix: str) -> bytes:
     """The figure as one of `FORMATS`."""
     file = io.BytesIO()
     figure.savefig(file, format=suffix, metadata=_UNDATED.get(suffix))
-    figure.set_layout_engine("none")  # the layout is slow, and serves the other formats too
+    with mpl.rc_context(_SETTINGS):
+        figure.set_layout_engine(None)  # the layout is slow, and serves the other formats too
     return file.getvalue()
 
 

@@ -31,7 +31,7 @@ _METHOD = (
 
 def differences_table(runs: pd.DataFrame) -> Table:
     """Every pair of formulations, on all their shared instances and then on each scenario."""
-    counted = runs.loc[runs.counted]
+    counted = runs.assign(drop_id=pd.factorize(runs.drop_id, sort=True)[0]).loc[runs.counted]
     names = list(counted.formulation.unique())
     pairs, method = list(combinations(names, 2)), _METHOD
     scenarios = counted.scenario.nunique()
@@ -60,7 +60,7 @@ def _difference(both: pd.DataFrame) -> tuple[float, ...]:
         known_mean(np.log(both.charged_seconds / both.charged_seconds_second), draws)
     )
     unfinished = (both.censored | both.censored_second).sum()
-    machines = len({*both.machine, *both.machine_second})
+    machines = len({*both.machine.unique(), *both.machine_second.unique()})
     counts = (len(both), unfinished, both.gap.isna().sum(), both.unproven.any(), machines)
     return (*counts, gap.value, gap.low, gap.high, time.value, time.low, time.high, draws.nunique())
 
