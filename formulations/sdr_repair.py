@@ -1,4 +1,4 @@
-"""The paper's samples, each read as the users' claims on RBs and made feasible."""
+"""The paper's samples, each read as the users' requests for RBs and made feasible."""
 
 import itertools
 from collections.abc import Callable
@@ -11,76 +11,70 @@ from ..instances import Instance, score
 from ..instances.allocation import Allocation
 from ..instances.inputs.values import Floats
 from .api import Answer, Context, formulation
-from .blocks.heuristics.fill import with_best_levels
+from .blocks.heuristics.fill import fill_greedily, merit, with_best_levels
 from .blocks.heuristics.matching import bottleneck_assignment, single_rb_efficiency
 from .blocks.phases import Phases
-from .blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
-from .blocks.relaxation.candidates import best_feasible, best_of
-from .blocks.relaxation.randomization import sample_batches
+from .blocks.relaxation.algorithm import Accuracy, Samples
+from .blocks.relaxation.candidates import Candidates, best_feasible, best_of
+from .sdr import variant
 
-Claims = NDArray[np.bool_]  # (M, J): the sample gives the user the RB, at any level
+Requests = NDArray[np.bool_]  # (M, J): the sample gives the user the RB, at any level
 Holdings = list[frozenset[int]]  # each user's RBs
-Worth = Callable[[int, frozenset[int]], float]  # a user's EE on a set of RBs
+Worth = Callable[[int, frozenset[int]], float]  # a user's `merit` on a set of RBs
 
 _REMEMBERED_SETS = 50_000
 
 
-@formulation("sdr-repair", requires=("cvxpy", "clarabel", "scipy"))
+@formulation("sdr-repair", requires=("cvxpy", "clarabel", "scipy"), supports="min-rate")
 def sdr_repair(
     instance: Instance, context: Context, *, samples: Samples = 1000, accuracy: Accuracy = 1e-4
 ) -> Answer:
     """The paper's samples with their conflicts resolved and their levels chosen anew."""
-    from .sdr.forms import DualForm
-
     fallback = bottleneck_assignment(instance)
     if fallback is None:  # some user starves in every allocation
         return Answer([], 0.0, stats=Phases().stats())
-    build = partial(DualForm, instance, context, "clarabel")
-    return relax_and_round(instance, context, build, samples, accuracy, _best_repaired, fallback)
+    if instance.rules:  # one RB each may miss the floors
+        fallback = fill_greedily(instance, fallback, context)
+    select = partial(best_repaired, context=context)
+    return variant(instance, context, samples, accuracy, select=select, fallback=fallback)
 
 
-def _best_repaired(
-    instance: Instance, context: Context, relaxed: Floats, samples: int
-) -> Allocation | None:
-    """The best of the repaired samples, and of those that were feasible as drawn."""
+def best_repaired(instance: Instance, batch: Candidates, context: Context) -> Allocation | None:
+    """The best of a batch's repaired samples, and of those that were feasible as drawn."""
 
     @lru_cache(_REMEMBERED_SETS)
     def worth(user: int, rbs: frozenset[int]) -> float:
-        return score(instance, with_best_levels(instance, user, sorted(rbs))).ee_per_user[user]
+        grants = with_best_levels(instance, user, sorted(rbs))
+        return score(instance, grants).ee_per_user[user] or merit(instance, user, grants)
 
     def allocation(holdings: Holdings) -> Allocation:
         grants = (with_best_levels(instance, m, sorted(rbs)) for m, rbs in enumerate(holdings))
         return list(itertools.chain(*grants))
 
     alone, _ = single_rb_efficiency(instance)
-    best = None
-    for batch in sample_batches(instance, context, relaxed, samples):
-        distinct = np.unique(batch.any(axis=3), axis=0)
-        in_time = itertools.takewhile(lambda _: context.time_left() > 0, distinct)
-        repaired = (_repair(claims, alone, worth) for claims in in_time)
-        winner = max(
-            repaired, key=lambda held: sorted(map(worth, itertools.count(), held)), default=[]
-        )
-        best = best_of(instance, [best, allocation(winner), best_feasible(instance, batch)])
-    return best
+    distinct = np.unique(batch.any(axis=3), axis=0)
+    in_time = itertools.takewhile(lambda _: context.time_left() > 0, distinct)
+    repaired = (_repair(requests, alone, worth) for requests in in_time)
+    winner = max(repaired, key=lambda held: sorted(map(worth, itertools.count(), held)), default=[])
+    return best_of(instance, [allocation(winner), best_feasible(instance, batch)])
 
 
-def _repair(claims: Claims, alone: Floats, worth: Worth) -> Holdings:
-    """One RB each; then the worst user who can gain takes more, from its claims if it can.
+def _repair(requests: Requests, alone: Floats, worth: Worth) -> Holdings:
+    """One RB each; then the worst user who can gain takes more, from its requests if it can.
 
     `alone` is each user's EE on each RB by itself, which ranks the RBs.
     """
-    holdings = [frozenset([rb]) for rb in _one_each(claims, alone)]
+    holdings = [frozenset([rb]) for rb in _one_each(requests, alone)]
     free = set(range(alone.shape[1])).difference(*holdings)
     ranking = np.argsort(-alone, kind="stable").tolist()
     ee = {user: worth(user, rbs) for user, rbs in enumerate(holdings)}  # of users still picking
     while ee and free:
         user = min(ee, key=ee.__getitem__)
         wanted = [rb for rb in ranking[user] if rb in free]
-        claimed = ([rb] for rb in wanted if claims[user, rb])
+        requested = ([rb] for rb in wanted if requests[user, rb])
         # Where the budget binds, several RBs at low levels may pay although one more does not.
         best_free = (wanted[:count] for count in range(1, len(wanted) + 1))
-        offers = map(holdings[user].union, itertools.chain(claimed, best_free))
+        offers = map(holdings[user].union, itertools.chain(requested, best_free))
         if better := next((rbs for rbs in offers if worth(user, rbs) > ee[user]), None):
             holdings[user], ee[user] = better, worth(user, better)
             free -= better
@@ -89,10 +83,10 @@ def _repair(claims: Claims, alone: Floats, worth: Worth) -> Holdings:
     return holdings
 
 
-def _one_each(claims: Claims, alone: Floats) -> list[int]:
-    """A usable RB for each user: as many claimed ones as possible, then the best product of EEs."""
+def _one_each(requests: Requests, alone: Floats) -> list[int]:
+    """A usable RB for each user: as many requests met as can be, then the best product."""
     from scipy.optimize import linear_sum_assignment
 
-    merit = np.log(alone, out=np.full_like(alone, -np.inf), where=alone > 0)
-    claim_bonus = len(alone) * np.ptp(merit[alone > 0]) + 1
-    return linear_sum_assignment(merit + claim_bonus * claims, maximize=True)[1].tolist()
+    log_ee = np.log(alone, out=np.full_like(alone, -np.inf), where=alone > 0)
+    request_bonus = len(alone) * np.ptp(log_ee[alone > 0]) + 1
+    return linear_sum_assignment(log_ee + request_bonus * requests, maximize=True)[1].tolist()

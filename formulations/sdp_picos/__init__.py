@@ -6,9 +6,10 @@ from typing import Literal
 from ...instances import Instance
 from ..api import Answer, Context, formulation
 from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
+from ..blocks.solvers import solver_stats
 
 
-@formulation("sdp-picos", requires=("picos", "qics", "cvxopt"))
+@formulation("sdp-picos", requires=("picos", "qics", "cvxopt"), supports="min-rate")
 def sdp_picos(
     instance: Instance,
     context: Context,
@@ -23,5 +24,5 @@ def sdp_picos(
 
     if solver == "qics":
         compile_qics()
-    build = partial(PicosModel, instance, context, cone, solver)
-    return relax_and_round(instance, context, build, samples, accuracy)
+    relax = partial(PicosModel, instance, context, cone, solver)
+    return relax_and_round(instance, context, relax, samples, accuracy, stats=solver_stats(solver))

@@ -25,10 +25,11 @@ from ...instances import Instance, Scenario
 from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phases
-from ..blocks.relaxation.algorithm import Step
+from ..blocks.relaxation.algorithm import Slack
 from ..blocks.relaxation.bisection import max_ee
 from ..blocks.relaxation.sdp import constraint_rows, diagonal, lifted
-from .solver import Solver
+from .read_only import import_qics
+from .solver import PicosSolver
 
 
 class PicosModel:
@@ -39,22 +40,22 @@ class PicosModel:
     ) -> None:
         blocks = instance.users if cone == "blocks" else 1
         size = instance.rate_bps.size // blocks
-        self.solver = Solver(solver, blocks, size + 1, instance, context, phases)
+        self.solver = PicosSolver(solver, blocks, size + 1, instance, context, phases)
         self.phases = phases
         self.rows = constraint_rows(instance)
-        self.lam = picos.RealVariable("lambda", self.rows.is_ee.size)
+        self.lam = picos.RealVariable("lambda", self.rows.is_demand.size)
         self.nus = [picos.RealVariable(f"nu{block}", size + 1) for block in range(blocks)]  # (ν, η)
         minus_nu = sparse.csr_array(sparse.diags_array(np.r_[-np.ones(size), 0]))
         self.of_nu = _to_cvxopt(diagonal(size + 1) + lifted(minus_nu))
 
-    def step(self, target: float) -> Step | None:
+    def max_slack(self, target: float) -> Slack | None:
         """The greatest least slack at a target, and the rows' multipliers."""
         with self.phases.timing("build"):
             problem, _ = self._problem(target)
-            problem.add_constraint((picos.Constant(self.rows.is_ee) | self.lam) == 1)
+            problem.add_constraint((picos.Constant(self.rows.is_demand) | self.lam) == 1)
         if not self.solver.solve(problem, duals=False):
             return None
-        return Step(problem.value, self.rows.unscaled(np.ravel(self.lam.value), target))
+        return Slack(problem.value, self.rows.unscaled(np.ravel(self.lam.value), target))
 
     def find(self, target: float) -> Floats | None:
         """The blocks of Ω* at a target."""
@@ -86,8 +87,9 @@ class PicosModel:
 @cache
 def compile_qics() -> None:
     """Have QICS compile its kernels. It uses them only on cones larger than a warm-up's."""
+    import_qics()
     instance = Scenario(users=2, rbs=8, levels=4).draw(0)
-    PicosModel(instance, Context(), "blocks", "qics", Phases()).step(max_ee(instance))
+    PicosModel(instance, Context(), "blocks", "qics", Phases()).max_slack(max_ee(instance))
 
 
 def _to_cvxopt(matrix: sparse.sparray) -> Any:

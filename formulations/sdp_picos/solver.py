@@ -8,8 +8,7 @@ from ...instances import Instance
 from ..api import Context
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation.algorithm import counted_solve
-from ..blocks.relaxation.licence import require_mosek
+from ..blocks.relaxation.solving import MOSEK_PARAMETERS, counted_solve, require_mosek
 
 _MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
 # Far inside any useful κ. At PICOS's 1e-8, CVXOPT's last iterations often break down.
@@ -20,7 +19,7 @@ _IMPORTS_BYTES = 250 * 2**20
 
 
 @dataclass(frozen=True)
-class Solver:
+class PicosSolver:
     """One solver for one shape of SDP. Creating it skips the run if it cannot work."""
 
     name: str
@@ -38,6 +37,7 @@ class Solver:
 
     def solve(self, problem: Any, *, duals: bool = True) -> bool:
         """Set the values of a problem's variables, and of its duals if asked. False on failure."""
+        duals = duals or self.name == "mosek"  # whose duals are our variables: see `_settings`
         wanted = {"primals": None, "duals": None if duals else False}  # None: even if inexact
         with counted_solve(self.phases, self.context), self.phases.timing("build"):
             try:
@@ -56,14 +56,17 @@ class Solver:
             settings["cvxopt_kktsolver"] = "chol"
         elif self.name == "qics":
             settings["qics_params"] = {"max_time": seconds, "ir": False}
-        elif math.isfinite(seconds):
-            settings["timelimit"] = max(1, math.ceil(seconds))
+        else:
+            # PICOS would make a row of each entry of an LMI. Its dual has a row for each variable.
+            settings |= {"dualize": True, "mosek_params": MOSEK_PARAMETERS}
+            if math.isfinite(seconds):
+                settings["timelimit"] = max(1, math.ceil(seconds))
         return settings
 
     def _peak_bytes(self) -> float:
         """Fitted to measured peaks: matrices of the cones' size, and the Newton system."""
         entries = self.blocks * self.order**2
-        variables = self.blocks * self.order + self.instance.rbs + 2 * self.instance.users
+        variables = self.blocks * self.order + self.instance.rbs + 3 * self.instance.users
         if self.name == "cvxopt":  # dense copies for every variable
             per_entry = 300 + 12 * variables
         else:  # dense copies only for the two rows of each user in a block

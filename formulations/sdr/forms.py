@@ -1,8 +1,8 @@
 """Problem (11) in CVXPY, as the paper states it and as its dual.
 
-Each form holds two problems, with the target E as a parameter. `max_slack` maximises the least
-slack t of (11b): it always has a solution, and the sign of t decides a bisection step.
-`feasibility` is the paper's "find Ω" itself, and gives Ω*.
+Each form holds two problems, with the target E as a parameter. `slack_problem` maximises the least
+slack t of (11b) and any floors: it always has a solution, and the sign of t decides a
+bisection step. `feasibility` is the paper's "find Ω" itself, and gives Ω*.
 """
 
 import cvxpy as cp
@@ -13,10 +13,10 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phases
-from ..blocks.relaxation.algorithm import Step
+from ..blocks.relaxation.algorithm import Slack
 from ..blocks.relaxation.sdp import constraint_rows, diagonal, in_signs, lifted
-from .lmi import Lmi
-from .solver import Solver
+from .cvxpy_internals import Lmi
+from .solver import CvxpySolver
 
 
 class PrimalForm:
@@ -24,7 +24,7 @@ class PrimalForm:
 
     def __init__(self, instance: Instance, context: Context, solver: str, phases: Phases) -> None:
         order = instance.rate_bps.size + 1
-        self.solver = Solver(solver, "primal", order, context, phases)
+        self.solver = CvxpySolver(solver, "primal", order, context, phases)
         self.rows = constraint_rows(instance)
         self.target = cp.Parameter()
         self.omega = cp.Variable((order, order), symmetric=True)
@@ -34,17 +34,17 @@ class PrimalForm:
         traces = in_signs(self.rows.fixed) @ y_hat
         traces += self.target * (in_signs(self.rows.per_target) @ y_hat)
         cone = [self.omega >> 0, cp.diag(self.omega) == 1]  # (9d), (9e)
-        self.slack_rows = t * self.rows.is_ee + traces <= 0
-        self.max_slack = cp.Problem(cp.Maximize(t), [self.slack_rows, *cone])
+        self.slack_rows = t * self.rows.is_demand + traces <= 0
+        self.slack_problem = cp.Problem(cp.Maximize(t), [self.slack_rows, *cone])
         self.feasibility = cp.Problem(cp.Minimize(0), [traces <= 0, *cone])  # (9b), (9c), (11b)
 
-    def step(self, target: float) -> Step | None:
+    def max_slack(self, target: float) -> Slack | None:
         """The greatest least slack at a target, and the rows' multipliers."""
         self.target.value = target
-        if not self.solver.solve(self.max_slack):
+        if not self.solver.solve(self.slack_problem):
             return None
         multipliers = self.rows.unscaled(np.asarray(self.slack_rows.dual_value), target)
-        return Step(np.asarray(self.max_slack.value).item(), multipliers)
+        return Slack(np.asarray(self.slack_problem.value).item(), multipliers)
 
     def find(self, target: float) -> Floats | None:
         """Ω* at a target."""
@@ -61,26 +61,26 @@ class DualForm:
 
     def __init__(self, instance: Instance, context: Context, solver: str, phases: Phases) -> None:
         order = instance.rate_bps.size + 1
-        self.solver = Solver(solver, "dual", order, context, phases)
+        self.solver = CvxpySolver(solver, "dual", order, context, phases)
         self.rows = constraint_rows(instance)
         self.target = cp.Parameter()
         self.nu = cp.Variable(order)  # of (9e)
-        self.lam = cp.Variable(self.rows.is_ee.size)  # of (9b), (9c) and (11b)
+        self.lam = cp.Variable(self.rows.is_demand.size)  # of (9b), (9c) and (11b)
 
         fixed, per_target = (lifted(in_signs(k)) for k in (self.rows.fixed, self.rows.per_target))
         terms = sparse.hstack([diagonal(order), fixed, per_target], format="csc")
         self.lmi = Lmi(terms, cp.hstack([self.nu, self.lam, self.target * self.lam]), solver)
         objective, cone = cp.Minimize(cp.sum(self.nu)), [self.lmi.constraint, self.lam >= 0]
-        self.max_slack = cp.Problem(objective, [*cone, self.rows.is_ee @ self.lam == 1])
+        self.slack_problem = cp.Problem(objective, [*cone, self.rows.is_demand @ self.lam == 1])
         self.feasibility = cp.Problem(objective, cone)
 
-    def step(self, target: float) -> Step | None:
+    def max_slack(self, target: float) -> Slack | None:
         """The greatest least slack at a target, and the rows' multipliers."""
         self.target.value = target
-        if not self.solver.solve(self.max_slack, duals=False):
+        if not self.solver.solve(self.slack_problem, duals=False):
             return None
         multipliers = self.rows.unscaled(np.asarray(self.lam.value), target)
-        return Step(np.asarray(self.nu.value).sum(), multipliers)
+        return Slack(np.asarray(self.nu.value).sum(), multipliers)
 
     def find(self, target: float) -> Floats | None:
         """Ω* at a target."""

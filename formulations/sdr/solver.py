@@ -1,25 +1,30 @@
 """Calling a conic solver through CVXPY: its settings, its memory and its time."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.settings import PARAM_PROB
 
 from ..api import Context
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation.algorithm import counted_solve
-from ..blocks.relaxation.licence import require_mosek
+from ..blocks.relaxation.solving import MOSEK_PARAMETERS, counted_solve, require_mosek
+from ..blocks.solvers import require_installed
+from .cvxpy_internals import unpack_variables
+from .sdpa import sdpa_alone
 
 _LONGEST_SECONDS = 1e9  # stands for no limit, since not every solver takes infinity
+_SCS_TOLERANCES = {"eps_abs": 1e-6, "eps_rel": 1e-6}
+# Near the bound (11) has almost no interior, and a first-order method never meets its tolerances.
+_SCS_ITERATIONS = 2500
 _IMPORTS_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True)
-class Solver:
+class CvxpySolver:
     """One solver for one form of the SDP. Creating it skips the run if it cannot work."""
 
     name: str
@@ -31,6 +36,7 @@ class Solver:
     def __post_init__(self) -> None:
         if self.name == "mosek":
             require_mosek()
+        require_installed(self.name)
         instead = "form=dual" if self.form == "primal" else "sdr-lp, which has the same bound"
         what = f"the {self.form} SDP of order {self.order:,} in {self.name}"
         require_memory(self.context, self._peak_bytes(), what, instead)
@@ -40,11 +46,12 @@ class Solver:
         with self.phases.timing("build"):
             compiled: Any = problem.get_problem_data(self.name.upper(), solver_opts={})
             data, chain, inverse = compiled
-        with counted_solve(self.phases, self.context), self.phases.timing("solver"):
+        quiet = sdpa_alone() if self.name == "sdpa" else nullcontext()
+        with quiet, counted_solve(self.phases, self.context), self.phases.timing("solver"):
             result = chain.solve_via_data(problem, data, solver_opts=self._settings(duals))
         with self.phases.timing("build"), warnings.catch_warnings():
             if self.name == "clarabel" and not duals:
-                return _unpack_variables(problem, data, result)
+                return unpack_variables(problem, data, result)
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             try:
                 problem.unpack_results(result, chain, inverse)
@@ -55,10 +62,11 @@ class Solver:
     def _settings(self, duals: bool) -> dict[str, Any]:
         seconds = float(np.clip(self.context.time_left(), 1e-3, _LONGEST_SECONDS))
         if self.name == "mosek":
-            limits = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, "MSK_IPAR_NUM_THREADS": 1}
-            return {"mosek_params": limits}
+            return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, **MOSEK_PARAMETERS}}
         if self.name == "scs":
-            return {"time_limit_secs": seconds, "eps_abs": 1e-6, "eps_rel": 1e-6}
+            return {"time_limit_secs": seconds, "max_iters": _SCS_ITERATIONS, **_SCS_TOLERANCES}
+        if self.name == "sdpa":  # which has no time limit
+            return {"numThreads": 1}
         return {
             "time_limit": seconds,
             "max_threads": 1,
@@ -73,13 +81,3 @@ class Solver:
             return _IMPORTS_BYTES + 60 * (self.order * (self.order + 1) / 2) ** 2
         per_entry = 75 if self.name == "clarabel" else {"dual": 500, "primal": 1200}[self.form]
         return _IMPORTS_BYTES + per_entry * self.order**2
-
-
-def _unpack_variables(problem: cp.Problem, data: Any, result: Any) -> bool:
-    """Read Clarabel's variables alone: rebuilding a dual matrix can take longer than the solve."""
-    values = data[PARAM_PROB].split_solution(np.array(result.x))
-    if str(result.status) not in ("Solved", "AlmostSolved"):
-        return False
-    for variable in problem.variables():
-        variable.value = values[variable.id]
-    return True

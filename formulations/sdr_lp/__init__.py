@@ -6,9 +6,10 @@ from typing import Literal
 from ...instances import Instance
 from ..api import Answer, Context, formulation
 from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
+from ..blocks.solvers import solver_stats
 
 
-@formulation("sdr-lp", requires=("highspy", "clarabel", "scipy"))
+@formulation("sdr-lp", requires=("highspy", "clarabel", "scipy"), supports="min-rate")
 def sdr_lp(
     instance: Instance,
     context: Context,
@@ -20,5 +21,5 @@ def sdr_lp(
     """The paper's bound from an LP, and its randomization in O(MJL) a sample."""
     from .model import LpModel
 
-    build = partial(LpModel, instance, context, solution)
-    return relax_and_round(instance, context, build, samples, accuracy)
+    relax = partial(LpModel, instance, context, solution)
+    return relax_and_round(instance, context, relax, samples, accuracy, stats=solver_stats("highs"))

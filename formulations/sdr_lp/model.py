@@ -12,8 +12,9 @@ from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation.algorithm import Step, counted_solve
+from ..blocks.relaxation.algorithm import Slack
 from ..blocks.relaxation.sdp import constraint_rows
+from ..blocks.relaxation.solving import counted_solve
 
 _IMPORTS_BYTES = 150 * 2**20
 _BYTES_PER_VARIABLE = 1500  # fitted to measured peaks
@@ -35,19 +36,19 @@ class LpModel:
         # HiGHS refuses one thread if anything in this process has started it with more.
         highspy.Highs.resetGlobalScheduler(True)
 
-    def step(self, target: float) -> Step | None:
+    def max_slack(self, target: float) -> Slack | None:
         """The greatest least slack at a target, and the rows' multipliers."""
         with self.phases.timing("build"):
             lp = self._feasibility(target)
-            ee_rows = np.flatnonzero(self.rows.is_ee)
-            lp.addCol(-1, -np.inf, np.inf, ee_rows.size, ee_rows, np.ones(ee_rows.size))  # t
+            demands = np.flatnonzero(self.rows.is_demand)
+            lp.addCol(-1, -np.inf, np.inf, demands.size, demands, np.ones(demands.size))  # t
             if self.basis is not None:
                 lp.setBasis(self.basis)
         if not self._simplex(lp):
             return None
         self.basis = lp.getBasis()
         multipliers = -np.array(lp.getSolution().row_dual)
-        return Step(-lp.getObjectiveValue(), self.rows.unscaled(multipliers, target))
+        return Slack(-lp.getObjectiveValue(), self.rows.unscaled(multipliers, target))
 
     def find(self, target: float) -> Floats | None:
         """A fractional x that reaches a target."""

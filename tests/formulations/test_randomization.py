@@ -7,6 +7,8 @@ from scipy.stats import norm
 
 from fairjoule.formulations import Context, best_feasible, randomize
 from fairjoule.formulations.blocks.relaxation import randomization
+from fairjoule.formulations.sdr_argmax import largest_positive
+from fairjoule.formulations.sdr_mean import about_mean
 from fairjoule.instances import Scenario
 from support import brute_force, ee_by_hand, tiny_instances
 
@@ -17,7 +19,9 @@ NOISE = 0.012  # nearly five standard errors of a share of MANY
 
 
 def drawn(relaxed, samples=MANY, seed=0):
-    batches = randomization.sample_batches(INSTANCE, Context(seed=seed), relaxed, samples)
+    gaussian = randomization.Gaussian.of(INSTANCE, relaxed)
+    normals = randomization.normal_batches(INSTANCE, Context(seed=seed), samples)
+    batches = (randomization.signs(randomization.about_zero(gaussian, each)) for each in normals)
     return np.concatenate(list(batches)).reshape(samples, -1)
 
 
@@ -95,3 +99,16 @@ def test_the_best_feasible_of_all_binary_vectors_is_the_optimum(instance):
 def test_a_feasible_candidate_that_starves_a_user_is_kept_and_an_empty_batch_gives_none():
     assert best_feasible(INSTANCE, [[1, 0, 0, 1, 0, 0], [0, 1, 0, 0, 0, 0]]) == [(0, 1, 0)]
     assert best_feasible(INSTANCE, np.zeros((0, 6))) is None
+
+
+def test_samples_about_the_mean_have_the_mean_y_and_the_covariance_of_omega_given_y():
+    y = np.linspace(-0.9, 0.9, 6)
+    gaussian = randomization.Gaussian.of(INSTANCE, completed(y))
+    xi = about_mean(gaussian, np.random.default_rng(0).standard_normal((MANY, 7))).reshape(MANY, 6)
+    assert xi.mean(axis=0) == pytest.approx(y, abs=2 * NOISE)
+    assert np.cov(xi.T) == pytest.approx(np.diag(1 - y**2), abs=3 * NOISE)
+
+
+def test_each_rb_goes_to_its_largest_entry_if_that_is_positive():
+    xi = np.array([[[[0.1, 0.3], [-1, -2], [4, 1]], [[0.2, 0.5], [-3, -0.1], [2, 3]]]])
+    assert np.argwhere(largest_positive(xi)[0]).tolist() == [[0, 2, 0], [1, 0, 1]]

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 
 from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.blocks.phases import Phases
-from fairjoule.formulations.blocks.relaxation.algorithm import Step, counted_solve, relax_and_round
+from fairjoule.formulations.blocks.relaxation.algorithm import Slack, relax_and_round
+from fairjoule.formulations.blocks.relaxation.solving import counted_solve
 from fairjoule.formulations.sdp_picos import sdp_picos
 from fairjoule.formulations.sdr import sdr
 from fairjoule.formulations.sdr_lp import sdr_lp
@@ -122,9 +123,9 @@ def run_faulty(model_class):
 
 def test_a_solvers_word_that_a_target_is_out_of_reach_is_no_bound():
     class Pessimist(LpModel):
-        def step(self, target):
-            step = super().step(target)
-            return Step(step.slack - 0.5, step.multipliers)
+        def max_slack(self, target):
+            step = super().max_slack(target)
+            return Slack(step.value - 0.5, step.multipliers)
 
     assert_sound(SMALL, run_faulty(Pessimist))
 
@@ -143,7 +144,7 @@ def test_omega_comes_from_the_last_reachable_target_or_else_the_one_before():
 
 def test_a_solver_that_always_fails_is_an_error_and_not_a_result():
     class Broken(LpModel):
-        def step(self, target):
+        def max_slack(self, target):
             return None
 
     with pytest.raises(RuntimeError, match="no solution of the relaxation"):

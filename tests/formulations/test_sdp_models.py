@@ -11,8 +11,8 @@ from fairjoule.formulations import Context
 from fairjoule.formulations.blocks.phases import Phases
 from fairjoule.formulations.blocks.relaxation.sdp import constraint_matrices
 from fairjoule.formulations.sdp_picos.model import PicosModel
+from fairjoule.formulations.sdr.cvxpy_internals import Lmi
 from fairjoule.formulations.sdr.forms import DualForm, PrimalForm
-from fairjoule.formulations.sdr.lmi import Lmi
 from fairjoule.formulations.sdr_lp.model import LpModel
 from support import LP_BOUND, ee_by_hand, known, tiny_instances
 

@@ -4,7 +4,7 @@ from hypothesis import given
 
 from fairjoule.formulations import Context
 from fairjoule.formulations.sdr import sdr
-from fairjoule.formulations.sdr_repair import _best_repaired, sdr_repair
+from fairjoule.formulations.sdr_repair import best_repaired, sdr_repair
 from fairjoule.instances import Instance, score
 from support import OPTIMUM, brute_force, known, names, tiny_instances
 
@@ -37,7 +37,9 @@ def test_any_sample_is_repaired_so_that_nobody_starves_where_that_is_avoidable(x
     if brute_force(instance) == 0:
         assert sdr_repair(instance, Context()).upper_bound == 0
     else:
-        allocation = _best_repaired(instance, Context(), np.full(instance.rate_bps.shape, x), 1)
+        allocation = best_repaired(
+            instance, (np.full(instance.rate_bps.shape, x))[None] > 0, Context()
+        )
         assert score(instance, allocation).min_ee > 0
 
 
@@ -56,14 +58,14 @@ def radio(gain, levels, budget):
 def test_users_get_the_rbs_that_they_alone_claim():
     claims = np.array([[0.0, 1, 0, 1], [1, 0, 1, 0]])[:, :, None]
     instance = radio(np.ones((2, 4)), [1.0, 2.0], 4.0)
-    allocation = _best_repaired(instance, Context(), claims * [1, 0], 1)
+    allocation = best_repaired(instance, (claims * [1, 0])[None] > 0, Context())
     assert sorted(allocation) == [(0, 1, 1), (0, 3, 1), (1, 0, 1), (1, 2, 1)]
 
 
 def test_several_rbs_are_taken_at_once_where_one_more_would_not_pay():
     # One RB at 1 W carries 1 bit/s. At 0.2 W, three carry 0.79 bit/s, and five 1.32 bit/s.
     instance = radio(np.ones((1, 5)), [0.2, 1.0], 1.0)
-    allocation = _best_repaired(instance, Context(), np.zeros((1, 5, 2)), 1)
+    allocation = best_repaired(instance, (np.zeros((1, 5, 2)))[None] > 0, Context())
     assert allocation == [(0, rb, 0) for rb in range(5)]
 
 

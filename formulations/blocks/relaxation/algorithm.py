@@ -1,38 +1,36 @@
 """The paper's Algorithm 1, around any model of its relaxation."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Annotated, Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Protocol
 
 from ....instances import Instance
 from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
 from ...api import Answer, Context, Range
 from ..phases import Phases
-from .bisection import Verdict, bisect, max_ee
-from .candidates import best_of
-from .randomization import randomize
+from .bisection import Bracket, Decision, bisect, max_ee
+from .candidates import Candidates, best_feasible, best_of
+from .randomization import Gaussian, about_zero, normal_batches, signs
 from .refutation import refutes
 
 Samples = Annotated[int, Range(at_least=1)]  # T
 Accuracy = Annotated[float, Range(above=0, below=1)]  # κ, relative
-Rounding = Callable[[Instance, Context, Floats, int], Allocation | None]
 
 
 @dataclass(frozen=True)
-class Step:
-    """A solver's answer to "maximise the least slack t of the users' EE rows" at one target."""
+class Slack:
+    """A solver's answer to "maximise the least slack t of the users' demands" at one target."""
 
-    slack: float  # t ≥ 0 means reachable
-    multipliers: Floats  # (J + 2M,), as `refutes` takes them
+    value: float  # t ≥ 0 means that the target is reachable
+    multipliers: Floats  # one for each row, as `refutes` takes them
 
 
-class Model(Protocol):
-    """A relaxation in one solver. Both methods return None where the solver fails."""
+class Relaxation(Protocol):
+    """Problem (11) in one solver. Both methods return None where the solver fails."""
 
-    def step(self, target: float) -> Step | None:
-        """Decide problem (11) at a target."""
+    def max_slack(self, target: float) -> Slack | None:
+        """Decide problem (11) at a target in bit/J."""
         ...
 
     def find(self, target: float) -> Floats | None:
@@ -43,65 +41,95 @@ class Model(Protocol):
 def relax_and_round(
     instance: Instance,
     context: Context,
-    build: Callable[[Phases], Model],
+    relax: Callable[[Phases], Relaxation],
     samples: int,
     accuracy: float,
-    rounding: Rounding = randomize,
+    *,
+    sample: Callable[[Gaussian, Floats], Floats] = about_zero,
+    quantise: Callable[[Floats], Candidates] = signs,
+    select: Callable[[Instance, Candidates], Allocation | None] = best_feasible,
     fallback: Allocation | None = None,
+    stats: Mapping[str, Any] | None = None,
 ) -> Answer:
-    """Bisect, solve (11) at the last reachable target, and round that solution.
+    """Algorithm 1. With the defaults it is the paper's; a variant replaces one of its lines.
 
-    `fallback` is the answer until the rounding does at least as well.
+    Args:
+        instance: the problem.
+        context: the run's random generator and limits.
+        relax: builds the relaxation in a solver (line 1).
+        samples: T, the number of Gaussian samples.
+        accuracy: κ, the relative width at which the bisection ends.
+        sample: turns standard normal rows into samples of shape (T, M, J, L) (line 4).
+        quantise: turns samples into zeros and ones of the same shape (line 5).
+        select: the best allocation that a batch of candidates gives (lines 6 to 8).
+        fallback: the answer until the rounding does at least as well.
+        stats: further entries of the answer's `stats`.
     """
-    phases = Phases()
-    bound = max_ee(instance)
-    if bound == 0:  # a user has no signal, so there is no interval to search
-        return Answer([], 0.0, stats=phases.stats())
-    context.report(Answer(fallback, bound, timed_out=True, stats=phases.stats()))
-    with phases.timing("build"):
-        model = build(phases)  # line 1
+    run = _Run(instance, context, max_ee(instance), fallback, stats or {})
+    if run.bound == 0:  # a user has no signal, so there is no interval to search
+        return run.answer([])
+    run.report()
 
-    def decide(target: float) -> Verdict:
-        nonlocal bound
-        verdict = _verdict(instance, target, model.step(target))
-        if verdict == "refuted":
-            bound = min(bound, target)
-        context.report(Answer(fallback, bound, timed_out=True, stats=phases.stats()))
-        return verdict
+    with run.phases.timing("build"):
+        relaxation = relax(run.phases)  # line 1: drop the rank-1 constraint
+    if instance.min_rate_bps.any() and run.decide(relaxation, 0.0) == "refuted":
+        return run.answer([])  # not even fractions of RBs meet every floor
 
-    bracket = bisect(instance, context, decide, accuracy)  # line 2
+    bracket = bisect(instance, context, lambda target: run.decide(relaxation, target), accuracy)
+    omega = _solution(relaxation, bracket, context)  # line 2
+    if omega is None:
+        return run.answer(fallback, timed_out=True)
 
-    # Within a solver's tolerance of the bound (11) has no interior; an earlier target then serves.
-    solutions = (model.find(target) for target in bracket.reachable[::-1] if context.time_left())
-    relaxed = next((solution for solution in solutions if solution is not None), None)
-    allocation = None
-    if relaxed is not None:
-        with phases.timing("round"):
-            allocation = rounding(instance, context, relaxed, samples)  # lines 3 to 9
+    best = None
+    with run.phases.timing("round"):
+        gaussian = Gaussian.of(instance, omega)
+        for normal in normal_batches(instance, context, samples):  # line 3, many t at a time
+            xi = sample(gaussian, normal)  # line 4
+            x = quantise(xi)  # line 5
+            best = best_of(instance, [best, select(instance, x)])  # lines 6 to 9
     timed_out = bracket.timed_out or context.time_left() == 0
-    if relaxed is None and not timed_out:  # not to be mistaken for "no sample was feasible"
-        raise RuntimeError("the solver found no solution of the relaxation at any target")
-    allocation = best_of(instance, [allocation, fallback])
-    return Answer(allocation, bracket.upper_bound, timed_out=timed_out, stats=phases.stats())
+    return run.answer(best_of(instance, [best, fallback]), timed_out=timed_out)
 
 
-def _verdict(instance: Instance, target: float, step: Step | None) -> Verdict:
-    if step is None:
-        return "undecided"
-    if refutes(instance, target, step.multipliers):
-        return "refuted"
-    return "reachable" if step.slack >= 0 else "undecided"
+def _solution(relaxation: Relaxation, bracket: Bracket, context: Context) -> Floats | None:
+    """Ω* at the last reachable target, or None if the time ran out first.
 
-
-@contextmanager
-def counted_solve(phases: Phases, context: Context) -> Iterator[None]:
-    """Count one solve and its time, unless the time limit may have cut it short.
-
-    So `solver_seconds / iterations` is the time of a whole solve, in a timed-out run too.
+    Within a solver's tolerance of the bound, (11) has no interior; an earlier target then serves.
     """
-    before = phases.seconds["solver"]
-    yield
-    if context.time_left() > 0:
-        phases.iterations += 1
-    else:
-        phases.seconds["solver"] = before
+    for target in reversed(bracket.reachable):
+        if context.time_left() > 0 and (omega := relaxation.find(target)) is not None:
+            return omega
+    if bracket.timed_out or context.time_left() == 0:
+        return None
+    # An error, so that it is not mistaken for "no sample was feasible".
+    raise RuntimeError("the solver found no solution of the relaxation at any target")
+
+
+@dataclass
+class _Run:
+    """The bound proven so far, which is reported after each solve in case the run is killed."""
+
+    instance: Instance
+    context: Context
+    bound: float
+    fallback: Allocation | None
+    stats: Mapping[str, Any]
+    phases: Phases = field(default_factory=Phases)
+
+    def decide(self, relaxation: Relaxation, target: float) -> Decision:
+        """Solve at a target. Only a refutation that is checked here lowers the bound."""
+        slack = relaxation.max_slack(target)
+        decision: Decision = "undecided"
+        if slack is not None and refutes(self.instance, target, slack.multipliers):
+            decision, self.bound = "refuted", min(self.bound, target)
+        elif slack is not None and slack.value >= 0:
+            decision = "reachable"
+        self.report()
+        return decision
+
+    def report(self) -> None:
+        self.context.report(self.answer(self.fallback, timed_out=True))
+
+    def answer(self, allocation: Allocation | None, *, timed_out: bool = False) -> Answer:
+        stats = {**self.phases.stats(), **self.stats}
+        return Answer(allocation, self.bound, timed_out=timed_out, stats=stats)

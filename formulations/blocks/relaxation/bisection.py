@@ -8,7 +8,7 @@ from typing import Literal, get_args
 from ....instances import Instance
 from ...api import Context
 
-Verdict = Literal["reachable", "refuted", "undecided"]
+Decision = Literal["reachable", "refuted", "undecided"]
 
 # Enough to halve E_max thirty decades down and then exhaust a float's digits. It ends a search
 # whose solver never reaches a target.
@@ -17,10 +17,16 @@ _MAX_STEPS = 160
 
 @dataclass(frozen=True)
 class Bracket:
-    """What a bisection found, in bit/J."""
+    """What a bisection found.
 
-    reachable: tuple[float, ...]  # rising; empty if the relaxation reached no target
-    upper_bound: float  # E_max or the least refuted target
+    Attributes:
+        reachable: the targets that the relaxation reached, rising, in bit/J. It may be empty.
+        upper_bound: E_max or the least refuted target, in bit/J.
+        timed_out: whether the time limit ended the search.
+    """
+
+    reachable: tuple[float, ...]
+    upper_bound: float
     timed_out: bool
 
 
@@ -30,34 +36,46 @@ def max_ee(instance: Instance) -> float:
 
 
 def bisect(
-    instance: Instance, context: Context, decide: Callable[[float], Verdict], accuracy: float = 1e-4
+    instance: Instance,
+    context: Context,
+    decide: Callable[[float], Decision],
+    accuracy: float = 1e-4,
 ) -> Bracket:
     """Halve [0, E_max] until its ends differ by at most `accuracy`, relative to the lower one.
 
-    `decide(target)` says "reachable" if the relaxation has a solution, "refuted" if it is proven
-    that no allocation reaches the target, and "undecided" otherwise. An undecided target is neither
-    end of the bracket: the search goes on below and above it.
-    The search ends early, as timed out, while there is still time for one more solve.
+    An undecided target is neither end of the bracket: the search goes on below and above it. The
+    search ends early, as timed out, while there is still time for one more solve. E_max is a bound
+    under both rules, so the bracket honours whichever of them `decide` does.
+
+    Args:
+        instance: the problem.
+        context: gives the time limit.
+        decide: takes a target in bit/J. It says "reachable" if the relaxation has a solution,
+            "refuted" if it is proven that no allocation reaches the target, and else "undecided".
+        accuracy: κ, a share of the lower end.
+
+    Returns:
+        The bracket, with its `reachable` targets, `upper_bound` and `timed_out`.
     """
-    verdicts: dict[float, Verdict] = {0.0: "reachable", max_ee(instance): "refuted"}
+    decisions: dict[float, Decision] = {0.0: "reachable", max_ee(instance): "refuted"}
     step_seconds, timed_out = 0.0, False
-    while len(verdicts) < _MAX_STEPS and (target := _next_target(verdicts, accuracy)):
+    while len(decisions) < _MAX_STEPS and (target := _next_target(decisions, accuracy)):
         if timed_out := context.time_left() <= 2 * step_seconds:
             break
         start = time.perf_counter()
-        verdicts[target] = _checked(decide(target))
+        decisions[target] = _checked(decide(target))
         step_seconds = time.perf_counter() - start
     return Bracket(
-        reachable=tuple(_targets(verdicts, "reachable")[1:]),
-        upper_bound=_targets(verdicts, "refuted")[0],
+        reachable=tuple(_targets(decisions, "reachable")[1:]),
+        upper_bound=_targets(decisions, "refuted")[0],
         timed_out=timed_out or context.time_left() == 0,
     )
 
 
-def _next_target(verdicts: dict[float, Verdict], accuracy: float) -> float | None:
-    bound = _targets(verdicts, "refuted")[0]
-    low = max(_targets(verdicts, "reachable"), default=0.0)
-    undecided = [target for target in _targets(verdicts, "undecided") if low < target < bound]
+def _next_target(decisions: dict[float, Decision], accuracy: float) -> float | None:
+    bound = _targets(decisions, "refuted")[0]
+    low = max(_targets(decisions, "reachable"), default=0.0)
+    undecided = [target for target in _targets(decisions, "undecided") if low < target < bound]
     gaps = [(low, undecided[0]), (undecided[-1], bound)] if undecided else [(low, bound)]
     for below, above in sorted(gaps, key=lambda gap: gap[0] - gap[1]):  # the wider one first
         if above - below > accuracy * below and below < (middle := (below + above) / 2) < above:
@@ -65,11 +83,11 @@ def _next_target(verdicts: dict[float, Verdict], accuracy: float) -> float | Non
     return None
 
 
-def _targets(verdicts: dict[float, Verdict], wanted: Verdict) -> list[float]:
-    return sorted(target for target, verdict in verdicts.items() if verdict == wanted)
+def _targets(decisions: dict[float, Decision], wanted: Decision) -> list[float]:
+    return sorted(target for target, decision in decisions.items() if decision == wanted)
 
 
-def _checked(verdict: Verdict) -> Verdict:
-    if verdict not in get_args(Verdict):
-        raise ValueError(f"decide must return one of {get_args(Verdict)}, not {verdict!r}")
-    return verdict
+def _checked(decision: Decision) -> Decision:
+    if decision not in get_args(Decision):
+        raise ValueError(f"decide must return one of {get_args(Decision)}, not {decision!r}")
+    return decision

@@ -11,21 +11,34 @@ from ....instances.instance import efficiency
 
 Candidates = NDArray[np.bool_]  # (T, M, J, L)
 
+_INTEGRALITY = 1e-6  # a solver's 0 or 1 may be this far off
+
 
 def best_feasible(instance: Instance, candidates: ArrayLike) -> Allocation | None:
-    """The feasible candidate of the highest minimum EE, the first among ties, or None.
+    """The feasible candidate of the highest minimum EE, and the first among ties.
 
-    `candidates` holds zeros and ones, with shape (T, M, J, L) or (T, MJL).
+    It honours both rules: a user below its floor counts as 0, and a broken run is not feasible.
+
+    Args:
+        instance: the problem.
+        candidates: (T, M, J, L) or (T, MJL), each entry within 1e-6 of 0 or 1.
+
+    Returns:
+        (user, rb, level) triples, or None if no candidate is feasible.
+
+    Raises:
+        ValueError: for any other entry or shape.
     """
-    x = np.asarray(candidates, dtype=bool).reshape(-1, *instance.rate_bps.shape)
+    x = _as_candidates(instance, candidates)
     x = x[(x.sum(axis=(1, 3)) <= 1).all(axis=1)]  # (6b)
     transmit_w = np.einsum("tmjl,ml->tm", x, instance.power_levels_w)
     rate_bps = np.einsum("tmjl,mjl->tm", x, instance.rate_bps)
-    min_ee = efficiency(instance, rate_bps, transmit_w).min(axis=1)  # (6a)
+    ee = np.where(rate_bps < instance.floor_bps, 0.0, efficiency(instance, rate_bps, transmit_w))
+    min_ee = ee.min(axis=1)  # (6a)
     within_budget = np.flatnonzero((transmit_w <= instance.budget_w).all(axis=1))  # (6c)
     ranking = within_budget[np.argsort(-min_ee[within_budget], kind="stable")]
     allocations = ([Grant(*map(int, triple)) for triple in np.argwhere(x[t])] for t in ranking)
-    # The checker has the last word: it adds the levels up in another order.
+    # The checker has the last word: it adds the levels up in another order, and knows the runs.
     return next((each for each in allocations if score(instance, each).feasible), None)
 
 
@@ -34,3 +47,26 @@ def best_of(instance: Instance, allocations: Iterable[Allocation | None]) -> All
     scored = ((score(instance, each), each) for each in allocations if each is not None)
     feasible = ((result.min_ee, each) for result, each in scored if result.feasible)
     return max(feasible, key=lambda pair: pair[0], default=(0.0, None))[1]
+
+
+def _as_candidates(instance: Instance, candidates: ArrayLike) -> Candidates:
+    given, shape, size = np.asarray(candidates), instance.rate_bps.shape, instance.rate_bps.size
+    # The trailing axes must be M, J and L, some of which may be merged in that order.
+    splits = (shape, (shape[0], size // shape[0]), (size // shape[2], shape[2]))
+    fits = any(given.shape[-len(split) :] == split for split in (*splits, (size,)))
+    if given.size and not fits and not (given.ndim == 1 and given.size % size == 0):
+        raise ValueError(
+            f"expected candidates of shape (T, {', '.join(map(str, shape))}) or (T, {size}), "
+            f"not {given.shape}"
+        )
+    if given.dtype != bool:
+        given = given.astype(float)
+        binary = (abs(given) <= _INTEGRALITY) | (abs(given - 1) <= _INTEGRALITY)
+        if not binary.all():
+            place = tuple(np.argwhere(~binary)[0].tolist())
+            raise ValueError(
+                f"candidates{list(place)} is {given[place]:.9g}, but must be within 1e-6 of 0 or "
+                "1; round scores first, or give a fractional x to randomize"
+            )
+        given = given > 0.5
+    return given.reshape(-1, *shape)

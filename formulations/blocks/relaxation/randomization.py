@@ -20,73 +20,97 @@ from .candidates import Candidates, best_feasible, best_of
 _BATCH_ENTRIES = 2**21  # 16 MB of normal numbers at a time, whatever T is
 
 
-@dataclass(frozen=True)
-class Gaussian:
-    """N(0, Ω), as y and the map that turns standard normal rows into rows of N(0, Y − yyᵀ)."""
-
-    y: Floats  # (MJL,)
-    colour: Callable[[Floats], Floats]  # (T, MJL) to (T, MJL)
-
-
 def randomize(
     instance: Instance, context: Context, relaxed: ArrayLike, samples: int = 1000
 ) -> Allocation | None:
-    """The best feasible of `samples` quantised samples of N(0, Ω), or None. Nothing is repaired.
+    """The paper's rounding: the best feasible of some quantised samples of N(0, Ω).
 
-    `relaxed` is Ω, of order MJL + 1; or Ω's blocks for each user, (M, JL + 1, JL + 1); or a
-    fractional x, (M, J, L) or flat, which stands for Ω = ŷŷᵀ + Diag(1 − y², 0) with y = 2x − 1.
-    Sampling stops at the time limit.
+    Nothing is repaired. It honours both rules, as `best_feasible` does, and stops sampling at the
+    time limit.
+
+    Args:
+        instance: the problem.
+        context: gives the random generator and the time limit.
+        relaxed: Ω, of order MJL + 1; or Ω's blocks for each user, (M, JL + 1, JL + 1); or a
+            fractional x, (M, J, L) or flat, which stands for Ω = ŷŷᵀ + Diag(1 − y², 0) with
+            y = 2x − 1.
+        samples: T, the number of samples.
+
+    Returns:
+        (user, rb, level) triples, or None if no sample is feasible.
     """
-    batches = sample_batches(instance, context, relaxed, samples)
-    return best_of(instance, (best_feasible(instance, batch) for batch in batches))  # lines 6 to 9
+    gaussian = Gaussian.of(instance, relaxed)
+    normals = normal_batches(instance, context, samples)
+    batches = (signs(about_zero(gaussian, normal)) for normal in normals)
+    return best_of(instance, (best_feasible(instance, batch) for batch in batches))
 
 
-def sample_batches(
-    instance: Instance, context: Context, relaxed: ArrayLike, samples: int
-) -> Iterator[Candidates]:
-    """Algorithm 1, lines 3 to 5. With one seed, fewer samples are the first ones of more."""
-    gaussian = _gaussian(instance, np.asarray(relaxed, dtype=float))
-    order = gaussian.y.size + 1
+@dataclass(frozen=True)
+class Gaussian:
+    """N(0, Ω), as y and the map that turns standard normal rows into rows w of N(0, Y − yyᵀ)."""
+
+    y: Floats  # (MJL,)
+    spread: Callable[[Floats], Floats]  # (T, MJL) to (T, MJL)
+    shape: tuple[int, ...]  # (M, J, L)
+
+    @staticmethod
+    def of(instance: Instance, relaxed: ArrayLike) -> "Gaussian":
+        """From a solution of the relaxation, in any form that `randomize` takes."""
+        solution = np.asarray(relaxed, dtype=float)
+        shape, size = instance.rate_bps.shape, instance.rate_bps.size
+        block_order = size // instance.users + 1
+        if not np.isfinite(solution).all():
+            raise ValueError("the relaxed solution must be finite")
+        if solution.shape in (shape, (size,)):
+            y = np.clip(2 * solution.ravel() - 1, -1, 1)
+            return Gaussian(y, lambda normal: normal * np.sqrt(1 - y**2), shape)
+        if solution.shape[-2:] == (size + 1, size + 1) and solution.size == (size + 1) ** 2:
+            return _from_blocks(solution.reshape(1, size + 1, size + 1), shape)
+        if solution.shape == (instance.users, block_order, block_order):
+            return _from_blocks(solution, shape)
+        raise ValueError(
+            f"expected Ω of order {size + 1}, its {instance.users} blocks of order {block_order}, "
+            f"or x of shape {shape}, not shape {solution.shape}"
+        )
+
+
+def normal_batches(instance: Instance, context: Context, samples: int) -> Iterator[Floats]:
+    """`samples` standard normal rows of MJL + 1, in batches, until the time limit.
+
+    With one seed, fewer samples are the first ones of more.
+    """
+    order = instance.rate_bps.size + 1
     batch = max(1, _BATCH_ENTRIES // order)
     for done in range(0, samples, batch):
-        normal = context.rng.standard_normal((min(batch, samples - done), order))
-        z = normal[:, -1:]
-        xi = gaussian.y * z + gaussian.colour(normal[:, :-1])  # line 4
-        yield (xi * z > 0).reshape(-1, *instance.rate_bps.shape)  # line 5, so that ŷ ends in +1
+        yield context.rng.standard_normal((min(batch, samples - done), order))
         if context.time_left() == 0:
             return
 
 
-def _gaussian(instance: Instance, relaxed: Floats) -> Gaussian:
-    size = instance.rate_bps.size
-    block_order = size // instance.users + 1
-    if not np.isfinite(relaxed).all():
-        raise ValueError("the relaxed solution must be finite")
-    if relaxed.shape in (instance.rate_bps.shape, (size,)):
-        y = np.clip(2 * relaxed.ravel() - 1, -1, 1)
-        return Gaussian(y, lambda normal: normal * np.sqrt(1 - y**2))
-    if relaxed.shape[-2:] == (size + 1, size + 1) and relaxed.size == (size + 1) ** 2:
-        return _from_blocks(relaxed.reshape(1, size + 1, size + 1))
-    if relaxed.shape == (instance.users, block_order, block_order):
-        return _from_blocks(relaxed)
-    raise ValueError(
-        f"expected Ω of order {size + 1}, its {instance.users} blocks of order {block_order}, "
-        f"or x of shape {instance.rate_bps.shape}, not shape {relaxed.shape}"
-    )
+def about_zero(gaussian: Gaussian, normal: Floats) -> Floats:
+    """(T, M, J, L) samples of N(0, Ω), each negated if need be so that, like ŷ, it ends above 0."""
+    z = normal[:, -1:]
+    xi = gaussian.y * z + gaussian.spread(normal[:, :-1])
+    return (xi * np.sign(z)).reshape(-1, *gaussian.shape)
 
 
-def _from_blocks(blocks: Floats) -> Gaussian:
+def signs(xi: Floats) -> Candidates:
+    """The paper's quantiser: x is 1 wherever the sample is positive."""
+    return xi > 0
+
+
+def _from_blocks(blocks: Floats, shape: tuple[int, ...]) -> Gaussian:
     """Blocks that share their last entry z, and are independent given z."""
     y = blocks[:, :-1, -1] / np.sqrt(blocks[:, -1:, -1])
     roots = [
         _root(block[:-1, :-1] - np.outer(y_m, y_m)) for block, y_m in zip(blocks, y, strict=True)
     ]
 
-    def colour(normal: Floats) -> Floats:
+    def spread(normal: Floats) -> Floats:
         parts = np.split(normal, len(roots), axis=1)
         return np.hstack([part @ root.T for part, root in zip(parts, roots, strict=True)])
 
-    return Gaussian(y.ravel(), colour)
+    return Gaussian(y.ravel(), spread, shape)
 
 
 def _root(covariance: Floats) -> Floats:

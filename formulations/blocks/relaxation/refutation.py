@@ -11,26 +11,48 @@ _ROUNDING_MARGIN = 1e-12
 
 
 def refutes(instance: Instance, target: float, multipliers: ArrayLike) -> bool:
-    """Whether J + 2M multipliers prove that no allocation, even a fractional one, reaches a target.
+    """Whether multipliers prove that no allocation, even a fractional one, reaches a target.
 
-    They belong to the rows Σ x ≤ 1 of each RB, Σ (p / P_max)·x ≤ 1 of each user (together
-    Ax ≤ 1, with multipliers μ) and Σ s·x ≥ 1 of each user (Sx ≥ 1, with w), in this order.
-    Every x in [0, 1]ⁿ that meets those rows has
+    Write the rows of the RBs and budgets as Ax ≤ 1, with multipliers μ, and the users' demands as
+    Sx ≥ 1, with multipliers w. Every x in [0, 1]ⁿ that meets those rows has
 
         0 ≤ μᵀ(1 − Ax) + wᵀ(Sx − 1) ≤ Σμ − Σw + Σᵢ max(0, (wᵀS − μᵀA)ᵢ),
 
-    so there is none if the right side is negative. Negative multipliers count as 0.
+    so there is none if the right side is negative. A rule only takes allocations away, so a proof
+    holds under both rules, whether or not it uses the floors' rows.
+
+    Args:
+        instance: the problem.
+        target: an EE in bit/J. At 0 the surplus rows are left out, so that True proves that the
+            floors cannot all be met.
+        multipliers: (J + 2M,), for the rows Σ x ≤ 1 of each RB, Σ (p / P_max)·x ≤ 1 of each user
+            and Σ s·x ≥ 1 of each user, in this order. An instance with floors also takes
+            (J + 3M,), with Σ (r / floor)·x ≥ 1 of each user last. Negative multipliers count as 0,
+            and so does the last one of a user without a floor.
     """
+    users, rbs, has_floor = instance.users, instance.rbs, instance.floor_bps > 0
     values = np.maximum(np.asarray(multipliers, dtype=float), 0)
-    if values.shape != (count := instance.rbs + 2 * instance.users,):
-        raise ValueError(f"expected J + 2M = {count} multipliers, not shape {values.shape}")
+    if values.shape == (rbs + 2 * users,):
+        values = np.r_[values, np.zeros(users)]
+    elif values.shape != (rbs + 3 * users,) or not has_floor.any():
+        or_floors = f", or J + 3M = {rbs + 3 * users} with the floors" if has_floor.any() else ""
+        raise ValueError(
+            f"expected J + 2M = {rbs + 2 * users} multipliers{or_floors}, not shape {values.shape}"
+        )
     if not np.isfinite(values).all():
         return False
-    of_rb, of_budget, w = np.split(values, [instance.rbs, instance.rbs + instance.users])
+    of_rb, of_budget, of_ee, of_floor = np.split(values, [rbs, rbs + users, rbs + 2 * users])
     share = instance.power_levels_w / instance.budget_w[:, None]  # (M, L)
     cost = of_rb[None, :, None] + (of_budget[:, None] * share)[:, None, :]  # μᵀA
-    worth = w[:, None, None] * surplus(instance, target)  # wᵀS
-    # The largest term that enters each difference, within the surplus too.
-    size = w[:, None, None] * instance.rate_bps / (target * instance.circuit_power_w[:, None, None])
-    gain = np.maximum(worth - cost + _ROUNDING_MARGIN * size, 0).sum()
-    return bool(gain + of_rb.sum() + of_budget.sum() < w.sum() * (1 - _ROUNDING_MARGIN))
+
+    # `worth` is wᵀS, and `size` its largest terms, those inside the surplus too.
+    per_bit = np.divide(of_floor, instance.floor_bps, out=np.zeros(users), where=has_floor)
+    worth = size = per_bit[:, None, None] * instance.rate_bps
+    demand = of_floor[has_floor].sum()  # Σw
+    if target != 0:
+        worth = worth + of_ee[:, None, None] * surplus(instance, target)
+        per_bit = of_ee / (target * instance.circuit_power_w)
+        size = size + per_bit[:, None, None] * instance.rate_bps
+        demand += of_ee.sum()
+    profit = np.maximum(worth - cost + _ROUNDING_MARGIN * size, 0).sum()
+    return bool(profit + of_rb.sum() + of_budget.sum() < demand * (1 - _ROUNDING_MARGIN))

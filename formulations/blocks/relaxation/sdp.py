@@ -4,8 +4,9 @@ With x = vec(x[m, j, l]), ŷ = (2x − 1, 1) and Ω in place of ŷŷᵀ, the pro
 
     find Ω ⪰ 0  with  diag(Ω) = 1  and  Tr(Kᵢ·Ω) ≤ 0  for each of J + 2M rows i:
 
-one for each RB (9b), one for each budget (9c), and one for each user's EE (11b). Right-hand sides
-are part of Kᵢ, since Ω ends in 1. Importing this module imports SciPy.
+one for each RB (9b), one for each budget (9c), and one for each user's EE (11b). An instance
+with floors has M more rows, one for each user's rate. Right-hand sides are part of Kᵢ, since Ω
+ends in 1. Importing this module imports SciPy.
 """
 
 from dataclasses import dataclass
@@ -19,27 +20,36 @@ from ....instances.inputs.values import Floats
 
 Sparse = Any  # a SciPy sparse array; the stubs lose track of its format and shape
 
+# Solvers see floors this much lower, so that one that can only just be met leaves them an interior.
+# Bounds are still proven against the true floors, and samples checked against them.
+_FLOOR_MARGIN = 1e-5
+
 
 @dataclass(frozen=True)
 class Rows:
     """The constraints (fixed + E·per_target)·(x, 1) ≤ 0, each scaled to coefficients near 1."""
 
-    fixed: sparse.csr_array  # (J + 2M, MJL + 1)
-    per_target: sparse.csr_array  # (J + 2M, MJL + 1)
-    is_ee: Floats  # (J + 2M,) 1 on the rows of (11b), else 0
-    ee_scale: Floats  # (J + 2M,) a row of (11b) is E·ee_scale·(1 − Σ s·x), for the surplus s
+    fixed: sparse.csr_array  # (rows, MJL + 1)
+    per_target: sparse.csr_array  # (rows, MJL + 1)
+    is_demand: Floats  # (rows,) 1 on the rows of (11b) and of the floors, which get the slack t
+    # (rows,) each: a row is (scale + E·scale_per_target) times the row that `refutes` knows
+    scale: Floats
+    scale_per_target: Floats
 
     def at(self, target: float) -> sparse.csr_array:
-        """(J + 2M, MJL + 1) the coefficients of (x, 1) at a target in bit/J."""
+        """(rows, MJL + 1) the coefficients of (x, 1) at a target in bit/J."""
         return self.fixed + target * self.per_target
 
     def unscaled(self, multipliers: Floats, target: float) -> Floats:
         """Multipliers of these rows, as the multipliers that `refutes` takes."""
-        return multipliers * np.where(self.is_ee, target * self.ee_scale, 1.0)
+        return multipliers * (self.scale + target * self.scale_per_target)
 
 
-def constraint_rows(instance: Instance) -> Rows:
-    """(7b), (7c) and E·(gᵀx / ρ + P_C) − bᵀx ≤ 0, the last in units of the user's best rate."""
+def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> Rows:
+    """(7b), (7c), E·(gᵀx / ρ + P_C) − bᵀx ≤ 0 and, if there are floors, floor − bᵀx ≤ 0.
+
+    A user's demands are in units of its best rate. Floors are lowered by the share `floor_margin`.
+    """
     users, rbs = instance.users, instance.rbs
     user, rb, level = np.indices(instance.rate_bps.shape).reshape(3, -1)
     power_w = instance.power_levels_w[user, level]
@@ -56,13 +66,23 @@ def constraint_rows(instance: Instance) -> Rows:
     b = band(user, instance.rate_bps.ravel() / unit_bps[user], np.zeros(users))
     g = band(user, power_w / instance.amplifier_efficiency / unit_bps[user], idle)
     packing = np.zeros(rbs + users)
+    fixed, is_demand, scale = [a, budget, -b], [packing, np.ones(users)], [packing + 1, 0 * idle]
+    if (has_floor := instance.floor_bps > 0).any():
+        # A user without a floor gets the row −1 ≤ 0, which leaves the problem an interior.
+        unit_bps = np.maximum(unit_bps, instance.floor_bps)
+        floor = instance.floor_bps / unit_bps
+        rate = np.where(has_floor[user], instance.rate_bps.ravel() / unit_bps[user], 0)
+        fixed.append(band(user, -rate, np.where(has_floor, floor * (1 - floor_margin), -1)))
+        is_demand.append(has_floor.astype(float))
+        scale.append(floor)
+    floor_rows = users if has_floor.any() else 0
+    before, after = (sparse.csr_array((count, rb.size + 1)) for count in (packing.size, floor_rows))
     return Rows(
-        fixed=sparse.csr_array(sparse.vstack([a, budget, -b])),
-        per_target=sparse.csr_array(
-            sparse.vstack([sparse.csr_array((rbs + users, rb.size + 1)), g])
-        ),
-        is_ee=np.r_[packing, np.ones(users)],
-        ee_scale=np.r_[packing, idle],
+        fixed=sparse.csr_array(sparse.vstack(fixed)),
+        per_target=sparse.csr_array(sparse.vstack([before, g, after])),
+        is_demand=np.concatenate(is_demand),
+        scale=np.concatenate(scale),
+        scale_per_target=np.r_[packing, idle, np.zeros(floor_rows)],
     )
 
 
@@ -93,7 +113,7 @@ def diagonal(order: int) -> sparse.csc_array:
 
 def constraint_matrices(instance: Instance, target: float) -> list[sparse.coo_array]:
     """The symmetric Kᵢ of (11) at a target in bit/J, each of order MJL + 1."""
-    k = in_signs(constraint_rows(instance).at(target))
+    k = in_signs(constraint_rows(instance, floor_margin=0).at(target))
     count, order = k.shape
     columns = lifted(k)
     return [sparse.coo_array(columns[:, [i]].reshape((order, order))) for i in range(count)]

@@ -1,0 +1,59 @@
+"""What calling any conic solver involves: counting its solves, and MOSEK's licence."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from ...api import Context, Skip
+from ..phases import Phases
+
+# One thread. The token goes back after each solve, or an idle worker would keep it from the others.
+MOSEK_PARAMETERS = {"MSK_IPAR_NUM_THREADS": 1, "MSK_IPAR_CACHE_LICENSE": 0}
+_MOSEK_LICENCE_ERRORS = range(1000, 1030)  # its response codes from err_license onward
+
+
+@contextmanager
+def counted_solve(phases: Phases, context: Context) -> Iterator[None]:
+    """Count one solve and its time, unless the time limit may have cut it short.
+
+    So `solver_seconds / iterations` is the time of a whole solve, in a timed-out run too.
+    """
+    before = phases.seconds["solver"]
+    with _skipped_without_licence():
+        yield
+    if context.time_left() > 0:
+        phases.iterations += 1
+    else:
+        phases.seconds["solver"] = before
+
+
+def require_mosek() -> None:
+    """Skip, saying what to do, unless MOSEK is installed.
+
+    Its licence is left to the solve: asking beforehand would take a second token.
+    """
+    try:
+        import_module("mosek")
+    except ImportError:
+        raise Skip(
+            "MOSEK (the extra fairjoule[mosek]) is not installed: run `pip install mosek` and get "
+            "a licence from mosek.com, or choose another solver"
+        ) from None
+
+
+@contextmanager
+def _skipped_without_licence() -> Iterator[None]:
+    mosek_error: Any = getattr(sys.modules.get("mosek"), "Error", ())  # none unless it is in use
+    try:
+        yield
+    except mosek_error as error:
+        if int(error.errno) not in _MOSEK_LICENCE_ERRORS:
+            raise
+        raise Skip(
+            f"MOSEK has no usable licence for conic problems ({error.errno}). It needs a free "
+            "token of the features PTS and PTON: get a licence from mosek.com and save it as "
+            "~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE, run fewer --jobs than you have "
+            "tokens, or choose another solver"
+        ) from None

@@ -1,0 +1,26 @@
+"""Another reading of Algorithm 1's line 5: a quantiser that never gives an RB twice."""
+
+import numpy as np
+
+from ..instances import Instance
+from ..instances.inputs.values import Floats
+from .api import Answer, Context, formulation
+from .blocks.relaxation.algorithm import Accuracy, Samples
+from .blocks.relaxation.candidates import Candidates
+from .sdr import variant
+
+
+@formulation("sdr-argmax", requires=("cvxpy", "clarabel"), supports="min-rate")
+def sdr_argmax(
+    instance: Instance, context: Context, *, samples: Samples = 1000, accuracy: Accuracy = 1e-4
+) -> Answer:
+    """The paper's samples, with each RB given to its largest positive entry."""
+    return variant(instance, context, samples, accuracy, quantise=largest_positive)
+
+
+def largest_positive(xi: Floats) -> Candidates:
+    """(T, M, J, L) a 1 at each RB's largest entry, the first among ties, if that is positive."""
+    count, users, rbs, levels = xi.shape
+    by_rb = xi.swapaxes(1, 2).reshape(count, rbs, users * levels)
+    largest = np.arange(users * levels) == by_rb.argmax(axis=2, keepdims=True)
+    return (largest & (by_rb > 0)).reshape(count, rbs, users, levels).swapaxes(1, 2)
