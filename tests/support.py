@@ -5,6 +5,7 @@ import itertools
 import math
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -33,6 +34,11 @@ def known(name):
 
 def family(name):
     return load_instance(FAMILY / f"{name}.json")
+
+
+def changed(instance, **values):
+    """The instance with some of its arguments replaced."""
+    return Instance(**{key.name: getattr(instance, key.name) for key in fields(instance)} | values)
 
 
 def names(*prefixes):

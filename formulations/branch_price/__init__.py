@@ -4,11 +4,13 @@ from ...instances import Instance
 from ..api import Answer, Context, formulation
 
 
-@formulation("branch-price", requires=("highspy", "numba"), exact=True)
+@formulation(
+    "branch-price", requires=("highspy", "numba"), exact=True, supports=("min-rate", "contiguous")
+)
 def branch_price(instance: Instance, context: Context) -> Answer:
     """The optimum by branch and price, with RB prices that prove it."""
-    from .search import solve
+    from .minimum import solve
     from .warm_up import warm_up
 
-    warm_up()
+    warm_up(instance.contiguous)
     return solve(instance, context)

@@ -1,32 +1,47 @@
-"""The best allocation and the best proven bound, between which the optimum lies."""
+"""The best allocation and the least refuted target, between which the optimum lies."""
 
 import math
+from collections.abc import Callable
 
-from ..api import Answer
-from .market import Market
-from .plans import Plan, Proof
+import numpy as np
+
+from .kernels.cell import Flags, Goal
+from .records import Bundles, Proof
 
 STEP = 5e-7  # the last target lies this far above the allocation: half of what "optimal" allows
 _CLOSE_ENOUGH = 1e-7  # so that a bound proven for an equal allocation, up to rounding, still serves
-_CLAIM_MARGIN = 1e-8  # a certificate claims this much less than was shown: the verifier's margin
+LEAST_TARGET = math.ulp(0.0)  # what every EE above 0 reaches
+
+
+def just_above(value: float) -> float:
+    """The target whose refutation makes this value optimal."""
+    return max(value * (1 + STEP), math.nextafter(value, math.inf))
 
 
 class Bracket:
-    """Invariant: `best` is feasible, and `proof` shows that nothing reaches `refuted`."""
+    """The search for the highest target that all `rising` users can reach together.
 
-    def __init__(self, market: Market) -> None:
-        self.market, self.nodes = market, 0
-        self.best = market.plan([])
-        # No user has more than J times its best rate, or draws less than its circuit power.
-        instance, cell = market.instance, market.cell
-        best_bps = cell.rate_bps[range(market.users), cell.ranking[:, 0], -1]
-        self.refuted = float((best_bps * market.rbs / instance.circuit_power_w).min()) * (1 + STEP)
-        self.proof: Proof = {"prices": [1] * market.rbs}
+    The others keep their targets of `base`. Invariant: `best` is an allocation that meets those,
+    and `proof` shows that none takes the rising users to `refuted`.
+    """
+
+    def __init__(
+        self, base: Goal, rising: Flags, best: Bundles, on_progress: Callable[[], object]
+    ) -> None:
+        self.base, self.rising, self.best = base, rising, best
+        self.value = float(best.values[rising].min())  # the worst rising user's EE
+        self.refuted = math.inf
+        self.proof: Proof = {}
+        self._on_progress = on_progress
+
+    def goal(self, target: float) -> Goal:
+        """What it means to reach this target."""
+        return self.base._replace(targets=np.where(self.rising, target, self.base.targets))
 
     @property
     def next_target(self) -> float:
         """The target whose refutation would end the search."""
-        return max(self.best.value * (1 + STEP), math.nextafter(self.best.value, math.inf))
+        return just_above(self.value)
 
     @property
     def is_open(self) -> bool:
@@ -36,24 +51,15 @@ class Bracket:
     def halfway(self, ceiling: float, least_gap: float) -> float:
         """The geometric middle up to the ceiling or the bound; `next_target` in a narrow gap."""
         low, high = self.next_target, min(ceiling, self.refuted)
-        return math.sqrt(low) * math.sqrt(high) if high > low * (1 + least_gap) else low
+        if self.value == 0 or high <= low * (1 + least_gap):
+            return low
+        return math.sqrt(low) * math.sqrt(high)
 
-    def record(self, target: float, result: Plan | Proof) -> None:
-        """Take in, and report, a plan that reaches the target or a proof that none does."""
-        if isinstance(result, Plan):
-            self.best = result
+    def record(self, target: float, result: Bundles | Proof) -> None:
+        """Take in an allocation that reaches the target, or a proof that none does."""
+        if isinstance(result, Bundles):
+            self.best, self.value = result, float(result.values[self.rising].min())
         elif target <= self.refuted:
             self.refuted, self.proof = target, result
-        if isinstance(result, Plan) or self.is_open:  # the last bound is returned at once anyway
-            self.market.context.report(self.answer())
-
-    def answer(self, timed_out: bool = False) -> Answer:
-        """The bracket as it stands."""
-        bound = self.refuted * (1 + _CLAIM_MARGIN)
-        return Answer(
-            self.market.allocation(self.best),
-            bound,
-            certificate={"target": bound, **self.proof},
-            timed_out=timed_out,
-            stats={**self.market.phases.stats(), "nodes": self.nodes},
-        )
+        if isinstance(result, Bundles) or self.is_open:  # the last bound is returned at once anyway
+            self._on_progress()

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...instances.inputs.values import Floats
-from .kernels.cell import Flags
-from .kernels.haggling import MEAN_PRICE
+from .kernels.cell import NO_BUNDLE, NONE, Goal
 from .kernels.pricing import EXACT, QUICK
+from .kernels.subgradient import MEAN_PRICE
 from .master import Cover, Master
-from .plans import Undecided
+from .records import Undecided
 
 _LP_TOLERANCE = 1e-6  # an overuse or a reduced cost below this is the simplex method's rounding
 _FIRST_RADIUS = 0.02  # of the box around the best prices, relative; it doubles up to 1
@@ -19,21 +19,21 @@ _ATTEMPTS = ((0.5, QUICK), (0.0, QUICK), (0.0, EXACT))
 class Relaxation:
     """One node's LP. `prices` are the nearest to a refutation so far, and centre the box."""
 
-    def __init__(self, master: Master, target: float, allowed: Flags, prices: Floats) -> None:
-        self.master, self.target, self.allowed = master, target, allowed
+    def __init__(self, master: Master, goal: Goal, prices: Floats) -> None:
+        self.master, self.goal = master, goal
         self.prices, self.refuted = prices, False
         self._excess = -np.inf
 
     def solve(self) -> Cover | None:
-        """The last cover, or None if `prices` refute the target."""
+        """The last cover, or None if `prices` refute the goal."""
         master = self.master
-        master.restrict(self.allowed)
+        master.restrict(self.goal)
         self._price(self.prices, QUICK, None)
-        if not self.refuted and np.isinf(master.cheapest(self.prices)).any():
+        if not self.refuted and (master.cheapest(self.prices).values == NO_BUNDLE).any():
             raise Undecided
         radius = _FIRST_RADIUS
         while not self.refuted:
-            centre = self.prices / self.prices.mean()
+            centre = self._centre()
             reach = radius * (centre + _LEAST_SCALE)
             master.box(np.maximum(0, centre - reach), centre + reach)
             cover = self._solve_in_box(widest=radius > 1)
@@ -42,30 +42,33 @@ class Relaxation:
             radius *= 2
         return None
 
+    def _centre(self) -> Floats:
+        return self.prices / np.average(self.prices, weights=self.goal.capacity)
+
     def _solve_in_box(self, widest: bool) -> Cover:
         while True:
             cover = self.master.solve()
             if cover.overuse <= _LP_TOLERANCE or not self._add_columns(cover):
                 return cover
-            if cover.user_prices.sum() < cover.rb_prices.sum() and not widest:
+            if cover.user_prices.sum() < cover.prices @ self.goal.capacity and not widest:
                 return cover  # more columns only lower Σ cₘ, so no prices in this box refute
 
     def _add_columns(self, cover: Cover) -> bool:
-        for weight, exact in _ATTEMPTS:
-            blend = weight * self.prices / self.prices.mean() + (1 - weight) * cover.rb_prices
-            added = self._price(np.ceil(blend * MEAN_PRICE).clip(1), exact, cover)
+        for weight, effort in _ATTEMPTS:
+            blend = weight * self._centre() + (1 - weight) * cover.prices
+            added = self._price(np.ceil(blend * MEAN_PRICE).clip(1), effort, cover)
             if added or self.refuted:
                 return not self.refuted
         return False
 
-    def _price(self, prices: Floats, exact: np.bool_, cover: Cover | None) -> int:
+    def _price(self, prices: Floats, effort: int, cover: Cover | None) -> int:
         """Try these prices, and add the bundles found that would improve the cover."""
         master = self.master
-        known = master.cheapest(prices)
-        appraisal = master.market.appraise(self.target, self.allowed, prices, known, exact)
-        if appraisal.refuted or appraisal.excess > self._excess:
-            self.prices, self.refuted, self._excess = prices, appraisal.refuted, appraisal.excess
+        bundles = master.cheapest(prices)
+        evaluation = master.pricer.evaluate(self.goal, prices, bundles, effort)
+        if evaluation.refuted or evaluation.excess > self._excess:
+            self.prices, self.refuted, self._excess = prices, evaluation.refuted, evaluation.excess
         if cover is None:
-            return master.add(appraisal.found)
-        saving = cover.user_prices - appraisal.found.cost(cover.rb_prices, self.target)
-        return master.add(appraisal.found, saving > _LP_TOLERANCE)
+            return master.add(bundles)
+        saving = cover.user_prices - (bundles.levels != NONE) @ cover.prices
+        return master.add(bundles, saving > _LP_TOLERANCE)

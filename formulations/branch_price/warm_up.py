@@ -1,4 +1,4 @@
-"""Loads or compiles every kernel, so that no later call has to."""
+"""Loads or compiles the kernels for one kind of bundle, so that no later call has to."""
 
 from functools import cache
 
@@ -7,14 +7,15 @@ import numpy as np
 from ...instances import Instance
 from ..api import Context
 from ..blocks.compilation import announced
-from ..blocks.heuristics.matching import bottleneck_assignment
-from .kernels.pricing import QUICK
-from .market import Market
+from .counting import Counter
+from .hall import hall_prices
 from .master import Master
+from .minimum import open_bracket
+from .pricer import Pricer
 
 
 @cache
-def warm_up() -> None:
+def warm_up(contiguous: bool = False) -> None:
     """An easy instance would skip most kernels and imports, so each is used here once."""
     instance = Instance(
         [[1e-12]],
@@ -24,15 +25,16 @@ def warm_up() -> None:
         amplifier_efficiency=1,
         rb_bandwidth_hz=1e5,
         noise_psd_dbm_per_hz=-174,
+        contiguous=contiguous,
     )
-    market, prices = Market(instance, Context()), np.ones(1)
-    wishes = market.no_wishes()
+    bracket, prices = open_bracket(instance, lambda: None), np.ones(1)
+    goal, bundles = bracket.goal(1.0), bracket.best.copy()
     with announced("branch-price"):
-        hope, plan = market.count_and_deal()
-        market.count(hope, QUICK)
-        market.auction(hope, plan, prices, bids=1)
-        market.haggle(hope / 2, market.everything, prices, wishes, np.ones(1), 1.0)
-    bottleneck_assignment(instance)
-    master = Master(market)
-    master.add(wishes)
+        pricer = Pricer(instance, Context())
+        Counter(pricer, goal).bound(bracket)
+        pricer.auction(goal, bundles, prices)
+        pricer.take_steps(goal, prices, bundles, np.ones(1), 1.0)
+    hall_prices(instance)
+    master = Master(pricer, goal)
+    master.add(bundles)
     master.solve()

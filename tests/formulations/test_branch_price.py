@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from fairness import Countdown, every_sorted_vector, with_rules
 from hypothesis import given
 
 from bundles import RADIO, goods, proven_optimum, random_instance
@@ -13,19 +14,16 @@ from fairjoule.formulations.branch_price import branch_price
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Instance, Scenario, score
 from fairjoule.instances.certificate import verify_certificate
-from support import OPTIMUM, brute_force, known, names, tiny_instances
-
-
-class Countdown(Context):
-    """A clock that runs out after so many readings."""
-
-    def __init__(self, readings, **options):
-        super().__init__(**options)
-        self.readings = readings
-
-    def time_left(self):
-        self.readings -= 1
-        return 100.0 if self.readings >= 0 else 0.0
+from support import (
+    FAMILY_OPTIMUM,
+    OPTIMUM,
+    brute_force,
+    changed,
+    family,
+    known,
+    names,
+    tiny_instances,
+)
 
 
 @pytest.mark.parametrize("name", OPTIMUM)
@@ -36,6 +34,39 @@ def test_each_known_optimum_is_found_and_certified(name):
 @given(tiny_instances())
 def test_it_agrees_with_enumeration(instance):
     assert proven_optimum(instance) == pytest.approx(brute_force(instance), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", FAMILY_OPTIMUM)
+def test_each_known_optimum_under_rules_is_found_and_certified(name):
+    assert proven_optimum(family(name)) == pytest.approx(FAMILY_OPTIMUM[name], rel=2e-6, abs=0)
+
+
+@pytest.mark.parametrize(("floors", "contiguous"), [(True, False), (False, True), (True, True)])
+def test_it_agrees_with_enumeration_under_rules(floors, contiguous):
+    for seed in range(80):
+        instance = with_rules(random_instance(seed, 3, 5, 3), seed, floors, contiguous)
+        optimum = every_sorted_vector(instance)[:, 0].max()
+        assert proven_optimum(instance) == pytest.approx(optimum, rel=1e-6, abs=0), seed
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["floor-4x8x2-rayleigh", "contiguous-4x8x2-rayleigh", "floor-each-alone-but-not-together"],
+)
+def test_a_certificate_that_rests_on_a_rule_is_rejected_without_it(name):
+    certificate = branch_price(family(name), Context()).certificate
+    free = changed(family(name), min_rate_bps=0, contiguous=False)
+    assert proven_optimum(free) > FAMILY_OPTIMUM[name] * 1.0001
+    assert verify_certificate(free, certificate).outcome == "rejected"
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-305])
+def test_it_agrees_with_enumeration_for_the_faintest_gains(scale):
+    for seed in range(40):
+        instance = random_instance(seed, 3, 5, 2)
+        instance = changed(instance, gain=instance.gain / (instance.gain.max() or 1) * scale)
+        optimum = every_sorted_vector(instance)[:, 0].max()
+        assert proven_optimum(instance) == pytest.approx(optimum, rel=1e-6, abs=0), seed
 
 
 def test_it_agrees_with_exhaustive_search_on_random_instances():

@@ -1,95 +1,136 @@
 """Each kernel against enumeration or the checker, and the tree without the heuristics' help."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
+from fairness import with_rules
 
-from bundles import cheapest_by_enumeration, every_bundle, goods, random_instance
+from bundles import every_bundle, goods, random_instance
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import tree
-from fairjoule.formulations.branch_price.kernels.cell import NONE, as_cell
-from fairjoule.formulations.branch_price.kernels.haggling import MEAN_PRICE
+from fairjoule.formulations.branch_price.cells import as_triples, open_goal
+from fairjoule.formulations.branch_price.counting import Counter
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
-from fairjoule.formulations.branch_price.market import Market
-from fairjoule.formulations.branch_price.plans import Plan
+from fairjoule.formulations.branch_price.kernels.subgradient import MEAN_PRICE
+from fairjoule.formulations.branch_price.minimum import open_bracket
+from fairjoule.formulations.branch_price.pricer import Pricer
+from fairjoule.formulations.branch_price.records import Bundles
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from fairjoule.instances.certificate import verify_certificate
 from support import OPTIMUM, brute_force, ee_by_hand, known, names
 
 
-def price(cell, target, prices, allowed, effort=EXACT):
-    return price_users(cell, target, allowed, prices, np.full(len(allowed), np.inf), 0.0, effort)
+def goal_at(instance, target):
+    return open_goal(instance)._replace(targets=np.full(instance.users, float(target)))
+
+
+def price(pricer, goal, prices, effort=EXACT):
+    """The first user's bound, and its bundle."""
+    found, bounds = Bundles.none(goal), np.zeros(1)
+    arguments = np.zeros(1, np.int64), prices, 0.0, effort, bounds, np.zeros(1)
+    price_users(pricer.cell, goal, *arguments, found.values, found.levels)
+    return bounds[0], found
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_pricing_finds_the_cheapest_bundle(seed):
-    instance, rng = random_instance(seed, 1, 6, 3), np.random.default_rng(seed)
-    prices = rng.integers(1, rng.choice([2, 4, 1000]), instance.rbs).astype(float)
-    allowed = rng.random((1, instance.rbs)) < 0.9
-    target = rng.uniform(0.6, 1.02) * (max(every_bundle(instance, 0))[0] or 1)
-    [bound], [value], [bundle] = price(as_cell(instance), target, prices, allowed)
-    assert bound == cheapest_by_enumeration(instance, 0, target, prices, allowed[0])
-    if bound < math.inf:
-        rbs = np.flatnonzero(bundle != NONE)
-        levels = np.argsort(instance.power_levels_w[0])[bundle[rbs]]
-        assert prices[rbs].sum() == bound and allowed[0, rbs].all()
-        [ee] = ee_by_hand(instance, [(0, *pair) for pair in zip(rbs, levels, strict=True)])
-        assert value == pytest.approx(ee) and value >= target
+    instance = with_rules(random_instance(seed, 1, 6, 3), seed, 0.6 * (seed % 2), seed % 5 == 0)
+    pricer, rng = Pricer(instance, Context()), np.random.default_rng(seed)
+    choices = list(every_bundle(instance, 0))
+    for turn in range(12):
+        prices = rng.integers(turn % 2, rng.choice([2, 4, 1000]), instance.rbs).astype(float)
+        target = rng.uniform(0.5, 1.02) * max(choices)[0] * (turn > 0) or math.ulp(0)
+        goal = goal_at(instance, target)
+        goal.allowed[0] = usable = rng.random(instance.rbs) < 0.9
+        if turn % 3 == 2 and not instance.contiguous:
+            goal.fewest[0], goal.most[0] = sorted(rng.integers(0, 6, 2))
+            cost = 0 if instance.rules else target / instance.amplifier_efficiency
+            usable &= (instance.rate_bps[0] > cost * instance.power_levels_w[0]).any(axis=1)
+        admitted = [
+            rbs
+            for ee, rbs in choices
+            if ee >= target and usable[rbs].all() and goal.fewest[0] <= len(rbs) <= goal.most[0]
+        ]
+        bound, found = price(pricer, goal, prices)
+        assert bound == min((prices[rbs].sum() for rbs in admitted), default=math.inf)
+        if admitted:
+            triples = as_triples(instance, pricer.cell, found.levels)
+            rbs = [rb for _, rb, _ in triples]
+            assert rbs in admitted and prices[rbs].sum() == bound
+            assert target <= found.values[0] == pytest.approx(ee_by_hand(instance, triples)[0])
 
 
-def test_a_beam_that_overflows_still_bounds_a_subset_sum():
+@pytest.mark.parametrize("seed", range(12))
+def test_levels_in_db_are_chosen_exactly_where_the_budget_or_a_floor_binds(seed):
+    scenario = Scenario(
+        users=1, rbs=4, levels=9, level_spacing="db", radius_m=300 + 900 * (seed % 2)
+    )
+    instance = with_rules(scenario.draw(seed), seed, seed % 2 == 0, False)
+    power_w, rate_bps = (
+        np.append(instance.power_levels_w[0], 0),
+        np.pad(instance.rate_bps[0], [(0, 0), (0, 1)]),
+    )
+    picks = np.array(list(itertools.product(range(10), repeat=4)))
+    total_w, total_bps = power_w[picks].sum(axis=1), rate_bps[range(4), picks].sum(axis=1)
+    fits = (total_w <= instance.budget_w) & (total_bps >= instance.min_rate_bps)
+    best = (fits * total_bps / (instance.circuit_power_w + total_w / 0.38)).max()
+    pricer, ones = Pricer(instance, Context()), np.ones(4)
+    assert price(pricer, goal_at(instance, best * (1 + 1e-9) or 1e-9), ones)[0] == math.inf
+    assert best == 0 or price(pricer, goal_at(instance, best * (1 - 1e-9)), ones)[0] <= 4
+
+
+def test_a_search_that_is_cut_short_still_bounds_a_subset_sum():
     values = np.random.default_rng(0).integers(500_000, 1_000_000, 18)
     sums = np.zeros(1)
     for value in values:
         sums = np.concatenate([sums, sums + value])
-    arguments = (
-        as_cell(goods([values / 1000])),
-        3000.0005,
-        values * 1.0,
-        np.ones((1, 18), dtype=bool),
-    )
+    instance = goods([values / 1000])
+    arguments = Pricer(instance, Context()), goal_at(instance, 3000.0005), values * 1.0
     least = sums[sums > 3_000_000].min()
-    assert price(*arguments, QUICK)[0] < least == price(*arguments, EXACT)[0]
+    assert price(*arguments, QUICK // 8)[0] < least == price(*arguments, EXACT)[0]
 
 
 def test_pricing_that_is_stopped_claims_no_bound():
-    cell = as_cell(goods([[3, 2, 2, 2]]))
-    arguments = cell, 6.5, np.ones(4), np.ones((1, 4), dtype=bool)
+    instance = goods([[3, 2, 2, 2]])
+    pricer = Pricer(instance, Context())
+    arguments = pricer, goal_at(instance, 6.5), np.ones(4)
     assert price(*arguments)[0] == 3
-    cell.stop[0] = True
+    pricer.cell.stop[0] = True
     assert price(*arguments)[0] == 0
 
 
 @pytest.mark.parametrize("draw", range(8))
 def test_counting_is_optimal_on_identical_rbs(draw):
     instance = Scenario(users=2, rbs=4, levels=3, channel="flat", radius_m=900).draw(draw)
-    market = Market(instance, Context())
-    hope, plan = market.count_and_deal()
-    assert hope == pytest.approx(brute_force(instance))
-    assert score(instance, market.allocation(plan)).min_ee == pytest.approx(hope)
+    bracket = open_bracket(instance, lambda: None)
+    estimate = Counter(Pricer(instance, Context()), bracket.base).bound(bracket)
+    assert estimate == pytest.approx(brute_force(instance))
+    assert estimate < bracket.refuted <= estimate * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("bids", range(0, 30, 3))
-def test_an_auction_is_feasible_after_any_number_of_bids(bids):
-    instance = known("mid-10x25x4-rayleigh-23dbm")
-    market = Market(instance, Context())
-    hope, start = market.count_and_deal()
-    plan = market.auction(hope, start, np.full(instance.rbs, 1000.0), bids)
-    ee = ee_by_hand(instance, market.allocation(plan))
-    assert np.all(plan.values <= np.array(ee) * (1 + 1e-12))
+@pytest.mark.parametrize("share", [0.5, 0.8, 0.9])
+def test_an_auction_ends_with_an_allocation_that_reaches_its_target(share):
+    name = "mid-10x25x4-rayleigh-23dbm"
+    instance, target = known(name), share * OPTIMUM[name]
+    pricer, goal = Pricer(instance, Context()), goal_at(instance, target)
+    found = pricer.auction(goal, Bundles.none(goal), np.full(instance.rbs, 1000.0))
+    ee = ee_by_hand(instance, as_triples(instance, pricer.cell, found.levels))
+    assert found.values == pytest.approx(ee) and min(ee) >= target
+    assert (found.levels >= 0).sum(axis=0).max() == 1
 
 
 def decide(instance, target):
-    market = Market(instance, Context())
-    prices = np.full(instance.rbs, MEAN_PRICE)
-    return market, tree.Tree(market, target).decide(prices, market.no_wishes(), math.inf)
+    pricer, goal = Pricer(instance, Context()), goal_at(instance, target)
+    search = tree.Tree(pricer, goal, np.full(instance.rbs, MEAN_PRICE), Bundles.none(goal))
+    return pricer, search.decide(goal.targets, math.inf)
 
 
 @pytest.mark.parametrize("case", [*names("goods"), *range(60)])
 def test_the_tree_alone_decides_targets_on_both_sides_of_the_optimum(case, monkeypatch):
-    monkeypatch.setattr(tree, "squeeze", lambda *_: None)
+    monkeypatch.setattr(tree, "separate", lambda *_: None)
     monkeypatch.setattr(tree, "_SEED_ROUNDS", 0)
     instance = known(case) if isinstance(case, str) else random_instance(case, 4, 7, 2)
     optimum = (
@@ -99,6 +140,6 @@ def test_the_tree_alone_decides_targets_on_both_sides_of_the_optimum(case, monke
     _, proof = decide(instance, above)
     assert verify_certificate(instance, {"target": above * 1.0001, **proof}).outcome == "proven"
     if optimum > 0:
-        market, plan = decide(instance, optimum * 0.9999)
-        assert isinstance(plan, Plan)
-        assert score(instance, market.allocation(plan)).min_ee >= optimum * 0.9999
+        pricer, found = decide(instance, optimum * 0.9999)
+        triples = as_triples(instance, pricer.cell, found.levels)
+        assert score(instance, triples).min_ee >= optimum * 0.9999

@@ -1,51 +1,63 @@
-"""An auction for RBs: the quick way to an allocation that reaches a target."""
+"""An auction for RBs: the quick way to an allocation that reaches a goal."""
 
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from ..compiled import kernel
-from .cell import NONE, ZERO, Cell, Ints
-from .pricing import QUICK, cheapest_bundle
+from .cell import NO_BUNDLE, NONE, ZERO, Goal, Levels
+from .compiled import kernel
+from .pricing import EXACT, AnyCell, cheapest_bundle
 
-_RISE = 1.15  # what taking an RB from its owner multiplies its price by
+_RISE = 1.15  # what taking an RB from its holder multiplies its price by
+_ANY_PRICE = 2.0**60  # a slack at which any bundle will do
 _DEAREST = 2.0**40  # sums of whole prices up to this are exact
 
 
 @kernel
 def run_auction(
-    cell: Cell,
-    target: float,
+    cell: AnyCell,
+    goal: Goal,
     bids: int,
+    effort: int,
     prices: Floats,
-    owner: Ints,
-    level: Ints,
     values: Floats,
-) -> None:
-    """Let the users below the target buy their cheapest bundles, until none is left or bids end.
+    bundles: Levels,
+) -> bool:
+    """Let the users below their targets buy their cheapest bundles, and evict those in the way.
 
-    Updates the last four arrays. Invariant: `owner` and `level` are a feasible allocation, in
-    which each user has at least its entry of `values`.
+    Updates the last three arrays, and returns whether all reached their targets within `bids`.
+    Invariant: `bundles` (M, R) fit together, and each is worth its entry of `values`.
     """
-    users, rbs = cell.ranking.shape
-    asked, bundle = np.empty(rbs), np.empty(rbs, np.int64)
-    allowed, user = np.ones(rbs, np.bool_), ZERO
+    users, resources = bundles.shape
+    asked, free, offer = np.empty(resources), np.empty(resources), np.empty(resources, np.int16)
+    for each in range(resources):
+        free[each] = goal.capacity[each]
+    for holder in range(users):
+        for each in range(resources):
+            free[each] -= bundles[holder, each] != NONE
+    user = ZERO
     for _ in range(bids):
         waited = 0
-        while values[user] >= target:
+        while values[user] >= goal.targets[user]:
             user, waited = (user + 1) % users, waited + 1
             if waited == users:
-                return
-        for rb in range(rbs):
-            is_free = owner[rb] == NONE or owner[rb] == user
-            asked[rb] = prices[rb] if is_free else min(np.ceil(prices[rb] * _RISE), _DEAREST)
-        _, value = cheapest_bundle(cell, target, user, asked, allowed, np.inf, 0.0, QUICK, bundle)
-        if value == 0 or cell.stop[0]:
-            return
-        for rb in range(rbs):
-            if bundle[rb] != NONE:
-                if owner[rb] != NONE and owner[rb] != user:
-                    values[owner[rb]] = 0.0
-                owner[rb], level[rb], prices[rb] = user, bundle[rb], asked[rb]
-            elif owner[rb] == user:
-                owner[rb] = NONE
+                return True
+        for each in range(resources):
+            free[each] += bundles[user, each] != NONE
+            raised = min(np.ceil(prices[each] * _RISE), _DEAREST)
+            asked[each] = prices[each] if free[each] > 0 else raised
+        _, _, value = cheapest_bundle(cell, goal, user, asked, np.inf, 0.0, effort, offer)
+        if value == NO_BUNDLE:
+            _, _, value = cheapest_bundle(cell, goal, user, asked, np.inf, _ANY_PRICE, EXACT, offer)
+        if value == NO_BUNDLE or cell.stop[0]:
+            return False
+        for each in range(resources):
+            if offer[each] != NONE:
+                holder = user
+                while free[each] == 0:
+                    holder = (holder + 1) % users
+                    if bundles[holder, each] != NONE:
+                        bundles[holder, each], values[holder], free[each] = NONE, NO_BUNDLE, 1.0
+                free[each], prices[each] = free[each] - 1, asked[each]
+            bundles[user, each] = offer[each]
         values[user] = value
+    return False

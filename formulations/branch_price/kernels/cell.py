@@ -1,42 +1,78 @@
-"""An instance as the arrays that the kernels read."""
+"""What the kernels read: an instance as arrays, and the goal that is asked of it.
+
+Every array is C-ordered and writable, so that one compilation serves all instances. Levels are a
+user's distinct affordable ones, numbered from the lowest power up. Powers are drawn ones, p / ρ.
+"""
 
 from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....instances import Instance
 from ....instances.inputs.values import Floats
-from ....instances.instance import shannon_bps
+from .compiled import inner
 
 Ints = NDArray[np.int64]
+Levels = NDArray[np.int16]
 Flags = NDArray[np.bool_]
 
-NONE = -1  # no user, or no level
+NONE = -1  # the level on an RB that is not held
+NO_BUNDLE = -1.0  # the EE of a user who has no bundle
 # A counter that starts at a literal 0 makes Numba compile each function that it is passed to twice.
 ZERO = cast(int, np.int64(0))
+SCRATCH_ROWS = 12
+
+
+class User(NamedTuple):
+    """One row of `Cell.users`."""
+
+    levels: int  # how many it has
+    circuit_w: float
+    budget_w: float
+    floor_bps: float
+    step_w: float  # between its levels if they are evenly spaced, and otherwise 0
+    off_step_w: float  # the most by which a level misses that spacing, as in a rounded file
 
 
 class Cell(NamedTuple):
-    """Levels are numbered from the lowest power up; RBs keep their numbers."""
+    """An instance in which a user may hold any set of RBs."""
+
+    rate_bps: Floats  # (M, J, L), with each user's RBs in the order of its ranking
+    ranking: Ints  # (M, J) each user's RBs from the best gain to the worst
+    drawn_w: Floats  # (M, L)
+    users: Floats  # (M, 6) the fields of User
+    stop: Flags  # (1,) raised by another thread at the time limit
+    ints: Ints  # (SCRATCH_ROWS, max(J, L) + 1) scratch space
+    floats: Floats  # likewise
+
+
+class ContiguousCell(NamedTuple):
+    """An instance in which a user holds one run of RBs at one level."""
 
     rate_bps: Floats  # (M, J, L)
-    ranking: Ints  # (M, J) each user's RBs from the best gain to the worst
-    load: Floats  # (M, L) a level's share of the budget
-    drawn_w: Floats  # (M, L) p / ρ
-    circuit_w: Floats  # (M,)
-    stop: Flags  # (1,) raised by another thread at the time limit
+    best_ee: Floats  # (M, K, J) of the runs of at most k + 1 RBs that start at RB j
+    drawn_w: Floats  # (M, L)
+    users: Floats  # (M, 6) the fields of User
+    stop: Flags  # (1,)
 
 
-def as_cell(instance: Instance) -> Cell:
-    """Every array is C-ordered and writable, so that one compilation serves all instances."""
-    power_w = np.ascontiguousarray(np.sort(instance.power_levels_w))
-    gain = np.ascontiguousarray(instance.gain)
-    return Cell(
-        rate_bps=shannon_bps(instance, gain[:, :, None], power_w[:, None, :]),
-        ranking=np.argsort(-gain, kind="stable").astype(np.int64),
-        load=power_w / instance.budget_w[:, None],
-        drawn_w=power_w / instance.amplifier_efficiency,
-        circuit_w=instance.circuit_power_w.copy(),
-        stop=np.zeros(1, dtype=np.bool_),
-    )
+class Goal(NamedTuple):
+    """A target for each user, and what it may use to reach it.
+
+    The R resources are the J RBs and then the kinds of exemption, which only `leximin` has. A
+    user who holds an exemption needs only that kind's lower target.
+    """
+
+    targets: Floats  # (M,) bit/J; 0 needs no RB, and an infinite one needs an exemption
+    allowed: Flags  # (M, R)
+    fewest: Ints  # (M,) limits on the number of a user's RBs
+    most: Ints  # (M,)
+    capacity: Floats  # (R,) 1 for an RB, or 0 once it is given away for good
+    lower_targets: Floats  # (R − J,) bit/J
+
+
+@inner
+def user_of(users: Floats, user: int) -> User:
+    """A row of `Cell.users`, with its names."""
+    row = users[user]
+    return User(int(row[0]), row[1], row[2], row[3], row[4], row[5])

@@ -1,57 +1,40 @@
-"""The first allocation, from how many RBs each user would need if it had its pick of them."""
+"""The highest target for which there are enough RBs, if every user may have its pick of them."""
 
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from ..compiled import kernel
-from .cell import NONE, ZERO, Cell, Ints
-from .levels import raise_levels
+from .cell import NONE, Flags, Goal
+from .compiled import kernel
+from .pricing import QUICK, AnyCell, cheapest_bundle
 
 
 @kernel
-def count_rbs(cell: Cell) -> tuple[float, Ints]:
-    """Give the worst user one more of its best RBs, whoever else has it, until J are given.
+def raise_by_counting(
+    cell: AnyCell,
+    goal: Goal,
+    rising: Flags,
+    prices: Floats,
+    spare: float,
+    step: float,
+    costs: Floats,
+    values: Floats,
+) -> float:
+    """Let the worst of the `rising` users buy a better bundle, until `spare` is spent.
 
-    Returns the minimum EE and the fewest RBs with which each user reaches it. With evenly spaced
-    levels, no allocation does better; with identical RBs too, this is the optimum.
+    `costs` and `values` (M,) are the prices and EEs of the users' cheapest bundles. They and the
+    goal's targets are overwritten. Each purchase gains at least `step`, relative. Returns the
+    worst user's EE at the end.
     """
-    users, rbs = cell.ranking.shape
-    values, counts = np.zeros(users), np.zeros(users, np.int64)
-    before, fewer = np.zeros(users), np.zeros(users, np.int64)  # as of the last improvement
-    levels, spare = np.empty(rbs, np.int64), rbs
+    bundle = np.empty(len(prices), np.int16)
     while True:
-        worst = ZERO
-        for user in range(users):
-            if values[user] < values[worst]:
+        worst = NONE
+        for user in range(len(values)):
+            if rising[user] and (worst == NONE or values[user] < values[worst]):
                 worst = user
-        count, value = counts[worst], 0.0
-        while value <= values[worst]:
-            count += 1
-            if count > counts[worst] + spare or count * cell.load[worst, 0] > 1 or cell.stop[0]:
-                for user in range(users):
-                    if before[user] >= values[worst]:
-                        counts[user] = fewer[user]
-                return values[worst], counts
-            for slot in range(count):
-                levels[slot] = 0
-            value = raise_levels(cell, worst, cell.ranking[worst][:count], levels)
-        spare -= count - counts[worst]
-        before[worst], fewer[worst] = values[worst], counts[worst]
-        values[worst], counts[worst] = value, count
-
-
-@kernel
-def deal_rbs(cell: Cell, turns: Ints, counts: Ints, owner: Ints, level: Ints) -> Floats:
-    """Let users in turn add to their RBs, up to their count, the best free ones. Returns EEs."""
-    values = np.zeros(len(counts))
-    rbs, levels = np.empty(len(owner), np.int64), np.empty(len(owner), np.int64)
-    for user in turns:
-        taken = 0
-        for rb in cell.ranking[user]:
-            if owner[rb] == user or (owner[rb] == NONE and taken < counts[user]):
-                owner[rb], rbs[taken], levels[taken] = user, rb, 0
-                taken += 1
-        values[user] = raise_levels(cell, user, rbs[:taken], levels)
-        for slot in range(taken):
-            level[rbs[slot]] = levels[slot]
-    return values
+        goal.targets[worst] = np.nextafter(values[worst] * (1 + step), np.inf)
+        cutoff = costs[worst] + spare + 1
+        _, price, value = cheapest_bundle(cell, goal, worst, prices, cutoff, 0.0, QUICK, bundle)
+        if value <= values[worst] or cell.stop[0]:
+            return values[worst]
+        spare -= price - costs[worst]
+        costs[worst], values[worst] = price, value

@@ -1,204 +1,363 @@
-"""One user's cheapest bundle: dynamic programming over its RBs, on a beam of partial bundles."""
+"""One user's cheapest set of RBs: a knapsack, solved for one number of RBs at a time.
+
+With the number fixed, a multiplier λ on the inequality of `levels.py` gives each RB a *reduced
+price*, π − λ·net. A set costs at least λ·least_net plus its reduced prices, and that bound is so
+close that a depth-first search in the order of reduced prices visits few sets.
+
+Swapping an RB for a better one that costs no more harms no bundle. So only sets that hold, with
+each RB, all such others are looked at.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....instances.inputs.values import Floats
-from ..compiled import inner
-from .bounds import fill_curve, toll_tables, whole_rb_table
-from .cell import NONE, ZERO, Flags, Ints
+from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Ints, Levels, User, user_of
+from .compiled import inner
+from .levels import UNDECIDED, choose_levels, least_net, net_rate
 
-Links = NDArray[np.int32]
+_NODE_DIVISOR = 8  # the search visits at most effort² / 8 nodes
+_SLOPE_CHANGES = 3  # how often a set that fails in spite of its net rates may correct the slope
+_CLOSE_ENOUGH = 0.2  # λ is kept once its bound can close no more than this share of the gap
+_LIMIT, _PRICE, _EE, _UNEXPLORED, _SLOPE = range(5)  # the entries of `Search.found`
 
-# The columns of a partial bundle. Going from the best gain down, some cheapest bundle never raises
-# its level, and never takes an RB that costs as much as one it left: hence CEILING and BARRED.
-PRICE, LOAD, SURPLUS, CEILING, BARRED, BOUND, ORIGIN = range(7)
-_SAME_LOAD = 1e-14  # one load, summed in different orders
-_CUT_HALVINGS = 10
-_UNITS_PER_RB = 2  # times the root of the beam's width: a wider beam repays a finer table
-_MOST_UNITS = 4096
-_WIDE = 1000  # a beam that repays more tolls
+
+class Search(NamedTuple):
+    """One call's data. Candidates are numbered from the best gain down."""
+
+    rate_bps: Floats  # (J, L) by rank
+    drawn_w: Floats  # (L,)
+    user: User
+    target: float
+    slack: float
+    effort: int
+    stop: Flags
+    ranks: Ints  # of the candidates
+    prices: Floats  # of the candidates
+    betters: Ints  # how many better candidates cost no more
+    nets: Floats  # the candidates' net rates, as shares of the user's highest rate
+    order: Ints  # candidates, by rising reduced price
+    reduced: Floats  # the reduced prices, in that order
+    trial: Ints  # the ranks of a set to try
+    # Only a price below the limit is wanted. The price and EE of the best set so far, the least
+    # bound of what was left unexplored, and the slope of the last set tried.
+    found: Floats
+    best: Ints  # (2, J + 1) the best set's ranks, ended by NONE, and its levels
+    ints: Ints  # scratch space
+    floats: Floats
 
 
 @inner
-def sweep(
-    surplus: Floats,
-    load: Floats,
+def cheapest_set(
+    cell: Cell,
+    user: int,
+    target: float,
     prices: Floats,
+    allowed: Flags,
+    fewest: int,
+    most: int,
     cutoff: float,
     slack: float,
-    width: int,
-    stop: Flags,
-    levels: Ints,
-) -> tuple[float, float]:
-    """Look for bundles cheaper than `cutoff` by more than `slack`; write the best into `levels`.
-
-    Returns the least bound of what did not fit the beam (infinite if all did) and the best price.
-    Invariant: `beam` is sorted by falling surplus, and every bundle still wanted is matched by a
-    completion of one in the beam, or of one that did not fit.
-    """
-    rbs, choices = len(prices), len(load) + 1  # choice 0 leaves the RB; choice l + 1 is level l
-    tolls, net, order = toll_tables(surplus, load, prices, width > _WIDE)
-    curves, corners = np.empty((len(tolls), rbs + 1, 3)), np.empty(len(tolls), np.int64)
-    beam, grown = np.empty((width, BOUND)), np.empty((width * choices, ORIGIN + 1))
-    stairs = np.empty((width * choices, 2))
-    origin = np.empty((rbs, width), np.int32)  # parent · choices + choice
-    step, head = np.empty((choices, 3)), np.empty(choices, np.int64)
-    beam[0, PRICE] = beam[0, LOAD] = beam[0, SURPLUS] = 0.0
-    beam[0, CEILING], beam[0, BARRED] = choices, np.inf
-    size, unexplored = 1, np.inf
-    steps = min(int(rbs * _UNITS_PER_RB * np.sqrt(width)), _MOST_UNITS) + 1
-    unit = (1 - tolls[0]) / steps
-    table = whole_rb_table(net[0], prices, unit, steps)
-    for rb in range(rbs):
-        for row in range(len(tolls)):
-            corners[row] = fill_curve(net[row], order[row], prices, rb + 1, curves[row])
-        useful, highest = _list_steps(surplus[rb], load, prices[rb], step, head), 0.0
-        for parent in range(size):
-            highest = max(highest, beam[parent, CEILING] * (prices[rb] < beam[parent, BARRED]))
-        useful = min(useful, int(highest) + 1)
-        count = stair_count = ZERO
-        while True:
-            choice, gained = NONE, -1.0  # merge the choices' lists by falling surplus
-            for other in range(useful):
-                if head[other] < size:
-                    offered = beam[head[other], SURPLUS] + step[other, SURPLUS]
-                    if offered > gained:
-                        choice, gained = other, offered
-            if choice == NONE:
-                break
-            parent = head[choice]
-            head[choice] += 1
-            ceiling, barred = beam[parent, CEILING], beam[parent, BARRED]
-            if choice > 0 and (choice > ceiling or prices[rb] >= barred):
-                continue
-            paid = beam[parent, PRICE] + step[choice, PRICE]
-            used = beam[parent, LOAD] + step[choice, LOAD]
-            if used > 1 or paid >= cutoff - slack:
-                continue
-            if gained >= 1:
-                cutoff = paid
-                _trace(origin, rb, parent * choices + choice, choices, levels)
-                continue
-            units = (1 - gained - tolls[0] * (1 - used)) / unit
-            bound = paid + table[rb + 1, int(min(max(np.ceil(units), 0.0), steps))]
-            if bound >= cutoff - slack:
-                continue
-            bound = max(bound, paid + _least_to_pay(tolls, curves, corners, 1 - gained, 1 - used))
-            if bound >= cutoff - slack:
-                continue
-            climbed = _climb(stairs, stair_count, used, paid)
-            if climbed > 0:
-                grown[count, PRICE], grown[count, LOAD], grown[count, SURPLUS] = paid, used, gained
-                grown[count, BOUND], grown[count, ORIGIN] = bound, parent * choices + choice
-                grown[count, CEILING] = choice if choice > 0 else ceiling
-                grown[count, BARRED] = barred if choice > 0 else min(barred, prices[rb])
-                count, stair_count = count + 1, climbed
-        size, dropped = _narrow(grown, count, beam, origin[rb])
-        unexplored = min(unexplored, dropped)
-        if stop[0]:
-            return 0.0, cutoff
-        if size == 0:
+    effort: int,
+    bundle: Levels,
+) -> tuple[float, float, float]:
+    """As `pricing.cheapest_at`, for any set of `fewest` to `most` RBs."""
+    rate_bps, drawn_w, ranking = cell.rate_bps[user], cell.drawn_w[user], cell.ranking[user]
+    terms, ints, floats = user_of(cell.users, user), cell.ints, cell.floats
+    if terms.levels == 0:
+        return np.inf, np.inf, NO_BUNDLE
+    search = Search(
+        rate_bps,
+        drawn_w,
+        terms,
+        target,
+        slack,
+        effort,
+        cell.stop,
+        ints[0],
+        floats[0],
+        ints[1],
+        floats[1],
+        ints[2],
+        floats[2],
+        ints[3],
+        floats[3],
+        ints[4:6],
+        ints[7:],
+        floats[5:],
+    )
+    found, top, cheapest = search.found, ints[6], floats[4]
+    found[_LIMIT], found[_PRICE], found[_EE] = cutoff - slack, np.inf, NO_BUNDLE
+    found[_UNEXPLORED] = np.inf
+    most = int(min(most, terms.budget_w / drawn_w[0]))
+    count, candidates, slope, top_price, top_net, multiplier = ZERO, NONE, target, 0.0, 0.0, 0.0
+    for rank in range(len(ranking)):  # `top` grows by the next best RB
+        if not allowed[ranking[rank]]:
+            continue
+        if count == most or cell.stop[0] or not _is_useful(search, rank):
             break
-    return unexplored, cutoff
+        top[count], count, top_price = rank, count + 1, top_price + prices[ranking[rank]]
+        top_net += net_rate(rate_bps, drawn_w, terms, rank, slope)
+        if candidates != NONE and (count > candidates or cheapest[count] >= found[_LIMIT]):
+            break
+        if count < fewest or top_net < least_net(drawn_w, terms, target, count, slope):
+            continue
+        ee = _try(search, top[:count], top_price)
+        if found[_SLOPE] != slope:
+            slope, top_net = found[_SLOPE], 0.0
+            for better in top[:count]:
+                top_net += net_rate(rate_bps, drawn_w, terms, better, slope)
+        if ee == NO_BUNDLE:  # no other set of this size can do better
+            continue
+        if candidates == NONE:
+            candidates = _list_candidates(search, ranking, prices, allowed, most, cheapest)
+        if count > candidates or cheapest[count] >= found[_LIMIT]:
+            break
+        multiplier = _search_size(search, candidates, count, slope, multiplier)
+    if found[_EE] > 0:
+        bundle[: len(ranking)] = NONE
+        for slot in range(len(ranking)):
+            if search.best[0, slot] == NONE:
+                break
+            bundle[ranking[search.best[0, slot]]] = search.best[1, slot]
+    return min(found[_LIMIT], found[_UNEXPLORED]), found[_PRICE], found[_EE]
 
 
 @inner
-def _list_steps(surplus: Floats, load: Floats, price: float, step: Floats, head: Ints) -> int:
-    """What each choice adds. Surplus is concave in power, so levels past its peak are left out."""
-    step[0, PRICE] = step[0, LOAD] = step[0, SURPLUS] = 0.0
-    head[0], useful, peak = 0, 1, 0.0
-    for level in range(len(load)):
-        step[level + 1, PRICE], step[level + 1, LOAD] = price, load[level]
-        step[level + 1, SURPLUS] = surplus[level]
-        head[level + 1] = 1 << 60  # an empty list
-        if surplus[level] > peak:
-            head[level + 1], useful, peak = 0, level + 2, surplus[level]
-    return useful
+def _is_useful(search: Search, rank: int) -> bool:
+    """Whether an RB can help. One that costs EE can still be the only way to a floor."""
+    cost_bps = 0.0 if search.user.floor_bps > 0 else search.target * search.drawn_w[0]
+    return search.rate_bps[rank, 0] > cost_bps
 
 
 @inner
-def _least_to_pay(
-    tolls: Floats, curves: Floats, corners: Ints, lacking: float, load_left: float
-) -> float:
-    """The highest of the tolls' bounds on the price of the lacking surplus."""
-    least = 0.0
-    for row in range(len(tolls)):
-        wanted = lacking - tolls[row] * load_left
-        if wanted > 0:
-            at, span = 0, corners[row]  # find the last corner below `wanted`
-            while span > 1:
-                half = span >> 1
-                at += half * (curves[row, at + half, 0] < wanted)
-                span -= half
-            beyond = wanted - curves[row, at, 0]
-            least = max(least, curves[row, at, 1] + beyond * curves[row, at, 2])
-    return least
+def _list_candidates(
+    search: Search, ranking: Ints, prices: Floats, allowed: Flags, most: int, cheapest: Floats
+) -> int:
+    """List the RBs that stay below the limit together with all better ones that cost no more.
 
-
-@inner
-def _climb(stairs: Floats, count: int, used: float, paid: float) -> int:
-    """Add (load, price) to a staircase of rising load and falling price, and return its new size.
-
-    Returns 0 if a stair is as good in both: that partial bundle also had at least this surplus.
+    Returns their number. `cheapest[k]` becomes the price of the k cheapest.
     """
-    at, high = 0, count
-    while at < high:
-        middle = (at + high) >> 1
-        at, high = (middle + 1, high) if stairs[middle, 0] <= used + _SAME_LOAD else (at, middle)
-    if at > 0 and stairs[at - 1, 1] <= paid:
-        return 0
-    if at > 0 and stairs[at - 1, 0] >= used - _SAME_LOAD:
-        at -= 1
-    end = at  # the stairs from `at` to `end` are beaten
-    while end < count and stairs[end, 1] >= paid:
-        end += 1
-    shift = at + 1 - end
-    if shift != 0:
-        for moved in range(count - end):
-            old = count - 1 - moved if shift > 0 else end + moved
-            stairs[old + shift, 0], stairs[old + shift, 1] = stairs[old, 0], stairs[old, 1]
-    stairs[at, 0], stairs[at, 1] = used, paid
-    return count + shift
+    count, kept, barred, limit = 0, 0, np.inf, search.found[_LIMIT]
+    ordered = cheapest[1:]  # the lowest prices so far, rising
+    for rank in range(len(ranking)):
+        price = prices[ranking[rank]]
+        if price >= barred or not allowed[ranking[rank]]:
+            continue
+        if not _is_useful(search, rank):
+            break
+        betters, together = 0, price
+        while betters < kept and ordered[betters] <= price:
+            together += ordered[betters]
+            betters += 1
+        if together >= limit or betters == most:
+            barred = price
+            continue
+        search.ranks[count], search.prices[count], search.betters[count] = rank, price, betters
+        count, kept = count + 1, min(kept + 1, most)
+        for slot in range(kept - 1, betters, -1):
+            ordered[slot] = ordered[slot - 1]
+        ordered[betters] = price
+    cheapest[0] = 0.0
+    for slot in range(kept):
+        cheapest[slot + 1] += cheapest[slot]
+    return count
 
 
 @inner
-def _narrow(grown: Floats, count: int, beam: Floats, origin: Links) -> tuple[int, float]:
-    """Copy those with the lowest bounds into the beam: (how many, the least bound left out)."""
-    low, high, room = np.inf, np.inf, 0
-    if count > len(beam):
-        high = 0.0
-        for entry in range(count):
-            low, high = min(low, grown[entry, BOUND]), max(high, grown[entry, BOUND])
-        room = len(beam)
-        for _ in range(_CUT_HALVINGS):  # all below `low` fit, with `room` for some up to `high`
-            middle, below = (low + high) / 2, 0
-            for entry in range(count):
-                below += grown[entry, BOUND] < middle
-            if below <= len(beam):
-                low, room = middle, len(beam) - below
+def _search_size(search: Search, candidates: int, count: int, slope: float, start: float) -> float:
+    """Look through the sets of `count` RBs. Returns the λ used; `start` is the first one tried.
+
+    The best λ is where the lines price + λ·(needed − net) of two sets cross, one short of the
+    needed net rate and one not. Each round replaces one of them by the set that is lowest there.
+    """
+    order, reduced, found = search.order, search.reduced, search.found
+    unit = search.rate_bps[0, search.user.levels - 1]
+    size, needed, multiplier, bound = ZERO, 0.0, start, 0.0
+    for changes in range(_SLOPE_CHANGES + 1):
+        needed = least_net(search.drawn_w, search.user, search.target, count, slope) / unit
+        size, rich_price, rich_net = _shortlist(search, candidates, count, slope, unit, needed)
+        if size < count:
+            return start
+        poor_price, poor_net, promised, corrected = 0.0, -np.inf, np.inf, False
+        while True:
+            price, net = _select(search, size, count, multiplier)
+            bound = price + multiplier * (needed - net)
+            if net >= needed and price < found[_LIMIT]:
+                failed = _try_candidates(search, order[:count], price) == NO_BUNDLE
+                corrected = failed and changes < _SLOPE_CHANGES and found[_SLOPE] != slope
+            if bound >= found[_LIMIT]:
+                return multiplier
+            if corrected or (multiplier == 0 and net >= needed):
+                break
+            if (
+                promised - bound
+                <= _CLOSE_ENOUGH * (min(found[_LIMIT], 2 * promised) - bound)
+                < np.inf
+            ):
+                break
+            if net >= needed:
+                rich_price, rich_net = price, net
             else:
-                high = middle
-    size, dropped = 0, np.inf
-    for entry in range(count):
-        bound = grown[entry, BOUND]
-        if bound >= low:
-            if bound > high or room == 0:
-                dropped = min(dropped, bound)
-                continue
-            room -= 1
-        for column in range(BOUND):
-            beam[size, column] = grown[entry, column]
-        origin[size] = int(grown[entry, ORIGIN])
-        size += 1
-    return size, dropped
+                poor_price, poor_net = price, net
+            last, multiplier = multiplier, 0.0
+            if poor_net > -np.inf:
+                multiplier = max(0.0, (rich_price - poor_price) / (rich_net - poor_net))
+                promised = poor_price + multiplier * (needed - poor_net)
+            if multiplier == last or promised <= bound:
+                multiplier = last
+                break
+        if not corrected:
+            break
+        slope = found[_SLOPE]
+    # Only an RB whose reduced price is within the gap of the dearest one chosen can replace it.
+    dearest, core = reduced[count - 1] + found[_LIMIT] - bound, count
+    for slot in range(count, size):
+        if reduced[slot] < dearest:
+            _insert(order, reduced, core, order[slot], reduced[slot])
+            core += 1
+    if not _enumerate(search, core, count, needed, multiplier):
+        found[_UNEXPLORED] = min(found[_UNEXPLORED], bound)
+    return multiplier
 
 
 @inner
-def _trace(origin: Links, last_rb: int, link: int, choices: int, levels: Ints) -> None:
-    for rb in range(len(levels) - 1, -1, -1):
-        levels[rb] = NONE
-        if rb <= last_rb:
-            levels[rb] = link % choices - 1
-            if rb > 0:
-                link = origin[rb - 1, link // choices]
+def _shortlist(
+    search: Search, candidates: int, count: int, slope: float, unit: float, needed: float
+) -> tuple[int, float, float]:
+    """Put the candidates that can be in a set of `count` into `order`, with their net rates.
+
+    Returns their number, and the price and net rate of the best `count` of them.
+    """
+    size, price, top_net, others = 0, 0.0, 0.0, np.inf
+    for each in range(candidates):
+        if search.betters[each] >= count:
+            continue
+        net = (
+            net_rate(search.rate_bps, search.drawn_w, search.user, search.ranks[each], slope) / unit
+        )
+        if size < count:
+            others, top_net, price = top_net, top_net + net, price + search.prices[each]
+        if size >= count - 1 and others + net < needed:
+            break
+        search.order[size], search.nets[each], size = each, net, size + 1
+    return size, price, top_net
+
+
+@inner
+def _select(search: Search, size: int, count: int, multiplier: float) -> tuple[float, float]:
+    """Move the `count` lowest reduced prices to the front, sorted. Returns their price and net."""
+    order, reduced = search.order, search.reduced
+    for slot in range(size):
+        each = order[slot]
+        key = search.prices[each] - multiplier * search.nets[each]
+        if slot < count:
+            _insert(order, reduced, slot, each, key)
+        elif key < reduced[count - 1]:
+            order[slot], reduced[slot] = order[count - 1], reduced[count - 1]
+            _insert(order, reduced, count - 1, each, key)
+        else:
+            reduced[slot] = key
+    price = net = 0.0
+    for each in order[:count]:
+        price, net = price + search.prices[each], net + search.nets[each]
+    return price, net
+
+
+@inner
+def _insert(order: Ints, keys: Floats, slot: int, each: int, key: float) -> None:
+    """Insert into the `slot` sorted entries at the front. A tie goes to the better gain."""
+    while slot > 0 and (keys[slot - 1] > key or (keys[slot - 1] == key and order[slot - 1] > each)):
+        order[slot], keys[slot] = order[slot - 1], keys[slot - 1]
+        slot -= 1
+    order[slot], keys[slot] = each, key
+
+
+@inner
+def _enumerate(search: Search, core: int, count: int, needed: float, multiplier: float) -> bool:
+    """Try each set of `count` of the first `core` in `order` whose bound is below the limit.
+
+    Returns whether it came to the end. Invariant: `chosen[:depth]` are the slots taken, and
+    `paid[depth]` and `gained[depth]` their price and net rate.
+    """
+    order, prices, nets, found = search.order, search.prices, search.nets, search.found
+    chosen, taken, better = search.ints[2], search.ints[3], search.ints[4]
+    paid, gained, onward = search.floats[0], search.floats[1], search.floats[2]
+    least_price, most_net = search.floats[3], search.floats[4]  # from a slot onward
+    onward[core], least_price[core], most_net[core], taken[core] = 0.0, np.inf, -np.inf, True
+    for slot in range(core - 1, -1, -1):
+        onward[slot] = onward[slot + 1] + search.reduced[slot]
+        least_price[slot] = min(least_price[slot + 1], prices[order[slot]])
+        most_net[slot] = max(most_net[slot + 1], nets[order[slot]])
+        taken[slot], better[slot] = False, core  # the nearest better RB that costs no more
+        for ahead in range(slot - 1, -1, -1):
+            if order[ahead] < order[slot] and prices[order[ahead]] <= prices[order[slot]]:
+                better[slot] = ahead
+                break
+    depth = slot = 0
+    paid[0] = gained[0] = 0.0
+    for _ in range(search.effort**2 // _NODE_DIVISOR + 4 * count):
+        left, lacking, spare = count - depth, needed - gained[depth], found[_LIMIT] - paid[depth]
+        if (
+            slot + left > core
+            or multiplier * lacking + onward[slot] - onward[slot + left] >= spare
+            or left * most_net[slot] < lacking
+            or left * least_price[slot] >= spare
+        ):
+            if depth == 0 or search.stop[0]:
+                return depth == 0
+            depth -= 1
+            slot = chosen[depth]
+            taken[slot] = False
+        elif taken[better[slot]]:
+            each, chosen[depth] = order[slot], slot
+            if left > 1:
+                paid[depth + 1] = paid[depth] + prices[each]
+                gained[depth + 1] = gained[depth] + nets[each]
+                taken[slot], depth = True, depth + 1
+            elif nets[each] >= lacking and prices[each] < spare:
+                for place in range(count):
+                    search.trial[place] = order[chosen[place]]
+                _try_candidates(search, search.trial[:count], paid[depth] + prices[each])
+        slot += 1
+    return False
+
+
+@inner
+def _try_candidates(search: Search, candidates: Ints, price: float) -> float:
+    """`_try` for candidates in any order."""
+    trial = search.trial
+    for place in range(len(candidates)):
+        rank, slot = search.ranks[candidates[place]], place
+        while slot > 0 and trial[slot - 1] > rank:
+            trial[slot] = trial[slot - 1]
+            slot -= 1
+        trial[slot] = rank
+    ee = _try(search, trial[: len(candidates)], price)
+    if ee == UNDECIDED:
+        search.found[_UNEXPLORED] = min(search.found[_UNEXPLORED], price)
+    return ee
+
+
+@inner
+def _try(search: Search, ranks: Ints, price: float) -> float:
+    """Choose levels for a set, and keep it if it is the cheapest bundle so far. Returns its EE."""
+    found, levels = search.found, search.ints[1]
+    ee, found[_SLOPE] = choose_levels(
+        search.rate_bps,
+        search.drawn_w,
+        search.user,
+        search.target,
+        ranks,
+        search.effort,
+        search.stop,
+        search.ints[0],
+        levels,
+    )
+    if ee > 0 and price < found[_LIMIT]:
+        found[_LIMIT], found[_PRICE], found[_EE] = price - search.slack, price, ee
+        for slot in range(len(ranks)):
+            search.best[0, slot], search.best[1, slot] = ranks[slot], levels[slot]
+        search.best[0, len(ranks)] = NONE
+    return ee

@@ -1,39 +1,220 @@
-"""Power levels for RBs that a user already holds."""
+"""Power levels for a set of RBs.
 
-from ..compiled import inner
-from .cell import NONE, Cell, Ints
+A set is given by `ranks`, the rising positions of its RBs in the user's ranking. Its levels give
+a rate R for a drawn power W, and reach a target E if W is within the budget and
+R ≥ max(floor, E·(P_C + W)).
+
+For any *slope* σ ≥ 0 in bit/J, an RB's *net rate* is its largest r − σ·w over the levels. A set
+can reach the target only if its net rates add up to `least_net`. So one multiplier folds the
+target, the budget and the floor into one inequality that no longer mentions levels.
+"""
+
+import numpy as np
+
+from ....instances.inputs.values import Floats
+from .cell import NO_BUNDLE, NONE, Flags, Ints, User
+from .compiled import allocating, inner
+
+UNDECIDED = -2.0  # in place of an EE: the search for levels was cut short
+_ROUNDING = 1e-11  # by which `least_net` errs on the low side, relative
+_W, _BPS, _LINK = range(3)  # the columns of a state of `_search_levels`
 
 
 @inner
-def raise_levels(cell: Cell, user: int, rbs: Ints, levels: Ints) -> float:
-    """Raise `levels`, the best marginal EE first, while that helps and fits. Returns the EE.
+def net_rate(rate_bps: Floats, drawn_w: Floats, user: User, rank: int, slope: float) -> float:
+    """The largest r − σ·w of one RB. It is concave in w, so the first fall ends the search."""
+    best = rate_bps[rank, 0] - slope * drawn_w[0]
+    for level in range(1, user.levels):
+        net = rate_bps[rank, level] - slope * drawn_w[level]
+        if net <= best:
+            break
+        best = net
+    return best
 
-    From the lowest levels, this is optimal if they are evenly spaced, since rates are concave.
-    Levels that start over the budget are worth 0.
+
+@inner
+def least_net(drawn_w: Floats, user: User, target: float, count: int, slope: float) -> float:
+    """The least R − σ·W of any `count` RBs that reach the target."""
+    low, high = count * drawn_w[0], min(user.budget_w, count * drawn_w[user.levels - 1])
+    error_w = count * user.off_step_w
+    # Below this power the floor asks for more rate than the target does.
+    below = above = min(max(user.floor_bps / target - user.circuit_w, low), high)
+    if user.step_w > 0:  # W can take only the values low + n·step
+        high = low + np.floor((high - low + error_w) / user.step_w + _ROUNDING) * user.step_w
+        below = min(low + np.floor((below - low) / user.step_w) * user.step_w, high)
+        above = min(below + user.step_w, high)
+    least = np.inf
+    for power_w in (below, above, high):
+        least = min(
+            least, max(user.floor_bps, target * (user.circuit_w + power_w)) - slope * power_w
+        )
+    size = user.floor_bps + target * user.circuit_w + (target + slope) * high
+    return least - (target + slope) * error_w - _ROUNDING * size
+
+
+@inner
+def choose_levels(
+    rate_bps: Floats,
+    drawn_w: Floats,
+    user: User,
+    target: float,
+    ranks: Ints,
+    effort: int,
+    stop: Flags,
+    raised: Ints,
+    levels: Ints,
+) -> tuple[float, float]:
+    """Write levels that reach the target into `levels`; `raised` (L,) is scratch space.
+
+    Returns their EE, or NO_BUNDLE or UNDECIDED; and the slope that judges this set best.
     """
-    rate_bps, load, drawn_w = cell.rate_bps[user], cell.load[user], cell.drawn_w[user]
-    total_bps, total_w, used = 0.0, cell.circuit_w[user], 0.0
-    for slot in range(len(rbs)):
-        total_bps += rate_bps[rbs[slot], levels[slot]]
-        total_w += drawn_w[levels[slot]]
-        used += load[levels[slot]]
-    if used > 1:
-        return 0.0
+    ee, slope = _raise_levels(rate_bps, drawn_w, user, target, ranks, raised, levels)
+    if ee >= target:
+        return ee, slope
+    slack = -least_net(drawn_w, user, target, len(ranks), slope)
+    for rank in ranks:
+        slack += net_rate(rate_bps, drawn_w, user, rank, slope)
+    if slack < 0:
+        return NO_BUNDLE, slope
+    found = _search_levels(
+        rate_bps, drawn_w, user, target, ranks, slope, slack, effort, stop, levels
+    )
+    return found, slope
+
+
+@inner
+def _raise_levels(
+    rate_bps: Floats,
+    drawn_w: Floats,
+    user: User,
+    target: float,
+    ranks: Ints,
+    raised: Ints,
+    levels: Ints,
+) -> tuple[float, float]:
+    """From the lowest levels, take the steepest step up that fits, while the floor or EE gains.
+
+    Rates are concave in power, so this gives the best EE unless the levels are unevenly spaced
+    and the budget or the floor binds. Returns the EE, and the slope at which either bound.
+    Invariant: the first `raised[level]` RBs are above `level`.
+    """
+    total_bps, total_w, binding = 0.0, len(ranks) * drawn_w[0], -1.0
+    for slot in range(len(ranks)):
+        total_bps += rate_bps[ranks[slot], 0]
+        levels[slot] = 0
+    raised[0] = 0
     while True:
-        best, best_bps, best_w = NONE, total_bps, total_w
-        for slot in range(len(rbs)):
-            rb, level = rbs[slot], levels[slot]
-            above = level + 1
-            while above < len(load) and load[above] == load[level]:
-                above += 1
-            if above < len(load) and used + load[above] - load[level] <= 1:
-                more_bps = rate_bps[rb, above] - rate_bps[rb, level]
-                more_w = drawn_w[above] - drawn_w[level]
-                if more_bps / more_w > best_bps / best_w:
-                    best, best_bps, best_w = slot * len(load) + above, more_bps, more_w
-        if best == NONE:
-            return total_bps / total_w
-        slot, above = best // len(load), best % len(load)
-        total_bps, total_w = total_bps + best_bps, total_w + best_w
-        used += load[above] - load[levels[slot]]
-        levels[slot] = above
+        ee, short = total_bps / (user.circuit_w + total_w), total_bps < user.floor_bps
+        best, best_slope, steepest, ahead = NONE, 0.0, 0.0, len(ranks)
+        for level in range(user.levels - 1):
+            if raised[level] < ahead:
+                rank, more_w = ranks[raised[level]], drawn_w[level + 1] - drawn_w[level]
+                slope = (rate_bps[rank, level + 1] - rate_bps[rank, level]) / more_w
+                steepest = max(steepest, slope)
+                if slope > best_slope and total_w + more_w <= user.budget_w:
+                    best, best_slope = level, slope
+            ahead = raised[level]
+            if ahead == 0:
+                break
+        if binding < 0 and steepest > best_slope and (short or steepest > ee):
+            binding = steepest if short else max(steepest, target)
+        if best == NONE or not (short or best_slope > ee):
+            if short:
+                return NO_BUNDLE, max(binding, 0.0)
+            return ee, target if binding < 0 else binding
+        slot = raised[best]
+        if slot == 0:
+            raised[best + 1] = 0
+        raised[best], levels[slot] = slot + 1, best + 1
+        total_bps += rate_bps[ranks[slot], best + 1] - rate_bps[ranks[slot], best]
+        total_w += drawn_w[best + 1] - drawn_w[best]
+        if binding < 0 and best_slope < ee and total_bps >= user.floor_bps:
+            binding = min(best_slope, target)
+
+
+@allocating
+def _search_levels(
+    rate_bps: Floats,
+    drawn_w: Floats,
+    user: User,
+    target: float,
+    ranks: Ints,
+    slope: float,
+    slack: float,
+    effort: int,
+    stop: Flags,
+    levels: Ints,
+) -> float:
+    """Try the levels that lose at most `slack` of net rate in all, by dynamic programming.
+
+    It starts from each RB's level of the best net rate, and lets the RBs depart from it one by
+    one, those that lose least first. Invariant: `states` holds complete choices (W, R), both
+    rising, none of which reaches the target. It gives up at `effort` states.
+    """
+    loss, least_loss = np.empty((len(ranks), user.levels)), np.empty(len(ranks))
+    states, merged, spare = np.empty((effort, 3)), np.empty((effort, 3)), np.empty((effort, 3))
+    links = np.empty((4 * effort, 3), np.int32)  # (the link before, slot, level)
+    states[0, _W], states[0, _BPS], states[0, _LINK] = 0.0, 0.0, NONE
+    for slot in range(len(ranks)):
+        best = net_rate(rate_bps, drawn_w, user, ranks[slot], slope)
+        levels[slot], least_loss[slot] = NONE, np.inf
+        for level in range(user.levels):
+            loss[slot, level] = best - (rate_bps[ranks[slot], level] - slope * drawn_w[level])
+            if levels[slot] == NONE and loss[slot, level] <= _ROUNDING * slack:
+                levels[slot] = level
+            else:
+                least_loss[slot] = min(least_loss[slot], loss[slot, level])
+        states[0, _W] += drawn_w[levels[slot]]
+        states[0, _BPS] += rate_bps[ranks[slot], levels[slot]]
+    ee = _efficiency(user, states[0, _W], states[0, _BPS])
+    if ee >= target:
+        return ee
+    least, size, linked = states[0, _BPS] - slope * states[0, _W] - slack, 1, 0
+    while not stop[0]:
+        slot = 0
+        for other in range(len(ranks)):
+            slot = other if least_loss[other] < least_loss[slot] else slot
+        if least_loss[slot] > slack:
+            return NO_BUNDLE
+        alive, rank, start, count = least + least_loss[slot], ranks[slot], levels[slot], 0
+        least_loss[slot] = np.inf
+        for level in range(user.levels):
+            if level != start and loss[slot, level] > slack:
+                continue
+            more_w = drawn_w[level] - drawn_w[start]
+            more_bps = rate_bps[rank, level] - rate_bps[rank, start]
+            old = new = kept = 0  # merge the states at this level into those at the lower ones
+            while old < count or new < size:
+                if new == size or (old < count and merged[old, _W] <= states[new, _W] + more_w):
+                    power_w, bps, link = merged[old, _W], merged[old, _BPS], merged[old, _LINK]
+                    old, departs = old + 1, False
+                else:
+                    power_w, bps = states[new, _W] + more_w, states[new, _BPS] + more_bps
+                    link, new, departs = states[new, _LINK], new + 1, level != start
+                if bps - slope * power_w < (least if departs else alive):
+                    continue
+                if kept > 0 and bps <= spare[kept - 1, _BPS] * (1 + 1e-15):
+                    continue
+                if kept == effort or linked == len(links):
+                    return UNDECIDED
+                if departs:
+                    links[linked, 0], links[linked, 1], links[linked, 2] = link, slot, level
+                    link, linked = float(linked), linked + 1
+                    ee = _efficiency(user, power_w, bps)
+                    if ee >= target:
+                        at = linked - 1
+                        while at != NONE:
+                            levels[links[at, 1]], at = links[at, 2], links[at, 0]
+                        return ee
+                spare[kept, _W], spare[kept, _BPS], spare[kept, _LINK] = power_w, bps, link
+                kept += 1
+            merged, spare, count = spare, merged, kept
+        states, merged, size = merged, states, count
+    return UNDECIDED
+
+
+@inner
+def _efficiency(user: User, power_w: float, rate_bps: float) -> float:
+    if power_w > user.budget_w or rate_bps < user.floor_bps:
+        return NO_BUNDLE
+    return rate_bps / (user.circuit_w + power_w)

@@ -5,15 +5,18 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...instances import Instance
-from ..blocks.heuristics.matching import single_rb_efficiency
+from ...instances.inputs.values import Floats
+from ...instances.instance import shannon_bps
 
 
-def hall_prices(instance: Instance) -> list[int]:
+def hall_prices(instance: Instance) -> Floats:
     """1 for each RB that the users of a Hall violator can use, and 0 for the others.
 
     The violator is what alternating paths reach from the users that a largest matching leaves out.
     """
-    usable = single_rb_efficiency(instance)[0] > 0  # (M, J)
+    power_w = instance.power_levels_w
+    highest_w = np.where(power_w <= instance.budget_w[:, None], power_w, 0).max(axis=1)
+    usable = shannon_bps(instance, instance.gain, highest_w[:, None]) > 0  # (M, J)
     holder = maximum_bipartite_matching(csr_array(usable), perm_type="row")  # (J,)
     wanted = np.zeros(instance.rbs, dtype=bool)
     users = np.setdiff1d(np.arange(instance.users), holder)
@@ -21,4 +24,4 @@ def hall_prices(instance: Instance) -> list[int]:
         reached = usable[users].any(axis=0) & ~wanted
         wanted |= reached
         users = holder[reached]
-    return wanted.astype(int).tolist()
+    return wanted.astype(np.float64)

@@ -1,0 +1,79 @@
+"""An instance as the arrays that the kernels read, and their bundles as its allocation."""
+
+import numpy as np
+
+from ...instances import Instance
+from ...instances.inputs.values import Floats
+from ...instances.instance import shannon_bps
+from ..api import Context
+from ..blocks.memory import require_memory
+from .kernels.cell import NONE, SCRATCH_ROWS, Cell, ContiguousCell, Goal, Levels
+from .kernels.runs import tabulate_runs
+
+_EVEN = 1e-4  # levels that miss an even spacing by less than this share of a step have it
+
+
+def as_cell(instance: Instance, context: Context) -> Cell | ContiguousCell:
+    """The arrays for the instance's kind of bundle."""
+    power_w, gain = _distinct_levels(instance), np.ascontiguousarray(instance.gain)
+    users, drawn_w = _users(instance, power_w), power_w / instance.amplifier_efficiency
+    stop = np.zeros(1, dtype=np.bool_)
+    if instance.contiguous:
+        longest = int(np.clip((users[:, 2] / drawn_w[:, 0]).max(), 1, instance.rbs))
+        require_memory(context, 8 * gain.size * longest, "the table of runs", "greedy")
+        rate_bps = shannon_bps(instance, gain[:, :, None], power_w[:, None, :])
+        best_ee = np.zeros((instance.users, longest, instance.rbs))
+        tabulate_runs(rate_bps, drawn_w, users, best_ee)
+        return ContiguousCell(rate_bps, best_ee, drawn_w, users, stop)
+    ranking = np.argsort(-gain, kind="stable").astype(np.int64)
+    ranked = gain[np.arange(instance.users)[:, None], ranking]
+    rate_bps = shannon_bps(instance, ranked[:, :, None], power_w[:, None, :])
+    scratch = SCRATCH_ROWS, max(instance.rbs, instance.levels, 8) + 1
+    return Cell(
+        rate_bps, ranking, drawn_w, users, stop, np.empty(scratch, np.int64), np.empty(scratch)
+    )
+
+
+def open_goal(instance: Instance) -> Goal:
+    """Targets of 0, and every RB open to every user."""
+    users, rbs = instance.gain.shape
+    return Goal(
+        targets=np.zeros(users),
+        allowed=np.ones((users, rbs), dtype=np.bool_),
+        fewest=np.zeros(users, dtype=np.int64),
+        most=np.full(users, rbs, dtype=np.int64),
+        capacity=np.ones(rbs),
+        lower_targets=np.empty(0),
+    )
+
+
+def as_triples(
+    instance: Instance, cell: Cell | ContiguousCell, levels: Levels
+) -> list[tuple[int, int, int]]:
+    """The (user, rb, level) of bundles (M, R), with the instance's own numbers for levels."""
+    users, rbs = np.divmod(np.flatnonzero(levels[:, : instance.rbs] != NONE), instance.rbs)
+    drawn_w = instance.power_levels_w[users] / instance.amplifier_efficiency
+    in_file = (drawn_w == cell.drawn_w[users, levels[users, rbs], None]).argmax(axis=1)
+    return list(zip(users.tolist(), rbs.tolist(), in_file.tolist(), strict=True))
+
+
+def _distinct_levels(instance: Instance) -> Floats:
+    """(M, L) each user's distinct levels, rising; the highest is repeated to fill the row."""
+    power_w = np.ascontiguousarray(np.sort(instance.power_levels_w))
+    drawn_w = power_w / instance.amplifier_efficiency
+    np.copyto(power_w[:, 1:], power_w[:, -1:].copy(), where=drawn_w[:, 1:] == drawn_w[:, :-1])
+    return np.sort(power_w)
+
+
+def _users(instance: Instance, power_w: Floats) -> Floats:
+    """(M, 6) the fields of `User`."""
+    drawn_w = power_w / instance.amplifier_efficiency
+    usable = power_w <= instance.budget_w[:, None]
+    usable[:, 1:] &= drawn_w[:, 1:] > drawn_w[:, :-1]
+    levels, above_w = usable.sum(axis=1), (drawn_w - drawn_w[:, :1]) * usable
+    step_w = above_w.max(axis=1) / np.maximum(levels - 1, 1)
+    off_step_w = (abs(above_w - step_w[:, None] * np.arange(instance.levels)) * usable).max(axis=1)
+    even = off_step_w <= _EVEN * step_w
+    budget_w = instance.budget_w / instance.amplifier_efficiency
+    fields = levels, instance.circuit_power_w, budget_w, instance.floor_bps
+    return np.column_stack([*fields, step_w * even, off_step_w * even])

@@ -1,0 +1,16 @@
+"""`leximin`: the worst user as well off as possible, then the second worst, and so on."""
+
+from ...instances import Instance
+from ..api import Answer, Context, formulation
+
+
+@formulation(
+    "leximin", requires=("highspy", "numba"), exact=True, supports=("min-rate", "contiguous")
+)
+def leximin(instance: Instance, context: Context) -> Answer:
+    """The fairest optimum: its sorted EEs are lexicographically largest."""
+    from ..branch_price.warm_up import warm_up
+    from .stages import Leximin
+
+    warm_up(instance.contiguous)
+    return Leximin(instance, context).solve()
