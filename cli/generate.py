@@ -13,8 +13,12 @@ from .parameters import add_flags, from_flags
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags of `generate`."""
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the files")
-    parser.add_argument("--count", type=int, default=1, metavar="N", help="draws (default: 1)")
-    parser.add_argument("--seed", type=int, default=0, metavar="S", help="(default: 0)")
+    parser.add_argument(
+        "--count", type=int, default=1, metavar="N", help="how many draws (default: 1)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="S", help="of the series of draws (default: 0)"
+    )
     add_flags(parser, "cell", (field for field in fields(Scenario) if field not in fields(Radio)))
     add_flags(parser, "radio", fields(Radio))
 

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import Field, fields
 from typing import Any, TypeVar
@@ -10,6 +11,15 @@ from ..instances import InputError
 from ..instances.scenarios.radio import Radio
 
 Parameters = TypeVar("Parameters", bound=Radio)
+
+# A script that loops over --levels passes flags that some of its calls do not use, so an unused
+# flag is only a warning. But one of these is refused unless a flag beside it says what the levels
+# are instead, since its user would get other levels than those asked for.
+_NEEDS_BESIDE = {
+    "lowest_level": {"single_level", "power_levels"},
+    "highest_level": {"single_level", "power_levels"},
+    "single_level": {"levels", "power_levels"},
+}
 
 
 def add_flags(parser: argparse.ArgumentParser, title: str, parameters: Iterable[Field]) -> None:
@@ -32,16 +42,26 @@ def add_flags(parser: argparse.ArgumentParser, title: str, parameters: Iterable[
 
 
 def from_flags(kind: type[Parameters], args: argparse.Namespace) -> Parameters:
-    """The parameters that the flags give. An error names the flag rather than the field."""
+    """The parameters that the flags give. A message names the flag rather than the field."""
     names = [field.name for field in fields(kind)]
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     try:
-        return kind(**given)
+        parameters = kind(**given)
     except InputError as error:
-        # A name without "_" is also an ordinary word, except at the start of the message.
-        words = "|".join(name if "_" in name else f"^{name}" for name in names)
-        pattern = rf"(?<![\w'/])({words})(?![\w.'])"
-        raise InputError(re.sub(pattern, lambda name: _flag(name[0]), str(error))) from None
+        raise InputError(_with_flags(str(error), names)) from None
+    unused = {name: why for name, why in parameters.unused_parameters().items() if name in given}
+    for name, why in unused.items():
+        if name in _NEEDS_BESIDE and not _NEEDS_BESIDE[name] & given.keys():
+            raise InputError(_with_flags(why, names))
+    for why in unused.values():
+        print(f"fairjoule: warning: {_with_flags(why, names)}", file=sys.stderr)
+    return parameters
+
+
+def _with_flags(message: str, names: list[str]) -> str:
+    # A name without "_" is also an ordinary word, except at the start of the message.
+    words = "|".join(name if "_" in name else f"^{name}" for name in names)
+    return re.sub(rf"(?<![\w'/])({words})(?![\w.'])", lambda name: _flag(name[0]), message)
 
 
 def _flag(name: str) -> str:

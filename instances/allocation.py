@@ -10,7 +10,13 @@ from .inputs.limits import MAX_RBS
 
 
 class Grant(NamedTuple):
-    """One x[user, rb, level] = 1, each numbered from 0 in the instance's own order."""
+    """One RB given to one user at one level: x[user, rb, level] = 1.
+
+    Attributes:
+        user: The user, from 0 to M − 1.
+        rb: The RB, from 0 to J − 1.
+        level: The place in that user's list of power levels, from 0 to L − 1.
+    """
 
     user: int
     rb: int

@@ -18,15 +18,25 @@ BOUND_TOLERANCE = 1e-9  # a bound may fall this far below a checked value, relat
 
 @dataclass(frozen=True)
 class Score:
-    """What an allocation is worth. One that breaks a constraint is worth 0 to every user."""
+    """What an allocation is worth. One that breaks a constraint is worth 0 to every user.
 
-    min_ee: float  # bit/J
-    ee_per_user: tuple[float, ...]  # bit/J
-    rate_per_user: tuple[float, ...]  # bit/s
+    Attributes:
+        min_ee: The objective: the worst user's EE, in bit/J.
+        ee_per_user: (M,) each user's EE in bit/J; 0 for a user below its floor.
+        rate_per_user: (M,) each user's rate, in bit/s.
+        jain_ee: Jain's index of the EEs, from 1/M to 1; None if all are 0.
+        jain_rate: Jain's index of the rates, likewise.
+        violation: The first constraint that is broken, as a sentence; None if there is none.
+        global_ee: All users' bits over all users' joules, in bit/J. Users in outage count too.
+    """
+
+    min_ee: float
+    ee_per_user: tuple[float, ...]
+    rate_per_user: tuple[float, ...]
     jain_ee: float | None
     jain_rate: float | None
     violation: str | None = None
-    global_ee: float = 0.0  # bit/J: all users' bits over all users' joules
+    global_ee: float = 0.0
 
     @property
     def mean_ee(self) -> float:
@@ -40,7 +50,7 @@ class Score:
 
     @property
     def feasible(self) -> bool:
-        """Whether the allocation meets (6b) to (6d)."""
+        """Whether the allocation meets (6b) to (6d) and the rules. It may still miss a floor."""
         return self.violation is None
 
 

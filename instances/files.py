@@ -23,13 +23,25 @@ _MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
 
 
 def load_instance(path: StrPath) -> Instance:
-    """Read an instance file. Without a `name`, the instance is named after the file."""
+    """Read an instance file. Without a `name`, the instance is named after the file.
+
+    Args:
+        path: A JSON file of format version 1 or 2, in any common encoding.
+
+    Raises:
+        InputError: If it is not a valid instance. The message names the place and the cause.
+    """
     with located(path):
         return from_document(read_json(path), Path(path).stem)
 
 
 def save_instance(instance: Instance, path: StrPath) -> None:
-    """Write an instance file that reads back as exactly the same instance."""
+    """Write an instance file that reads back as exactly the same instance.
+
+    Args:
+        instance: The instance. With a rule it is written as version 2, and otherwise as version 1.
+        path: The file, which is replaced whole or not at all. Its folder is made if need be.
+    """
     write_atomically(path, instance_text(instance))
 
 

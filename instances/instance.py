@@ -24,18 +24,32 @@ _MAX_NOISE_DBM_PER_HZ = 1000
 class Instance:
     """M users, J resource blocks (RBs) and L power levels. Validated, and read-only.
 
-    The budget, the circuit power and the list of levels may each be given once or per user;
-    the attributes always have a user axis.
+    The levels, the budget, the circuit power and the floor may each be given once or per user;
+    the attributes of the same names always have a user axis.
+
+    Args:
+        gain: (M, J) the linear power gain |g|² of each user on each RB, 0 or more.
+        power_levels_w: (L,) or (M, L) the powers at which a user may transmit on an RB, in watts.
+        max_power_w: A number or (M,): the budget for all of a user's RBs together, in watts.
+        circuit_power_w: A number or (M,): P_C, which a user spends in any case, in watts.
+        amplifier_efficiency: ρ, above 0 and at most 1.
+        rb_bandwidth_hz: B, the width of an RB, in Hz.
+        noise_psd_dbm_per_hz: N₀, the density of the noise, in dBm/Hz.
+        min_rate_bps: A number or (M,): each user's floor in bit/s, or 0 for none. The EE of a
+            user below its floor counts as 0.
+        contiguous: Whether each user must hold one unbroken run of RBs, all at one level.
+        name: The instance's name in results and file names.
+        meta: Any remarks that JSON can hold. They are no part of the problem.
     """
 
-    gain: Floats  # (M, J), the linear power gain |g|²
-    power_levels_w: Floats  # (M, L)
-    max_power_w: Floats  # (M,)
-    circuit_power_w: Floats  # (M,)
+    gain: Floats
+    power_levels_w: Floats
+    max_power_w: Floats
+    circuit_power_w: Floats
     amplifier_efficiency: float
     rb_bandwidth_hz: float
     noise_psd_dbm_per_hz: float
-    min_rate_bps: Floats  # (M,), 0 for a user without a floor
+    min_rate_bps: Floats
     contiguous: bool
     name: str
     meta: Mapping[str, Any]
@@ -78,32 +92,32 @@ class Instance:
 
     @property
     def users(self) -> int:
-        """M."""
+        """M, the number of users."""
         return self.gain.shape[0]
 
     @property
     def rbs(self) -> int:
-        """J."""
+        """J, the number of resource blocks."""
         return self.gain.shape[1]
 
     @property
     def levels(self) -> int:
-        """L."""
+        """L, the number of power levels."""
         return self.power_levels_w.shape[1]
 
     @property
     def noise_w(self) -> float:
-        """B·N₀, the noise power on one RB."""
+        """B·N₀, the noise power on one RB, in watts."""
         return self.rb_bandwidth_hz * 10 ** (self.noise_psd_dbm_per_hz / 10 - 3)
 
     @cached_property
     def budget_w(self) -> Floats:
-        """(M,) the most that each user's levels may add up to: (3), with its tolerance."""
+        """(M,) the most watts that each user's levels may add up to: (3), with its tolerance."""
         return read_only(self.max_power_w * (1 + BUDGET_TOLERANCE))
 
     @cached_property
     def floor_bps(self) -> Floats:
-        """(M,) the least rate that meets each user's floor: `min_rate_bps`, with its tolerance."""
+        """(M,) the least bit/s that meet each user's floor: `min_rate_bps`, with its tolerance."""
         return read_only(least_rate_bps(self.min_rate_bps))
 
     @cached_property
@@ -113,12 +127,12 @@ class Instance:
 
     @cached_property
     def rate_bps(self) -> Floats:
-        """(M, J, L) the rate of each user on each RB at each level."""
+        """(M, J, L) the rate of each user on each RB at each level, in bit/s."""
         return read_only(shannon_bps(self, self.gain[:, :, None], self.power_levels_w[:, None, :]))
 
     @cached_property
     def id(self) -> str:
-        """A hash of the content, without `name` and `meta`."""
+        """Sixteen hex digits that stand for the content and the rules, but not `name` or `meta`."""
         digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels}".encode())
         for key in CONTENT:
             digest.update(np.asarray(getattr(self, key), dtype="<f8").tobytes())

@@ -1,9 +1,12 @@
 """Reading users' text files, and writing files so that none is ever left half written."""
 
 import codecs
+import errno
 import os
 import re
 import secrets
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -21,6 +24,11 @@ _MARKS = (
 # In East Asian code pages a character can end in the byte of a backslash, which starts no escape.
 _DOUBLE_BYTE = re.compile(rb'[\x81-\x9f\xe0-\xfc]\\[^"\\/bfnrtu]')
 _MAX_STEM_BYTES = 150  # file systems allow 255; the rest is for suffixes
+# Windows takes these for devices, in any folder and with any suffix.
+_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)
+# Windows cannot replace a file that is open. A virus scanner or an indexer soon lets go.
+_IN_USE = (5, 32)  # its error codes for that
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 def read_bytes(path: StrPath, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -61,14 +69,33 @@ def write_atomically(path: StrPath, content: str | bytes) -> None:
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    for pause in (0, *_RETRY_SECONDS):
+        time.sleep(pause)
+        try:
+            draft.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE or target.is_dir():
+                raise
+    raise PermissionError(errno.EACCES, "Is read-only, or open in another program")
 
 
 def file_stem(name: str) -> str:
-    """A user's text as part of a file name that stays inside its folder."""
+    """A user's text as the start of a file name that stays inside its folder, on any system."""
+    stem = name_part(name).rstrip(".")
+    return f"{device[0]}_{stem[device.end() :]}" if (device := _DEVICE.match(stem)) else stem
+
+
+def name_part(name: str) -> str:
+    """A user's text in the characters that are safe anywhere inside a file name."""
     safe = re.sub(r"[^\w.=+-]+", "_", name).strip("._-") or "unnamed"
     return safe.encode()[:_MAX_STEM_BYTES].decode(errors="ignore")

@@ -2,13 +2,14 @@
 
 import math
 import re
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from .errors import InputError, brief
 
 _NUMERAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _POWER = re.compile(rf"({_NUMERAL})\s*([^\d\s]*)")
 _RATE = re.compile(rf"({_NUMERAL}|[-+]?inf|nan)\s*(?:([kmg]?)(bps|b/s|bits?/s))?", re.IGNORECASE)
+_QUIET = Context(traps=[])  # too large a number becomes infinite
 _RATE_PREFIXES = {"G": 9, "M": 6, "k": 3, "": 0}  # as powers of ten
 _UNITS_PER_WATT = {"w": 1.0, "mw": 1e3, "uw": 1e6, "µw": 1e6, "μw": 1e6}
 _DBM_AT_ZERO = {"dbm": 0.0, "dbw": 30.0}
@@ -51,7 +52,7 @@ def bits_per_second(rate: str) -> float:
         (match[2] or "").lower()
     ]
     # Scaled as a decimal, so that 1.1Mbps and 1100kbps are the same float.
-    value = float(Decimal(repr(float(match[1]))).scaleb(exponent))
+    value = float(_QUIET.create_decimal(match[1]).scaleb(exponent, _QUIET))
     if not 0 <= value < math.inf:
         raise InputError(f"{brief(rate)} is not a finite rate of 0 or more")
     return value + 0.0
@@ -60,7 +61,9 @@ def bits_per_second(rate: str) -> float:
 def rate_text(rate_bps: float) -> str:
     """One spelling for each rate, such as `1.5Mbps`, with all of its digits."""
     prefix = next((key for key, power in _RATE_PREFIXES.items() if rate_bps >= 10**power), "")
-    scaled = Decimal(repr(float(rate_bps))).scaleb(-_RATE_PREFIXES[prefix]).normalize()
+    scaled = (
+        Decimal(repr(float(rate_bps))).scaleb(-_RATE_PREFIXES[prefix], _QUIET).normalize(_QUIET)
+    )
     return f"{scaled:f}{prefix}bps" if abs(scaled.adjusted()) < 6 else f"{scaled:e}{prefix}bps"
 
 

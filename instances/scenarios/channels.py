@@ -27,14 +27,26 @@ DELAY_PROFILES = {
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """Where the users of one draw are. Columns and rows broadcast to (M, J)."""
+    """Where the users of one draw are. Columns and rows broadcast to (M, J).
+
+    Attributes:
+        users: M, the number of users.
+        rbs: J, the number of RBs.
+        distance_m: (M, 1) each user's distance from the base station, in metres.
+        path_gain: (M, 1) the path loss alone, as a linear gain.
+        mean_gain: (M, 1) the path loss and one shadowing draw for each user, as a linear gain.
+        frequency_hz: (J,) each RB's centre above the first one's, in Hz.
+        shadowing_db: The scenario's standard deviation of the shadowing, in dB.
+        rician_k_db: The scenario's K-factor, in dB.
+        ripple_db: The scenario's standard deviation of the ripple, in dB.
+    """
 
     users: int
     rbs: int
-    distance_m: Floats  # (M, 1)
-    path_gain: Floats  # (M, 1), linear: the path loss alone
-    mean_gain: Floats  # (M, 1), linear: the path loss and one shadowing draw per user
-    frequency_hz: Floats  # (J,), of each RB's centre above the first one's
+    distance_m: Floats
+    path_gain: Floats
+    mean_gain: Floats
+    frequency_hz: Floats
     shadowing_db: float
     rician_k_db: float
     ripple_db: float = 0.0

@@ -3,13 +3,12 @@
 import hashlib
 import inspect
 import re
-import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from numpy.random import Generator
 
 from ..inputs.disk import decode, read_bytes
 from ..inputs.errors import InputError, brief, located, unknown
+from ..inputs.user_code import bytecode, import_file
 from ..inputs.values import Floats, matrix
 from .channels import Drop
 
@@ -63,24 +63,17 @@ def own_channel(channel: Any) -> OwnChannel:
             )
         with located(path):
             identity = decode(read_bytes(path, _MAX_SOURCE_BYTES))
-            function = _function(_module(str(Path(path).resolve()), identity), name)
+            function = _function(_module(Path(path).resolve(), identity), name)
     return OwnChannel(function, name, hashlib.sha256(identity.encode()).hexdigest()[:6])
 
 
 @lru_cache(maxsize=16)  # a grid builds many scenarios from one file
-def _module(path: str, source: str) -> ModuleType:
-    module = ModuleType(f"fairjoule_channel_{hashlib.sha256(path.encode()).hexdigest()[:8]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    folder = str(Path(path).parent)
-    sys.path.insert(0, folder)  # as for a script: it may import the files beside it
+def _module(path: Path, source: str) -> ModuleType:
+    """The file's module. `source` is there so that an edited file is run again."""
     try:
-        exec(compile(source, path, "exec"), vars(module))
+        return import_file(path, leave_no_trace=True)
     except (Exception, SystemExit) as error:
         raise _failure(error) from None
-    finally:
-        sys.path.remove(folder)
-    return module
 
 
 def _function(module: ModuleType, name: str) -> Any:
@@ -92,7 +85,8 @@ def _function(module: ModuleType, name: str) -> Any:
 
 def _failure(error: BaseException) -> InputError:
     """One line for an exception in the user's code, at the outermost place that is theirs."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
+    ours = (__file__, import_file.__code__.co_filename)
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename not in ours]
     place = f"line {frames[0].lineno} of {Path(frames[0].filename).name}: " if frames else ""
     called_wrongly = isinstance(error, TypeError) and not frames
     hint = "; a channel model takes (drop, rng)" if called_wrongly else ""
@@ -105,13 +99,13 @@ def _identity(function: Any) -> str:
         parts = [_identity(function.func), function.args, function.keywords]
     elif inspect.isfunction(function):
         captured = inspect.getclosurevars(function).nonlocals
-        parts = [_code(function.__code__), function.__defaults__, function.__kwdefaults__, captured]
+        parts = [
+            bytecode(function.__code__),
+            function.__defaults__,
+            function.__kwdefaults__,
+            captured,
+        ]
     else:
         owner = getattr(function, "__self__", function)
         parts = [function, getattr(owner, "__dict__", None)]
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(parts))
-
-
-def _code(code: CodeType) -> list[Any]:
-    constants = [_code(item) if isinstance(item, CodeType) else item for item in code.co_consts]
-    return [code.co_code, code.co_names, constants]

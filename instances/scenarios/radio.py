@@ -89,7 +89,13 @@ class Radio:
         return bits_per_second(str(self.min_rate))
 
     def instance(self, gain: Floats, name: str, meta: Mapping[str, Any]) -> Instance:
-        """These parameters around the (M, J) linear gains."""
+        """An instance with these parameters.
+
+        Args:
+            gain: (M, J) the linear power gains.
+            name: The instance's name.
+            meta: The instance's remarks.
+        """
         users, rbs = gain.shape
         self._check_size(users, rbs)
         counts, *powers_w = zip(*self._devices(), strict=True)
@@ -127,6 +133,17 @@ class Radio:
             **rule_parameters(self),
         }
 
+    def unused_parameters(self) -> dict[str, str]:
+        """The parameters whose values make no difference here, each with the reason."""
+        if self.power_levels:
+            keys, reason = _SPACING_FIELDS, "beside power_levels; give only one"
+        elif self.levels == 1:
+            keys = ("lowest_level", "highest_level", "level_spacing")
+            reason = "with one level, which single_level sets"
+        else:
+            keys, reason = ("single_level",), f"with {self.levels} levels"
+        return {key: f"{key} has no effect {reason}" for key in keys}
+
     def _check_size(self, users: int, rbs: int) -> None:
         check_size(users, rbs, self.levels)
         if is_list(self.min_rate) and np.size(self.min_rate_bps) != users:
@@ -154,14 +171,14 @@ class Radio:
             listed_w = [watts(level) for level in self.power_levels]
         if listed_w:
             self._imply("levels", len(listed_w), "power_levels")
-            for key in _SPACING_FIELDS:
+            for key, reason in Radio.unused_parameters(self).items():
                 if getattr(self, key) != getattr(Radio, key):
-                    raise InputError(f"{key} has no effect beside power_levels; give only one")
+                    raise InputError(reason)
         self._default("levels")
         self._set(levels=whole("levels", self.levels, least=1))
         check_size(1, 1, self.levels)
         self._check(_share, "lowest_level", "highest_level", "single_level")
-        if self.lowest_level >= self.highest_level:
+        if self.levels > 1 and self.lowest_level >= self.highest_level:
             raise InputError(
                 f"lowest_level ({self.lowest_level:g}) must be below "
                 f"highest_level ({self.highest_level:g})"

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator, SeedSequence
 
-from ..inputs.disk import file_stem
+from ..inputs.disk import name_part
 from ..inputs.errors import InputError, brief, unknown
 from ..inputs.units import power_text, rate_text, watts
 from ..inputs.values import Floats, number, positive, whole
@@ -31,7 +31,40 @@ _CHANNEL_OF = {"rician_k_db": "rician", "ripple_db": "flat"}  # the parameters o
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Radio):
-    """Everything but the seed that a random instance depends on."""
+    """Everything but the seed that a random instance depends on. The defaults are the paper's.
+
+    A power is a text with its unit, such as "23dBm" or "200mW". A share is of the user's budget.
+
+    Args:
+        users: M, the number of users.
+        rbs: J, the number of RBs, unless `carrier` sets it.
+        levels: L, the number of power levels; by default 4.
+        channel: "flat", "shadow-per-rb", "rayleigh", "rician", "epa", "eva" or "etu"; or a
+            function `(drop, rng)` that returns the (M, J) gains, also as "file.py:function".
+        radius_m: The outer radius of the ring over which users are spread, in metres.
+        min_distance_m: Its inner radius, in metres.
+        path_loss_db: The path loss at 1 km, in dB.
+        path_loss_slope_db: Its growth for each decade of distance, in dB.
+        shadowing_db: The standard deviation of the log-normal shadowing, in dB.
+        rician_k_db: The K-factor of the channel "rician", in dB.
+        ripple_db: The standard deviation of the channel "flat" from RB to RB, in dB.
+        max_power: Each user's budget; by default "23dBm".
+        circuit_power: Each user's circuit power; by default "25dBm".
+        devices: Instead of those two, mixed budgets and circuit powers that are dealt in turn,
+            such as "3x23dBm/25dBm,14dBm/10mW".
+        lowest_level: The lowest level, as a share, if L is 2 or more.
+        highest_level: The highest level, likewise.
+        single_level: The level if L is 1, as a share.
+        level_spacing: "linear" for equal steps in watts, or "db" for equal steps in dB.
+        power_levels: Instead of shares, the L powers outright, such as "10mW,50mW,0.1W".
+        amplifier_efficiency: ρ, above 0 and at most 1.
+        carrier: An LTE or NR carrier, such as "lte-20mhz", which sets J and the width of an RB.
+        rb_bandwidth_hz: B, the width of an RB in Hz; by default 180,000.
+        noise_psd_dbm_per_hz: N₀ in dBm/Hz, with any noise figure.
+        min_rate: The floor of every user, as a text such as "2Mbps" or a number in bit/s; or a
+            list of M such floors.
+        contiguous: Whether each user must hold one unbroken run of RBs, all at one level.
+    """
 
     users: int = parameter(None, "M", "the number of users")
     rbs: int = parameter(None, "J", "the number of RBs, unless a carrier sets it")
@@ -59,13 +92,17 @@ class Scenario(Radio):
         self._set(rician_k_db=_decibels("rician_k_db", self.rician_k_db, least=-_MAX_DB))
         if isinstance(self.channel, str) and self.channel.lower() in CHANNELS:
             self._set(channel=self.channel.lower())
-        for key, channel in _CHANNEL_OF.items():
-            is_ignored = self._own is None and self.channel != channel
-            if is_ignored and getattr(self, key) != getattr(Scenario, key):
-                raise InputError(f"{key} has no effect on {self.channel}; it is for {channel}")
+        for key, reason in self.unused_parameters().items():
+            if key in _CHANNEL_OF and getattr(self, key) != getattr(Scenario, key):
+                raise InputError(reason)
 
     def draw(self, draw: int = 0, *, seed: int = 0) -> Instance:
-        """Instance number `draw` of this seed. All scenarios share its drop of users."""
+        """One random instance. All scenarios share the drop of users of a seed and a draw.
+
+        Args:
+            draw: The instance's number, from 0.
+            seed: The seed of the whole series of draws, 0 or more.
+        """
         draw, seed = whole("draw", draw), whole("seed", seed)
         streams = SeedSequence(seed, spawn_key=(draw,)).spawn(3)
         place, shadow, fading = map(np.random.default_rng, streams)
@@ -93,6 +130,14 @@ class Scenario(Radio):
             **({"ripple_db": self.ripple_db} if self.ripple_db else {}),
         }
 
+    def unused_parameters(self) -> dict[str, str]:
+        """The parameters whose values make no difference to these draws, each with the reason."""
+        return super().unused_parameters() | {
+            key: f"{key} has no effect on {self.channel}; it is for {channel}"
+            for key, channel in _CHANNEL_OF.items()
+            if self._own is None and self.channel != channel
+        }
+
     def _drop(self, place: Generator, shadow: Generator) -> Drop:
         """Users spread evenly over the ring's area, with log-normal shadowing."""
         column = (self.users, 1)
@@ -118,11 +163,11 @@ class Scenario(Radio):
     def _name(self) -> str:
         """The size, channel, budget and rules, then whatever else is not the default."""
         values = self.parameters()
-        channel = file_stem(str(values.pop("channel")))
+        channel = name_part(str(values.pop("channel")))
         del values["max_power_dbm"]
         rules = ""
         if floor_bps := values.pop("min_rate_bps", 0):
-            rules += f"-{file_stem(rate_text(float(floor_bps)))}"
+            rules += f"-{name_part(rate_text(float(floor_bps)))}"
         if values.pop("contiguous", False):
             rules += "-contiguous"
         tag = "".join(
@@ -130,7 +175,7 @@ class Scenario(Radio):
             for key, value in values.items()
             if value != DEFAULT_PARAMETERS.get(key)
         )
-        if len(tag) > _MAX_READABLE_TAG or (tag and file_stem(tag) != tag[1:]):
+        if len(tag) > _MAX_READABLE_TAG or (tag and name_part(tag) != tag[1:]):
             tag = f"-{hashlib.sha256(tag.encode()).hexdigest()[:8]}"
         power = "mixed" if self.devices else power_text(watts(self.max_power))
         return f"{self.users}x{self.rbs}x{self.levels}-{channel}-{power}{rules}{tag}"

@@ -1,5 +1,6 @@
 """The channel models against theory. Tolerances are about four standard errors."""
 
+import sys
 from functools import cache, partial
 
 import numpy as np
@@ -37,6 +38,12 @@ def test_shadowing_is_log_normal_with_8_db_per_user_or_per_rb(channel, correlati
     shadowing_db = 10 * np.log10(gain(channel) / gain("flat", shadowing_db=0))
     assert stats.kstest(shadowing_db[:, 0], stats.norm(0, 8).cdf).pvalue > 0.001
     assert np.corrcoef(shadowing_db.T)[0, 1] == pytest.approx(correlation, abs=0.06)
+
+
+def test_a_ripple_is_log_normal_around_the_flat_channel_of_the_same_drop():
+    ripple_db = 10 * np.log10(fading("flat", ripple_db=0.01))
+    assert stats.kstest(ripple_db[:, 3], stats.norm(0, 0.01).cdf).pvalue > 0.001
+    assert np.corrcoef(ripple_db.T)[0, 1] == pytest.approx(0, abs=0.06)
 
 
 @pytest.mark.parametrize("channel", ["rayleigh", "epa", "eva", "etu"])
@@ -107,6 +114,16 @@ def test_a_model_in_a_file_is_seeded_and_renamed_when_the_file_changes(tmp_path)
     model.write_text(model.read_text().replace("return", "return 2 *"))
     assert (own(f"{model}:noise").gain == 2 * first.gain).all()
     assert own(f"{model}:noise").name != first.name
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_models_file_may_import_its_neighbours_and_leaves_no_trace(tmp_path, encoding):
+    (tmp_path / "beside_a_model.py").write_text("GAIN = 3.0")
+    source = "from beside_a_model import GAIN  # é\r\ndef f(drop, rng): return [[GAIN] * 3] * 2"
+    (tmp_path / "a_model.py").write_bytes(source.encode(encoding))
+    assert (own(f"{tmp_path / 'a_model.py'}:f").gain == 3).all()
+    assert str(tmp_path) not in sys.path
+    assert "a_model" not in sys.modules
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -64,7 +66,34 @@ def test_a_broken_allocation_is_worth_nothing_and_says_why(allocation, violation
     assert (result.feasible, result.min_ee) == (False, 0)
 
 
-@given(tiny_instances(max_rbs=6, max_levels=3), st.data())
+@pytest.mark.parametrize(("excess", "ee"), [(0, 5000), (0.9e-9, 5000), (1.1e-9, 0)])
+def test_a_user_below_its_floor_counts_as_0_but_keeps_its_rate(excess, ee):
+    floored = replace(ROUND, min_rate_bps=[5000 * (1 + excess), 0])
+    result = score(floored, [(0, 0, 0), (0, 1, 0), (1, 2, 1)])
+    assert result.feasible
+    assert result.ee_per_user == pytest.approx((ee, 8000))
+    assert (result.min_ee, result.mean_ee) == pytest.approx((ee, (ee + 8000) / 2))
+    assert (result.sum_rate_bps, result.global_ee) == pytest.approx((9000, 9000 / 1.5))
+
+
+@pytest.mark.parametrize(
+    ("allocation", "violation"),
+    [
+        ([(1, 2, 0), (1, 0, 0), (0, 3, 1), (1, 1, 0)], None),  # across an RB without signal
+        ([(1, 2, 0), (1, 0, 0)], "user 1 holds RBs 0 and 2 but none between them"),
+        ([(0, 0, 0), (0, 1, 1)], "a contiguous run has one level"),
+    ],
+)
+def test_contiguous_rbs_are_one_unbroken_run_at_one_level(allocation, violation):
+    result = score(replace(ROUND, contiguous=True), allocation)
+    assert result.feasible if violation is None else violation in result.violation
+    assert score(ROUND, allocation).feasible
+
+
+ANY_RULES = st.sets(st.sampled_from(["min-rate", "contiguous"]))
+
+
+@given(ANY_RULES.flatmap(lambda rules: tiny_instances(3, 6, 3, rules)), st.data())
 def test_any_allocation_scores_as_the_equations_say_in_any_order(instance, data):
     pick = st.tuples(st.integers(0, instance.users - 1), st.integers(0, instance.levels - 1))
     picks = data.draw(st.dictionaries(st.integers(0, instance.rbs - 1), pick))

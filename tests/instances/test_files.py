@@ -1,13 +1,14 @@
 import json
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 
 from fairjoule.instances import InputError, load_instance, save_instance
-from fairjoule.instances.inputs.disk import file_stem
+from fairjoule.instances.inputs.disk import file_stem, write_atomically
 from support import tiny_instances
 
 GOOD = {
@@ -34,7 +35,7 @@ def loaded(folder, content, encoding="utf-8"):
     return load_instance(path)
 
 
-@given(tiny_instances())
+@given(tiny_instances() | tiny_instances(rules=("min-rate", "contiguous")))
 def test_a_saved_instance_reads_back_bit_for_bit(tmp_path_factory, instance):
     save_instance(instance, path := tmp_path_factory.getbasetemp() / "round-trip.json")
     for copy in (load_instance(path), pickle.loads(pickle.dumps(instance))):
@@ -80,6 +81,13 @@ def test_the_id_depends_on_the_content_and_not_on_its_name_or_spelling(tmp_path)
         (text(amplifier_efficiency=38), "38% is 0.38"),
         (text(max_power=1), "unknown key 'max_power'; did you mean 'max_power_w'"),
         (text(rb_bandwidth_hz=...), "the key 'rb_bandwidth_hz' is missing"),
+        (text(min_rate_bps=1e6), 'min_rate_bps needs "version": 2'),
+        (text(version=2, min_rate_bps=-1), "min_rate_bps must be 0 or more"),
+        (text(version=2, min_rate_bps=[1, float("inf")]), "min_rate_bps[1] must be finite"),
+        (text(version=2, min_rate_bps=[1]), "min_rate_bps has length 1, but gain has 2 users"),
+        (text(version=2, min_rate_bps="2Mbps"), "min_rate_bps must be a number"),
+        (text(version=2, min_rate=1), "did you mean 'min_rate_bps'"),
+        (text(version=2, contiguous=1), "contiguous must be true or false"),
         (text(version=3, novelty=1), "version 3 is newer"),
         (text(format="other"), "format must be 'fairjoule-instance'"),
         (text(meta=json.loads('{"a":' * 50 + "1" + "}" * 50)), "meta is nested"),
@@ -95,3 +103,53 @@ def test_a_bad_file_is_named_with_the_place_and_the_cause(tmp_path, content, mes
 def test_a_users_name_stays_one_ordinary_file_name(name):
     assert re.fullmatch(r"\w[\w.=+-]*", file_stem(name))
     assert len(file_stem(name).encode()) < 200
+
+
+def test_rules_make_a_file_version_2_and_another_id_but_idle_ones_do_not(tmp_path):
+    def saved(**rules):
+        save_instance(loaded(tmp_path, text(version=2, **rules)), path := tmp_path / "b.json")
+        return json.loads(path.read_text("utf-8"))["version"], load_instance(path).id
+
+    assert saved(min_rate_bps=[0, 0], contiguous=False) == (1, loaded(tmp_path, text()).id)
+    ruled = [{"min_rate_bps": 1}, {"min_rate_bps": [1, 0]}, {"contiguous": True}]
+    versions, ids = zip(*(saved(**rules) for rules in [*ruled, ruled[0] | ruled[2]]), strict=True)
+    assert set(versions) == {2}
+    assert len({*ids, saved()[1]}) == 5
+
+
+@pytest.mark.parametrize(
+    ("name", "stem"),
+    [
+        ("CON", "CON_"),
+        ("nul.v2", "nul_.v2"),
+        ("com1", "com1_"),
+        ("console", "console"),
+        ('a:b*c?"d"', "a_b_c_d"),
+        ("x" * 149 + ".y", "x" * 149),
+    ],
+)
+def test_a_file_name_is_one_that_windows_allows(name, stem):
+    assert file_stem(name) == stem
+
+
+@pytest.mark.parametrize("refusals", [2, 99])
+def test_a_file_that_windows_holds_open_is_waited_for_or_left_whole(
+    tmp_path, monkeypatch, refusals
+):
+    in_use, replace, calls = PermissionError(13, "Access is denied"), Path.replace, iter(range(99))
+    in_use.winerror = 5
+
+    def replace_as_windows(draft, target):
+        if next(calls) < refusals:
+            raise in_use
+        return replace(draft, target)
+
+    (path := tmp_path / "results.csv").write_text("old")
+    monkeypatch.setattr(Path, "replace", replace_as_windows)
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    if refusals == 99:
+        with pytest.raises(PermissionError, match=r"open in another program.*results\.csv"):
+            write_atomically(path, "new")
+    else:
+        write_atomically(path, "new")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old" if refusals == 99 else "new"]

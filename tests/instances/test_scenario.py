@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.instances import InputError, Scenario
+from fairjoule.instances.files import instance_text
 from fairjoule.instances.inputs.disk import file_stem
+from fairjoule.instances.scenarios.carriers import CARRIERS
 from fairjoule.instances.scenarios.channels import CHANNELS
 from fairjoule.instances.scenarios.scenario import DEFAULT_PARAMETERS
 
@@ -92,6 +94,13 @@ def test_devices_are_dealt_in_turn_and_their_levels_follow_their_budgets():
         ("nr-50mhz", 270, 180e3),
         ("nr-50mhz-30khz", 133, 360e3),
         ("nr-100mhz", 273, 360e3),
+        ("nr-3mhz", 15, 180e3),
+        ("nr-35mhz", 188, 180e3),
+        ("nr-45mhz", 242, 180e3),
+        ("nr-35mhz-30khz", 92, 360e3),
+        ("nr-45mhz-30khz", 119, 360e3),
+        ("nr-70mhz", 189, 360e3),
+        ("nr-100mhz-60khz", 135, 720e3),
     ],
 )
 def test_a_carrier_sets_the_rbs_and_their_width(carrier, rbs, width_hz):
@@ -147,6 +156,38 @@ def test_two_spellings_of_one_power_give_one_name():
     assert scenario(max_power="0.1 W").draw().name == scenario(max_power="20dBm").draw().name
 
 
+@pytest.mark.parametrize(
+    ("min_rate", "floors_bps"),
+    [
+        ("2Mbps", [2e6] * 3),
+        (2e6, [2e6] * 3),
+        ("1.1 Mbit/s, 500kbps, 0", [1.1e6, 5e5, 0]),
+        (["2bps", 1e6, 0], [2, 1e6, 0]),
+        (np.array([1e6, 2e6, 3e6]), [1e6, 2e6, 3e6]),
+    ],
+)
+def test_floors_are_given_for_all_users_or_for_each_and_leave_the_gains(min_rate, floors_bps):
+    ruled = scenario(min_rate=min_rate)
+    assert ruled.draw().min_rate_bps.tolist() == floors_bps
+    assert (ruled.draw().gain == scenario().draw().gain).all()
+    assert ruled.parameters()["min_rate_bps"] == max(floors_bps)
+    assert {dataclasses.replace(ruled)} == {ruled}
+
+
+def test_rules_show_in_the_name_and_floors_of_zero_are_no_rule():
+    both = scenario(min_rate="1500kbps", contiguous=True).draw()
+    assert both.name == "3x4x4-rayleigh-23dBm-1.5Mbps-contiguous-s0-d0000"
+    assert both.rules == ("min-rate", "contiguous")
+    none = scenario(min_rate=[0, "0Mbps", 0], contiguous=False).draw()
+    assert instance_text(none) == instance_text(scenario().draw())
+
+
+@pytest.mark.parametrize("name", [name for name in CARRIERS if name.startswith("nr")])
+def test_an_nr_carriers_rbs_fill_most_of_its_width(name):
+    width_hz = float(name.split("-")[1].removesuffix("mhz")) * 1e6
+    assert 0.79 <= CARRIERS[name].rbs * CARRIERS[name].rb_bandwidth_hz / width_hz < 0.99
+
+
 def test_a_scenario_can_be_copied_with_changes_hashed_and_pickled():
     mixed = Scenario(users=2, carrier="lte-3mhz", devices=["1W/1W"], power_levels=["1mW"])
     assert dataclasses.replace(mixed, users=3).draw().users == 3
@@ -179,6 +220,15 @@ def test_a_scenario_can_be_copied_with_changes_hashed_and_pickled():
         ({"devices": "23dBm"}, "devices: '23dBm' is not a budget and a circuit power"),
         ({"devices": "0x1W/1W"}, "devices: '0x1W/1W' is not"),
         ({"devices": "1W/1W", "max_power": "23dBm"}, "max_power has no effect beside devices"),
+        ({"ripple_db": 1}, "ripple_db has no effect on rayleigh"),
+        ({"min_rate": -1e6}, "min_rate must be 0 or more"),
+        ({"min_rate": float("nan")}, "min_rate must be finite"),
+        ({"min_rate": 2}, "min_rate 2 needs a unit"),
+        ({"min_rate": True}, "min_rate must be a number"),
+        ({"min_rate": []}, "one rate for each user"),
+        ({"min_rate": ["2Mbps"]}, "a list of 1 for 3 users"),
+        ({"min_rate": [[1e6] * 3]}, "min_rate must be a number"),
+        ({"contiguous": "no"}, "contiguous must be true or false"),
         ({"carrier": "lte-21mhz"}, "unknown carrier"),
         ({"carrier": "lte-20mhz"}, "rbs is 4, but carrier makes it 100"),
         ({"amplifier_efficiency": 38}, "amplifier_efficiency must be at most 1"),

@@ -1,0 +1,53 @@
+"""Users' Python code, be it a formulation or a channel model: running it, and telling it apart."""
+
+import hashlib
+import importlib.util
+import sys
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from .disk import decode
+
+
+def import_file(path: Path, *, leave_no_trace: bool = False) -> ModuleType:
+    """Run a .py file as a module, which may import the files beside it, as a script may.
+
+    Args:
+        path: The file. Whatever its code raises is passed on.
+        leave_no_trace: For a process that does other work too. The module gets a name that no
+            import will meet, and its folder is searched only while the file runs.
+    """
+    stem, folder = path.stem, str(path.parent)
+    # A file called scipy.py must not hide the real one, not even from its own imports.
+    is_taken = stem in sys.modules or "." in stem or importlib.util.find_spec(stem) is not None
+    if leave_no_trace:
+        name = f"fairjoule_file_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
+    else:
+        name = f"plugin_{stem.replace('.', '_')}" if is_taken else stem
+        # Cached bytecode goes by whole seconds, so it can outlive a quick edit.
+        sys.dont_write_bytecode = True
+    module = sys.modules[name] = ModuleType(name)  # dataclasses and pickles look their module up
+    module.__file__ = str(path)
+    sys.path.insert(len(sys.path) if is_taken and not leave_no_trace else 0, folder)
+    try:
+        exec(compile(_source(path.read_bytes()), path, "exec"), vars(module))
+    finally:
+        if leave_no_trace and folder in sys.path:
+            sys.path.remove(folder)
+    return module
+
+
+def bytecode(code: CodeType) -> list[Any]:
+    """What compiled code does, without its file or line numbers: instructions, names, constants."""
+    constants = [bytecode(item) if isinstance(item, CodeType) else item for item in code.co_consts]
+    return [code.co_code, code.co_names, constants]
+
+
+def _source(data: bytes) -> str:
+    """In the encoding that Python would take, or failing that, in one that editors save."""
+    if b"\0" not in data:
+        with suppress(SyntaxError, UnicodeDecodeError):
+            return importlib.util.decode_source(data)
+    return decode(data)
