@@ -1,20 +1,26 @@
-# Every target builds the environment that it needs in .venv. They need Python 3.11 or later.
+# Every target builds the environment that it needs in .venv. They need Python 3.11 to 3.14.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
+SPREAD := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint bench reproduce clean
+.PHONY: run test lint docs bench reproduce solvers lowest wheels clean
 
 run: .venv/.run  ## the default benchmark; ARGS="lte-cell --jobs 1" passes arguments
 	$(BIN)/fairjoule run $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest $(SPREAD) $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+docs: .venv/.docs  ## the manual as a site; any warning fails it
+	$(BIN)/python docs/site/reference.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site docs build/site
+	@echo "Open build/site/index.html"
 
 bench: .venv/.dev  ## the speed benchmarks; run nothing else meanwhile
 	$(BIN)/pytest tests/benchmarks $(ARGS)
@@ -22,20 +28,46 @@ bench: .venv/.dev  ## the speed benchmarks; run nothing else meanwhile
 reproduce: .venv/.run  ## the paper's figures and the audit; ARGS=--quick is the short form
 	$(BIN)/fairjoule reproduce $(ARGS)
 
+solvers: .venv/.run  ## the optional solvers that have a wheel here, each under its maker's terms
+	@for package in pyscipopt sdpa-python gurobipy cplex xpress mosek; do \
+	    $(INSTALL) --only-binary :all: $$package || echo "$$package was not installed"; \
+	done
+
+lowest:  ## the tests on the lowest versions that pyproject.toml allows; needs uv and Python 3.11
+	uv venv --quiet --clear --seed --python 3.11 build/lowest
+	uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev]'
+	build/lowest/bin/pytest $(SPREAD) $(ARGS)
+
+# PICOS and QICS publish no wheels, and need no compiler.
+wheels:  ## checks that no pin needs a compiler on Linux, Windows or either kind of Mac; needs uv
+	@for platform in x86_64-manylinux_2_28 aarch64-manylinux_2_28 windows \
+	    x86_64-apple-darwin aarch64-apple-darwin; do for python in 3.11 3.12 3.13; do \
+	    echo $$platform $$python; \
+	    MACOSX_DEPLOYMENT_TARGET=14.0 uv pip compile pyproject.toml --quiet --no-python-downloads \
+	        --constraints constraints.txt --python-platform $$platform --python-version $$python \
+	        --only-binary :all: --no-binary picos --no-binary qics >/dev/null || exit; \
+	done; done
+
 clean:
 	rm -rf .venv build *.egg-info
 
 .venv/.made:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fairjoule needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fairjoule needs Python 3.11 or later: make PYTHON=python3.13")'
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 15) or print("Some solvers have no wheels for this Python. If the install fails: make clean run PYTHON=python3.13")'
 	$(PYTHON) -m venv .venv
 	@touch $@
 
 .venv/.run: .venv/.made pyproject.toml constraints.txt
 	@echo "Installing fairjoule and its solvers into .venv; this takes a minute or two."
-	$(INSTALL) .
+	$(INSTALL) --editable .
 	@touch $@
 
 .venv/.dev: .venv/.made pyproject.toml constraints.txt
 	@echo "Installing fairjoule, its solvers and the test tools into .venv."
-	$(INSTALL) '.[dev]'
+	$(INSTALL) --editable '.[dev]'
+	@touch $@ .venv/.run
+
+.venv/.docs: .venv/.made pyproject.toml constraints.txt
+	@echo "Installing fairjoule and the site's generator into .venv."
+	$(INSTALL) --editable '.[docs]'
 	@touch $@ .venv/.run
