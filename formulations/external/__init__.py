@@ -1,6 +1,6 @@
 """A formulation in any language: a program that reads an instance file and writes an answer."""
 
-import os
+import json
 import re
 import tempfile
 from dataclasses import replace
@@ -9,7 +9,9 @@ from typing import Literal
 
 from ...instances import InputError, Instance
 from ...instances.files import instance_text
-from ..api import Answer, Context, formulation
+from ...instances.inputs.errors import unknown
+from ...instances.rules import RULES
+from ..api import Answer, Context, Skip, formulation, unsupported
 from ..blocks.phases import Phases
 from ..export.matlab import mat_bytes
 from .answers import read_answer
@@ -20,22 +22,24 @@ _SEEDS = 2**31  # every language's generator takes these
 _GRACE_SECONDS = 0.25  # for writing the answer; half of what the harness allows
 
 
-@formulation("external", requires="scipy")
+@formulation("external", requires="scipy", supports=RULES)  # its option `supports` decides
 def external(
     instance: Instance,
     context: Context,
     *,
     command: list[str],
     format: Literal["json", "mat"] = "json",
+    supports: list[str] = [],  # noqa: B006 - never changed, and shown as the option's default
 ) -> Answer:
     """Your own program, in any language, on the instance as JSON or .mat.
 
     In `command`, {instance} and {answer} become the paths of the two files, {seed} a whole number
     and {time_limit} the seconds that are left. With neither path in it, both are appended.
+    `supports` lists the rules that the program honours; an instance with any other is skipped.
     """
     words, phases = _with_paths(command), Phases()
-    scratch = os.environ.get("FAIRJOULE_SCRATCH")  # which the harness removes, even after a kill
-    with tempfile.TemporaryDirectory(prefix="fairjoule-", dir=scratch) as folder:
+    _require_declared(instance, supports)
+    with tempfile.TemporaryDirectory(prefix="fairjoule-", ignore_cleanup_errors=True) as folder:
         given, wanted = (Path(folder, f"{stem}.{format}") for stem in ("instance", "answer"))
         with phases.timing("build"):
             given.write_bytes(
@@ -60,6 +64,18 @@ def external(
             answer = Answer(None)  # it was stopped before or while it wrote
     timed_out = ending.timed_out or context.time_left() == 0
     return replace(answer, timed_out=timed_out, stats=phases.stats())
+
+
+def _require_declared(instance: Instance, supports: list[str]) -> None:
+    declared = [supports] if isinstance(supports, str) else list(supports)
+    for rule in declared:
+        if rule not in RULES:
+            raise unknown("rule", rule, RULES)
+    if rule := unsupported(instance, declared):
+        raise Skip(
+            f"the program is not declared to know the rule {rule!r}; once it honours it, "
+            f"give external the option supports = {json.dumps([*declared, rule])}"
+        )
 
 
 def _with_paths(command: list[str]) -> list[str]:

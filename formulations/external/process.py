@@ -1,8 +1,6 @@
 """Running a user's command, without a shell, for a limited time."""
 
 import contextlib
-import os
-import signal
 import subprocess
 import sys
 import threading
@@ -10,54 +8,49 @@ from dataclasses import dataclass
 from typing import IO
 
 from ...instances import InputError
+from ..platform import system
 
 _TAIL_BYTES = 1000  # of the output, in an error's message
 _DRAIN_SECONDS = 0.1  # a daemon that left the process group may hold the pipe open for ever
 
 
 @dataclass(frozen=True)
-class Ending:
+class Exit:
     """How a command ended, and the last that it printed."""
 
     program: str
-    status: int  # negative for a signal
+    status: int
     timed_out: bool
     tail: str
 
     def describe(self, but: str = "") -> str:
         """A message for a command that failed."""
-        how = f"exited with status {self.status}"
-        if self.status < 0:
-            how = f"was ended by signal {-self.status} ({signal.strsignal(-self.status)})"
+        cause = system.crash_name(self.status)
+        how = f"died of {cause}" if cause else f"exited with status {self.status}"
         output = f"its output ends: {self.tail}" if self.tail else "it printed nothing"
         return f"{self.program} {how}{but}; {output}"
 
 
-def run_command(words: list[str], seconds: float) -> Ending:
+def run_command(words: list[str], seconds: float) -> Exit:
     """Run it in the current folder, with its output on standard error. Its children end with it."""
     try:
-        process = subprocess.Popen(
+        tree = system.ProcessTree(
             words,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             bufsize=0,
-            process_group=0,
         )
     except OSError as error:
         raise InputError(
             f"cannot start {words[0]!r}: {str(error.strerror).lower()}. The first word of command "
             "is the program alone, on the PATH or as a path; no shell splits it"
         ) from None
-    tail, expired = bytearray(), threading.Event()
-
-    def kill() -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+    process, tail, expired = tree.process, bytearray(), threading.Event()
 
     def expire() -> None:
         expired.set()
-        kill()
+        tree.kill()
 
     reader = threading.Thread(target=_pass_on, args=(process.stdout, tail), daemon=True)
     timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)  # wait(timeout) would poll
@@ -67,12 +60,12 @@ def run_command(words: list[str], seconds: float) -> Ending:
         process.wait()
     finally:
         timer.cancel()
-        kill()
+        tree.kill()
         process.wait()
         timer.join()
         reader.join(_DRAIN_SECONDS)
     text = tail.decode(errors="replace").strip()
-    return Ending(words[0], process.returncode, expired.is_set(), text)
+    return Exit(words[0], process.returncode, expired.is_set(), text)
 
 
 def _pass_on(output: IO[bytes], tail: bytearray) -> None:
