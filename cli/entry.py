@@ -5,6 +5,7 @@ is imported, and it imports anything slow inside `run`, so that `--help` answers
 """
 
 import argparse
+import glob
 import importlib
 import logging
 import os
@@ -49,9 +50,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """The installed script: `main`, with SIGTERM ending it as cleanly as Ctrl-C does."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    words = sys.argv[1:]
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
+        words = [name for word in words for name in _matches(word)]
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
-    sys.exit(main())
+    sys.exit(main(words))
+
+
+def _matches(word: str) -> list[str]:
+    """The files that a word such as `*.json` stands for, which no Windows shell works out."""
+    if "*" not in word and "?" not in word:
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207 - may be absolute
 
 
 def _parser(words: list[str]) -> argparse.ArgumentParser:
