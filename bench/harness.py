@@ -131,7 +131,7 @@ def _carry_out(
     missing = [job for key, job in distinct.items() if key not in finished]
     postponed: Counter[tuple[str, str]] = Counter()
     with progress_bar(title, len(distinct) - len(missing), len(distinct), progress) as advance:
-        for job, result in executor.map(missing, Job.loaded):
+        for job, result in executor.map(missing):
             if isinstance(result, Postponed):
                 postponed[job.choice.label, str(result)] += 1
             else:

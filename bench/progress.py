@@ -7,6 +7,14 @@ import time
 from collections.abc import Callable, Iterator
 
 _LINE_SECONDS = 10.0
+_announced: set[str] = set()
+
+
+def announce(text: str) -> None:
+    """Tell the user, unless this process has said the same before."""
+    if text not in _announced:
+        _announced.add(text)
+        logging.getLogger("fairjoule").warning("%s", text)
 
 
 @contextlib.contextmanager

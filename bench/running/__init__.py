@@ -1,4 +1,11 @@
-"""Formulations run in worker processes, and limits are enforced from outside them.
+"""Formulations run in worker processes, and their limits are enforced from outside, in `watchdog`.
 
-harness (`pool`, `worker`) ── reaper (`reaper`) ── worker (`serve`) ── whatever that starts
+    executors   many jobs at once on this machine; `cluster` and `remote` do that through Dask
+    pool        one job: take a worker, warm it up (`warm_up`), run, and check the answer
+    worker      the harness's handle on one worker process, which it talks to over `wire`
+    watchdog    the time limit and the memory limit
+    serve       the worker process itself, which calls the formulation
+
+`log`, `trace` and `file_use` keep what a run prints, reports, reads and writes. Starting, measuring
+and killing a process differ between systems, and are in `formulations.platform`.
 """

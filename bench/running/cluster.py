@@ -2,24 +2,27 @@
 
 import asyncio
 import contextlib
+import logging
 import os
 import secrets
-from collections.abc import Callable, Iterable, Iterator
+import threading
+import time
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
 from ...instances import InputError
+from ..checking.checked import CheckedRun
 from ..checking.job import Job, Postponed
-from ..checking.judge import CheckedRun
 from ..plugins.choice import Choice
 from . import remote
-from .worker import announce
 
-T = TypeVar("T")
 _CONNECT_SECONDS = 10
-_RECOUNT_SECONDS = 2.0  # how often workers that joined are noticed
+_RECOUNT_SECONDS = 1.0  # how often workers that joined or left are noticed
+_REMINDER_SECONDS = 300.0  # how often it is repeated that there are none
+_log = logging.getLogger("fairjoule")
 
 
 class Cluster:
@@ -36,26 +39,27 @@ class Cluster:
             self._client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"{address}: no Dask scheduler answers there ({error})") from None
-        self._jobs = jobs
+        self._address, self._jobs = address, jobs
         self._session = f"fairjoule-{secrets.token_hex(8)}"
         marks = [choice.fingerprint for choice in choices]
         names = {name for each in marks for name in (*each.code_files, *each.data_files)}
         files = {name: (Path(name).read_bytes(), os.access(name, os.X_OK)) for name in names}
         # A task and not scattered data, so that it survives the loss of the worker that holds it.
         self._files = self._client.submit(remote.Files, remote.pack(files), key=self._session)
+        self._threads = sum(self._client.nthreads().values())
+        self._closed = threading.Event()
+        threading.Thread(target=self._count_threads, daemon=True).start()
 
-    def map(
-        self, items: Iterable[T], job_of: Callable[[T], Job]
-    ) -> Iterator[tuple[T, CheckedRun | Postponed]]:
+    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, CheckedRun | Postponed]]:
         """See Executor. Dask itself runs a job again if its machine is lost."""
-        queue, running = iter(items), {}
+        queue, running = iter(jobs), {}
         ended: SimpleQueue[Any] = SimpleQueue()
         while True:
-            for item in islice(queue, max(0, self._window() - len(running))):
-                arguments = (remote.pack(job_of(item)), self._session, self._files)
+            for job in islice(queue, max(0, self._window() - len(running))):
+                arguments = (remote.pack(job.loaded()), self._session, self._files)
                 future = self._client.submit(remote.run, *arguments, pure=False)
                 future.add_done_callback(ended.put)
-                running[future] = item
+                running[future] = job
             if not running:
                 return
             with contextlib.suppress(Empty):
@@ -64,6 +68,7 @@ class Cluster:
 
     def close(self) -> None:
         """See Executor. Unreachable machines end their workers once the client is gone."""
+        self._closed.set()
         try:
             if self._client.status == "running":
                 self._client.run(remote.close, self._session, on_error="ignore")
@@ -75,10 +80,29 @@ class Cluster:
     def _window(self) -> int:
         if self._client.status != "running":
             raise OSError("the Dask scheduler was lost; the same command continues")
-        threads = sum(self._client.nthreads().values())
-        if threads == 0:
-            announce("waiting for Dask workers to join")
-        return self._jobs or max(1, 2 * threads)
+        return self._jobs or max(1, 2 * self._threads)
+
+    def _count_threads(self) -> None:
+        """Say so while the cluster has no worker. The runs wait, since Slurm may yet send one."""
+        had_workers, reminder = False, 0.0
+        while True:
+            if self._threads > 0:
+                had_workers, reminder = True, 0.0
+            elif time.monotonic() >= reminder:
+                reminder = time.monotonic() + _REMINDER_SECONDS
+                _log.warning(
+                    "%s: %s; waiting for Dask workers to join. Ctrl-C keeps the runs that have "
+                    "ended, and the same command continues",
+                    self._address,
+                    "no workers are left" if had_workers else "no workers yet",
+                )
+            if self._closed.wait(_RECOUNT_SECONDS):
+                return
+            try:
+                self._threads = sum(self._client.nthreads().values())
+            except (Exception, asyncio.CancelledError):
+                if self._client.status != "running":
+                    return  # `map` reports that
 
 
 def _result(future: Any) -> CheckedRun | Postponed:

@@ -1,27 +1,23 @@
 """Running many jobs at once on this machine."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from itertools import islice
-from typing import Protocol, TypeVar
+from typing import Protocol
 
-import psutil
-
+from ..checking.checked import CheckedRun
 from ..checking.job import Job, Postponed
-from ..checking.judge import CheckedRun
+from .capacity import usable_cores, usable_memory_bytes
 from .pool import Pool
 
-T = TypeVar("T")
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait
 
 
 class Executor(Protocol):
     """Somewhere to run jobs."""
 
-    def map(
-        self, items: Iterable[T], job_of: Callable[[T], Job]
-    ) -> Iterator[tuple[T, CheckedRun | Postponed]]:
-        """Start the items' jobs in order, and yield each as it ends."""
+    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, CheckedRun | Postponed]]:
+        """Start the jobs in order, and yield each with its result as it ends."""
         ...
 
     def close(self) -> None:
@@ -32,22 +28,18 @@ class Local:
     """One thread for each job in progress, which only watches its worker and checks the answer."""
 
     def __init__(self, jobs: int) -> None:
-        self._jobs, self._pool, self._threads = jobs, Pool(), ThreadPoolExecutor(jobs)
+        self._at_once, self._pool, self._threads = jobs, Pool(), ThreadPoolExecutor(jobs)
 
-    def map(
-        self, items: Iterable[T], job_of: Callable[[T], Job]
-    ) -> Iterator[tuple[T, CheckedRun | Postponed]]:
+    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, CheckedRun | Postponed]]:
         """See Executor."""
-        queue, running = iter(items), {}
+        queue, running = iter(jobs), {}
         while True:
             # Twice the threads: none waits for a commit, and few instances are in memory.
-            for item in islice(queue, 2 * self._jobs - len(running)):
-                running[
-                    self._threads.submit(lambda each=item: attempt(self._pool, job_of(each)))
-                ] = item
+            for job in islice(queue, 2 * self._at_once - len(running)):
+                running[self._threads.submit(attempt, self._pool, job)] = job
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
 
     def close(self) -> None:
@@ -66,6 +58,4 @@ def attempt(pool: Pool, job: Job) -> CheckedRun | Postponed:
 
 def default_jobs(threads: int, memory_limit_bytes: int) -> int:
     """As many as have physical cores of their own, and fit into memory at their limit."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cores = min(usable or 1, psutil.cpu_count(logical=False) or usable or 1)
-    return max(1, min(cores // threads, psutil.virtual_memory().total // memory_limit_bytes))
+    return max(1, min(usable_cores() // threads, usable_memory_bytes() // memory_limit_bytes))

@@ -5,18 +5,14 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Self
 
-from ...instances import Scenario
-from ..checking.job import Claim, Job, Outcome, Postponed
-from ..checking.judge import CheckedRun, judge
-from ..limits import Limits
-from .worker import LOADING, Watch, Worker, announce, over_memory
+from ..checking.checked import CheckedRun, check_run
+from ..checking.job import Job, Outcome, Postponed
+from ..checking.plain import from_plain
+from ..progress import announce
+from .warm_up import warm_up_job
+from .watchdog import LOADING
+from .worker import Exchange, Worker
 
-_WARM_UP = Scenario(users=2, rbs=3, levels=2).draw()
-# A plug-in's warm-up is told that it has little time, since an anytime method uses all it gets.
-# It is killed only later, since compiling ignores the clock.
-_WARM_UP_SECONDS = 1.0
-_WARM_UP_KILL_SECONDS = (5.0, 60.0)  # the run's own limit, clamped to these
-_COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up, on the slowest of machines
 _MAX_GROWTH_BYTES = 200 * 10**6  # a worker that keeps more would charge it to later runs
 
 
@@ -27,7 +23,7 @@ class Pool:
         self._lock = threading.Lock()
         self._idle: dict[object, list[Worker]] = defaultdict(list)
         self._busy: set[Worker] = set()
-        self._not_to_warm: set[str] = set()
+        self._not_to_warm: set[tuple[str, tuple[str, ...]]] = set()
         self._closed = False
 
     def __enter__(self) -> Self:
@@ -38,15 +34,16 @@ class Pool:
 
     def run(self, job: Job) -> CheckedRun:
         """Run and check one job. Whatever the formulation does ends up in the result."""
+        job = job.loaded()
         if job.choice.obstacle:
-            return judge(job, Outcome(*job.choice.obstacle))
+            return check_run(job, Outcome(*job.choice.obstacle))
         outcome = self._attempt(job) or self._attempt(job)
         assert outcome is not None  # the second attempt has no warm-up
         if self._closed:
             raise Postponed("the harness is stopping")
         if outcome.termination == "postponed":
             raise Postponed(outcome.message)
-        return judge(job, outcome)
+        return check_run(job, outcome)
 
     def close(self) -> None:
         """End all workers. Runs in progress raise Postponed."""
@@ -64,48 +61,43 @@ class Pool:
         kind = (job.choice.source, job.limits.threads)
         worker, reusable = self._take(kind, job), False
         try:
-            if job.choice.identity not in worker.warm:
-                watch = worker.ask("prepare", job.choice, LOADING)
-                if "termination" in watch.reply:
-                    return Outcome(
-                        watch.reply["termination"], watch.reply["message"], log=watch.log.text()
-                    )
-                if not self._warm_up(worker, job):
-                    return None
-                worker.warm.add(job.choice.identity)
-            watch = worker.ask("run", job, job.limits)
-            outcome = _outcome(watch, job.limits)
-            resident = watch.reply.get("resident_bytes", 0)
+            if job.choice.identity not in worker.prepared:
+                loading = worker.ask("prepare", job.choice, LOADING)
+                if "termination" in loading.reply:
+                    return _with_files(_without_answer(loading), worker)
+                worker.prepared.add(job.choice.identity)
+            if not self._warm_up(worker, job):
+                return None
+            exchange = worker.ask("run", job, job.limits)
+            outcome = _outcome(exchange)
+            resident = exchange.reply.get("resident_bytes", 0)
             worker.baseline_bytes = worker.baseline_bytes or resident
+            ceiling = min(worker.baseline_bytes + _MAX_GROWTH_BYTES, job.limits.memory_bytes)
             reusable = not (
-                watch.reply.get("left_behind", True)
+                exchange.reply.get("left_behind", True)
                 or outcome.termination == "memory_limit"
-                or resident
-                > min(worker.baseline_bytes + _MAX_GROWTH_BYTES, job.limits.memory_bytes)
+                or resident > ceiling
             )
-            return outcome
+            return _with_files(outcome, worker)
         finally:
             self._give_back(kind, worker, reusable)
 
     def _warm_up(self, worker: Worker, job: Job) -> bool:
-        if job.choice.identity in self._not_to_warm:
+        """Once for each formulation and set of rules. False if the worker did not survive."""
+        purpose = (job.choice.identity, job.instance.rules)
+        if purpose in worker.warm or purpose in self._not_to_warm:
             return True
-        if job.choice.source.kind == "builtin" and job.choice.name != "external":
-            limits = _COMPILING
-        else:
-            least, most = _WARM_UP_KILL_SECONDS
-            told = min(job.limits.seconds, _WARM_UP_SECONDS)
-            grace = min(max(job.limits.seconds, least), most) - told
-            limits = replace(job.limits, seconds=told, grace_seconds=grace)
-        watch = worker.ask("warm_up", Job(_WARM_UP, job.choice, 0, limits), limits)
-        if watch.killed and not self._closed:
-            self._not_to_warm.add(job.choice.identity)
+        tiny = warm_up_job(job)
+        exchange = worker.ask("warm_up", tiny, tiny.limits)
+        if exchange.killed and not self._closed:
+            self._not_to_warm.add(purpose)
             announce(
                 f"{job.choice.label} did not survive its warm-up, so its times include "
                 "first-call costs"
             )
-        worker.baseline_bytes = watch.reply.get("resident_bytes", 0)
-        return not watch.killed
+        worker.warm.add(purpose)
+        worker.baseline_bytes = exchange.reply.get("resident_bytes", 0)
+        return not exchange.killed
 
     def _take(self, kind: object, job: Job) -> Worker:
         with self._lock:
@@ -127,31 +119,46 @@ class Pool:
         worker.stop()
 
 
-def _outcome(watch: Watch, limits: Limits) -> Outcome:
-    reply = watch.reply
+def _outcome(exchange: Exchange) -> Outcome:
+    """How a run went. Where it returned no allocation, the last one that it reported stands."""
+    reply, reported = exchange.reply, exchange.last_report
     termination, message = reply.get("termination", "completed"), reply.get("message")
-    if termination == "skipped":
-        return Outcome(termination, message, log=watch.log.text())
-    claim = Claim(**reply.get("claim") or watch.reported or {})
-    if claim.allocation is None and not claim.malformed and watch.reported:
-        claim = replace(claim, allocation=watch.reported["allocation"])
-    seconds = reply.get("solve_seconds", watch.seconds)
-    peak = max(watch.peak_bytes, reply.get("peak_bytes", 0))
-    if termination == "completed" and peak > limits.memory_bytes:
-        # It slipped between two polls. Its answer goes, as it would have at a kill.
-        termination, message = "memory_limit", f"peaked {over_memory(peak, limits)}"
-        claim = Claim(**watch.reported or {})
-    elif termination == "completed" and (claim.timed_out or seconds > limits.seconds):
-        termination, message = "time_limit", f"stopped at the time limit of {limits.seconds:g} s"
-    cpu_seconds = reply.get("cpu_seconds", max(0.0, watch.cpu_end - watch.cpu_start))
-    message = message and message.encode(errors="backslashreplace").decode()
+    if termination in ("skipped", "postponed"):
+        return _without_answer(exchange)
+    answer, malformed = from_plain(reply.get("answer") or reported)
+    if answer.allocation is None and not malformed:
+        answer = replace(answer, allocation=reported.get("allocation"))
+    seconds = reply["solve_seconds"]
+    peak = max(exchange.watchdog.peak_bytes, reply.get("peak_bytes", 0))
+    if termination == "completed":
+        overrun = exchange.watchdog.overrun(seconds, peak, answer.timed_out)
+        termination, message = overrun or (termination, message)
+        if termination == "memory_limit":  # its answer goes, as it would have at a kill
+            answer, malformed = from_plain(reported)
     return Outcome(
         termination,
-        message,
-        claim,
-        seconds,
-        cpu_seconds,
-        peak or None,
-        watch.log.text(),
-        watch.killed,
+        _encodable(message),
+        answer,
+        solve_seconds=seconds,
+        cpu_seconds=reply["cpu_seconds"],
+        peak_memory_bytes=peak or None,
+        log=exchange.log.text(),
+        killed=exchange.killed,
+        malformed=malformed,
+        trace=exchange.trace.kept(),
     )
+
+
+def _without_answer(exchange: Exchange) -> Outcome:
+    reply = exchange.reply
+    return Outcome(reply["termination"], _encodable(reply["message"]), log=exchange.log.text())
+
+
+def _with_files(outcome: Outcome, worker: Worker) -> Outcome:
+    read, written = worker.files.collect()
+    return replace(outcome, files_read=read, files_written=written) if read or written else outcome
+
+
+def _encodable(message: str | None) -> str | None:
+    """An exception's text may hold lone surrogates, which no file or database takes."""
+    return message and message.encode(errors="backslashreplace").decode()

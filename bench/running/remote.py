@@ -1,15 +1,17 @@
 """Running jobs on dask.distributed: the side inside a Dask worker, which shares no disk."""
 
+import os
 import pickle
+import re
 import shutil
 import tempfile
 import threading
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from ..checking.job import Job, Postponed
-from ..checking.judge import CheckedRun
+from ..checking.checked import CheckedRun
+from ..checking.job import Job, Outcome, Postponed
 from ..plugins.choice import Choice
 from .executors import attempt
 from .pool import Pool
@@ -29,6 +31,73 @@ class Files:
     packed: bytes
 
 
+class PrivateCopy:
+    """The client's files under `root`, in their own folders. The client may run another system."""
+
+    def __init__(self, root: Path, files: Files) -> None:
+        self.root = root
+        self._drives: dict[Path, PurePath] = {}  # the folder here of each drive of the client
+        self._shipped: set[PurePath] = set()  # the client's files, and the folders above them
+        for path, (content, executable) in pickle.loads(files.packed).items():
+            copy = Path(self._here(path))
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+            copy.chmod(0o700 if executable else 0o600)
+            self._shipped.update([_parsed(path), *_parsed(path).parents[:-1]])
+
+    def relocated(self, choice: Choice) -> Choice:
+        """The choice with every path that it holds pointing into the copy."""
+        source, marks = choice.source, choice.fingerprint
+        place = self._here(source.place) if source.kind == "file" else source.place
+        Path(self._here(choice.folder)).mkdir(parents=True, exist_ok=True)
+        return replace(
+            choice,
+            folder=self._here(choice.folder),
+            source=replace(
+                source, place=place, search_path=tuple(map(self._here, source.search_path))
+            ),
+            fingerprint=replace(marks, code_files={}),  # nobody edits the copy
+            options={key: self._option(value) for key, value in choice.options.items()},
+        )
+
+    def restored(self, outcome: Outcome) -> Outcome:
+        """The outcome with the client's paths."""
+        return replace(
+            outcome,
+            message=outcome.message and self._text_for_client(outcome.message),
+            log=self._text_for_client(outcome.log),
+            files_read={self._on_client(path): mark for path, mark in outcome.files_read.items()},
+            files_written=tuple(map(self._on_client, outcome.files_written)),
+        )
+
+    def _here(self, client_path: str) -> str:
+        path = _parsed(client_path)
+        drive = self.root / (re.sub(r"\W", "_", path.drive) or "root")
+        self._drives[drive] = type(path)(path.anchor)
+        return str(drive.joinpath(*path.parts[1:]))
+
+    def _on_client(self, path: str) -> str:
+        for here, there in list(self._drives.items()):
+            if Path(path).is_relative_to(here):
+                return str(there.joinpath(*Path(path).relative_to(here).parts))
+        return path  # outside the copy, as on a shared disk
+
+    def _text_for_client(self, text: str) -> str:
+        for here, there in list(self._drives.items()):
+            text = text.replace(f"{here}{os.sep}", str(there))
+        return text
+
+    def _option(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self._option(item) for item in value]
+        is_shipped = isinstance(value, str) and _parsed(value) in self._shipped
+        return self._here(value) if is_shipped else value
+
+
+def _parsed(client_path: str) -> PurePath:
+    return (PurePosixPath if client_path.startswith("/") else PureWindowsPath)(client_path)
+
+
 class _Session:
     """One command's workers on this machine, and a private copy of its files."""
 
@@ -37,44 +106,9 @@ class _Session:
 
         host = get_worker()
         self.pool, self.closed = Pool(), threading.Event()
-        self.root = Path(tempfile.mkdtemp(prefix="fairjoule-", dir=host.local_directory))
-        self.shipped = pickle.loads(files.packed)
-        for path, (content, executable) in self.shipped.items():
-            copy = Path(self.local(path))
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(content)
-            copy.chmod(0o700 if executable else 0o600)
+        root = Path(tempfile.mkdtemp(prefix="fairjoule-", dir=host.local_directory))
+        self.copy = PrivateCopy(root.resolve(), files)  # as a worker's os.getcwd() will spell it
         threading.Thread(target=self._watch, args=(name, host), daemon=True).start()
-
-    def local(self, path: str) -> str:
-        """Where a path of the client is here."""
-        return f"{self.root}{path}"
-
-    def relocated(self, choice: Choice) -> Choice:
-        """The choice with every path that it holds pointing into the private copy."""
-        source, marks = choice.source, choice.fingerprint
-        place = self.local(source.place) if source.kind == "file" else source.place
-        Path(self.local(choice.folder)).mkdir(parents=True, exist_ok=True)
-        return replace(
-            choice,
-            folder=self.local(choice.folder),
-            source=replace(
-                source, place=place, search_path=tuple(map(self.local, source.search_path))
-            ),
-            fingerprint=replace(marks, code_files={}),  # nobody edits the copy
-            options={key: self._value(value) for key, value in choice.options.items()},
-        )
-
-    def restored(self, run: CheckedRun) -> CheckedRun:
-        """The run with the client's paths in its message and log."""
-        message, log = run.outcome.message, run.outcome.log.replace(str(self.root), "")
-        message = message and message.replace(str(self.root), "")
-        return replace(run, outcome=replace(run.outcome, message=message, log=log))
-
-    def _value(self, value: Any) -> Any:
-        if isinstance(value, list):
-            return [self._value(item) for item in value]
-        return self.local(value) if isinstance(value, str) and value in self.shipped else value
 
     def _watch(self, name: str, host: Any) -> None:
         """The scheduler forgets the session's files when its client goes, even by SIGKILL."""
@@ -82,9 +116,8 @@ class _Session:
 
         try:
             while not self.closed.wait(_WATCH_SECONDS):
-                if not sync(host.loop, host.scheduler.who_has, keys=[name], callback_timeout=60)[
-                    name
-                ]:
+                holders = sync(host.loop, host.scheduler.who_has, keys=[name], callback_timeout=60)
+                if not holders[name]:
                     break
         except (OSError, KeyError, RuntimeError):
             pass  # no scheduler, no session
@@ -97,13 +130,19 @@ _lock = threading.Lock()
 
 def run(packed_job: bytes, name: str, files: Files) -> CheckedRun | Postponed:
     """One Dask task."""
+    from distributed import Reschedule
+
     with _lock:
         if name not in _sessions:
             _sessions[name] = _Session(name, files)
         session = _sessions[name]
     job: Job = pickle.loads(packed_job)
-    result = attempt(session.pool, replace(job, choice=session.relocated(job.choice)))
-    return result if isinstance(result, Postponed) else session.restored(result)
+    result = attempt(session.pool, replace(job, choice=session.copy.relocated(job.choice)))
+    if not isinstance(result, Postponed):
+        return replace(result, outcome=session.copy.restored(result.outcome))
+    if session.closed.is_set():  # this Dask worker is leaving, so another must make the run
+        raise Reschedule
+    return result
 
 
 def close(name: str) -> None:
@@ -113,4 +152,4 @@ def close(name: str) -> None:
     if session is not None:
         session.closed.set()
         session.pool.close()
-        shutil.rmtree(session.root, ignore_errors=True)
+        shutil.rmtree(session.copy.root, ignore_errors=True)

@@ -8,8 +8,6 @@ import json
 import logging
 import os
 import pickle
-import resource
-import signal
 import socket
 import sys
 import threading
@@ -19,16 +17,18 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.api import Answer, Context, Formulation, Skip
+from ...formulations.platform import system
 from ...instances import InputError
-from ..checking.claims import claim_of
 from ..checking.job import Job
+from ..checking.plain import to_plain
 from ..plugins.choice import Choice
 from ..plugins.fingerprint import file_hash, library_hash
 from ..plugins.options import revived
 from ..plugins.source import FORMULATIONS, Description, Source, explain, load
 from ..provenance import versions
-from . import reaper as reaper
-from . import usage, wire
+from . import wire
+from .file_use import Observer
+from .seeding import seed_global_generators
 
 Reply = dict[str, Any]
 _THREAD_END_SECONDS = 0.05
@@ -41,7 +41,9 @@ class Server(logging.Handler):
     def __init__(self, channel: socket.socket) -> None:
         super().__init__(logging.WARNING)
         self.channel = channel
-        self.sending = threading.Lock()  # solvers report from their own threads
+        # Solvers report from their own threads, and a finalizer may open a file in mid-send.
+        self.sending = threading.RLock()
+        self.meter = system.Meter()
         self.pid = os.getpid()
         self.loaded: dict[str, Formulation] = {}
 
@@ -71,6 +73,7 @@ class Server(logging.Handler):
 
     def describe(self, source: Source) -> Reply:
         """Load the source, and say what it defines."""
+        seed_global_generators(0)  # for what a plug-in draws when it is imported
         try:
             found = load(source)
             self.loaded = {formulation.name: formulation for formulation in found}
@@ -87,7 +90,13 @@ class Server(logging.Handler):
             if found != marks.versions[name] and marks.versions[name] != "unknown":
                 return _postponed(f"the worker has {name} {found}, not {marks.versions[name]}")
         os.chdir(choice.folder)
-        return _edited(choice) or ({} if self.loaded else self.describe(choice.source))
+        if edited := _edited(choice):
+            return edited
+        if self.loaded:
+            return {}
+        if choice.source.kind != "builtin":
+            Observer(self._tell_of_file)
+        return self.describe(choice.source)
 
     def warm_up(self, job: Job) -> Reply:
         """An untimed run. What it leaves on the heap is spared later collections."""
@@ -103,28 +112,34 @@ class Server(logging.Handler):
         os.chdir(job.choice.folder)
         formulation = self.loaded[job.choice.name]
         options = revived(formulation.function, job.choice.options) if job.choice.options else {}
-        threads, measures_peak = set(threading.enumerate()), usage.reset_own_peak()
-        self.send({"event": "started", "cpu_seconds": usage.own_cpu_seconds()})
+        threads = set(threading.enumerate())
+        seed_global_generators(job.seed)
+        self.meter.start()
+        self.send({"event": "started", "cpu_seconds": self.meter.cpu_seconds()})
+
+        def report(answer: Answer) -> None:
+            seconds = time.perf_counter() - start
+            self.send({"event": "report", "seconds": seconds, "answer": to_plain(answer)})
+
         context = Context(
             seed=job.seed,
             time_limit=job.limits.seconds,
             memory_limit_bytes=job.limits.memory_bytes,
-            on_report=self._report,
+            on_report=report,
         )
-        cpu_start, start = usage.own_cpu_seconds(), time.perf_counter()
+        cpu_start, start = self.meter.cpu_seconds(), time.perf_counter()
         try:
             # A generator does its work as it is read, so reading is inside the clock too.
-            reply: Reply = {"claim": vars(claim_of(formulation(job.instance, context, **options)))}
+            reply: Reply = {"answer": to_plain(formulation(job.instance, context, **options))}
         except BaseException as error:
             reply = _failure(error, _home(job.choice, formulation))
         reply["solve_seconds"] = time.perf_counter() - start
-        has_children = usage.has_children()  # first, so that ended children's time counts
-        reply["cpu_seconds"] = usage.own_cpu_seconds() - cpu_start
-        reply["resident_bytes"], reply["peak_bytes"] = usage.own_memory(measures_peak)
-        return reply | {"left_behind": has_children or _threads_remain(threads)}
+        reply["cpu_seconds"] = max(0.0, self.meter.cpu_seconds() - cpu_start)
+        reply["resident_bytes"], reply["peak_bytes"] = self.meter.memory_bytes()
+        return reply | {"left_behind": self.meter.has_children() or _threads_remain(threads)}
 
-    def _report(self, answer: Answer) -> None:
-        self.send({"event": "report", "claim": vars(claim_of(answer))})
+    def _tell_of_file(self, use: str, path: str, detail: Any) -> None:
+        self.send({"event": "file", "use": use, "path": path, "detail": detail})
 
 
 def _threads_remain(earlier: set[threading.Thread]) -> bool:
@@ -168,17 +183,13 @@ def _edited(choice: Choice) -> Reply:
     return {}
 
 
-def main(descriptor: int) -> None:
-    """Serve on the inherited socket."""
-    reaper.prctl(reaper.PR_SET_PDEATHSIG, signal.SIGKILL)
-    reaper.prctl(reaper.PR_SET_CHILD_SUBREAPER, 1)  # so that daemons count as its children
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core dump takes seconds, and fills disks
+def main() -> None:
+    """Serve the harness that started this process."""
+    server = Server(system.join_harness())
     faulthandler.enable()
-    os.set_inheritable(descriptor, False)
-    server = Server(socket.socket(fileno=descriptor))
     logging.getLogger("fairjoule").addHandler(server)
     server.serve()
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main()

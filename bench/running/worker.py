@@ -1,188 +1,163 @@
-"""The harness's handle on one worker: sends a request, and watches it until it ends or must."""
+"""The harness's handle on one worker: sends a request, and follows it until it ends or must."""
 
-import contextlib
 import json
-import logging
-import os
 import pickle
-import select
-import signal
-import socket
-import subprocess
-import sys
 import threading
-import time
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
+from ...formulations.platform import system
 from ...instances import InputError
 from ..limits import Limits
 from ..plugins.source import Description, Source
+from ..progress import announce
 from . import wire
+from .file_use import FileUse
 from .log import Log
-from .usage import tree_usage
+from .trace import Trace
+from .watchdog import LOADING, POLL_SECONDS, Ending, Watchdog
 
-# Imports from a cold network disk can take this long.
-LOADING = Limits(seconds=60.0, memory_bytes=4 * 10**9)
-_POLL_SECONDS = 0.025  # memory fills at a few GB/s, so a limit is overshot by some 100 MB at most
-_PATIENCE_SECONDS = 5
+_REMINDER_SECONDS = 5
+_EXIT_SECONDS = 0.5  # a crashed worker's socket closes a moment before it has an exit status
 _CHUNK_BYTES = 2**20
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS", "JULIA_NUM_THREADS"),
 )
+_VARIABLES = {
+    "PYTHONHASHSEED": "0",  # sets of strings have the same order in every run
+    "PYTHONIOENCODING": "utf-8:backslashreplace",  # any text can be printed, whatever the locale
+}
 
 
 @dataclass
-class Watch:
-    """What was seen of one request. `reply` has a `termination` unless all went well."""
+class Exchange:
+    """One request, and all that came of it.
 
-    start: float = field(default_factory=time.perf_counter)
+    Attributes:
+        watchdog: What held it to its limits.
+        reply: The worker's reply. It has a `termination` and a `message` unless all went well.
+        killed: Whether the worker did not survive. The reply is then made up by the harness.
+        last_report: The last answer given to `context.report`, in the form of `to_plain`.
+        trace: A selection of all such answers.
+        log: What the worker printed.
+    """
+
+    watchdog: Watchdog
     reply: dict[str, Any] = field(default_factory=dict)
-    started: bool = False  # the formulation was called, and `start` is when
     killed: bool = False
-    reported: dict[str, Any] | None = None  # the last claim given to context.report
-    seconds: float = 0.0
-    cpu_start: float = 0.0
-    cpu_end: float = 0.0
-    peak_bytes: int = 0
+    last_report: dict[str, Any] = field(default_factory=dict)
+    trace: Trace = field(default_factory=Trace)
     log: Log = field(default_factory=Log)
 
 
 class Worker:
-    """One warm process, under a reaper that ends it and its children when this one ends."""
+    """One process that serves run after run. It and its children end when this process does.
+
+    Attributes:
+        prepared: The identities of the choices that it has loaded.
+        warm: The (identity, rules) pairs that it has been warmed up for.
+        baseline_bytes: Its resident memory after the last warm-up.
+        files: What its plug-in has read and written.
+    """
 
     def __init__(self, threads: int = 1) -> None:
-        self._channel, theirs = socket.socketpair()
-        python, descriptor = [sys.executable, "-P"], str(theirs.fileno())
-        command = [*python, str(Path(__file__).with_name("reaper.py")), descriptor]
-        command += [*python, "-u", "-m", f"{__package__}.serve", descriptor]
-        variables = dict.fromkeys(_THREAD_VARIABLES, str(threads)) | {"PYTHONHASHSEED": "0"}
-        with theirs:
-            self._reaper = subprocess.Popen(
-                command,
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | variables,
-                start_new_session=True,  # Ctrl-C goes to the harness alone, which then cleans up
-            )
-        assert self._reaper.stdin and self._reaper.stdout and self._reaper.stderr
-        self._lifeline, self._status = self._reaper.stdin, self._reaper.stdout
-        self._output = self._reaper.stderr
-        os.set_blocking(self._output.fileno(), False)
-        self._channel.settimeout(LOADING.seconds)
-        self._poll = select.poll()
-        self._poll.register(self._channel, select.POLLIN)
-        self._poll.register(self._output, select.POLLIN)
+        variables = _VARIABLES | dict.fromkeys(_THREAD_VARIABLES, str(threads))
+        self._process = system.WorkerProcess(f"{__package__}.serve", variables)
+        self._process.channel.settimeout(LOADING.seconds)
         self._buffer = bytearray()
-        self._pid: int | None = None
-        self.alive = True
-        self.warm: set[str] = set()  # the choices that it has been prepared for
-        self.baseline_bytes = 0  # resident after its first run
+        self._alive = True
+        self.prepared: set[str] = set()
+        self.warm: set[tuple[str, tuple[str, ...]]] = set()
+        self.baseline_bytes = 0
+        self.files = FileUse()
 
-    def ask(self, method: str, argument: object, limits: Limits) -> Watch:
+    def ask(self, method: str, argument: object, limits: Limits) -> Exchange:
         """Have the worker call a method of `serve.Server`, and kill it if it passes the limits."""
-        watch = Watch()
+        exchange = Exchange(Watchdog(limits, self._process.usage))
         try:
-            wire.send(self._channel, pickle.dumps((method, argument)))
-            ending = self._watch(watch, limits)
+            wire.send(self._process.channel, pickle.dumps((method, argument)))
+            ending = self._follow(exchange)
         except (OSError, EOFError):
-            ending = ("error", "")
+            ending = ("error", "")  # it crashed, and its exit status will say how
         except (ValueError, KeyError, TypeError, RecursionError):
             ending = ("error", "the worker's reply cannot be read")
-        watch.seconds = time.perf_counter() - watch.start
-        if ending is not None:
-            fate = self.stop(watch.log, crashed=not ending[1])
-            watch.reply, watch.killed = (
-                {"termination": ending[0], "message": ending[1] or fate},
-                True,
-            )
-        else:
-            self._drain(watch.log)
-        return watch
+        if ending is None:
+            exchange.log.add(self._process.output())
+            return exchange
+        termination, message = ending
+        seconds, cpu_seconds = exchange.watchdog.elapsed()
+        status = self._end(exchange.log, 0 if message else _EXIT_SECONDS)
+        exchange.killed = True
+        exchange.reply = {
+            "termination": termination,
+            "message": message or _crash_message(status),
+            "solve_seconds": seconds,
+            "cpu_seconds": cpu_seconds,
+        }
+        return exchange
 
     def responsive(self) -> bool:
         """False if it died, or spoke, while idle: the next run must not be blamed for that."""
-        return all(descriptor != self._channel.fileno() for descriptor, _ in self._poll.poll(0))
+        try:
+            return not self._process.wait(0)
+        except EOFError:
+            return False
 
     def interrupt(self) -> None:
-        """Make the worker end, from any thread and without waiting."""
-        with contextlib.suppress(OSError, ValueError):
-            self._lifeline.write(b"x")
+        """Make the worker end, from any thread. `stop` must still follow."""
+        self._process.interrupt()
 
-    def stop(self, log: Log | None = None, *, crashed: bool = False) -> str:
-        """End the worker and all that it started, and say how it had ended by itself, if it had."""
-        if not self.alive:
-            return ""
-        self.alive = False
-        if crashed:  # its socket closes a moment before its exit status is there to be read
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._reaper.wait(0.5)
-        self.interrupt()
-        if self._reaper.wait() != 0 and self._pid is not None:  # someone killed the reaper
-            with contextlib.suppress(OSError):
-                os.killpg(self._pid, signal.SIGKILL)
-        status = (self._status.read(64) or b"").decode()
-        self._drain(log or Log())
-        for end in (self._channel, self._lifeline, self._status, self._output):
-            end.close()
-        return _fate(status)
+    def stop(self) -> None:
+        """End the worker and all that it started."""
+        if self._alive:
+            self._end(Log(), 0)
 
-    def _watch(self, watch: Watch, limits: Limits) -> tuple[str, str] | None:
-        """None once the reply is in; otherwise the termination and message to kill it with."""
-        next_poll = time.perf_counter() + _POLL_SECONDS
+    def _end(self, log: Log, patience_seconds: float) -> int | None:
+        self._alive = False
+        status = self._process.stop(patience_seconds)
+        log.add(self._process.output())
+        self._process.close()
+        return status
+
+    def _follow(self, exchange: Exchange) -> Ending | None:
+        """Read the worker's events until its reply is in, or until the watchdog ends it."""
         while True:
-            for descriptor, _ in self._poll.poll(_POLL_SECONDS * 1000):
-                if descriptor == self._output.fileno():
-                    watch.log.add(self._output.read(_CHUNK_BYTES) or b"")
-                elif chunk := self._channel.recv(_CHUNK_BYTES):
-                    self._buffer += chunk
-                else:
+            if self._process.wait(POLL_SECONDS):
+                if not (chunk := self._process.channel.recv(_CHUNK_BYTES)):
                     raise EOFError
+                self._buffer += chunk
+            exchange.log.add(self._process.output())
             while (message := wire.take(self._buffer)) is not None:
                 event = json.loads(message)
                 if event["event"] == "done":
-                    watch.reply = event
+                    exchange.reply = event
                     return None
-                self._note(event, watch)
-            now = time.perf_counter()
-            if now >= next_poll and self._pid is not None:
-                resident, cpu = tree_usage(self._pid)
-                watch.peak_bytes = max(watch.peak_bytes, resident)
-                watch.cpu_end = max(watch.cpu_end, cpu)
-                next_poll = now + max(_POLL_SECONDS, 10 * (time.perf_counter() - now))
-                if resident > limits.memory_bytes:
-                    return "memory_limit", f"killed {over_memory(resident, limits)}"
-            if not watch.started and now - watch.start > LOADING.seconds:
-                return "error", f"it did not load within {LOADING.seconds:g} s"
-            if watch.started and now - watch.start > limits.seconds + limits.grace_seconds:
-                return "time_limit", f"killed at the time limit of {limits.seconds:g} s"
+                self._note(event, exchange)
+            if ending := exchange.watchdog.breach():
+                return ending
 
-    def _note(self, event: dict[str, Any], watch: Watch) -> None:
-        if event["event"] == "born":
-            self._pid = event["pid"]
-        elif event["event"] == "started":
-            watch.start, watch.cpu_start = time.perf_counter(), event["cpu_seconds"]
-            watch.started = True
-        elif event["event"] == "report":
-            watch.reported = event["claim"]
-        else:
-            watch.log.add(f"{event['text']}\n".encode(errors="replace"))
-            announce(event["text"])
-
-    def _drain(self, log: Log) -> None:
-        log.add(self._output.read(_CHUNK_BYTES) or b"")  # a pipe holds less than one chunk
+    def _note(self, event: dict[str, Any], exchange: Exchange) -> None:
+        match event["event"]:
+            case "born":
+                self._process.pid = event["pid"]
+            case "started":
+                exchange.watchdog.start_clock(event["cpu_seconds"])
+            case "report":
+                exchange.last_report = event["answer"]
+                exchange.trace.add(event["seconds"], event["answer"])
+            case "file":
+                self.files.note(event["use"], event["path"], event["detail"])
+            case _:
+                exchange.log.add(f"{event['text']}\n".encode(errors="replace"))
+                announce(event["text"])
 
 
 def describe(source: Source) -> list[Description]:
     """What a plug-in defines. It is imported in a worker, since importing may crash or hang."""
     worker = Worker()
     waiting = f"still importing {source.place}; it gets {LOADING.seconds:g} s"
-    reminder = threading.Timer(_PATIENCE_SECONDS, announce, [waiting])
+    reminder = threading.Timer(_REMINDER_SECONDS, announce, [waiting])
     reminder.start()
     try:
         reply = worker.ask("describe", source, LOADING).reply
@@ -197,28 +172,9 @@ def describe(source: Source) -> list[Description]:
     )
 
 
-def over_memory(resident: int, limits: Limits) -> str:
-    """The message for a run that used too much."""
-    return (
-        f"at {resident / 1e6:,.0f} MB, over the memory limit of {limits.memory_bytes / 1e6:,.0f} MB"
-    )
-
-
-_announced: set[str] = set()
-
-
-def announce(text: str) -> None:
-    """Tell the user, once."""
-    if text not in _announced:
-        _announced.add(text)
-        logging.getLogger("fairjoule").warning("%s", text)
-
-
-def _fate(status: str) -> str:
-    code = int(status) if status.lstrip("-").isdigit() else None
-    if code is None:
+def _crash_message(status: int | None) -> str:
+    if status is None:
         return "the worker was lost"
-    if code >= 0:
-        return f"the worker exited with status {code}"
-    name = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
-    return f"the worker died of {name} ({signal.strsignal(-code)})"
+    if cause := system.crash_name(status):
+        return f"the worker died of {cause}"
+    return f"the worker exited with status {status}"

@@ -1,0 +1,174 @@
+"""The files and folders that a plug-in is seen to read and write, on which its results depend.
+
+In the worker, `Observer` hears of them through Python's audit events and tells the harness at
+once, so that a killed run's files are known too. There `FileUse` hashes them, outside the clock.
+What compiled code or a child process opens by itself is not seen.
+"""
+
+import contextlib
+import importlib.util
+import os
+import re
+import sys
+import sysconfig
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..plugins.fingerprint import content_hash
+
+CHANGED = "changed"  # in place of a hash, where the content that was read is gone
+Stamp = list[int] | None  # what the system knows of a file without reading it; None if absent
+
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
+_INSTALLED = re.compile(r"[\\/]((site|dist)-packages|__pycache__|[^\\/]*\.(egg|dist)-info)\b")
+# Python's own searches for modules, and its reading of source lines for a traceback or a warning.
+_SEARCHES = re.compile(r"importlib[._\\/]|pkgutil|pkg_resources")
+_QUOTES_SOURCE = f"{os.sep}tokenize.py"
+_REPLACES_CONTENT = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
+
+
+class Observer:
+    """Listens from its creation until the process ends, and calls `tell(use, path, detail)`."""
+
+    def __init__(self, tell: Callable[[str, str, Any], None]) -> None:
+        self._tell = tell
+        self._ignored = tuple(os.path.normcase(f"{folder}{os.sep}") for folder in _not_the_users())
+        self._told: dict[tuple[str, str], Stamp] = {}
+        self._inside = threading.local()
+        handlers: dict[str, Callable[..., None]] = {
+            "open": self._open,
+            "os.listdir": self._list,
+            "os.scandir": self._list,
+            "os.mkdir": self._make_folder,
+            "os.rename": self._rename,
+            "os.remove": lambda path, *_: self._note("write", path),
+            "sqlite3.connect": lambda path: self._note("update", path),
+            "ctypes.dlopen": self._load_library,
+            "import": lambda _module, extension_file, *_: self._note("read", extension_file),
+        }
+
+        def hook(event: str, arguments: tuple[Any, ...]) -> None:
+            if event in handlers:  # most events end here, at the cost of this one lookup
+                self._handle(handlers[event], arguments)
+
+        sys.addaudithook(hook)
+
+    def _handle(self, handler: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        if getattr(self._inside, "caller", None) is not None:
+            return  # caused by a handler
+        caller = sys._getframe(1).f_back  # the code that caused the event
+        self._inside.caller = caller.f_code.co_filename if caller else ""
+        try:
+            # An exception from a hook would replace the one that a bad path is about to raise.
+            with contextlib.suppress(OSError, ValueError, TypeError):
+                handler(*arguments)
+        finally:
+            self._inside.caller = None
+
+    def _open(self, path: Any, _mode: str | None, flags: int) -> None:
+        if flags & _REPLACES_CONTENT:
+            self._note("write", path)
+        elif flags & os.O_RDWR:  # as by numpy.memmap, also where it only reads
+            self._note("update", path)
+        elif isinstance(path, str) and path.endswith(".pyc") and "__pycache__" in path:
+            self._note("read", importlib.util.source_from_cache(path))
+        elif not self._inside.caller.endswith(_QUOTES_SOURCE):
+            self._note("read", path)
+
+    def _list(self, folder: Any) -> None:
+        if not _SEARCHES.search(self._inside.caller):
+            self._note("list", "." if folder is None else folder)
+
+    def _make_folder(self, folder: Any, *_: Any) -> None:
+        if not Path(os.fsdecode(folder)).exists():
+            self._note("write", folder)
+
+    def _rename(self, source: Any, target: Any, *_: Any) -> None:
+        self._note("write", source)
+        self._note("write", target)
+
+    def _load_library(self, name: Any) -> None:
+        if name and Path(name).is_file():  # a bare name is looked up among the system's libraries
+            self._note("read", name)
+
+    def _note(self, use: str, name: Any) -> None:
+        if name is None or isinstance(name, int):  # a descriptor was seen when it was opened
+            return
+        path = os.path.abspath(os.fsdecode(name))  # noqa: PTH100 - Path.resolve follows links
+        if f"{os.path.normcase(path)}{os.sep}".startswith(self._ignored) or _INSTALLED.search(path):
+            return
+        stamp = _stamp(path) if use in ("read", "update") else None
+        if (use, path) not in self._told or self._told[use, path] != stamp:
+            self._told[use, path] = stamp
+            self._tell(use, path, content_hash(Path(path)) if use == "list" else stamp)
+
+
+class FileUse:
+    """All that one worker has read, since it may keep any of that in memory for later runs."""
+
+    def __init__(self) -> None:
+        self._hashes: dict[str, str] = {}
+        self._unhashed: list[tuple[str, Stamp]] = []
+        self._updated: dict[str, Stamp] = {}  # opened in a way that allows writing too
+        self._written: set[str] = set()
+        self._newly_written: list[str] = []
+
+    def note(self, use: str, path: str, detail: Any) -> None:
+        """Take what an `Observer` tells."""
+        if use == "write":
+            self._note_written(path)
+        elif use == "list":
+            self._hashes.setdefault(path, detail)
+        else:
+            self._unhashed.append((path, detail))
+            if use == "update":
+                self._updated.setdefault(path, detail)
+
+    def collect(self) -> tuple[dict[str, str], tuple[str, ...]]:
+        """The hash of each path read so far, and the paths written since the last call."""
+        for path, stamp in self._updated.items():
+            if _stamp(path) != stamp:
+                self._note_written(path)
+        for path, stamp in self._unhashed:
+            if path not in self._written:
+                found = content_hash(Path(path))
+                as_read = _stamp(path) == stamp and self._hashes.get(path, found) == found
+                self._hashes[path] = found if as_read else CHANGED
+        written = tuple(self._newly_written)
+        for path in written:
+            self._hashes.pop(path, None)
+        self._unhashed, self._newly_written = [], []
+        return dict(self._hashes), written
+
+    def _note_written(self, path: str) -> None:
+        if path not in self._written:
+            self._written.add(path)
+            self._newly_written.append(path)
+
+
+def _stamp(path: str) -> Stamp:
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    return [status.st_mtime_ns, status.st_ctime_ns, status.st_size]
+
+
+def _not_the_users() -> list[str]:
+    """The folders of the system, of Python, of fairjoule and of this worker's temporary files."""
+    python = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    layers = [
+        folder
+        for name in (
+            "fairjoule",
+            "fairjoule.instances",
+            "fairjoule.formulations",
+            "fairjoule.bench",
+        )
+        for folder in sys.modules[name].__path__
+    ]
+    windows = [str(Path(sys.base_prefix, "DLLs")), *filter(None, [os.environ.get("SYSTEMROOT")])]
+    return [*_SYSTEM_FOLDERS, *python, *layers, *windows, tempfile.gettempdir()]

@@ -1,0 +1,44 @@
+"""The untimed first call, which takes imports and compilation out of the timed runs."""
+
+from dataclasses import replace
+from functools import cache
+
+from ...instances import Instance, Scenario
+from ...instances.rules import MIN_RATE, RULES
+from ..checking.job import Case, Job
+from .watchdog import LOADING
+
+# A plug-in's warm-up is told that it has little time, since an anytime method uses all it gets.
+# It is killed only later, since compiling ignores the clock.
+_TOLD_SECONDS = 1.0
+_KILL_SECONDS = (5.0, 60.0)  # the run's own limit, clamped to these
+_COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up, on the slowest of machines
+
+
+def warm_up_job(job: Job) -> Job:
+    """The job's formulation on a tiny instance with the same rules, and with time to compile."""
+    if job.choice.source.kind == "builtin" and job.choice.name != "external":
+        limits = _COMPILING
+    else:
+        least, most = _KILL_SECONDS
+        told = min(job.limits.seconds, _TOLD_SECONDS)
+        grace = min(max(job.limits.seconds, least), most) - told
+        limits = replace(job.limits, seconds=told, grace_seconds=grace)
+    return Job(Case.of(warm_up_instance(job.instance)), job.choice, 0, limits)
+
+
+def warm_up_instance(like: Instance) -> Instance:
+    """A 2×3×2 instance with the same rules in force, since each rule may need other code."""
+    return _tiny(like.rules)
+
+
+@cache
+def _tiny(rules: tuple[str, ...]) -> Instance:
+    plain = Scenario(users=2, rbs=3, levels=2).draw()
+    values = dict.fromkeys((RULES[rule].key for rule in rules), True)
+    if MIN_RATE not in rules:
+        return replace(plain, **values)
+    # User m meets this floor on RB m at the top level. With a floor that cannot be met, a method
+    # would return before it had called all of its code.
+    floors = 0.99 * plain.rate_bps[[0, 1], [0, 1], -1]
+    return replace(plain, **values | {"min_rate_bps": floors})
