@@ -52,6 +52,7 @@ class MilpSolver(Solver):
     whole_seconds: bool = False
     node_limit: str = ""
     solution_limit: str = ""
+    less_presolve: Mapping[str, Any] = field(default_factory=dict)  # for set packing models
     integrality: float = TOLERANCE  # how far from a whole number still counts as one
 
 
@@ -62,6 +63,7 @@ MILP_SOLVERS = {
         settings={"mip_feasibility_tolerance": TOLERANCE, "output_flag": False},
         node_limit="mip_max_nodes",
         solution_limit="mip_max_improving_sols",
+        less_presolve={"presolve": "off"},
     ),
     "scip": MilpSolver(
         package="pyscipopt",
@@ -75,6 +77,7 @@ MILP_SOLVERS = {
         },
         node_limit="limits/totalnodes",
         solution_limit="limits/bestsol",
+        less_presolve={"presolving/maxrounds": 0},
     ),
     "gurobi": MilpSolver(
         package="gurobipy",
@@ -170,6 +173,7 @@ MILP_SOLVERS = {
             "ratioGap": TOLERANCE,
             "allowableGap": TOLERANCE,
             "increment": TOLERANCE,
+            "preprocess": "off",
         },
         node_limit="maxNodes",
         solution_limit="maxSolutions",
@@ -180,7 +184,7 @@ MILP_SOLVERS = {
         interface="glpk",
         legacy=True,
         # glpsol is serial, and has no option for a tolerance or for a count of nodes or solutions.
-        settings={"pcost": ""},
+        settings={"pcost": "", "cover": "", "mir": ""},
         whole_seconds=True,
         integrality=1e-5,
     ),

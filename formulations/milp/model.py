@@ -57,7 +57,8 @@ def _add_needs(model: Any, instance: Instance, step: Subproblem, s: Floats, forc
     enough = step.largest_need + np.where(forced, largest_deficit(instance, s), 0)
     unit = np.where(forced, _least_consumed_w(instance) / instance.circuit_power_w, 1)
     earned = user_totals(model, capped(s / unit[:, None, None], enough / unit))
-    need = [each / by for each, by in zip(model.need, unit.tolist(), strict=True)]
+    needs = model.need if step.reach else [1] * instance.users
+    need = [each / by for each, by in zip(needs, unit.tolist(), strict=True)]
     model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= need[m])
 
 

@@ -11,7 +11,11 @@ from ...instances import Grant, Instance
 from ...instances.allocation import Allocation
 from ...instances.inputs.values import Floats
 from ..blocks.dinkelbach.search import Incumbent
-from ..blocks.mip.session import Session
+from ..blocks.mip.session import Effort, Session
+
+_FIRST_PACKING = Effort(solutions=1, presolve=False)  # minimal runs leave little to presolve
+_WIDE_CHOICES = (0.3, 0.7, math.inf)  # shares of the RBs; at the last, no user is set aside
+_NARROW = 0.02  # within this of the bound, relative, the best allocation is often optimal
 
 
 class Runs(NamedTuple):
@@ -40,6 +44,7 @@ def pack(incumbent: Incumbent) -> None:
     low, high = np.searchsorted(values, incumbent.value, side="right"), len(values) - 1
     incumbent.lower_bound_to(float(values[high]))
     probe = high  # often the weakest user can have its own best run
+    asked_for_proof = False
     while low <= high and incumbent.is_open():
         allocation, refuted = _ask(instance, session, runs, values[probe])
         if refuted:
@@ -48,7 +53,11 @@ def pack(incumbent: Incumbent) -> None:
         elif allocation is not None:
             incumbent.offer(allocation)
             low = max(probe + 1, np.searchsorted(values, incumbent.value, side="right"))
-        probe = (low + high + 1) // 2
+        else:
+            return  # the solver stopped without an answer
+        near = incumbent.bound <= incumbent.value * (1 + _NARROW)
+        asked_for_proof = near and not asked_for_proof  # every other time, so that halving goes on
+        probe = low if asked_for_proof else (low + high + 1) // 2
 
 
 def candidate_runs(instance: Instance, session: Session) -> Runs | None:
@@ -82,32 +91,73 @@ def candidate_runs(instance: Instance, session: Session) -> Runs | None:
 def _ask(
     instance: Instance, session: Session, runs: Runs, target: float
 ) -> tuple[Allocation | None, bool]:
-    """An allocation of one minimal run to each user, and whether there is proven to be none."""
+    """An allocation of one minimal run to each user, and whether there is proven to be none.
+
+    Users that have a wide choice of single RBs would make up most of the model. So at first it
+    only leaves them enough RBs. That is a relaxation, whose solution can usually be completed.
+    """
+    minimal = np.column_stack(runs[:4])[(runs.inner_ee < target) & (target <= runs.ee)]
+    singles = minimal[minimal[:, 2] == 1]
+    choice = np.bincount(singles[:, 0], minlength=instance.users) / instance.rbs
+    for share in _WIDE_CHOICES:
+        aside = choice >= share
+        columns = minimal[~aside[minimal[:, 0]]]
+        taken = columns  # none, if every user is set aside
+        if len(columns):
+            with session.phases.timing("build"):
+                model = _packing_model(columns.tolist(), instance.rbs - int(aside.sum()))
+            solve = session.maximise(model, _FIRST_PACKING)
+            if not solve.found:
+                return None, solve.bound == -math.inf
+            taken = columns[[(y.value or 0) > 0.5 for y in model.y.values()]]
+        with session.phases.timing("round"):
+            if allocation := _completed(instance, taken[taken[:, 2] > 1], singles):
+                return allocation, False
+    raise RuntimeError(f"{session.name} gave a packing that leaves a user without an RB")
+
+
+def _packing_model(columns: list[list[int]], most_rbs: int) -> Any:
+    """One of these (user, first, length, level) for each of their users, and no RB twice."""
     import pyomo.environ as pyo
 
-    with session.phases.timing("build"):
-        minimal = (runs.inner_ee < target) & (target <= runs.ee)
-        chosen = np.column_stack(runs[:4])[minimal].tolist()
-        model: Any = pyo.ConcreteModel(name="fairjoule")
-        model.y = pyo.Var(range(len(chosen)), domain=pyo.Binary)
-        of_user, on_rb = defaultdict(list), defaultdict(list)
-        for y, (user, first, length, _) in zip(model.y.values(), chosen, strict=True):
-            of_user[user].append(y)
-            for rb in range(first, first + length):
-                on_rb[rb].append(y)
-        # Runs that overlap do so on the first RB of one of them, so other RBs need no row.
-        firsts = sorted({first for _, first, _, _ in chosen})
-        model.rb = pyo.Constraint(firsts, rule=lambda _, j: sum(on_rb[j]) <= 1)
-        model.served = pyo.Constraint(list(of_user), rule=lambda _, m: sum(of_user[m]) == 1)
-        # Any solution will do, but not every interface takes a model without an objective.
-        model.t = pyo.Var(bounds=(0, 0))
-        model.objective = pyo.Objective(expr=model.t, sense=pyo.maximize)
-    solve = session.maximise(model)
-    if not solve.found:
-        return None, solve.bound == -math.inf
-    return [
+    model: Any = pyo.ConcreteModel(name="fairjoule")
+    # Once the longer runs are chosen, those of one RB are a matching, which has a whole solution
+    # if it has any. So the solver need not branch on them.
+    domains = [pyo.Binary if length > 1 else pyo.UnitInterval for _, _, length, _ in columns]
+    model.y = pyo.Var(range(len(columns)), domain=lambda _, index: domains[index])
+    of_user, on_rb, lengths = defaultdict(list), defaultdict(list), []
+    for y, (user, first, length, _) in zip(model.y.values(), columns, strict=True):
+        of_user[user].append(y)
+        lengths.append(length * y)
+        for rb in range(first, first + length):
+            on_rb[rb].append(y)
+    # Runs that overlap do so on the first RB of one of them, so other RBs need no row.
+    firsts = sorted({first for _, first, _, _ in columns})
+    model.rb = pyo.Constraint(firsts, rule=lambda _, j: sum(on_rb[j]) <= 1)
+    model.served = pyo.Constraint(list(of_user), rule=lambda _, m: sum(of_user[m]) == 1)
+    model.room = pyo.Constraint(expr=sum(lengths) <= most_rbs)
+    # Any solution will do. Asking for the fewest RBs guides the solver to one in a full band.
+    model.objective = pyo.Objective(expr=-sum(lengths), sense=pyo.maximize)
+    return model
+
+
+def _completed(
+    instance: Instance, longer: NDArray[np.intp], singles: NDArray[np.intp]
+) -> Allocation | None:
+    """The longer runs, and one of the single RBs for each other user; None if there are too few."""
+    from scipy.optimize import linear_sum_assignment
+
+    allocation = [
         Grant(user, rb, level)
-        for y, (user, first, length, level) in zip(model.y.values(), chosen, strict=True)
-        if round(y.value or 0)
+        for user, first, length, level in longer.tolist()
         for rb in range(first, first + length)
-    ], False
+    ]
+    level = np.full(instance.gain.shape, -1)  # −1 where the RB is not on offer to the user
+    level[singles[:, 0], singles[:, 1]] = singles[:, 3]
+    level[:, [grant.rb for grant in allocation]] = -1
+    waiting = np.setdiff1d(np.arange(instance.users), longer[:, 0])
+    row, rb = linear_sum_assignment(level[waiting] < 0)
+    matched = np.column_stack([waiting[row], rb, level[waiting[row], rb]])
+    if (matched[:, 2] >= 0).sum() < len(waiting):
+        return None
+    return allocation + list(map(Grant._make, matched.tolist()))

@@ -32,6 +32,7 @@ class Effort(NamedTuple):
 
     nodes: int | None = None
     solutions: int | None = None
+    presolve: bool = True  # false says that it is not worth its time, where a solver's row agrees
 
 
 TO_THE_END = Effort()
@@ -97,15 +98,17 @@ class Session:
             return Solve(bound=-math.inf)
         # The legacy interfaces name limits unreliably, so the clock and the effort tell them.
         self.was_stopped |= late or ending == "maxTimeLimit"
-        if not (solve.found or self.was_stopped or any(effort)):
+        if not (solve.found or self.was_stopped or effort.nodes):
             raise RuntimeError(f"{self.name} failed: it ended with the status {ending!r}")
         return solve
 
     def _call(self, model: Any, effort: Effort, seconds: float) -> tuple[str, Solve]:
         """Pyomo's name for the ending, and what the solver gave."""
         names = (self.solver.node_limit, self.solver.solution_limit, self.solver.time_limit)
-        limits = zip(names, (*effort, seconds), strict=True)
+        limits = zip(names, (effort.nodes, effort.solutions, seconds), strict=True)
         options = {**self.solver.settings, **{name: most for name, most in limits if name and most}}
+        if not effort.presolve:
+            options |= self.solver.less_presolve
         call = self._call_legacy if self.solver.legacy else self._call_newer
         try:
             with _silence():
@@ -122,6 +125,9 @@ class Session:
         engine = self._engine = self._engine or SolverFactory(self.solver.interface)
         if engine.is_persistent():
             engine.set_instance(model)
+            for check in engine.config.auto_updates:  # the model cannot have changed since
+                engine.config.auto_updates[check] = False
+            seconds = max(seconds - (time.perf_counter() - began), 0)
         results = engine.solve(
             model,
             load_solutions=False,
