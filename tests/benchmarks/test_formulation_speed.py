@@ -29,7 +29,7 @@ def draws(users, rbs, levels):
     ids=lambda part: "x".join(map(str, part)) if isinstance(part, tuple) else part,
 )
 def test_formulation(benchmark, name, size):
-    (formulation,) = load(builtins()[name][0])
+    (formulation,) = (each for each in load(builtins()[name][0]) if each.name == name)
     formulation(draws(2, 3, 2)[0], Context())
     instances = itertools.cycle(draws(*size))
     answer = benchmark.pedantic(

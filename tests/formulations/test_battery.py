@@ -23,7 +23,7 @@ def test_it_passes_the_conformance_battery(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_known_optima_lie_between_its_value_and_its_bound(name):
-    (formulation,) = load(builtins()[name][0])
+    (formulation,) = (each for each in load(builtins()[name][0]) if each.name == name)
     solved = 0
     for file in FILES:
         try:
