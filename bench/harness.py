@@ -2,16 +2,18 @@
 
 import contextlib
 import logging
+import sys
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..instances.inputs.disk import StrPath
+from .checking.checked import CheckedRun
 from .checking.gap import references
-from .checking.job import Job, Postponed
+from .checking.job import Case, Job, Postponed
 from .planning.catalog import Request
 from .planning.plan import Instances, Plan, make_plan
 from .planning.references import from_library, reference_jobs
@@ -19,14 +21,16 @@ from .planning.settings import Settings
 from .progress import progress_bar
 from .running.executors import Executor, Local
 from .storing import outputs
-from .storing.folder import OutputFolder
+from .storing.folder import STORE, OutputFolder
 from .storing.results import Results, evidence, read_results
-from .storing.store import Store, open_store, stored_draws
+from .storing.store import Store, locked, open_store, stored_draws
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _log = logging.getLogger("fairjoule")
+_RUNS_A_COMMIT = 1000  # of those that were made elsewhere
+_SUPERSEDED = "%d earlier runs are superseded, and no longer in the tables"
 
 
 def run(
@@ -41,13 +45,30 @@ def run(
     seed: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    fresh: bool = False,
+    details: bool = False,
 ) -> "DataFrame":
-    """Run a benchmark, and return one row for each run.
+    """Run a benchmark, each run in a worker process, and check every answer.
 
-    `source` is a suite's name or file, or instance files, folders and Instance objects. Each of
-    `formulations` is a name with options, a .py file, a function, or `{"name": one of these,
-    option: value or list to sweep}`. The other arguments override the suite; `draws` only lowers
-    its draws. With `out`, the results are kept in that folder, and a second call resumes.
+    Args:
+        source: A suite: a built-in's name, a TOML file, or a dict with that file's keys. Or one
+            or more of: instance files, folders of them, datasets, `Instance` and `Scenario`
+            objects. None is the default suite.
+        formulations: Replace the suite's. Each is a name with options, a .py file, a function,
+            or `{"name": one of these, option: a value or a list to sweep}`.
+        out: The result folder, in which a second call resumes. None keeps nothing.
+        draws: The number of draws of each `Scenario`, 1 by default. It only lowers a suite's.
+        time_limit: Seconds for each run, in place of the suite's.
+        memory_limit: Memory for each run, like "2GB", in place of the suite's.
+        jobs: How many runs go at once. By default, one for each core.
+        seed: Replaces the suite's seed.
+        scheduler: The address of a Dask scheduler to run on.
+        progress: Whether to show progress, and how many runs were reused, on standard error.
+        fresh: Whether to make every run again, though `out` has it.
+        details: Whether to add each run's allocation and its users' EEs and rates, as `load` does.
+
+    Returns:
+        One row for each run in the folder, as in results.csv.
     """
     settings = Settings(
         draws=draws,
@@ -61,38 +82,81 @@ def run(
         source, formulations, settings, stored_draws(None if out is None else Path(out))
     )
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
-        results = execute(plan, Path(folder), progress=progress)
+        results = execute(
+            plan,
+            Path(folder),
+            progress=progress,
+            fresh=fresh,
+            details=details,
+            kept=out is not None,
+        )
     if results.pending:
         _log.warning("%d runs of this folder have not ended, and have no rows", results.pending)
     return results.runs
 
 
-def execute(plan: Plan, out: Path, *, progress: bool = True) -> Results:
-    """Bring a result folder up to the plan. Whatever ends this early, ended runs are kept."""
+def execute(
+    plan: Plan,
+    out: Path,
+    *,
+    progress: bool = True,
+    fresh: bool = False,
+    details: bool = False,
+    kept: bool = True,
+    answered: Iterable[tuple[Job, CheckedRun]] | None = None,
+) -> Results:
+    """Bring a result folder up to the plan. Whatever ends this early, ended runs are kept.
+
+    Args:
+        plan: The runs.
+        out: The result folder.
+        progress: As for `run`.
+        fresh: As for `run`.
+        details: As for `run`.
+        kept: False for a temporary folder, which needs no files beside the store.
+        answered: The plan's runs if they were made elsewhere, with any unlisted references.
+    """
     folder = OutputFolder(out)
     folder.check_free([outputs.CSV, "report.html"])
-    executor = _executor(plan)
-    with contextlib.closing(executor), open_store(out, plan.suite) as store:
-        outputs.write_instances(folder, plan, store.instance_ids())
-        jobs = _preferring_lone_runs(plan.jobs, store.finished())
-        if superseded := store.show(plan, jobs):
-            _log.warning("%d earlier runs are superseded, and no longer in the tables", superseded)
+    with contextlib.closing(_executor(plan)) as executor, locked(out):
         try:
-            # Without an exact method the references come first, so that partial results have gaps.
-            if not any(choice.trusted for choice in plan.choices):
+            with open_store(out, plan.suite) as store:
+                if kept:
+                    outputs.write_instances(folder, plan, store.instance_ids())
+                jobs, superseded = store.show(plan, fresh=fresh, answered=answered is not None)
+                if superseded and not fresh:
+                    _log.warning(_SUPERSEDED, superseded)
+                if answered is not None:
+                    runs = iter(answered)
+                    while some := list(islice(runs, _RUNS_A_COMMIT)):
+                        store.record(some)
+                elif progress and kept:
+                    _say_reused(plan.suite.name, jobs, store.finished())
+                # If no method proves, the references come first, so that partial results have gaps.
+                if not any(each.trusted or each.name == "leximin" for each in plan.choices):
+                    _prove(plan, store, executor, progress)
+                _carry_out(jobs, store, executor, plan.suite.name, progress)
                 _prove(plan, store, executor, progress)
-            _carry_out(jobs, store, executor, plan.suite.name, progress)
-            _prove(plan, store, executor, progress)
+                outputs.write_logs(folder, store)
         except KeyboardInterrupt:
             executor.close()
+            if not kept or not (out / STORE).exists():
+                raise
             outputs.write_csv(folder, read_results(out))
             raise KeyboardInterrupt(
-                f"Ended runs are kept in {out}; the same command continues."
+                f"Ended runs are kept in {out}; the same command"
+                f"{' without --fresh' if fresh else ''} continues."
             ) from None
-        results = read_results(out)
-        outputs.write_csv(folder, results)
-        outputs.write_logs(folder, store)
+        results = read_results(out, details=details)
+        if kept:
+            outputs.write_csv(folder, results)
     return results
+
+
+def _say_reused(title: str, jobs: list[Job], finished: set[str]) -> None:
+    reused = sum(job.key in finished for job in jobs)
+    advice = "; --fresh (in Python, fresh=True) makes them again" if reused else ""
+    print(f"{title}: reused {reused:,} of {len(jobs):,} runs{advice}", file=sys.stderr)
 
 
 def _executor(plan: Plan) -> Executor:
@@ -103,30 +167,33 @@ def _executor(plan: Plan) -> Executor:
     return Cluster(plan.scheduler, plan.workers, plan.choices)
 
 
-def _preferring_lone_runs(jobs: list[Job], finished: set[str]) -> list[Job]:
-    """A run that had the machine to itself serves where sharing it would have been allowed."""
-
-    def settled(job: Job) -> Job:
-        if not finished or job.alone or job.key in finished:
-            return job
-        return lone if (lone := replace(job, alone=True)).key in finished else job
-
-    return list(map(settled, jobs))
-
-
 def _prove(plan: Plan, store: Store, executor: Executor, progress: bool) -> None:
+    """Prove each optimum that is open. Where solvers are compared, only a certificate will do."""
+    if not plan.suite.reference:
+        return
+    strict = store.compares_solvers()
+
+    def still_open() -> dict[str, Case]:
+        known = references(evidence(store.connection))
+        done = {key for key, each in known.items() if (each.certified if strict else each.proven)}
+        return {case.id: case for case in plan.cases if case.id not in done}
+
     remaining = []
-    for job in reference_jobs(plan, references(evidence(store.connection))):
+    for job in reference_jobs(plan, still_open().values()):
         if stored := from_library(job):
-            store.record(*stored)
+            store.record([stored])
         else:
             remaining.append(job)
     _carry_out(remaining, store, executor, "reference optima", progress)
+    if strict:
+        store.certify(still_open())
 
 
 def _carry_out(
     jobs: list[Job], store: Store, executor: Executor, title: str, progress: bool
 ) -> None:
+    if not jobs:
+        return
     distinct, finished = {job.key: job for job in jobs}, store.finished()
     missing = [job for key, job in distinct.items() if key not in finished]
     postponed: Counter[tuple[str, str]] = Counter()
@@ -135,7 +202,7 @@ def _carry_out(
             if isinstance(result, Postponed):
                 postponed[job.choice.label, str(result)] += 1
             else:
-                store.record(job, result)
+                store.record([(job, result)])
             advance()
     for (label, reason), count in postponed.items():
         _log.warning("%d runs of %s did not take place: %s", count, label, reason)

@@ -3,8 +3,12 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .flags import FORMULATION_HELP, add_limits
+
+if TYPE_CHECKING:
+    from ..bench.storing.results import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "source",
         nargs="*",
         metavar="SUITE|FILE|DIR",
-        help="a suite (see `fairjoule list`) or instance files (default: a small suite)",
+        help="a suite (see `fairjoule list`), instance files or a dataset (default: a small suite)",
     )
     parser.add_argument(
         "-f",
@@ -25,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_limits(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: one a core)")
     parser.add_argument("--seed", type=int, metavar="S", help="replaces the suite's seed")
+    parser.add_argument("--fresh", action="store_true", help="make every run again; reuse none")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the result folder (default: results/SUITE)"
@@ -36,10 +41,8 @@ def run(args: argparse.Namespace) -> int:
     from ..bench.harness import execute
     from ..bench.planning.plan import default_folder, make_plan
     from ..bench.planning.settings import Settings
-    from ..bench.storing.results import any_broke
     from ..bench.storing.store import stored_draws
-    from ..reports.refresh import check_room_for_report, refreshed_report
-    from ..reports.tables.terminal import summary_text
+    from ..reports.refresh import check_room_for_report
 
     settings = Settings(
         time_limit=args.time_limit,
@@ -51,7 +54,15 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or default_folder(args.source or None)
     check_room_for_report(out)
     plan = make_plan(args.source or None, args.formulation, settings, stored_draws(out))
-    results = execute(plan, out)
+    return conclude(execute(plan, out, fresh=args.fresh), out)
+
+
+def conclude(results: "Results", out: Path) -> int:
+    """Print a folder's table, write its report, say where things are, and give the exit status."""
+    from ..bench.storing.results import any_broke
+    from ..reports.refresh import refreshed_report
+    from ..reports.tables.terminal import summary_text
+
     print(summary_text(results), flush=True)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)
     if any((out / "logs").glob("*")):

@@ -1,7 +1,6 @@
 """The instances of a suite. Each is read once before any solving, and again when it is needed."""
 
 import glob
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -11,20 +10,25 @@ from typing import Any
 
 from ... import instances
 from ...instances import InputError, Instance, Scenario, load_instance
+from ...instances.dataset import is_dataset, load_dataset
 from ..checking.job import Case
 from ..digest import digest
 from ..plugins.fingerprint import file_hash
 from ..provenance import environment, version
+from .parameters import describe
 
 _KEPT_GAINS = 20_000_000  # 160 MB of instances stay in memory; the rest are made again
+_GAINS_OF_OVERHEAD = 400  # what an instance takes beside its gains
+# The name, id and parameters of each generated instance that a store knows, by its recipe.
+StoredDraws = Mapping[str, tuple[str, str, dict[str, Any]]]
 
 
 class Cases:
     """Makes cases. Different instances of one name get their ids added, so that none is lost."""
 
-    def __init__(self, stored_draws: Mapping[str, tuple[str, str]]) -> None:
-        """`stored_draws` has names and ids by recipe. Those are made only when they are needed."""
-        self._stored = stored_draws
+    def __init__(self, stored_draws: StoredDraws | None = None) -> None:
+        """`stored_draws` are made only when they are needed, so that resuming is quick."""
+        self._stored = stored_draws or {}
         self._by_name: dict[str, Case] = {}
         self._gains = 0
 
@@ -37,8 +41,8 @@ class Cases:
         if name in self._by_name and self._by_name[name].id != instance.id:
             name = f"{name} [{instance.id[:8]}]"
         if name not in self._by_name:
-            self._gains += instance.gain.size
-            parameters, draw = _origin(instance)
+            self._gains += instance.gain.size + _GAINS_OF_OVERHEAD
+            parameters, draw = describe(instance)
             self._by_name[name] = replace(
                 Case.of(instance),
                 name=name,
@@ -59,17 +63,24 @@ class Cases:
             # A user's channel model may depend on anything, so it has no recipe.
             recipe = None if parameters["channel_code"] else f"{common} {draw}"
             if recipe in self._stored:
-                name, content = self._stored[recipe]
-                case = Case(name, content, size, make, parameters, draw, recipe=recipe)
+                name, content, described = self._stored[recipe]
+                case = Case(name, content, size, make, described, draw, recipe=recipe)
                 if self._by_name.setdefault(name, case).id == content:
                     yield self._by_name[name]
                     continue
             yield self.add(make, recipe=recipe)
 
     def of_files(self, pattern: str | Path, folder: Path) -> Iterator[Case]:
-        """The cases of a file, of the .json files in a folder, or of a pattern with `*`."""
-        for path in _files(folder / Path(pattern).expanduser()):
-            yield self.add(lambda path=path: load_instance(path), from_file=True)
+        """The cases in the instance files and datasets that `instance_files` finds."""
+        for path in instance_files(folder / Path(pattern).expanduser()):
+            if is_dataset(path):
+                dataset = load_dataset(path)
+                if not len(dataset):
+                    raise InputError(f"{path}: holds no instances")
+                for index in range(len(dataset)):
+                    yield self.add(partial(dataset.instance, index), from_file=True)
+            else:
+                yield self.add(partial(load_instance, path), from_file=True)
 
 
 def natural(text: object) -> list[str]:
@@ -87,7 +98,8 @@ def _generator() -> str:
     return digest(list(map(file_hash, files)), version("numpy"), environment()["machine"])
 
 
-def _files(path: Path) -> list[Path]:
+def instance_files(path: Path) -> list[Path]:
+    """A file, the .json files in a folder, or the files that match a pattern with `*`."""
     if path.is_dir():
         found = [file for file in path.iterdir() if file.suffix.lower() == ".json"]
         found = [file for file in found if not file.name.startswith(".")]
@@ -100,16 +112,3 @@ def _files(path: Path) -> list[Path]:
     else:
         found = [path]
     return sorted(found, key=natural)
-
-
-def _origin(instance: Instance) -> tuple[dict[str, Any], int | None]:
-    """What `generate` recorded. `meta` is free-form, so anything else in it is passed over."""
-    parameters, draw = instance.meta.get("parameters"), instance.meta.get("draw")
-    if not isinstance(parameters, dict):
-        return {}, None
-    scalars = {
-        key: value
-        for key, value in parameters.items()
-        if isinstance(value, str) or (type(value) in (int, float) and abs(value) < math.inf)
-    }
-    return scalars, draw if type(draw) is int and 0 <= draw < 2**53 else None

@@ -17,7 +17,7 @@ from ..plugins.choice import Choice
 from ..plugins.fingerprint import Fingerprint, fingerprint
 from ..plugins.objects import pickled
 from ..plugins.options import spell
-from ..plugins.source import Description, Source, builtins
+from ..plugins.source import BUILT_IN, RESERVED, Description, Source, builtins
 from ..provenance import version
 from ..running.worker import describe
 
@@ -52,7 +52,9 @@ class Catalog:
 
     def __init__(self) -> None:
         self._described: dict[Source, list[Entry]] = {}
-        self._owners: dict[str, Entry] = {entry.name: entry for entry in self.builtin}
+        self._owners: dict[str, Entry] = {
+            entry.name: entry for entry in self.builtin if entry.name in RESERVED
+        }
 
     @cached_property
     def builtin(self) -> list[Entry]:
@@ -71,7 +73,7 @@ class Catalog:
 
     def choose(self, request: Request, folder: Path) -> list[Choice]:
         """What a request stands for, several if it sweeps options. Paths start at `folder`."""
-        what, member, given = _parse(request)
+        what, member, given = parse_request(request)
         entries = self.find(what, folder)
         if member and entries[0].description:
             entries = [entry for entry in entries if entry.name == member] or _refuse(
@@ -88,12 +90,14 @@ class Catalog:
             if not path.is_file():
                 raise InputError(f"{what}: there is no such file")
             return self._describe(Source("file", str(path)), path.name)
-        if what in builtins():
+        shipped = [entry for entry in self.builtin if entry.name == what.removesuffix(BUILT_IN)]
+        if what in RESERVED:
             self.installed(what)  # reports a package that claims the same name
-            return [self._owners[what]]
+        if shipped and (what in RESERVED or what.endswith(BUILT_IN)):
+            return shipped
         found = self.installed(what) or [entry for entry in self.installed() if entry.name == what]
-        if found:
-            return found
+        if found or shipped:
+            return found or shipped
         if (folder / (file := f"{what.replace('-', '_')}.py")).is_file():
             raise InputError(f"unknown formulation {what!r}; for the plug-in file, name {file}")
         raise unknown(
@@ -104,6 +108,9 @@ class Catalog:
         if not isinstance(function, Formulation):
             function = formulation(getattr(function, "__name__", "function"))(function)
         entry = Entry(function.name, pickled(function), Description.of(function), function=function)
+        for shipped in self.builtin:
+            if shipped.description == entry.description:
+                return shipped
         owner = self._owners.get(entry.name)
         if owner and owner.description == entry.description and owner.function in (None, function):
             return owner
@@ -132,6 +139,12 @@ class Catalog:
         return _broken(name, entry.source, problem)
 
 
+def as_built_in(request: Request) -> Request:
+    """The request for a built-in, even where an installed package has a formulation of its name."""
+    what, _, given = parse_request(request)
+    return {"name": f"{what}{BUILT_IN}", **given} if what in builtins() else request
+
+
 def _broken(name: str, source: Source, problem: str) -> Entry:
     _log.warning("%s cannot be used: %s", name, problem)
     return Entry(name, source, problem=problem)
@@ -141,12 +154,12 @@ def _refuse(member: str, entries: list[Entry]) -> list[Entry]:
     raise unknown("formulation", member, [entry.name for entry in entries])
 
 
-def _parse(request: Request) -> tuple[str | Callable[..., Any], str | None, dict[str, Any]]:
+def parse_request(request: Request) -> tuple[str | Callable[..., Any], str | None, dict[str, Any]]:
     """The name, path or function; the formulation picked from a file; and the options."""
     if isinstance(request, Mapping):
         if "name" not in request or isinstance(request["name"], Mapping):
             raise InputError('a formulation\'s table needs a name, as in { name = "sdr" }')
-        what, member, given = _parse(request["name"])
+        what, member, given = parse_request(request["name"])
         return what, member, given | {key: value for key, value in request.items() if key != "name"}
     if callable(request):
         return request, None, {}
@@ -181,10 +194,33 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
             obstacle=("error", entry.problem),
         )
         return
+    variants = list(settle_options(described, given))
+    if entry.missing:
+        _log.warning("%s is skipped: %s", entry.name, entry.missing)
+    defaults = {option.name: option.default for option in described.options}
+    for label, options in variants:
+        solver = (defaults | options).get("solver")
+        yield Choice(
+            entry.name,
+            label,
+            entry.source,
+            fingerprint(entry.source, described, options, folder, entry.function),
+            str(folder),
+            options,
+            described.exact,
+            ("skipped", entry.missing) if entry.missing else None,
+            solver if isinstance(solver, str) and solver else None,
+        )
+
+
+def settle_options(
+    described: Description, given: Mapping[str, Any]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The label, and the options that differ from the defaults, for each point of a sweep."""
     known = {option.name: option for option in described.options}
     given = {key.replace("-", "_"): value for key, value in given.items()}
     label = None if "label" in known else given.pop("label", None)
-    with located(entry.name):
+    with located(described.name):
         for key in given.keys() - known.keys():
             if not known:
                 raise InputError(
@@ -196,18 +232,7 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
                 raise InputError(f"the option {option} is missing")
         sweeps = [[(key, value) for value in known[key].sweep(given[key])] for key in sorted(given)]
     swept = {sweep[0][0] for sweep in sweeps if len(sweep) > 1}
-    if entry.missing:
-        _log.warning("%s is skipped: %s", entry.name, entry.missing)
     for pairs in itertools.product(*sweeps):
         options = {k: v for k, v in pairs if known[k].required or v != known[k].default}
         shown = [f"{k}={spell(v)}" for k, v in options.items() if label is None or k in swept]
-        yield Choice(
-            entry.name,
-            f"{label or entry.name}{':' if shown else ''}{','.join(shown)}",
-            entry.source,
-            fingerprint(entry.source, described, options, folder, entry.function),
-            str(folder),
-            options,
-            described.exact,
-            ("skipped", entry.missing) if entry.missing else None,
-        )
+        yield f"{label or described.name}{':' if shown else ''}{','.join(shown)}", options

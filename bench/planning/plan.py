@@ -8,19 +8,20 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from ...instances import Instance
+from ...instances import Instance, Scenario
 from ...instances.inputs.disk import StrPath, file_stem
 from ...instances.inputs.errors import InputError, brief, located, unknown
 from ..checking.job import Case, Job
 from ..digest import digest
 from ..limits import Limits
 from ..plugins.choice import Choice
-from .cases import Cases
-from .catalog import Catalog, Request
+from .cases import Cases, StoredDraws
+from .catalog import Catalog, Request, as_built_in
 from .settings import Settings
-from .suite import MAX_RUNS, Suite, builtin_suites, load_suite
+from .suite import MAX_RUNS, Grid, Suite, builtin_suites, load_suite, suite_from_table
 
-Instances = StrPath | Instance | Iterable[StrPath | Instance] | None
+_Item = StrPath | Instance | Scenario
+Instances = _Item | Iterable[_Item] | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -46,22 +47,28 @@ class Plan:
     @cached_property
     def choices(self) -> list[Choice]:
         """Each formulation once."""
-        return list({job.choice.label: job.choice for job in self.jobs}.values())
+        return list({job.choice.stored_label: job.choice for job in self.jobs}.values())
 
 
-def _suite_of(source: Instances) -> tuple[Suite, list[Instance]]:
-    """The suite that a name, a TOML file, instance files or folders mean; and any given objects."""
+def suite_of(source: Instances, draws: int | None = None) -> tuple[Suite, list[Instance]]:
+    """The suite that `bench.run` makes of its `source`, and the Instance objects in that.
+
+    `draws` is the number of draws of each Scenario in it, 1 by default.
+    """
     if source is None:
         return load_suite("default"), []
+    if isinstance(source, Mapping):
+        return suite_from_table(source), []  # pyright: ignore[reportArgumentType]
     many = isinstance(source, Iterable) and not isinstance(source, str)
     items: list[Any] = list(source) if many else [source]  # pyright: ignore[reportArgumentType]
     if not items:
         raise InputError("no instances were given")
     objects = [item for item in items if isinstance(item, Instance)]
-    paths = [item for item in items if not isinstance(item, Instance)]
+    scenarios = tuple(item for item in items if isinstance(item, Scenario))
+    paths = [item for item in items if not isinstance(item, Instance | Scenario)]
     for path in paths:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"{brief(path)} is neither a path nor an Instance, such as a draw")
+            raise InputError(f"{brief(path)} is neither a path nor an Instance or a Scenario")
         word = str(path)
         if word.lower().endswith(".toml") or (isinstance(path, str) and word in builtin_suites()):
             if len(items) > 1:
@@ -69,25 +76,27 @@ def _suite_of(source: Instances) -> tuple[Suite, list[Instance]]:
             return load_suite(word), []
         if not Path(word).exists() and not Path(word).suffix and "*" not in word:
             raise unknown("suite, file or folder", word, builtin_suites())
-    return Suite("files", Path(), files=tuple(map(str, paths))), objects
+    grids = (Grid(scenarios, draws or 1),) if scenarios else ()
+    name = "scenarios" if scenarios else "files"
+    return Suite(name, Path(), grids=grids, files=tuple(map(str, paths))), objects
 
 
 def default_folder(source: Instances) -> Path:
     """Where the command keeps results if it is not told."""
-    return Path("results", file_stem(_suite_of(source)[0].name))
+    return Path("results", file_stem(suite_of(source)[0].name))
 
 
 def make_plan(
     source: Instances,
     requests: Request | Sequence[Request] | None,
     settings: Settings,
-    stored_draws: Mapping[str, tuple[str, str]] | None = None,
+    stored_draws: StoredDraws | None = None,
 ) -> Plan:
     """Read the suite with every instance and formulation, and order the runs."""
-    suite, objects = _suite_of(source)
+    suite, objects = suite_of(source, settings.draws)
     suite = settings.applied_to(suite)
     workers, formulations = settings.jobs_for(suite), _listed(requests)
-    catalog, cases = Catalog(), Cases(stored_draws or {})
+    catalog, cases = Catalog(), Cases(stored_draws)
     labels: dict[str, Choice] = {}
     in_suite = partial(located, suite.path) if suite.path else contextlib.nullcontext
 
@@ -95,13 +104,15 @@ def make_plan(
         own = formulations is None
         folder = suite.folder.absolute() if own and not suite.is_builtin else Path.cwd()
         with in_suite() if own else contextlib.nullcontext():
+            if own and suite.is_builtin:
+                requests = list(map(as_built_in, requests))
             found = [
                 each for one in formulations or requests for each in catalog.choose(one, folder)
             ]
             for choice in found:
-                if labels.setdefault(choice.label, choice).identity != choice.identity:
+                if labels.setdefault(choice.stored_label, choice).identity != choice.identity:
                     raise InputError(f"the label {choice.label!r} stands for two formulations")
-        return list({choice.label: choice for choice in found}.values())
+        return list({choice.stored_label: choice for choice in found}.values())
 
     grids = [(grid, choose(grid.formulations or suite.formulations)) for grid in suite.grids]
     listed = choose(suite.formulations) if suite.files or objects else []
@@ -151,7 +162,7 @@ def _interleaved(
         for turn, (case, suite_seed, choices, limits) in enumerate(blocks, start=repeat):
             seed, first = run_seed(suite_seed, case), turn % len(choices)
             for choice in choices[first:] + choices[:first]:
-                if (place := (case.name, choice.label, seed, repeat)) not in seen:
+                if (place := (case.name, choice.stored_label, seed, repeat)) not in seen:
                     seen.add(place)
                     yield Job(case, choice, seed, limits, repeat, alone)
 

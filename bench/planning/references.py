@@ -1,14 +1,15 @@
 """The unlisted runs that prove an instance's optimum where the suite's own runs do not."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from ... import instances
 from ..checking.answer_file import read_answer
 from ..checking.checked import CheckedRun, check_run
-from ..checking.gap import Reference, meets
-from ..checking.job import Job
+from ..checking.gap import meets
+from ..checking.job import Case, Job
 from ..digest import digest
 from ..limits import Limits
 from .plan import Plan
@@ -17,10 +18,9 @@ LIBRARY = Path(instances.__file__).with_name("library")
 _METHOD = "branch-price"
 
 
-def reference_jobs(plan: Plan, known: Mapping[str, Reference]) -> list[Job]:
-    """One run of the exact method for each instance whose optimum is not yet proven."""
-    unproven = {c.id: c for c in plan.cases if c.id not in known or not known[c.id].proven}
-    if not unproven or not plan.suite.reference:
+def reference_jobs(plan: Plan, unproven: Collection[Case]) -> list[Job]:
+    """One run of the exact method for each of these cases, unless the plan has as good a one."""
+    if not unproven:
         return []
     (choice,) = plan.catalog.choose(_METHOD, Path.cwd())
     # Never less than the defaults: a heuristic's limits say nothing of what the proof needs.
@@ -33,15 +33,19 @@ def reference_jobs(plan: Plan, known: Mapping[str, Reference]) -> list[Job]:
         for job in plan.jobs
         if job.choice.identity == choice.identity and job.limits.seconds >= limits.seconds
     }
-    return [Job(case, choice, 0, limits) for case in unproven.values() if case.id not in tried]
+    return [Job(case, choice, 0, limits) for case in unproven if case.id not in tried]
+
+
+@cache
+def _library_answers() -> dict[str, Path]:
+    return {path.stem: path for path in (LIBRARY / "answers").glob("*.json")}
 
 
 def from_library(job: Job) -> tuple[Job, CheckedRun] | None:
     """A library instance's stored answer, checked like a plug-in's, if it proves the optimum."""
-    answers = {path.stem: path for path in (LIBRARY / "answers").glob("*.json")}
-    if job.case.name not in answers:
+    if job.case.name not in _library_answers():
         return None
-    outcome, saved = read_answer(answers[job.case.name])
+    outcome, saved = read_answer(_library_answers()[job.case.name])
     name = f"library {digest(saved)[:8]}"
     choice = replace(job.choice, name=name, label=name, exact=False)
     run = check_run(replace(job, choice=choice), outcome)

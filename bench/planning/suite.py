@@ -2,10 +2,12 @@
 
 import dataclasses
 import itertools
+import json
 import math
+import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -86,7 +88,32 @@ def load_suite(source: StrPath) -> Suite:
         return _suite(table, path, str(source) if shipped else path.stem, text)
 
 
-def _suite(table: dict[str, Any], path: Path, name: str, text: str) -> Suite:
+def suite_from_table(table: Mapping[str, Any]) -> Suite:
+    """A suite from a dict with the keys of the file. Its paths start at the working folder."""
+    lists = _as_toml(table)
+    return _suite(lists, None, "suite", json.dumps(lists, indent=1, default=_shown))
+
+
+def _as_toml(value: Any) -> Any:
+    """Python's tuples, ranges, arrays and paths as the lists and texts that a file would have."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        if len(value) > MAX_RUNS:
+            raise InputError(f"a list of {len(value):,} is more than the limit of {MAX_RUNS:,}")
+        return [_as_toml(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _shown(value: object) -> str:
+    """A function by its name, since its address would differ in every process."""
+    return str(getattr(value, "name", None) or getattr(value, "__name__", type(value).__name__))
+
+
+def _suite(table: dict[str, Any], path: Path | None, name: str, text: str) -> Suite:
+    folder = path.parent if path else Path()
     if whole("version", table.get("version", VERSION), least=1) > VERSION:
         raise InputError(
             f"version {table['version']} is newer than this fairjoule reads; upgrade it"
@@ -98,13 +125,13 @@ def _suite(table: dict[str, Any], path: Path, name: str, text: str) -> Suite:
     grids = []
     for number, grid in enumerate(_listed(table, "grid", []), start=1):
         with located(f"grid {number}"):
-            grids.append(_grid(grid, draws, path.parent))
+            grids.append(_grid(grid, draws, folder))
     files = tuple(_typed("files", file, str) for file in _listed(table, "files", []))
     if not grids and not files:
         raise InputError("has no instances: give it a [grid], or files = [...]")
     return Suite(
         name=_typed("name", table.get("name", name), str),
-        folder=path.parent,
+        folder=folder,
         path=path,
         description=_typed("description", table.get("description", ""), str),
         text=text,

@@ -7,7 +7,10 @@ from typing import Any
 
 from ..digest import digest
 from .fingerprint import Fingerprint
-from .source import Source
+from .source import BUILT_IN, RESERVED, Source
+
+# The only methods whose bounds count as proof without a certificate, and with which solvers.
+_TRUSTED = {"branch-price": (None,), "exhaustive": (None,), "milp": (None, "highs", "scip")}
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,27 @@ class Choice:
     exact: bool = False
     # If it cannot run at all: the termination and the message of each of its runs.
     obstacle: tuple[str, str] | None = None
+    solver: str | None = None  # the value of its option `solver`, also if that is the default
 
     @property
     def trusted(self) -> bool:
         """Whether its bounds count as proof without a certificate."""
-        return self.exact and self.source.kind == "builtin"
+        solvers = _TRUSTED.get(self.name, ())
+        return (
+            self.exact and self.source.kind == "builtin" and self.options.get("solver") in solvers
+        )
+
+    @cached_property
+    def stored_name(self) -> str:
+        """Its name in the store, where a later built-in is marked, lest a user's have that name."""
+        later = self.source.kind == "builtin" and self.name not in RESERVED
+        return self.name + BUILT_IN if later else self.name
+
+    @cached_property
+    def stored_label(self) -> str:
+        """Its label in the store. The tables drop the mark unless they need it."""
+        head, colon, options = self.label.partition(":")
+        return f"{self.stored_name}{colon}{options}" if head == self.name else self.label
 
     @cached_property
     def origin(self) -> str:

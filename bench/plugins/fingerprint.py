@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.api import Formulation
+from ...formulations.blocks.solvers import SOLVERS, solver_version
 from ...instances import instance
 from ..digest import digest
 from ..provenance import versions
@@ -21,20 +22,20 @@ ABSENT = "absent"  # the content hash of what does not exist, or cannot be read
 _EQUATIONS = tuple(
     Path(instance.__file__).with_name(f"{name}.py") for name in ("instance", "rules", "checker")
 )
-# Solvers that an option's value selects, and that the code therefore need not import by name.
-_SOLVERS = {name: name for name in ("clarabel", "scs", "mosek", "cvxopt", "qics")}
-_SOLVERS |= {"scip": "pyscipopt", "highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}
+# A larger folder is no checkpoint. What is read in it still counts, since reading is watched.
+_MAX_FOLDER_FILES = 2000
 
 
 @dataclass(frozen=True)
 class Fingerprint:
     """Hashes of contents, never of paths, so that moving a project solves nothing again."""
 
-    source: str  # the formulation's own code and the files that it names
-    whole: str  # that, and the files that its options name
+    source: str  # the formulation's own code and the scripts that it names
+    whole: str  # that, and the scripts and solvers that its options name
     library: str = ""  # fairjoule's code that it runs on
     versions: Mapping[str, str | None] = field(default_factory=dict)
     code_files: Mapping[str, str] = field(default_factory=dict)  # path: hash
+    # Named, but in neither hash: only a run shows which of them are its own output.
     data_files: tuple[str, ...] = ()
 
 
@@ -53,30 +54,31 @@ def fingerprint(
     elif source.kind == "installed":
         own.append(_installed(source, Path(description.file), uses.packages))
     library = library_hash(source)
-    source_hash = digest(own, library, _hashes(uses.code | uses.data))
+    source_hash = digest(own, library, _hashes(uses.code))
 
     values = {option.name: option.default for option in description.options} | dict(options)
     words = [word for value in values.values() for word in _words(value)]
     for word in words if source.kind != "builtin" else ():
         uses.add_named(word, [folder])
-    for option in (option for option in description.options if option.kind == "path"):
-        paths = (Path(os.path.normpath(folder / word)) for word in _words(values[option.name]))
-        uses.data.update(filter(Path.is_file, paths))
+    for option in description.options:
+        if option.kind == "path" or (source.kind != "builtin" and not option.choices):
+            for word in _words(values[option.name]):
+                uses.data.update(_files_at(word, folder, lone_file=option.kind == "path"))
     programs = []  # installing the program that a command starts with mends its failed runs
     for command in (value for value in values.values() if isinstance(value, list)):
         for word in _words(command):
             uses.add_named(word, [folder])
         programs += [bool(shutil.which(word)) for word in _words(command[:1])]
 
-    solvers = (_SOLVERS[word.lower()] for word in words if word.lower() in _SOLVERS)
+    solvers = {word: solver_version(word) for word in map(str.lower, words) if word in SOLVERS}
     imported = {name: found for name, found in versions(uses.packages).items() if found}
     return Fingerprint(
         source_hash,
-        digest(source_hash, _hashes(uses.code | uses.data), programs),
+        digest(source_hash, _hashes(uses.code), programs, solvers),
         library,
-        imported | versions(["numpy", "scipy", *description.requires, *solvers]),
+        imported | versions(["numpy", "scipy", *description.requires]),
         {str(path): file_hash(path) for path in uses.code},
-        tuple(map(str, uses.data)),
+        tuple(sorted(map(str, uses.data))),
     )
 
 
@@ -116,6 +118,22 @@ def file_hash(path: Path) -> str:
 def _file_hash(path: Path, *_status: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _files_at(word: str, folder: Path, *, lone_file: bool) -> list[Path]:
+    """The files in the folder that an option names; with `lone_file`, also the file itself."""
+    path = Path(os.path.normpath(folder / word))
+    if lone_file and os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on long names
+        return [path]
+    files: list[Path] = []
+    if "\0" not in word and not folder.is_relative_to(path):  # "." is a whole project
+        for place, folders, names in os.walk(path):
+            is_ours = "results.sqlite" in names
+            folders[:] = [] if is_ours else filter(is_content, folders)
+            files += [] if is_ours else [Path(place, name) for name in names if is_content(name)]
+            if len(files) > _MAX_FOLDER_FILES:
+                return []
+    return list(filter(Path.is_file, files))
 
 
 def _hashes(paths: Iterable[Path]) -> list[str]:

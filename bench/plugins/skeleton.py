@@ -9,7 +9,7 @@ from string import Template
 
 from ...instances.inputs.disk import write_atomically
 from ...instances.inputs.errors import InputError, brief
-from .source import builtins
+from .source import RESERVED
 
 _TEMPLATE = Path(__file__).with_name("skeleton.txt")
 _USED_BY_THE_TEMPLATE = ("np", "formulation", "score", "deal", "range", "int", "enumerate")
@@ -22,7 +22,7 @@ def write_skeleton(name: str, folder: Path) -> Path:
         raise InputError(
             f"the name {brief(name)} must be letters, digits and hyphens, like my-method"
         )
-    if name in builtins():
+    if name in RESERVED:
         raise InputError(f"the name {name!r} is taken by a built-in formulation")
     stem = name.replace("-", "_")
     path = folder / f"{stem}.py"
@@ -34,6 +34,8 @@ def write_skeleton(name: str, folder: Path) -> Path:
         stem.isidentifier() and not keyword.iskeyword(stem) and stem not in _USED_BY_THE_TEMPLATE
     )
     function = stem.lower() if usable and stem.islower() else "solve"
-    text = Template(_TEMPLATE.read_text()).substitute(name=name, function=function, file=path.name)
+    text = Template(_TEMPLATE.read_text("utf-8")).substitute(
+        name=name, function=function, file=path.name
+    )
     write_atomically(path, text)
     return path

@@ -19,6 +19,13 @@ from ...instances import InputError
 from .options import Option, options_of
 
 FORMULATIONS = Path(formulations.__file__).parent
+# The first release's built-ins. A user's formulation may have had any other name before a built-in
+# did, and keeps it. So never add to this list.
+RESERVED = (
+    *("branch-price", "exhaustive", "external", "greedy", "local-search", "milp"),
+    *("sdp-picos", "sdr", "sdr-lp", "sdr-repair"),
+)
+BUILT_IN = " (built-in)"  # after a name, tells a later built-in from a user's formulation
 
 
 @dataclass(frozen=True)

@@ -1,108 +1,174 @@
-"""The store's file: its schema and version, and opening it without harm to a foreign one."""
+"""Opening the store's file, on any disk and without harm to a foreign one.
+
+The writer keeps a write-ahead log in SQLite's exclusive mode. That needs no shared memory, which a
+network disk lacks. It leaves a plain file when it closes. A reader opens a plain file of this
+version read-only, and any other through a private copy, so reading never changes a folder.
+"""
 
 import contextlib
 import os
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from ...instances import InputError
 from ...instances.inputs.disk import write_atomically
+from . import schema
+from .migration import migrate
 
-VERSION = 1  # PRAGMA user_version
-_APPLICATION_ID = 0x464A4C45  # "FJLE"
-_SCHEMA = f"""
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {VERSION};
-
--- Every run that ever ended in this folder. `key` hashes all that its result depends on.
-CREATE TABLE runs (
-    key TEXT PRIMARY KEY, instance_id TEXT NOT NULL, formulation TEXT NOT NULL,
-    seed INTEGER NOT NULL, repeat INTEGER NOT NULL, alone INTEGER NOT NULL,
-    time_limit_seconds REAL NOT NULL, memory_limit_bytes INTEGER NOT NULL, threads INTEGER NOT NULL,
-    termination TEXT NOT NULL, message TEXT, found INTEGER NOT NULL, broken INTEGER NOT NULL,
-    min_ee REAL, upper_bound REAL, proven_bound REAL, jain_ee REAL, jain_rate REAL,
-    starved_users INTEGER, solve_seconds REAL, cpu_seconds REAL, peak_memory_bytes INTEGER,
-    stats TEXT NOT NULL, environment_id TEXT NOT NULL, suite_id TEXT NOT NULL, ended TEXT NOT NULL
-);
-CREATE TABLE answers (key TEXT PRIMARY KEY, allocation TEXT, certificate TEXT, log TEXT NOT NULL);
-
--- The runs that the tables show, ended or not. A run that is not here is superseded or a reference.
-CREATE TABLE entries (
-    instance TEXT NOT NULL, formulation TEXT NOT NULL, seed INTEGER NOT NULL,
-    repeat INTEGER NOT NULL, key TEXT NOT NULL, name TEXT NOT NULL, origin TEXT NOT NULL,
-    source TEXT NOT NULL, setup TEXT NOT NULL, suite TEXT NOT NULL, position INTEGER NOT NULL,
-    PRIMARY KEY (instance, formulation, seed, repeat)
-);
-CREATE TABLE instances (
-    instance TEXT PRIMARY KEY, instance_id TEXT NOT NULL, users INTEGER NOT NULL,
-    rbs INTEGER NOT NULL, levels INTEGER NOT NULL, parameters TEXT NOT NULL, draw INTEGER,
-    recipe TEXT
-);
-CREATE TABLE environments (environment_id TEXT PRIMARY KEY, description TEXT NOT NULL);
-CREATE TABLE suites (
-    suite_id TEXT PRIMARY KEY, name TEXT NOT NULL, description TEXT NOT NULL, text TEXT NOT NULL
-);
-"""
-_WAIT_SECONDS = 30  # for a reader or a checkpoint
-_OF_THE_DISK = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_BUSY")
+_WAIT_SECONDS = 30  # for readers to finish
+_COPY_ATTEMPTS = 20
+_LOG_PAGES = 10_000  # between checkpoints: 40 MB, which gives a reader time to take its copy
+_JOURNALS = ("-wal", "-journal")
+_WITHOUT_LOCKS = "win32-none" if os.name == "nt" else "unix-none"
+_CONTINUE = "the runs that ended are kept, and the same command continues from them"
+_ADVICE = {
+    "SQLITE_FULL": _CONTINUE,
+    "SQLITE_BUSY": f"close the program that has it open; {_CONTINUE}",
+    "SQLITE_READONLY": "choose a folder that you may write with --out",
+    "SQLITE_CANTOPEN": "check its permissions, or choose another folder with --out",
+    "SQLITE_IOERR": (
+        f"the disk may be full, or a network disk may have failed; {_CONTINUE}. If this comes "
+        "back, give --out a folder on a local disk and copy that afterwards"
+    ),
+}
 
 
 @contextlib.contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A read-only snapshot of a store that is ours, of a version that we know, and whole."""
-    with _explained(path), contextlib.closing(_read_only(path)) as database:
-        database.execute("BEGIN")
-        (application,), (version,) = (
-            database.execute(f"PRAGMA {name}").fetchone()
-            for name in ("application_id", "user_version")
-        )
-        if version > VERSION:
-            raise InputError(
-                f"{path}: has format version {version}, newer than the version {VERSION} that this "
-                "fairjoule reads; upgrade fairjoule. The file was left untouched"
-            )
-        if application != _APPLICATION_ID or version < 1:
-            raise InputError(f"{path}: is not a fairjoule store, and was left untouched")
-        if (finding := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise sqlite3.DatabaseError(finding.splitlines()[-1])
-        with contextlib.closing(_blank()) as blank:
-            for (table,) in blank.execute("SELECT name FROM sqlite_schema WHERE type = 'table'"):
-                columns = (row[1] for row in blank.execute(f"PRAGMA table_info({table})"))
-                database.execute(f"SELECT {', '.join(columns)} FROM {table} LIMIT 0")
+def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection]:
+    """A snapshot of a store that is ours, of a version that we know, and whole.
+
+    Args:
+        path: The store's file.
+        migrated: Whether an older store must look like one of this version.
+    """
+    with _explained(path), contextlib.ExitStack() as stack:
+        database = _in_place(path)
+        if database is None:
+            private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairjoule-")))
+            database = sqlite3.connect(_copied(path, private))
+        stack.callback(database.close)
+        version = _validated_version(database, path)
+        if migrated and version < schema.VERSION:
+            migrate(database, version, path.parent)
         yield database
 
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[sqlite3.Connection]:
-    """The store, made if need be. The caller holds the folder's lock."""
+    """The store, made or migrated if need be. The caller holds the folder's lock."""
     if not path.exists():
-        with contextlib.closing(_blank()) as blank:
-            for stale in ("wal", "shm", "journal"):  # of a store that was deleted after a kill
-                Path(f"{path}-{stale}").unlink(missing_ok=True)
+        with contextlib.closing(schema.blank()) as blank:
+            for stale in (*_JOURNALS, "-shm"):  # of a store that was deleted after a kill
+                Path(f"{path}{stale}").unlink(missing_ok=True)
             write_atomically(path, blank.serialize())
-    with reading(path):
-        pass
-    with _explained(path), contextlib.closing(sqlite3.connect(path, _WAIT_SECONDS)) as database:
+    with reading(path, migrated=False) as snapshot:
+        version = _pragma(snapshot, "user_version")
+    address = _uri(path) if _has_locks(path.parent) else f"{_uri(path)}?vfs={_WITHOUT_LOCKS}"
+    with (
+        _explained(path),
+        contextlib.closing(sqlite3.connect(address, _WAIT_SECONDS, uri=True)) as database,
+    ):
         # A commit then survives the death of any process, and costs no wait for the disk.
-        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
-        yield database
+        database.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
+            f"PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = {_LOG_PAGES}"
+        )
+        try:
+            if version < schema.VERSION:
+                migrate(database, version, path.parent)
+            yield database
+        finally:
+            with contextlib.suppress(sqlite3.Error):  # on a full disk the log stays, and is read
+                database.rollback()
+                database.execute("PRAGMA journal_mode = DELETE")
 
 
-def _blank() -> sqlite3.Connection:
-    database = sqlite3.connect(":memory:")
-    database.executescript(_SCHEMA)
-    return database
+def _in_place(path: Path) -> sqlite3.Connection | None:
+    """A read transaction on the file itself, if SQLite would write nothing for it."""
+    keeps_log = _head(path)[18:19] == b"\2"  # the header's "file format write version"
+    if keeps_log or any(Path(f"{path}{kind}").exists() for kind in _JOURNALS):
+        return None
+    with contextlib.ExitStack() as stack, contextlib.suppress(sqlite3.OperationalError):
+        database = sqlite3.connect(f"{_uri(path)}?mode=ro", timeout=0, uri=True)
+        stack.callback(database.close)
+        database.execute("BEGIN")
+        if _pragma(database, "user_version") >= schema.VERSION:
+            stack.pop_all()
+            return database
+    return None
 
 
-def _read_only(path: Path) -> sqlite3.Connection:
-    """Without a journal beside it the file is whole, and a read-only folder can be read too."""
-    journaled = any(Path(f"{path}-{kind}").exists() for kind in ("wal", "journal"))
-    # "rw" lets SQLite roll a journal back, and clear its side files away afterwards.
-    mode = "rw" if os.access(path.parent, os.W_OK) else "ro" if journaled else "ro&immutable=1"
-    database = sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", _WAIT_SECONDS, uri=True)
-    database.execute("PRAGMA query_only = ON")
-    return database
+def _copied(path: Path, folder: Path) -> Path:
+    """Copy the file and then its journal, again if a writer got in between."""
+    copy = folder / path.name
+    for _ in range(_COPY_ATTEMPTS):
+        before = _generation(path)
+        shutil.copyfile(path, copy)
+        for kind in _JOURNALS:
+            Path(f"{copy}{kind}").unlink(missing_ok=True)
+            with contextlib.suppress(FileNotFoundError):
+                shutil.copyfile(f"{path}{kind}", f"{copy}{kind}")
+        if _generation(path) == before:
+            return copy
+    raise OSError(None, "changes faster than it can be read; try again after the run", str(path))
+
+
+def _generation(path: Path) -> object:
+    """A log holds every page that changed since its header was written, and so mends a copy."""
+    status = path.stat()
+    return _head(Path(f"{path}-wal"))[:32] or (_head(path), status.st_mtime_ns, status.st_size)
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(100)
+    except FileNotFoundError:
+        return b""
+
+
+def _has_locks(folder: Path) -> bool:
+    """Whether SQLite can lock a file here. Many network disks say no."""
+    probe = folder / ".fairjoule-probe"
+    try:
+        with contextlib.closing(sqlite3.connect(probe, timeout=0)) as database:
+            database.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE; ROLLBACK")
+    except sqlite3.OperationalError:
+        return False
+    finally:
+        probe.unlink(missing_ok=True)
+    return True
+
+
+def _validated_version(database: sqlite3.Connection, path: Path) -> int:
+    version = _pragma(database, "user_version")
+    if version > schema.VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, newer than the version {schema.VERSION} that "
+            "this fairjoule reads; upgrade fairjoule. The file was left untouched"
+        )
+    if _pragma(database, "application_id") != schema.APPLICATION_ID or version < 1:
+        raise InputError(f"{path}: is not a fairjoule store, and was left untouched")
+    if (finding := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(finding.splitlines()[-1])
+    with contextlib.closing(schema.blank(version)) as blank:
+        for (table,) in blank.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
+            columns = (row[1] for row in blank.execute(f"PRAGMA table_info({table})"))
+            database.execute(f"SELECT {', '.join(columns)} FROM {table} LIMIT 0")
+    return version
+
+
+def _pragma(database: sqlite3.Connection, name: str) -> int:
+    return database.execute(f"PRAGMA {name}").fetchone()[0]
+
+
+def _uri(path: Path) -> str:
+    """SQLite refuses a host in a URI, so the server of a Windows share goes into the path."""
+    uri = path.absolute().as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 @contextlib.contextmanager
@@ -110,9 +176,9 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.DatabaseError as error:
-        if getattr(error, "sqlite_errorname", "").startswith(_OF_THE_DISK):
-            advice = "the runs that ended are kept, and the same command continues from them"
-            raise OSError(None, f"{error}; {advice}", str(path)) from None
+        kind = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+        if kind in _ADVICE:
+            raise OSError(None, f"{error}; {_ADVICE[kind]}", str(path)) from None
         raise InputError(
             f"{path}: is damaged ({error}), and was left untouched; "
             "restore it, or use another folder"

@@ -4,12 +4,24 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...instances import InputError
-from ...instances.inputs.disk import StrPath, write_atomically
+from ...instances.inputs.disk import StrPath, file_stem, write_atomically
+from ..digest import digest
 
 STORE = "results.sqlite"
 MANIFEST = ".fairjoule-files"  # one relative path a line
 # Beside a store these are ours even without the manifest, which copying easily leaves behind.
 _OF_A_STORE = ("results.csv", "report.html")
+
+
+def instance_file(name: str) -> str:
+    """Where a result folder keeps an instance."""
+    return f"instances/{distinct_stem(name)}.json"
+
+
+def distinct_stem(name: str) -> str:
+    """Different names get different files, also where they differ only in unsafe characters."""
+    stem = file_stem(name)
+    return stem if stem == name else f"{stem}-{digest(name)[:6]}"
 
 
 class OutputFolder:

@@ -4,24 +4,31 @@ import json
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...instances import InputError
+from ...instances import Grant, InputError
 from ...instances.inputs.disk import StrPath
 from ..checking.checked import status_of
-from ..checking.gap import Evidence, Reference, gap, references
+from ..checking.gap import Evidence, Reference, gap, is_refuted, references
 from ..planning.cases import natural
+from ..plugins.source import BUILT_IN, RESERVED
 from . import database
+from .details import PER_USER, TRACE, long_table, unpacked
 from .folder import STORE
 from .scenarios import describe_scenarios
+from .versions import Version, files_by_batch
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Row = dict[str, Any]
 _STATS = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
+_MEASURES = ("mean_ee", "sum_rate_bps", "global_ee")
+_FLAGS = ("reference_proven", "alone", "reference_certified", "bound_refuted")
 _TEXT = ("instance", "formulation", "status", "termination", "message", "instance_id", "scenario")
 _BEFORE_PARAMETERS = (
     *("instance", "formulation", "status", "termination", "message", "min_ee", "upper_bound"),
@@ -31,66 +38,129 @@ _BEFORE_PARAMETERS = (
 _AFTER_PARAMETERS = (
     *("seed", "repeat", "cpu_seconds", "peak_memory_bytes", "machine", "reference"),
     *("reference_proven", "gap", "starved_users", *_STATS, "time_limit_seconds", "alone", "suite"),
+    *(
+        "solver",
+        "solver_version",
+        *_MEASURES,
+        "reference_certified",
+        "bound_refuted",
+        "proven_users",
+    ),
 )
 _FLOATS = (
     *("min_ee", "upper_bound", "jain_ee", "jain_rate", "solve_seconds", "max_power_dbm"),
-    *("cpu_seconds", "reference", "gap", *_STATS, "time_limit_seconds"),
+    *("cpu_seconds", "reference", "gap", *_STATS, "time_limit_seconds", *_MEASURES),
 )
-COUNTS = ("draw", "peak_memory_bytes", "starved_users")  # whole numbers that may be missing
+DETAILS = ("allocation", "ee_per_user", "rate_per_user")  # columns on request, never in the CSV
+# Whole numbers that may be missing.
+COUNTS = ("draw", "peak_memory_bytes", "starved_users", "proven_users")
 
 
 @dataclass(frozen=True)
 class Results:
-    """The runs of one or more folders, with where they came from."""
+    """The runs of one or more folders, with where they came from.
+
+    Attributes:
+        runs: One row a run, as in results.csv.
+        pending: How many runs were asked for and have not ended.
+        environments: Each machine with its packages, and its number of runs.
+        suites: The name, description and text of each suite.
+        versions: What stood behind each label.
+        builtins: For each label of a built-in formulation, its name.
+        packed_users: For each run, what `users` unpacks.
+        packed_traces: For each run, what `traces` unpacks.
+    """
 
     runs: "DataFrame"
-    pending: int  # runs that were asked for and have not ended
+    pending: int
     environments: list[dict[str, Any]]
     suites: list[dict[str, Any]]
+    versions: dict[str, Version] = field(default_factory=dict, repr=False)
+    builtins: dict[str, str] = field(default_factory=dict, repr=False)
+    packed_users: Sequence[bytes | None] = field(default=(), repr=False)
+    packed_traces: Sequence[bytes | None] = field(default=(), repr=False)
+
+    @cached_property
+    def users(self) -> "DataFrame":
+        """A row for each user of each run that was not skipped: `ee` in bit/J, and `rate_bps`."""
+        return long_table(self.runs, self.packed_users, PER_USER, counter="user")
+
+    @cached_property
+    def traces(self) -> "DataFrame":
+        """A row for each report on the way: `seconds`, the checked `min_ee`, and `upper_bound`."""
+        return long_table(self.runs, self.packed_traces, TRACE)
 
 
-def load(*folders: StrPath) -> "DataFrame":
-    """The runs of one or more result folders, merged: one row a run, as in results.csv."""
-    return read_results(*folders).runs
+def load(*folders: StrPath, details: bool = False) -> "DataFrame":
+    """Read result folders, finished or not, and change nothing in them.
+
+    Args:
+        folders: The result folders to merge.
+        details: Whether to add the columns `allocation` (a list of `Grant`), `ee_per_user`
+            ((M,) in bit/J) and `rate_per_user` ((M,) in bit/s). Each is None where there is none.
+
+    Returns:
+        One row a run, as in results.csv.
+    """
+    return read_results(*folders, details=details).runs
 
 
-def read_results(*folders: StrPath) -> Results:
+def read_results(*folders: StrPath, details: bool = False) -> Results:
     """Merge result folders, finished or not. One machine's run in several of them counts once."""
     rows: list[Row] = []
     facts, waiting, environments, suites = [], set(), {}, {}
+    holders: dict[str, dict[str, Version]] = defaultdict(dict)  # by label, then by folder
     for folder, tag in zip(folders, _tags(folders), strict=True):
         with database.reading(_store_of(folder)) as connection:
             environments |= _environments(connection)
             suites |= {row["suite_id"]: row for row in _select(connection, "* FROM suites")}
             facts += evidence(connection)
             waiting |= {key for (key,) in connection.execute("SELECT key FROM entries")}
-            ended = _select(connection, _ENDED)
+            ended = _select(connection, _WITH_ALLOCATIONS if details else _ENDED)
+            files = files_by_batch(connection)
         for row in ended:
-            row["folder"] = tag
+            row.update(folder=tag, files=files[row["batch"]])
             row["machine"] = environments[row["environment_id"]]["machine"]
-        held = {(row["key"], row["machine"]) for row in rows}
-        rows += [row for row in ended if (row["key"], row["machine"]) not in held]
+        rows += _not_yet_held(ended, tag, rows, holders) if len(folders) > 1 else ended
     best = references(facts)
     for row in rows:
         _derive(row, best.get(row["instance_id"]))
         row["suite"] = suites[row["suite_id"]]["name"]
     if len(folders) > 1:
         _tell_versions_apart(rows)
+    _drop_needless_marks(rows)
+    frame = _frame(rows)
     counts = Counter(row["environment_id"] for row in rows)
+    names = {row["formulation"]: row["name"] for row in rows}
     return Results(
-        _frame(rows),
+        frame.assign(**_details(rows)) if details else frame,
         len(waiting - {row["key"] for row in rows}),
         [{**environments[place], "runs": count} for place, count in counts.items()],
         [
             {key: suites[suite][key] for key in ("name", "description", "text")}
             for suite in dict.fromkeys(row["suite_id"] for row in rows)
         ],
+        _versions(rows),
+        {
+            label: name.removesuffix(BUILT_IN)
+            for label, name in names.items()
+            if name in RESERVED or name.endswith(BUILT_IN)
+        },
+        [row["per_user"] for row in rows],
+        [row["trace"] for row in rows],
     )
+
+
+def code_changes(before: Results, after: Results) -> dict[str, str]:
+    """For each label whose code, files or solver differed between two results: how, in words."""
+    shared = (label for label in before.versions if label in after.versions)
+    found = {label: before.versions[label].difference(after.versions[label]) for label in shared}
+    return {label: how for label, how in found.items() if how}
 
 
 def evidence(connection: sqlite3.Connection) -> list[Evidence]:
     """What each run shows of its instance's optimum. A superseded run's evidence still holds."""
-    query = "SELECT instance_id, min_ee, proven_bound, 0 FROM runs WHERE min_ee IS NOT NULL"
+    query = "SELECT instance_id, min_ee, proven_bound, certified FROM runs WHERE min_ee NOT NULL"
     return list(map(Evidence._make, connection.execute(query)))
 
 
@@ -102,9 +172,14 @@ def any_broke(results: Results) -> bool:
     )
 
 
-# The entry's label comes last and wins: a run may have been made under another one.
-_ENDED = """runs.*, instance, users, rbs, levels, parameters, draw, source, setup, position,
-    entries.formulation FROM entries JOIN runs USING (key) JOIN instances USING (instance)"""
+# A row has its entry's label, since the run may have been made under another one.
+_ENDED = """instance, entries.formulation, name, source, setup, position, users, rbs, levels,
+    parameters, draw, key, runs.instance_id, runs.seed, runs.repeat, alone, time_limit_seconds,
+    termination, message, found, broken, min_ee, upper_bound, jain_ee, jain_rate, starved_users,
+    solve_seconds, cpu_seconds, peak_memory_bytes, stats, environment_id, suite_id, solver,
+    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch
+    FROM entries JOIN runs USING (key) JOIN instances USING (instance)"""
+_WITH_ALLOCATIONS = f"allocation, {_ENDED} JOIN answers USING (key)"
 
 
 def _store_of(folder: StrPath) -> Path:
@@ -124,7 +199,14 @@ def _tags(folders: Sequence[StrPath]) -> list[str]:
 def _select(connection: sqlite3.Connection, query: str) -> list[Row]:
     cursor = connection.execute(f"SELECT {query}")
     names = [column[0] for column in cursor.description]
-    return [dict(zip(names, values, strict=True)) for values in cursor]
+    shared: dict[str, str] = {}  # most texts are the same in many rows, and are kept once
+    return [
+        {
+            name: shared.setdefault(value, value) if type(value) is str else value
+            for name, value in zip(names, values, strict=True)
+        }
+        for values in cursor
+    ]
 
 
 def _environments(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
@@ -138,26 +220,91 @@ def _derive(row: Row, reference: Reference | None) -> None:
     )
     row["reference"] = reference and best
     row["reference_proven"] = bool(reference and reference.proven)
+    row["reference_certified"] = bool(reference and reference.certified)
+    row["bound_refuted"] = row["upper_bound"] is not None and is_refuted(row["upper_bound"], best)
+    if row["termination"] == "completed" and row["solve_seconds"] is None:  # made elsewhere
+        row["time_limit_seconds"] = None
     row["gap"] = None if value is None else gap(value, best)
     row["mjl"] = row["users"] * row["rbs"] * row["levels"]
     stats = json.loads(row.pop("stats"))
     for name in _STATS:
         row[name] = stats[name] if type(stats.get(name)) in (int, float) else None
+    count = stats.get("proven_users")
+    row["proven_users"] = count if type(count) is int and 0 <= count <= row["users"] else None
+
+
+def _versions(rows: list[Row]) -> dict[str, Version]:
+    versions: dict[str, Version] = defaultdict(Version)
+    parts = itemgetter("formulation", "source", "folder", "batch", "solver", "solver_version")
+    for row in {parts(row): row for row in rows}.values():
+        version = versions[row["formulation"]]
+        version.code.add(row["source"])
+        version.files.update(row["files"])
+        if row["solver"] and row["solver_version"]:
+            version.solvers.add((row["solver"], row["solver_version"]))
+    return dict(versions)
+
+
+def _not_yet_held(
+    ended: list[Row], tag: str, rows: list[Row], holders: dict[str, dict[str, Version]]
+) -> list[Row]:
+    """A folder's rows without those that an earlier folder gave. Other weights are other code."""
+    suffixes = {}
+    for label, version in _versions(ended).items():
+        known = holders[label]
+        alike = (
+            number for number, one in enumerate(known.values()) if not version.changed_files(one)
+        )
+        suffixes[label] = next(alike, len(known))
+        if suffixes[label] == len(known):
+            known[tag] = version
+    for row in ended:
+        number = suffixes[row["formulation"]]
+        row.update(code=(row["source"], number), run=(row["key"], number, row["solver_version"]))
+    held = {(row["run"], row["machine"]) for row in rows}
+    return [row for row in ended if (row["run"], row["machine"]) not in held]
+
+
+def _drop_needless_marks(rows: list[Row]) -> None:
+    """A built-in is marked as such only beside a user's formulation of its name."""
+    named = {(row["formulation"], row["name"]) for row in rows}
+    taken = {name for _, name in named} | {label.partition(":")[0] for label, _ in named}
+    plain = {
+        label: label.replace(BUILT_IN, "", 1)
+        for label, name in named
+        if name.endswith(BUILT_IN) and name.removesuffix(BUILT_IN) not in taken
+    }
+    for row in rows if plain else ():
+        row["formulation"] = plain.get(row["formulation"], row["formulation"])
+
+
+def _details(rows: list[Row]) -> dict[str, Any]:
+    import pandas as pd
+
+    columns: dict[str, list[Any]] = {name: [] for name in DETAILS}
+    for row in rows:
+        triples = json.loads(row["allocation"] or "null")
+        users = unpacked(row["per_user"], PER_USER).T.copy() if row["per_user"] else (None, None)
+        grants = triples and [Grant(*triple) for triple in triples]
+        for column, value in zip(columns.values(), (grants, *users), strict=True):
+            column.append(value)
+    return {name: pd.Series(values, dtype=object) for name, values in columns.items()}
 
 
 def _tell_versions_apart(rows: list[Row]) -> None:
     """Across folders one label may stand for different code, or for one run under two set-ups."""
     sources, setups = defaultdict(set), defaultdict(set)
     for row in rows:
-        sources[row["formulation"]].add(row["source"])
+        sources[row["formulation"]].add(row["code"])
         place = (row["formulation"], row["instance_id"], row["seed"], row["repeat"], row["machine"])
-        setups[place].add(row["key"])
+        setups[place].add(row["run"])
     clashing = {place[0] for place, keys in setups.items() if len(keys) > 1}
     first_holder: dict[tuple[object, ...], str] = {}
     for row in rows:
         label = row["formulation"]
         if label in clashing or len(sources[label]) > 1:
-            version = (label, row["source"], *(row["setup"], row["alone"]) * (label in clashing))
+            setup = (row["setup"], row["alone"], row["solver_version"]) if label in clashing else ()
+            version = (label, row["code"], setup)
             row["formulation"] = f"{label} [{first_holder.setdefault(version, row['folder'])}]"
 
 
@@ -176,5 +323,5 @@ def _frame(rows: list[Row]) -> "DataFrame":
     columns = (*_BEFORE_PARAMETERS, *parameters, *_AFTER_PARAMETERS)
     frame = pd.DataFrame({name: [row.get(name) for row in rows] for name in columns})
     kinds: dict[str, Any] = dict.fromkeys((*_FLOATS, *COUNTS), float)
-    kinds |= {"reference_proven": bool, "alone": bool}
+    kinds |= dict.fromkeys(_FLAGS, bool)
     return frame.astype(kinds if rows else kinds | dict.fromkeys(_TEXT, object))

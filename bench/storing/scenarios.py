@@ -1,66 +1,105 @@
 """Grouping runs into scenarios: instances that differ only in their draw."""
 
 import json
+import math
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from ...instances.scenarios.scenario import DEFAULT_PARAMETERS
+from ...instances.inputs.units import rate_text
+from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
+from ..planning.parameters import HAND_BUILT, RADIO
 
 _ALWAYS_SHOWN = ("channel", "max_power_dbm")
+_DEFAULTS = DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS
+_Kind = tuple[tuple[int, int, int], str]  # a size, and parameters as JSON
 
 
 def describe_scenarios(
     rows: list[dict[str, Any]], reserved: Collection[str]
 ) -> tuple[list[str], dict[str, int]]:
-    """Give each row its `scenario` and its generator's parameters.
+    """Give each row its `scenario` and its instance's parameters.
 
     Returns the parameters that deserve a column, which are those that are not always the default,
     and each scenario's place in a table.
     """
-    parsed = {text: _usable(json.loads(text), reserved) for text in {r["parameters"] for r in rows}}
+    kinds = [((row["users"], row["rbs"], row["levels"]), row["parameters"]) for row in rows]
+    stored = {kind: json.loads(kind[1]) for kind in dict.fromkeys(kinds)}
+    parsed = {kind: _usable(values, reserved) for kind, values in stored.items()}
     unusual = {
         key
         for values in parsed.values()
         for key, value in values.items()
-        if key not in _ALWAYS_SHOWN and value != DEFAULT_PARAMETERS.get(key)
+        if key not in _ALWAYS_SHOWN and value != _DEFAULTS[key]
     }
-    columns = [
-        key for key in dict.fromkeys([*DEFAULT_PARAMETERS, *sorted(unusual)]) if key in unusual
-    ]
+    columns = [key for key in _DEFAULTS if key in unusual]
     shown = {
-        text: {key: values[key] for key in (*_ALWAYS_SHOWN, *columns) if key in values}
-        for text, values in parsed.items()
+        kind: {key: values[key] for key in (*_ALWAYS_SHOWN, *columns) if key in values}
+        for kind, values in parsed.items()
     }
-    words = {text: _words(values) for text, values in shown.items()}
+    # The size alone names hand-built instances, until their budgets differ.
+    hand_built = {kind for kind, values in stored.items() if values.get(HAND_BUILT)}
+    one_budget = len({f"{shown[kind]['max_power_dbm']:.6g}" for kind in hand_built}) == 1
+    names = {
+        kind: "{}x{}x{}".format(*kind[0]) + _words(values, one_budget and kind in hand_built)
+        for kind, values in shown.items()
+    }
+    variants = _variants(names, {kind: values.get(RADIO) for kind, values in stored.items()})
     order = {}
-    for row in rows:
-        text, size = row["parameters"], (row["users"], row["rbs"], row["levels"])
-        row.update(shown[text], scenario="{}x{}x{}".format(*size) + words[text])
-        if row["scenario"] not in order:
-            values = [(isinstance(value, str), value) for value in shown[text].values()]
-            order[row["scenario"]] = (row["mjl"], size, values)
-    return columns, {name: place for place, name in enumerate(sorted(order, key=order.__getitem__))}
+    for kind, values in shown.items():
+        name = f"{names[kind]} {variants.get(kind, '')}".rstrip()
+        ranks = [(isinstance(value, str), value) for value in values.values()]
+        order.setdefault(name, (math.prod(kind[0]), kind[0], ranks, name))
+        values.update(scenario=name, variant=variants.get(kind, ""))
+    for row, kind in zip(rows, kinds, strict=True):
+        row.update(shown[kind])
+    places = {name: place for place, name in enumerate(sorted(order, key=order.__getitem__))}
+    return [*columns, "variant"] if variants else columns, places
+
+
+def _variants(names: dict[_Kind, str], radios: dict[_Kind, Any]) -> dict[_Kind, str]:
+    """Where one name covers different powers or bandwidths, the numbers in which they differ.
+
+    Rows of the first release have no record of those, and keep the plain name.
+    """
+    groups = defaultdict(list)
+    for kind, name in names.items():
+        if radios[kind]:
+            groups[name].append(kind)
+    variants = {}
+    for kinds in groups.values():
+        keys = [key for key in radios[kinds[0]] if len({radios[one][key] for one in kinds}) > 1]
+        for kind in kinds if keys else ():
+            variants[kind] = " ".join(f"{key}={radios[kind][key]}" for key in keys)
+    return variants
 
 
 def _usable(values: dict[str, Any], reserved: Collection[str]) -> dict[str, Any]:
     """A user's own `meta` may hold anything, but must not replace a measured column."""
     if isinstance(values.get("max_power_dbm"), str):
         del values["max_power_dbm"]
-    return {
+    return OPTIONAL_PARAMETERS | {
         key: value
         for key, value in values.items()
-        if key in _ALWAYS_SHOWN or (key not in reserved and key in DEFAULT_PARAMETERS)
+        if key in _ALWAYS_SHOWN or (key not in reserved and key in _DEFAULTS)
     }
 
 
-def _words(values: dict[str, Any]) -> str:
+def _words(values: dict[str, Any], without_budget: bool) -> str:
     words, implied = "", ["rb_bandwidth_hz"] if values.get("carrier") else []
+    implied += ["min_rate_bps"] if values.get("min_rate_per_user") else []
     for key, value in values.items():
         text = f"{value:.10g}" if isinstance(value, float) else str(value)
         if key == "channel":
             words += f" {text}"
         elif key == "max_power_dbm":
-            words += f" {value:.6g}dBm"
-        elif value != DEFAULT_PARAMETERS[key] and key not in implied:
+            words += "" if without_budget else f" {value:.6g}dBm"
+        elif value == _DEFAULTS[key] or key in implied:
+            continue
+        elif key in ("min_rate_bps", "min_rate_per_user"):
+            words += f" min_rate={value if isinstance(value, str) else rate_text(value)}"
+        elif value is True:
+            words += f" {key}"
+        else:
             words += f" {key}={text}"
     return words

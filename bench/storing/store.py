@@ -1,23 +1,30 @@
 """Writing to the store: which runs a folder's tables show, and each run as it ends."""
 
 import contextlib
-import fcntl
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ...instances import InputError
-from ..checking.checked import CheckedRun
-from ..checking.job import Job
+from ...formulations import Answer
+from ...formulations.blocks.solvers import solver_version
+from .. import lock
+from ..checking.checked import CheckedRun, certified_bound
+from ..checking.job import Case, Job
 from ..digest import digest
+from ..planning.cases import StoredDraws
 from ..planning.plan import Plan
 from ..planning.suite import Suite
-from . import database
+from ..plugins.choice import Choice
+from . import database, staleness
+from .details import packed, score_columns
 from .folder import STORE
+from .staleness import Batch
 
 _LOCK = ".fairjoule-lock"
 
@@ -29,6 +36,8 @@ class Store:
         self.connection = connection
         self._suite = {"name": suite.name, "description": suite.description, "text": suite.text}
         self._suite_id = digest(self._suite)
+        self._batches: dict[str, Batch] = {}
+        self._environment: tuple[dict[str, Any], str] = ({}, "")  # the last one, and its id
 
     def finished(self) -> set[str]:
         """The keys that need not run. A skip can depend on a licence, so it is asked again."""
@@ -39,25 +48,40 @@ class Store:
         """The content of each instance that the folder knows, by name."""
         return dict(self.connection.execute("SELECT instance, instance_id FROM instances"))
 
-    def show(self, plan: Plan, jobs: Sequence[Job]) -> int:
-        """Make these the runs shown, beside earlier ones that they do not supersede.
+    def show(self, plan: Plan, *, fresh: bool, answered: bool) -> tuple[list[Job], int]:
+        """Make the plan's runs the ones shown, beside earlier ones that they do not supersede.
 
-        Returns how many ended runs are no longer shown. They stay in the store.
+        Args:
+            plan: The command's runs.
+            fresh: Whether to reuse none of them.
+            answered: Whether they were made elsewhere, and so say nothing about other instances.
+
+        Returns:
+            The jobs whose runs are shown, and how many ended runs no longer are. Those stay in
+            the store.
         """
-        positions = {choice.label: index for index, choice in enumerate(plan.choices)}
+        positions = {choice.stored_label: index for index, choice in enumerate(plan.choices)}
         with self.connection:
             before = self._ended_and_shown()
-            self._update_instances(plan)
-            self._retire(plan, jobs)
+            staleness.sort_out(self.connection, plan.choices)
+            if fresh:
+                twins = (replace(job, alone=not job.alone) for job in plan.jobs)
+                staleness.discard(self.connection, {job.key for job in (*plan.jobs, *twins)})
+            for choice in plan.choices:
+                self._batch(choice)
+            jobs = _preferring_lone_runs(plan.jobs, self.finished())
+            self._follow_instances(plan)
+            self._retire(plan, jobs, answered)
             query = "SELECT formulation, position FROM entries GROUP BY formulation"
             earlier = dict(self.connection.execute(query))
             offset = max(earlier.values(), default=-1) + 1
+            self._put_instances(plan)
             self.connection.executemany(
                 "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (
                     (
-                        *(job.case.name, (label := job.choice.label), job.seed, job.repeat),
-                        *(job.key, job.choice.name, job.choice.origin),
+                        *(job.case.name, (label := job.choice.stored_label), job.seed, job.repeat),
+                        *(job.key, job.choice.stored_name, job.choice.origin),
                         *(job.choice.fingerprint.source, job.setup, plan.suite.name),
                         earlier.get(label, offset + positions[label]),
                     )
@@ -65,17 +89,55 @@ class Store:
                 ),
             )
             self._put("suites", {"suite_id": self._suite_id, **self._suite})
-            return len(before - self._ended_and_shown())
+            return jobs, len(before - self._ended_and_shown())
 
-    def record(self, job: Job, run: CheckedRun) -> None:
-        """Commit one run."""
+    def record(self, runs: Iterable[tuple[Job, CheckedRun]]) -> None:
+        """Commit these runs together."""
+        with self.connection:
+            for job, run in runs:
+                self._put_run(job, run)
+
+    def compares_solvers(self) -> bool:
+        """Whether the tables show one formulation under several solvers."""
+        query = """SELECT 1 FROM entries JOIN runs USING (key)
+            GROUP BY name HAVING COUNT(DISTINCT solver) > 1"""
+        return self.connection.execute(query).fetchone() is not None
+
+    def certify(self, cases: Mapping[str, Case]) -> None:
+        """Verify the certificates that trusted runs left for these cases, given by their ids."""
+        query = "SELECT key, instance_id FROM runs WHERE proven_bound IS NOT NULL AND NOT certified"
+        for key, content in self.connection.execute(query).fetchall():
+            query = """SELECT certificate, proven_bound FROM answers JOIN runs USING (key)
+                WHERE key = ? AND certificate IS NOT NULL"""
+            if content in cases and (row := self.connection.execute(query, (key,)).fetchone()):
+                answer = Answer(None, row[1], certificate=json.loads(row[0]))
+                if certified_bound(cases[content].instance(), answer)[0] is not None:
+                    with self.connection:
+                        self.connection.execute(
+                            "UPDATE runs SET certified = 1 WHERE key = ?", (key,)
+                        )
+
+    def close(self) -> None:
+        """End the command's batches."""
+        for batch in self._batches.values():
+            batch.close()
+
+    def _batch(self, choice: Choice) -> Batch:
+        if choice.identity not in self._batches:
+            self._batches[choice.identity] = Batch(self.connection, choice)
+        return self._batches[choice.identity]
+
+    def _put_run(self, job: Job, run: CheckedRun) -> None:
         outcome, answer = run.outcome, run.outcome.answer
-        place = json.dumps(run.environment, sort_keys=True)
-        place_id = digest(place)
+        if run.environment != self._environment[0]:
+            text = json.dumps(run.environment, sort_keys=True)
+            self._environment = (run.environment, digest(text))
+            self._put("environments", {"environment_id": digest(text), "description": text})
+        solver, version = _solver(job, run)
         row = {
             "key": job.key,
             "instance_id": job.case.id,
-            "formulation": job.choice.label,
+            "formulation": job.choice.stored_label,
             "seed": job.seed,
             "repeat": job.repeat,
             "alone": job.alone,
@@ -96,17 +158,19 @@ class Store:
             "cpu_seconds": outcome.cpu_seconds,
             "peak_memory_bytes": outcome.peak_memory_bytes,
             "stats": json.dumps(answer.stats or {}),
-            "environment_id": place_id,
+            "environment_id": self._environment[1],
             "suite_id": self._suite_id,
             "ended": datetime.now(UTC).isoformat(timespec="seconds"),
+            "solver": solver,
+            "solver_version": version,
+            "certified": run.certified,
+            "trace": packed(run.trace),
+            "batch": self._batch(job.choice).note(outcome, solver),
+            **({} if run.min_ee is None else score_columns(run.score)),
         }
         parts = {"allocation": _json(answer.allocation), "certificate": _json(answer.certificate)}
-        with self.connection:
-            self.connection.execute(
-                "INSERT OR IGNORE INTO environments VALUES (?, ?)", (place_id, place)
-            )
-            self._put("answers", {"key": job.key, **parts, "log": outcome.log})
-            self._put("runs", row)
+        self._put("answers", {"key": job.key, **parts, "log": outcome.log})
+        self._put("runs", row)
 
     def logs_of_broken_runs(self) -> Iterator[tuple[str, str, str, str]]:
         """The formulation, instance, message and log of each shown run that broke and has a log."""
@@ -117,7 +181,7 @@ class Store:
             GROUP BY entries.formulation, instance"""
         )
 
-    def _update_instances(self, plan: Plan) -> None:
+    def _follow_instances(self, plan: Plan) -> None:
         """An edited instance loses its rows, and a renamed one takes them along."""
         asked = {case.name: case.id for case in plan.cases}
         names = {case.id: case.name for case in plan.cases}
@@ -130,39 +194,48 @@ class Store:
                 self.connection.execute("DELETE FROM instances WHERE instance = ?", (name,))
         for row in moves:
             self.connection.execute(f"INSERT OR IGNORE INTO entries VALUES ({_marks(row)})", row)
+
+    def _put_instances(self, plan: Plan) -> None:
+        """An instance keeps its parameters while the first release's rows on it are shown."""
+        query = "SELECT instance FROM entries JOIN runs USING (key) WHERE batch IS NULL"
+        kept = {name for (name,) in self.connection.execute(query)} & self.instance_ids().keys()
+        recipes = dict(self.connection.execute("SELECT instance, recipe FROM instances"))
         self.connection.executemany(
             "INSERT OR REPLACE INTO instances VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 (c.name, c.id, *c.size, json.dumps(c.parameters), c.draw, c.recipe)
                 for c in plan.cases
+                if c.name not in kept and not (c.recipe and recipes.get(c.name) == c.recipe)
             ),
         )
 
-    def _retire(self, plan: Plan, jobs: Sequence[Job]) -> None:
+    def _retire(self, plan: Plan, jobs: Sequence[Job], answered: bool) -> None:
         """Drop the entries that would mix old code, limits, seeds or draws into the new table."""
-        places = {(job.case.name, job.choice.label) for job in jobs}
+        places = {(job.case.name, job.choice.stored_label) for job in jobs}
+        elsewhere = {choice.origin for choice in plan.choices} if answered else set()
         instances = {case.name for case in plan.cases}
         setups, sources = defaultdict(set), defaultdict(set)
         for job in jobs:
-            setups[job.choice.label].add(job.setup)
+            setups[job.choice.stored_label].add(job.setup)
         for choice in plan.choices:
-            for handle in (choice.name, choice.origin):
+            for handle in (choice.stored_name, choice.origin):
                 sources[handle].add(choice.fingerprint.source)
         entries = self.connection.execute(
             "SELECT rowid, instance, formulation, name, origin, source, setup, suite FROM entries"
         )
-        stale = [
-            (rowid,)
-            for rowid, instance, label, name, origin, source, setup, suite in entries
-            if (instance, label) in places
-            or (label in setups and setup not in setups[label])
-            or any(handle in sources and source not in sources[handle] for handle in (name, origin))
-            or (
-                plan.suite.path is not None
-                and suite == plan.suite.name
-                and (plan.is_whole_suite or instance not in instances)
+        stale = []
+        for rowid, instance, label, name, origin, source, setup, suite in entries:
+            other_setup = label in setups and setup not in setups[label]
+            other_code = any(source not in sources.get(each, [source]) for each in (name, origin))
+            left_suite = suite == plan.suite.name and (
+                plan.is_whole_suite or instance not in instances
             )
-        ]
+            if (
+                (instance, label) in places
+                or ((other_setup or other_code) and origin not in elsewhere)
+                or (plan.suite.path is not None and left_suite)
+            ):
+                stale.append((rowid,))
         self.connection.executemany("DELETE FROM entries WHERE rowid = ?", stale)
 
     def _ended_and_shown(self) -> set[str]:
@@ -178,27 +251,56 @@ class Store:
 
 @contextlib.contextmanager
 def open_store(folder: Path, suite: Suite) -> Iterator[Store]:
-    """The folder's store, under a lock that the system lifts however this process ends."""
+    """The folder's store. The caller holds `locked(folder)`."""
+    with (
+        database.writing(folder / STORE) as connection,
+        contextlib.closing(Store(connection, suite)) as store,
+    ):
+        yield store
+
+
+def locked(folder: Path) -> contextlib.AbstractContextManager[None]:
+    """Make the folder, and keep other commands from writing to it."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / _LOCK).open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{folder}: another fairjoule is running in this folder; "
-                "wait for it, or choose another folder with --out"
-            ) from None
-        with database.writing(folder / STORE) as connection:
-            yield Store(connection, suite)
+    return lock.locked(folder / _LOCK)
 
 
-def stored_draws(folder: Path | None) -> dict[str, tuple[str, str]]:
-    """The name and id of each generated instance that a folder knows, by its recipe."""
+def stored_draws(folder: Path | None) -> StoredDraws:
+    """The generated instances that a folder knows."""
     if folder is None or not (folder / STORE).exists():
         return {}
-    with database.reading(folder / STORE) as connection:
-        query = "SELECT recipe, instance, instance_id FROM instances WHERE recipe IS NOT NULL"
-        return {recipe: (name, content) for recipe, name, content in connection.execute(query)}
+    parsed = cache(json.loads)
+    with database.reading(folder / STORE, migrated=False) as connection:
+        rows = connection.execute(
+            "SELECT recipe, instance, instance_id, parameters FROM instances WHERE recipe NOT NULL"
+        )
+        return {recipe: (name, content, parsed(text)) for recipe, name, content, text in rows}
+
+
+def _preferring_lone_runs(jobs: list[Job], finished: set[str]) -> list[Job]:
+    """A run that had the machine to itself serves where sharing it would have been allowed."""
+
+    def settled(job: Job) -> Job:
+        if not finished or job.alone or job.key in finished:
+            return job
+        return lone if (lone := replace(job, alone=True)).key in finished else job
+
+    return list(map(settled, jobs))
+
+
+def _solver(job: Job, run: CheckedRun) -> tuple[str | None, str | None]:
+    """The solver and its version as the run names them, or else as its option does."""
+    stats = run.outcome.answer.stats or {}
+    named, version = stats.get("solver"), stats.get("solver_version")
+    solver = named if isinstance(named, str) and named else job.choice.solver
+    if solver is None:
+        return None, None
+    version = solver_version(solver) if version is None else str(version)
+    return _storable(solver), version and _storable(version)
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
 
 
 def _json(value: Any) -> str | None:

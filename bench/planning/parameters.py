@@ -1,0 +1,54 @@
+"""The parameters under which an instance is grouped with others into a scenario."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...instances import Instance
+from ...instances.inputs.units import dbm
+from ...instances.instance import CONTENT
+from ...instances.rules import rule_parameters
+from ..digest import digest
+
+RADIO = "radio"  # the key of all the instance's numbers but its gains, each as a short text
+HAND_BUILT = "hand_built"  # the key that is true where no generator or importer left parameters
+_OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
+_MAX_LISTED = 4  # more numbers are hashed
+
+
+def describe(instance: Instance) -> tuple[dict[str, Any], int | None]:
+    """An instance's parameters, and the number of its draw.
+
+    `meta` is free-form and outlives edits, so where the instance itself can say, it overrules it.
+    """
+    recorded, draw = instance.meta.get("parameters"), instance.meta.get("draw")
+    if not isinstance(recorded, dict):
+        recorded, draw = {HAND_BUILT: True}, None
+    parameters: dict[str, Any] = {
+        key: value for key, value in recorded.items() if key not in _OF_RULES and _is_scalar(value)
+    }
+    budget, stated = dbm(float(instance.max_power_w.max())), parameters.get("max_power_dbm")
+    if not isinstance(stated, int | float) or abs(stated - budget) > 1e-6:
+        parameters["max_power_dbm"] = budget
+    numbers = (np.asarray(getattr(instance, key)).tobytes() for key in CONTENT[1:])
+    parameters |= {**rule_parameters(instance), RADIO: _radio(instance.users, *numbers)}
+    return parameters, draw if type(draw) is int and 0 <= draw < 2**53 else None
+
+
+def _is_scalar(value: object) -> bool:
+    return isinstance(value, str) or (isinstance(value, int | float) and abs(value) < math.inf)
+
+
+@lru_cache(maxsize=64)
+def _radio(users: int, *numbers: bytes) -> dict[str, str]:
+    """The order of the users makes no other scenario, and neither do the last digits."""
+    texts = {}
+    for key, data in zip(CONTENT[1:], numbers, strict=True):
+        values = np.frombuffer(data)
+        rows = values.reshape(users if values.size >= users else 1, -1).tolist()
+        each = sorted(",".join(f"{value:.6g}" for value in sorted(row)) for row in rows)
+        text = each[0] if each[0] == each[-1] else ",".join(each)
+        texts[key] = text if text.count(",") < _MAX_LISTED else f"#{digest(text)[:6]}"
+    return texts

@@ -1,0 +1,81 @@
+"""From a store of version 1 to version 2, with every new value that the old folder implies."""
+
+import contextlib
+import json
+import re
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...instances import InputError, Instance, load_instance, score
+from ..planning.references import LIBRARY
+from . import schema
+from .details import score_columns
+from .folder import instance_file
+
+# The first release's methods with their default solvers, and the packages of its solvers.
+_DEFAULT_SOLVERS = {"milp": "highs", "sdr": "clarabel", "sdp-picos": "qics"}
+_PACKAGES = {"highs": "highspy", "scip": "pyscipopt"}
+_TRUSTED = ("branch-price", "exhaustive", "milp")  # any other proven bound had a certificate
+
+
+def migrate(database: sqlite3.Connection, version: int, folder: Path) -> None:
+    """Upgrade a store in one transaction. `folder` is only read, for its instance files."""
+    with database:
+        schema.extend(database, version)
+        _name_solvers(database)
+        _rescore(database, folder)
+
+
+def _name_solvers(database: sqlite3.Connection) -> None:
+    """From the labels. One that a user chose hides the options, so its solver stays unknown."""
+    packages = {
+        place: json.loads(text)["packages"]
+        for place, text in database.execute("SELECT * FROM environments")
+    }
+    rows = database.execute(
+        """SELECT key, name, entries.formulation, environment_id
+        FROM entries JOIN runs USING (key)"""
+    ).fetchall()
+    for key, name, label, place in rows:
+        if name in _DEFAULT_SOLVERS and label.partition(":")[0] == name:
+            chosen = re.search(r"[:,]solver=(\w+)", label)
+            solver = chosen[1] if chosen else _DEFAULT_SOLVERS[name]
+            database.execute(
+                "UPDATE runs SET solver = ?, solver_version = ? WHERE key = ?",
+                (solver, packages[place].get(_PACKAGES.get(solver, solver)), key),
+            )
+    database.executemany(
+        "UPDATE runs SET certified = proven_bound IS NOT NULL WHERE key = ?",
+        ((key,) for key, name, _, _ in rows if name not in _TRUSTED),
+    )
+
+
+def _rescore(database: sqlite3.Connection, folder: Path) -> None:
+    """Score each stored allocation again, where the folder or the library has its instance."""
+    runs = defaultdict(list)
+    for name, content, key, allocation in database.execute(
+        """SELECT instance, instances.instance_id, key, allocation
+        FROM entries JOIN runs USING (key) JOIN answers USING (key) JOIN instances USING (instance)
+        WHERE min_ee IS NOT NULL"""
+    ):
+        runs[name, content].append((key, allocation))
+    beside = {instance.id: instance for instance in _instances(*folder.glob("*.json"))}
+    for (name, content), answers in runs.items():
+        kept = _instances(folder / instance_file(name), LIBRARY / Path(instance_file(name)).name)
+        instance = beside.get(content) or next((one for one in kept if one.id == content), None)
+        if instance is None:
+            continue
+        for key, allocation in answers:
+            columns = score_columns(score(instance, json.loads(allocation or "[]")))
+            assignments = ", ".join(f"{column} = ?" for column in columns)
+            database.execute(
+                f"UPDATE runs SET {assignments} WHERE key = ?", (*columns.values(), key)
+            )
+
+
+def _instances(*paths: Path) -> Iterator[Instance]:
+    for path in paths:
+        with contextlib.suppress(InputError):
+            yield load_instance(path)
