@@ -1,4 +1,4 @@
-"""fairjoule list"""
+"""`fairjoule list`: the formulations, the solvers and the suites."""
 
 import argparse
 import textwrap
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the formulations with their options, then the suites."""
+    """Print the formulations with their options, then the solvers and the suites."""
     from ..bench.planning.catalog import Catalog
     from ..bench.planning.suite import SUITES, builtin_suites, load_suite
 
@@ -36,10 +36,36 @@ def run(args: argparse.Namespace) -> int:
         for line in (*described.options, *filter(None, [entry.missing])):
             print(f"{_INDENT}  {line}")
     if not named:
+        print("\nSolvers (-f milp:solver=NAME for a MILP; sdr or sdp-picos for an SDP)")
+        print(*_solvers(), sep="\n")
         print(f"\nSuites (fairjoule run NAME; to change one, copy it from {SUITES})")
         for name in builtin_suites():
             print(_item(name, load_suite(name).description))
     return int(any(entry.problem for entry in named))
+
+
+def _solvers() -> list[str]:
+    """A line for each solver: its kinds of model, its version, and what it lacks if not ready."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from ..formulations.blocks.solvers import (
+        MILP_SOLVERS,
+        SDP_SOLVERS,
+        SOLVERS,
+        obstacle,
+        solver_version,
+    )
+
+    with ThreadPoolExecutor(len(SOLVERS)) as pool:  # each may wait for a licence server
+        obstacles = list(pool.map(obstacle, SOLVERS))
+    tables, lines = {"MILP": MILP_SOLVERS, "SDP": SDP_SOLVERS}, []
+    for (name, solver), lacking in zip(SOLVERS.items(), obstacles, strict=True):
+        kinds = ", ".join(kind for kind, table in tables.items() if name in table)
+        state = lacking or "ready"
+        if not lacking and solver.licence and solver.licence.free_limit:
+            state += f" (its free edition takes {solver.licence.free_limit})"
+        lines.append(_item(name, f"{kinds:<11}{solver_version(name) or '-':<12} {state}"))
+    return lines
 
 
 def _item(name: str, text: str) -> str:

@@ -21,8 +21,14 @@ DEFAULT_MEMORY_LIMIT_BYTES = 2 * 10**9
 class Answer:
     """An allocation, and what the formulation claims about the optimum. The checker scores it.
 
-    `allocation` holds (user, rb, level) triples: `[]` is feasible and worth 0, and None means
-    that nothing was found. `upper_bound` is in bit/J. `stats` holds iterations and phase times.
+    Attributes:
+        allocation: (user, rb, level) triples, numbered from 0, or an array of shape (K, 3).
+            `[]` is feasible and worth 0, and None means that nothing was found.
+        upper_bound: A value in bit/J that no allocation's minimum EE exceeds, or None.
+        certificate: A proof of that bound, in the format that `fairjoule verify` reads.
+        timed_out: Whether the time limit ended the search.
+        stats: Plain data about the run. `iterations`, `build_seconds`, `solver_seconds`,
+            `round_seconds`, `solver` and `solver_version` become columns of the results.
     """
 
     allocation: Iterable[Sequence[int]] | np.ndarray | None
@@ -34,12 +40,21 @@ class Answer:
 
 
 class Skip(Exception):
-    """Raise `Skip(reason)` to decline an instance. A skipped run is counted apart."""
+    """Raise `Skip(reason)` to decline an instance. A skipped run is counted apart.
+
+    The reason is shown to the user, so say what to do about it.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Range:
-    """The values that a numeric option may take, as in `Annotated[int, Range(at_least=1)]`."""
+    """The values that a numeric option may take, as in `Annotated[int, Range(at_least=1)]`.
+
+    Attributes:
+        at_least: The least value allowed, in the option's own unit.
+        above: A value that the option must exceed.
+        below: A value that the option must stay under.
+    """
 
     at_least: float = -math.inf
     above: float = -math.inf
@@ -47,7 +62,18 @@ class Range:
 
 
 class Context:
-    """A run's random generator and limits. Make one yourself to call a formulation directly."""
+    """A run's random generator and limits. Make one yourself to call a formulation directly.
+
+    Args:
+        seed: Seeds `rng`.
+        time_limit: Seconds from now. The formulation must watch it, through `time_left`.
+        memory_limit_bytes: What the run may use, so that it can skip an instance that needs more.
+        on_report: Is called with each answer that the formulation reports.
+
+    Attributes:
+        rng: The run's `numpy.random.Generator`.
+        memory_limit_bytes: As given.
+    """
 
     def __init__(
         self,
@@ -67,7 +93,11 @@ class Context:
         return max(0.0, self._deadline - time.perf_counter())
 
     def report(self, answer: Answer) -> None:
-        """Hand over the best answer so far. The last one is kept if the run is killed."""
+        """Hand over the best answer so far. The last one is kept if the run is killed.
+
+        Args:
+            answer: What the formulation would return if it had to stop now.
+        """
         if self._on_report is not None:
             self._on_report(answer)
 
@@ -116,9 +146,16 @@ def formulation(
 ) -> Callable[[Callable[..., Answer]], Formulation]:
     """Declare a formulation. Its keyword-only parameters are its options.
 
-    `requires` names the packages that it needs: without one, its runs are skipped, and their
-    versions are recorded. `exact` promises the optimum, which `fairjoule check` then demands.
-    `supports` names the rules that it honours; an instance with any other is skipped.
+    Args:
+        name: What `-f` and the tables call it. It has no colon, and does not end in ".py".
+        requires: The packages that it needs, as pip names them. Without one its runs are skipped,
+            and their versions are recorded.
+        exact: Promises the optimum, which `fairjoule check` then demands.
+        supports: The rules that it honours, of "min-rate" and "contiguous". An instance with any
+            other is skipped.
+
+    Returns:
+        A decorator for a function `(instance, context, *, options) -> Answer`.
     """
     if not isinstance(name, str):
         raise InputError('@formulation needs a name, as in @formulation("my-method")')

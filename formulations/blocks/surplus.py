@@ -5,10 +5,20 @@ from ...instances.inputs.values import Floats
 
 
 def surplus(instance: Instance, target: float) -> Floats:
-    """(M, J, L) s = (r / E − p / ρ) / P_C, for a target E > 0 in bit/J.
+    """The coefficients s = (r / E − p / ρ) / P_C that make "user m reaches E" linear.
 
     User m reaches the target exactly when Σ s[m, j, l]·x[m, j, l] ≥ 1. For the worst user s is
     of order 1, whereas rates are near 1e6 and gains near 1e-12: give solvers s, not SI units.
+
+    The rules change no surplus. A floor or a run is a further row of your model, and may force a
+    choice whose surplus is negative.
+
+    Args:
+        instance: The problem.
+        target: E, in bit/J and above 0.
+
+    Returns:
+        (M, J, L) surpluses, without a unit.
     """
     if not target > 0:
         raise ValueError(f"the target must be positive, not {target}")

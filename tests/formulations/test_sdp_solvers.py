@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from fairjoule.formulations import Context, Skip
-from fairjoule.formulations.blocks import solvers
+from fairjoule.formulations.blocks.solvers import readiness
 from fairjoule.formulations.sdp_picos import sdp_picos
 from fairjoule.formulations.sdr import sdr
 from fairjoule.formulations.sdr.cvxpy_internals import Lmi, unpack_variables
@@ -44,7 +44,7 @@ def test_sdpa_gives_the_bound_without_a_word_or_a_file(
 
 
 def test_without_sdpa_the_message_names_the_extra(monkeypatch):
-    monkeypatch.setattr(solvers, "solver_version", lambda name: None)
+    monkeypatch.setattr(readiness, "solver_version", lambda name: None)
     with pytest.raises(Skip, match=r"fairjoule\[sdpa\]"):
         sdr(INSTANCE, Context(), solver="sdpa")
 

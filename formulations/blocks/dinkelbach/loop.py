@@ -90,7 +90,7 @@ def dinkelbach(
     """The optimum of your MILP of "every user reaches this target", to a proven 1e-6.
 
     With Rₘ a user's rate, Dₘ its consumed power, and xₖ the best allocation so far, of value E, a
-    step maximises minₘ (Rₘ − E·Dₘ) / (E·Dₘ(xₖ)). Every allocation is a solution of your model, so
+    step maximises minₘ (Rₘ − E·Dₘ) / (E·Dₘ(xₖ)). What it returns is a solution of your model, so
     any rows of your own hold. The loop adds the objective and the rows of the instance's floors
     and contiguity. The checker scores each solution, and each better one is reported.
 
@@ -112,7 +112,8 @@ def dinkelbach(
         time limit, the best so far. An infeasible model gives no allocation and no bound.
 
     Raises:
-        Skip: The solver or its licence is missing, or the model is beyond its free edition.
+        Skip: The solver or its licence is missing, or the model is beyond its free edition, or
+            it counts RBs (k > 1) on an instance with contiguous RBs.
     """
     require_support(instance, SUPPORTED, "dinkelbach")
     session = Session(solver, context)

@@ -18,6 +18,7 @@ from ..solvers import MILP_SOLVERS, TOLERANCE, licence_skip, require_installed, 
 
 _LONGEST_SECONDS = 10**6  # SCIP refuses an infinite limit, and GLPK counts milliseconds in 32 bits
 _NEARLY_ALL = 0.95  # a solve that stops after this share of its time was stopped by the clock
+_PLAINLY_OFF = 1e-4  # well beyond any solver's tolerance, and the digits in its files
 
 # Pyomo's names for how a solve ended, in its newer and its legacy interfaces.
 _OPTIMAL = ("convergenceCriteriaSatisfied", "optimal")
@@ -164,11 +165,13 @@ class Session:
             except subprocess.TimeoutExpired:  # Pyomo has ended a program that overran its limit
                 return "maxTimeLimit", Solve()
             ending = results.solver.termination_condition.name
-            found = ending not in (*_INFEASIBLE, "intermediateNonInteger") and _load(model, results)
-        # Only a finished solve gives a bound: at a limit, these interfaces misread it.
-        finished = found and ending in _OPTIMAL
-        objective = next(model.component_data_objects(Objective, active=True))
-        return ending, Solve(found, value(objective) + TOLERANCE if finished else math.inf)
+            found = ending not in _INFEASIBLE and _load(model, results)
+        if found and ending in _OPTIMAL:
+            objective = next(model.component_data_objects(Objective, active=True))
+            return ending, Solve(True, value(objective) + TOLERANCE)
+        # At a limit these interfaces misread the bound. Some also hand over the LP's solution, or
+        # zeros, where the solver has found none.
+        return ending, Solve(found and _is_solution(model))
 
 
 def _load(model: Any, results: Any) -> bool:
@@ -180,6 +183,23 @@ def _load(model: Any, results: Any) -> bool:
     results.solver.status = SolverStatus.ok
     results.solution(0).status = SolutionStatus.feasible
     model.solutions.load_from(results)
+    return True
+
+
+def _is_solution(model: Any) -> bool:
+    """Whether the variables' values are whole where they must be, and meet every row."""
+    import pyomo.environ as pyo
+
+    for x in model.component_data_objects(pyo.Var):
+        if x.value is None:  # the solver never saw it
+            x.set_value(0, skip_validation=True)
+        if x.is_integer() and abs(x.value - round(x.value)) > _PLAINLY_OFF:
+            return False
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        total = pyo.value(row.body)
+        low, high = -math.inf if row.lb is None else row.lb, math.inf if row.ub is None else row.ub
+        if max(low - total, total - high) > _PLAINLY_OFF * max(abs(total), 1):
+            return False
     return True
 
 

@@ -1,21 +1,12 @@
-"""The solvers: where each comes from, and how the MILP solvers are set. None is imported here."""
+"""One row for each solver: where it comes from and, for a MILP solver, how it is set."""
 
-import importlib.metadata
-import re
-import shutil
-import subprocess
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
-
-from ..api import Skip
 
 # Of feasibility, integrality and the gap. Looser, and targets that are out of reach come back
 # feasible; 1e-9 gives false infeasibility.
 TOLERANCE = 1e-7
-_LONGEST_QUERY_SECONDS = 20  # for a version or a licence; a licence server may never answer
 
 
 @dataclass(frozen=True)
@@ -44,14 +35,14 @@ class Solver:
 class MilpSolver(Solver):
     """A solver's interface in Pyomo, and its settings under its own names."""
 
-    interface: str
+    interface: str  # its name in Pyomo's SolverFactory
     # Interfaces outside pyomo.contrib.solver get threads and gaps from `settings`.
     legacy: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     time_limit: str = ""  # the option's name, where Pyomo does not pass the limit on
-    whole_seconds: bool = False
-    node_limit: str = ""
-    solution_limit: str = ""
+    whole_seconds: bool = False  # it takes no fraction of a second as its limit
+    node_limit: str = ""  # the option's name, if it has one
+    solution_limit: str = ""  # likewise
     less_presolve: Mapping[str, Any] = field(default_factory=dict)  # for set packing models
     integrality: float = TOLERANCE  # how far from a whole number still counts as one
 
@@ -203,81 +194,3 @@ if TYPE_CHECKING:
     MilpSolverName = str
 else:  # an option of this type takes the table's names and no others
     MilpSolverName = Literal[tuple(MILP_SOLVERS)]
-
-
-@cache
-def solver_version(name: str) -> str | None:
-    """The version of a solver's package or program, or None if it is unknown or not installed."""
-    solver = SOLVERS.get(name)
-    if solver is None:
-        return None
-    try:
-        if solver.package:
-            return importlib.metadata.version(solver.package)
-        path = shutil.which(solver.program[0])
-        said = _query(path, *solver.program[1:]).stdout if path else ""
-    except (importlib.metadata.PackageNotFoundError, OSError, subprocess.TimeoutExpired):
-        return None
-    found = re.search(r"\d+(\.\d+)+|devel|trunk", said, re.IGNORECASE)
-    return found[0] if found else None
-
-
-def solver_stats(name: str) -> dict[str, str | None]:
-    """The entries of an answer's `stats` that name its solver."""
-    return {"solver": name, "solver_version": solver_version(name)}
-
-
-def require_installed(name: str) -> None:
-    """Skip the run, saying what to install, unless the solver is there."""
-    if solver_version(name) is None:
-        raise Skip(f"{name} is {_not_installed(name)}, or choose another solver")
-
-
-def obstacle(name: str) -> str | None:
-    """What keeps a solver from running, and what to do about it; None if it is ready.
-
-    A licence is tried in a process of its own, which gives any token back when it ends.
-    """
-    if solver_version(name) is None:
-        return _not_installed(name)
-    if licence := SOLVERS[name].licence:
-        try:
-            _query(sys.executable, "-c", licence.trial).check_returncode()
-        except subprocess.SubprocessError:
-            return f"no usable licence: {licence.advice}"
-    return None
-
-
-def licence_skip(name: str, error: Exception) -> Skip | None:
-    """The skip that a solver's error calls for, if its cause is the licence."""
-    licence, said = SOLVERS[name].licence, " ".join(str(error).split())
-    if licence and re.search(licence.too_large, said):
-        return Skip(
-            f"the model is beyond the free edition of {name} ({licence.free_limit}): "
-            f"choose another solver, or for a full licence {licence.advice}"
-        )
-    if licence and re.search(licence.refused, said):
-        return Skip(
-            f"{name} has no usable licence: {licence.advice}, or choose another solver. "
-            f"It said: {said[:200]}"
-        )
-    return None
-
-
-def _not_installed(name: str) -> str:
-    solver = SOLVERS[name]
-    if solver.program:
-        return f"not installed (no `{solver.program[0]}` on the PATH): run {solver.install}"
-    extra = f" (the extra fairjoule[{name}])" if solver.extra else ""
-    return f"not installed{extra}: run `pip install {solver.package}`"
-
-
-def _query(*command: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        command,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-        timeout=_LONGEST_QUERY_SECONDS,
-    )

@@ -1,0 +1,17 @@
+"""The solvers that formulations can use. None of them is imported here."""
+
+from .readiness import licence_skip, obstacle, require_installed, solver_stats, solver_version
+from .table import MILP_SOLVERS, SDP_SOLVERS, SOLVERS, TOLERANCE, MilpSolverName
+
+__all__ = [
+    "MILP_SOLVERS",
+    "SDP_SOLVERS",
+    "SOLVERS",
+    "TOLERANCE",
+    "MilpSolverName",
+    "licence_skip",
+    "obstacle",
+    "require_installed",
+    "solver_stats",
+    "solver_version",
+]

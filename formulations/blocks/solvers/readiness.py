@@ -1,0 +1,92 @@
+"""Whether a solver can run here, and what to tell the user if it cannot."""
+
+import importlib.metadata
+import re
+import shutil
+import subprocess
+import sys
+from functools import cache
+
+from ...api import Skip
+from .table import SOLVERS
+
+_LONGEST_QUERY_SECONDS = 20  # for a version or a licence; a licence server may never answer
+
+
+@cache
+def solver_version(name: str) -> str | None:
+    """The version of a solver's package or program, or None if it is unknown or not installed."""
+    solver = SOLVERS.get(name)
+    if solver is None:
+        return None
+    try:
+        if solver.package:
+            return importlib.metadata.version(solver.package)
+        path = shutil.which(solver.program[0])
+        said = _query(path, *solver.program[1:]).stdout if path else ""
+    except (importlib.metadata.PackageNotFoundError, OSError, subprocess.TimeoutExpired):
+        return None
+    found = re.search(r"\d+(\.\d+)+|devel|trunk", said, re.IGNORECASE)
+    return found[0] if found else None
+
+
+def solver_stats(name: str) -> dict[str, str | None]:
+    """The entries of an answer's `stats` that name its solver."""
+    return {"solver": name, "solver_version": solver_version(name)}
+
+
+def require_installed(name: str) -> None:
+    """Skip the run, saying what to install, unless the solver is there."""
+    if solver_version(name) is None:
+        raise Skip(f"{name} is {_not_installed(name)}, or choose another solver")
+
+
+@cache
+def obstacle(name: str) -> str | None:
+    """What keeps a solver from running, and what to do about it; None if it is ready.
+
+    A licence is tried in a process of its own, which gives any token back when it ends.
+    """
+    if solver_version(name) is None:
+        return _not_installed(name)
+    if licence := SOLVERS[name].licence:
+        try:
+            _query(sys.executable, "-c", licence.trial).check_returncode()
+        except subprocess.SubprocessError:
+            return f"no usable licence: {licence.advice}"
+    return None
+
+
+def licence_skip(name: str, error: Exception) -> Skip | None:
+    """The skip that a solver's error calls for, if its cause is the licence."""
+    licence, said = SOLVERS[name].licence, " ".join(str(error).split())
+    if licence and re.search(licence.too_large, said):
+        return Skip(
+            f"the model is beyond the free edition of {name} ({licence.free_limit}): "
+            f"choose another solver, or for a full licence {licence.advice}"
+        )
+    if licence and re.search(licence.refused, said):
+        return Skip(
+            f"{name} has no usable licence: {licence.advice}, or choose another solver. "
+            f"It said: {said[:200]}"
+        )
+    return None
+
+
+def _not_installed(name: str) -> str:
+    solver = SOLVERS[name]
+    if solver.program:
+        return f"not installed (no `{solver.program[0]}` on the PATH): run {solver.install}"
+    extra = f" (the extra fairjoule[{name}])" if solver.extra else ""
+    return f"not installed{extra}: run `pip install {solver.package}`"
+
+
+def _query(*command: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_LONGEST_QUERY_SECONDS,
+    )
