@@ -11,7 +11,7 @@ from ..checking.plain import from_plain
 from ..progress import announce
 from .warm_up import warm_up_job
 from .watchdog import LOADING
-from .worker import Exchange, Worker
+from .worker import STOPPED, Exchange, Worker
 
 _MAX_GROWTH_BYTES = 200 * 10**6  # a worker that keeps more would charge it to later runs
 
@@ -89,6 +89,8 @@ class Pool:
             return True
         tiny = warm_up_job(job)
         exchange = worker.ask("warm_up", tiny, tiny.limits)
+        if exchange.reply.get("message") == STOPPED:
+            raise Postponed(STOPPED)
         if exchange.killed and not self._closed:
             self._not_to_warm.add(purpose)
             announce(

@@ -27,7 +27,7 @@ from ..plugins.options import revived
 from ..plugins.source import FORMULATIONS, Description, Source, explain, load
 from ..provenance import versions
 from . import wire
-from .file_use import Observer
+from .recording.file_use import Observer
 from .seeding import seed_global_generators
 
 Reply = dict[str, Any]
@@ -46,6 +46,7 @@ class Server(logging.Handler):
         self.meter = system.Meter()
         self.pid = os.getpid()
         self.loaded: dict[str, Formulation] = {}
+        self.observer: Observer | None = None
 
     def serve(self) -> None:
         """Until the harness hangs up."""
@@ -95,7 +96,7 @@ class Server(logging.Handler):
         if self.loaded:
             return {}
         if choice.source.kind != "builtin":
-            Observer(self._tell_of_file)
+            self.observer = Observer(self._tell_of_file)
         return self.describe(choice.source)
 
     def warm_up(self, job: Job) -> Reply:
@@ -114,6 +115,8 @@ class Server(logging.Handler):
         options = revived(formulation.function, job.choice.options) if job.choice.options else {}
         threads = set(threading.enumerate())
         seed_global_generators(job.seed)
+        if self.observer:
+            self.observer.begin_run()
         self.meter.start()
         self.send({"event": "started", "cpu_seconds": self.meter.cpu_seconds()})
 

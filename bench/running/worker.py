@@ -12,11 +12,12 @@ from ..limits import Limits
 from ..plugins.source import Description, Source
 from ..progress import announce
 from . import wire
-from .file_use import FileUse
-from .log import Log
-from .trace import Trace
+from .recording.file_use import FileUse
+from .recording.log import Log
+from .recording.trace import Trace
 from .watchdog import LOADING, POLL_SECONDS, Ending, Watchdog
 
+STOPPED = "its worker was told to end from outside, as at a job's walltime"
 _REMINDER_SECONDS = 5
 _EXIT_SECONDS = 0.5  # a crashed worker's socket closes a moment before it has an exit status
 _CHUNK_BYTES = 2**20
@@ -88,6 +89,8 @@ class Worker:
         termination, message = ending
         seconds, cpu_seconds = exchange.watchdog.elapsed()
         status = self._end(exchange.log, 0 if message else _EXIT_SECONDS)
+        if self._process.stopped_from_outside:  # which is no fault of the formulation
+            termination, message = "postponed", STOPPED
         exchange.killed = True
         exchange.reply = {
             "termination": termination,

@@ -38,11 +38,13 @@ class WorkerProcess:
     """A Python module, run under a reaper that ends it and its children when this process ends.
 
     It has a temporary folder of its own, and calls `join_harness` for its end of `channel`.
+    After `stop`, `stopped_from_outside` says whether the system had told its processes to end.
     """
 
     def __init__(self, module: str, variables: Mapping[str, str]) -> None:
         self.channel, theirs = socket.socketpair()
         self.pid: int | None = None  # for the caller to set, once the worker has told it
+        self.stopped_from_outside = False
         python, descriptor = [sys.executable, "-P"], str(theirs.fileno())
         with theirs:
             self._reaper = subprocess.Popen(
@@ -88,6 +90,7 @@ class WorkerProcess:
         if self._reaper.wait() != 0 and self.pid is not None:  # someone killed the reaper
             _kill_group(self.pid)
         status = self._status.read(64) or b""
+        self.stopped_from_outside = status == reaper.STOPPED
         return int(status) if status.lstrip(b"-").isdigit() else None
 
     def close(self) -> None:

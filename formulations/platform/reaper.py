@@ -2,7 +2,8 @@
 
 Usage: reaper.py FD COMMAND... It starts the command with the descriptor FD, and waits until that
 exits or standard input closes, which the system sees to even if the harness is killed. Then it
-kills every descendant and prints the command's exit status. A script, so that it starts quickly.
+kills every descendant and prints the command's exit status, or `STOPPED` if it was itself told to
+end. A script, so that it starts quickly.
 """
 
 import contextlib
@@ -20,6 +21,10 @@ import psutil
 
 PR_SET_PDEATHSIG = 1
 PR_SET_CHILD_SUBREAPER = 36
+STOPPED = b"stopped"
+# Slurm at a walltime, or a machine that shuts down, signals every process, in any order.
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_NEXT_SIGNAL_SECONDS = 0.25
 
 
 def prctl(option: int, value: int) -> None:
@@ -51,8 +56,9 @@ def main(channel: int, command: list[str]) -> None:
     signals, wake = os.pipe()
     os.set_blocking(wake, False)
     signal.set_wakeup_fd(wake)
-    for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda *_: None)
+    received: set[int] = set()
+    for number in (signal.SIGCHLD, *_STOP_SIGNALS):
+        signal.signal(number, lambda number, _: received.add(number))
     scratch = os.environ["TMPDIR"] = tempfile.mkdtemp(prefix="fairjoule-")
     worker = subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=sys.stderr, pass_fds=[channel], process_group=0
@@ -67,12 +73,15 @@ def main(channel: int, command: list[str]) -> None:
                 break
     finally:
         status = worker.poll()
+        if status == -signal.SIGTERM and received.isdisjoint(_STOP_SIGNALS):
+            time.sleep(_NEXT_SIGNAL_SECONDS)
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(worker.pid, signal.SIGKILL)
         kill_descendants()
         shutil.rmtree(scratch, ignore_errors=True)  # a killed worker cannot tidy up
+    ending = str(status).encode() if received.isdisjoint(_STOP_SIGNALS) else STOPPED
     with contextlib.suppress(BrokenPipeError):
-        os.write(sys.stdout.fileno(), str(status).encode())
+        os.write(sys.stdout.fileno(), ending)
 
 
 if __name__ == "__main__":

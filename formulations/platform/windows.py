@@ -157,6 +157,8 @@ class WorkerProcess:
     It has a temporary folder of its own, and calls `join_harness` for its end of `channel`.
     """
 
+    stopped_from_outside = False  # Windows has no signal that asks every process to end
+
     def __init__(self, module: str, variables: Mapping[str, str]) -> None:
         self.channel, theirs = socket.socketpair()
         self._scratch, job_name = _new_scratch(), f"fairjoule-{secrets.token_hex(8)}"

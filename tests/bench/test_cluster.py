@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from fairjoule import bench
-from fairjoule.bench.running import cluster as submitting
+from fairjoule.bench.running.cluster import submitting
 from fairjoule.instances import InputError
 from plugins import HANG_IN_C, eventually, gone, noted, plugin, suite, untimed
 from support import FAIRJOULE

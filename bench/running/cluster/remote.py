@@ -10,13 +10,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from ..checking.checked import CheckedRun
-from ..checking.job import Job, Outcome, Postponed
-from ..plugins.choice import Choice
-from .executors import attempt
-from .pool import Pool
+from ...checking.checked import CheckedRun
+from ...checking.job import Job, Outcome, Postponed
+from ...plugins.choice import Choice
+from ..executors import attempt
+from ..pool import Pool
+from ..worker import STOPPED
 
 _WATCH_SECONDS = 0.5
+_LEAVING_SECONDS = 10.0  # whoever stopped a run's worker gets this long to stop the Dask worker too
 
 
 def pack(value: object) -> bytes:
@@ -140,7 +142,8 @@ def run(packed_job: bytes, name: str, files: Files) -> CheckedRun | Postponed:
     result = attempt(session.pool, replace(job, choice=session.copy.relocated(job.choice)))
     if not isinstance(result, Postponed):
         return replace(result, outcome=session.copy.restored(result.outcome))
-    if session.closed.is_set():  # this Dask worker is leaving, so another must make the run
+    if session.closed.wait(_LEAVING_SECONDS if str(result) == STOPPED else 0):
+        # This Dask worker is leaving, so another must make the run.
         raise Reschedule
     return result
 

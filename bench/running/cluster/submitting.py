@@ -13,10 +13,10 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ...instances import InputError
-from ..checking.checked import CheckedRun
-from ..checking.job import Job, Postponed
-from ..plugins.choice import Choice
+from ....instances import InputError
+from ...checking.checked import CheckedRun
+from ...checking.job import Job, Postponed
+from ...plugins.choice import Choice
 from . import remote
 
 _CONNECT_SECONDS = 10

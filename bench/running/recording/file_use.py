@@ -17,7 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..plugins.fingerprint import content_hash
+from ...plugins.fingerprint import content_hash
 
 CHANGED = "changed"  # in place of a hash, where the content that was read is gone
 Stamp = list[int] | None  # what the system knows of a file without reading it; None if absent
@@ -37,6 +37,7 @@ class Observer:
         self._tell = tell
         self._ignored = tuple(os.path.normcase(f"{folder}{os.sep}") for folder in _not_the_users())
         self._told: dict[tuple[str, str], Stamp] = {}
+        self._own_output: set[str] = set()
         self._inside = threading.local()
         handlers: dict[str, Callable[..., None]] = {
             "open": self._open,
@@ -44,7 +45,7 @@ class Observer:
             "os.scandir": self._list,
             "os.mkdir": self._make_folder,
             "os.rename": self._rename,
-            "os.remove": lambda path, *_: self._note("write", path),
+            "os.remove": self._remove,
             "sqlite3.connect": lambda path: self._note("update", path),
             "ctypes.dlopen": self._load_library,
             "import": lambda _module, extension_file, *_: self._note("read", extension_file),
@@ -55,6 +56,10 @@ class Observer:
                 self._handle(handlers[event], arguments)
 
         sys.addaudithook(hook)
+
+    def begin_run(self) -> None:
+        """What an earlier run wrote is an input to this one, if it reads that."""
+        self._own_output.clear()
 
     def _handle(self, handler: Callable[..., None], arguments: tuple[Any, ...]) -> None:
         if getattr(self._inside, "caller", None) is not None:
@@ -70,7 +75,8 @@ class Observer:
 
     def _open(self, path: Any, _mode: str | None, flags: int) -> None:
         if flags & _REPLACES_CONTENT:
-            self._note("write", path)
+            if not os.path.isdir(path):  # noqa: PTH112 - tempfile passes a folder, or a descriptor
+                self._note("write", path)
         elif flags & os.O_RDWR:  # as by numpy.memmap, also where it only reads
             self._note("update", path)
         elif isinstance(path, str) and path.endswith(".pyc") and "__pycache__" in path:
@@ -82,13 +88,19 @@ class Observer:
         if not _SEARCHES.search(self._inside.caller):
             self._note("list", "." if folder is None else folder)
 
-    def _make_folder(self, folder: Any, *_: Any) -> None:
-        if not Path(os.fsdecode(folder)).exists():
+    def _make_folder(self, folder: Any, _mode: int, within: int) -> None:
+        if within < 0 and not Path(os.fsdecode(folder)).exists():
             self._note("write", folder)
 
-    def _rename(self, source: Any, target: Any, *_: Any) -> None:
-        self._note("write", source)
-        self._note("write", target)
+    def _remove(self, path: Any, within: int) -> None:
+        # `within` is an open folder's descriptor, as shutil.rmtree passes it. The path then says
+        # nothing about the working folder's file of that name.
+        if within < 0:
+            self._note("write", path)
+
+    def _rename(self, source: Any, target: Any, source_within: int, target_within: int) -> None:
+        self._remove(source, source_within)
+        self._remove(target, target_within)
 
     def _load_library(self, name: Any) -> None:
         if name and Path(name).is_file():  # a bare name is looked up among the system's libraries
@@ -100,6 +112,10 @@ class Observer:
         path = os.path.abspath(os.fsdecode(name))  # noqa: PTH100 - Path.resolve follows links
         if f"{os.path.normcase(path)}{os.sep}".startswith(self._ignored) or _INSTALLED.search(path):
             return
+        if path in self._own_output:
+            return
+        if use == "write":
+            self._own_output.add(path)
         stamp = _stamp(path) if use in ("read", "update") else None
         if (use, path) not in self._told or self._told[use, path] != stamp:
             self._told[use, path] = stamp
@@ -113,13 +129,12 @@ class FileUse:
         self._hashes: dict[str, str] = {}
         self._unhashed: list[tuple[str, Stamp]] = []
         self._updated: dict[str, Stamp] = {}  # opened in a way that allows writing too
-        self._written: set[str] = set()
-        self._newly_written: list[str] = []
+        self._written: list[str] = []
 
     def note(self, use: str, path: str, detail: Any) -> None:
         """Take what an `Observer` tells."""
         if use == "write":
-            self._note_written(path)
+            self._written.append(path)
         elif use == "list":
             self._hashes.setdefault(path, detail)
         else:
@@ -128,25 +143,20 @@ class FileUse:
                 self._updated.setdefault(path, detail)
 
     def collect(self) -> tuple[dict[str, str], tuple[str, ...]]:
-        """The hash of each path read so far, and the paths written since the last call."""
-        for path, stamp in self._updated.items():
-            if _stamp(path) != stamp:
-                self._note_written(path)
-        for path, stamp in self._unhashed:
-            if path not in self._written:
-                found = content_hash(Path(path))
-                as_read = _stamp(path) == stamp and self._hashes.get(path, found) == found
-                self._hashes[path] = found if as_read else CHANGED
-        written = tuple(self._newly_written)
-        for path in written:
-            self._hashes.pop(path, None)
-        self._unhashed, self._newly_written = [], []
-        return dict(self._hashes), written
+        """The hash of each path read so far, and the paths newly written since the last call.
 
-    def _note_written(self, path: str) -> None:
-        if path not in self._written:
-            self._written.add(path)
-            self._newly_written.append(path)
+        A path is among both if a run read what was there before it, as with a cache on disk.
+        """
+        for path, stamp in self._unhashed:
+            found = content_hash(Path(path))
+            as_read = _stamp(path) == stamp and self._hashes.get(path, found) == found
+            self._hashes[path] = found if as_read else CHANGED
+        updated = [path for path, stamp in self._updated.items() if _stamp(path) != stamp]
+        for path in updated:
+            del self._updated[path]
+        written = (*self._written, *updated)
+        self._unhashed, self._written = [], []
+        return dict(self._hashes), written
 
 
 def _stamp(path: str) -> Stamp:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...formulations import Answer
+from ....formulations import Answer
 
 MAX_REPORTS = 64
 MAX_GRANTS = 100_000  # in all of a run's kept reports together
