@@ -1,5 +1,6 @@
 """Plug-in files for the harness's tests, and ways to see what became of their processes."""
 
+import sys
 import textwrap
 import time
 
@@ -42,7 +43,7 @@ def plugin(folder, name, body, *, arguments="", options="", spare_warm_up=True, 
         spare_warm_up=spare_warm_up,
         body=textwrap.indent(textwrap.dedent(body).strip(), "    "),
     )
-    path.write_text(HEADER + function + textwrap.dedent(top))
+    path.write_text(HEADER + function + textwrap.dedent(top), "utf-8")
     return str(path)
 
 
@@ -95,3 +96,12 @@ orphan = subprocess.run(["sh", "-c", "sleep 600 >/dev/null 2>&1 & echo $!"], cap
 note("pids.log", orphan.stdout.decode())
 """
 HANG_IN_C = "ctypes.PyDLL(None).sleep(600)\n"  # PyDLL keeps the interpreter's lock
+if sys.platform == "win32":
+    START_CHILDREN = """
+sleep = [sys.executable, "-c", "import time; time.sleep(600)"]
+note("pids.log", os.getpid())
+note("pids.log", subprocess.Popen(sleep, creationflags=subprocess.DETACHED_PROCESS).pid)
+leave = f"import subprocess as s; print(s.Popen({sleep}, stdout=s.DEVNULL).pid)"
+note("pids.log", int(subprocess.check_output([sys.executable, "-c", leave])))
+"""
+    HANG_IN_C = "ctypes.PyDLL('kernel32').Sleep(600_000)\n"

@@ -81,7 +81,7 @@ class Observer:
             self._note("update", path)
         elif isinstance(path, str) and path.endswith(".pyc") and "__pycache__" in path:
             self._note("read", importlib.util.source_from_cache(path))
-        elif not self._inside.caller.endswith(_QUOTES_SOURCE):
+        elif not (self._inside.caller.endswith(_QUOTES_SOURCE) or _is_unused_search_path(path)):
             self._note("read", path)
 
     def _list(self, folder: Any) -> None:
@@ -157,6 +157,11 @@ class FileUse:
         written = (*self._written, *updated)
         self._unhashed, self._written = [], []
         return dict(self._hashes), written
+
+
+def _is_unused_search_path(path: Any) -> bool:
+    """Python tries each entry of `sys.path` that is no folder as a zip file."""
+    return isinstance(path, str) and path in sys.path and _stamp(path) is None
 
 
 def _stamp(path: str) -> Stamp:

@@ -1,0 +1,168 @@
+"""What a worker does around a run: its warm-up, seeds, CPU time, trace and files."""
+
+import os
+import random
+import signal
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fairjoule.bench.checking.job import Case, Job, Postponed
+from fairjoule.bench.limits import Limits
+from fairjoule.bench.plugins.fingerprint import ABSENT, content_hash
+from fairjoule.bench.running.pool import Pool
+from fairjoule.bench.running.recording.file_use import CHANGED
+from fairjoule.bench.running.recording.trace import Trace
+from fairjoule.bench.running.warm_up import warm_up_instance
+from fairjoule.bench.single import one_choice
+from plugins import drawn, noted, plugin
+from support import brute_force, changed
+
+PLAIN = drawn()[0]
+FLOORED, CONTIGUOUS = changed(PLAIN, min_rate_bps=1e9), changed(PLAIN, contiguous=True)
+BOTH = changed(FLOORED, contiguous=True)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def outcomes(file, instances=(PLAIN,), seeds=(0,)):
+    """Of runs that follow each other in one pool."""
+    choice = one_choice(file)
+    with Pool() as pool:
+        jobs = (Job(Case.of(each), choice, seed, Limits()) for each in instances for seed in seeds)
+        return [pool.run(job).outcome for job in jobs]
+
+
+def names(paths, folder):
+    return {os.path.relpath(path, folder) for path in paths}
+
+
+def test_the_global_generators_follow_from_the_seed_alone(tmp_path):
+    body = "import numpy; return Answer([], stats={'drew': [random.random(), numpy.random.rand()]})"
+    seeds = [1, 2, 1, 2**40 + 3]
+    drew = [run.answer.stats["drew"] for run in outcomes(plugin(tmp_path, "p", body), seeds=seeds)]
+    assert drew == [
+        [random.Random(seed).random(), np.random.RandomState(seed % 2**32).rand()] for seed in seeds
+    ]
+
+
+BURN = "from time import process_time as now\nend = now() + 0.4\nwhile now() < end: pass"
+POOLS = {
+    "joblib": f"Parallel(2)([pools.delayed(exec)({BURN!r}, {{}})] * 2)",
+    "multiprocessing": f"get_context('forkserver').Pool(2).starmap(exec, [({BURN!r}, {{}})] * 2)",
+}
+
+
+@pytest.mark.parametrize("library", POOLS)
+def test_the_cpu_time_of_children_that_outlive_the_call_counts(tmp_path, library):
+    pytest.importorskip(library)
+    body = f"import {library} as pools; pools.{POOLS[library]}; return Answer([])"
+    (run,) = outcomes(plugin(tmp_path, "p", body))
+    assert run.termination == "completed", run.log
+    assert run.cpu_seconds >= 0.75  # the system counts in ticks of 0.01 s
+
+
+def test_each_set_of_rules_gets_a_warm_up_of_its_own(tmp_path):
+    body = "note('calls.log', f\"{instance.rbs}{','.join(instance.rules)}\"); return Answer([])"
+    supports = "supports=('min-rate', 'contiguous')"
+    file = plugin(tmp_path, "p", body, arguments=supports, spare_warm_up=False)
+    outcomes(file, [PLAIN, FLOORED, PLAIN, BOTH, FLOORED])
+    both = "min-rate,contiguous"
+    expected = f"3 4 3min-rate 4min-rate 4 3{both} 4{both} 4min-rate"
+    assert noted(tmp_path, "calls.log") == expected.split()
+
+
+@pytest.mark.parametrize("like", [PLAIN, FLOORED, CONTIGUOUS, BOTH])
+def test_the_warm_up_instance_has_the_rules_and_can_be_served(like):
+    tiny = warm_up_instance(like)
+    assert tiny.rules == like.rules
+    assert brute_force(tiny) > 0
+
+
+def test_what_a_plug_in_reads_is_seen_however_it_opens_it(tmp_path):
+    for folder in ("src", "checkpoints"):
+        (tmp_path / folder).mkdir()
+    for name in ("model.pth", "at import", "checkpoints/7", "src/helper.py", "unread.npy"):
+        (tmp_path / name).write_text("#" + name)
+    for name in ("w.npy", "mapped.npy"):
+        np.save(name, [1.0])
+    body = """
+    import importlib, numpy, scipy.special, shutil, tempfile
+    numpy.load("w.npy"), numpy.load("mapped.npy", mmap_mode="r+")
+    os.close(os.open(b"model" + b".pth", os.O_RDONLY))
+    [each.read_bytes() for each in Path("checkpoints").glob("*")]
+    importlib.import_module("hel" + "per")
+    try: open("not there yet")
+    except OSError: pass
+    with tempfile.TemporaryDirectory() as scratch:  # which rmtree empties by bare names
+        shutil.copy("w.npy", scratch)
+    return Answer([])
+    """
+    file = plugin(tmp_path / "src", "p", body, top="Path('at import').read_text()")
+    for run in outcomes(file, seeds=[0, 1]):
+        assert names(run.files_read, tmp_path) == {
+            *("w.npy", "mapped.npy", "model.pth", "checkpoints", "checkpoints/7", "at import"),
+            *("src/p.py", "src/helper.py", "not there yet"),
+        }
+        assert run.files_read[str(tmp_path / "model.pth")] == content_hash(tmp_path / "model.pth")
+        assert run.files_read[str(tmp_path / "not there yet")] == ABSENT
+        assert run.files_written == ()
+
+
+def test_own_output_is_no_input_unless_it_is_read_first_and_a_crash_hides_neither(tmp_path):
+    (tmp_path / "count").write_text("1")
+    body = """
+    Path("scratch").write_text("x"), Path("scratch").read_text()
+    Path("count").write_text(Path("count").read_text() + "1")
+    note("own.log", "hello")
+    os._exit(1)
+    """
+    (run,) = outcomes(plugin(tmp_path, "p", body))
+    assert names(run.files_read, tmp_path) == {"p.py", "count"}
+    assert run.files_read[str(tmp_path / "count")] == CHANGED
+    assert names(run.files_written, tmp_path) == {"scratch", "count", "own.log"}
+
+
+@pytest.mark.parametrize("first", ["worker", "reaper"])
+def test_a_run_whose_processes_are_all_told_to_end_is_postponed(tmp_path, first):
+    order = "$0 $1" if first == "worker" else "$1 $0"
+    kill = f"['sh', '-c', 'kill {order}', str(os.getpid()), str(os.getppid())]"
+    with pytest.raises(Postponed, match="walltime"):
+        outcomes(plugin(tmp_path, "p", f"subprocess.run({kill}); time.sleep(60)"))
+
+
+def test_a_plug_in_that_ends_only_itself_has_failed(tmp_path):
+    (run,) = outcomes(plugin(tmp_path, "p", f"os.kill(os.getpid(), {signal.SIGTERM:d})"))
+    assert run.termination == "error"
+    assert "SIGTERM" in run.message
+
+
+def test_a_flood_of_reports_leaves_a_short_trace_from_the_first_to_the_last(tmp_path):
+    body = """
+    for step in range(2000):
+        context.report(Answer(one_each(instance), 1e9 - step))
+    os._exit(1)
+    """
+    (run,) = outcomes(plugin(tmp_path, "p", body))
+    seconds, bounds = zip(*((at, answer.upper_bound) for at, answer in run.trace), strict=True)
+    assert 5 < len(run.trace) <= 64
+    assert (bounds[0], bounds[-1]) == (1e9, 1e9 - 1999)
+    assert list(seconds) == sorted(seconds)
+
+
+@given(st.lists(st.floats(0, 100), min_size=1, max_size=30), st.sampled_from([0, 273, 5000]))
+def test_a_trace_stays_within_its_stated_size(pauses, grants):
+    times, trace = np.cumsum(pauses * 20), Trace()
+    for number, seconds in enumerate(times):
+        trace.add(seconds, {"allocation": [None] * grants, "upper_bound": number})
+    numbers = [answer.upper_bound for _, answer in trace.kept()]
+    assert len(numbers) <= 64
+    assert len(numbers) * grants <= 100_000
+    assert numbers == sorted(set(numbers))
+    assert (numbers[0], numbers[-1]) == (0, len(times) - 1)
+    assert [seconds for seconds, _ in trace.kept()] == list(times[numbers])
