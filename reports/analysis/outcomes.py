@@ -3,27 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from ...bench.storing.results import Results
 from ...instances.checker import OPTIMALITY_TOLERANCE
 
 _RUN = ["instance_id", "seed", "repeat"]
 # Runs that agree on these are a pair. Merged folders may hold one run twice, from two machines.
 PAIR = [*_RUN, "occurrence"]
 _TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
-# The built-in methods that choose the fairest of the allocations with the best minimum EE.
-_LEXIMIN_METHODS = ("leximin", "exhaustive")
-# Columns that a results.csv of an earlier release lacks, or that only `Results.details` has.
+_EXACT_METHODS = ("leximin", "exhaustive", "branch-price", "milp")
+# What follows a method's name in a label: its options, and what tells namesakes apart.
+_AFTER_THE_NAME = r"(?::.*| \(built-in\).*| \[.*\])$"
+# Columns that the results.csv of an earlier release lacks.
 _IF_ABSENT = {
     **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users"], np.nan),
-    **dict.fromkeys(["solver", "solver_version", "code"], ""),
+    **dict.fromkeys(["solver", "solver_version"], ""),
     "reference_certified": False,
 }
-
-
-def classified_runs(results: Results) -> pd.DataFrame:
-    """The runs of result folders, `classified` with all that the store knows of them."""
-    details = getattr(results, "details", None)
-    return classified(results.runs if details is None else results.runs.join(details))
 
 
 def classified(runs: pd.DataFrame) -> pd.DataFrame:
@@ -35,6 +29,7 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
     Returns:
         The same rows with these columns added or changed.
 
+        - `method`: the formulation's name, without its options.
         - `skipped`, `timed_out`, `failed`: a run is at most one of them. All but the skipped
           ones are `counted`.
         - `censored`: the run was stopped, so that its `seconds` are only a lower bound. Its
@@ -43,11 +38,11 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
           `undecided`: no run served every user, but nothing proves that none can.
         - `gap`, `found`, `proven`: NaN for those two kinds, where all allocations would tie.
         - `fairest`: the allocation is proven to be the leximin optimum. `arbitrary_ties`: it
-          is not, and comes from a method that bounds the minimum EE, and so seeks nothing else.
+          comes from a method that bounds the minimum EE and leaves the other users to chance.
+        - `dimensions`: like "3x4x2". `drop_id`: the draw, which intervals resample.
     """
     runs = runs.assign(**{key: value for key, value in _IF_ABSENT.items() if key not in runs})
-    if "builtin" not in runs:
-        runs = runs.assign(builtin=runs.formulation.astype(str).str.replace(":.*", "", regex=True))
+    method = runs.formulation.astype(str).str.replace(_AFTER_THE_NAME, "", regex=True)
     skipped = runs.termination == "skipped"
     timed_out = runs.termination == "time_limit"
     censored = ~skipped & (runs.termination != "completed")
@@ -61,9 +56,13 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
     seconds = runs.solve_seconds.astype(float).clip(lower=_TICK_SECONDS).mask(skipped)
     seconds = seconds.mask(censored & seconds.isna(), _TICK_SECONDS)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
-    fairest = runs.builtin.isin(_LEXIMIN_METHODS) & proven & ~censored
-    fairest &= ~(runs.proven_users.astype(float) < runs.users)
+    # Exhaustive search breaks ties as leximin does, and proves every user's EE by finishing.
+    every_user_proven = (runs.proven_users.astype(float) >= runs.users) | (method == "exhaustive")
+    ties_settled = every_user_proven & (runs.status == "optimal") & ~censored
+    bounded = runs.formulation.isin(runs.formulation[runs.upper_bound.notna()].unique())
+    seeks_only_the_minimum = (bounded | method.isin(_EXACT_METHODS)) & ~ties_settled
     return runs.assign(
+        method=method,
         skipped=skipped,
         timed_out=timed_out,
         failed=~skipped & ~timed_out & (censored | unusable),
@@ -76,8 +75,8 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         gap=gap,
         found=((gap <= OPTIMALITY_TOLERANCE) & ~unusable).astype(float).mask(no_gap),
         proven=proven.astype(float).mask(no_gap),
-        fairest=fairest,
-        arbitrary_ties=_seeks_the_minimum(runs) & ~fairest & runs.jain_ee.notna(),
+        fairest=ties_settled & proven & method.isin(["leximin", "exhaustive"]),
+        arbitrary_ties=seeks_only_the_minimum & runs.jain_ee.notna(),
         starved_share=(runs.starved_users.astype(float) / runs.users).mask(skipped),
         seconds=seconds,
         charged_seconds=seconds.mask(censored, np.fmax(seconds, limit)),
@@ -89,12 +88,6 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         .groupby(["formulation", *_RUN], dropna=False)
         .cumcount(),
     )
-
-
-def _seeks_the_minimum(runs: pd.DataFrame) -> pd.Series:
-    """Whether the run's formulation ever gave a bound, or is a built-in one that can."""
-    bounded = runs.formulation.isin(runs.formulation[runs.upper_bound.notna()].unique())
-    return bounded | runs.builtin.isin(["milp", "branch-price", *_LEXIMIN_METHODS])
 
 
 def _dimensions(runs: pd.DataFrame) -> pd.Series:

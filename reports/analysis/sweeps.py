@@ -9,9 +9,9 @@ import pandas as pd
 from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
 
 _SIZES = ("users", "rbs", "levels")
-_KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS))
-# All that may be swept. The digest of a user's channel model only tells two of them apart.
-PARAMETERS = tuple(key for key in _KEYS if key != "channel_code")
+_KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
+# All that may be swept. The other two only tell users' channel models and instances apart.
+PARAMETERS = tuple(key for key in _KEYS if key not in ("channel_code", "variant"))
 # A figure of more panels or points than these can be neither read nor drawn quickly.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300

@@ -41,7 +41,7 @@ def _references(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _fairest(runs: pd.DataFrame) -> pd.DataFrame:
     """For each instance that has one, a run that is proven to be its leximin optimum."""
-    leximin_first = runs.loc[runs.fairest].sort_values("builtin", ascending=False, kind="stable")
+    leximin_first = runs.loc[runs.fairest].sort_values("method", ascending=False, kind="stable")
     return leximin_first.drop_duplicates(["scenario", "instance_id"])
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from ...bench.storing.results import Results
 from .. import formats
 from ..analysis.cautions import cautions
-from ..analysis.outcomes import classified_runs
+from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..figures.convergence import convergence_chart
 from ..figures.methods import profile_chart, runtime_chart, tradeoff_chart
@@ -29,7 +29,7 @@ OUTPUTS = file_names(
 
 def benchmark_document(results: Results) -> Document:
     """Everything that the report says about these runs."""
-    runs = classified_runs(results)
+    runs = classified(results.runs)
     overall, by_scenario = summarise(runs, ["formulation"]), summarise(runs, BY_SCENARIO)
     lead = (
         f"{plural(len(runs), 'run')} of {plural(len(overall), 'formulation')} on "
@@ -47,8 +47,8 @@ def benchmark_document(results: Results) -> Document:
         findings={row.formulation: [_finding(row)] for _, row in overall.iterrows()},
         charts=[
             *sweep_charts(runs),
-            *([cdf_chart(runs, results.users)] if hasattr(results, "users") else []),
-            *([convergence_chart(runs, results.traces)] if hasattr(results, "traces") else []),
+            cdf_chart(runs, results.users),
+            convergence_chart(runs, results.traces),
             runtime_chart(runs),
             tradeoff_chart(runs),
             profile_chart(runs),

@@ -5,12 +5,12 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from ...bench.storing.results import Results, read_results
+from ...bench.storing.results import Results, code_changes, read_results
 from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath
 from .. import formats
 from ..analysis.cautions import cautions
-from ..analysis.outcomes import PAIR, classified_runs
+from ..analysis.outcomes import PAIR, classified
 from ..analysis.statistics import exponentiated, known_mean
 from ..formats import one_line, plural
 from ..tables.table import POOLED, Table, intervals, numbers, text
@@ -39,7 +39,7 @@ def compare_folders(before: StrPath, after: StrPath) -> Changes:
 
 def compare_results(before: Results, after: Results) -> Changes:
     """Runs are matched on formulation, instance content, seed and repeat."""
-    old, new = classified_runs(before), classified_runs(after)
+    old, new = classified(before.runs), classified(after.runs)
     both = old.merge(new, on=["formulation", *PAIR], suffixes=("", "_after"))
     conflicts = _conflicts(old, new)
     counts = (
@@ -48,7 +48,7 @@ def compare_results(before: Results, after: Results) -> Changes:
     )
     sections = [
         counts,
-        wrapped(_versions(both)),
+        wrapped([*_code(before, after), *_solvers(both)]),
         _section(_changed(both), "No value or status changed.") if len(both) else "",
         _section(_time_ratios(both), "No times to compare.", most=None),
         _section(conflicts, "No proven optima differ."),
@@ -57,13 +57,15 @@ def compare_results(before: Results, after: Results) -> Changes:
     return Changes("\n\n".join(filter(None, sections)), len(conflicts.data) > 0)
 
 
-def _versions(both: pd.DataFrame) -> list[str]:
-    """A sentence for each formulation whose code or solver is not the same in both folders."""
+def _code(before: Results, after: Results) -> list[str]:
+    """A sentence for each formulation whose code or files are not the same in both folders."""
+    return [one_line(f"{name}: {what}.") for name, what in code_changes(before, after).items()]
+
+
+def _solvers(both: pd.DataFrame) -> list[str]:
+    """A sentence for each formulation that ran another solver, or another version of it."""
     sentences = []
     for name, own in both.groupby("formulation", sort=False):
-        if edited := int((own.code != own.code_after).sum()):
-            runs = f"{edited:,} of {plural(len(own), 'run')}"
-            sentences.append(f"The code of {name} differed between the folders, in {runs}.")
         old, new = (own[f"solver{s}"] + " " + own[f"solver_version{s}"] for s in ("", "_after"))
         recorded = (own.solver_version != "") & (own.solver_version_after != "")
         changes = dict.fromkeys(zip(old[recorded], new[recorded], strict=True))

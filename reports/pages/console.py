@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...bench.storing.results import Results
 from ..analysis.cautions import cautions
-from ..analysis.outcomes import classified_runs
+from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import one_line, plural
 from ..tables.failures import failures_table
@@ -20,7 +20,7 @@ _DISPENSABLE = ("Jain rate", "optimum found", "worst gap", "proven optimal")
 
 def summary_text(results: Results) -> str:
     """The summary and the solvers' league, then what went wrong and what to beware of."""
-    runs = classified_runs(results)
+    runs = classified(results.runs)
     summary, league = summary_table(summarise(runs, BY_SCENARIO)), solvers_table(runs)
     unused = [] if runs.failed.any() else ["failed"]
     sections = [

@@ -31,7 +31,7 @@ _METHOD = (
 def solvers_table(runs: pd.DataFrame) -> Table:
     """A row for each solver of each formulation that these classified runs hold under several."""
     named = runs.loc[runs.solver != ""].drop_duplicates("formulation")
-    family = pd.Series(map(_family, named.formulation, named.builtin, named.solver), named.index)
+    family = pd.Series(map(_family, named.formulation, named.method, named.solver), named.index)
     leagues = [
         _league(runs.loc[runs.formulation.isin(members.formulation)])
         for _, members in named.groupby(family, sort=False)
@@ -53,15 +53,15 @@ def solvers_table(runs: pd.DataFrame) -> Table:
     return Table("solvers", "Solvers", _METHOD + sharing(rows), rows, columns)
 
 
-def _family(label: str, builtin: str, solver: str) -> str:
+def _family(label: str, method: str, solver: str) -> str:
     """A formulation's label without its solver: "milp:solver=scip,aids=none" is milp's too."""
-    name, _, options = re.sub(r" \[.*\]$", "", label).partition(":")  # merged folders add a tag
+    options = re.sub(r" \[.*\]$", "", label).partition(":")[2]  # merged folders add a tag
     others = [
         option
         for option in filter(None, options.split(","))
         if not option.startswith("solver=") and not option.endswith(f"={solver}")
     ]
-    return ",".join([builtin or name, *others])
+    return ",".join([method, *others])
 
 
 def _league(runs: pd.DataFrame) -> pd.DataFrame:
@@ -76,9 +76,9 @@ def _league(runs: pd.DataFrame) -> pd.DataFrame:
     timed = timed.set_index("formulation")
     mean = timed.shifted_geometric_mean_seconds
     rows = summarise(runs, ["formulation"]).set_index("formulation")
-    counts = runs.groupby("formulation")[[*_ENDINGS, "uncertified_references"]].sum()
+    groups = runs.groupby("formulation")
     rows = rows.assign(
-        **{str(key): counts[key] for key in counts},
+        **{key: groups[key].sum() for key in (*_ENDINGS, "uncertified_references")},
         common_runs=timed.runs.reindex(rows.index, fill_value=0),
         shifted_geometric_mean_seconds=mean,
         scaled=mean / mean.min(),
@@ -93,7 +93,7 @@ def _with_endings(runs: pd.DataFrame) -> pd.DataFrame:
     refuted = runs.counted & (runs.upper_bound < runs.reference * (1 - BOUND_TOLERANCE))
     stopped = runs.termination.isin(["time_limit", "memory_limit"]) & ~refuted
     answered = runs.counted & ~runs.censored & ~runs.failed & ~refuted
-    solved = answered & ((runs.status == "optimal") | (runs.builtin != "milp"))
+    solved = answered & ((runs.status == "optimal") | (runs.method != "milp"))
     return runs.assign(
         refuted=refuted,
         stopped=stopped,

@@ -157,7 +157,7 @@ def test_an_unproven_zero_is_neither_unservable_nor_a_gap_of_zero():
         ("my-milp", {"status": "optimal", "upper_bound": 100.0}, True),
         ("leximin", {"status": "optimal", "proven_users": 3}, False),
         ("leximin", {"status": "optimal", "proven_users": 2}, True),
-        ("leximin", {"status": "optimal", "upper_bound": 100.0, "builtin": ""}, True),
+        ("leximin", {"status": "optimal", "upper_bound": 100.0}, True),
         ("exhaustive", {"status": "optimal"}, False),
         ("round-robin", {}, False),
     ],
