@@ -44,7 +44,7 @@ class Sweep:
 def scenarios_of(runs: pd.DataFrame) -> pd.DataFrame:
     """The parameters that differ between the runs' scenarios, in a row for each scenario."""
     table = runs.drop_duplicates("scenario").set_index("scenario")
-    return table[[key for key in _KEYS if key in table and table[key].nunique(dropna=False) > 1]]
+    return table.loc[:, _varying(table)]
 
 
 def swept_parameters(runs: pd.DataFrame) -> list[str]:
@@ -53,7 +53,7 @@ def swept_parameters(runs: pd.DataFrame) -> list[str]:
     swept: list[str] = []
     for key in filter(table.__contains__, PARAMETERS):
         twins = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
-        if table[key].nunique() > 1 and not (key in _SIZES and any(twins)):
+        if len(table[key].dropna().unique()) > 1 and not (key in _SIZES and any(twins)):
             swept.append(key)
     return swept
 
@@ -64,9 +64,9 @@ def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
     if parameter not in every:
         return Sweep(parameter, every.iloc[:0].assign(**{parameter: []}), [], [], len(every), 0)
     table = every.dropna(subset=parameter)
-    others = [key for key in table if key != parameter and table[key].nunique(dropna=False) > 1]
-    coupled = [str(key) for key in others if _is_coupled(table, str(key), parameter)]
-    panelled = [str(key) for key in others if key not in coupled]
+    others = [key for key in _varying(table) if key != parameter]
+    coupled = [key for key in others if _is_coupled(table, key, parameter)]
+    panelled = [key for key in others if key not in coupled]
     # Hand-built instances can differ in ways that no column shows.
     table = table.loc[~table.duplicated([*panelled, parameter], keep=False)]
     panel = _numbered(table, panelled)
@@ -78,9 +78,13 @@ def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
     return Sweep(parameter, shown, panelled, coupled, len(every) - len(panel), surplus)
 
 
+def _varying(table: pd.DataFrame) -> list[str]:
+    return [key for key in _KEYS if key in table and len(table[key].unique()) > 1]
+
+
 def _follows(table: pd.DataFrame, key: str, leader: str) -> bool:
     """Whether each value of `leader` comes with a single value of `key`."""
-    return not table[[leader, key]].drop_duplicates()[leader].duplicated().any()
+    return not table.drop_duplicates([leader, key]).duplicated(leader).any()
 
 
 def _is_coupled(table: pd.DataFrame, key: str, parameter: str) -> bool:
@@ -91,7 +95,7 @@ def _is_coupled(table: pd.DataFrame, key: str, parameter: str) -> bool:
 
 def _numbered(table: pd.DataFrame, keys: Iterable[str]) -> pd.Series:
     """A number for each combination of values: numbers rise, and names keep their order."""
-    codes = [pd.factorize(table[key], sort=is_numeric(table[key]))[0] for key in keys]
+    codes = [pd.factorize(table[key], sort=is_numeric(table.loc[:, key]))[0] for key in keys]
     return table.groupby(codes or [np.zeros(len(table))]).ngroup()
 
 

@@ -32,10 +32,11 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
     states = events.drop_duplicates(["run", "min_ee", "upper_bound"])
     parts = []
     if states.run.duplicated().any():
-        for (panel, name), own in events.groupby(["panel", "curve"], sort=False):
-            parts += [line.assign(panel=panel, curve=name) for line in _medians(own, events)]
+        for _, own in events.groupby(["panel", "curve"], sort=False):
+            names = {"panel": own.panel.iloc[0], "curve": own.curve.iloc[0]}
+            parts += [line.assign(**names) for line in _medians(own, events)]
     columns = ["panel", "curve", "bound", "seconds", "value"]
-    data = pd.concat(parts)[columns] if parts else pd.DataFrame(columns=columns)
+    data = pd.concat(parts).loc[:, columns] if parts else pd.DataFrame(columns=columns)
     top = min(_HIGHEST_PERCENT, 100 * max([1, *data.value]))
     best = "best known value" if runs.unproven.any() else "optimum"
     return Chart(
@@ -52,8 +53,8 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
 def _events(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
     """Each run's reports and then its final answer, as shares of its reference."""
     state = ["seconds", "min_ee", "upper_bound"]
-    reports = traces[[*RUN, *state]].merge(runs[[*RUN, "run"]])[["run", *state]]
-    ends = runs[["run", *state]]
+    reports = traces[[*RUN, *state]].merge(runs[[*RUN, "run"]]).loc[:, ["run", *state]]
+    ends = runs.loc[:, ["run", *state]]
     events = pd.concat([reports.sort_values("seconds", kind="stable"), ends]).astype(float)
     events = events.sort_values("run", kind="stable", ignore_index=True)
     of_run = runs.iloc[events.run.to_numpy(int)].set_axis(events.index)

@@ -67,7 +67,7 @@ def _completed(chart: Chart) -> pd.DataFrame:
     numbers = {value: number for number, value in enumerate(chart.x.names)}
     curve, curves = pd.factorize(data.curve)
     aside = 0.7 * ((curve + 0.5) / len(curves) - 0.5)  # so that the intervals stand side by side
-    return data.assign(place=data[chart.x.key].map(numbers).astype(float) + aside)
+    return data.assign(place=np.array([numbers[value] for value in data[chart.x.key]]) + aside)
 
 
 def _across(panels: int) -> int:
@@ -104,7 +104,7 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
     is_optimum = points.curve.iloc[0] == OPTIMUM
     if chart.kind == "steps":
         marks = _marked(x if chart.x.scale == "linear" else np.log(x), value, look)
-        style = look | (_BOUND if bound.any() else {}) | ({"marker": ""} if is_optimum else {})
+        style: Look = look | (_BOUND if bound.any() else {}) | ({"marker": ""} if is_optimum else {})
         axes.plot(x, value, drawstyle="steps-post", markevery=marks, **style)
         return
     axes.plot(x[known], value[known], **look)

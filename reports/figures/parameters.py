@@ -1,7 +1,7 @@
 """How a scenario's parameters read on an axis and in a panel's title."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -77,9 +77,9 @@ def scenario_panels(runs: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return runs.assign(panel=runs.scenario.map(title) if title.is_unique else runs.scenario), ""
 
 
-def _in_title(key: str, value: object) -> str:
+def _in_title(key: str, value: Any) -> str:
     name, unit, pattern, _ = _wording(key)
-    if pd.isna(value):  # pyright: ignore[reportArgumentType, reportCallIssue]
+    if pd.isna(value) is True:
         return f"{name} unknown"
     if value == "":
         return f"{name} not set"

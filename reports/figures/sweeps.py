@@ -82,7 +82,7 @@ def sweep_chart(
         title=f"{subject[0].upper()}{subject[1:]} against {parameter_name(parameter)}",
         method=" ".join([*_notes(runs, data, parameter), *notes]),
         data=data.assign(hollow=data.unproven | data.partial),
-        x=parameter_axis(parameter, runs[parameter]),
+        x=parameter_axis(parameter, runs.loc[:, parameter]),
         ys=[quantity.axis for quantity in quantities],
         hollow_means=", or ".join(flaw for flaw, present in flaws.items() if present),
     )
