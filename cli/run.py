@@ -60,8 +60,8 @@ def run(args: argparse.Namespace) -> int:
 def conclude(results: "Results", out: Path) -> int:
     """Print a folder's table, write its report, say where things are, and give the exit status."""
     from ..bench.storing.results import any_broke
+    from ..reports.pages.console import summary_text
     from ..reports.refresh import refreshed_report
-    from ..reports.tables.terminal import summary_text
 
     print(summary_text(results), flush=True)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)

@@ -1,8 +1,11 @@
 """What each run counts as. Every table and figure takes its rules from here."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from ...bench.plugins.source import BUILT_IN
 from ...instances.checker import OPTIMALITY_TOLERANCE
 
 _RUN = ["instance_id", "seed", "repeat"]
@@ -10,8 +13,8 @@ _RUN = ["instance_id", "seed", "repeat"]
 PAIR = [*_RUN, "occurrence"]
 _TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
 _EXACT_METHODS = ("leximin", "exhaustive", "branch-price", "milp")
-# What follows a method's name in a label: its options, and what tells namesakes apart.
-_AFTER_THE_NAME = r"(?::.*| \(built-in\).*| \[.*\])$"
+# What a label gains beside a namesake: a user's formulation, or another folder's version.
+_TAGS = re.compile(rf"{re.escape(BUILT_IN)}| \[[^\]]*\]$")
 # Columns that the results.csv of an earlier release lacks.
 _IF_ABSENT = {
     **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users"], np.nan),
@@ -42,7 +45,8 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         - `dimensions`: like "3x4x2". `drop_id`: the draw, which intervals resample.
     """
     runs = runs.assign(**{key: value for key, value in _IF_ABSENT.items() if key not in runs})
-    method = runs.formulation.astype(str).str.replace(_AFTER_THE_NAME, "", regex=True)
+    labels = runs.formulation.unique()
+    method = runs.formulation.map({label: untagged(label).partition(":")[0] for label in labels})
     skipped = runs.termination == "skipped"
     timed_out = runs.termination == "time_limit"
     censored = ~skipped & (runs.termination != "completed")
@@ -88,6 +92,11 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         .groupby(["formulation", *_RUN], dropna=False)
         .cumcount(),
     )
+
+
+def untagged(label: str) -> str:
+    """A formulation's label as it is in a report without any namesake."""
+    return _TAGS.sub("", label)
 
 
 def _dimensions(runs: pd.DataFrame) -> pd.Series:

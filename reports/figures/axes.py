@@ -64,9 +64,20 @@ def _ticks(line: Any, axis: Axis, most: int, characters: float) -> None:
     elif axis.scale == "log":
         line.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most)))
     elif axis.scale == "linear":
-        line.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
+        line.set_major_locator(ticker.FixedLocator(_round_ticks(low, high, characters)))
     line.set_minor_locator(ticker.NullLocator())
     line.set_major_formatter(lambda value, _: _tick_text(value, short=axis.scale == "log"))
+
+
+def _round_ticks(low: float, high: float, characters: float) -> list[float]:
+    """As many round numbers as fit on an axis so many characters long, up to seven."""
+    ticks = []
+    for steps in range(6, 1, -1):
+        candidates = ticker.MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ticks = [tick for tick in candidates if low <= tick <= high]
+        if sum(len(_tick_text(tick, short=False)) + 2.5 for tick in ticks) <= characters:
+            break
+    return ticks
 
 
 def _spaced(ticks: Sequence[float], logarithmic: bool, characters: float) -> list[float]:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...bench.storing.details import RUN
 from .chart import SECONDS, Axis, Chart, curve_names
 from .methods import pooling
 from .parameters import scenario_panels
-from .users import RUN
 
 _TIMES = 80  # at which each run's state is read
 _HIGHEST_PERCENT = 200  # a looser bound is out of view

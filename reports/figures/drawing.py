@@ -1,7 +1,10 @@
 """Draws a chart as PDF, SVG and PNG."""
 
 import math
+import re
 import textwrap
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from .looks import Look, looks_of
 from .style import FORMATS, column_figure, exported, label
 
 _ACROSS = 3  # panels side by side, where they wrap
+_MOST_ALIGNED = 4  # rows or columns of panels that each stand for one value
 _LEGEND_CHARACTERS = 76  # across a column
 _TITLE_CHARACTERS = 60
 _HANDLE_CHARACTERS = 9
@@ -37,7 +41,7 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
     legend_columns = max(1, _LEGEND_CHARACTERS // (max(map(len, legend)) + _HANDLE_CHARACTERS))
     panels = list(data.panel.unique())
     cells = [(y, panel) for y in chart.ys for panel in panels]
-    across = len(panels) if len(chart.ys) > 1 else _across(len(panels))
+    across = len(panels) if len(chart.ys) > 1 else _across(panels)
     down = math.ceil(len(cells) / across)
     panel_inches = 1.3 if down > 1 else 1.7 if across > 1 else 2.1
     height = 0.45 + down * panel_inches + 0.125 * math.ceil(len(legend) / legend_columns)
@@ -46,11 +50,13 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
         grid = figure.subplots(down, across, sharex="all", sharey=sharey, squeeze=False)
         for axes, (y, panel) in zip(grid.flat, cells, strict=False):
             chosen = data.loc[(data.quantity == y.key) & (data.panel == panel)]
+            # Methods that reach the optimum share its band, which would darken with each.
+            chosen = chosen.assign(own_band=_has_own_band(chosen))
             for (name, _), points in chosen.groupby(["curve", "bound"], sort=False):
                 _curve(axes, chart, y, points.sort_values("place", kind="stable"), looks[str(name)])
             set_scales(axes, chart.x, y)
             if y is chart.ys[0]:
-                axes.set_title(textwrap.fill(label(panel), _TITLE_CHARACTERS // across))
+                axes.set_title(_folded(label(panel), _TITLE_CHARACTERS // across))
         _finish(grid, chart, [y for y, _ in cells])
         handles = [Line2D([], [], **{"color": "black", **look}) for look in legend.values()]
         figure.legend(handles, list(legend), loc="outside upper center", ncols=legend_columns)
@@ -70,8 +76,31 @@ def _completed(chart: Chart) -> pd.DataFrame:
     return data.assign(place=np.array([numbers[value] for value in data[chart.x.key]]) + aside)
 
 
-def _across(panels: int) -> int:
-    return 2 if panels == 4 else min(_ACROSS, panels)
+def _across(panels: Sequence[str]) -> int:
+    """How many panels stand side by side: one for each value of the last parameter, if few."""
+    rows = Counter(str(title).rpartition(", ")[0] for title in panels)
+    widths = set(rows.values())
+    if 1 < len(rows) <= _MOST_ALIGNED and len(widths) == 1 and 1 < max(widths) <= _MOST_ALIGNED:
+        return max(widths)
+    return 2 if len(panels) == 4 else min(_ACROSS, len(panels))
+
+
+def _folded(title: str, width: int) -> str:
+    """A title in lines of at most `width` characters, broken between parameters where it can be."""
+    lines: list[str] = []
+    for part in re.split(r"(?<=,) ", title):
+        if lines and len(lines[-1]) + 1 + len(part) <= width:
+            lines[-1] += f" {part}"
+        else:
+            lines += textwrap.wrap(part, width)
+    return "\n".join(lines)
+
+
+def _has_own_band(panel: pd.DataFrame) -> pd.Series:
+    """For each point, whether its curve has an interval that no earlier curve has."""
+    ends = panel.loc[:, ["low", "high"]].to_numpy(np.float32)  # equal but for rounding is equal
+    new = ~panel.assign(low=ends[:, 0], high=ends[:, 1]).duplicated(["place", "low", "high"])
+    return (new & (panel.low < panel.high)).groupby(panel.curve).transform("any")
 
 
 def _unjoined(look: Look) -> Look:
@@ -104,21 +133,31 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
     is_optimum = points.curve.iloc[0] == OPTIMUM
     if chart.kind == "steps":
         marks = _marked(x if chart.x.scale == "linear" else np.log(x), value, look)
-        style: Look = look | (_BOUND if bound.any() else {}) | ({"marker": ""} if is_optimum else {})
+        style: Look = look | (_BOUND if bound.any() else {})
+        style |= {"marker": ""} if is_optimum else {}
         axes.plot(x, value, drawstyle="steps-post", markevery=marks, **style)
         return
     axes.plot(x[known], value[known], **look)
-    if look["linestyle"] == "none" or known.sum() == 1:
-        axes.vlines(x[known], low[known], high[known], color=colour, linewidth=0.6)
-    elif (low[known] < high[known]).any():
-        shade = {"color": colour, "alpha": 0.2 if is_optimum else 0.09, "linewidth": 0}
-        axes.fill_between(x[known], low[known], high[known], **shade)
+    if points.own_band.any():
+        _intervals(axes, x[known], low[known], high[known], look, 0.25 if is_optimum else 0.11)
     if hollow.any():
         outline = {"marker": "o", "markersize": 7} if is_optimum else {}
         axes.vlines(x[hollow], low[hollow], high[hollow], color=colour, linewidth=0.4)
         axes.plot(x[hollow], value[hollow], **(look | _HOLLOW | outline))
     if stopped.any():
         axes.plot(x[stopped], value[stopped], color=colour, clip_on=False, **_ARROW)
+
+
+def _intervals(
+    axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, look: Look, opacity: float
+) -> None:
+    """A band along a line, and a bar for each interval that has no neighbour to join."""
+    banded = np.isfinite(low) & (look["linestyle"] != "none")
+    joined = banded & (np.r_[False, banded][:-1] | np.r_[banded, False][1:])
+    if joined.any():
+        axes.fill_between(x, low, high, color=look["color"], alpha=opacity, linewidth=0)
+    if (alone := np.isfinite(low) & ~joined).any():
+        axes.vlines(x[alone], low[alone], high[alone], color=look["color"], linewidth=0.6)
 
 
 def _marked(x: np.ndarray, y: np.ndarray, look: Look) -> list[int]:

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..analysis.outcomes import untagged
 from .chart import OPTIMUM
 
 Look = dict[str, Any]  # keywords of a Matplotlib line
@@ -17,7 +18,7 @@ Look = dict[str, Any]  # keywords of a Matplotlib line
 # Okabe and Ito's colours without the yellow, which vanishes on white, and some of Paul Tol's.
 _BLACK, _BLUE, _RED, _GREEN, _PINK = "#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 _ORANGE, _SKY, _WINE, _OLIVE = "#E69F00", "#56B4E9", "#882255", "#999933"
-_INDIGO, _TEAL, _PURPLE = "#332288", "#44AA99", "#AA4499"
+_INDIGO, _TEAL, _PURPLE, _BROWN = "#332288", "#44AA99", "#AA4499", "#8C510A"
 _NUMBERED_COLOURS = (_BLACK, _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY)
 _STAR_OF_3, _STAR_OF_4, _STAR_OF_6 = ((points, 1, 0) for points in (3, 4, 6))
 # In points. The exact methods' markers differ in size, so that each shows where they coincide.
@@ -49,7 +50,7 @@ _BUILT_IN = {  # colour, marker and the number of a dash
 _FREE = [
     (colour, marker)
     for marker in ("P", "X", "*", "d", "<", ">", "h", _STAR_OF_4, _STAR_OF_6)
-    for colour in (_RED, _PINK, _OLIVE, _WINE, _INDIGO, _TEAL, _PURPLE)
+    for colour in (_RED, _PINK, _OLIVE, _WINE, _INDIGO, _BROWN, _PURPLE)
     if all((colour, marker) != look[:2] for look in _BUILT_IN.values())
 ]
 # Wide and pale, so that it shows behind the methods that reach it.
@@ -82,6 +83,7 @@ def looks_of(curves: Iterable[str], numbered: Mapping[str, tuple[int, int]]) -> 
 
 
 def _by_name(name: str) -> tuple[str, Any, int]:
+    name = untagged(name)
     if name in _BUILT_IN:
         return _BUILT_IN[name]
     rest, place = divmod(zlib.crc32(name.encode(errors="replace")), len(_FREE))

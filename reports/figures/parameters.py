@@ -30,7 +30,7 @@ _WORDINGS = {
     "circuit_power_dbm": _Wording("circuit power", "dBm", "circuit {} dBm"),
     "min_rate_bps": _Wording("minimum rate", "Mbit/s", "floor {} Mbit/s", 1e-6),
     "min_rate_per_user": _Wording("minimum rates", in_title="floors {}"),
-    "contiguous": _Wording("contiguous RBs", in_title="contiguous: {}"),
+    "contiguous": _Wording("contiguous RBs"),
     "power_levels": _Wording("power levels", in_title="levels {}"),
     "radius_m": _Wording("cell radius", "m", "radius {} m"),
     "min_distance_m": _Wording("least distance", "m"),
@@ -83,6 +83,8 @@ def _in_title(key: str, value: Any) -> str:
         return f"{name} unknown"
     if value == "":
         return f"{name} not set"
+    if key == "contiguous":
+        return key if value else f"not {key}"
     text = _value_text(key, value)
     return pattern.format(text) if pattern else f"{name} {text} {unit}".rstrip()
 

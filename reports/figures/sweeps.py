@@ -18,6 +18,7 @@ SWEEP_NAMES = [
 _UNSERVABLE = Quantity(
     Axis("unservable", "unservable instances (%)", factor=100), ["unservable"], limits=(0, 1)
 )
+_JAIN_KEYS = {"jain_ee", "jain_rate"}
 _ZIGZAG = (
     "The power levels are shares of the budget, so a larger budget raises the lowest level too, "
     "and takes choices away as it adds others. The optimum can therefore fall and rise again with "
@@ -84,6 +85,7 @@ def sweep_chart(
         data=data.assign(hollow=data.unproven | data.partial),
         x=parameter_axis(parameter, runs.loc[:, parameter]),
         ys=[quantity.axis for quantity in quantities],
+        labels={OPTIMUM: "leximin optimum"} if set(data.quantity) <= _JAIN_KEYS else {},
         hollow_means=", or ".join(flaw for flaw, present in flaws.items() if present),
     )
 
@@ -111,13 +113,14 @@ def _flagged(
 ) -> pd.DataFrame:
     """The points of `own`, with two flags.
 
-    A point is `partial` if it lacks instances that `runs` has there, and `unproven` if it rests on
-    a reference that may be below the optimum.
+    A point is `partial` if it lacks instances on which others of `runs` have the quantity, and
+    `unproven` if it rests on a reference that may be below the optimum.
     """
+    own, runs = (rows.assign(known=_instances_with(quantity, rows)) for rows in (own, runs))
     covered = own.groupby(["panel", "curve", x], as_index=False, sort=False).agg(
-        instances=("instance_id", "nunique"), unproven=("unproven", "any")
+        instances=("known", "nunique"), unproven=("unproven", "any")
     )
-    given = runs.groupby(["panel", x], sort=False).instance_id.nunique().rename("given")
+    given = runs.groupby(["panel", x], sort=False).known.nunique().rename("given")
     found = points(own, x, quantity)
     if found.empty:
         return found.assign(unproven=False, partial=False)
@@ -128,6 +131,11 @@ def _flagged(
     ).drop(columns=["instances", "given"])
 
 
+def _instances_with(quantity: Quantity, runs: pd.DataFrame) -> pd.Series:
+    """Each run's instance, or NaN if the run lacks the quantity, as an empty one lacks an index."""
+    return runs.instance_id.where(runs.loc[:, list(quantity.columns)].notna().all(axis=1))
+
+
 def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
     """The sentences of the caption that say what the points are."""
     drawn = set(data.quantity)
@@ -136,7 +144,7 @@ def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
         notes.append("A run without an allocation is worth 0, and a skipped one is left out.")
     if drawn & {"min_ee", "gap", "unservable"}:
         notes += without_gap(runs)
-    if drawn & {"jain_ee", "jain_rate"}:
+    if drawn & _JAIN_KEYS:
         notes += _jain_notes(runs, data)
     if data.partial.any():
         notes.append("A hollow mark that lacks instances cannot be compared with the others.")
@@ -148,9 +156,12 @@ def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
 
 
 def _jain_notes(runs: pd.DataFrame, data: pd.DataFrame) -> list[str]:
-    notes = ["A mean covers the runs that have an index, which the CSV counts."]
+    notes = ["A run in which every user's EE is 0 has no index."]
     if (data.curve == OPTIMUM).any():
-        notes.append("The optimum is the leximin allocation, where that is fully proven.")
+        notes.append(
+            "The optimum is the leximin allocation, where that is fully proven. It never holds a "
+            "user back for the sake of equality, so another allocation can have a higher index."
+        )
     elif not runs.fairest.any():
         notes.append("Run leximin to see the optimum's index.")
     if arbitrary := list(runs.formulation[runs.arbitrary_ties].unique()):

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ...bench.storing.details import RUN
 from ..formats import listed, prefixed
 from .chart import Axis, Chart, curve_names
 from .parameters import scenario_panels
 
-RUN = ["instance", "formulation", "seed", "repeat"]  # what ties a user's row to its run
 _MOST_STEPS = 200  # more cannot be told apart in print
 
 

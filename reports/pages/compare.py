@@ -48,7 +48,7 @@ def compare_results(before: Results, after: Results) -> Changes:
     )
     sections = [
         counts,
-        wrapped([*_code(before, after), *_solvers(both)]),
+        wrapped(_code(before, after)),
         _section(_changed(both), "No value or status changed.") if len(both) else "",
         _section(_time_ratios(both), "No times to compare.", most=None),
         _section(conflicts, "No proven optima differ."),
@@ -58,19 +58,8 @@ def compare_results(before: Results, after: Results) -> Changes:
 
 
 def _code(before: Results, after: Results) -> list[str]:
-    """A sentence for each formulation whose code or files are not the same in both folders."""
+    """A sentence for each formulation whose code, files or solver differ between the folders."""
     return [one_line(f"{name}: {what}.") for name, what in code_changes(before, after).items()]
-
-
-def _solvers(both: pd.DataFrame) -> list[str]:
-    """A sentence for each formulation that ran another solver, or another version of it."""
-    sentences = []
-    for name, own in both.groupby("formulation", sort=False):
-        old, new = (own[f"solver{s}"] + " " + own[f"solver_version{s}"] for s in ("", "_after"))
-        recorded = (own.solver_version != "") & (own.solver_version_after != "")
-        changes = dict.fromkeys(zip(old[recorded], new[recorded], strict=True))
-        sentences += [f"{name} ran {a} before, and {b} after." for a, b in changes if a != b]
-    return [one_line(sentence) for sentence in sentences]
 
 
 def _section(table: Table, if_empty: str, most: int | None = _MOST_LISTED) -> str:

@@ -35,7 +35,8 @@ def _troubles(runs: pd.DataFrame) -> list[str]:
     """A sentence for each row of the table of failures."""
     sentences = []
     for _, row in failures_table(runs).data.iterrows():
-        ended = f"{plural(row.runs, 'run')} ended {row.termination}/{row.status}"
+        how = "skipped" if row.termination == "skipped" else f"ended {row.termination}/{row.status}"
+        ended = f"{plural(row.runs, 'run')} {how}"
         message = textwrap.shorten(one_line(row.first_message), 3 * WIDTH)
         parts = (row.formulation, f"{ended}, first on {row.first_instance}", message)
         sentences.append(one_line(": ".join(filter(None, parts))))

@@ -1,13 +1,11 @@
 """The league table of one formulation under several solvers, after Mittelmann's benchmarks."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from ...instances.checker import BOUND_TOLERANCE
 from .. import formats
-from ..analysis.outcomes import PAIR
+from ..analysis.outcomes import PAIR, untagged
 from ..analysis.statistics import SHIFT_SECONDS
 from ..analysis.summary import summarise
 from .summary import sharing
@@ -55,7 +53,7 @@ def solvers_table(runs: pd.DataFrame) -> Table:
 
 def _family(label: str, method: str, solver: str) -> str:
     """A formulation's label without its solver: "milp:solver=scip,aids=none" is milp's too."""
-    options = re.sub(r" \[.*\]$", "", label).partition(":")[2]  # merged folders add a tag
+    options = untagged(label).partition(":")[2]
     others = [
         option
         for option in filter(None, options.split(","))

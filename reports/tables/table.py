@@ -13,7 +13,8 @@ _MEANINGS = {
     UNPROVEN: "against a best known value that is not proven optimal: the true gap may be larger.",
     AT_LEAST: "a lower bound, since runs that were stopped might have taken longer.",
     POOLED: "pools timings from different machines.",
-    ARBITRARY: "partly chance: the method's ties are arbitrary. leximin gives the fairest optimum.",
+    ARBITRARY: "partly chance: the method's ties are arbitrary, and other allocations with the "
+    "same minimum EE have other indices. leximin settles them.",
     UNCERTIFIED: "not every optimum has a verified certificate, so more bounds may be wrong.",
 }
 

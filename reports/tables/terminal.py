@@ -11,12 +11,6 @@ WIDTH = 110
 _INDENT = _BETWEEN = "  "
 
 
-def summary_text(results):  # noqa: ANN001, ANN201
-    from ..pages.console import summary_text
-
-    return summary_text(results)
-
-
 def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
     """The table as aligned columns, with its legend.
 

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
+from fairjoule.bench.storing.versions import Version
 from fairjoule.reports.pages.compare import compare_results
 from synthetic import CRASHED, SKIPPED, UNTIMED, results, run
 
@@ -54,12 +57,17 @@ def test_folders_without_common_runs_say_so():
 
 
 def test_other_code_and_another_solver_version_are_stated():
-    old = {"code": "1", "solver": "highs", "solver_version": "1.9"}
-    before = [run("a", **old), run("b", **old)]
-    text = compared(before, [run("a", **old | {"code": "2"}), before[1]]).text
-    assert "The code of a differed" in text and "code of b" not in text and "highs" not in text
-    text = compared(before, [before[0], run("b", **old | {"solver_version": "2.0"})]).text
-    assert "b ran highs 1.9 before, and highs 2.0 after" in text and "code" not in text
+    def text(**versions):
+        folders = ({"a": old, "b": old} | changed for changed in ({}, versions))
+        runs = results([run("a"), run("b")])
+        return compare_results(*(replace(runs, versions=each) for each in folders)).text
+
+    old = Version(code={"1"}, solvers={("highs", "1.9")})
+    assert "differed" not in text()
+    assert "a: its code differed." in (said := text(a=replace(old, code={"2"})))
+    assert "b:" not in said and "highs" not in said
+    said = text(b=replace(old, solvers={("highs", "2.0")}))
+    assert "b: its solver was highs 1.9, then highs 2.0" in said and "code" not in said
 
 
 @pytest.mark.filterwarnings("error")

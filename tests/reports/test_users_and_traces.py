@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fairjoule.bench.storing.details import RUN
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.figures.convergence import convergence_chart
-from fairjoule.reports.figures.users import RUN, cdf_chart
+from fairjoule.reports.figures.users import cdf_chart
 from synthetic import CRASHED, NAN, SKIPPED, UNSERVABLE, UNTIMED, frame, run
 
 pytestmark = pytest.mark.filterwarnings("error")
