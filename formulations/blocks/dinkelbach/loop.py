@@ -44,10 +44,11 @@ def iterate(search: Search, first_targets: Iterable[float], *, aids: bool) -> No
         return
 
     # Climb: each step maximises the least of the users' gains over the best value.
-    reach, effort, least_gain = _LONG_REACH, TO_THE_END, 0.0
+    reach, effort, least_gain, climbing = _LONG_REACH, TO_THE_END, 0.0, True
     if aids:
         reach, effort, least_gain = _SHORT_REACH, _FIRST_SOLUTION, _CLEAR_GAIN
-    climbing = not aids or search.instance.rate_bps.size <= _LARGE_MJL
+        stops_early = bool(search.session.solver.solution_limit)
+        climbing = stops_early and search.instance.rate_bps.size <= _LARGE_MJL
     while climbing and search.is_open():
         before = search.value
         search.step(before * (1 + _PROOF_MARGIN), reach, effort)

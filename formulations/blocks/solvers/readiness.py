@@ -10,7 +10,7 @@ from functools import cache
 from ...api import Skip
 from .table import SOLVERS
 
-_LONGEST_QUERY_SECONDS = 20  # for a version or a licence; a licence server may never answer
+_LONGEST_QUERY_SECONDS = 60  # for a version or a licence; a licence server may never answer
 
 
 @cache
@@ -52,7 +52,11 @@ def obstacle(name: str) -> str | None:
     if licence := SOLVERS[name].licence:
         try:
             _query(sys.executable, "-c", licence.trial).check_returncode()
-        except subprocess.SubprocessError:
+        except subprocess.TimeoutExpired:
+            return (
+                f"no answer on its licence in {_LONGEST_QUERY_SECONDS} s: check the licence server"
+            )
+        except subprocess.CalledProcessError:
             return f"no usable licence: {licence.advice}"
     return None
 
