@@ -120,10 +120,10 @@ def execute(
     folder.check_free([outputs.CSV, "report.html"])
     with contextlib.closing(_executor(plan)) as executor, locked(out):
         try:
-            with open_store(out, plan.suite) as store:
+            with open_store(out, plan) as store:
                 if kept:
                     outputs.write_instances(folder, plan, store.instance_ids())
-                jobs, superseded = store.show(plan, fresh=fresh, answered=answered is not None)
+                jobs, superseded = store.show(fresh=fresh, answered=answered is not None)
                 if superseded and not fresh:
                     _log.warning(_SUPERSEDED, superseded)
                 if answered is not None:
@@ -132,8 +132,8 @@ def execute(
                         store.record(some)
                 elif progress and kept:
                     _say_reused(plan.suite.name, jobs, store.finished())
-                # If no method proves, the references come first, so that partial results have gaps.
-                if not any(each.trusted or each.name == "leximin" for each in plan.choices):
+                # If no method is exact, the references come first, to give partial results gaps.
+                if not any(one.exact and one.source.kind == "builtin" for one in plan.choices):
                     _prove(plan, store, executor, progress)
                 _carry_out(jobs, store, executor, plan.suite.name, progress)
                 _prove(plan, store, executor, progress)

@@ -1,4 +1,4 @@
-"""fairjoule check"""
+"""`fairjoule check`: the conformance battery."""
 
 import argparse
 from pathlib import Path

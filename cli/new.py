@@ -1,4 +1,4 @@
-"""fairjoule new"""
+"""`fairjoule new`: a plug-in file to start from."""
 
 import argparse
 from pathlib import Path

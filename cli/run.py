@@ -1,4 +1,4 @@
-"""fairjoule run"""
+"""`fairjoule run`: a benchmark into a result folder, with its table and report."""
 
 import argparse
 import sys

@@ -1,12 +1,16 @@
-"""fairjoule solve"""
+"""`fairjoule solve`: one formulation on one instance."""
 
 import argparse
 import json
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .flags import FORMULATION_HELP, add_limits
+
+if TYPE_CHECKING:
+    from ..instances import Score
+    from ..instances.inputs.values import Floats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +44,11 @@ def run(args: argparse.Namespace) -> int:
     job, checked = solve_one(load_instance(args.file), args.formulation[0], args.seed, limits)
     answer = answer_document(job, checked)
     sys.stderr.write(checked.outcome.log)
-    print(json.dumps(answer, allow_nan=False) if args.json else _text(answer))
+    print(
+        json.dumps(answer, allow_nan=False)
+        if args.json
+        else _text(answer, job.instance.min_rate_bps, checked.score)
+    )
     if args.plot:
         from ..reports.figures.allocation import plot_allocation
 
@@ -50,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     return int(answer["status"] == "invalid" or answer["termination"] == "error")
 
 
-def _text(answer: dict[str, Any]) -> str:
+def _text(answer: dict[str, Any], min_rate_bps: "Floats", score: "Score") -> str:
     lines = [
         f"{key:<13} {answer[key]}" for key in ("instance", "formulation", "status", "termination")
     ]
@@ -71,4 +79,7 @@ def _text(answer: dict[str, Any]) -> str:
         lines += ["", "user    EE (bit/J)  RB@level"]
         for user, ee in enumerate(answer["ee_per_user"]):
             lines.append(f"{user:>4} {ee:>13.8g}  {' '.join(held[user]) or '-'}")
+            if ee == 0 and (floor := min_rate_bps[user]):
+                rate = score.rate_per_user[user]
+                lines[-1] += f"  (in outage: {rate:,.0f} of {floor:,.0f} bit/s)"
     return "\n".join(lines)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...formulations import Answer
 from ...instances import Instance, Score, score
 from ...instances.certificate import verify_certificate
@@ -12,7 +10,6 @@ from ..provenance import environment
 from .gap import is_refuted, meets
 from .job import Job, Outcome
 
-MAX_TRACE_POINTS = 100  # 2.4 kB in the store
 TracePoint = tuple[float, float | None, float | None]  # seconds, min EE and bound in bit/J
 
 
@@ -71,28 +68,25 @@ def check_run(job: Job, outcome: Outcome) -> CheckedRun:
     return CheckedRun(
         outcome,
         checked,
-        outcome.malformed or getattr(answer, "malformed", None) or checked.violation,  # SHIM
+        outcome.malformed or checked.violation,
         proven,
         proven is not None and not job.choice.trusted,
         flaw,
         {**place, "packages": place["packages"] | packages},
-        _trace(instance, outcome, checked),
+        _trace(instance, outcome),
     )
 
 
-def _trace(instance: Instance, outcome: Outcome, final: Score) -> tuple[TracePoint, ...]:
-    """At most MAX_TRACE_POINTS, spread evenly over the reports. The run's answer is the last."""
+def _trace(instance: Instance, outcome: Outcome) -> tuple[TracePoint, ...]:
+    """The reports that the worker's supervisor kept, and then the run's answer."""
     if not outcome.trace:
         return ()
-    count = min(len(outcome.trace), MAX_TRACE_POINTS - 1)
+    end = max(outcome.solve_seconds or 0.0, outcome.trace[-1][0])
     points = []
-    for index in np.linspace(0, len(outcome.trace) - 1, count).round().astype(int):
-        seconds, answer = outcome.trace[index]
+    for seconds, answer in (*outcome.trace, (end, outcome.answer)):
         value = None if answer.allocation is None else score(instance, answer.allocation).min_ee
         points.append((seconds, value, answer.upper_bound))
-    end = max(outcome.solve_seconds or 0.0, points[-1][0])
-    value = None if outcome.answer.allocation is None else final.min_ee
-    return (*points, (end, value, outcome.answer.upper_bound))
+    return tuple(points)
 
 
 def certified_bound(instance: Instance, answer: Answer) -> tuple[float | None, str | None]:

@@ -62,6 +62,8 @@ class Job:
         limits: Its time, memory and threads.
         repeat: Which timing of the same run this is, from 0.
         alone: Whether no other run shares the machine.
+        global_seed: Seeds `random` and `numpy.random` in place of `seed`, in order to find out
+            whether the formulation draws from them.
     """
 
     case: Case
@@ -70,10 +72,7 @@ class Job:
     limits: Limits
     repeat: int = 0
     alone: bool = False
-
-    def __post_init__(self) -> None:  # SHIM
-        if isinstance(self.case, Instance):
-            object.__setattr__(self, "case", Case.of(self.case))
+    global_seed: int | None = None
 
     @property
     def instance(self) -> Instance:
@@ -94,16 +93,6 @@ class Job:
     def loaded(self) -> Self:
         """The job with its instance in memory, so that it can be pickled for a worker."""
         return replace(self, case=replace(self.case, source=self.instance))
-
-
-@dataclass(frozen=True)
-class Claim:  # SHIM
-    allocation: Any = None
-    upper_bound: Any = None
-    certificate: Any = None
-    timed_out: bool = False
-    stats: dict[str, Any] = field(default_factory=dict)
-    malformed: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
-"""Runs a formulation on instances whose optima are known by enumeration, and on two larger ones."""
+"""Runs a formulation on instances whose optima are known by enumeration, and on larger ones."""
 
-from collections.abc import Callable
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
+from ...formulations.api import unsupported
 from ...instances import Instance, Scenario, load_instance
 from ...instances.inputs.disk import StrPath
 from ..checking.checked import CheckedRun
@@ -23,15 +25,25 @@ _SECONDS = 5.0
 _GRACE_SECONDS = 1.5
 _HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
 _REPEATED = 8  # the largest instances, where chance has the most room
+_DRAWN_RULES: dict[str, dict[str, Any]] = {
+    "": {},
+    "-floors": {"min_rate": "1Mbps"},
+    "-contiguous": {"contiguous": True},
+}
 
 
 def check(
     formulation: Request, *, out: StrPath | None = None, time_limit: float | None = None
 ) -> None:
-    """Run the conformance battery, and raise AssertionError with the reasons if it fails.
+    """Run the conformance battery, with its cases for each rule that the formulation declares.
 
-    `formulation` is named as for `run`. With `out`, the smallest failing instance is saved in
-    that folder. `time_limit` is the seconds allowed on each small instance.
+    Args:
+        formulation: A name with options, a .py file, a function or a table, as for `run`.
+        out: The folder in which to save the smallest failing instance. None saves nothing.
+        time_limit: The seconds allowed on each small instance; 5 by default.
+
+    Raises:
+        AssertionError: With the reasons, if the formulation fails.
     """
     failed = [
         each for each in examine(formulation, out, time_limit, progress=False) if not each.passed
@@ -47,7 +59,7 @@ def examine(
     limits = Limits(_SECONDS, grace_seconds=_GRACE_SECONDS).overridden(time_limit)
     results = []
     for choice in Catalog().choose(request, Path.cwd()):
-        findings = Findings(choice.label, choice.exact, choice.obstacle and choice.obstacle[1])
+        findings = Findings(choice, choice.obstacle and choice.obstacle[1])
         jobs = [] if choice.obstacle else _jobs(choice, limits)
         with Pool() as pool, progress_bar(choice.label, 0, len(jobs), progress) as advance:
             try:
@@ -61,13 +73,19 @@ def examine(
 
 
 def _jobs(choice: Choice, limits: Limits) -> list[Job]:
-    """Smallest first, then some a second time, then one that is too large for its time limit."""
+    """Smallest first, then some a second time, then those that are too large for their time."""
+
+    def jobs_on(instances: Iterable[Instance], limits: Limits) -> list[Job]:
+        declared = (each for each in instances if unsupported(each, choice.supports) is None)
+        return [Job(Case.of(instance), choice, SEED, limits) for instance in declared]
+
     known = map(load_instance, sorted(INSTANCES.glob("*.json")))
-    instances = sorted(known, key=lambda instance: instance.gain.size * instance.levels)
-    instances.append(_drawn(4, 8, 2, "one of the paper's sizes"))
-    jobs = [Job(Case.of(instance), choice, SEED, limits) for instance in instances]
-    hurried = _drawn(10, 25, 4, "a large instance with little time")
-    return [*jobs, *reversed(jobs[-_REPEATED:]), Job(Case.of(hurried), choice, SEED, _HURRIED)]
+    small = jobs_on(sorted(known, key=lambda each: each.gain.size * each.levels), limits)
+    small += jobs_on(_drawn(4, 8, 2, "one of the paper's sizes"), limits)
+    # Only context.rng repeats where the formulation is called directly, with no harness.
+    again = [replace(job, global_seed=SEED + 1) for job in reversed(small[-_REPEATED:])]
+    hurried = jobs_on(_drawn(10, 25, 4, "a large instance with little time"), _HURRIED)
+    return [*small, *again, *hurried]
 
 
 def _work_through(
@@ -85,10 +103,12 @@ def _work_through(
         )
         earlier[name] = run
         findings.failures += [
-            Failure(requirement, job.instance, why) for requirement, why in reasons.items() if why
+            Failure(requirement, job, why) for requirement, why in reasons.items() if why
         ]
         advance()
-        if reasons.get(IN_TIME) and job is not jobs[-1]:  # each further run would take as long
+        if (
+            reasons.get(IN_TIME) and job.limits is not _HURRIED
+        ):  # each further run would take as long
             findings.cut_short = True
             return
     if jobs and not findings.gaps and not findings.failures:
@@ -99,8 +119,8 @@ def _work_through(
 
 def _first_look(job: Job, run: CheckedRun, findings: Findings) -> dict[str, str | None]:
     optimum = job.instance.meta.get("optimum")
-    if optimum is not None and run.min_ee is not None:
-        findings.gaps.append(max(0.0, gap(run.min_ee, optimum)))
+    if optimum and run.min_ee is not None:  # where the optimum is 0, any answer reaches it
+        findings.gaps[job.instance.rules].append(max(0.0, gap(run.min_ee, optimum)))
     return {name: requirement(job, run, optimum) for name, requirement in REQUIREMENTS.items()}
 
 
@@ -111,7 +131,10 @@ def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, s
     return {REPEATABLE: repeatable(job, first, second)}
 
 
-def _drawn(users: int, rbs: int, levels: int, about: str) -> Instance:
-    drawn = Scenario(users=users, rbs=rbs, levels=levels).draw()
-    parts = {field.name: getattr(drawn, field.name) for field in fields(drawn)}
-    return Instance(**parts | {"name": f"{users}x{rbs}x{levels}", "meta": {"about": about}})
+def _drawn(users: int, rbs: int, levels: int, about: str) -> Iterator[Instance]:
+    """One drop of users: without a rule, and with each."""
+    for suffix, rule in _DRAWN_RULES.items():
+        drawn = Scenario(users=users, rbs=rbs, levels=levels, **rule).draw()
+        parts = {field.name: getattr(drawn, field.name) for field in fields(drawn)}
+        name = f"{users}x{rbs}x{levels}{suffix}"
+        yield Instance(**parts | {"name": name, "meta": {"about": about}})

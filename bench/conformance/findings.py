@@ -1,39 +1,55 @@
 """What the battery found, as text."""
 
+import os
+import shlex
+import subprocess
+from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
+from statistics import fmean
 
-from ...instances import Instance, save_instance
+from ...instances import save_instance
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
-from .requirements import EXACT, REPEATABLE, REQUIREMENTS, SEED
+from ..checking.job import Job
+from ..plugins.choice import Choice
+from .requirements import EXACT, REPEATABLE, REQUIREMENTS
 
 
 @dataclass(frozen=True)
 class Failure:
-    """One requirement broken on one instance."""
+    """One requirement that one job broke, and why."""
 
     requirement: str
-    instance: Instance
+    job: Job
     reason: str
 
     @property
     def size(self) -> int:
-        """MJL."""
-        return self.instance.gain.size * self.instance.levels
+        """The product of the instance's users, RBs and levels."""
+        return self.job.instance.gain.size * self.job.instance.levels
 
 
 @dataclass
 class Findings:
-    """The outcome of the battery for one formulation."""
+    """The outcome of the battery for one formulation.
 
-    label: str
-    exact: bool
-    obstacle: str | None = None  # why nothing could be checked
+    Attributes:
+        choice: The formulation with its options.
+        obstacle: Why nothing could be checked.
+        failures: Each broken requirement.
+        skips: The reason for each skipped instance, by its name.
+        gaps: The gaps to known optima, by the rules of their instances.
+        cut_short: Whether the battery stopped early.
+        saved: The file of the smallest failing instance.
+    """
+
+    choice: Choice
+    obstacle: str | None = None
     failures: list[Failure] = field(default_factory=list)
-    skips: dict[str, str] = field(default_factory=dict)  # instance: reason
-    gaps: list[float] = field(default_factory=list)
+    skips: dict[str, str] = field(default_factory=dict)
+    gaps: dict[tuple[str, ...], list[float]] = field(default_factory=lambda: defaultdict(list))
     cut_short: bool = False
     saved: Path | None = None
 
@@ -44,19 +60,23 @@ class Findings:
 
     def save_smallest(self, folder: Path) -> None:
         """Write the smallest failing instance, under a name that no other file has."""
-        instance = min(self.failures, key=lambda failure: failure.size).instance
-        stem, text = file_stem(f"{self.label}-fails-{instance.name}"), instance_text(instance)
-        paths = (folder / f"{stem}{f'-{n}' * (n > 1)}.json" for n in count(1))
+        instance = _smallest(self.failures).job.instance
+        stem, text = (
+            file_stem(f"{self.choice.label}-fails-{instance.name}"),
+            instance_text(instance),
+        )
+        paths = (folder / (f"{stem}-{n}.json" if n > 1 else f"{stem}.json") for n in count(1))
         self.saved = next(p for p in paths if not p.exists() or p.read_bytes() == text.encode())
         save_instance(instance, self.saved)
 
     def __str__(self) -> str:
+        label, exact = self.choice.label, self.choice.exact
         if self.obstacle:
-            return f"{self.label} FAILED: nothing could be checked: {self.obstacle}"
+            return f"{label} FAILED: nothing could be checked: {self.obstacle}"
         requirements = [
             requirement
             for requirement in (*REQUIREMENTS, REPEATABLE)
-            if self.exact or requirement != EXACT
+            if exact or requirement != EXACT
         ]
         lines = [line for requirement in requirements for line in self._lines(requirement)]
         if self.cut_short:
@@ -66,24 +86,44 @@ class Findings:
             lines.append(
                 f"  note  it skipped {len(self.skips)} of the instances; on {name}: {reason}"
             )
-        if self.passed and not self.exact:
-            mean = sum(self.gaps) / len(self.gaps)
-            lines.append(
-                f"  note  mean gap {mean:.1%} on {len(self.gaps)} instances; that is no failure"
-            )
+        if self.choice.supports and not self.cut_short:
+            declared = ", ".join(self.choice.supports)
+            lines.append(f"  note  the battery included the rules that it declares: {declared}")
+        for rules, gaps in sorted(self.gaps.items()) if self.passed and not exact else ():
+            under = f" with {' and '.join(rules)}" if rules else "; that is no failure"
+            lines.append(f"  note  mean gap {fmean(gaps):.1%} on {len(gaps)} instances{under}")
         if self.saved:
             lines.append(f"The smallest failing instance is saved as {self.saved}")
-            lines.append(f"To repeat it: fairjoule solve {self.saved} --seed {SEED} -f ...")
-        return "\n".join([f"{self.label} {'passed' if self.passed else 'FAILED'}", *lines])
+            lines.append(_repeat(_smallest(self.failures).job, self.saved))
+        return "\n".join([f"{label} {'passed' if self.passed else 'FAILED'}", *lines])
 
     def _lines(self, requirement: str) -> list[str]:
         failures = [failure for failure in self.failures if failure.requirement == requirement]
         if not failures:
             return [f"  {'-' if self.cut_short else 'ok':<4}  {requirement}"]
-        first = min(failures, key=lambda failure: failure.size)
-        more = f", and {len(failures) - 1} more" * (len(failures) > 1)
+        first = _smallest(failures)
+        instance = first.job.instance
+        more = f", and {len(failures) - 1} more" if failures[1:] else ""
         return [
             f"  FAIL  {requirement}",
-            f"        on {first.instance.name} ({first.instance.meta['about']}){more}:",
+            f"        on {instance.name} ({instance.meta['about']}){more}:",
             f"        {first.reason}",
         ]
+
+
+def _smallest(failures: list[Failure]) -> Failure:
+    return min(failures, key=lambda failure: failure.size)
+
+
+def _repeat(job: Job, file: Path) -> str:
+    """How to make the job's run again: a command, if one can name the formulation."""
+    seconds = f"{job.limits.seconds:g}"
+    if (request := job.choice.as_typed()) is None:
+        instance = f"fairjoule.load_instance({str(file)!r})"
+        return (
+            f"To repeat it, give your formulation and {instance} to fairjoule.solve, "
+            f"with seed={job.seed} and time_limit={seconds}"
+        )
+    words = ["fairjoule", "solve", str(file), "--seed", str(job.seed), "--time-limit", seconds]
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return f"To repeat it: {quoted([*words, '-f', request])}"

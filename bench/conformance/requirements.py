@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from ..checking.checked import CheckedRun
+from ...instances.rules import MIN_RATE
+from ..checking.checked import CheckedRun, refutation
 from ..checking.gap import is_refuted
 from ..checking.job import Job
 
@@ -26,17 +27,19 @@ def _feasible(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
 def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
     bound, best = run.outcome.answer.upper_bound, max(optimum or 0.0, run.score.min_ee)
     if bound is not None and is_refuted(bound, best):
-        return f"its upper bound is {bound:.10g} bit/J, but {best:.10g} is reachable"
+        return refutation(bound, best, run.score.min_ee)
     return run.certificate_flaw
 
 
 def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
     if not job.choice.exact or optimum is None or run.outcome.termination not in _ANSWERED:
         return None
-    if run.outcome.answer.allocation is None:
+    # A model that has the floors as rows is infeasible where they cannot all be met.
+    may_be_infeasible = optimum == 0 and MIN_RATE in job.instance.rules
+    if run.outcome.answer.allocation is None and not may_be_infeasible:
         return "it is declared exact, but gave no allocation ([] is feasible, and worth 0)"
     if run.score.min_ee < optimum * (1 - _EXACT_TOLERANCE):
-        late = f" in {job.limits.seconds:g} s" * (run.outcome.termination == "time_limit")
+        late = f" in {job.limits.seconds:g} s" if run.outcome.termination == "time_limit" else ""
         reached = f"{run.score.min_ee:.10g} of {optimum:.10g} bit/J{late}"
         return f"it is declared exact, but reached {reached}"
     return None
@@ -65,7 +68,7 @@ def repeatable(job: Job, first: CheckedRun, second: CheckedRun) -> str | None:
         return None
     return (
         f"two runs with seed {job.seed} gave different answers; take all randomness from "
-        "context.rng, and keep nothing between calls"
+        "context.rng, not from the global generators, and keep nothing between calls"
     )
 
 

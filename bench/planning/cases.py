@@ -15,7 +15,7 @@ from ..checking.job import Case
 from ..digest import digest
 from ..plugins.fingerprint import file_hash
 from ..provenance import environment, version
-from .parameters import describe
+from .parameters import parameters_of
 
 _KEPT_GAINS = 20_000_000  # 160 MB of instances stay in memory; the rest are made again
 _GAINS_OF_OVERHEAD = 400  # what an instance takes beside its gains
@@ -42,7 +42,7 @@ class Cases:
             name = f"{name} [{instance.id[:8]}]"
         if name not in self._by_name:
             self._gains += instance.gain.size + _GAINS_OF_OVERHEAD
-            parameters, draw = describe(instance)
+            parameters, draw = parameters_of(instance)
             self._by_name[name] = replace(
                 Case.of(instance),
                 name=name,

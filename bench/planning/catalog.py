@@ -52,6 +52,7 @@ class Catalog:
 
     def __init__(self) -> None:
         self._described: dict[Source, list[Entry]] = {}
+        self._chosen: dict[str, Entry] = {}  # by the identity of each choice
         self._owners: dict[str, Entry] = {
             entry.name: entry for entry in self.builtin if entry.name in RESERVED
         }
@@ -79,7 +80,18 @@ class Catalog:
             entries = [entry for entry in entries if entry.name == member] or _refuse(
                 member, entries
             )
-        return [choice for entry in entries for choice in _choices(entry, given, folder)]
+        found = [(choice, entry) for entry in entries for choice in _choices(entry, given, folder)]
+        self._chosen |= {choice.identity: entry for choice, entry in found}
+        return [choice for choice, _ in found]
+
+    def named_files(self, choice: Choice) -> tuple[str, ...]:
+        """The data files that a choice names and that exist by now, which its runs may change."""
+        entry = self._chosen.get(choice.identity)
+        if entry is None or entry.description is None:
+            return ()
+        source, folder = entry.source, Path(choice.folder)
+        marks = fingerprint(source, entry.description, choice.options, folder, entry.function)
+        return marks.data_files
 
     def find(self, what: str | Callable[..., Any], folder: Path) -> list[Entry]:
         """The formulation of that name, all those in that file, or the function itself."""
@@ -199,7 +211,9 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
         _log.warning("%s is skipped: %s", entry.name, entry.missing)
     defaults = {option.name: option.default for option in described.options}
     for label, options in variants:
-        solver = (defaults | options).get("solver")
+        values = defaults | options
+        solver = values.get("solver")
+        is_external = entry.source.kind == "builtin" and entry.name == "external"
         yield Choice(
             entry.name,
             label,
@@ -210,6 +224,7 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
             described.exact,
             ("skipped", entry.missing) if entry.missing else None,
             solver if isinstance(solver, str) and solver else None,
+            tuple(values["supports"] if is_external else described.supports),
         )
 
 

@@ -18,7 +18,7 @@ _OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
 _MAX_LISTED = 4  # more numbers are hashed
 
 
-def describe(instance: Instance) -> tuple[dict[str, Any], int | None]:
+def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     """An instance's parameters, and the number of its draw.
 
     `meta` is free-form and outlives edits, so where the instance itself can say, it overrules it.

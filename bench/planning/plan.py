@@ -35,10 +35,6 @@ class Plan:
     workers: int | None
     scheduler: str | None
 
-    @property
-    def tasks(self) -> list[Job]:  # SHIM
-        return self.jobs
-
     @cached_property
     def cases(self) -> list[Case]:
         """Each instance once."""

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ..digest import digest
 from .fingerprint import Fingerprint
+from .options import spell
 from .source import BUILT_IN, RESERVED, Source
 
 # The only methods whose bounds count as proof without a certificate, and with which solvers.
@@ -15,7 +17,7 @@ _TRUSTED = {"branch-price": (None,), "exhaustive": (None,), "milp": (None, "high
 
 @dataclass(frozen=True)
 class Choice:
-    """One column of a comparison."""
+    """One column of a comparison: a formulation with a value for each of its options."""
 
     name: str
     label: str  # the name, with the options that differ from their defaults
@@ -27,6 +29,7 @@ class Choice:
     # If it cannot run at all: the termination and the message of each of its runs.
     obstacle: tuple[str, str] | None = None
     solver: str | None = None  # the value of its option `solver`, also if that is the default
+    supports: tuple[str, ...] = ()  # the rules that it declares
 
     @property
     def trusted(self) -> bool:
@@ -35,6 +38,19 @@ class Choice:
         return (
             self.exact and self.source.kind == "builtin" and self.options.get("solver") in solvers
         )
+
+    def as_typed(self) -> str | None:
+        """What to give `-f` in the working folder; None for a function, a list or a comma."""
+        options = [f"{key}={spell(value)}" for key, value in self.options.items()]
+        has_list = any(isinstance(value, list | dict) for value in self.options.values())
+        if self.source.kind == "object" or has_list or "," in "".join(options):
+            return None
+        if self.source.kind != "file":
+            return f"{self.name}:{','.join(options)}".removesuffix(":")
+        path = Path(self.source.place)
+        path = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
+        member = [] if set(self.name) & set(",=") else [self.name]
+        return f"{path}:{','.join(member + options)}".removesuffix(":")
 
     @cached_property
     def stored_name(self) -> str:

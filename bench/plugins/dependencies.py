@@ -9,11 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 SCRIPTS = (".py", ".m", ".jl", ".r", ".sh", ".js", ".pl", ".mod", ".run", ".gms", ".so", ".jar")
-# Not .txt or .log: those are what formulations write, which would change their key with each run.
-DATA = (
-    *(".json", ".toml", ".yaml", ".yml", ".csv", ".tsv", ".dat", ".xlsx", ".parquet"),
-    *(".npy", ".npz", ".mat", ".pkl", ".pt", ".onnx", ".h5"),
-)
+_OUTPUT = ".log"  # a named file with any other suffix may be data
+_WORD = r"[\w./-]+"
+_PROGRAM_SUFFIX = re.compile(r"\.(exe|\d+)", re.IGNORECASE)  # python.exe, python3.12
 _MAX_PATH = 1024  # a longer text is no file name
 _MAX_SCANNED_BYTES = 2**20  # a larger script is compiled code
 
@@ -23,6 +21,7 @@ class Dependencies:
     """Grows as files are added, following imports and the names of scripts and data files."""
 
     within: Path | None = None  # if set, files outside this folder are left out
+    working_folder: Path | None = None  # where a file name in the code may start too
     code: set[Path] = field(default_factory=set)
     data: set[Path] = field(default_factory=set)
     packages: set[str] = field(default_factory=set)
@@ -32,7 +31,7 @@ class Dependencies:
         path = Path(os.path.normpath(path))
         if path in self.code or (self.within and not path.is_relative_to(self.within)):
             return
-        if path.suffix.lower() in DATA:
+        if path.suffix and path.suffix.lower() not in SCRIPTS:
             self.data.add(path)
             return
         self.code.add(path)
@@ -45,11 +44,11 @@ class Dependencies:
         """Add the scripts and data files that a text names, as a whole or word by word."""
         if len(text) > _MAX_PATH or "\0" in text:
             return
-        words = {text, *re.findall(r"[\w./-]+", text)}
+        words = {text, *re.findall(_WORD, text)}
         # importlib.import_module("helper") and octave --eval "helper(1)" leave the suffix out.
         names = {*words, f"{text}.py", *(f"{word}.m" for word in words)}
-        for path in filter(_is_input, (folder / name for folder in folders for name in names)):
-            self.add(path)
+        self._add_inputs(names, folders)
+        self._add_inputs(words, [self.working_folder] if self.working_folder else [])
 
     def add_import(self, module: str, root: Path) -> None:
         """Add a module's files if it lies under `root`, and otherwise its package's name."""
@@ -60,6 +59,10 @@ class Dependencies:
                 self.add(file, root)
         elif top not in sys.stdlib_module_names and top != "fairjoule":
             self.packages.add(top)
+
+    def _add_inputs(self, names: set[str], folders: Iterable[Path]) -> None:
+        for path in filter(_is_input, (folder / name for folder in folders for name in names)):
+            self.add(path)
 
     def _scan_python(self, path: Path, root: Path) -> None:
         try:
@@ -94,6 +97,8 @@ class Dependencies:
             called = sibling.suffix == path.suffix and sibling.stem in words
             if (called or sibling.name in text) and _is_input(sibling):
                 self.add(sibling)
+        names = {word for word in re.findall(_WORD, text) if "." in word and word[0] != "/"}
+        self._add_inputs(names, {path.parent, self.working_folder or path.parent})
 
 
 def _module_files(root: Path, module: str) -> Iterator[Path]:
@@ -112,7 +117,9 @@ def _is_input(path: Path) -> bool:
     """A user's script, program or data file, and not an installed program such as Python itself."""
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on names that are too long
         return False
-    if path.suffix.lower() in SCRIPTS + DATA:
+    if path.suffix.lower() in SCRIPTS:
         return True
+    if path.suffix and not _PROGRAM_SUFFIX.fullmatch(path.suffix):
+        return path.suffix.lower() != _OUTPUT
     installed = (*os.get_exec_path(), str(Path(sys.executable).parent))
-    return not path.suffix and os.access(path, os.X_OK) and str(path.parent) not in installed
+    return (bool(path.suffix) or os.access(path, os.X_OK)) and str(path.parent) not in installed

@@ -47,7 +47,7 @@ def fingerprint(
     function: Formulation | None = None,
 ) -> Fingerprint:
     """Read the code behind `source`; `function` is the formulation itself, if it was pickled."""
-    uses = Dependencies()
+    uses = Dependencies(working_folder=folder)
     own = [behaviour(function, uses)] if function else []
     if source.kind == "file":
         uses.add(Path(source.place))

@@ -17,6 +17,7 @@ import cloudpickle
 
 from ...formulations.api import Formulation
 from ...instances import InputError
+from ...instances.inputs.user_code import bytecode
 from ..digest import digest
 from .dependencies import Dependencies
 from .source import Source
@@ -60,7 +61,7 @@ class _Walk:
 
     def _composite(self, value: Any) -> Any:
         if isinstance(value, Formulation):
-            return [value.name, self.value(value.function)]
+            return [value.name, value.supports, self.value(value.function)]
         if isinstance(value, list | tuple):
             return [self.value(item) for item in value]
         if isinstance(value, set | frozenset):
@@ -68,7 +69,7 @@ class _Walk:
         if isinstance(value, dict):
             return [[self.value(key), self.value(item)] for key, item in value.items()]
         if isinstance(value, CodeType):
-            return [value.co_code.hex(), value.co_names, self.value(value.co_consts)]
+            return repr(bytecode(value, self.value))
         if isinstance(value, ModuleType):
             return self._module(value.__name__)
         if isinstance(value, FunctionType | type):

@@ -1,7 +1,6 @@
 """Where a formulation's code is, and loading it. Only workers load users' code."""
 
 import importlib
-import importlib.util
 import inspect
 import pickle
 import pkgutil
@@ -10,12 +9,12 @@ import traceback
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, Literal, Self
 
 from ... import formulations
 from ...formulations.api import Formulation
 from ...instances import InputError
+from ...instances.inputs.user_code import import_file
 from .options import Option, options_of
 
 FORMULATIONS = Path(formulations.__file__).parent
@@ -40,12 +39,24 @@ class Source:
 
 @dataclass(frozen=True)
 class Description:
-    """What the harness needs to know of a formulation, without its code."""
+    """What the harness needs to know of a formulation, without its code.
+
+    Attributes:
+        name: Its name.
+        summary: The first line of its docstring.
+        requires: The packages that it needs.
+        exact: Whether it promises the optimum.
+        supports: The rules that it declares.
+        options: Its keyword-only parameters.
+        file: Where it is defined.
+        line: The line there.
+    """
 
     name: str
     summary: str
     requires: list[str]
     exact: bool
+    supports: list[str]
     options: list[Option]
     file: str
     line: int
@@ -59,6 +70,7 @@ class Description:
             formulation.description,
             list(formulation.requires),
             formulation.exact,
+            list(formulation.supports),
             options_of(formulation.function),
             *((code.co_filename, code.co_firstlineno) if code else ("", 0)),
         )
@@ -96,7 +108,7 @@ def load(source: Source) -> list[Formulation]:
         sys.path[:0] = source.search_path
         return [pickle.loads(source.payload)]
     if source.kind == "file":
-        loaded = _import_file(Path(source.place))
+        loaded = import_file(Path(source.place))
     else:
         loaded = pkgutil.resolve_name(source.place)
     found = [loaded] if isinstance(loaded, Formulation) else _defined_in(loaded)
@@ -125,19 +137,6 @@ def explain(error: BaseException, preferred: str = "") -> str:
     if frame is None:
         return str(error) if isinstance(error, InputError) else cause
     return f"{frame.filename}, line {frame.lineno}: {cause}"
-
-
-def _import_file(path: Path) -> ModuleType:
-    # Cached bytecode goes by whole seconds, so it can outlive a quick edit.
-    sys.dont_write_bytecode = True
-    taken = path.stem in sys.modules or "." in path.stem or importlib.util.find_spec(path.stem)
-    name = f"plugin_{path.stem.replace('.', '_')}" if taken else path.stem
-    # A plug-in called scipy.py must not hide the real one from its own imports.
-    sys.path.insert(len(sys.path) if taken else 0, str(path.parent))
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    return module
 
 
 def _defined_in(module: Any) -> list[Formulation]:

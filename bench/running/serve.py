@@ -114,7 +114,7 @@ class Server(logging.Handler):
         formulation = self.loaded[job.choice.name]
         options = revived(formulation.function, job.choice.options) if job.choice.options else {}
         threads = set(threading.enumerate())
-        seed_global_generators(job.seed)
+        seed_global_generators(job.seed if job.global_seed is None else job.global_seed)
         if self.observer:
             self.observer.begin_run()
         self.meter.start()

@@ -5,7 +5,7 @@ import json
 import re
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ...instances import InputError, Instance, load_instance, score
@@ -25,7 +25,7 @@ def migrate(database: sqlite3.Connection, version: int, folder: Path) -> None:
     with database:
         schema.extend(database, version)
         _name_solvers(database)
-        _rescore(database, folder)
+        rescore(database, _finder(folder))
 
 
 def _name_solvers(database: sqlite3.Connection) -> None:
@@ -52,20 +52,17 @@ def _name_solvers(database: sqlite3.Connection) -> None:
     )
 
 
-def _rescore(database: sqlite3.Connection, folder: Path) -> None:
-    """Score each stored allocation again, where the folder or the library has its instance."""
+def rescore(database: sqlite3.Connection, find: Callable[[str, str], Instance | None]) -> None:
+    """Give the shown runs of version 1 their new scores. `find(name, id)` gives an instance."""
     runs = defaultdict(list)
     for name, content, key, allocation in database.execute(
-        """SELECT instance, instances.instance_id, key, allocation
-        FROM entries JOIN runs USING (key) JOIN answers USING (key) JOIN instances USING (instance)
-        WHERE min_ee IS NOT NULL"""
+        """SELECT instance, runs.instance_id, key, allocation
+        FROM entries JOIN runs USING (key) JOIN answers USING (key)
+        WHERE min_ee NOT NULL AND per_user IS NULL"""
     ):
         runs[name, content].append((key, allocation))
-    beside = {instance.id: instance for instance in _instances(*folder.glob("*.json"))}
     for (name, content), answers in runs.items():
-        kept = _instances(folder / instance_file(name), LIBRARY / Path(instance_file(name)).name)
-        instance = beside.get(content) or next((one for one in kept if one.id == content), None)
-        if instance is None:
+        if (instance := find(name, content)) is None:
             continue
         for key, allocation in answers:
             columns = score_columns(score(instance, json.loads(allocation or "[]")))
@@ -73,6 +70,18 @@ def _rescore(database: sqlite3.Connection, folder: Path) -> None:
             database.execute(
                 f"UPDATE runs SET {assignments} WHERE key = ?", (*columns.values(), key)
             )
+
+
+def _finder(folder: Path) -> Callable[[str, str], Instance | None]:
+    """Looks for an instance among the folder's files, and in the library."""
+    beside = {instance.id: instance for instance in _instances(*folder.glob("*.json"))}
+
+    def find(name: str, content: str) -> Instance | None:
+        file = Path(instance_file(name))
+        kept = _instances(folder / file, LIBRARY / file.name)
+        return beside.get(content) or next((one for one in kept if one.id == content), None)
+
+    return find
 
 
 def _instances(*paths: Path) -> Iterator[Instance]:

@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +18,19 @@ from ..plugins.source import BUILT_IN, RESERVED
 from . import database
 from .details import PER_USER, TRACE, long_table, unpacked
 from .folder import STORE
+from .inputs.versions import (
+    Row,
+    Version,
+    add_inputs,
+    not_yet_held,
+    tell_versions_apart,
+    versions_by_label,
+)
 from .scenarios import describe_scenarios
-from .versions import Version, files_by_batch
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Row = dict[str, Any]
 _STATS = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
 _MEASURES = ("mean_ee", "sum_rate_bps", "global_ee")
 _FLAGS = ("reference_proven", "alone", "reference_certified", "bound_refuted")
@@ -38,14 +43,8 @@ _BEFORE_PARAMETERS = (
 _AFTER_PARAMETERS = (
     *("seed", "repeat", "cpu_seconds", "peak_memory_bytes", "machine", "reference"),
     *("reference_proven", "gap", "starved_users", *_STATS, "time_limit_seconds", "alone", "suite"),
-    *(
-        "solver",
-        "solver_version",
-        *_MEASURES,
-        "reference_certified",
-        "bound_refuted",
-        "proven_users",
-    ),
+    *("solver", "solver_version", *_MEASURES),
+    *("reference_certified", "bound_refuted", "proven_users"),
 )
 _FLOATS = (
     *("min_ee", "upper_bound", "jain_ee", "jain_rate", "solve_seconds", "max_power_dbm"),
@@ -117,17 +116,17 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
             facts += evidence(connection)
             waiting |= {key for (key,) in connection.execute("SELECT key FROM entries")}
             ended = _select(connection, _WITH_ALLOCATIONS if details else _ENDED)
-            files = files_by_batch(connection)
+            add_inputs(connection, ended)
         for row in ended:
-            row.update(folder=tag, files=files[row["batch"]])
+            row["folder"] = tag
             row["machine"] = environments[row["environment_id"]]["machine"]
-        rows += _not_yet_held(ended, tag, rows, holders) if len(folders) > 1 else ended
+        rows += not_yet_held(ended, tag, rows, holders) if len(folders) > 1 else ended
     best = references(facts)
     for row in rows:
         _derive(row, best.get(row["instance_id"]))
         row["suite"] = suites[row["suite_id"]]["name"]
     if len(folders) > 1:
-        _tell_versions_apart(rows)
+        tell_versions_apart(rows)
     _drop_needless_marks(rows)
     frame = _frame(rows)
     counts = Counter(row["environment_id"] for row in rows)
@@ -140,7 +139,7 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
             {key: suites[suite][key] for key in ("name", "description", "text")}
             for suite in dict.fromkeys(row["suite_id"] for row in rows)
         ],
-        _versions(rows),
+        versions_by_label(rows),
         {
             label: name.removesuffix(BUILT_IN)
             for label, name in names.items()
@@ -233,38 +232,6 @@ def _derive(row: Row, reference: Reference | None) -> None:
     row["proven_users"] = count if type(count) is int and 0 <= count <= row["users"] else None
 
 
-def _versions(rows: list[Row]) -> dict[str, Version]:
-    versions: dict[str, Version] = defaultdict(Version)
-    parts = itemgetter("formulation", "source", "folder", "batch", "solver", "solver_version")
-    for row in {parts(row): row for row in rows}.values():
-        version = versions[row["formulation"]]
-        version.code.add(row["source"])
-        version.files.update(row["files"])
-        if row["solver"] and row["solver_version"]:
-            version.solvers.add((row["solver"], row["solver_version"]))
-    return dict(versions)
-
-
-def _not_yet_held(
-    ended: list[Row], tag: str, rows: list[Row], holders: dict[str, dict[str, Version]]
-) -> list[Row]:
-    """A folder's rows without those that an earlier folder gave. Other weights are other code."""
-    suffixes = {}
-    for label, version in _versions(ended).items():
-        known = holders[label]
-        alike = (
-            number for number, one in enumerate(known.values()) if not version.changed_files(one)
-        )
-        suffixes[label] = next(alike, len(known))
-        if suffixes[label] == len(known):
-            known[tag] = version
-    for row in ended:
-        number = suffixes[row["formulation"]]
-        row.update(code=(row["source"], number), run=(row["key"], number, row["solver_version"]))
-    held = {(row["run"], row["machine"]) for row in rows}
-    return [row for row in ended if (row["run"], row["machine"]) not in held]
-
-
 def _drop_needless_marks(rows: list[Row]) -> None:
     """A built-in is marked as such only beside a user's formulation of its name."""
     named = {(row["formulation"], row["name"]) for row in rows}
@@ -289,23 +256,6 @@ def _details(rows: list[Row]) -> dict[str, Any]:
         for column, value in zip(columns.values(), (grants, *users), strict=True):
             column.append(value)
     return {name: pd.Series(values, dtype=object) for name, values in columns.items()}
-
-
-def _tell_versions_apart(rows: list[Row]) -> None:
-    """Across folders one label may stand for different code, or for one run under two set-ups."""
-    sources, setups = defaultdict(set), defaultdict(set)
-    for row in rows:
-        sources[row["formulation"]].add(row["code"])
-        place = (row["formulation"], row["instance_id"], row["seed"], row["repeat"], row["machine"])
-        setups[place].add(row["run"])
-    clashing = {place[0] for place, keys in setups.items() if len(keys) > 1}
-    first_holder: dict[tuple[object, ...], str] = {}
-    for row in rows:
-        label = row["formulation"]
-        if label in clashing or len(sources[label]) > 1:
-            setup = (row["setup"], row["alone"], row["solver_version"]) if label in clashing else ()
-            version = (label, row["code"], setup)
-            row["formulation"] = f"{label} [{first_holder.setdefault(version, row['folder'])}]"
 
 
 def _frame(rows: list[Row]) -> "DataFrame":

@@ -19,12 +19,13 @@ from ..checking.job import Case, Job
 from ..digest import digest
 from ..planning.cases import StoredDraws
 from ..planning.plan import Plan
-from ..planning.suite import Suite
 from ..plugins.choice import Choice
-from . import database, staleness
+from . import database
 from .details import packed, score_columns
 from .folder import STORE
-from .staleness import Batch
+from .inputs import staleness
+from .inputs.batch import Batch
+from .migration import rescore
 
 _LOCK = ".fairjoule-lock"
 
@@ -32,11 +33,12 @@ _LOCK = ".fairjoule-lock"
 class Store:
     """The one writer of a result folder."""
 
-    def __init__(self, connection: sqlite3.Connection, suite: Suite) -> None:
-        self.connection = connection
+    def __init__(self, connection: sqlite3.Connection, plan: Plan) -> None:
+        self.connection, self._plan, suite = connection, plan, plan.suite
         self._suite = {"name": suite.name, "description": suite.description, "text": suite.text}
         self._suite_id = digest(self._suite)
         self._batches: dict[str, Batch] = {}
+        self._written: dict[str, set[str]] = defaultdict(set)  # paths, by the origin of the code
         self._environment: tuple[dict[str, Any], str] = ({}, "")  # the last one, and its id
 
     def finished(self) -> set[str]:
@@ -48,11 +50,10 @@ class Store:
         """The content of each instance that the folder knows, by name."""
         return dict(self.connection.execute("SELECT instance, instance_id FROM instances"))
 
-    def show(self, plan: Plan, *, fresh: bool, answered: bool) -> tuple[list[Job], int]:
+    def show(self, *, fresh: bool, answered: bool) -> tuple[list[Job], int]:
         """Make the plan's runs the ones shown, beside earlier ones that they do not supersede.
 
         Args:
-            plan: The command's runs.
             fresh: Whether to reuse none of them.
             answered: Whether they were made elsewhere, and so say nothing about other instances.
 
@@ -60,6 +61,7 @@ class Store:
             The jobs whose runs are shown, and how many ended runs no longer are. Those stay in
             the store.
         """
+        plan = self._plan
         positions = {choice.stored_label: index for index, choice in enumerate(plan.choices)}
         with self.connection:
             before = self._ended_and_shown()
@@ -88,6 +90,8 @@ class Store:
                     for job in jobs
                 ),
             )
+            cases = {case.id: case for case in plan.cases}
+            rescore(self.connection, lambda _, id_: cases[id_].instance() if id_ in cases else None)
             self._put("suites", {"suite_id": self._suite_id, **self._suite})
             return jobs, len(before - self._ended_and_shown())
 
@@ -124,7 +128,8 @@ class Store:
 
     def _batch(self, choice: Choice) -> Batch:
         if choice.identity not in self._batches:
-            self._batches[choice.identity] = Batch(self.connection, choice)
+            named_files, written = self._plan.catalog.named_files, self._written[choice.origin]
+            self._batches[choice.identity] = Batch(self.connection, choice, named_files, written)
         return self._batches[choice.identity]
 
     def _put_run(self, job: Job, run: CheckedRun) -> None:
@@ -250,11 +255,11 @@ class Store:
 
 
 @contextlib.contextmanager
-def open_store(folder: Path, suite: Suite) -> Iterator[Store]:
-    """The folder's store. The caller holds `locked(folder)`."""
+def open_store(folder: Path, plan: Plan) -> Iterator[Store]:
+    """The folder's store, for one command's plan. The caller holds `locked(folder)`."""
     with (
         database.writing(folder / STORE) as connection,
-        contextlib.closing(Store(connection, suite)) as store,
+        contextlib.closing(Store(connection, plan)) as store,
     ):
         yield store
 
@@ -308,4 +313,5 @@ def _json(value: Any) -> str | None:
 
 
 def _marks(row: Sequence[Any] | dict[str, Any]) -> str:
-    return ", ".join("?" * len(row))
+    """An SQL placeholder for each value."""
+    return ", ".join("?" for _ in row)

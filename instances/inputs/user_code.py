@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -39,9 +40,17 @@ def import_file(path: Path, *, leave_no_trace: bool = False) -> ModuleType:
     return module
 
 
-def bytecode(code: CodeType) -> list[Any]:
-    """What compiled code does, without its file or line numbers: instructions, names, constants."""
-    constants = [bytecode(item) if isinstance(item, CodeType) else item for item in code.co_consts]
+def bytecode(code: CodeType, constant: Callable[[Any], Any] = lambda value: value) -> list[Any]:
+    """What compiled code does, without its file or line numbers: instructions, names, constants.
+
+    Args:
+        code: A function's code. That of its inner functions is included.
+        constant: Gives what stands for each constant in the result.
+    """
+    constants = [
+        bytecode(item, constant) if isinstance(item, CodeType) else constant(item)
+        for item in code.co_consts
+    ]
     return [code.co_code, code.co_names, constants]
 
 

@@ -1,10 +1,14 @@
+import shlex
+
 import pytest
 
 from fairjoule import bench
-from fairjoule.bench.conformance.battery import INSTANCES
+from fairjoule.bench.conformance.battery import INSTANCES, examine
+from fairjoule.bench.planning.catalog import Catalog
+from fairjoule.cli import main
 from fairjoule.instances import load_instance
 from plugins import plugin
-from support import brute_force, fairjoule
+from support import brute_force, changed, fairjoule
 
 SAFE = """
 level = instance.power_levels_w[0].argmin()
@@ -70,3 +74,54 @@ def test_the_batterys_optima_are_those_of_an_enumeration():
     assert len(instances) > 20
     for instance in instances:
         assert instance.meta["optimum"] == pytest.approx(brute_force(instance), rel=1e-11)
+
+
+def test_each_rule_changes_the_optimum_of_several_cases():
+    instances = list(map(load_instance, INSTANCES.glob("*.json")))
+    for rule, without in (("min-rate", {"min_rate_bps": 0}), ("contiguous", {"contiguous": False})):
+        ruled = [each for each in instances if rule in each.rules]
+        freed = [brute_force(changed(each, **without)) for each in ruled]
+        pairs = zip(ruled, freed, strict=True)
+        assert sum(each.meta["optimum"] < 0.99 * value for each, value in pairs) >= 4
+
+
+IGNORES_RULES = """
+from dataclasses import fields
+from fairjoule.formulations.exhaustive import exhaustive
+parts = {part.name: getattr(instance, part.name) for part in fields(instance)}
+return exhaustive(type(instance)(**parts | {"min_rate_bps": 0, "contiguous": False}), context)
+"""
+
+
+@pytest.mark.parametrize(
+    ("supports", "broken"),
+    [
+        ((), set()),
+        (("min-rate",), {"finds the optimum"}),
+        (("contiguous",), {"allocations are feasible", "finds the optimum"}),
+    ],
+)
+def test_a_rule_is_checked_if_and_only_if_it_is_declared(tmp_path, supports, broken):
+    file = plugin(tmp_path, "deaf", IGNORES_RULES, arguments=f"exact=True, supports={supports}")
+    (findings,) = examine(file, None, None, progress=False)
+    assert {failure.requirement for failure in findings.failures} == broken
+    assert all(failure.job.instance.rules == supports for failure in findings.failures)
+    assert not any("declare" in reason for reason in findings.skips.values())
+
+
+def test_external_is_checked_for_the_rules_that_its_option_declares(tmp_path):
+    request = {"name": "external", "command": ["true"]}
+    for more, rules in (({}, ()), ({"supports": ["contiguous"]}, ("contiguous",))):
+        (choice,) = Catalog().choose(request | more, tmp_path)
+        assert choice.supports == rules
+
+
+def test_the_command_that_it_prints_repeats_the_failure(tmp_path, capsys, monkeypatch):
+    (folder := tmp_path / "it's mine").mkdir()
+    body = "if word == 'a b':\n    raise ValueError('on purpose')\nreturn Answer([])"
+    file = plugin(folder, "moody", body, options="word: str = ''")
+    monkeypatch.chdir(tmp_path)
+    assert main(["check", "-f", f"{file}:word=a b", "--out", str(folder)]) == 1
+    command = shlex.split(capsys.readouterr().out.partition("To repeat it:")[2])
+    assert (command[0], main(command[1:])) == ("fairjoule", 1)
+    assert "on purpose" in capsys.readouterr().out

@@ -235,3 +235,25 @@ def test_an_installed_package_registers_through_its_entry_point(tmp_path):
     done = fairjoule("solve", tmp_path / "a.json", "-f", "their-method:depth=3", env=variables)
     assert (done.returncode, done.stderr) == (0, "")
     assert "their-method:depth=3" in done.stdout
+
+
+def test_a_users_file_keeps_the_name_of_a_later_built_in(tmp_path):
+    file = plugin(tmp_path, "round-robin", "return Answer([])")
+    path, out = suite(tmp_path, file, draws=1), tmp_path / "out"
+    (mine,) = bench.run(path, out=out).itertuples()
+    assert (mine.formulation, mine.termination, mine.min_ee) == ("round-robin", "completed", 0)
+    both = bench.run(path, "round-robin", out=out).set_index("formulation")
+    assert dict(both.min_ee > 0) == {"round-robin": False, "round-robin (built-in)": True}
+
+
+def test_an_installed_package_keeps_the_name_of_a_later_built_in(tmp_path, monkeypatch):
+    plugin(tmp_path, "max-sum-rate", "return Answer([])")
+    (record := tmp_path / "theirs-1.0.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: theirs\nVersion: 1.0")
+    (record / "entry_points.txt").write_text("[fairjoule.formulations]\nall = max_sum_rate")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    catalog = Catalog()
+    for request, kind in (("max-sum-rate", "installed"), ("max-sum-rate (built-in)", "builtin")):
+        (choice,) = catalog.choose(request, tmp_path)
+        assert (choice.source.kind, choice.obstacle) == (kind, None)

@@ -6,7 +6,12 @@ import pandas as pd
 import pytest
 
 from fairjoule import bench
+from fairjoule.bench.checking.checked import check_run, status_of
+from fairjoule.bench.checking.job import Case, Job, Outcome
+from fairjoule.bench.limits import Limits
+from fairjoule.bench.planning.catalog import Catalog
 from fairjoule.bench.planning.references import LIBRARY
+from fairjoule.formulations import Answer
 from fairjoule.instances import load_instance
 from plugins import drawn, plugin, suite
 from support import brute_force, ee_by_hand
@@ -94,3 +99,19 @@ def test_the_csv_has_swept_parameters_exact_floats_and_no_formulas(tmp_path):
         "=1+1",
         pytest.approx(runs.min_ee[0], rel=1e-15),
     )
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "cplex", "xpress", "mosek", "cbc", "glpk"])
+def test_a_newer_solvers_word_is_no_proof(tmp_path, solver):
+    (choice,) = Catalog().choose(f"milp:solver={solver}", tmp_path)
+    outcome = Outcome("completed", answer=Answer([], 0.0))
+    assert check_run(Job(Case.of(drawn()[0]), choice, 0, Limits()), outcome).proven_bound is None
+
+
+def test_a_bound_that_only_another_run_refutes_may_come_from_a_narrower_model():
+    narrower = "its model may exclude allocations that the instance allows"
+    assert status_of(True, False, 4.0, 4.0, 6.0, None) == (
+        "invalid",
+        f"its bound 4 is below the checked value 6 bit/J; {narrower}",
+    )
+    assert narrower not in status_of(True, False, 5.0, 4.0, 6.0, None)[1]

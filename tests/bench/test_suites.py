@@ -37,18 +37,18 @@ def planned(path, **settings):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_suite_is_the_product_of_its_lists_however_windows_saved_it(tmp_path, encoding):
     (path := tmp_path / "sweep.toml").write_bytes(SWEEP.replace("\n", "\r\n").encode(encoding))
-    tasks = planned(path).jobs
-    assert len({task.key for task in tasks}) == len(tasks) == 2 * (2 * 2 * 2 * 3 + 1)
-    exact = [task for task in tasks if task.choice.label == "milp"]
-    assert {(task.case.size, task.limits.seconds) for task in exact} == {((2, 5, 2), 7)}
+    jobs = planned(path).jobs
+    assert len({job.key for job in jobs}) == len(jobs) == 2 * (2 * 2 * 2 * 3 + 1)
+    exact = [job for job in jobs if job.choice.label == "milp"]
+    assert {(job.case.size, job.limits.seconds) for job in exact} == {((2, 5, 2), 7)}
 
 
 def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_runs(tmp_path):
     (path := tmp_path / "sweep.toml").write_text(SWEEP)
-    seeds = {task.case.id: task.seed for task in planned(path).jobs}
+    seeds = {job.case.id: job.seed for job in planned(path).jobs}
     fewer = planned(path, draws=1, seed=1, time_limit=2).jobs
     assert len(fewer) == 2 * 2 * 3 + 1
-    assert all(task.seed == seeds[task.case.id] and task.limits.seconds == 2 for task in fewer)
+    assert all(job.seed == seeds[job.case.id] and job.limits.seconds == 2 for job in fewer)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +72,10 @@ def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_run
         ('[grid]\nsize = "3x4"', "size must be users x RBs x levels"),
         ('[grid]\nsize = "9000x90000x32"', "more than the limit"),
         (GRID + "max_power = 23", "not a power with a unit"),
+        (GRID + "min_rate = -1", "grid 1: min_rate"),
+        (GRID + "min_rate = [['1Mbps', '2Mbps']]", "grid 1: min_rate"),
+        (GRID + "contiguous = 'yes'", "contiguous must be true or false"),
+        ("min_rate = '1Mbps'\n" + GRID, "min_rate belongs under [grid]"),
         ("draws = 1000000000\n" + GRID, "runs are more than the limit"),
         ("a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
     ],

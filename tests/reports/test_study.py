@@ -134,7 +134,7 @@ def test_the_suites_hold_the_runs_that_the_audit_looks_for(name, draws, sizes, p
             *(task.case.parameters[key] for key in ("max_power_dbm", "channel")),
             task.choice.label,
         )
-        for task in make_plan(suite.name, None, Settings(draws=1)).tasks
+        for task in make_plan(suite.name, None, Settings(draws=1)).jobs
     }
     assert planned == set(itertools.product(sizes, powers, READINGS, labels))
     assert {grid.draws for grid in suite.grids} == {draws}

@@ -1,1 +1,0 @@
-from .checked import CheckedRun, check_run as judge  # noqa SHIM

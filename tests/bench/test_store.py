@@ -1,0 +1,178 @@
+"""The store: its columns, its scenarios, older folders, and disks that allow little."""
+
+import contextlib
+import importlib.metadata
+import shutil
+import sqlite3
+
+import pandas as pd
+import pytest
+
+from fairjoule import bench
+from fairjoule.bench.storing import database, migration, schema
+from fairjoule.bench.storing.results import read_results
+from fairjoule.instances import Scenario, load_instance
+from plugins import drawn, plugin, suite
+from support import ROOT, changed, ee_by_hand
+
+RELEASED = ROOT / "tests" / "data" / "released" / "1"
+HAND_BUILT = "paper-3x4x2-flat-31dbm"
+
+
+@pytest.fixture
+def old(tmp_path):
+    """A folder of the first release. It has the file of one of its three instances."""
+    return shutil.copytree(RELEASED, tmp_path / "old")
+
+
+def snapshot(folder):
+    """Also a file that was made and deleted again shows, in its folder's time."""
+    paths = (folder, *folder.rglob("*"))
+    return {p: (p.stat().st_mtime_ns, p.is_file() and p.read_bytes()) for p in paths}
+
+
+def version_of(folder):
+    with contextlib.closing(sqlite3.connect(folder / "results.sqlite")) as connection:
+        return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def totals_by_hand(instance, allocation):
+    """The mean EE, the sum rate and the global EE."""
+    ee = ee_by_hand(instance, allocation)
+    consumed = list(instance.circuit_power_w)
+    for user, _, level in allocation:
+        consumed[user] += instance.power_levels_w[user][level] / instance.amplifier_efficiency
+    unruled = ee_by_hand(changed(instance, min_rate_bps=0), allocation)
+    rate = sum(value * watts for value, watts in zip(unruled, consumed, strict=True))
+    return pytest.approx((sum(ee) / len(ee), rate, rate / sum(consumed)))
+
+
+def totals(run):
+    return run.mean_ee, run.sum_rate_bps, run.global_ee
+
+
+def test_a_run_keeps_its_totals_its_users_and_its_reports(tmp_path):
+    body = "context.report(Answer([], 1e9))\nreturn Answer(one_each(instance), 1e8)"
+    file = plugin(tmp_path, "mine", body, arguments="supports='min-rate'")
+    scenario = {"size": "3x4x2", "min_rate": [[0, 0, "1Gbps"]]}
+    bench.run({"grid": scenario, "reference": False}, file, out=tmp_path / "out", progress=False)
+    results = read_results(tmp_path / "out", details=True)
+    (run,) = results.runs.itertuples()
+    instance = changed(drawn()[0], min_rate_bps=[0, 0, 1e9])
+    allocation = [(user, user, 0) for user in range(3)]
+    assert (run.allocation, totals(run)) == (allocation, totals_by_hand(instance, allocation))
+    assert list(results.users.ee) == list(run.ee_per_user)
+    assert list(run.ee_per_user) == pytest.approx(ee_by_hand(instance, allocation))
+    assert (run.ee_per_user[2], run.rate_per_user[2] > 0) == (0, True)
+    assert list(results.traces.upper_bound) == [1e9, 1e8]
+    assert pd.isna(run.solver) and pd.isna(run.solver_version)
+    assert "allocation" not in pd.read_csv(tmp_path / "out" / "results.csv")
+
+
+def test_an_older_folder_gains_the_columns_that_can_be_derived_and_is_not_changed(old):
+    before = snapshot(old)
+    runs = bench.load(old, details=True)
+    assert snapshot(old) == before
+    instance = load_instance(old / f"{HAND_BUILT}.json")
+    for run in runs[runs.instance == HAND_BUILT].itertuples():
+        assert totals(run) == totals_by_hand(instance, run.allocation)
+    assert list(runs.mean_ee.notna()) == list(runs.instance == HAND_BUILT)
+
+
+def test_an_older_folder_names_the_solvers_of_its_runs(old):
+    with contextlib.closing(sqlite3.connect(old / "results.sqlite")) as connection, connection:
+        connection.executemany(
+            "UPDATE entries SET name = ?, formulation = ? WHERE formulation = ?",
+            [("milp", "milp", "exhaustive"), ("sdr", "sdr:solver=scs", "sdr-lp")],
+        )
+    runs = bench.load(old).drop_duplicates("formulation").set_index("formulation")
+    assert dict(runs.solver.dropna()) == {"milp": "highs", "sdr:solver=scs": "scs"}
+    assert list(runs.solver_version.notna()) == list(runs.solver.notna())
+
+
+def test_adding_to_an_older_folder_migrates_it_and_its_rows_keep_their_values(old):
+    then = bench.load(old)[list(pd.read_csv(old / "results.csv"))]
+    now = bench.run(old / "suite.toml", "round-robin", out=old, progress=False)
+    assert (version_of(old), len(now)) == (schema.VERSION, 12)
+    kept = now[now.formulation != "round-robin"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(kept[list(then)], then)
+    assert now.global_ee.notna().all()  # the command had every instance at hand
+
+
+def test_a_migration_that_is_interrupted_leaves_the_older_store(old, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(migration, "rescore", interrupt)
+        with database.writing(old / "results.sqlite"):
+            pass
+    assert (version_of(old), len(bench.load(old))) == (1, 9)
+
+
+def test_reading_a_folder_changes_nothing_also_after_a_kill(tmp_path):
+    bench.run(suite(tmp_path, "exhaustive"), out=tmp_path / "out", progress=False)
+    with database.writing(tmp_path / "out" / "results.sqlite") as connection:
+        with connection:
+            connection.execute("UPDATE runs SET solve_seconds = 7")
+        killed = shutil.copytree(tmp_path / "out", tmp_path / "killed")
+    assert (killed / "results.sqlite-wal").exists()
+    for folder in (tmp_path / "out", killed):
+        before = snapshot(folder)
+        assert list(bench.load(folder).solve_seconds) == [7, 7]
+        assert snapshot(folder) == before
+
+
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_the_store_needs_neither_shared_memory_nor_locks(tmp_path, monkeypatch, has_locks):
+    monkeypatch.setattr(database, "_has_locks", lambda _: has_locks)
+    with database.writing(tmp_path / "results.sqlite") as connection:
+        with connection:
+            connection.execute("INSERT INTO suites VALUES ('', '', '', '')")
+        assert not (tmp_path / "results.sqlite-shm").exists()
+        with database.reading(tmp_path / "results.sqlite") as reader:
+            assert reader.execute("SELECT COUNT(*) FROM suites").fetchone() == (1,)
+    assert [path.name for path in tmp_path.iterdir()] == ["results.sqlite"]
+
+
+def test_hand_built_instances_are_one_scenario_only_if_all_but_their_gains_agree():
+    first, second = (changed(each, meta={}) for each in drawn(2))
+    budget = float(first.max_power_w[0])
+    others = [
+        changed(first, name="budget", max_power_w=1.0),
+        changed(first, name="one-budget", max_power_w=[budget, budget, 0.11]),
+        changed(first, name="circuit", circuit_power_w=0.01),
+        changed(drawn()[0], name="edited-draw", max_power_w=1.0),
+    ]
+    runs = bench.run([first, second, *others], "exhaustive", progress=False).set_index("instance")
+    assert runs.scenario[first.name] == runs.scenario[second.name]
+    assert runs.scenario.nunique() == 5
+    assert list(runs.max_power_dbm[["budget", "edited-draw"]]) == pytest.approx([30, 30])
+
+
+def test_rules_are_swept_and_a_formulation_that_lacks_one_is_skipped(tmp_path):
+    file = plugin(tmp_path, "mine", "return Answer([])", arguments="supports='min-rate'")
+    path = suite(tmp_path, file, "exhaustive", draws=1)
+    path.write_text(path.read_text() + 'min_rate = [0, "2Mbps"]\ncontiguous = [false, true]')
+    runs = bench.run(path, progress=False)
+    exact, mine = (runs[runs.formulation == name] for name in ("exhaustive", "mine"))
+    assert [name.removeprefix("3x4x2 rayleigh 23dBm") for name in exact.scenario] == [
+        *("", " contiguous", " min_rate=2Mbps", " min_rate=2Mbps contiguous")
+    ]
+    assert list(exact.min_rate_bps) == [0, 0, 2e6, 2e6]
+    assert exact.instance_id.iloc[0] == Scenario(users=3, rbs=4, levels=2).draw(0).id
+    assert list(mine.termination == "skipped") == list(mine.contiguous) == [False, True] * 2
+    assert "supports=('min-rate', 'contiguous')" in mine.message.iloc[1]
+
+
+def test_where_solvers_are_compared_every_reference_has_a_verified_certificate(tmp_path):
+    pytest.importorskip("pyscipopt")
+    settings = {"out": tmp_path, "jobs": 1, "progress": False}
+    (alone,) = bench.run(drawn(), "milp", **settings).itertuples()
+    assert (alone.reference_proven, alone.reference_certified) == (True, False)
+    runs = bench.run(drawn(), "milp:solver=scip", **settings)
+    assert runs.reference_certified.all()
+    assert dict(zip(runs.solver, runs.solver_version, strict=True)) == {
+        "highs": importlib.metadata.version("highspy"),
+        "scip": importlib.metadata.version("pyscipopt"),
+    }
