@@ -4,10 +4,11 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 from fairjoule.cli.entry import main
 from fairjoule.instances import Scenario, save_instance, score
-from support import KNOWN, LP_BOUND, OPTIMUM, known
+from support import FAMILY, FAMILY_OPTIMUM, KNOWN, LP_BOUND, OPTIMUM, family, known
 
 NAME = "paper-3x4x2-rayleigh-23dbm"
 GLPSOL = {"lp": "--lp", "mps": "--freemps"}
@@ -19,7 +20,8 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def export(name, to, *words):
-    return main(["export", str(KNOWN / f"{name}.json"), "--to", to, "--out", f"m.{to}", *words])
+    folder = KNOWN if name in OPTIMUM else FAMILY
+    return main(["export", str(folder / f"{name}.json"), "--to", to, "--out", f"m.{to}", *words])
 
 
 def output_of(*command):
@@ -109,3 +111,32 @@ def test_a_model_too_large_is_refused_but_its_instance_is_not(capsys):
     assert main(["export", "i.json", "--to", "lp", "--out", "m.lp"]) == 2
     assert "2,000,000 variables" in capsys.readouterr().err
     assert main(["export", "i.json", "--to", "mat", "--out", "m.mat"]) == 0
+
+
+@pytest.mark.parametrize("to", GLPSOL)
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("floor-3x6x3-rayleigh", "contiguous-3x6x3-rayleigh", "both-3x7x3-flat"),
+        *("floor-needs-an-rb-that-costs-ee", "contiguous-across-a-dead-rb"),
+    ],
+)
+def test_the_milp_states_the_rules(name, to):
+    for factor, status in ((0.999, "INTEGER OPTIMAL"), (1.001, "INTEGER EMPTY")):
+        assert export(name, to, "--target", str(factor * FAMILY_OPTIMUM[name])) == 0
+        assert re.search(f"Status: +{status}", glpk_status(to))
+
+
+def test_the_sdp_states_floors_and_refuses_contiguity_by_name(capsys):
+    assert export("floor-one-user-out-of-reach", "sdpa", "--target", "1e5") == 0
+    assert "SDP is primal infeasible" in output_of("csdp", "m.sdpa")
+    assert export("contiguous-3x6x3-rayleigh", "sdpa") == 2
+    assert "cannot state the rule 'contiguous'; use --to lp" in capsys.readouterr().err
+
+
+def test_the_mat_file_holds_the_rules():
+    name = "both-3x6x3-rayleigh"
+    assert export(name, "mat") == 0
+    saved = loadmat("m.mat")
+    assert saved["min_rate_bps"].ravel().tolist() == family(name).min_rate_bps.tolist()
+    assert saved["contiguous"].item() == 1

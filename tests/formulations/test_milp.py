@@ -1,11 +1,21 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fairjoule.formulations import Context
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score
-from support import OPTIMUM, brute_force, known, names, tiny_instances
+from support import (
+    FAMILY_OPTIMUM,
+    OPTIMUM,
+    brute_force,
+    changed,
+    family,
+    known,
+    names,
+    tiny_instances,
+)
 
 VARIANTS = {
     "highs": {},
@@ -109,3 +119,39 @@ def test_a_solver_stopped_by_the_clock_leaves_a_valid_bound(options):
     assert value > 0
     assert answer.upper_bound >= OPTIMUM[name] * (1 - 2e-6)
     assert answer.timed_out == (answer.upper_bound > value * (1 + 1e-6))
+
+
+SMALL_FAMILY = [
+    name
+    for name in FAMILY_OPTIMUM
+    if not name.startswith("leximin") and family(name).rate_bps.size <= 100
+]
+
+
+@pytest.mark.parametrize("aids", [True, False])
+def test_it_proves_the_known_optima_under_the_rules(aids):
+    for name in SMALL_FAMILY:
+        assert_proves(family(name), FAMILY_OPTIMUM[name], {"aids": aids}, rel=2e-6)
+
+
+@pytest.mark.parametrize("name", ["contiguous-10x25x4-alike", "both-10x25x4-rayleigh"])
+def test_it_packs_runs_beyond_enumeration(name):
+    assert_proves(family(name), FAMILY_OPTIMUM[name], {}, rel=2e-6)
+
+
+@pytest.mark.parametrize("aids", [True, False])
+@pytest.mark.parametrize("rules", ["min-rate", "contiguous", "min-rate contiguous"])
+@settings(max_examples=20)
+@given(data=st.data())
+def test_it_agrees_with_enumeration_under_the_rules(rules, aids, data):
+    instance = data.draw(tiny_instances(rules=rules.split()))
+    assert_proves(instance, brute_force(instance), {"aids": aids})
+
+
+@pytest.mark.parametrize("aids", [True, False])
+@pytest.mark.parametrize("excess", [0, 5e-10, 3e-9, 5e-8])
+def test_the_floor_is_the_checkers_and_not_the_solvers(excess, aids):
+    # One RB is the most efficient, and meets the floor only up to an excess of 1e-9.
+    instance = radio([[1e-10, 1e-16, 1e-16]], [0.1], circuit_power_w=0.02)
+    instance = changed(instance, min_rate_bps=instance.rate_bps[0, 0, 0] * (1 + excess))
+    assert_proves(instance, brute_force(instance), {"aids": aids})
