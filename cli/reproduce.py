@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> int:
     """Run the study and print the audit. A claim that fails is a finding, not an error."""
     from ..reports.study.reproduce import reproduce
 
-    out = args.out or f"results/study{'-quick' * args.quick}"
+    out = args.out or ("results/study-quick" if args.quick else "results/study")
     done = reproduce(out, quick=args.quick, jobs=args.jobs)
     print(f"{done.audit}\n\nReport: {done.page}")
     return int(done.broke)

@@ -10,17 +10,20 @@ import pandas as pd
 
 from .. import formats
 from ..analysis.statistics import Estimate
+from ..figures.chart import OPTIMUM
+from ..figures.curves import JAIN_EE
 from ..tables.table import Column, Table, numbers, text
-from . import claims, evidence
+from . import claims, design, evidence
 from .claims import Claim, Evidence
-from .design import EXACT, EXHAUSTIVE, KAPPAS, MILP, READINGS, SDR, chosen
+from .design import DEGENERATE, EXACT, KAPPAS, MILP, READINGS, SDR, TEXTBOOK, chosen, setting
 
-OPTIMUM = "optimum"
 METHOD = (
-    "The rules are ours, since the paper gives none. A gap is the paper's: 1 − mean value / mean "
-    "optimum, where a run without an allocation is worth 0. Intervals are 95% paired bootstrap "
-    "intervals over draws. A claim holds where the whole interval meets its rule, fails where none "
-    "of it does, and is otherwise inconclusive, as it is with too few draws."
+    "The rules are ours, since the paper gives none, and so is the range of 19 to 33 dBm. A gap is "
+    "the paper's: 1 − mean value / mean optimum, where a run without an allocation is worth 0. "
+    "Intervals are 95% paired bootstrap intervals over draws, widened for a gap where no draw "
+    "failed. A claim holds where the whole interval meets its rule, fails where none of it does, "
+    "and is otherwise inconclusive, as it is with too few draws. The reading flat is degenerate: "
+    "it needs RBs that are exactly alike, and is probably not what the paper's authors ran."
 )
 Measure = Callable[[pd.DataFrame], Evidence]
 
@@ -57,9 +60,9 @@ def audit(runs: pd.DataFrame) -> list[Judgement]:
             found = measure(used) if len(used) else Evidence(Estimate(), doubt="no runs")
             if method.startswith(OPTIMUM) and (used.counted & (used.status != "optimal")).any():
                 found = replace(found, doubt="some optima are not proven")
-            verdict, reason = claims.judge(claim, found)
+            verdict, reason = claims.verdict_on(claim, found)
             timed = claim in (claims.ORDER, claims.PROHIBITIVE)
-            pooled = "pools different machines" * (timed and used.machine.nunique() > 1)
+            pooled = "pools different machines" if timed and used.machine.nunique() > 1 else ""
             note = "; ".join(filter(None, [found.note, pooled]))
             judgements.append(
                 Judgement(claim, method, reading, found.estimate, verdict, reason, note)
@@ -70,30 +73,37 @@ def audit(runs: pd.DataFrame) -> list[Judgement]:
 def _questions(runs: pd.DataFrame) -> Iterator[tuple[Claim, str, pd.DataFrame, Measure]]:
     """Each claim and method, with the runs to judge it by and how to measure them."""
 
-    def ask(
-        claim: Claim, suite: str, methods: dict[str, str], measure: Measure, over: str = ""
-    ) -> Iterator[tuple[Claim, str, pd.DataFrame, Measure]]:
-        for label, method in methods.items():
-            yield claim, method + over, chosen(runs, suite=suite, formulation=label), measure
-
-    yield from ask(claims.ONE_PERCENT, "fig1", KAPPAS, evidence.gap_at_31_dbm)
-    yield from ask(claims.GAP_SHRINKS, "fig1", KAPPAS, evidence.change_in_gap)
-    for column, over in {"jain_ee": ", over EE", "jain_rate": ", over rates"}.items():
+    checked = setting(runs, dimensions=design.CHECKED_SIZE)
+    relaxed = {method: chosen(checked, formulation=label) for label, method in KAPPAS.items()}
+    for method, own in relaxed.items():
+        yield claims.ONE_PERCENT, method, own, evidence.gap_at_31_dbm
+    for method, own in relaxed.items():
+        yield claims.GAP_SHRINKS, method, own, evidence.change_in_gap
+    assert JAIN_EE.optimum is not None
+    for column, over in {"jain_ee": "over EE", "jain_rate": "over rates"}.items():
         jain = partial(evidence.least_jain, column=column)
-        yield from ask(claims.FAIRNESS, "fig1", KAPPAS | {EXHAUSTIVE: OPTIMUM}, jain, over)
-    in_fig3 = {SDR: KAPPAS[SDR], EXACT: OPTIMUM}
-    yield from ask(claims.LEVELS_HELP, "fig3", in_fig3, evidence.gain_from_levels)
-    yield from ask(claims.EFFECT_SHRINKS, "fig3", in_fig3, evidence.change_in_effect)
+        for method, own in (relaxed | {OPTIMUM: JAIN_EE.optimum(checked)}).items():
+            yield claims.FAIRNESS, f"{method}, {over}", own, jain
+
+    levels = setting(runs, dimensions=design.LEVELS_SIZES)
+    sides = {KAPPAS[SDR]: SDR, OPTIMUM: EXACT}
+    for power_dbm in design.LEVELS_DBM:
+        gain = partial(evidence.gain_from_levels, power_dbm=power_dbm)
+        for method, label in sides.items():
+            own = chosen(levels, formulation=label, max_power_dbm=power_dbm)
+            yield claims.LEVELS_HELP, f"{method}, at {power_dbm} dBm", own, gain
+    for method, label in sides.items():
+        own = chosen(levels, formulation=label)
+        yield claims.EFFECT_SHRINKS, method, own, evidence.change_in_effect
+
     yield claims.ORDER, "dense cone", chosen(runs, suite="dense-cone"), evidence.order_of_a_solve
-    yield from ask(claims.NEAR_OPTIMAL, "near-optimal", KAPPAS, evidence.larger_gap)
     for label, method in KAPPAS.items():
-        race = chosen(runs, suite="exact-time", formulation=(MILP, label))
-        yield claims.PROHIBITIVE, method, race, _race
-
-
-def _race(runs: pd.DataFrame) -> Evidence:
-    exact = runs.formulation == MILP
-    return evidence.time_ratio(runs.loc[exact], runs.loc[~exact])
+        own = setting(runs, formulation=label, max_power_dbm=design.PAPERS_DBM)
+        yield claims.NEAR_OPTIMAL, method, own, evidence.larger_gap
+    for exact, name in {MILP: "milp with its aids", TEXTBOOK: "textbook milp"}.items():
+        for label, method in KAPPAS.items():
+            own = chosen(runs, suite="exact-time", formulation=(exact, label))
+            yield claims.PROHIBITIVE, f"{name} against {method}", own, evidence.race
 
 
 def _record(judgement: Judgement) -> dict[str, object]:
@@ -106,6 +116,7 @@ def _record(judgement: Judgement) -> dict[str, object]:
         "claim": judgement.claim.text,
         "method": judgement.method,
         "reading": judgement.reading,
+        "degenerate": judgement.reading == DEGENERATE,
         "rule": judgement.claim.rule,
         "threshold": judgement.claim.threshold,
         "unit": judgement.claim.unit,
@@ -126,10 +137,12 @@ def claims_json(judgements: list[Judgement], *, quick: bool) -> str:
 def audit_table(judgements: list[Judgement]) -> Table:
     """A row a judgement. The rules follow the method, below the table."""
     data = pd.DataFrame(map(_record, judgements)).drop(columns="interval")
-    data.insert(7, "low", [judgement.estimate.low for judgement in judgements])
-    data.insert(8, "high", [judgement.estimate.high for judgement in judgements])
+    data.insert(8, "low", [judgement.estimate.low for judgement in judgements])
+    data.insert(9, "high", [judgement.estimate.high for judgement in judgements])
     columns = [
-        *(text(key, data[key]) for key in ("claim", "method", "reading", "verdict")),
+        *(text(key, data[key]) for key in ("claim", "method")),
+        text("reading", map(design.reading_name, data.reading)),
+        text("verdict", data.verdict),
         Column("estimate", [j.value for j in judgements], [j.estimate.value for j in judgements]),
         Column("95% interval", [j.interval for j in judgements], list(data.low)),
         numbers("draws", data.draws),

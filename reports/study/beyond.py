@@ -5,102 +5,103 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...instances import Scenario
-from .. import formats
 from ..analysis.outcomes import PAIR
-from ..figures.chart import GAP, MJL, Axis, Chart
-from ..figures.methods import UNPROVEN_NOTE, tradeoff_chart
-from ..tables.table import UNPROVEN, Table, intervals, numbers, text
-from .curves import BANDS, PAPERS_GAP, STARVED, Quantity, points
-from .design import BASE_SIZE, INTERIOR, SDR, VERTEX, chosen
+from ..figures.chart import MJL, Axis, Chart
+from ..figures.curves import BANDS, Quantity, points
+from ..figures.methods import tradeoff_chart
+from ..tables.table import Table, numbers, text
+from . import design
+from .design import BASE_SIZE, HANDSET_DBM, INTERIOR, SDR, VERTEX, by_reading, chosen, setting
+from .gaps import STARVED, gap_chart, gaps_table
 
-_LABELS = {INTERIOR: "sdr-lp, interior", VERTEX: "sdr-lp, vertex"}
-_LOOKS = {SDR: (0, 0), INTERIOR: (1, 1), VERTEX: (2, 2)}
-_GAP = " The gap is 1 − mean value / mean optimum; a run without an allocation is worth 0."
+_SIZES = (design.CHECKED_SIZE, *design.GENERAL_SIZES, *design.BEYOND_SIZES)
 _STAND_IN = (
-    " sdr-lp is not the paper's algorithm: it samples the same way from an interior point or a "
-    "vertex of the equivalent LP."
+    "sdr-lp is not the paper's algorithm: it samples the same way from an interior point or a "
+    f"vertex of the equivalent LP. {design.SCOPE}"
 )
 _PAPERS_SAMPLES = 1000
 
 
-def _method(setting: str, runs: pd.DataFrame) -> str:
-    """The caption of a chart of gaps, with what limits it."""
-    hollow = UNPROVEN_NOTE.replace(UNPROVEN, "Hollow marks:") * bool(runs.unproven.any())
-    stopped = int(runs.censored.sum())
-    unfinished = f" It includes {formats.plural(stopped, 'unfinished run')}." * (stopped > 0)
-    return setting + _GAP + BANDS + hollow + unfinished
+def _by_size(runs: pd.DataFrame) -> pd.DataFrame:
+    methods = (SDR, INTERIOR, VERTEX)
+    own = setting(runs, dimensions=_SIZES, max_power_dbm=HANDSET_DBM, formulation=methods)
+    return by_reading(own.sort_values(["mjl", "formulation"], kind="stable"))
+
+
+def _a_curve_a_reading(runs: pd.DataFrame) -> pd.DataFrame:
+    sound = by_reading(chosen(runs, channel=design.SOUND_READINGS))
+    return sound.assign(curve=sound.channel, panel="")
 
 
 def size_chart(runs: pd.DataFrame) -> Chart:
     """The gap and the starved users from the paper's smallest size up to a cell."""
-    own = chosen(runs, suite="size")
+    own = chosen(_by_size(runs), channel=design.SOUND_READINGS)
     sizes = ", ".join(own.sort_values("mjl").dimensions.unique())
-    setting = f"M×J×L = {sizes}, at 23 dBm. A starved user has an EE of 0.{_STAND_IN}"
-    return Chart(
-        name="size",
-        title="Gap and starved users against size",
-        method=_method(setting, own),
-        data=points(own, MJL.key, PAPERS_GAP, STARVED),
-        x=MJL,
-        ys=[PAPERS_GAP.axis, STARVED.axis],
-        looks=_LOOKS,
-        labels=_LABELS,
+    chart = gap_chart(
+        "size",
+        "Gap and starved users against size",
+        f"M×J×L = {sizes}, at 23 dBm. {_STAND_IN}",
+        own.assign(curve=own.formulation),
+        replace(MJL, label="MJL (the paper: up to 400)"),
+        STARVED,
     )
+    return replace(chart, labels={INTERIOR: "sdr-lp, interior", VERTEX: "sdr-lp, vertex"})
+
+
+def size_table(runs: pd.DataFrame) -> Table:
+    """The points of the size study, as numbers to cite, and those of the degenerate reading."""
+    keys = {"channel": "reading", "dimensions": "size", "formulation": "formulation"}
+    return gaps_table("size", "Gap against size", f"At 23 dBm. {_STAND_IN}", _by_size(runs), keys)
 
 
 def dimensions_chart(runs: pd.DataFrame) -> Chart:
     """The same as M, J and L grow one at a time."""
-    own = chosen(runs, suite="dimensions")
+    own = _a_curve_a_reading(setting(runs, formulation=INTERIOR, max_power_dbm=HANDSET_DBM))
     sweeps = []
     for varied, name in {"users": "users M", "rbs": "RBs J", "levels": "levels L"}.items():
         sweep = chosen(own, **{key: n for key, n in BASE_SIZE.items() if key != varied})
-        sweeps.append(sweep.assign(panel=name, number=sweep[varied], curve=sweep.channel))
+        sweeps.append(sweep.assign(panel=name, number=sweep[varied]))
     base = "×".join(map(str, BASE_SIZE.values()))
-    return Chart(
-        name="dimensions",
-        title="Gap and starved users as M, J or L grows",
-        method=_method(f"sdr-lp's interior point at 23 dBm, from {base}.{_STAND_IN}", own),
-        data=points(pd.concat(sweeps, ignore_index=True), "number", PAPERS_GAP, STARVED),
-        x=Axis("number", "M, J or L", "log", ticks=(1, 2, 4, 8, 16, 32)),
-        ys=[PAPERS_GAP.axis, STARVED.axis],
+    return gap_chart(
+        "dimensions",
+        "Gap and starved users as M, J or L grows",
+        f"sdr-lp's interior point at 23 dBm, from {base}. {_STAND_IN}",
+        pd.concat(sweeps, ignore_index=True),
+        Axis("number", "M, J or L", "log", ticks=(1, 2, 4, 8, 16, 32)),
+        STARVED,
     )
 
 
 def samples_chart(runs: pd.DataFrame) -> Chart:
     """The gap against the number of Gaussian samples T."""
-    own = chosen(runs, suite="samples")
-    given = (re.search(r"samples=(\d+)", label) for label in own.formulation)
-    own = own.assign(samples=[int(t[1]) if t else _PAPERS_SAMPLES for t in given], panel="")
-    return Chart(
-        name="samples",
-        title="Gap against the number of samples",
-        method=_method("sdr at 4×8×4 and 23 dBm. The paper takes T = 1000.", own),
-        data=points(own.assign(curve=own.channel), "samples", PAPERS_GAP),
-        x=Axis("samples", "samples T", "log"),
-        ys=[PAPERS_GAP.axis],
+    own = setting(runs, dimensions="4x8x4", max_power_dbm=HANDSET_DBM, channel="rayleigh")
+    given = [re.fullmatch(r"sdr(?::samples=(\d+))?", label) for label in own.formulation]
+    own = own.assign(samples=[int(t[1] or _PAPERS_SAMPLES) if t else 0 for t in given])
+    return gap_chart(
+        "samples",
+        "Gap against the number of samples",
+        "sdr at 4×8×4 and 23 dBm. The paper takes T = 1000.",
+        _a_curve_a_reading(own.loc[own.samples > 0]),
+        Axis("samples", "samples T", "log"),
     )
 
 
 def radius_chart(runs: pd.DataFrame) -> Chart:
     """The gap against the radius of the cell, which the paper does not give."""
-    own = chosen(runs, suite="radius", formulation=SDR)
-    radius_m = own.reindex(columns=["radius_m"]).radius_m.fillna(Scenario.radius_m)
-    own = own.assign(radius_m=radius_m, curve=own.channel, panel="")
-    return Chart(
-        name="radius",
-        title="Gap against the cell's radius",
-        method=_method("sdr at 3×4×2 and 31 dBm, the setting of the paper's 1%.", own),
-        data=points(own, "radius_m", PAPERS_GAP),
-        x=Axis("radius_m", "cell radius (m)"),
-        ys=[PAPERS_GAP.axis],
+    at = {"dimensions": design.CHECKED_SIZE, "max_power_dbm": design.PAPERS_DBM}
+    return gap_chart(
+        "radius",
+        "Gap against the cell's radius",
+        "sdr at 3×4×2 and 31 dBm, the setting of the paper's 1%.",
+        _a_curve_a_reading(setting(runs, "radius_m", formulation=SDR, **at)),
+        Axis("radius_m", "cell radius (m)"),
     )
 
 
 def paired_bounds(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of `sdr` and `sdr-lp` on one instance, where both finished with a bound."""
-    own = chosen(runs, suite="size", censored=False).dropna(subset="upper_bound")
-    lp = chosen(own, formulation=INTERIOR)[[*PAIR, "upper_bound"]]
+    own = chosen(_by_size(runs), censored=False).dropna(subset="upper_bound")
+    lp = chosen(own, formulation=INTERIOR)[[*PAIR, "upper_bound", "min_ee"]]
     both = chosen(own, formulation=SDR).merge(lp, on=PAIR, suffixes=("", "_lp"))
     larger = both[["upper_bound", "upper_bound_lp"]].max(axis=1)
     return both.assign(apart=(abs(both.upper_bound - both.upper_bound_lp) / larger).fillna(0))
@@ -122,8 +123,7 @@ def bound_chart(runs: pd.DataFrame) -> Chart:
         name="bound",
         title="The SDP's bound against the LP's",
         method="Mean bound / mean optimum − 1, on the draws of the size study that both finished."
-        + BANDS
-        + " Hollow marks are above a value not proven optimal." * bool(both.unproven.any()),
+        + BANDS,
         data=points(pd.concat(bounds, ignore_index=True), MJL.key, excess),
         x=MJL,
         ys=[excess.axis],
@@ -151,24 +151,3 @@ def gap_time_chart(runs: pd.DataFrame) -> Chart:
     """Every formulation on the same draws, one job at a time."""
     chart = tradeoff_chart(chosen(runs, suite="gap-time"))
     return replace(chart, method=f"With fading at 23 dBm, one job at a time. {chart.method}")
-
-
-def gaps_table(runs: pd.DataFrame) -> Table:
-    """The points of the size study, as numbers to cite."""
-    own = chosen(runs, suite="size").sort_values("mjl", kind="stable")
-    found = points(own, "dimensions", PAPERS_GAP, STARVED)
-    keys = ["panel", "curve", "dimensions"]
-    starved = chosen(found, quantity=STARVED.axis.key).set_index(keys).value.rename("starved_share")
-    rows = chosen(found, quantity=GAP.key).join(starved, on=keys).drop(columns="quantity")
-    names = {"panel": "reading", "curve": "formulation", "value": "gap", "hollow": "unproven"}
-    rows = rows.rename(columns=names)
-    columns = [
-        text("reading", rows.reading),
-        text("size", rows.dimensions),
-        text("formulation", rows.formulation),
-        numbers("draws", rows.draws),
-        numbers("gap", rows.gap, formats.percent).marked(UNPROVEN, rows.unproven),
-        intervals(rows.low, rows.high, formats.percent),
-        numbers("starved users", rows.starved_share, formats.percent),
-    ]
-    return Table("size", "Gap against size", f"At 23 dBm.{_GAP}{_STAND_IN}", rows, columns)

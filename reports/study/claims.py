@@ -35,7 +35,7 @@ class Evidence:
     doubt: str = ""
 
 
-def judge(claim: Claim, evidence: Evidence) -> tuple[str, str]:
+def verdict_on(claim: Claim, evidence: Evidence) -> tuple[str, str]:
     """The verdict and, where more than the interval keeps it inconclusive, the reason."""
     estimate = evidence.estimate
     if evidence.doubt:
@@ -44,6 +44,8 @@ def judge(claim: Claim, evidence: Evidence) -> tuple[str, str]:
         return INCONCLUSIVE, f"a verdict needs {min(claim.fewest)} draws"
     if not estimate.low <= estimate.high:
         return INCONCLUSIVE, "the runs give no interval"
+    if estimate.low == estimate.high == claim.threshold:
+        return INCONCLUSIVE, "no draw shows any difference, though a rare one might"
     met = [claim.meets(end, claim.threshold) for end in (estimate.low, estimate.high)]
     if all(met) and estimate.draws < claim.fewest[0]:
         return INCONCLUSIVE, f"needs {claim.fewest[0]} draws to hold: fewer can miss rare failures"
@@ -68,7 +70,7 @@ ONE_PERCENT = Claim(
 )
 GAP_SHRINKS = Claim(
     "the gap shrinks with power",
-    "at 3×4×2, the gap at 33 dBm minus that at 19 dBm is under 0",
+    "at 3×4×2, the gap at 33 dBm minus that at 19 dBm, the ends of our range, is under 0",
     operator.lt,
     0,
     "share",
@@ -77,7 +79,7 @@ GAP_SHRINKS = Claim(
 )
 FAIRNESS = Claim(
     "Jain's index exceeds 0.9",
-    "at 3×4×2, its least mean over the powers is above 0.9",
+    "at 3×4×2, its least mean over our range of powers is above 0.9",
     operator.gt,
     0.9,
     "index",
@@ -85,7 +87,7 @@ FAIRNESS = Claim(
 )
 LEVELS_HELP = Claim(
     "minimum EE rises with L",
-    "at 5×10, L = 8 minus L = 2, averaged over the powers, is above 0 kbit/J",
+    "at 5×10 and a given power, L = 8 minus L = 2 is above 0 kbit/J",
     operator.gt,
     0,
     "bit/J",
@@ -109,7 +111,7 @@ ORDER = Claim(
     _TIME_DRAWS,
 )
 NEAR_OPTIMAL = Claim(
-    "the method is near-optimal in general",
+    "the method is near-optimal in small and medium networks",
     "at 31 dBm, the larger of the gaps at 4×8×4 and 5×10×4 is under 5%",
     operator.lt,
     0.05,
@@ -119,7 +121,7 @@ NEAR_OPTIMAL = Claim(
 )
 PROHIBITIVE = Claim(
     "the exact optimum is prohibitive",
-    "at 5×10×8, the geometric mean of milp's time over sdr's is above 1",
+    "at 5×10×8, the geometric mean of an exact MILP's time over sdr's is above 1",
     operator.gt,
     1,
     "ratio",

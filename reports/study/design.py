@@ -4,42 +4,58 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-READINGS = ("flat", "shadow-per-rb", "rayleigh")
+from ...instances import Scenario
+
+DEGENERATE = "flat"  # a user's RBs are exactly alike, which the least ripple undoes
+SOUND_READINGS = ("shadow-per-rb", "rayleigh", "epa")
+READINGS = (DEGENERATE, *SOUND_READINGS)
+
+# The paper's text names one power. The ranges around it are our assumption.
+PAPERS_DBM, HANDSET_DBM = 31, 23
 SWEEP_DBM = (19, 21, 23, 25, 27, 29, 31, 33)  # Figures 1 and 2
 LEVELS_DBM = (19, 23, 27, 31)  # Figure 3
-GENERAL_SIZES = ("4x8x4", "5x10x4")
+
+CHECKED_SIZE = "3x4x2"  # the one size at which the paper gives a gap
+GENERAL_SIZES = ("4x8x4", "5x10x4")  # of its Figures 4 and 3
+LEVELS_SIZES = ("5x10x2", "5x10x4", "5x10x8")
+BEYOND_SIZES = ("10x25x4", "20x50x4", "50x100x8")  # larger than any in the paper
 BASE_SIZE = {"users": 4, "rbs": 16, "levels": 4}  # from which one dimension grows at a time
+SCOPE = "The paper limits its method to small and medium networks, and goes up to 5×10×8."
 
 SDR, SDR_COARSE = "sdr", "sdr:accuracy=0.01"
-EXHAUSTIVE, EXACT, MILP = "exhaustive", "branch-price", "milp"
+EXHAUSTIVE, EXACT, LEXIMIN = "exhaustive", "branch-price", "leximin"
+MILP, TEXTBOOK = "milp", "milp:aids=false"
 INTERIOR, VERTEX = "sdr-lp", "sdr-lp:solution=vertex"
+ROUNDINGS = (SDR, "sdr-mean", "sdr-argmax")
 KAPPAS = {SDR: "sdr, κ = 1e-4", SDR_COARSE: "sdr, κ = 1e-2"}
 
 
 @dataclass(frozen=True)
 class Shortcut:
-    """What `--quick` allows a suite."""
+    """What `--quick` allows a suite: so many draws, and so many seconds a run."""
 
     draws: int
     time_limit: float | None = None
 
 
+# The suites that measure time, one job at a time. No value or gap is taken from them.
+TIMED = {
+    "fig4": Shortcut(1),
+    "fig4-slow": Shortcut(1, time_limit=1.5),
+    "dense-cone": Shortcut(1, time_limit=1),
+    "exact-time": Shortcut(1, time_limit=2),
+    "gap-time": Shortcut(1),
+}
 # In the order in which they run: the paper's figures first, in case the study is cut short.
 SUITES = {
     "fig1": Shortcut(5),
-    "near-optimal": Shortcut(5),
-    "fig3": Shortcut(2),
-    "fig4": Shortcut(1),
-    "fig4-slow": Shortcut(1, time_limit=1.5),
-    "dense-cone": Shortcut(1, time_limit=2),
-    "exact-time": Shortcut(3),
-    "gap-time": Shortcut(1),
-    "heuristics": Shortcut(1),
-    "size": Shortcut(1),
-    "dimensions": Shortcut(1),
-    "samples": Shortcut(1),
-    "radius": Shortcut(1),
+    "near-optimal": Shortcut(1),
+    "fig3": Shortcut(1),
+    **TIMED,
+    **dict.fromkeys(["size", "ripple", "roundings", "fairness", "heuristics"], Shortcut(1)),
+    **dict.fromkeys(["dimensions", "samples", "radius"], Shortcut(1)),
 }
+_UNLESS_VARIED = {"radius_m": Scenario.radius_m, "ripple_db": 0.0}
 
 
 def chosen(runs: pd.DataFrame, **wanted: object) -> pd.DataFrame:
@@ -47,3 +63,27 @@ def chosen(runs: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     for column, value in wanted.items():
         runs = runs.loc[runs[column].isin(value if isinstance(value, tuple) else [value])]
     return runs
+
+
+def setting(runs: pd.DataFrame, varied: str = "", **wanted: object) -> pd.DataFrame:
+    """All the draws of a setting, from whichever suite solved it, so that it has one figure.
+
+    The radius and the ripple are at their defaults, but for the one that `varied` names.
+    """
+    pool = chosen(runs.loc[~runs.suite.isin(list(TIMED))], **wanted)
+    pool = pool.drop_duplicates(["formulation", "instance_id", "seed", "repeat"])
+    given = pool.reindex(columns=list(_UNLESS_VARIED)).astype(float).fillna(_UNLESS_VARIED)
+    fixed = {key: value for key, value in _UNLESS_VARIED.items() if key != varied}
+    return chosen(pool.assign(**{key: given[key] for key in given}), **fixed)
+
+
+def by_reading(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with the degenerate reading last, and each reading's name as their `panel`."""
+    rank = {reading: number for number, reading in enumerate((*SOUND_READINGS, DEGENERATE))}
+    runs = runs.sort_values("channel", key=lambda names: names.map(rank), kind="stable")
+    return runs.assign(panel=runs.channel.map(reading_name))
+
+
+def reading_name(reading: str) -> str:
+    """A reading as a heading, which names the degenerate one as such."""
+    return f"{reading} (degenerate)" if reading == DEGENERATE else reading

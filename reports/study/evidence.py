@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,39 +14,50 @@ from ..analysis.outcomes import PAIR
 from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means
 from ..formats import digits, percent, plural
 from .claims import Evidence
-from .design import GENERAL_SIZES, LEVELS_DBM, SWEEP_DBM, chosen
+from .design import GENERAL_SIZES, KAPPAS, LEVELS_DBM, PAPERS_DBM, SWEEP_DBM, chosen
 from .exponent import fit_exponent
 
 Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these columns
 _POWER = "max_power_dbm"
 _GAP = ["min_ee", "reference"]
+_FAILURE = 1e-3  # a draw that falls short of its optimum by more than this share has failed
+_TAIL = 0.025  # of a 95% interval
+NO_FAILURE_NOTE = "A band of no width comes from draws that all agree; rarer ones may not."
+
+
+def gap(runs: pd.DataFrame) -> Evidence:
+    """The paper's gap, for the runs of one setting."""
+    one_cell = {_POWER: runs[_POWER].unique().tolist()[:1]}
+    return _over_gaps(runs, one_cell, lambda gaps: gaps[:, 0], (0, 1))
 
 
 def gap_at_31_dbm(runs: pd.DataFrame) -> Evidence:
     """The gap, with the shortfall in bit/J that the paper quotes."""
-    evidence = _over_cells(runs, _GAP, {_POWER: [31]}, lambda means: _gaps(means)[:, 0], (0, 1))
-    used = chosen(runs, max_power_dbm=31, counted=True)
-    shortfall = f"{(used.reference - used.min_ee).mean():.3g} bit/J short; the paper has 2.97e+04"
-    return _noted(evidence, shortfall * (len(used) > 0))
+    evidence = _over_gaps(runs, {_POWER: [PAPERS_DBM]}, lambda gaps: gaps[:, 0], (0, 1))
+    used = chosen(runs, max_power_dbm=PAPERS_DBM, counted=True)
+    if used.empty:
+        return evidence
+    shortfall = (used.reference - used.min_ee).mean()
+    return _noted(evidence, f"{shortfall:.3g} bit/J short; the paper has 2.97e+04")
 
 
 def change_in_gap(runs: pd.DataFrame) -> Evidence:
     """The gap at the highest power minus that at the lowest."""
     ends = {_POWER: [SWEEP_DBM[0], SWEEP_DBM[-1]]}
-    return _over_cells(runs, _GAP, ends, lambda means: np.diff(_gaps(means))[:, 0], (-1, 1))
+    return _over_gaps(runs, ends, lambda gaps: np.diff(gaps)[:, 0], (-1, 1))
 
 
 def least_jain(runs: pd.DataFrame, column: str) -> Evidence:
     """The least over the powers of the mean index, among the runs that have one."""
     evidence = _over_cells(runs, [column], {_POWER: SWEEP_DBM}, lambda m: m.min(axis=1), (0, 1))
     covered = f"covers {runs[column].count():,} of {plural(int(runs.counted.sum()), 'run')}"
-    return _noted(evidence, covered * (len(runs) > 0))
+    return _noted(evidence, covered)
 
 
-def gain_from_levels(runs: pd.DataFrame) -> Evidence:
-    """Minimum EE at L = 8 minus that at L = 2, averaged over the powers."""
-    cells = {_POWER: LEVELS_DBM, "levels": [2, 8]}
-    return _over_cells(runs, ["min_ee"], cells, lambda means: _effects(means).mean(axis=1))
+def gain_from_levels(runs: pd.DataFrame, power_dbm: int) -> Evidence:
+    """Minimum EE at L = 8 minus that at L = 2, at one power."""
+    cells = {_POWER: [power_dbm], "levels": [2, 8]}
+    return _over_cells(runs, ["min_ee"], cells, lambda means: _effects(means)[:, 0])
 
 
 def change_in_effect(runs: pd.DataFrame) -> Evidence:
@@ -62,12 +74,12 @@ def change_in_effect(runs: pd.DataFrame) -> Evidence:
 def larger_gap(runs: pd.DataFrame) -> Evidence:
     """The larger of the gaps at the two sizes."""
     cells = {"dimensions": GENERAL_SIZES}
-    evidence = _over_cells(runs, _GAP, cells, lambda means: _gaps(means).max(axis=1), (0, 1))
+    evidence = _over_gaps(runs, cells, lambda gaps: gaps.max(axis=1), (0, 1))
     table = _complete_draws(runs, _GAP, cells)
     if table.empty:
         return evidence
     gaps = zip(_gaps(table.mean().to_numpy()[None])[0], GENERAL_SIZES, strict=True)
-    return _noted(evidence, ", ".join(f"{percent(gap)} at {size}" for gap, size in gaps))
+    return _noted(evidence, ", ".join(f"{percent(share)} at {size}" for share, size in gaps))
 
 
 def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
@@ -84,6 +96,12 @@ def order_of_a_solve(runs: pd.DataFrame) -> Evidence:
     return Evidence(fit.exponent, note=fit.span)
 
 
+def race(runs: pd.DataFrame) -> Evidence:
+    """`time_ratio` for the runs of one exact formulation and one of `sdr`'s."""
+    relaxed = runs.formulation.isin(list(KAPPAS))
+    return time_ratio(runs.loc[~relaxed], runs.loc[relaxed])
+
+
 def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
     """The geometric mean of exact / relaxed time. A time-out opens one end of the interval."""
     first, second = (runs.loc[runs.counted] for runs in (exact, relaxed))
@@ -97,9 +115,40 @@ def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
     unproven = (~both.censored & (both.status != "optimal")).any()
     return Evidence(
         estimate,
-        note=f"{plural(stopped, 'pair')} with a stopped run" * (stopped > 0),
-        doubt="an exact run ended without a proof" * bool(unproven),
+        note=f"{plural(stopped, 'pair')} with a stopped run" if stopped else "",
+        doubt="an exact run ended without a proof" if unproven else "",
     )
+
+
+def _over_gaps(
+    runs: pd.DataFrame, cells: Cells, statistic: Statistic, limits: tuple[float, float]
+) -> Evidence:
+    """A statistic of the cells' gaps, with an interval that allows for failures not yet seen.
+
+    Resampling draws that never fail gives [0, 0]. But n such draws only show that the share of
+    failures is below 1 − 0.025^(1/n), and each might lose everything. So the interval also covers
+    a gap of that share in each cell without a failure.
+    """
+    evidence = _over_cells(runs, _GAP, cells, lambda means: statistic(_gaps(means)), limits)
+    estimate = evidence.estimate
+    if math.isnan(estimate.low):
+        return evidence
+    table = _complete_draws(runs, _GAP, cells)
+    values, optima = np.hsplit(table.to_numpy(float), 2)
+    flawless = (values >= optima * (1 - _FAILURE)).all(axis=0)
+    unseen = 1 - _TAIL ** (1 / len(table))
+    for raised in np.diag(flawless * unseen)[flawless]:
+        other = bootstrap(table, table.index, partial(_raised, statistic, raised), limits)
+        low, high = min(estimate.low, other.low), max(estimate.high, other.high)
+        estimate = replace(estimate, low=low, high=high)
+    if estimate == evidence.estimate:
+        return evidence
+    note = f"no draw failed, but up to {percent(unseen)} may"
+    return _noted(replace(evidence, estimate=estimate), note)
+
+
+def _raised(statistic: Statistic, by: Floats, means: Floats) -> Floats:
+    return statistic(_gaps(means) + by)
 
 
 def _over_cells(
@@ -115,14 +164,14 @@ def _over_cells(
     left_out = used.drop_id.nunique() - len(table)
     unfinished = int(used.censored.sum())
     remarks = [
-        f"{plural(left_out, 'incomplete draw')} left out" * (left_out > 0),
-        f"{plural(unfinished, 'unfinished run')} counted" * (unfinished > 0),
+        f"{plural(left_out, 'incomplete draw')} left out" if left_out else "",
+        f"{plural(unfinished, 'unfinished run')} counted" if unfinished else "",
     ]
     unproven = "reference" in columns and bool(used.unproven.any())
     return Evidence(
         bootstrap(table, table.index, statistic, limits),
         note="; ".join(filter(None, remarks)),
-        doubt="some optima are not proven" * unproven,
+        doubt="some optima are not proven" if unproven else "",
     )
 
 

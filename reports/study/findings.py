@@ -4,13 +4,15 @@ from collections import Counter
 from dataclasses import replace
 from itertools import groupby
 
+import numpy as np
 import pandas as pd
 
-from ..formats import MISSING, percent, plural
+from ..formats import MISSING, listed, plural
 from ..tables.terminal import plain, wrapped
 from . import beyond, runtime
 from .audit import METHOD, Judgement, audit_table
 from .claims import FAILS, HOLDS, INCONCLUSIVE
+from .design import DEGENERATE
 
 
 def tally(judgements: list[Judgement]) -> str:
@@ -37,13 +39,11 @@ def _verdicts(judgements: list[Judgement]) -> str:
     """As in "holds under flat (0.2%); fails under shadow-per-rb (4%) and rayleigh (5%)"."""
     readings: dict[str, list[str]] = {HOLDS: [], FAILS: [], INCONCLUSIVE: []}
     for j in judgements:
-        value = "no data" if j.value == MISSING else j.value + " kbit/J" * (j.claim.unit == "bit/J")
-        readings[j.verdict].append(f"{j.reading} ({value})")
-    return "; ".join(f"{v} under {_listed(names)}" for v, names in readings.items() if names)
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+        unit = " kbit/J" if j.claim.unit == "bit/J" else ""
+        value = "no data" if j.value == MISSING else j.value + unit
+        name = f"the degenerate {j.reading}" if j.reading == DEGENERATE else j.reading
+        readings[j.verdict].append(f"{name} ({value})")
+    return "; ".join(f"{v} under {listed(names)}" for v, names in readings.items() if names)
 
 
 def beyond_the_claims(runs: pd.DataFrame) -> dict[str, list[str]]:
@@ -51,23 +51,9 @@ def beyond_the_claims(runs: pd.DataFrame) -> dict[str, list[str]]:
     fits = runtime.fits(runs).items()
     findings = {
         "Runtime exponents": [f"{runtime.described(name, fit)}; {fit.span}." for name, fit in fits],
-        "The largest sizes": _at_the_largest_size(beyond.gaps_table(runs).data),
         "The bound": _on_bounds(beyond.paired_bounds(runs)),
     }
     return {subject: sentences for subject, sentences in findings.items() if sentences}
-
-
-def _at_the_largest_size(gaps: pd.DataFrame) -> list[str]:
-    sentences = []
-    for name, own in gaps.groupby("formulation", sort=False):
-        largest = own.loc[own.dimensions == own.dimensions.iloc[-1]]
-        parts = [
-            f"{percent(row.gap)}{' (optimum not proven)' * bool(row.unproven)} under {row.reading}"
-            for _, row in largest.iterrows()
-        ]
-        size, draws = largest.dimensions.iloc[0], plural(largest.draws.min(), "draw")
-        sentences.append(f"{name} at {size}, {draws}: a gap of {_listed(parts)}.")
-    return sentences
 
 
 def _on_bounds(both: pd.DataFrame) -> list[str]:
@@ -75,7 +61,8 @@ def _on_bounds(both: pd.DataFrame) -> list[str]:
         return []
     return [
         f"On {plural(len(both), 'instance')} up to MJL {both.mjl.max():,}, the SDP's bound and the "
-        f"LP's differ by at most {both.apart.max():.2g}, relative."
+        f"LP's differ by at most {both.apart.max():.2g}, relative, and sdr-lp rounds to sdr's "
+        f"value on {np.isclose(both.min_ee, both.min_ee_lp, rtol=1e-9, atol=0).sum():,}."
     ]
 
 
@@ -88,7 +75,9 @@ def audit_text(judgements: list[Judgement], cautions: list[str]) -> str:
         reasons = dict.fromkeys(judgement.reason for judgement in own if judgement.reason)
         lines = [
             wrapped([f"Claim: {claim.text}", f"Rule: {claim.rule}"]),
-            plain(table.without("claim", *["note"] * (not any(table.data.note)))),
+            plain(
+                table.without("claim") if any(table.data.note) else table.without("claim", "note")
+            ),
             wrapped(f"Inconclusive: {reason}" for reason in reasons),
         ]
         sections.append("\n".join(filter(None, lines)))

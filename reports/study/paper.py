@@ -1,86 +1,88 @@
-"""The paper's Figures 1 to 3, with the three readings of the channel side by side."""
+"""The paper's Figures 1 to 3, with the readings of the channel side by side."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
-from ..figures.chart import Axis, Chart
-from .curves import BANDS, MIN_EE, PAPERS_GAP, POWER, Quantity, points
-from .design import EXACT, EXHAUSTIVE, KAPPAS, SDR, SDR_COARSE, chosen
+from ..figures.chart import OPTIMUM, Axis, Chart
+from ..figures.curves import JAIN_EE, JAIN_RATE, MIN_EE, PAPERS_GAP, Quantity
+from ..figures.sweeps import sweep_chart
+from . import design
+from .design import EXACT, EXHAUSTIVE, KAPPAS, LEXIMIN, SDR, by_reading, chosen, setting
+from .evidence import NO_FAILURE_NOTE
 
+_POWER = "max_power_dbm"
 _BOUND = "relaxation's bound"
-_LOOKS = {EXHAUSTIVE: (0, 0), SDR: (1, 1), SDR_COARSE: (2, 2), _BOUND: (4, 3)}
-_LABELS = KAPPAS | {EXHAUSTIVE: "exhaustive search"}
-_WORTH_0 = " A run without an allocation is worth 0."
+_ASSUMED = "The range of powers is our assumption."
 _GAIN = Quantity(
     Axis("gain_over_2_levels", "gain over L = 2 (Mbit/J)", factor=1e-6),
-    ["min_ee", "min_ee_at_2"],
-    lambda means: means[:, 0] - means[:, 1],
-    (-math.inf, math.inf),
+    ["gain_over_2_levels"],
+    limits=(-math.inf, math.inf),
 )
 
 
 def fig1(runs: pd.DataFrame) -> Chart:
     """Minimum EE against power, and below it the gap, which is too small to see above."""
-    own = chosen(runs, suite="fig1")
+    own = _of_figure_1(runs, *KAPPAS)
     relaxed = chosen(own, formulation=SDR)
-    bound = relaxed.assign(formulation=_BOUND, min_ee=relaxed.upper_bound)
-    values = points(pd.concat([own, bound], ignore_index=True), POWER.key, MIN_EE)
-    gaps = points(chosen(own, formulation=tuple(KAPPAS)), POWER.key, PAPERS_GAP)
-    return Chart(
-        name="fig1",
+    bound = relaxed.assign(formulation=_BOUND, min_ee=relaxed.upper_bound, reference=math.nan)
+    chart = sweep_chart(pd.concat([own, bound]), _POWER, [MIN_EE, PAPERS_GAP], "fig1")
+    return replace(
+        chart,
         title="Figure 1. Minimum EE against power",
-        method="3 users, 4 RBs and 2 levels, under each reading of the channel. The lower row is "
-        f"the gap, 1 − mean value / mean optimum.{_WORTH_0}{BANDS}",
-        data=pd.concat([values, gaps]),
-        x=POWER,
-        ys=[MIN_EE.axis, PAPERS_GAP.axis],
-        looks=_LOOKS,
-        labels=_LABELS,
+        method="3 users, 4 RBs and 2 levels, under each reading of the channel. The optimum is "
+        "that of exhaustive search. The lower row is the gap, 1 − mean value / mean optimum. "
+        f"{_ASSUMED} {chart.method} {NO_FAILURE_NOTE}",
+        looks={_BOUND: (4, 3)},
+        labels=KAPPAS,
     )
 
 
 def fig2(runs: pd.DataFrame) -> Chart:
     """Jain's index against power, over EE and over rates."""
-    indices = [
-        Quantity(Axis(key, f"Jain's index, {over}"), [key], limits=(0, 1))
-        for key, over in (("jain_ee", "EE"), ("jain_rate", "rates"))
-    ]
-    return Chart(
-        name="fig2",
+    own = _of_figure_1(runs, *KAPPAS, LEXIMIN, EXHAUSTIVE)
+    chart = sweep_chart(own, _POWER, [JAIN_EE, JAIN_RATE], "fig2")
+    return replace(
+        chart,
         title="Figure 2. Jain's index against power",
-        method="The runs of Figure 1. Exhaustive search breaks ties between optima leximin. A mean "
-        f"covers the runs that have an index, which the CSV counts.{BANDS}",
-        data=points(chosen(runs, suite="fig1"), POWER.key, *indices),
-        x=POWER,
-        ys=[index.axis for index in indices],
-        looks=_LOOKS,
-        labels=_LABELS,
+        method=f"The runs of Figure 1. {_ASSUMED} {chart.method}",
+        data=chosen(chart.data, curve=(OPTIMUM, *KAPPAS)),
+        labels=KAPPAS | {OPTIMUM: "optimum (leximin)"},
     )
 
 
 def fig3(runs: pd.DataFrame) -> Chart:
     """Minimum EE against power for L = 2, 4 and 8, and below it the paired gain over L = 2."""
-    own = chosen(runs, suite="fig3").sort_values(["levels", "formulation"], kind="stable")
     methods = {EXACT: "optimum", SDR: "sdr"}
-    own = own.assign(curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str))
-    drop = ["formulation", "channel", POWER.key, "drop_id"]
+    own = setting(runs, dimensions=design.LEVELS_SIZES, formulation=tuple(methods))
+    own = by_reading(own.sort_values(["levels", "formulation"], kind="stable"))
+    # Only the draws that L = 2 has, so that every curve covers the same users.
+    drop = ["formulation", "channel", _POWER, "drop_id"]
     two_levels = chosen(own, levels=2, counted=True)[[*drop, "min_ee"]]
-    paired = chosen(own, levels=(4, 8)).merge(two_levels, on=drop, suffixes=("", "_at_2"))
-    unproven = bool((chosen(own, formulation=EXACT).status != "optimal").any())
-    return Chart(
-        name="fig3",
+    own = own.merge(two_levels, on=drop, suffixes=("", "_at_2"))
+    own = own.assign(
+        curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str),
+        gain_over_2_levels=(own.min_ee - own.min_ee_at_2).where(own.levels > 2),
+    )
+    chart = sweep_chart(own, _POWER, [MIN_EE, _GAIN], "fig3", optimum=False)
+    method = (
+        "5 users and 10 RBs. The optimum, from branch-price, is not in the paper. The lower row "
+        f"is the paired difference on the same draws. {_ASSUMED} {chart.method}"
+    )
+    if (chosen(own, formulation=EXACT).status != "optimal").any():
+        method += " Some of the optima are not proven."
+    return replace(
+        chart,
         title="Figure 3. Minimum EE for 2, 4 and 8 power levels",
-        method="5 users and 10 RBs. The optimum, from branch-price, is not in the paper. The lower "
-        f"row is the paired difference on the same draws.{_WORTH_0}{BANDS}"
-        + " Some of the optima are not proven."
-        * unproven,
-        data=pd.concat([points(own, POWER.key, MIN_EE), points(paired, POWER.key, _GAIN)]),
-        x=POWER,
-        ys=[MIN_EE.axis, _GAIN.axis],
+        method=method,
         looks={
-            f"{method}, L = {levels}": (marker, line)
-            for line, method in enumerate(methods.values())
+            f"{name}, L = {levels}": (marker, line)
+            for line, name in enumerate(methods.values())
             for marker, levels in enumerate((2, 4, 8))
         },
     )
+
+
+def _of_figure_1(runs: pd.DataFrame, *formulations: str) -> pd.DataFrame:
+    return by_reading(setting(runs, dimensions=design.CHECKED_SIZE, formulation=formulations))

@@ -12,11 +12,12 @@ from ...bench.storing.folder import STORE
 from ...bench.storing.results import Results, read_results
 from ..analysis.cautions import cautions
 from ..analysis.outcomes import classified
+from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import plural
 from ..pages.document import Document, file_names
 from ..tables.failures import failures_table
-from ..tables.summary import BY_SCENARIO, summarise, summary_table, times_table
-from . import beyond, findings, paper, runtime
+from ..tables.summary import summary_table, times_table
+from . import beyond, findings, headlines, paper, readings, runtime
 from .audit import METHOD, audit, audit_table, claims_json
 from .claims import FAILS, HOLDS
 from .design import SUITES, chosen
@@ -32,12 +33,16 @@ CHARTS = {
     "dense-cone": runtime.dense_cone_chart,
     "gap-time": beyond.gap_time_chart,
     "size": beyond.size_chart,
+    "ripple": readings.ripple_chart,
     "dimensions": beyond.dimensions_chart,
     "samples": beyond.samples_chart,
     "radius": beyond.radius_chart,
     "bound": beyond.bound_chart,
 }
-_TABLES = ("audit", "exponents", "size", "bounds", "gap-time", "heuristics", "summary", "times")
+_TABLES = (
+    *("audit", "exponents", "size", "ripple", "roundings", "fairness", "bounds"),
+    *("gap-time", "heuristics", "summary", "times"),
+)
 OUTPUTS = (*file_names(CHARTS, [*_TABLES, "failures"]), _CLAIMS, _ALL_RUNS)
 _QUICK = "Quick study: a few draws and short time limits, to try things out. Do not cite it."
 
@@ -71,17 +76,22 @@ def study_document(study: Study) -> tuple[Document, str]:
     recorded = _joined([results.runs for results in study.results.values()])
     judgements, warnings = audit(runs), _cautions(study, runs)
     by_suite = summarise(runs, ["suite", *BY_SCENARIO])
+    sentences = [sentence.replace("`", "") for sentence in headlines.citable(runs)]
+    cited = {"What may be cited": sentences} if sentences and not study.quick else {}
     every_run = csv_text(recorded).encode()
     document = Document(
-        title="Reproduction and audit" + " (quick)" * study.quick,
+        title="Reproduction and audit (quick)" if study.quick else "Reproduction and audit",
         lead=f"{findings.tally(judgements)} {METHOD} The study has {plural(len(runs), 'run')}.",
         cautions=warnings,
-        findings=findings.on_claims(judgements) | findings.beyond_the_claims(runs),
+        findings=cited | findings.on_claims(judgements) | findings.beyond_the_claims(runs),
         charts=[chart(runs) for chart in CHARTS.values()],
         tables=[
             audit_table(judgements),
             runtime.exponents_table(runs),
-            beyond.gaps_table(runs),
+            beyond.size_table(runs),
+            readings.ripple_table(runs),
+            readings.roundings_table(runs),
+            readings.fairness_table(runs),
             beyond.bounds_table(runs),
             summary_table(_of(runs, "gap-time"), "gap-time", "Every formulation, run alone"),
             summary_table(_of(runs, "heuristics"), "heuristics", "Heuristics under each reading"),
@@ -96,13 +106,13 @@ def study_document(study: Study) -> tuple[Document, str]:
             _ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0),
         },
         stressed=(HOLDS, FAILS),
-        stamp="quick study: few draws" * study.quick,
+        stamp="quick study: few draws" if study.quick else "",
     )
     return document, findings.audit_text(judgements, warnings)
 
 
 def study_runs(suites: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The runs under their suites' short names. Suites overlap, so each is classified alone."""
+    """The runs under their suites' short names, each suite classified by itself."""
     return _joined([classified(runs).assign(suite=name) for name, runs in suites.items()])
 
 
@@ -117,11 +127,10 @@ def _of(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
 def _cautions(study: Study, runs: pd.DataFrame) -> list[str]:
     missing = ", ".join(name for name in SUITES if name not in study.results)
     pending = sum(results.pending for results in study.results.values())
-    return [
-        *[_QUICK] * study.quick,
-        *[f"Partial study: these suites have not started: {missing}."] * bool(missing),
-        *cautions(runs, pending, apart=["suite"]),
-    ]
+    own = [_QUICK] if study.quick else []
+    if missing:
+        own.append(f"Partial study: these suites have not started: {missing}.")
+    return [*own, *cautions(runs, pending, apart=["suite"])]
 
 
 def _merged(environments: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -3,14 +3,15 @@
 import math
 from dataclasses import astuple, replace
 
+import numpy as np
 import pandas as pd
 
 from .. import formats
 from ..figures.chart import MJL, SECONDS, Chart
+from ..figures.curves import BANDS, Quantity, points
 from ..figures.methods import pooling, stopped_points
 from ..tables.table import Table, intervals, numbers, text
-from .curves import BANDS, time_points
-from .design import EXACT, MILP, SDR, chosen
+from .design import EXACT, MILP, SDR, by_reading, chosen
 from .evidence import seconds_per_solve
 from .exponent import Fit, fit_exponent
 
@@ -34,7 +35,12 @@ def fig4(runs: pd.DataFrame) -> Chart:
     """Runtime against MJL, with each curve's exponent in the legend."""
     own = chosen(runs, suite=_SUITES)
     stopped = stopped_points(own).rename(columns={"formulation": "curve"})
-    data = pd.concat([time_points(own, own.seconds), stopped.assign(quantity=SECONDS.key)])
+    data = pd.concat(
+        [
+            _time_points(own.assign(curve=own.formulation), own.seconds),
+            stopped.assign(quantity=SECONDS.key),
+        ]
+    )
     rank = {name: number for number, name in enumerate(_NAMES)}
     data = data.sort_values("curve", key=lambda names: names.map(rank), kind="stable")
     return Chart(
@@ -52,17 +58,25 @@ def fig4(runs: pd.DataFrame) -> Chart:
 
 def dense_cone_chart(runs: pd.DataFrame) -> Chart:
     """The time of one SDP solve with a single dense cone, which the audit judges."""
-    own = chosen(runs, suite="dense-cone")
-    data = time_points(own, seconds_per_solve(own))
+    own = by_reading(chosen(runs, suite="dense-cone"))
     return Chart(
         name="dense-cone",
         title="Time of one dense SDP solve",
         method="The solver's time per step of the bisection, with Ω as one dense cone, as "
         f"geometric means. A size with a stopped run has no point.{BANDS}{pooling(own)}",
-        data=data.assign(curve=data.panel, panel=""),
+        data=_time_points(own.assign(curve=own.panel), seconds_per_solve(own)),
         x=_MJL,
         ys=[replace(SECONDS, label="time per SDP solve (s)")],
     )
+
+
+def _time_points(runs: pd.DataFrame, seconds: pd.Series) -> pd.DataFrame:
+    """Geometric mean times against MJL, at the sizes where a `curve` has no stopped run."""
+    stopped = runs.groupby(["curve", "mjl"]).censored.transform("any")
+    finished = runs.assign(log_seconds=np.log(seconds), panel="").loc[~stopped.astype(bool)]
+    found = points(finished, "mjl", Quantity(SECONDS, ["log_seconds"], limits=(-np.inf, np.inf)))
+    times = {key: np.exp(found[key].astype(float)) for key in ("value", "low", "high")}
+    return found.assign(**times, censored=False)
 
 
 def fits(runs: pd.DataFrame) -> dict[str, Fit]:

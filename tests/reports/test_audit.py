@@ -2,14 +2,16 @@ import json
 import math
 
 import pytest
+from scipy import stats
+from synthetic_study import READINGS, study
 
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.analysis.statistics import Estimate
-from fairjoule.reports.study import claims, evidence
+from fairjoule.reports.study import claims, evidence, headlines
 from fairjoule.reports.study.audit import audit, claims_json
 from fairjoule.reports.study.exponent import fit_exponent
 from fairjoule.reports.study.report import study_runs
-from synthetic import READINGS, SKIPPED, TIMED_OUT, frame, run, study
+from synthetic import SKIPPED, TIMED_OUT, frame, run
 
 
 def audited(suites):
@@ -24,7 +26,7 @@ def prepared(runs):
 @pytest.fixture(scope="module")
 def records():
     """Every claim holds under the first reading, fails under the second, and is open otherwise."""
-    verdicts = zip(("holds", "fails", "inconclusive"), READINGS, strict=True)
+    verdicts = zip(("holds", "fails", "inconclusive", "inconclusive"), READINGS, strict=True)
     parts = [study(30, verdict, [reading]) for verdict, reading in verdicts]
     return audited({name: [row for part in parts for row in part[name]] for name in parts[0]})
 
@@ -35,6 +37,7 @@ def test_every_rule_can_give_every_verdict_and_readings_do_not_mix(records):
         ("flat", "holds"),
         ("shadow-per-rb", "fails"),
         ("rayleigh", "inconclusive"),
+        ("epa", "inconclusive"),
     }
 
 
@@ -47,11 +50,11 @@ def test_the_estimates_are_those_worked_out_by_hand(records):
         "the gap is about 1% at 31 dBm": [0.01] * 2,
         "the gap shrinks with power": [-14 / 1200] * 2,
         "Jain's index exceeds 0.9": [0.92] * 3 + [0.94] * 3,
-        "minimum EE rises with L": [0.75] * 2,
+        "minimum EE rises with L": [gain for gain in (2, 5 / 3, 4 / 3, 1) for _ in range(2)],
         "that effect shrinks with power": [-1] * 2,
         "runtime is of order at most 3.5": [2.5],
-        "the method is near-optimal in general": [0.04] * 2,
-        "the exact optimum is prohibitive": [2] * 2,
+        "the method is near-optimal in small and medium networks": [0.04] * 2,
+        "the exact optimum is prohibitive": [2, 2, 8, 8],
     }
     assert found == {claim: pytest.approx(values) for claim, values in expected.items()}
 
@@ -77,18 +80,69 @@ def test_one_draw_gives_estimates_but_no_verdict_however_often_it_is_repeated():
 )
 def test_a_small_gap_needs_more_draws_than_a_large_one(low, high, draws, verdict):
     found = claims.Evidence(Estimate(low, low, high, draws))
-    assert claims.judge(claims.ONE_PERCENT, found)[0] == verdict
+    assert claims.verdict_on(claims.ONE_PERCENT, found)[0] == verdict
 
 
 def test_a_few_draws_without_any_gap_do_not_refute_that_it_shrinks():
     no_gap = claims.Evidence(Estimate(0, 0, 0, draws=5))
-    assert claims.judge(claims.GAP_SHRINKS, no_gap)[0] == "inconclusive"
+    assert claims.verdict_on(claims.GAP_SHRINKS, no_gap)[0] == "inconclusive"
+
+
+@pytest.mark.parametrize(("draws", "verdict"), [(100, "inconclusive"), (200, "holds")])
+def test_draws_that_never_fail_bound_the_gap_only_by_the_failures_they_could_miss(draws, verdict):
+    found = evidence.gap_at_31_dbm(
+        prepared([run(draw=d, max_power_dbm=31.0) for d in range(draws)])
+    )
+    exact = stats.binomtest(0, draws).proportion_ci()
+    assert (found.estimate.value, found.estimate.low) == (0, 0)
+    assert found.estimate.high == pytest.approx(exact.high)
+    assert claims.verdict_on(claims.ONE_PERCENT, found)[0] == verdict
+
+
+def test_a_gap_that_vanishes_at_high_power_has_not_shrunk_by_less_than_a_failure_could_undo():
+    values = {19.0: 99.0, 33.0: 100.0}
+    runs = [run(draw=d, max_power_dbm=p, value=v) for d in range(100) for p, v in values.items()]
+    found = evidence.change_in_gap(prepared(runs)).estimate
+    assert (found.low, found.high) == pytest.approx((-0.01, 0.0362 - 0.01), abs=1e-4)
+
+
+def test_levels_are_judged_at_each_power_and_equal_draws_give_no_verdict():
+    gains = {19.0: 9.0, 23.0: -1.0, 31.0: 0.0}
+    runs = [
+        run("sdr", d, 50 + gain * (n == 8), size=f"5x10x{n}", max_power_dbm=power)
+        for d in range(9)
+        for power, gain in gains.items()
+        for n in (2, 8)
+    ]
+    found = [r for r in audited({"fig3": runs}) if "rises" in r["claim"] and r["draws"]]
+    assert [(r["method"][-6:], r["verdict"]) for r in found] == [
+        ("19 dBm", "holds"),
+        ("23 dBm", "fails"),
+        ("31 dBm", "inconclusive"),
+    ]
+
+
+def test_a_setting_has_one_figure_from_all_its_draws_and_none_from_a_timed_suite():
+    def draws(numbers, value, **given):
+        return frame([run("sdr", d, value, channel="epa", **given) for d in numbers])
+
+    suites = {
+        "fig1": draws(range(4), 90.0),
+        "size": draws(range(8), 90.0),
+        "gap-time": draws(range(20), 10.0),
+        "radius": draws(range(20, 30), 10.0, radius_m=1000.0),
+    }
+    found = headlines.gap(study_runs(suites), "3x4x2", 23)
+    assert (found.draws, str(found)) == (8, "10.0% [10.0, 10.0] under `epa`")
 
 
 def test_an_unproven_optimum_gives_no_verdict_on_a_gap():
     runs = [run(draw=d, max_power_dbm=31.0, reference_proven=d > 0) for d in range(40)]
     found = evidence.gap_at_31_dbm(prepared(runs))
-    assert claims.judge(claims.ONE_PERCENT, found) == ("inconclusive", "some optima are not proven")
+    assert claims.verdict_on(claims.ONE_PERCENT, found) == (
+        "inconclusive",
+        "some optima are not proven",
+    )
 
 
 def test_a_time_out_counts_as_zero_and_a_skipped_draw_is_left_out():
@@ -122,7 +176,7 @@ def test_a_loss_from_more_levels_that_deepens_has_not_shrunk():
 )
 def test_a_time_out_decides_a_race_only_one_way(exact, relaxed, verdict):
     sides = (prepared([run(draw=d, **how) for d in range(3)]) for how in (exact, relaxed))
-    assert claims.judge(claims.PROHIBITIVE, evidence.time_ratio(*sides))[0] == verdict
+    assert claims.verdict_on(claims.PROHIBITIVE, evidence.time_ratio(*sides))[0] == verdict
 
 
 def cubic(levels):

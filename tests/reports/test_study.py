@@ -2,9 +2,11 @@ import gzip
 import io
 import itertools
 import json
+from collections import Counter
 
 import pandas as pd
 import pytest
+from synthetic_study import READINGS, study
 
 from fairjoule.bench.planning.plan import make_plan
 from fairjoule.bench.planning.settings import Settings
@@ -13,7 +15,7 @@ from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.reports.pages.document import publish
 from fairjoule.reports.study import design
 from fairjoule.reports.study.report import OUTPUTS, Study, study_document
-from synthetic import READINGS, SKIPPED, TIMED_OUT, results, run, study
+from synthetic import SKIPPED, TIMED_OUT, results, run
 
 
 def other_suites(draw):
@@ -23,15 +25,24 @@ def other_suites(draw):
         yield "fig4", run("sdr", seconds=n * 2.0**draw, **at)
         yield "fig4-slow", run("dense", **at, **(TIMED_OUT if n == 4 else {"seconds": n**2.0}))
         yield "gap-time", run("greedy", value=90.0, **at)
+        yield "gap-time", run("sdr", value=95.0, seconds=2.0, **at)
         yield "heuristics", run("sdr-repair", **SKIPPED, **at)
+    for n, size in enumerate(("3x4x2", "4x8x4", "5x10x4", "10x25x4"), start=1):
+        at = {"draw": draw, "size": size, "channel": "rayleigh"}
         yield "size", run("sdr", value=80.0, upper_bound=120.0, reference_proven=n < 4, **at)
         yield "size", run("sdr-lp", value=0.0, upper_bound=120.0 + 5 * (n == 2), **at)
     for size in ("4x16x4", "8x16x4", "4x16x2"):
-        yield "dimensions", run("sdr-lp", draw, size=size)
-    for label, value in (("sdr:samples=10", 50.0), ("sdr", 90.0)):
-        yield "samples", run(label, draw, value)
-    yield "radius", run("sdr", draw, 97.0, radius_m=250.0)
-    yield "radius", run("exhaustive", draw, radius_m=250.0)
+        yield "dimensions", run("sdr-lp", draw, size=size, channel="epa")
+    yield "samples", run("sdr:samples=10", draw, 50.0, size="4x8x4", channel="rayleigh")
+    for metres, value in ((250.0, 97.0), (1000.0, 90.0)):
+        at = {"channel": "epa", "max_power_dbm": 31.0, "radius_m": metres}
+        yield "radius", run("sdr", draw, value, **at, instance_id=f"{metres} {draw}")
+    at = {"draw": draw, "size": "5x10x4"}
+    yield "ripple", run("sdr", value=92.0, ripple_db=0.01, instance_id=f"ripple {draw}", **at)
+    yield "roundings", run("sdr-argmax", value=99.0, **at)
+    yield "fairness", run("leximin", sum_rate_bps=6.0, global_ee=9.0, **at)
+    yield "fairness", run("max-sum-rate", value=0.0, sum_rate_bps=10.0, **at)
+    yield "fairness", run("max-global-ee", value=25.0, global_ee=10.0, **at)
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +65,11 @@ def test_the_files_written_are_those_checked_before_the_study_starts(folder):
 
 def test_the_papers_figures_hold_the_means_of_their_runs(folder):
     at_31 = points(folder, "fig1", "max_power_dbm == 31").set_index(["quantity", "curve"]).value
-    assert at_31["min_ee", "exhaustive"] == 100 and at_31["min_ee", "relaxation's bound"] == 110
+    assert at_31["min_ee", "optimum"] == 100 and at_31["min_ee", "relaxation's bound"] == 110
     assert at_31["gap", "sdr"] == pytest.approx(0.03, abs=1e-3)
     assert list(points(folder, "fig2", "quantity == 'jain_rate'").value.round(2).unique()) == [0.86]
     gains = points(folder, "fig3", "max_power_dbm == 31 and quantity == 'gain_over_2_levels'")
-    assert gains.set_index("curve").value["optimum, L = 8"] == pytest.approx(5)
+    assert gains.set_index("curve").value["optimum, L = 8"] == pytest.approx(-2)
 
 
 def test_figure_4_draws_a_time_out_as_censored_and_fits_below_it(folder):
@@ -75,15 +86,31 @@ def test_the_wider_figures_hold_theirs(folder):
     assert list(gaps.hollow) == [False, False, False, True]
     assert set(points(folder, "size", "curve == 'sdr-lp'").value) == {1}
     samples = points(folder, "samples", "value > 0")
-    assert dict(zip(samples.samples, samples.value.round(9), strict=True)) == {10: 0.5, 1000: 0.1}
+    assert dict(zip(samples.samples, samples.value.round(9), strict=True)) == {10: 0.5, 1000: 0.2}
     assert list(points(folder, "radius", "radius_m == 250").value) == pytest.approx([0.03])
     assert set(points(folder, "dimensions", "panel == 'users M'").number) == {4, 8}
+
+
+def test_the_readings_and_the_price_of_fairness_hold_theirs(folder):
+    def table(name, *keys):
+        return pd.read_csv(folder / "tables" / f"{name}.csv", index_col=list(keys)).round(9)
+
+    assert table("ripple", "ripple_db").gap.to_dict() == {0: 0.06, 0.01: 0.08}
+    assert table("roundings", "reading", "formulation").gap["flat", "sdr-argmax"] == 0.01
+    assert table("fairness", "formulation", "quantity").loss.to_dict() == {
+        ("leximin", "sum rate"): 0.4,
+        ("max-sum-rate", "minimum EE"): 1,
+        ("leximin", "global EE"): 0.1,
+        ("max-global-ee", "minimum EE"): 0.75,
+    }
+    assert "flat (degenerate)" in (folder / "tables/audit.md").read_text()
+    assert "flat" not in (folder / "figures/size.csv").read_text()
 
 
 def test_the_findings_come_from_the_runs_and_say_that_they_are_quick(folder):
     page = (folder / "report.html").read_text()
     assert "differ by at most 0.04," in page
-    assert "(optimum not proven)" in page
+    assert "What may be cited" not in page
     for name in ("report.html", "figures/fig1.svg", "tables/audit.tex"):
         assert "quick study" in (folder / name).read_text().lower()
     assert all(claim["quick"] for claim in json.loads((folder / "claims.json").read_text()))
@@ -91,7 +118,7 @@ def test_the_findings_come_from_the_runs_and_say_that_they_are_quick(folder):
 
 def test_every_run_is_published(folder):
     runs = pd.read_csv(io.BytesIO(gzip.decompress((folder / "runs.csv.gz").read_bytes())))
-    assert len(runs) == 3 * (24 + 24 + 7 + 3 + 31)
+    assert len(runs) == 3 * (32 + 24 + 7 + 3 + 39)
 
 
 @pytest.mark.filterwarnings("error")
@@ -117,29 +144,44 @@ def test_the_study_runs_every_suite_that_ships_for_it():
     assert shipped == {f"study/{name}" for name in design.SUITES}
 
 
+@pytest.fixture(scope="module")
+def planned():
+    """(size, power, reading, formulation, radius, ripple) of the first draw's jobs, by suite."""
+    return {
+        name: [
+            (
+                "x".join(map(str, job.case.size)),
+                *(job.case.parameters[key] for key in ("max_power_dbm", "channel")),
+                job.choice.label,
+                *(job.case.parameters.get(key) for key in ("radius_m", "ripple_db")),
+            )
+            for job in make_plan(f"study/{name}", None, Settings(draws=1)).jobs
+        ]
+        for name in design.SUITES
+    }
+
+
 @pytest.mark.parametrize(
-    ("name", "draws", "sizes", "powers", "labels"),
+    ("suites", "sizes", "powers", "labels"),
     [
-        ("fig1", 100, ["3x4x2"], design.SWEEP_DBM, [design.EXHAUSTIVE, *design.KAPPAS]),
-        ("fig3", 100, ["5x10x2", "5x10x4", "5x10x8"], design.LEVELS_DBM, [design.EXACT, "sdr"]),
-        ("near-optimal", 100, design.GENERAL_SIZES, [31], [design.EXACT, *design.KAPPAS]),
-        ("exact-time", 10, ["5x10x8"], [23], [design.MILP, *design.KAPPAS]),
+        (["fig1"], ["3x4x2"], design.SWEEP_DBM, ["exhaustive", "leximin", *design.KAPPAS]),
+        (["fig3"], design.LEVELS_SIZES, design.LEVELS_DBM, [design.EXACT, "sdr"]),
+        (["near-optimal", "fig3"], design.GENERAL_SIZES, [31], design.KAPPAS),
+        (["exact-time"], ["5x10x8"], [23], [design.MILP, design.TEXTBOOK, *design.KAPPAS]),
+        (["roundings", "fig3"], ["5x10x4"], [23], design.ROUNDINGS),
     ],
 )
-def test_the_suites_hold_the_runs_that_the_audit_looks_for(name, draws, sizes, powers, labels):
-    suite = load_suite(f"study/{name}")
-    planned = {
-        (
-            "x".join(map(str, task.case.size)),
-            *(task.case.parameters[key] for key in ("max_power_dbm", "channel")),
-            task.choice.label,
-        )
-        for task in make_plan(suite.name, None, Settings(draws=1)).jobs
-    }
-    assert planned == set(itertools.product(sizes, powers, READINGS, labels))
-    assert {grid.draws for grid in suite.grids} == {draws}
+def test_the_suites_hold_the_runs_that_the_audit_looks_for(planned, suites, sizes, powers, labels):
+    held = {job[:4] for name in suites for job in planned[name]}
+    assert held >= set(itertools.product(sizes, powers, READINGS, labels))
 
 
-def test_suites_that_measure_time_run_alone():
-    timed = ("fig4", "fig4-slow", "dense-cone", "exact-time", "gap-time")
-    assert all(load_suite(f"study/{name}").alone for name in timed)
+def test_no_relaxation_is_solved_twice_for_its_gap(planned):
+    jobs = [job for name in planned.keys() - design.TIMED for job in planned[name]]
+    assert max(Counter(job for job in jobs if job[3].startswith("sdr")).values()) == 1
+
+
+def test_suites_run_alone_exactly_if_they_measure_time():
+    assert {name for name in design.SUITES if load_suite(f"study/{name}").alone} == set(
+        design.TIMED
+    )

@@ -1,0 +1,74 @@
+"""The paper's gap in a chart or a table, as every experiment of the study shows it."""
+
+from collections.abc import Mapping
+from dataclasses import astuple
+
+import pandas as pd
+
+from .. import formats
+from ..figures.chart import Axis, Chart
+from ..figures.curves import BANDS, PAPERS_GAP, Quantity, points
+from ..tables.table import UNPROVEN, Table, intervals, numbers, text
+from .design import reading_name
+from .evidence import NO_FAILURE_NOTE, gap
+
+STARVED = Quantity(
+    Axis("starved_share", "starved users (%)", factor=100), ["starved_share"], limits=(0, 1)
+)
+_GAP = (
+    "The gap is 1 − mean value / mean optimum. A run without an allocation is worth 0, and a "
+    "starved user has an EE of 0."
+)
+
+
+def gap_chart(
+    name: str, title: str, method: str, runs: pd.DataFrame, x: Axis, *below: Quantity
+) -> Chart:
+    """The gap of runs that have a `panel` and a `curve`, and a row for each further quantity."""
+    quantities = [PAPERS_GAP, *below]
+    return Chart(
+        name=name,
+        title=title,
+        method=f"{_described(method, runs)}{BANDS} {NO_FAILURE_NOTE}",
+        data=points(runs, x.key, *quantities),
+        x=x,
+        ys=[quantity.axis for quantity in quantities],
+    )
+
+
+def gaps_table(
+    name: str, title: str, method: str, runs: pd.DataFrame, keys: Mapping[str, str]
+) -> Table:
+    """A row for each value of some columns, in the runs' order. `keys` gives their headings."""
+    found = [
+        (*own.iloc[0][list(keys)], *astuple(gap(own).estimate), *_flaws(own))
+        for _, own in runs.loc[runs.counted].groupby(list(keys), sort=False)
+    ]
+    names = ["reading" if key == "channel" else key for key in keys]
+    measures = ["gap", "low", "high", "draws", "starved_share", "unproven"]
+    rows = pd.DataFrame(found, columns=[*names, *measures])
+    columns = [
+        *(
+            text(heading, map(_shown, rows[key]))
+            for key, heading in zip(names, keys.values(), strict=True)
+        ),
+        numbers("draws", rows.draws),
+        numbers("gap", rows.gap, formats.percent).marked(UNPROVEN, rows.unproven),
+        intervals(rows.low, rows.high, formats.percent),
+        numbers("starved users", rows.starved_share, formats.percent),
+    ]
+    return Table(name, title, _described(method, runs), rows, columns)
+
+
+def _shown(key: str | float) -> str:
+    return reading_name(key) if isinstance(key, str) else f"{key:g}"
+
+
+def _flaws(runs: pd.DataFrame) -> tuple[float, bool]:
+    return float(runs.starved_share.mean()), bool(runs.unproven.any())
+
+
+def _described(method: str, runs: pd.DataFrame) -> str:
+    stopped = int(runs.censored.sum())
+    unfinished = f" It includes {formats.plural(stopped, 'unfinished run')}." if stopped else ""
+    return f"{method} {_GAP}{unfinished}"
