@@ -73,6 +73,7 @@ def readme(runs):
         "the same for the textbook loop, without our aids": headlines.time_share(
             runs, design.TEXTBOOK
         ),
+        "the same for the exact `branch-price`": headlines.time_share(runs, design.EXACT),
     }
     lines = [[name, h.draws, *map(h.cell, SOUND_READINGS)] for name, h in rows.items() if h.draws]
     return markdown(["the paper's method, `sdr`", "draws", *SOUND_READINGS], lines)
