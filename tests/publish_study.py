@@ -31,7 +31,7 @@ COLUMNS = (*SOUND_READINGS, design.DEGENERATE)
 
 
 def published_runs():
-    runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False, float_precision="round_trip")
+    runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False)
     suites = runs.groupby("suite", sort=False)
     return study_runs({name.removeprefix("study/"): own for name, own in suites})
 
