@@ -14,13 +14,16 @@ from .parameters import add_flags, from_flags
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags of `import`."""
-    parser.add_argument("file", type=Path, help="CSV, TSV, text, xlsx, .npy, .npz or .mat")
+    parser.add_argument("file", type=Path, help="CSV, TSV, text, xlsx, .npy, .npz, .mat or HDF5")
     parser.add_argument(
         "--out", required=True, type=Path, metavar="PATH", help="a .json file, or else a folder"
     )
     add = parser.add_argument_group("values").add_argument
     add("--unit", metavar="|".join(UNITS), help="what real values are; complex ones need none")
-    add("--variable", metavar="NAME", help='a variable, a sheet or a slice, like "H[:, 0, :]"')
+    add("--snr-power", metavar="POWER", help="for snr-db: the power on one RB that gave the SNRs")
+    add(
+        "--variable", metavar="NAME", help='a variable, sheet or slice, like "H[:, 0, :]" or "G{2}"'
+    )
     add("--transpose", action="store_true", help="the users are in the columns")
     add("--draw-axis", type=int, metavar="0|1|2", help="the axis that counts a stack's draws")
     add("--subcarriers-per-rb", type=int, metavar="N", help="average each N columns into one RB")

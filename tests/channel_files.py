@@ -51,3 +51,26 @@ def write_v73(path, variables):
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(124) + b"\0\2IM")
     return path
+
+
+def add_v73_collection(path, name, elements):
+    """A 1×N cell array of these arrays, or a struct array of these dicts, as MATLAB stores it."""
+    with h5py.File(path, "r+") as file:
+        store = file.require_group("#refs#")
+
+        def references(group, key, arrays):
+            stored = [
+                store.create_dataset(str(len(store)), data=np.atleast_2d(a).T) for a in arrays
+            ]
+            for dataset in stored:
+                dataset.attrs["MATLAB_class"] = np.bytes_("double")
+            return group.create_dataset(key, data=[[d.ref] for d in stored], dtype=h5py.ref_dtype)
+
+        if isinstance(elements[0], dict):
+            group = file.create_group(name)
+            group.attrs["MATLAB_class"] = np.bytes_("struct")
+            for field in elements[0]:
+                references(group, field, [element[field] for element in elements])
+        else:
+            references(file, name, elements).attrs["MATLAB_class"] = np.bytes_("cell")
+    return path

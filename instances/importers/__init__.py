@@ -1,8 +1,8 @@
 """Users' own channel matrices as instances.
 
-A source lists its variables (`sources`); one is chosen and sliced (`variables`), its values become
-linear gains (`gains`), and the radio parameters make instances of them (`channel`). Text, sheets
-and DataFrames all pass through one grid of cells (`cells`), whose layout `table` works out.
+`readers` turns each format into arrays, or into grids of cells. `tables` accounts for every cell
+and name of a grid. `gains` makes linear gains of the values, and `channel` instances of those.
+Whatever is unclear on the way is a `Doubt`, whose remedies `advice` tries before it names them.
 """
 
 from .channel import import_instance, import_stack

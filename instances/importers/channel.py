@@ -2,24 +2,26 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..inputs.errors import InputError, located, unknown
-from ..inputs.limits import check_size
 from ..inputs.values import Floats
 from ..instance import Instance
-from ..scenarios.carriers import CARRIERS
 from ..scenarios.radio import Radio
+from .advice import advised
 from .gains import MEANINGS, linear_gains, snr
-from .limits import MAX_DRAWS
+from .layout import arranged, find_axes, order_warnings
+from .readers import opened
+from .readers.variables import Variable, choose
 from .reading import Reading
-from .variables import Selection, describe
+from .tables import interpret
 
 META_KEY = "imported"
 
@@ -31,7 +33,9 @@ class Channel:
     gain: Floats  # (draws, M, J)
     radio: Radio
     origin: dict[str, Any]  # for the instances' meta
+    size: str  # such as "3 draws of 2 users × 4 RBs"
     summary: str
+    plausible: bool
     warnings: list[str]
 
     def instances(self, name: str, *, numbered: bool) -> Iterator[Instance]:
@@ -45,9 +49,19 @@ class Channel:
 
 
 def import_instance(source: Any, *, name: str | None = None, **options: Any) -> Instance:
-    """An instance from a matrix of channel values: an array, a DataFrame or a file's path.
+    """An instance from one matrix of channel values.
 
-    The options are the flags of `fairjoule import`, as in `unit="db", max_power="200mW"`.
+    Args:
+        source: An (M, J) array, a DataFrame, or the path of a file.
+        name: The instance's name. By default the file's, or `imported`.
+        **options: The flags of `fairjoule import` as keywords, such as `unit="db"`,
+            `max_power="200mW"`, `min_rate="2Mbps"` or `header=False` for `--no-header`.
+
+    Returns:
+        The instance. Warnings go to the logger `fairjoule`.
+
+    Raises:
+        InputError: A cell or a name of the source cannot be accounted for.
     """
     channel = _with_options(source, options)
     if len(channel.gain) > 1:
@@ -58,7 +72,16 @@ def import_instance(source: Any, *, name: str | None = None, **options: Any) -> 
 
 
 def import_stack(source: Any, *, name: str | None = None, **options: Any) -> list[Instance]:
-    """Like `import_instance`, with one instance for each draw of a stack of matrices."""
+    """Like `import_instance`, for a stack of matrices.
+
+    Args:
+        source: A (draws, M, J) array, a DataFrame, or the path of a file.
+        name: What the instances' names start with.
+        **options: As for `import_instance`. `draw_axis` says which axis counts the draws.
+
+    Returns:
+        One instance for each draw.
+    """
     channel = _with_options(source, options)
     return list(channel.instances(name or default_name(source), numbered=True))
 
@@ -70,37 +93,60 @@ def default_name(source: Any) -> str:
 
 def read_channel(source: Any, reading: Reading, radio: Radio) -> Channel:
     """Read a source, or raise an InputError that says what would settle its reading."""
-    from .sources import read_selection  # every command imports this module, and few the readers
+    file = {"file": Path(source).name} if _is_path(source) else {}
+    named = (reading.variable or "[")[0] not in "[("
+    with located(source) if file else nullcontext(), opened(source, named=named) as variables:
+        return advised(partial(_read, variables, radio, file), reading)
 
-    with located(source) if _is_path(source) else nullcontext():
-        selection = read_selection(source, reading)
-        shape, draw_axis = _stack_shape(selection, reading)
-        gain, unit = linear_gains(selection, reading, radio)
-        gain = np.moveaxis(gain.reshape(shape), draw_axis, 0)
-        gain = _averaged(gain.swapaxes(1, 2) if reading.transpose else gain, reading)
-        _check_shape(gain.shape, radio)
-    draws, users, rbs = gain.shape
-    span = snr(gain, radio)
-    stack = f"{draws} draws (axis {draw_axis}) of " if draws > 1 else ""
-    variable = reading.variable or selection.name
-    notes = [*([f"from {variable}"] if variable else []), *selection.array.notes]
+
+def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: Reading) -> Channel:
+    name, variable, subscripts = choose(variables, reading.variable)
+    values = interpret(name, variable, subscripts, reading)
+    axes = find_axes(values, reading, name, sliced=bool(subscripts))
+    gain, unit = linear_gains(values, reading, radio)
+    gain = arranged(gain, axes, reading, radio)
+    radio.instance(gain[0], "trial", {})  # such as a list of floors for other users than these
+    (draws, users, rbs), span = gain.shape, snr(gain, radio)
+
+    size = f"{users} users × {rbs} RBs"
+    notes = [*([f"from {name}{subscripts}"] if name or subscripts else []), *values.notes]
+    if draws > 1:
+        size = f"{draws} draws of {size}"
+        kinds = ("draws", "users", "subcarriers" if reading.subcarriers_per_rb > 1 else "RBs")
+        lengths = values.numbers.shape
+        notes += [
+            f"axis {axis}, of length {lengths[axis]}, became the {kind}"
+            for axis, kind in zip(axes, kinds, strict=True)
+            if axis is not None
+        ]
     if reading.subcarriers_per_rb > 1:
         notes.append(f"each RB the mean power of {reading.subcarriers_per_rb} subcarriers")
-    if missing := np.isnan(selection.values).sum():
+    if missing := np.isnan(values.numbers).sum():
         notes.append(f"{missing:,} missing value(s) read as no signal")
+    measured = f" at {reading.snr_power}" if reading.snr_power else ""
     summary = (
-        f"{stack}{users} users × {rbs} RBs, read as {MEANINGS[unit]}; "
+        f"{size}, read as {MEANINGS[unit]}{measured}; "
         f"{span} with {radio.parameters()['max_power_dbm']:g} dBm on one RB"
     )
-    warnings = list(_warnings(gain, selection, reading))
+
+    warnings = [*values.warnings, *order_warnings(values, reading, radio)]
+    if users > rbs:
+        hint = "" if values.oriented else "; check --transpose"
+        warnings.append(f"with more users ({users}) than RBs ({rbs}) the optimum is 0{hint}")
+    if draws > 1 and reading.draw_axis is None and not values.draws_named:
+        warnings.append("the first axis was taken for the draws; --draw-axis names another")
+    if (silent := ~gain.any(axis=2)).any():
+        user = np.argwhere(silent)[0, 1]
+        warnings.append(f"user {user} has no signal on any RB, so the optimum is 0")
     if not span.plausible:
         warnings.append(
             f"{span} is implausible for an uplink; check --unit, "
             "or add the missing path loss of normalised values with --offset-db"
         )
     given = {key: value for key, value in asdict(reading).items() if value != getattr(Reading, key)}
-    origin = {**({"file": Path(source).name} if _is_path(source) else {}), **given, "unit": unit}
-    return Channel(gain, radio, origin, "\n  ".join([summary, *notes]), warnings)
+    origin = {**file, **given, "unit": unit}
+    summary = "\n  ".join([summary, *notes])
+    return Channel(gain, radio, origin, size, summary, span.plausible, warnings)
 
 
 def _is_path(source: Any) -> bool:
@@ -117,63 +163,3 @@ def _with_options(source: Any, options: dict[str, Any]) -> Channel:
     for warning in channel.warnings:
         logging.getLogger("fairjoule").warning(warning)
     return channel
-
-
-def _stack_shape(selection: Selection, reading: Reading) -> tuple[tuple[int, ...], int]:
-    """The values' shape with exactly three axes, and the one that counts the draws."""
-    shape, array = list(selection.values.shape), selection.array
-    if array.oriented and (reading.transpose or reading.draw_axis):
-        raise InputError("a long table names its axes, so drop --transpose and --draw-axis")
-    while 1 in shape and len(shape) > (3 if array.oriented or reading.draw_axis is not None else 2):
-        shape.remove(1)
-    if len(shape) < 3:
-        if reading.draw_axis is not None:
-            raise InputError(f"--draw-axis needs three axes, not {describe(tuple(shape))}")
-        return (*[1] * (3 - len(shape)), *shape), 0
-    axis = array.draw_axis if reading.draw_axis is None else reading.draw_axis
-    if len(shape) > 3 or axis is None:
-        subscripts = ", ".join([":", *["0"] * (len(array.shape) - 2), ":"])
-        stack = ", or name the axis of a stack's draws with --draw-axis 0, 1 or 2"
-        raise InputError(
-            f"{selection.name or 'the array'} is {describe(selection.values.shape)}; take one "
-            f'users × RBs matrix, as in --variable "{selection.name}[{subscripts}]"'
-            f"{stack if len(shape) == 3 else ''}"
-        )
-    return tuple(shape), axis
-
-
-def _averaged(gain: Floats, reading: Reading) -> Floats:
-    """Each RB's gain is the mean power of its subcarriers."""
-    group, columns = reading.subcarriers_per_rb, gain.shape[-1]
-    if columns % group:
-        raise InputError(
-            f"{columns} subcarriers do not make whole RBs of {group}; "
-            f"choose {columns - columns % group or group} of them with a slice in --variable"
-        )
-    return gain if group == 1 else gain.reshape(*gain.shape[:2], -1, group).mean(axis=-1)
-
-
-def _check_shape(shape: tuple[int, ...], radio: Radio) -> None:
-    draws, users, rbs = shape
-    check_size(users, rbs, radio.levels)
-    if draws > MAX_DRAWS:
-        raise InputError(f"{draws:,} draws are more than the limit of {MAX_DRAWS:,}")
-    if radio.carrier and rbs != (expected := CARRIERS[radio.carrier].rbs):
-        raise InputError(
-            f"has {rbs} RBs, but the carrier {radio.carrier} has {expected}; "
-            "see --transpose and --subcarriers-per-rb, or give --rb-bandwidth-hz instead"
-        )
-
-
-def _warnings(gain: Floats, selection: Selection, reading: Reading) -> Iterator[str]:
-    draws, users, rbs = gain.shape
-    array = selection.array
-    if array.across == ("rb" if reading.transpose else "user"):
-        yield "the header names the columns the other way round; check --transpose"
-    elif users > rbs:
-        hint = "" if array.oriented else "; check --transpose"
-        yield f"with more users ({users}) than RBs ({rbs}) the optimum is 0{hint}"
-    if draws > 1 and reading.draw_axis is None and not array.oriented:
-        yield "the first axis was taken for the draws; --draw-axis names another"
-    if (silent := ~gain.any(axis=2)).any():
-        yield f"user {np.argwhere(silent)[0, 1]} has no signal on any RB, so the optimum is 0"

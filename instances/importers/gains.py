@@ -1,20 +1,30 @@
 """From a user's values to linear power gains, and whether the result looks like a radio link."""
 
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..inputs.errors import InputError
+from ..inputs.errors import InputError, brief
+from ..inputs.units import dbm, watts
 from ..inputs.values import Floats
 from ..scenarios.radio import Radio
-from .reading import UNITS, Reading
-from .variables import Selection
+from .advice import Doubt, Incomplete, Remedy
+from .readers.numerals import plain_signs
+from .reading import Reading
+from .tables.names import is_other
+from .tables.values import Values
 
 MEANINGS = {
     "linear": "linear power gains",
     "db": "gains in dB",
     "loss-db": "losses in dB",
     "amplitude": "amplitudes |h|",
+    "snr-db": "SNRs in dB",
     "complex": "complex coefficients h",
 }
 _FORMULAS = {
@@ -22,11 +32,17 @@ _FORMULAS = {
     "db": lambda values: 10 ** (values / 10),
     "loss-db": lambda values: 10 ** (-values / 10),
     "amplitude": lambda values: values**2,
+    "snr-db": lambda values: 10 ** (values / 10),
     "complex": lambda values: values.real**2 + values.imag**2,
 }
 # 23 dBm on one RB reaches 120 dB through a loss of 24 dB, a few centimetres of free space.
 # At a median of −40 dB, an RB carries some 25 bit/s.
 _HIGHEST_PLAUSIBLE_DB, _LOWEST_PLAUSIBLE_MEDIAN_DB = 120, -40
+_DB_PER_DECADE = {"linear": 10, "amplitude": 20, "complex": 20}
+_POWER_OF_TEN = re.compile(r"(?<![\d.])(?:1(?:[.,]0*)?e|10 ?\^ ?[({]?|10(?=−))([-+−]?\d{1,3})")
+_WRITTEN_OUT = re.compile(r"(?<!\S)(?:0\.0*1|10+)(?= \* *$)|(?<=[*×x] )(?:10{6,}|0\.0+1)\b")
+# What marks it as the values' common factor, as in MATLAB's "1.0e-10 *" or in "Gain (×10^-10)".
+_FACTOR = re.compile(r"[*×]|\bx ?1|times|scal|factor|units? of|multipl")
 
 
 @dataclass(frozen=True)
@@ -52,58 +68,96 @@ def snr(gain: Floats, radio: Radio) -> Snr:
     """The range of SNR that these gains give."""
     if not (positive := gain[gain > 0]).size:
         return Snr(-np.inf, -np.inf, -np.inf)
-    noise_dbm = radio.noise_psd_dbm_per_hz + 10 * np.log10(radio.rb_bandwidth_hz)
-    margin_db = float(radio.parameters()["max_power_dbm"]) - noise_dbm
+    margin_db = float(radio.parameters()["max_power_dbm"]) - _noise_dbm(radio)
     spread = [positive.min(), np.median(positive), positive.max()]
     return Snr(*(10 * np.log10(spread) + margin_db).tolist())
 
 
-def linear_gains(selection: Selection, reading: Reading, radio: Radio) -> tuple[Floats, str]:
+def linear_gains(values: Values, reading: Reading, radio: Radio) -> tuple[Floats, str]:
     """|g|² for each value, and the key in MEANINGS of what the values were."""
-    if selection.values.dtype.kind == "c":
-        if reading.unit not in (None, "amplitude"):
-            raise InputError(
-                f"its values are complex, so they are coefficients; drop --unit {reading.unit}"
-            )
-        return _converted(selection, "complex", reading), "complex"
-    if reading.unit is None:
-        raise _which_unit(selection, reading, radio)
-    return _converted(selection, reading.unit, reading), reading.unit
+    unit = reading.unit
+    if values.numbers.dtype.kind == "c":
+        if unit not in (None, "amplitude"):
+            problem = f"its values are complex, so they are coefficients and not {MEANINGS[unit]}"
+            if name := values.imaginary:
+                problem = f"the column {name!r} may not hold gains but imaginary parts; {problem}"
+            raise Doubt(problem, ("import it FLAGS", {"unit": None}))
+        unit = "complex"
+    if unit is None:
+        raise _which_unit(values, reading, radio)
+    gain = _converted(values, unit, reading, radio)
+    _check_factor(values, unit, reading, lambda: snr(gain, radio).plausible)
+    return gain, unit
 
 
-def _converted(selection: Selection, unit: str, reading: Reading) -> Floats:
-    values = selection.values
+def _noise_dbm(radio: Radio) -> float:
+    return radio.noise_psd_dbm_per_hz + 10 * math.log10(radio.rb_bandwidth_hz)
 
-    def refuse(wrong: np.ndarray, problem: str) -> None:
+
+def _check_factor(values: Values, unit: str, reading: Reading, is_plausible: Callable) -> None:
+    """Refuse values whose common factor stands in a remark, unless `offset_db` stands for it."""
+    for place, text in values.remarks.items():
+        plain = unicodedata.normalize("NFKC", text).lower()  # 10⁻¹⁰ becomes 10−10
+        plain = _WRITTEN_OUT.sub(lambda match: f"{float(match[0]):.0e}", plain)
+        for exponent in map(int, map(plain_signs, _POWER_OF_TEN.findall(plain))):
+            needed_db = float(_DB_PER_DECADE.get(unit, 0) * abs(exponent))
+            if not exponent or abs(reading.offset_db) >= needed_db / 2 > 0:
+                continue
+            if _FACTOR.search(plain) or (needed_db and not is_other(text) and not is_plausible()):
+                # Gains are small, so "×10^10" says what was done to them, not what is to be done.
+                # But MATLAB's, which ends in its star, always multiplies.
+                sign = 1 if exponent > 0 and plain.rstrip().endswith("*") else -1
+                changes = {"offset_db": reading.offset_db + sign * needed_db}
+                raise Doubt(
+                    f"{place}: {brief(text.strip())} gives the values a common factor",
+                    *([("pass FLAGS to apply it", changes)] if needed_db else []),
+                )
+
+
+def _converted(values: Values, unit: str, reading: Reading, radio: Radio) -> Floats:
+    numbers, offset_db = values.numbers, reading.offset_db
+
+    def refuse(wrong: np.ndarray, problem: str, *remedies: Remedy) -> None:
         if wrong.any():
             element = tuple(map(int, np.unravel_index(wrong.argmax(), wrong.shape)))
             others = f" (and {wrong.sum() - 1:,} more)" if wrong.sum() > 1 else ""
-            raise InputError(
-                f"{selection.place(element)}{others}: {problem.format(values[element])}"
-            )
+            place = f"{values.place(element)}{others}"
+            raise Doubt(f"{place}: {problem.format(numbers[element])}", *remedies)
 
-    missing = np.isnan(values)
+    missing = np.isnan(numbers)
     if reading.missing is None:
-        refuse(missing, "the value is empty or NaN; --missing zero reads that as no signal")
+        remedy = ("FLAGS reads that as no signal", {"missing": "zero"})
+        refuse(missing, "the value is empty or NaN", remedy)
     if unit in ("linear", "amplitude"):
-        refuse(values < 0, f"{{:g}} is negative, but {MEANINGS[unit]} are not; is it --unit db?")
+        if values.in_db:
+            remedies = (("pass FLAGS", {"unit": other}) for other in ("db", "loss-db"))
+            raise Doubt(f"its cells say dB, so they are no {MEANINGS[unit]}", *remedies)
+        remedy = ("if they are in dB, pass FLAGS", {"unit": "db"})
+        are_mostly_so = 2 * np.count_nonzero(numbers < 0) >= numbers.size
+        problem = f"{{:g}} is negative, but {MEANINGS[unit]} are not"
+        refuse(numbers < 0, problem, *([remedy] if are_mostly_so else []))
+    if unit == "snr-db":  # SNR = P·|g|² / (N₀·B)
+        offset_db += _noise_dbm(radio) - dbm(watts(reading.snr_power))
     with np.errstate(all="ignore"):
-        gain = _FORMULAS[unit](values) * np.power(10.0, reading.offset_db / 10)
+        gain = _FORMULAS[unit](numbers) * np.power(10.0, offset_db / 10)
     gain = np.where(missing, 0.0, gain)
     refuse(~np.isfinite(gain), f"among {MEANINGS[unit]}, {{:g}} gives no finite gain")
     return gain
 
 
-def _which_unit(selection: Selection, reading: Reading, radio: Radio) -> InputError:
+def _which_unit(values: Values, reading: Reading, radio: Radio) -> Incomplete:
     """Gains and amplitudes look alike, so show what each unit would mean."""
-    ranges = {}
-    for unit in UNITS:
-        try:
-            ranges[unit] = snr(_converted(selection, unit, replace(reading, missing="zero")), radio)
-        except InputError:
-            continue
+    spans = {}
+    for unit in ("linear", "db", "loss-db", "amplitude"):
+        with suppress(InputError):
+            gain = _converted(values, unit, replace(reading, missing="zero"), radio)
+            spans[unit] = snr(gain, radio)
     lines = [
-        f"\n  --unit {unit:<10} {MEANINGS[unit]}: {span}{' (implausible)' * (not span.plausible)}"
-        for unit, span in sorted(ranges.items(), key=lambda item: not item[1].plausible)
+        f"\n  --unit {unit:<10} {MEANINGS[unit]}: {span}"
+        + ("" if span.plausible else " (implausible)")
+        for unit, span in sorted(spans.items(), key=lambda item: not item[1].plausible)
     ]
-    return InputError(f"its values are real, so say what they are with --unit{''.join(lines)}")
+    return Incomplete(
+        "its values are real, so say what they are with --unit (snr-db, for SNRs, also needs "
+        f"the power){''.join(lines)}"
+    )

@@ -9,7 +9,7 @@ from ..files import FORMAT, save_instance
 from ..inputs.disk import file_stem
 from ..inputs.errors import InputError
 from .channel import META_KEY, Channel, default_name
-from .variables import describe
+from .readers.variables import describe
 
 _HEAD_BYTES = 2**24  # `meta` comes before the gains, which need not be parsed
 
@@ -21,7 +21,7 @@ def save_channel(channel: Channel, source: Path, out: Path) -> Iterator[Path]:
         raise InputError(
             f"{source}: holds a stack of {len(channel.gain)} matrices of "
             f"{describe(channel.gain.shape[1:])}; give a folder as --out, "
-            "or take one matrix with a slice in --variable"
+            "or take a slice that is one matrix"
         )
     folder, name = (out.parent, default_name(out)) if is_file else (out, default_name(source))
     check_folder(folder)

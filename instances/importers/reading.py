@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..inputs.errors import InputError, brief, unknown
+from ..inputs.errors import InputError, brief, located, unknown
+from ..inputs.units import watts
 from ..inputs.values import number, whole
 
-UNITS = ("linear", "db", "loss-db", "amplitude")
+UNITS = ("linear", "db", "loss-db", "amplitude", "snr-db")
 DECIMALS = ("point", "comma")
 MISSING = ("zero",)
 
@@ -15,6 +16,7 @@ class Reading:
     """Each field is a flag of `import`. None leaves it to the source, if that is unambiguous."""
 
     unit: str | None = None
+    snr_power: str | None = None
     variable: str | None = None
     transpose: bool = False
     draw_axis: int | None = None
@@ -42,3 +44,13 @@ class Reading:
             raise InputError(f"--draw-axis must be 0, 1 or 2, not {self.draw_axis}")
         whole("--subcarriers-per-rb", self.subcarriers_per_rb, least=1)
         number("--offset-db", self.offset_db)
+        if self.snr_power is not None:
+            if self.unit != "snr-db":
+                raise InputError("--snr-power applies only to --unit snr-db")
+            with located("--snr-power"):
+                watts(self.snr_power)
+        elif self.unit == "snr-db":
+            raise InputError(
+                "--unit snr-db needs --snr-power: the transmit power on one RB at which the SNR "
+                "was measured, like 23dBm or 200mW"
+            )

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from fairjoule.instances import InputError, import_instance, import_stack
-from fairjoule.instances.importers import limits
+from fairjoule.instances.importers.readers import limits
 
 GAIN = np.array([[1e-10, 4e-12, 9e-14], [1e-12, 25e-12, 1e-8]])
 CUBE = np.arange(1, 25).reshape(2, 3, 4) * 1e-12  # user × sector × RB

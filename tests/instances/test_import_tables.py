@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairjoule.instances import InputError, import_instance, import_stack
-from fairjoule.instances.importers import limits, numerals, text
+from fairjoule.instances.importers.readers import limits, numerals, text
 from fairjoule.instances.inputs.disk import decode
 
 GAIN = [[1.2e-11, 3.5e-12, 4e-13], [5e-12, 6.25e-13, 7e-11]]

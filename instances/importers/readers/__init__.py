@@ -1,19 +1,96 @@
-"""Readers of file formats."""
+"""Readers of formats. Each lists a source's variables, which are arrays or grids of cells."""
 
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 
 from ...inputs.disk import StrPath
-from ...inputs.errors import located
-from ..reading import Reading
-from ..sources import _variables
-from ..variables import select
+from ...inputs.errors import InputError, brief, located
+from .arrays import memory_variables, npy_variables, npz_variables
+from .excel import WORKBOOK, excel_variables
+from .matlab import matlab_variables
+from .text import text_variables
+from .variables import Variable, choose, to_index
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_IN_MAT = 512  # MATLAB's own header comes first
+_REFUSED = {
+    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed; unpack it first",
+    (b"\xd0\xcf\x11\xe0",): "is an old .xls workbook or an encrypted one; save it as plain .xlsx",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "is a pickle, which could run code and is never loaded; save it with numpy.save"
+    ),
+    (b"PAR1",): "is Parquet; read it with pandas and pass the DataFrame to import_instance",
+    (b"Octave-1-",): "is in Octave's own binary format; save it with: save -v7 FILE",
+}
 
 
 def read_array(path: StrPath, name: str | None = None, *, prefer: str | None = None) -> np.ndarray:
-    """One array of a file: `name`, or else `prefer` if it is there, or else the only matrix."""
-    with located(path), ExitStack() as stack:
-        variables = _variables(Path(path), Reading(), stack)
-        return select(variables, name or (prefer if prefer in variables else None)).values
+    """One array of a .npy, .npz, .mat or HDF5 file, with its stored shape and type.
+
+    Args:
+        path: The file.
+        name: The variable, spelt as for `--variable`. By default `prefer`, or the only matrix.
+        prefer: A variable to take if the file has it.
+    """
+    with located(path), opened(path, named=True) as variables:
+        _, variable, subscripts = choose(variables, name or (prefer if prefer in variables else ""))
+        if not variable.read:
+            raise InputError("is not a .npy, .npz, .mat or HDF5 file")
+        return np.asarray(variable.read(to_index(subscripts, variable.shape)))
+
+
+@contextmanager
+def opened(source: Any, *, named: bool) -> Iterator[Mapping[str, Variable]]:
+    """The variables of a path, an array or a DataFrame. `named` says that one is already chosen."""
+    with ExitStack() as stack:
+        is_path = isinstance(source, str | os.PathLike)
+        yield _by_content(Path(source), named, stack) if is_path else memory_variables(source)
+
+
+def _by_content(path: Path, named: bool, stack: ExitStack) -> Mapping[str, Variable]:
+    head, is_mat = b"", path.suffix.lower() == ".mat"
+    # A pipe can be read only once, so it is taken for text, whose reader also says what is wrong.
+    if os.access(path, os.R_OK) and path.is_file():
+        with path.open("rb") as file:
+            head = file.read(_HDF5_IN_MAT + len(_HDF5))
+    for marks, problem in _REFUSED.items():
+        if head.startswith(marks):
+            raise InputError(problem)
+    if head.startswith(b"\x93NUMPY"):
+        stack.enter_context(_damage(".npy file"))
+        return npy_variables(path)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        stack.enter_context(_damage("xlsx or .npz file"))
+        archive = stack.enter_context(ZipFile(path))
+        if WORKBOOK in (names := archive.namelist()):
+            return excel_variables(path, archive, named=named)
+        if not any(name.endswith(".npy") for name in names):
+            raise InputError(f"is a zip archive of {brief(names)}, but neither xlsx nor .npz")
+        return npz_variables(archive)
+    if head.startswith((_HDF5, b"MATLAB 7.3 MAT")) or head[_HDF5_IN_MAT:].startswith(_HDF5):
+        from .hdf5 import h5py, hdf5_variables
+
+        stack.enter_context(_damage("HDF5 or v7.3 .mat file"))
+        file = stack.enter_context(h5py.File(path, "r", locking=False))
+        return hdf5_variables(file, reverse=is_mat or head.startswith(b"MATLAB"))
+    if head.startswith(b"MATLAB 5.0 MAT") or (is_mat and b"\0\0" in head[:20]):
+        stack.enter_context(_damage(".mat file"))
+        return matlab_variables(path)
+    return text_variables(path)
+
+
+@contextmanager
+def _damage(kind: str) -> Iterator[None]:
+    """The libraries raise exceptions of many types on a file that is cut short or corrupt."""
+    try:
+        yield
+    except (InputError, ImportError):
+        raise
+    except Exception as error:
+        raise InputError(f"is not a readable {kind}: {error or type(error).__name__}") from None

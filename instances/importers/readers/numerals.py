@@ -2,22 +2,28 @@
 
 import math
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 import orjson
 
+from ..advice import Doubt
+
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?(?:{_REAL}|inf|infinity|nan)")
-_COMPLEX = re.compile(rf"[-+]?(?:{_REAL}[-+])?{_REAL}j")
+_COMPLEX = re.compile(rf"{_NUMBER.pattern}[-+](?:{_REAL}|inf|nan)j|[-+]?{_REAL}j")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(\.\d*)?")
+_EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
         (r"^\((.*[ij])\)$", r"\1"),  # NumPy's (1+2j)
         (r"\s*([-+])\s*", r"\1"),  # MATLAB's 1 + 2i
         (r"\+-", "-"),
-        (r"(?<=[\d.])\*?i$|\*j$", "j"),
+        (rf"(?<=\d)([-+])[ij]\*?({_REAL})$", r"\1\2j"),  # an engineer's 1+j2
+        (r"\s*db$", ""),
+        (r"(?<=[\d.nf])\*?i$|\*j$", "j"),
         (r"(?<=[\d.])d(?=[-+]\d)", "e"),  # Fortran's 1.2D-11
         (r"\s*[x×*·]\s*10\^", "e"),
         (r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3}(?!\d))", ""),  # 1'234.5
@@ -30,7 +36,10 @@ _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # as East Asi
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 # Text that was surely meant as a value, and so must never pass for a title or a label.
 _ATTEMPT = re.compile(
-    r"[-+(]?\d*(?:\de|[.,]\d)[-+\d.,e ij]*\)?(?:db)?|[-+]?\d+ ?db|#[a-z/0]+[!?]", re.IGNORECASE
+    r"(?!1[.,]?0*e[-+]\d+ ?\*$)"  # but not MATLAB's common factor
+    r"\[*[-+(]?\d*(?:\de|[.,]\d)[-+\d.,e ij]*[])*?;]*|#[a-z/0]+[!?]"
+    r"|(?:[<>≤≥~≈]=? ?[-+]?|-)\d[-+\d.,e]* ?(?:dbm?|\*|\?)?|[-+]?\d[\d.,]* ?db[mw]",
+    re.IGNORECASE,
 )
 
 
@@ -62,8 +71,30 @@ def parse_plain(text: str, separator: str) -> np.ndarray | None:
         listed = text.replace(separator, ",").encode()
         if listed.strip() and not listed.translate(None, b"0123456789.eE+-, "):
             with suppress(orjson.JSONDecodeError):
-                return np.array(orjson.loads(b"[%s]" % listed), dtype=float)
+                numbers = orjson.loads(b"[%s]" % listed)
+                return np.fromiter(numbers, float, len(numbers))
     return None
+
+
+def find_decimal(cells: Iterable[tuple[str, str]], separator: str = "") -> str:
+    """The decimal mark that most of these (place, text) cells have."""
+    points, commas, unsure = 0, 0, ""
+    for place, cell in cells:
+        if "." in cell and parse(cell) is not None:
+            points += 1
+        elif "," in cell and parse(swap_marks(cell)) is not None:
+            # Semicolons separate cells precisely where the comma is the decimal mark.
+            if separator != ";" and _EITHER_MARK.fullmatch(cell.strip()):
+                unsure = unsure or f"{place}: the comma in {cell.strip()!r} is ambiguous"
+            else:
+                commas += 1
+    if unsure and not (points or commas):
+        raise Doubt(
+            unsure,
+            ("FLAGS reads it as the decimal mark", {"decimal": "comma"}),
+            ("FLAGS reads it as a mark of thousands", {"decimal": "point"}),
+        )
+    return "comma" if commas > points else "point"
 
 
 def plain_signs(text: str) -> str:

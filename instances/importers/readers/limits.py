@@ -1,11 +1,10 @@
 """The largest files that are imported, checked before they are unpacked or parsed."""
 
-from ..inputs.errors import InputError
-from ..inputs.limits import MAX_FILE_BYTES, MAX_GAINS
+from ...inputs.errors import InputError
+from ...inputs.limits import MAX_FILE_BYTES, MAX_GAINS
 
 MAX_CELLS = MAX_GAINS + MAX_GAINS // 4  # of a table, with room for its headers and labels
 MAX_LINE_CHARACTERS = 10_000_000  # 100 for each RB of the widest instance
-MAX_DRAWS = 100_000
 
 
 def check_cells(count: int) -> None:
@@ -17,10 +16,7 @@ def check_cells(count: int) -> None:
 def check_values(count: int) -> None:
     """Refuse to read too many values at once."""
     if count > MAX_GAINS:
-        raise InputError(
-            f"{count:,} values are more than the limit of {MAX_GAINS:,}; "
-            "take a slice with --variable"
-        )
+        raise InputError(f"{count:,} values are more than the limit of {MAX_GAINS:,}; take a slice")
 
 
 def check_unpacked(size: int) -> None:

@@ -1,0 +1,95 @@
+"""Which axes of the values are draws, users and RBs, and in what order the RBs come."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..inputs.errors import InputError, brief
+from ..inputs.limits import check_size
+from ..inputs.values import Floats
+from ..scenarios.carriers import CARRIERS
+from ..scenarios.radio import Radio
+from .advice import Doubt, Remedy, refuse_flags
+from .readers.variables import describe
+from .reading import Reading
+from .tables.names import serial_numbers
+from .tables.values import Values
+
+MAX_DRAWS = 100_000
+
+
+def find_axes(values: Values, reading: Reading, name: str, sliced: bool) -> list[int | None]:
+    """The axes that count the draws, the users and the RBs. None stands for a single one."""
+    shape = values.numbers.shape
+    axes: list[int | None] = list(range(len(shape)))
+    if values.draws_named and reading.draw_axis:
+        refuse_flags(reading, ("draw_axis",), "a table with a column for each axis")
+    most = 3 if values.draws_named or reading.draw_axis is not None else 2
+    for axis in [axis for axis, length in enumerate(shape) if length == 1]:
+        if len(axes) > most:
+            axes.remove(axis)
+    draws = values.draw_axis if reading.draw_axis is None else reading.draw_axis
+    if len(axes) < 3:
+        refuse_flags(reading, ("draw_axis",), f"{describe(shape)} values, as it needs three axes")
+        axes = [None] * (3 - len(axes)) + axes
+    elif len(axes) == 3 and draws is not None:
+        axes.insert(0, axes.pop(draws))
+    else:
+        one = {"variable": f"{name}[{', '.join([':', *['0'] * (len(shape) - 2), ':'])}]"}
+        remedies: list[Remedy] = [] if sliced else [("for example with FLAGS", one)]
+        if len(axes) == 3:
+            remedies += [("a stack with FLAGS", {"draw_axis": axis}) for axis in range(3)]
+        problem = f"{name or 'the array'} is {describe(shape)}; take one users × RBs matrix"
+        raise Doubt(problem, *remedies)
+    return [axes[0], axes[2], axes[1]] if reading.transpose else axes
+
+
+def arranged(gain: Floats, axes: list[int | None], reading: Reading, radio: Radio) -> Floats:
+    """The (draws, M, J) gains, in which each RB has the mean power of its subcarriers."""
+    lengths = [1 if axis is None else gain.shape[axis] for axis in axes]
+    used = [axis for axis in axes if axis is not None]
+    gain = np.moveaxis(gain, used, range(len(used))).reshape(lengths)
+    (draws, users, columns), group = lengths, reading.subcarriers_per_rb
+    if columns % group:
+        raise InputError(
+            f"{columns} subcarriers do not make whole RBs of {group}; "
+            f"take a slice of {columns - columns % group or group} of them"
+        )
+    check_size(users, rbs := columns // group, radio.levels)
+    if draws > MAX_DRAWS:
+        raise InputError(f"{draws:,} draws are more than the limit of {MAX_DRAWS:,}")
+    if radio.carrier and rbs != (expected := CARRIERS[radio.carrier].rbs):
+        raise Doubt(
+            f"has {rbs} RBs, but the carrier {radio.carrier} has {expected}",
+            ("if the users are in the columns, pass FLAGS", {"transpose": True}),
+            (
+                "if they are subcarriers, pass FLAGS",
+                {"subcarriers_per_rb": columns // expected or 1},
+            ),
+        )
+    return gain if group == 1 else gain.reshape(draws, users, rbs, group).mean(axis=-1)
+
+
+def order_warnings(values: Values, reading: Reading, radio: Radio) -> Iterator[str]:
+    """Say where numbered labels are out of order. To average across that is an error."""
+    users, rbs = values.labels[::-1] if reading.transpose else values.labels
+    for kind, labels in (("user", users), ("RB", rbs)):
+        if not (numbers := serial_numbers(labels)):
+            continue
+        ranks = np.argsort(sorted(range(len(labels)), key=numbers.__getitem__))
+        for at in np.flatnonzero(np.diff(ranks) < 0)[:1]:
+            problem = f"{brief(labels[at])} comes before {brief(labels[at + 1])}"
+            group = reading.subcarriers_per_rb if kind == "RB" else 1
+            if (np.ptp(ranks.reshape(-1, group), axis=1) >= group).any():
+                raise InputError(
+                    f"{values.place((0,) * values.numbers.ndim)}: the subcarriers are out of order "
+                    f"({problem}), so an RB would be the mean of some that are no neighbours; "
+                    "sort them by number"
+                )
+            yield (
+                f"the {kind}s' labels are out of order ({problem}); the file's order is kept, "
+                f"so {kind} 0 is {brief(labels[0])}"
+            )
+        steps = np.diff(sorted(number[-1] for number in numbers))
+        if kind == "RB" and radio.contiguous and len(steps) and steps.max() > 1.5 * steps.min():
+            yield "the RBs' labels have gaps, which a contiguous run may now cross"

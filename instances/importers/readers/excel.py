@@ -1,0 +1,139 @@
+"""The sheets of an xlsx workbook, through calamine, and from their XML what it does not tell."""
+
+import math
+import posixpath
+import re
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+from ...inputs.errors import InputError, located
+from .grid import COMMENT, WORD, Grid, build_grid, row_blocks
+from .limits import MAX_CELLS, check_cells, check_unpacked
+from .numerals import find_decimal
+from .variables import Variable
+
+WORKBOOK = "xl/workbook.xml"
+_SAMPLE = 60  # rows and columns searched for numbers that are stored as text
+_DIMENSION = re.compile(rb'<dimension ref="A1:([A-Z]+)(\d+)"')
+_CELL = re.compile(rb"<(?:\w+:)?c(?: [^>]*?\br=[\"']([A-Z]+)(\d+)|[ >])")
+_UNREADABLE = {
+    rb't="e"': "holds an error, such as #NUM! or #DIV/0!",
+    rb"</f>(?:</c>|<v ?/>|<v></v>)": "holds a formula without its result; save the file again",
+}
+
+
+def excel_variables(path: Path, archive: ZipFile, *, named: bool) -> dict[str, Variable]:
+    """One variable for each sheet. Unless one is `named`, each is read to see if it has numbers."""
+    from python_calamine import CalamineWorkbook
+
+    check_unpacked(sum(member.file_size for member in archive.infolist()))
+    with path.open("rb") as file:  # by content, whatever its suffix
+        workbook = CalamineWorkbook.from_filelike(file)
+    parts = _sheet_parts(archive)
+
+    @cache
+    def grid(name: str, decimal: str | None) -> Grid:
+        sheet = f"sheet {name!r}, " if len(parts) > 1 else ""
+        # Checking unpacks the sheet a second time, which a full rectangle of known size is spared.
+        with archive.open(parts[name]) as file:
+            match = _DIMENSION.search(file.read(4096))
+        declared = (int(match[2]), _column_number(match[1])) if match else (0, 0)
+        if not (is_known := 1 < math.prod(declared) <= MAX_CELLS):
+            _check_sheet(archive.read(parts[name]), sheet)
+        cells = _grid(workbook.get_sheet_by_name(name), sheet, decimal)
+        if is_known and not (cells.kinds.shape == declared and cells.is_filled.ravel()[1:].all()):
+            _check_sheet(archive.read(parts[name]), sheet)
+        return cells
+
+    def is_likely(name: str) -> bool:
+        try:
+            cells = None if named or len(parts) == 1 else grid(name, None)
+        except InputError:
+            return True
+        return cells is None or bool((cells.is_filled & ~cells.is_name).any())
+
+    return {n: Variable("a sheet", grid=partial(grid, n), likely=is_likely(n)) for n in parts}
+
+
+def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> Grid:
+    def locate(row: int, column: int) -> str:
+        letters = ""
+        while column >= 0:
+            letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+        return f"{prefix}cell {letters}{row}"
+
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        down, across = range(len(rows))[top : bottom + 1], range(len(rows[0]) if rows else 0)
+        # A merged number holds for all of its cells, and a merged label for all of its rows.
+        for row, column in product(down, across[left : right + 1]):
+            if left == right or not isinstance(rows[top][left], str):
+                rows[row][column] = rows[top][left]
+    texts = (
+        (locate(number, column), cell)
+        for number, row in enumerate(rows[:_SAMPLE], 1)
+        for column, cell in enumerate(row[:_SAMPLE])
+        if isinstance(cell, str)
+    )
+    decimal = given_decimal or find_decimal(texts)
+    grid = build_grid(row_blocks(rows, 1), locate, decimal, grouped=given_decimal is not None)
+    firsts = enumerate(grid.kinds[:, :1].ravel())
+    skipped = {n for n, kind in firsts if kind >= WORD and COMMENT.match(grid.text(n, 0))}
+    if not skipped:
+        return grid
+    kept = [n for n in range(len(grid.lines)) if n not in skipped]
+    above = range(min(kept, default=0))
+    comments = [(int(grid.lines[n]), [cell.lstrip("#%/ ") for cell in grid.row(n)]) for n in above]
+    return replace(grid.rows(kept), comments=comments)
+
+
+def _sheet_parts(archive: ZipFile) -> dict[str, str]:
+    """Where each worksheet's XML is."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {
+        link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:]
+        for link in links
+        if link.get("Type", "").endswith("/worksheet")
+    }
+    return {
+        sheet.attrib["name"]: targets[link]
+        for sheet in ElementTree.fromstring(archive.read(WORKBOOK)).iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id") and link in targets
+    }
+
+
+def _check_sheet(xml: bytes, prefix: str) -> None:
+    """Refuse a sheet that calamine would misread, or would run out of memory on."""
+    # It returns these as empty cells, so a whole row of them would vanish unnoticed.
+    for pattern, problem in _UNREADABLE.items():
+        for found in re.finditer(pattern, xml):
+            cell = _cell_around(xml, found.start())
+            if cell and b't="str"' not in xml[cell.start() : found.start()]:  # a result of ""
+                raise InputError(f"{prefix}cell {(cell[1] + cell[2]).decode()}: {problem}")
+    # It allocates the rectangle around all cells, so one stray cell can exhaust memory.
+    start = width = 0
+    for end in (found.start() for found in re.finditer(b"row>", xml)):
+        last = xml.rfind(b"v>", start, end)  # the row's last value, or its last inline text
+        last, start = max(last, xml.rfind(b"is>", max(start, last), end)), end
+        if last >= 0 and (cell := _cell_around(xml, last)):
+            width = max(width, _column_number(cell[1]))
+            with located(f"{prefix}up to cell {(cell[1] + cell[2]).decode()}"):
+                check_cells(width * int(cell[2]))
+
+
+def _cell_around(xml: bytes, position: int) -> re.Match[bytes] | None:
+    """The letters and the row of the cell that a position lies in, if its tag has them."""
+    while (position := xml.rfind(b"<", 0, position)) >= 0:
+        if cell := _CELL.match(xml, position):
+            return cell if cell[1] else None
+    return None
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))

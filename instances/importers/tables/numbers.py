@@ -1,0 +1,84 @@
+"""What the numbers of a row or a column say about it, where no name does."""
+
+import numpy as np
+
+_FOREIGN_SCALE = 1000  # labels dwarf linear gains by far more than this
+_LOSS_DB = (20, 300)  # the range in which values may be losses
+_LEAST_COORDINATE = 1e-6  # smaller numbers are gains, however evenly spaced
+_LARGEST_LINEAR_GAIN = 1e-4
+_SUMMARY_TOLERANCE = 0.02  # of the spread of what is summarised, to allow for rounding
+
+
+def is_index(line: np.ndarray, others: np.ndarray, least: int = 2) -> bool:
+    """Whether a row or column counts from 0 or 1, or else is unlike the other values."""
+    counts = len(line) >= least and line[0] in (0, 1) and (np.diff(line) == 1).all()
+    return bool(counts) or is_foreign(line, others)
+
+
+def is_foreign(line: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a first row or column looks like identifiers or frequencies beside the others."""
+    if not len(line) or np.iscomplex(line).any() or not np.isfinite(line).all() or not line.any():
+        return False
+    line, others = np.real(line), others[np.isfinite(others) & (others != 0)]
+    if not others.size or np.iscomplex(others).any():
+        return bool(others.size)
+    others, steps = np.real(others), np.diff(line)
+    whole, rising = (line % 1 == 0).all(), len(line) > 2 and (steps > 0).all()
+    apart = line.min() > others.max() or line.max() < others.min()
+    even = len(line) > 3 and np.allclose(steps, steps[0], atol=0)
+    are_losses = _LOSS_DB[0] < others.min() and others.max() < _LOSS_DB[1]
+    return bool(
+        # Beside linear gains, beside gains in dB, whole beside fractions, evenly spaced
+        # frequencies, and small numbers beside losses in dB.
+        abs(line).max() >= max(1, _FOREIGN_SCALE * abs(others).max())
+        or (line.min() >= 0 > others.max() and (whole or rising))
+        or (whole and rising and (others % 1 != 0).mean() > 0.5)
+        or (apart and rising and even and line.max() > _LEAST_COORDINATE)
+        or (whole and are_losses and line.min() >= 0 and 2 * line.max() < others.min())
+    )
+
+
+def off_scale(lines: np.ndarray) -> np.ndarray:
+    """Which rows of `lines` are nowhere near the rest, as distances beside gains are."""
+    values = abs(lines) if lines.dtype.kind == "c" else lines
+    if not (known := values[np.isfinite(values) & (values != 0)]).size:
+        return np.zeros(len(lines), bool)
+    usual = np.quantile(known, 0.25, method="lower")
+    lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    if usual < -_LOSS_DB[0]:  # gains in dB
+        return (lowest >= 0) & (highest > 0) & (known[known < 0].max() < -_LOSS_DB[0])
+    return (0 < usual < _LARGEST_LINEAR_GAIN) & (highest >= 1) & ~((lowest > 0) & (lowest < 1))
+
+
+def summarises(line: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a line is a statistic of the other lines, such as their mean in dB or in power."""
+    if len(others) < 2 or len(np.unique(line)) < 2 or (others == others[0]).all():
+        return False
+    with np.errstate(all="ignore"):
+        tolerance = _SUMMARY_TOLERANCE * others.std(axis=0)
+        summaries = [others.mean(axis=0), others.sum(axis=0)]
+        if abs(others).min() > 1:  # perhaps in dB, as gains or as losses
+            summaries += [s * np.log10((10 ** (others / s)).mean(axis=0)) for s in (10, -10)]
+        # Whole numbers often agree by chance, and a second copy of the best user is no maximum.
+        if len(line) > 2 and (np.real(line) % 1).any() and not (others == line).all(axis=1).any():
+            summaries += [pick(others, axis=0) for pick in (np.max, np.min, np.median)]
+        limit = np.minimum(tolerance, _SUMMARY_TOLERANCE * abs(line))
+        return any((abs(line - summary) < limit).all() for summary in summaries)
+
+
+def may_summarise(line: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a line lies among the others everywhere, as any average or percentile does.
+
+    So too if it is flat or of another size, as a threshold, a count or a spread in dB is.
+    """
+    line, others = abs(line), abs(others)
+    lowest, highest = others.min(axis=0), others.max(axis=0)
+    is_among = not ((line < lowest) | (line > highest)).any()
+    is_small = lowest.min() > _LOSS_DB[0] and 2 * line.max() < lowest.min()
+    is_flat = np.ptp(line) == 0 and np.ptp(others, axis=1).any()
+    return bool(is_among or is_small or is_flat or is_foreign(line, others))
+
+
+def are_keys(column: np.ndarray) -> np.ndarray:
+    """Which numbers could count users, RBs or draws."""
+    return (np.real(column) >= 0) & (column == np.floor(np.real(column)))
