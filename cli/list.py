@@ -23,16 +23,22 @@ def run(args: argparse.Namespace) -> int:
     """Print the formulations with their options, then the solvers and the suites."""
     from ..bench.planning.catalog import Catalog
     from ..bench.planning.suite import SUITES, builtin_suites, load_suite
+    from ..bench.plugins.source import BUILT_IN
 
     catalog = Catalog()
     named = [entry for name in args.formulation or () for entry in catalog.find(name, Path.cwd())]
-    print("Formulations (-f NAME:option=value,...)")
-    for entry in named or catalog.builtin + catalog.installed():
+    installed = [] if named else catalog.installed()
+    taken = {entry.name for entry in installed}
+    print("Formulations (-f NAME:option=value,...), with [what each promises and honours]")
+    for entry in named or catalog.builtin + installed:
         described = entry.description
         if described is None:
             print(_item(entry.name, f"BROKEN: {entry.problem}"))
             continue
-        print(_item(entry.name, described.summary + " [exact]" * described.exact))
+        marks = ["exact", *described.supports] if described.exact else described.supports
+        summary = " ".join([described.summary, *(f"[{mark}]" for mark in marks)])
+        hidden = entry.source.kind == "builtin" and entry.name in taken
+        print(_item(entry.name + BUILT_IN if hidden else entry.name, summary))
         for line in (*described.options, *filter(None, [entry.missing])):
             print(f"{_INDENT}  {line}")
     if not named:
@@ -63,7 +69,7 @@ def _solvers() -> list[str]:
         kinds = ", ".join(kind for kind, table in tables.items() if name in table)
         state = lacking or "ready"
         if not lacking and solver.licence and solver.licence.free_limit:
-            state += f" (its free edition takes {solver.licence.free_limit})"
+            state += f" (free edition: {solver.licence.free_limit})"
         lines.append(_item(name, f"{kinds:<11}{solver_version(name) or '-':<12} {state}"))
     return lines
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairjoule.formulations import Context, Skip, dinkelbach
-from fairjoule.formulations.blocks.solvers import obstacle
+from fairjoule.formulations.blocks.solvers import MILP_SOLVERS, obstacle
 from fairjoule.instances import Scenario, score
-from support import OPTIMUM, brute_force, changed, ee_by_hand, known, tiny_instances
+from support import OPTIMUM, brute_force, ee_by_hand, known, tiny_instances
 
 NAME = "paper-4x8x1-rayleigh-23dbm"
 RULE_SETS = [(), ("min-rate",), ("contiguous",), ("min-rate", "contiguous")]
@@ -55,7 +55,7 @@ def test_a_model_that_shares_rbs_is_told_so():
         dinkelbach(known(NAME), Context(), own_model(per_rb=4), aids=False)
 
 
-SOLVERS = ["highs", "scip", "gurobi", "cplex", "xpress", "cbc", "glpk"]
+SOLVERS = list(MILP_SOLVERS)
 SMALL = Scenario(users=2, rbs=4, levels=2).draw(1)
 
 
@@ -175,13 +175,15 @@ def test_the_instances_rules_are_added_to_a_model_that_does_not_know_them(instan
     assert answer.upper_bound >= optimum * (1 - 1e-9)
 
 
-def test_a_model_that_counts_rbs_refuses_contiguity_by_name():
+@pytest.mark.parametrize("most", [4, None])
+def test_a_model_that_counts_rbs_refuses_contiguity_by_name(most):
     def count(model, _):
         model.x.domain = pyo.NonNegativeIntegers
-        model.x.setub(2)
+        model.x.setub(most)
 
+    flat = Scenario(users=2, rbs=4, levels=2, channel="flat", contiguous=True).draw(0)
     with pytest.raises(Skip, match="'contiguous'"):
-        dinkelbach(changed(SMALL, contiguous=True), Context(), with_rows(count))
+        dinkelbach(flat, Context(), with_rows(count))
 
 
 def test_without_time_nothing_is_passed_off_as_a_solution_of_the_model():

@@ -128,9 +128,9 @@ def dinkelbach(
     iterate(search, _falling(guess * (1 - _PROOF_MARGIN), search.least_target), aids=aids)
     if search.best is None and search.bound == 0:
         _settle_for_nothing(search, build)
-    if search.best is None and search.bound == 0:
-        bound = 0.0 if unservable else None
-        return replace(search.answer(), upper_bound=bound, timed_out=session.was_stopped)
+        if search.best is None:  # an infeasible model says nothing of the instance's optimum
+            bound = 0.0 if unservable else None
+            return replace(search.answer(), upper_bound=bound, timed_out=session.was_stopped)
     return search.answer()
 
 

@@ -10,7 +10,14 @@ import numpy as np
 from ....instances import Instance
 from ....instances.inputs.values import Floats
 from ...api import Skip
-from ..mip.rows import LEAST_COEFFICIENT, add_contiguity, add_floors, affordable, rounded_up
+from ..mip.rows import (
+    LEAST_COEFFICIENT,
+    add_contiguity,
+    add_floors,
+    affordable,
+    first_twin,
+    rounded_up,
+)
 from ..mip.tightening import LARGE_COEFFICIENT, tighten
 from ..solvers import TOLERANCE
 from ..surplus import surplus
@@ -94,9 +101,19 @@ def users_model(instance: Instance, build: Build, step: Subproblem, *, serve: bo
             # from enough to too little, whichever choices the model forces on it.
             enough = step.largest_need + largest_deficit(instance, exact)
             model = built(capped(exact, np.maximum(enough, LARGE_COEFFICIENT)))
-    if instance.contiguous and any((getattr(x, "ub", 1) or 1) > 1 for x in model.x.values()):
+    if instance.contiguous and _counts_rbs(model, instance):
         raise Skip("dinkelbach cannot honour the rule 'contiguous' in a model that counts RBs")
     add_contiguity(model, instance)
     if serve:
         add_floors(model, instance, instance.floor_bps)
     return model
+
+
+def _counts_rbs(model: Any, instance: Instance) -> bool:
+    """Whether some x may stand for several identical RBs, which says nothing of their places."""
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    twin = first_twin(instance)
+    has_twin = np.bincount(twin)[twin] > 1
+    uppers = (compute_bounds_on_expr(x)[1] for (_, j, _), x in model.x.items() if has_twin[j])
+    return any(upper is None or upper > 1 for upper in uppers)
