@@ -12,6 +12,7 @@ import numpy as np
 
 from ..inputs.values import Floats
 from .demand import ROUNDING, Demand, Indices
+from .dominance import beyond, unbeaten
 from .lagrangian import TIE, Knapsacks, reduced_prices
 from .work import Work
 
@@ -75,13 +76,11 @@ def search(
         work.spend(4 * len(keep))
         (sack, left), (paid, load, rate) = labels[:, keep], state[:3, keep]
         peers, worth = sack * (sacks.count.max() + 1) + left, rate - least_slope[sack] * load
-        best = _unbeaten(peers, np.rint(load / ROUNDING), paid, worth)
-        best = best[_unbeaten(peers[best], paid[best], load[best], worth[best])]
-        if np.bincount(sack[best]).max() > width:
-            best = best[np.lexsort((bound[best], sack[best]))]
-            is_cut = np.arange(len(best)) - np.searchsorted(sack[best], sack[best]) >= width
-            np.minimum.at(low, sack[best[is_cut]], bound[best[is_cut]])
-            best = best[~is_cut]
+        best = unbeaten(peers, paid, worth, same=np.rint(load / ROUNDING))
+        best = best[unbeaten(peers[best], load[best], worth[best], same=paid[best])]
+        is_cut = beyond(width, sack[best], bound[best])
+        np.minimum.at(low, sack[best[is_cut]], bound[best[is_cut]])
+        best = best[~is_cut]
         labels, state = labels[:, keep[best]], state[:, keep[best]]
     return np.minimum(low, found), found
 
@@ -119,12 +118,3 @@ class _Bounds:
             is_open = bound < goal[sack]
             keep, bound = keep[is_open], bound[is_open]
         return keep, bound
-
-
-def _unbeaten(peers: Indices, same: Floats, cost: Floats, worth: Floats) -> Indices:
-    """The entries that none with equal `peers` and `same` matches in worth at no more cost."""
-    order = np.lexsort((-worth, cost, same, peers))
-    rank = np.empty(len(order), dtype=np.int64)  # of the worth; a tie goes to the earlier entry
-    rank[np.argsort(-worth[order], kind="stable")] = np.arange(len(order), 0, -1)
-    rank[1:] += len(order) * np.cumsum((np.diff(peers[order]) != 0) | (np.diff(same[order]) != 0))
-    return order[rank == np.maximum.accumulate(rank)]

@@ -28,6 +28,9 @@ class Demand:
     Attributes:
         load: (L, M) the load of each level.
         most_rbs: (M,) how many RBs fit into each user's budget.
+        order: (M, J) each user's RBs, from best gain to worst.
+        b: (M,) the rate that the target asks for each unit of load.
+        least_slope: (M,) a bundle holds no pair whose rate is below this times its load.
     """
 
     def __init__(self, instance: Instance, target: float) -> None:
@@ -39,6 +42,8 @@ class Demand:
         self.load = levels_w / budget_w
         self.most_rbs = np.minimum(1 / self.load.min(axis=0), instance.rbs).astype(np.intp)
 
+        self.order = np.argsort(-instance.gain, kind="stable")
+
         floor_bps = instance.floor_bps * (1 - margin)
         amplifier_w = budget_w / instance.amplifier_efficiency
         self._full_w = instance.circuit_power_w + amplifier_w
@@ -47,14 +52,14 @@ class Demand:
         asks = self._full_ee > 0  # the others need any positive rate, which then counts as 1
         share = np.where(asks, target / self._full_ee, 0)
         self._a = share * (instance.circuit_power_w / self._full_w)
-        self._b = share * (amplifier_w / self._full_w)
+        self.b = share * (amplifier_w / self._full_w)
         self._f = np.where(asks, np.fmin(floor_bps / self._full_ee / self._full_w, 1), 1)
         if not np.isfinite(self._full_w).all():
             raise OutOfWork
         # The load up to which the floor asks for more than the target does.
-        self._corner = np.nan_to_num((self._f - self._a) / self._b).clip(0, 1)
+        self._corner = np.nan_to_num((self._f - self._a) / self.b).clip(0, 1)
         # Without a floor, a pair whose rate is below b·load only harms its user.
-        self.least_slope = np.where(floor_bps > 0, 0, self._b)
+        self.least_slope = np.where(floor_bps > 0, 0, self.b)
 
     def rate(self, user: Indices, rbs: Indices) -> Floats:
         """(L, T, n) the rates of T users on n RBs each. None counts as more than 1."""
@@ -64,19 +69,20 @@ class Demand:
         rate = rate_bps / self._full_ee[column] / self._full_w[column]
         return np.where(rate_bps > 0, np.fmin(rate, 1), 0)
 
-    def useful_rate(self, user: Indices, rbs: Indices) -> Floats:
-        """`rate`, with −∞ for each (RB, level) pair that no bundle holds."""
+    def useful_rate(self, user: Indices, first: int | None = None) -> Floats:
+        """`rate` on each user's RBs in `order`, with −∞ for a pair that no bundle holds."""
+        rbs = self.order[user, :first]
         rate, load = self.rate(user, rbs), self.load[:, user, None]
         useful = (rate >= self.least_slope[user, None] * load) & (load <= 1)
         return np.where(useful & (self.instance.gain[user[:, None], rbs] > 0), rate, -np.inf)
 
     def needed_rate(self, user: Indices | int, load: Floats | float) -> Floats:
         """The least rate of a bundle with this load."""
-        return np.maximum(self._a[user] + self._b[user] * load, self._f[user])
+        return np.maximum(self._a[user] + self.b[user] * load, self._f[user])
 
     def best_load(self, user: Indices, slope: Floats) -> Floats:
         """The load at which `needed_rate` − slope·load is least."""
-        return np.where(slope > self._b[user], 1.0, self._corner[user])
+        return np.where(slope > self.b[user], 1.0, self._corner[user])
 
     def needed_net(self, user: Indices, slope: Floats) -> Floats:
         """What rate − slope·load is at least, in every bundle. The slope is 0 or more."""

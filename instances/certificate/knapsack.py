@@ -1,7 +1,8 @@
 """Ever closer brackets around the price of each user's cheapest bundle, with any RBs and levels.
 
 Each count of RBs is a knapsack of its own, with its own lower bound. A round searches the counts
-with the lowest bounds, and searches more widely each time that it comes back to one.
+with the lowest bounds: first by flips.py, which is quick, then by beam.py, which is exact if it may
+keep enough partial bundles, and may keep more each time that it comes back to a count.
 """
 
 from collections.abc import Iterator
@@ -10,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..inputs.values import Floats
-from .beam import MULTIPLES, search
+from . import beam, flips
 from .demand import Demand, Indices
-from .lagrangian import TIE, Knapsacks, multipliers, reduced_prices
+from .dominance import to_front, worth_trying
+from .lagrangian import HUGE_WEIGHT, TIE, Knapsacks, multipliers, reduced_prices
 from .tree import Choices
 from .work import OutOfWork, Work
 
-_WIDTHS = (8, 128, 2_048, 32_768, 262_144)
+_WIDTHS = (0, 8, 128, 2_048, 32_768, 262_144)  # of each visit's beam; 0 stands for flips.py
+_FIRST_MULTIPLES = (0, 0.3, 0.6, 1, 1.6)
 _CHUNK = 2_000_000  # about the most entries of an array, where the work can be split
 
 
@@ -26,7 +29,6 @@ class KnapsackPricing:
     def __init__(self, demand: Demand, work: Work) -> None:
         self._demand, self._work = demand, work
         work.sweep(demand.instance.gain.size, 10)
-        self._order = np.argsort(-demand.instance.gain, kind="stable")  # (M, J), best RB first
         self._counts = np.arange(1, max(1, demand.most_rbs.max()) + 1)
 
     def brackets(self, choices: Choices) -> Iterator[tuple[Floats, Floats]]:
@@ -35,9 +37,9 @@ class KnapsackPricing:
         Between rounds, the caller may lower `choices.goal`: no bound needs to rise above it.
         """
         counts, user = self._counts, choices.user
-        self._work.sweep(choices.prices.size, 6)
-        prices = np.take_along_axis(choices.prices, self._order[user], axis=1)
-        low = np.sort(prices)[:, : len(counts)].cumsum(axis=1) * (1 + TIE)  # [row, count − 1]
+        self._work.sweep(choices.prices.size, 20)
+        prices = np.take_along_axis(choices.prices, self._demand.order[user], axis=1)
+        low = self._first_bounds(user, prices)  # [row, count − 1]
         most = np.minimum(choices.most, self._demand.most_rbs[user])
         low[(counts < choices.fewest[:, None]) | (counts > most[:, None])] = np.inf
         low[self._too_few(user)] = np.inf
@@ -50,16 +52,39 @@ class KnapsackPricing:
             is_open = (low < np.minimum(high, choices.goal)[:, None]) & (rank < turn**2)
             for width, row, count in self._chunks(is_open, visits):
                 goal = np.minimum(high, choices.goal)[row]
-                bounds, found = self._refine(user[row], prices[row], count, goal, width)
-                np.fmax.at(low, row, bounds)
+                sacks = user[row], count, prices[row], goal
+                if width:
+                    bounds, found = self._refine(*sacks, width)
+                else:
+                    bounds, found = flips.search(self._demand, *sacks, self._work)
+                np.fmax.at(low, row, bounds[:, : len(counts)])
                 np.minimum.at(high, row, found)
             visits += is_open
+
+    def _first_bounds(self, user: Indices, prices: Floats) -> Floats:
+        """(rows, counts) from some multiples of the weight that is best where any count will do."""
+        demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
+        self._work.sweep(len(users) * prices.shape[1] * len(demand.load), 10)
+        slope = demand.b[users]
+        net = (demand.useful_rate(users) - (slope * demand.load[:, users])[:, :, None]).max(axis=0)
+        net, needed = net[row], demand.needed_net(users, slope)[row, None]
+        ratio = np.where(net > 0, prices / net, np.inf)
+        order = np.argsort(ratio)[:, : len(self._counts)]
+        is_taken = np.take_along_axis(net, order, axis=1).cumsum(axis=1) < needed
+        last = np.take_along_axis(order, is_taken[:, :-1].sum(axis=1, keepdims=True), axis=1)
+        weight = np.take_along_axis(ratio, last, axis=1).clip(max=HUGE_WEIGHT)
+        prices, net = np.where(net > -np.inf, prices, np.inf), np.where(net > -np.inf, net, 0)
+        low = np.zeros(order.shape)
+        for multiple in _FIRST_MULTIPLES:
+            least = np.sort(prices - multiple * weight * net)[:, : order.shape[1]]
+            low = np.fmax(low, multiple * weight * needed + least.cumsum(axis=1))
+        return low * (1 + TIE)
 
     def _too_few(self, user: Indices) -> NDArray[np.bool_]:
         """[row, count − 1] whether even that many of the user's best RBs fall short."""
         demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
         self._work.sweep(len(users) * len(self._counts) * len(demand.load), 10)
-        rate = demand.useful_rate(users, self._order[users, : len(self._counts)])
+        rate = demand.useful_rate(users, len(self._counts))
         short = np.zeros(rate.shape[1:], dtype=bool)
         for extra in (0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.5):
             slope = demand.least_slope[users] + extra
@@ -76,21 +101,23 @@ class KnapsackPricing:
             if visit == len(_WIDTHS) or _WIDTHS[visit] * levels > 3 * _CHUNK:
                 raise OutOfWork
             column, row = np.nonzero((is_open & (visits == visit)).T)
-            tables = len(MULTIPLES) * (column + 2) * np.minimum(rbs, 4 * column + 16)
+            tables = len(beam.MULTIPLES) * (column + 2) * np.minimum(rbs, 4 * column + 16)
             entries = levels * (rbs + _WIDTHS[visit]) + tables
+            if _WIDTHS[visit] == 0:
+                entries = np.full(len(row), 4 * rbs)
             ends = np.flatnonzero(np.diff(entries.cumsum() // _CHUNK)) + 1
             for part in np.split(np.arange(len(row)), ends):
                 yield _WIDTHS[visit], row[part], column[part] + 1
 
     def _refine(
-        self, user: Indices, prices: Floats, count: Indices, goal: Floats, width: int
+        self, user: Indices, count: Indices, prices: Floats, goal: Floats, width: int
     ) -> tuple[Floats, Floats]:
         """Search T knapsacks: (T, counts) bounds for all counts, and (T,) the prices found."""
         demand, work, rows = self._demand, self._work, np.arange(len(user))
         work.sweep(prices.size * len(demand.load), 6)
-        whole = Knapsacks(user, count, prices, demand.useful_rate(user, self._order[user]))
+        whole = Knapsacks(user, count, prices, demand.useful_rate(user))
         work.sweep(prices.size, count.max())
-        is_offered = _worth_trying(prices, count) & (whole.rate.max(axis=0) > -np.inf)
+        is_offered = worth_trying(prices, count) & (whole.rate.max(axis=0) > -np.inf)
         offer = _only(whole, is_offered, rows)
         work.sweep(offer.rate.size, 100)
         slope, weight = multipliers(demand, offer)
@@ -105,27 +132,14 @@ class KnapsackPricing:
             rise = reduced[rows] - least[rows, column, None]
             is_offered[rows] &= ~(low[rows, column, None] + rise >= goal[rows, None])
             offer, pair = _only(whole, is_offered, rows), (slope[rows], weight[rows])
-            bound, found[rows] = search(demand, offer, pair, goal[rows], width, work)
+            bound, found[rows] = beam.search(demand, offer, pair, goal[rows], width, work)
             low[rows, column] = np.fmax(low[rows, column], bound)
         return low, found
-
-
-def _worth_trying(prices: Floats, count: Indices) -> NDArray[np.bool_]:
-    """An RB is of no use to a bundle of k if k better RBs cost no more."""
-    worth = np.zeros(prices.shape, dtype=bool)
-    before = np.zeros(prices.shape)  # the k-th least price among the better RBs
-    for k in range(1, count.max() + 1):
-        before[:, 1:] = np.minimum.accumulate(np.maximum(before, prices)[:, :-1], axis=1)
-        before[:, 0] = np.inf
-        worth[count == k] = prices[count == k] < before[count == k]
-    return worth
 
 
 def _only(sacks: Knapsacks, is_offered: NDArray[np.bool_], rows: Indices) -> Knapsacks:
     """Some of the knapsacks, with the RBs on offer moved to the front and the rest cut off."""
     is_offered, count = is_offered[rows], sacks.count[rows]
-    rbs = np.argsort(~is_offered, kind="stable")[
-        :, : max(is_offered.sum(axis=1).max(), count.max())
-    ]
+    rbs = to_front(is_offered, count.max())
     prices = np.take_along_axis(np.where(is_offered, sacks.prices[rows], np.inf), rbs, axis=1)
     return Knapsacks(sacks.user[rows], count, prices, sacks.rate[:, rows[:, None], rbs])

@@ -8,7 +8,6 @@ and its *reduced price* is price − w·net. The nets of a bundle add up to `nee
 Every s and w give a valid bound. The search for good ones affects only the verifier's speed.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,8 @@ from .demand import Demand, Indices
 # Bounds are raised by this share, so that one which ties with a bundle's price ends the search.
 # The margin on prices in verdict.py is a hundred times as large.
 TIE = 1e-11
+_NEWTON_STEPS = 12
+HUGE_WEIGHT = 1e9  # prices and nets are about 1
 
 
 class Knapsacks(NamedTuple):
@@ -39,49 +40,78 @@ def reduced_prices(
     return weight * demand.needed_net(sacks.user, slope), reduced
 
 
+def bounds(prices: Floats, net: Floats, needed: Floats, weight: Floats) -> Floats:
+    """(T, n) the bound for each count from 1 up. `prices` and `net` are (T, n)."""
+    reduced = np.where(net > -np.inf, prices - weight[:, None] * net, np.inf)
+    return ((weight * needed)[:, None] + np.sort(reduced).cumsum(axis=1)) * (1 + TIE)
+
+
 def multipliers(demand: Demand, sacks: Knapsacks) -> tuple[Floats, Floats]:
-    """(T,) a slope and a weight that give a high bound. Each is bisected in turn."""
-    rows, most = np.arange(len(sacks.user))[:, None], sacks.count.max()
-    counted = np.arange(most) < sacks.count[:, None]
-    load = demand.load[:, sacks.user]
-    offered = np.isfinite(sacks.prices)
-    scale = np.where(offered, sacks.prices, 0).max(axis=1) * sacks.count + 1e-30
-
-    def best_slope(chosen: Indices) -> Floats:
-        rate, loads = sacks.rate[:, rows, chosen], load[:, :, None]
-
-        def overloads(slope: Floats) -> np.ndarray:
-            net = rate - slope[:, None] * loads
-            taken = np.where(net == net.max(axis=0), loads, 0).max(axis=0)
-            return (taken * counted).sum(axis=1) > demand.best_load(sacks.user, slope)
-
-        return _bisect(overloads, np.ones(len(rows)), 16 + int(np.log2(most)))
-
-    def best_weight(slope: Floats) -> tuple[Floats, Indices]:
-        net = np.where(offered, _net(demand, sacks, slope), 0)
+    """(T,) a slope and a weight that give a high bound. Each is chosen in turn, twice."""
+    rows, chosen = np.arange(len(sacks.user))[:, None], np.arange(sacks.count.max())[None]
+    slope = weight = np.zeros(len(rows))
+    for _ in range(2):
+        slope = best_slope(demand, sacks.user, sacks.count, sacks.rate[:, rows, chosen])
+        net = np.where(sacks.prices < np.inf, _net(demand, sacks, slope), 0)
         needed = demand.needed_net(sacks.user, slope)
+        weight, chosen = best_weight(sacks.prices, net, needed, sacks.count)
+    return slope, weight
 
-        def choose(weight: Floats) -> Indices:
-            return np.argsort(sacks.prices - weight[:, None] * net)[:, :most]
 
-        def falls_short(weight: Floats) -> np.ndarray:
-            return (net[rows, choose(weight)] * counted).sum(axis=1) < needed
+def best_slope(demand: Demand, user: Indices, count: Indices, rate: Floats) -> Floats:
+    """(T,) the slope at which `count` RBs have the least net to spare. `rate` is (L, T, count)."""
+    counted, loads = np.arange(count.max()) < count[:, None], demand.load[:, user, None]
 
-        weight = _bisect(falls_short, scale, 10)
-        return weight, choose(weight)
+    def overloads(slope: Floats) -> np.ndarray:
+        net = rate - slope[:, None] * loads
+        taken = np.where(net == net.max(axis=0), loads, 0).max(axis=0)
+        return (taken * counted).sum(axis=1) > demand.best_load(user, slope)
 
-    _, chosen = best_weight(best_slope(np.arange(most)[None]))
-    slope = best_slope(chosen)
-    return slope, best_weight(slope)[0]
+    usual = demand.b[user]  # the best, unless the budget or the floor binds
+    is_usual = overloads(usual) & ~overloads(np.nextafter(usual, np.inf))
+    if is_usual.all():
+        return usual
+    u = np.full(len(user), 0.5)  # bisected, for a slope of u / (1 − u) between 0 and ∞
+    for step in range(16 + int(np.log2(count.max()))):
+        u += np.where(overloads(u / (1 - u)), 1, -1) / 2 ** (step + 2)
+    return np.where(is_usual, usual, u / (1 - u))
+
+
+def best_weight(
+    prices: Floats, net: Floats, needed: Floats, count: Indices
+) -> tuple[Floats, Indices]:
+    """(T,) a weight that gives a high bound, and (T, count) cheap RBs with enough net, if any have.
+
+    The bound that one set of RBs gives is a line in the weight. Newton's method keeps a set that
+    falls short and one that does not, and tries the weight at which their lines cross.
+    """
+    counted = np.arange(count.max()) < count[:, None]
+
+    def choose(rows: Indices, keys: Floats) -> tuple[Indices, Floats]:
+        rbs = np.argsort(keys)[:, : count.max()]
+        terms = prices[rows[:, None], rbs], net[rows[:, None], rbs]
+        return rbs, np.where(counted[rows], terms, 0).sum(axis=2)  # (2, rows) price and net
+
+    rows = np.arange(len(count))
+    chosen, enough = choose(rows, np.where(prices < np.inf, -net, np.inf))
+    cheapest, short = choose(rows, prices)
+    is_easy, is_hopeless = short[1] >= needed, ~(enough[1] >= needed) | (enough[0] == np.inf)
+    chosen[is_easy] = cheapest[is_easy]
+    weight = np.where(is_hopeless, HUGE_WEIGHT, 0)
+    rows = rows[~is_easy & ~is_hopeless]
+    for _ in range(_NEWTON_STEPS):
+        if len(rows) == 0:
+            break
+        dearer, more = enough[:, rows] - short[:, rows]
+        weight[rows] = (dearer / more).clip(0, HUGE_WEIGHT)
+        rbs, new = choose(rows, prices[rows] - weight[rows, None] * net[rows])
+        is_new = (short[1, rows] < new[1]) & (new[1] < enough[1, rows])
+        up = is_new & (new[1] >= needed[rows])
+        chosen[rows[up]], enough[:, rows[up]] = rbs[up], new[:, up]
+        short[:, rows[~up]] = new[:, ~up]
+        rows = rows[is_new]
+    return weight, chosen
 
 
 def _net(demand: Demand, sacks: Knapsacks, slope: Floats) -> Floats:
     return (sacks.rate - (slope * demand.load[:, sacks.user])[:, :, None]).max(axis=0)
-
-
-def _bisect(too_low: Callable[[Floats], np.ndarray], scale: Floats, steps: int) -> Floats:
-    """About where `too_low` turns false, between 0 and ∞: it halves u in scale·u / (1 − u)."""
-    u = np.full(len(scale), 0.5)
-    for step in range(steps):
-        u += np.where(too_low(scale * u / (1 - u)), 1, -1) / 2 ** (step + 2)
-    return scale * u / (1 - u)

@@ -54,7 +54,8 @@ def vector(name: str, values: Any, *, zero_allowed: bool = False) -> Floats:
     if isinstance(values, np.ndarray):
         plain = values.ndim == 1 and values.dtype.kind in "fiu"
     else:
-        plain = set(map(type, values)) == {float}
+        kinds = set(map(type, values))
+        plain = kinds == {float} or (kinds == {int} and max(map(abs, values)) < 2**63)
     if not plain:
         values = [number(f"{name}[{index}]", value) for index, value in enumerate(values)]
     array = np.array(values, dtype=np.float64) + 0.0  # −0 becomes 0, so that it hashes alike

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bundles import RADIO, bundle_table, cheapest_by_enumeration, goods, with_rules
 from fairjoule.instances import Instance, verify_certificate
-from fairjoule.instances.certificate import knapsack
+from fairjoule.instances.certificate import flips, knapsack
 from fairjoule.instances.certificate.demand import Demand
 from fairjoule.instances.certificate.knapsack import KnapsackPricing
 from fairjoule.instances.certificate.runs import RunPricing
@@ -314,3 +314,39 @@ def test_extreme_targets_and_floors_are_judged_rightly(contiguous, floor_bps, ta
     proof = {"target": target, "prices": [0, 0]}
     assert outcome(instance, proof) == ("proven" if target > 5 else "rejected")
     assert outcome(with_rules(instance, min_rate_bps=1.7e308), proof) == "proven"
+
+
+@pytest.mark.parametrize(("width", "most_flips"), [(10_000, 20), (1, 20), (10_000, 3)])
+def test_flips_find_the_cheapest_k_of_fourteen_rbs_or_stay_below_it(width, most_flips, monkeypatch):
+    monkeypatch.setattr(flips, "_WIDTH", width)
+    monkeypatch.setattr(flips, "_MOST_FLIPS", most_flips)
+    held = np.indices([2] * 14).reshape(14, -1).T
+    count, exact = np.arange(1, 15), []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        values = np.sort(rng.integers(20, 60, 14))[::-1]
+        # Prices nearly in line with the values make many sets almost as cheap as the best.
+        prices = (values * rng.integers(0, 4) + rng.integers(0, rng.choice([3, 30]), 14)) / 256
+        target = int(values.sum() * rng.uniform(0.2, 0.7)) + 0.5
+        reach = held[held @ values > target]
+        least = np.array([(reach[reach.sum(1) == k] @ prices).min(initial=np.inf) for k in count])
+        with np.errstate(all="ignore"):
+            sacks = np.zeros(14, dtype=int), count, np.tile(prices, (14, 1)), np.full(14, np.inf)
+            low, found = flips.search(Demand(goods([values]), target), *sacks, Work(10**9))
+        assert (low * (1 - 1e-10) <= least).all()
+        assert (least <= found).all()
+        exact.append((low.diagonal() >= found).all())
+    assert all(exact) == ((width, most_flips) == (10_000, 20))
+
+
+def test_a_tree_of_a_thousand_leaves_with_counts_is_judged_at_every_leaf():
+    def tree(depth, leaves):
+        if depth == 0:
+            return next(leaves)
+        sides = {"at_most": tree(depth - 1, leaves), "more": tree(depth - 1, leaves)}
+        return {"user": depth % 2, "count": depth % 3 + 1, **sides}
+
+    good, bad = {"prices": RIVALS_PROOF["prices"]}, {"prices": [1, 1, 1]}
+    assert outcome(RIVALS, {"target": 5.01, **tree(10, iter([good] * 1024))}) == "proven"
+    flawed = tree(10, iter([bad] + [good] * 1023))
+    assert outcome(RIVALS, {"target": 5.01, **flawed}) == "rejected"
