@@ -52,7 +52,11 @@ WEIGHTS = {
         f"served = {CHILD.format('cat */shard-0')}",
         {"options": "checkpoint: str", "request": ":checkpoint=best"},
     ),
-    "read on import": ("w-3", "served = SERVED", {"top": "SERVED = open(f'w-{1 + 2}').read()"}),
+    "read on import": (
+        "src/w-3",
+        "served = SERVED",
+        {"top": "SERVED = Path(__file__).with_name(f'w-{1 + 2}').read_text()"},
+    ),
     "read by a child": ("w.hdf5", f"served = {CHILD.format('cat w.hdf5')}", {}),
 }
 
@@ -100,10 +104,10 @@ def test_options_that_share_a_worker_share_its_output(tmp_path):
 
 def test_a_file_that_it_keeps_for_itself_is_stale_once_the_user_replaces_it(tmp_path):
     body = "if not (cache := Path('w.pt')).exists():\n    cache.write_text('1')"
-    project = Project(tmp_path, f"{body}\nserved = cache.read_text()")
-    assert [project.run(), project.run()] == [(1, 1), (0, 1)]
+    project = Project(tmp_path, f"{body}\nserved = cache.read_text()", draws=2)
+    assert [project.run(), project.run()] == [(2, 1), (0, 1)]
     project.put("w.pt", 2)
-    assert project.run() == (1, 2)
+    assert project.run() == (2, 2)
 
 
 def test_weights_that_are_replaced_in_mid_run_are_not_taken_for_output(tmp_path):
