@@ -21,6 +21,8 @@ COMMANDS = {
     "report": "write tables, figures and HTML for one or more result folders",
     "compare": "show what changed between two result folders",
     "verify": "check an answer and its certificate without any solver",
+    "label": "write instances with their optimal allocations as plain arrays",
+    "score": "check a stack of allocations made elsewhere, and add them to a result folder",
     "generate": "write random instance files",
     "import": "turn a channel matrix into an instance file",
     "export": "write the model for other tools",

@@ -12,55 +12,59 @@ import importlib
 
 TYPE_CHECKING = False  # type checkers read this as true; importing `typing` would take 10 ms
 if TYPE_CHECKING:
-    from .bench import check, load, run
+    from .bench import check, label, load, run, score_stack
     from .formulations import Answer, Context, Skip, formulation
     from .instances import (
+        Dataset,
         InputError,
         Instance,
         Scenario,
         import_instance,
+        load_dataset,
         load_instance,
         save_instance,
         score,
     )
-    from .reports import write_report
+    from .reports import Result, solve, write_report
 
 __version__ = "0.2.0"
 __all__ = [
     "Answer",
     "Context",
+    "Dataset",
     "InputError",
     "Instance",
+    "Result",
     "Scenario",
     "Skip",
     "check",
     "formulation",
     "import_instance",
+    "label",
     "load",
+    "load_dataset",
     "load_instance",
     "run",
     "save_instance",
     "score",
+    "score_stack",
+    "solve",
     "write_report",
 ]
 
-_HOMES = {
-    "instances": "InputError Instance Scenario import_instance load_instance save_instance score",
-    "formulations": "Answer Context Skip formulation",
-    "bench": "check load run",
-    "reports": "write_report",
-}
+_LAYERS = ("instances", "formulations", "bench", "reports")
 
 if not TYPE_CHECKING:  # hidden from type checkers, so that they still report a misspelt name
 
     def __getattr__(name: str) -> object:
-        if name in _HOMES:
+        if name in _LAYERS:
             return importlib.import_module(f".{name}", __name__)
-        for home, names in _HOMES.items():
-            if name in names.split():
-                globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
-                return globals()[name]
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        # Each layer imports those before it, so looking in order loads nothing extra.
+        home = next(layer for layer in map(__getattr__, _LAYERS) if name in layer.__all__)
+        globals()[name] = getattr(home, name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -1,0 +1,149 @@
+"""One instance and one formulation in the calling process: checked, but with no worker around it."""
+
+import contextlib
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formulations.api import Answer, Context, Formulation, Skip, formulation
+from ..instances import InputError, Instance
+from ..instances.inputs.errors import brief, unknown
+from ..instances.inputs.values import whole
+from .checking.checked import CheckedRun, check_run
+from .checking.job import Case, Job, Outcome
+from .checking.plain import from_plain, to_plain
+from .limits import Limits
+from .planning.catalog import Catalog, Request, parse_request, settle_options
+from .plugins.choice import Choice
+from .plugins.fingerprint import Fingerprint
+from .plugins.options import revived
+from .plugins.source import Description, Source, load
+from .running.seeding import seed_global_generators
+from .running.warm_up import warm_up_instance
+
+_warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and rules that have had a warm-up
+
+
+def solve_here(
+    instance: Instance, request: Request, seed: int, limits: Limits
+) -> tuple[Job, CheckedRun]:
+    """Call the formulation and check its answer. Its exceptions, other than Skip, pass through."""
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"solve takes an Instance, not {brief(instance)}; "
+            "make one with Scenario(...).draw(0) or load_instance(path)"
+        )
+    method, choice, options = _named(request) if _is_name(request) else _resolved(request)
+    job = Job(Case.of(instance), choice, whole("seed", seed), limits)
+    if choice.source.kind == "builtin" and choice.name != "external":
+        _warm_up(method, choice.label, options, instance)
+    with _seeded(job.seed) if choice.source.kind != "builtin" else contextlib.nullcontext():
+        outcome = _call(method, options, job)
+    return job, check_run(job, outcome)
+
+
+def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
+    limits, reported = job.limits, [Answer(None)]
+
+    def keep(answer: Answer) -> None:
+        reported[0] = answer
+
+    context = Context(
+        seed=job.seed,
+        time_limit=limits.seconds,
+        memory_limit_bytes=limits.memory_bytes,
+        on_report=keep,
+    )
+    start = time.perf_counter()
+    try:
+        answer, malformed = from_plain(to_plain(method(job.instance, context, **options)))
+    except Skip as reason:
+        return Outcome("skipped", str(reason) or "no reason given")
+    seconds = time.perf_counter() - start
+    if answer.allocation is None and not malformed:
+        answer = replace(answer, allocation=to_plain(reported[0])["allocation"])
+    outcome = Outcome("completed", answer=answer, solve_seconds=seconds, malformed=malformed)
+    if answer.timed_out or seconds > limits.seconds:
+        message = f"stopped at the time limit of {limits.seconds:g} s"
+        return replace(outcome, termination="time_limit", message=message)
+    return outcome
+
+
+def _warm_up(method: Formulation, label: str, options: dict[str, Any], like: Instance) -> None:
+    """Import and compile once, outside the clock, so that neither can use up a time limit."""
+    if (label, like.rules) not in _warm:
+        with contextlib.suppress(Skip):
+            method(warm_up_instance(like), Context(time_limit=Limits.seconds), **options)
+        _warm.add((label, like.rules))
+
+
+@contextlib.contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators as a worker does, and give the caller's back afterwards."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    seed_global_generators(seed)
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+def _resolved(request: Request) -> tuple[Formulation, Choice, dict[str, Any]]:
+    """The formulation itself, its name in the result, and its options ready for the call."""
+    what, member, given = parse_request(request)
+    if callable(what):
+        source = Source("object", "")
+        named = formulation(getattr(what, "__name__", "function"))
+        found = [what if isinstance(what, Formulation) else named(what)]
+    elif what.endswith(".py"):
+        if not (path := Path(what).expanduser().resolve()).is_file():
+            raise InputError(f"{what}: there is no such file")
+        source = Source("file", str(path))
+        found = _loaded(source, path.read_bytes())
+    else:
+        source, found = _registered(what)
+    if member and member not in (names := [each.name for each in found]):
+        raise unknown("formulation", member, names)
+    variants = [
+        (each, *variant)
+        for each in found
+        if member in (None, each.name)
+        for variant in settle_options(Description.of(each), given)
+    ]
+    if len(variants) > 1:
+        labels = ", ".join(label for _, label, _ in variants)
+        raise InputError(f"solve takes one formulation, not {labels}; to compare several, use run")
+    ((method, label, options),) = variants
+    choice = Choice(method.name, label, source, Fingerprint("", ""), "", options, method.exact)
+    return method, choice, revived(method.function, options) if options else {}
+
+
+_named = lru_cache(maxsize=256)(_resolved)
+
+
+def _is_name(request: Request) -> bool:
+    """Whether a request means the same on every call, which a file that is edited does not."""
+    return isinstance(request, str) and ".py" not in request
+
+
+@cache
+def _registered(name: str) -> tuple[Source, list[Formulation]]:
+    """The built-in or installed formulations of that name."""
+    entries = Catalog().find(name, Path.cwd())
+    if entries[0].problem:
+        raise InputError(entries[0].problem)
+    names, source = [entry.name for entry in entries], entries[0].source
+    return source, [each for each in load(source) if each.name in names]
+
+
+@lru_cache(maxsize=16)
+def _loaded(source: Source, content: bytes) -> list[Formulation]:
+    """A file's formulations. Its `content` is part of the cache's key, so an edit loads it again."""
+    return load(source)

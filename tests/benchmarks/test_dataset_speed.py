@@ -1,0 +1,70 @@
+"""The front door's targets: the cost of `solve`, and the time and memory of `label` and `score`."""
+
+import statistics
+import subprocess
+import sys
+import time
+
+import pytest
+
+import fairjoule as fj
+from support import FAIRJOULE
+
+# Runs a command, and prints the peak resident memory of its largest process, in KiB.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def measured(*words):
+    """A command's seconds and peak bytes."""
+    start = time.perf_counter()
+    peak = subprocess.check_output([sys.executable, "-c", PEAK, FAIRJOULE, *map(str, words)])
+    return time.perf_counter() - start, int(peak) * 1024
+
+
+def labelled_and_scored(folder, count):
+    suite, dataset = folder / f"{count}.toml", folder / f"{count}.npz"
+    suite.write_text(f'draws = {count}\n[grid]\nsize = "4x8x4"')
+    label = measured("label", suite, "--jobs", 2, "--out", dataset)
+    score = measured("score", dataset, dataset, "--name", "own", "--out", folder / str(count))
+    data = fj.load_dataset(dataset)
+    assert data.proven.all()
+    arrays = sum(getattr(array, "nbytes", 0) for array in vars(data).values())
+    print(f"\n{count:,} instances, arrays of {arrays / 1e6:.0f} MB:")
+    for name, (seconds, peak) in (("label", label), ("score", score)):
+        print(f"  {name}: {seconds:.1f} s, {peak / 1e6:.0f} MB")
+    return label, score, arrays
+
+
+@pytest.fixture(scope="module")
+def ten_thousand(tmp_path_factory):
+    fj.solve(fj.Scenario(users=4, rbs=8, levels=4).draw(0), "leximin")  # compiles
+    return labelled_and_scored(tmp_path_factory.mktemp("data"), 10_000)
+
+
+@pytest.mark.parametrize("size", [(3, 4, 2), (5, 10, 8)], ids=str)
+def test_solve_adds_under_a_millisecond(size):
+    scenario = fj.Scenario(**dict(zip(("users", "rbs", "levels"), size, strict=True)))
+    added = []
+    for instance in map(scenario.draw, range(100)):
+        start = time.perf_counter()
+        result = fj.solve(instance)
+        added.append(time.perf_counter() - start - result.solve_seconds)
+    print(f"\nsolve adds {statistics.median(added) * 1e3:.2f} ms at {size}")
+    assert statistics.median(added) < 1e-3
+
+
+def test_10_000_labels_take_under_a_minute_and_their_scoring_under_10_s(ten_thousand):
+    (label_seconds, _), (score_seconds, _), _ = ten_thousand
+    assert label_seconds < 60
+    assert score_seconds < 10
+
+
+def test_memory_at_100_000_grows_no_faster_than_the_arrays(ten_thousand, tmp_path):
+    (_, label_then), (_, score_then), arrays_then = ten_thousand
+    (_, label), (_, score), arrays = labelled_and_scored(tmp_path, 100_000)
+    assert label - label_then < 2 * (arrays - arrays_then)  # the arrays, and a copy to write
+    assert score / score_then < arrays / arrays_then / 2
