@@ -19,7 +19,7 @@ lint: .venv/.dev
 
 docs: .venv/.docs  ## the manual as a site; any warning fails it
 	$(BIN)/python docs/site/reference.py
-	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site docs build/site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
 	@echo "Open build/site/index.html"
 
 bench: .venv/.dev  ## the speed benchmarks; run nothing else meanwhile
@@ -38,12 +38,14 @@ lowest:  ## the tests on the lowest versions that pyproject.toml allows; needs u
 	uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev]'
 	build/lowest/bin/pytest $(SPREAD) $(ARGS)
 
-# PICOS and QICS publish no wheels, and need no compiler.
+# PICOS and QICS publish no wheels, and need no compiler. CVXOPT has none for Python 3.13 on Apple
+# silicon before macOS 15.
 wheels:  ## checks that no pin needs a compiler on Linux, Windows or either kind of Mac; needs uv
 	@for platform in x86_64-manylinux_2_28 aarch64-manylinux_2_28 windows \
 	    x86_64-apple-darwin aarch64-apple-darwin; do for python in 3.11 3.12 3.13; do \
 	    echo $$platform $$python; \
-	    MACOSX_DEPLOYMENT_TARGET=14.0 uv pip compile pyproject.toml --quiet --no-python-downloads \
+	    macos=14.0; [ "$$platform $$python" != "aarch64-apple-darwin 3.13" ] || macos=15.0; \
+	    MACOSX_DEPLOYMENT_TARGET=$$macos uv pip compile pyproject.toml --quiet --no-python-downloads \
 	        --constraints constraints.txt --python-platform $$platform --python-version $$python \
 	        --only-binary :all: --no-binary picos --no-binary qics >/dev/null || exit; \
 	done; done

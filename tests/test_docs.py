@@ -1,12 +1,15 @@
-"""Every example in docs/ runs, and every link leads somewhere.
+"""Every example in docs/ runs, every link leads somewhere, and the reference is the code's.
 
 A page's `sh` and `python` blocks run in order in an empty folder. A block that follows the line
 `<!-- file: NAME -->` is saved under that name instead.
 """
 
+import importlib
+import inspect
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -17,11 +20,12 @@ from support import ROOT
 
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PAGES = sorted((ROOT / "docs").glob("*.md"))
+REFERENCE = runpy.run_path(str(ROOT / "docs" / "site" / "reference.py"))
 DRIVER = """
 import json, pathlib, subprocess, sys
 for file, language, code in json.load(sys.stdin):
     if file:
-        pathlib.Path(file).write_text(code)
+        pathlib.Path(file).write_text(code, "utf-8")
     elif language == "sh":
         subprocess.run(["bash", "-e", "-o", "pipefail", "-c", code], check=True)
     else:
@@ -31,7 +35,9 @@ for file, language, code in json.load(sys.stdin):
 
 def examples(page):
     return [
-        each for each in BLOCK.findall(page.read_text()) if each[0] or each[1] in ("sh", "python")
+        each
+        for each in BLOCK.findall(page.read_text("utf-8"))
+        if each[0] or each[1] in ("sh", "python")
     ]
 
 
@@ -52,15 +58,63 @@ def test_the_examples_run(page, tmp_path):
 
 
 def test_links_lead_to_files_and_headings():
-    for page in (ROOT / "README.md", *PAGES):
+    for page in (*ROOT.glob("*.md"), *PAGES):
         for file, anchor in re.findall(
-            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())
+            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))
         ):
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name} links to {file}"
             if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
                 slugs = [
                     re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
                 ]
                 assert anchor in slugs, f"{page.name} links to {file}#{anchor}"
+
+
+def test_the_index_and_the_readme_list_every_page():
+    names = {page.name for page in PAGES}
+    index, readme = (
+        path.read_text("utf-8") for path in (ROOT / "docs/index.md", ROOT / "README.md")
+    )
+    rows = re.findall(r"^\| \[.+?\]\(([\w-]+\.md)\)", index, re.MULTILINE)
+    assert sorted(rows) == sorted(names - {"index.md"})
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", readme.partition("## Manual")[2])) == names
+
+
+def test_the_architecture_page_names_what_exists_and_every_folder():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    placed = re.findall(r"`(\w+)` in \[.*?\]\(\.\./(.*?)\)", text)
+    assert len(placed) > 5
+    for name, file in placed:
+        code = (ROOT / file).read_text("utf-8")
+        assert re.search(rf"^(def |class )?{name}\b", code, re.MULTILINE), f"{name} in {file}"
+    for layer in ("instances", "bench", "reports"):
+        (row,) = re.findall(rf"^\| `{layer}/` \|(.*)", text, re.MULTILINE)
+        folders = {path.name for path in (ROOT / layer).glob("[!_.]*") if path.is_dir()}
+        assert set(re.findall(r"`(\w+)/`", row)) == folders
+    picture = (ROOT / "docs" / "architecture.svg").read_text("utf-8")
+    assert all((ROOT / path).exists() for path in re.findall(r'class="code">(.*?)<', picture))
+
+
+def test_the_reference_is_what_the_code_gives():
+    for path, text in REFERENCE["pages"]().items():
+        assert path.read_text("utf-8") == text, f"make docs writes {path.name} again"
+    assert "|  |" not in (ROOT / "docs" / "commands.md").read_text("utf-8"), "a flag has no help"
+
+
+def test_every_public_name_documents_each_of_its_parameters():
+    public = {}
+    for layer in REFERENCE["LAYERS"]:
+        module = importlib.import_module(f"fairjoule.{layer}")
+        for name in module.__all__:
+            public[name] = member = getattr(module, name)
+            for key in REFERENCE["members"](member) if inspect.isclass(member) else ():
+                public[f"{name}.{key}"] = getattr(member, key)
+    missing = [name for name, member in public.items() if not inspect.getdoc(member)]
+    for name, member in public.items():
+        if callable(member) and not (inspect.isclass(member) and issubclass(member, Exception)):
+            described = {"self", *re.findall(r"^ +\**(\w+):", inspect.getdoc(member) or "", re.M)}
+            wanted = inspect.signature(member).parameters
+            missing += [f"{name}({each})" for each in wanted if each not in described]
+    assert not missing
