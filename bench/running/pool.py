@@ -5,11 +5,13 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Self
 
+from ...instances import Instance
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome, Postponed
 from ..checking.plain import from_plain
 from ..progress import announce
-from .warm_up import warm_up_job
+from .recording.file_use import FileUse
+from .warm_up import warm_up_instance, warm_up_limits
 from .watchdog import LOADING
 from .worker import STOPPED, Exchange, Worker
 
@@ -34,7 +36,8 @@ class Pool:
 
     def run(self, job: Job) -> CheckedRun:
         """Run and check one job. Whatever the formulation does ends up in the result."""
-        job = job.loaded()
+        if not isinstance(job.case.source, Instance):
+            job = job.loaded()
         if job.choice.obstacle:
             return check_run(job, Outcome(*job.choice.obstacle))
         outcome = self._attempt(job) or self._attempt(job)
@@ -61,15 +64,17 @@ class Pool:
         kind = (job.choice.source, job.limits.threads)
         worker, reusable = self._take(kind, job), False
         try:
-            if job.choice.identity not in worker.prepared:
-                loading = worker.ask("prepare", job.choice, LOADING)
+            if (choice := (job.choice.identity, job.choice.folder)) not in worker.prepared:
+                loading = worker.ask(LOADING, "prepare", job.choice)
                 if "termination" in loading.reply:
-                    return _with_files(_without_answer(loading), worker)
-                worker.prepared.add(job.choice.identity)
-            if not self._warm_up(worker, job):
+                    return _without_answer(loading, worker.files)
+                worker.prepared.append(choice)
+            place = worker.prepared.index(choice)
+            if not self._warm_up(worker, place, job):
                 return None
-            exchange = worker.ask("run", job, job.limits)
-            outcome = _outcome(exchange)
+            seeds = (job.seed, job.seed if job.global_seed is None else job.global_seed)
+            exchange = worker.ask(job.limits, "run", place, job.instance, seeds, job.limits)
+            outcome = _outcome(exchange, worker.files)
             resident = exchange.reply.get("resident_bytes", 0)
             worker.baseline_bytes = worker.baseline_bytes or resident
             ceiling = min(worker.baseline_bytes + _MAX_GROWTH_BYTES, job.limits.memory_bytes)
@@ -78,17 +83,17 @@ class Pool:
                 or outcome.termination == "memory_limit"
                 or resident > ceiling
             )
-            return _with_files(outcome, worker)
+            return outcome
         finally:
             self._give_back(kind, worker, reusable)
 
-    def _warm_up(self, worker: Worker, job: Job) -> bool:
+    def _warm_up(self, worker: Worker, place: int, job: Job) -> bool:
         """Once for each formulation and set of rules. False if the worker did not survive."""
         purpose = (job.choice.identity, job.instance.rules)
         if purpose in worker.warm or purpose in self._not_to_warm:
             return True
-        tiny = warm_up_job(job)
-        exchange = worker.ask("warm_up", tiny, tiny.limits)
+        tiny, limits = warm_up_instance(job.instance), warm_up_limits(job)
+        exchange = worker.ask(limits, "warm_up", place, tiny, (0, 0), limits)
         if exchange.reply.get("message") == STOPPED:
             raise Postponed(STOPPED)
         if exchange.killed and not self._closed:
@@ -121,12 +126,12 @@ class Pool:
         worker.stop()
 
 
-def _outcome(exchange: Exchange) -> Outcome:
+def _outcome(exchange: Exchange, files: FileUse) -> Outcome:
     """How a run went. Where it returned no allocation, the last one that it reported stands."""
     reply, reported = exchange.reply, exchange.last_report
     termination, message = reply.get("termination", "completed"), reply.get("message")
     if termination in ("skipped", "postponed"):
-        return _without_answer(exchange)
+        return _without_answer(exchange, files)
     answer, malformed = from_plain(reply.get("answer") or reported)
     if answer.allocation is None and not malformed:
         answer = replace(answer, allocation=reported.get("allocation"))
@@ -137,6 +142,7 @@ def _outcome(exchange: Exchange) -> Outcome:
         termination, message = overrun or (termination, message)
         if termination == "memory_limit":  # its answer goes, as it would have at a kill
             answer, malformed = from_plain(reported)
+    read, written = files.collect()
     return Outcome(
         termination,
         _encodable(message),
@@ -148,17 +154,20 @@ def _outcome(exchange: Exchange) -> Outcome:
         killed=exchange.killed,
         malformed=malformed,
         trace=exchange.trace.kept(),
+        files_read=read,
+        files_written=written,
     )
 
 
-def _without_answer(exchange: Exchange) -> Outcome:
-    reply = exchange.reply
-    return Outcome(reply["termination"], _encodable(reply["message"]), log=exchange.log.text())
-
-
-def _with_files(outcome: Outcome, worker: Worker) -> Outcome:
-    read, written = worker.files.collect()
-    return replace(outcome, files_read=read, files_written=written) if read or written else outcome
+def _without_answer(exchange: Exchange, files: FileUse) -> Outcome:
+    read, written = files.collect()
+    return Outcome(
+        exchange.reply["termination"],
+        _encodable(exchange.reply["message"]),
+        log=exchange.log.text(),
+        files_read=read,
+        files_written=written,
+    )
 
 
 def _encodable(message: str | None) -> str | None:

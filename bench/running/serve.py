@@ -18,19 +18,20 @@ from typing import Any
 
 from ...formulations.api import Answer, Context, Formulation, Skip
 from ...formulations.platform import system
-from ...instances import InputError
-from ..checking.job import Job
+from ...instances import InputError, Instance
 from ..checking.plain import to_plain
+from ..limits import Limits
 from ..plugins.choice import Choice
-from ..plugins.fingerprint import file_hash, library_hash
+from ..plugins.fingerprint import content_hash, library_hash
 from ..plugins.options import revived
 from ..plugins.source import FORMULATIONS, Description, Source, explain, load
 from ..provenance import versions
 from . import wire
-from .recording.file_use import Observer
+from .recording.file_use import Observer, Stamp, stamp
 from .seeding import seed_global_generators
 
 Reply = dict[str, Any]
+Seeds = tuple[int, int]  # of `context.rng`, and of the global generators
 _THREAD_END_SECONDS = 0.05
 _MAX_MESSAGE = 2000  # characters; the log has the whole traceback
 
@@ -46,6 +47,8 @@ class Server(logging.Handler):
         self.meter = system.Meter()
         self.pid = os.getpid()
         self.loaded: dict[str, Formulation] = {}
+        self.prepared: list[Choice] = []  # later requests give a choice by its place here
+        self.unedited: dict[str, Stamp] = {}  # each code file's stamp when its hash last matched
         self.observer: Observer | None = None
 
     def serve(self) -> None:
@@ -53,8 +56,8 @@ class Server(logging.Handler):
         self.send({"event": "born", "pid": self.pid})
         stream = self.channel.makefile("rb")
         while message := wire.receive(stream):
-            method, argument = pickle.loads(message)
-            reply = getattr(self, method)(argument)
+            method, arguments = pickle.loads(message)
+            reply = getattr(self, method)(*arguments)
             if os.getpid() != self.pid:  # a forked child that returned instead of exiting
                 os._exit(0)
             for output in (sys.stdout, sys.stderr):
@@ -91,30 +94,33 @@ class Server(logging.Handler):
             if found != marks.versions[name] and marks.versions[name] != "unknown":
                 return _postponed(f"the worker has {name} {found}, not {marks.versions[name]}")
         os.chdir(choice.folder)
-        if edited := _edited(choice):
+        self.unedited.clear()
+        if edited := self._edited(choice):
             return edited
+        self.prepared.append(choice)
         if self.loaded:
             return {}
         if choice.source.kind != "builtin":
             self.observer = Observer(self._tell_of_file)
         return self.describe(choice.source)
 
-    def warm_up(self, job: Job) -> Reply:
+    def warm_up(self, place: int, instance: Instance, seeds: Seeds, limits: Limits) -> Reply:
         """An untimed run. What it leaves on the heap is spared later collections."""
-        reply = self.run(job)
+        reply = self.run(place, instance, seeds, limits)
         gc.collect()
         gc.freeze()
         return reply
 
-    def run(self, job: Job) -> Reply:
-        """Call the formulation, with the clock around nothing else."""
-        if edited := _edited(job.choice):
+    def run(self, place: int, instance: Instance, seeds: Seeds, limits: Limits) -> Reply:
+        """Call a prepared choice's formulation, with the clock around nothing else."""
+        choice, (seed, global_seed) = self.prepared[place], seeds
+        if edited := self._edited(choice):
             return edited
-        os.chdir(job.choice.folder)
-        formulation = self.loaded[job.choice.name]
-        options = revived(formulation.function, job.choice.options) if job.choice.options else {}
+        os.chdir(choice.folder)
+        formulation = self.loaded[choice.name]
+        options = revived(formulation.function, choice.options) if choice.options else {}
         threads = set(threading.enumerate())
-        seed_global_generators(job.seed if job.global_seed is None else job.global_seed)
+        seed_global_generators(global_seed)
         if self.observer:
             self.observer.begin_run()
         self.meter.start()
@@ -125,21 +131,30 @@ class Server(logging.Handler):
             self.send({"event": "report", "seconds": seconds, "answer": to_plain(answer)})
 
         context = Context(
-            seed=job.seed,
-            time_limit=job.limits.seconds,
-            memory_limit_bytes=job.limits.memory_bytes,
+            seed=seed,
+            time_limit=limits.seconds,
+            memory_limit_bytes=limits.memory_bytes,
             on_report=report,
         )
         cpu_start, start = self.meter.cpu_seconds(), time.perf_counter()
         try:
             # A generator does its work as it is read, so reading is inside the clock too.
-            reply: Reply = {"answer": to_plain(formulation(job.instance, context, **options))}
+            reply: Reply = {"answer": to_plain(formulation(instance, context, **options))}
         except BaseException as error:
-            reply = _failure(error, _home(job.choice, formulation))
+            reply = _failure(error, _home(choice, formulation))
         reply["solve_seconds"] = time.perf_counter() - start
         reply["cpu_seconds"] = max(0.0, self.meter.cpu_seconds() - cpu_start)
         reply["resident_bytes"], reply["peak_bytes"] = self.meter.memory_bytes()
         return reply | {"left_behind": self.meter.has_children() or _threads_remain(threads)}
+
+    def _edited(self, choice: Choice) -> Reply:
+        for name, expected in choice.fingerprint.code_files.items():
+            now = stamp(name)
+            if now is None or now != self.unedited.get(name):
+                if content_hash(Path(name)) != expected:
+                    return _postponed(f"{name} was edited after the command began")
+                self.unedited[name] = now
+        return {}
 
     def _tell_of_file(self, use: str, path: str, detail: Any) -> None:
         self.send({"event": "file", "use": use, "path": path, "detail": detail})
@@ -177,13 +192,6 @@ def _home(choice: Choice, formulation: Formulation) -> str:
 
 def _postponed(reason: str) -> Reply:
     return {"termination": "postponed", "message": reason}
-
-
-def _edited(choice: Choice) -> Reply:
-    for name, expected in choice.fingerprint.code_files.items():
-        if not Path(name).is_file() or file_hash(Path(name)) != expected:
-            return _postponed(f"{name} was edited after the command began")
-    return {}
 
 
 def main() -> None:

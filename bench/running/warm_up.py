@@ -5,7 +5,8 @@ from functools import cache
 
 from ...instances import Instance, Scenario
 from ...instances.rules import MIN_RATE, RULES
-from ..checking.job import Case, Job
+from ..checking.job import Job
+from ..limits import Limits
 from .watchdog import LOADING
 
 # A plug-in's warm-up is told that it has little time, since an anytime method uses all it gets.
@@ -15,16 +16,14 @@ _KILL_SECONDS = (5.0, 60.0)  # the run's own limit, clamped to these
 _COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up, on the slowest of machines
 
 
-def warm_up_job(job: Job) -> Job:
-    """The job's formulation on a tiny instance with the same rules, and with time to compile."""
+def warm_up_limits(job: Job) -> Limits:
+    """The limits of the call that comes before this job. They leave time to compile."""
     if job.choice.source.kind == "builtin" and job.choice.name != "external":
-        limits = _COMPILING
-    else:
-        least, most = _KILL_SECONDS
-        told = min(job.limits.seconds, _TOLD_SECONDS)
-        grace = min(max(job.limits.seconds, least), most) - told
-        limits = replace(job.limits, seconds=told, grace_seconds=grace)
-    return Job(Case.of(warm_up_instance(job.instance)), job.choice, 0, limits)
+        return _COMPILING
+    least, most = _KILL_SECONDS
+    told = min(job.limits.seconds, _TOLD_SECONDS)
+    grace = min(max(job.limits.seconds, least), most) - told
+    return replace(job.limits, seconds=told, grace_seconds=grace)
 
 
 def warm_up_instance(like: Instance) -> Instance:

@@ -56,7 +56,7 @@ class Worker:
     """One process that serves run after run. It and its children end when this process does.
 
     Attributes:
-        prepared: The identities of the choices that it has loaded.
+        prepared: The (identity, folder) of each choice that it has loaded, in their order.
         warm: The (identity, rules) pairs that it has been warmed up for.
         baseline_bytes: Its resident memory after the last warm-up.
         files: What its plug-in has read and written.
@@ -68,16 +68,16 @@ class Worker:
         self._process.channel.settimeout(LOADING.seconds)
         self._buffer = bytearray()
         self._alive = True
-        self.prepared: set[str] = set()
+        self.prepared: list[tuple[str, str]] = []
         self.warm: set[tuple[str, tuple[str, ...]]] = set()
         self.baseline_bytes = 0
         self.files = FileUse()
 
-    def ask(self, method: str, argument: object, limits: Limits) -> Exchange:
+    def ask(self, limits: Limits, method: str, *arguments: object) -> Exchange:
         """Have the worker call a method of `serve.Server`, and kill it if it passes the limits."""
         exchange = Exchange(Watchdog(limits, self._process.usage))
         try:
-            wire.send(self._process.channel, pickle.dumps((method, argument)))
+            wire.send(self._process.channel, pickle.dumps((method, arguments)))
             ending = self._follow(exchange)
         except (OSError, EOFError):
             ending = ("error", "")  # it crashed, and its exit status will say how
@@ -163,7 +163,7 @@ def describe(source: Source) -> list[Description]:
     reminder = threading.Timer(_REMINDER_SECONDS, announce, [waiting])
     reminder.start()
     try:
-        reply = worker.ask("describe", source, LOADING).reply
+        reply = worker.ask(LOADING, "describe", source).reply
     finally:
         reminder.cancel()
         worker.stop()

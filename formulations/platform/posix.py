@@ -20,6 +20,8 @@ import psutil
 from . import reaper
 
 _CHUNK_BYTES = 2**20  # more than a pipe holds
+_RESET_PEAK = b"5"  # see clear_refs in proc(5)
+_PEAK_AND_NOW = re.compile(rb"VmHWM:\s*(\d+) kB\s+VmRSS:\s*(\d+) kB")
 _LISTS_CHILDREN = Path(f"/proc/self/task/{os.getpid()}/children").exists()
 
 
@@ -112,22 +114,26 @@ def join_harness() -> socket.socket:
 class Meter:
     """Measures a worker from inside, from `start` on."""
 
-    def start(self) -> None:
-        """Have Linux measure the peak of memory anew, which catches what polling would miss."""
-        try:
-            Path("/proc/self/clear_refs").write_bytes(b"5")
+    def __init__(self) -> None:
+        try:  # both stay open, since opening them costs more than a quick run
+            self._reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
+            self._status = os.open("/proc/self/status", os.O_RDONLY)
+            os.write(self._reset, _RESET_PEAK)
             self._knows_peak = True
         except OSError:
             self._knows_peak = False
 
+    def start(self) -> None:
+        """Have Linux measure the peak of memory anew, which catches what polling would miss."""
+        if self._knows_peak:
+            os.write(self._reset, _RESET_PEAK)
+
     def memory_bytes(self) -> tuple[int, int]:
         """This process's resident memory now, and at its peak."""
-        if not self._knows_peak:
-            now = psutil.Process().memory_info().rss
-            return now, now
-        status = Path("/proc/self/status").read_bytes()
-        kilobytes = dict(re.findall(rb"Vm(RSS|HWM):\s*(\d+)", status))
-        return int(kilobytes[b"RSS"]) * 1024, int(kilobytes[b"HWM"]) * 1024
+        if self._knows_peak and (found := _PEAK_AND_NOW.search(os.pread(self._status, 2**14, 0))):
+            return int(found[2]) * 1024, int(found[1]) * 1024
+        now = psutil.Process().memory_info().rss
+        return now, now
 
     def cpu_seconds(self) -> float:
         """The CPU time so far of this process and its descendants, ended or not.

@@ -116,10 +116,10 @@ class Observer:
             return
         if use == "write":
             self._own_output.add(path)
-        stamp = _stamp(path) if use in ("read", "update") else None
-        if (use, path) not in self._told or self._told[use, path] != stamp:
-            self._told[use, path] = stamp
-            self._tell(use, path, content_hash(Path(path)) if use == "list" else stamp)
+        now = stamp(path) if use in ("read", "update") else None
+        if (use, path) not in self._told or self._told[use, path] != now:
+            self._told[use, path] = now
+            self._tell(use, path, content_hash(Path(path)) if use == "list" else now)
 
 
 class FileUse:
@@ -147,11 +147,11 @@ class FileUse:
 
         A path is among both if a run read what was there before it, as with a cache on disk.
         """
-        for path, stamp in self._unhashed:
+        for path, then in self._unhashed:
             found = content_hash(Path(path))
-            as_read = _stamp(path) == stamp and self._hashes.get(path, found) == found
+            as_read = stamp(path) == then and self._hashes.get(path, found) == found
             self._hashes[path] = found if as_read else CHANGED
-        updated = [path for path, stamp in self._updated.items() if _stamp(path) != stamp]
+        updated = [path for path, then in self._updated.items() if stamp(path) != then]
         for path in updated:
             del self._updated[path]
         written = (*self._written, *updated)
@@ -161,12 +161,13 @@ class FileUse:
 
 def _is_unused_search_path(path: Any) -> bool:
     """Python tries each entry of `sys.path` that is no folder as a zip file."""
-    return isinstance(path, str) and path in sys.path and _stamp(path) is None
+    return isinstance(path, str) and path in sys.path and stamp(path) is None
 
 
-def _stamp(path: str) -> Stamp:
+def stamp(path: str) -> Stamp:
+    """A file's times and size, which change when its content does."""
     try:
-        status = Path(path).stat()
+        status = os.stat(path)  # noqa: PTH116 - making a Path takes longer than the call
     except OSError:
         return None
     return [status.st_mtime_ns, status.st_ctime_ns, status.st_size]
