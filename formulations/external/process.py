@@ -1,6 +1,7 @@
 """Running a user's command, without a shell, for a limited time."""
 
 import contextlib
+import signal
 import subprocess
 import sys
 import threading
@@ -19,14 +20,17 @@ class Exit:
     """How a command ended, and the last that it printed."""
 
     program: str
-    status: int
+    status: int  # negative for a signal
     timed_out: bool
     tail: str
 
     def describe(self, but: str = "") -> str:
         """A message for a command that failed."""
-        cause = system.crash_name(self.status)
-        how = f"died of {cause}" if cause else f"exited with status {self.status}"
+        how = f"exited with status {self.status}"
+        if self.status < 0:
+            how = f"was ended by signal {-self.status} ({signal.strsignal(-self.status)})"
+        elif cause := system.crash_name(self.status):
+            how = f"died of {cause}"
         output = f"its output ends: {self.tail}" if self.tail else "it printed nothing"
         return f"{self.program} {how}{but}; {output}"
 

@@ -11,7 +11,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from fairjoule import bench
-from fairjoule.bench.running.cluster import submitting
+from fairjoule.bench.checking.job import Outcome
+from fairjoule.bench.running.cluster import remote, submitting
 from fairjoule.instances import InputError
 from plugins import HANG_IN_C, eventually, gone, noted, plugin, suite, untimed
 from support import FAIRJOULE
@@ -69,10 +70,10 @@ def test_a_cluster_gives_the_same_rows_although_a_dask_worker_is_killed(tmp_path
     path = suite(tmp_path, "exhaustive", *files, draws=25, more="time_limit = 2")
     victim = str(workers[0].pid)
     with ThreadPoolExecutor() as threads:
-        remote = threads.submit(bench.run, path, scheduler=address)
-        eventually(lambda: remote.done() or victim in "".join(noted(tmp_path, "hosts.log")))
+        running = threads.submit(bench.run, path, scheduler=address)
+        eventually(lambda: running.done() or victim in "".join(noted(tmp_path, "hosts.log")))
         workers[0].kill()
-        runs = remote.result()
+        runs = running.result()
     calls = [call.split(":") for call in noted(tmp_path, "hosts.log")]
     assert {host for host, _ in calls} == {str(worker.pid) for worker in workers}
     assert all(helper.startswith(str(tmp_path / "cluster")) for _, helper in calls)
@@ -89,6 +90,34 @@ def test_workers_on_a_cluster_end_when_the_harness_is_killed(tmp_path, cluster):
         eventually(lambda: noted(tmp_path, "pids.log"))
         harness.kill()
     eventually(lambda: all(map(gone, noted(tmp_path, "pids.log"))))
+
+
+def test_a_harness_whose_workers_are_all_gone_says_so_and_waits(tmp_path, cluster):
+    address, workers = cluster
+    body = f"note({str(tmp_path / 'pids.log')!r}, os.getpid())\n"
+    path = suite(tmp_path, plugin(tmp_path, "hangs", body + HANG_IN_C), more="time_limit = 600")
+    command = [FAIRJOULE, "run", path, "--scheduler", address, "--out", tmp_path / "out"]
+    errors = tmp_path / "errors.txt"
+    with errors.open("w") as file, subprocess.Popen(command, stderr=file) as harness:
+        try:
+            eventually(lambda: noted(tmp_path, "pids.log"))
+            for worker in workers:
+                worker.kill()
+            eventually(lambda: f"{address}: no workers are left" in errors.read_text())
+        finally:
+            harness.terminate()
+    assert harness.returncode == 130
+    assert "Traceback" not in errors.read_text()
+    assert bench.load(tmp_path / "out").empty
+
+
+def test_the_files_of_a_windows_client_keep_their_places_on_a_node(tmp_path):
+    weights = r"D:\study\models\w.npy"
+    copy = remote.PrivateCopy(tmp_path, remote.Files(remote.pack({weights: (b"7", False)})))
+    (here,) = tmp_path.rglob("w.npy")
+    assert (here.parts[-3:], here.read_bytes()) == (("study", "models", "w.npy"), b"7")
+    seen = Outcome("completed", files_read={str(here): "hash", "/shared/x": "other"})
+    assert copy.restored(seen).files_read == {weights: "hash", "/shared/x": "other"}
 
 
 def test_an_address_where_no_scheduler_answers_is_named(tmp_path, monkeypatch):

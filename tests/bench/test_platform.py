@@ -60,11 +60,13 @@ def test_a_killed_harness_leaves_no_process_and_no_lock(tmp_path):
     path = suite(tmp_path, plugin(tmp_path, "hangs", START_CHILDREN + HANG_IN_C), draws=1)
     script = f"from fairjoule import bench; bench.run({str(path)!r}, out='out', time_limit=600)"
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as harness:
-        eventually(lambda: len(noted(tmp_path, "pids.log")) == 3)
-        (lock,) = (tmp_path / "out").glob("*lock*")
-        with pytest.raises(InputError, match="another fairjoule is running"), locked(lock):
-            pass
-        harness.kill()
+        try:
+            eventually(lambda: len(noted(tmp_path, "pids.log")) == 3, seconds=300)
+            (lock,) = (tmp_path / "out").glob("*lock*")
+            with pytest.raises(InputError, match="another fairjoule is running"), locked(lock):
+                pass
+        finally:
+            harness.kill()
     eventually(lambda: all(map(gone, noted(tmp_path, "pids.log"))))
     with locked(lock):
         pass

@@ -5,13 +5,13 @@ from importlib.resources import files
 
 import psutil
 import pytest
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 
 from fairjoule import bench
-from fairjoule.formulations import Context
+from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.external import external
 from fairjoule.instances import InputError, load_instance, score
-from support import KNOWN, OPTIMUM, known
+from support import KNOWN, OPTIMUM, changed, known
 
 NAME = "paper-3x4x2-rayleigh-23dbm"
 PRELUDE = "import json, os, subprocess, sys, time; given, wanted = sys.argv[1:3]\n"
@@ -108,6 +108,48 @@ def test_a_program_stopped_before_it_answers_found_nothing():
     answer = python("time.sleep(100)", time_limit=0)
     assert answer.timed_out
     assert answer.allocation is None
+
+
+RULED = {"min_rate_bps": [1e5, 0, 3e5], "contiguous": True}
+KEEPS_A_COPY = "import shutil; shutil.copy(given, 'seen' + os.path.splitext(given)[1])\n"
+
+
+@pytest.mark.parametrize(
+    ("supports", "advice"),
+    [([], '["min-rate"]'), (["min-rate"], '["min-rate", "contiguous"]')],
+)
+def test_a_rule_that_is_not_declared_skips_the_program(supports, advice):
+    with pytest.raises(Skip) as skip:
+        external(changed(known(NAME), **RULED), Context(), command=["absent"], supports=supports)
+    assert str(skip.value).endswith(f"supports = {advice}")
+
+
+def test_a_misspelt_rule_is_refused():
+    with pytest.raises(InputError, match=r"min_rate.*min-rate"):
+        external(known(NAME), Context(), command=["absent"], supports=["min_rate"])
+
+
+def test_both_formats_hand_over_the_rules(tmp_path):
+    options = {"command": [sys.executable, "-c", PRELUDE + KEEPS_A_COPY]}
+    options["supports"] = ["contiguous", "min-rate"]
+    for format in ("json", "mat"):
+        with pytest.raises(RuntimeError, match="was not written"):
+            external(changed(known(NAME), **RULED), Context(), format=format, **options)
+    text, matrices = json.loads((tmp_path / "seen.json").read_text()), loadmat("seen.mat")
+    assert {key: text[key] for key in ("version", *RULED)} == {"version": 2} | RULED
+    assert matrices["min_rate_bps"].tolist() == [[1e5], [0], [3e5]]
+    assert matrices["contiguous"].tolist() == [[1]]
+
+
+def test_in_a_suite_supports_is_one_list_and_the_checker_holds_the_program_to_it():
+    gappy = writes('{"allocation": [[0, 0, 0], [0, 2, 0]]}')
+    program = {"name": "external", "command": [sys.executable, "-c", PRELUDE + gappy]}
+    declared = program | {"label": "declared", "supports": ["min-rate", "contiguous"]}
+    instance = changed(known(NAME), **RULED)
+    runs = bench.run(instance, ["exhaustive", program, declared], jobs=1, progress=False)
+    assert list(runs.termination) == ["completed", "skipped", "completed"]
+    assert list(runs.status[1:]) == ["none", "invalid"]
+    assert "must be contiguous" in runs.message[2]
 
 
 def test_a_mat_file_numbers_from_one():
