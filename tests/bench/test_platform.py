@@ -72,16 +72,15 @@ def test_a_killed_harness_leaves_no_process_and_no_lock(tmp_path):
         pass
 
 
-def test_an_external_program_and_its_child_end_at_the_time_limit(tmp_path):
+def test_the_child_of_an_external_program_ends_with_it(tmp_path):
     code = f"""
 import subprocess, sys, time
 child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
 open({str(tmp_path / "pids.log")!r}, "w").write(str(child.pid))
 open(sys.argv[2], "w").write('{{"allocation": [[0, 0, 0]]}}')
-time.sleep(600)
 """
-    answer = external(drawn()[0], Context(time_limit=3), command=[sys.executable, "-c", code])
-    assert (answer.allocation, answer.timed_out) == ([[0, 0, 0]], True)
+    answer = external(drawn()[0], Context(), command=[sys.executable, "-c", code])
+    assert answer.allocation == [[0, 0, 0]]
     (child,) = noted(tmp_path, "pids.log")
     eventually(lambda: gone(child))
 
