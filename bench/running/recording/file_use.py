@@ -23,7 +23,11 @@ CHANGED = "changed"  # in place of a hash, where the content that was read is go
 Stamp = list[int] | None  # what the system knows of a file without reading it; None if absent
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
-_INSTALLED = re.compile(r"[\\/]((site|dist)-packages|__pycache__|[^\\/]*\.(egg|dist)-info)\b")
+# Installed packages, which count by their versions, and what Python and Numba keep of compiled code.
+_NOT_DATA = re.compile(
+    r"[\\/]((site|dist)-packages|__pycache__|[^\\/]*\.(egg|dist)-info)\b|\.nb[ic](\.tmp\..*)?$"
+)
+_CACHED_BYTECODE = f".{sys.implementation.cache_tag}.pyc"
 # Python's own searches for modules, and its reading of source lines for a traceback or a warning.
 _SEARCHES = re.compile(r"importlib[._\\/]|pkgutil|pkg_resources")
 _QUOTES_SOURCE = f"{os.sep}tokenize.py"
@@ -79,7 +83,7 @@ class Observer:
                 self._note("write", path)
         elif flags & os.O_RDWR:  # as by numpy.memmap, also where it only reads
             self._note("update", path)
-        elif isinstance(path, str) and path.endswith(".pyc") and "__pycache__" in path:
+        elif isinstance(path, str) and path.endswith(_CACHED_BYTECODE):
             self._note("read", importlib.util.source_from_cache(path))
         elif not (self._inside.caller.endswith(_QUOTES_SOURCE) or _is_unused_search_path(path)):
             self._note("read", path)
@@ -110,7 +114,7 @@ class Observer:
         if name is None or isinstance(name, int):  # a descriptor was seen when it was opened
             return
         path = os.path.abspath(os.fsdecode(name))  # noqa: PTH100 - Path.resolve follows links
-        if f"{os.path.normcase(path)}{os.sep}".startswith(self._ignored) or _INSTALLED.search(path):
+        if f"{os.path.normcase(path)}{os.sep}".startswith(self._ignored) or _NOT_DATA.search(path):
             return
         if path in self._own_output:
             return
@@ -187,4 +191,5 @@ def _not_the_users() -> list[str]:
         for folder in sys.modules[name].__path__
     ]
     windows = [str(Path(sys.base_prefix, "DLLs")), *filter(None, [os.environ.get("SYSTEMROOT")])]
+    python += [sys.pycache_prefix] if sys.pycache_prefix else []
     return [*_SYSTEM_FOLDERS, *python, *layers, *windows, tempfile.gettempdir()]
