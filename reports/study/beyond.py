@@ -45,7 +45,8 @@ def size_chart(runs: pd.DataFrame) -> Chart:
         replace(MJL, label="MJL (the paper: up to 400)"),
         STARVED,
     )
-    return replace(chart, labels={INTERIOR: "sdr-lp, interior", VERTEX: "sdr-lp, vertex"})
+    labels = {INTERIOR: "sdr-lp, interior", VERTEX: "sdr-lp, vertex"}
+    return replace(chart, labels=labels, looks={VERTEX: (3, 2)})
 
 
 def size_table(runs: pd.DataFrame) -> Table:

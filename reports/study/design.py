@@ -84,6 +84,12 @@ def by_reading(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(panel=runs.channel.map(reading_name))
 
 
+def reading_looks() -> dict[str, tuple[int, int]]:
+    """The numbers of a marker and a dash for each reading's curve, as a `Chart` takes them."""
+    readings = map(reading_name, (*SOUND_READINGS, DEGENERATE))
+    return {reading: (number, number) for number, reading in enumerate(readings)}
+
+
 def reading_name(reading: str) -> str:
     """A reading as a heading, which names the degenerate one as such."""
     return f"{reading} (degenerate)" if reading == DEGENERATE else reading

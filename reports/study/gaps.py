@@ -9,7 +9,7 @@ from .. import formats
 from ..figures.chart import Axis, Chart
 from ..figures.curves import BANDS, PAPERS_GAP, Quantity, points
 from ..tables.table import UNPROVEN, Table, intervals, numbers, text
-from .design import reading_name
+from .design import reading_looks, reading_name
 from .evidence import NO_FAILURE_NOTE, gap
 
 STARVED = Quantity(
@@ -33,6 +33,7 @@ def gap_chart(
         data=points(runs, x.key, *quantities),
         x=x,
         ys=[quantity.axis for quantity in quantities],
+        looks=reading_looks(),
     )
 
 

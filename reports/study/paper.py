@@ -62,6 +62,7 @@ def fig3(runs: pd.DataFrame) -> Chart:
     two_levels = chosen(own, levels=2, counted=True)[[*drop, "min_ee"]]
     own = own.merge(two_levels, on=drop, suffixes=("", "_at_2"))
     own = own.assign(
+        instance_id=own.drop_id,  # the curves share their users, though not their levels
         curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str),
         gain_over_2_levels=(own.min_ee - own.min_ee_at_2).where(own.levels > 2),
     )

@@ -11,7 +11,7 @@ from ..figures.chart import MJL, SECONDS, Chart
 from ..figures.curves import BANDS, Quantity, points
 from ..figures.methods import pooling, stopped_points
 from ..tables.table import Table, intervals, numbers, text
-from .design import EXACT, MILP, SDR, by_reading, chosen
+from .design import EXACT, MILP, SDR, by_reading, chosen, reading_looks
 from .evidence import seconds_per_solve
 from .exponent import Fit, fit_exponent
 
@@ -67,6 +67,7 @@ def dense_cone_chart(runs: pd.DataFrame) -> Chart:
         data=_time_points(own.assign(curve=own.panel), seconds_per_solve(own)),
         x=_MJL,
         ys=[replace(SECONDS, label="time per SDP solve (s)")],
+        looks=reading_looks(),
     )
 
 

@@ -72,6 +72,7 @@ def test_the_papers_figures_hold_the_means_of_their_runs(folder):
     assert list(jain.value.round(2).unique()) == [0.86]  # leximin's, and not exhaustive's 0.5
     gains = points(folder, "fig3", "max_power_dbm == 31 and quantity == 'gain_over_2_levels'")
     assert gains.set_index("curve").value["optimum, L = 8"] == pytest.approx(-2)
+    assert not points(folder, "fig3", "panel == 'flat (degenerate)'").hollow.any()
 
 
 def test_figure_4_draws_a_time_out_as_censored_and_fits_below_it(folder):
