@@ -82,7 +82,8 @@ def load_suite(source: StrPath) -> Suite:
         try:
             table = tomllib.loads(text)
         except ValueError as error:
-            raise InputError(f"not valid TOML: {error}") from None
+            hint = "; it has no-break spaces, which TOML refuses" if "\xa0" in text else ""
+            raise InputError(f"not valid TOML: {error}{hint}") from None
         except RecursionError:
             raise InputError("is nested too deeply") from None
         return _suite(table, path, str(source) if shipped else path.stem, text)

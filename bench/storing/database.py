@@ -48,7 +48,10 @@ def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection
         database = _in_place(path)
         if database is None:
             private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairjoule-")))
-            database = sqlite3.connect(_copied(path, private))
+            # Temporary files may be on a network disk too.
+            copy = f"{_uri(_copied(path, private))}?vfs={_WITHOUT_LOCKS}"
+            database = sqlite3.connect(copy, uri=True)
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
         stack.callback(database.close)
         version = _validated_version(database, path)
         if migrated and version < schema.VERSION:

@@ -88,6 +88,8 @@ def test_each_rule_changes_the_optimum_of_several_cases():
 IGNORES_RULES = """
 from dataclasses import fields
 from fairjoule.formulations.exhaustive import exhaustive
+if instance.rbs > 7:
+    raise Skip("too large")
 parts = {part.name: getattr(instance, part.name) for part in fields(instance)}
 return exhaustive(type(instance)(**parts | {"min_rate_bps": 0, "contiguous": False}), context)
 """
@@ -102,8 +104,9 @@ return exhaustive(type(instance)(**parts | {"min_rate_bps": 0, "contiguous": Fal
     ],
 )
 def test_a_rule_is_checked_if_and_only_if_it_is_declared(tmp_path, supports, broken):
-    file = plugin(tmp_path, "deaf", IGNORES_RULES, arguments=f"exact=True, supports={supports}")
-    (findings,) = examine(file, None, None, progress=False)
+    arguments = f"exact=True, supports={supports}"
+    file = plugin(tmp_path, "deaf", IGNORES_RULES, arguments=arguments, spare_warm_up=False)
+    (findings,) = examine(file, None, 60, progress=False)
     assert {failure.requirement for failure in findings.failures} == broken
     assert all(failure.job.instance.rules == supports for failure in findings.failures)
     assert not any("declare" in reason for reason in findings.skips.values())

@@ -110,12 +110,13 @@ def test_a_file_that_it_keeps_for_itself_is_stale_once_the_user_replaces_it(tmp_
     assert project.run() == (2, 2)
 
 
-def test_weights_that_are_replaced_in_mid_run_are_not_taken_for_output(tmp_path):
+def test_weights_that_are_replaced_in_mid_run_are_not_taken_for_output(tmp_path, caplog):
     replace = CHILD.format("echo 2 > w.h5")
     body = f"served = {CHILD.format('cat w.h5')}\nif instance.meta['draw'] == 1:\n    {replace}"
     project = Project(tmp_path, body, draws=4)
     project.put("w.h5", 1)
     assert [project.run()[0], project.run()[0], project.run()[0]] == [4, 4, 0]
+    assert caplog.text.count("net: w.h5 changed while it ran") == 1
 
 
 def test_a_copied_project_reuses_its_runs_and_compare_tells_other_weights_apart(tmp_path):

@@ -2,8 +2,11 @@
 
 import contextlib
 import importlib.metadata
+import os
 import shutil
 import sqlite3
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -123,16 +126,29 @@ def test_reading_a_folder_changes_nothing_also_after_a_kill(tmp_path):
         assert snapshot(folder) == before
 
 
-@pytest.mark.parametrize("has_locks", [True, False])
-def test_the_store_needs_neither_shared_memory_nor_locks(tmp_path, monkeypatch, has_locks):
-    monkeypatch.setattr(database, "_has_locks", lambda _: has_locks)
-    with database.writing(tmp_path / "results.sqlite") as connection:
-        with connection:
-            connection.execute("INSERT INTO suites VALUES ('', '', '', '')")
-        assert not (tmp_path / "results.sqlite-shm").exists()
-        with database.reading(tmp_path / "results.sqlite") as reader:
-            assert reader.execute("SELECT COUNT(*) FROM suites").fetchone() == (1,)
-    assert [path.name for path in tmp_path.iterdir()] == ["results.sqlite"]
+ON_A_NETWORK_DISK = """
+import sqlite3, fairjoule
+try:
+    sqlite3.connect("plain.sqlite").execute("CREATE TABLE t (x)")
+except sqlite3.OperationalError:
+    print("no locks")
+print(len(fairjoule.load(".")), len(fairjoule.run("suite.toml", "round-robin", out=".")))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="preloads a library")
+def test_a_folder_works_on_a_disk_without_locks_or_shared_memory(tmp_path, old):
+    source, library = ROOT / "tests" / "data" / "network_disk.c", tmp_path / "disk.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", ON_A_NETWORK_DISK],
+        cwd=old,
+        env=os.environ | {"LD_PRELOAD": str(library)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "no locks\n9 12\n", done.stderr
+    assert [path.name for path in old.glob("results.sqlite*")] == ["results.sqlite"]
 
 
 def test_hand_built_instances_are_one_scenario_only_if_all_but_their_gains_agree():

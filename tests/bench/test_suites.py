@@ -55,6 +55,7 @@ def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_run
     ("text", "message"),
     [
         ("draws = \n", "not valid TOML: Invalid value (at line 1"),
+        ("draws =\xa03\n", "it has no-break spaces"),
         ("drews = 3\n" + GRID, "unknown key 'drews'; did you mean 'draws'"),
         (GRID + "raduis_m = 3", "grid 1: unknown key 'raduis_m'; did you mean 'radius_m'"),
         (GRID + "repeats = 3", "move it above the first [grid]"),

@@ -1,6 +1,7 @@
 """Recording the inputs of one command's runs of one formulation, apart from its own output."""
 
 import contextlib
+import logging
 import os
 import sqlite3
 from collections import defaultdict
@@ -21,6 +22,12 @@ SOLVER = "solver"
 HOME = "home"  # where the plug-in lies, since a copy of it may have other weights beside it
 SCRIPTS = "scripts"  # all its code files, with those that options name; the key covers them too
 Input = tuple[str, str, str]  # its kind, what it is, and its hash or version
+
+_log = logging.getLogger("fairjoule")
+_CHANGED_MEANWHILE = (
+    "%s: %s changed while it ran, so its rows may mix two versions; "
+    "the same command makes them again"
+)
 
 
 class Batch:
@@ -89,9 +96,14 @@ class Batch:
         query = f"SELECT path FROM outputs WHERE {alike}"
         known = {path for (path,) in self._connection.execute(query, (choice.stored_name,))}
         self._look()
+        own = self._written_and_read() | self._written_unseen(known)
+        for path in sorted(self._history.keys() - own - self._written):
+            if len(set(self._history[path])) > 1:
+                _log.warning(_CHANGED_MEANWHILE, choice.label, relative(path, choice))
+                break
         with self._connection:
             self._keep_written()
-            for path in self._written_and_read() | self._written_unseen(known):
+            for path in own:
                 name, state = relative(path, choice), content_hash(Path(path))
                 insert = "INSERT OR REPLACE INTO outputs VALUES (?, ?, ?)"
                 self._connection.execute(insert, (choice.identity, name, state))
