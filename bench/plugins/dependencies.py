@@ -69,8 +69,9 @@ class Dependencies:
             tree = ast.parse(path.read_bytes())
         except (SyntaxError, ValueError):
             return  # loading it reports the place
-        remarks = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-        for node in ast.walk(tree):
+        nodes = list(ast.walk(tree))
+        remarks = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
             if isinstance(node, ast.Import):
                 for alias in node.names:
                     self.add_import(alias.name, root)
@@ -91,7 +92,7 @@ class Dependencies:
 
     def _scan_script(self, path: Path) -> None:
         """MATLAB calls helper.m as `helper`, so any sibling whose stem is a word counts."""
-        text = path.read_text(errors="replace")
+        text = path.read_text("utf-8", errors="replace")
         words = set(re.findall(r"[\w-]+", text))
         for sibling in (*path.parent.glob("*"), *path.parent.glob("*/*.m")):
             called = sibling.suffix == path.suffix and sibling.stem in words

@@ -271,7 +271,8 @@ def _frame(rows: list[Row]) -> "DataFrame":
         )
     )
     columns = (*_BEFORE_PARAMETERS, *parameters, *_AFTER_PARAMETERS)
-    frame = pd.DataFrame({name: [row.get(name) for row in rows] for name in columns})
+    table = [tuple(map(row.get, columns)) for row in rows]  # one pass over each row is quicker
+    frame = pd.DataFrame({name: [row[at] for row in table] for at, name in enumerate(columns)})
     kinds: dict[str, Any] = dict.fromkeys((*_FLOATS, *COUNTS), float)
     kinds |= dict.fromkeys(_FLAGS, bool)
     return frame.astype(kinds if rows else kinds | dict.fromkeys(_TEXT, object))
