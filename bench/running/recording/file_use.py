@@ -23,7 +23,7 @@ CHANGED = "changed"  # in place of a hash, where the content that was read is go
 Stamp = list[int] | None  # what the system knows of a file without reading it; None if absent
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
-# Installed packages, which count by their versions, and what Python and Numba keep of compiled code.
+# Installed packages, which count by their versions, and the caches of Python and Numba.
 _NOT_DATA = re.compile(
     r"[\\/]((site|dist)-packages|__pycache__|[^\\/]*\.(egg|dist)-info)\b|\.nb[ic](\.tmp\..*)?$"
 )
