@@ -1,21 +1,26 @@
-"""Rebuilds instances/library and its answers: `python tests/build_library.py`."""
+"""Makes what instances/library lacks: `python tests/build_library.py`.
+
+Files that are there stay, so that their answers go on testing that old certificates verify.
+"""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
 from bundles import goods
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import branch_price
-from fairjoule.instances import Grant, Instance, Scenario, save_instance, score
-from fairjoule.instances.instance import CONTENT
+from fairjoule.instances import Grant, Scenario, save_instance, score
 from support import ROOT
 
 LIBRARY = ROOT / "instances" / "library"
+ANSWERS = LIBRARY / "answers"
 SEED = 5
 GAIN_DIGITS = 4  # keeps the library small
 
 SHADOW = {"channel": "shadow-per-rb"}
+RUNS = {"contiguous": True}
 FINE = {"lowest_level": 0.005}
 # (name, draw, parameters). A `hard` draw is among the slowest that a search of its scenario found.
 CELLS = [
@@ -56,6 +61,16 @@ CELLS = [
     ("hard-30x273x8-shadow-b", 2, {**SHADOW, "max_power": "28dBm"}),
     ("hard-100x273x8-rayleigh", 14, {}),
     ("hard-100x273x8-large-cell", 5, {**SHADOW, "max_power": "10dBm", "radius_m": 1000}),
+    ("floor-4x8x4-rayleigh", 4, {"min_rate": "1.2Mbps"}),
+    ("floor-10x25x4-per-user", 0, {"min_rate": ["4Mbps", "1Mbps"] * 5}),
+    ("floor-10x25x4-unservable", 0, {"min_rate": "6Mbps"}),
+    ("floor-50x100x8-rayleigh", 0, {"min_rate": "2.6Mbps"}),
+    ("contiguous-4x8x4-rayleigh", 4, RUNS),
+    ("contiguous-20x50x4-eva", 5, {**RUNS, "channel": "eva"}),
+    ("contiguous-50x100x8-etu", 3, {**RUNS, "channel": "etu"}),
+    ("contiguous-100x273x8-eva", 1, {**RUNS, "carrier": "nr-100mhz", "channel": "eva"}),
+    ("both-4x8x4-rayleigh", 4, {**RUNS, "min_rate": "1.1Mbps"}),
+    ("both-20x50x4-eva", 5, {**RUNS, "channel": "eva", "min_rate": "2Mbps"}),
 ]
 # (name, seed, spread). The LP alone cannot prove these.
 GOODS = [
@@ -65,17 +80,12 @@ GOODS = [
 ]
 
 
-def renamed(instance, name, meta, **changes):
-    content = {key: getattr(instance, key) for key in CONTENT}
-    return Instance(**content | changes, name=name, meta=meta)
-
-
 def cell(name, draw, parameters):
     users, rbs, levels = map(int, name.split("-")[1].split("x"))
     drawn = Scenario(users=users, rbs=rbs, levels=levels, **parameters).draw(draw, seed=SEED)
     gain = [[float(f"{each:.{GAIN_DIGITS}g}") for each in row] for row in drawn.gain]
     made = f"drawn with these parameters, then gains rounded to {GAIN_DIGITS} digits"
-    return renamed(drawn, name, {**drawn.meta, "made": made}, gain=gain)
+    return replace(drawn, name=name, meta={**drawn.meta, "made": made}, gain=gain)
 
 
 def division(name, seed, spread):
@@ -86,7 +96,7 @@ def division(name, seed, spread):
         "max-min division of goods: an RB is worth 1 to 59 bit/J to everyone, plus 0 to "
         f"{spread - 1} for each user, drawn by NumPy's default_rng({seed})"
     )
-    return renamed(goods(values), name, {"made": made})
+    return replace(goods(values), name=name, meta={"made": made})
 
 
 def answer_text(instance):
@@ -107,8 +117,10 @@ def answer_text(instance):
 
 
 if __name__ == "__main__":
-    (LIBRARY / "answers").mkdir(parents=True, exist_ok=True)
+    ANSWERS.mkdir(parents=True, exist_ok=True)
     for instance in [*(cell(*row) for row in CELLS), *(division(*row) for row in GOODS)]:
-        print(instance.name, flush=True)
-        save_instance(instance, LIBRARY / f"{instance.name}.json")
-        (LIBRARY / "answers" / f"{instance.name}.json").write_text(answer_text(instance))
+        path, answer = (folder / f"{instance.name}.json" for folder in (LIBRARY, ANSWERS))
+        if not (path.exists() and answer.exists()):
+            print(instance.name, flush=True)
+            save_instance(instance, path)
+            answer.write_text(answer_text(instance))

@@ -8,7 +8,7 @@ and its *reduced price* is price − w·net. The nets of a bundle add up to `nee
 Every s and w give a valid bound. The search for good ones affects only the verifier's speed.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,8 @@ _NEWTON_STEPS = 12
 HUGE_WEIGHT = 1e9  # prices and nets are about 1
 
 
-class Knapsacks(NamedTuple):
+@dataclass(frozen=True)
+class Knapsacks:
     """T problems: the cheapest bundle of `count` RBs out of n, from best gain to worst."""
 
     user: Indices  # (T,)

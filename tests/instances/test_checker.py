@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairjoule.instances import Instance, score
-from support import ee_by_hand, tiny_instances
+from support import changed, ee_by_hand, every_outcome, tiny_instances
 
 # 1 mW of noise in 1 kHz, so that a gain of 0.03 at 0.1 W is an SNR of 3 and carries 2 kbit/s.
 ROUND = Instance(
@@ -103,3 +103,23 @@ def test_any_allocation_scores_as_the_equations_say_in_any_order(instance, data)
     assert result.ee_per_user == pytest.approx(expected or [0] * instance.users, rel=1e-12)
     assert result.ee_per_user == score(instance, np.array(triples[::-1])).ee_per_user
     assert result.jain_ee is None or 1 / instance.users - 1e-12 <= result.jain_ee <= 1
+
+
+@settings(max_examples=25)
+@given(tiny_instances(max_rbs=3, rules=("min-rate",)), st.data())
+def test_scaling_a_users_powers_up_and_gains_down_divides_its_ee_by_that_weight(instance, data):
+    each = st.lists(st.sampled_from([0.25, 1, 3]), min_size=instance.users, max_size=instance.users)
+    weight = np.array(data.draw(each))
+    weighted = changed(
+        instance,
+        gain=instance.gain / weight[:, None],
+        power_levels_w=instance.power_levels_w * weight[:, None],
+        max_power_w=instance.max_power_w * weight,
+        circuit_power_w=instance.circuit_power_w * weight,
+    )
+    expected = np.array(list(every_outcome(instance))) / weight
+    assert np.array(list(every_outcome(weighted))) == pytest.approx(expected, rel=1e-12)
+    grants = [(user, user, 0) for user in range(min(instance.users, instance.rbs))]
+    plain, scaled = score(instance, grants), score(weighted, grants)
+    assert scaled.rate_per_user == pytest.approx(plain.rate_per_user, rel=1e-12)
+    assert scaled.ee_per_user == pytest.approx(plain.ee_per_user / weight, rel=1e-12)

@@ -1,0 +1,50 @@
+"""The verifier on large trees and on weak users with many levels. Each prints its CPU time."""
+
+import json
+import time
+
+import pytest
+
+from fairjoule.formulations import Context
+from fairjoule.formulations.branch_price import branch_price
+from fairjoule.instances import Scenario, load_instance, verify_certificate
+from support import ROOT
+
+LIBRARY = ROOT / "instances" / "library"
+SECONDS = 10
+
+
+def seconds_to_prove(instance, certificate, capsys):
+    start = time.process_time()
+    assert verify_certificate(instance, certificate).outcome == "proven"
+    seconds = time.process_time() - start
+    with capsys.disabled():
+        print(f"\n{instance.name}: {leaves(certificate)} leaves in {seconds:.2f} s")
+    return seconds
+
+
+def leaves(node):
+    return json.dumps(node).count('"prices"')
+
+
+@pytest.mark.parametrize(
+    "name", ["hard-10x100x8-small-cell-b", "hard-30x273x8-shadow-a", "hard-100x273x8-rayleigh"]
+)
+def test_a_tree_of_over_five_hundred_leaves_is_verified_in_time(name, capsys):
+    """A stored proof stays valid on both sides of a new branch, and each copy is checked anew."""
+    node = json.loads((LIBRARY / "answers" / f"{name}.json").read_text())["certificate"]
+    target, user = node.pop("target"), 0
+    while leaves(node) <= 500:
+        node, user = {"user": user, "count": 8, "at_most": node, "more": node}, user + 1
+    instance = load_instance(LIBRARY / f"{name}.json")
+    assert seconds_to_prove(instance, {"target": target, **node}, capsys) < SECONDS
+
+
+@pytest.mark.parametrize(
+    "weak", [{"radius_m": 3000}, {"max_power": "0dBm"}, {"radius_m": 1000, "min_rate": "200kbps"}]
+)
+def test_weak_users_with_sixteen_levels_in_db_are_verified_in_time(weak, capsys):
+    levels = {"levels": 16, "level_spacing": "db", "lowest_level": 0.001}
+    instance = Scenario(users=30, rbs=273, **levels, **weak).draw(0)
+    certificate = branch_price(instance, Context(time_limit=60)).certificate
+    assert seconds_to_prove(instance, certificate, capsys) < SECONDS
