@@ -1,5 +1,6 @@
 """Contiguous RBs: bisection over the runs' own EEs, with a set packing model for each target."""
 
+import bisect
 import math
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -41,9 +42,14 @@ def pack(incumbent: Incumbent) -> None:
     own_best = np.zeros(instance.users)
     np.maximum.at(own_best, runs.user, runs.ee)
     values = np.unique(np.append(runs.ee[runs.ee <= own_best.min()], 0.0))
-    low, high = np.searchsorted(values, incumbent.value, side="right"), len(values) - 1
+    low = int(np.searchsorted(values, incumbent.value, side="right"))
+    # A user's shortest run grows with the target, so above some target they no longer all fit.
+    too_long = bisect.bisect(
+        values, False, low, key=lambda ee: not len(_columns(instance, runs, ee))
+    )
+    high = too_long - 1
     incumbent.lower_bound_to(float(values[high]))
-    probe = high  # often the weakest user can have its own best run
+    probe = high  # often a best run of the weakest user, or the count of RBs, is what binds
     asked_for_proof = False
     while low <= high and incumbent.is_open():
         allocation, refuted = _ask(instance, session, runs, values[probe])
@@ -88,6 +94,16 @@ def candidate_runs(instance: Instance, session: Session) -> Runs | None:
     return Runs(*map(np.concatenate, zip(*found, strict=True)))
 
 
+def _columns(instance: Instance, runs: Runs, target: float) -> NDArray[np.intp]:
+    """(N, 4) the minimal runs at a target that leave enough RBs for the others' shortest ones."""
+    at = np.flatnonzero((runs.inner_ee < target) & (target <= runs.ee))
+    user, length = runs.user[at], runs.length[at]
+    shortest = np.full(instance.users, instance.rbs + 1)
+    np.minimum.at(shortest, user, length)
+    at = at[length - shortest[user] <= instance.rbs - shortest.sum()]
+    return np.column_stack([part[at] for part in runs[:4]])
+
+
 def _ask(
     instance: Instance, session: Session, runs: Runs, target: float
 ) -> tuple[Allocation | None, bool]:
@@ -96,7 +112,7 @@ def _ask(
     Users that have a wide choice of single RBs would make up most of the model. So at first it
     only leaves them enough RBs. That is a relaxation, whose solution can usually be completed.
     """
-    minimal = np.column_stack(runs[:4])[(runs.inner_ee < target) & (target <= runs.ee)]
+    minimal = _columns(instance, runs, target)
     singles = minimal[minimal[:, 2] == 1]
     choice = np.bincount(singles[:, 0], minlength=instance.users) / instance.rbs
     for share in _WIDE_CHOICES:

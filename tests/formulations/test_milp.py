@@ -134,7 +134,9 @@ def test_it_proves_the_known_optima_under_the_rules(aids):
         assert_proves(family(name), FAMILY_OPTIMUM[name], {"aids": aids}, rel=2e-6)
 
 
-@pytest.mark.parametrize("name", ["contiguous-10x25x4-alike", "both-10x25x4-rayleigh"])
+@pytest.mark.parametrize(
+    "name", ["contiguous-10x25x4-alike", "both-10x25x4-rayleigh", "contiguous-20x50x4-rayleigh"]
+)
 def test_it_packs_runs_beyond_enumeration(name):
     assert_proves(family(name), FAMILY_OPTIMUM[name], {}, rel=2e-6)
 
