@@ -14,6 +14,7 @@ import pytest
 from fairjoule import bench
 from fairjoule.bench.storing import database, migration, schema
 from fairjoule.bench.storing.results import read_results
+from fairjoule.formulations.blocks.solvers import solver_version
 from fairjoule.instances import Scenario, load_instance
 from plugins import drawn, plugin, suite
 from support import ROOT, changed, ee_by_hand
@@ -190,5 +191,5 @@ def test_where_solvers_are_compared_every_reference_has_a_verified_certificate(t
     assert runs.reference_certified.all()
     assert dict(zip(runs.solver, runs.solver_version, strict=True)) == {
         "highs": importlib.metadata.version("highspy"),
-        "scip": importlib.metadata.version("pyscipopt"),
+        "scip": solver_version("scip"),
     }

@@ -186,6 +186,13 @@ def test_a_model_that_counts_rbs_refuses_contiguity_by_name(most):
         dinkelbach(flat, Context(), with_rows(count))
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_model_that_a_presolver_empties_is_solved(solver):
+    needs(solver)
+    instance = Scenario(users=1, rbs=2, levels=2).draw(0)
+    assert_the_models_optimum(instance, lambda *_: None, lambda _: True, solver=solver)
+
+
 def test_without_time_nothing_is_passed_off_as_a_solution_of_the_model():
     answer = dinkelbach(SMALL, Context(time_limit=0), own_model())
     assert (answer.allocation, answer.timed_out) == (None, True)

@@ -132,6 +132,11 @@ def test_a_package_that_is_missing_is_a_skip_that_names_the_extra(name, monkeypa
         milp(known(NAME), Context(), solver=name)
 
 
+def test_scips_version_is_the_one_that_scip_prints(capfd):
+    pytest.importorskip("pyscipopt").Model().printVersion()
+    assert f"SCIP version {solver_version('scip')} " in capfd.readouterr().out
+
+
 def test_an_unknown_solver_is_refused_with_the_known_ones():
     with pytest.raises(InputError, match="gurobi"):
         milp(known(NAME), Context(), solver="gurobbi")

@@ -15,16 +15,17 @@ _LONGEST_QUERY_SECONDS = 60  # for a version or a licence; a licence server may 
 
 @cache
 def solver_version(name: str) -> str | None:
-    """The version of a solver's package or program, or None if it is unknown or not installed."""
+    """A solver's version, or None if it is unknown or not installed."""
     solver = SOLVERS.get(name)
     if solver is None:
         return None
     try:
         if solver.package:
-            return importlib.metadata.version(solver.package)
+            of_package = importlib.metadata.version(solver.package)
+            return solver.own_version() if solver.own_version else of_package
         path = shutil.which(solver.program[0])
         said = _query(path, *solver.program[1:]).stdout if path else ""
-    except (importlib.metadata.PackageNotFoundError, OSError, subprocess.TimeoutExpired):
+    except (ImportError, OSError, subprocess.TimeoutExpired):
         return None
     found = re.search(r"\d+(\.\d+)+|devel|trunk", said, re.IGNORECASE)
     return found[0] if found else None

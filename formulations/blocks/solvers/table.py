@@ -1,6 +1,6 @@
 """One row for each solver: where it comes from and, for a MILP solver, how it is set."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,6 +25,7 @@ class Solver:
     """Where a solver comes from: a Python package, or a program on the PATH."""
 
     package: str = ""  # as pip names it
+    own_version: Callable[[], str] | None = None  # where the package has other numbers
     extra: bool = False  # the package comes with fairjoule[NAME] only
     program: tuple[str, ...] = ()  # the command that prints its version
     install: str = ""  # how to get the program
@@ -47,6 +48,13 @@ class MilpSolver(Solver):
     integrality: float = TOLERANCE  # how far from a whole number still counts as one
 
 
+def _scip_version() -> str:
+    from pyscipopt import Model
+
+    scip = Model(defaultPlugins=False)
+    return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+
+
 MILP_SOLVERS = {
     "highs": MilpSolver(
         package="highspy",
@@ -58,6 +66,7 @@ MILP_SOLVERS = {
     ),
     "scip": MilpSolver(
         package="pyscipopt",
+        own_version=_scip_version,
         extra=True,
         interface="scip_direct",
         settings={
@@ -175,7 +184,8 @@ MILP_SOLVERS = {
         interface="glpk",
         legacy=True,
         # glpsol is serial, and has no option for a tolerance or for a count of nodes or solutions.
-        settings={"pcost": "", "cover": "", "mir": ""},
+        # Its cover cuts crash it on a model that its presolver has emptied.
+        settings={"pcost": "", "mir": ""},
         whole_seconds=True,
         integrality=1e-5,
     ),
