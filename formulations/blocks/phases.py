@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+Phase = Literal["build", "solver", "round"]
+
 
 class Phases:
     """Adds up a run's time in building, solving and rounding, and counts its iterations."""
@@ -14,7 +16,7 @@ class Phases:
         self.seconds = {"build": 0.0, "solver": 0.0, "round": 0.0}
 
     @contextmanager
-    def timing(self, phase: Literal["build", "solver", "round"]) -> Iterator[None]:
+    def timing(self, phase: Phase) -> Iterator[None]:
         """Count the time inside the block toward a phase."""
         start = time.perf_counter()
         try:

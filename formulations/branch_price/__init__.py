@@ -4,9 +4,7 @@ from ...instances import Instance
 from ..api import Answer, Context, formulation
 
 
-@formulation(
-    "branch-price", requires=("highspy", "numba"), exact=True, supports=("min-rate", "contiguous")
-)
+@formulation("branch-price", requires=("numba",), exact=True, supports=("min-rate", "contiguous"))
 def branch_price(instance: Instance, context: Context) -> Answer:
     """The optimum by branch and price, with RB prices that prove it."""
     from .minimum import solve

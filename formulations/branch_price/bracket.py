@@ -26,12 +26,18 @@ class Bracket:
     """
 
     def __init__(
-        self, base: Goal, rising: Flags, best: Bundles, on_progress: Callable[[], object]
+        self,
+        base: Goal,
+        rising: Flags,
+        best: Bundles,
+        ceiling: float,
+        on_progress: Callable[[], object],
     ) -> None:
+        """`ceiling` is an EE that some rising user cannot pass even with every RB."""
         self.base, self.rising, self.best = base, rising, best
         self.value = float(best.values[rising].min())  # the worst rising user's EE
-        self.refuted = math.inf
-        self.proof: Proof = {}
+        self.refuted = just_above(ceiling)
+        self.proof: Proof = {"prices": [1] * len(base.capacity)}
         self._on_progress = on_progress
 
     def goal(self, target: float) -> Goal:

@@ -19,7 +19,7 @@ def as_cell(instance: Instance, context: Context) -> Cell | ContiguousCell:
     users, drawn_w = _users(instance, power_w), power_w / instance.amplifier_efficiency
     stop = np.zeros(1, dtype=np.bool_)
     if instance.contiguous:
-        longest = int(np.clip((users[:, 2] / drawn_w[:, 0]).max(), 1, instance.rbs))
+        longest = most_rbs(instance)
         require_memory(context, 8 * gain.size * longest, "the table of runs", "greedy")
         rate_bps = shannon_bps(instance, gain[:, :, None], power_w[:, None, :])
         best_ee = np.zeros((instance.users, longest, instance.rbs))
@@ -32,6 +32,12 @@ def as_cell(instance: Instance, context: Context) -> Cell | ContiguousCell:
     return Cell(
         rate_bps, ranking, drawn_w, users, stop, np.empty(scratch, np.int64), np.empty(scratch)
     )
+
+
+def most_rbs(instance: Instance) -> int:
+    """No user can afford more RBs than this, which is at least 1."""
+    affordable = instance.budget_w / instance.power_levels_w.min(axis=1) * (1 + 1e-12)
+    return int(np.clip(affordable.max(), 1, instance.rbs))
 
 
 def open_goal(instance: Instance) -> Goal:

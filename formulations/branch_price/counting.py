@@ -31,15 +31,18 @@ class Counter:
             return bracket.value
         spare = float(self.prices @ goal.capacity - start.costs.sum())
         state = start.costs, self.smallest.values.copy()
-        estimate = raise_by_counting(
-            self.pricer.cell, goal, bracket.rising, self.prices, spare, STEP / 8, *state
-        )
-        self.pricer.check_time()
-        estimate = max(estimate, bracket.next_target) if estimate < np.inf else bracket.next_target
-        margin = STEP
-        while not (proof := self.refute(bracket.goal(target := estimate * (1 + margin)))):
+        with self.pricer.kernel_call("solver"):
+            estimate = raise_by_counting(
+                self.pricer.cell, goal, bracket.rising, self.prices, spare, STEP / 8, *state
+            )
+        if estimate == np.inf:  # every rising user prefers an exemption
+            return bracket.next_target
+        estimate, margin = max(estimate, bracket.next_target), STEP
+        while (target := estimate * (1 + margin)) <= bracket.refuted:
+            if proof := self.refute(bracket.goal(target)):
+                bracket.record(target, proof)
+                break
             margin = max(4 * margin, _FIRST_MARGIN)
-        bracket.record(target, proof)
         return estimate
 
     def _evaluate(self, goal: Goal) -> Evaluation:

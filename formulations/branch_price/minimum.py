@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...instances import Instance
+from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
 from ..api import Answer, Context
-from .bracket import LEAST_TARGET, Bracket, just_above
+from .bracket import LEAST_TARGET, Bracket
 from .cells import as_triples, open_goal
 from .kernels.cell import Levels
 from .pricer import Pricer
@@ -32,12 +33,14 @@ def open_bracket(instance: Instance, on_progress: Callable[[], object]) -> Brack
     """The empty allocation, and a bound that needs no search."""
     goal = open_goal(instance)
     empty = Bundles(np.zeros(instance.users), Bundles.none(goal).levels)
-    bracket = Bracket(goal, np.ones(instance.users, dtype=np.bool_), empty, on_progress)
-    # No user has more than J times its best rate, or draws less than its circuit power.
+    everyone, ceiling = np.ones(instance.users, dtype=np.bool_), float(ceilings(instance).min())
+    return Bracket(goal, everyone, empty, ceiling, on_progress)
+
+
+def ceilings(instance: Instance) -> Floats:
+    """(M,) bit/J: no user has more than J times its best rate, or draws less than its circuit."""
     best_bps = shannon_bps(instance, instance.gain.max(axis=1), instance.power_levels_w.max(axis=1))
-    bracket.refuted = just_above(float((best_bps * instance.rbs / instance.circuit_power_w).min()))
-    bracket.proof = {"prices": [1] * instance.rbs}
-    return bracket
+    return best_bps * instance.rbs / instance.circuit_power_w
 
 
 def within_limits(pricer: Pricer, work: Callable[[], object]) -> bool:
@@ -49,7 +52,7 @@ def within_limits(pricer: Pricer, work: Callable[[], object]) -> bool:
         return True
     except Undecided:
         logging.getLogger("fairjoule").warning(
-            "branch-price: pricing outgrew its memory, or HiGHS failed; the gap is left open"
+            "branch-price: the search outgrew its memory; the gap is left open"
         )
     return False
 

@@ -9,19 +9,12 @@ import numpy as np
 from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ..api import Context
-from ..blocks.phases import Phases
+from ..blocks.phases import Phase, Phases
 from .cells import as_cell
 from .kernels.auction import run_auction
 from .kernels.cell import Goal, Ints
-from .kernels.pricing import EXACT, QUICK, price_users
-from .kernels.subgradient import take_steps
+from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users
 from .records import Bundles, Evaluation, OutOfTime
-
-# Prices are whole numbers held in floats, so that their sums tie exactly. Only a bundle that is
-# cheaper by almost 1 matters, or by this share of the mean price, which the LP can just resolve.
-_LEAST_SLACK = 0.999
-_SLACK = 1e-6
-_PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
 
 
 class Pricer:
@@ -47,8 +40,15 @@ class Pricer:
         finally:
             timer.cancel()
 
-    def check_time(self) -> None:
-        """Raise OutOfTime once the limit has passed."""
+    @contextmanager
+    def kernel_call(self, phase: Phase) -> Iterator[None]:
+        """Time a kernel. None starts after the limit, and what the limit cut short is not used."""
+        self._check_time()
+        with self.phases.timing(phase):
+            yield
+        self._check_time()
+
+    def _check_time(self) -> None:
         if self.cell.stop[0] or self.context.time_left() == 0:
             raise OutOfTime
 
@@ -72,63 +72,32 @@ class Pricer:
     ) -> tuple[Floats, Floats]:
         """Make these users' bundles their cheapest. Returns (M,) their prices, and lower bounds."""
         costs, bounds = np.zeros(self.users), np.zeros(self.users)
-        slack = max(_LEAST_SLACK, _SLACK * prices.sum() / len(prices))
-        with self.phases.timing("solver"):
+        with self.kernel_call("solver"):
             price_users(
                 self.cell,
                 goal,
                 users,
                 prices,
-                slack,
+                LEAST_SAVING,
                 effort,
                 bounds,
                 costs,
                 bundles.values,
                 bundles.levels,
             )
-        self.check_time()
         return costs, np.ceil(bounds)
 
     def auction(self, goal: Goal, start: Bundles, prices: Floats) -> Bundles | None:
-        """An allocation that reaches the goal, by bidding from another. Raises `prices` in place."""
+        """An allocation that reaches the goal, by bidding from another. `prices` rise in place."""
         bundles, bids = start.copy(), 3 * self.users + 30
         effort = EXACT if self.is_flat else QUICK  # there the fewest RBs are all that matters
-        with self.phases.timing("round"):
+        with self.kernel_call("round"):
             done = run_auction(
                 self.cell, goal, bids, effort, prices, bundles.values, bundles.levels
             )
-        self.check_time()
         return bundles if done else None
-
-    def take_steps(
-        self,
-        goal: Goal,
-        prices: Floats,
-        bundles: Bundles,
-        steps: Floats,
-        surcharge: float,
-        rest: int = 0,
-    ) -> Bundles | Floats:
-        """Move prices and bundles in place. Returns an allocation, or else the mean prices."""
-        mean = np.zeros(len(prices))
-        self.shares = np.zeros(goal.allowed.shape)
-        with self.phases.timing("solver"):
-            done = take_steps(
-                self.cell,
-                goal,
-                steps,
-                surcharge,
-                rest,
-                prices,
-                bundles.values,
-                bundles.levels,
-                mean,
-                self.shares,
-            )
-        self.check_time()
-        return bundles.copy() if done else np.ceil(mean if mean.any() else prices)
 
 
 def supply_of(goal: Goal, prices: Floats) -> float:
     """What the users' cheapest bundles must cost together, for the prices to refute the goal."""
-    return float(prices @ goal.capacity) * (1 + _PROOF_MARGIN) + 0.5
+    return float(prices @ goal.capacity) * (1 + PROOF_MARGIN) + 0.5

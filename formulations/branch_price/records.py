@@ -16,7 +16,7 @@ class OutOfTime(Exception):
 
 
 class Undecided(Exception):
-    """Pricing would need more memory than it may use, or HiGHS has failed."""
+    """Pricing or the tree would need more memory than it may use."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The search over targets: ever dearer methods, until the allocation and the bound meet."""
+"""The stages of the search: ever dearer methods, until the allocation and the bound meet."""
 
 import math
 
@@ -10,48 +10,54 @@ from .hall import hall_prices
 from .kernels.cell import Goal
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
-from .subgradient import Subgradient
+from .relaxation import Relaxation
 from .tree import Tree
 
 _ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
 _OPENING_PRICE = 1000.0
 _MOST_AUCTIONS = 60
 _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
-_SUBGRADIENT_GAP = 3e-5
-_MISSES_BEFORE_TREE = 3
-_MISSES_BEFORE_SQUEEZE = 5
-_PROBE_NODES = 10
-_TIGHTENINGS = 7
-LOG = None
+_LP_GAP = 1e-4  # to which the LP's highest target is bisected, relative
+_LP_TOLERANCE = 0.3  # of an RB. It can be coarse, since the tree's root corrects a wrong "yes"
+_FIRST_NODES = 32  # after which, and after each doubling, the separation gets a turn
+_ROUNDS_A_NODE = 3  # of that separation
+_SEPARATION_GAP = 1e-5
 
 
 class Search:
+    """Closes brackets on one set of resources, and keeps its prices from one to the next."""
+
     def __init__(self, pricer: Pricer, goal: Goal) -> None:
-        self.pricer = pricer
-        self.counter, self.subgradient = Counter(pricer, goal), Subgradient(pricer, goal)
+        self.pricer, self.counter = pricer, Counter(pricer, goal)
+        self._goal, self._relaxation = goal, None
 
     def close(self, bracket: Bracket) -> None:
+        """Find the optimum and its proof. Each stage runs only while a gap is left."""
         estimate = self.counter.bound(bracket)
         self._hold_auctions(bracket, estimate)
-        if bracket.value == 0 and bracket.is_open and not len(bracket.base.lower_targets):
-            prices, goal = hall_prices(self.pricer.instance), bracket.goal(bracket.next_target)
-            if self.pricer.evaluate(goal, prices, Bundles.none(goal)).refuted:
-                bracket.record(bracket.next_target, leaf(prices))
-        self._close_gap(bracket)
+        self._serve_everyone(bracket)
+        self._bisect_with_the_lp(bracket)
+        self._branch_and_price(bracket)
 
     def decide(self, goal: Goal, start: Bundles) -> Bundles | Proof:
-        """An allocation that reaches a goal, or the proof that none does."""
-        sub = self.subgradient
+        """An allocation that reaches one goal, or the proof that none does."""
         result = (
             self.counter.refute(goal)
             or self.pricer.auction(goal, start, np.full(len(goal.capacity), _OPENING_PRICE))
-            or sub.decide(goal)
-            or Tree(self.pricer, goal, sub.best_prices, sub.bundles).decide(goal.targets, math.inf)
+            or self.relaxation.solve(goal)
+            or Tree(goal, self.relaxation).decide(goal.targets)
         )
         assert result is not None
         return result
 
+    @property
+    def relaxation(self) -> Relaxation:
+        """The root's LP, which most instances never need."""
+        self._relaxation = self._relaxation or Relaxation(self.pricer, self._goal)
+        return self._relaxation
+
     def _hold_auctions(self, bracket: Bracket, estimate: float) -> None:
+        """Bisect, from the estimate down, for the highest target that an auction reaches."""
         target, ceiling = estimate * (1 - _ROUNDING), math.inf
         prices = np.full(len(bracket.base.capacity), _OPENING_PRICE)
         for _ in range(_MOST_AUCTIONS):
@@ -67,51 +73,67 @@ class Search:
                 ceiling = target
             target = bracket.halfway(ceiling, _AUCTION_GAP)
 
-    def _close_gap(self, bracket: Bracket) -> None:
-        sub = self.subgradient
-        ceiling, misses, leap, probe_nodes = math.inf, 0, False, _PROBE_NODES
-        tree = None
-        while bracket.is_open:
-            target = bracket.halfway(ceiling, _SUBGRADIENT_GAP) if leap else bracket.next_target
-            decisive, goal = target == bracket.next_target, bracket.goal(target)
-            if result := self.counter.refute(goal):
-                bracket.record(target, result)
-                leap = False
-                continue
-            attempt = sub.decide if misses < _MISSES_BEFORE_SQUEEZE else sub.separate
-            result = attempt(goal)
-            if LOG:
-                LOG("sub", target, result, bracket)
-            misses += result is None
-            if result is None and misses >= _MISSES_BEFORE_TREE:
-                new = Tree(self.pricer, goal, sub.best_prices, sub.bundles)
-                if decisive:
-                    tree = tree or new
-                result = (
-                    tree.decide(goal.targets, math.inf)
-                    if decisive
-                    else new.decide(goal.targets, probe_nodes)
-                )
-                if LOG:
-                    LOG(f"tree {self.pricer.nodes}", target, result, bracket)
-                ceiling = target if result is None else ceiling
-            if result is not None:
-                bracket.record(target, result)
-            if ceiling < math.inf and (decisive or bracket.value >= ceiling):
-                ceiling, probe_nodes = math.inf, 2 * probe_nodes
-            leap = isinstance(result, Bundles) or (
-                result is None and misses != _MISSES_BEFORE_TREE - 1
-            )
-            self._tighten(bracket)
+    def _serve_everyone(self, bracket: Bracket) -> None:
+        """Leave 0 behind, or prove that it is the optimum: by Hall's theorem, if that is enough."""
+        if bracket.value > 0 or not bracket.is_open:
+            return
+        target = bracket.next_target
+        goal = bracket.goal(target)
+        if len(goal.lower_targets) == 0:
+            prices = hall_prices(self.pricer.instance)
+            if self.pricer.evaluate(goal, prices, Bundles.none(goal)).refuted:
+                bracket.record(target, leaf(prices))
+                return
+        bracket.record(target, self.decide(goal, bracket.best))
 
-    def _tighten(self, bracket: Bracket) -> None:
-        low = bracket.next_target
-        target = bracket.refuted - (bracket.refuted - low) / 32
-        for attempt in range(_TIGHTENINGS if bracket.is_open else 0):
-            if self.subgradient.refutes(bracket.goal(target)):
-                bracket.record(target, leaf(self.subgradient.best_prices))
-            elif attempt == 0:
+    def _bisect_with_the_lp(self, bracket: Bracket) -> None:
+        """Lower the bound to about the highest target at which the LP is feasible."""
+        feasible = 0.0
+        while bracket.is_open:
+            low = max(feasible, bracket.next_target)
+            if bracket.refuted <= low * (1 + _LP_GAP):
+                return
+            target = math.sqrt(low) * math.sqrt(bracket.refuted)
+            if result := self.relaxation.solve(bracket.goal(target), tolerance=_LP_TOLERANCE):
+                bracket.record(target, result)
+            else:
+                feasible = target
+
+    def _branch_and_price(self, bracket: Bracket) -> None:
+        """Refute ever lower targets with one tree, until it meets an allocation.
+
+        Splits that are chosen where a node is barely feasible keep the tree much smaller than
+        those chosen at a target that is too low.
+        """
+        if not bracket.is_open:
+            return
+        tree = Tree(bracket.goal(bracket.refuted), self.relaxation)
+        top, drop, nodes, leaves = bracket.refuted, _LP_GAP, _FIRST_NODES, 1
+        while bracket.is_open:
+            target = max(top * (1 - drop), bracket.next_target)
+            result = tree.decide(bracket.goal(target).targets, nodes)
+            if result is None:
+                self._bisect_with_separations(bracket, target, _ROUNDS_A_NODE * nodes)
+                nodes *= 2
+                continue
+            bracket.record(target, result)
+            drop *= _pace(leaves, tree.leaves)
+            leaves = tree.leaves
+
+    def _bisect_with_separations(self, bracket: Bracket, ceiling: float, rounds: int) -> None:
+        """Look for better allocations while the tree is slow, in case time runs out."""
+        while bracket.is_open:
+            target = bracket.halfway(ceiling, _SEPARATION_GAP)
+            if found := self.relaxation.separate(bracket.goal(target), rounds):
+                bracket.record(target, found)
+            elif target == bracket.next_target:
                 return
             else:
-                low = target
-            target = (low + bracket.refuted) / 2
+                ceiling = target
+
+
+def _pace(leaves_before: int, leaves_after: int) -> float:
+    """How much further below the LP's bound the next target lies: less if the tree grows fast."""
+    if leaves_after == leaves_before:
+        return 3.0
+    return 2.0 if leaves_after < max(8, 2 * leaves_before) else 1.4

@@ -1,97 +1,146 @@
-"""Branch and price: an allocation that reaches a goal, or a tree of refuting prices."""
+"""Branch and price: an allocation that reaches some targets, or a tree of refuting prices."""
 
-from typing import NamedTuple
+import heapq
+import itertools
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...instances.inputs.values import Floats
-from .branching import choose_split, parts, reserve
-from .columns import Relaxation
-from .kernels.cell import NONE, Goal
-from .master import Cover, Master
-from .pricer import Pricer
-from .records import Bundles, Proof, leaf
-from .subgradient import separate
+from .branching import Split, candidates, parts
+from .kernels.cell import Goal
+from .records import Bundles, Proof, Undecided
+from .relaxation import Relaxation
 
-_SEED_ROUNDS = 20  # of small subgradient steps, whose bundles are the first columns
-_SEED_STEP = 0.003
-_SEPARATION_ROUNDS = 25
+# Strong branching. A split's gain is the geometric mean, over its two parts, of the share of the
+# LP's spare supply that the part takes away.
+_MOST_TRIALS = 10
+_PATIENCE = 4  # trials in a row that bring no better gain
+_TRIAL_ROUNDS = 12
+_GOOD_GAIN = 0.25  # ends the trials
+_UNTRIED_GAIN = 0.3
+_LEAST_GAIN, _REFUTING_GAIN = 0.05, 1.5  # of one part
+_LEAST_SPARE = 2e-6  # below this, differences are noise
+_POOL_BYTES = 250e6  # beyond this, new nodes share their parent's columns and work on a copy
+_NODE_BYTES = 40  # for each resource, mostly for the prices of a proof
 
 
-class Open(NamedTuple):
-    """A node that is neither reached nor refuted: two users share an RB in its cover."""
+@dataclass
+class Node:
+    """A part of the goal. `proof` is a split whose `children` are nodes, or the last refutation."""
 
-    cover: Cover
-    prices: Floats
+    goal: Goal
+    relaxation: Relaxation
+    proof: Proof = field(default_factory=dict)
+    children: dict[str, "Node"] = field(default_factory=dict)
 
 
 class Tree:
-    """A depth-first search that shares one master among its nodes.
+    """One tree for many targets. Its open nodes are taken by the most supply to spare.
 
-    A refuted node stays refuted when targets rise, so after each allocation it can go on.
+    Invariant: every leaf is open, or refuted at the last targets. A refutation also holds for
+    higher ones, and for lower ones the leaves are opened again, with their prices and columns.
     """
 
-    def __init__(self, pricer: Pricer, goal: Goal, prices: Floats, bundles: Bundles) -> None:
-        self.pricer, self.master = pricer, Master(pricer, goal)
-        self._root: Proof = {}
-        self._pending = [(self._root, goal, prices)]
-        self._seed = bundles
+    def __init__(self, goal: Goal, relaxation: Relaxation) -> None:
+        self.pricer, self.leaves = relaxation.pricer, 1
+        self._root, self._targets = Node(goal, relaxation), goal.targets
+        self._open: list[tuple[float, int, Node]] = []
+        self._refuted = [self._root]
+        self._order = itertools.count(step=-1)
+        self._gains: dict[object, float] = {}  # a running mean for each RB and each user's count
+        self._reopen()
 
-    def decide(self, targets: Floats, max_nodes: float) -> Bundles | Proof | None:
-        """Go on with these targets, none lower than before. None if the nodes run out."""
-        last = self.pricer.nodes + max_nodes
-        while self._pending:
+    def decide(self, targets: Floats, max_nodes: float = math.inf) -> Bundles | Proof | None:
+        """Go on with these targets (M,). Returns None if the nodes run out first."""
+        if (targets < self._targets).any():
+            self._reopen()
+        self._targets, last = targets, self.pricer.nodes + max_nodes
+        while self._open:
             if self.pricer.nodes >= last:
                 return None
             self.pricer.nodes += 1
-            proof, goal, prices = self._pending[-1]
-            goal = goal._replace(targets=np.maximum(goal.targets, targets))
-            if proof is self._root:
-                self._sow(goal, prices.copy(), self._seed.copy())
-            node = self._relax(goal, prices)
-            if isinstance(node, Open) and proof is self._root:
-                node = self._dive(goal, node) or node
-            if isinstance(node, Bundles):
-                return node
-            self._pending.pop()
-            if isinstance(node, Open):
-                split, in_order = choose_split(
-                    self.pricer.instance, goal, node.cover.holdings(), node.prices
-                )
-                children = parts(self.pricer.instance, goal, split)
-                proof.update(split, **{key: {} for key in children})
-                keys = list(children)[::-1] if in_order else list(children)
-                self._pending += [(proof[key], children[key], node.prices) for key in keys]
+            node = self._open[0][-1]
+            # An infinite target is a branch's way of making a user take an exemption.
+            goal = node.goal._replace(targets=np.where(node.goal.targets < np.inf, targets, np.inf))
+            relaxation = node.relaxation.copy()
+            result = relaxation.solve(goal) or relaxation.separate(goal)
+            if self._has_room_for(relaxation):
+                node.relaxation = relaxation
+            if isinstance(result, Bundles):
+                return result
+            heapq.heappop(self._open)
+            if result is None:
+                self._branch(node, goal, relaxation)
             else:
-                proof.update(node)
-        return self._root
+                node.proof = result
+                self._refuted.append(node)
+        return self._proof()
 
-    def _sow(self, goal: Goal, prices: Floats, bundles: Bundles) -> None:
-        for _ in range(_SEED_ROUNDS):
-            self.pricer.take_steps(goal, prices, bundles, np.full(1, _SEED_STEP), 0.0)
-            self.master.add(bundles)
+    def _branch(self, node: Node, goal: Goal, relaxation: Relaxation) -> None:
+        node.proof, node.children = self._best_split(goal, relaxation)
+        self.leaves += 1
+        for child in node.children.values():
+            spare = child.relaxation.spare
+            if not self._has_room_for(relaxation):
+                child.relaxation = node.relaxation
+            if child.proof:
+                self._refuted.append(child)
+            else:
+                heapq.heappush(self._open, (-spare, next(self._order), child))
+        node.relaxation = self._root.relaxation  # so that its own can be freed
+        node_bytes = goal.allowed.nbytes + _NODE_BYTES * len(goal.capacity) + 2000
+        if 4 * self.leaves * node_bytes > self.pricer.context.memory_limit_bytes:
+            raise Undecided
 
-    def _relax(self, goal: Goal, prices: Floats) -> Bundles | Proof | Open:
-        relaxation = Relaxation(self.master, goal, prices)
-        cover, prices = relaxation.solve(), relaxation.prices
-        if cover is None:
-            return leaf(prices)
-        bundles = cover.heaviest()
-        if bundles.reach(goal):
-            return bundles
-        return separate(self.pricer, goal, prices, bundles, _SEPARATION_ROUNDS) or Open(
-            cover, prices
-        )
+    def _best_split(self, goal: Goal, relaxation: Relaxation) -> tuple[Split, dict[str, Node]]:
+        """Try the likeliest splits on a few rounds of both parts' LPs, until one is good enough."""
+        offers = candidates(self.pricer.instance, goal, relaxation)
+        offers.sort(key=lambda offer: -offer[0] * self._gains.get(_kind(offer[1]), _UNTRIED_GAIN))
+        best_gain, best, best_turn = -math.inf, ({}, {}), 0
+        for turn, (_, split) in enumerate(offers[:_MOST_TRIALS]):
+            children, gain = {}, 1.0
+            for key, part in parts(self.pricer.instance, goal, split).items():
+                children[key] = child = Node(part, relaxation.copy())
+                if isinstance(result := child.relaxation.solve(part, _TRIAL_ROUNDS), dict):
+                    child.proof = result
+                gain *= math.sqrt(_LEAST_GAIN + _gain(relaxation, child))
+            self._gains[_kind(split)] = (self._gains.get(_kind(split), gain) + gain) / 2
+            if gain > best_gain:
+                best_gain, best, best_turn = gain, (split, children), turn
+            if best_gain >= _GOOD_GAIN or turn >= best_turn + _PATIENCE:
+                break
+        return best
 
-    def _dive(self, goal: Goal, node: Bundles | Proof | Open) -> Bundles | None:
-        """Reserve the heaviest contested bundle for its user, price again, and repeat."""
-        rbs = self.pricer.rbs
-        while isinstance(node, Open):
-            holds = node.cover.levels[:, :rbs] != NONE
-            contested = (node.cover.holdings()[:, :rbs] > 0).sum(axis=0) > 1
-            if not contested.any():
-                return None
-            heaviest = np.argmax((holds & contested).any(axis=1))
-            goal = reserve(goal, node.cover.users[heaviest], np.flatnonzero(holds[heaviest]))
-            node = self._relax(goal, node.prices)
-        return node if isinstance(node, Bundles) else None
+    def _has_room_for(self, relaxation: Relaxation) -> bool:
+        room = min(_POOL_BYTES, self.pricer.context.memory_limit_bytes / 8)
+        return self.leaves * relaxation.nbytes < room
+
+    def _reopen(self) -> None:
+        for node in self._refuted:
+            heapq.heappush(self._open, (-node.relaxation.spare, next(self._order), node))
+        self._refuted = []
+
+    def _proof(self) -> Proof:
+        """A copy of the tree, which later targets will not change."""
+        whole: Proof = {}
+        pending = [(self._root, whole)]
+        while pending:
+            node, proof = pending.pop()
+            proof.update(node.proof, **{key: {} for key in node.children})
+            pending += [(child, proof[key]) for key, child in node.children.items()]
+        return whole
+
+
+def _kind(split: Split) -> object:
+    """What splits with like gains have in common."""
+    return split.get("rb", tuple(split.values()))
+
+
+def _gain(parent: Relaxation, child: Node) -> float:
+    if child.proof:
+        return _REFUTING_GAIN
+    if parent.spare < _LEAST_SPARE:
+        return 0.0
+    return min(1.0, max(0.0, 1 - child.relaxation.spare / parent.spare))

@@ -9,9 +9,9 @@ from ..api import Context
 from ..blocks.compilation import announced
 from .counting import Counter
 from .hall import hall_prices
-from .master import Master
 from .minimum import open_bracket
 from .pricer import Pricer
+from .relaxation import Relaxation
 
 
 @cache
@@ -33,8 +33,7 @@ def warm_up(contiguous: bool = False) -> None:
         pricer = Pricer(instance, Context())
         Counter(pricer, goal).bound(bracket)
         pricer.auction(goal, bundles, prices)
-        pricer.take_steps(goal, prices, bundles, np.ones(1), 1.0)
+        relaxation = Relaxation(pricer, goal)
+        relaxation.solve(goal)
+        relaxation.separate(goal)
     hall_prices(instance)
-    master = Master(pricer, goal)
-    master.add(bundles)
-    master.solve()

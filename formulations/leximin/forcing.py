@@ -1,7 +1,11 @@
 """Whether the proof of an entry also shows whose it is, and on which RBs."""
 
-import numpy as np
+from functools import partial
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...instances.inputs.values import Floats
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import leaves
 from ..branch_price.kernels.cell import NONE, Goal
@@ -16,28 +20,26 @@ def forced_by_proof(pricer: Pricer, bracket: Bracket, goal: Goal, user: int) -> 
     Returns whether they show that the user gets no further in any of them, and whether they
     also show that it needs every RB that it holds now.
     """
-    held = np.flatnonzero(bracket.best.levels[user] != NONE)
-    only, needs_rbs = np.array([user], dtype=np.int64), True
-    others = np.flatnonzero((goal.targets > 0) & (np.arange(pricer.users) != user)).astype(np.int64)
+    held, needs_rbs = np.flatnonzero(bracket.best.levels[user] != NONE), True
+    others = np.flatnonzero((goal.targets > 0) & (np.arange(pricer.users) != user))
     for part, prices in leaves(pricer.instance, goal, bracket.proof):
-        bundles = bracket.best.copy()
-        affordable = (
-            supply_of(part, prices) - pricer.price(part, prices, bundles, others, QUICK)[1].sum()
-        )
-
-        def is_too_dear(
-            variant: Goal, prices=prices, bundles: Bundles = bundles, most=affordable
-        ) -> bool:  # noqa: ANN001
-            return bool(pricer.price(variant, prices, bundles, only, QUICK)[1][user] > most)
-
-        targets = part.targets.copy()
+        least_price = partial(_least_price, pricer, prices, bracket.best.copy())
+        affordable = supply_of(part, prices) - least_price(part, others)
+        targets, allowed = part.targets.copy(), part.allowed.copy()
         targets[user] = max(targets[user], bracket.refuted)
-        if not is_too_dear(part._replace(targets=targets)):
+        if least_price(part._replace(targets=targets), [user]) <= affordable:
             return False, False
-        allowed = part.allowed.copy()
-        for rb in held if needs_rbs else ():
+        for rb in held:
             allowed[user, rb] = False
-            if not (needs_rbs := is_too_dear(part._replace(allowed=allowed))):
-                break
+            needs_rbs = (
+                needs_rbs and least_price(part._replace(allowed=allowed), [user]) > affordable
+            )
             allowed[user, rb] = part.allowed[user, rb]
     return True, needs_rbs
+
+
+def _least_price(
+    pricer: Pricer, prices: Floats, bundles: Bundles, goal: Goal, users: ArrayLike
+) -> float:
+    """A lower bound on what these users pay together."""
+    return float(pricer.price(goal, prices, bundles, np.asarray(users, np.int64), QUICK)[1].sum())

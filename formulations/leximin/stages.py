@@ -10,7 +10,7 @@ from ..api import Answer, Context
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
 from ..branch_price.cells import as_triples
-from ..branch_price.minimum import answer, open_bracket, within_limits
+from ..branch_price.minimum import answer, ceilings, open_bracket, within_limits
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
 from ..branch_price.search import Search
@@ -41,6 +41,7 @@ class Leximin:
         return self._answer(within_limits(self.pricer, self._run_stages))
 
     def _run_stages(self) -> None:
+        ceiling = float(ceilings(self.instance).max())
         while True:
             self.search.close(self.bracket)  # the next entry: the best minimum of those left
             self._place_entry()
@@ -51,7 +52,7 @@ class Leximin:
             left = self.remainders[-1]
             if len(left.goal.capacity) != len(self.bracket.base.capacity):
                 self.search = Search(self.pricer, left.goal)
-            self.bracket = Bracket(left.goal, left.rising, left.best, self._report)
+            self.bracket = Bracket(left.goal, left.rising, left.best, ceiling, self._report)
 
     def _place_entry(self) -> None:
         """Record the closed bracket's entry, and decide who has to stay there."""

@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 import pytest
-from fairness import Countdown, every_sorted_vector, with_rules
 from hypothesis import given
 
 from bundles import RADIO, goods, proven_optimum, random_instance
@@ -14,6 +13,7 @@ from fairjoule.formulations.branch_price import branch_price
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Instance, Scenario, score
 from fairjoule.instances.certificate import verify_certificate
+from fairness import Countdown, every_sorted_vector, with_rules
 from support import (
     FAMILY_OPTIMUM,
     OPTIMUM,

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from fairness import with_rules
 
 from bundles import every_bundle, goods, random_instance
 from fairjoule.formulations import Context
@@ -13,13 +12,14 @@ from fairjoule.formulations.branch_price import tree
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
 from fairjoule.formulations.branch_price.counting import Counter
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
-from fairjoule.formulations.branch_price.kernels.subgradient import MEAN_PRICE
 from fairjoule.formulations.branch_price.minimum import open_bracket
 from fairjoule.formulations.branch_price.pricer import Pricer
 from fairjoule.formulations.branch_price.records import Bundles
+from fairjoule.formulations.branch_price.relaxation import Relaxation
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from fairjoule.instances.certificate import verify_certificate
+from fairness import with_rules
 from support import OPTIMUM, brute_force, ee_by_hand, known, names
 
 
@@ -124,14 +124,12 @@ def test_an_auction_ends_with_an_allocation_that_reaches_its_target(share):
 
 def decide(instance, target):
     pricer, goal = Pricer(instance, Context()), goal_at(instance, target)
-    search = tree.Tree(pricer, goal, np.full(instance.rbs, MEAN_PRICE), Bundles.none(goal))
-    return pricer, search.decide(goal.targets, math.inf)
+    return pricer, tree.Tree(goal, Relaxation(pricer, goal)).decide(goal.targets)
 
 
 @pytest.mark.parametrize("case", [*names("goods"), *range(60)])
 def test_the_tree_alone_decides_targets_on_both_sides_of_the_optimum(case, monkeypatch):
-    monkeypatch.setattr(tree, "separate", lambda *_: None)
-    monkeypatch.setattr(tree, "_SEED_ROUNDS", 0)
+    monkeypatch.setattr(Relaxation, "separate", lambda *_: None)
     instance = known(case) if isinstance(case, str) else random_instance(case, 4, 7, 2)
     optimum = (
         OPTIMUM.get(case) or score(instance, exhaustive(instance, Context()).allocation).min_ee

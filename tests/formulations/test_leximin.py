@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from fairness import Countdown, assert_promise, goods, sorted_ee, tied_instance
 from hypothesis import given
 
 from fairjoule.formulations.leximin import leximin
 from fairjoule.instances import Scenario, score, verify_certificate
+from fairness import Countdown, assert_promise, goods, sorted_ee, tied_instance
 from support import LEXIMIN, family, known, tiny_instances
 
 

@@ -21,6 +21,9 @@ NO_BUNDLE = -1.0  # the EE of a user who has no bundle
 # A counter that starts at a literal 0 makes Numba compile each function that it is passed to twice.
 ZERO = cast(int, np.int64(0))
 SCRATCH_ROWS = 12
+# Prices are whole numbers held in floats, so that their sums tie exactly.
+MEAN_PRICE = 2.0**24
+LIFT = 0.2 * MEAN_PRICE  # a price moves in proportion to itself plus this, so none sticks near 0
 
 
 class User(NamedTuple):

@@ -14,6 +14,8 @@ from .runs import cheapest_run
 # Efforts: the states that a search for levels may hold, each of 120 bytes. They are NumPy's
 # integers, since Numba would compile anew for each literal.
 QUICK, EXACT = cast(int, np.int64(128)), cast(int, np.int64(2**21))
+LEAST_SAVING = 0.999  # prices are whole, so a cheaper bundle saves at least 1
+PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
 AnyCell = Cell | ContiguousCell
 
 

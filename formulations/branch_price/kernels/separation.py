@@ -1,38 +1,34 @@
-"""Subgradient steps on the prices, with a surcharge that pushes the users apart."""
+"""Subgradient steps with a surcharge that pushes users apart: from the LP to an allocation."""
 
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, Goal, Levels
+from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, Goal, Levels
 from .compiled import inner, kernel
 from .pricing import QUICK, AnyCell, cheapest_bundle, price_if_valid
 
-MEAN_PRICE = 2.0**24
-_LIFT = 0.2 * MEAN_PRICE  # steps are relative to the price plus this, so that none sticks near 0
+# The share by which a price moves in the first round and in the last. The surcharge that works is
+# about what the users can afford to waste, which is not known beforehand.
+_FIRST_STEP, _LAST_STEP = 0.005, 0.03
+_SURCHARGE = 4.0  # steps, for each user too many on an RB
 _MOST_EXCESS = 2.0  # a price reacts to at most this many users too many or too few
+_PATIENCE = 21  # a user who shares no RB moves once in so many rounds
 
 
 @kernel
-def take_steps(
+def separate(
     cell: AnyCell,
     goal: Goal,
-    steps: Floats,
-    surcharge: float,
-    rest: int,
+    rounds: int,
     prices: Floats,
     values: Floats,
     bundles: Levels,
-    mean: Floats,
-    shares: Floats,
+    imbalance: Floats,
 ) -> bool:
-    """In each round every user moves to its cheapest bundle, and then prices follow demand.
+    """In each round the users who collide move to their cheapest bundles, and prices follow demand.
 
-    There is a round for each of `steps`, the share by which a price moves. A user pays
-    `surcharge` such steps more for each user too many on an RB. One that shares no RB sits out
-    `rest` rounds between its moves.
-
-    Updates `prices`, and `bundles` (M, R) with their EEs `values`. Adds the mean prices, which
-    approach the LP's, to `mean`. Ends early, and returns True, once the bundles fit together.
+    Updates `prices` (R,), and `bundles` (M, R) with their EEs `values` (M,). Adds each resource's
+    mean excess demand to `imbalance` (R,). Ends early, and returns True, once the bundles fit.
     """
     users, resources = bundles.shape
     excess, asked, fee = np.empty(resources), np.empty(resources), np.empty(resources)
@@ -45,16 +41,16 @@ def take_steps(
         sizes[user] = _list_held(bundles[user], held[user])
         for slot in range(sizes[user]):
             excess[held[user, slot]] += 1
-    for turn in range(len(steps)):
-        step = steps[turn]
+    for turn in range(rounds):
+        step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (turn / rounds)
         for each in range(resources):
-            fee[each] = surcharge * step * (prices[each] + _LIFT)
+            fee[each] = _SURCHARGE * step * (prices[each] + LIFT)
             asked[each] = np.ceil(prices[each] + fee[each] * max(excess[each] + 1, 0.0))
         for user in range(users):
             served, collides = values[user] != NO_BUNDLE, False
             for slot in range(sizes[user]):
                 collides |= excess[held[user, slot]] > 0
-            if served and (sizes[user] == 0 or ((turn + user) % (rest + 1) > 0 and not collides)):
+            if served and (sizes[user] == 0 or ((turn + user) % _PATIENCE > 0 and not collides)):
                 continue
             paid = _move(held, user, sizes[user], -1.0, prices, fee, excess, asked)
             cutoff = paid if served else np.inf
@@ -69,17 +65,14 @@ def take_steps(
         total, supply, fit = 0.0, 0.0, True
         for each in range(resources):
             move = min(max(excess[each], -_MOST_EXCESS), _MOST_EXCESS)
-            prices[each] = max(1.0, prices[each] + step * move * (prices[each] + _LIFT))
+            prices[each] = max(1.0, prices[each] + step * move * (prices[each] + LIFT))
             total, supply = total + prices[each] * goal.capacity[each], supply + goal.capacity[each]
+            imbalance[each] += excess[each] / rounds
             fit &= excess[each] <= 0
         if fit:
             return True
         for each in range(resources):
             prices[each] *= MEAN_PRICE * supply / total if goal.capacity[each] > 0 else 1.0
-            mean[each] += prices[each] / len(steps)
-        for user in range(users):
-            for slot in range(sizes[user]):
-                shares[user, held[user, slot]] += 1 / len(steps)
     return False
 
 

@@ -1,0 +1,200 @@
+"""Column generation for the LP over bundles, by an augmented Lagrangian in place of the simplex.
+
+The LP asks for weights on each user's bundles such that no resource is overused. Around *central*
+prices p, a resource that is overused by e costs π = p + ρ·(p + lift)·e. Users shift weight to their
+cheaper bundles, the central prices follow π, and pricing at π adds columns.
+
+Nothing rests on the LP being solved accurately: a goal is refuted only by exact pricing at whole
+prices, and where the iteration ends too early, the tree merely branches once more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....instances.inputs.values import Floats
+from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Goal, Levels
+from .compiled import inner, kernel
+from .pool import Pool, add_column, add_demand, heaviest, price_of, restrict
+from .pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, AnyCell, cheapest_bundle
+
+# How an iteration ends. STUCK: pricing can neither find a user a bundle nor rule one out.
+OPEN, REFUTED, REACHED, STUCK = range(4)
+
+_PENALTY = 0.05  # ρ
+_FOLLOWING = 0.15  # the share of the way to π that the central prices go in one step
+_STEPS = 5  # of the central prices in a round
+_SWEEPS = 2  # over the users in a step
+_WORTH_PRICING = 1 - 1e-4  # a pool that costs less than this share of the supply needs no columns
+_CALM_ROUNDS = 3  # in a row with hardly any overuse, after which the LP counts as feasible
+
+
+class Resources(NamedTuple):
+    """The state of the resources during a round. Each array is (R,)."""
+
+    excess: Floats  # e: the demand less the capacity
+    stiffness: Floats  # ρ·(p + lift)
+    unclipped: Floats  # π, which can be negative
+    prices: Floats  # π, but at least 1
+    change: Floats  # scratch space, all 0 between calls
+
+
+@kernel
+def relax(
+    cell: AnyCell,
+    goal: Goal,
+    pool: Pool,
+    rounds: int,
+    tolerance: float,
+    central: Floats,
+    asked: Floats,
+    shares: Floats,
+    values: Floats,
+    bundles: Levels,
+) -> tuple[int, float, int]:
+    """Update `pool` and `central` (R,) for at most `rounds`, or until the LP seems feasible.
+
+    It seems so once no resource is overused by `tolerance`, and the priced demand is within the
+    supply. Returns how it ended, the share of the supply's price that is to spare, and the rounds
+    taken. If REFUTED, `asked` (R,) are the prices that do it. If OPEN or REACHED, `shares` (M, R)
+    are the users' holdings, and `values` (M,) and `bundles` (M, R) their heaviest bundles.
+    """
+    users, resources = bundles.shape
+    work = np.zeros((5, resources))
+    state, costs = Resources(work[0], work[1], work[2], work[3], work[4]), np.empty(users)
+    for user in range(users):
+        restrict(pool, goal, user)
+    for each in range(resources):
+        state.prices[each] = central[each]
+    ending, spare, calm, done = OPEN, 0.0, 0, 0
+    while ending == OPEN and calm < _CALM_ROUNDS and done < rounds:
+        for each in range(resources):
+            asked[each] = np.ceil(state.prices[each])
+        ending, done = _generate_columns(cell, goal, pool, asked, costs, bundles[0]), done + 1
+        if ending != OPEN:
+            return ending, 0.0, done
+        spare, overuse = _balance(goal, pool, state, central)
+        calm = calm + 1 if spare > -1e-7 and overuse < tolerance else 0
+        if _heaviest_fit(goal, pool, state.excess):
+            ending = REACHED
+    for user in range(users):
+        for each in range(resources):
+            shares[user, each], bundles[user, each] = 0.0, NONE
+        for slot in range(pool.filled[user]):
+            add_demand(pool, user, slot, pool.weights[user, slot], shares[user])
+        slot = heaviest(pool, user)
+        values[user] = pool.values[user, slot]
+        for place in range(pool.sizes[user, slot]):
+            bundles[user, pool.resources[user, slot, place]] = pool.levels[user, slot, place]
+    return ending, spare, done
+
+
+@inner
+def _generate_columns(
+    cell: AnyCell, goal: Goal, pool: Pool, prices: Floats, costs: Floats, bundle: Levels
+) -> int:
+    """Add each user's cheapest bundle, unless the pool is far from being refuted as it is."""
+    supply, total = 0.0, 0.0
+    for each in range(len(prices)):
+        supply += prices[each] * goal.capacity[each]
+    needed = supply * (1 + PROOF_MARGIN) + 0.5
+    for user in range(len(costs)):
+        costs[user] = np.inf
+        for slot in range(pool.filled[user]):
+            costs[user] = min(costs[user], price_of(pool, user, slot, prices))
+        total += costs[user]
+    if total < _WORTH_PRICING * supply:
+        return OPEN
+    for effort in (QUICK, EXACT):
+        proven = total = 0.0
+        for user in range(len(costs)):
+            bound, price, value = cheapest_bundle(
+                cell, goal, user, prices, costs[user], LEAST_SAVING, effort, bundle
+            )
+            if value != NO_BUNDLE:
+                add_column(pool, user, bundle, value, prices)
+                costs[user] = price
+            proven, total = proven + np.ceil(bound), total + costs[user]
+            if proven > needed:
+                return REFUTED
+        if cell.stop[0]:
+            return STUCK
+        if total <= needed:
+            break
+    return OPEN if total < np.inf else STUCK
+
+
+@inner
+def _balance(goal: Goal, pool: Pool, state: Resources, central: Floats) -> tuple[float, float]:
+    """Move weights and central prices. Returns the share to spare, and the worst overuse."""
+    excess, prices, capacity = state.excess, state.prices, goal.capacity
+    for each in range(len(central)):
+        excess[each] = -capacity[each]
+    for user in range(len(pool.filled)):
+        for slot in range(pool.filled[user]):
+            add_demand(pool, user, slot, pool.weights[user, slot], excess)
+    for _ in range(_STEPS):
+        for each in range(len(central)):
+            state.stiffness[each] = _PENALTY * (central[each] + LIFT)
+            state.unclipped[each] = central[each] + state.stiffness[each] * excess[each]
+            prices[each] = max(state.unclipped[each], 1.0)
+        for _ in range(_SWEEPS):
+            for user in range(len(pool.filled)):
+                if pool.filled[user] > 1:
+                    _shift_weight(pool, user, state)
+        total = units = 0.0
+        for each in range(len(central)):
+            central[each] += _FOLLOWING * (prices[each] - central[each])
+            total, units = total + central[each] * capacity[each], units + capacity[each]
+        scale = MEAN_PRICE * units / total if total > 0 else 1.0  # only ratios of prices matter
+        for each in range(len(central)):
+            central[each] = max(1.0, central[each] * scale) if capacity[each] > 0 else 1.0
+    spare, supply, overuse = 0.0, 1.0, 0.0
+    for each in range(len(central)):
+        spare, supply = spare - prices[each] * excess[each], supply + prices[each] * capacity[each]
+        overuse = max(overuse, excess[each])
+    return spare / supply, overuse
+
+
+@inner
+def _shift_weight(pool: Pool, user: int, state: Resources) -> None:
+    """Move weight from the dearest bundle in use to the cheapest, until they cost the same."""
+    low, high, cheapest, dearest = np.inf, -np.inf, ZERO, ZERO
+    for slot in range(pool.filled[user]):
+        price = price_of(pool, user, slot, state.prices)
+        if price < low:
+            low, cheapest = price, slot
+        if price > high and pool.weights[user, slot] > 0:
+            high, dearest = price, slot
+    if high <= low:
+        return
+    given = pool.resources[user, dearest, : pool.sizes[user, dearest]]
+    taken = pool.resources[user, cheapest, : pool.sizes[user, cheapest]]
+    change, stiffness, resistance = state.change, state.stiffness, 0.0
+    for each in given:
+        change[each], resistance = -1.0, resistance + stiffness[each]
+    for each in taken:  # a resource of both bundles cancels out
+        resistance += stiffness[each] * (1 + 2 * change[each])
+        change[each] += 1.0
+    step = min(pool.weights[user, dearest], (high - low) / resistance)
+    pool.weights[user, dearest] -= step
+    pool.weights[user, cheapest] += step
+    for resources in (given, taken):
+        for each in resources:
+            more, change[each] = step * change[each], 0.0
+            state.excess[each] += more
+            state.unclipped[each] += more * stiffness[each]
+            state.prices[each] = max(state.unclipped[each], 1.0)
+
+
+@inner
+def _heaviest_fit(goal: Goal, pool: Pool, excess: Floats) -> bool:
+    """Whether the users' heaviest bundles are an allocation. Overwrites `excess`."""
+    for each in range(len(excess)):
+        excess[each] = -goal.capacity[each]
+    for user in range(len(pool.filled)):
+        add_demand(pool, user, heaviest(pool, user), 1.0, excess)
+    overused = 0
+    for each in range(len(excess)):
+        overused += excess[each] > 0
+    return overused == 0
