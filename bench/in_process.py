@@ -1,4 +1,4 @@
-"""One instance and one formulation in the calling process: checked, but with no worker around it."""
+"""One instance and one formulation in the calling process: checked, but with no worker."""
 
 import contextlib
 import random
@@ -145,5 +145,5 @@ def _registered(name: str) -> tuple[Source, list[Formulation]]:
 
 @lru_cache(maxsize=16)
 def _loaded(source: Source, content: bytes) -> list[Formulation]:
-    """A file's formulations. Its `content` is part of the cache's key, so an edit loads it again."""
+    """A file's formulations. `content` is part of the cache's key, so an edit loads it again."""
     return load(source)

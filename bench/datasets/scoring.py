@@ -165,10 +165,12 @@ def _checked(
     with progress_bar("answers", 0, len(jobs), progress) as advance:
         for index, job in enumerate(jobs):
             loaded, bound = job.loaded(), float(dataset.upper_bound[index])
-            yield job, check_run(loaded, _outcome(loaded.instance, power_w[index]))
+            run = check_run(loaded, _outcome(loaded.instance, power_w[index]))
+            yield job, run
             if dataset.checksum[index] == checksum(loaded.instance, bound):
-                unlisted = replace(loaded, choice=reference, seed=0)
-                run = check_run(unlisted, _outcome(loaded.instance, dataset.power_w[index]))
+                unlisted = Job(loaded.case, reference, 0, job.limits)
+                if not np.array_equal(power_w[index], dataset.power_w[index]):
+                    run = check_run(unlisted, _outcome(loaded.instance, dataset.power_w[index]))
                 yield unlisted, replace(run, proven_bound=bound)
             advance()
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import fairjoule as fj
@@ -29,8 +30,9 @@ def labelled_and_scored(folder, count):
     suite, dataset = folder / f"{count}.toml", folder / f"{count}.npz"
     suite.write_text(f'draws = {count}\n[grid]\nsize = "4x8x4"')
     label = measured("label", suite, "--jobs", 2, "--out", dataset)
-    score = measured("score", dataset, dataset, "--name", "own", "--out", folder / str(count))
-    data = fj.load_dataset(dataset)
+    data, answers = fj.load_dataset(dataset), folder / "answers.npy"
+    np.save(answers, np.roll(data.power_w, 1, axis=1))  # feasible, and other than the labels
+    score = measured("score", dataset, answers, "--name", "mine", "--out", folder / str(count))
     assert data.proven.all()
     arrays = sum(getattr(array, "nbytes", 0) for array in vars(data).values())
     print(f"\n{count:,} instances, arrays of {arrays / 1e6:.0f} MB:")
