@@ -9,7 +9,8 @@ from .methods import pooling
 from .parameters import scenario_panels
 
 _TIMES = 80  # at which each run's state is read
-_HIGHEST_PERCENT = 200  # a looser bound is out of view
+_LOOSEST_BOUND = 2.0  # as a share of the optimum; a looser one is out of view
+_HEADROOM = 0.25  # likewise a share, above the last bounds
 _METHOD = (
     "The median over runs of the latest checked value, as a share of the optimum, and as a "
     "lighter line that of the latest bound. Until its first answer a run is worth 0 and has no "
@@ -37,7 +38,9 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
             parts += [line.assign(**names) for line in _medians(own, events)]
     columns = ["panel", "curve", "bound", "seconds", "value"]
     data = pd.concat(parts).loc[:, columns] if parts else pd.DataFrame(columns=columns)
-    top = min(_HIGHEST_PERCENT, 100 * max([1, *data.value]))
+    # An early bound can be so loose that it would flatten all else, so the last ones set the view.
+    last = max([1, *data.groupby(["panel", "curve", "bound"]).value.last()])
+    top = 100 * min(_LOOSEST_BOUND, last + _HEADROOM, max([1, *data.value]))
     best = "best known value" if runs.unproven.any() else "optimum"
     return Chart(
         "convergence",

@@ -46,7 +46,7 @@ def _fairest(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _jain(key: str, over: str) -> Quantity:
-    return Quantity(Axis(key, f"Jain's index, {over}"), [key], limits=(0, 1), optimum=_fairest)
+    return Quantity(Axis(key, f"Jain's index of {over}"), [key], limits=(0, 1), optimum=_fairest)
 
 
 _LINEAR_GAP = replace(GAP, scale="linear")

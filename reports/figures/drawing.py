@@ -132,7 +132,8 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
     known, colour = ~stopped & ~hollow, look["color"]
     is_optimum = points.curve.iloc[0] == OPTIMUM
     if chart.kind == "steps":
-        marks = _marked(x if chart.x.scale == "linear" else np.log(x), value, look)
+        in_view = np.clip(value, *(y.limits or (-np.inf, np.inf)))
+        marks = _marked(x if chart.x.scale == "linear" else np.log(x), in_view, look)
         style: Look = look | (_BOUND if bound.any() else {})
         style |= {"marker": ""} if is_optimum else {}
         axes.plot(x, value, drawstyle="steps-post", markevery=marks, **style)

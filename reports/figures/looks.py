@@ -52,6 +52,7 @@ _FREE = [
     for marker in ("P", "X", "*", "d", "<", ">", "h", _STAR_OF_4, _STAR_OF_6)
     for colour in (_RED, _PINK, _OLIVE, _WINE, _INDIGO, _BROWN, _PURPLE)
     if all((colour, marker) != look[:2] for look in _BUILT_IN.values())
+    and (colour, marker) != (_WINE, "d")  # too like milp's diamond
 ]
 # Wide and pale, so that it shows behind the methods that reach it.
 _OPTIMUM: Look = {"color": "0.68", "marker": "_", "markersize": 7, "linestyle": "-", "zorder": 1.5}
@@ -90,12 +91,17 @@ def _by_name(name: str) -> tuple[str, Any, int]:
     return (*_FREE[place], rest)
 
 
+def _darker(colour: str) -> str:
+    return "#" + bytes(2 * part // 3 for part in bytes.fromhex(colour[1:])).hex()
+
+
 def _look(colour: str, marker: Any, dash: int, filling: str = "full") -> Look:
     size = _MARKER_SIZES[marker]
     return {
         "color": colour,
         "marker": marker,
         "markersize": size,
+        "markeredgecolor": _darker(colour),  # so that a pale marker keeps its shape in grey
         "fillstyle": filling,
         "markerfacecoloralt": "white",
         "linestyle": _DASHES[dash % len(_DASHES)],

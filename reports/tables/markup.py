@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import groupby
 
 from .table import Column, Table
 
@@ -75,7 +76,7 @@ def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) 
         r"\toprule",
         line(stacked(column.heading) for column in table.columns),
         r"\midrule",
-        *(line(map(clipped, row)) for row in rows),
+        *_grouped(rows, [line(map(clipped, row)) for row in rows]),
         r"\bottomrule",
         r"\end{tabular}}",
         _SHRINK_TO_FIT,
@@ -84,6 +85,15 @@ def _latex_float(table: Table, rows: list[tuple[str, ...]], *, continued: bool) 
         r"\end{table*}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _grouped(rows: list[tuple[str, ...]], lines: list[str]) -> list[str]:
+    """The rows' lines, with a space between groups of rows that share their first cell."""
+    groups = [list(group) for _, group in groupby(range(len(rows)), lambda at: rows[at][0])]
+    if len(groups) == len(rows):
+        return lines
+    spaced = [text for group in groups for text in (r"\addlinespace", *(lines[at] for at in group))]
+    return spaced[1:]
 
 
 def _alignment(column: Column) -> str:

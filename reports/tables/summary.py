@@ -20,6 +20,10 @@ _UNSERVABLE = (
     "undecided if no run did so but nothing proves that none can. Both count as a minimum EE of "
     "0, and are left out of the gaps and of the shares found and proven."
 )
+_NO_TOTALS = (
+    "Runs of version 0.1 have no mean EE, sum rate or CDF unless their instances are at hand. "
+    "Running their suite into the folder again adds those."
+)
 _TIMES = (
     f"The geometric mean is shifted by {formats.duration(SHIFT_SECONDS)}, and counts a run that "
     "timed out, crashed or ran out of memory at its time limit. Skipped runs are left out. The "
@@ -50,7 +54,8 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
     if (rows.jain_runs != rows.runs).any():
         columns.append(numbers("Jain runs", rows.jain_runs))
     method = _MEANS + (_UNSERVABLE if shares else "") + sharing(rows)
-    return Table(name, title, method, rows, columns, solver_notes(rows))
+    notes = [_NO_TOTALS] if ((rows.runs > 0) & rows.mean_ee.isna()).any() else []
+    return Table(name, title, method, rows, columns, [*notes, *solver_notes(rows)])
 
 
 def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and memory") -> Table:

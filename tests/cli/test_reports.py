@@ -79,3 +79,17 @@ def test_reproduce_refuses_before_it_runs_anything(tmp_path, capsys):
     assert main(["reproduce", "--out", str(tmp_path)]) == 2
     assert "claims.json: was not written by fairjoule" in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["claims.json"]
+
+
+def test_compare_says_when_a_plug_in_was_edited(tmp_path, capsys):
+    plug_in = tmp_path / "mine.py"
+    for rb, folder in enumerate(("before", "after")):
+        plug_in.write_text(
+            "from fairjoule.formulations import Answer, formulation\n"
+            f"@formulation('mine')\ndef mine(instance, context): return Answer([(0, {rb}, 0)])\n"
+        )
+        methods = [str(plug_in), "exhaustive"]
+        bench.run(known(INSTANCES[0]), methods, out=tmp_path / folder, jobs=1, progress=False)
+    assert main(["compare", str(tmp_path / "before"), str(tmp_path / "after")]) == 0
+    said = capsys.readouterr().out
+    assert "mine: its code differed" in said and "exhaustive: its" not in said

@@ -1,6 +1,8 @@
+import math
 from unittest import mock
 
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,3 +57,24 @@ def test_long_names_that_differ_only_in_the_middle_both_stay_in_the_legend():
     names = [f"{'a' * 50}{middle}{'z' * 50}" for middle in "12"]
     figure = figure_of({"curve": names, "seconds": [1, 2], "value": 0.5})
     assert len({text.get_text() for text in figure.legends[0].texts}) == 2
+
+
+@pytest.mark.parametrize("tagged", ["round-robin (built-in)", "round-robin [second]"])
+def test_a_tag_beside_a_namesake_changes_the_filling_but_not_colour_or_marker(tagged):
+    plain, other = looks_of(["round-robin", tagged], {}).values()
+    assert (plain["color"], plain["marker"]) == (other["color"], other["marker"])
+    assert plain["fillstyle"] != other["fillstyle"]
+
+
+def test_equal_curves_share_a_band_and_a_lone_interval_is_a_bar():
+    data = {"curve": list("aabbcc"), "seconds": [1, 2] * 3, "value": 0.5}
+    ends = {"low": [0.4] * 4 + [0.3, math.nan], "high": [0.6] * 4 + [0.7, math.nan]}
+    band, bar = figure_of(data | ends).axes[0].collections
+    assert set(band.get_paths()[0].vertices[:, 1]) == {40, 60}
+    assert [line.tolist() for line in bar.get_segments()] == [[[1, 30], [1, 70]]]
+
+
+def test_panels_of_two_parameters_have_a_row_for_each_value_of_the_first():
+    titles = [f"M = {users}, {power} dBm" for users in (2, 4) for power in (15, 19, 23, 27)]
+    figure = figure_of({"panel": titles, "curve": "a", "seconds": 1, "value": 0.5})
+    assert figure.axes[0].get_gridspec().get_geometry() == (2, 4)

@@ -49,3 +49,9 @@ def test_latex_shows_each_character_as_itself():
     assert r"a\_b \& $<$c$>$ & 0{*} \\" in source
     assert r"\'{e}{[}U+529F{]}" in source
     assert "not proven optimal" in source
+
+
+@pytest.mark.parametrize(("names", "spaces"), [("abc", 0), ("aabbc", 2), ("aa", 0)])
+def test_latex_sets_groups_of_rows_apart(names, spaces):
+    table = Table("t", "", "", pd.DataFrame(), [text("scenario", names)])
+    assert latex(table).count(r"\addlinespace") == spaces

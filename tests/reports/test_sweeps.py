@@ -129,3 +129,12 @@ def test_a_formulation_called_optimum_does_not_pass_for_it():
     chart = charts(over_power({"name": "optimum", "value": 7.0}))["min-ee-vs-max_power_dbm"]
     assert values(chart, "optimum") == [100, 100]
     assert values(chart, "optimum (a formulation)") == [7, 7]
+
+
+def test_an_index_that_leaves_out_a_run_which_served_nobody_is_hollow():
+    runs = over_power(*({"name": name, "draw": d} for name in "ab" for d in range(3)))
+    runs[0] = run("a", 0, max_power_dbm=POWERS[0], **CRASHED)
+    drawn = charts(runs)
+    assert values(drawn["jain-vs-max_power_dbm"], "a", "hollow") == [True, False]
+    assert values(drawn["jain-vs-max_power_dbm"], "b", "hollow") == [False, False]
+    assert not drawn["min-ee-vs-max_power_dbm"].data.hollow.any()  # there it counts, as 0
