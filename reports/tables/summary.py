@@ -4,8 +4,6 @@ import pandas as pd
 
 from .. import formats
 from ..analysis.statistics import SHIFT_SECONDS
-from ..analysis.summary import BY_SCENARIO as BY_SCENARIO
-from ..analysis.summary import summarise as summarise
 from .table import ARBITRARY, AT_LEAST, POOLED, UNPROVEN, Column, Table, numbers, text
 
 _MEANS = (
