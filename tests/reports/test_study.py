@@ -17,6 +17,8 @@ from fairjoule.reports.study import design
 from fairjoule.reports.study.report import OUTPUTS, Study, study_document
 from synthetic import SKIPPED, TIMED_OUT, results, run
 
+LEAN = -(0.9 + 0.9 + 1) / 3  # the mean `lean` of the first three draws in which the claims fail
+
 
 def other_suites(draw):
     """(suite, run) for the figures that the audit does not use."""
@@ -66,12 +68,12 @@ def test_the_files_written_are_those_checked_before_the_study_starts(folder):
 def test_the_papers_figures_hold_the_means_of_their_runs(folder):
     at_31 = points(folder, "fig1", "max_power_dbm == 31").set_index(["quantity", "curve"]).value
     assert at_31["min_ee", "optimum"] == 100 and at_31["min_ee", "relaxation's bound"] == 110
-    assert at_31["gap", "sdr"] == pytest.approx(0.03, abs=1e-3)
+    assert at_31["gap", "sdr"] == pytest.approx((2 - LEAN) / 100)
     jain = points(folder, "fig2", "quantity == 'jain_rate' and panel == 'flat (degenerate)'")
     assert set(jain.curve) == {"optimum", *design.KAPPAS}
     assert list(jain.value.round(2).unique()) == [0.86]  # leximin's, and not exhaustive's 0.5
     gains = points(folder, "fig3", "max_power_dbm == 31 and quantity == 'gain_over_2_levels'")
-    assert gains.set_index("curve").value["optimum, L = 8"] == pytest.approx(-2)
+    assert gains.set_index("curve").value["optimum, L = 8"] == pytest.approx(2 * LEAN)
     assert not points(folder, "fig3", "panel == 'flat (degenerate)'").hollow.any()
 
 
@@ -98,7 +100,9 @@ def test_the_readings_and_the_price_of_fairness_hold_theirs(folder):
     def table(name, *keys):
         return pd.read_csv(folder / "tables" / f"{name}.csv", index_col=list(keys)).round(9)
 
-    assert table("ripple", "ripple_db").gap.round(3).to_dict() == {0: 0.059, 0.01: 0.08}
+    assert table("ripple", "ripple_db").gap.to_dict() == pytest.approx(
+        {0: (5 - LEAN) / 100, 0.01: 0.08}
+    )
     assert table("roundings", "reading", "formulation").gap["flat", "sdr-argmax"] == 0.01
     assert table("fairness", "formulation", "quantity").loss.to_dict() == {
         ("leximin", "sum rate"): 0.4,
