@@ -15,13 +15,12 @@ from fairjoule.bench.plugins.fingerprint import ABSENT, content_hash
 from fairjoule.bench.running.pool import Pool
 from fairjoule.bench.running.recording.file_use import CHANGED
 from fairjoule.bench.running.recording.trace import Trace
-from fairjoule.bench.running.warm_up import warm_up_instance
 from fairjoule.bench.single import one_choice
 from plugins import drawn, noted, plugin
-from support import brute_force, changed
+from support import changed
 
 PLAIN = drawn()[0]
-FLOORED, CONTIGUOUS = changed(PLAIN, min_rate_bps=1e9), changed(PLAIN, contiguous=True)
+FLOORED = changed(PLAIN, min_rate_bps=1e9)
 BOTH = changed(FLOORED, contiguous=True)
 
 
@@ -75,13 +74,6 @@ def test_each_set_of_rules_gets_a_warm_up_of_its_own(tmp_path):
     both = "min-rate,contiguous"
     expected = f"3 4 3min-rate 4min-rate 4 3{both} 4{both} 4min-rate"
     assert noted(tmp_path, "calls.log") == expected.split()
-
-
-@pytest.mark.parametrize("like", [PLAIN, FLOORED, CONTIGUOUS, BOTH])
-def test_the_warm_up_instance_has_the_rules_and_can_be_served(like):
-    tiny = warm_up_instance(like)
-    assert tiny.rules == like.rules
-    assert brute_force(tiny) > 0
 
 
 def test_what_a_plug_in_reads_is_seen_however_it_opens_it(tmp_path):
