@@ -91,7 +91,8 @@ class Findings:
             lines.append(f"  note  the battery included the rules that it declares: {declared}")
         for rules, gaps in sorted(self.gaps.items()) if self.passed and not exact else ():
             under = f" with {' and '.join(rules)}" if rules else "; that is no failure"
-            lines.append(f"  note  mean gap {fmean(gaps):.1%} on {len(gaps)} instances{under}")
+            cases = f"{len(gaps)} instances" if gaps[1:] else "1 instance"
+            lines.append(f"  note  mean gap {fmean(gaps):.1%} on {cases}{under}")
         if self.saved:
             lines.append(f"The smallest failing instance is saved as {self.saved}")
             lines.append(_repeat(_smallest(self.failures).job, self.saved))

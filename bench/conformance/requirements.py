@@ -61,7 +61,7 @@ def repeatable(job: Job, first: CheckedRun, second: CheckedRun) -> str | None:
         if run.outcome.termination != "completed" or not unhurried:
             return None
     one, other = (
-        (sorted(answer.allocation or []), answer.allocation is None, answer.upper_bound)
+        (sorted(map(tuple, answer.allocation or [])), answer.allocation is None, answer.upper_bound)
         for answer in (first.outcome.answer, second.outcome.answer)
     )
     if one == other:

@@ -62,7 +62,7 @@ class Cases:
             make = partial(scenario.draw, draw, seed=seed)
             # A user's channel model may depend on anything, so it has no recipe.
             recipe = None if parameters["channel_code"] else f"{common} {draw}"
-            if recipe in self._stored:
+            if recipe and recipe in self._stored:
                 name, content, described = self._stored[recipe]
                 case = Case(name, content, size, make, described, draw, recipe=recipe)
                 if self._by_name.setdefault(name, case).id == content:
