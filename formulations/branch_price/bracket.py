@@ -67,5 +67,6 @@ class Bracket:
             self.best, self.value = result, float(result.values[self.rising].min())
         elif target <= self.refuted:
             self.refuted, self.proof = target, result
-        if isinstance(result, Bundles) or self.is_open:  # the last bound is returned at once anyway
+        # A better bound is no news without an allocation, and the last one is returned at once.
+        if isinstance(result, Bundles) or (self.value > 0 and self.is_open):
             self._on_progress()

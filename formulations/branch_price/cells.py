@@ -25,13 +25,22 @@ def as_cell(instance: Instance, context: Context) -> Cell | ContiguousCell:
         best_ee = np.zeros((instance.users, longest, instance.rbs))
         tabulate_runs(rate_bps, drawn_w, users, best_ee)
         return ContiguousCell(rate_bps, best_ee, drawn_w, users, stop)
-    ranking = np.argsort(-gain, kind="stable").astype(np.int64)
+    ranking = np.argsort(-gain, kind="stable").astype(np.int64, copy=False)
     ranked = gain[np.arange(instance.users)[:, None], ranking]
-    rate_bps = shannon_bps(instance, ranked[:, :, None], power_w[:, None, :])
+    if is_flat(instance):  # the logarithms would take most of the run
+        rate_bps = shannon_bps(instance, ranked[:, :1, None], power_w[:, None, :])
+        rate_bps = rate_bps.repeat(instance.rbs, axis=1)
+    else:
+        rate_bps = shannon_bps(instance, ranked[:, :, None], power_w[:, None, :])
     scratch = SCRATCH_ROWS, max(instance.rbs, instance.levels, 8) + 1
     return Cell(
         rate_bps, ranking, drawn_w, users, stop, np.empty(scratch, np.int64), np.empty(scratch)
     )
+
+
+def is_flat(instance: Instance) -> bool:
+    """Whether no user can tell one RB from another."""
+    return bool((instance.gain == instance.gain[:, :1]).all())
 
 
 def most_rbs(instance: Instance) -> int:

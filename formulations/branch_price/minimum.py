@@ -10,7 +10,7 @@ from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
 from ..api import Answer, Context
 from .bracket import LEAST_TARGET, Bracket
-from .cells import as_triples, open_goal
+from .cells import open_goal
 from .kernels.cell import Levels
 from .pricer import Pricer
 from .records import Bundles, OutOfTime, Undecided
@@ -63,7 +63,7 @@ def answer(
     """An allocation (M, R), with the bracket's bound and its proof."""
     bound = bracket.refuted * (1 + _CLAIM_MARGIN) if bracket.refuted > LEAST_TARGET else 0.0
     return Answer(
-        as_triples(pricer.instance, pricer.cell, levels),
+        pricer.triples(levels),
         bound,
         certificate={"target": bound, **bracket.proof},
         timed_out=timed_out,

@@ -10,9 +10,9 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phase, Phases
-from .cells import as_cell
+from .cells import as_cell, as_triples, is_flat
 from .kernels.auction import run_auction
-from .kernels.cell import Goal, Ints
+from .kernels.cell import Goal, Ints, Levels
 from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users
 from .records import Bundles, Evaluation, OutOfTime
 
@@ -26,8 +26,9 @@ class Pricer:
         self.nodes = 0  # of all trees
         with self.phases.timing("build"):
             self.cell = as_cell(instance, context)
-        self.is_flat = bool((instance.gain == instance.gain[:, :1]).all())
+        self.is_flat = is_flat(instance)
         self._everyone = np.arange(self.users, dtype=np.int64)
+        self._last_levels, self._last_triples = None, []
 
     @contextmanager
     def stopping_on_time(self) -> Iterator[None]:
@@ -51,6 +52,13 @@ class Pricer:
     def _check_time(self) -> None:
         if self.cell.stop[0] or self.context.time_left() == 0:
             raise OutOfTime
+
+    def triples(self, levels: Levels) -> list[tuple[int, int, int]]:
+        """An allocation (M, R) as (user, rb, level). Most reports repeat the last one."""
+        if levels is not self._last_levels:
+            self._last_levels = levels
+            self._last_triples = as_triples(self.instance, self.cell, levels)
+        return list(self._last_triples)
 
     def stats(self) -> dict[str, float]:
         """For the answer."""

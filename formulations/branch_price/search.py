@@ -89,14 +89,13 @@ class Search:
     def _bisect_with_the_lp(self, bracket: Bracket) -> None:
         """Lower the bound to about the highest target at which the LP is feasible."""
         feasible = 0.0
-        while bracket.is_open:
-            low = max(feasible, bracket.next_target)
-            if bracket.refuted <= low * (1 + _LP_GAP):
-                return
-            target = math.sqrt(low) * math.sqrt(bracket.refuted)
-            if result := self.relaxation.solve(bracket.goal(target), tolerance=_LP_TOLERANCE):
+        while bracket.refuted > (low := max(feasible, bracket.next_target)) * (1 + _LP_GAP):
+            # The first question is the one whose "no" ends the search.
+            target = math.sqrt(low) * math.sqrt(bracket.refuted) if feasible else low
+            result = self.relaxation.solve(bracket.goal(target), tolerance=_LP_TOLERANCE)
+            if result is not None:
                 bracket.record(target, result)
-            else:
+            if not isinstance(result, dict):
                 feasible = target
 
     def _branch_and_price(self, bracket: Bracket) -> None:

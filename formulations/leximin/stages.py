@@ -9,7 +9,6 @@ from ...instances import Instance, score
 from ..api import Answer, Context
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
-from ..branch_price.cells import as_triples
 from ..branch_price.minimum import answer, ceilings, open_bracket, within_limits
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
@@ -104,9 +103,8 @@ class Leximin:
         return replace(self.remainders[-1], best=self.bracket.best)
 
     def _sorted_ee(self) -> np.ndarray:
-        instance = self.instance
-        triples = as_triples(instance, self.pricer.cell, self._current().levels)
-        return np.sort(score(instance, triples).ee_per_user)
+        triples = self.pricer.triples(self._current().levels)
+        return np.sort(score(self.instance, triples).ee_per_user)
 
     def _answer(self, timed_out: bool = False) -> Answer:
         flaw = first_flaw(self.entries, self._sorted_ee()) if self.entries else None
