@@ -168,6 +168,7 @@ def long_rows(extra):
         f"G = [{A}; ...\n{B}];",
         f"{A};\n{B};",
         "user,freq_mhz,gain\n" + long_rows("{m},240{j}.5,{x}"),
+        "user,rb,gain\n" + re.sub(r"\d(?=,[12],)", "", long_rows("{m},{j},{x}")),
         "user,rb,rx_power\n" + long_rows("{m},{j},{x}"),
         f"Noise 1e-13 W\n{A}\n{B}",
         re.sub(r"(\.\d)", r"\1 dB", f"{A}\n{B}"),

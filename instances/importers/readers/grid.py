@@ -78,6 +78,12 @@ class Grid:
         """(R, C) whether a cell holds anything."""
         return (self.kinds != EMPTY) & (self.kinds != ABSENT)
 
+    @cached_property
+    def columns(self) -> range:
+        """From the first to the last column that holds anything."""
+        used = np.flatnonzero(self.is_filled.any(axis=0))
+        return range(used[0], used[-1] + 1)
+
     def is_text(self, column: Position) -> bool:
         """Whether a column holds nothing but names and empty cells."""
         return bool((self.is_name[:, column] == self.is_filled[:, column]).all())

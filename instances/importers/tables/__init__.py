@@ -32,7 +32,7 @@ def interpret(name: str, variable: Variable, subscripts: str, reading: Reading) 
     is_settled = reading.columns or reading.labels is not None or "#" in family(table.names)
     as_matrix = ("pass FLAGS for a matrix", {"labels": False})
     if not (is_settled or reading.header or is_long(table)):
-        doubt_if_long(table.body, table.columns, as_matrix)  # before its first row is a header
+        doubt_if_long(table.body, table.body.columns, as_matrix)  # before its first row is a header
     if not table.names and table.body.names is None and (reading.header or not reading.columns):
         take_numeric_header(table, reading)
     if reading.columns or is_long(table):

@@ -154,7 +154,7 @@ def _unnamed_strays(axis: Axis, first_is_open: bool) -> dict[int, Stray]:
     if not first_is_open:
         unlike[0] = unlike[0] and unlike[1:2].any()
     if axis.names and not series and kind == "column" and values.shape[1] >= _LEAST_WHOLE:
-        are_whole = np.real(values) % 1 == 0
+        are_whole = values == np.floor(np.real(values))
         unlike |= are_whole.all(axis=1) & values.any(axis=1) & (are_whole.mean() < 0.4)
     stray = Stray(f"this {kind} is unlike the other values")
     strays = dict.fromkeys(np.flatnonzero(unlike).tolist(), stray)

@@ -25,8 +25,10 @@ _USAGE = "USER,RB,GAIN or USER,RB,GAIN,DRAW"
 
 def is_long(table: Table) -> bool:
     """Whether the header names a user and an RB, and is not just a title with those words."""
-    keys = key_columns(table.names)
-    return bool(keys) and _are_keys(table.body, keys["user"]).mean() >= 0.5
+    if not (keys := key_columns(table.names)):
+        return False
+    body, user = table.body, keys["user"]
+    return 2 * _are_keys(body, user).sum() >= max(1, body.is_filled[:, user].sum())
 
 
 def long_values(table: Table, reading: Reading) -> Values:
@@ -35,7 +37,7 @@ def long_values(table: Table, reading: Reading) -> Values:
     refuse_flags(reading, ("labels", "transpose"), "a long table, whose columns name the axes")
     keys, parts = _given(reading.columns, names, body) if reading.columns else _named(table)
     cells = cell_values(body, np.arange(len(body.lines)), parts[:1], dict(pairwise(parts)))
-    others = [c for c in table.columns if c not in (*keys.values(), *parts)]
+    others = [c for c in body.columns if c not in (*keys.values(), *parts)]
     remedies = [
         (
             "if another column tells draws apart, pass FLAGS",
@@ -165,7 +167,7 @@ def _named(table: Table) -> tuple[Keys, list[int]]:
     body, names = table.body, table.names
     roles = [role(name) for name in names]
     keys = key_columns(names)
-    if (draw := draw_column(body, names, list(table.columns), list(keys.values()))) is not None:
+    if (draw := draw_column(body, names, list(body.columns), list(keys.values()))) is not None:
         keys = {"draw": draw, **keys}
     pairs = vocabulary.complex_pairs(names)
     free = [

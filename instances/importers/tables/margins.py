@@ -13,7 +13,7 @@ from ..advice import Doubt, refuse_flags
 from ..readers.grid import ABSENT, EMPTY, Grid, Position
 from ..readers.numerals import parse
 from ..reading import Reading
-from .names import family, is_channel, is_other, names_an_axis, key_columns, role, stem
+from .names import family, is_channel, is_other, key_columns, names_an_axis, role, stem
 from .numbers import is_foreign, is_index
 
 _TOP_ROWS = 200  # searched for titles and a header
@@ -31,12 +31,6 @@ class Table:
     units: list[str] = field(default_factory=list)  # likewise, from a second row of the header
     remarks: dict[str, str] = field(default_factory=dict)  # the text that was left out, by place
     notes: list[str] = field(default_factory=list)  # what was understood
-
-    @property
-    def columns(self) -> range:
-        """From the first to the last column that holds anything."""
-        used = np.flatnonzero(self.body.is_filled.any(axis=0))
-        return range(used[0], used[-1] + 1)
 
 
 def without_margins(grid: Grid, reading: Reading) -> Table:
@@ -62,7 +56,7 @@ def without_margins(grid: Grid, reading: Reading) -> Table:
             header = None
         else:
             table.names, table.units = names, grid.row(start - 1) if start > header + 1 else []
-            table.notes.append(f"a header at {grid.place(header, table.columns[0])}")
+            table.notes.append(f"a header at {grid.place(header, table.body.columns[0])}")
     elif headers := [c for c in grid.comments[-_HEADER_COMMENTS:] if _heads(c[1], table, reading)]:
         line, names = headers[-1]
         table.names = [name.strip() for name in names + [""] * grid.kinds.shape[1]]
@@ -78,11 +72,13 @@ def without_margins(grid: Grid, reading: Reading) -> Table:
 def take_numeric_header(table: Table, reading: Reading) -> None:
     """Make the first row the header if it numbers the columns. It is a doubt if it only may."""
     body = table.body
-    if reading.header is False or not (reading.header or _numbers_columns(body, table.columns)):
+    if reading.header is False or not (
+        reading.header or _numbers_columns(body, table.body.columns)
+    ):
         return
     if len(body.lines) < 2:
         raise InputError("has no rows below its header")
-    table.notes.append(f"a header at {body.place(0, table.columns[0])}")
+    table.notes.append(f"a header at {body.place(0, table.body.columns[0])}")
     table.names, table.body = body.row(0), body.rows(slice(1, None))
 
 
@@ -151,7 +147,7 @@ def _is_title(names: list[str], table: Table) -> bool:
     runs_on = any(names[c] for c in np.flatnonzero((table.body.kinds == ABSENT).all(axis=0)))
     is_phrase = any(map(is_channel, names)) and not any(map(is_other, names))
     is_phrase |= len(names[0].split()) >= _NOTE_WORDS
-    falls_short = is_phrase and not names[table.columns[-1]]
+    falls_short = is_phrase and not names[table.body.columns[-1]]
     return (runs_on or falls_short) and not family(names) and not names_an_axis(names[0])
 
 
@@ -176,7 +172,7 @@ def _footnotes_start(grid: Grid, start: int) -> int:
 def _heads(names: list[str], table: Table, reading: Reading) -> bool:
     """Whether a comment is the header, as `numpy.savetxt` and ns-3 write it."""
     width = max((column for column, name in enumerate(names, 1) if name), default=0)
-    if reading.header is False or width != table.columns.stop:
+    if reading.header is False or width != table.body.columns.stop:
         return False
     if key_columns(names) and not any(map(str.isdigit, names)):  # unlike "4 users x 10 RBs"
         return True

@@ -108,9 +108,10 @@ def _is_key(body: Grid, column: int, name: str, *, is_last: bool) -> bool:
 
 def _aligned(table: Table, reading: Reading) -> tuple[range, list[str]]:
     """The columns with any that are named but empty, and each column's whole name."""
-    body, names, (start, stop) = table.body, table.names, (table.columns.start, table.columns.stop)
+    body, names = table.body, table.names
+    start, stop = body.columns.start, body.columns.stop
     if not names:
-        return table.columns, (body.names or [""] * body.kinds.shape[1])
+        return body.columns, (body.names or [""] * body.kinds.shape[1])
     if len({table.units[c] for c in range(start + 1, stop) if table.units} - {""}) > 1:
         # Such as re and im below each RB, whose name may stand above the first of the two only.
         above = [names[c] or names[c - 1] if c > start else names[c] for c in range(len(names))]
@@ -127,7 +128,7 @@ def _aligned(table: Table, reading: Reading) -> tuple[range, list[str]]:
         is_corner = names_an_axis(corner) or (series and stem(corner) != series)
         second_is_key = body.is_text(start + 1) or is_index(rest[:, 0], rest[:, 1:])
         if has_labels and (not is_corner or second_is_key or is_other(corner)):
-            return table.columns, [*names[:start], "", *names[start:-1]]
+            return body.columns, [*names[:start], "", *names[start:-1]]
     while stop < len(names) and names[stop] and stem(names[stop]) == stem(names[stop - 1]):
         stop += 1
     while start > 0 and names[start - 1] and stem(names[start - 1]) == stem(names[start]):
