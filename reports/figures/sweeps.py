@@ -113,10 +113,11 @@ def _flagged(
 ) -> pd.DataFrame:
     """The points of `own`, with two flags.
 
-    A point is `partial` if it lacks instances on which others of `runs` have the quantity, and
-    `unproven` if it rests on a reference that may be below the optimum.
+    A point is `partial` if it lacks an instance of `runs` that is servable, or on which another
+    run has the quantity. It is `unproven` if it rests on a reference that may be below the optimum.
     """
-    own, runs = (rows.assign(known=_instances_with(quantity, rows)) for rows in (own, runs))
+    own = own.assign(known=own.instance_id.where(_has(quantity, own)))
+    runs = runs.assign(known=runs.instance_id.where(_has(quantity, runs) | (runs.reference > 0)))
     covered = own.groupby(["panel", "curve", x], as_index=False, sort=False).agg(
         instances=("known", "nunique"), unproven=("unproven", "any")
     )
@@ -131,9 +132,9 @@ def _flagged(
     ).drop(columns=["instances", "given"])
 
 
-def _instances_with(quantity: Quantity, runs: pd.DataFrame) -> pd.Series:
-    """Each run's instance, or NaN if the run lacks the quantity, as an empty one lacks an index."""
-    return runs.instance_id.where(runs.loc[:, list(quantity.columns)].notna().all(axis=1))
+def _has(quantity: Quantity, runs: pd.DataFrame) -> pd.Series:
+    """Whether each run has the quantity. One that serves nobody has no Jain's index."""
+    return runs.loc[:, list(quantity.columns)].notna().all(axis=1)
 
 
 def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:

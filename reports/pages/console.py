@@ -22,7 +22,8 @@ def summary_text(results: Results) -> str:
     """The summary and the solvers' league, then what went wrong and what to beware of."""
     runs = classified(results.runs)
     summary, league = summary_table(summarise(runs, BY_SCENARIO)), solvers_table(runs)
-    unused = [] if runs.failed.any() else ["failed"]
+    in_use = {"failed": runs.failed.any(), "median time": runs.timed.any()}
+    unused = [heading for heading, used in in_use.items() if not used]
     sections = [
         plain(summary, dispensable=[*unused, *_DISPENSABLE]) if len(runs) else "No runs.",
         plain(league) if len(league.data) else "",

@@ -138,3 +138,5 @@ def test_an_index_that_leaves_out_a_run_which_served_nobody_is_hollow():
     assert values(drawn["jain-vs-max_power_dbm"], "a", "hollow") == [True, False]
     assert values(drawn["jain-vs-max_power_dbm"], "b", "hollow") == [False, False]
     assert not drawn["min-ee-vs-max_power_dbm"].data.hollow.any()  # there it counts, as 0
+    alone = charts([row for row in runs if row["formulation"] == "a"])
+    assert values(alone["jain-vs-max_power_dbm"], "a", "hollow") == [True, False]
