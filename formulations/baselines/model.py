@@ -18,7 +18,8 @@ def total_model(instance: Instance, worth: Floats) -> Any:
     add_choices(model, instance, kept, merge=not instance.contiguous)
     add_floors(model, instance, instance.floor_bps)
     add_contiguity(model, instance)
-    model.t = pyo.Var(bounds=(0, 0))  # so that even a model without choices has a row
-    model.anchor = pyo.Constraint(expr=model.t <= 0)
+    zero: Any = pyo.Var(bounds=(0, 0))  # so that even a model without choices has a row
+    model.zero = zero
+    model.anchor = pyo.Constraint(expr=zero <= 0)
     model.objective = pyo.Objective(expr=sum(user_totals(model, worth)), sense=pyo.maximize)
     return model

@@ -19,13 +19,14 @@ def milp_text(instance: Instance, target: float, file_format: str) -> str:
     import pyomo.environ as pyo
 
     model: Any = pyo.ConcreteModel(name="fairjoule")
-    model.t = pyo.Var(domain=pyo.NonNegativeReals)
-    model.objective = pyo.Objective(expr=-model.t)
+    t: Any = pyo.Var(domain=pyo.NonNegativeReals)
+    model.t = t
+    model.objective = pyo.Objective(expr=-t)
     add_choices(model, instance, np.ones(instance.rate_bps.shape, dtype=bool), merge=False)
     for x in model.x.values():
         x.domain = pyo.Binary
     earned = user_totals(model, surplus(instance, target))
-    model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= 1 + model.t)
+    model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= 1 + t)
     add_floors(model, instance, instance.floor_bps)
     add_contiguity(model, instance)
     options = {"symbolic_solver_labels": True}

@@ -140,9 +140,10 @@ def _packing_model(columns: list[list[int]], most_rbs: int) -> Any:
     # Once the longer runs are chosen, those of one RB are a matching, which has a whole solution
     # if it has any. So the solver need not branch on them.
     domains = [pyo.Binary if length > 1 else pyo.UnitInterval for _, _, length, _ in columns]
-    model.y = pyo.Var(range(len(columns)), domain=lambda _, index: domains[index])
+    chosen: Any = pyo.Var(range(len(columns)), domain=lambda _, index: domains[index])
+    model.y = chosen
     of_user, on_rb, lengths = defaultdict(list), defaultdict(list), []
-    for y, (user, first, length, _) in zip(model.y.values(), columns, strict=True):
+    for y, (user, first, length, _) in zip(chosen.values(), columns, strict=True):
         of_user[user].append(y)
         lengths.append(length * y)
         for rb in range(first, first + length):

@@ -115,5 +115,5 @@ def _counts_rbs(model: Any, instance: Instance) -> bool:
 
     twin = first_twin(instance)
     has_twin = np.bincount(twin)[twin] > 1
-    uppers = (compute_bounds_on_expr(x)[1] for (_, j, _), x in model.x.items() if has_twin[j])
+    uppers: Any = (compute_bounds_on_expr(x)[1] for (_, j, _), x in model.x.items() if has_twin[j])
     return any(upper is None or upper > 1 for upper in uppers)

@@ -77,14 +77,16 @@ class CheckedSolver:
         if model.component("fairjoule_cuts") is None:
             model.fairjoule_cuts = pyo.ConstraintList()
             model.fairjoule_escapes = pyo.VarList(domain=pyo.Binary)
-        rows, rbs = model.fairjoule_cuts, self.instance.rbs
+        rows: Any = model.fairjoule_cuts
+        switches: Any = model.fairjoule_escapes
+        rbs = self.instance.rbs
         own = [(self._kind(cut, j, at), x) for (m, j, at), x in model.x.items() if m == cut.user]
         escapes = []
         for kind, count in cut.counts.items():
-            escapes.append(fewer := model.fairjoule_escapes.add())
+            escapes.append(fewer := switches.add())
             rows.add(sum(x for each, x in own if each == kind) + (rbs - count + 1) * fewer <= rbs)
         if not cut.overdraft:
-            escapes.append(more := model.fairjoule_escapes.add())
+            escapes.append(more := switches.add())
             rows.add(sum(x for _, x in own) >= (cut.counts.total() + 1) * more)
         rows.add(sum(escapes) >= 1)
 

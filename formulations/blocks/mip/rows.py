@@ -59,7 +59,8 @@ def user_totals(model: Any, worth: Floats) -> list[Any]:
         if isinstance(total, int | float):  # Pyomo refuses a row without a variable
             if model.component("fairjoule_zero") is None:
                 model.fairjoule_zero = pyo.Var(bounds=(0, 0))
-            totals[m] = total + model.fairjoule_zero
+            zero: Any = model.fairjoule_zero
+            totals[m] = total + zero
     return totals
 
 

@@ -123,7 +123,8 @@ class Session:
         from pyomo.contrib.solver.common.factory import SolverFactory
 
         began = time.perf_counter()
-        engine = self._engine = self._engine or SolverFactory(self.solver.interface)
+        self._engine = self._engine or SolverFactory(self.solver.interface)
+        engine: Any = self._engine
         if engine.is_persistent():
             engine.set_instance(model)
             for check in engine.config.auto_updates:  # the model cannot have changed since
@@ -167,8 +168,8 @@ class Session:
             ending = results.solver.termination_condition.name
             found = ending not in _INFEASIBLE and _load(model, results)
         if found and ending in _OPTIMAL:
-            objective = next(model.component_data_objects(Objective, active=True))
-            return ending, Solve(True, value(objective) + TOLERANCE)
+            best: Any = value(next(model.component_data_objects(Objective, active=True)))
+            return ending, Solve(True, best + TOLERANCE)
         # At a limit these interfaces misread the bound. Some also hand over the LP's solution, or
         # zeros, where the solver has found none.
         return ending, Solve(found and _is_solution(model))
@@ -193,10 +194,10 @@ def _is_solution(model: Any) -> bool:
     for x in model.component_data_objects(pyo.Var):
         if x.value is None:  # the solver never saw it
             x.set_value(0, skip_validation=True)
-        if x.is_integer() and abs(x.value - round(x.value)) > _PLAINLY_OFF:
+        if x.is_integer() and abs(math.remainder(x.value or 0, 1)) > _PLAINLY_OFF:
             return False
     for row in model.component_data_objects(pyo.Constraint, active=True):
-        total = pyo.value(row.body)
+        total: Any = pyo.value(row.body)
         low, high = -math.inf if row.lb is None else row.lb, math.inf if row.ub is None else row.ub
         if max(low - total, total - high) > _PLAINLY_OFF * max(abs(total), 1):
             return False
@@ -214,9 +215,10 @@ def _trial_model() -> Any:
     import pyomo.environ as pyo
 
     model: Any = pyo.ConcreteModel()
-    model.x = pyo.Var(range(2), domain=pyo.Binary)
-    model.row = pyo.Constraint(expr=model.x[0] + model.x[1] <= 1)
-    model.objective = pyo.Objective(expr=model.x[0] + 2 * model.x[1], sense=pyo.maximize)
+    x: Any = pyo.Var(range(2), domain=pyo.Binary)
+    model.x = x
+    model.row = pyo.Constraint(expr=x[0] + x[1] <= 1)
+    model.objective = pyo.Objective(expr=x[0] + 2 * x[1], sense=pyo.maximize)
     return model
 
 
@@ -240,10 +242,11 @@ def _scratch_folder() -> Iterator[None]:
     """Have Pyomo write a program's files into a folder that goes away, even after Ctrl-C."""
     from pyomo.common.tempfiles import TempfileManager
 
-    before = TempfileManager.tempdir
-    with tempfile.TemporaryDirectory(prefix="fairjoule-") as folder, TempfileManager:
-        TempfileManager.tempdir = folder
+    manager: Any = TempfileManager
+    before = manager.tempdir
+    with tempfile.TemporaryDirectory(prefix="fairjoule-") as folder, manager:
+        manager.tempdir = folder
         try:
             yield
         finally:
-            TempfileManager.tempdir = before
+            manager.tempdir = before
