@@ -19,7 +19,7 @@ from .tree import Choices
 from .work import OutOfWork, Work
 
 _WIDTHS = (0, 8, 128, 2_048, 32_768, 262_144)  # of each visit's beam; 0 stands for flips.py
-_FIRST_MULTIPLES = (0, 0.3, 0.6, 1, 1.6)
+_FIRST_MULTIPLES = (0.3, 0.6, 1, 1.6)
 _CHUNK = 2_000_000  # about the most entries of an array, where the work can be split
 
 
@@ -37,14 +37,16 @@ class KnapsackPricing:
         Between rounds, the caller may lower `choices.goal`: no bound needs to rise above it.
         """
         counts, user = self._counts, choices.user
-        self._work.sweep(choices.prices.size, 20)
+        self._work.sweep(choices.prices.size, 6)
         prices = np.take_along_axis(choices.prices, self._demand.order[user], axis=1)
-        low = self._first_bounds(user, prices)  # [row, count − 1]
+        low = np.sort(prices)[:, : len(counts)].cumsum(axis=1) * (1 + TIE)  # [row, count − 1]
         most = np.minimum(choices.most, self._demand.most_rbs[user])
         low[(counts < choices.fewest[:, None]) | (counts > most[:, None])] = np.inf
         low[self._too_few(user)] = np.inf
         high, visits = np.full(len(user), np.inf), np.zeros(low.shape, dtype=np.intp)
 
+        yield low.min(axis=1), high  # which is enough where RBs are simply too few
+        low = np.fmax(low, self._weighted_bounds(user, prices))
         for turn in range(1, 1_000):
             yield low.min(axis=1), high
             self._work.sweep(low.size, 10)
@@ -61,10 +63,11 @@ class KnapsackPricing:
                 np.minimum.at(high, row, found)
             visits += is_open
 
-    def _first_bounds(self, user: Indices, prices: Floats) -> Floats:
+    def _weighted_bounds(self, user: Indices, prices: Floats) -> Floats:
         """(rows, counts) from some multiples of the weight that is best where any count will do."""
         demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
         self._work.sweep(len(users) * prices.shape[1] * len(demand.load), 10)
+        self._work.sweep(prices.size, 15)
         slope = demand.b[users]
         net = (demand.useful_rate(users) - (slope * demand.load[:, users])[:, :, None]).max(axis=0)
         net, needed = net[row], demand.needed_net(users, slope)[row, None]

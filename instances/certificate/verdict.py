@@ -11,7 +11,7 @@ from .demand import Demand
 from .knapsack import KnapsackPricing
 from .runs import RunPricing
 from .tree import Leaf, choices_at, place, read_leaves, read_target
-from .work import BASE_WORK, MAX_WORK, WORK_PER_LEAF, OutOfWork, Work
+from .work import MOST_PAID_LEAVES, WORK_LIMIT, OutOfWork, Work
 
 # Σ cₘ must exceed Σ πⱼ by this share, which is far more than rounding can add to either sum.
 PRICE_MARGIN = 1e-9
@@ -35,7 +35,7 @@ class Verdict:
 
 
 def verify_certificate(
-    instance: Instance, certificate: Any, *, work_limit: int | None = None
+    instance: Instance, certificate: Any, *, work_limit: int = WORK_LIMIT
 ) -> Verdict:
     """Judge a proof that no allocation reaches a target, under the instance's rules.
 
@@ -45,17 +45,16 @@ def verify_certificate(
         instance: The instance that the proof is about.
         certificate: Any JSON value. One that is not a certificate is rejected.
         work_limit: The steps after which to give up, of which a second has about ten million.
-            By default it grows with the certificate's leaves, from half a minute to a few.
+            A tree gets 1% more for each leaf, up to 15 times as many.
 
     Returns:
         The verdict. Nothing is raised, whatever the certificate holds.
     """
-    target, work = None, Work(BASE_WORK if work_limit is None else work_limit)
+    target, work = None, Work(work_limit)
     try:
         target = read_target(certificate)
         leaves = list(read_leaves(instance, certificate, work))
-        if work_limit is None:
-            work.left += min(WORK_PER_LEAF * len(leaves), MAX_WORK - BASE_WORK)
+        work.left += min(len(leaves), MOST_PAID_LEAVES) * work_limit // 100
         with np.errstate(all="ignore"):
             kind = RunPricing if instance.contiguous else KnapsackPricing
             pricing = kind(Demand(instance, target), work)

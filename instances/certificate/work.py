@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 # A unit is about the cost of one partial bundle, and a second is about ten million of them.
-BASE_WORK = 300_000_000
-WORK_PER_LEAF = 1_000_000
-MAX_WORK = 2_000_000_000
+WORK_LIMIT = 150_000_000
+MOST_PAID_LEAVES = 1_400  # each leaf up to this many adds 1% to the limit
 STEP = 1_000  # what a round of NumPy calls costs, however short its arrays
 MAX_ARRAY = 30_000_000  # entries, so that the verifier stays within about 1 GB
 
