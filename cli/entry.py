@@ -1,18 +1,15 @@
-"""Chooses the command, and turns errors into one message and an exit status.
-
-A command's module has `add_arguments(parser)` and `run(args) -> exit status`. Only the chosen one
-is imported, and it imports anything slow inside `run`, so that `--help` answers at once.
-"""
+"""Chooses the command, and turns errors into one message and an exit status."""
 
 import argparse
 import glob
-import importlib
 import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
+
+from .commands import module_of
 
 COMMANDS = {
     "run": "run a benchmark: a suite, instance files or a folder of them",
@@ -39,7 +36,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The result is 0 if done, 1 if a check or a run failed, 2 for bad input."""
+    """Run a command.
+
+    Args:
+        argv: The words after `fairjoule`; by default those of this process.
+
+    Returns:
+        The exit status: 0 if done, 1 if a check or a run failed, 2 for bad input, 130 after Ctrl-C.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words).parse_args(words or ["--help"])
@@ -81,9 +85,7 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
         # No abbreviated flags: a later flag would make one that works today ambiguous.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
-            module = importlib.import_module(
-                f".{'import_' if name == 'import' else name}", __package__
-            )
+            module = module_of(name)
             module.add_arguments(command)
             command.set_defaults(command=module.run)
     return parser

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import fairjoule
+from fairjoule.cli.commands import module_of
 from fairjoule.cli.entry import COMMANDS
 
 DOCS = Path(__file__).parents[1]
@@ -121,8 +122,7 @@ def _commands() -> Iterator[str]:
     yield _table(("command", "does"), rows)
     for name, does in COMMANDS.items():
         parser = argparse.ArgumentParser(add_help=False)
-        module = "import_" if name == "import" else name
-        importlib.import_module(f"fairjoule.cli.{module}").add_arguments(parser)
+        module_of(name).add_arguments(parser)
         needed = [each for each in parser._actions if each.required or not each.option_strings]
         usage = [f"fairjoule {name}", *map(_usage, needed)]
         usage += ["[flags]"] if len(needed) < len(parser._actions) else []

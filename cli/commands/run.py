@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .flags import FORMULATION_HELP, add_limits
+from ..flags import FORMULATION_HELP, add_limits
 
 if TYPE_CHECKING:
-    from ..bench.storing.results import Results
+    from ...bench.storing.results import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,11 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run what the folder lacks, write its report, and print its table."""
-    from ..bench.harness import execute
-    from ..bench.planning.plan import default_folder, make_plan
-    from ..bench.planning.settings import Settings
-    from ..bench.storing.store import stored_draws
-    from ..reports.refresh import check_room_for_report
+    from ...bench.harness import execute
+    from ...bench.planning.plan import default_folder, make_plan
+    from ...bench.planning.settings import Settings
+    from ...bench.storing.store import stored_draws
+    from ...reports.refresh import check_room_for_report
 
     settings = Settings(
         time_limit=args.time_limit,
@@ -59,9 +59,9 @@ def run(args: argparse.Namespace) -> int:
 
 def conclude(results: "Results", out: Path) -> int:
     """Print a folder's table, write its report, say where things are, and give the exit status."""
-    from ..bench.storing.results import any_broke
-    from ..reports.pages.console import summary_text
-    from ..reports.refresh import refreshed_report
+    from ...bench.storing.results import any_broke
+    from ...reports.pages.console import summary_text
+    from ...reports.refresh import refreshed_report
 
     print(summary_text(results), flush=True)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the report, and print its main table."""
-    from ..reports.writing import report_on
+    from ...reports.writing import report_on
 
     report = report_on(args.folders, args.out)
     print(f"{report.text}\n\nReport: {report.page}")

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the study and print the audit. A claim that fails is a finding, not an error."""
-    from ..reports.study.reproduce import reproduce
+    from ...reports.study.reproduce import reproduce
 
     out = args.out or ("results/study-quick" if args.quick else "results/study")
     done = reproduce(out, quick=args.quick, jobs=args.jobs)

@@ -5,11 +5,11 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-from ..instances.importers.channel import read_channel
-from ..instances.importers.output import save_channel
-from ..instances.importers.reading import DECIMALS, MISSING, UNITS, Reading
-from ..instances.scenarios.radio import Radio
-from .parameters import add_flags, from_flags
+from ...instances.importers.channel import read_channel
+from ...instances.importers.output import save_channel
+from ...instances.importers.reading import DECIMALS, MISSING, UNITS, Reading
+from ...instances.scenarios.radio import Radio
+from ..parameters import add_flags, from_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the findings. Exit 1 unless all that the answer says stands."""
-    from ..bench.checking.verification import verify
-    from ..instances import load_instance
+    from ...bench.checking.verification import verify
+    from ...instances import load_instance
 
     verification = verify(load_instance(args.instance), args.answer)
     print("\n".join(verification.lines))

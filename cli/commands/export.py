@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the file, and print its path and its target."""
-    from ..formulations.export import export_file
+    from ...formulations.export import export_file
 
     target = export_file(args.file, args.to, args.out, args.target)
     print(args.out if target is None else f"{args.out} at a target of {target:.10g} bit/J")

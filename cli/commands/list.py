@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the formulations with their options, then the solvers and the suites."""
-    from ..bench.planning.catalog import Catalog
-    from ..bench.planning.suite import SUITES, builtin_suites, load_suite
-    from ..bench.plugins.source import BUILT_IN
+    from ...bench.planning.catalog import Catalog
+    from ...bench.planning.suite import SUITES, builtin_suites, load_suite
+    from ...bench.plugins.source import BUILT_IN
 
     catalog = Catalog()
     named = [entry for name in args.formulation or () for entry in catalog.find(name, Path.cwd())]
@@ -54,7 +54,7 @@ def _solvers() -> list[str]:
     """A line for each solver: its kinds of model, its version, and what it lacks if not ready."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from ..formulations.blocks.solvers import (
+    from ...formulations.blocks.solvers import (
         MILP_SOLVERS,
         SDP_SOLVERS,
         SOLVERS,

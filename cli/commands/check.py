@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .flags import FORMULATION_HELP
+from ..flags import FORMULATION_HELP
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print each formulation's findings. Exit 1 if one fails."""
-    from ..bench.conformance.battery import examine
+    from ...bench.conformance.battery import examine
 
     passed = True
     for request in args.formulation:

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the file, and say what to do next."""
-    from ..bench.plugins.skeleton import write_skeleton
+    from ...bench.plugins.skeleton import write_skeleton
 
     path = write_skeleton(args.name, Path())
     print(f"Wrote {path}. It works as it is; put your idea into it, then run:")

@@ -3,11 +3,11 @@
 import argparse
 from dataclasses import fields
 
-from ..instances import Scenario
-from ..instances.batch import save_all
-from ..instances.inputs.values import whole
-from ..instances.scenarios.radio import Radio
-from .parameters import add_flags, from_flags
+from ...instances import Scenario
+from ...instances.batch import save_all
+from ...instances.inputs.values import whole
+from ...instances.scenarios.radio import Radio
+from ..parameters import add_flags, from_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

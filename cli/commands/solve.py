@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .flags import FORMULATION_HELP, add_limits
+from ..flags import FORMULATION_HELP, add_limits
 
 if TYPE_CHECKING:
-    from ..instances import Score
-    from ..instances.inputs.values import Floats
+    from ...instances import Score
+    from ...instances.inputs.values import Floats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,16 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Solve, check and print."""
-    from ..bench.checking.answer_file import answer_document
-    from ..bench.limits import Limits
-    from ..bench.single import solve_one
-    from ..instances import InputError, load_instance
+    from ...bench.checking.answer_file import answer_document
+    from ...bench.limits import Limits
+    from ...bench.single import solve_one
+    from ...instances import InputError, load_instance
 
     if len(args.formulation) > 1:
         raise InputError("solve takes one formulation; to compare several, use fairjoule run")
     limits = Limits().overridden(args.time_limit, args.memory_limit)
     if args.plot:
-        from ..reports.figures.allocation import plot_format
+        from ...reports.figures.allocation import plot_format
 
         plot_format(args.plot)
     job, checked = solve_one(load_instance(args.file), args.formulation[0], args.seed, limits)
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         else _text(answer, job.instance.min_rate_bps, checked.score)
     )
     if args.plot:
-        from ..reports.figures.allocation import plot_allocation
+        from ...reports.figures.allocation import plot_allocation
 
         drawn = [] if checked.violation else checked.outcome.answer.allocation or []
         title = f"{job.choice.label} on {job.instance.name}: {answer['status']}"

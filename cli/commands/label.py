@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .flags import FORMULATION_HELP, add_limits
+from ..flags import FORMULATION_HELP, add_limits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Solve every instance, and write the arrays."""
-    from ..bench.datasets.labelling import label
-    from ..instances import InputError
+    from ...bench.datasets.labelling import label
+    from ...instances import InputError
 
     if len(args.formulation or ()) > 1:
         raise InputError("label takes one formulation, since an instance has one label")

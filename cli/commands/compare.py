@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the changes. Proven optima that differ are a failure."""
-    from ..reports.pages.compare import compare_folders
+    from ...reports.pages.compare import compare_folders
 
     changes = compare_folders(args.before, args.after)
     print(changes.text)
