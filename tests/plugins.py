@@ -67,7 +67,7 @@ def suite(folder, *formulations, draws=2, more="", name="suite"):
     return path
 
 
-def eventually(condition, seconds=60):
+def eventually(condition, seconds=300):
     """Wait for a condition. The limit only keeps a failing test from hanging."""
     deadline = time.monotonic() + seconds
     while not condition():

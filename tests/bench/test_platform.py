@@ -61,7 +61,7 @@ def test_a_killed_harness_leaves_no_process_and_no_lock(tmp_path):
     script = f"from fairjoule import bench; bench.run({str(path)!r}, out='out', time_limit=600)"
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as harness:
         try:
-            eventually(lambda: len(noted(tmp_path, "pids.log")) == 3, seconds=300)
+            eventually(lambda: len(noted(tmp_path, "pids.log")) == 3)
             (lock,) = (tmp_path / "out").glob("*lock*")
             with pytest.raises(InputError, match="another fairjoule is running"), locked(lock):
                 pass
