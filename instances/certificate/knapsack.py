@@ -18,7 +18,7 @@ from .lagrangian import HUGE_WEIGHT, TIE, Knapsacks, multipliers, reduced_prices
 from .tree import Choices
 from .work import OutOfWork, Work
 
-_WIDTHS = (0, 8, 128, 2_048, 32_768, 262_144)  # of each visit's beam; 0 stands for flips.py
+_WIDTHS = (0, 48, 2_048, 32_768, 262_144)  # of each visit's beam; 0 stands for flips.py
 _FIRST_MULTIPLES = (0.3, 0.6, 1, 1.6)
 _CHUNK = 2_000_000  # about the most entries of an array, where the work can be split
 
