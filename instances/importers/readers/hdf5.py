@@ -43,10 +43,10 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
             return collection(item.shape[::-1], "cell array", partial(referred, item[()]))
         return {"": _dataset(item, kind, reverse)}
     # MATLAB keeps the content of cells under #refs#. Links to other files are not followed.
-    children = {
-        key: item[key]
+    children: dict[str, Any] = {
+        str(key): item[key]
         for key in item
-        if not key.startswith("#") and isinstance(item.get(key, getlink=True), h5py.HardLink)
+        if not str(key).startswith("#") and isinstance(item.get(key, getlink=True), h5py.HardLink)
     }
     # A struct array has for each field a dataset of references, which has no class of its own.
     arrays = {
@@ -71,7 +71,7 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
 def _is_references(item: Any) -> bool:
     if not isinstance(item, h5py.Dataset) or not h5py.check_dtype(ref=item.dtype):
         return False
-    check_unpacked(8 * item.size)
+    check_unpacked(8 * (item.size or 0))
     return True
 
 

@@ -95,7 +95,8 @@ def _only(variables: Mapping[str, Variable]) -> str:
     plain = [name for name, variable in likely.items() if variable.read and not variable.element]
     if len(plain) == 1 and _PLAIN_NAME.fullmatch(plain[0]) and set(named) & set(likely) == {*plain}:
         return plain[0]  # such as H beside a cell array of results
-    if len(likely) == 1 and _POSITION_NAME.search(*likely) and not _CHANNEL_NAME.search(*likely):
+    sole = next(iter(likely)) if len(likely) == 1 else ""
+    if _POSITION_NAME.search(sole) and not _CHANNEL_NAME.search(sole):
         likely = matrices | {name: variables[name] for name in named}
     if len(likely) > 1:
         raise InputError(f"choose a matrix with --variable; {_contents(likely)}")

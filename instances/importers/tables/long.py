@@ -77,7 +77,7 @@ def by_keys(body: Grid, keys: Keys, cells: Values, *remedies: Remedy) -> Values:
         return cells.place((row, at[-1])) if row >= 0 else f"{entry(at)} (no row)"
 
     for row in np.flatnonzero(source.reshape(-1)[flat] != rows)[:1]:
-        at = (*np.unravel_index(flat[row], shape), 0)
+        at = (*map(int, np.unravel_index(flat[row], shape)), 0)
         raise Doubt(f"{cells.place((row, 0))} and {place(at)} both give {entry(at)}", *remedies)
     numbers = cells.numbers[source]
     numbers[source < 0] = np.nan
@@ -114,7 +114,7 @@ def doubt_if_long(body: Grid, columns: range, as_matrix: Remedy, *, if_full: boo
         if_full and not (is_full and _distinct(body, repeating) == len(body.lines))
     ):
         return
-    keys = dict(zip(("RB", "user", "draw"), repeating[::-1], strict=False))
+    keys: Keys = dict(zip(("RB", "user", "draw"), repeating[::-1], strict=False))
     rest = [column for column in columns if column not in repeating]
     gains = [column for column in rest if _varies(body, keys, column)] or rest[-1:]
     problem = f"{body.place(0, columns[0])}: this may be a long table without a header that says so"

@@ -41,7 +41,7 @@ def source_element(index: Index, shape: tuple[int, ...], element: tuple[int, ...
 
 def cell_values(body: Grid, rows: np.ndarray, columns: list[int], partners: dict) -> Values:
     """The cells where these cross. `partners` gives the column of a column's imaginary part."""
-    crossing = np.ix_(rows, columns)
+    crossing = np.ix_(rows, np.array(columns, np.intp))
     kinds, numbers = body.kinds[crossing], body.values[crossing]
     if (wrong := kinds >= ABSENT).any():
         row, column = np.unravel_index(wrong.argmax(), wrong.shape)
