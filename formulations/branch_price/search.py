@@ -18,8 +18,9 @@ _OPENING_PRICE = 1000.0
 _MOST_AUCTIONS = 60
 _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
 _LP_GAP = 1e-4  # to which the LP's highest target is bisected, relative
-_LP_TOLERANCE = 0.3  # of an RB. It can be coarse, since the tree's root corrects a wrong "yes"
-_FIRST_NODES = 32  # after which, and after each doubling, the separation gets a turn
+_LP_TOLERANCE = 0.2  # of an RB. It can be coarse, since the tree's root corrects a wrong "yes"
+_LEAST_STEP = 2e-5  # by which the tree's target lies below the bound, relative
+_FIRST_NODES = 32  # after which the separation gets a turn; each wait is half as long again
 _ROUNDS_A_NODE = 3  # of that separation
 _SEPARATION_GAP = 1e-5
 
@@ -107,17 +108,19 @@ class Search:
         if not bracket.is_open:
             return
         tree = Tree(bracket.goal(bracket.refuted), self.relaxation)
-        top, drop, nodes, leaves = bracket.refuted, _LP_GAP, _FIRST_NODES, 1
+        step, nodes = _LP_GAP, _FIRST_NODES
         while bracket.is_open:
-            target = max(top * (1 - drop), bracket.next_target)
-            result = tree.decide(bracket.goal(target).targets, nodes)
+            target, leaves = max(bracket.refuted * (1 - step), bracket.next_target), tree.leaves
+            result = tree.decide(bracket.goal(target).targets, leaves + nodes)
             if result is None:
                 self._bisect_with_separations(bracket, target, _ROUNDS_A_NODE * nodes)
-                nodes *= 2
-                continue
-            bracket.record(target, result)
-            drop *= _pace(leaves, tree.leaves)
-            leaves = tree.leaves
+                nodes = nodes * 3 // 2
+            else:
+                bracket.record(target, result)
+            if isinstance(result, dict):
+                step *= _pace(leaves, tree.leaves)
+            else:  # the target was too low
+                step = max((1 - max(target, bracket.value) / bracket.refuted) / 2, _LEAST_STEP)
 
     def _bisect_with_separations(self, bracket: Bracket, ceiling: float, rounds: int) -> None:
         """Look for better allocations while the tree is slow, in case time runs out."""
@@ -132,7 +135,7 @@ class Search:
 
 
 def _pace(leaves_before: int, leaves_after: int) -> float:
-    """How much further below the LP's bound the next target lies: less if the tree grows fast."""
+    """What the step down to the next target is multiplied by: less if the tree grows fast."""
     if leaves_after == leaves_before:
         return 3.0
-    return 2.0 if leaves_after < max(8, 2 * leaves_before) else 1.4
+    return 1.5 if leaves_after < max(8, 2 * leaves_before) else 1.0

@@ -26,7 +26,6 @@ _FOLLOWING = 0.15  # the share of the way to π that the central prices go in on
 _STEPS = 5  # of the central prices in a round
 _SWEEPS = 2  # over the users in a step
 _WORTH_PRICING = 1 - 1e-4  # a pool that costs less than this share of the supply needs no columns
-_CALM_ROUNDS = 3  # in a row with hardly any overuse, after which the LP counts as feasible
 
 
 class Resources(NamedTuple):
@@ -66,15 +65,15 @@ def relax(
         restrict(pool, goal, user)
     for each in range(resources):
         state.prices[each] = central[each]
-    ending, spare, calm, done = OPEN, 0.0, 0, 0
-    while ending == OPEN and calm < _CALM_ROUNDS and done < rounds:
+    ending, spare, feasible, done = OPEN, 0.0, False, 0
+    while ending == OPEN and not feasible and done < rounds:
         for each in range(resources):
             asked[each] = np.ceil(state.prices[each])
         ending, done = _generate_columns(cell, goal, pool, asked, costs, bundles[0]), done + 1
         if ending != OPEN:
             return ending, 0.0, done
         spare, overuse = _balance(goal, pool, state, central)
-        calm = calm + 1 if spare > -1e-7 and overuse < tolerance else 0
+        feasible = spare > -1e-7 and overuse < tolerance
         if _heaviest_fit(goal, pool, state.excess):
             ending = REACHED
     for user in range(users):
