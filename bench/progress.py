@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 
 _LINE_SECONDS = 10.0
@@ -23,8 +24,11 @@ def progress_bar(title: str, done: int, total: int, shown: bool) -> Iterator[Cal
     if not shown or done == total:
         yield lambda: None
     elif sys.stderr.isatty() or "ipykernel" in sys.modules:
-        from tqdm import tqdm
-        from tqdm.contrib.logging import logging_redirect_tqdm
+        from tqdm import TqdmWarning, tqdm
+
+        with warnings.catch_warnings():  # in a notebook it asks for widgets, which we do not use
+            warnings.simplefilter("ignore", TqdmWarning)
+            from tqdm.contrib.logging import logging_redirect_tqdm
 
         bar = tqdm(
             desc=title, initial=done, total=total, unit="run", dynamic_ncols=True, smoothing=0
