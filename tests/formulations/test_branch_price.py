@@ -168,3 +168,23 @@ def test_no_instance_compiles_anything_after_the_first_call(caplog):
         for instance in (transposed, *map(known, names("goods", "edge"))):
             branch_price(instance, Context())
     assert not caplog.records
+
+
+def test_a_tree_that_outgrows_its_memory_leaves_a_valid_gap(caplog):
+    name = "goods-feige-sapir-tauber"
+    answer = branch_price(known(name), Context(memory_limit_bytes=10_000))
+    assert "outgrew its memory" in caplog.text and not answer.timed_out
+    assert answer.upper_bound > OPTIMUM[name] * 1.001
+    assert verify_certificate(known(name), answer.certificate).outcome == "proven"
+
+
+def test_a_hard_cell_is_proven_by_a_count_node_that_cannot_be_cut_or_lowered():
+    alike = {"radius_m": 330, "min_distance_m": 330, "channel": "shadow-per-rb"}
+    instance = Scenario(users=8, rbs=64, levels=4, **alike).draw(0)
+    answer = branch_price(instance, Context())
+    certificate, optimum = answer.certificate, score(instance, answer.allocation).min_ee
+    assert "count" in certificate and verify_certificate(instance, certificate).outcome == "proven"
+    assert optimum == pytest.approx(28_240_406.1)  # as the first release's simplex method found
+    one_sided = {key: value for key, value in certificate.items() if key != "more"}
+    for wrong in (one_sided, certificate | {"target": optimum * (1 - 1e-5)}):
+        assert verify_certificate(instance, wrong).outcome == "rejected"

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from bundles import every_bundle, goods, random_instance
 from fairjoule.formulations import Context
@@ -141,3 +142,49 @@ def test_the_tree_alone_decides_targets_on_both_sides_of_the_optimum(case, monke
         pricer, found = decide(instance, optimum * 0.9999)
         triples = as_triples(instance, pricer.cell, found.levels)
         assert score(instance, triples).min_ee >= optimum * 0.9999
+
+
+def least_load(instance, target):
+    """The LP over all bundles, by SciPy: the least demand that the busiest RB can have."""
+    columns = [
+        np.concatenate([np.eye(instance.users)[user], np.isin(range(instance.rbs), rbs)])
+        for user in range(instance.users)
+        for ee, rbs in every_bundle(instance, user)
+        if ee >= target
+    ]
+    load = np.concatenate([np.zeros(instance.users), -np.ones(instance.rbs)])
+    matrix, users = np.transpose([*columns, load]), instance.users
+    cost = np.eye(len(columns) + 1)[-1]
+    lp = linprog(cost, matrix[users:], np.zeros(instance.rbs), matrix[:users], np.ones(users))
+    return lp.fun if lp.success else math.inf
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_column_generation_refutes_exactly_the_targets_at_which_the_lp_is_infeasible(seed):
+    instance = goods(np.random.default_rng(seed).integers(1, 10, (3, 6)))
+    for target in np.arange(8.5, 20):
+        goal = goal_at(instance, target)
+        result = Relaxation(Pricer(instance, Context()), goal).solve(goal, 2000, 1e-4)
+        assert isinstance(result, dict) == (least_load(instance, target) > 1 + 1e-6), target
+
+
+@pytest.mark.parametrize("share", [0.9, 0.99])
+def test_a_separation_ends_with_an_allocation_that_reaches_its_target(share):
+    name = "mid-10x25x4-rayleigh-23dbm"
+    instance, target = known(name), share * OPTIMUM[name]
+    pricer, goal = Pricer(instance, Context()), goal_at(instance, target)
+    found = Relaxation(pricer, goal).separate(goal, 500)
+    checked = score(instance, pricer.triples(found.levels))
+    assert checked.feasible and checked.min_ee >= target
+
+
+@pytest.mark.parametrize("pool_bytes", [0, 1e9], ids=["shared-columns", "own-columns"])
+def test_a_trees_proofs_stay_valid_while_its_targets_fall(pool_bytes, monkeypatch):
+    monkeypatch.setattr(tree, "_POOL_BYTES", pool_bytes)
+    instance = known("goods-feige-sapir-tauber")  # its best minimum is 39
+    pricer, goal = Pricer(instance, Context()), goal_at(instance, 45)
+    search = tree.Tree(goal, Relaxation(pricer, goal))
+    proofs = {target: search.decide(np.full(3, target)) for target in (45.0, 40.5, 39.5)}
+    assert score(instance, pricer.triples(search.decide(np.full(3, 38.5)).levels)).min_ee > 38.5
+    for target, proof in proofs.items():
+        assert verify_certificate(instance, {"target": target + 0.01, **proof}).outcome == "proven"
