@@ -39,7 +39,7 @@ def solve_here(
             f"solve takes an Instance, not {brief(instance)}; "
             "make one with Scenario(...).draw(0) or load_instance(path)"
         )
-    method, choice, options = _named(request) if _is_name(request) else _resolved(request)
+    method, choice, options = _named(str(request)) if _is_name(request) else _resolved(request)
     job = Job(Case.of(instance), choice, whole("seed", seed), limits)
     if choice.source.kind == "builtin" and choice.name != "external":
         _warm_up(method, choice.label, options, instance)

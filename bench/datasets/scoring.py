@@ -144,7 +144,7 @@ def _warn_of_swapped_axes(dataset: Dataset, power_w: np.ndarray) -> None:
 
 def _choice(name: str, content: np.ndarray) -> Choice:
     """A formulation that has no code. Its answers identify it, so that new ones supersede old."""
-    mark = hashlib.sha256(np.ascontiguousarray(content)).hexdigest()
+    mark = hashlib.sha256(np.ascontiguousarray(content).data).hexdigest()
     return Choice(name, name, Source("object", f"answers {name}"), Fingerprint(mark, mark), "")
 
 
