@@ -37,6 +37,8 @@ def as_allocation(triples: Any) -> Allocation:
 
 
 def _grant(index: int, entry: Any) -> Grant:
+    if type(entry) is Grant and type(entry[0]) is type(entry[1]) is type(entry[2]) is int:
+        return entry
     if isinstance(entry, Mapping) and set(entry) == set(Grant._fields):
         entry = [entry[key] for key in Grant._fields]
     elif hasattr(entry, "tolist"):
