@@ -39,7 +39,7 @@ class Relaxation:
     def copy(self) -> Self:
         """One that goes on from here without changing this one."""
         twin = copy.copy(self)
-        twin.pool, twin.prices = Pool(*map(np.copy, self.pool)), self.prices.copy()
+        twin.pool, twin.prices = Pool._make(map(np.copy, self.pool)), self.prices.copy()
         return twin
 
     @property

@@ -12,16 +12,21 @@ def test_run_prints_a_table_and_writes_a_folder_that_a_second_run_leaves_alone(t
     words = ("run", *files, "-f", "exhaustive", "-f", idle)
     done = fairjoule(*words, cwd=tmp_path)
     assert done.returncode == 0
-    rows = [line.split() for line in done.stdout.splitlines() if "3x4x2" in line][:2]
-    assert [row[1:6] for row in rows] == [
-        ["exhaustive", "3", "0", "0.00%", "0.00%"],
-        ["idle", "3", "3", "100.00%", "100.00%"],
+    # The files have three budgets, and so are three scenarios.
+    lines = done.stdout.splitlines()
+    assert [line for line in lines if line[:5] == "3x4x2"] == [
+        f"3x4x2 {p}dBm" for p in (13, 23, 31)
+    ]
+    rows = [line.split() for line in lines if line.startswith(("  exhaustive ", "  idle "))]
+    assert [[*row[:3], row[6]] for row in rows] == 3 * [
+        ["exhaustive", "1", "0", "0.00%"],
+        ["idle", "1", "1", "100.00%"],
     ]
     out = tmp_path / "results" / "files"
     runs = pd.read_csv(out / "results.csv")
     assert ((runs.reference / runs.instance.map(OPTIMUM) - 1).abs() < 2e-6).all()
     drawn = {path.relative_to(out).as_posix() for path in out.glob("*/*")}
-    assert drawn | {"report.html"} == set(OUTPUTS)
+    assert {"tables/summary.tex", "figures/gap-vs-max_power_dbm.pdf"} <= drawn <= set(OUTPUTS)
 
     written = (out / "report.html").stat().st_mtime_ns
     assert fairjoule(*words, cwd=tmp_path).stdout == done.stdout

@@ -97,7 +97,7 @@ def cheapest_set(
             continue
         if count == most or cell.stop[0] or not _is_useful(search, rank):
             break
-        top[count], count, top_price = rank, count + 1, top_price + prices[ranking[rank]]
+        top[count], count, top_price = rank, count + 1, top_price + float(prices[ranking[rank]])
         top_net += net_rate(rate_bps, drawn_w, terms, rank, slope)
         if candidates != NONE and (count > candidates or cheapest[count] >= found[_LIMIT]):
             break
@@ -251,7 +251,7 @@ def _select(search: Search, size: int, count: int, multiplier: float) -> tuple[f
     order, reduced = search.order, search.reduced
     for slot in range(size):
         each = order[slot]
-        key = search.prices[each] - multiplier * search.nets[each]
+        key = float(search.prices[each] - multiplier * search.nets[each])
         if slot < count:
             _insert(order, reduced, slot, each, key)
         elif key < reduced[count - 1]:
@@ -262,7 +262,7 @@ def _select(search: Search, size: int, count: int, multiplier: float) -> tuple[f
     price = net = 0.0
     for each in order[:count]:
         price, net = price + search.prices[each], net + search.nets[each]
-    return price, net
+    return float(price), float(net)
 
 
 @inner

@@ -65,7 +65,7 @@ def price_of(pool: Pool, user: int, slot: int, prices: Floats) -> float:
     price = 0.0
     for place in range(pool.sizes[user, slot]):
         price += prices[pool.resources[user, slot, place]]
-    return price
+    return float(price)
 
 
 @inner

@@ -41,7 +41,7 @@ def cheapest_at(
     raise NotImplementedError
 
 
-@overload(cheapest_at, jit_options=INNER_OPTIONS, strict=False)
+@overload(cheapest_at, jit_options=cast(Any, INNER_OPTIONS), strict=False)
 def _select(cell: Any, *_: Any) -> Any:
     return cast(Any, cheapest_set if cell.instance_class is Cell else cheapest_run).py_func
 
@@ -115,7 +115,7 @@ def price_users(
     `bundles` (M, R) and `values` (M,) are the levels and EEs of bundles, which may miss the goal.
     """
     for user in users:
-        cutoff = price_if_valid(goal, user, prices, values[user], bundles[user])
+        cutoff = price_if_valid(goal, user, prices, float(values[user]), bundles[user])
         bounds[user], price, ee = cheapest_bundle(
             cell, goal, user, prices, cutoff, slack, effort, bundles[user]
         )

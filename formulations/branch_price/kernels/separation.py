@@ -102,4 +102,4 @@ def _move(
         excess[each] += change
         asked[each] = np.ceil(prices[each] + fee[each] * max(excess[each] + 1, 0.0))
         paid += asked[each]
-    return paid
+    return float(paid)
