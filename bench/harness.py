@@ -63,7 +63,7 @@ def run(
         jobs: How many runs go at once. By default, one for each core.
         seed: Replaces the suite's seed.
         scheduler: The address of a Dask scheduler to run on.
-        progress: Whether to show progress, and how many runs were reused, on standard error.
+        progress: Whether to show progress, and the runs reused or skipped, on standard error.
         fresh: Whether to make every run again, though `out` has it.
         details: Whether to add each run's allocation and its users' EEs and rates, as `load` does.
 
@@ -92,6 +92,9 @@ def run(
         )
     if results.pending:
         _log.warning("%d runs of this folder have not ended, and have no rows", results.pending)
+    skipped = results.runs.loc[results.runs.termination == "skipped"]
+    for label, reasons in skipped.groupby("formulation").message if progress else ():
+        print(f"{label}: skipped {len(reasons):,} of its runs: {reasons.iloc[0]}", file=sys.stderr)
     return results.runs
 
 

@@ -114,6 +114,9 @@ class Result:
         if self.score.jain_ee is not None:
             values.append(f"Jain's index of EE {index(self.score.jain_ee)}")
         lines += [", ".join(values), self.message or ""]
+        if self.status == "optimal" and self.min_ee == 0:
+            floors = " at its floor" if "min-rate" in self.instance.rules else ""
+            lines.append(f"The instance is unservable: no allocation serves every user{floors}.")
         if self._feasible is not None and self.instance.users > _MOST_USERS:
             lines.append(f"The {_MOST_USERS} worst off of {plural(self.instance.users, 'user')}:")
         return [one_line(line) for line in lines if line]

@@ -145,3 +145,14 @@ def test_the_notebook_runs_shows_its_results_and_warns_of_nothing(tmp_path):
     shown = {kind for output in outputs for kind in output.get("data", {})}
     assert {"text/html", "image/png"} <= shown
     assert "warning" not in "".join(output.get("text", "") for output in outputs).lower()
+
+
+def test_an_unservable_instance_says_so():
+    instance = fj.Scenario(users=3, rbs=4, levels=2, min_rate="50Mbps").draw(0)
+    assert "no allocation serves every user at its floor" in str(fj.solve(instance))
+
+
+def test_run_says_why_it_skipped(capsys):
+    scenario = fj.Scenario(users=2, rbs=3, levels=1, contiguous=True)
+    assert list(fj.run(scenario, "sdr").termination) == ["skipped"]
+    assert "sdr: skipped 1 of its runs" in capsys.readouterr().err
