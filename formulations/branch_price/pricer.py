@@ -16,6 +16,9 @@ from .kernels.cell import Goal, Ints, Levels
 from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users
 from .records import Bundles, Evaluation, OutOfTime
 
+# With so few RBs no kernel runs for long, and a timer's thread would take a third of the solve.
+_FEW_RBS = 12
+
 
 class Pricer:
     """One instance's arrays. A kernel that the time limit cut short raises OutOfTime."""
@@ -33,6 +36,9 @@ class Pricer:
     @contextmanager
     def stopping_on_time(self) -> Iterator[None]:
         """Raise the kernels' stop flag at the time limit."""
+        if self.rbs <= _FEW_RBS:
+            yield
+            return
         seconds = min(self.context.time_left(), threading.TIMEOUT_MAX)
         timer = threading.Timer(seconds, self.cell.stop.fill, [True])
         timer.start()

@@ -16,6 +16,8 @@ from .tree import Tree
 _ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
 _OPENING_PRICE = 1000.0
 _MOST_AUCTIONS = 60
+_MOST_FAILURES = 2  # a failed auction uses all its bids, and the LP is then the better buy
+_FIRST_DROP = 0.05  # below a failed target, relative
 _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
 _LP_GAP = 1e-4  # to which the LP's highest target is bisected, relative
 _LP_TOLERANCE = 0.2  # of an RB. It can be coarse, since the tree's root corrects a wrong "yes"
@@ -59,10 +61,10 @@ class Search:
 
     def _hold_auctions(self, bracket: Bracket, estimate: float) -> None:
         """Bisect, from the estimate down, for the highest target that an auction reaches."""
-        target, ceiling = estimate * (1 - _ROUNDING), math.inf
+        target, ceiling, drop, failures = estimate * (1 - _ROUNDING), math.inf, _FIRST_DROP, 0
         prices = np.full(len(bracket.base.capacity), _OPENING_PRICE)
         for _ in range(_MOST_AUCTIONS):
-            if not bracket.is_open:
+            if not bracket.is_open or (failures >= _MOST_FAILURES and bracket.value > 0):
                 return
             target, raised = max(target, bracket.next_target), prices.copy()
             if found := self.pricer.auction(bracket.goal(target), bracket.best, raised):
@@ -71,8 +73,10 @@ class Search:
             elif target == bracket.next_target:
                 return
             else:
-                ceiling = target
+                ceiling, failures = target, failures + 1
             target = bracket.halfway(ceiling, _AUCTION_GAP)
+            if failures and target < ceiling * (1 - drop):  # the optimum is seldom far below
+                target, drop = ceiling * (1 - drop), 4 * drop
 
     def _serve_everyone(self, bracket: Bracket) -> None:
         """Leave 0 behind, or prove that it is the optimum: by Hall's theorem, if that is enough."""
@@ -119,7 +123,7 @@ class Search:
                 bracket.record(target, result)
             if isinstance(result, dict):
                 step *= _pace(leaves, tree.leaves)
-            else:  # the target was too low
+            elif tree.leaves > 1:  # the target was too low
                 step = max((1 - max(target, bracket.value) / bracket.refuted) / 2, _LEAST_STEP)
 
     def _bisect_with_separations(self, bracket: Bracket, ceiling: float, rounds: int) -> None:
