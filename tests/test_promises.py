@@ -3,10 +3,11 @@
 import json
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from fairjoule import bench
+from fairjoule import bench, load_dataset, score_stack
 from fairjoule.cli import main
 from fairjoule.reports import write_report
 from support import OPTIMUM, ROOT
@@ -91,3 +92,20 @@ def test_a_released_suite_runs_on_in_its_folder(stored):
 def test_a_released_answer_verifies(stored, capsys):
     assert main(["verify", str(stored / f"{INSTANCE}.json"), str(stored / "answer.json")]) == 0
     assert "optimal, proven" in capsys.readouterr().out
+
+
+def test_a_released_certificate_with_a_count_node_and_a_rule_verifies(capsys):
+    files = [str(RELEASES[1] / name) for name in ("count-node.json", "count-node-answer.json")]
+    assert main(["verify", *files]) == 0
+    assert "optimal, proven" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["labels.npz", "labels.mat"])
+def test_a_released_dataset_opens_whole(name):
+    path = RELEASES[1] / name
+    stored, dataset = np.load(path.with_suffix(".npz")), load_dataset(path)
+    runs = score_stack(dataset, stored["power_w"], progress=False)
+    assert (dataset.gain == stored["gain"]).all() and dataset.proven.all()
+    assert dataset.instance(0).contiguous and set(dataset.instance(0).min_rate_bps) == {500e3}
+    assert sorted(runs.min_ee) == pytest.approx(sorted(stored["min_ee"]))
+    assert list(runs.gap) == [0, 0, 0]
