@@ -61,6 +61,9 @@ def readme(runs):
     lp = "gap of the same rounding from the equivalent LP"
     rows = {
         "gap at 3×4×2 and 31 dBm, the paper's own check": headlines.gap(runs, "3x4x2", 31),
+        "the same with a coarser bisection, to κ = 1e-2 and not 1e-4": headlines.gap(
+            runs, "3x4x2", 31, design.SDR_COARSE
+        ),
         "gap at 5×10×4 and 31 dBm": headlines.gap(runs, "5x10x4", 31),
         f"{lp}, at 5×10×4 and 23 dBm": headlines.gap(runs, "5x10x4", 23, INTERIOR),
         "the same at 50×100×8, beyond the paper's small and medium networks": headlines.gap(

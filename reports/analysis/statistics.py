@@ -88,6 +88,11 @@ def _widening(draws: int) -> float:
     return math.sqrt(draws / (draws - 1)) * float(stdtrit(draws - 1, _TAIL) / ndtri(_TAIL))
 
 
+def unseen_share(draws: int) -> float:
+    """How common, at most, is what none of so many draws showed: the end of its 95% interval."""
+    return 1 - _TAIL ** (1 / draws)
+
+
 def exponentiated(estimate: Estimate) -> Estimate:
     """An estimate of a logarithm as one of the quantity itself."""
     value, low, high = np.exp([estimate.value, estimate.low, estimate.high]).tolist()

@@ -21,9 +21,10 @@ METHOD = (
     "The rules are ours, since the paper gives none, and so is the range of 19 to 33 dBm. A gap is "
     "the paper's: 1 − mean value / mean optimum, where a run without an allocation is worth 0. "
     "Intervals are 95% paired bootstrap intervals over draws, widened for a gap where no draw "
-    "failed. A claim holds where the whole interval meets its rule, fails where none of it does, "
-    "and is otherwise inconclusive, as it is with too few draws. The reading flat is degenerate: "
-    "it needs RBs that are exactly alike, and is probably not what the paper's authors ran."
+    "failed or none succeeded. A claim holds where the whole interval meets its rule, fails where "
+    "none of it does, and is otherwise inconclusive, as it is with too few draws. The reading flat "
+    "is degenerate: it needs RBs that are exactly alike, and is probably not what the paper's "
+    "authors ran."
 )
 Measure = Callable[[pd.DataFrame], Evidence]
 

@@ -112,8 +112,8 @@ def bound_chart(runs: pd.DataFrame) -> Chart:
     """How far the SDP's bound and the LP's lie above the optimum."""
     both = paired_bounds(runs)
     bounds = [
-        both.assign(curve="SDP (sdr)"),
-        both.assign(curve="LP (sdr-lp)", upper_bound=both.upper_bound_lp),
+        both.assign(curve=SDR),
+        both.assign(curve=INTERIOR, upper_bound=both.upper_bound_lp),
     ]
     excess = Quantity(
         Axis("excess", "bound above optimum (%)", factor=100),
@@ -128,7 +128,7 @@ def bound_chart(runs: pd.DataFrame) -> Chart:
         data=points(pd.concat(bounds, ignore_index=True), MJL.key, excess),
         x=MJL,
         ys=[excess.axis],
-        looks={"SDP (sdr)": (1, 0), "LP (sdr-lp)": (5, 2)},
+        labels={SDR: "SDP (sdr)", INTERIOR: "LP (sdr-lp)"},
     )
 
 

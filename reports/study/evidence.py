@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...instances.inputs.values import Floats
 from ..analysis.outcomes import PAIR
-from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means
+from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means, unseen_share
 from ..formats import digits, percent, plural
 from .claims import Evidence
 from .design import GENERAL_SIZES, KAPPAS, LEVELS_DBM, PAPERS_DBM, SWEEP_DBM, chosen
@@ -21,7 +21,6 @@ Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these c
 _POWER = "max_power_dbm"
 _GAP = ["min_ee", "reference"]
 _FAILURE = 1e-3  # a draw that falls short of its optimum by more than this share has failed
-_TAIL = 0.025  # of a 95% interval
 NO_FAILURE_NOTE = "A band of no width comes from draws that all agree; rarer ones may not."
 
 
@@ -127,7 +126,8 @@ def _over_gaps(
 
     Resampling draws that never fail gives [0, 0]. But n such draws only show that the share of
     failures is below 1 − 0.025^(1/n), and each might lose everything. So the interval also covers
-    a gap of that share in each cell without a failure.
+    a gap of that share in each cell without a failure. Where every draw loses everything, that
+    share might lose nothing.
     """
     evidence = _over_cells(runs, _GAP, cells, lambda means: statistic(_gaps(means)), limits)
     estimate = evidence.estimate
@@ -136,14 +136,14 @@ def _over_gaps(
     table = _complete_draws(runs, _GAP, cells)
     values, optima = np.hsplit(table.to_numpy(float), 2)
     flawless = (values >= optima * (1 - _FAILURE)).all(axis=0)
-    unseen = 1 - _TAIL ** (1 / len(table))
-    for raised in np.diag(flawless * unseen)[flawless]:
+    hopeless, unseen = (values == 0).all(axis=0), unseen_share(len(table))
+    for raised in np.diag(np.where(flawless, unseen, -unseen))[flawless | hopeless]:
         other = bootstrap(table, table.index, partial(_raised, statistic, raised), limits)
         low, high = min(estimate.low, other.low), max(estimate.high, other.high)
         estimate = replace(estimate, low=low, high=high)
     if estimate == evidence.estimate:
         return evidence
-    note = f"no draw failed, but up to {percent(unseen)} may"
+    note = f"no draw {'failed' if flawless.any() else 'succeeded'}, but up to {percent(unseen)} may"
     return _noted(replace(evidence, estimate=estimate), note)
 
 

@@ -59,9 +59,11 @@ def beyond_the_claims(runs: pd.DataFrame) -> dict[str, list[str]]:
 def _on_bounds(both: pd.DataFrame) -> list[str]:
     if both.empty:
         return []
+    apart = both.apart.max()
+    agreement = f"differ by at most {apart:.2g}, relative" if apart else "bisect to the same value"
     return [
         f"On {plural(len(both), 'instance')} up to MJL {both.mjl.max():,}, the SDP's bound and the "
-        f"LP's differ by at most {both.apart.max():.2g}, relative, and sdr-lp rounds to sdr's "
+        f"LP's {agreement}, and sdr-lp rounds to sdr's "
         f"value on {np.isclose(both.min_ee, both.min_ee_lp, rtol=1e-9, atol=0).sum():,}."
     ]
 

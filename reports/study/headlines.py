@@ -79,6 +79,7 @@ def _headline(
 def citable(runs: pd.DataFrame) -> list[str]:
     """Five sentences, or as many of them as the runs so far give."""
     checked = gap(runs, design.CHECKED_SIZE, design.PAPERS_DBM)
+    coarse = gap(runs, design.CHECKED_SIZE, design.PAPERS_DBM, design.SDR_COARSE)
     larger = gap(runs, design.GENERAL_SIZES[-1], design.PAPERS_DBM)
     small, cell = (
         gap(runs, size, design.HANDSET_DBM, design.INTERIOR)
@@ -86,13 +87,14 @@ def citable(runs: pd.DataFrame) -> list[str]:
     )
     jain = least_jain(runs)
     aided, textbook = (time_share(runs, exact) for exact in (design.MILP, design.TEXTBOOK))
+    or_else = f" if it bisects to κ = 1e-4 as we assume, and {coarse} at κ = 1e-2"
     beside = f", against {small} at 5×10×4 ({_draws(small)})" if small.draws else ""
     unaided = f", and the textbook loop without them {textbook}" if textbook.draws else ""
     sentences = [
         (
             checked,
             "At 3×4×2 and 31 dBm, where the paper reports about 1%, its method's gap to the "
-            f"optimum is {checked} ({_draws(checked)}).",
+            f"optimum is {checked}{or_else if coarse.draws else ''} ({_draws(checked)}).",
         ),
         (
             jain,

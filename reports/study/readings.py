@@ -1,12 +1,12 @@
 """How much the gap owes to our reading of the paper, and what its objective costs."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import pandas as pd
 
 from .. import formats
 from ..analysis.outcomes import PAIR
-from ..analysis.statistics import bootstrap, gap_of_means
+from ..analysis.statistics import bootstrap, gap_of_means, unseen_share
 from ..figures.chart import Axis, Chart
 from ..tables.table import Table, intervals, numbers, text
 from . import design
@@ -77,6 +77,8 @@ def fairness_table(runs: pd.DataFrame) -> Table:
                 loss = bootstrap(
                     pairs[compared], pairs.drop_id, lambda m: gap_of_means(*m.T), (-1, 1)
                 )
+                if loss.low == 1:  # as for a gap: a rare draw may lose nothing
+                    loss = replace(loss, low=1 - unseen_share(loss.draws))
                 stopped = int((pairs.censored | pairs.censored_rival).sum())
                 found.append((*names, reading, *astuple(loss), stopped))
     keys = ["formulation", "quantity", "against", "reading"]

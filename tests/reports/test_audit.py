@@ -99,6 +99,12 @@ def test_draws_that_never_fail_bound_the_gap_only_by_the_failures_they_could_mis
     assert claims.verdict_on(claims.ONE_PERCENT, found)[0] == verdict
 
 
+def test_draws_that_all_lose_everything_bound_the_gap_only_by_the_successes_they_could_miss():
+    found = evidence.gap(prepared([run(draw=d, value=0.0, max_power_dbm=23.0) for d in range(50)]))
+    exact = stats.binomtest(50, 50).proportion_ci()
+    assert (found.estimate.low, found.estimate.high) == pytest.approx((exact.low, 1))
+
+
 def test_a_gap_that_vanishes_at_high_power_has_not_shrunk_by_less_than_a_failure_could_undo():
     values = {19.0: 99.0, 33.0: 100.0}
     runs = [run(draw=d, max_power_dbm=p, value=v) for d in range(100) for p, v in values.items()]

@@ -59,6 +59,7 @@ def time_share(name):
 # For words of each row: its draws as the rows of a table, and its number from that table's means.
 MEASURES = {
     "gap at 3×4×2 and 31 dBm": gap("sdr", "3×4×2", 31),
+    "coarser bisection, to κ = 1e-2": gap("sdr:accuracy=0.01", "3×4×2", 31),
     "gap at 5×10×4 and 31 dBm": gap("sdr", "5×10×4", 31),
     "equivalent LP, at 5×10×4 and 23 dBm": gap("sdr-lp", "5×10×4", 23),
     "the same at 50×100×8": gap("sdr-lp", "50×100×8", 23),
@@ -90,6 +91,8 @@ def test_each_number_in_the_readme_is_recomputed_from_the_published_runs(row, ru
         else:
             ends = value + students * (np.quantile(resampled, [0.025, 0.975]) - value)
             ends = ends.clip(0, 100)
+        if value == 100:  # no draw got anything
+            ends[0] = 100 * stats.binomtest(draws, draws).proportion_ci().low
         scatter = 0.1 * (ends[1] - ends[0]) + last_digit
         assert [float(low), float(high)] == pytest.approx(ends, abs=scatter)
 
