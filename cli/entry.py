@@ -1,6 +1,7 @@
 """Chooses the command, and turns errors into one message and an exit status."""
 
 import argparse
+import gc
 import glob
 import logging
 import os
@@ -56,6 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """The installed script: `main`, with SIGTERM ending it as cleanly as Ctrl-C does."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(20_000)  # at the default, collections take a tenth of a large folder's time
     words = sys.argv[1:]
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)

@@ -1,6 +1,9 @@
 """The checker: problem (6) evaluated on one allocation, with no solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from math import fsum
 from typing import Any
 
 import numpy as np
@@ -82,22 +85,17 @@ def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) ->
         ee = np.where(rule.outage(getattr(instance, rule.key), rate_bps), 0.0, ee)
     # A user in outage still spends its power, and its bits still arrive.
     consumed_w = instance.circuit_power_w.sum() + transmit_w.sum() / instance.amplifier_efficiency
-    return Score(
-        float(ee.min()),
-        tuple(ee.tolist()),
-        tuple(rate_bps.tolist()),
-        jain(ee),
-        jain(rate_bps),
-        global_ee=float(rate_bps.sum() / consumed_w),
-    )
+    ees, rates = tuple(ee.tolist()), tuple(rate_bps.tolist())
+    global_ee = float(sum(rates) / consumed_w)
+    return Score(min(ees), ees, rates, jain(ees), jain(rates), global_ee=global_ee)
 
 
-def jain(values: Floats) -> float | None:
+def jain(values: Sequence[float]) -> float | None:
     """Jain's index (Σx)² / (n·Σx²), or None when every term is 0."""
-    if not values.any():
+    if (largest := max(values)) == 0:
         return None
-    scaled = values / values.max()  # so that squares neither overflow nor vanish
-    return min(1.0, float(scaled.sum() ** 2 / (len(scaled) * (scaled @ scaled))))
+    scaled = [value / largest for value in values]  # so that squares neither overflow nor vanish
+    return min(1.0, fsum(scaled) ** 2 / (len(scaled) * fsum([x * x for x in scaled])))
 
 
 def _totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]:
@@ -121,13 +119,13 @@ def _totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]
     for rule in map(RULES.__getitem__, instance.rules):
         if violation := rule.violation(getattr(instance, rule.key), allocation):
             raise InputError(violation)
-    user, rb, level = np.array(allocation, dtype=np.intp).reshape(-1, 3).T
+    user, rb, level = np.fromiter(chain(*allocation), np.intp).reshape(-1, 3).T
     power_w = instance.power_levels_w[user, level]
     rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
     total_w, total_bps = (
         np.bincount(user, terms, instance.users).astype(np.float64) for terms in (power_w, rate_bps)
     )
-    for m in np.flatnonzero(total_w > instance.budget_w):  # (3)
+    for m in (total_w > instance.budget_w).nonzero()[0]:  # (3)
         raise InputError(
             f"user {m} transmits {total_w[m]:.10g} W, "
             f"above its budget of {instance.max_power_w[m]:.10g} W"

@@ -123,7 +123,9 @@ class Instance:
     @cached_property
     def rules(self) -> tuple[str, ...]:
         """The names of the rules in force, of "min-rate" and "contiguous"."""
-        return tuple(name for name, rule in RULES.items() if np.any(getattr(self, rule.key)))
+        return tuple(
+            name for name, rule in RULES.items() if np.count_nonzero(getattr(self, rule.key))
+        )
 
     @cached_property
     def rate_bps(self) -> Floats:

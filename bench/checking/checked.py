@@ -82,9 +82,11 @@ def _trace(instance: Instance, outcome: Outcome) -> tuple[TracePoint, ...]:
     if not outcome.trace:
         return ()
     end = max(outcome.solve_seconds or 0.0, outcome.trace[-1][0])
-    points = []
+    points, scored, value = [], None, None
     for seconds, answer in (*outcome.trace, (end, outcome.answer)):
-        value = None if answer.allocation is None else score(instance, answer.allocation).min_ee
+        if answer.allocation != scored:  # many reports bring only a better bound
+            scored = answer.allocation
+            value = None if scored is None else score(instance, scored).min_ee
         points.append((seconds, value, answer.upper_bound))
     return tuple(points)
 

@@ -64,6 +64,7 @@ class Job:
         alone: Whether no other run shares the machine.
         global_seed: Seeds `random` and `numpy.random` in place of `seed`, in order to find out
             whether the formulation draws from them.
+        reports: Whether the worker passes on what the formulation reports before it returns.
     """
 
     case: Case
@@ -73,6 +74,7 @@ class Job:
     repeat: int = 0
     alone: bool = False
     global_seed: int | None = None
+    reports: bool = True
 
     @property
     def instance(self) -> Instance:
@@ -92,6 +94,8 @@ class Job:
 
     def loaded(self) -> Self:
         """The job with its instance in memory, so that it can be pickled for a worker."""
+        if isinstance(self.case.source, Instance):
+            return self
         return replace(self, case=replace(self.case, source=self.instance))
 
 

@@ -71,10 +71,16 @@ def label(
 
     rows: dict[int, int] = {}  # by the id() of each job in progress, since two may be equal
 
+    # Reports take a seventh of a small label's time. The search returns by itself at the limit.
+    may_be_killed = choice.source.kind != "builtin" or choice.name not in (
+        "leximin",
+        "branch-price",
+    )
+
     def job_of(index: int) -> Job:
         case = Case.of(dataset.instance(index))
         limits = suite.limits.overridden(seconds[index])
-        job = Job(case, choice, run_seed(suite.seeds[0], case), limits)
+        job = Job(case, choice, run_seed(suite.seeds[0], case), limits, reports=may_be_killed)
         rows[id(job)] = index
         return job
 

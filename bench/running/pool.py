@@ -73,7 +73,8 @@ class Pool:
             if not self._warm_up(worker, place, job):
                 return None
             seeds = (job.seed, job.seed if job.global_seed is None else job.global_seed)
-            exchange = worker.ask(job.limits, "run", place, job.instance, seeds, job.limits)
+            request = place, job.instance, seeds, job.limits, job.reports
+            exchange = worker.ask(job.limits, "run", *request)
             outcome = _outcome(exchange, worker.files)
             resident = exchange.reply.get("resident_bytes", 0)
             worker.baseline_bytes = worker.baseline_bytes or resident

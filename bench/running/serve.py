@@ -111,7 +111,9 @@ class Server(logging.Handler):
         gc.freeze()
         return reply
 
-    def run(self, place: int, instance: Instance, seeds: Seeds, limits: Limits) -> Reply:
+    def run(
+        self, place: int, instance: Instance, seeds: Seeds, limits: Limits, reports: bool = True
+    ) -> Reply:
         """Call a prepared choice's formulation, with the clock around nothing else."""
         choice, (seed, global_seed) = self.prepared[place], seeds
         if edited := self._edited(choice):
@@ -134,7 +136,7 @@ class Server(logging.Handler):
             seed=seed,
             time_limit=limits.seconds,
             memory_limit_bytes=limits.memory_bytes,
-            on_report=report,
+            on_report=report if reports else None,
         )
         cpu_start, start = self.meter.cpu_seconds(), time.perf_counter()
         try:

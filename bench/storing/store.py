@@ -28,6 +28,7 @@ from .inputs.batch import Batch
 from .migration import rescore
 
 _LOCK = ".fairjoule-lock"
+_COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
 class Store:
@@ -250,8 +251,7 @@ class Store:
         }
 
     def _put(self, table: str, row: dict[str, Any]) -> None:
-        statement = f"INSERT OR REPLACE INTO {table} ({', '.join(row)}) VALUES ({_marks(row)})"
-        self.connection.execute(statement, list(row.values()))
+        self.connection.execute(_insertion(table, *row), list(row.values()))
 
 
 @contextlib.contextmanager
@@ -309,9 +309,14 @@ def _storable(text: str) -> str:
 
 
 def _json(value: Any) -> str | None:
-    return None if value is None else json.dumps(value, separators=(",", ":"))
+    return None if value is None else _COMPACT.encode(value)
 
 
-def _marks(row: Sequence[Any] | dict[str, Any]) -> str:
+@cache
+def _insertion(table: str, *columns: str) -> str:
+    return f"INSERT OR REPLACE INTO {table} ({', '.join(columns)}) VALUES ({_marks(columns)})"
+
+
+def _marks(row: Sequence[Any]) -> str:
     """An SQL placeholder for each value."""
     return ", ".join("?" for _ in row)
