@@ -76,6 +76,14 @@ class Demand:
         useful = (rate >= self.least_slope[user, None] * load) & (load <= 1)
         return np.where(useful & (self.instance.gain[user[:, None], rbs] > 0), rate, -np.inf)
 
+    def surplus(self, user: int) -> Floats | None:
+        """(J, L) (rate − b·load) / a within [0, 1], in `order`; None if the target is 0."""
+        if not self._a[user] > 0:
+            return None
+        rate = self.useful_rate(np.array([user]))[:, 0].T
+        surplus = (rate - self.b[user] * self.load[:, user]) / self._a[user]
+        return np.where(rate >= 1, 1, surplus.clip(0, 1))
+
     def needed_rate(self, user: Indices | int, load: Floats | float) -> Floats:
         """The least rate of a bundle with this load."""
         return np.maximum(self._a[user] + self.b[user] * load, self._f[user])

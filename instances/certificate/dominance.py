@@ -24,7 +24,9 @@ def to_front(is_offered: NDArray[np.bool_], least: int) -> Indices:
     return np.argsort(~is_offered, kind="stable")[:, : max(is_offered.sum(axis=1).max(), least)]
 
 
-def unbeaten(peers: Indices, cost: Floats, worth: Floats, same: Floats | None = None) -> Indices:
+def unbeaten(
+    peers: Indices | Floats, cost: Floats, worth: Floats, same: Floats | None = None
+) -> Indices:
     """The entries that none with equal `peers` and `same` matches in worth at no more cost."""
     keys = [peers] if same is None else [same, peers]
     order = np.lexsort((-worth, cost, *keys))

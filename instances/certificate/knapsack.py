@@ -3,6 +3,7 @@
 Each count of RBs is a knapsack of its own, with its own lower bound. A round searches the counts
 with the lowest bounds: first by flips.py, which is quick, then by beam.py, which is exact if it may
 keep enough partial bundles, and may keep more each time that it comes back to a count.
+Where a user's budget binds, any_count.py tries to settle all its counts before each wide beam.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..inputs.values import Floats
-from . import beam, flips
+from . import any_count, beam, flips
 from .demand import Demand, Indices
 from .dominance import to_front, worth_trying
 from .lagrangian import HUGE_WEIGHT, TIE, Knapsacks, multipliers, reduced_prices
@@ -19,6 +20,7 @@ from .tree import Choices
 from .work import OutOfWork, Work
 
 _WIDTHS = (0, 48, 2_048, 32_768, 262_144)  # of each visit's beam; 0 stands for flips.py
+_ANY_COUNT_WIDTHS = {2: 512, 3: 4_096, 4: 32_768}  # before the visit of this number
 _FIRST_MULTIPLES = (0.3, 0.6, 1, 1.6)
 _CHUNK = 2_000_000  # about the most entries of an array, where the work can be split
 
@@ -44,6 +46,7 @@ class KnapsackPricing:
         low[(counts < choices.fewest[:, None]) | (counts > most[:, None])] = np.inf
         low[self._too_few(user)] = np.inf
         high, visits = np.full(len(user), np.inf), np.zeros(low.shape, dtype=np.intp)
+        tried = np.ones(len(user), dtype=np.intp)  # the last visit that any_count.py went before
 
         yield low.min(axis=1), high  # which is enough where RBs are simply too few
         low = np.fmax(low, self._weighted_bounds(user, prices))
@@ -52,6 +55,14 @@ class KnapsackPricing:
             self._work.sweep(low.size, 10)
             rank = low.argsort(kind="stable").argsort()
             is_open = (low < np.minimum(high, choices.goal)[:, None]) & (rank < turn**2)
+            due = np.where(is_open, visits, 0).max(axis=1).clip(max=len(_WIDTHS) - 1)
+            for row in np.flatnonzero(due > tried):
+                goal = min(high[row], choices.goal[row])
+                if self._budget_binds(user[row], counts[is_open[row]].max()):
+                    least, paid = self._of_any_count(choices, row, prices[row], goal, due[row])
+                    low[row], high[row] = np.fmax(low[row], least), min(high[row], paid)
+            tried = np.maximum(tried, due)
+            is_open &= low < np.minimum(high, choices.goal)[:, None]
             for width, row, count in self._chunks(is_open, visits):
                 goal = np.minimum(high, choices.goal)[row]
                 sacks = user[row], count, prices[row], goal
@@ -62,6 +73,26 @@ class KnapsackPricing:
                 np.fmax.at(low, row, bounds[:, : len(counts)])
                 np.minimum.at(high, row, found)
             visits += is_open
+
+    def _budget_binds(self, user: int, count: int) -> bool:
+        """Whether the user cannot afford the most efficient level on each of its best RBs."""
+        demand = self._demand
+        load, rate = demand.load[:, user], demand.useful_rate(np.array([user]), count)[:, 0]
+        return bool(load[(rate - demand.b[user] * load[:, None]).argmax(axis=0)].sum() > 1)
+
+    def _of_any_count(
+        self, choices: Choices, row: int, prices: Floats, goal: float, visit: int
+    ) -> tuple[float, float]:
+        """A bound for every count, and a bundle's price unless a floor or a count may forbid it."""
+        demand, user, width = self._demand, choices.user[row], _ANY_COUNT_WIDTHS[visit]
+        surplus = demand.surplus(user)
+        if surplus is None or width * len(demand.load) > _CHUNK:
+            return 0.0, np.inf
+        rbs = (prices < np.inf) & surplus.any(axis=1)
+        offer = surplus[rbs], demand.load[:, user], prices[rbs]
+        low, found = any_count.search(*offer, goal, width, self._work)
+        is_free = choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
+        return low, found if is_free and demand.instance.floor_bps[user] == 0 else np.inf
 
     def _weighted_bounds(self, user: Indices, prices: Floats) -> Floats:
         """(rows, counts) from some multiples of the weight that is best where any count will do."""

@@ -108,6 +108,24 @@ def test_users_may_need_dozens_of_rbs(parameters):
     assert proven_optimum(scenario.draw(0)) > 0
 
 
+WEAK = {"levels": 8, "lowest_level": 0.005, "max_power": "0dBm"}
+WEAK_IN_DB = {"levels": 16, "lowest_level": 0.001, "level_spacing": "db", "max_power": "0dBm"}
+
+
+@pytest.mark.parametrize(
+    ("users", "rbs", "radio", "draw", "optimum"),  # from release 0.1.0, whose pricing is another
+    [
+        (30, 273, WEAK, 2, 1724527.796),
+        (10, 100, WEAK, 16, 7557324.880),
+        (30, 273, WEAK_IN_DB, 2, 1726180.125),
+        (10, 100, WEAK_IN_DB, 16, 7802902.863),
+    ],
+)
+def test_weak_rivals_whose_budgets_bind_are_solved_and_verified(users, rbs, radio, draw, optimum):
+    instance = Scenario(users=users, rbs=rbs, **radio).draw(draw, seed=2718)
+    assert proven_optimum(instance) == pytest.approx(optimum, rel=2e-6)
+
+
 @pytest.mark.parametrize("gain", [1e-300, 1e-30, 1e200])
 def test_the_scale_of_the_gains_does_not_matter(gain):
     instance = Instance(

@@ -218,6 +218,27 @@ def test_every_bracket_holds_the_cheapest_bundle_and_the_last_one_is_its_price(b
             check_one_price(seed)
 
 
+@pytest.mark.parametrize("width", [1, 10_000])
+def test_the_search_over_all_counts_keeps_every_bracket_true(width, monkeypatch):
+    searched = []
+
+    def binds(*_):
+        searched.append(True)
+        return True
+
+    def no_help(demand, user, *_):
+        return np.zeros((len(user), 7)), np.full(len(user), np.inf)
+
+    monkeypatch.setattr(flips, "search", no_help)
+    monkeypatch.setattr(knapsack, "_WIDTHS", (0, 0, 0, 10_000))
+    monkeypatch.setattr(knapsack, "_ANY_COUNT_WIDTHS", {2: width, 3: width})
+    monkeypatch.setattr(KnapsackPricing, "_budget_binds", binds)
+    with np.errstate(all="ignore"):
+        for seed in range(400, 600):
+            check_one_price(seed)
+    assert len(searched) > 50
+
+
 # To reach 4.6 bit/J, both users need RB 0. The optimum gives user 0 the other three.
 COUNTED = goods([[3, 1.5, 1.5, 1.5], [5, 1, 1, 1]])
 COUNTED_PROOF = {

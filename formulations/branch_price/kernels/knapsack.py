@@ -8,44 +8,27 @@ Swapping an RB for a better one that costs no more harms no bundle. So only sets
 each RB, all such others are looked at.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Ints, Levels, User, user_of
+from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner
-from .levels import UNDECIDED, choose_levels, least_net, net_rate
+from .levels import least_net, net_rate
+from .sets import (
+    EE,
+    LIMIT,
+    PRICE,
+    SLOPE,
+    UNEXPLORED,
+    Search,
+    insert,
+    try_all,
+    try_candidates,
+    try_set,
+)
 
-_NODE_DIVISOR = 8  # the search visits at most effort² / 8 nodes
 _SLOPE_CHANGES = 3  # how often a set that fails in spite of its net rates may correct the slope
 _CLOSE_ENOUGH = 0.2  # λ is kept once its bound can close no more than this share of the gap
-_LIMIT, _PRICE, _EE, _UNEXPLORED, _SLOPE = range(5)  # the entries of `Search.found`
-
-
-class Search(NamedTuple):
-    """One call's data. Candidates are numbered from the best gain down."""
-
-    rate_bps: Floats  # (J, L) by rank
-    drawn_w: Floats  # (L,)
-    user: User
-    target: float
-    slack: float
-    effort: int
-    stop: Flags
-    ranks: Ints  # of the candidates
-    prices: Floats  # of the candidates
-    betters: Ints  # how many better candidates cost no more
-    nets: Floats  # the candidates' net rates, as shares of the user's highest rate
-    order: Ints  # candidates, by rising reduced price
-    reduced: Floats  # the reduced prices, in that order
-    trial: Ints  # the ranks of a set to try
-    # Only a price below the limit is wanted. The price and EE of the best set so far, the least
-    # bound of what was left unexplored, and the slope of the last set tried.
-    found: Floats
-    best: Ints  # (2, J + 1) the best set's ranks, ended by NONE, and its levels
-    ints: Ints  # scratch space
-    floats: Floats
 
 
 @inner
@@ -88,8 +71,8 @@ def cheapest_set(
         floats[5:],
     )
     found, top, cheapest = search.found, ints[6], floats[4]
-    found[_LIMIT], found[_PRICE], found[_EE] = cutoff - slack, np.inf, NO_BUNDLE
-    found[_UNEXPLORED] = np.inf
+    found[LIMIT], found[PRICE], found[EE] = cutoff - slack, np.inf, NO_BUNDLE
+    found[UNEXPLORED] = np.inf
     most = int(min(most, terms.budget_w / drawn_w[0]))
     count, candidates, slope, top_price, top_net, multiplier = ZERO, NONE, target, 0.0, 0.0, 0.0
     for rank in range(len(ranking)):  # `top` grows by the next best RB
@@ -99,29 +82,29 @@ def cheapest_set(
             break
         top[count], count, top_price = rank, count + 1, top_price + float(prices[ranking[rank]])
         top_net += net_rate(rate_bps, drawn_w, terms, rank, slope)
-        if candidates != NONE and (count > candidates or cheapest[count] >= found[_LIMIT]):
+        if candidates != NONE and (count > candidates or cheapest[count] >= found[LIMIT]):
             break
         if count < fewest or top_net < least_net(drawn_w, terms, target, count, slope):
             continue
-        ee = _try(search, top[:count], top_price)
-        if found[_SLOPE] != slope:
-            slope, top_net = found[_SLOPE], 0.0
+        ee = try_set(search, top[:count], top_price)
+        if found[SLOPE] != slope:
+            slope, top_net = found[SLOPE], 0.0
             for better in top[:count]:
                 top_net += net_rate(rate_bps, drawn_w, terms, better, slope)
         if ee == NO_BUNDLE:  # no other set of this size can do better
             continue
         if candidates == NONE:
             candidates = _list_candidates(search, ranking, prices, allowed, most, cheapest)
-        if count > candidates or cheapest[count] >= found[_LIMIT]:
+        if count > candidates or cheapest[count] >= found[LIMIT]:
             break
         multiplier = _search_size(search, candidates, count, slope, multiplier)
-    if found[_EE] > 0:
+    if found[EE] > 0:
         bundle[: len(ranking)] = NONE
         for slot in range(len(ranking)):
             if search.best[0, slot] == NONE:
                 break
             bundle[ranking[search.best[0, slot]]] = search.best[1, slot]
-    return min(found[_LIMIT], found[_UNEXPLORED]), found[_PRICE], found[_EE]
+    return min(found[LIMIT], found[UNEXPLORED]), found[PRICE], found[EE]
 
 
 @inner
@@ -139,7 +122,7 @@ def _list_candidates(
 
     Returns their number. `cheapest[k]` becomes the price of the k cheapest.
     """
-    count, kept, barred, limit = 0, 0, np.inf, search.found[_LIMIT]
+    count, kept, barred, limit = 0, 0, np.inf, search.found[LIMIT]
     ordered = cheapest[1:]  # the lowest prices so far, rising
     for rank in range(len(ranking)):
         price = prices[ranking[rank]]
@@ -184,16 +167,16 @@ def _search_size(search: Search, candidates: int, count: int, slope: float, star
         while True:
             price, net = _select(search, size, count, multiplier)
             bound = price + multiplier * (needed - net)
-            if net >= needed and price < found[_LIMIT]:
-                failed = _try_candidates(search, order[:count], price) == NO_BUNDLE
-                corrected = failed and changes < _SLOPE_CHANGES and found[_SLOPE] != slope
-            if bound >= found[_LIMIT]:
+            if net >= needed and price < found[LIMIT]:
+                failed = try_candidates(search, order[:count], price) == NO_BUNDLE
+                corrected = failed and changes < _SLOPE_CHANGES and found[SLOPE] != slope
+            if bound >= found[LIMIT]:
                 return multiplier
             if corrected or (multiplier == 0 and net >= needed):
                 break
             if (
                 promised - bound
-                <= _CLOSE_ENOUGH * (min(found[_LIMIT], 2 * promised) - bound)
+                <= _CLOSE_ENOUGH * (min(found[LIMIT], 2 * promised) - bound)
                 < np.inf
             ):
                 break
@@ -210,15 +193,15 @@ def _search_size(search: Search, candidates: int, count: int, slope: float, star
                 break
         if not corrected:
             break
-        slope = found[_SLOPE]
+        slope = found[SLOPE]
     # Only an RB whose reduced price is within the gap of the dearest one chosen can replace it.
-    dearest, core = reduced[count - 1] + found[_LIMIT] - bound, count
+    dearest, core = reduced[count - 1] + found[LIMIT] - bound, count
     for slot in range(count, size):
         if reduced[slot] < dearest:
-            _insert(order, reduced, core, order[slot], reduced[slot])
+            insert(order, reduced, core, order[slot], reduced[slot])
             core += 1
-    if not _enumerate(search, core, count, needed, multiplier):
-        found[_UNEXPLORED] = min(found[_UNEXPLORED], bound)
+    if not try_all(search, core, count, needed, slope, multiplier):
+        found[UNEXPLORED] = min(found[UNEXPLORED], bound)
     return multiplier
 
 
@@ -253,111 +236,13 @@ def _select(search: Search, size: int, count: int, multiplier: float) -> tuple[f
         each = order[slot]
         key = float(search.prices[each] - multiplier * search.nets[each])
         if slot < count:
-            _insert(order, reduced, slot, each, key)
+            insert(order, reduced, slot, each, key)
         elif key < reduced[count - 1]:
             order[slot], reduced[slot] = order[count - 1], reduced[count - 1]
-            _insert(order, reduced, count - 1, each, key)
+            insert(order, reduced, count - 1, each, key)
         else:
             reduced[slot] = key
     price = net = 0.0
     for each in order[:count]:
         price, net = price + search.prices[each], net + search.nets[each]
     return float(price), float(net)
-
-
-@inner
-def _insert(order: Ints, keys: Floats, slot: int, each: int, key: float) -> None:
-    """Insert into the `slot` sorted entries at the front. A tie goes to the better gain."""
-    while slot > 0 and (keys[slot - 1] > key or (keys[slot - 1] == key and order[slot - 1] > each)):
-        order[slot], keys[slot] = order[slot - 1], keys[slot - 1]
-        slot -= 1
-    order[slot], keys[slot] = each, key
-
-
-@inner
-def _enumerate(search: Search, core: int, count: int, needed: float, multiplier: float) -> bool:
-    """Try each set of `count` of the first `core` in `order` whose bound is below the limit.
-
-    Returns whether it came to the end. Invariant: `chosen[:depth]` are the slots taken, and
-    `paid[depth]` and `gained[depth]` their price and net rate.
-    """
-    order, prices, nets, found = search.order, search.prices, search.nets, search.found
-    chosen, taken, better = search.ints[2], search.ints[3], search.ints[4]
-    paid, gained, onward = search.floats[0], search.floats[1], search.floats[2]
-    least_price, most_net = search.floats[3], search.floats[4]  # from a slot onward
-    onward[core], least_price[core], most_net[core], taken[core] = 0.0, np.inf, -np.inf, True
-    for slot in range(core - 1, -1, -1):
-        onward[slot] = onward[slot + 1] + search.reduced[slot]
-        least_price[slot] = min(least_price[slot + 1], prices[order[slot]])
-        most_net[slot] = max(most_net[slot + 1], nets[order[slot]])
-        taken[slot], better[slot] = False, core  # the nearest better RB that costs no more
-        for ahead in range(slot - 1, -1, -1):
-            if order[ahead] < order[slot] and prices[order[ahead]] <= prices[order[slot]]:
-                better[slot] = ahead
-                break
-    depth = slot = 0
-    paid[0] = gained[0] = 0.0
-    for _ in range(search.effort**2 // _NODE_DIVISOR + 4 * count):
-        left, lacking, spare = count - depth, needed - gained[depth], found[_LIMIT] - paid[depth]
-        if (
-            slot + left > core
-            or multiplier * lacking + onward[slot] - onward[slot + left] >= spare
-            or left * most_net[slot] < lacking
-            or left * least_price[slot] >= spare
-        ):
-            if depth == 0 or search.stop[0]:
-                return depth == 0
-            depth -= 1
-            slot = chosen[depth]
-            taken[slot] = False
-        elif taken[better[slot]]:
-            each, chosen[depth] = order[slot], slot
-            if left > 1:
-                paid[depth + 1] = paid[depth] + prices[each]
-                gained[depth + 1] = gained[depth] + nets[each]
-                taken[slot], depth = True, depth + 1
-            elif nets[each] >= lacking and prices[each] < spare:
-                for place in range(count):
-                    search.trial[place] = order[chosen[place]]
-                _try_candidates(search, search.trial[:count], paid[depth] + prices[each])
-        slot += 1
-    return False
-
-
-@inner
-def _try_candidates(search: Search, candidates: Ints, price: float) -> float:
-    """`_try` for candidates in any order."""
-    trial = search.trial
-    for place in range(len(candidates)):
-        rank, slot = search.ranks[candidates[place]], place
-        while slot > 0 and trial[slot - 1] > rank:
-            trial[slot] = trial[slot - 1]
-            slot -= 1
-        trial[slot] = rank
-    ee = _try(search, trial[: len(candidates)], price)
-    if ee == UNDECIDED:
-        search.found[_UNEXPLORED] = min(search.found[_UNEXPLORED], price)
-    return ee
-
-
-@inner
-def _try(search: Search, ranks: Ints, price: float) -> float:
-    """Choose levels for a set, and keep it if it is the cheapest bundle so far. Returns its EE."""
-    found, levels = search.found, search.ints[1]
-    ee, found[_SLOPE] = choose_levels(
-        search.rate_bps,
-        search.drawn_w,
-        search.user,
-        search.target,
-        ranks,
-        search.effort,
-        search.stop,
-        search.ints[0],
-        levels,
-    )
-    if ee > 0 and price < found[_LIMIT]:
-        found[_LIMIT], found[_PRICE], found[_EE] = price - search.slack, price, ee
-        for slot in range(len(ranks)):
-            search.best[0, slot], search.best[1, slot] = ranks[slot], levels[slot]
-        search.best[0, len(ranks)] = NONE
-    return ee
