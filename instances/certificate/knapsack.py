@@ -56,7 +56,7 @@ class KnapsackPricing:
             rank = low.argsort(kind="stable").argsort()
             is_open = (low < np.minimum(high, choices.goal)[:, None]) & (rank < turn**2)
             due = np.where(is_open, visits, 0).max(axis=1).clip(max=len(_WIDTHS) - 1)
-            for row in np.flatnonzero(due > tried):
+            for row in np.flatnonzero(due > tried).tolist():
                 goal = min(high[row], choices.goal[row])
                 if self._budget_binds(user[row], counts[is_open[row]].max()):
                     least, paid = self._of_any_count(choices, row, prices[row], goal, due[row])

@@ -139,7 +139,8 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
         axes.plot(x, value, drawstyle="steps-post", markevery=marks, **style)
         return
     joined = is_optimum and known.sum() > 1 and look["linestyle"] != "none"
-    axes.plot(x[known], value[known], **look | ({"marker": ""} if joined else {}))
+    line: Look = look | {"marker": ""} if joined else look
+    axes.plot(x[known], value[known], **line)
     if points.own_band.any():
         _intervals(axes, x[known], low[known], high[known], look, 0.25 if is_optimum else 0.11)
     if hollow.any():

@@ -123,7 +123,7 @@ def _enumerate_closely(
     table = np.empty((room, core + 1, count + 1, len(_MULTIPLES)))
     nets, lacking, slopes = np.empty((room, core)), np.empty((room, count + 1)), np.empty(room)
     chosen, paid, barred = search.ints[2], search.floats[0], search.floats[1]
-    multiplier = multiplier if multiplier > 0 else prices[order[0]] + 1
+    multiplier = multiplier if multiplier > 0 else float(prices[order[0]]) + 1
     depth = slot = entered = failures = 0
     paid[0], barred[0] = 0.0, np.inf
     while not search.stop[0]:
@@ -176,7 +176,7 @@ def _tabulate(
     for slot in range(len(order), -1, -1):
         is_last = slot == len(order)
         if not is_last:
-            rank = search.ranks[order[slot]]
+            rank = int(search.ranks[order[slot]])
             nets[slot] = net_rate(search.rate_bps, search.drawn_w, search.user, rank, slope) / unit
         for wanted in range(count + 1):
             for rung in range(len(_MULTIPLES)):
