@@ -112,7 +112,7 @@ def test_each_kind_of_failure_costs_only_its_own_run(mixed):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_workers_and_their_children_end_with_the_harness(tmp_path, number):
     path = suite(tmp_path, plugin(tmp_path, "hangs", START_CHILDREN + HANG_IN_C), draws=1)
-    command = [FAIRJOULE, "run", path, "--time-limit", "600", "--out", tmp_path / "out"]
+    command = [FAIRJOULE, "run", path, "--time-limit", "90", "--out", tmp_path / "out"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as harness:
         eventually(lambda: len(noted(tmp_path, "pids.log")) == 3)
         harness.send_signal(number)
