@@ -30,7 +30,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, event: event.Event) -> None:
         if self._unsaid:
-            message = "%s: compiling its kernels, which takes up to half a minute, once"
+            message = "%s: compiling its kernels, which can take half a minute, once"
             logging.getLogger("fairjoule").warning(message, self._unsaid.pop())
 
     def on_end(self, event: event.Event) -> None:

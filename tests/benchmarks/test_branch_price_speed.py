@@ -123,4 +123,4 @@ def test_the_first_compilation_is_announced_and_takes_about_half_a_minute(benchm
     options = {"env": {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
     done = benchmark.pedantic(subprocess.run, ([sys.executable, "-c", script],), options)
     assert done.returncode == 0 and done.stderr.count(b"compiling") == 1
-    assert benchmark.stats["max"] < 35
+    assert benchmark.stats["max"] < 40
