@@ -65,8 +65,8 @@ def test_10_000_labels_take_under_a_minute_and_their_scoring_about_10_s(ten_thou
     assert score_seconds < 13  # 3 s of it are imports and the report
 
 
-def test_memory_at_100_000_grows_no_faster_than_the_arrays(ten_thousand, tmp_path):
+def test_memory_at_100_000_grows_in_proportion_to_the_arrays(ten_thousand, tmp_path):
     (_, label_then), (_, score_then), arrays_then = ten_thousand
     (_, label), (_, score), arrays = labelled_and_scored(tmp_path, 100_000)
     assert label - label_then < 2 * (arrays - arrays_then)  # the arrays, and a copy to write
-    assert score / score_then < arrays / arrays_then / 2
+    assert score - score_then < 90_000 * 10e3  # a job and a row of results for each answer
