@@ -72,15 +72,12 @@ def label(
     rows: dict[int, int] = {}  # by the id() of each job in progress, since two may be equal
 
     # Reports take a seventh of a small label's time. The search returns by itself at the limit.
-    may_be_killed = choice.source.kind != "builtin" or choice.name not in (
-        "leximin",
-        "branch-price",
-    )
+    is_our_search = choice.source.kind == "builtin" and choice.name in ("leximin", "branch-price")
 
     def job_of(index: int) -> Job:
         case = Case.of(dataset.instance(index))
         limits = suite.limits.overridden(seconds[index])
-        job = Job(case, choice, run_seed(suite.seeds[0], case), limits, reports=may_be_killed)
+        job = Job(case, choice, run_seed(suite.seeds[0], case), limits, reports=not is_our_search)
         rows[id(job)] = index
         return job
 

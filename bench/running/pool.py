@@ -5,7 +5,6 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Self
 
-from ...instances import Instance
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome, Postponed
 from ..checking.plain import from_plain
@@ -36,8 +35,7 @@ class Pool:
 
     def run(self, job: Job) -> CheckedRun:
         """Run and check one job. Whatever the formulation does ends up in the result."""
-        if not isinstance(job.case.source, Instance):
-            job = job.loaded()
+        job = job.loaded()
         if job.choice.obstacle:
             return check_run(job, Outcome(*job.choice.obstacle))
         outcome = self._attempt(job) or self._attempt(job)
