@@ -1,4 +1,8 @@
-"""Checks a proof that the optimum is at most some target, with no solver."""
+"""Checks a proof that the optimum is at most some target, with no solver.
+
+`verdict` reads it with `tree`, and hands it to one of two verifiers: `exact`, which is one file, or
+`fast`, to which the other files belong.
+"""
 
 from .verdict import Verdict, verify_certificate
 

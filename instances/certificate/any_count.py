@@ -8,8 +8,7 @@ surplus of at least 1 and a load of at most 1. A partial bundle is a column (pri
 import numpy as np
 
 from ..inputs.values import Floats
-from .demand import ROUNDING
-from .dominance import unbeaten
+from .dominance import load_class, unbeaten
 from .work import Work
 
 _SLOPE_SPANS = 0.5 / 4.0 ** np.arange(7)  # of the ever finer search for the best slope
@@ -17,7 +16,13 @@ _SLOPE_MULTIPLES = (0, 1, 0.7, 1.3, 0.9, 1.1, 0.97, 1.03, 0.99, 1.01)
 
 
 def search(
-    surplus: Floats, load: Floats, prices: Floats, goal: float, width: int, work: Work
+    surplus: Floats,
+    load: Floats,
+    prices: Floats,
+    goal: float,
+    width: int,
+    margin: float,
+    work: Work,
 ) -> tuple[float, float]:
     """As `beam.search`, for `surplus` (RBs, levels) from the best gain to the worst."""
     work.spend(20_000 + len(prices) * (len(prices) + 2_000) // 50 + 4 * surplus.size)
@@ -37,11 +42,11 @@ def search(
         paid, used, gained = state
         found = paid[gained >= 1].min(initial=found)
 
-        bound = np.max([rest.bound(state, rb + 1) for rest in rests], axis=0)
+        bound = np.max([rest.bound(state, rb + 1, margin) for rest in rests], axis=0)
         keep = np.flatnonzero(bound < min(goal, found))
         if len(keep) == 0:
             break
-        keep = keep[unbeaten(np.rint(used[keep] / ROUNDING), paid[keep], gained[keep])]
+        keep = keep[unbeaten(load_class(used[keep]), paid[keep], gained[keep])]
         keep = keep[unbeaten(paid[keep], used[keep], gained[keep])]
         if len(keep) > width:
             keep = keep[np.argsort(bound[keep], kind="stable")]
@@ -62,11 +67,12 @@ class _Rest:
         self._rbs, self._slope = rbs[np.argsort(prices[rbs] / net[rbs])], slope
         self._offers = np.array([net[self._rbs], prices[self._rbs]])
 
-    def bound(self, state: Floats, first_rb: int) -> Floats:
+    def bound(self, state: Floats, first_rb: int, margin: float = 0.0) -> Floats:
+        """The bound jumps where the RBs run out, so what a state lacks is lowered by `margin`."""
         offers = self._offers[:, self._rbs >= first_rb]
         totals = np.zeros((2, 1 + offers.shape[1]))
         totals[:, 1:] = offers.cumsum(axis=1)
-        lacking = 1 - state[2] - self._slope * (1 - state[1])
+        lacking = 1 - state[2] - self._slope * (1 - state[1]) - margin * (1 + self._slope)
         return state[0] + np.interp(lacking, totals[0], totals[1], right=np.inf)
 
 

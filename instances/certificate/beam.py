@@ -6,14 +6,18 @@ exchanges, which lose nothing, spare us from making most of the others:
 
 - an RB is taken only with every better one that costs no more;
 - a worse RB never has a higher level than a better one.
+
+These limit how a partial bundle may go on. So one that is kept in the place of others may go on
+in every way that any of them could.
 """
 
 import numpy as np
 
 from ..inputs.values import Floats
-from .demand import ROUNDING, Demand, Indices
-from .dominance import beyond, unbeaten
-from .lagrangian import TIE, Knapsacks, reduced_prices
+from .demand import Demand, Indices
+from .dominance import beyond, contest, load_class
+from .lagrangian import Knapsacks, reduced_prices
+from .margins import TIE
 from .work import Work
 
 # The bounds on partial bundles, as multiples of the (slope, weight) that suit the whole one.
@@ -48,7 +52,7 @@ def search(
         work.spend(2_000 + len(sack) * (2 + len(loads) // 2))
         price = sacks.prices[sack, rb]
         taker = np.flatnonzero(price < skipped)
-        room = np.minimum(last, 1 - load - (left - 1) * lightest[sack] + ROUNDING)
+        room = np.minimum(last, 1 - load - (left - 1) * lightest[sack] + demand.margin)
         level, which = np.nonzero(loads[:, sack[taker]] <= room[taker])
         parent = taker[which]
         own = sack[parent]
@@ -76,8 +80,12 @@ def search(
         work.spend(4 * len(keep))
         (sack, left), (paid, load, rate) = labels[:, keep], state[:3, keep]
         peers, worth = sack * (sacks.count.max() + 1) + left, rate - least_slope[sack] * load
-        best = unbeaten(peers, paid, worth, same=np.rint(load / ROUNDING))
-        best = best[unbeaten(peers[best], load[best], worth[best], same=paid[best])]
+        freedom, best = state[3:, keep], np.arange(len(keep))
+        for same, cost in ((load_class(load), paid), (paid, load)):
+            order, places = contest([same[best], peers[best]], cost[best], worth[best])
+            freedom = np.maximum.reduceat(freedom[:, order], places, axis=1)
+            best = best[order[places]]
+        state[3:, keep[best]] = freedom
         is_cut = beyond(width, sack[best], bound[best])
         np.minimum.at(low, sack[best[is_cut]], bound[best[is_cut]])
         best = best[~is_cut]
@@ -94,8 +102,11 @@ class _Bounds:
         self._multipliers = [(slope * s, weight * w) for s, w in MULTIPLES]
         (count, rbs), self._stride = sacks.prices.shape, sacks.count.max() + 1
         work.sweep(len(MULTIPLES) * count * (rbs + 1) * self._stride, 2)
-        parts = [reduced_prices(demand, sacks, *pair) for pair in self._multipliers]
-        needed, reduced = map(np.array, zip(*parts, strict=True))
+        reduced = np.array([reduced_prices(demand, sacks, *pair) for pair in self._multipliers])
+        needed = [
+            weight * demand.needed_net_of_count(sacks.user, slope, sacks.count)
+            for slope, weight in self._multipliers
+        ]
         # [j, pair, knapsack, k] w·needed_net, plus the k least reduced prices from RB j on
         self._rest = np.full((rbs + 1, len(MULTIPLES), count, self._stride), np.inf)
         self._rest[..., 0] = needed

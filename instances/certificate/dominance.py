@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..inputs.values import Floats
 from .demand import Indices
+from .margins import IGNORED_BITS
 
 
 def worth_trying(prices: Floats, count: Indices) -> NDArray[np.bool_]:
@@ -24,17 +25,28 @@ def to_front(is_offered: NDArray[np.bool_], least: int) -> Indices:
     return np.argsort(~is_offered, kind="stable")[:, : max(is_offered.sum(axis=1).max(), least)]
 
 
-def unbeaten(
-    peers: Indices | Floats, cost: Floats, worth: Floats, same: Floats | None = None
-) -> Indices:
-    """The entries that none with equal `peers` and `same` matches in worth at no more cost."""
-    keys = [peers] if same is None else [same, peers]
+def load_class(load: Floats) -> Indices:
+    """The same whole number for loads that differ only as the order of a sum makes them."""
+    return np.ascontiguousarray(load).view(np.int64) >> IGNORED_BITS
+
+
+def unbeaten(peers: Indices | Floats, cost: Floats, worth: Floats) -> Indices:
+    """The entries that none with equal `peers` matches in worth at no more cost."""
+    order, places = contest([peers], cost, worth)
+    return order[places]
+
+
+def contest(keys: list[Indices | Floats], cost: Floats, worth: Floats) -> tuple[Indices, Indices]:
+    """An order of the entries, and the places in it of those that are unbeaten among equal `keys`.
+
+    Every other entry is matched, in worth and at no more cost, by the last unbeaten one before it.
+    """
     order = np.lexsort((-worth, cost, *keys))
     rank = np.empty(len(order), dtype=np.int64)  # of the worth; a tie goes to the earlier entry
     rank[np.argsort(-worth[order], kind="stable")] = np.arange(len(order), 0, -1)
     starts_group = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
     rank[1:] += len(order) * starts_group.cumsum()
-    return order[rank == np.maximum.accumulate(rank)]
+    return order, np.flatnonzero(rank == np.maximum.accumulate(rank))
 
 
 def beyond(width: int, sack: Indices, bound: Floats) -> NDArray[np.bool_]:

@@ -18,7 +18,8 @@ import numpy as np
 from ..inputs.values import Floats
 from .demand import Demand, Indices
 from .dominance import beyond, to_front, unbeaten, worth_trying
-from .lagrangian import TIE, best_slope, best_weight, bounds
+from .lagrangian import best_slope, best_weight, bounds
+from .margins import TIE
 from .work import Work
 
 _MOST_FLIPS = 20  # the RBs that are tried; where more of them matter, beam.py is quicker
@@ -41,7 +42,7 @@ def search(
     sets = _Sets(demand, user, count, slope, terms)
     weight, chosen = best_weight(terms[0], terms[1], sets.needed, count)
 
-    low = bounds(prices, net, sets.needed, weight)
+    low = bounds(prices, net, demand.needed_net(user, slope), weight)
     own = np.arange(len(user)), count - 1
     low[own] = np.fmax(low[own], _flip(sets, weight, chosen, goal, work))
     return low, sets.found
@@ -60,8 +61,13 @@ class _Sets:
         self, demand: Demand, user: Indices, count: Indices, slope: Floats, terms: Floats
     ) -> None:
         self._demand, self._user, self._slope = demand, user, slope
-        self.count, self.terms, self.needed = count, terms, demand.needed_net(user, slope)
+        self.count, self.terms = count, terms
+        self.needed = demand.needed_net_of_count(user, slope, count)
         self.cheapest, self.found = np.full((2, len(user)), np.inf)
+
+    def available_net(self) -> Floats:
+        """(T, n) each RB's net, or −∞ if it is not on offer."""
+        return np.where(self.terms[0] < np.inf, self.terms[1], -np.inf)
 
     def offer_first(self, rbs: Indices) -> Floats:
         """Offer the first `count` of each row of RBs, and return their (3, T) totals."""
@@ -81,7 +87,7 @@ class _Sets:
 
 
 def _flip(sets: _Sets, weight: Floats, chosen: Indices, goal: Floats, work: Work) -> Floats:
-    """(T,) lower bounds on the price of enough net. `chosen` has enough, if any set has."""
+    """(T,) lower bounds on the price of enough net. `chosen` is a set that may have enough."""
     sack, count, (_, _, rbs) = np.arange(len(goal)), sets.count, sets.terms.shape
     reduced = sets.terms[0] - weight[:, None] * sets.terms[1]
     order = np.argsort(reduced)
@@ -95,7 +101,9 @@ def _flip(sets: _Sets, weight: Floats, chosen: Indices, goal: Floats, work: Work
     # One column for each set: its knapsack and its RBs beyond k; its price, net, load and bound.
     labels = np.array([sack, np.zeros_like(sack)])
     state = np.vstack([sets.offer_first(order), start])
-    is_possible = sets.cheapest < np.inf
+    # Only the largest nets can show that no set has enough. `chosen` may fail by rounding alone.
+    is_possible = sets.offer_first(np.argsort(-sets.available_net()))[1] >= sets.needed
+    is_possible &= (sets.terms[0] < np.inf).sum(axis=1) >= count
     labels, state = labels[:, is_possible], state[:, is_possible]
     dropped = np.where(is_possible, goal, np.inf)  # no set that is dropped leads below this
     for turn in range(rbs):

@@ -15,7 +15,8 @@ from ..inputs.values import Floats
 from . import any_count, beam, flips
 from .demand import Demand, Indices
 from .dominance import to_front, worth_trying
-from .lagrangian import HUGE_WEIGHT, TIE, Knapsacks, multipliers, reduced_prices
+from .lagrangian import HUGE_WEIGHT, Knapsacks, multipliers, reduced_prices
+from .margins import TIE
 from .tree import Choices
 from .work import OutOfWork, Work
 
@@ -90,7 +91,7 @@ class KnapsackPricing:
             return 0.0, np.inf
         rbs = (prices < np.inf) & surplus.any(axis=1)
         offer = surplus[rbs], demand.load[:, user], prices[rbs]
-        low, found = any_count.search(*offer, goal, width, self._work)
+        low, found = any_count.search(*offer, goal, width, demand.margin, self._work)
         is_free = choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
         return low, found if is_free and demand.instance.floor_bps[user] == 0 else np.inf
 
@@ -156,7 +157,8 @@ class KnapsackPricing:
         work.sweep(offer.rate.size, 100)
         slope, weight = multipliers(demand, offer)
 
-        needed, reduced = reduced_prices(demand, whole, slope, weight)
+        reduced = reduced_prices(demand, whole, slope, weight)
+        needed = weight * demand.needed_net(user, slope)
         least = np.sort(reduced)[:, : len(self._counts)]
         low = (needed[:, None] + least.cumsum(axis=1)) * (1 + TIE)
         found = np.full(len(user), np.inf)

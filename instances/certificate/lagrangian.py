@@ -6,6 +6,9 @@ and its *reduced price* is price − w·net. The nets of a bundle add up to `nee
     its price ≥ w·needed_net + the sum of the k least reduced prices.
 
 Every s and w give a valid bound. The search for good ones affects only the verifier's speed.
+
+A huge weight also multiplies the rounding of the nets. But it multiplies the margin in `needed_net`
+as well, and that margin is the larger of the two.
 """
 
 from dataclasses import dataclass
@@ -14,10 +17,8 @@ import numpy as np
 
 from ..inputs.values import Floats
 from .demand import Demand, Indices
+from .margins import TIE
 
-# Bounds are raised by this share, so that one which ties with a bundle's price ends the search.
-# The margin on prices in verdict.py is a hundred times as large.
-TIE = 1e-11
 _NEWTON_STEPS = 12
 HUGE_WEIGHT = 1e9  # prices and nets are about 1
 
@@ -32,13 +33,10 @@ class Knapsacks:
     rate: Floats  # (L, T, n), −∞ for a pair that is not useful
 
 
-def reduced_prices(
-    demand: Demand, sacks: Knapsacks, slope: Floats, weight: Floats
-) -> tuple[Floats, Floats]:
-    """(T,) w·needed_net, and (T, n) the reduced prices."""
+def reduced_prices(demand: Demand, sacks: Knapsacks, slope: Floats, weight: Floats) -> Floats:
+    """(T, n) price − w·net."""
     net = _net(demand, sacks, slope)
-    reduced = np.where(net > -np.inf, sacks.prices - weight[:, None] * net, np.inf)
-    return weight * demand.needed_net(sacks.user, slope), reduced
+    return np.where(net > -np.inf, sacks.prices - weight[:, None] * net, np.inf)
 
 
 def bounds(prices: Floats, net: Floats, needed: Floats, weight: Floats) -> Floats:
@@ -54,7 +52,7 @@ def multipliers(demand: Demand, sacks: Knapsacks) -> tuple[Floats, Floats]:
     for _ in range(2):
         slope = best_slope(demand, sacks.user, sacks.count, sacks.rate[:, rows, chosen])
         net = np.where(sacks.prices < np.inf, _net(demand, sacks, slope), 0)
-        needed = demand.needed_net(sacks.user, slope)
+        needed = demand.needed_net_of_count(sacks.user, slope, sacks.count)
         weight, chosen = best_weight(sacks.prices, net, needed, sacks.count)
     return slope, weight
 
@@ -81,7 +79,7 @@ def best_slope(demand: Demand, user: Indices, count: Indices, rate: Floats) -> F
 def best_weight(
     prices: Floats, net: Floats, needed: Floats, count: Indices
 ) -> tuple[Floats, Indices]:
-    """(T,) a weight that gives a high bound, and (T, count) cheap RBs with enough net, if any have.
+    """(T,) a weight that gives a high bound, and (T, count) cheap RBs with about enough net.
 
     The bound that one set of RBs gives is a line in the weight. Newton's method keeps a set that
     falls short and one that does not, and tries the weight at which their lines cross.

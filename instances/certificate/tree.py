@@ -1,6 +1,6 @@
 """A certificate's JSON as a list of leaves. Nothing recurses, so any depth can be read."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -72,10 +72,16 @@ def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Wor
 def place(turn: Turn | None) -> str:
     """A node's path, as in `certificate.reserved.forbidden`; only the end of a long one."""
     sides: list[str] = []
-    while turn is not None and len(sides) < _SHOWN_DEPTH:
+    while turn is not None and len(sides) <= _SHOWN_DEPTH:
         sides.insert(0, turn.side)
         turn = turn.before
-    return ".".join(["certificate" if turn is None else "certificate…", *sides])
+    return place_of(sides)
+
+
+def place_of(sides: Sequence[str]) -> str:
+    """`place`, from the sides that lead from the root to a node."""
+    root = "certificate" if len(sides) <= _SHOWN_DEPTH else "certificate…"
+    return ".".join([root, *sides[-_SHOWN_DEPTH:]])
 
 
 def read_target(certificate: Any) -> float:

@@ -3,19 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
 from ..inputs.errors import InputError
 from ..instance import Instance
-from .demand import Demand
-from .knapsack import KnapsackPricing
-from .runs import RunPricing
-from .tree import Leaf, choices_at, place, read_leaves, read_target
-from .work import MOST_PAID_LEAVES, WORK_LIMIT, OutOfWork, Work
+from . import exact as exact_verifier
+from . import fast as fast_verifier
+from .tree import place_of, read_leaves, read_target
+from .work import MOST_PAID_LEAVES, WORK_LIMIT, OutOfWork, Stop, Work
 
-# Σ cₘ must exceed Σ πⱼ by this share, which is far more than rounding can add to either sum.
-PRICE_MARGIN = 1e-9
-_GAINS_AT_ONCE = 1_000_000  # leaves are checked together, to make NumPy's arrays long
+_SECOND_OPINION = 10  # where the fast verifier gives up, the exact one gets the limit over this
 
 
 @dataclass(frozen=True)
@@ -35,7 +30,7 @@ class Verdict:
 
 
 def verify_certificate(
-    instance: Instance, certificate: Any, *, work_limit: int = WORK_LIMIT
+    instance: Instance, certificate: Any, *, work_limit: int = WORK_LIMIT, exact: bool = False
 ) -> Verdict:
     """Judge a proof that no allocation reaches a target, under the instance's rules.
 
@@ -45,22 +40,37 @@ def verify_certificate(
         instance: The instance that the proof is about.
         certificate: Any JSON value. One that is not a certificate is rejected.
         work_limit: The steps after which to give up, of which a second has about ten million.
-            A tree gets 1% more for each leaf, up to 15 times as many.
+            The fast verifier gives a tree 1% more for each leaf, up to 15 times as many.
+        exact: Whether to use the exact verifier alone. It is short and assumes nothing about
+            rates, but may end undecided on a whole cell.
 
     Returns:
         The verdict. Nothing is raised, whatever the certificate holds.
     """
-    target, work = None, Work(work_limit)
+    return judge(instance, certificate, work_limit, exact=exact)
+
+
+def judge(
+    instance: Instance,
+    certificate: Any,
+    work_limit: int = WORK_LIMIT,
+    *,
+    exact: bool = False,
+    stop: Stop | None = None,
+) -> Verdict:
+    """`verify_certificate`, which ends undecided as soon as `stop()` is true."""
+    target, work = None, Work(work_limit, stop)
     try:
         target = read_target(certificate)
         leaves = list(read_leaves(instance, certificate, work))
-        work.left += min(len(leaves), MOST_PAID_LEAVES) * work_limit // 100
-        with np.errstate(all="ignore"):
-            kind = RunPricing if instance.contiguous else KnapsackPricing
-            pricing = kind(Demand(instance, target), work)
-            step = max(1, _GAINS_AT_ONCE // instance.gain.size)
-            for start in range(0, len(leaves), step):
-                _check(instance, leaves[start : start + step], pricing, work)
+        if exact:
+            _check_exactly(instance, certificate, work)
+        else:
+            work.left += min(len(leaves), MOST_PAID_LEAVES) * work_limit // 100
+            try:
+                fast_verifier.check(instance, target, leaves, work)
+            except OutOfWork:
+                _check_exactly(instance, certificate, Work(work_limit // _SECOND_OPINION, stop))
     except InputError as flaw:
         return Verdict("rejected", str(flaw), target)
     except OutOfWork:
@@ -69,27 +79,9 @@ def verify_certificate(
     return Verdict("proven", f"no allocation {claim}", target)
 
 
-def _check(
-    instance: Instance, leaves: list[Leaf], pricing: KnapsackPricing | RunPricing, work: Work
-) -> None:
-    """Narrow the brackets around each cₘ until they prove the inequality at every leaf, or not."""
-    given = np.array([leaf.prices for leaf in leaves])
-    # Scaled to about 1, so that no sum overflows; by a power of 2, so that ties stay ties.
-    exponent = np.frexp(given.max(axis=1))[1]
-    prices = np.ldexp(given, -exponent[:, None])
-    supply = prices.sum(axis=1) * (1 + PRICE_MARGIN)
-    choices = choices_at(instance, leaves, prices, work)
-    for low, high in pricing.brackets(choices):
-        low, high = low.reshape(len(leaves), -1), high.reshape(len(leaves), -1)
-        for k in np.flatnonzero(high.sum(axis=1) <= supply):
-            raise InputError(
-                f"{place(leaves[k].turn)}: the prices prove nothing: every user can buy a bundle "
-                f"for {np.ldexp(high[k].sum(), exponent[k]):.10g} in all, "
-                f"and the RBs cost {given[k].sum():.10g}"
-            )
-        missing = (supply - low.sum(axis=1))[:, None]
-        if (missing < 0).all():
-            return
-        # A user whose bound rises by what is missing proves its leaf alone.
-        choices.goal[:] = np.where(missing < 0, 0, low + missing + PRICE_MARGIN).ravel()
-    raise OutOfWork
+def _check_exactly(instance: Instance, certificate: Any, work: Work) -> None:
+    if (way := exact_verifier.failed_leaf(instance, certificate, work)) is not None:
+        raise InputError(
+            f"{place_of(way)}: the prices prove nothing: every user can buy a bundle, "
+            "for no more in all than the RBs cost"
+        )

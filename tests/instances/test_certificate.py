@@ -32,8 +32,11 @@ CROSSED_PROOF = {
 }
 
 
-def outcome(instance, certificate, **options):
-    return verify_certificate(instance, certificate, **options).outcome
+def outcome(instance, certificate):
+    """What both verifiers say."""
+    fast, exact = (verify_certificate(instance, certificate, exact=each) for each in (False, True))
+    assert fast.outcome == exact.outcome
+    return fast.outcome
 
 
 def test_prices_that_make_the_bundles_dearer_than_all_rbs_prove_the_target():
