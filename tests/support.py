@@ -27,6 +27,16 @@ _FAMILY_ROWS = list(csv.DictReader((FAMILY / "expected.csv").read_text().splitli
 FAMILY_OPTIMUM = {row["name"]: float(row["optimum"]) for row in _FAMILY_ROWS}
 LEXIMIN = {r["name"]: list(map(float, r["leximin"].split())) for r in _FAMILY_ROWS if r["leximin"]}
 
+# Instances on which rounding misled a release. For the twins, two levels differ in their last bit,
+# and these are the sorted EEs of the leximin optimum, by enumeration and by HiGHS.
+ROUNDING = ROOT / "tests" / "data" / "rounding"
+TWIN_LEVELS = {
+    "twin-levels-1": [1897775.32, 2171750.22],
+    "twin-levels-2": [2082637.17, 3012136.72],
+    "twin-levels-3": [2230290.97, 3188642.00],
+    "twin-levels-4": [1388595.39, 1397987.18],
+}
+
 
 def known(name):
     return load_instance(KNOWN / f"{name}.json")

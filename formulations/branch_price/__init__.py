@@ -7,8 +7,8 @@ from ..api import Answer, Context, formulation
 @formulation("branch-price", requires=("numba",), exact=True, supports=("min-rate", "contiguous"))
 def branch_price(instance: Instance, context: Context) -> Answer:
     """The optimum by branch and price, with RB prices that prove it."""
-    from .minimum import solve
+    from .minimum import accepted, solve
     from .warm_up import warm_up
 
     warm_up(instance.contiguous)
-    return solve(instance, context)
+    return accepted(solve, instance, context)

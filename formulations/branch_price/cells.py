@@ -6,17 +6,19 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
 from ..api import Context
+from ..blocks.levels import is_repeat
 from ..blocks.memory import require_memory
 from .kernels.cell import NONE, SCRATCH_ROWS, Cell, ContiguousCell, Goal, Levels
 from .kernels.runs import tabulate_runs
+from .limits import Limits, widened
 
 _EVEN = 1e-4  # levels that miss an even spacing by less than this share of a step have it
 
 
-def as_cell(instance: Instance, context: Context) -> Cell | ContiguousCell:
+def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell | ContiguousCell:
     """The arrays for the instance's kind of bundle."""
     power_w, gain = _distinct_levels(instance), np.ascontiguousarray(instance.gain)
-    users, drawn_w = _users(instance, power_w), power_w / instance.amplifier_efficiency
+    users, drawn_w = _users(instance, power_w, limits), power_w / instance.amplifier_efficiency
     stop = np.zeros(1, dtype=np.bool_)
     if instance.contiguous:
         longest = most_rbs(instance)
@@ -45,7 +47,7 @@ def is_flat(instance: Instance) -> bool:
 
 def most_rbs(instance: Instance) -> int:
     """No user can afford more RBs than this, which is at least 1."""
-    affordable = instance.budget_w / instance.power_levels_w.min(axis=1) * (1 + 1e-12)
+    affordable = widened(instance).budget_w / instance.power_levels_w.min(axis=1) * (1 + 1e-12)
     return int(np.clip(affordable.max(), 1, instance.rbs))
 
 
@@ -75,20 +77,22 @@ def as_triples(
 def _distinct_levels(instance: Instance) -> Floats:
     """(M, L) each user's distinct levels, rising; the highest is repeated to fill the row."""
     power_w = np.ascontiguousarray(np.sort(instance.power_levels_w))
-    drawn_w = power_w / instance.amplifier_efficiency
-    np.copyto(power_w[:, 1:], power_w[:, -1:].copy(), where=drawn_w[:, 1:] == drawn_w[:, :-1])
-    return np.sort(power_w)
+    repeats = is_repeat(power_w)
+    if not repeats.any():
+        return power_w
+    highest_w = np.where(repeats, 0, power_w).max(axis=1, keepdims=True)
+    return np.sort(np.where(repeats, highest_w, power_w))
 
 
-def _users(instance: Instance, power_w: Floats) -> Floats:
+def _users(instance: Instance, power_w: Floats, limits: Limits) -> Floats:
     """(M, 6) the fields of `User`."""
     drawn_w = power_w / instance.amplifier_efficiency
-    usable = power_w <= instance.budget_w[:, None]
+    usable = power_w <= limits.budget_w[:, None]
     usable[:, 1:] &= drawn_w[:, 1:] > drawn_w[:, :-1]
     levels, above_w = usable.sum(axis=1), (drawn_w - drawn_w[:, :1]) * usable
     step_w = above_w.max(axis=1) / np.maximum(levels - 1, 1)
     off_step_w = (abs(above_w - step_w[:, None] * np.arange(instance.levels)) * usable).max(axis=1)
     even = off_step_w <= _EVEN * step_w
-    budget_w = instance.budget_w / instance.amplifier_efficiency
-    fields = levels, instance.circuit_power_w, budget_w, instance.floor_bps
+    budget_w = limits.budget_w / instance.amplifier_efficiency
+    fields = levels, instance.circuit_power_w, budget_w, limits.floor_bps
     return np.column_stack([*fields, step_w * even, off_step_w * even])

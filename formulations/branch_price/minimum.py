@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from ..api import Answer, Context
 from .bracket import LEAST_TARGET, Bracket
 from .cells import open_goal
 from .kernels.cell import Levels
+from .limits import is_refused, narrowed
 from .pricer import Pricer
 from .records import Bundles, OutOfTime, Undecided
 from .search import Search
@@ -19,11 +22,23 @@ from .search import Search
 _CLAIM_MARGIN = 1e-8  # a certificate claims this much less than was shown: the verifier's margin
 
 
-def solve(instance: Instance, context: Context) -> Answer:
+def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
+    """A search's answer, with an allocation that the checker accepts. See `limits.py`."""
+    wide = search(Pricer(instance, context))
+    if not is_refused(instance, cast(list[tuple[int, int, int]], wide.allocation)):
+        return wide
+    # Its bounds would not hold for the instance, so this search reports nothing.
+    silent = Context(time_limit=context.time_left(), memory_limit_bytes=context.memory_limit_bytes)
+    narrow = search(Pricer(instance, silent, narrowed(instance)))
+    stats = {key: value for key, value in (wide.stats or {}).items() if key != "proven_users"}
+    timed_out = wide.timed_out or narrow.timed_out
+    return replace(wide, allocation=narrow.allocation, timed_out=timed_out, stats=stats)
+
+
+def solve(pricer: Pricer) -> Answer:
     """The optimum and its certificate, or at the time limit the best of each so far."""
-    pricer = Pricer(instance, context)
     bracket = open_bracket(
-        instance, lambda: context.report(answer(pricer, bracket, bracket.best.levels))
+        pricer.instance, lambda: pricer.context.report(answer(pricer, bracket, bracket.best.levels))
     )
     timed_out = within_limits(pricer, lambda: Search(pricer, bracket.base).close(bracket))
     return answer(pricer, bracket, bracket.best.levels, timed_out)

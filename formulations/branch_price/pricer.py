@@ -14,6 +14,7 @@ from .cells import as_cell, as_triples, is_flat
 from .kernels.auction import run_auction
 from .kernels.cell import Goal, Ints, Levels
 from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users
+from .limits import Limits, widened
 from .records import Bundles, Evaluation, OutOfTime
 
 # With so few RBs no kernel runs for long, and a timer's thread would take a third of the solve.
@@ -23,12 +24,13 @@ _FEW_RBS = 12
 class Pricer:
     """One instance's arrays. A kernel that the time limit cut short raises OutOfTime."""
 
-    def __init__(self, instance: Instance, context: Context) -> None:
+    def __init__(self, instance: Instance, context: Context, limits: Limits | None = None) -> None:
+        """`limits` replace the widened ones, within which every bound holds."""
         self.instance, self.context, self.phases = instance, context, Phases()
         self.users, self.rbs = instance.users, instance.rbs
         self.nodes = 0  # of all trees
         with self.phases.timing("build"):
-            self.cell = as_cell(instance, context)
+            self.cell = as_cell(instance, context, limits or widened(instance))
         self.is_flat = is_flat(instance)
         self._everyone = np.arange(self.users, dtype=np.int64)
         self._last_levels, self._last_triples = None, []

@@ -46,6 +46,8 @@ class Remainder:
         settled[user, held] = best.levels[user, held]
         best.levels[user], best.values[user] = NONE, 0.0
         rest.goal.allowed[:, held], capacity[held] = False, 0.0
+        # Any bundle reaches its target of 0, and would be added to the RBs that it leaves with.
+        rest.goal.allowed[user] = False
         return replace(rest, goal=rest.goal._replace(capacity=capacity), best=best, settled=settled)
 
     def has_exemption(self, target: float) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...instances import Instance, score
-from ..api import Answer, Context
+from ...instances import score
+from ..api import Answer
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
 from ..branch_price.minimum import answer, ceilings, open_bracket, within_limits
@@ -25,9 +25,9 @@ _REPORT_SECONDS = 0.1
 class Leximin:
     """The stages of one run. Invariant: `remainders[k]` is the problem after `entries[:k]`."""
 
-    def __init__(self, instance: Instance, context: Context) -> None:
-        self.instance, self.pricer = instance, Pricer(instance, context)
-        self.minimum = self.bracket = open_bracket(instance, self._report)
+    def __init__(self, pricer: Pricer) -> None:
+        self.instance, self.pricer = pricer.instance, pricer
+        self.minimum = self.bracket = open_bracket(self.instance, self._report)
         base, rising, empty = self.minimum.base, self.minimum.rising, self.minimum.best
         self.remainders = [Remainder(base, rising, empty, empty.levels)]
         self.entries: list[Entry] = []

@@ -9,6 +9,7 @@ from ...instances import Grant, Instance
 from ...instances.allocation import Allocation
 from ...instances.inputs.values import Floats, read_only
 from ..blocks.heuristics.fill import ABOVE_FLOOR, INSIDE_BUDGET
+from ..blocks.levels import distinct_levels
 
 Ints = NDArray[np.int64]
 
@@ -55,7 +56,7 @@ def as_ladders(instance: Instance) -> Ladders:
     level = np.zeros(instance.power_levels_w.shape, dtype=np.int64)
     rungs = np.zeros(instance.users, dtype=np.int64)
     for user, power_w in enumerate(instance.power_levels_w):
-        distinct = np.unique(power_w, return_index=True)[1]
+        distinct = distinct_levels(power_w)
         level[user, : len(distinct)], rungs[user] = distinct, len(distinct)
     power_w = np.take_along_axis(instance.power_levels_w, level, axis=1)
     return Ladders(

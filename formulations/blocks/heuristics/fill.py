@@ -8,6 +8,7 @@ from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
 from ....instances.instance import shannon_bps
 from ...api import Context
+from ..levels import distinct_levels
 
 # The checker adds a user's levels and rates in another order, so its sums can differ in the last
 # bits. These factors keep a choice on the safe side of the budget and of the floor.
@@ -97,7 +98,8 @@ def with_best_levels(instance: Instance, user: int, rbs: list[int]) -> Allocatio
     keeps the point of the best `merit` on the way. Rates are concave in power, so no choice of
     levels is better, unless the budget or the floor binds and the levels are unevenly spaced.
     """
-    power_w, levels = np.unique(instance.power_levels_w[user], return_index=True)
+    levels = distinct_levels(instance.power_levels_w[user])
+    power_w = instance.power_levels_w[user, levels]
     rate_bps = shannon_bps(instance, instance.gain[user, rbs, None], power_w)  # (RBs, levels)
     more_bps, more_w = np.diff(rate_bps), np.diff(power_w)
     # Rounding must not put an RB's upper step before its lower one.

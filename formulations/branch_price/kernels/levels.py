@@ -17,18 +17,22 @@ from .compiled import allocating, inner
 
 UNDECIDED = -2.0  # in place of an EE: the search for levels was cut short
 _ROUNDING = 1e-11  # by which `least_net` errs on the low side, relative
+_NOISE = 1e-14  # more than rounding can change a net rate by, as a share of the rate
 _W, _BPS, _LINK = range(3)  # the columns of a state of `_search_levels`
 
 
 @inner
 def net_rate(rate_bps: Floats, drawn_w: Floats, user: User, rank: int, slope: float) -> float:
-    """The largest r − σ·w of one RB. It is concave in w, so the first fall ends the search."""
+    """The largest r − σ·w of one RB.
+
+    It is concave in w, so a fall ends the search, unless rounding alone could have caused it.
+    """
     best = rate_bps[rank, 0] - slope * drawn_w[0]
     for level in range(1, user.levels):
         net = rate_bps[rank, level] - slope * drawn_w[level]
-        if net <= best:
+        if net < best - _NOISE * rate_bps[rank, level]:
             break
-        best = net
+        best = max(best, net)
     return best
 
 

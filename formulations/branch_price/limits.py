@@ -1,0 +1,56 @@
+"""Budgets and floors as the search sees them: a little wider than the checker's.
+
+The checker, the verifier and the kernels each add a bundle's terms in their own order. The verifier
+therefore counts bundles that miss a limit by rounding, and a bound is only accepted if the search
+has counted them too. In the rare case that the search then *chooses* such a bundle, and the checker
+refuses it, the allocation is sought again within limits that are a little narrower.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...instances import Instance, score
+from ...instances.certificate.margins import sum_margin
+from ...instances.inputs.values import Floats
+from ..blocks.levels import SAME_LEVEL
+
+
+class Limits(NamedTuple):
+    """Each user's limits, both (M,)."""
+
+    budget_w: Floats
+    floor_bps: Floats
+
+
+def widened(instance: Instance) -> Limits:
+    """Limits that every bundle keeps which the verifier counts."""
+    share = _allowance(instance)
+    return Limits(instance.budget_w * (1 + share), instance.floor_bps * (1 - share))
+
+
+def narrowed(instance: Instance) -> Limits:
+    """Limits within which the checker accepts every bundle."""
+    share = _allowance(instance)
+    return Limits(instance.budget_w * (1 - share), instance.floor_bps * (1 + share))
+
+
+def is_refused(instance: Instance, triples: Sequence[tuple[int, int, int]]) -> bool:
+    """Whether the checker finds a budget or a floor broken that the search took to be kept."""
+    if not triples:
+        return False
+    user, _, level = zip(*triples, strict=True)
+    spent_w = np.bincount(user, instance.power_levels_w[user, level], instance.users)
+    if (spent_w <= narrowed(instance).budget_w).all() and not instance.floor_bps.any():
+        return False  # the usual case, which spares the checker's time
+    checked = score(instance, triples)
+    rate_bps = np.array(checked.rate_per_user)
+    nearly_bps = instance.floor_bps * (1 - 2 * _allowance(instance))
+    just_below = (nearly_bps <= rate_bps) & (rate_bps < instance.floor_bps)
+    return not checked.feasible or bool(just_below.any())
+
+
+def _allowance(instance: Instance) -> float:
+    """Twice the verifier's margin, and the rate that is lost where repeated levels are merged."""
+    return 2 * sum_margin(instance.rbs) + SAME_LEVEL * instance.levels

@@ -1,0 +1,214 @@
+"""Instances that aim at rounding, and what the verifiers and the solvers must do on them.
+
+Truth is what the checker accepts, down to the last bit, so expected values come from scoring every
+choice with it.
+"""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from bundles import RADIO
+from fairjoule.formulations import Context
+from fairjoule.instances import Instance, score, verify_certificate
+from fairjoule.instances.certificate import exact
+from fairjoule.instances.certificate.demand import Demand
+from fairjoule.instances.certificate.knapsack import KnapsackPricing
+from fairjoule.instances.certificate.margins import TARGET_MARGIN, sum_margin
+from fairjoule.instances.certificate.runs import RunPricing
+from fairjoule.instances.certificate.tree import Choices
+from fairjoule.instances.certificate.work import Work
+from support import changed
+
+TOLERANCE = 1e-9  # the checker's, on budgets and floors
+PRICE_UNIT = 2**30  # the fast verifier takes prices of at most 1
+
+
+def nudged(rng, values):
+    """The values, each moved by a few of its last bits or not at all."""
+    return values + np.spacing(values) * rng.integers(-2, 3, np.shape(values)) * (values != 0)
+
+
+def nearly_equal(rng, values):
+    """The values, with some replaced by a copy of another that is off by 1e-16 to 1e-8."""
+    copies = rng.choice(values.ravel(), values.shape)
+    copies = nudged(rng, copies * (1 + rng.choice([0, 0, 1e-14, 1e-12, 1e-10, 1e-8], values.shape)))
+    return np.where(rng.random(values.shape) < rng.choice([0, 0.5, 1]), copies, values)
+
+
+def some_bundle(rng, instance):
+    """The (RB, level) pairs of a random bundle, which is a run if it has to be."""
+    count = rng.integers(1, instance.rbs + 1)
+    if instance.contiguous:
+        first, level = rng.integers(instance.rbs - count + 1), rng.integers(instance.levels)
+        return [(rb, level) for rb in range(first, first + count)]
+    rbs = np.sort(rng.choice(instance.rbs, count, replace=False))
+    return list(zip(rbs, rng.integers(instance.levels, size=count), strict=True))
+
+
+def troubled_instance(seed, max_users, max_rbs, max_levels):
+    """Levels and gains nearly equal, limits at the last bit of a sum, and any circuit power."""
+    rng = np.random.default_rng([seed, 3])
+    users, levels = rng.integers(1, max_users + 1), rng.integers(1, max_levels + 1)
+    rbs = rng.integers(users, max_rbs + 1)
+    lowest_w = 10 ** rng.choice([-2, rng.uniform(-9, 1)])
+    steps = [np.arange(1, levels + 1), 2.0 ** np.arange(levels), rng.uniform(1, 8, levels)]
+    levels_w = nearly_equal(rng, lowest_w * steps[rng.integers(3)])
+    snr = rng.exponential(size=(users, rbs)) ** rng.choice([0.02, 1, 3]) * 10 ** rng.uniform(-3, 4)
+    noise_w = RADIO["rb_bandwidth_hz"] * 10**-20.4
+    free = Instance(
+        nearly_equal(rng, snr * (rng.random(snr.shape) > 0.05) * noise_w / lowest_w),
+        power_levels_w=levels_w,
+        max_power_w=2 * rbs * levels_w.max(),
+        circuit_power_w=lowest_w * 10 ** rng.choice([rng.uniform(-9, 9), rng.uniform(-1, 2)]),
+        contiguous=bool(rng.random() < 0.2),
+        **RADIO,
+    )
+    budgets_w, floors_bps = free.max_power_w.copy(), np.zeros(users)
+    for user in range(users):
+        pairs = some_bundle(rng, free)
+        if rng.random() < 0.6:
+            spent_w = sum(levels_w[level] for _, level in pairs)
+            budgets_w[user] = nudged(rng, spent_w / rng.choice([1, 1 + TOLERANCE]))
+        if rng.random() < 0.35:
+            pairs = pairs if rng.random() < 0.5 else some_bundle(rng, free)[: -(-rbs // users)]
+            rate_bps = sum(free.rate_bps[user, rb, level] for rb, level in pairs)
+            floors_bps[user] = nudged(rng, rate_bps / rng.choice([1, 1 - TOLERANCE]))
+    return changed(free, max_power_w=budgets_w, min_rate_bps=floors_bps)
+
+
+def scored_bundles(instance, user):
+    """(EE, pairs) of every choice that the checker accepts and values above 0."""
+    for levels in itertools.product([None, *range(instance.levels)], repeat=instance.rbs):
+        pairs = [(rb, level) for rb, level in enumerate(levels) if level is not None]
+        if (ee := score(instance, [(user, *pair) for pair in pairs]).ee_per_user[user]) > 0:
+            yield ee, pairs
+
+
+def optimum_by_checker(instance):
+    best = np.zeros((instance.users, 2**instance.rbs))
+    for user in range(instance.users):
+        for ee, pairs in scored_bundles(instance, user):
+            held = sum(1 << rb for rb, _ in pairs)
+            best[user, held] = max(best[user, held], ee)
+    owners = np.array(list(itertools.product(range(instance.users + 1), repeat=instance.rbs)))
+    bits = 1 << np.arange(instance.rbs)
+    return np.min([best[m, (owners == m) @ bits] for m in range(instance.users)], axis=0).max()
+
+
+def troubled_target(rng, alone):
+    """The EE of some good bundle, to its last bit: as it is, or as the fast verifier lowers it."""
+    found = [score(alone, [(0, *pair) for pair in some_bundle(rng, alone)]) for _ in range(12)]
+    ee = max(checked.min_ee for checked in found[: rng.choice([2, 12])])
+    return float(nudged(rng, ee / rng.choice([1, 1, 1 - TARGET_MARGIN]))) * (rng.random() > 0.05)
+
+
+def troubled_prices(rng, alone):
+    """Whole prices, often dearer on the better RBs, with None for an RB that is forbidden."""
+    rank = alone.gain[0].argsort().argsort()
+    prices = [
+        rng.integers(0, 4, alone.rbs),
+        np.ones(alone.rbs, dtype=int),
+        1 + (rank >= rng.integers(alone.rbs)),
+        (rank + 1) * 2**20 + rng.integers(0, 3, alone.rbs),
+        rng.integers(PRICE_UNIT // 2, PRICE_UNIT, alone.rbs),
+    ][rng.integers(5)]
+    return [None if rng.random() < 0.05 else int(price) for price in prices]
+
+
+def exact_price(alone, target, prices, counts):
+    work = Work(10**10)
+    cheapest = exact.cheapest_run if alone.contiguous else exact.cheapest_set
+    table = exact.pair_shares(alone, 0, Fraction(target), work)
+    paid = cheapest(table, prices, counts, alone.rbs * PRICE_UNIT, work)
+    return math.inf if paid is None else paid
+
+
+def loosened(alone):
+    """The instance with limits so wide that they hold all that the fast verifier may count."""
+    share = 3 * sum_margin(alone.rbs)
+    budget_w, floor_bps = alone.max_power_w * (1 + share), alone.min_rate_bps * (1 - share)
+    return changed(alone, max_power_w=budget_w, min_rate_bps=floor_bps)
+
+
+def check_exact_price(seed):
+    """No bundle that the checker accepts is cheaper than the exact verifier's cheapest."""
+    rng = np.random.default_rng([seed, 4])
+    alone = troubled_instance(seed, 1, 5, 3)
+    target, prices = troubled_target(rng, alone), troubled_prices(rng, alone)
+
+    def least(instance, target):
+        return min(
+            (
+                sum(prices[rb] for rb, _ in pairs)
+                for ee, pairs in scored_bundles(instance, 0)
+                if ee >= target and all(prices[rb] is not None for rb, _ in pairs)
+            ),
+            default=math.inf,
+        )
+
+    paid = exact_price(alone, target, prices, range(1, alone.rbs + 1))
+    assert least(loosened(alone), target * (1 - 1e-12)) <= paid <= least(alone, target), seed
+
+
+def check_fast_price(seed, max_rbs):
+    """Every bracket of the fast verifier is at most the exact price, and the last is near it."""
+    rng = np.random.default_rng([seed, 5])
+    alone = troubled_instance(seed, 1, max_rbs, 3)
+    target, prices = troubled_target(rng, alone), troubled_prices(rng, alone)
+    fewest, most = (1, alone.rbs)
+    if rng.random() < 0.4:
+        fewest, most = np.sort(rng.integers(1, alone.rbs + 1, 2)).tolist()
+    paid = exact_price(alone, target, prices, range(fewest, most + 1))
+
+    offered = np.array([[np.inf if price is None else price for price in prices]]) / PRICE_UNIT
+    choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
+    with np.errstate(all="ignore"):
+        kind = RunPricing if alone.contiguous else KnapsackPricing
+        for low, high in kind(Demand(alone, target), Work(10**10)).brackets(choices):
+            assert low[0] * PRICE_UNIT * (1 - 1e-10) <= paid, seed
+            if low[0] >= high[0]:
+                break
+        else:
+            raise AssertionError(f"the bracket never closed, at seed {seed}")
+    lower = target * (1 - 3 * TARGET_MARGIN)
+    at_least = exact_price(loosened(alone), lower, prices, range(fewest, most + 1))
+    assert high[0] * PRICE_UNIT >= at_least, seed
+
+
+def check_solver(method, seed, largest=(3, 5, 3)):
+    """Its allocation is feasible, and its bound is true. Returns whether the two meet."""
+    instance = troubled_instance(seed, *largest)
+    optimum = optimum_by_checker(instance)
+    answer = method(instance, Context(time_limit=60))
+    checked = score(instance, answer.allocation or [])
+    assert checked.feasible, (seed, checked.violation)
+    bound = math.inf if answer.upper_bound is None else answer.upper_bound
+    assert bound >= optimum * (1 - 1e-9), seed
+    if answer.certificate is not None:
+        for is_exact in (False, True):
+            verdict = verify_certificate(instance, answer.certificate, exact=is_exact)
+            assert verdict.outcome == "proven", (seed, is_exact, verdict.reason)
+            if optimum > 0:
+                too_low = {**answer.certificate, "target": optimum}
+                verdict = verify_certificate(instance, too_low, exact=is_exact)
+                assert verdict.outcome == "rejected", (seed, is_exact)
+    if bound <= checked.min_ee * (1 + 1e-6):
+        return True
+    assert method.name == "milp" or is_at_the_edge(instance, optimum), seed
+    return False
+
+
+def is_at_the_edge(instance, optimum):
+    """Whether the optimum changes when the limits move by 1e-11, either way."""
+
+    def with_limits(share):
+        budget_w, floor_bps = (
+            instance.max_power_w * (1 + share),
+            instance.min_rate_bps * (1 - share),
+        )
+        return optimum_by_checker(changed(instance, max_power_w=budget_w, min_rate_bps=floor_bps))
+
+    return with_limits(1e-11) > with_limits(-1e-11) * (1 + 1e-7)
