@@ -13,7 +13,7 @@ import numpy as np
 from bundles import RADIO
 from fairjoule.formulations import Context
 from fairjoule.instances import Instance, score, verify_certificate
-from fairjoule.instances.certificate import exact
+from fairjoule.instances.certificate import exact, flips
 from fairjoule.instances.certificate.demand import Demand
 from fairjoule.instances.certificate.knapsack import KnapsackPricing
 from fairjoule.instances.certificate.margins import TARGET_MARGIN, sum_margin
@@ -176,6 +176,57 @@ def check_fast_price(seed, max_rbs):
     lower = target * (1 - 3 * TARGET_MARGIN)
     at_least = exact_price(loosened(alone), lower, prices, range(fewest, most + 1))
     assert high[0] * PRICE_UNIT >= at_least, seed
+
+
+def check_one_ample_rb(seed):
+    """One level is the whole budget, and one RB gives far more than the target asks."""
+    rng = np.random.default_rng([seed, 6])
+    level_w = 10 ** rng.uniform(-9, 0)
+    alone = Instance(
+        [[10 ** rng.uniform(-15, -11) / level_w]],
+        power_levels_w=[level_w],
+        max_power_w=level_w,
+        circuit_power_w=level_w * 10 ** rng.uniform(-9, 9),
+        **RADIO,
+    )
+    target = score(alone, [(0, 0, 0)]).min_ee * rng.uniform(0.01, 1)
+    assert verify_certificate(alone, {"target": target, "prices": [0]}).outcome == "rejected", seed
+
+
+def check_where_the_verdict_turns(seed):
+    """Bisect to the last bit of the target at which the cheap RBs stop being enough.
+
+    That is where two sums of the same terms can disagree, whatever margins the verifier has. The
+    dear RBs are better, so every proof that is tried on the way is false.
+    """
+    rng = np.random.default_rng([seed, 7])
+    count = int(rng.integers(3, 17))
+    gain = np.sort(1e-14 * (1 + 0.1 * rng.random(2 * count)))[::-1]
+    alone = Instance(
+        [gain],
+        power_levels_w=[0.01],
+        max_power_w=0.01 * count,
+        circuit_power_w=10 ** rng.uniform(-1.5, 1),
+        **RADIO,
+    )
+    prices = np.repeat([[0.5, 0.25]], count, axis=1)
+    low = score(alone, [(0, rb, 0) for rb in range(count, 2 * count)]).min_ee
+    high = low * (1 + 3 * TARGET_MARGIN)
+    user, counts, goal = np.array([0]), np.array([count]), np.array([np.inf])
+
+    def quick_bound(demand):
+        return flips.search(demand, user, counts, prices, goal, Work(10**10))[0][0, count - 1]
+
+    def last_bound(demand):
+        choices = Choices(user, prices, counts, counts, goal)
+        brackets = KnapsackPricing(demand, Work(10**10)).brackets(choices)
+        return next(least[0] for least, found in brackets if least[0] >= found[0])
+
+    while low < (target := (low + high) / 2) < high:
+        with np.errstate(all="ignore"):
+            paid = (quick_bound if seed % 4 else last_bound)(Demand(alone, target))
+        assert paid * (1 - 1e-10) <= 0.25 * (count + 1), seed  # one dear RB is always enough
+        low, high = (target, high) if paid < 0.25 * (count + 0.5) else (low, target)
 
 
 def check_solver(method, seed, largest=(3, 5, 3)):

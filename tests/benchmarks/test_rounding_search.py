@@ -12,11 +12,13 @@ from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
 
-SECONDS = 90  # for each check
+SECONDS = 60  # for each check
 CHECKS = {
     "exact verifier": trouble.check_exact_price,
     "fast verifier, 8 RBs": partial(trouble.check_fast_price, max_rbs=8),
     "fast verifier, 16 RBs": partial(trouble.check_fast_price, max_rbs=16),
+    "fast verifier, one ample RB": trouble.check_one_ample_rb,
+    "fast verifier, last bit of a target": trouble.check_where_the_verdict_turns,
     **{
         method.name: partial(trouble.check_solver, method)
         for method in (branch_price, leximin, exhaustive, milp)

@@ -44,6 +44,16 @@ def test_no_bound_of_the_fast_verifier_is_above_the_exact_price(block, monkeypat
         trouble.check_fast_price(seed, 8)
 
 
+def test_an_ample_rb_is_a_bundle_whatever_the_circuit_power():
+    for seed in range(1_500):
+        trouble.check_one_ample_rb(seed)
+
+
+def test_no_bound_is_false_at_the_last_bit_of_a_target():
+    for seed in range(40):
+        trouble.check_where_the_verdict_turns(seed)
+
+
 @pytest.mark.parametrize("contiguous", [False, True])
 def test_the_exact_verifier_assumes_nothing_about_rates(contiguous):
     """The middle level of the weakest RB has the only high rate."""
