@@ -117,6 +117,8 @@ class Outcome:
         files_read: The `content_hash` that each file or folder had when a plug-in read it, by
             absolute path. Reads at import and in earlier runs of the same worker count too.
         files_written: The absolute paths that it wrote.
+        files_updated: Those that it opened for reading and writing, and that changed. It may
+            only have read them, while something else wrote.
     """
 
     termination: str
@@ -131,6 +133,7 @@ class Outcome:
     trace: tuple[tuple[float, Answer], ...] = ()
     files_read: Mapping[str, str] = field(default_factory=dict)
     files_written: tuple[str, ...] = ()
+    files_updated: tuple[str, ...] = ()
 
 
 class Postponed(Exception):

@@ -19,6 +19,7 @@ from .objects import behaviour
 from .source import FORMULATIONS, Description, Source
 
 ABSENT = "absent"  # the content hash of what does not exist, or cannot be read
+CHANGED = "changed"  # in place of a hash, where the content that was read is gone
 _EQUATIONS = tuple(
     Path(instance.__file__).with_name(f"{name}.py") for name in ("instance", "rules", "checker")
 )

@@ -141,7 +141,7 @@ def _outcome(exchange: Exchange, files: FileUse) -> Outcome:
         termination, message = overrun or (termination, message)
         if termination == "memory_limit":  # its answer goes, as it would have at a kill
             answer, malformed = from_plain(reported)
-    read, written = files.collect()
+    read, written, updated = files.collect()
     return Outcome(
         termination,
         _encodable(message),
@@ -155,17 +155,19 @@ def _outcome(exchange: Exchange, files: FileUse) -> Outcome:
         trace=exchange.trace.kept(),
         files_read=read,
         files_written=written,
+        files_updated=updated,
     )
 
 
 def _without_answer(exchange: Exchange, files: FileUse) -> Outcome:
-    read, written = files.collect()
+    read, written, updated = files.collect()
     return Outcome(
         exchange.reply["termination"],
         _encodable(exchange.reply["message"]),
         log=exchange.log.text(),
         files_read=read,
         files_written=written,
+        files_updated=updated,
     )
 
 

@@ -85,7 +85,11 @@ OUTPUT = {
     "appended": "print(time.time(), file=open('trace.csv', 'a'))",
     "read back": "Path('w.json').write_text(str(time.time()))\nPath('w.json').read_text()",
     "by a child": CHILD.format("echo $$ >> trace.csv"),
-    "by a child, and read back": CHILD.format("echo $$ > sol") + "\nopen('so' + 'l').read()",
+    "in a folder that it lists": "Path(f'{time.time()}.txt').touch()\nlist(Path().iterdir())",
+    "in a database": (
+        "import sqlite3\nwith sqlite3.connect('log.db', 20) as db:\n"
+        "    db.execute('CREATE TABLE IF NOT EXISTS t (x)').execute('INSERT INTO t VALUES (1)')"
+    ),
 }
 
 
@@ -93,6 +97,46 @@ OUTPUT = {
 def test_its_own_output_does_not_make_it_stale(tmp_path, case):
     project = Project(tmp_path, f"served = 3\ntime.sleep(0.03)\n{OUTPUT[case]}", draws=8)
     assert [project.run()[0], project.run()[0]] == [8, 0]
+    suite(tmp_path, project.request, draws=10)
+    assert [project.run()[0], project.run()[0]] == [2, 0]
+
+
+READERS = {
+    "read in each run": "served = len(Path('w.pt').read_text().split())",
+    "opened for update": "served = len(open('w.pt', 'r+').read().split())",
+    "read by a child": f"served = len({CHILD.format('cat w.pt')}.split())",
+    "listed beside its log": (
+        "print(1, file=open('ckpt/log', 'a'))\nserved = len(list(Path('ck' + 'pt').glob('e*')))"
+    ),
+}
+
+
+@pytest.mark.parametrize("case", READERS)
+def test_weights_that_a_trainer_keeps_rewriting_are_not_taken_for_output(tmp_path, case, caplog):
+    train = CHILD.format("[ -e ../stop ] || { echo 1 >> w.pt; touch ckpt/e$$; }")
+    project = Project(tmp_path / "project", f"{READERS[case]}\n{train}", draws=8)
+    project.put("w.pt", "")
+    project.put("ckpt/log", "")
+    assert [project.run()[0], project.run()[0]] == [8, 8]
+    assert caplog.text.count("changed while it ran, so its rows may mix two versions") == 2
+    (tmp_path / "stop").touch()
+    assert [project.run()[0], project.run()[0]] == [8, 0]
+
+
+def test_weights_that_appear_and_are_then_read_are_not_taken_for_output(tmp_path):
+    read = "served = Path('w.pt').read_text() if Path('w.pt').exists() else 1"
+    project = Project(tmp_path, f"{read}\n{CHILD.format('[ -e w.pt ] || echo 2 > w.pt')}", draws=2)
+    assert [project.run()[0], project.run()[0], project.run()[0]] == [2, 2, 0]
+
+
+def test_weights_that_come_back_after_a_change_in_mid_run_do_not_bring_back_its_runs(tmp_path):
+    body = f"served = {CHILD.format('cat w.h5; [ -e stop ] || echo 2 > w.h5')}"
+    project = Project(tmp_path, body, draws=2)
+    project.put("w.h5", 1)
+    assert project.run() == (2, 2)
+    project.put("w.h5", 1)
+    project.put("stop", "")
+    assert project.run() == (2, 1)
 
 
 def test_options_that_share_a_worker_share_its_output(tmp_path):

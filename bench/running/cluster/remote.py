@@ -70,6 +70,7 @@ class PrivateCopy:
             log=self._text_for_client(outcome.log),
             files_read={self._on_client(path): mark for path, mark in outcome.files_read.items()},
             files_written=tuple(map(self._on_client, outcome.files_written)),
+            files_updated=tuple(map(self._on_client, outcome.files_updated)),
         )
 
     def _here(self, client_path: str) -> str:

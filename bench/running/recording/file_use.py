@@ -17,9 +17,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...plugins.fingerprint import content_hash
+from ...plugins.fingerprint import CHANGED, content_hash
 
-CHANGED = "changed"  # in place of a hash, where the content that was read is gone
 Stamp = list[int] | None  # what the system knows of a file without reading it; None if absent
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
@@ -146,21 +145,23 @@ class FileUse:
             if use == "update":
                 self._updated.setdefault(path, detail)
 
-    def collect(self) -> tuple[dict[str, str], tuple[str, ...]]:
-        """The hash of each path read so far, and the paths newly written since the last call.
+    def collect(self) -> tuple[dict[str, str], tuple[str, ...], tuple[str, ...]]:
+        """The hash of each path read so far, and the paths written or updated since the last call.
 
-        A path is among both if a run read what was there before it, as with a cache on disk.
+        A written path is also among the read ones if a run read what was there before it, as with
+        a cache on disk. A file that came into being as it was opened for update counts as written.
         """
         for path, then in self._unhashed:
             found = content_hash(Path(path))
             as_read = stamp(path) == then and self._hashes.get(path, found) == found
             self._hashes[path] = found if as_read else CHANGED
-        updated = [path for path, then in self._updated.items() if stamp(path) != then]
-        for path in updated:
+        changed = {path: then for path, then in self._updated.items() if stamp(path) != then}
+        for path in changed:
             del self._updated[path]
-        written = (*self._written, *updated)
+        written = (*self._written, *(path for path, then in changed.items() if then is None))
+        updated = tuple(path for path, then in changed.items() if then is not None)
         self._unhashed, self._written = [], []
-        return dict(self._hashes), written
+        return dict(self._hashes), written, updated
 
 
 def _is_unused_search_path(path: Any) -> bool:

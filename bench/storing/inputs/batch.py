@@ -4,16 +4,14 @@ import contextlib
 import logging
 import os
 import sqlite3
-from collections import defaultdict
 from collections.abc import Callable, Iterable
-from itertools import pairwise
 from pathlib import Path
 
 from ....formulations.blocks.solvers import solver_version
 from ...checking.job import Outcome
 from ...digest import digest
 from ...plugins.choice import Choice
-from ...plugins.fingerprint import ABSENT, content_hash
+from ...plugins.fingerprint import ABSENT, CHANGED, content_hash, is_content
 
 # The kinds of input.
 READ = "read"  # a file or folder that was seen to be read
@@ -26,7 +24,8 @@ Input = tuple[str, str, str]  # its kind, what it is, and its hash or version
 _log = logging.getLogger("fairjoule")
 _CHANGED_MEANWHILE = (
     "%s: %s changed while it ran, so its rows may mix two versions; "
-    "the same command makes them again"
+    "the same command makes them again. If the formulation writes that file itself, through "
+    "another program, let it do so in a folder from tempfile"
 )
 
 
@@ -52,7 +51,9 @@ class Batch:
         self._named_files, self._written = named_files, written
         # Hashed before any run, so that a file that is replaced meanwhile is never taken for used.
         self._named = {path: content_hash(Path(path)) for path in choice.fingerprint.data_files}
-        self._history = defaultdict(list, {path: [state] for path, state in self._named.items()})
+        self._history = {path: {state} for path, state in self._named.items()}  # each hash seen
+        self._listings: dict[str, set[str]] = {}  # of each folder, after the first run that read it
+        self._updated: set[str] = set()
         self._read: set[tuple[str, str]] = set()
         self._inputs: set[Input] = set()
         self._outputs: set[str] = set()
@@ -65,7 +66,9 @@ class Batch:
         for path, state in outcome.files_read.items() - self._read:
             if path not in choice.fingerprint.code_files:
                 self._read.add((path, state))
-                self._history.setdefault(path, [state])
+                self._history.setdefault(path, set()).add(state)
+                if path not in self._listings and Path(path).is_dir():
+                    self._listings[path] = _entries(path)
                 files.append((READ, path, state))
         found = {(kind, relative(path, choice), state) for kind, path, state in files}
         if files:
@@ -81,6 +84,7 @@ class Batch:
             self._connection.execute("INSERT INTO inputs VALUES (?, ?, ?, ?)", (self._number, *row))
         self._inputs |= found
         self._written.update(outcome.files_written)
+        self._updated.update(outcome.files_updated)
         self._keep_written()
         self._runs += 1
         if self._runs.bit_count() == 1:  # after 1, 2, 4, 8 ... runs, since a look costs time
@@ -97,11 +101,14 @@ class Batch:
         known = {path for (path,) in self._connection.execute(query, (choice.stored_name,))}
         self._look()
         own = self._written_and_read() | self._written_unseen(known)
-        for path in sorted(self._history.keys() - own - self._written):
-            if len(set(self._history[path])) > 1:
-                _log.warning(_CHANGED_MEANWHILE, choice.label, relative(path, choice))
-                break
+        others = sorted(self._history.keys() - own - self._written)
+        changed = [relative(path, choice) for path in others if len(self._history[path]) > 1]
+        if changed:
+            _log.warning(_CHANGED_MEANWHILE, choice.label, changed[0])
         with self._connection:
+            for name in changed:  # no file has this hash, even if the first content comes back
+                row = (self._number, READ, name, CHANGED)
+                self._connection.execute("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?, ?)", row)
             self._keep_written()
             for path in own:
                 name, state = relative(path, choice), content_hash(Path(path))
@@ -120,33 +127,41 @@ class Batch:
 
     def _look(self) -> None:
         for path, states in self._history.items():
-            states.append(content_hash(Path(path)))
+            states.add(content_hash(Path(path)))
 
     def _written_and_read(self) -> set[str]:
-        """Caches, listings of folders that it writes to, and children's files in its scratch."""
-        changed = self._written | {str(Path(path).parent) for path in self._written}
+        """Caches, listings that only its own files changed, and children's files in its scratch."""
 
         def was_scratch(path: Path) -> bool:
             return not (path.exists() or self._written.isdisjoint(map(str, path.parents)))
 
-        return {path for path, _ in self._read if path in changed or was_scratch(Path(path))}
+        own = {path for path, _ in self._read if path in self._written or was_scratch(Path(path))}
+        written_to = {str(Path(path).parent) for path in self._written}
+        for folder, before in self._listings.items():
+            if folder in written_to and before ^ _entries(folder) <= self._written:
+                own.add(folder)
+        return own
 
     def _written_unseen(self, known: set[str]) -> set[str]:
-        """What a child process or compiled code must have written, to judge by when it changed.
+        """What a child process or compiled code must have written.
 
-        Such a file came into being under the runs, or kept changing with them, or changed and is
-        among the `known` outputs. One change alone may be the user's, who replaced the weights.
+        Such a file came into being under the runs, or is among the `known` outputs and has changed.
+        A file that was seen to be read is never one: a trainer may be rewriting the weights.
         """
-        own = set()
-        for path, states in self._history.items():
-            changes = sum(before != after for before, after in pairwise(states))
-            looks = len(states) - 2  # without the first state, and the one after the last run
-            if changes >= max(2, looks / 2) or (changes and relative(path, self._choice) in known):
-                own.add(path)
+        changed = {path for path, states in self._history.items() if len(states) > 1}
+        own = {path for path in changed if relative(path, self._choice) in known}
         with contextlib.suppress(OSError):  # the plug-in itself may be gone
-            missed = {path for path, state in self._read if state == ABSENT}
-            own |= set(self._named_files(self._choice)) - self._named.keys() - missed
-        return own - self._written
+            own |= set(self._named_files(self._choice)) - self._named.keys()
+        only_read = {path for path, _ in self._read} - self._updated
+        return own - self._written - only_read
+
+
+def _entries(folder: str) -> set[str]:
+    """The paths that the hash of a folder stands for."""
+    try:
+        return {str(each) for each in Path(folder).iterdir() if is_content(each.name)}
+    except OSError:
+        return set()
 
 
 def home(choice: Choice) -> str:
