@@ -6,14 +6,17 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..instances.inputs.disk import StrPath
+from .auditing.recovery import recover
 from .checking.checked import CheckedRun
 from .checking.gap import references
 from .checking.job import Case, Job, Postponed
+from .checking.own_bugs import report_if_bug
 from .planning.catalog import Request
 from .planning.plan import Instances, Plan, make_plan
 from .planning.references import from_library, reference_jobs
@@ -22,6 +25,7 @@ from .progress import progress_bar
 from .running.executors import Executor, Local
 from .storing import outputs
 from .storing.folder import STORE, OutputFolder
+from .storing.holdings import Holdings
 from .storing.results import Results, evidence, read_results
 from .storing.store import Store, locked, open_store, stored_draws
 
@@ -95,7 +99,7 @@ def run(
     skipped = results.runs.loc[results.runs.termination == "skipped"]
     for label, reasons in skipped.groupby("formulation").message if progress else ():
         print(f"{label}: skipped {len(reasons):,} of its runs: {reasons.iloc[0]}", file=sys.stderr)
-    return results.runs
+    return results.warned().runs
 
 
 def execute(
@@ -124,8 +128,11 @@ def execute(
     with contextlib.closing(_executor(plan)) as executor, locked(out):
         try:
             with open_store(out, plan) as store:
+                holdings = Holdings(store.connection, out, plan.cases)
                 if kept:
                     outputs.write_instances(folder, plan, store.instance_ids())
+                    holdings.keep(case for case in plan.cases if case.from_file)
+                cases = [*recover(store.connection, holdings, plan.cases, progress), *plan.cases]
                 jobs, superseded = store.show(fresh=fresh, answered=answered is not None)
                 if superseded and not fresh:
                     _log.warning(_SUPERSEDED, superseded)
@@ -135,11 +142,13 @@ def execute(
                         store.record(some)
                 elif progress and kept:
                     _say_reused(plan.suite.name, jobs, store.finished())
+                runner = _Runner(plan, store, executor, out if kept else None, progress)
+                certified = answered is None  # a label's certificate was verified as it was made
                 # If no method is exact, the references come first, to give partial results gaps.
                 if not any(one.exact and one.source.kind == "builtin" for one in plan.choices):
-                    _prove(plan, store, executor, progress)
-                _carry_out(jobs, store, executor, plan.suite.name, progress)
-                _prove(plan, store, executor, progress)
+                    runner.prove(cases, certified=certified)
+                runner.carry_out(jobs, plan.suite.name)
+                runner.prove(cases, certified=certified)
                 outputs.write_logs(folder, store)
         except KeyboardInterrupt:
             executor.close()
@@ -170,42 +179,46 @@ def _executor(plan: Plan) -> Executor:
     return Cluster(plan.scheduler, plan.workers, plan.choices)
 
 
-def _prove(plan: Plan, store: Store, executor: Executor, progress: bool) -> None:
-    """Prove each optimum that is open. Where solvers are compared, only a certificate will do."""
-    if not plan.suite.reference:
-        return
-    strict = store.compares_solvers()
+@dataclass(frozen=True)
+class _Runner:
+    """Makes the runs that a store lacks. `out` is its folder, unless that is temporary."""
 
-    def still_open() -> dict[str, Case]:
-        known = references(evidence(store.connection))
-        done = {key for key, each in known.items() if (each.certified if strict else each.proven)}
-        return {case.id: case for case in plan.cases if case.id not in done}
+    plan: Plan
+    store: Store
+    executor: Executor
+    out: Path | None
+    progress: bool
 
-    remaining = []
-    for job in reference_jobs(plan, still_open().values()):
-        if stored := from_library(job):
-            store.record([stored])
-        else:
-            remaining.append(job)
-    _carry_out(remaining, store, executor, "reference optima", progress)
-    if strict:
-        store.certify(still_open())
-
-
-def _carry_out(
-    jobs: list[Job], store: Store, executor: Executor, title: str, progress: bool
-) -> None:
-    if not jobs:
-        return
-    distinct, finished = {job.key: job for job in jobs}, store.finished()
-    missing = [job for key, job in distinct.items() if key not in finished]
-    postponed: Counter[tuple[str, str]] = Counter()
-    with progress_bar(title, len(distinct) - len(missing), len(distinct), progress) as advance:
-        for job, result in executor.map(missing):
-            if isinstance(result, Postponed):
-                postponed[job.choice.label, str(result)] += 1
+    def prove(self, cases: list[Case], *, certified: bool) -> None:
+        """Prove each of these optima that is open, or that is not `certified` if it should be."""
+        if not self.plan.suite.reference:
+            return
+        known = references(evidence(self.store.connection))
+        done = {key for key, one in known.items() if (one.certified if certified else one.proven)}
+        still_open = {case.id: case for case in cases if case.id not in done}
+        remaining = []
+        for job in reference_jobs(self.plan, still_open.values()):
+            if stored := from_library(job):
+                self.store.record([stored])
             else:
-                store.record([(job, result)])
-            advance()
-    for (label, reason), count in postponed.items():
-        _log.warning("%d runs of %s did not take place: %s", count, label, reason)
+                remaining.append(job)
+        self.carry_out(remaining, "reference optima")
+
+    def carry_out(self, jobs: list[Job], title: str) -> None:
+        """Make and record those of the runs that have not ended yet."""
+        if not jobs:
+            return
+        distinct, finished = {job.key: job for job in jobs}, self.store.finished()
+        missing = [job for key, job in distinct.items() if key not in finished]
+        postponed: Counter[tuple[str, str]] = Counter()
+        done = len(distinct) - len(missing)
+        with progress_bar(title, done, len(distinct), self.progress) as advance:
+            for job, result in self.executor.map(missing):
+                if isinstance(result, Postponed):
+                    postponed[job.choice.label, str(result)] += 1
+                else:
+                    report_if_bug(job, result, self.out)
+                    self.store.record([(job, result)])
+                advance()
+        for (label, reason), count in postponed.items():
+            _log.warning("%d runs of %s did not take place: %s", count, label, reason)

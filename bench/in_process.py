@@ -17,6 +17,7 @@ from ..instances.inputs.errors import brief, unknown
 from ..instances.inputs.values import whole
 from .checking.checked import CheckedRun, check_run
 from .checking.job import Case, Job, Outcome
+from .checking.own_bugs import report_if_bug
 from .checking.plain import from_plain, to_plain
 from .limits import Limits
 from .planning.catalog import Catalog, Request, parse_request, settle_options
@@ -31,7 +32,7 @@ _warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and rules that hav
 
 
 def solve_here(
-    instance: Instance, request: Request, seed: int, limits: Limits
+    instance: Instance, request: Request, seed: int, limits: Limits, *, verify: bool = True
 ) -> tuple[Job, CheckedRun]:
     """Call the formulation and check its answer. Its exceptions, other than Skip, pass through."""
     if not isinstance(instance, Instance):
@@ -41,11 +42,13 @@ def solve_here(
         )
     method, choice, options = _named(str(request)) if _is_name(request) else _resolved(request)
     job = Job(Case.of(instance), choice, whole("seed", seed), limits)
-    if choice.source.kind == "builtin" and choice.name != "external":
+    if choice.is_ours:
         _warm_up(method, choice.label, options, instance)
     with _seeded(job.seed) if choice.source.kind != "builtin" else contextlib.nullcontext():
         outcome = _call(method, options, job)
-    return job, check_run(job, outcome)
+    run = check_run(job, outcome, verify=verify)
+    report_if_bug(job, run)
+    return job, run
 
 
 def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:

@@ -18,7 +18,7 @@ COMMANDS = {
     "reproduce": "reproduce the paper's four figures and audit its claims",
     "report": "write tables, figures and HTML for one or more result folders",
     "compare": "show what changed between two result folders",
-    "verify": "check an answer and its certificate without any solver",
+    "verify": "check a result folder, or one answer, without any solver",
     "label": "write instances with their optimal allocations as plain arrays",
     "score": "check a stack of allocations made elsewhere, and add them to a result folder",
     "generate": "write random instance files",

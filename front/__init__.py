@@ -25,9 +25,9 @@ if TYPE_CHECKING:
         save_instance,
         score,
     )
-    from .reports import Result, solve, write_report
+    from .reports import Result, solve, verify, write_report
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Answer",
     "Context",
@@ -49,6 +49,7 @@ __all__ = [
     "score",
     "score_stack",
     "solve",
+    "verify",
     "write_report",
 ]
 

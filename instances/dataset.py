@@ -184,8 +184,11 @@ def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
 
 
 def checksum(instance: Instance, upper_bound: float) -> float:
-    """48 bits, which a float holds exactly, of a hash of an instance and its proven bound."""
-    text = f"{instance.id} {float(upper_bound).hex()}"
+    """48 bits, which a float holds exactly, of a hash of an instance and its proven bound.
+
+    Version 0.2.0 hashed no "verified". Its bounds may be wrong, and so must not match.
+    """
+    text = f"{instance.id} {float(upper_bound).hex()} verified"
     return float(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]))
 
 

@@ -46,8 +46,12 @@ def save_instance(instance: Instance, path: StrPath) -> None:
 
 
 def read_json(path: StrPath) -> Any:
-    """Parse a JSON file. A key given twice is refused, since one of its values would be lost."""
-    text = decode(read_bytes(path))
+    """Parse a JSON file."""
+    return parse_json(decode(read_bytes(path)))
+
+
+def parse_json(text: str) -> Any:
+    """A key given twice is refused, since one of its values would be lost."""
     if not text.strip():
         raise InputError("is empty")
     if text.count(",") + text.count("[") + text.count("{") > _MAX_ITEMS:

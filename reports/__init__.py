@@ -1,6 +1,7 @@
 """Statistics, tables, figures and the audit of the paper's claims."""
 
 from .solution import Result, solve
+from .verifying import Verification, verify
 from .writing import write_report
 
-__all__ = ["Result", "solve", "write_report"]
+__all__ = ["Result", "Verification", "solve", "verify", "write_report"]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..bench.storing.folder import OutputFolder
 from .pages.benchmark import OUTPUTS
-from .writing import write_report
+from .writing import report_on
 
 
 def check_room_for_report(folder: Path) -> None:
@@ -17,4 +17,4 @@ def refreshed_report(folder: Path) -> Path:
     report, runs = folder / "report.html", folder / "results.csv"
     if report.exists() and report.stat().st_mtime_ns > runs.stat().st_mtime_ns:
         return report
-    return write_report(folder)
+    return report_on([folder]).page

@@ -28,8 +28,9 @@ class Result:
     Attributes:
         instance: the instance that was solved.
         formulation: the formulation's name, with the options that differ from their defaults.
-        status: "optimal" (the bound is within 1e-6 of the value), "feasible", "invalid" (the
-            allocation is infeasible, or its value refutes the bound) or "none" (no allocation).
+        status: "optimal" (the bound is within 1e-6 of the value, and no certificate is rejected),
+            "feasible", "invalid" (the allocation is infeasible, or its value refutes the bound) or
+            "none" (no allocation).
         termination: "completed", "time_limit" or "skipped".
         message: what went wrong, if anything did.
         min_ee: the worst user's EE in bit/J: 0 without a feasible allocation, None if skipped.
@@ -39,6 +40,8 @@ class Result:
         solve_seconds: the wall time of the call, in s.
         certificate: the proof of the bound, if any, for `verify_certificate`.
         stats: the formulation's own remarks, such as its iterations.
+        proven: whether the allocation is optimal, and a verified certificate or a trusted method
+            shows it. The status "optimal" alone may be only the formulation's word.
     """
 
     instance: Instance
@@ -53,6 +56,7 @@ class Result:
     solve_seconds: float | None
     certificate: Any
     stats: dict[str, Any]
+    proven: bool = False
 
     @property
     def ee_per_user(self) -> tuple[float, ...]:
@@ -114,7 +118,9 @@ class Result:
         if self.score.jain_ee is not None:
             values.append(f"Jain's index of EE {index(self.score.jain_ee)}")
         lines += [", ".join(values), self.message or ""]
-        if self.status == "optimal" and self.min_ee == 0:
+        if self.status == "optimal" and not self.proven:
+            lines.append("Not proven: no verified certificate or trusted method backs the bound.")
+        if self.proven and self.min_ee == 0:
             floors = " at its floor" if "min-rate" in self.instance.rules else ""
             lines.append(f"The instance is unservable: no allocation serves every user{floors}.")
         if self._feasible is not None and self.instance.users > _MOST_USERS:
@@ -146,6 +152,7 @@ def solve(
     *,
     time_limit: float | None = None,
     seed: int = 0,
+    verify: bool = True,
 ) -> Result:
     """Solve one instance in the calling process, and check the answer.
 
@@ -158,11 +165,14 @@ def solve(
             or `{"name": one of these, option: value}`.
         time_limit: in seconds; by default 60.
         seed: seeds the formulation.
+        verify: whether to verify the certificate, which takes about as long as solving and is not
+            part of `solve_seconds`. Without it, `proven` is false.
 
     Returns:
         The checked result.
     """
-    job, run = solve_here(instance, formulation, seed, Limits().overridden(time_limit))
+    limits = Limits().overridden(time_limit)
+    job, run = solve_here(instance, formulation, seed, limits, verify=verify)
     outcome, answer = run.outcome, run.outcome.answer
     status, message = run.status()
     return Result(
@@ -178,4 +188,5 @@ def solve(
         solve_seconds=outcome.solve_seconds,
         certificate=answer.certificate,
         stats=dict(answer.stats or {}),
+        proven=run.proven,
     )

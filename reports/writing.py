@@ -1,10 +1,11 @@
 """From folders on disk to a report on disk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..bench.storing.folder import OutputFolder
+from ..bench.storing.doubts import warn_of
+from ..bench.storing.folder import STORE, OutputFolder
 from ..bench.storing.results import read_results
 from ..instances import InputError
 from ..instances.inputs.disk import StrPath
@@ -16,10 +17,11 @@ from .study.report import RUNS, is_study, read_study, study_document
 
 @dataclass(frozen=True)
 class Report:
-    """Where the page is, and its main table as text."""
+    """Where the page is, its main table as text, and the reasons not to trust its runs."""
 
     page: Path
     text: str
+    doubts: Sequence[str] = ()
 
 
 def write_report(*folders: StrPath, out: StrPath | None = None) -> Path:
@@ -33,7 +35,9 @@ def write_report(*folders: StrPath, out: StrPath | None = None) -> Path:
     Returns:
         The path of `report.html`.
     """
-    return report_on(folders, out).page
+    report = report_on(folders, out)
+    warn_of(report.doubts)
+    return report.page
 
 
 def report_on(folders: Sequence[StrPath], out: StrPath | None = None) -> Report:
@@ -48,8 +52,12 @@ def report_on(folders: Sequence[StrPath], out: StrPath | None = None) -> Report:
             f"in {studies[0] / RUNS}"
         )
     if studies:
-        document, text = study_document(read_study(studies[0]))
+        (document, text), doubts = study_document(read_study(studies[0])), ()  # its text has them
     else:
         results = read_results(*folders)
         document, text = benchmark_document(results), summary_text(results)
-    return Report(publish(document, output), text)
+        doubts = results.doubts
+    sources = {(Path(folder) / STORE).resolve() for folder in folders}
+    if (output.path / STORE).exists() and sources != {(output.path / STORE).resolve()}:
+        document = replace(document, of_other_folders=True)
+    return Report(publish(document, output), text, doubts)

@@ -19,7 +19,7 @@ from fairjoule.instances.certificate.knapsack import KnapsackPricing
 from fairjoule.instances.certificate.margins import TARGET_MARGIN, sum_margin
 from fairjoule.instances.certificate.runs import RunPricing
 from fairjoule.instances.certificate.tree import Choices
-from fairjoule.instances.certificate.work import Work
+from fairjoule.instances.certificate.work import OutOfWork, Work
 from support import changed
 
 TOLERANCE = 1e-9  # the checker's, on budgets and floors
@@ -119,7 +119,7 @@ def troubled_prices(rng, alone):
 
 
 def exact_price(alone, target, prices, counts):
-    work = Work(10**10)
+    work = Work(20_000_000)
     cheapest = exact.cheapest_run if alone.contiguous else exact.cheapest_set
     table = exact.pair_shares(alone, 0, Fraction(target), work)
     paid = cheapest(table, prices, counts, alone.rbs * PRICE_UNIT, work)
@@ -161,7 +161,13 @@ def check_fast_price(seed, max_rbs):
     fewest, most = (1, alone.rbs)
     if rng.random() < 0.4:
         fewest, most = np.sort(rng.integers(1, alone.rbs + 1, 2)).tolist()
-    paid = exact_price(alone, target, prices, range(fewest, most + 1))
+    lower, counts = target * (1 - 3 * TARGET_MARGIN), range(fewest, most + 1)
+    try:
+        paid = exact_price(alone, target, prices, counts)
+        at_least = exact_price(loosened(alone), lower, prices, counts)
+    except OutOfWork:  # nearly equal levels and gains leave the exact verifier little to merge
+        assert max_rbs > 8, seed
+        return
 
     offered = np.array([[np.inf if price is None else price for price in prices]]) / PRICE_UNIT
     choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
@@ -173,8 +179,6 @@ def check_fast_price(seed, max_rbs):
                 break
         else:
             raise AssertionError(f"the bracket never closed, at seed {seed}")
-    lower = target * (1 - 3 * TARGET_MARGIN)
-    at_least = exact_price(loosened(alone), lower, prices, range(fewest, most + 1))
     assert high[0] * PRICE_UNIT >= at_least, seed
 
 

@@ -5,5 +5,5 @@ One run passes through three records:
     Job  ──  a worker calls the formulation  ──>  Outcome  ──  `check_run`  ──>  CheckedRun
     (what to run)                     (its Answer, and how it ended)      (what that is worth)
 
-`gap` then compares the checked runs of one instance.
+`proof` says what the answer's bound is worth. `gap` then compares the checked runs of one instance.
 """

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...formulations import Answer
 from ...instances import Instance, Score, score
-from ...instances.certificate import verify_certificate
+from ...instances.certificate.work import Stop
 from ..provenance import environment
 from .gap import is_refuted, meets
 from .job import Job, Outcome
+from .proof import Proof, proof_of
 
 TracePoint = tuple[float, float | None, float | None]  # seconds, min EE and bound in bit/J
 
@@ -21,9 +21,7 @@ class CheckedRun:
         outcome: The answer, and how the run ended.
         score: What the checker makes of its allocation.
         violation: Why the answer is infeasible or malformed.
-        proven_bound: In bit/J, from a verified certificate or from a trusted method.
-        certified: Whether `proven_bound` comes from a verified certificate.
-        certificate_flaw: Why its certificate proves nothing.
+        proof: What its upper bound is worth.
         environment: The machine and the packages.
         trace: The checked value and the claimed bound of each answer on the way, and of the last.
     """
@@ -31,9 +29,7 @@ class CheckedRun:
     outcome: Outcome
     score: Score
     violation: str | None
-    proven_bound: float | None
-    certified: bool
-    certificate_flaw: str | None
+    proof: Proof
     environment: dict[str, Any]
     trace: tuple[TracePoint, ...] = ()
 
@@ -45,33 +41,47 @@ class CheckedRun:
     @property
     def message(self) -> str | None:
         """Everything that went wrong, on one line."""
-        parts = (self.outcome.message, self.violation, self.certificate_flaw)
+        parts = (self.outcome.message, self.violation, self.proof.flaw)
         return "; ".join(part for part in parts if part) or None
+
+    @property
+    def proven_bound(self) -> float | None:
+        """The bound in bit/J that counts as proven, unless the run's own value refutes it."""
+        bound = self.proof.bound
+        return None if bound is None or is_refuted(bound, self.score.min_ee) else bound
+
+    @property
+    def proven(self) -> bool:
+        """Whether its allocation is optimal, by a verified certificate or a trusted method."""
+        is_feasible = self.outcome.answer.allocation is not None and self.violation is None
+        bound = self.proven_bound
+        return is_feasible and bound is not None and meets(self.score.min_ee, bound)
 
     def status(self) -> tuple[str, str | None]:
         """The status and its message, as far as this run alone shows them."""
         answer, value = self.outcome.answer, self.score.min_ee
         found, broken = answer.allocation is not None, self.violation is not None
-        return status_of(found, broken, value, answer.upper_bound, value, self.message)
+        bound, rejected = answer.upper_bound, self.proof.rejected
+        return status_of(found, broken, value, bound, value, self.message, rejected=rejected)
 
 
-def check_run(job: Job, outcome: Outcome) -> CheckedRun:
-    """Score the allocation on the harness's own copy of the instance, and verify any proof."""
+def check_run(
+    job: Job, outcome: Outcome, *, verify: bool = True, stop: Stop | None = None
+) -> CheckedRun:
+    """Score the allocation on the harness's own copy of the instance, and verify any proof.
+
+    Without `verify` no bound counts as proven. `stop` says whether to give up verifying.
+    """
     instance, answer = job.instance, outcome.answer
     checked = score(instance, answer.allocation or [])
-    if job.choice.trusted:
-        proven, flaw = answer.upper_bound, None
-    else:
-        proven, flaw = certified_bound(instance, answer)
+    proof = proof_of(instance, answer, trusted=job.choice.trusted, stop=stop) if verify else Proof()
     packages = {name: found for name, found in job.choice.fingerprint.versions.items() if found}
     place = environment()
     return CheckedRun(
         outcome,
         checked,
         outcome.malformed or checked.violation,
-        proven,
-        proven is not None and not job.choice.trusted,
-        flaw,
+        proof,
         {**place, "packages": place["packages"] | packages},
         _trace(instance, outcome),
     )
@@ -91,21 +101,15 @@ def _trace(instance: Instance, outcome: Outcome) -> tuple[TracePoint, ...]:
     return tuple(points)
 
 
-def certified_bound(instance: Instance, answer: Answer) -> tuple[float | None, str | None]:
-    """The bound in bit/J that an answer's certificate proves, or else why it does not."""
-    if answer.certificate is None:
-        return None, None
-    result = verify_certificate(instance, answer.certificate)
-    if result.outcome != "proven" or result.target is None:
-        return None, f"the certificate is {result.outcome}: {result.reason}"
-    if answer.upper_bound is not None and result.target > answer.upper_bound:
-        flaw = f"its target {result.target:.10g} is above the bound {answer.upper_bound:.10g}"
-        return None, f"the certificate is rejected: {flaw}"
-    return result.target, None
-
-
 def status_of(
-    found: bool, broken: bool, value: float, bound: float | None, best: float, message: str | None
+    found: bool,
+    broken: bool,
+    value: float,
+    bound: float | None,
+    best: float,
+    message: str | None,
+    *,
+    rejected: bool = False,
 ) -> tuple[str, str | None]:
     """A run's status (optimal, feasible, none or invalid) and its message.
 
@@ -116,6 +120,7 @@ def status_of(
         bound: The upper bound that it claims, in bit/J.
         best: The best checked value of its instance in any run, in bit/J.
         message: What else went wrong.
+        rejected: Whether its certificate is rejected, so that its bound cannot make it optimal.
     """
     if bound is not None and is_refuted(bound, best):
         cause = refutation(bound, best, value)
@@ -124,7 +129,8 @@ def status_of(
         return "invalid", message
     if not found:
         return "none", message or "no allocation came back"
-    return "optimal" if bound is not None and meets(value, bound) else "feasible", message
+    is_optimal = bound is not None and meets(value, bound) and not rejected
+    return "optimal" if is_optimal else "feasible", message
 
 
 def refutation(bound: float, best: float, value: float) -> str:

@@ -56,11 +56,13 @@ class Reference:
         value: The best checked value, in bit/J.
         proven: Whether a proof shows that none is better.
         certified: Whether a verified certificate shows it, so that it rests on no solver's word.
+        bound: The least proven upper bound on the optimum, in bit/J.
     """
 
     value: float
     proven: bool = False
     certified: bool = False
+    bound: float | None = None
 
 
 def references(evidence: Iterable[Evidence]) -> dict[str, Reference]:
@@ -73,10 +75,8 @@ def references(evidence: Iterable[Evidence]) -> dict[str, Reference]:
             bounds[instance].append((bound, certified))
     found = {}
     for instance, value in best.items():
-        proofs = [
-            certified
-            for bound, certified in bounds[instance]
-            if meets(value, bound) and not is_refuted(bound, value)
-        ]
-        found[instance] = Reference(value, bool(proofs), any(proofs))
+        standing = [pair for pair in bounds[instance] if not is_refuted(pair[0], value)]
+        proofs = [certified for bound, certified in standing if meets(value, bound)]
+        least = min((max(bound, value) for bound, _ in standing), default=None)
+        found[instance] = Reference(value, bool(proofs), any(proofs), least)
     return found

@@ -7,8 +7,9 @@ from ...instances import Instance, score
 from ...instances.inputs.disk import StrPath
 from ...instances.inputs.errors import brief
 from .answer_file import SCORES, read_answer
-from .checked import certified_bound, status_of
+from .checked import status_of
 from .gap import meets
+from .proof import proof_of
 
 # A saved value may differ from the recomputed one by rounding, here or on another processor.
 _VALUE_TOLERANCE = 1e-9
@@ -22,7 +23,7 @@ class Verification:
     passed: bool
 
 
-def verify(instance: Instance, path: StrPath) -> Verification:
+def verify(instance: Instance, path: StrPath, *, exact: bool = False) -> Verification:
     """Rescore the allocation, compare it with what the file says, and check its certificate."""
     outcome, saved = read_answer(path)
     answer = outcome.answer
@@ -30,18 +31,19 @@ def verify(instance: Instance, path: StrPath) -> Verification:
     violation, value = outcome.malformed or checked.violation, checked.min_ee
     found = answer.allocation is not None
     status, message = status_of(found, bool(violation), value, answer.upper_bound, value, violation)
-    proven, flaw = certified_bound(instance, answer)
+    proof = proof_of(instance, answer, exact=exact)
+    proven = proof.bound
 
     faults = [message] if status in ("invalid", "none") else []
     recomputed = {key: getattr(checked, key) for key in (*SCORES, "ee_per_user")}
     faults += [
         f"the file says {key} is {brief(saved[key])}, but it is {brief(actual)}"
         for key, actual in recomputed.items()
-        if saved.get(key) is not None and not faults and not _agree(saved[key], actual)
+        if saved.get(key) is not None and not faults and not agrees(saved[key], actual)
     ]
     if saved.get("status") == "optimal" and status == "feasible" and proven is None:
         faults.append("the file says optimal, but has no bound within 1e-6 of its value")
-    faults += [flaw] if flaw else []
+    faults += [proof.flaw] if proof.flaw else []
 
     lines = [f"allocation:  feasible, min EE {value:.10g} bit/J"] if found and not violation else []
     if proven is not None:
@@ -59,13 +61,14 @@ def verify(instance: Instance, path: StrPath) -> Verification:
     return Verification(lines, not faults)
 
 
-def _agree(stated: Any, actual: Any) -> bool:
+def agrees(stated: Any, actual: Any) -> bool:
+    """Whether a saved number, or a list of them, is the checker's but for rounding."""
     if isinstance(actual, tuple):
         return (
             isinstance(stated, list)
             and len(stated) == len(actual)
-            and all(map(_agree, stated, actual))
+            and all(map(agrees, stated, actual))
         )
     if actual is None or not isinstance(stated, int | float):
-        return False
+        return stated is None and actual is None
     return abs(stated - actual) <= _VALUE_TOLERANCE * actual

@@ -28,7 +28,7 @@ def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None
     bound, best = run.outcome.answer.upper_bound, max(optimum or 0.0, run.score.min_ee)
     if bound is not None and is_refuted(bound, best):
         return refutation(bound, best, run.score.min_ee)
-    return run.certificate_flaw
+    return run.proof.flaw
 
 
 def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:

@@ -13,8 +13,9 @@ from ...instances.dataset import check_destination, checksum, is_dataset, unlabe
 from ...instances.inputs.disk import StrPath
 from ...instances.power import power_of
 from ..checking.checked import CheckedRun
-from ..checking.gap import is_refuted, meets
+from ..checking.gap import meets
 from ..checking.job import Case, Job, Postponed
+from ..checking.own_bugs import report_if_bug
 from ..planning.cases import instance_files
 from ..planning.catalog import Request
 from ..planning.plan import Instances, run_seed, suite_of
@@ -91,6 +92,7 @@ def label(
             index = rows.pop(id(job))
             if isinstance(run, Postponed):
                 raise OSError(f"instance {index} was not solved: {run}")
+            report_if_bug(job, run)
             _enter(dataset, index, job.instance, run, every_user=choice.name == "leximin")
             answered += run.outcome.answer.allocation is not None and run.violation is None
             if not dataset.proven[index]:
@@ -151,7 +153,7 @@ def _enter(
         return
     dataset.power_w[index] = power_of(instance, as_allocation(answer.allocation or []))
     dataset.min_ee[index] = value
-    if bound is None or is_refuted(bound, value):
+    if bound is None:
         return
     dataset.upper_bound[index] = bound
     dataset.checksum[index] = checksum(instance, bound)

@@ -24,6 +24,7 @@ from ...instances.inputs.errors import brief, located
 from ...instances.power import allocation_of, as_watts
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome
+from ..checking.proof import Proof
 from ..harness import execute
 from ..planning.cases import Cases
 from ..planning.catalog import Catalog
@@ -72,7 +73,7 @@ def score_stack(
     """
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         options = {"variable": variable, "progress": progress, "kept": out is not None}
-        return add_answers(dataset, answers, name, Path(folder), **options).runs
+        return add_answers(dataset, answers, name, Path(folder), **options).warned().runs
 
 
 def add_answers(
@@ -160,18 +161,22 @@ def _jobs(dataset: Dataset, choice: Choice, suite: Suite) -> Iterator[Job]:
 def _checked(
     dataset: Dataset, power_w: np.ndarray, jobs: list[Job], progress: bool
 ) -> Generator[tuple[Job, CheckedRun], None, None]:
-    """Each answer's run, and an unlisted run for each label whose bound is this instance's."""
+    """Each answer's run, and an unlisted run for each label with a bound.
+
+    The label's allocation is evidence in any case. Its bound counts if the checksum fits.
+    """
     reference = _choice("label", np.zeros(0))
     with progress_bar("answers", 0, len(jobs), progress) as advance:
         for index, job in enumerate(jobs):
             loaded, bound = job.loaded(), float(dataset.upper_bound[index])
             run = check_run(loaded, _outcome(loaded.instance, power_w[index]))
             yield job, run
-            if dataset.checksum[index] == checksum(loaded.instance, bound):
+            if math.isfinite(bound):
                 unlisted = Job(loaded.case, reference, 0, job.limits)
                 if not np.array_equal(power_w[index], dataset.power_w[index]):
                     run = check_run(unlisted, _outcome(loaded.instance, dataset.power_w[index]))
-                yield unlisted, replace(run, proven_bound=bound)
+                is_sound = dataset.checksum[index] == checksum(loaded.instance, bound)
+                yield unlisted, replace(run, proof=Proof(bound if is_sound else None))
             advance()
 
 

@@ -17,7 +17,7 @@ from ..plugins.choice import Choice
 from ..plugins.fingerprint import Fingerprint, fingerprint
 from ..plugins.objects import pickled
 from ..plugins.options import spell
-from ..plugins.source import BUILT_IN, RESERVED, Description, Source, builtins
+from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED, Description, Source, builtins
 from ..provenance import version
 from ..running.worker import describe
 
@@ -213,7 +213,7 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
     for label, options in variants:
         values = defaults | options
         solver = values.get("solver")
-        is_external = entry.source.kind == "builtin" and entry.name == "external"
+        is_external = entry.source.kind == "builtin" and entry.name == EXTERNAL
         yield Choice(
             entry.name,
             label,

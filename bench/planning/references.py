@@ -8,7 +8,6 @@ from pathlib import Path
 from ... import instances
 from ..checking.answer_file import read_answer
 from ..checking.checked import CheckedRun, check_run
-from ..checking.gap import meets
 from ..checking.job import Case, Job
 from ..digest import digest
 from ..limits import Limits
@@ -31,7 +30,9 @@ def reference_jobs(plan: Plan, unproven: Collection[Case]) -> list[Job]:
     tried = {
         job.case.id
         for job in plan.jobs
-        if job.choice.identity == choice.identity and job.limits.seconds >= limits.seconds
+        if job.choice.identity == choice.identity
+        and job.limits.seconds >= limits.seconds
+        and job.limits.memory_bytes >= limits.memory_bytes
     }
     return [Job(case, choice, 0, limits) for case in unproven if case.id not in tried]
 
@@ -49,6 +50,6 @@ def from_library(job: Job) -> tuple[Job, CheckedRun] | None:
     name = f"library {digest(saved)[:8]}"
     choice = replace(job.choice, name=name, label=name, exact=False)
     run = check_run(replace(job, choice=choice), outcome)
-    if run.proven_bound is None or not meets(run.score.min_ee, run.proven_bound):
+    if not run.proven:
         return None
     return replace(job, choice=choice), run

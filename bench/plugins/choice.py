@@ -9,9 +9,10 @@ from typing import Any
 from ..digest import digest
 from .fingerprint import Fingerprint
 from .options import spell
-from .source import BUILT_IN, RESERVED, Source
+from .source import BUILT_IN, EXTERNAL, RESERVED, Source
 
-# The only methods whose bounds count as proof without a certificate, and with which solvers.
+# The only methods whose bounds count where no certificate decides the matter, and with which
+# solvers. For branch-price, which gives one with every bound, that means an undecided certificate.
 _TRUSTED = {"branch-price": (None,), "exhaustive": (None,), "milp": (None, "highs", "scip")}
 
 
@@ -33,11 +34,16 @@ class Choice:
 
     @property
     def trusted(self) -> bool:
-        """Whether its bounds count as proof without a certificate."""
+        """Whether its bounds count as proof where no certificate decides the matter."""
         solvers = _TRUSTED.get(self.name, ())
         return (
             self.exact and self.source.kind == "builtin" and self.options.get("solver") in solvers
         )
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether fairjoule's own code gives the answers."""
+        return self.source.kind == "builtin" and self.name != EXTERNAL
 
     def as_typed(self) -> str | None:
         """What to give `-f` in the working folder; None for a function, a list or a comma."""

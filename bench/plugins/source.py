@@ -24,6 +24,7 @@ RESERVED = (
     *("branch-price", "exhaustive", "external", "greedy", "local-search", "milp"),
     *("sdp-picos", "sdr", "sdr-lp", "sdr-repair"),
 )
+EXTERNAL = "external"  # the one built-in whose answers are not its own
 BUILT_IN = " (built-in)"  # after a name, tells a later built-in from a user's formulation
 
 

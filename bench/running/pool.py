@@ -40,11 +40,12 @@ class Pool:
             return check_run(job, Outcome(*job.choice.obstacle))
         outcome = self._attempt(job) or self._attempt(job)
         assert outcome is not None  # the second attempt has no warm-up
+        run = check_run(job, outcome, stop=lambda: self._closed)
         if self._closed:
             raise Postponed("the harness is stopping")
         if outcome.termination == "postponed":
             raise Postponed(outcome.message)
-        return check_run(job, outcome)
+        return run
 
     def close(self) -> None:
         """End all workers. Runs in progress raise Postponed."""

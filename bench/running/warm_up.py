@@ -18,7 +18,7 @@ _COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up, on the slo
 
 def warm_up_limits(job: Job) -> Limits:
     """The limits of the call that comes before this job. They leave time to compile."""
-    if job.choice.source.kind == "builtin" and job.choice.name != "external":
+    if job.choice.is_ours:
         return _COMPILING
     least, most = _KILL_SECONDS
     told = min(job.limits.seconds, _TOLD_SECONDS)

@@ -12,10 +12,11 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ...instances import InputError
 from ...instances.inputs.disk import write_atomically
-from . import schema
+from . import schema, seals
 from .migration import migrate
 
 _WAIT_SECONDS = 30  # for readers to finish
@@ -53,6 +54,7 @@ def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection
             database = sqlite3.connect(copy, uri=True)
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
         stack.callback(database.close)
+        seals.enable(database)
         version = _validated_version(database, path)
         if migrated and version < schema.VERSION:
             migrate(database, version, path.parent)
@@ -79,6 +81,7 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
             "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
             f"PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = {_LOG_PAGES}"
         )
+        seals.enable(database)
         try:
             if version < schema.VERSION:
                 migrate(database, version, path.parent)
@@ -87,6 +90,31 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
             with contextlib.suppress(sqlite3.Error):  # on a full disk the log stays, and is read
                 database.rollback()
                 database.execute("PRAGMA journal_mode = DELETE")
+
+
+def select(database: sqlite3.Connection, query: str, *values: object) -> list[dict[str, Any]]:
+    """The rows of "SELECT `query`", each by column."""
+    cursor = database.execute(f"SELECT {query}", values)
+    names = [column[0] for column in cursor.description]
+    shared: dict[str, str] = {}  # most texts are the same in many rows, and are kept once
+    return [
+        {
+            name: shared.setdefault(value, value) if type(value) is str else value
+            for name, value in zip(names, row, strict=True)
+        }
+        for row in cursor
+    ]
+
+
+def wrong_types(database: sqlite3.Connection) -> list[str]:
+    """A sentence for each column that holds a value of another type, which only an edit causes."""
+    sentences = []
+    for table in ("runs", "answers", "entries", "instances"):
+        for _, column, kind, *_ in database.execute(f"PRAGMA table_info({table})").fetchall():
+            query = f"SELECT rowid FROM {table} WHERE typeof({column}) NOT IN (?, 'null')"
+            if row := database.execute(query, (kind.lower(),)).fetchone():
+                sentences.append(f"in row {row[0]} of {table}, {column} is not of type {kind}")
+    return sentences
 
 
 def _in_place(path: Path) -> sqlite3.Connection | None:

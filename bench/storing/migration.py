@@ -1,18 +1,19 @@
-"""From a store of version 1 to version 2, with every new value that the old folder implies."""
+"""From an older store to this version, with every new value that the old folder implies.
 
-import contextlib
+This is quick, since every reader does it. Verifying old bounds is left to `auditing/recovery.py`.
+"""
+
 import json
 import re
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ...instances import InputError, Instance, load_instance, score
-from ..planning.references import LIBRARY
+from ...instances import score
+from ..checking.proof import REJECTED
 from . import schema
 from .details import score_columns
-from .folder import instance_file
+from .holdings import Holdings
 
 # The first release's methods with their default solvers, and the packages of its solvers.
 _DEFAULT_SOLVERS = {"milp": "highs", "sdr": "clarabel", "sdp-picos": "qics"}
@@ -24,8 +25,10 @@ def migrate(database: sqlite3.Connection, version: int, folder: Path) -> None:
     """Upgrade a store in one transaction. `folder` is only read, for its instance files."""
     with database:
         schema.extend(database, version)
-        _name_solvers(database)
-        rescore(database, _finder(folder))
+        if version < 2:
+            _name_solvers(database)
+            _rescore(database, Holdings(database, folder))
+        database.execute("UPDATE runs SET rejected = 1 WHERE instr(message, ?)", (REJECTED,))
 
 
 def _name_solvers(database: sqlite3.Connection) -> None:
@@ -52,8 +55,8 @@ def _name_solvers(database: sqlite3.Connection) -> None:
     )
 
 
-def rescore(database: sqlite3.Connection, find: Callable[[str, str], Instance | None]) -> None:
-    """Give the shown runs of version 1 their new scores. `find(name, id)` gives an instance."""
+def _rescore(database: sqlite3.Connection, holdings: Holdings) -> None:
+    """Give the shown runs of version 1 their new scores."""
     runs = defaultdict(list)
     for name, content, key, allocation in database.execute(
         """SELECT instance, runs.instance_id, key, allocation
@@ -62,7 +65,7 @@ def rescore(database: sqlite3.Connection, find: Callable[[str, str], Instance | 
     ):
         runs[name, content].append((key, allocation))
     for (name, content), answers in runs.items():
-        if (instance := find(name, content)) is None:
+        if (instance := holdings.find(name, content)) is None:
             continue
         for key, allocation in answers:
             columns = score_columns(score(instance, json.loads(allocation or "[]")))
@@ -70,21 +73,3 @@ def rescore(database: sqlite3.Connection, find: Callable[[str, str], Instance | 
             database.execute(
                 f"UPDATE runs SET {assignments} WHERE key = ?", (*columns.values(), key)
             )
-
-
-def _finder(folder: Path) -> Callable[[str, str], Instance | None]:
-    """Looks for an instance among the folder's files, and in the library."""
-    beside = {instance.id: instance for instance in _instances(*folder.glob("*.json"))}
-
-    def find(name: str, content: str) -> Instance | None:
-        file = Path(instance_file(name))
-        kept = _instances(folder / file, LIBRARY / file.name)
-        return beside.get(content) or next((one for one in kept if one.id == content), None)
-
-    return find
-
-
-def _instances(*paths: Path) -> Iterator[Instance]:
-    for path in paths:
-        with contextlib.suppress(InputError):
-            yield load_instance(path)

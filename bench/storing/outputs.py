@@ -27,9 +27,14 @@ def write_instances(folder: OutputFolder, plan: Plan, known: Mapping[str, str]) 
 
 
 def write_csv(folder: OutputFolder, results: Results) -> None:
+    """Write results.csv."""
+    folder.write(CSV, runs_text(results))
+
+
+def runs_text(results: Results) -> str:
     """One row a run, with floats that read back exactly."""
     runs = results.runs.drop(columns=list(DETAILS), errors="ignore")
-    folder.write(CSV, csv_text(runs.astype(dict.fromkeys(COUNTS, "Int64"))))
+    return csv_text(runs.astype(dict.fromkeys(COUNTS, "Int64")))
 
 
 def write_logs(folder: OutputFolder, store: Store) -> None:

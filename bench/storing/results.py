@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from ...instances import Grant, InputError
 from ...instances.inputs.disk import StrPath
 from ..checking.checked import status_of
 from ..checking.gap import Evidence, Reference, gap, is_refuted, references
 from ..planning.cases import natural
-from ..plugins.source import BUILT_IN, RESERVED
-from . import database
+from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED
+from . import database, doubts
 from .details import PER_USER, TRACE, long_table, unpacked
 from .folder import STORE
 from .inputs.versions import (
@@ -44,11 +44,12 @@ _AFTER_PARAMETERS = (
     *("seed", "repeat", "cpu_seconds", "peak_memory_bytes", "machine", "reference"),
     *("reference_proven", "gap", "starved_users", *_STATS, "time_limit_seconds", "alone", "suite"),
     *("solver", "solver_version", *_MEASURES),
-    *("reference_certified", "bound_refuted", "proven_users"),
+    *("reference_certified", "bound_refuted", "proven_users", "reference_bound"),
 )
 _FLOATS = (
     *("min_ee", "upper_bound", "jain_ee", "jain_rate", "solve_seconds", "max_power_dbm"),
     *("cpu_seconds", "reference", "gap", *_STATS, "time_limit_seconds", *_MEASURES),
+    "reference_bound",
 )
 DETAILS = ("allocation", "ee_per_user", "rate_per_user")  # columns on request, never in the CSV
 # Whole numbers that may be missing.
@@ -68,6 +69,8 @@ class Results:
         builtins: For each label of a built-in formulation, its name.
         packed_users: For each run, what `users` unpacks.
         packed_traces: For each run, what `traces` unpacks.
+        doubts: A sentence for each reason not to trust these runs.
+        own_bugs: How many of them are of our own methods, and have a rejected certificate.
     """
 
     runs: "DataFrame"
@@ -78,6 +81,13 @@ class Results:
     builtins: dict[str, str] = field(default_factory=dict, repr=False)
     packed_users: Sequence[bytes | None] = field(default=(), repr=False)
     packed_traces: Sequence[bytes | None] = field(default=(), repr=False)
+    doubts: Sequence[str] = ()
+    own_bugs: int = 0
+
+    def warned(self) -> Self:
+        """These results, once their doubts have been logged."""
+        doubts.warn_of(self.doubts)
+        return self
 
     @cached_property
     def users(self) -> "DataFrame":
@@ -101,7 +111,7 @@ def load(*folders: StrPath, details: bool = False) -> "DataFrame":
     Returns:
         One row a run, as in results.csv.
     """
-    return read_results(*folders, details=details).runs
+    return read_results(*folders, details=details).warned().runs
 
 
 def read_results(*folders: StrPath, details: bool = False) -> Results:
@@ -109,18 +119,23 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     rows: list[Row] = []
     facts, waiting, environments, suites = [], set(), {}, {}
     holders: dict[str, dict[str, Version]] = defaultdict(dict)  # by label, then by folder
+    warnings, copies = [], []
     for folder, tag in zip(folders, _tags(folders), strict=True):
-        with database.reading(_store_of(folder)) as connection:
+        with database.reading(store_of(folder)) as connection:
+            warnings += doubts.of_a_store(connection, tag if len(folders) > 1 else "this folder")
             environments |= _environments(connection)
-            suites |= {row["suite_id"]: row for row in _select(connection, "* FROM suites")}
+            suites |= {row["suite_id"]: row for row in database.select(connection, "* FROM suites")}
             facts += evidence(connection)
             waiting |= {key for (key,) in connection.execute("SELECT key FROM entries")}
-            ended = _select(connection, _WITH_ALLOCATIONS if details else _ENDED)
+            ended = database.select(connection, _WITH_ALLOCATIONS if details else _ENDED)
             add_inputs(connection, ended)
         for row in ended:
             row["folder"] = tag
             row["machine"] = environments[row["environment_id"]]["machine"]
-        rows += not_yet_held(ended, tag, rows, holders) if len(folders) > 1 else ended
+        if len(folders) > 1:
+            ended, held_already = not_yet_held(ended, tag, rows, holders)
+            copies += held_already
+        rows += ended
     best = references(facts)
     for row in rows:
         _derive(row, best.get(row["instance_id"]))
@@ -130,7 +145,13 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     _drop_needless_marks(rows)
     frame = _frame(rows)
     counts = Counter(row["environment_id"] for row in rows)
-    names = {row["formulation"]: row["name"] for row in rows}
+    builtins = {
+        label: name.removesuffix(BUILT_IN)
+        for label, name in {row["formulation"]: row["name"] for row in rows}.items()
+        if name in RESERVED or name.endswith(BUILT_IN)
+    }
+    rejected = (row["formulation"] for row in rows if row["rejected"])
+    own_bugs = sum(builtins.get(label, EXTERNAL) != EXTERNAL for label in rejected)
     return Results(
         frame.assign(**_details(rows)) if details else frame,
         len(waiting - {row["key"] for row in rows}),
@@ -140,13 +161,11 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
             for suite in dict.fromkeys(row["suite_id"] for row in rows)
         ],
         versions_by_label(rows),
-        {
-            label: name.removesuffix(BUILT_IN)
-            for label, name in names.items()
-            if name in RESERVED or name.endswith(BUILT_IN)
-        },
+        builtins,
         [row["per_user"] for row in rows],
         [row["trace"] for row in rows],
+        [*warnings, *doubts.of_copies(copies), *doubts.of_rejections(rows, own_bugs)],
+        own_bugs,
     )
 
 
@@ -159,16 +178,19 @@ def code_changes(before: Results, after: Results) -> dict[str, str]:
 
 def evidence(connection: sqlite3.Connection) -> list[Evidence]:
     """What each run shows of its instance's optimum. A superseded run's evidence still holds."""
-    query = "SELECT instance_id, min_ee, proven_bound, certified FROM runs WHERE min_ee NOT NULL"
+    query = """SELECT instance_id, min_ee, proven_bound, certified FROM runs
+        WHERE min_ee NOT NULL AND NOT void"""
     return list(map(Evidence._make, connection.execute(query)))
 
 
 def any_broke(results: Results) -> bool:
-    """Whether a run ended in an error, was invalid or is still missing. A limit is a result."""
+    """Whether a run ended in an error, was invalid, showed a bug of ours or is still missing.
+
+    A limit is a result.
+    """
     runs = results.runs
-    return bool(
-        results.pending or ((runs.termination == "error") | (runs.status == "invalid")).any()
-    )
+    failed = (runs.termination == "error") | (runs.status == "invalid")
+    return bool(results.pending or results.own_bugs or failed.any())
 
 
 # A row has its entry's label, since the run may have been made under another one.
@@ -176,12 +198,13 @@ _ENDED = """instance, entries.formulation, name, source, setup, position, users,
     parameters, draw, key, runs.instance_id, runs.seed, runs.repeat, alone, time_limit_seconds,
     termination, message, found, broken, min_ee, upper_bound, jain_ee, jain_rate, starved_users,
     solve_seconds, cpu_seconds, peak_memory_bytes, stats, environment_id, suite_id, solver,
-    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch
+    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch, rejected
     FROM entries JOIN runs USING (key) JOIN instances USING (instance)"""
 _WITH_ALLOCATIONS = f"allocation, {_ENDED} JOIN answers USING (key)"
 
 
-def _store_of(folder: StrPath) -> Path:
+def store_of(folder: StrPath) -> Path:
+    """The store of a result folder, which the user may also name itself."""
     path = Path(folder) if Path(folder).name == STORE else Path(folder) / STORE
     if not path.is_file():
         cause = f"holds no {STORE}" if Path(folder).exists() else "does not exist"
@@ -195,19 +218,6 @@ def _tags(folders: Sequence[StrPath]) -> list[str]:
     return names if len(set(names)) == len(names) else list(map(str, folders))
 
 
-def _select(connection: sqlite3.Connection, query: str) -> list[Row]:
-    cursor = connection.execute(f"SELECT {query}")
-    names = [column[0] for column in cursor.description]
-    shared: dict[str, str] = {}  # most texts are the same in many rows, and are kept once
-    return [
-        {
-            name: shared.setdefault(value, value) if type(value) is str else value
-            for name, value in zip(names, values, strict=True)
-        }
-        for values in cursor
-    ]
-
-
 def _environments(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
     return {key: json.loads(text) for key, text in connection.execute("SELECT * FROM environments")}
 
@@ -215,9 +225,11 @@ def _environments(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
 def _derive(row: Row, reference: Reference | None) -> None:
     value, best = row["min_ee"], reference.value if reference else 0.0
     row["status"], row["message"] = status_of(
-        row["found"], row["broken"], value or 0.0, row["upper_bound"], best, row["message"]
+        *(row["found"], row["broken"], value or 0.0, row["upper_bound"], best, row["message"]),
+        rejected=row["rejected"],
     )
     row["reference"] = reference and best
+    row["reference_bound"] = reference and reference.bound
     row["reference_proven"] = bool(reference and reference.proven)
     row["reference_certified"] = bool(reference and reference.certified)
     row["bound_refuted"] = row["upper_bound"] is not None and is_refuted(row["upper_bound"], best)

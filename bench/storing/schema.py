@@ -2,7 +2,7 @@
 
 import sqlite3
 
-VERSION = 2  # PRAGMA user_version
+VERSION = 3  # PRAGMA user_version
 APPLICATION_ID = 0x464A4C45  # "FJLE"
 
 _VERSION_1 = f"""
@@ -60,7 +60,15 @@ CREATE TABLE outputs (
     identity TEXT NOT NULL, path TEXT NOT NULL, state TEXT, PRIMARY KEY (identity, path)
 );
 """
-_STEPS = (_VERSION_1, _VERSION_2)
+_VERSION_3 = """
+ALTER TABLE runs ADD COLUMN rejected INTEGER NOT NULL DEFAULT 0;  -- its certificate is wrong
+ALTER TABLE runs ADD COLUMN seal TEXT;  -- see seals.py
+ALTER TABLE runs ADD COLUMN void INTEGER NOT NULL DEFAULT 0;  -- it was edited, and counts nowhere
+
+-- The text of each instance that is not a file in the folder.
+CREATE TABLE contents (instance_id TEXT PRIMARY KEY, text TEXT NOT NULL);
+"""
+_STEPS = (_VERSION_1, _VERSION_2, _VERSION_3)
 
 
 def extend(database: sqlite3.Connection, old: int, new: int = VERSION) -> None:

@@ -4,28 +4,26 @@ import contextlib
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ...formulations import Answer
 from ...formulations.blocks.solvers import solver_version
 from .. import lock
-from ..checking.checked import CheckedRun, certified_bound
-from ..checking.job import Case, Job
+from ..checking.checked import CheckedRun
+from ..checking.job import Job
 from ..digest import digest
 from ..planning.cases import StoredDraws
 from ..planning.plan import Plan
 from ..plugins.choice import Choice
-from . import database
+from . import database, seals
 from .details import packed, score_columns
 from .folder import STORE
 from .inputs import staleness
 from .inputs.batch import Batch
-from .migration import rescore
 
 _LOCK = ".fairjoule-lock"
 _COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
@@ -91,8 +89,6 @@ class Store:
                     for job in jobs
                 ),
             )
-            cases = {case.id: case for case in plan.cases}
-            rescore(self.connection, lambda _, id_: cases[id_].instance() if id_ in cases else None)
             self._put("suites", {"suite_id": self._suite_id, **self._suite})
             return jobs, len(before - self._ended_and_shown())
 
@@ -101,26 +97,6 @@ class Store:
         with self.connection:
             for job, run in runs:
                 self._put_run(job, run)
-
-    def compares_solvers(self) -> bool:
-        """Whether the tables show one formulation under several solvers."""
-        query = """SELECT 1 FROM entries JOIN runs USING (key)
-            GROUP BY name HAVING COUNT(DISTINCT solver) > 1"""
-        return self.connection.execute(query).fetchone() is not None
-
-    def certify(self, cases: Mapping[str, Case]) -> None:
-        """Verify the certificates that trusted runs left for these cases, given by their ids."""
-        query = "SELECT key, instance_id FROM runs WHERE proven_bound IS NOT NULL AND NOT certified"
-        for key, content in self.connection.execute(query).fetchall():
-            query = """SELECT certificate, proven_bound FROM answers JOIN runs USING (key)
-                WHERE key = ? AND certificate IS NOT NULL"""
-            if content in cases and (row := self.connection.execute(query, (key,)).fetchone()):
-                answer = Answer(None, row[1], certificate=json.loads(row[0]))
-                if certified_bound(cases[content].instance(), answer)[0] is not None:
-                    with self.connection:
-                        self.connection.execute(
-                            "UPDATE runs SET certified = 1 WHERE key = ?", (key,)
-                        )
 
     def close(self) -> None:
         """End the command's batches."""
@@ -169,7 +145,8 @@ class Store:
             "ended": datetime.now(UTC).isoformat(timespec="seconds"),
             "solver": solver,
             "solver_version": version,
-            "certified": run.certified,
+            "certified": run.proof.certified,
+            "rejected": run.proof.rejected,
             "trace": packed(run.trace),
             "batch": self._batch(job.choice).note(outcome, solver),
             **({} if run.min_ee is None else score_columns(run.score)),
@@ -177,6 +154,7 @@ class Store:
         parts = {"allocation": _json(answer.allocation), "certificate": _json(answer.certificate)}
         self._put("answers", {"key": job.key, **parts, "log": outcome.log})
         self._put("runs", row)
+        seals.seal(self.connection, [job.key])
 
     def logs_of_broken_runs(self) -> Iterator[tuple[str, str, str, str]]:
         """The formulation, instance, message and log of each shown run that broke and has a log."""

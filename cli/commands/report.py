@@ -13,8 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the report, and print its main table."""
+    from ...bench.storing.doubts import warn_of
     from ...reports.writing import report_on
 
     report = report_on(args.folders, args.out)
-    print(f"{report.text}\n\nReport: {report.page}")
+    print(f"{report.text}\n\nReport: {report.page}", flush=True)
+    warn_of(report.doubts)
     return 0

@@ -64,6 +64,7 @@ def conclude(results: "Results", out: Path) -> int:
     from ...reports.refresh import refreshed_report
 
     print(summary_text(results), flush=True)
+    results.warned()
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)
     if any((out / "logs").glob("*")):
         print(f"Output of the runs that broke: {out / 'logs'}", file=sys.stderr)

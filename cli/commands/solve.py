@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..flags import FORMULATION_HELP, add_limits
 
 if TYPE_CHECKING:
-    from ...instances import Score
+    from ...bench.checking.checked import CheckedRun
     from ...instances.inputs.values import Floats
 
 
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Solve, check and print."""
     from ...bench.checking.answer_file import answer_document
+    from ...bench.checking.own_bugs import report_if_bug
     from ...bench.limits import Limits
     from ...bench.single import solve_one
     from ...instances import InputError, load_instance
@@ -44,10 +45,11 @@ def run(args: argparse.Namespace) -> int:
     job, checked = solve_one(load_instance(args.file), args.formulation[0], args.seed, limits)
     answer = answer_document(job, checked)
     sys.stderr.write(checked.outcome.log)
+    is_bug = report_if_bug(job, checked)
     print(
         json.dumps(answer, allow_nan=False)
         if args.json
-        else _text(answer, job.instance.min_rate_bps, checked.score)
+        else _text(answer, job.instance.min_rate_bps, checked)
     )
     if args.plot:
         from ...reports.figures.allocation import plot_allocation
@@ -55,13 +57,15 @@ def run(args: argparse.Namespace) -> int:
         drawn = [] if checked.violation else checked.outcome.answer.allocation or []
         title = f"{job.choice.label} on {job.instance.name}: {answer['status']}"
         plot_allocation(job.instance, drawn, args.plot, title)
-    return int(answer["status"] == "invalid" or answer["termination"] == "error")
+    return int(answer["status"] == "invalid" or answer["termination"] == "error" or is_bug)
 
 
-def _text(answer: dict[str, Any], min_rate_bps: "Floats", score: "Score") -> str:
+def _text(answer: dict[str, Any], min_rate_bps: "Floats", checked: "CheckedRun") -> str:
     lines = [
         f"{key:<13} {answer[key]}" for key in ("instance", "formulation", "status", "termination")
     ]
+    if answer["status"] == "optimal":
+        lines.append(f"{'proven':<13} {_grounds(checked)}")
     for title, key, form in (
         ("message", "message", "{}"),
         ("min EE", "min_ee", "{:.8g} bit/J"),
@@ -80,6 +84,15 @@ def _text(answer: dict[str, Any], min_rate_bps: "Floats", score: "Score") -> str
         for user, ee in enumerate(answer["ee_per_user"]):
             lines.append(f"{user:>4} {ee:>13.8g}  {' '.join(held[user]) or '-'}")
             if ee == 0 and (floor := min_rate_bps[user]):
-                rate = score.rate_per_user[user]
+                rate = checked.score.rate_per_user[user]
                 lines[-1] += f"  (in outage: {rate:,.0f} of {floor:,.0f} bit/s)"
     return "\n".join(lines)
+
+
+def _grounds(checked: "CheckedRun") -> str:
+    """Who says that an allocation is optimal."""
+    if not checked.proven:
+        return "no, only claimed by the formulation"
+    return (
+        "yes, by a verified certificate" if checked.proof.certified else "yes, by a trusted method"
+    )

@@ -119,7 +119,7 @@ class Demand:
 
 
 def _spacing(load: Floats) -> tuple[Floats, Floats]:
-    """(M,) a step, and how far a level can be from the lowest level plus a whole number of steps."""
+    """(M,) a step, and how far a level can be from the lowest plus a whole number of steps."""
     rising = np.sort(load, axis=0)
     gaps = np.diff(rising, axis=0)
     step = np.where(gaps > _LEAST_STEP, gaps, 1).min(axis=0, initial=1)

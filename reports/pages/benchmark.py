@@ -43,7 +43,7 @@ def benchmark_document(results: Results) -> Document:
     return Document(
         title="Benchmark report",
         lead=lead,
-        cautions=cautions(runs, results.pending),
+        cautions=[*results.doubts, *cautions(runs, results.pending)],
         findings={row.formulation: [_finding(row)] for _, row in overall.iterrows()},
         charts=[
             *sweep_charts(runs),

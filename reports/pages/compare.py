@@ -34,7 +34,7 @@ class Changes:
 
 def compare_folders(before: StrPath, after: StrPath) -> Changes:
     """Changed values and statuses, time ratios, and proven optima that disagree."""
-    return compare_results(read_results(before), read_results(after))
+    return compare_results(read_results(before).warned(), read_results(after).warned())
 
 
 def compare_results(before: Results, after: Results) -> Changes:

@@ -7,6 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from ...bench.provenance import version
 from ...bench.storing.csv_text import csv_text
 from ...bench.storing.folder import OutputFolder
 from ..figures.chart import Chart
@@ -14,6 +15,7 @@ from ..tables.markup import latex, markdown
 from ..tables.table import Table
 
 PAGE = "report.html"
+OF_OTHER_FOLDERS = '<meta name="fairjoule-runs" content="not only those of this folder">'
 _MOST_ROWS_SHOWN = 2000  # beyond this a browser sorts slowly; the table's files have every row
 
 
@@ -34,6 +36,7 @@ class Document:
         other_files: More files to write, by their relative paths.
         stamp: Goes on every figure and table, so that it stays with a file that is copied away.
         stressed: Words to set in bold in the findings.
+        of_other_folders: Whether it is about other runs than those of the folder that it goes to.
     """
 
     title: str
@@ -48,6 +51,7 @@ class Document:
     other_files: Mapping[str, str | bytes] = field(default_factory=dict)
     stamp: str = ""
     stressed: Sequence[str] = ()
+    of_other_folders: bool = False
 
 
 def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
@@ -59,39 +63,68 @@ def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
     ]
 
 
+def generator() -> str:
+    """How a page says which version of fairjoule wrote it."""
+    return f'<meta name="generator" content="fairjoule {version("fairjoule")}">'
+
+
 def publish(document: Document, folder: OutputFolder) -> Path:
     """Write the page with each figure and table that shows something, and remove stale ones."""
-    charts = [chart for chart in document.charts if chart.worth_drawing]
-    stamp = f" ({document.stamp})" if document.stamp else ""
-    tables = [replace(t, title=t.title + stamp) for t in document.tables if len(t.data)]
-    every_table = [*tables, document.failures] if len(document.failures.data) else tables
-    names = file_names((chart.name for chart in charts), (table.name for table in every_table))
+    charts, tables = _charts(document), _every_table(document)
+    names = file_names((chart.name for chart in charts), (table.name for table in tables))
     folder.check_free([*names, *document.other_files])
-    for name, content in document.other_files.items():
+    for name, content in _data_files(document).items():
         folder.write(name, content)
-    for table in every_table:
-        forms = {"csv": csv_text(table.data), "md": markdown(table), "tex": latex(table)}
-        for suffix, content in forms.items():
-            folder.write(f"tables/{table.name}.{suffix}", content)
     figures = [(chart, _write_figure(chart, folder, document.stamp)) for chart in charts]
-    page = folder.write(PAGE, _html(document, figures, tables))
+    page = folder.write(PAGE, _html(document, figures))
     for subfolder in ("figures", "tables"):
         folder.prune(subfolder, names)
     return page
 
 
+def texts_of(document: Document) -> dict[str, str | bytes]:
+    """What `publish` writes, by relative path, but for the images: here they are left out."""
+    page = _html(document, [(chart, "") for chart in _charts(document)])
+    return {**_data_files(document), PAGE: page}
+
+
+def _charts(document: Document) -> list[Chart]:
+    return [chart for chart in document.charts if chart.worth_drawing]
+
+
+def _tables(document: Document) -> list[Table]:
+    stamp = f" ({document.stamp})" if document.stamp else ""
+    return [replace(t, title=t.title + stamp) for t in document.tables if len(t.data)]
+
+
+def _every_table(document: Document) -> list[Table]:
+    return _tables(document) + ([document.failures] if len(document.failures.data) else [])
+
+
+def _data_files(document: Document) -> dict[str, str | bytes]:
+    """Each table in every form, each figure's numbers, and the other files."""
+    contents = dict(document.other_files)
+    for table in _every_table(document):
+        forms = {"csv": csv_text(table.data), "md": markdown(table), "tex": latex(table)}
+        contents |= {f"tables/{table.name}.{suffix}": text for suffix, text in forms.items()}
+    for chart in _charts(document):
+        data = chart.data
+        data = data if "quantity" in data else data.assign(quantity=chart.ys[0].key)
+        contents[f"figures/{chart.name}.csv"] = csv_text(data)
+    return contents
+
+
 def _write_figure(chart: Chart, folder: OutputFolder, stamp: str) -> str:
-    """Write the chart's files. The result is its SVG in base 64, to embed in the page."""
+    """Write the chart's images. The result is its SVG in base 64, to embed in the page."""
     from ..figures.drawing import draw
 
     drawn = draw(chart, stamp)
-    data = chart.data if "quantity" in chart.data else chart.data.assign(quantity=chart.ys[0].key)
-    for suffix, content in {**drawn, "csv": csv_text(data)}.items():
+    for suffix, content in drawn.items():
         folder.write(f"figures/{chart.name}.{suffix}", content)
     return base64.b64encode(drawn["svg"]).decode()
 
 
-def _html(document: Document, figures: list[tuple[Chart, str]], tables: list[Table]) -> str:
+def _html(document: Document, figures: list[tuple[Chart, str]]) -> str:
     import jinja2
 
     templates = files(__package__ or "") / "templates"
@@ -103,5 +136,9 @@ def _html(document: Document, figures: list[tuple[Chart, str]], tables: list[Tab
         lstrip_blocks=True,
     )
     return environment.get_template(PAGE).render(
-        document=document, figures=figures, tables=tables, most_rows=_MOST_ROWS_SHOWN
+        document=document,
+        figures=figures,
+        tables=_tables(document),
+        most_rows=_MOST_ROWS_SHOWN,
+        origin=generator() + (OF_OTHER_FOLDERS if document.of_other_folders else ""),
     )

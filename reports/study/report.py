@@ -57,17 +57,19 @@ class Study:
 
 def is_study(folder: Path) -> bool:
     """Whether `reproduce` has started in this folder."""
-    return bool(_started(folder)) and not (folder / STORE).exists()
+    return bool(started_folders(folder)) and not (folder / STORE).exists()
 
 
 def read_study(folder: Path) -> Study:
     """Whatever has run there."""
-    results = {name: read_results(folder / RUNS / name) for name in _started(folder)}
+    results = {name: read_results(path) for name, path in started_folders(folder).items()}
     return Study(results, (folder / QUICK_MARK).exists())
 
 
-def _started(folder: Path) -> list[str]:
-    return [name for name in SUITES if (folder / RUNS / name / STORE).is_file()]
+def started_folders(folder: Path) -> dict[str, Path]:
+    """The result folder of each suite that has started, by the suite's short name."""
+    paths = {name: folder / RUNS / name for name in SUITES}
+    return {name: path for name, path in paths.items() if (path / STORE).is_file()}
 
 
 def study_document(study: Study) -> tuple[Document, str]:
@@ -130,6 +132,8 @@ def _cautions(study: Study, runs: pd.DataFrame) -> list[str]:
     own = [_QUICK] if study.quick else []
     if missing:
         own.append(f"Partial study: these suites have not started: {missing}.")
+    for name, results in study.results.items():
+        own += [f"Suite {name}: {doubt}" for doubt in results.doubts]
     return [*own, *cautions(runs, pending, apart=["suite"])]
 
 

@@ -16,6 +16,7 @@ from fairjoule.bench.storing import database, migration, schema
 from fairjoule.bench.storing.results import read_results
 from fairjoule.formulations.blocks.solvers import solver_version
 from fairjoule.instances import Scenario, load_instance
+from folders import snapshot
 from plugins import drawn, plugin, suite
 from support import ROOT, changed, ee_by_hand
 
@@ -27,12 +28,6 @@ HAND_BUILT = "paper-3x4x2-flat-31dbm"
 def old(tmp_path):
     """A folder of the first release. It has the file of one of its three instances."""
     return shutil.copytree(RELEASED, tmp_path / "old")
-
-
-def snapshot(folder):
-    """Also a file that was made and deleted again shows, in its folder's time."""
-    paths = (folder, *folder.rglob("*"))
-    return {p: (p.stat().st_mtime_ns, p.is_file() and p.read_bytes()) for p in paths}
 
 
 def version_of(folder):
@@ -108,7 +103,7 @@ def test_a_migration_that_is_interrupted_leaves_the_older_store(old, monkeypatch
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(migration, "rescore", interrupt)
+        patch.setattr(migration, "_rescore", interrupt)
         with database.writing(old / "results.sqlite"):
             pass
     assert (version_of(old), len(bench.load(old))) == (1, 9)
@@ -182,11 +177,11 @@ def test_rules_are_swept_and_a_formulation_that_lacks_one_is_skipped(tmp_path):
     assert "supports=('min-rate', 'contiguous')" in mine.message.iloc[1]
 
 
-def test_where_solvers_are_compared_every_reference_has_a_verified_certificate(tmp_path):
+def test_each_run_names_its_solver_and_every_reference_has_a_verified_certificate(tmp_path):
     pytest.importorskip("pyscipopt")
     settings = {"out": tmp_path, "jobs": 1, "progress": False}
     (alone,) = bench.run(drawn(), "milp", **settings).itertuples()
-    assert (alone.reference_proven, alone.reference_certified) == (True, False)
+    assert alone.reference_certified
     runs = bench.run(drawn(), "milp:solver=scip", **settings)
     assert runs.reference_certified.all()
     assert dict(zip(runs.solver, runs.solver_version, strict=True)) == {

@@ -43,6 +43,12 @@ def discard(connection: sqlite3.Connection, keys: set[str]) -> None:
     _rename(connection, [(f"{job}#{row}", key) for job, key, row in rows if job in keys])
 
 
+def set_aside(connection: sqlite3.Connection, keys: Iterable[str]) -> None:
+    """`discard` for single runs, by their own keys."""
+    query = "SELECT substr(key, 1, ?) || '#' || rowid, key FROM runs WHERE key = ?"
+    _rename(connection, [connection.execute(query, (_KEY_LENGTH, key)).fetchone() for key in keys])
+
+
 def _compare_batches(
     connection: sqlite3.Connection, name: str, choices: list[Choice]
 ) -> tuple[dict[int, str], set[int]]:

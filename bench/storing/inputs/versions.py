@@ -80,8 +80,11 @@ def versions_by_label(rows: list[Row]) -> dict[str, Version]:
 
 def not_yet_held(
     ended: list[Row], tag: str, rows: list[Row], holders: dict[str, dict[str, Version]]
-) -> list[Row]:
-    """A folder's rows without those that an earlier folder gave. Other weights are other code."""
+) -> tuple[list[Row], list[tuple[Row, Row]]]:
+    """A folder's rows that no earlier folder gave, and each other one after its earlier copy.
+
+    Other weights are other code.
+    """
     suffixes = {}
     for label, version in versions_by_label(ended).items():
         known = holders[label]
@@ -94,8 +97,10 @@ def not_yet_held(
     for row in ended:
         number = suffixes[row["formulation"]]
         row.update(code=(row["source"], number), run=(row["key"], number, row["solver_version"]))
-    held = {(row["run"], row["machine"]) for row in rows}
-    return [row for row in ended if (row["run"], row["machine"]) not in held]
+    place = itemgetter("run", "machine")
+    held = {place(row): row for row in rows}
+    copies = [(held[place(row)], row) for row in ended if place(row) in held]
+    return [row for row in ended if place(row) not in held], copies
 
 
 def tell_versions_apart(rows: list[Row]) -> None:

@@ -1,0 +1,140 @@
+"""Every run of a store is scored again and every certificate verified. Nothing is changed."""
+
+import sqlite3
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ...instances import InputError, Instance
+from ..checking.gap import is_refuted
+from ..checking.job import Case
+from ..checking.proof import Proof
+from ..progress import progress_bar
+from ..storing import database, seals
+from ..storing.folder import STORE, instance_file
+from ..storing.holdings import Holdings
+from .findings import Findings
+from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
+
+# The kinds of things that are checked, and that cannot be.
+_SCORED, _VERIFIED = "Allocations scored again", "Certificates verified"
+_TIMED = "Runs whose time and memory only another run could check"
+_ON_TRUST = "Bounds without a certificate that count as proven, by a trusted solver or a label"
+_OLD_LABEL = "Bounds without a certificate that an earlier version stored, and that may be wrong"
+_CLAIMED = "Bounds without a certificate that prove no reference"
+_UNDECIDED = "Certificates that the verifier left undecided at its work limit"
+_KNOWN_FALSE = "Certificates rejected, which the folder itself marks so and does not count"
+_LACKING = "Instances that this older folder lacks, with all their runs (give --instances)"
+_NOT_SHOWN = "Superseded runs on instances that the folder no longer shows or holds"
+
+
+def audit_store(
+    folder: Path, *, exact: bool = False, at_hand: Sequence[Case] = (), progress: bool = True
+) -> Findings:
+    """Check a folder's store against its instances, or against those `at_hand` that it lacks."""
+    with database.reading(folder / STORE) as connection:
+        if faults := database.wrong_types(connection):
+            return Findings([f"{STORE}: {fault}" for fault in faults])
+        audit = _Audit(connection, Holdings(connection, folder, at_hand), exact)
+        groups = runs_by_instance(connection, unsealed=False)
+        total = sum(len(runs.keys) for runs in groups)
+        with progress_bar(f"verifying {folder.resolve().name}", 0, total, progress) as advance:
+            for runs in groups:
+                audit.check_instance(runs, advance)
+        audit.check_entries()
+    return audit.findings
+
+
+class _Audit:
+    def __init__(self, connection: sqlite3.Connection, holdings: Holdings, exact: bool) -> None:
+        self._connection, self._holdings, self._exact = connection, holdings, exact
+        self._edited = seals.broken(connection)
+        self.findings = Findings()
+
+    def check_instance(self, group: RunsOfInstance, advance: Callable[[], object]) -> None:
+        """All runs on one instance."""
+        runs = [StoredRun.read(self._connection, key) for key in group.keys]
+        instance = self._instance(group, runs)
+        best = max(run.row["min_ee"] or 0.0 for run in runs)
+        for run in runs:
+            place = f"{run.label} on {group.name or group.instance_id}"
+            try:
+                self._check_run(run, place, instance, best)
+            except InputError as fault:
+                self.findings.faults.append(f"{place}: {fault}")
+            self.findings.unchecked[_TIMED] += run.row["solve_seconds"] is not None
+            advance()
+
+    def check_entries(self) -> None:
+        """Each row of the tables must show a run on the instance that it names."""
+        query = """SELECT entries.formulation, instance
+            FROM entries JOIN runs USING (key) LEFT JOIN instances USING (instance)
+            WHERE runs.instance_id IS NOT instances.instance_id OR void"""
+        for label, name in self._connection.execute(query):
+            self.findings.faults.append(f"{label} on {name}: is listed with another run's results")
+
+    def _instance(self, group: RunsOfInstance, runs: list[StoredRun]) -> Instance | None:
+        """The runs' instance, with a finding if the folder's own copy is changed or gone."""
+        name, findings = group.name, self.findings
+        if name is None:
+            instance = self._holdings.find(group.instance_id, group.instance_id)
+            findings.unchecked[_NOT_SHOWN] += 0 if instance else len(runs)
+            return instance
+        try:
+            own = self._holdings.own(name, group.instance_id)
+        except InputError as fault:
+            findings.faults.append(str(fault))
+            return self._holdings.elsewhere(name, group.instance_id)
+        instance = own or self._holdings.elsewhere(name, group.instance_id)
+        if instance is None and any(run.row["seal"] for run in runs):
+            advice = "running its suite into the folder again restores it"
+            findings.faults.append(f"{instance_file(name)}: is missing; {advice}")
+        elif instance is None:
+            findings.note(_LACKING, name)
+        elif self._listed_size(name) != (instance.users, instance.rbs, instance.levels):
+            findings.faults.append(f"{STORE}: lists {name} with another size than it has")
+        return instance
+
+    def _listed_size(self, name: str) -> tuple[int, int, int]:
+        query = "SELECT users, rbs, levels FROM instances WHERE instance = ?"
+        return self._connection.execute(query, (name,)).fetchone()
+
+    def _check_run(
+        self, run: StoredRun, place: str, instance: Instance | None, best: float
+    ) -> None:
+        """Raises InputError for the first thing that does not stand. `best` is of all runs."""
+        bound = run.row["proven_bound"]
+        if instance is not None:
+            run.scored(instance)
+            self.findings.checked[_SCORED] += run.row["found"]
+        if run.has_lost_certificate:
+            raise InputError("its bound counts as proven, but its certificate is gone")
+        if not run.has_certificate:
+            self._note_bare_bound(run)
+        elif instance is not None:
+            self._check_proof(run, place, run.proof(instance, exact=self._exact))
+        elif bound is not None and is_refuted(bound, best):
+            cause = f"another run has the value {best:.10g} bit/J"
+            raise InputError(f"its bound {bound:.10g} was stored as proven, but {cause}")
+        if run.row["key"] in self._edited:
+            raise InputError("has been changed since it was stored")
+
+    def _note_bare_bound(self, run: StoredRun) -> None:
+        if run.row["proven_bound"] is None:
+            self.findings.unchecked[_CLAIMED] += run.row["upper_bound"] is not None
+        else:
+            is_sound = run.is_solvers_word or run.row["seal"] is not None
+            self.findings.unchecked[_ON_TRUST if is_sound else _OLD_LABEL] += 1
+
+    def _check_proof(self, run: StoredRun, place: str, proof: Proof) -> None:
+        stored = run.row["proven_bound"]
+        if proof.rejected and (stored is not None or not run.row["rejected"]):
+            raise InputError(proof.flaw)
+        if proof.rejected:
+            self.findings.note(_KNOWN_FALSE, place, checked=True)
+        elif not proof.certified:
+            self.findings.note(_UNDECIDED, place)
+        elif stored is not None and proof.bound is not None and stored < proof.bound:
+            proven = f"its certificate proves only {proof.bound:.10g} bit/J"
+            raise InputError(f"its bound {stored:.10g} counts as proven, but {proven}")
+        else:
+            self.findings.checked[_VERIFIED] += 1

@@ -1,0 +1,140 @@
+"""Before a command reuses a store: nothing in it is believed that has changed or was never checked.
+
+An edited run becomes void, and so is made again. A run of an earlier version is scored and verified
+anew, and then sealed. Where its instance is not at hand, its bound waits, and counts for nothing.
+"""
+
+import contextlib
+import logging
+import sqlite3
+from collections.abc import Sequence
+from typing import Any
+
+from ...instances import InputError, Instance
+from ..checking.job import Case
+from ..checking.proof import REJECTED, UNDECIDED
+from ..progress import progress_bar
+from ..storing import seals
+from ..storing.details import score_columns
+from ..storing.holdings import Holdings
+from ..storing.inputs import staleness
+from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
+
+_log = logging.getLogger("fairjoule")
+_EDITED = (
+    "%d stored runs have been changed, or do not fit their instances. They no longer count; "
+    "those that this command asks for are made again"
+)
+_WITHDRAWN = "%d stored bounds are wrong or have no certificate, and no longer count as proven"
+_WAITING = (
+    "%d bounds of an earlier version cannot be verified without their instances, and do not count "
+    "as proven until you run those instances into this folder again"
+)
+
+
+def recover(
+    connection: sqlite3.Connection, holdings: Holdings, asked: Sequence[Case], progress: bool
+) -> list[Case]:
+    """Mend the store, for the instances that it shows or that are `asked` for.
+
+    Returns:
+        The instances that lost a run or a bound, and so may need a new proof.
+    """
+    recovery = _Recovery(connection, holdings)
+    edited, names = seals.broken(connection), {case.id: case.name for case in asked}
+    for runs in runs_by_instance(connection, unsealed=False) if edited else ():
+        if keys := edited.intersection(runs.keys):
+            instance = holdings.find(runs.name, runs.instance_id) if runs.name else None
+            recovery.void(sorted(keys), instance)
+    unchecked = [
+        runs._replace(name=runs.name or names[runs.instance_id])
+        for runs in runs_by_instance(connection, unsealed=True)
+        if runs.name or runs.instance_id in names
+    ]
+    total = sum(len(runs.keys) for runs in unchecked)
+    with progress_bar("checking earlier runs", 0, total, progress) as advance:
+        for runs in unchecked:
+            instance = recovery.held_from_now_on(runs)
+            for key in runs.keys:
+                recovery.check(StoredRun.read(connection, key), instance)
+                advance()
+    for message, count in recovery.counts.items():
+        if count:
+            _log.warning(message, count)
+    return list(recovery.weakened.values())
+
+
+class _Recovery:
+    """Changes to a store, each committed by itself, and what they came to."""
+
+    def __init__(self, connection: sqlite3.Connection, holdings: Holdings) -> None:
+        self._connection, self._holdings = connection, holdings
+        self.counts = dict.fromkeys((_EDITED, _WITHDRAWN, _WAITING), 0)
+        self.weakened: dict[str, Case] = {}
+
+    def held_from_now_on(self, runs: RunsOfInstance) -> Instance | None:
+        """The runs' instance. If it is found outside the folder, the store keeps a copy."""
+        name = runs.name or ""
+        with contextlib.suppress(InputError):
+            if instance := self._holdings.own(name, runs.instance_id):
+                return instance
+        if instance := self._holdings.elsewhere(name, runs.instance_id):
+            self._holdings.keep([Case.of(instance)])
+        return instance
+
+    def void(self, keys: list[str], instance: Instance | None) -> None:
+        """Take runs out of the tables and the references for good."""
+        with self._connection:
+            for key in keys:
+                self._update(key, {"void": True})
+            staleness.set_aside(self._connection, keys)
+        self.counts[_EDITED] += len(keys)
+        self._weaken(instance)
+
+    def check(self, run: StoredRun, instance: Instance | None) -> None:
+        """Score and verify an unsealed run, and seal what comes of it."""
+        key, counted = run.row["key"], run.row["proven_bound"] is not None
+        if run.has_lost_certificate:
+            self.void([key], instance)
+            return
+        if instance is None:
+            if counted and not run.is_solvers_word:
+                with self._connection:
+                    self._update(key, {"proven_bound": None, "certified": False})
+                self.counts[_WAITING] += 1
+            return
+        try:
+            checked, proof = run.scored(instance), run.proof(instance)
+        except InputError:
+            self.void([key], instance)
+            return
+        columns = {
+            "proven_bound": proof.bound,
+            "certified": proof.certified,
+            "rejected": proof.rejected,
+            "message": _with_flaw(run.row["message"], proof.flaw),
+        }
+        if run.row["min_ee"] is not None and run.row["per_user"] is None:
+            columns |= score_columns(checked)  # which version 1 did not store
+        with self._connection:
+            self._update(key, columns)
+            seals.seal(self._connection, [key])
+        if counted and proof.bound is None:
+            self.counts[_WITHDRAWN] += 1
+            self._weaken(instance)
+
+    def _weaken(self, instance: Instance | None) -> None:
+        if instance is not None:
+            self.weakened[instance.id] = Case.of(instance)
+
+    def _update(self, key: str, columns: dict[str, Any]) -> None:
+        assignments = ", ".join(f"{column} = ?" for column in columns)
+        query = f"UPDATE runs SET {assignments} WHERE key = ?"
+        self._connection.execute(query, (*columns.values(), key))
+
+
+def _with_flaw(message: str | None, flaw: str | None) -> str | None:
+    """A run's message with today's word on its certificate, which is always the last part."""
+    for opening in (REJECTED, UNDECIDED):
+        message = message and message.partition(opening)[0].removesuffix("; ")
+    return "; ".join(filter(None, [message, flaw])) or None

@@ -1,0 +1,126 @@
+"""A run as the store has it, held against its instance."""
+
+import json
+import sqlite3
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...formulations import Answer
+from ...instances import InputError, Instance, Score, score
+from ...instances.allocation import as_allocation
+from ...instances.inputs.errors import brief
+from ..checking.proof import Proof, proof_of
+from ..checking.verification import agrees
+from ..plugins.source import BUILT_IN
+from ..storing.database import select
+from ..storing.details import PER_USER, score_columns, unpacked
+
+_WITHOUT_CERTIFICATES = ("milp", "exhaustive")  # the trusted methods that give none
+_WITH_CERTIFICATES = "branch-price"  # the trusted method that gives one with every bound
+
+
+class RunsOfInstance(NamedTuple):
+    """The runs on one instance: listed ones, references, and superseded ones."""
+
+    instance_id: str
+    name: str | None  # None if the folder's tables no longer show the instance
+    keys: list[str]
+
+
+def runs_by_instance(connection: sqlite3.Connection, *, unsealed: bool) -> list[RunsOfInstance]:
+    """All runs that are not void, or only the `unsealed` ones among them."""
+    query = "SELECT instance_id, instance FROM instances JOIN entries USING (instance)"
+    names = dict(connection.execute(query))
+    keys = defaultdict(list)
+    query = f"SELECT instance_id, key FROM runs WHERE NOT void {'AND seal IS NULL' * unsealed}"
+    for instance_id, key in connection.execute(query):
+        keys[instance_id].append(key)
+    return [RunsOfInstance(each, names.get(each), keys[each]) for each in keys]
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A run's row with its answer, by column, and with its formulation's `name`."""
+
+    row: dict[str, Any]
+
+    @classmethod
+    def read(cls, connection: sqlite3.Connection, key: str) -> "StoredRun":
+        """The run of this key. One of version 1 has no batch, and so goes by its label."""
+        query = """runs.*, allocation, certificate, coalesce(name, formulation) AS name
+            FROM runs LEFT JOIN answers USING (key) LEFT JOIN batches USING (batch) WHERE key = ?"""
+        return cls(select(connection, query, key)[0])
+
+    @property
+    def label(self) -> str:
+        """Its formulation, as messages call it."""
+        return self.row["formulation"].replace(BUILT_IN, "")
+
+    @property
+    def has_certificate(self) -> bool:
+        """Whether the store holds a certificate for it."""
+        return self.row["certificate"] is not None
+
+    @property
+    def has_lost_certificate(self) -> bool:
+        """Whether its bound counts as proven, though the certificate that it had is gone."""
+        had_one = self.row["certified"] or self._method == _WITH_CERTIFICATES
+        return bool(had_one) and self.row["proven_bound"] is not None and not self.has_certificate
+
+    @property
+    def is_solvers_word(self) -> bool:
+        """Whether it is of a trusted method that gives no certificates."""
+        return self._method in _WITHOUT_CERTIFICATES and not self.has_certificate
+
+    def scored(self, instance: Instance) -> Score:
+        """The checker's score. Raises InputError if the row does not say the same."""
+        row, allocation = self.row, self._parsed("allocation")
+        checked = score(instance, [] if allocation is None else as_allocation(allocation))
+        if row["found"] != (allocation is not None):
+            raise InputError("its allocation has been added or removed")
+        if checked.violation and not row["broken"]:
+            raise InputError(f"its allocation is infeasible: {checked.violation}")
+        for column, (stated, actual) in self._scores(checked).items():
+            if not agrees(stated, actual):
+                values = f"{brief(stated)}, but its allocation gives {brief(actual)}"
+                raise InputError(f"the store says {column} is {values}")
+        return checked
+
+    def proof(self, instance: Instance, *, exact: bool = False) -> Proof:
+        """What its bound is worth. Raises InputError if its certificate is not even JSON."""
+        answer = Answer(None, self.row["upper_bound"], certificate=self._parsed("certificate"))
+        is_trusted = self.is_solvers_word or (
+            self._method == _WITH_CERTIFICATES and self.has_certificate
+        )
+        was_counted = self.row["proven_bound"] is not None  # not so with every solver of milp
+        return proof_of(instance, answer, trusted=is_trusted and was_counted, exact=exact)
+
+    @property
+    def _method(self) -> str:
+        return self.row["name"].partition(":")[0]
+
+    def _parsed(self, column: str) -> Any:
+        try:
+            return None if self.row[column] is None else json.loads(self.row[column])
+        except (ValueError, RecursionError):
+            raise InputError(f"its {column} is not valid JSON") from None
+
+    def _scores(self, checked: Score) -> dict[str, tuple[Any, Any]]:
+        """What the row says and what the checker says, by column."""
+        row = self.row
+        if row["termination"] == "skipped":
+            return {"min_ee": (row["min_ee"], None)}
+        actual = {name: getattr(checked, name) for name in ("min_ee", "jain_ee", "jain_rate")}
+        actual["starved_users"] = checked.ee_per_user.count(0.0)
+        if row["per_user"] is not None or row["mean_ee"] is not None:  # version 1 has neither
+            actual |= score_columns(checked)
+        pairs = {column: (row[column], value) for column, value in actual.items()}
+        if pairs.pop("per_user", None):
+            stated = row["per_user"] or b""
+            if len(stated) != len(actual["per_user"]):
+                raise InputError("the store has another number of users for it")
+            ees, rates = unpacked(stated, PER_USER).T.tolist()
+            pairs["ee_per_user"] = ees, checked.ee_per_user
+            pairs["rate_per_user"] = rates, checked.rate_per_user
+        return pairs

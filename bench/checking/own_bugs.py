@@ -1,0 +1,37 @@
+"""What happens when the verifier rejects a certificate of one of our own methods."""
+
+import json
+import logging
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from ...instances import save_instance
+from ...instances.inputs.disk import file_stem, write_atomically
+from .answer_file import answer_document
+from .checked import CheckedRun
+from .job import Job
+
+_log = logging.getLogger("fairjoule")
+
+
+def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> bool:
+    """Say so loudly, and keep the instance and the answer in `out`/bugs or a temporary folder."""
+    if not (run.proof.rejected and job.choice.is_ours):
+        return False
+    folder = _temporary_folder() if out is None else out / "bugs"
+    instance = folder / f"{file_stem(job.choice.name)}-{job.case.id}.json"
+    save_instance(job.instance, instance)
+    write_atomically(instance.with_suffix(".answer.json"), json.dumps(answer_document(job, run)))
+    _log.error(
+        "THIS IS A BUG IN FAIRJOULE: the verifier rejected the certificate that %s gave for %s, "
+        "so that bound counts for nothing. Please report it with the instance, which is kept "
+        "as %s beside the answer",
+        *(job.choice.label, job.case.name, instance),
+    )
+    return True
+
+
+@cache
+def _temporary_folder() -> Path:
+    return Path(tempfile.mkdtemp(prefix="fairjoule-bugs-"))

@@ -1,0 +1,91 @@
+"""The instances that a result folder holds.
+
+A generated instance is a file in `instances/`. One that came from the user's file or dataset is
+text in the store, since a dataset would make too many files, and `instances/` may be the user's.
+"""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+from ...instances import InputError, Instance, load_instance
+from ...instances.files import from_document, instance_text, parse_json
+from ...instances.inputs.errors import located
+from ..checking.job import Case
+from ..planning.references import LIBRARY
+from .folder import STORE, instance_file
+
+
+class Holdings:
+    """Finds a store's instances by their ids, so that no other content is taken for them.
+
+    Args:
+        connection: The store.
+        folder: The folder that it belongs to.
+        at_hand: Instances that may stand in for those which the folder lacks.
+    """
+
+    def __init__(
+        self, connection: sqlite3.Connection, folder: Path, at_hand: Iterable[Case] = ()
+    ) -> None:
+        self._connection, self._folder = connection, folder
+        self._at_hand = {case.id: case for case in at_hand}
+
+    def own(self, name: str, instance_id: str) -> Instance | None:
+        """The folder's own copy, or None. Raises InputError if that copy has been changed."""
+        query = "SELECT text FROM contents WHERE instance_id = ?"
+        file = self._folder / instance_file(name)
+        if row := self._connection.execute(query, (instance_id,)).fetchone():
+            place = f"{STORE}: the instance {name}"
+            with located(place):
+                instance = from_document(parse_json(str(row[0])), name)
+        elif file.exists():
+            place, instance = instance_file(name), load_instance(file)
+        else:
+            return None
+        if instance.id != instance_id:
+            raise InputError(f"{place}: is not the instance that its runs were made on")
+        return instance
+
+    def elsewhere(self, name: str, instance_id: str) -> Instance | None:
+        """The instance from those at hand, from a file beside the store, or from the library."""
+        if instance_id in self._at_hand:
+            return self._at_hand[instance_id].instance()
+        in_library = _loaded([LIBRARY / Path(instance_file(name)).name])
+        return self._beside.get(instance_id) or in_library.get(instance_id)
+
+    def find(self, name: str, instance_id: str) -> Instance | None:
+        """The instance from wherever it is unchanged."""
+        with contextlib.suppress(InputError):
+            if instance := self.own(name, instance_id):
+                return instance
+        return self.elsewhere(name, instance_id)
+
+    def keep(self, cases: Iterable[Case]) -> None:
+        """Put those into the store that it does not have yet."""
+        held = {key for (key,) in self._connection.execute("SELECT instance_id FROM contents")}
+        with self._connection:
+            self._connection.executemany(
+                "INSERT OR IGNORE INTO contents VALUES (?, ?)",
+                (
+                    (case.id, instance_text(case.instance()))
+                    for case in cases
+                    if case.id not in held
+                ),
+            )
+
+    @cached_property
+    def _beside(self) -> dict[str, Instance]:
+        return _loaded(self._folder.glob("*.json"))
+
+
+def _loaded(paths: Iterable[Path]) -> dict[str, Instance]:
+    """Those of the files that are instances, by id."""
+    found = {}
+    for path in paths:
+        with contextlib.suppress(InputError):
+            instance = load_instance(path)
+            found[instance.id] = instance
+    return found

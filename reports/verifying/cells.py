@@ -1,0 +1,96 @@
+"""The cells of a table in any of its formats, and where two tables differ."""
+
+import io
+import math
+import re
+from collections import Counter
+
+import pandas as pd
+
+from ...instances import InputError
+from ...instances.inputs.errors import brief
+
+Grid = list[list[str]]  # the headings, and then each row
+_MOST_NAMED = 3  # cells of one table
+_STACKING = re.compile(r"\\shortstack|\\strut|[{}]")
+_MARKS = re.compile(r"\\d?dag\{\}|\\S\{\}|\$\\geq\$|\{\*\}|\\?[*†‡§≥]")  # in any format
+
+
+def of_csv(text: str) -> Grid:
+    """Raises InputError for a text that is not CSV."""
+    try:
+        frame = pd.read_csv(io.StringIO(text), header=None, dtype=str, keep_default_na=False)
+    except ValueError as error:
+        raise InputError(f"is not a table: {str(error).strip()}") from None
+    return frame.fillna("").to_numpy().tolist()
+
+
+def of_markdown(text: str) -> Grid:
+    """The cells as they are written, with their escapes."""
+    rows = [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| ")]
+    return rows[:1] + rows[2:]  # without the rule under the headings
+
+
+def of_latex(text: str) -> Grid:
+    """The cells as they are written. Each page of a long table repeats the headings."""
+    rows = [line[:-3].split(" & ") for line in text.splitlines() if line.endswith(r" \\")]
+    body = [row for row in rows[1:] if row != rows[0]]
+    headings = [[_STACKING.sub("", cell).replace(r"\\", " ") for cell in row] for row in rows[:1]]
+    return headings + body
+
+
+def of_page(text: str) -> dict[str, Grid]:
+    """Each table of a report's page, by its name."""
+    cell = re.compile(r"<t[hd]\b[^<>]*>(?:<button>)?([^<]*)")
+    return {
+        part.partition('"')[0]: [
+            cell.findall(row) for row in part.partition("</table>")[0].split("<tr>")[1:]
+        ]
+        for part in text.split('<details open id="table-')[1:]
+    }
+
+
+def without_marks(grid: Grid) -> Grid:
+    """The cells without the marks that point to a legend, which versions set differently."""
+    return [[_MARKS.sub("", cell) for cell in row] for row in grid]
+
+
+def differences(stored: Grid, expected: Grid) -> list[str]:
+    """The cells that differ, in the columns that both have. Both have as many rows."""
+    theirs, ours = _places(stored), _places(expected)
+    shared = [(key[0], theirs[key], ours[key]) for key in theirs if key in ours]
+    found = []
+    for number, (row, right) in enumerate(zip(stored[1:], expected[1:], strict=True), start=1):
+        if len(row) != len(stored[0]):
+            found.append(f"row {number} has {len(row)} cells under {len(stored[0])} headings")
+        elif row != right:
+            found += [
+                f"row {number}, {heading}: says {brief(row[at])}, "
+                f"but the store gives {brief(right[right_at])}"
+                for heading, at, right_at in shared
+                if not _is_same(row[at], right[right_at])
+            ]
+    more = len(found[_MOST_NAMED:])
+    return found[:_MOST_NAMED] + ([f"{more:,} more cells differ"] if more else [])
+
+
+def unknown_headings(stored: Grid, expected: Grid) -> list[str]:
+    """Those of the stored table that the expected one does not have."""
+    return [heading for heading, _ in _places(stored).keys() - _places(expected).keys()]
+
+
+def _places(grid: Grid) -> dict[tuple[str, int], int]:
+    """Each column's place, by its heading and by how often that heading came before."""
+    seen, places = Counter[str](), {}
+    for place, heading in enumerate(grid[0] if grid else ()):
+        places[heading, seen[heading]] = place
+        seen[heading] += 1
+    return places
+
+
+def _is_same(one: str, other: str) -> bool:
+    """A mean may differ in its last bits from one machine to the next."""
+    try:
+        return one == other or math.isclose(float(one), float(other), rel_tol=1e-12, abs_tol=1e-15)
+    except ValueError:
+        return False
