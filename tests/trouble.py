@@ -252,6 +252,7 @@ def check_solver(method, seed, largest=(3, 5, 3)):
                 assert verdict.outcome == "rejected", (seed, is_exact)
     if bound <= checked.min_ee * (1 + 1e-6):
         return True
+    # milp gives up its proof after any solution that misses a limit by the last bit.
     assert method.name == "milp" or is_at_the_edge(instance, optimum), seed
     return False
 

@@ -43,6 +43,10 @@ def test_an_exact_method_gives_no_false_bound_or_refused_allocation(method, seed
     assert sum(closed) > 0.8 * seeds
 
 
+def test_milp_does_not_rule_out_a_sum_that_the_checker_accepts_in_another_order():
+    trouble.check_solver(milp, 101_501)  # three high levels and a low one, at the budget's last bit
+
+
 def test_leximin_adds_nothing_to_the_run_of_a_user_that_it_has_settled():
     assert sorted_ee(load_instance(ROUNDING / "leximin-breaks-a-run.json"))[-1] > 0
 

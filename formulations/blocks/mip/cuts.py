@@ -32,6 +32,9 @@ class CheckedSolver:
         self.instance, self.session = instance, session
         self._floor_bps = instance.floor_bps if floors else np.zeros(instance.users)
         self._cuts: list[Cut] = []
+        # A cut rules out the same terms in any order. After a miss by the last bit of a sum, the
+        # checker may accept one of those orders, and so no bound of the solver's holds any more.
+        self._may_cut_too_much = False
 
     def solve(
         self, model: Any, effort: Effort = TO_THE_END, *, above_ee: float = 0.0
@@ -46,11 +49,12 @@ class CheckedSolver:
                 for cut in new:
                     self._add(model, cut)
             solve = self.session.maximise(model, effort)
+            bound = np.inf if self._may_cut_too_much else solve.bound
             if not solve.found:
-                return None, solve.bound
+                return None, bound
             allocation = read_allocation(model, self.instance)
             if not (new := self._faults(allocation, above_ee)):
-                return allocation, solve.bound
+                return allocation, bound
             self._cuts += new
 
     def _faults(self, allocation: Allocation, above_ee: float) -> list[Cut]:
@@ -59,6 +63,10 @@ class CheckedSolver:
         ee = efficiency(instance, rate_bps, transmit_w)
         over = (transmit_w > instance.budget_w) & (transmit_w < instance.budget_w * (1 + _SLIGHT))
         short = (rate_bps < self._floor_bps) & (rate_bps > self._floor_bps * (1 - _SLIGHT))
+        rounding = instance.rbs * np.finfo(float).eps
+        just_over = over & (transmit_w <= instance.budget_w * (1 + rounding))
+        just_short = short & (rate_bps >= self._floor_bps * (1 - rounding))
+        self._may_cut_too_much |= bool((just_over | just_short).any())
         short |= (ee <= above_ee) & (ee > above_ee * (1 - _SLIGHT))
         cuts = []
         for user in np.flatnonzero(over | short).tolist():
