@@ -14,16 +14,17 @@ gets no more expensive: rounding never helps a certificate.
 
 import heapq
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 from ..instance import Instance
 from .work import Work
 
 ONE = 2**64  # the whole of a budget, of a floor, or of E·P_C
+NARROW = ONE // 4096  # no step of a staircase is narrower, which limits their number
 
 
 class Shares(NamedTuple):
@@ -42,6 +43,7 @@ class Path(NamedTuple):
 
 
 Table = list[list[Shares | None]]  # [RB][level] of one user, None for a useless pair
+Staircase = list[tuple[int, int]]  # (power, the most of some share that it buys), both rising
 
 
 def failed_leaf(
@@ -173,14 +175,21 @@ def cheapest_set(
         if price is not None and (pairs := [pair for pair in row if pair])
     ]
     offers.sort(key=lambda offer: max(pair.surplus for pair in offer[1]), reverse=True)  # for speed
-    # [k] the most that the offers from the k-th on can add
-    rate_left = _sums_from([max(pair.rate for pair in pairs) for _, pairs in offers])
-    surplus_left = _sums_from([max(0, *(pair.surplus for pair in pairs)) for _, pairs in offers])
+    rates = _staircases([[(p.power, p.rate) for p in pairs] for _, pairs in offers], work)
+    surpluses = _staircases([[(p.power, p.surplus) for p in pairs] for _, pairs in offers], work)
 
-    queue = [(0, 0, 0, Shares(0, 0, 0))]  # (price, offers decided, RBs taken, their shares)
+    def may_become_bundle(total: Shares, decided: int) -> bool:
+        """Whether it would, if the other offers gave their most rate and surplus at once."""
+        if (power := ONE - total.power) < 0:
+            return False
+        best = Shares(0, _most(rates[decided], power), _most(surpluses[decided], power))
+        return is_bundle(plus(total, best))
+
+    # (price, offers decided, RBs taken, −surplus, shares): of two alike, the better comes first
+    queue = [(0, 0, 0, 0, Shares(0, 0, 0))]
     seen: dict[tuple[int, int], list[Shares]] = defaultdict(list)
     while queue:
-        paid, decided, count, total = heapq.heappop(queue)
+        paid, decided, count, _, total = heapq.heappop(queue)
         if count in counts and is_bundle(total):
             return paid
         # A state that was seen earlier costs no more. If it is as good in all three shares, then
@@ -196,9 +205,8 @@ def cheapest_set(
             successors += [(paid + price, count + 1, plus(total, pair)) for pair in pairs]
         work.step(60 * len(successors))
         for paid, count, total in successors:
-            at_best = plus(total, Shares(0, rate_left[decided + 1], surplus_left[decided + 1]))
-            if is_bundle(at_best):
-                heapq.heappush(queue, (paid, decided + 1, count, total))
+            if may_become_bundle(total, decided + 1):
+                heapq.heappush(queue, (paid, decided + 1, count, -total.surplus, total))
     return None
 
 
@@ -206,6 +214,22 @@ def _is_as_good(one: Shares, other: Shares) -> bool:
     return one.surplus >= other.surplus and one.power <= other.power and one.rate >= other.rate
 
 
-def _sums_from(terms: list[int]) -> list[int]:
-    """[k] the sum of terms[k:], for k from 0 to their number."""
-    return list(accumulate(reversed(terms), initial=0))[::-1]
+def _staircases(offers: list[list[tuple[int, int]]], work: Work) -> list[Staircase]:
+    """[k] for the offers from the k-th on. An offer is a (power, share) for each of its levels."""
+    staircases = [[(0, 0)]]
+    for offer in reversed(offers):
+        work.step(10 * len(offer) * len(staircases[-1]))
+        taken = [(a + c, b + d) for a, b in staircases[-1] for c, d in offer if a + c <= ONE]
+        steps = [(0, 0)]
+        for power, share in sorted(staircases[-1] + taken):
+            if share > steps[-1][1]:
+                if power <= steps[-1][0] + NARROW:
+                    power = steps.pop()[0]  # this promises the share for too little, which is safe
+                steps.append((power, share))
+        staircases.append(steps)
+    return staircases[::-1]
+
+
+def _most(steps: Staircase, power: int) -> int:
+    """The largest share that this much power buys. The power is 0 or more."""
+    return steps[bisect_right(steps, (power, math.inf)) - 1][1]

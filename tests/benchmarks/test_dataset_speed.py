@@ -48,15 +48,20 @@ def ten_thousand(tmp_path_factory):
 
 
 @pytest.mark.parametrize("size", [(3, 4, 2), (5, 10, 8)], ids=str)
-def test_solve_adds_under_a_millisecond(size):
+def test_solve_adds_under_a_millisecond_beside_the_verifier(size):
     scenario = fj.Scenario(**dict(zip(("users", "rbs", "levels"), size, strict=True)))
-    added = []
-    for instance in map(scenario.draw, range(100)):
+
+    def added(instance, verify):
         start = time.perf_counter()
-        result = fj.solve(instance)
-        added.append(time.perf_counter() - start - result.solve_seconds)
-    print(f"\nsolve adds {statistics.median(added) * 1e3:.2f} ms at {size}")
-    assert statistics.median(added) < 1e-3
+        result = fj.solve(instance, verify=verify)
+        return time.perf_counter() - start - result.solve_seconds
+
+    bare, verified = (
+        statistics.median(added(scenario.draw(draw), verify) for draw in range(100))
+        for verify in (False, True)
+    )
+    print(f"\nsolve adds {bare * 1e3:.2f} ms at {size}, and {verified * 1e3:.2f} ms if it verifies")
+    assert bare < 1e-3
 
 
 def test_10_000_labels_take_under_a_minute_and_their_scoring_about_10_s(ten_thousand):

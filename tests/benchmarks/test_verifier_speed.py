@@ -1,6 +1,8 @@
 """The verifier on large trees and on weak users with many levels. Each prints its CPU time."""
 
+import itertools
 import json
+import statistics
 import time
 
 import pytest
@@ -48,3 +50,19 @@ def test_weak_users_with_sixteen_levels_in_db_are_verified_in_time(weak, capsys)
     instance = Scenario(users=30, rbs=273, **levels, **weak).draw(0)
     certificate = branch_price(instance, Context(time_limit=60)).certificate
     assert seconds_to_prove(instance, certificate, capsys) < SECONDS
+
+
+@pytest.mark.parametrize("size", [(3, 4, 2), (4, 8, 11), (5, 10, 8)], ids=str)
+def test_the_exact_verifier_decides_the_papers_sizes_in_well_under_a_second(size, capsys):
+    seconds = []
+    channels, budgets = ("flat", "shadow-per-rb", "rayleigh", "epa"), ("13dBm", "23dBm", "31dBm")
+    for channel, budget, draw in itertools.product(channels, budgets, range(20)):
+        sizes = dict(zip(("users", "rbs", "levels"), size, strict=True))
+        instance = Scenario(**sizes, channel=channel, max_power=budget).draw(draw, seed=5)
+        certificate = branch_price(instance, Context()).certificate
+        start = time.process_time()
+        assert verify_certificate(instance, certificate, exact=True).outcome == "proven"
+        seconds.append(time.process_time() - start)
+    with capsys.disabled():
+        print(f"\n{size}: median {statistics.median(seconds):.3f} s, slowest {max(seconds):.3f} s")
+    assert max(seconds) < 0.5

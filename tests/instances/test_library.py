@@ -25,6 +25,8 @@ def test_each_stored_answer_is_a_certified_optimum(name):
     assert checked.feasible
     assert checked.min_ee == pytest.approx(answer["min_ee"], rel=1e-12)
     assert verdict.outcome == "proven"
+    if instance.gain.size * instance.levels <= 400:  # the paper's sizes
+        assert verify_certificate(instance, answer["certificate"], exact=True).outcome == "proven"
     assert verdict.target <= answer["upper_bound"] <= checked.min_ee * (1 + 1e-6)
 
 

@@ -71,7 +71,7 @@ def test_the_exact_verifier_is_one_short_file_that_shares_no_arithmetic():
     ours = [line for line in lines if line.startswith("from .")]
     assert ours == ["from ..instance import Instance", "from .work import Work"]
     assert not any("numpy" in line for line in lines)
-    assert len(lines) < 220
+    assert len(lines) < 250
 
 
 @BOTH
