@@ -109,3 +109,9 @@ def test_a_released_dataset_opens_whole(name):
     assert dataset.instance(0).contiguous and set(dataset.instance(0).min_rate_bps) == {500e3}
     assert sorted(runs.min_ee) == pytest.approx(sorted(stored["min_ee"]))
     assert list(runs.gap) == [0, 0, 0]
+
+
+def test_the_labels_of_the_third_release_still_count_as_proven():
+    dataset = load_dataset(RELEASES[2] / "labels.npz")
+    runs = score_stack(dataset, dataset.power_w, progress=False)
+    assert runs.reference_proven.all() and not runs.reference_certified.any()  # none was solved

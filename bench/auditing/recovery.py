@@ -46,11 +46,12 @@ def recover(
         if keys := edited.intersection(runs.keys):
             instance = holdings.find(runs.name, runs.instance_id) if runs.name else None
             recovery.void(sorted(keys), instance)
-    unchecked = [
-        runs._replace(name=runs.name or names[runs.instance_id])
-        for runs in runs_by_instance(connection, unsealed=True)
-        if runs.name or runs.instance_id in names
-    ]
+    unchecked = []
+    for runs in runs_by_instance(connection, unsealed=True):
+        if name := runs.name or names.get(runs.instance_id):
+            unchecked.append(runs._replace(name=name))
+        else:  # no table here shows the instance, but a merge with another folder may
+            recovery.suspend(runs.keys)
     total = sum(len(runs.keys) for runs in unchecked)
     with progress_bar("checking earlier runs", 0, total, progress) as advance:
         for runs in unchecked:
@@ -91,6 +92,12 @@ class _Recovery:
         self.counts[_EDITED] += len(keys)
         self._weaken(instance)
 
+    def suspend(self, keys: list[str]) -> None:
+        """Let these runs' bounds count for nothing, until `check` has seen their instance."""
+        with self._connection:
+            for key in keys:
+                self._update(key, {"proven_bound": None, "certified": False})
+
     def check(self, run: StoredRun, instance: Instance | None) -> None:
         """Score and verify an unsealed run, and seal what comes of it."""
         key, counted = run.row["key"], run.row["proven_bound"] is not None
@@ -99,8 +106,7 @@ class _Recovery:
             return
         if instance is None:
             if counted and not run.is_solvers_word:
-                with self._connection:
-                    self._update(key, {"proven_bound": None, "certified": False})
+                self.suspend([key])
                 self.counts[_WAITING] += 1
             return
         try:

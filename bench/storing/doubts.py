@@ -32,7 +32,7 @@ def of_a_store(connection: sqlite3.Connection, folder: object) -> list[str]:
     query = """SELECT count(*) FROM runs LEFT JOIN answers USING (key)
         WHERE seal IS NULL AND NOT void AND proven_bound NOT NULL
         AND (certificate NOT NULL OR formulation NOT LIKE 'milp%' AND formulation != 'exhaustive')
-        AND instance_id IN (SELECT instance_id FROM instances)"""
+    """
     if old := connection.execute(query).fetchone()[0]:
         doubts.append(
             f"In {folder}, the bounds of {_runs(old)} date from version 0.2.0 or earlier, and may "

@@ -126,6 +126,9 @@ def _commands() -> Iterator[str]:
         needed = [each for each in parser._actions if each.required or not each.option_strings]
         usage = [f"fairjoule {name}", *map(_usage, needed)]
         usage += ["[flags]"] if len(needed) < len(parser._actions) else []
+        if parser.usage:  # a command with several forms spells them out
+            forms = (parser.usage % {"prog": f"fairjoule {name}"}).splitlines()
+            usage = ["\n".join(form.strip() for form in forms)]
         yield f"## `fairjoule {name}`"
         yield _prose(f"{does[0].upper()}{does[1:]}.")
         yield f"```text\n{' '.join(usage)}\n```"

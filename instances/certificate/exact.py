@@ -15,7 +15,7 @@ gets no more expensive: rounding never helps a certificate.
 import heapq
 import math
 from bisect import bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ from ..instance import Instance
 from .work import Work
 
 ONE = 2**64  # the whole of a budget, of a floor, or of E·P_C
+RIVALS = 64  # the earlier states that a state is held against; fewer only make a search longer
 NARROW = ONE // 4096  # no step of a staircase is narrower, which limits their number
 
 
@@ -187,7 +188,7 @@ def cheapest_set(
 
     # (price, offers decided, RBs taken, −surplus, shares): of two alike, the better comes first
     queue = [(0, 0, 0, 0, Shares(0, 0, 0))]
-    seen: dict[tuple[int, int], list[Shares]] = defaultdict(list)
+    seen: dict[tuple[int, int], deque[Shares]] = defaultdict(lambda: deque(maxlen=RIVALS))
     while queue:
         paid, decided, count, _, total = heapq.heappop(queue)
         if count in counts and is_bundle(total):

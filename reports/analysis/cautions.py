@@ -24,6 +24,16 @@ def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ())
     return [*partial, *without_gap(runs), *unequal, *_machines(runs), *_clocks(runs)]
 
 
+def on_references(runs: pd.DataFrame) -> str:
+    """A sentence on how firm the references of these classified runs are."""
+    own = runs.loc[runs.counted].drop_duplicates("instance_id")
+    certified = int(own.reference_certified.sum())
+    trusted = int(own.reference_proven.sum()) - certified
+    others = {"proven on trust": trusted, "not proven": len(own) - certified - trusted}
+    rest = "".join(f"; {count:,} {how}" for how, count in others.items() if count)
+    return f"References: {certified:,} of {len(own):,} certified{rest}." if len(own) else ""
+
+
 def without_gap(runs: pd.DataFrame) -> list[str]:
     """A sentence for the unservable instances and one for the undecided, if there are any."""
     kinds = {

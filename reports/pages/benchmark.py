@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...bench.storing.results import Results
 from .. import formats
-from ..analysis.cautions import cautions
+from ..analysis.cautions import cautions, on_references
 from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..figures.convergence import convergence_chart
@@ -42,7 +42,7 @@ def benchmark_document(results: Results) -> Document:
         )
     return Document(
         title="Benchmark report",
-        lead=lead,
+        lead=f"{lead} {on_references(runs)}".rstrip(),
         cautions=[*results.doubts, *cautions(runs, results.pending)],
         findings={row.formulation: [_finding(row)] for _, row in overall.iterrows()},
         charts=[

@@ -5,7 +5,7 @@ import textwrap
 import pandas as pd
 
 from ...bench.storing.results import Results
-from ..analysis.cautions import cautions
+from ..analysis.cautions import cautions, on_references
 from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import one_line, plural
@@ -24,8 +24,9 @@ def summary_text(results: Results) -> str:
     summary, league = summary_table(summarise(runs, BY_SCENARIO)), solvers_table(runs)
     in_use = {"failed": runs.failed.any(), "median time": runs.timed.any()}
     unused = [heading for heading, used in in_use.items() if not used]
+    table = plain(summary, dispensable=[*unused, *_DISPENSABLE]) if len(runs) else "No runs."
     sections = [
-        plain(summary, dispensable=[*unused, *_DISPENSABLE]) if len(runs) else "No runs.",
+        f"{table}\n{on_references(runs)}".rstrip(),
         plain(league) if len(league.data) else "",
         wrapped([*_troubles(runs), *cautions(runs, results.pending)]),
     ]

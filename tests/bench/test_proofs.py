@@ -8,9 +8,11 @@ import pytest
 
 import fairjoule as fj
 from fairjoule.bench.checking import own_bugs, proof
+from fairjoule.bench.storing.results import read_results
 from fairjoule.cli import main
 from fairjoule.instances.certificate import Verdict
-from plugins import drawn, plugin
+from fairjoule.reports.pages.console import summary_text
+from plugins import drawn, plugin, suite
 from support import ROUNDING, brute_force
 
 LIAR = """
@@ -61,8 +63,8 @@ def test_a_rejected_certificate_leaves_a_run_feasible_and_its_bound_unused(tmp_p
     assert (result.status, result.proven) == ("feasible", False)
     assert fj.solve(drawn()[0], liar, verify=False).status == "optimal"
     fj.save_instance(drawn()[0], tmp_path / "one.json")
-    suite = {"files": [str(tmp_path / "one.json")], "formulations": [liar], "reference": False}
-    (run,) = fj.run(suite, out=out, progress=False).itertuples()
+    asked = {"files": [str(tmp_path / "one.json")], "formulations": [liar], "reference": False}
+    (run,) = fj.run(asked, out=out, progress=False).itertuples()
     assert (run.status, run.reference_proven) == ("feasible", False)
     assert "rejected the certificate of 1 run" in caplog.text and "bug" not in caplog.text.lower()
     found = fj.verify(out, progress=False)
@@ -120,3 +122,18 @@ def test_the_command_rejects_a_false_proof_with_either_verifier(name, flags, cap
     instance, answer = (str(ROUNDING / f"{name}{end}") for end in (".json", ".answer.json"))
     assert main(["verify", instance, *flags, answer]) == 1
     assert "the certificate is rejected" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("method", "reference", "line"),
+    [
+        ("greedy", "true", "References: 2 of 2 certified."),
+        ("exhaustive", "false", "References: 0 of 2 certified; 2 proven on trust."),
+        ("greedy", "false", "References: 0 of 2 certified; 2 not proven."),
+    ],
+)
+def test_the_table_says_how_firm_its_references_are(method, reference, line, tmp_path):
+    path = suite(tmp_path, method)
+    path.write_text(path.read_text().replace("reference = false", f"reference = {reference}"))
+    fj.run(path, out=tmp_path / "out", progress=False)
+    assert line in summary_text(read_results(tmp_path / "out")).splitlines()
