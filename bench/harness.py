@@ -131,7 +131,7 @@ def execute(
                 holdings = Holdings(store.connection, out, plan.cases)
                 if kept:
                     outputs.write_instances(folder, plan, store.instance_ids())
-                    holdings.keep(case for case in plan.cases if case.from_file)
+                    holdings.keep((case for case in plan.cases if case.from_file), again=fresh)
                 cases = [*recover(store.connection, holdings, plan.cases, progress), *plan.cases]
                 jobs, superseded = store.show(fresh=fresh, answered=answered is not None)
                 if superseded and not fresh:

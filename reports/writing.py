@@ -6,12 +6,14 @@ from pathlib import Path
 
 from ..bench.storing.doubts import warn_of
 from ..bench.storing.folder import STORE, OutputFolder
-from ..bench.storing.results import read_results
+from ..bench.storing.outputs import CSV, write_csv
+from ..bench.storing.results import read_results, store_of
 from ..instances import InputError
 from ..instances.inputs.disk import StrPath
 from .pages.benchmark import benchmark_document
 from .pages.console import summary_text
 from .pages.document import publish
+from .pages.origin import OTHER_FOLDERS
 from .study.report import RUNS, is_study, read_study, study_document
 
 
@@ -56,8 +58,9 @@ def report_on(folders: Sequence[StrPath], out: StrPath | None = None) -> Report:
     else:
         results = read_results(*folders)
         document, text = benchmark_document(results), summary_text(results)
-        doubts = results.doubts
-    sources = {(Path(folder) / STORE).resolve() for folder in folders}
-    if (output.path / STORE).exists() and sources != {(output.path / STORE).resolve()}:
-        document = replace(document, of_other_folders=True)
+        doubts, store = results.doubts, (output.path / STORE).resolve()
+        if store.exists() and {store_of(folder).resolve() for folder in folders} != {store}:
+            document = replace(document, mark=OTHER_FOLDERS)
+        elif store.exists() and not (output.path / CSV).exists():
+            write_csv(output, results)
     return Report(publish(document, output), text, doubts)

@@ -1,11 +1,12 @@
 """Every run of a store is scored again and every certificate verified. Nothing is changed."""
 
+import math
 import sqlite3
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...instances import InputError, Instance
-from ..checking.gap import is_refuted
+from ..checking.gap import is_refuted, meets
 from ..checking.job import Case
 from ..checking.proof import Proof
 from ..progress import progress_bar
@@ -16,15 +17,18 @@ from .findings import Findings
 from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
 
 # The kinds of things that are checked, and that cannot be.
-_SCORED, _VERIFIED = "Allocations scored again", "Certificates verified"
+_SCORED = "Allocations scored again"
+_VERIFIED, _EXACTLY = "Certificates verified", "Certificates verified by the exact verifier"
+_CERTIFIED = "Instances whose optimum one of those certificates proves"
 _TIMED = "Runs whose time and memory only another run could check"
-_ON_TRUST = "Bounds without a certificate that count as proven, by a trusted solver or a label"
+_ON_TRUST = "Bounds without a certificate from a trusted solver or a label"
 _OLD_LABEL = "Bounds without a certificate that an earlier version stored, and that may be wrong"
-_CLAIMED = "Bounds without a certificate that prove no reference"
+_CLAIMED = "Bounds without a certificate from other methods, which count for nothing"
 _UNDECIDED = "Certificates that the verifier left undecided at its work limit"
 _KNOWN_FALSE = "Certificates rejected, which the folder itself marks so and does not count"
 _LACKING = "Instances that this older folder lacks, with all their runs (give --instances)"
 _NOT_SHOWN = "Superseded runs on instances that the folder no longer shows or holds"
+_MEND = "; running the instance into this folder again proves it anew"
 
 
 def audit_store(
@@ -48,6 +52,7 @@ class _Audit:
     def __init__(self, connection: sqlite3.Connection, holdings: Holdings, exact: bool) -> None:
         self._connection, self._holdings, self._exact = connection, holdings, exact
         self._edited = seals.broken(connection)
+        self._least_verified = math.inf  # of the bounds on the instance that is being checked
         self.findings = Findings()
 
     def check_instance(self, group: RunsOfInstance, advance: Callable[[], object]) -> None:
@@ -55,6 +60,7 @@ class _Audit:
         runs = [StoredRun.read(self._connection, key) for key in group.keys]
         instance = self._instance(group, runs)
         best = max(run.row["min_ee"] or 0.0 for run in runs)
+        self._least_verified = math.inf
         for run in runs:
             place = f"{run.label} on {group.name or group.instance_id}"
             try:
@@ -63,6 +69,7 @@ class _Audit:
                 self.findings.faults.append(f"{place}: {fault}")
             self.findings.unchecked[_TIMED] += run.row["solve_seconds"] is not None
             advance()
+        self.findings.checked[_CERTIFIED] += bool(group.name) and meets(best, self._least_verified)
 
     def check_entries(self) -> None:
         """Each row of the tables must show a run on the instance that it names."""
@@ -90,6 +97,7 @@ class _Audit:
             findings.faults.append(f"{instance_file(name)}: is missing; {advice}")
         elif instance is None:
             findings.note(_LACKING, name)
+            findings.open_runs += len(runs)
         elif self._listed_size(name) != (instance.users, instance.rbs, instance.levels):
             findings.faults.append(f"{STORE}: lists {name} with another size than it has")
         return instance
@@ -114,7 +122,7 @@ class _Audit:
             self._check_proof(run, place, run.proof(instance, exact=self._exact))
         elif bound is not None and is_refuted(bound, best):
             cause = f"another run has the value {best:.10g} bit/J"
-            raise InputError(f"its bound {bound:.10g} was stored as proven, but {cause}")
+            raise InputError(f"its bound {bound:.10g} was stored as proven, but {cause}{_MEND}")
         if run.row["key"] in self._edited:
             raise InputError("has been changed since it was stored")
 
@@ -128,13 +136,15 @@ class _Audit:
     def _check_proof(self, run: StoredRun, place: str, proof: Proof) -> None:
         stored = run.row["proven_bound"]
         if proof.rejected and (stored is not None or not run.row["rejected"]):
-            raise InputError(proof.flaw)
+            raise InputError(f"{proof.flaw}{'' if run.row['seal'] else _MEND}")
         if proof.rejected:
             self.findings.note(_KNOWN_FALSE, place, checked=True)
         elif not proof.certified:
             self.findings.note(_UNDECIDED, place)
+            self.findings.open_runs += 1
         elif stored is not None and proof.bound is not None and stored < proof.bound:
             proven = f"its certificate proves only {proof.bound:.10g} bit/J"
             raise InputError(f"its bound {stored:.10g} counts as proven, but {proven}")
         else:
-            self.findings.checked[_VERIFIED] += 1
+            self.findings.checked[_EXACTLY if self._exact else _VERIFIED] += 1
+            self._least_verified = min(self._least_verified, proof.bound or 0.0)

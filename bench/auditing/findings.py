@@ -13,12 +13,14 @@ class Findings:
         checked: How many things of each kind were checked.
         unchecked: How many of each kind could not be.
         names: Which things those are, for the kinds where that matters.
+        open_runs: How many runs have an allocation or a certificate that could not be checked.
     """
 
     faults: list[str] = field(default_factory=list)
     checked: Counter[str] = field(default_factory=Counter)
     unchecked: Counter[str] = field(default_factory=Counter)
     names: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    open_runs: int = 0
 
     def note(self, kind: str, name: str, *, checked: bool = False) -> None:
         """Count one thing that is no fault, and keep its name."""
@@ -30,5 +32,6 @@ class Findings:
         self.faults += [f"{place}: {fault}" for fault in other.faults]
         self.checked += other.checked
         self.unchecked += other.unchecked
+        self.open_runs += other.open_runs
         for kind, names in other.names.items():
             self.names[kind] += names

@@ -22,13 +22,13 @@ from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
 
 _log = logging.getLogger("fairjoule")
 _EDITED = (
-    "%d stored runs have been changed, or do not fit their instances. They no longer count; "
+    "stored runs that were edited, or do not fit their instances: %d. They no longer count, and "
     "those that this command asks for are made again"
 )
-_WITHDRAWN = "%d stored bounds are wrong or have no certificate, and no longer count as proven"
+_WITHDRAWN = "stored bounds that are wrong or have no certificate: %d. They no longer count"
 _WAITING = (
-    "%d bounds of an earlier version cannot be verified without their instances, and do not count "
-    "as proven until you run those instances into this folder again"
+    "bounds of an earlier version whose instances are not at hand: %d. They do not count as proven "
+    "until you run those instances into this folder again"
 )
 
 
@@ -80,7 +80,7 @@ class _Recovery:
             if instance := self._holdings.own(name, runs.instance_id):
                 return instance
         if instance := self._holdings.elsewhere(name, runs.instance_id):
-            self._holdings.keep([Case.of(instance)])
+            self._holdings.keep([Case.of(instance)], again=True)
         return instance
 
     def void(self, keys: list[str], instance: Instance | None) -> None:

@@ -5,6 +5,7 @@ import math
 import sqlite3
 from collections.abc import Sequence
 
+from ..plugins.fingerprint import CHANGED
 from . import seals
 from .inputs.versions import Row
 
@@ -22,7 +23,7 @@ def warn_of(doubts: Sequence[str]) -> None:
 
 
 def of_a_store(connection: sqlite3.Connection, folder: object) -> list[str]:
-    """A sentence on edited runs, and one on bounds that an earlier version stored."""
+    """Sentences on edited runs, on bounds of an earlier version, and on files that changed."""
     doubts = []
     if edited := len(seals.broken(connection)):
         doubts.append(
@@ -38,6 +39,11 @@ def of_a_store(connection: sqlite3.Connection, folder: object) -> list[str]:
             f"In {folder}, the bounds of {_runs(old)} date from version 0.2.0 or earlier, and may "
             "be wrong. `fairjoule verify` checks them, and `fairjoule run` mends them."
         )
+    query = """SELECT name, what FROM inputs JOIN batches USING (batch)
+        WHERE state = ? AND (identity, what) NOT IN (SELECT identity, path FROM outputs)
+        AND batch IN (SELECT batch FROM entries JOIN runs USING (key)) GROUP BY name"""
+    for name, path in connection.execute(query, (CHANGED,)):
+        doubts.append(f"In {folder}, the runs of {name} may mix several versions of {path}.")
     return doubts
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ...instances import InputError, Instance, load_instance
-from ...instances.files import from_document, instance_text, parse_json
+from ...instances.files import from_document, instance_text, parse_json, read_json
 from ...instances.inputs.errors import located
 from ..checking.job import Case
 from ..planning.references import LIBRARY
@@ -38,15 +38,17 @@ class Holdings:
         query = "SELECT text FROM contents WHERE instance_id = ?"
         file = self._folder / instance_file(name)
         if row := self._connection.execute(query, (instance_id,)).fetchone():
-            place = f"{STORE}: the instance {name}"
+            place, remedy = f"{STORE}: the instance {name}", "run --fresh on it restores it"
             with located(place):
                 instance = from_document(parse_json(str(row[0])), name)
         elif file.exists():
-            place, instance = instance_file(name), load_instance(file)
+            place, remedy = instance_file(name), "delete it, and running its suite restores it"
+            with located(place):
+                instance = from_document(read_json(file), name)
         else:
             return None
         if instance.id != instance_id:
-            raise InputError(f"{place}: is not the instance that its runs were made on")
+            raise InputError(f"{place}: is not the instance that its runs were made on; {remedy}")
         return instance
 
     def elsewhere(self, name: str, instance_id: str) -> Instance | None:
@@ -63,12 +65,13 @@ class Holdings:
                 return instance
         return self.elsewhere(name, instance_id)
 
-    def keep(self, cases: Iterable[Case]) -> None:
-        """Put those into the store that it does not have yet."""
-        held = {key for (key,) in self._connection.execute("SELECT instance_id FROM contents")}
+    def keep(self, cases: Iterable[Case], *, again: bool = False) -> None:
+        """Put those into the store that it does not have yet, or with `again` all of them."""
+        query = "SELECT instance_id FROM contents"
+        held = set() if again else {key for (key,) in self._connection.execute(query)}
         with self._connection:
             self._connection.executemany(
-                "INSERT OR IGNORE INTO contents VALUES (?, ?)",
+                "INSERT OR REPLACE INTO contents VALUES (?, ?)",
                 (
                     (case.id, instance_text(case.instance()))
                     for case in cases

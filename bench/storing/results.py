@@ -208,7 +208,9 @@ def store_of(folder: StrPath) -> Path:
     path = Path(folder) if Path(folder).name == STORE else Path(folder) / STORE
     if not path.is_file():
         cause = f"holds no {STORE}" if Path(folder).exists() else "does not exist"
-        raise InputError(f"{folder}: is not a result folder: it {cause}")
+        inside = min(Path(folder).glob(f"*/{STORE}"), default=None)
+        hint = f"; did you mean {inside.parent}?" if inside else ""
+        raise InputError(f"{folder}: is not a result folder: it {cause}{hint}")
     return path
 
 

@@ -19,6 +19,7 @@ from ..tables.paired import differences_table
 from ..tables.solvers import solvers_table
 from ..tables.summary import summary_table, times_table
 from .document import Document, file_names
+from .origin import mark_of
 
 # All that such a report may write.
 OUTPUTS = file_names(
@@ -63,6 +64,7 @@ def benchmark_document(results: Results) -> Document:
         failures=failures_table(runs),
         environments=results.environments,
         suites=results.suites,
+        mark=mark_of(results.runs),
     )
 
 

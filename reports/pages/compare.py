@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
+from ...bench.storing.doubts import warn_of
 from ...bench.storing.results import Results, code_changes, read_results
 from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath
@@ -34,7 +35,10 @@ class Changes:
 
 def compare_folders(before: StrPath, after: StrPath) -> Changes:
     """Changed values and statuses, time ratios, and proven optima that disagree."""
-    return compare_results(read_results(before).warned(), read_results(after).warned())
+    old, new = read_results(before), read_results(after)
+    for folder, results in ((before, old), (after, new)):
+        warn_of([f"{folder}: {doubt}" for doubt in results.doubts])
+    return compare_results(old, new)
 
 
 def compare_results(before: Results, after: Results) -> Changes:
@@ -65,7 +69,7 @@ def _code(before: Results, after: Results) -> list[str]:
 def _section(table: Table, if_empty: str, most: int | None = _MOST_LISTED) -> str:
     if table.data.empty:
         return if_empty
-    more = len(table.data) - (most or len(table.data))
+    more = len(table.data[most:]) if most else 0
     lines = [table.title, plain(table.head(most)), f"and {more:,} more" if more else ""]
     return "\n".join(filter(None, [*lines, wrapped([table.method])]))
 
@@ -83,7 +87,8 @@ def _changed(both: pd.DataFrame) -> Table:
     restated = ended["before"] != ended["after"]
     with np.errstate(all="ignore"):
         change = np.where(moved, new / old - 1, 0)
-    rows = both.assign(**ended, change=change, restated=restated, extent=abs(change))
+    shown = both[["formulation", "instance", "min_ee", "min_ee_after"]]
+    rows = shown.assign(**ended, change=change, restated=restated, extent=abs(change))
     rows = rows.loc[moved | restated].sort_values(["restated", "extent"], ascending=False)
     columns = [
         *(text(key, rows[key]) for key in ("formulation", "instance")),

@@ -7,15 +7,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ...bench.provenance import version
 from ...bench.storing.csv_text import csv_text
 from ...bench.storing.folder import OutputFolder
 from ..figures.chart import Chart
 from ..tables.markup import latex, markdown
 from ..tables.table import Table
+from .origin import origin_here
 
 PAGE = "report.html"
-OF_OTHER_FOLDERS = '<meta name="fairjoule-runs" content="not only those of this folder">'
 _MOST_ROWS_SHOWN = 2000  # beyond this a browser sorts slowly; the table's files have every row
 
 
@@ -36,7 +35,7 @@ class Document:
         other_files: More files to write, by their relative paths.
         stamp: Goes on every figure and table, so that it stays with a file that is copied away.
         stressed: Words to set in bold in the findings.
-        of_other_folders: Whether it is about other runs than those of the folder that it goes to.
+        mark: Tells which runs it is about; see `origin.py`.
     """
 
     title: str
@@ -51,7 +50,7 @@ class Document:
     other_files: Mapping[str, str | bytes] = field(default_factory=dict)
     stamp: str = ""
     stressed: Sequence[str] = ()
-    of_other_folders: bool = False
+    mark: str = ""
 
 
 def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
@@ -61,11 +60,6 @@ def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
         *(f"figures/{name}.{suffix}" for name in charts for suffix in ("pdf", "svg", "png", "csv")),
         *(f"tables/{name}.{suffix}" for name in tables for suffix in ("csv", "md", "tex")),
     ]
-
-
-def generator() -> str:
-    """How a page says which version of fairjoule wrote it."""
-    return f'<meta name="generator" content="fairjoule {version("fairjoule")}">'
 
 
 def publish(document: Document, folder: OutputFolder) -> Path:
@@ -140,5 +134,5 @@ def _html(document: Document, figures: list[tuple[Chart, str]]) -> str:
         figures=figures,
         tables=_tables(document),
         most_rows=_MOST_ROWS_SHOWN,
-        origin=generator() + (OF_OTHER_FOLDERS if document.of_other_folders else ""),
+        origin=origin_here(document.mark).tags(),
     )

@@ -15,6 +15,7 @@ from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import plural
 from ..pages.document import Document, file_names
+from ..pages.origin import mark_of
 from ..tables.failures import failures_table
 from ..tables.summary import summary_table, times_table
 from . import beyond, findings, headlines, paper, readings, runtime
@@ -107,6 +108,7 @@ def study_document(study: Study) -> tuple[Document, str]:
             _CLAIMS: claims_json(judgements, quick=study.quick),
             _ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0),
         },
+        mark=mark_of(recorded),
         stressed=(HOLDS, FAILS),
         stamp="quick study: few draws" if study.quick else "",
     )

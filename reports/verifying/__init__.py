@@ -33,11 +33,13 @@ class Verification:
         faults: A sentence for each thing that does not stand.
         checked: A line for each kind of thing that was checked, with its count.
         unchecked: The same for what could not be checked. That does not fail a folder.
+        open_runs: How many runs lack their instance, or have an undecided certificate.
     """
 
     faults: list[str]
     checked: list[str]
     unchecked: list[str]
+    open_runs: int
 
     @property
     def passed(self) -> bool:
@@ -51,14 +53,20 @@ class Verification:
         faults = self.faults[:_MOST_FAULTS_SHOWN]
         if more := len(self.faults) - len(faults):
             faults.append(f"and {more:,} more")
-        failed = f"FAILED: {plural(len(self.faults), 'fault')}."
         sections = [
             _section("Checked", self.checked),
             _section("Not checked", self.unchecked),
             _section("Faults", faults),
-            failed if faults else "Passed: all that could be checked stands.",
+            self._verdict(),
         ]
         return "\n\n".join(filter(None, sections))
+
+    def _verdict(self) -> str:
+        if self.faults:
+            return f"FAILED: {plural(len(self.faults), 'fault')}."
+        if self.open_runs:
+            return f"Passed, but {plural(self.open_runs, 'run')} could not be checked; see above."
+        return "Passed: all that could be checked stands."
 
 
 def verify(
@@ -80,7 +88,7 @@ def verify(
         progress: Whether to show progress on standard error.
 
     Returns:
-        The findings: `passed`, `faults`, `checked` and `unchecked`.
+        The findings: `passed`, `faults`, `checked`, `unchecked` and `open_runs`.
 
     Raises:
         InputError: If it is not a result folder.
@@ -102,7 +110,7 @@ def verify(
     else:
         found = of_one(store_of(path).parent)
     checked, unchecked = (_lines(each, found.names) for each in (found.checked, found.unchecked))
-    return Verification(found.faults, checked, unchecked)
+    return Verification(found.faults, checked, unchecked, found.open_runs)
 
 
 def _cases(source: StrPath | Instance | Iterable[StrPath | Instance]) -> list[Case]:

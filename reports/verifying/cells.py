@@ -50,6 +50,17 @@ def of_page(text: str) -> dict[str, Grid]:
     }
 
 
+def with_other_numbers(stored: str, expected: str) -> list[str]:
+    """The paragraphs of a page that the expected page has too, but only with other numbers."""
+
+    def wording(paragraph: str) -> str:
+        return re.sub(r"\d[\d.,]*", "0", paragraph)
+
+    theirs, ours = (re.findall(r"<p>([^<]*)</p>", page) for page in (stored, expected))
+    known = set(map(wording, ours))
+    return [each for each in theirs if wording(each) in known and each not in ours]
+
+
 def without_marks(grid: Grid) -> Grid:
     """The cells without the marks that point to a legend, which versions set differently."""
     return [[_MARKS.sub("", cell) for cell in row] for row in grid]
@@ -63,7 +74,7 @@ def differences(stored: Grid, expected: Grid) -> list[str]:
     for number, (row, right) in enumerate(zip(stored[1:], expected[1:], strict=True), start=1):
         if len(row) != len(stored[0]):
             found.append(f"row {number} has {len(row)} cells under {len(stored[0])} headings")
-        elif row != right:
+        elif row != right or stored[0] != expected[0]:
             found += [
                 f"row {number}, {heading}: says {brief(row[at])}, "
                 f"but the store gives {brief(right[right_at])}"
@@ -71,7 +82,7 @@ def differences(stored: Grid, expected: Grid) -> list[str]:
                 if not _is_same(row[at], right[right_at])
             ]
     more = len(found[_MOST_NAMED:])
-    return found[:_MOST_NAMED] + ([f"{more:,} more cells differ"] if more else [])
+    return found[:_MOST_NAMED] + ([f"other cells that differ: {more:,}"] if more else [])
 
 
 def unknown_headings(stored: Grid, expected: Grid) -> list[str]:

@@ -4,18 +4,20 @@ import contextlib
 import gzip
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
 from ...bench.auditing.findings import Findings
+from ...bench.storing import database
 from ...bench.storing.folder import STORE
 from ...bench.storing.outputs import CSV, runs_text
 from ...bench.storing.results import read_results
 from ...instances import InputError
 from ...instances.inputs.disk import decode
 from ..pages import benchmark
-from ..pages.document import OF_OTHER_FOLDERS, PAGE, Document, generator, texts_of
+from ..pages.document import PAGE, Document, texts_of
+from ..pages.origin import OTHER_FOLDERS, origin_here, origin_of
 from ..study import report as study
 from . import cells
 
@@ -23,8 +25,8 @@ _COMPARED = "Files compared with the store (results.csv, tables, figures' data, 
 _MISSING = "Files that are not there"
 _IMAGES = "Images of figures, whose data is compared instead"
 _MERGED = "Files of a report that is also, or only, about other folders"
-_OTHER_LAYOUT = "Tables for which another version of fairjoule chose other rows"
-_OTHER_WORDS = "Files in the wording of another version, of which only the cells are compared"
+_OF_OTHER_VERSION = "Tables and figures that only another version of fairjoule makes"
+_OTHER_WORDS = "Files in the wording of another version, of which only the numbers are compared"
 _READERS = {
     ".csv": cells.of_csv,
     ".gz": cells.of_csv,
@@ -32,6 +34,7 @@ _READERS = {
     ".tex": cells.of_latex,
 }
 _IMAGE = re.compile(r"(?<=;base64,)[\w+/=]*")
+_REWRITE = f"if the store is right, delete {CSV}, and `fairjoule report` writes it again"
 _REDRAW = "if the store is right, `fairjoule report` makes the report again"
 
 
@@ -39,17 +42,28 @@ def compare_benchmark(folder: Path, findings: Findings) -> None:
     """Add what a result folder's files show to the findings."""
     with _readable(findings):
         results = read_results(folder)
-        _Comparison(folder, findings, is_ours=True).file(CSV, runs_text(results))
+        with _advised(findings, _REWRITE):
+            _Comparison(folder, findings, is_ours=True).file(CSV, runs_text(results))
         if any((folder / name).exists() for name in benchmark.OUTPUTS):
             document = benchmark.benchmark_document(results)
-            _compare_report(folder, document, benchmark.OUTPUTS, findings)
+            _compare_report(folder, document, benchmark.OUTPUTS, [folder], findings)
 
 
 def compare_study(folder: Path, findings: Findings) -> None:
     """Add what the report of a study shows to the findings."""
     with _readable(findings):
         document, _ = study.study_document(study.read_study(folder))
-        _compare_report(folder, document, study.OUTPUTS, findings)
+        sources = study.started_folders(folder).values()
+        _compare_report(folder, document, study.OUTPUTS, sources, findings)
+
+
+@contextlib.contextmanager
+def _advised(findings: Findings, advice: str) -> Iterator[None]:
+    """Add the advice to the last of the faults that are found inside."""
+    before = len(findings.faults)
+    yield
+    if len(findings.faults) > before:
+        findings.faults[-1] += f"; {advice}"
 
 
 @contextlib.contextmanager
@@ -62,24 +76,38 @@ def _readable(findings: Findings) -> Iterator[None]:
 
 
 def _compare_report(
-    folder: Path, document: Document, possible: Sequence[str], findings: Findings
+    folder: Path,
+    document: Document,
+    possible: Sequence[str],
+    sources: Iterable[Path],
+    findings: Findings,
 ) -> None:
+    """`possible` names all files that such a report may have, and `sources` its result folders."""
     there = [name for name in possible if (folder / name).is_file()]
-    page = decode((folder / PAGE).read_bytes()) if PAGE in there else ""
-    if OF_OTHER_FOLDERS in page:
+    origin = origin_of((folder / PAGE).read_text("utf-8", "replace")) if PAGE in there else None
+    if origin and origin.mark == OTHER_FOLDERS:
         findings.unchecked[_MERGED] += len(there)
         return
-    comparison = _Comparison(folder, findings, is_ours=generator() in page)
-    expected, faults_before = texts_of(document), len(findings.faults)
-    for name, text in expected.items():
-        comparison.file(name, text)
-    for name in there:
-        if name.endswith((".pdf", ".svg", ".png")):
-            findings.unchecked[_IMAGES] += 1
-        elif name not in expected:
-            comparison.other_rows(name, "is there, but the store gives no such file")
-    if len(findings.faults) > faults_before:
-        findings.faults[-1] += f"; {_REDRAW}"
+    expected_origin = origin_here(document.mark)
+    # A page without an origin is older than any store that has seals.
+    is_ours = origin.version == expected_origin.version if origin else any(map(_has_seals, sources))
+    with _advised(findings, _REDRAW):
+        if is_ours and PAGE in there and origin != expected_origin:
+            findings.faults.append(f"{PAGE}: is out of date, or about another folder's runs")
+            return
+        comparison, expected = _Comparison(folder, findings, is_ours=is_ours), texts_of(document)
+        for name, text in expected.items():
+            comparison.file(name, text)
+        for name in there:
+            if name.endswith((".pdf", ".svg", ".png")):
+                findings.unchecked[_IMAGES] += 1
+            elif name not in expected:
+                comparison.surplus(name)
+
+
+def _has_seals(folder: Path) -> bool:
+    with database.reading(folder / STORE) as connection:
+        return bool(connection.execute("SELECT 1 FROM runs WHERE seal NOT NULL").fetchone())
 
 
 class _Comparison:
@@ -109,12 +137,12 @@ class _Comparison:
         except InputError as flaw:
             self._findings.faults.append(f"{name}: {flaw}")
 
-    def other_rows(self, place: str, cause: str) -> None:
-        """A fault in our own file. Another version may have chosen other rows."""
+    def surplus(self, place: str) -> None:
+        """A table or figure that the store does not give. Another version may have had it."""
         if self._is_ours:
-            self._findings.faults.append(f"{place}: {cause}")
+            self._findings.faults.append(f"{place}: is there, but the store gives no such thing")
         else:
-            self._findings.note(_OTHER_LAYOUT, place)
+            self._findings.note(_OF_OTHER_VERSION, place)
 
     def _explain(self, name: str, stored: str, expected: str) -> None:
         faults, reader = self._findings.faults, _READERS.get(Path(name).suffix)
@@ -122,9 +150,7 @@ class _Comparison:
         if reader:
             self._table(name, reader(stored), reader(expected))
         elif name == PAGE:
-            tables = cells.of_page(expected)
-            for table, grid in cells.of_page(stored).items():
-                self._table(f"{name}, table {table}", grid, tables.get(table, []))
+            self._page(stored, expected)
         if len(faults) > before or reader is cells.of_csv:
             return
         if self._is_ours:
@@ -134,17 +160,28 @@ class _Comparison:
         else:
             self._findings.unchecked[_OTHER_WORDS] += 1
 
+    def _page(self, stored: str, expected: str) -> None:
+        theirs, ours = cells.of_page(stored), cells.of_page(expected)
+        if ours and not theirs:
+            raise InputError("has none of its tables")
+        for name, grid in theirs.items():
+            if name in ours:
+                self._table(f"{PAGE}, table {name}", grid, ours[name])
+            else:
+                self.surplus(f"{PAGE}, table {name}")
+        for sentence in cells.with_other_numbers(stored, expected)[:1]:
+            self._findings.faults.append(f"{PAGE}: the store gives other numbers for {sentence!r}")
+
     def _table(self, place: str, stored: cells.Grid, expected: cells.Grid) -> None:
         if len(stored) != len(expected):
             have, should = (max(len(grid) - 1, 0) for grid in (stored, expected))
-            self.other_rows(place, f"has {have:,} rows, but the store gives {should:,}")
-            return
-        if not self._is_ours:
-            stored, expected = cells.without_marks(stored), cells.without_marks(expected)
-        causes = cells.differences(stored, expected)
-        if self._is_ours:
+            causes = [f"has {have:,} rows, but the store gives {should:,}"]
+        elif self._is_ours:
             unknown = sorted(cells.unknown_headings(stored, expected))
+            causes = cells.differences(stored, expected)
             causes += [f"the store gives no column {heading!r}" for heading in unknown[:1]]
+        else:
+            causes = cells.differences(*map(cells.without_marks, (stored, expected)))
         self._findings.faults += [f"{place}: {cause}" for cause in causes]
 
 

@@ -40,13 +40,15 @@ def test_a_table_of_an_earlier_version_is_compared_cell_by_cell(wrong):
     edit_text(wrong / "tables" / "summary.md", "1.701", "1.901")
     found = "\n".join(fj.verify(wrong, progress=False).faults)
     assert "summary.md: row 1, min EE (Mbit/J): says '1.901', but the store gives '1.701'" in found
+    edit_text(wrong / "tables" / "summary.md", "\n| 2x3x13 | leximin", "\n")
+    assert "summary.md: has 1 rows" in "\n".join(fj.verify(wrong, progress=False).faults)
 
 
 def test_running_the_same_methods_again_gives_the_right_optima(wrong, caplog):
     runs = fj.run(TWINS, ["branch-price", "leximin"], out=wrong, progress=False)
     assert references(runs) == OPTIMA and len(runs) == 8
     assert runs.reference_certified.all() and set(runs.status) == {"optimal"}
-    assert "4 stored bounds are wrong" in caplog.text
+    assert "are wrong or have no certificate: 4" in caplog.text
     shutil.rmtree(wrong / "tables")
     assert fj.verify(wrong, progress=False).passed
 

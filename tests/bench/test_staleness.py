@@ -99,6 +99,7 @@ def test_its_own_output_does_not_make_it_stale(tmp_path, case):
     assert [project.run()[0], project.run()[0]] == [8, 0]
     suite(tmp_path, project.request, draws=10)
     assert [project.run()[0], project.run()[0]] == [2, 0]
+    assert not read_results(tmp_path / "out").doubts
 
 
 READERS = {
@@ -119,6 +120,7 @@ def test_weights_that_a_trainer_keeps_rewriting_are_not_taken_for_output(tmp_pat
     project.put("ckpt/log", "")
     assert [project.run()[0], project.run()[0]] == [8, 8]
     assert caplog.text.count("changed while it ran, so its rows may mix two versions") == 2
+    assert "the runs of net may mix" in " ".join(read_results(project.folder / "out").doubts)
     (tmp_path / "stop").touch()
     assert [project.run()[0], project.run()[0]] == [8, 0]
 

@@ -67,6 +67,11 @@ def test_reproduce_runs_a_study_that_report_redraws(one_suite, folders, tmp_path
     for name in ("claims.json", "figures/fig1.pdf", "report.html"):
         assert (tmp_path / "again" / name).read_bytes() == (out / name).read_bytes()
 
+    assert main(["verify", str(out)]) == 0
+    (out / "claims.json").write_text(json.dumps([{**claims[0], "verdict": "holds"}, *claims[1:]]))
+    assert main(["verify", str(out)]) == 1
+    assert "claims.json: line" in capsys.readouterr().out
+
     assert main(["report", str(out), folders[0]]) == 2
     (out / "runs" / "quick").unlink()
     assert main(["reproduce", "--quick", "--out", str(out)]) == 2

@@ -28,6 +28,7 @@ def test_changed_values_and_statuses_are_listed():
     assert "3 runs in both folders, 1 only before, 2 only after" in text
     assert "2 values and the status of 1 run" in text
     assert "+10%" in text and "none/error" in text and "#2" not in text
+    assert " more" not in text  # both changes are listed
 
 
 def test_a_time_ratio_is_after_over_before_with_its_interval():

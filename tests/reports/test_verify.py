@@ -47,8 +47,10 @@ def test_a_copied_folder_passes_without_its_sources_and_is_not_changed(folder, f
     before = snapshot(folder)
     assert main(["verify", str(folder), *flags]) == 0
     said = capsys.readouterr()
-    assert "Allocations scored again: 9" in said.out and "Certificates verified: 3" in said.out
-    assert "by a trusted solver or a label: 3" in said.out and "time and memory" in said.out
+    verified = "Certificates verified by the exact verifier" if flags else "Certificates verified"
+    assert "Allocations scored again: 9" in said.out and f"{verified}: 3" in said.out
+    assert "one of those certificates proves: 3" in said.out
+    assert "from a trusted solver or a label: 3" in said.out and "time and memory" in said.out
     assert "9 of 9 runs" in said.err
     assert snapshot(folder) == before
 
@@ -120,7 +122,7 @@ def test_an_edit_in_any_column_of_a_csv_file_is_named(folder, name):
         csv.writer(file).writerows(edited)
     found = faults(folder)
     assert f"{name}: row 1, {rows[0][0]}: says '9" in found
-    assert f"{name}: {len(rows[0]) - 3} more cells differ" in found
+    assert f"{name}: other cells that differ: {len(rows[0]) - 3}" in found
 
 
 @pytest.mark.parametrize(
@@ -129,7 +131,10 @@ def test_an_edit_in_any_column_of_a_csv_file_is_named(folder, name):
         ("tables/summary.md", "0.00%", "0.01%", "tables/summary.md: row 1, mean gap: says '0.01%'"),
         ("tables/summary.tex", r"0.00\%", r"0.01\%", "tables/summary.tex: row 1, mean gap: says"),
         ("report.html", ">0.00%<", ">0.01%<", "report.html, table summary: row 1, mean gap: says"),
-        ("report.html", "Mean gap 0.00%", "Mean gap 9.00%", "report.html: line"),
+        ("report.html", "Mean gap 0.00%", "Mean gap 9.00%", "other numbers for 'Mean gap 9.00%"),
+        ("report.html", "Mean gap", "Least gap", "report.html: line"),
+        ("report.html", 'name="generator"', 'name="maker"', "report.html: is out of date"),
+        ("results.csv", "jain_ee,jain_rate", "jain_rate,jain_ee", "row 1, jain_rate: says"),
         ("tables/summary.md", "mean gap", "best gap", "gives no column 'best gap'"),
         ("results.csv", ",gap,", ",gaps,", "gives no column 'gaps'"),
         ("results.csv", "\n", '\n"', "results.csv: "),
@@ -150,17 +155,30 @@ def test_other_line_ends_and_missing_reports_fail_no_folder(folder):
 
 def test_a_report_that_is_out_of_date_fails_and_one_on_merged_folders_is_listed(folder, tmp_path):
     fj.run(drawn(1), "round-robin", out=folder, progress=False)
-    assert "`fairjoule report` makes the report again" in faults(folder)
+    (fault,) = fj.verify(folder, progress=False).faults
+    assert "is out of date" in fault and "`fairjoule report` makes the report again" in fault
     fj.run(drawn(1), "greedy", out=tmp_path / "other", progress=False)
     fj.write_report(folder, tmp_path / "other")
     found = fj.verify(folder, progress=False)
     assert found.passed and "about other folders" in " ".join(found.unchecked)
 
 
+def test_the_advice_mends_a_folder(folder):
+    edit_text(folder / "results.csv", "optimal", "splendid")
+    edit_store(folder, "UPDATE contents SET text = replace(text, '0.38', '0.39')")
+    found = faults(folder)
+    assert "delete results.csv, and `fairjoule report`" in found and "run --fresh" in found
+    fj.save_instance(drawn(3)[2], folder.parent / "own.json")
+    fj.run(folder.parent / "own.json", "exhaustive", out=folder, fresh=True, progress=False)
+    (folder / "results.csv").unlink()
+    fj.write_report(folder)
+    assert (folder / "results.csv").exists() and not faults(folder)
+
+
 def test_an_undecided_certificate_is_listed_and_fails_no_folder(folder, monkeypatch):
     monkeypatch.setattr("fairjoule.instances.certificate.verdict.judge.__defaults__", (1,))
     found = fj.verify(folder, progress=False)
-    assert found.passed
+    assert found.passed and "Passed, but 3 runs could not be checked" in str(found)
     assert "undecided at its work limit: 3 (branch-price on" in found.unchecked[0]
 
 
@@ -176,6 +194,7 @@ def test_a_released_folder_passes_and_lists_the_instances_that_it_lacks(release,
     [
         (["nowhere"], "nowhere: is not a result folder: it does not exist"),
         (["{}/tables"], "it holds no results.sqlite"),
+        (["{}/.."], "did you mean"),
         (["{}", "{}"], "verify takes one folder at a time"),
         (["{}", "--instances", "nothing.json"], "nothing.json: cannot be read"),
     ],

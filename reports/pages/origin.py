@@ -1,0 +1,41 @@
+"""What a report's page says of itself, so that `verify` knows what to expect of it."""
+
+import math
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...bench.digest import digest
+from ...bench.provenance import version
+
+OTHER_FOLDERS = "of other folders"  # in place of a mark, on a report that was merged into a folder
+_TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-runs" content="{}">'
+
+
+class Origin(NamedTuple):
+    """The version of fairjoule that wrote a page, and the mark of the runs that it is about."""
+
+    version: str
+    mark: str
+
+    def tags(self) -> str:
+        """As HTML for the page's head. Neither part is a user's text."""
+        return _TAGS.format(*self)
+
+
+def origin_here(mark: str) -> Origin:
+    """The origin of a page that this version writes."""
+    return Origin(version("fairjoule") or "unknown", mark)
+
+
+def origin_of(page: str) -> Origin | None:
+    """None for a page of version 0.2.0 or earlier."""
+    found = re.search(_TAGS.replace("{}", '([^"]*)'), page)
+    return Origin(found[1], found[2]) if found else None
+
+
+def mark_of(runs: pd.DataFrame) -> str:
+    """A short hash that changes when a run is added, dropped or made again."""
+    totals = (math.fsum(runs[column].dropna()) for column in ("min_ee", "solve_seconds"))
+    return digest(len(runs), *totals)[:12]
