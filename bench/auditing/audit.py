@@ -52,7 +52,6 @@ class _Audit:
     def __init__(self, connection: sqlite3.Connection, holdings: Holdings, exact: bool) -> None:
         self._connection, self._holdings, self._exact = connection, holdings, exact
         self._edited = seals.broken(connection)
-        self._least_verified = math.inf  # of the bounds on the instance that is being checked
         self.findings = Findings()
 
     def check_instance(self, group: RunsOfInstance, advance: Callable[[], object]) -> None:
@@ -60,16 +59,18 @@ class _Audit:
         runs = [StoredRun.read(self._connection, key) for key in group.keys]
         instance = self._instance(group, runs)
         best = max(run.row["min_ee"] or 0.0 for run in runs)
-        self._least_verified = math.inf
+        verified = math.inf  # the least bound that a certificate proves
         for run in runs:
             place = f"{run.label} on {group.name or group.instance_id}"
             try:
-                self._check_run(run, place, instance, best)
+                verified = min(verified, self._check_run(run, place, instance, best))
+                if run.row["key"] in self._edited:
+                    raise InputError("has been changed since it was stored")
             except InputError as fault:
                 self.findings.faults.append(f"{place}: {fault}")
             self.findings.unchecked[_TIMED] += run.row["solve_seconds"] is not None
             advance()
-        self.findings.checked[_CERTIFIED] += bool(group.name) and meets(best, self._least_verified)
+        self.findings.checked[_CERTIFIED] += bool(group.name) and meets(best, verified)
 
     def check_entries(self) -> None:
         """Each row of the tables must show a run on the instance that it names."""
@@ -108,8 +109,11 @@ class _Audit:
 
     def _check_run(
         self, run: StoredRun, place: str, instance: Instance | None, best: float
-    ) -> None:
-        """Raises InputError for the first thing that does not stand. `best` is of all runs."""
+    ) -> float:
+        """The bound that its certificate proves, or ∞. `best` is the value of the best run.
+
+        Raises InputError for the first thing that does not stand.
+        """
         bound = run.row["proven_bound"]
         if instance is not None:
             run.scored(instance)
@@ -119,12 +123,11 @@ class _Audit:
         if not run.has_certificate:
             self._note_bare_bound(run)
         elif instance is not None:
-            self._check_proof(run, place, run.proof(instance, exact=self._exact))
+            return self._check_proof(run, place, run.proof(instance, exact=self._exact))
         elif bound is not None and is_refuted(bound, best):
             cause = f"another run has the value {best:.10g} bit/J"
             raise InputError(f"its bound {bound:.10g} was stored as proven, but {cause}{_MEND}")
-        if run.row["key"] in self._edited:
-            raise InputError("has been changed since it was stored")
+        return math.inf
 
     def _note_bare_bound(self, run: StoredRun) -> None:
         if run.row["proven_bound"] is None:
@@ -133,7 +136,7 @@ class _Audit:
             is_sound = run.is_solvers_word or run.row["seal"] is not None
             self.findings.unchecked[_ON_TRUST if is_sound else _OLD_LABEL] += 1
 
-    def _check_proof(self, run: StoredRun, place: str, proof: Proof) -> None:
+    def _check_proof(self, run: StoredRun, place: str, proof: Proof) -> float:
         stored = run.row["proven_bound"]
         if proof.rejected and (stored is not None or not run.row["rejected"]):
             raise InputError(f"{proof.flaw}{'' if run.row['seal'] else _MEND}")
@@ -147,4 +150,5 @@ class _Audit:
             raise InputError(f"its bound {stored:.10g} counts as proven, but {proven}")
         else:
             self.findings.checked[_EXACTLY if self._exact else _VERIFIED] += 1
-            self._least_verified = min(self._least_verified, proof.bound or 0.0)
+            return proof.bound or 0.0
+        return math.inf

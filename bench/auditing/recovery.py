@@ -4,11 +4,9 @@ An edited run becomes void, and so is made again. A run of an earlier version is
 anew, and then sealed. Where its instance is not at hand, its bound waits, and counts for nothing.
 """
 
-import contextlib
 import logging
 import sqlite3
 from collections.abc import Sequence
-from typing import Any
 
 from ...instances import InputError, Instance
 from ..checking.job import Case
@@ -18,7 +16,8 @@ from ..storing import seals
 from ..storing.details import score_columns
 from ..storing.holdings import Holdings
 from ..storing.inputs import staleness
-from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
+from ..storing.schema import update_run
+from .stored_run import StoredRun, runs_by_instance
 
 _log = logging.getLogger("fairjoule")
 _EDITED = (
@@ -40,7 +39,7 @@ def recover(
     Returns:
         The instances that lost a run or a bound, and so may need a new proof.
     """
-    recovery = _Recovery(connection, holdings)
+    recovery = _Recovery(connection)
     edited, names = seals.broken(connection), {case.id: case.name for case in asked}
     for runs in runs_by_instance(connection, unsealed=False) if edited else ():
         if keys := edited.intersection(runs.keys):
@@ -49,13 +48,13 @@ def recover(
     unchecked = []
     for runs in runs_by_instance(connection, unsealed=True):
         if name := runs.name or names.get(runs.instance_id):
-            unchecked.append(runs._replace(name=name))
+            unchecked.append((name, runs))
         else:  # no table here shows the instance, but a merge with another folder may
             recovery.suspend(runs.keys)
-    total = sum(len(runs.keys) for runs in unchecked)
+    total = sum(len(runs.keys) for _, runs in unchecked)
     with progress_bar("checking earlier runs", 0, total, progress) as advance:
-        for runs in unchecked:
-            instance = recovery.held_from_now_on(runs)
+        for name, runs in unchecked:
+            instance = holdings.find(name, runs.instance_id, keep=True)
             for key in runs.keys:
                 recovery.check(StoredRun.read(connection, key), instance)
                 advance()
@@ -68,26 +67,16 @@ def recover(
 class _Recovery:
     """Changes to a store, each committed by itself, and what they came to."""
 
-    def __init__(self, connection: sqlite3.Connection, holdings: Holdings) -> None:
-        self._connection, self._holdings = connection, holdings
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
         self.counts = dict.fromkeys((_EDITED, _WITHDRAWN, _WAITING), 0)
         self.weakened: dict[str, Case] = {}
-
-    def held_from_now_on(self, runs: RunsOfInstance) -> Instance | None:
-        """The runs' instance. If it is found outside the folder, the store keeps a copy."""
-        name = runs.name or ""
-        with contextlib.suppress(InputError):
-            if instance := self._holdings.own(name, runs.instance_id):
-                return instance
-        if instance := self._holdings.elsewhere(name, runs.instance_id):
-            self._holdings.keep([Case.of(instance)], again=True)
-        return instance
 
     def void(self, keys: list[str], instance: Instance | None) -> None:
         """Take runs out of the tables and the references for good."""
         with self._connection:
             for key in keys:
-                self._update(key, {"void": True})
+                update_run(self._connection, key, {"void": True})
             staleness.set_aside(self._connection, keys)
         self.counts[_EDITED] += len(keys)
         self._weaken(instance)
@@ -96,7 +85,7 @@ class _Recovery:
         """Let these runs' bounds count for nothing, until `check` has seen their instance."""
         with self._connection:
             for key in keys:
-                self._update(key, {"proven_bound": None, "certified": False})
+                update_run(self._connection, key, {"proven_bound": None, "certified": False})
 
     def check(self, run: StoredRun, instance: Instance | None) -> None:
         """Score and verify an unsealed run, and seal what comes of it."""
@@ -123,7 +112,7 @@ class _Recovery:
         if run.row["min_ee"] is not None and run.row["per_user"] is None:
             columns |= score_columns(checked)  # which version 1 did not store
         with self._connection:
-            self._update(key, columns)
+            update_run(self._connection, key, columns)
             seals.seal(self._connection, [key])
         if counted and proof.bound is None:
             self.counts[_WITHDRAWN] += 1
@@ -132,11 +121,6 @@ class _Recovery:
     def _weaken(self, instance: Instance | None) -> None:
         if instance is not None:
             self.weakened[instance.id] = Case.of(instance)
-
-    def _update(self, key: str, columns: dict[str, Any]) -> None:
-        assignments = ", ".join(f"{column} = ?" for column in columns)
-        query = f"UPDATE runs SET {assignments} WHERE key = ?"
-        self._connection.execute(query, (*columns.values(), key))
 
 
 def _with_flaw(message: str | None, flaw: str | None) -> str | None:

@@ -10,6 +10,7 @@ from ...formulations import Answer
 from ...instances import InputError, Instance, Score, score
 from ...instances.allocation import as_allocation
 from ...instances.inputs.errors import brief
+from ..checking.answer_file import SCORES
 from ..checking.proof import Proof, proof_of
 from ..checking.verification import agrees
 from ..plugins.source import BUILT_IN
@@ -111,7 +112,7 @@ class StoredRun:
         row = self.row
         if row["termination"] == "skipped":
             return {"min_ee": (row["min_ee"], None)}
-        actual = {name: getattr(checked, name) for name in ("min_ee", "jain_ee", "jain_rate")}
+        actual = {name: getattr(checked, name) for name in SCORES}
         actual["starved_users"] = checked.ee_per_user.count(0.0)
         if row["per_user"] is not None or row["mean_ee"] is not None:  # version 1 has neither
             actual |= score_columns(checked)

@@ -58,12 +58,15 @@ class Holdings:
         in_library = _loaded([LIBRARY / Path(instance_file(name)).name])
         return self._beside.get(instance_id) or in_library.get(instance_id)
 
-    def find(self, name: str, instance_id: str) -> Instance | None:
-        """The instance from wherever it is unchanged."""
+    def find(self, name: str, instance_id: str, *, keep: bool = False) -> Instance | None:
+        """The instance from wherever it is unchanged. With `keep`, the folder then holds it."""
         with contextlib.suppress(InputError):
             if instance := self.own(name, instance_id):
                 return instance
-        return self.elsewhere(name, instance_id)
+        instance = self.elsewhere(name, instance_id)
+        if instance and keep:
+            self.keep([Case.of(instance)], again=True)
+        return instance
 
     def keep(self, cases: Iterable[Case], *, again: bool = False) -> None:
         """Put those into the store that it does not have yet, or with `again` all of them."""

@@ -69,7 +69,4 @@ def _rescore(database: sqlite3.Connection, holdings: Holdings) -> None:
             continue
         for key, allocation in answers:
             columns = score_columns(score(instance, json.loads(allocation or "[]")))
-            assignments = ", ".join(f"{column} = ?" for column in columns)
-            database.execute(
-                f"UPDATE runs SET {assignments} WHERE key = ?", (*columns.values(), key)
-            )
+            schema.update_run(database, key, columns)

@@ -1,6 +1,7 @@
 """The store's tables. A new store is made by the same steps that upgrade an old one."""
 
 import sqlite3
+from collections.abc import Mapping
 
 VERSION = 3  # PRAGMA user_version
 APPLICATION_ID = 0x464A4C45  # "FJLE"
@@ -74,6 +75,12 @@ _STEPS = (_VERSION_1, _VERSION_2, _VERSION_3)
 def extend(database: sqlite3.Connection, old: int, new: int = VERSION) -> None:
     """Add the tables and columns from version `old` to `new`. The caller commits."""
     database.executescript(f"BEGIN; {''.join(_STEPS[old:new])} PRAGMA user_version = {new};")
+
+
+def update_run(database: sqlite3.Connection, key: str, columns: Mapping[str, object]) -> None:
+    """Set some columns of one run. The caller commits."""
+    assignments = ", ".join(f"{column} = ?" for column in columns)
+    database.execute(f"UPDATE runs SET {assignments} WHERE key = ?", (*columns.values(), key))
 
 
 def blank(version: int = VERSION) -> sqlite3.Connection:

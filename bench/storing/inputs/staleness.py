@@ -39,12 +39,12 @@ def sort_out(connection: sqlite3.Connection, choices: Iterable[Choice]) -> None:
 
 def discard(connection: sqlite3.Connection, keys: set[str]) -> None:
     """Set these jobs' runs aside for good, so that they are made again."""
-    rows = connection.execute("SELECT substr(key, 1, ?), key, rowid FROM runs", (_KEY_LENGTH,))
-    _rename(connection, [(f"{job}#{row}", key) for job, key, row in rows if job in keys])
+    rows = connection.execute("SELECT key FROM runs")
+    set_aside(connection, [key for (key,) in rows if key[:_KEY_LENGTH] in keys])
 
 
 def set_aside(connection: sqlite3.Connection, keys: Iterable[str]) -> None:
-    """`discard` for single runs, by their own keys."""
+    """Give these runs keys that no job has, and that never come back."""
     query = "SELECT substr(key, 1, ?) || '#' || rowid, key FROM runs WHERE key = ?"
     _rename(connection, [connection.execute(query, (_KEY_LENGTH, key)).fetchone() for key in keys])
 
