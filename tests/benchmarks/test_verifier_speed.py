@@ -66,3 +66,22 @@ def test_the_exact_verifier_decides_the_papers_sizes_in_well_under_a_second(size
     with capsys.disabled():
         print(f"\n{size}: median {statistics.median(seconds):.3f} s, slowest {max(seconds):.3f} s")
     assert max(seconds) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("users", "rbs", "draws"), [(5, 10, 200), (50, 100, 40), (100, 273, 20)], ids=str
+)
+def test_verifying_takes_about_as_long_as_solving(users, rbs, draws, capsys):
+    solving, verifying = [], []
+    for draw in range(draws):
+        instance = Scenario(users=users, rbs=rbs, levels=8).draw(draw, seed=4242)
+        start = time.process_time()
+        certificate = branch_price(instance, Context()).certificate
+        solved = time.process_time()
+        assert verify_certificate(instance, certificate).outcome == "proven"
+        solving.append(solved - start)
+        verifying.append(time.process_time() - solved)
+    solve_ms, verify_ms = (1e3 * statistics.median(each) for each in (solving, verifying))
+    with capsys.disabled():
+        print(f"\n{users}x{rbs}x8: solving {solve_ms:.1f} ms, verifying {verify_ms:.1f} ms")
+    assert verify_ms < 3 * solve_ms
