@@ -1,14 +1,24 @@
 """`branch-price`: column generation over bundles, with a certificate for every bound."""
 
+from typing import Annotated
+
 from ...instances import Instance
-from ..api import Answer, Context, formulation
+from ...instances.checker import OPTIMALITY_TOLERANCE
+from ..api import Answer, Context, Range, formulation
+
+Tolerance = Annotated[float, Range(at_least=OPTIMALITY_TOLERANCE, below=1)]
 
 
 @formulation("branch-price", requires=("numba",), exact=True, supports=("min-rate", "contiguous"))
-def branch_price(instance: Instance, context: Context) -> Answer:
-    """The optimum by branch and price, with RB prices that prove it."""
+def branch_price(
+    instance: Instance, context: Context, *, tolerance: Tolerance = OPTIMALITY_TOLERANCE
+) -> Answer:
+    """The optimum by branch and price, with RB prices that prove it.
+
+    It stops once its bound is at most (1 + `tolerance`) times its value.
+    """
     from .minimum import accepted, solve
     from .warm_up import warm_up
 
     warm_up(instance.contiguous)
-    return accepted(solve, instance, context)
+    return accepted(lambda pricer: solve(pricer, tolerance), instance, context)

@@ -39,6 +39,7 @@ class Bracket:
         self.refuted = just_above(ceiling)
         self.proof: Proof = {"prices": [1] * len(base.capacity)}
         self._on_progress = on_progress
+        self.tolerance = 1e-6
 
     def goal(self, target: float) -> Goal:
         """What it means to reach this target."""
@@ -47,7 +48,7 @@ class Bracket:
     @property
     def next_target(self) -> float:
         """The target whose refutation would end the search."""
-        return just_above(self.value)
+        return max(just_above(self.value), self.value * (1 + self.tolerance - STEP))
 
     @property
     def is_open(self) -> bool:

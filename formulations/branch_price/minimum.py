@@ -35,11 +35,12 @@ def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Co
     return replace(wide, allocation=narrow.allocation, timed_out=timed_out, stats=stats)
 
 
-def solve(pricer: Pricer) -> Answer:
+def solve(pricer: Pricer, tolerance: float) -> Answer:
     """The optimum and its certificate, or at the time limit the best of each so far."""
     bracket = open_bracket(
         pricer.instance, lambda: pricer.context.report(answer(pricer, bracket, bracket.best.levels))
     )
+    bracket.tolerance = tolerance
     timed_out = within_limits(pricer, lambda: Search(pricer, bracket.base).close(bracket))
     return answer(pricer, bracket, bracket.best.levels, timed_out)
 
