@@ -26,7 +26,7 @@ from .plugins.fingerprint import Fingerprint
 from .plugins.options import revived
 from .plugins.source import Description, Source, load
 from .running.seeding import seed_global_generators
-from .running.warm_up import warm_up_instance
+from .running.warm_up import solve_seconds, warm_up_instance
 
 _warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and rules that have had a warm-up
 
@@ -68,7 +68,7 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
         answer, malformed = from_plain(to_plain(method(job.instance, context, **options)))
     except Skip as reason:
         return Outcome("skipped", str(reason) or "no reason given")
-    seconds = time.perf_counter() - start
+    seconds = solve_seconds(job.choice, answer.stats, time.perf_counter() - start)
     if answer.allocation is None and not malformed:
         answer = replace(answer, allocation=to_plain(reported[0])["allocation"])
     outcome = Outcome("completed", answer=answer, solve_seconds=seconds, malformed=malformed)
@@ -79,7 +79,7 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
 
 
 def _warm_up(method: Formulation, label: str, options: dict[str, Any], like: Instance) -> None:
-    """Import and compile once, outside the clock, so that neither can use up a time limit."""
+    """Import, and load compiled code, outside the clock, so that neither uses up a time limit."""
     if (label, like.rules) not in _warm:
         with contextlib.suppress(Skip):
             method(warm_up_instance(like), Context(time_limit=Limits.seconds), **options)

@@ -10,6 +10,7 @@ from .limits import Limits
 from .planning.catalog import Catalog, Request
 from .plugins.choice import Choice
 from .running.pool import Pool
+from .running.warm_up import NEEDS_COMPILING
 
 
 def one_choice(request: Request) -> Choice:
@@ -26,10 +27,21 @@ def one_choice(request: Request) -> Choice:
 def solve_one(
     instance: Instance, request: Request, seed: int, limits: Limits
 ) -> tuple[Job, CheckedRun]:
-    """Run and check."""
+    """Run and check. The time is not stored, so a built-in need not compile for a small job."""
     job = Job(Case.of(instance), one_choice(request), whole("seed", seed), limits)
-    with Pool() as pool:
+    try:
+        return job, _run(job)
+    except Postponed as reason:
+        raise OSError(f"the run did not take place: {reason}") from None
+
+
+def _run(job: Job) -> CheckedRun:
+    if job.choice.is_ours:
         try:
-            return job, pool.run(job)
+            with Pool("interpret") as pool:
+                return pool.run(job)
         except Postponed as reason:
-            raise OSError(f"the run did not take place: {reason}") from None
+            if str(reason) != NEEDS_COMPILING:
+                raise
+    with Pool() as pool:
+        return pool.run(job)

@@ -37,7 +37,8 @@ class Result:
         upper_bound: the formulation's bound on the optimum, in bit/J, if it gave one.
         allocation: the (user, rb, level) triples, each numbered from 0, if there are any.
         score: all that the checker found, such as each user's rate and Jain's indices.
-        solve_seconds: the wall time of the call, in s.
+        solve_seconds: the wall time of the call, in s, apart from any compilation. If `stats` says
+            `interpreted`, it is far longer than the time that `run` would store.
         certificate: the proof of the bound, if any, for `verify_certificate`.
         stats: the formulation's own remarks, such as its iterations.
         proven: whether the allocation is optimal, and a verified certificate or a trusted method
@@ -109,6 +110,8 @@ class Result:
     def _summary(self) -> list[str]:
         state = "skipped" if self.termination == "skipped" else self.status
         time = "" if self.solve_seconds is None else f" in {duration(self.solve_seconds)}"
+        if self.stats.get("interpreted") is True:
+            time += ", without compiling"
         lines = [f"{self.formulation} on {self.instance.name}: {state}{time}"]
         values = [
             f"{title} {digits(value / 1e6, 6)} Mbit/J"

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Self
 
+from ...formulations.blocks.compilation.policy import Policy
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome, Postponed
 from ..checking.plain import from_plain
@@ -20,7 +21,9 @@ _MAX_GROWTH_BYTES = 200 * 10**6  # a worker that keeps more would charge it to l
 class Pool:
     """Runs jobs on this machine. `run` may be called from several threads at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, policy: Policy = "compile") -> None:
+        """`policy` says what the workers do about kernels that are not compiled yet."""
+        self._policy = policy
         self._lock = threading.Lock()
         self._idle: dict[object, list[Worker]] = defaultdict(list)
         self._busy: set[Worker] = set()
@@ -64,7 +67,7 @@ class Pool:
         worker, reusable = self._take(kind, job), False
         try:
             if (choice := (job.choice.identity, job.choice.folder)) not in worker.prepared:
-                loading = worker.ask(LOADING, "prepare", job.choice)
+                loading = worker.ask(LOADING, "prepare", job.choice, self._policy)
                 if "termination" in loading.reply:
                     return _without_answer(loading, worker.files)
                 worker.prepared.append(choice)

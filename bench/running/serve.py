@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.api import Answer, Context, Formulation, Skip
+from ...formulations.blocks.compilation.policy import NeedsCompiling, Policy, set_policy
 from ...formulations.platform import system
 from ...instances import InputError, Instance
 from ..checking.plain import to_plain
@@ -29,6 +30,7 @@ from ..provenance import versions
 from . import wire
 from .recording.file_use import Observer, Stamp, stamp
 from .seeding import seed_global_generators
+from .warm_up import NEEDS_COMPILING, solve_seconds
 
 Reply = dict[str, Any]
 Seeds = tuple[int, int]  # of `context.rng`, and of the global generators
@@ -85,8 +87,9 @@ class Server(logging.Handler):
         except BaseException as error:
             return _failure(error, str(Path(source.place).parent) if source.kind == "file" else "")
 
-    def prepare(self, choice: Choice) -> Reply:
+    def prepare(self, choice: Choice, policy: Policy) -> Reply:
         """Load the choice's source, if the code here is the code that the harness hashed."""
+        set_policy(policy)
         marks = choice.fingerprint
         if library_hash(choice.source) != marks.library:
             return _postponed("the worker has another version of fairjoule's code")
@@ -144,7 +147,8 @@ class Server(logging.Handler):
             reply: Reply = {"answer": to_plain(formulation(instance, context, **options))}
         except BaseException as error:
             reply = _failure(error, _home(choice, formulation))
-        reply["solve_seconds"] = time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        reply["solve_seconds"] = solve_seconds(choice, _stats(reply), seconds)
         reply["cpu_seconds"] = max(0.0, self.meter.cpu_seconds() - cpu_start)
         reply["resident_bytes"], reply["peak_bytes"] = self.meter.memory_bytes()
         return reply | {"left_behind": self.meter.has_children() or _threads_remain(threads)}
@@ -162,6 +166,10 @@ class Server(logging.Handler):
         self.send({"event": "file", "use": use, "path": path, "detail": detail})
 
 
+def _stats(reply: Reply) -> dict[str, Any] | None:
+    return reply.get("answer", {}).get("stats")
+
+
 def _threads_remain(earlier: set[threading.Thread]) -> bool:
     """Whether a new thread is still there after a moment; a cancelled timer needs one to end."""
     deadline = time.perf_counter() + _THREAD_END_SECONDS
@@ -175,6 +183,8 @@ def _threads_remain(earlier: set[threading.Thread]) -> bool:
 def _failure(error: BaseException, home: str) -> Reply:
     if isinstance(error, Skip):
         return {"termination": "skipped", "message": str(error)[:_MAX_MESSAGE] or "no reason given"}
+    if isinstance(error, NeedsCompiling):
+        return _postponed(NEEDS_COMPILING)
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         return _postponed("the disk is full")
     with contextlib.suppress(Exception):
@@ -198,6 +208,7 @@ def _postponed(reason: str) -> Reply:
 
 def main() -> None:
     """Serve the harness that started this process."""
+    set_policy("compile")  # also for what a plug-in calls when it is imported
     server = Server(system.join_harness())
     faulthandler.enable()
     logging.getLogger("fairjoule").addHandler(server)

@@ -76,6 +76,8 @@ def _text(answer: dict[str, Any], min_rate_bps: "Floats", checked: "CheckedRun")
     ):
         if answer[key] is not None:
             lines.append(f"{title:<13} {form.format(answer[key])}")
+    if (checked.outcome.answer.stats or {}).get("interpreted") is True:
+        lines[-1] += ", without compiling"
     if answer["allocation"] is not None and answer["status"] != "invalid":
         held: list[list[str]] = [[] for _ in answer["ee_per_user"]]
         for grant in sorted(answer["allocation"], key=lambda grant: grant["rb"]):

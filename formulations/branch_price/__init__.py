@@ -17,8 +17,7 @@ def branch_price(
 
     It stops once its bound is at most (1 + `tolerance`) times its value.
     """
-    from .minimum import accepted, solve
-    from .warm_up import warm_up
+    from .minimum import solve
+    from .warm_up import run
 
-    warm_up(instance.contiguous)
-    return accepted(lambda pricer: solve(pricer, tolerance), instance, context)
+    return run(lambda pricer: solve(pricer, tolerance), instance, context)

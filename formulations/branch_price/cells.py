@@ -8,25 +8,26 @@ from ...instances.instance import shannon_bps
 from ..api import Context
 from ..blocks.levels import is_repeat
 from ..blocks.memory import require_memory
-from .kernels.cell import NONE, SCRATCH_ROWS, Cell, ContiguousCell, Goal, Levels
+from .kernels.cell import NONE, SCRATCH_ROWS, Cell, Goal, Levels
 from .kernels.runs import tabulate_runs
 from .limits import Limits, widened
 
 _EVEN = 1e-4  # levels that miss an even spacing by less than this share of a step have it
 
 
-def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell | ContiguousCell:
+def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     """The arrays for the instance's kind of bundle."""
     power_w, gain = _distinct_levels(instance), np.ascontiguousarray(instance.gain)
     users, drawn_w = _users(instance, power_w, limits), power_w / instance.amplifier_efficiency
-    stop = np.zeros(1, dtype=np.bool_)
+    scratch = SCRATCH_ROWS, max(instance.rbs, instance.levels, 8) + 1
+    common = drawn_w, users, np.zeros(1, np.bool_), np.empty(scratch, np.int64), np.empty(scratch)
     if instance.contiguous:
         longest = most_rbs(instance)
         require_memory(context, 8 * gain.size * longest, "the table of runs", "greedy")
         rate_bps = shannon_bps(instance, gain[:, :, None], power_w[:, None, :])
         best_ee = np.zeros((instance.users, longest, instance.rbs))
         tabulate_runs(rate_bps, drawn_w, users, best_ee)
-        return ContiguousCell(rate_bps, best_ee, drawn_w, users, stop)
+        return Cell(True, rate_bps, np.empty((0, 0), np.int64), best_ee, *common)
     ranking = np.argsort(-gain, kind="stable").astype(np.int64, copy=False)
     ranked = gain[np.arange(instance.users)[:, None], ranking]
     if is_flat(instance):  # the logarithms would take most of the run
@@ -34,10 +35,7 @@ def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell | Cont
         rate_bps = rate_bps.repeat(instance.rbs, axis=1)
     else:
         rate_bps = shannon_bps(instance, ranked[:, :, None], power_w[:, None, :])
-    scratch = SCRATCH_ROWS, max(instance.rbs, instance.levels, 8) + 1
-    return Cell(
-        rate_bps, ranking, drawn_w, users, stop, np.empty(scratch, np.int64), np.empty(scratch)
-    )
+    return Cell(False, rate_bps, ranking, np.empty((0, 0, 0)), *common)
 
 
 def is_flat(instance: Instance) -> bool:
@@ -65,7 +63,7 @@ def open_goal(instance: Instance) -> Goal:
 
 
 def as_triples(
-    instance: Instance, cell: Cell | ContiguousCell, levels: Levels
+    instance: Instance, cell: Cell, levels: Levels
 ) -> list[tuple[int, int, int]]:
     """The (user, rb, level) of bundles (M, R), with the instance's own numbers for levels."""
     users, rbs = np.divmod(np.flatnonzero(levels[:, : instance.rbs] != NONE), instance.rbs)

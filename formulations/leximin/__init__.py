@@ -7,9 +7,7 @@ from ..api import Answer, Context, formulation
 @formulation("leximin", requires=("numba",), exact=True, supports=("min-rate", "contiguous"))
 def leximin(instance: Instance, context: Context) -> Answer:
     """The fairest optimum: its sorted EEs are lexicographically largest."""
-    from ..branch_price.minimum import accepted
-    from ..branch_price.warm_up import warm_up
+    from ..branch_price.warm_up import run
     from .stages import Leximin
 
-    warm_up(instance.contiguous)
-    return accepted(lambda pricer: Leximin(pricer).solve(), instance, context)
+    return run(lambda pricer: Leximin(pricer).solve(), instance, context)

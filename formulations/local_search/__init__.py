@@ -1,11 +1,15 @@
 """A fast heuristic: tabu search from the greedy allocation."""
 
-from ...instances import Instance
+import numpy as np
+
+from ...instances import Instance, Scenario
 from ...instances.allocation import as_allocation
 from ..api import Answer, Context, formulation
+from ..blocks.compilation.policy import solve_soonest
 from ..blocks.phases import Phases
 from ..blocks.relaxation.candidates import best_of
 from ..greedy import greedy
+from .kernel import KERNELS, search
 from .state import as_ladders, as_state, best_allocation
 
 # The search ends on a count of work, some 10 ns each, so that a seed gives one answer anywhere.
@@ -18,9 +22,20 @@ _STEPS_PER_BATCH = 512
 @formulation("local-search", requires=("numba", "scipy"), supports="min-rate")
 def local_search(instance: Instance, context: Context) -> Answer:
     """Moves, swaps and level changes from the greedy allocation."""
-    from ..blocks.compilation import announced
-    from .kernel import search
+    return solve_soonest(KERNELS, _exercise, lambda each: _improve(instance, each), context)
 
+
+def warm_up() -> None:
+    """Load or compile the kernel now, so that no later call has to."""
+    KERNELS.load(_exercise)
+
+
+def _exercise() -> None:
+    instance = Scenario(users=1, rbs=1, levels=2).draw()
+    search(as_ladders(instance), as_state(instance, []), np.empty((0, 3)), 0)
+
+
+def _improve(instance: Instance, context: Context) -> Answer:
     phases = Phases()
     with phases.timing("build"):
         start = greedy(instance, context)
@@ -30,7 +45,7 @@ def local_search(instance: Instance, context: Context) -> Answer:
             return start
         cell, state = as_ladders(instance), as_state(instance, allocation)
     work = max(_LEAST_WORK, _WORK_PER_CHOICE * instance.rate_bps.size)
-    with phases.timing("solver"), announced("local-search"):
+    with phases.timing("solver"):
         while state.work[0] < work and context.time_left() > 0:
             random = context.rng.random((_STEPS_PER_BATCH, 3))
             search(cell, state, random, min(work, int(state.work[0]) + _WORK_PER_BATCH))

@@ -1,13 +1,11 @@
-"""The compiled search. It is one file, since Numba's cache watches only a function's own."""
+"""The steps of the search, as kernels."""
 
-from functools import partial
-from typing import Any, cast
+from pathlib import Path
 
-import numba
 import numpy as np
 
 from ...instances.inputs.values import Floats
-from ..blocks.compilation import cached
+from ..blocks.compilation.kernels import Kernels
 from .state import NONE, Ladders, State
 
 _AIM = 1.001  # the target, as a multiple of the best value so far
@@ -17,12 +15,10 @@ _BAN_STEPS = (2, 7)  # for how long a user may not undo a trade; drawn at random
 # is below any real EE, yet tells the search which way the floor lies.
 _IN_OUTAGE = 1e-200
 
-# Nothing here allocates, and counting references to the arrays would take most of the time.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_inner: Any = partial(cast(Any, numba.njit), no_cpython_wrapper=True, **_OPTIONS)
+KERNELS = Kernels("local-search", Path(__file__).parent, patience_seconds=1.5)
 
 
-@_inner
+@KERNELS.inner
 def _slope(cell: Ladders, user: int, rb: int, rung: int) -> float:
     """The rate that each watt buys from this rung to the next, or 0 at the top."""
     if rung + 1 == cell.rungs[user]:
@@ -32,7 +28,7 @@ def _slope(cell: Ladders, user: int, rb: int, rung: int) -> float:
     return more_bps / (cell.drawn_w[user, rung + 1] - cell.drawn_w[user, rung])
 
 
-@_inner
+@KERNELS.inner
 def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> float:
     """The user's EE after giving one RB and taking another, or 0 if it cannot afford that many.
 
@@ -69,14 +65,14 @@ def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> floa
     return 0.0
 
 
-@_inner
+@KERNELS.inner
 def _gain(state: State, user: int, ee: float) -> float:
     """How much of its weighted shortfall from the target a user makes up by reaching `ee`."""
     target = state.best[0] * _AIM
     return state.weight[user] * (min(ee, target) - min(state.ee[user], target))
 
 
-@_inner
+@KERNELS.inner
 def _best_trade(
     cell: Ladders, state: State, user: int, first: int, until: int
 ) -> tuple[int, int, bool]:
@@ -118,7 +114,7 @@ def _best_trade(
     return trade
 
 
-@_inner
+@KERNELS.inner
 def _hand_over(state: State, rb: int, user: int, ban: int) -> None:
     """Give an RB to a user, or to nobody. Neither may undo that for `ban` steps."""
     owner = state.owner[rb]
@@ -137,7 +133,7 @@ def _hand_over(state: State, rb: int, user: int, ban: int) -> None:
         state.ee[user] = NONE
 
 
-@_inner
+@KERNELS.inner
 def _revalue(cell: Ladders, state: State) -> None:
     """Choose levels for the users whose RBs changed, and keep the allocation if it is the best."""
     least = np.inf
@@ -155,7 +151,7 @@ def _revalue(cell: Ladders, state: State) -> None:
             state.best_owner[rb], state.best_level[rb] = state.owner[rb], state.level[rb]
 
 
-@partial(cached, **_OPTIONS)
+@KERNELS.entry
 def search(cell: Ladders, state: State, random: Floats, until: int) -> None:
     """Take a step for each row of three uniform numbers, while `state.work` is within `until`.
 

@@ -24,7 +24,8 @@ Stamp = list[int] | None  # what the system knows of a file without reading it; 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
 # Installed packages, which count by their versions, and the caches of Python and Numba.
 _NOT_DATA = re.compile(
-    r"[\\/]((site|dist)-packages|__pycache__|[^\\/]*\.(egg|dist)-info)\b|\.nb[ic](\.tmp\..*)?$"
+    r"[\\/]((site|dist)-packages|__pycache__|[^\\/]*\.(egg|dist)-info)\b"
+    r"|\.nb[ic](\.tmp\..*)?$|\.numba-(lock|sha256)$"
 )
 _CACHED_BYTECODE = f".{sys.implementation.cache_tag}.pyc"
 # Python's own searches for modules, and its reading of source lines for a traceback or a warning.

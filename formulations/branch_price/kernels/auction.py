@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, ZERO, Goal, Levels
+from .cell import Cell, NO_BUNDLE, NONE, ZERO, Goal, Levels
 from .compiled import kernel
-from .pricing import EXACT, AnyCell, cheapest_bundle
+from .pricing import EXACT, cheapest_bundle
 
 _RISE = 1.15  # what taking an RB from its holder multiplies its price by
 _ANY_PRICE = 2.0**60  # a slack at which any bundle will do
@@ -14,7 +14,7 @@ _DEAREST = 2.0**40  # sums of whole prices up to this are exact
 
 @kernel
 def run_auction(
-    cell: AnyCell,
+    cell: Cell,
     goal: Goal,
     bids: int,
     effort: int,

@@ -38,25 +38,17 @@ class User(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """An instance in which a user may hold any set of RBs."""
+    """An instance. A user may hold any set of RBs, or if `contiguous`, one run at one level."""
 
-    rate_bps: Floats  # (M, J, L), with each user's RBs in the order of its ranking
-    ranking: Ints  # (M, J) each user's RBs from the best gain to the worst
+    contiguous: bool
+    rate_bps: Floats  # (M, J, L); for sets, each user's RBs are in the order of its ranking
+    ranking: Ints  # for sets, (M, J) each user's RBs from the best gain to the worst
+    best_ee: Floats  # for runs, (M, K, J) of those of at most k + 1 RBs that start at RB j
     drawn_w: Floats  # (M, L)
     users: Floats  # (M, 6) the fields of User
     stop: Flags  # (1,) raised by another thread at the time limit
     ints: Ints  # (SCRATCH_ROWS, max(J, L) + 1) scratch space
     floats: Floats  # likewise
-
-
-class ContiguousCell(NamedTuple):
-    """An instance in which a user holds one run of RBs at one level."""
-
-    rate_bps: Floats  # (M, J, L)
-    best_ee: Floats  # (M, K, J) of the runs of at most k + 1 RBs that start at RB j
-    drawn_w: Floats  # (M, L)
-    users: Floats  # (M, 6) the fields of User
-    stop: Flags  # (1,)
 
 
 class Goal(NamedTuple):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NONE, Flags, Goal
+from .cell import Cell, NONE, Flags, Goal
 from .compiled import kernel
-from .pricing import QUICK, AnyCell, cheapest_bundle
+from .pricing import QUICK, cheapest_bundle
 
 
 @kernel
 def raise_by_counting(
-    cell: AnyCell,
+    cell: Cell,
     goal: Goal,
     rising: Flags,
     prices: Floats,

@@ -1,13 +1,12 @@
 """Pricing: the cheapest bundle that takes a user to its target."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
-from numba.extending import overload
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, Cell, ContiguousCell, Flags, Goal, Ints, Levels
-from .compiled import INNER_OPTIONS, inner, kernel
+from .cell import NO_BUNDLE, NONE, Cell, Flags, Goal, Ints, Levels
+from .compiled import inner, kernel, shared
 from .knapsack import cheapest_set
 from .runs import cheapest_run
 
@@ -16,11 +15,11 @@ from .runs import cheapest_run
 QUICK, EXACT = cast(int, np.int64(128)), cast(int, np.int64(2**21))
 LEAST_SAVING = 0.999  # prices are whole, so a cheaper bundle saves at least 1
 PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
-AnyCell = Cell | ContiguousCell
 
 
+@inner
 def cheapest_at(
-    cell: AnyCell,
+    cell: Cell,
     user: int,
     target: float,
     prices: Floats,
@@ -36,19 +35,18 @@ def cheapest_at(
 
     Returns a lower bound on the price of all bundles, and this one's price and EE; if there is
     none, `bundle` stays as it is. The bound is within `slack` of that price, or of `cutoff`,
-    unless the effort runs out. Only kernels call it: the type of the cell selects what is compiled.
+    unless the effort runs out.
     """
-    raise NotImplementedError
+    if cell.contiguous:
+        return cheapest_run(cell, user, target, prices, allowed, cutoff, slack, bundle)
+    return cheapest_set(
+        cell, user, target, prices, allowed, fewest, most, cutoff, slack, effort, bundle
+    )
 
 
-@overload(cheapest_at, jit_options=cast(Any, INNER_OPTIONS), strict=False)
-def _select(cell: Any, *_: Any) -> Any:
-    return cast(Any, cheapest_set if cell.instance_class is Cell else cheapest_run).py_func
-
-
-@inner
+@shared
 def cheapest_bundle(
-    cell: AnyCell,
+    cell: Cell,
     goal: Goal,
     user: int,
     prices: Floats,
@@ -99,7 +97,7 @@ def cheapest_bundle(
 
 @kernel
 def price_users(
-    cell: AnyCell,
+    cell: Cell,
     goal: Goal,
     users: Ints,
     prices: Floats,

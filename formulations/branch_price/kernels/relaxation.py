@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Goal, Levels
+from .cell import Cell, LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Goal, Levels
 from .compiled import inner, kernel
 from .pool import Pool, add_column, add_demand, heaviest, price_of, restrict
-from .pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, AnyCell, cheapest_bundle
+from .pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, cheapest_bundle
 
 # How an iteration ends. STUCK: pricing can neither find a user a bundle nor rule one out.
 OPEN, REFUTED, REACHED, STUCK = range(4)
@@ -40,7 +40,7 @@ class Resources(NamedTuple):
 
 @kernel
 def relax(
-    cell: AnyCell,
+    cell: Cell,
     goal: Goal,
     pool: Pool,
     rounds: int,
@@ -90,7 +90,7 @@ def relax(
 
 @inner
 def _generate_columns(
-    cell: AnyCell, goal: Goal, pool: Pool, prices: Floats, costs: Floats, bundle: Levels
+    cell: Cell, goal: Goal, pool: Pool, prices: Floats, costs: Floats, bundle: Levels
 ) -> int:
     """Add each user's cheapest bundle, unless the pool is far from being refuted as it is."""
     supply, total = 0.0, 0.0

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, ContiguousCell, Flags, Levels, user_of
+from .cell import NO_BUNDLE, NONE, Cell, Flags, Levels, user_of
 from .compiled import inner, kernel
 
 
 @kernel
 def tabulate_runs(rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Floats) -> None:
-    """Fill `ContiguousCell.best_ee`, which comes as zeros."""
-    longest, rbs = best_ee.shape[1:]
+    """Fill `Cell.best_ee`, which comes as zeros."""
+    _, longest, rbs = best_ee.shape
     rates, totals = np.empty(rbs), np.empty(rbs)
     for user in range(len(users)):
         terms = user_of(users, user)
@@ -32,16 +32,13 @@ def tabulate_runs(rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Flo
 
 @inner
 def cheapest_run(
-    cell: ContiguousCell,
+    cell: Cell,
     user: int,
     target: float,
     prices: Floats,
     allowed: Flags,
-    fewest: int,
-    most: int,
     cutoff: float,
     slack: float,
-    effort: int,
     bundle: Levels,
 ) -> tuple[float, float, float]:
     """As `pricing.cheapest_at`, for one run. It is always exact, and knows no limits on counts.
@@ -72,7 +69,7 @@ def cheapest_run(
 
 
 @inner
-def _best_level(cell: ContiguousCell, user: int, start: int, length: int) -> int:
+def _best_level(cell: Cell, user: int, start: int, length: int) -> int:
     terms, best, best_ee = user_of(cell.users, user), 0, 0.0
     for level in range(terms.levels):
         total_bps = 0.0

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, Goal, Levels
+from .cell import Cell, LIFT, MEAN_PRICE, NO_BUNDLE, NONE, Goal, Levels
 from .compiled import inner, kernel
-from .pricing import QUICK, AnyCell, cheapest_bundle, price_if_valid
+from .pricing import QUICK, cheapest_bundle, price_if_valid
 
 # The share by which a price moves in the first round and in the last. The surcharge that works is
 # about what the users can afford to waste, which is not known beforehand.
@@ -17,7 +17,7 @@ _PATIENCE = 21  # a user who shares no RB moves once in so many rounds
 
 @kernel
 def separate(
-    cell: AnyCell,
+    cell: Cell,
     goal: Goal,
     rounds: int,
     prices: Floats,

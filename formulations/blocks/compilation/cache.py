@@ -1,0 +1,112 @@
+"""Numba's cache on disk, made safe against damage, other machines and other processes.
+
+Numba takes no lock and checks nothing, so a damaged file can crash the process that loads it. It
+also watches only a function's own source file, and lets different CPUs share one index.
+"""
+
+import contextlib
+import hashlib
+import sys
+import time
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+
+from ...platform import system
+
+_MOST_WAIT_SECONDS = 120  # the holder of the lock may have been suspended
+_POLL_SECONDS = 0.05
+
+
+class Cache:
+    """The files of one method's kernels, for this source code, these libraries and this CPU.
+
+    All have a digest of those in their names. A file of their checksum vouches for the rest.
+    """
+
+    def __init__(self, sources: Path, kernels: Sequence[Callable[..., Any]]) -> None:
+        """`kernels` are the functions that have files, and `sources` is their folder."""
+        self._folder, self._tag, self._kernels = None, "", len(kernels)
+        try:
+            probe = cast(Any, numba.njit)(kernels[0], cache=True)
+        except (RuntimeError, OSError):  # neither the package's folder nor the user's is writable
+            return
+        files = sorted([*sources.glob("*.py"), *Path(__file__).parent.glob("*.py")])
+        machine = probe.targetctx.codegen().magic_tuple(), numba.__version__, np.__version__
+        parts = [repr((machine, sys.version_info[:2])).encode(), *map(Path.read_bytes, files)]
+        self._folder = Path(probe.stats.cache_path)
+        self._tag = hashlib.sha256(b"".join(parts)).hexdigest()[:12]
+
+    def is_complete(self) -> bool:
+        """Whether every kernel is there, exactly as it was written."""
+        try:
+            return self._folder is not None and self._file("sha256").read_bytes() == self._digest()
+        except OSError:
+            return False
+
+    @contextlib.contextmanager
+    def opened(self, on_wait: Callable[[], object]) -> Iterator[str | None]:
+        """For loading, or else for filling. Gives the tag of its files, or None if it is unusable.
+
+        Of several processes that find it incomplete, one fills it while the others wait.
+        """
+        with contextlib.ExitStack() as lock:
+            if self._folder is not None and not self.is_complete():
+                self._take_turn(lock, on_wait)
+            if self.is_complete():
+                lock.close()
+                yield self._tag
+            elif self._folder is None or not self._clear():
+                yield None
+            else:
+                yield self._tag
+                with contextlib.suppress(OSError):
+                    if len(self._kernel_files()) == 2 * self._kernels:  # an index and code each
+                        self._file("sha256").write_bytes(self._digest())
+
+    def _take_turn(self, held: contextlib.ExitStack, on_wait: Callable[[], object]) -> None:
+        """Take the lock, or wait until it is free. Without locks, each process works by itself.
+
+        Whoever has waited does not keep the lock. If the first could not fill the cache, as on a
+        full disk, the others then compile side by side, and not one after the other.
+        """
+        with contextlib.suppress(OSError):
+            descriptor = held.enter_context(self._file("lock").open("ab")).fileno()
+            if _locks(descriptor):
+                return
+            on_wait()
+            deadline = time.monotonic() + _MOST_WAIT_SECONDS
+            while not _locks(descriptor) and time.monotonic() < deadline:
+                time.sleep(_POLL_SECONDS)
+            held.close()
+
+    def _clear(self) -> bool:
+        """Remove what cannot be trusted. Returns whether all of it is gone."""
+        try:
+            for path in (self._file("sha256"), *self._kernel_files()):
+                path.unlink(missing_ok=True)
+        except OSError:
+            return False
+        return True
+
+    def _digest(self) -> bytes:
+        contents = (path.name.encode() + path.read_bytes() for path in self._kernel_files())
+        return hashlib.sha256(b"".join(contents)).hexdigest().encode()
+
+    def _kernel_files(self) -> list[Path]:
+        return sorted(cast(Path, self._folder).glob(f"*_{self._tag}-*.nb[ic]"))
+
+    def _file(self, suffix: str) -> Path:
+        return cast(Path, self._folder) / f"kernels_{self._tag}.numba-{suffix}"
+
+
+def _locks(descriptor: int) -> bool:
+    try:
+        system.lock(descriptor)
+    except BlockingIOError:
+        return False
+    return True

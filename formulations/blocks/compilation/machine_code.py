@@ -1,0 +1,140 @@
+"""Numba's twins of the kernels, compiled so that no code is optimised twice."""
+
+import functools
+import gc
+import types
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import cgutils
+from numba.core.compiler import Compiler
+from numba.extending import lower_builtin, type_callable
+
+from .kernels import CALLABLE, Role
+
+Function = Callable[..., Any]
+
+# Without the GIL, a timer's thread can raise a stop flag while a kernel runs.
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+
+
+class _LinkOnly(Compiler):
+    """Compiles a function that is only ever linked into its callers.
+
+    Numba would optimise it and make machine code for it, with all that it calls, and do so again
+    for each caller up the chain. Numba has no option for this, so three of its steps are replaced.
+    """
+
+    def define_pipelines(self) -> Any:
+        state = cast(Any, self.state)
+        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        state.library = library
+        # Numba files the function under its entry point, which must be a built-in of its own.
+        state.targetctx.get_executable = lambda *_: [].append
+        return super().define_pipelines()
+
+
+_LINKED = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": _LinkOnly}
+# Counting references to arrays (`_nrt`) would take as long as the work itself. Without it a
+# function cannot make an array.
+_OPTIONS: dict[Role, dict[str, Any]] = {
+    "entry": {**_COMMON, "_nrt": True},
+    "shared": {**_COMMON, "_nrt": False},
+    "inner": {**_LINKED, "_nrt": False},
+    "allocating": {**_LINKED, "_nrt": True},
+}
+
+
+def build(
+    roles: Mapping[Function, Role], examples: Mapping[Function, tuple[Any, ...]], tag: str | None
+) -> dict[Function, Function]:
+    """Machine code for the entries and shared functions, for the types of their examples.
+
+    `tag` goes into the names of the cache's files. With None, no cache is used.
+    """
+    collecting = gc.isenabled()
+    gc.disable()  # Numba makes millions of objects, and collecting would take a sixth of the time
+    try:
+        return _build(roles, examples, tag, {})
+    except Exception:  # a later Numba may not work with _LinkOnly, or a cache may have vanished
+        return _build(roles, examples, None, {"pipeline_class": Compiler})
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _build(
+    roles: Mapping[Function, Role],
+    examples: Mapping[Function, tuple[Any, ...]],
+    tag: str | None,
+    overrides: dict[str, Any],
+) -> dict[Function, Function]:
+    twins: dict[int, Any] = {}  # by the id of the Python function
+    namespaces = {id(function.__globals__): dict(function.__globals__) for function in roles}
+    dispatchers = {}
+    for function, role in roles.items():
+        twin = types.FunctionType(function.__code__, namespaces[id(function.__globals__)])
+        twin.__qualname__ += f"_{tag}"
+        cached = tag is not None and role in CALLABLE
+        dispatcher = cast(Any, numba.njit)(twin, cache=cached, **_OPTIONS[role] | overrides)
+        dispatchers[function] = dispatcher
+        twins[id(function)] = _by_symbol(dispatcher) if role == "shared" else dispatcher
+    # Kernels call each other by global names, so each twin gets globals that name the twins.
+    for namespace in namespaces.values():
+        for name, value in namespace.items():
+            if isinstance(value, types.FunctionType):
+                namespace[name] = twins.get(id(getattr(value, "__wrapped__", value)), value)
+    compiled = {}
+    for function, role in roles.items():
+        if role in CALLABLE:
+            compiled[function] = dispatcher = dispatchers[function]
+            code = _compile(dispatcher, tuple(map(numba.typeof, examples[function])))
+            if role == "shared":
+                address = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+                llvm.add_symbol(_symbol(dispatcher), address)
+    return compiled
+
+
+def _compile(dispatcher: Any, argument_types: tuple[Any, ...]) -> Any:
+    """Numba's record of the machine code, which is made before it is saved."""
+    try:
+        dispatcher.compile(argument_types)
+    except OSError:  # as on a full disk
+        if not dispatcher.overloads:
+            raise
+    return dispatcher.overloads[argument_types]
+
+
+def _symbol(dispatcher: Any) -> str:
+    return f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
+
+
+def _by_symbol(dispatcher: Any) -> Function:
+    """A function that kernels call in place of a shared one, without linking in a copy."""
+
+    def stand_in() -> None:
+        """Only its identity matters."""
+
+    @type_callable(stand_in)
+    def _type(_: Any) -> Function:
+        @functools.wraps(dispatcher.py_func)
+        def signature(*_: Any) -> Any:
+            return dispatcher.nopython_signatures[0]
+
+        return signature
+
+    @lower_builtin(stand_in, numba.types.VarArg(numba.types.Any))
+    def _lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convention, shape = context.call_conv, (signature.return_type, signature.args)
+        function_type = convention.get_function_type(*shape)
+        callee = cgutils.get_or_insert_function(builder.module, function_type, _symbol(dispatcher))
+        status, result = convention.call_function(builder, callee, *shape, arguments)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return stand_in
