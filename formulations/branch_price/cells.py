@@ -1,18 +1,24 @@
 """An instance as the arrays that the kernels read, and their bundles as its allocation."""
 
+from functools import partial
+
 import numpy as np
 
-from ...instances import Instance
+from ...instances import Grant, Instance
 from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
 from ..api import Context
 from ..blocks.levels import is_repeat
 from ..blocks.memory import require_memory
-from .kernels.cell import NONE, SCRATCH_ROWS, Cell, Goal, Levels
+from .kernels.cell import NONE, SCRATCH_ROWS, Cell, Flags, Goal, Ints, Levels, User
 from .kernels.runs import tabulate_runs
 from .limits import Limits, widened
 
 _EVEN = 1e-4  # levels that miss an even spacing by less than this share of a step have it
+_SHORT_RUN = 32  # RBs; runs that cannot be longer are always tabulated
+_MOST_RUNS = 2**24  # of a table with longer ones: 130 MB
+# Grants are what the harness reads fastest, and this makes them without a call of Python code.
+_as_grant = partial(tuple.__new__, Grant)
 
 
 def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
@@ -23,19 +29,48 @@ def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     common = drawn_w, users, np.zeros(1, np.bool_), np.empty(scratch, np.int64), np.empty(scratch)
     if instance.contiguous:
         longest = most_rbs(instance)
+        if longest > _SHORT_RUN and gain.size * longest > _MOST_RUNS:
+            longest = 0
         require_memory(context, 8 * gain.size * longest, "the table of runs", "greedy")
         rate_bps = shannon_bps(instance, gain[:, :, None], power_w[:, None, :])
         best_ee = np.zeros((instance.users, longest, instance.rbs))
-        tabulate_runs(rate_bps, drawn_w, users, best_ee)
-        return Cell(True, rate_bps, np.empty((0, 0), np.int64), best_ee, *common)
-    ranking = np.argsort(-gain, kind="stable").astype(np.int64, copy=False)
-    ranked = gain[np.arange(instance.users)[:, None], ranking]
+        tabulate_runs(rate_bps, drawn_w, users, best_ee, np.empty((2, instance.rbs)))
+        return Cell(True, rate_bps, np.empty((instance.users, 0), np.int64), best_ee, *common)
+    ranking, ranked = _ranked(gain)
     if is_flat(instance):  # the logarithms would take most of the run
         rate_bps = shannon_bps(instance, ranked[:, :1, None], power_w[:, None, :])
         rate_bps = rate_bps.repeat(instance.rbs, axis=1)
     else:
         rate_bps = shannon_bps(instance, ranked[:, :, None], power_w[:, None, :])
     return Cell(False, rate_bps, ranking, np.empty((0, 0, 0)), *common)
+
+
+def _ranked(gain: Floats) -> tuple[Ints, Floats]:
+    """Each user's RBs from the best gain down, equal ones by their numbers; and their gains."""
+    ranked = -np.sort(-gain)
+    has_ties = (ranked[:, 1:] == ranked[:, :-1]).any()  # only then is the slower sort needed
+    ranking = np.argsort(-gain, kind="stable" if has_ties else None)
+    return ranking.astype(np.int64, copy=False), ranked
+
+
+def affordable_rbs(cell: Cell) -> Ints:
+    """(M,) how many RBs each user's budget allows, at most J."""
+    budget_w = cell.users[:, User._fields.index("budget_w")]
+    return np.minimum(budget_w / cell.drawn_w[:, 0], cell.rate_bps.shape[1]).astype(np.int64)
+
+
+def repeated_users(cell: Cell) -> Flags:
+    """(M,) whether the kernels cannot tell a user from the one before it."""
+    is_repeated = np.zeros(len(cell.users), dtype=np.bool_)
+    if (cell.rate_bps[1:, 0, 0] == cell.rate_bps[:-1, 0, 0]).any():
+        is_repeated[1:] = same_as_before(cell.rate_bps, cell.ranking, cell.drawn_w, cell.users)
+    return is_repeated
+
+
+def same_as_before(*arrays: np.ndarray) -> Flags:
+    """(M − 1,) whether a user's entries equal those of the user before it, in all the arrays."""
+    equal = [(rows[1:] == rows[:-1]).all(axis=tuple(range(1, rows.ndim))) for rows in arrays]
+    return np.logical_and.reduce(equal)
 
 
 def is_flat(instance: Instance) -> bool:
@@ -62,14 +97,12 @@ def open_goal(instance: Instance) -> Goal:
     )
 
 
-def as_triples(
-    instance: Instance, cell: Cell, levels: Levels
-) -> list[tuple[int, int, int]]:
+def as_triples(instance: Instance, cell: Cell, levels: Levels) -> list[tuple[int, int, int]]:
     """The (user, rb, level) of bundles (M, R), with the instance's own numbers for levels."""
     users, rbs = np.divmod(np.flatnonzero(levels[:, : instance.rbs] != NONE), instance.rbs)
     drawn_w = instance.power_levels_w[users] / instance.amplifier_efficiency
     in_file = (drawn_w == cell.drawn_w[users, levels[users, rbs], None]).argmax(axis=1)
-    return list(zip(users.tolist(), rbs.tolist(), in_file.tolist(), strict=True))
+    return list(map(_as_grant, zip(users.tolist(), rbs.tolist(), in_file.tolist(), strict=True)))
 
 
 def _distinct_levels(instance: Instance) -> Floats:

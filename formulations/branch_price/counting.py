@@ -9,6 +9,7 @@ from .pricer import Pricer
 from .records import Bundles, Evaluation, Proof, leaf
 
 _FIRST_MARGIN = 1e-4  # above the estimate, which unevenly spaced levels can beat
+_ROUGH_MARGIN = 0.01  # above the value
 
 
 class Counter:
@@ -30,7 +31,7 @@ class Counter:
             bracket.record(bracket.next_target, leaf(self.prices))
             return bracket.value
         spare = float(self.prices @ goal.capacity - start.costs.sum())
-        state = start.costs, self.smallest.values.copy()
+        state = start.costs, self.smallest.values.copy(), np.empty(len(self.prices), np.int16)
         with self.pricer.kernel_call("solver"):
             estimate = raise_by_counting(
                 self.pricer.cell, goal, bracket.rising, self.prices, spare, STEP / 8, *state
@@ -44,6 +45,14 @@ class Counter:
                 break
             margin = max(4 * margin, _FIRST_MARGIN)
         return estimate
+
+    def bound_roughly(self, bracket: Bracket) -> None:
+        """A bound from a few trials, in case time runs out while users count up RB by RB."""
+        margin = _ROUGH_MARGIN
+        while (target := bracket.next_target * (1 + margin)) < bracket.refuted:
+            if proof := self.refute(bracket.goal(target)):
+                bracket.record(target, proof)
+            margin *= 3
 
     def _evaluate(self, goal: Goal) -> Evaluation:
         """An exemption is priced at the fewest RBs at which not too many users want it."""

@@ -14,6 +14,7 @@ import numpy as np
 from ...instances import Instance, score
 from ...instances.certificate.margins import sum_margin
 from ...instances.inputs.values import Floats
+from ...instances.instance import shannon_bps
 from ..blocks.levels import SAME_LEVEL
 
 
@@ -40,9 +41,13 @@ def is_refused(instance: Instance, triples: Sequence[tuple[int, int, int]]) -> b
     """Whether the checker finds a budget or a floor broken that the search took to be kept."""
     if not triples:
         return False
-    user, _, level = zip(*triples, strict=True)
-    spent_w = np.bincount(user, instance.power_levels_w[user, level], instance.users)
-    if (spent_w <= narrowed(instance).budget_w).all() and not instance.floor_bps.any():
+    user, rb, level = map(list, zip(*triples, strict=True))
+    power_w, safe = instance.power_levels_w[user, level], narrowed(instance)
+    is_safe = (np.bincount(user, power_w, instance.users) <= safe.budget_w).all()
+    if is_safe and instance.floor_bps.any():
+        rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
+        is_safe = (np.bincount(user, rate_bps, instance.users) >= safe.floor_bps).all()
+    if is_safe:
         return False  # the usual case, which spares the checker's time
     checked = score(instance, triples)
     rate_bps = np.array(checked.rate_per_user)

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from ...instances import Instance
+from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
 from ..api import Answer, Context
@@ -37,20 +38,23 @@ def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Co
 
 def solve(pricer: Pricer, tolerance: float) -> Answer:
     """The optimum and its certificate, or at the time limit the best of each so far."""
-    bracket = open_bracket(
-        pricer.instance, lambda: pricer.context.report(answer(pricer, bracket, bracket.best.levels))
-    )
-    bracket.tolerance = tolerance
+
+    def report() -> None:
+        pricer.context.report(answer(pricer, bracket, bracket.best.levels))
+
+    bracket = open_bracket(pricer.instance, report, tolerance)
     timed_out = within_limits(pricer, lambda: Search(pricer, bracket.base).close(bracket))
     return answer(pricer, bracket, bracket.best.levels, timed_out)
 
 
-def open_bracket(instance: Instance, on_progress: Callable[[], object]) -> Bracket:
+def open_bracket(
+    instance: Instance, on_progress: Callable[[], object], tolerance: float = OPTIMALITY_TOLERANCE
+) -> Bracket:
     """The empty allocation, and a bound that needs no search."""
     goal = open_goal(instance)
     empty = Bundles(np.zeros(instance.users), Bundles.none(goal).levels)
     everyone, ceiling = np.ones(instance.users, dtype=np.bool_), float(ceilings(instance).min())
-    return Bracket(goal, everyone, empty, ceiling, on_progress)
+    return Bracket(goal, everyone, empty, ceiling, on_progress, tolerance)
 
 
 def ceilings(instance: Instance) -> Floats:

@@ -1,8 +1,10 @@
 """The kernels as the search sees them."""
 
+import _thread
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -10,14 +12,14 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phase, Phases
-from .cells import as_cell, as_triples, is_flat
+from .cells import as_cell, as_triples, is_flat, repeated_users, same_as_before
 from .kernels.auction import run_auction
-from .kernels.cell import Goal, Ints, Levels
-from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users
+from .kernels.cell import NONE, Flags, Goal, Ints, Levels
+from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users, slack_for
 from .limits import Limits, widened
 from .records import Bundles, Evaluation, OutOfTime
 
-# With so few RBs no kernel runs for long, and a timer's thread would take a third of the solve.
+# With so few RBs no kernel runs for long, and a timer's thread is not worth its cost.
 _FEW_RBS = 12
 
 
@@ -42,12 +44,16 @@ class Pricer:
             yield
             return
         seconds = min(self.context.time_left(), threading.TIMEOUT_MAX)
-        timer = threading.Timer(seconds, self.cell.stop.fill, [True])
-        timer.start()
-        try:
+        running = threading.Lock()
+
+        def stop_on_time() -> None:
+            if not running.acquire(timeout=seconds):
+                self.cell.stop.fill(True)
+
+        with running:
+            # A `threading.Timer` waits until its thread has started, which takes up to 0.3 ms.
+            _thread.start_new_thread(stop_on_time, ())
             yield
-        finally:
-            timer.cancel()
 
     @contextmanager
     def kernel_call(self, phase: Phase) -> Iterator[None]:
@@ -72,45 +78,74 @@ class Pricer:
         """For the answer."""
         return {**self.phases.stats(), "nodes": self.nodes}
 
-    def evaluate(
-        self, goal: Goal, prices: Floats, bundles: Bundles, effort: int = QUICK
-    ) -> Evaluation:
-        """Make `bundles` the users' cheapest, and see whether the prices refute the goal."""
+    def twins(self, goal: Goal) -> Flags:
+        """(M,) whether a user has the same bundles as the one before it."""
+        twins = self._repeated_users
+        if twins.any():
+            twins = twins.copy()
+            twins[1:] &= same_as_before(goal.targets, goal.allowed, goal.fewest, goal.most)
+        return twins
+
+    @cached_property
+    def _repeated_users(self) -> Flags:
+        return repeated_users(self.cell)
+
+    def evaluate(self, goal: Goal, prices: Floats, bundles: Bundles) -> Evaluation:
+        """Give `bundles` cheaper ones, until it is clear whether the prices refute the goal."""
         supply = supply_of(goal, prices)
-        costs, bounds = self.price(goal, prices, bundles, self._everyone, effort)
-        excess, refuted = float(costs.sum() / supply - 1), bool(bounds.sum() > supply)
-        if excess > 0 and not refuted and effort == QUICK:
-            return self.evaluate(goal, prices, bundles, EXACT)
-        return Evaluation(refuted, excess, costs, bounds)
+        effort, slack = QUICK, LEAST_SAVING
+        while True:
+            costs, bounds = self._price_everyone(goal, prices, bundles, effort, slack)
+            excess, refuted = float(costs.sum() - supply), bool(bounds.sum() > supply)
+            tighter = float(slack_for(excess, self.users))
+            if refuted or excess <= 0 or (effort == EXACT and tighter >= slack):
+                return Evaluation(refuted, excess / supply, costs, bounds)
+            effort, slack = EXACT, tighter
+
+    def _price_everyone(
+        self, goal: Goal, prices: Floats, bundles: Bundles, effort: int, slack: float
+    ) -> tuple[Floats, Floats]:
+        """As `price`. Exact pricing is expensive, so of twins only the first is priced."""
+        if effort == QUICK or not (twins := self.twins(goal)).any():
+            return self.price(goal, prices, bundles, self._everyone, effort, slack)
+        costs, bounds = self.price(goal, prices, bundles, self._everyone[~twins], effort, slack)
+        first = np.maximum.accumulate(np.where(twins, 0, self._everyone))
+        bundles.values[:], bundles.levels[:] = bundles.values[first], bundles.levels[first]
+        return costs[first], bounds[first]
 
     def price(
-        self, goal: Goal, prices: Floats, bundles: Bundles, users: Ints, effort: int
+        self,
+        goal: Goal,
+        prices: Floats,
+        bundles: Bundles,
+        users: Ints,
+        effort: int,
+        slack: float = LEAST_SAVING,
     ) -> tuple[Floats, Floats]:
         """Make these users' bundles their cheapest. Returns (M,) their prices, and lower bounds."""
         costs, bounds = np.zeros(self.users), np.zeros(self.users)
+        outputs = bounds, costs, bundles.values, bundles.levels
         with self.kernel_call("solver"):
-            price_users(
-                self.cell,
-                goal,
-                users,
-                prices,
-                LEAST_SAVING,
-                effort,
-                bounds,
-                costs,
-                bundles.values,
-                bundles.levels,
-            )
+            price_users(self.cell, goal, users, prices, slack, effort, *outputs)
         return costs, np.ceil(bounds)
 
     def auction(self, goal: Goal, start: Bundles, prices: Floats) -> Bundles | None:
         """An allocation that reaches the goal, by bidding from another. `prices` rise in place."""
-        bundles, bids = start.copy(), 3 * self.users + 30
         effort = EXACT if self.is_flat else QUICK  # there the fewest RBs are all that matters
+        return self._auction(goal, start.copy(), prices, 3 * self.users + 30, effort)
+
+    def serve_in_turn(self, goal: Goal, prices: Floats) -> Bundles | None:
+        """An auction in which each user bids once, for exactly its cheapest bundle."""
+        return self._auction(goal, Bundles.none(goal), prices.copy(), self.users + 1, EXACT)
+
+    def _auction(
+        self, goal: Goal, bundles: Bundles, prices: Floats, bids: int, effort: int
+    ) -> Bundles | None:
+        free = goal.capacity - (bundles.levels != NONE).sum(axis=0)
+        scratch = np.empty(len(prices)), np.empty(len(prices), np.int16)
+        state = prices, free, bundles.values, bundles.levels
         with self.kernel_call("round"):
-            done = run_auction(
-                self.cell, goal, bids, effort, prices, bundles.values, bundles.levels
-            )
+            done = run_auction(self.cell, goal, bids, effort, *state, *scratch)
         return bundles if done else None
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from .cells import most_rbs
 from .kernels.cell import MEAN_PRICE, Goal
 from .kernels.pool import Pool, empty_pool
-from .kernels.relaxation import OPEN, REFUTED, STUCK, relax
-from .kernels.separation import separate
+from .kernels.relaxation import OPEN, REFUTED, STUCK, Resources, relax
+from .kernels.separation import empty_demand, separate, step_sizes
 from .pricer import Pricer
 from .records import Bundles, Proof, Undecided, leaf
 
@@ -21,6 +21,8 @@ _SEPARATION_ROUNDS = 40
 class Relaxation:
     """Attributes, of which the last four describe the last goal that was left open:
 
+    rounds: Those of the last solve.
+    shortage: The share by which the priced demand exceeded the supply, in the last refutation.
     pool: The columns, with their weights.
     prices: (R,) the central prices.
     shares: (M, R) each user's share of each resource.
@@ -34,6 +36,7 @@ class Relaxation:
         self.pool = empty_pool(pricer.users, most_rbs(pricer.instance) + 1)  # and one exemption
         self.prices = np.full(len(goal.capacity), MEAN_PRICE)
         self.shares, self.heaviest = np.zeros(goal.allowed.shape), Bundles.none(goal)
+        self.rounds, self.shortage = 0, 0.0
         self.spare, self.imbalance = 0.0, np.zeros(len(goal.capacity))
 
     def copy(self) -> Self:
@@ -48,19 +51,29 @@ class Relaxation:
         return sum(array.nbytes for array in (*self.pool, self.shares, self.heaviest.levels))
 
     def solve(
-        self, goal: Goal, rounds: int = _ROUNDS, tolerance: float = _TOLERANCE
+        self,
+        goal: Goal,
+        rounds: int = _ROUNDS,
+        tolerance: float = _TOLERANCE,
+        least_shortage: float = 0.0,
     ) -> Bundles | Proof | None:
         """An allocation that reaches the goal, prices that refute it, or None if it stays open."""
-        pricer, asked = self.pricer, np.empty(len(self.prices))
-        shares, found = np.empty(goal.allowed.shape), Bundles.none(goal)
-        outputs = self.prices, asked, shares, found.values, found.levels
+        pricer, state = (
+            self.pricer,
+            Resources(*np.zeros((len(Resources._fields), len(self.prices)))),
+        )
+        state.prices[:] = self.prices
+        shares, found = np.zeros(goal.allowed.shape), Bundles.none(goal)
+        inputs = pricer.cell, goal, pricer.twins(goal), self.pool, rounds, tolerance, least_shortage
+        outputs = self.prices, state, shares, found.values, found.levels
         with pricer.kernel_call("solver"):
-            ending, spare, taken = relax(pricer.cell, goal, self.pool, rounds, tolerance, *outputs)
-        pricer.phases.iterations += taken
+            ending, spare, self.rounds = relax(*inputs, *outputs)
+        pricer.phases.iterations += self.rounds
         if ending == STUCK:
             raise Undecided
         if ending == REFUTED:
-            return leaf(asked)
+            self.shortage = -spare
+            return leaf(state.asked)
         self.shares, self.heaviest, self.spare = shares, found, spare
         return None if ending == OPEN else found
 
@@ -68,7 +81,15 @@ class Relaxation:
         """Try to push the heaviest bundles apart, into an allocation that reaches the goal."""
         pricer, found = self.pricer, self.heaviest.copy()
         self.imbalance = np.zeros(len(self.prices))
-        state = self.prices.copy(), found.values, found.levels, self.imbalance
+        demand = empty_demand(goal, self.prices)
         with pricer.kernel_call("round"):
-            fit = separate(pricer.cell, goal, rounds, *state)
+            fit = separate(
+                pricer.cell,
+                goal,
+                step_sizes(rounds),
+                demand,
+                found.values,
+                found.levels,
+                self.imbalance,
+            )
         return found if fit else None

@@ -4,26 +4,30 @@ import math
 
 import numpy as np
 
-from .bracket import Bracket
+from .approach import CLOSE, approach
+from .bracket import Bracket, just_above
 from .counting import Counter
 from .hall import hall_prices
 from .kernels.cell import Goal
+from .opening import OPENING_PRICE, open_search
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
 from .relaxation import Relaxation
+from .time_sharing import share_time
+from .trading import Trader
 from .tree import Tree
 
-_ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
-_OPENING_PRICE = 1000.0
-_MOST_AUCTIONS = 60
-_MOST_FAILURES = 2  # a failed auction uses all its bids, and the LP is then the better buy
-_FIRST_DROP = 0.05  # below a failed target, relative
-_AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
-_LP_GAP = 1e-4  # to which the LP's highest target is bisected, relative
-_LP_TOLERANCE = 0.2  # of an RB. It can be coarse, since the tree's root corrects a wrong "yes"
-_LEAST_STEP = 2e-5  # by which the tree's target lies below the bound, relative
-_FIRST_NODES = 32  # after which the separation gets a turn; each wait is half as long again
-_ROUNDS_A_NODE = 3  # of that separation
+_MANY_RBS, _VERY_MANY_RBS = 16, 200  # for each user
+_WIDE_GAP = 0.03  # counting has left this much, so the number of RBs is not all that matters
+_FEW_RBS = 12  # with so few, the LP needs no better start
+_ESTIMATE_MARGIN = 1e-5  # above the target that time sharing should refute
+_EFFORT_IF_ALIKE = 2000  # of trading, which then often finds the optimum
+_FIRST_STEP, _LEAST_STEP = 1e-4, 2e-5  # by which the tree's target lies below the bound, relative
+# The nodes after which the heuristics get a turn. Each wait is half as long again.
+_FIRST_NODES, _FIRST_NODES_IF_CLOSE = 4, 32
+_EFFORT_A_NODE = 40  # of trading, in that turn
+_ROUNDS_A_NODE, _ROUNDS_A_NODE_IF_CLOSE = 40, 3  # of each separation, in that turn
+_MOST_RETREATS = 3
 _SEPARATION_GAP = 1e-5
 
 
@@ -33,20 +37,24 @@ class Search:
     def __init__(self, pricer: Pricer, goal: Goal) -> None:
         self.pricer, self.counter = pricer, Counter(pricer, goal)
         self._goal, self._relaxation = goal, None
+        self._are_alike = False  # whether all users value the RBs in the same proportions
 
     def close(self, bracket: Bracket) -> None:
         """Find the optimum and its proof. Each stage runs only while a gap is left."""
-        estimate = self.counter.bound(bracket)
-        self._hold_auctions(bracket, estimate)
+        trader = Trader(self.pricer, bracket)
+        self._open(bracket, trader)
         self._serve_everyone(bracket)
-        self._bisect_with_the_lp(bracket)
-        self._branch_and_price(bracket)
+        self._share_time(bracket, trader)
+        self._partition(bracket, trader)
+        if bracket.is_open:
+            approach(bracket, self.relaxation, trader)
+        self._branch_and_price(bracket, trader)
 
     def decide(self, goal: Goal, start: Bundles) -> Bundles | Proof:
         """An allocation that reaches one goal, or the proof that none does."""
         result = (
             self.counter.refute(goal)
-            or self.pricer.auction(goal, start, np.full(len(goal.capacity), _OPENING_PRICE))
+            or self.pricer.auction(goal, start, np.full(len(goal.capacity), OPENING_PRICE))
             or self.relaxation.solve(goal)
             or Tree(goal, self.relaxation).decide(goal.targets)
         )
@@ -59,24 +67,17 @@ class Search:
         self._relaxation = self._relaxation or Relaxation(self.pricer, self._goal)
         return self._relaxation
 
-    def _hold_auctions(self, bracket: Bracket, estimate: float) -> None:
-        """Bisect, from the estimate down, for the highest target that an auction reaches."""
-        target, ceiling, drop, failures = estimate * (1 - _ROUNDING), math.inf, _FIRST_DROP, 0
-        prices = np.full(len(bracket.base.capacity), _OPENING_PRICE)
-        for _ in range(_MOST_AUCTIONS):
-            if not bracket.is_open or (failures >= _MOST_FAILURES and bracket.value > 0):
-                return
-            target, raised = max(target, bracket.next_target), prices.copy()
-            if found := self.pricer.auction(bracket.goal(target), bracket.best, raised):
-                bracket.record(target, found)
-                prices = raised
-            elif target == bracket.next_target:
-                return
-            else:
-                ceiling, failures = target, failures + 1
-            target = bracket.halfway(ceiling, _AUCTION_GAP)
-            if failures and target < ceiling * (1 - drop):  # the optimum is seldom far below
-                target, drop = ceiling * (1 - drop), 4 * drop
+    def _open(self, bracket: Bracket, trader: Trader) -> None:
+        """Counting takes a step for each RB that it adds, so with many RBs it does not go first."""
+        rbs_each = self.pricer.rbs / self.pricer.users
+        if rbs_each >= _MANY_RBS:
+            trader.deal()
+        if rbs_each >= _VERY_MANY_RBS and bracket.value > 0:
+            self._share_time(bracket, trader)
+            if not self.counter.refute(bracket.goal(bracket.refuted)):
+                return  # counting cannot beat that bound
+            self.counter.bound_roughly(bracket)
+        open_search(self.counter, trader, has_dealt=rbs_each >= _MANY_RBS)
 
     def _serve_everyone(self, bracket: Bracket) -> None:
         """Leave 0 behind, or prove that it is the optimum: by Hall's theorem, if that is enough."""
@@ -91,19 +92,43 @@ class Search:
                 return
         bracket.record(target, self.decide(goal, bracket.best))
 
-    def _bisect_with_the_lp(self, bracket: Bracket) -> None:
-        """Lower the bound to about the highest target at which the LP is feasible."""
-        feasible = 0.0
-        while bracket.refuted > (low := max(feasible, bracket.next_target)) * (1 + _LP_GAP):
-            # The first question is the one whose "no" ends the search.
-            target = math.sqrt(low) * math.sqrt(bracket.refuted) if feasible else low
-            result = self.relaxation.solve(bracket.goal(target), tolerance=_LP_TOLERANCE)
-            if result is not None:
-                bracket.record(target, result)
-            if not isinstance(result, dict):
-                feasible = target
+    def _share_time(self, bracket: Bracket, trader: Trader) -> None:
+        """Where counting is weak, bound by the prices of time sharing, and start the LP there."""
+        is_worth_it = bracket.is_open and bracket.gap > _WIDE_GAP and self.pricer.rbs > _FEW_RBS
+        if not (is_worth_it and trader.has_model):
+            return
+        if not (sharing := share_time(trader.model(bracket.next_target))):
+            return
+        self._are_alike, self.relaxation.prices = sharing.are_alike, sharing.prices.copy()
+        trader.try_assignment(sharing.owner)
+        target = sharing.target * (1 + _ESTIMATE_MARGIN)
+        if target < bracket.refuted:
+            goal = bracket.goal(target)
+            if self.pricer.evaluate(goal, sharing.prices, Bundles.none(goal)).refuted:
+                bracket.record(target, leaf(sharing.prices))
 
-    def _branch_and_price(self, bracket: Bracket) -> None:
+    def _partition(self, bracket: Bracket, trader: Trader) -> None:
+        """Solve the number partitioning problem of users who value the RBs alike.
+
+        At prices in proportion to the values, the cheapest bundle is the one that wastes least.
+        If that is more than a user's share of the supply, the target is refuted. Otherwise the
+        users take such bundles one after the other, which for two users cannot fail. The LP would
+        have to find these prices to their last digits.
+        """
+        while self._are_alike and trader.has_model:
+            trader.improve(_EFFORT_IF_ALIKE)
+            target = bracket.next_target
+            if not bracket.is_open or not (sharing := share_time(trader.model(target))):
+                return
+            goal = bracket.goal(target)
+            if self.pricer.evaluate(goal, sharing.prices, Bundles.none(goal)).refuted:
+                bracket.record(target, leaf(sharing.prices))
+            elif found := self.pricer.serve_in_turn(goal, sharing.prices):
+                bracket.record(target, found)
+            else:
+                return
+
+    def _branch_and_price(self, bracket: Bracket, trader: Trader) -> None:
         """Refute ever lower targets with one tree, until it meets an allocation.
 
         Splits that are chosen where a node is barely feasible keep the tree much smaller than
@@ -111,26 +136,38 @@ class Search:
         """
         if not bracket.is_open:
             return
-        tree = Tree(bracket.goal(bracket.refuted), self.relaxation)
-        step, nodes = _LP_GAP, _FIRST_NODES
+        tree, step = Tree(bracket.goal(bracket.refuted), self.relaxation), _FIRST_STEP
+        nodes = _FIRST_NODES if bracket.gap > CLOSE else _FIRST_NODES_IF_CLOSE
         while bracket.is_open:
             target, leaves = max(bracket.refuted * (1 - step), bracket.next_target), tree.leaves
-            result = tree.decide(bracket.goal(target).targets, leaves + nodes)
+            value, result = bracket.value, tree.decide(bracket.goal(target).targets, leaves + nodes)
             if result is None:
-                self._bisect_with_separations(bracket, target, _ROUNDS_A_NODE * nodes)
+                trader.improve(_EFFORT_A_NODE * nodes)
+                self._separate(bracket, tree, target, nodes)
                 nodes = nodes * 3 // 2
             else:
                 bracket.record(target, result)
+            if bracket.value > value:
+                self._partition(bracket, trader)
             if isinstance(result, dict):
                 step *= _pace(leaves, tree.leaves)
             elif tree.leaves > 1:  # the target was too low
                 step = max((1 - max(target, bracket.value) / bracket.refuted) / 2, _LEAST_STEP)
 
-    def _bisect_with_separations(self, bracket: Bracket, ceiling: float, rounds: int) -> None:
+    def _separate(self, bracket: Bracket, tree: Tree, ceiling: float, nodes: int) -> None:
         """Look for better allocations while the tree is slow, in case time runs out."""
+        if bracket.is_open and bracket.gap > CLOSE:
+            target = bracket.within(max(bracket.tolerance, CLOSE))
+            for _ in range(_MOST_RETREATS):
+                if found := tree.separate(bracket.goal(target).targets, _ROUNDS_A_NODE * nodes):
+                    bracket.record(target, found)
+                    return
+                target = just_above(math.sqrt(target) * math.sqrt(bracket.value))
+            return
         while bracket.is_open:
             target = bracket.halfway(ceiling, _SEPARATION_GAP)
-            if found := self.relaxation.separate(bracket.goal(target), rounds):
+            rounds = _ROUNDS_A_NODE_IF_CLOSE * nodes
+            if found := tree.separate(bracket.goal(target).targets, rounds):
                 bracket.record(target, found)
             elif target == bracket.next_target:
                 return

@@ -35,6 +35,10 @@ class Node:
     proof: Proof = field(default_factory=dict)
     children: dict[str, "Node"] = field(default_factory=dict)
 
+    def goal_at(self, targets: Floats) -> Goal:
+        """An infinite target stays: it is a branch's way of making a user take an exemption."""
+        return self.goal._replace(targets=np.where(self.goal.targets < np.inf, targets, np.inf))
+
 
 class Tree:
     """One tree for many targets. Its open nodes are taken by the most supply to spare.
@@ -62,8 +66,7 @@ class Tree:
                 return None
             self.pricer.nodes += 1
             node = self._open[0][-1]
-            # An infinite target is a branch's way of making a user take an exemption.
-            goal = node.goal._replace(targets=np.where(node.goal.targets < np.inf, targets, np.inf))
+            goal = node.goal_at(targets)
             relaxation = node.relaxation.copy()
             result = relaxation.solve(goal) or relaxation.separate(goal)
             if self._has_room_for(relaxation):
@@ -77,6 +80,11 @@ class Tree:
                 node.proof = result
                 self._refuted.append(node)
         return self._proof()
+
+    def separate(self, targets: Floats, rounds: int) -> Bundles | None:
+        """Look for an allocation from the LP of the most promising open node."""
+        node = self._open[0][-1]
+        return node.relaxation.separate(node.goal_at(targets), rounds)
 
     def _branch(self, node: Node, goal: Goal, relaxation: Relaxation) -> None:
         node.proof, node.children = self._best_split(goal, relaxation)

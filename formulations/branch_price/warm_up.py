@@ -13,6 +13,7 @@ from .kernels.compiled import KERNELS
 from .minimum import accepted, open_bracket
 from .pricer import Pricer
 from .relaxation import Relaxation
+from .trading import Trader
 
 
 def run(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
@@ -41,7 +42,8 @@ def _exercise() -> None:
         bracket, prices = open_bracket(instance, lambda: None), np.ones(1)
         goal, bundles = bracket.goal(1.0), bracket.best.copy()
         pricer = Pricer(instance, Context())
-        Counter(pricer, goal).bound(bracket)
+        Trader(pricer, bracket).deal()
+        Counter(pricer, goal).bound(open_bracket(instance, lambda: None))
         pricer.auction(goal, bundles, prices)
         relaxation = Relaxation(pricer, goal)
         relaxation.solve(goal)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..inputs.values import Floats
 from .demand import Demand, Indices
@@ -33,16 +32,23 @@ class RunPricing:
     def _shortest(self, user: int, fewest: int) -> Indices:
         """(J,) the length of the shortest bundle of `fewest` or more from each RB; 0 if none."""
         if (user, fewest) not in self._known:
-            demand, rbs = self._demand, self._demand.instance.rbs
-            lengths = np.arange(1, demand.most_rbs[user] + 2)
-            self._work.sweep(rbs * len(lengths), len(demand.load))
-            is_bundle = np.zeros((rbs, len(lengths)), dtype=bool)
-            rates = demand.rate(np.array([user]), np.arange(rbs)[None])[:, 0]
-            for rate, load in zip(rates, demand.load[:, user], strict=True):
-                fitting = lengths[lengths * load <= 1]
-                padded = np.append(rate, np.full(len(fitting), -np.inf))
-                totals = sliding_window_view(padded, len(fitting))[:rbs].cumsum(axis=1)
-                is_bundle[:, : len(fitting)] |= totals >= demand.needed_rate(user, fitting * load)
-            is_bundle &= lengths >= fewest
-            self._known[user, fewest] = np.where(is_bundle.any(axis=1), is_bundle.argmax(1) + 1, 0)
+            self._known[user, fewest] = self._measure(user, fewest)
         return self._known[user, fewest]
+
+    def _measure(self, user: int, fewest: int) -> Indices:
+        """Lengthen the runs from all RBs together, until each is a bundle or can grow no more."""
+        demand, rbs = self._demand, self._demand.instance.rbs
+        rates = demand.rate(np.array([user]), np.arange(rbs)[None])[:, 0]  # (L, J)
+        load = demand.load[:, user, None]
+        totals, shortest = np.zeros(rates.shape), np.zeros(rbs, dtype=np.intp)
+        for length in range(1, min(demand.most_rbs[user] + 1, rbs) + 1):
+            starts = rbs - length + 1
+            is_open = shortest[:starts] == 0
+            if not is_open.any():
+                break
+            self._work.sweep(starts * len(load), 2)
+            totals[:, :starts] += rates[:, length - 1 :]
+            needed = np.where(length * load <= 1, demand.needed_rate(user, length * load), np.inf)
+            if length >= fewest:
+                shortest[:starts][is_open & (totals[:, :starts] >= needed).any(axis=0)] = length
+        return shortest

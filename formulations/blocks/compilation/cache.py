@@ -8,7 +8,6 @@ import contextlib
 import hashlib
 import sys
 import time
-
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, cast

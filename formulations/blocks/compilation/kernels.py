@@ -35,7 +35,7 @@ class Kernels:
         self._loading = threading.Lock()
 
     def entry(self, function: Function) -> Function:
-        """Mark a function that only Python calls, always with arguments of the same types."""
+        """Mark a function that only Python calls, always with the same types. It makes no array."""
         return self._mark(function, "entry")
 
     def shared(self, function: Function) -> Function:

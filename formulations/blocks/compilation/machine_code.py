@@ -12,38 +12,22 @@ from numba.core import cgutils
 from numba.core.compiler import Compiler
 from numba.extending import lower_builtin, type_callable
 
+from .compilers import LinkedOnly, OptimisedOnce
 from .kernels import CALLABLE, Role
 
 Function = Callable[..., Any]
 
+# Numba makes millions of objects. At the usual pace, collecting them takes a sixth of the time.
+_OBJECTS_A_COLLECTION = 400_000
 # Without the GIL, a timer's thread can raise a stop flag while a kernel runs.
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
-
-
-class _LinkOnly(Compiler):
-    """Compiles a function that is only ever linked into its callers.
-
-    Numba would optimise it and make machine code for it, with all that it calls, and do so again
-    for each caller up the chain. Numba has no option for this, so three of its steps are replaced.
-    """
-
-    def define_pipelines(self) -> Any:
-        state = cast(Any, self.state)
-        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        state.library = library
-        # Numba files the function under its entry point, which must be a built-in of its own.
-        state.targetctx.get_executable = lambda *_: [].append
-        return super().define_pipelines()
-
-
-_LINKED = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": _LinkOnly}
+_WHOLE = {**_COMMON, "pipeline_class": OptimisedOnce}
+_LINKED = {**_COMMON, "pipeline_class": LinkedOnly, "no_cpython_wrapper": True}
 # Counting references to arrays (`_nrt`) would take as long as the work itself. Without it a
 # function cannot make an array.
 _OPTIONS: dict[Role, dict[str, Any]] = {
-    "entry": {**_COMMON, "_nrt": True},
-    "shared": {**_COMMON, "_nrt": False},
+    "entry": {**_WHOLE, "_nrt": False},
+    "shared": {**_WHOLE, "no_cpython_wrapper": True, "_nrt": False},
     "inner": {**_LINKED, "_nrt": False},
     "allocating": {**_LINKED, "_nrt": True},
 }
@@ -52,19 +36,18 @@ _OPTIONS: dict[Role, dict[str, Any]] = {
 def build(
     roles: Mapping[Function, Role], examples: Mapping[Function, tuple[Any, ...]], tag: str | None
 ) -> dict[Function, Function]:
-    """Machine code for the entries and shared functions, for the types of their examples.
+    """Machine code for the entries, for the types of their examples.
 
     `tag` goes into the names of the cache's files. With None, no cache is used.
     """
-    collecting = gc.isenabled()
-    gc.disable()  # Numba makes millions of objects, and collecting would take a sixth of the time
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION, *thresholds[1:])
     try:
         return _build(roles, examples, tag, {})
-    except Exception:  # a later Numba may not work with _LinkOnly, or a cache may have vanished
+    except Exception:  # a later Numba may not work with our compilers, or a cache may have vanished
         return _build(roles, examples, None, {"pipeline_class": Compiler})
     finally:
-        if collecting:
-            gc.enable()
+        gc.set_threshold(*thresholds)
 
 
 def _build(
@@ -91,11 +74,13 @@ def _build(
     compiled = {}
     for function, role in roles.items():
         if role in CALLABLE:
-            compiled[function] = dispatcher = dispatchers[function]
+            dispatcher = dispatchers[function]
             code = _compile(dispatcher, tuple(map(numba.typeof, examples[function])))
             if role == "shared":
                 address = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
                 llvm.add_symbol(_symbol(dispatcher), address)
+            else:
+                compiled[function] = dispatcher
     return compiled
 
 

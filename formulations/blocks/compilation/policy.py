@@ -24,7 +24,7 @@ class NeedsCompiling(Exception):
 
 def set_policy(policy: Policy) -> None:
     """For all methods in this process."""
-    global _policy  # noqa: PLW0603
+    global _policy
     _policy = policy
 
 

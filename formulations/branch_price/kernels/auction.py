@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import Cell, NO_BUNDLE, NONE, ZERO, Goal, Levels
+from .cell import NO_BUNDLE, NONE, ZERO, Cell, Goal, Levels
 from .compiled import kernel
 from .pricing import EXACT, cheapest_bundle
 
@@ -19,21 +19,19 @@ def run_auction(
     bids: int,
     effort: int,
     prices: Floats,
+    free: Floats,
     values: Floats,
     bundles: Levels,
+    asked: Floats,
+    offer: Levels,
 ) -> bool:
     """Let the users below their targets buy their cheapest bundles, and evict those in the way.
 
-    Updates the last three arrays, and returns whether all reached their targets within `bids`.
-    Invariant: `bundles` (M, R) fit together, and each is worth its entry of `values`.
+    Returns whether all reached their targets within `bids`. It updates `prices` (R,), and `asked`
+    and `offer` (R,) are scratch space. Invariant: `bundles` (M, R) fit together, leave the
+    capacity `free` (R,), and are worth `values` (M,).
     """
     users, resources = bundles.shape
-    asked, free, offer = np.empty(resources), np.empty(resources), np.empty(resources, np.int16)
-    for each in range(resources):
-        free[each] = goal.capacity[each]
-    for holder in range(users):
-        for each in range(resources):
-            free[each] -= bundles[holder, each] != NONE
     user = ZERO
     for _ in range(bids):
         waited = 0

@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 
 NONE = -1  # the level on an RB that is not held
 NO_BUNDLE = -1.0  # the EE of a user who has no bundle
-# A counter that starts at a literal 0 makes Numba compile each function that it is passed to twice.
+# A variable that starts as a literal makes Numba compile each function that it is passed to twice.
 ZERO = cast(int, np.int64(0))
 SCRATCH_ROWS = 12
 # Prices are whole numbers held in floats, so that their sums tie exactly.
@@ -43,7 +43,9 @@ class Cell(NamedTuple):
     contiguous: bool
     rate_bps: Floats  # (M, J, L); for sets, each user's RBs are in the order of its ranking
     ranking: Ints  # for sets, (M, J) each user's RBs from the best gain to the worst
-    best_ee: Floats  # for runs, (M, K, J) of those of at most k + 1 RBs that start at RB j
+    # For runs, (M, K, J) the best EE of those of at most k + 1 RBs that start at RB j. K is 0 if
+    # that table would be too large.
+    best_ee: Floats
     drawn_w: Floats  # (M, L)
     users: Floats  # (M, 6) the fields of User
     stop: Flags  # (1,) raised by another thread at the time limit

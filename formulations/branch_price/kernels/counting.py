@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import Cell, NONE, Flags, Goal
+from .cell import NONE, Cell, Flags, Goal, Levels
 from .compiled import kernel
 from .pricing import QUICK, cheapest_bundle
 
@@ -18,14 +18,14 @@ def raise_by_counting(
     step: float,
     costs: Floats,
     values: Floats,
+    bundle: Levels,
 ) -> float:
     """Let the worst of the `rising` users buy a better bundle, until `spare` is spent.
 
     `costs` and `values` (M,) are the prices and EEs of the users' cheapest bundles. They and the
     goal's targets are overwritten. Each purchase gains at least `step`, relative. Returns the
-    worst user's EE at the end.
+    worst user's EE at the end. `bundle` (R,) is scratch space.
     """
-    bundle = np.empty(len(prices), np.int16)
     while True:
         worst = NONE
         for user in range(len(values)):

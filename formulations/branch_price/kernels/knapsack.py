@@ -17,6 +17,7 @@ from .levels import least_net, net_rate
 from .sets import (
     EE,
     LIMIT,
+    NETS_SLOPE,
     PRICE,
     SLOPE,
     UNEXPLORED,
@@ -73,6 +74,7 @@ def cheapest_set(
     found, top, cheapest = search.found, ints[6], floats[4]
     found[LIMIT], found[PRICE], found[EE] = cutoff - slack, np.inf, NO_BUNDLE
     found[UNEXPLORED] = np.inf
+    found[NETS_SLOPE] = -1.0
     most = int(min(most, terms.budget_w / drawn_w[0]))
     count, candidates, slope, top_price, top_net, multiplier = ZERO, NONE, target, 0.0, 0.0, 0.0
     for rank in range(len(ranking)):  # `top` grows by the next best RB
@@ -99,7 +101,8 @@ def cheapest_set(
             break
         multiplier = _search_size(search, candidates, count, slope, multiplier)
     if found[EE] > 0:
-        bundle[: len(ranking)] = NONE
+        for rb in range(len(ranking)):
+            bundle[rb] = NONE
         for slot in range(len(ranking)):
             if search.best[0, slot] == NONE:
                 break
@@ -195,9 +198,9 @@ def _search_size(search: Search, candidates: int, count: int, slope: float, star
             break
         slope = found[SLOPE]
     # Only an RB whose reduced price is within the gap of the dearest one chosen can replace it.
-    dearest, core = reduced[count - 1] + found[LIMIT] - bound, count
-    for slot in range(count, size):
-        if reduced[slot] < dearest:
+    dearest, core = reduced[count - 1] + found[LIMIT] - bound, ZERO
+    for slot in range(size):
+        if slot < count or reduced[slot] < dearest:
             insert(order, reduced, core, order[slot], reduced[slot])
             core += 1
     if not try_all(search, core, count, needed, slope, multiplier):
@@ -214,35 +217,54 @@ def _shortlist(
     Returns their number, and the price and net rate of the best `count` of them.
     """
     size, price, top_net, others = 0, 0.0, 0.0, np.inf
+    if search.found[NETS_SLOPE] != slope:
+        search.found[NETS_SLOPE] = slope
+        for each in range(candidates):
+            search.nets[each] = np.inf  # not yet known
     for each in range(candidates):
         if search.betters[each] >= count:
             continue
-        net = (
-            net_rate(search.rate_bps, search.drawn_w, search.user, search.ranks[each], slope) / unit
-        )
+        net = search.nets[each]
+        if net == np.inf:
+            rank = int(search.ranks[each])
+            net = net_rate(search.rate_bps, search.drawn_w, search.user, rank, slope) / unit
+            search.nets[each] = net
         if size < count:
             others, top_net, price = top_net, top_net + net, price + search.prices[each]
         if size >= count - 1 and others + net < needed:
             break
-        search.order[size], search.nets[each], size = each, net, size + 1
+        search.order[size], size = each, size + 1
     return size, price, top_net
 
 
 @inner
 def _select(search: Search, size: int, count: int, multiplier: float) -> tuple[float, float]:
-    """Move the `count` lowest reduced prices to the front, sorted. Returns their price and net."""
+    """Move the `count` lowest reduced prices to the front, the highest of them last.
+
+    This is Hoare's selection, and a tie goes to the better gain. Returns their price and net rate.
+    """
     order, reduced = search.order, search.reduced
     for slot in range(size):
-        each = order[slot]
-        key = float(search.prices[each] - multiplier * search.nets[each])
-        if slot < count:
-            insert(order, reduced, slot, each, key)
-        elif key < reduced[count - 1]:
-            order[slot], reduced[slot] = order[count - 1], reduced[count - 1]
-            insert(order, reduced, count - 1, each, key)
-        else:
-            reduced[slot] = key
+        reduced[slot] = search.prices[order[slot]] - multiplier * search.nets[order[slot]]
+    low, high = 0, size - 1
+    while low < high:
+        key, each, left, right = reduced[count - 1], order[count - 1], low, high
+        while left <= right:
+            while reduced[left] < key or (reduced[left] == key and order[left] < each):
+                left += 1
+            while reduced[right] > key or (reduced[right] == key and order[right] > each):
+                right -= 1
+            if left <= right:
+                order[left], order[right] = order[right], order[left]
+                reduced[left], reduced[right] = reduced[right], reduced[left]
+                left += 1
+                right -= 1
+        if right < count - 1:
+            low = left
+        if left > count - 1:
+            high = right
     price = net = 0.0
-    for each in order[:count]:
-        price, net = price + search.prices[each], net + search.nets[each]
+    for slot in range(count):
+        price += search.prices[order[slot]]
+        net += search.nets[order[slot]]
     return float(price), float(net)

@@ -72,7 +72,7 @@ def choose_levels(
 
     Returns their EE, or NO_BUNDLE or UNDECIDED; and the slope that judges this set best.
     """
-    ee, slope = _raise_levels(rate_bps, drawn_w, user, target, ranks, raised, levels)
+    ee, slope = raise_levels(rate_bps, drawn_w, user, target, ranks, raised, levels)
     if ee >= target:
         return ee, slope
     slack = -least_net(drawn_w, user, target, len(ranks), slope)
@@ -87,7 +87,7 @@ def choose_levels(
 
 
 @inner
-def _raise_levels(
+def raise_levels(
     rate_bps: Floats,
     drawn_w: Floats,
     user: User,

@@ -83,16 +83,26 @@ def cheapest_bundle(
             )
         elif goal.fewest[user] == 0:
             least, paid, reached = 0.0, 0.0, 0.0
-            bundle[:rbs] = NONE
+            for rb in range(rbs):
+                bundle[rb] = NONE
         else:
             continue
         bound = min(bound, least + fee)
         if reached >= 0:
             cutoff = price = paid + fee
-            ee, bundle[rbs:] = np.inf if exempt else reached, NONE
-            if exempt:
-                bundle[exemption] = 0
+            ee = np.inf if exempt else reached
+            for kind in range(rbs, len(prices)):
+                bundle[kind] = 0 if kind == exemption else NONE
     return (0.0 if cell.stop[0] else min(bound, cutoff - slack)), price, ee
+
+
+@inner
+def slack_for(excess: float, users: int) -> float:
+    """By how much each user's price may be uncertain, if their sum exceeds the supply by `excess`.
+
+    The last digits of a cheapest price can take far longer than a refutation needs.
+    """
+    return max(LEAST_SAVING, np.floor(excess / (2 * users))) if excess < np.inf else LEAST_SAVING
 
 
 @kernel

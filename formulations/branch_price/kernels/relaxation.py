@@ -13,18 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import Cell, LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Goal, Levels
+from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Cell, Flags, Goal, Levels
 from .compiled import inner, kernel
 from .pool import Pool, add_column, add_demand, heaviest, price_of, restrict
-from .pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, cheapest_bundle
+from .pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, cheapest_bundle, slack_for
 
 # How an iteration ends. STUCK: pricing can neither find a user a bundle nor rule one out.
 OPEN, REFUTED, REACHED, STUCK = range(4)
 
 _PENALTY = 0.05  # ρ
-_FOLLOWING = 0.15  # the share of the way to π that the central prices go in one step
+_FOLLOWING = 0.25  # the share of the way to π that the central prices go in one step
 _STEPS = 5  # of the central prices in a round
-_SWEEPS = 2  # over the users in a step
+_SWEEPS = 2  # over the users in a step. Only the first looks at bundles that are not in use
+_CROWDING = 0.04  # the surcharge on an RB, for each twin that has just chosen it
 _WORTH_PRICING = 1 - 1e-4  # a pool that costs less than this share of the supply needs no columns
 
 
@@ -34,19 +35,23 @@ class Resources(NamedTuple):
     excess: Floats  # e: the demand less the capacity
     stiffness: Floats  # ρ·(p + lift)
     unclipped: Floats  # π, which can be negative
-    prices: Floats  # π, but at least 1
+    prices: Floats  # π, but at least 1; it starts as the central prices
     change: Floats  # scratch space, all 0 between calls
+    asked: Floats  # whole prices, at which columns are generated
+    crowded: Floats  # those, with a surcharge on what a user's twins have just chosen
 
 
 @kernel
 def relax(
     cell: Cell,
     goal: Goal,
+    twins: Flags,
     pool: Pool,
     rounds: int,
     tolerance: float,
+    least_shortage: float,
     central: Floats,
-    asked: Floats,
+    state: Resources,
     shares: Floats,
     values: Floats,
     bundles: Levels,
@@ -55,30 +60,28 @@ def relax(
 
     It seems so once no resource is overused by `tolerance`, and the priced demand is within the
     supply. Returns how it ended, the share of the supply's price that is to spare, and the rounds
-    taken. If REFUTED, `asked` (R,) are the prices that do it. If OPEN or REACHED, `shares` (M, R)
-    are the users' holdings, and `values` (M,) and `bundles` (M, R) their heaviest bundles.
+    taken. If REFUTED, that share is negative and `state.asked` are the prices that do it. If OPEN
+    or REACHED, `shares` (M, R) are the users' holdings, and `values` (M,) and `bundles` (M, R)
+    their heaviest bundles. They come as zeros and as no bundles.
     """
-    users, resources = bundles.shape
-    work = np.zeros((5, resources))
-    state, costs = Resources(work[0], work[1], work[2], work[3], work[4]), np.empty(users)
-    for user in range(users):
+    for user in range(len(values)):
         restrict(pool, goal, user)
-    for each in range(resources):
-        state.prices[each] = central[each]
     ending, spare, feasible, done = OPEN, 0.0, False, 0
     while ending == OPEN and not feasible and done < rounds:
-        for each in range(resources):
-            asked[each] = np.ceil(state.prices[each])
-        ending, done = _generate_columns(cell, goal, pool, asked, costs, bundles[0]), done + 1
+        # Until the end, `values` and the first bundle are scratch space.
+        ending, spare = _generate_columns(
+            cell, goal, twins, pool, least_shortage, state, values, bundles[0]
+        )
+        done += 1
         if ending != OPEN:
-            return ending, 0.0, done
+            return ending, spare, done
         spare, overuse = _balance(goal, pool, state, central)
         feasible = spare > -1e-7 and overuse < tolerance
         if _heaviest_fit(goal, pool, state.excess):
             ending = REACHED
-    for user in range(users):
-        for each in range(resources):
-            shares[user, each], bundles[user, each] = 0.0, NONE
+    for each in range(len(central)):
+        bundles[0, each] = NONE
+    for user in range(len(values)):
         for slot in range(pool.filled[user]):
             add_demand(pool, user, slot, pool.weights[user, slot], shares[user])
         slot = heaviest(pool, user)
@@ -90,11 +93,26 @@ def relax(
 
 @inner
 def _generate_columns(
-    cell: Cell, goal: Goal, pool: Pool, prices: Floats, costs: Floats, bundle: Levels
-) -> int:
-    """Add each user's cheapest bundle, unless the pool is far from being refuted as it is."""
-    supply, total = 0.0, 0.0
+    cell: Cell,
+    goal: Goal,
+    twins: Flags,
+    pool: Pool,
+    least_shortage: float,
+    state: Resources,
+    costs: Floats,
+    bundle: Levels,
+) -> tuple[int, float]:
+    """Add each user's cheapest bundle, unless the pool is far from being refuted as it is.
+
+    Pricing is exact only if the bundles that quick pricing finds exceed the supply by the share
+    `least_shortage`. A user's twin, which has the same bundles, takes over its bound. It is priced
+    with a surcharge on the RBs just chosen, since all twins would otherwise get the same columns.
+    Returns how the iteration ends, and if REFUTED, the proven share to spare.
+    """
+    prices, crowded = state.asked, state.crowded
+    supply = total = 0.0
     for each in range(len(prices)):
+        prices[each] = np.ceil(state.prices[each])
         supply += prices[each] * goal.capacity[each]
     needed = supply * (1 + PROOF_MARGIN) + 0.5
     for user in range(len(costs)):
@@ -103,24 +121,42 @@ def _generate_columns(
             costs[user] = min(costs[user], price_of(pool, user, slot, prices))
         total += costs[user]
     if total < _WORTH_PRICING * supply:
-        return OPEN
+        return OPEN, 0.0
+    slack = LEAST_SAVING
     for effort in (QUICK, EXACT):
-        proven = total = 0.0
+        proven = total = bound = 0.0
         for user in range(len(costs)):
-            bound, price, value = cheapest_bundle(
-                cell, goal, user, prices, costs[user], LEAST_SAVING, effort, bundle
-            )
+            has_twin = user + 1 < len(costs) and twins[user + 1]
+            value = NO_BUNDLE
+            if not twins[user]:
+                bound, price, value = cheapest_bundle(
+                    cell, goal, user, prices, costs[user], slack, effort, bundle
+                )
+                costs[user] = min(costs[user], price)
+                for each in range(len(prices) if has_twin else 0):
+                    crowded[each] = prices[each]
+            elif effort == QUICK or pool.filled[user] == 0:
+                _, _, value = cheapest_bundle(
+                    cell, goal, user, crowded, np.inf, slack, effort, bundle
+                )
             if value != NO_BUNDLE:
                 add_column(pool, user, bundle, value, prices)
-                costs[user] = price
-            proven, total = proven + np.ceil(bound), total + costs[user]
-            if proven > needed:
-                return REFUTED
+                for each in range(len(prices) if has_twin else 0):
+                    crowded[each] += np.ceil(_CROWDING * crowded[each]) * (bundle[each] != NONE)
+            if twins[user] and pool.filled[user] > 0:
+                costs[user] = costs[user - 1]
+            proven += np.ceil(bound)
+            total += costs[user]
+            if proven == np.inf:
+                break
+        if proven > needed:
+            return REFUTED, 1 - proven / needed
         if cell.stop[0]:
-            return STUCK
-        if total <= needed:
+            return STUCK, 0.0
+        if total <= needed * (1 + least_shortage):
             break
-    return OPEN if total < np.inf else STUCK
+        slack = slack_for(total - needed, len(costs))
+    return (OPEN if total < np.inf else STUCK), 0.0
 
 
 @inner
@@ -137,10 +173,10 @@ def _balance(goal: Goal, pool: Pool, state: Resources, central: Floats) -> tuple
             state.stiffness[each] = _PENALTY * (central[each] + LIFT)
             state.unclipped[each] = central[each] + state.stiffness[each] * excess[each]
             prices[each] = max(state.unclipped[each], 1.0)
-        for _ in range(_SWEEPS):
+        for sweep in range(_SWEEPS):
             for user in range(len(pool.filled)):
                 if pool.filled[user] > 1:
-                    _shift_weight(pool, user, state)
+                    _shift_weight(pool, user, state, sweep == 0)
         total = units = 0.0
         for each in range(len(central)):
             central[each] += _FOLLOWING * (prices[each] - central[each])
@@ -156,10 +192,12 @@ def _balance(goal: Goal, pool: Pool, state: Resources, central: Floats) -> tuple
 
 
 @inner
-def _shift_weight(pool: Pool, user: int, state: Resources) -> None:
+def _shift_weight(pool: Pool, user: int, state: Resources, with_unused: bool) -> None:
     """Move weight from the dearest bundle in use to the cheapest, until they cost the same."""
     low, high, cheapest, dearest = np.inf, -np.inf, ZERO, ZERO
     for slot in range(pool.filled[user]):
+        if pool.weights[user, slot] == 0 and not with_unused:
+            continue
         price = price_of(pool, user, slot, state.prices)
         if price < low:
             low, cheapest = price, slot
@@ -167,19 +205,20 @@ def _shift_weight(pool: Pool, user: int, state: Resources) -> None:
             high, dearest = price, slot
     if high <= low:
         return
-    given = pool.resources[user, dearest, : pool.sizes[user, dearest]]
-    taken = pool.resources[user, cheapest, : pool.sizes[user, cheapest]]
     change, stiffness, resistance = state.change, state.stiffness, 0.0
-    for each in given:
+    for place in range(pool.sizes[user, dearest]):
+        each = pool.resources[user, dearest, place]
         change[each], resistance = -1.0, resistance + stiffness[each]
-    for each in taken:  # a resource of both bundles cancels out
+    for place in range(pool.sizes[user, cheapest]):  # a resource of both bundles cancels out
+        each = pool.resources[user, cheapest, place]
         resistance += stiffness[each] * (1 + 2 * change[each])
         change[each] += 1.0
     step = min(pool.weights[user, dearest], (high - low) / resistance)
     pool.weights[user, dearest] -= step
     pool.weights[user, cheapest] += step
-    for resources in (given, taken):
-        for each in resources:
+    for slot in (dearest, cheapest):
+        for place in range(pool.sizes[user, slot]):
+            each = pool.resources[user, slot, place]
             more, change[each] = step * change[each], 0.0
             state.excess[each] += more
             state.unclipped[each] += more * stiffness[each]

@@ -1,33 +1,37 @@
-"""One user's cheapest run of contiguous RBs, from a table of the best EE by start and length."""
+"""One user's cheapest run of contiguous RBs, from the best EE by start and length."""
 
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, Cell, Flags, Levels, user_of
+from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Levels, User, user_of
 from .compiled import inner, kernel
+
+_RATE, _TOTAL = range(2)  # the rows of scratch space: by RB, and by the first RB of a run
 
 
 @kernel
-def tabulate_runs(rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Floats) -> None:
-    """Fill `Cell.best_ee`, which comes as zeros."""
+def tabulate_runs(
+    rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Floats, scratch: Floats
+) -> None:
+    """Fill `Cell.best_ee`, which comes as zeros, by the sums of `_extend`. `scratch` is (2, J)."""
     _, longest, rbs = best_ee.shape
-    rates, totals = np.empty(rbs), np.empty(rbs)
     for user in range(len(users)):
         terms = user_of(users, user)
         for level in range(terms.levels):
             for rb in range(rbs):
-                rates[rb], totals[rb] = rate_bps[user, rb, level], 0.0
+                scratch[_RATE, rb] = rate_bps[user, rb, level]
+                scratch[_TOTAL, rb] = 0.0
             for extra in range(int(min(longest, terms.budget_w / drawn_w[user, level]))):
                 consumed_w = terms.circuit_w + (extra + 1) * drawn_w[user, level]
-                row, last = best_ee[user, extra], rates[extra:]
+                row, totals, last = best_ee[user, extra], scratch[_TOTAL], scratch[_RATE, extra:]
                 for first in range(len(last)):
                     totals[first] += last[first]
-                    ee = totals[first] / consumed_w if totals[first] >= terms.floor_bps else 0.0
-                    row[first] = max(row[first], ee)
+                    ee = totals[first] / consumed_w * (totals[first] >= terms.floor_bps)
+                    row[first] = ee if ee > row[first] else row[first]  # noqa: FURB136
         for extra in range(1, longest):
-            row, shorter = best_ee[user, extra], best_ee[user, extra - 1]
             for first in range(rbs):
-                row[first] = max(row[first], shorter[first])
+                shorter = best_ee[user, extra - 1, first]
+                best_ee[user, extra, first] = max(best_ee[user, extra, first], shorter)
 
 
 @inner
@@ -46,37 +50,54 @@ def cheapest_run(
     From each start only the shortest run that reaches the target matters. Of runs that cost the
     same it takes the best.
     """
-    best_ee = cell.best_ee[user]
+    best_ee, terms = cell.best_ee[user], user_of(cell.users, user)
     longest, rbs = best_ee.shape
-    start, length, price, ee = NONE, 0, cutoff - slack, np.inf
+    is_tabulated = longest > 0
+    if not is_tabulated:
+        longest = int(min(rbs, terms.budget_w / cell.drawn_w[user, 0]))
+    rate_bps, drawn_w, totals_bps = cell.rate_bps[user], cell.drawn_w[user], cell.floats[0]
+    start, length, price, ee = NONE, ZERO, cutoff - slack, np.inf
     for first in range(rbs):
-        if best_ee[longest - 1, first] < target:
-            continue
+        if is_tabulated:
+            if best_ee[longest - 1, first] < target:
+                continue
+        elif cell.stop[0]:
+            break
         paid = 0.0
-        for extra in range(longest):
+        for extra in range(min(longest, rbs - first)):
             paid += prices[first + extra]
             if paid > price or not allowed[first + extra]:
                 break
-            if best_ee[extra, first] >= target:
-                if paid < price or best_ee[extra, first] > ee:
-                    start, length, price, ee = first, extra + 1, paid, best_ee[extra, first]
+            if is_tabulated:
+                reached = best_ee[extra, first]
+            else:
+                reached = _extend(rate_bps, drawn_w, terms, first, extra + 1, totals_bps)[0]
+            if reached >= target:
+                if paid < price or reached > ee:
+                    start, length, price, ee = first, extra + 1, paid, reached
                 break
     if start == NONE:
         return price, np.inf, NO_BUNDLE
-    bundle[:rbs] = NONE
-    bundle[start : start + length] = _best_level(cell, user, start, length)
+    level = NONE
+    for extra in range(length):
+        level = _extend(rate_bps, drawn_w, terms, start, extra + 1, totals_bps)[1]
+    for rb in range(rbs):
+        bundle[rb] = level if start <= rb < start + length else NONE
     return price, price, ee
 
 
 @inner
-def _best_level(cell: Cell, user: int, start: int, length: int) -> int:
-    terms, best, best_ee = user_of(cell.users, user), 0, 0.0
-    for level in range(terms.levels):
-        total_bps = 0.0
-        for rb in range(start, start + length):
-            total_bps += cell.rate_bps[user, rb, level]
-        ee = total_bps / (terms.circuit_w + length * cell.drawn_w[user, level])
-        fits = length <= terms.budget_w / cell.drawn_w[user, level]
-        if fits and total_bps >= terms.floor_bps and ee > best_ee:
-            best, best_ee = level, ee
-    return best
+def _extend(
+    rate_bps: Floats, drawn_w: Floats, user: User, first: int, length: int, totals_bps: Floats
+) -> tuple[float, int]:
+    """Add a run's last RB to its rates `totals_bps` (L,). Returns its best EE and level."""
+    best_ee, best = 0.0, 0
+    for level in range(user.levels):
+        if length > user.budget_w / drawn_w[level]:
+            break
+        total_bps = rate_bps[first + length - 1, level] + (totals_bps[level] if length > 1 else 0.0)
+        totals_bps[level] = total_bps
+        ee = total_bps / (user.circuit_w + length * drawn_w[level])
+        if total_bps >= user.floor_bps and ee > best_ee:
+            best_ee, best = ee, level
+    return best_ee, best

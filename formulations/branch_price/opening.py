@@ -1,0 +1,58 @@
+"""The opening of a search: an allocation and a bound within a few percent, without an LP."""
+
+import math
+
+import numpy as np
+
+from .bracket import Bracket
+from .counting import Counter
+from .pricer import Pricer
+from .trading import Trader
+
+OPENING_PRICE = 1000.0
+_TRADING_EFFORT = 10
+_ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
+_MOST_AUCTIONS = 60
+_MOST_FAILURES = 2  # a failed auction uses all its bids, and the LP is then the better buy
+_FIRST_DROP = 0.05  # below a failed target, relative
+_AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
+
+
+def open_search(counter: Counter, trader: Trader, has_dealt: bool) -> None:
+    """Count, and hold an auction for the counted bound. If that fails, deal and trade."""
+    pricer, bracket = trader.pricer, trader.bracket
+    target = counter.bound(bracket) * (1 - _ROUNDING)
+    if not bracket.is_open:
+        return
+    target = max(target, bracket.next_target)
+    if found := pricer.auction(bracket.goal(target), bracket.best, _opening_prices(bracket)):
+        bracket.record(target, found)
+    if not has_dealt and bracket.is_open:
+        trader.deal()
+    if trader.has_model:
+        trader.improve(_TRADING_EFFORT)
+    elif found or target > bracket.next_target:
+        _hold_auctions(pricer, bracket, math.inf if found else target)
+
+
+def _hold_auctions(pricer: Pricer, bracket: Bracket, ceiling: float) -> None:
+    """Bisect for the highest target that an auction reaches. One has failed at a finite ceiling."""
+    failures, drop, prices = int(ceiling < math.inf), _FIRST_DROP, _opening_prices(bracket)
+    for _ in range(_MOST_AUCTIONS):
+        if not bracket.is_open or (failures >= _MOST_FAILURES and bracket.value > 0):
+            return
+        target = bracket.halfway(ceiling, _AUCTION_GAP)
+        if failures and target < ceiling * (1 - drop):  # the optimum is seldom far below
+            target, drop = ceiling * (1 - drop), 4 * drop
+        raised = prices.copy()
+        if found := pricer.auction(bracket.goal(target), bracket.best, raised):
+            bracket.record(target, found)
+            prices = raised
+        elif target == bracket.next_target:
+            return
+        else:
+            ceiling, failures = target, failures + 1
+
+
+def _opening_prices(bracket: Bracket) -> np.ndarray:
+    return np.full(len(bracket.base.capacity), OPENING_PRICE)
