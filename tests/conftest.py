@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Tests run side by side, and the harness times solvers on one thread too.
@@ -11,6 +12,17 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 if threading.current_thread() is threading.main_thread():
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """As in the harness. `test_compilation.py` tries the interpreted ones."""
+    from fairjoule.formulations.blocks.compilation.policy import set_policy
+    from fairjoule.formulations.branch_price.warm_up import warm_up
+
+    set_policy("compile")
+    warm_up()
+
 
 settings.register_profile(
     "seeded",

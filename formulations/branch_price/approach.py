@@ -11,9 +11,9 @@ _LP_GAP = 1e-4  # to which the LP's highest target is found in the end, relative
 _ROUNDS = 25  # of one solve
 _OVERUSE = 0.3  # of an RB, at which the LP passes for feasible. The tree corrects a wrong "yes"
 _LEAST_SHORTAGE = 1e-4  # a smaller one is not worth exact pricing
-_ELASTICITY = 1.5  # about the share by which the users' demand falls with the target
+_ELASTICITY = 1.2  # about the share by which the users' demand falls with the target
 _QUICK_ROUNDS = 4  # a refutation in so few rounds shows that the target was far too high
-_GROWING, _SHRINKING = 1.3, 0.7  # of the step down, after a quick refutation and a slow one
+_GROWING, _SHRINKING = 1.7, 0.8  # of the step down, after a quick refutation and a slow one
 _FEW_RBS = 6  # for each user. With fewer, the LP is seldom close to the optimum
 _TRADING_EFFORT = 20
 

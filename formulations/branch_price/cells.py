@@ -26,7 +26,7 @@ def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     power_w, gain = _distinct_levels(instance), np.ascontiguousarray(instance.gain)
     users, drawn_w = _users(instance, power_w, limits), power_w / instance.amplifier_efficiency
     scratch = SCRATCH_ROWS, max(instance.rbs, instance.levels, 8) + 1
-    common = drawn_w, users, np.zeros(1, np.bool_), np.empty(scratch, np.int64), np.empty(scratch)
+    common = drawn_w, users, np.zeros(1, np.bool_), np.zeros(scratch, np.int64), np.empty(scratch)
     if instance.contiguous:
         longest = most_rbs(instance)
         if longest > _SHORT_RUN and gain.size * longest > _MOST_RUNS:

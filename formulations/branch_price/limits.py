@@ -7,6 +7,7 @@ refuses it, the allocation is sought again within limits that are a little narro
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def is_refused(instance: Instance, triples: Sequence[tuple[int, int, int]]) -> b
     """Whether the checker finds a budget or a floor broken that the search took to be kept."""
     if not triples:
         return False
-    user, rb, level = map(list, zip(*triples, strict=True))
+    user, rb, level = np.fromiter(chain.from_iterable(triples), np.intp).reshape(-1, 3).T
     power_w, safe = instance.power_levels_w[user, level], narrowed(instance)
     is_safe = (np.bincount(user, power_w, instance.users) <= safe.budget_w).all()
     if is_safe and instance.floor_bps.any():

@@ -90,10 +90,15 @@ class Pricer:
     def _repeated_users(self) -> Flags:
         return repeated_users(self.cell)
 
-    def evaluate(self, goal: Goal, prices: Floats, bundles: Bundles) -> Evaluation:
-        """Give `bundles` cheaper ones, until it is clear whether the prices refute the goal."""
+    def evaluate(
+        self, goal: Goal, prices: Floats, bundles: Bundles, precision: float = 0.0
+    ) -> Evaluation:
+        """Give `bundles` cheaper ones, until it is clear whether the prices refute the goal.
+
+        The first try is only as close as `precision`, a share of the supply.
+        """
         supply = supply_of(goal, prices)
-        effort, slack = QUICK, LEAST_SAVING
+        effort, slack = QUICK, float(slack_for(precision * supply, self.users))
         while True:
             costs, bounds = self._price_everyone(goal, prices, bundles, effort, slack)
             excess, refuted = float(costs.sum() - supply), bool(bounds.sum() > supply)

@@ -18,9 +18,9 @@ from .trading import Trader
 from .tree import Tree
 
 _MANY_RBS, _VERY_MANY_RBS = 16, 200  # for each user
-_WIDE_GAP = 0.03  # counting has left this much, so the number of RBs is not all that matters
+_WIDE_GAP = 0.04  # counting has left this much, so the number of RBs is not all that matters
 _FEW_RBS = 12  # with so few, the LP needs no better start
-_ESTIMATE_MARGIN = 1e-5  # above the target that time sharing should refute
+_ESTIMATE_MARGIN = 5e-5  # above the target that time sharing should refute
 _EFFORT_IF_ALIKE = 2000  # of trading, which then often finds the optimum
 _FIRST_STEP, _LEAST_STEP = 1e-4, 2e-5  # by which the tree's target lies below the bound, relative
 # The nodes after which the heuristics get a turn. Each wait is half as long again.
@@ -73,10 +73,10 @@ class Search:
         if rbs_each >= _MANY_RBS:
             trader.deal()
         if rbs_each >= _VERY_MANY_RBS and bracket.value > 0:
+            self.counter.bound_roughly(bracket)
             self._share_time(bracket, trader)
             if not self.counter.refute(bracket.goal(bracket.refuted)):
                 return  # counting cannot beat that bound
-            self.counter.bound_roughly(bracket)
         open_search(self.counter, trader, has_dealt=rbs_each >= _MANY_RBS)
 
     def _serve_everyone(self, bracket: Bracket) -> None:
@@ -104,7 +104,8 @@ class Search:
         target = sharing.target * (1 + _ESTIMATE_MARGIN)
         if target < bracket.refuted:
             goal = bracket.goal(target)
-            if self.pricer.evaluate(goal, sharing.prices, Bundles.none(goal)).refuted:
+            none, precision = Bundles.none(goal), _ESTIMATE_MARGIN / 2
+            if self.pricer.evaluate(goal, sharing.prices, none, precision).refuted:
                 bracket.record(target, leaf(sharing.prices))
 
     def _partition(self, bracket: Bracket, trader: Trader) -> None:

@@ -17,8 +17,10 @@ from numba.core.dispatcher import Dispatcher
 from fairjoule.bench.plugins.source import builtins, load
 from fairjoule.bench.running.warm_up import warm_up_instance
 from fairjoule.formulations import Context
+from fairjoule.formulations.blocks.compilation.policy import set_policy
 from support import family, known
 
+set_policy("compile")
 name, *cases = sys.argv[1:]
 (method,) = (each for each in load(builtins()[name][0]) if each.name == name)
 instances = [(known if case.startswith(("goods", "mid")) else family)(case) for case in cases]

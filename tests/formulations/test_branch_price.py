@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -8,7 +6,6 @@ from hypothesis import given
 
 from bundles import RADIO, goods, proven_optimum, random_instance
 from fairjoule.formulations import Context
-from fairjoule.formulations.blocks.compilation import announced
 from fairjoule.formulations.branch_price import branch_price
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Instance, Scenario, score
@@ -165,27 +162,14 @@ def test_at_any_time_limit_the_answer_is_feasible_and_its_bound_certified(readin
     assert verify_certificate(known(name), answer.certificate).outcome == "proven"
 
 
-def test_cached_kernels_load_without_a_word():
-    branch_price(goods([[1]]), Context())
-    script = "from fairjoule.formulations.branch_price.warm_up import warm_up; warm_up()"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-
-
-def test_no_instance_compiles_anything_after_the_first_call(caplog):
-    branch_price(goods([[1]]), Context())
-    caplog.clear()
-    transposed = Instance(
-        np.asfortranarray(known("goods-needs-branching-1").gain),
-        power_levels_w=np.full((2, 4), 1e-12).T,
-        max_power_w=1,
-        circuit_power_w=1,
-        **RADIO,
+def test_the_layout_of_an_instances_arrays_does_not_matter():
+    name = "goods-needs-branching-1"
+    transposed = changed(
+        known(name),
+        gain=np.asfortranarray(known(name).gain),
+        power_levels_w=np.asfortranarray(np.repeat(known(name).power_levels_w, 2, axis=1)),
     )
-    with announced("this test"):
-        for instance in (transposed, *map(known, names("goods", "edge"))):
-            branch_price(instance, Context())
-    assert not caplog.records
+    assert proven_optimum(transposed) == pytest.approx(OPTIMUM[name], rel=1e-6)
 
 
 def test_a_tree_that_outgrows_its_memory_leaves_a_valid_gap(caplog):

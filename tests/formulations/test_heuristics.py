@@ -1,14 +1,11 @@
 import itertools
-import logging
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.formulations import Context
-from fairjoule.formulations.blocks.compilation import announced
 from fairjoule.formulations.blocks.heuristics.fill import with_best_levels
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.local_search import local_search
@@ -108,20 +105,3 @@ def test_with_no_time_every_user_still_gets_one_rb(method):
     answer = method(instance, Context(time_limit=0))
     assert answer.timed_out
     assert sorted(user for user, _, _ in answer.allocation) == list(range(instance.users))
-
-
-def test_compiling_is_announced_once_and_only_when_it_happens(caplog):
-    double = numba.njit(lambda x: 2 * x)
-    with caplog.at_level(logging.WARNING, "fairjoule"):
-        for _ in range(2):
-            with announced("mine"):
-                double(1), double(1.0)
-    assert [record.getMessage()[:15] for record in caplog.records] == ["mine: compiling"]
-
-
-def test_one_compilation_serves_every_instance():
-    for name in names("edge"):
-        local_search(known(name), Context())
-    scenario = Scenario(users=2, rbs=3, levels=2)
-    local_search(scenario.draw(0), Context())
-    assert len(search.signatures) == 1

@@ -12,7 +12,6 @@ from fairjoule.formulations import Context, Skip, best_feasible, randomize, refu
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.local_search import local_search
-from fairjoule.formulations.local_search.kernel import search
 from fairjoule.formulations.sdp_picos import sdp_picos
 from fairjoule.formulations.sdr import sdr
 from fairjoule.formulations.sdr_argmax import sdr_argmax
@@ -89,10 +88,9 @@ def test_greedy_is_valid_and_its_bound_of_0_true(instance):
 
 
 @given(tiny_instances(rules=["min-rate"]))
-def test_local_search_lies_between_greedy_and_the_optimum_with_one_compilation(instance):
+def test_local_search_lies_between_greedy_and_the_optimum(instance):
     start, found = (value(instance, each(instance, Context())) for each in (greedy, local_search))
     assert start <= found <= brute_force(instance) * (1 + 1e-9)
-    assert len(search.signatures) <= 1
 
 
 def test_local_search_meets_most_floors_that_greedy_misses():

@@ -91,6 +91,7 @@ def _compile(dispatcher: Any, argument_types: tuple[Any, ...]) -> Any:
     except OSError:  # as on a full disk
         if not dispatcher.overloads:
             raise
+    dispatcher.disable_compile()  # so that no later call can compile inside a timed run
     return dispatcher.overloads[argument_types]
 
 

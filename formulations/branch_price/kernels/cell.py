@@ -20,7 +20,7 @@ NONE = -1  # the level on an RB that is not held
 NO_BUNDLE = -1.0  # the EE of a user who has no bundle
 # A variable that starts as a literal makes Numba compile each function that it is passed to twice.
 ZERO = cast(int, np.int64(0))
-SCRATCH_ROWS = 12
+SCRATCH_ROWS = 13
 # Prices are whole numbers held in floats, so that their sums tie exactly.
 MEAN_PRICE = 2.0**24
 LIFT = 0.2 * MEAN_PRICE  # a price moves in proportion to itself plus this, so none sticks near 0

@@ -16,7 +16,7 @@ from ....instances.inputs.values import Floats
 from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Cell, Flags, Goal, Levels
 from .compiled import inner, kernel
 from .pool import Pool, add_column, add_demand, heaviest, price_of, restrict
-from .pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, cheapest_bundle, slack_for
+from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, slack_for
 
 # How an iteration ends. STUCK: pricing can neither find a user a bundle nor rule one out.
 OPEN, REFUTED, REACHED, STUCK = range(4)
@@ -122,7 +122,7 @@ def _generate_columns(
         total += costs[user]
     if total < _WORTH_PRICING * supply:
         return OPEN, 0.0
-    slack = LEAST_SAVING
+    slack = slack_for(least_shortage * supply / 4, len(costs))
     for effort in (QUICK, EXACT):
         proven = total = bound = 0.0
         for user in range(len(costs)):

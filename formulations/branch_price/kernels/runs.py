@@ -27,7 +27,7 @@ def tabulate_runs(
                 for first in range(len(last)):
                     totals[first] += last[first]
                     ee = totals[first] / consumed_w * (totals[first] >= terms.floor_bps)
-                    row[first] = ee if ee > row[first] else row[first]  # noqa: FURB136
+                    row[first] = ee if ee > row[first] else row[first]
         for extra in range(1, longest):
             for first in range(rbs):
                 shorter = best_ee[user, extra - 1, first]

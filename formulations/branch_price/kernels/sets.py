@@ -272,13 +272,15 @@ def _tabulate(
 @inner
 def try_candidates(search: Search, candidates: Ints, price: float) -> float:
     """`try_set` for candidates in any order."""
-    trial = search.trial
+    trial, is_member = search.trial, search.ints[5]  # all 0 between calls
     for place in range(len(candidates)):
-        rank, slot = search.ranks[candidates[place]], place
-        while slot > 0 and trial[slot - 1] > rank:
-            trial[slot] = trial[slot - 1]
-            slot -= 1
-        trial[slot] = rank
+        is_member[candidates[place]] = 1
+    each = 0
+    for place in range(len(candidates)):
+        while not is_member[each]:
+            each += 1
+        trial[place] = search.ranks[each]
+        is_member[each] = 0
     ee = try_set(search, trial[: len(candidates)], price)
     if ee == UNDECIDED:
         search.found[UNEXPLORED] = min(search.found[UNEXPLORED], price)
