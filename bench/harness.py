@@ -190,11 +190,15 @@ class _Runner:
     progress: bool
 
     def prove(self, cases: list[Case], *, certified: bool) -> None:
-        """Prove each of these optima that is open, or that is not `certified` if it should be."""
+        """Bound each of these optima within the suite's tolerance, unless the store already does.
+
+        With `certified`, only a stored bound that has a verified certificate is enough.
+        """
         if not self.plan.suite.reference:
             return
         known = references(evidence(self.store.connection))
-        done = {key for key, one in known.items() if (one.certified if certified else one.proven)}
+        tolerance = self.plan.suite.reference_tolerance
+        done = {key for key, one in known.items() if one.is_within(tolerance, certified=certified)}
         still_open = {case.id: case for case in cases if case.id not in done}
         remaining = []
         for job in reference_jobs(self.plan, still_open.values()):

@@ -105,3 +105,12 @@ leave = f"import subprocess as s; print(s.Popen({sleep}, stdout=s.DEVNULL).pid)"
 note("pids.log", int(subprocess.check_output([sys.executable, "-c", leave])))
 """
     HANG_IN_C = "ctypes.PyDLL('kernel32').Sleep(600_000)\n"
+
+# The optimum, with a true certificate for a bound that is 25% above it.
+LOOSE_PROOF = """
+from dataclasses import replace
+from fairjoule.formulations.branch_price import branch_price
+answer = branch_price(instance, context)
+bound = 1.25 * answer.upper_bound
+return replace(answer, upper_bound=bound, certificate={**answer.certificate, "target": bound})
+"""

@@ -27,9 +27,12 @@ def is_refuted(bound: float, value: float) -> bool:
     return bound < value * (1 - BOUND_TOLERANCE)
 
 
-def meets(value: float, bound: float) -> bool:
-    """Whether an upper bound is near enough to a value to make it optimal. Both are in bit/J."""
-    return bound <= value * (1 + OPTIMALITY_TOLERANCE)
+def meets(value: float, bound: float, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
+    """Whether an upper bound is within a share of a value, by default so as to make it optimal.
+
+    Both are in bit/J.
+    """
+    return bound <= value * (1 + tolerance)
 
 
 class Evidence(NamedTuple):
@@ -57,12 +60,19 @@ class Reference:
         proven: Whether a proof shows that none is better.
         certified: Whether a verified certificate shows it, so that it rests on no solver's word.
         bound: The least proven upper bound on the optimum, in bit/J.
+        certified_bound: The least of those bounds that has a verified certificate, in bit/J.
     """
 
     value: float
     proven: bool = False
     certified: bool = False
     bound: float | None = None
+    certified_bound: float | None = None
+
+    def is_within(self, tolerance: float, *, certified: bool) -> bool:
+        """Whether a proven bound, or a `certified` one, is at most (1 + tolerance) × the value."""
+        bound = self.certified_bound if certified else self.bound
+        return bound is not None and meets(self.value, bound, tolerance)
 
 
 def references(evidence: Iterable[Evidence]) -> dict[str, Reference]:
@@ -78,5 +88,7 @@ def references(evidence: Iterable[Evidence]) -> dict[str, Reference]:
         standing = [pair for pair in bounds[instance] if not is_refuted(pair[0], value)]
         proofs = [certified for bound, certified in standing if meets(value, bound)]
         least = min((max(bound, value) for bound, _ in standing), default=None)
-        found[instance] = Reference(value, bool(proofs), any(proofs), least)
+        verified = [max(bound, value) for bound, certified in standing if certified]
+        least_verified = min(verified, default=None)
+        found[instance] = Reference(value, bool(proofs), any(proofs), least, least_verified)
     return found

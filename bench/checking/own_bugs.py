@@ -20,7 +20,8 @@ def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> bool:
     if not (run.proof.rejected and job.choice.is_ours):
         return False
     folder = _temporary_folder() if out is None else out / "bugs"
-    instance = folder / f"{file_stem(job.choice.name)}-{job.case.id}.json"
+    # The label has the options, so that runs with two tolerances keep an answer each.
+    instance = folder / f"{file_stem(job.choice.label)}-{job.case.id}.json"
     save_instance(job.instance, instance)
     write_atomically(instance.with_suffix(".answer.json"), json.dumps(answer_document(job, run)))
     _log.error(

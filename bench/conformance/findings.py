@@ -89,7 +89,8 @@ class Findings:
         if self.choice.supports and not self.cut_short:
             declared = ", ".join(self.choice.supports)
             lines.append(f"  note  the battery included the rules that it declares: {declared}")
-        for rules, gaps in sorted(self.gaps.items()) if self.passed and not exact else ():
+        may_fall_short = not exact or self.choice.tolerance is not None
+        for rules, gaps in sorted(self.gaps.items()) if self.passed and may_fall_short else ():
             under = f" with {' and '.join(rules)}" if rules else "; that is no failure"
             cases = f"{len(gaps)} instances" if gaps[1:] else "1 instance"
             lines.append(f"  note  mean gap {fmean(gaps):.1%} on {cases}{under}")
@@ -100,13 +101,16 @@ class Findings:
 
     def _lines(self, requirement: str) -> list[str]:
         failures = [failure for failure in self.failures if failure.requirement == requirement]
+        wording = requirement
+        if requirement == EXACT and self.choice.tolerance is not None:
+            wording = f"comes within its tolerance of the optimum ({self.choice.tolerance:g})"
         if not failures:
-            return [f"  {'-' if self.cut_short else 'ok':<4}  {requirement}"]
+            return [f"  {'-' if self.cut_short else 'ok':<4}  {wording}"]
         first = _smallest(failures)
         instance = first.job.instance
         more = f", and {len(failures) - 1} more" if failures[1:] else ""
         return [
-            f"  FAIL  {requirement}",
+            f"  FAIL  {wording}",
             f"        on {instance.name} ({instance.meta['about']}){more}:",
             f"        {first.reason}",
         ]

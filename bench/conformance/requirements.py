@@ -38,10 +38,12 @@ def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
     may_be_infeasible = optimum == 0 and MIN_RATE in job.instance.rules
     if run.outcome.answer.allocation is None and not may_be_infeasible:
         return "it is declared exact, but gave no allocation ([] is feasible, and worth 0)"
-    if run.score.min_ee < optimum * (1 - _EXACT_TOLERANCE):
+    tolerance = job.choice.tolerance or 0.0
+    if run.score.min_ee * (1 + tolerance) < optimum * (1 - _EXACT_TOLERANCE):
         late = f" in {job.limits.seconds:g} s" if run.outcome.termination == "time_limit" else ""
         reached = f"{run.score.min_ee:.10g} of {optimum:.10g} bit/J{late}"
-        return f"it is declared exact, but reached {reached}"
+        promise = f"has a tolerance of {tolerance:g}" if tolerance else "is declared exact"
+        return f"it {promise}, but reached {reached}"
     return None
 
 

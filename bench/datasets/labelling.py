@@ -21,6 +21,7 @@ from ..planning.catalog import Request
 from ..planning.plan import Instances, run_seed, suite_of
 from ..planning.settings import Settings
 from ..planning.suite import MAX_RUNS, Suite
+from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.executors import Local
 from ..single import one_choice
@@ -96,7 +97,7 @@ def label(
             _enter(dataset, index, job.instance, run, every_user=choice.name == "leximin")
             answered += run.outcome.answer.allocation is not None and run.violation is None
             if not dataset.proven[index]:
-                doubts[run.message or f"{choice.label} gave no proof"] += 1
+                doubts[_why_unproven(choice, run)] += 1
             advance()
     if doubts:
         reason = doubts.most_common(1)[0][0]
@@ -107,6 +108,14 @@ def label(
     if out is not None:
         dataset.save(out)
     return dataset
+
+
+def _why_unproven(choice: Choice, run: CheckedRun) -> str:
+    if run.message:
+        return run.message
+    if choice.tolerance is not None and run.outcome.termination == "completed":
+        return f"{choice.label} stopped at its tolerance, and a proof needs 1e-6"
+    return f"{choice.label} gave no proof"
 
 
 def _read(suite: Suite, objects: list[Instance], progress: bool) -> tuple[Dataset, list[float]]:

@@ -18,10 +18,15 @@ _METHOD = "branch-price"
 
 
 def reference_jobs(plan: Plan, unproven: Collection[Case]) -> list[Job]:
-    """One run of the exact method for each of these cases, unless the plan has as good a one."""
+    """One run of the exact method for each of these cases, unless the plan has as good a one.
+
+    A listed run with another tolerance is not as good. A looser one stops too early, and a tighter
+    one may spend its time on a target that it cannot refute.
+    """
     if not unproven:
         return []
-    (choice,) = plan.catalog.choose(_METHOD, Path.cwd())
+    request = {"name": _METHOD, "tolerance": plan.suite.reference_tolerance}
+    (choice,) = plan.catalog.choose(request, Path.cwd())
     # Never less than the defaults: a heuristic's limits say nothing of what the proof needs.
     asked = plan.suite.limits
     limits = Limits(
@@ -48,7 +53,7 @@ def from_library(job: Job) -> tuple[Job, CheckedRun] | None:
         return None
     outcome, saved = read_answer(_library_answers()[job.case.name])
     name = f"library {digest(saved)[:8]}"
-    choice = replace(job.choice, name=name, label=name, exact=False)
+    choice = replace(job.choice, name=name, label=name, options={}, exact=False)
     run = check_run(replace(job, choice=choice), outcome)
     if not run.proven:
         return None

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from ...instances import Scenario
+from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath, decode, read_bytes
 from ...instances.inputs.errors import InputError, brief, located, unknown
-from ...instances.inputs.values import whole
+from ...instances.inputs.values import number, whole
 from ...instances.scenarios.scenario import LIST_FIELDS
 from ..limits import Limits, seconds
 from .catalog import Request
@@ -28,6 +29,7 @@ _MAX_BYTES = 2**22
 _KEYS = (
     *("version", "name", "description", "formulations", "grid", "files", "draws", "seed"),
     *("repeats", "time_limit", "memory_limit", "threads", "alone", "reference"),
+    "reference_tolerance",
 )
 _OF_A_GRID = ("size", "draws", "formulations", "time_limit")
 _SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
@@ -60,6 +62,7 @@ class Suite:
     limits: Limits = dataclasses.field(default_factory=Limits)
     alone: bool = False
     reference: bool = True
+    reference_tolerance: float = OPTIMALITY_TOLERANCE
 
     @property
     def is_builtin(self) -> bool:
@@ -124,8 +127,8 @@ def _suite(table: dict[str, Any], path: Path | None, name: str, text: str) -> Su
     _check_keys(table, _KEYS)
     draws = whole("draws", table.get("draws", 1), least=1)
     grids = []
-    for number, grid in enumerate(_listed(table, "grid", []), start=1):
-        with located(f"grid {number}"):
+    for place, grid in enumerate(_listed(table, "grid", []), start=1):
+        with located(f"grid {place}"):
             grids.append(_grid(grid, draws, folder))
     files = tuple(_typed("files", file, str) for file in _listed(table, "files", []))
     if not grids and not files:
@@ -146,7 +149,18 @@ def _suite(table: dict[str, Any], path: Path | None, name: str, text: str) -> Su
         ),
         alone=_typed("alone", table.get("alone", False), bool),
         reference=_typed("reference", table.get("reference", True), bool),
+        reference_tolerance=_tolerance(table.get("reference_tolerance", OPTIMALITY_TOLERANCE)),
     )
+
+
+def _tolerance(value: Any) -> float:
+    tolerance = number("reference_tolerance", value)
+    if not OPTIMALITY_TOLERANCE <= tolerance < 1:
+        raise InputError(
+            f"reference_tolerance must be at least 1e-6 and below 1, not {brief(value)}; "
+            "it is a share, so 0.01 means 1%"
+        )
+    return tolerance
 
 
 def _grid(table: Any, draws: int, folder: Path) -> Grid:

@@ -41,6 +41,16 @@ class Choice:
         )
 
     @property
+    def tolerance(self) -> float | None:
+        """The share by which the optimum may exceed its value, if it was told to stop early.
+
+        Only `branch-price` can be. An option of this name means nothing to us in a plug-in.
+        """
+        if self.source.kind != "builtin" or self.name != "branch-price":
+            return None
+        return self.options.get("tolerance")
+
+    @property
     def is_ours(self) -> bool:
         """Whether fairjoule's own code gives the answers."""
         return self.source.kind == "builtin" and self.name != EXTERNAL
