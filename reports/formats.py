@@ -23,6 +23,20 @@ def percent(share: float) -> str:
     return f"{round(100 * share, 2) + 0.0:.2f}%"
 
 
+def percent_range(low: float, high: float, between: str = "–") -> str:
+    """A gap that lies between two ends, as in "3.10–3.25%".
+
+    It is one number where both ends print alike, and "≥3.10%" where `high` is NaN.
+    """
+    if math.isnan(low):
+        return MISSING
+    if percent(low) == percent(high) or low == 1:  # no gap is above 100%
+        return percent(low)
+    if math.isnan(high):
+        return f"≥{percent(low)}"
+    return f"{percent(low).removesuffix('%')}{between}{percent(high)}"
+
+
 def share(value: float) -> str:
     """A share of runs in whole percent, where 0% means none and 100% means all."""
     if 0 < value < 0.005:

@@ -17,7 +17,7 @@ _EXACT_METHODS = ("leximin", "exhaustive", "branch-price", "milp")
 _TAGS = re.compile(rf"{re.escape(BUILT_IN)}| \[[^\]]*\]$")
 # Columns that the results.csv of an earlier release lacks.
 _IF_ABSENT = {
-    **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users"], np.nan),
+    **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users", "reference_bound"], np.nan),
     **dict.fromkeys(["solver", "solver_version"], ""),
     "reference_certified": False,
 }
@@ -40,6 +40,10 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         - `unservable`: the optimum is proven to be 0, so no allocation serves every user.
           `undecided`: no run served every user, but nothing proves that none can.
         - `gap`, `found`, `proven`: NaN for those two kinds, where all allocations would tie.
+        - `optimum_at_most`: the reference if that is proven, and otherwise the proven bound.
+          `gap_at_most`: 1 − min_ee / optimum_at_most, the high end of the range that begins at
+          `gap`. It is 1 on an undecided instance, which may turn out to be servable. Both are NaN
+          for a run that is `unbounded`: nothing proves any bound on its instance.
         - `fairest`: the allocation is proven to be the leximin optimum. `arbitrary_ties`: it
           comes from a method that bounds the minimum EE and leaves the other users to chance.
         - `dimensions`: like "3x4x2". `drop_id`: the draw, which intervals resample.
@@ -57,6 +61,8 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
     worthless = ~skipped & (runs.reference == 0)
     no_gap = skipped | worthless
     gap = runs.gap.astype(float).mask(no_gap)
+    bound = runs.reference_bound.astype(float).replace(np.inf, np.nan)
+    gap_to_bound = (1 - runs.min_ee.astype(float) / bound).mask(skipped)
     seconds = runs.solve_seconds.astype(float).clip(lower=_TICK_SECONDS).mask(skipped)
     seconds = seconds.mask(censored & seconds.isna(), _TICK_SECONDS)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
@@ -76,7 +82,10 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
         unproven=~skipped & ~reference_proven,
         unservable=worthless & reference_proven,
         undecided=worthless & ~reference_proven,
+        unbounded=~skipped & ~reference_proven & bound.isna(),
+        optimum_at_most=runs.reference.astype(float).where(reference_proven, bound),
         gap=gap,
+        gap_at_most=gap.where(reference_proven, gap_to_bound),
         found=((gap <= OPTIMALITY_TOLERANCE) & ~unusable).astype(float).mask(no_gap),
         proven=proven.astype(float).mask(no_gap),
         fairest=ties_settled & proven & method.isin(["leximin", "exhaustive"]),

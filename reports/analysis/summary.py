@@ -55,8 +55,11 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         arbitrary_ties=("arbitrary_ties", "any"),
         peak_memory_bytes=("peak_memory_bytes", "max"),
         **{phase: (phase, "median") for phase in _PHASES},
+        unbounded=("unbounded", "any"),
     )
     group = groups.ngroup()
+    # One run without a bound leaves its group without a high end.
+    has_high_end = ~rows.unbounded & rows.mean_gap.notna()
     rows = rows.assign(
         mean_ee=rows.mean_ee.mask(rows.lacks_totals),
         sum_rate_bps=rows.sum_rate_bps.mask(rows.lacks_totals),
@@ -65,8 +68,10 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         shifted_geometric_mean_seconds=np.exp(rows.shifted_geometric_mean_seconds) - SHIFT_SECONDS,
         solver=_joined(runs.solver, group, len(rows)),
         solver_version=_joined(runs.solver_version, group, len(rows)),
+        mean_gap_at_most=groups.gap_at_most.mean().where(has_high_end),
+        worst_gap_at_most=groups.gap_at_most.max().where(has_high_end),
     )
-    return rows.drop(columns="lacks_totals").reset_index()
+    return rows.drop(columns=["lacks_totals", "unbounded"]).reset_index()
 
 
 def _joined(names: pd.Series, group: pd.Series, groups: int) -> list[str]:

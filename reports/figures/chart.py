@@ -47,8 +47,9 @@ class Chart:
         method: Its caption, which says how the points were made.
         data: A row for each point, with `curve`, `x.key` and `value`. It may have `panel`;
             `quantity`, the key of one of several `ys`; an interval from `low` to `high`; the
-            flags `hollow` and `censored`, which keep a point off its curve's line; and the flag
-            `bound`, for the steps of a second, lighter line of the same curve.
+            flags `hollow` and `censored`, which keep a point off its curve's line; the flag
+            `bound`, for the steps of a second, lighter line of the same curve; and `at_most`, the
+            high end of a gap whose low end is `value`.
         x: The axis that all panels share.
         ys: The axis of each row. With only one, the panels wrap into rows.
         kind: Points joined by lines, points alone, or steps.

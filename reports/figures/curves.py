@@ -11,6 +11,11 @@ from ..analysis.statistics import Statistic, bootstrap, gap_of_means
 from .chart import GAP, Axis
 
 BANDS = " Bands are 95% bootstrap intervals over draws."
+RANGES = (
+    "Where a reference is not proven, a point is the low end of the gap, against the best known "
+    "value. A short horizontal bar marks the high end, against the proven bound. If an instance "
+    "has no such bound, there is no bar, and the point is only a lower limit."
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class Quantity:
         limits: The least and the largest value that the quantity can have.
         optimum: From runs to rows that hold the optimum's values in those columns, or None if
             the quantity has no optimum to draw.
+        at_most: For a gap, the columns that give its high end in place of `columns`.
     """
 
     axis: Axis
@@ -31,12 +37,13 @@ class Quantity:
     statistic: Statistic = lambda means: means[:, 0]
     limits: tuple[float, float] = (0, math.inf)
     optimum: Callable[[pd.DataFrame], pd.DataFrame] | None = None
+    at_most: Sequence[str] = ()
 
 
 def _references(runs: pd.DataFrame) -> pd.DataFrame:
     """Each instance once, as if a run had reached its reference."""
     once = runs.drop_duplicates(["scenario", "instance_id"])
-    return once.assign(min_ee=once.reference, gap=once.gap * 0)
+    return once.assign(min_ee=once.reference, gap=once.gap * 0, gap_at_most=once.gap * 0)
 
 
 def _fairest(runs: pd.DataFrame) -> pd.DataFrame:
@@ -53,8 +60,16 @@ _LINEAR_GAP = replace(GAP, scale="linear")
 MIN_EE = Quantity(
     Axis("min_ee", "minimum EE (Mbit/J)", factor=1e-6), ["min_ee"], optimum=_references
 )
-MEAN_GAP = Quantity(_LINEAR_GAP, ["gap"], limits=(0, 1), optimum=_references)
-PAPERS_GAP = Quantity(_LINEAR_GAP, ["min_ee", "reference"], lambda m: gap_of_means(*m.T), (0, 1))
+MEAN_GAP = Quantity(
+    _LINEAR_GAP, ["gap"], limits=(0, 1), optimum=_references, at_most=["gap_at_most"]
+)
+PAPERS_GAP = Quantity(
+    _LINEAR_GAP,
+    ["min_ee", "reference"],
+    lambda m: gap_of_means(*m.T),
+    (0, 1),
+    at_most=["min_ee", "optimum_at_most"],
+)
 JAIN_EE, JAIN_RATE = _jain("jain_ee", "EE"), _jain("jain_rate", "rates")
 
 
@@ -68,7 +83,7 @@ def points(runs: pd.DataFrame, x: str, *quantities: Quantity) -> pd.DataFrame:
 
     Returns:
         The data of a `Chart`. `runs` and `draws` count what a mean covers. A gap to an unproven
-        reference is `hollow`.
+        reference is `hollow`. Gaps have the column `at_most` for their high ends.
     """
     runs = runs.loc[runs.counted]
     groups = runs.groupby(["panel", "curve", x], sort=False)
@@ -79,12 +94,24 @@ def points(runs: pd.DataFrame, x: str, *quantities: Quantity) -> pd.DataFrame:
     for quantity in quantities:
         values = runs.loc[:, list(quantity.columns)].to_numpy(float)
         known = ~np.isnan(values).any(axis=1)
-        is_gap = not {"gap", "reference"}.isdisjoint(quantity.columns)
         for rows in members:
             used = rows[known[rows]]
             mean = bootstrap(values[used], draws[used], quantity.statistic, quantity.limits)
             numbers = (mean.value, mean.low, mean.high, mean.draws, len(used))
-            hollow = is_gap and bool(unproven[rows].any())
-            found.append((quantity.axis.key, *keys[rows[0]], *numbers, hollow))
+            hollow = bool(quantity.at_most and unproven[rows].any())
+            at_most = mean.value if quantity.at_most else math.nan
+            if hollow:
+                at_most = high_end(runs.iloc[rows], quantity)
+            found.append((quantity.axis.key, *keys[rows[0]], *numbers, hollow, at_most))
     columns = ["quantity", "panel", "curve", x, "value", "low", "high", "draws", "runs", "hollow"]
-    return pd.DataFrame(found, columns=columns).dropna(subset="value")
+    data = pd.DataFrame(found, columns=[*columns, "at_most"]).dropna(subset="value")
+    return data if any(quantity.at_most for quantity in quantities) else data.loc[:, columns]
+
+
+def high_end(runs: pd.DataFrame, gap: Quantity) -> float:
+    """The gap of classified runs that count, against the proven bounds. NaN if one is lacking."""
+    if runs.unbounded.any():
+        return math.nan
+    means = runs.loc[:, list(gap.at_most)].astype(float).mean().to_numpy()
+    with np.errstate(all="ignore"):
+        return float(gap.statistic(means[np.newaxis])[0])

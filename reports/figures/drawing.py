@@ -23,10 +23,11 @@ _MOST_ALIGNED = 4  # rows or columns of panels that each stand for one value
 _LEGEND_CHARACTERS = 76  # across a column
 _TITLE_CHARACTERS = 60
 _HANDLE_CHARACTERS = 9
-_DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan}
+_DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan, "at_most": np.nan}
 _DEFAULTS |= dict.fromkeys(["hollow", "censored", "bound"], False)
 _HOLLOW: Look = {"markerfacecolor": "white", "markeredgewidth": 0.6, "linestyle": "none"}
 _BOUND: Look = {"markerfacecolor": "white", "linewidth": 0.5, "fillstyle": "full"}
+_HIGH_END: Look = {"marker": "_", "markersize": 5, "markeredgewidth": 0.8, "linestyle": "none"}
 _UP = [(0, 0), (0, 1), (-0.25, 0.6), (0.25, 0.6), (0, 1), (0, 0), (-0.25, 0), (0.25, 0)]
 _ARROW: Look = {"marker": Path(_UP), "markersize": 12, "linestyle": "none"}
 
@@ -116,6 +117,8 @@ def _legend(chart: Chart, data: pd.DataFrame, looks: dict[str, Look]) -> dict[st
         entries[chart.hollow_means] = _HOLLOW | {"marker": "o", "markersize": 4}
     if data.bound.any():
         entries["upper bound"] = _BOUND | {"marker": "o", "markersize": 4}
+    if (data.at_most > data.value).any():
+        entries["gap to the proven bound"] = _HIGH_END
     legend: dict[str, Look] = {}
     for name, look in entries.items():
         text = label(name)
@@ -147,6 +150,11 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
         outline = {"marker": "o", "markersize": 7} if is_optimum else {}
         axes.vlines(x[hollow], low[hollow], high[hollow], color=colour, linewidth=0.4)
         axes.plot(x[hollow], value[hollow], **(look | _HOLLOW | outline))
+    at_most = points.at_most.to_numpy(float) * y.factor
+    if (ranged := at_most > value).any():
+        dotted: Look = {"color": colour, "linewidth": 0.7, "linestyle": ":"}
+        axes.vlines(x[ranged], value[ranged], at_most[ranged], **dotted)
+        axes.plot(x[ranged], at_most[ranged], color=colour, **_HIGH_END)
     if stopped.any():
         axes.plot(x[stopped], value[stopped], color=colour, clip_on=False, **_ARROW)
 
@@ -177,8 +185,9 @@ def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
     for number in range(len(ys), grid.size):
         grid.flat[number].set_visible(False)
         grid.flat[number - across].tick_params(labelbottom=True)
+    largest = chart.data.filter(["value", "at_most"]).max().max()
     for axes, y in zip(grid[:, 0], ys[::across], strict=True):
-        finish_y(axes, y, chart.data.value.max())
+        finish_y(axes, y, largest)
     finish_x(grid.flat[: len(ys)], chart.x, across)
     figure = grid[0, 0].figure
     figure.supxlabel(chart.x.label)

@@ -12,11 +12,13 @@ from ..analysis.summary import summarise
 from ..formats import listed, plural
 from ..tables.table import UNPROVEN
 from .chart import GAP, MJL, SECONDS, Axis, Chart, curve_names
+from .curves import RANGES
 
 _MOST_PANELS = 6
 _MOST_STEPS = 200  # of a profile: more cannot be told apart in print
 _SOLVED_WITHIN = {"gap ≤ 10%": 0.1, "gap ≤ 1%": 0.01, "gap ≤ 1e-6": OPTIMALITY_TOLERANCE}
-UNPROVEN_NOTE = f" {UNPROVEN} Some references are not proven optimal: true gaps may be larger."
+_UNPROVEN_NOTE = f" {UNPROVEN} Some references are not proven optimal."
+_LOW_ENDS = "The low end of each gap decides, so fewer problems may truly be solved."
 
 
 def runtime_chart(runs: pd.DataFrame) -> Chart:
@@ -70,6 +72,7 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
             "value": rows.mean_gap,
             "runs": rows.runs,
             "hollow": (covered.to_numpy() < instances) | (rows.timed_out + rows.failed > 0),
+            "at_most": rows.mean_gap_at_most,
         }
     ).dropna(subset="value")
     method = (
@@ -78,7 +81,7 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
         "counts at its time limit. A hollow mark includes failures or time-outs, or lacks some of "
         "its panel's instances."
     )
-    method += _caveats(runs, runs)
+    method += _caveats(runs, runs, RANGES)
     chart = Chart("gap-time", "Gap against time", method, data, SECONDS, [GAP], "points")
     return replace(chart, hollow_means="with failed or missing runs")
 
@@ -110,7 +113,7 @@ def profile_chart(runs: pd.DataFrame) -> Chart:
     return Chart(
         "profile",
         "Performance profiles",
-        method + _caveats(runs, shared),
+        method + _caveats(runs, shared, _LOW_ENDS),
         pd.DataFrame(points, columns=["panel", "curve", "time_ratio", "value"]),
         Axis("time_ratio", "time / fastest time", "log"),
         [Axis("solved", "problems solved (%)", factor=100, limits=(-4, 104))],
@@ -149,8 +152,8 @@ def _untimed(runs: pd.DataFrame) -> str:
     return f" The runs of {listed(names)} have no time, and are left out." if names else ""
 
 
-def _caveats(runs: pd.DataFrame, drawn: pd.DataFrame) -> str:
+def _caveats(runs: pd.DataFrame, drawn: pd.DataFrame, if_unproven: str) -> str:
     """What limits a chart of gaps and times that shows the `drawn` ones of these runs."""
-    unproven = UNPROVEN_NOTE if drawn.unproven.any() else ""
+    unproven = f"{_UNPROVEN_NOTE} {if_unproven}" if drawn.unproven.any() else ""
     left_out = "".join(f" {sentence}" for sentence in without_gap(runs))
     return unproven + left_out + _untimed(runs) + pooling(runs)

@@ -9,7 +9,7 @@ from ..analysis.cautions import without_gap
 from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters
 from ..formats import listed, plural, prefixed
 from .chart import OPTIMUM, Axis, Chart, curve_names
-from .curves import JAIN_EE, MEAN_GAP, MIN_EE, Quantity, points
+from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points
 from .parameters import parameter_axis, parameter_name, titles
 
 SWEEP_NAMES = [
@@ -76,13 +76,16 @@ def sweep_chart(
     rank = {panel: number for number, panel in enumerate(runs.panel.unique())}
     data = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     data = data.sort_values("panel", key=lambda panels: panels.map(rank), kind="stable")
+    data = data.assign(hollow=data.unproven | data.partial)
+    if "at_most" in data:
+        data["at_most"] = data.pop("at_most")  # last, so that the older columns keep their places
     flaws = {"optimum not proven": data.unproven.any(), "lacks instances": data.partial.any()}
     subject = quantities[0].axis.label.partition(" (")[0]
     return Chart(
         name=name,
         title=f"{subject[0].upper()}{subject[1:]} against {parameter_name(parameter)}",
         method=" ".join([*_notes(runs, data, parameter), *notes]),
-        data=data.assign(hollow=data.unproven | data.partial),
+        data=data,
         x=parameter_axis(parameter, runs.loc[:, parameter]),
         ys=[quantity.axis for quantity in quantities],
         labels={OPTIMUM: "leximin optimum"} if set(data.quantity) <= _JAIN_KEYS else {},
@@ -143,6 +146,8 @@ def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
     notes = ["Means with 95% bootstrap intervals over draws."]
     if drawn & {"min_ee", "gap"}:
         notes.append("A run without an allocation is worth 0, and a skipped one is left out.")
+    if data.unproven[data.quantity == "gap"].any():
+        notes.append(RANGES)
     if drawn & {"min_ee", "gap", "unservable"}:
         notes += without_gap(runs)
     if drawn & _JAIN_KEYS:

@@ -88,7 +88,9 @@ def _gaps(row: pd.Series) -> str:
         return "No run has a gap"
     unproven = row.unproven_references - row.undecided
     caveat = f" ({unproven:,} against an unproven reference)" if unproven else ""
+    mean = formats.percent_range(row.mean_gap, row.mean_gap_at_most)
+    worst = formats.percent_range(row.worst_gap, row.worst_gap_at_most)
     return (
-        f"Mean gap {formats.percent(row.mean_gap)} and worst {formats.percent(row.worst_gap)} over "
+        f"Mean gap {mean} and worst {worst} over "
         f"{plural(with_gap, 'run')}{caveat}; proven optimal in {formats.share(row.share_optimal)}"
     )

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .. import formats
 from ..figures.chart import Axis, Chart
-from ..figures.curves import BANDS, PAPERS_GAP, Quantity, points
-from ..tables.table import UNPROVEN, Table, intervals, numbers, text
+from ..figures.curves import BANDS, PAPERS_GAP, RANGES, Quantity, high_end, points
+from ..tables.table import Table, gaps, intervals, numbers, text
 from .design import reading_looks, reading_name
 from .evidence import NO_FAILURE_NOTE, gap
 
@@ -26,11 +26,13 @@ def gap_chart(
 ) -> Chart:
     """The gap of runs that have a `panel` and a `curve`, and a row for each further quantity."""
     quantities = [PAPERS_GAP, *below]
+    data = points(runs, x.key, *quantities)
+    ranges = f" {RANGES}" if data.hollow.any() else ""
     return Chart(
         name=name,
         title=title,
-        method=f"{_described(method, runs)}{BANDS} {NO_FAILURE_NOTE}",
-        data=points(runs, x.key, *quantities),
+        method=f"{_described(method, runs)}{BANDS} {NO_FAILURE_NOTE}{ranges}",
+        data=data,
         x=x,
         ys=[quantity.axis for quantity in quantities],
         looks=reading_looks(),
@@ -42,19 +44,25 @@ def gaps_table(
 ) -> Table:
     """A row for each value of some columns, in the runs' order. `keys` gives their headings."""
     found = [
-        (*own.iloc[0][list(keys)], *astuple(gap(own).estimate), *_flaws(own))
+        (
+            *own.iloc[0][list(keys)],
+            *astuple(gap(own).estimate),
+            *_flaws(own),
+            high_end(own, PAPERS_GAP),
+        )
         for _, own in runs.loc[runs.counted].groupby(list(keys), sort=False)
     ]
     names = ["reading" if key == "channel" else key for key in keys]
-    measures = ["gap", "low", "high", "draws", "starved_share", "unproven"]
+    measures = ["gap", "low", "high", "draws", "starved_share", "unproven", "gap_at_most"]
     rows = pd.DataFrame(found, columns=[*names, *measures])
+    rows["gap_at_most"] = rows.gap_at_most.where(rows.unproven, rows.gap)
     columns = [
         *(
             text(heading, map(_shown, rows[key]))
             for key, heading in zip(names, keys.values(), strict=True)
         ),
         numbers("draws", rows.draws),
-        numbers("gap", rows.gap, formats.percent).marked(UNPROVEN, rows.unproven),
+        gaps("gap", rows.gap, rows.gap_at_most),
         intervals(rows.low, rows.high, formats.percent),
         numbers("starved users", rows.starved_share, formats.percent),
     ]

@@ -11,7 +11,7 @@ from ..analysis.outcomes import PAIR
 from ..analysis.statistics import exponentiated, known_mean
 from ..analysis.summary import summarise
 from .summary import solver_notes
-from .table import POOLED, UNPROVEN, Table, intervals, numbers, text
+from .table import POOLED, UNPROVEN, Column, Table, intervals, numbers, text
 
 _MOST_ROWS = 1500  # nobody reads more, and each row is two bootstraps
 _EVERYWHERE = "all"
@@ -19,6 +19,7 @@ _COLUMNS = [
     *("scenario", "first", "second", "pairs", "unfinished_pairs", "pairs_without_gap"),
     *("unproven", "machines"),
     *("gap_difference", "gap_low", "gap_high", "time_ratio", "time_low", "time_high", "draws"),
+    *("gap_difference_at_least", "gap_difference_at_most"),
 ]
 _METHOD = (
     "Runs are paired on instance, seed and repeat; a pair with a skipped run is left out. The gap "
@@ -26,6 +27,10 @@ _METHOD = (
     "instance on which no allocation is known to serve every user has no gap. The time ratio is "
     "the geometric mean of first / second, where an unfinished run counts at its time limit. "
     "Intervals are bootstrapped over draws, and need three."
+)
+_RANGE = (
+    " The gap difference and its interval take each best known value for the optimum. The proven "
+    "range covers every optimum from that value up to the proven bound, where there is one."
 )
 
 
@@ -41,6 +46,7 @@ def differences_table(runs: pd.DataFrame) -> Table:
     if scenarios > 1 and not in_detail:
         method += " There are too many scenarios to list each."
     kept = ["scenario", "drop_id", "gap", "charged_seconds", "censored", "unproven", "machine"]
+    kept += ["gap_at_most", "undecided"]
     own = {name: group[PAIR + kept] for name, group in counted.groupby("formulation")}
     overall, detail = [], []
     for first, second in pairs:
@@ -62,21 +68,47 @@ def _difference(both: pd.DataFrame) -> tuple[float, ...]:
     unfinished = (both.censored | both.censored_second).sum()
     machines = len({*both.machine.unique(), *both.machine_second.unique()})
     counts = (len(both), unfinished, both.gap.isna().sum(), both.unproven.any(), machines)
-    return (*counts, gap.value, gap.low, gap.high, time.value, time.low, time.high, draws.nunique())
+    estimates = (gap.value, gap.low, gap.high, time.value, time.low, time.high)
+    ends = _range(both) if both.unproven.any() else (gap.value, gap.value)
+    return (*counts, *estimates, draws.nunique(), *ends)
+
+
+def _range(both: pd.DataFrame) -> tuple[float, float]:
+    """The least and the largest mean difference in gap that the true optima could give.
+
+    A pair's difference is (second value − first value) / optimum. It shrinks as the optimum rises
+    to its bound, and tends to 0 without one.
+    """
+    known = both.loc[both.gap.notna()]
+    if known.empty:
+        return np.nan, np.nan
+    at_reference = known.gap - known.gap_second
+    at_bound = (known.gap_at_most - known.gap_at_most_second).fillna(0)
+    least = np.minimum(at_reference, at_bound).mean()
+    most = np.maximum(at_reference, at_bound).mean()
+    # An undecided instance that turns out to be servable adds a pair with a difference of 0.
+    diluted = len(known) / (len(known) + both.undecided.sum())
+    return min(least, least * diluted), max(most, most * diluted)
 
 
 def _table(rows: pd.DataFrame, method: str) -> Table:
     gap = numbers("gap difference", rows.gap_difference, formats.percent)
+    ends = zip(rows.gap_difference_at_least, rows.gap_difference_at_most, strict=True)
+    # A dash between the ends would pass for a minus sign.
+    ranges = [formats.percent_range(least, most, between=" to ") for least, most in ends]
+    has_ranges = ranges != gap.cells
     columns = [
         *(text(key, rows[key]) for key in ("scenario", "first", "second")),
         numbers("pairs", rows.pairs),
         numbers("draws", rows.draws),
         gap.marked(UNPROVEN, rows.unproven),
         intervals(rows.gap_low, rows.gap_high, formats.percent),
+        *([Column("proven range", ranges, gap.order)] if has_ranges else []),
         numbers("time ratio", rows.time_ratio, formats.digits).marked(POOLED, rows.machines > 1),
         intervals(rows.time_low, rows.time_high, formats.digits),
         numbers("unfinished pairs", rows.unfinished_pairs),
     ]
     if rows.pairs_without_gap.any():
         columns.append(numbers("without gap", rows.pairs_without_gap))
+    method += _RANGE if has_ranges else ""
     return Table("differences", "Paired differences", method, rows, columns)

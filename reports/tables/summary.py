@@ -4,7 +4,7 @@ import pandas as pd
 
 from .. import formats
 from ..analysis.statistics import SHIFT_SECONDS
-from .table import ARBITRARY, AT_LEAST, POOLED, UNPROVEN, Column, Table, numbers, text
+from .table import ARBITRARY, AT_LEAST, POOLED, UNPROVEN, Column, Table, gaps, numbers, text
 
 _MEANS = (
     "EEs and rates are means over the runs. A gap is 1 − value / best checked value, run by run. "
@@ -18,6 +18,7 @@ _UNSERVABLE = (
     "undecided if no run did so but nothing proves that none can. Both count as a minimum EE of "
     "0, and are left out of the gaps and of the shares found and proven."
 )
+_UNDECIDED = " Only the high end of a range counts an undecided instance, with a gap of 100%."
 _NO_TOTALS = (
     "Runs of version 0.1 have no mean EE, sum rate or CDF unless their instances are at hand. "
     "Running their suite into the folder again adds those."
@@ -41,8 +42,8 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
         _in_unit("min EE", rows.mean_min_ee, *ee_unit),
         _in_unit("mean EE", rows.mean_ee, *ee_unit),
         _in_unit("sum rate", rows.sum_rate_bps, *formats.prefixed(rows.sum_rate_bps, "bit/s")),
-        numbers("mean gap", rows.mean_gap, formats.percent).marked(UNPROVEN, unproven),
-        numbers("worst gap", rows.worst_gap, formats.percent).marked(UNPROVEN, unproven),
+        gaps("mean gap", rows.mean_gap, rows.mean_gap_at_most),
+        gaps("worst gap", rows.worst_gap, rows.worst_gap_at_most),
         numbers("optimum found", rows.share_found, formats.share).marked(UNPROVEN, unproven),
         numbers("proven optimal", rows.share_optimal, formats.share),
         _median_time(rows),
@@ -51,7 +52,8 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
     ]
     if (rows.jain_runs != rows.runs).any():
         columns.append(numbers("Jain runs", rows.jain_runs))
-    method = _MEANS + (_UNSERVABLE if shares else "") + sharing(rows)
+    method = _MEANS + (_UNSERVABLE if shares else "")
+    method += (_UNDECIDED if rows.undecided.any() else "") + sharing(rows)
     notes = [_NO_TOTALS] if ((rows.runs > 0) & rows.mean_ee.isna()).any() else []
     return Table(name, title, method, rows, columns, [*notes, *solver_notes(rows)])
 

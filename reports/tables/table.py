@@ -10,7 +10,9 @@ from .. import formats
 # Marks on a cell. A table explains those that it uses.
 UNPROVEN, AT_LEAST, POOLED, ARBITRARY, UNCERTIFIED = "*", "≥", "†", "‡", "§"
 _MEANINGS = {
-    UNPROVEN: "against a best known value that is not proven optimal: the true gap may be larger.",
+    UNPROVEN: "some best known values are not proven optimal. A gap is then a range, from the gap "
+    "to that value up to the gap to the proven bound, or a lower limit (≥) if an instance has no "
+    "such bound. Any other marked number takes the best known value for the optimum.",
     AT_LEAST: "a lower bound, since runs that were stopped might have taken longer.",
     POOLED: "pools timings from different machines.",
     ARBITRARY: "partly chance: the method's ties are arbitrary, and other allocations with the "
@@ -89,6 +91,14 @@ def numbers(heading: str, values: Iterable[float], form: formats.Format = format
     """A column of numbers, with a dash for NaN."""
     order = [float(value) for value in values]
     return Column(heading, [formats.shown(value, form) for value in order], order)
+
+
+def gaps(heading: str, low: Iterable[float], high: Iterable[float]) -> Column:
+    """A column of gaps, sorted by their low ends. Ranges and lower limits are marked."""
+    column = numbers(heading, low, formats.percent)
+    cells = [formats.percent_range(*ends) for ends in zip(column.order or (), high, strict=True)]
+    is_open = [cell != single for cell, single in zip(cells, column.cells, strict=True)]
+    return replace(column, cells=cells).marked(UNPROVEN, is_open)
 
 
 def intervals(low: Iterable[float], high: Iterable[float], form: formats.Format) -> Column:

@@ -14,6 +14,8 @@ Grid = list[list[str]]  # the headings, and then each row
 _MOST_NAMED = 3  # cells of one table
 _STACKING = re.compile(r"\\shortstack|\\strut|[{}]")
 _MARKS = re.compile(r"\\d?dag\{\}|\\S\{\}|\$\\geq\$|\{\*\}|\\?[*†‡§≥]")  # in any format
+# What a range or a lower limit adds to a gap's low end, likewise.
+_BEYOND_LOW_END = re.compile(r"(?<=\.\d\d)(–|\{--\})\d+\.\d\d(?=\\?%)|≥(?=\d+\.\d\d%)")
 
 
 def of_csv(text: str) -> Grid:
@@ -64,6 +66,14 @@ def with_other_numbers(stored: str, expected: str) -> list[str]:
 def without_marks(grid: Grid) -> Grid:
     """The cells without the marks that point to a legend, which versions set differently."""
     return [[_MARKS.sub("", cell) for cell in row] for row in grid]
+
+
+def with_gaps_like(stored: str, expected: str) -> str:
+    """The expected text, with only the low end of each gap if the stored text has no ranges.
+
+    Earlier versions gave the low end alone.
+    """
+    return expected if _BEYOND_LOW_END.search(stored) else _BEYOND_LOW_END.sub("", expected)
 
 
 def differences(stored: Grid, expected: Grid) -> list[str]:

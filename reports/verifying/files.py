@@ -147,6 +147,8 @@ class _Comparison:
     def _explain(self, name: str, stored: str, expected: str) -> None:
         faults, reader = self._findings.faults, _READERS.get(Path(name).suffix)
         before = len(faults)
+        if not self._is_ours:
+            expected = cells.with_gaps_like(stored, expected)
         if reader:
             self._table(name, reader(stored), reader(expected))
         elif name == PAGE:

@@ -55,7 +55,7 @@ def test_a_median_is_marked_only_where_a_stopped_run_could_change_it():
 
 def test_a_gap_to_an_unproven_reference_is_marked_and_explained():
     text = summary_text(results([run(value=90.0), run("b", 1, 80.0, reference_proven=False)]))
-    assert "20.00%*" in text and "not proven optimal" in text
+    assert "≥20.00%*" in text and "not proven optimal" in text
     assert "10.00%*" not in text
     assert "*" not in summary_text(results([run(value=90.0)]))
 
@@ -146,7 +146,7 @@ def test_an_unservable_instance_is_counted_apart_and_is_no_gap_of_zero():
 
 def test_an_unproven_zero_is_neither_unservable_nor_a_gap_of_zero():
     shown = cells(run(value=60.0), run(draw=1, **UNDECIDED))
-    assert shown["mean gap"] == ["40.00%*"] and shown["undecided"] == ["50%"]
+    assert shown["mean gap"] == ["≥40.00%*"] and shown["undecided"] == ["50%"]
     assert "unservable" not in shown
 
 
