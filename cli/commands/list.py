@@ -4,7 +4,7 @@ import argparse
 import textwrap
 from pathlib import Path
 
-_INDENT = " " * 18
+_INDENT = " " * 20
 _WIDTH = 100
 
 
