@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..formulations.api import Answer, Context, Formulation, Skip, formulation
+from ..formulations.blocks.compilation.policy import setup_seconds
 from ..instances import InputError, Instance
 from ..instances.inputs.errors import brief, unknown
 from ..instances.inputs.values import whole
@@ -26,7 +27,7 @@ from .plugins.fingerprint import Fingerprint
 from .plugins.options import revived
 from .plugins.source import Description, Source, load
 from .running.seeding import seed_global_generators
-from .running.warm_up import solve_seconds, warm_up_instance
+from .running.warm_up import warm_up_instance
 
 _warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and rules that have had a warm-up
 
@@ -63,12 +64,12 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
         memory_limit_bytes=limits.memory_bytes,
         on_report=keep,
     )
-    start = time.perf_counter()
+    earlier_setup, start = setup_seconds(), time.perf_counter()
     try:
         answer, malformed = from_plain(to_plain(method(job.instance, context, **options)))
     except Skip as reason:
         return Outcome("skipped", str(reason) or "no reason given")
-    seconds = solve_seconds(job.choice, answer.stats, time.perf_counter() - start)
+    seconds = time.perf_counter() - start - (setup_seconds() - earlier_setup)
     if answer.allocation is None and not malformed:
         answer = replace(answer, allocation=to_plain(reported[0])["allocation"])
     outcome = Outcome("completed", answer=answer, solve_seconds=seconds, malformed=malformed)

@@ -17,7 +17,12 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.api import Answer, Context, Formulation, Skip
-from ...formulations.blocks.compilation.policy import NeedsCompiling, Policy, set_policy
+from ...formulations.blocks.compilation.policy import (
+    NeedsCompiling,
+    Policy,
+    set_policy,
+    setup_seconds,
+)
 from ...formulations.platform import system
 from ...instances import InputError, Instance
 from ..checking.plain import to_plain
@@ -30,7 +35,7 @@ from ..provenance import versions
 from . import wire
 from .recording.file_use import Observer, Stamp, stamp
 from .seeding import seed_global_generators
-from .warm_up import NEEDS_COMPILING, solve_seconds
+from .warm_up import NEEDS_COMPILING
 
 Reply = dict[str, Any]
 Seeds = tuple[int, int]  # of `context.rng`, and of the global generators
@@ -141,15 +146,17 @@ class Server(logging.Handler):
             memory_limit_bytes=limits.memory_bytes,
             on_report=report if reports else None,
         )
+        earlier_setup = setup_seconds()
         cpu_start, start = self.meter.cpu_seconds(), time.perf_counter()
         try:
             # A generator does its work as it is read, so reading is inside the clock too.
             reply: Reply = {"answer": to_plain(formulation(instance, context, **options))}
         except BaseException as error:
             reply = _failure(error, _home(choice, formulation))
-        seconds = time.perf_counter() - start
-        reply["solve_seconds"] = solve_seconds(choice, _stats(reply), seconds)
-        reply["cpu_seconds"] = max(0.0, self.meter.cpu_seconds() - cpu_start)
+        # A plug-in may first need our kernels now, and not in its warm-up.
+        compiling = setup_seconds() - earlier_setup
+        reply["solve_seconds"] = time.perf_counter() - start - compiling
+        reply["cpu_seconds"] = max(0.0, self.meter.cpu_seconds() - cpu_start - compiling)
         reply["resident_bytes"], reply["peak_bytes"] = self.meter.memory_bytes()
         return reply | {"left_behind": self.meter.has_children() or _threads_remain(threads)}
 
@@ -164,10 +171,6 @@ class Server(logging.Handler):
 
     def _tell_of_file(self, use: str, path: str, detail: Any) -> None:
         self.send({"event": "file", "use": use, "path": path, "detail": detail})
-
-
-def _stats(reply: Reply) -> dict[str, Any] | None:
-    return reply.get("answer", {}).get("stats")
 
 
 def _threads_remain(earlier: set[threading.Thread]) -> bool:

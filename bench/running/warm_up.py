@@ -1,15 +1,12 @@
 """The untimed first call, which takes imports and compilation out of the timed runs."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from ...instances import Instance, Scenario
 from ...instances.rules import MIN_RATE, RULES
 from ..checking.job import Job
 from ..limits import Limits
-from ..plugins.choice import Choice
 from .watchdog import LOADING
 
 # A plug-in's warm-up is told that it has little time, since an anytime method uses all it gets.
@@ -28,12 +25,6 @@ def warm_up_limits(job: Job) -> Limits:
     told = min(job.limits.seconds, _TOLD_SECONDS)
     grace = min(max(job.limits.seconds, least), most) - told
     return replace(job.limits, seconds=told, grace_seconds=grace)
-
-
-def solve_seconds(choice: Choice, stats: Mapping[str, Any] | None, call_seconds: float) -> float:
-    """The time of a call, without what a built-in spent on getting its kernels ready."""
-    is_builtin = choice.source.kind == "builtin"
-    return call_seconds - ((stats or {}).get("setup_seconds", 0.0) if is_builtin else 0.0)
 
 
 def warm_up_instance(like: Instance) -> Instance:

@@ -1,12 +1,14 @@
 """The way from interpreted kernels to compiled ones."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...instances import Instance
 from ..api import Answer, Context
 from ..blocks.compilation.policy import solve_soonest
+from .cells import most_rbs
 from .counting import Counter
 from .hall import hall_prices
 from .kernels.compiled import KERNELS
@@ -15,10 +17,15 @@ from .pricer import Pricer
 from .relaxation import Relaxation
 from .trading import Trader
 
+_MOST_INTERPRETED = 400_000  # steps of a kernel that visits every choice, each of about 1 µs
+
 
 def run(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
     """A search's answer, with the kernels in the form that gives it sooner."""
-    return solve_soonest(KERNELS, _exercise, lambda each: accepted(search, instance, each), context)
+    choices = instance.levels + (3 * most_rbs(instance) if instance.contiguous else 0)
+    is_small = instance.gain.size * choices <= _MOST_INTERPRETED
+    solve = partial(accepted, search, instance)
+    return solve_soonest(KERNELS, _exercise, solve, context, is_small=is_small)
 
 
 def warm_up() -> None:

@@ -1,5 +1,7 @@
 """A fast heuristic: tabu search from the greedy allocation."""
 
+from functools import partial
+
 import numpy as np
 
 from ...instances import Instance, Scenario
@@ -17,17 +19,15 @@ _WORK_PER_CHOICE = 30  # for each of MJL
 _LEAST_WORK = 200_000
 _WORK_PER_BATCH = 2_000_000  # the clock is read between batches
 _STEPS_PER_BATCH = 512
+_MOST_INTERPRETED = 300_000  # work, which takes a hundred times as long without compiling
 
 
 @formulation("local-search", requires=("numba", "scipy"), supports="min-rate")
 def local_search(instance: Instance, context: Context) -> Answer:
     """Moves, swaps and level changes from the greedy allocation."""
-    return solve_soonest(KERNELS, _exercise, lambda each: _improve(instance, each), context)
-
-
-def warm_up() -> None:
-    """Load or compile the kernel now, so that no later call has to."""
-    KERNELS.load(_exercise)
+    work = max(_LEAST_WORK, _WORK_PER_CHOICE * instance.gain.size * instance.levels)
+    solve = partial(_improve, instance, work)
+    return solve_soonest(KERNELS, _exercise, solve, context, is_small=work <= _MOST_INTERPRETED)
 
 
 def _exercise() -> None:
@@ -35,7 +35,7 @@ def _exercise() -> None:
     search(as_ladders(instance), as_state(instance, []), np.empty((0, 3)), 0)
 
 
-def _improve(instance: Instance, context: Context) -> Answer:
+def _improve(instance: Instance, work: int, context: Context) -> Answer:
     phases = Phases()
     with phases.timing("build"):
         start = greedy(instance, context)
@@ -44,7 +44,6 @@ def _improve(instance: Instance, context: Context) -> Answer:
         if not allocation or start.timed_out:
             return start
         cell, state = as_ladders(instance), as_state(instance, allocation)
-    work = max(_LEAST_WORK, _WORK_PER_CHOICE * instance.rate_bps.size)
     with phases.timing("solver"):
         while state.work[0] < work and context.time_left() > 0:
             random = context.rng.random((_STEPS_PER_BATCH, 3))

@@ -10,11 +10,14 @@ from ...bench.digest import digest
 from ...bench.provenance import version
 
 OTHER_FOLDERS = "of other folders"  # in place of a mark, on a report that was merged into a folder
+# Raise it when the same runs give other tables or words, so that `verify` does not take an earlier
+# report of this version for an edited one.
+_LAYOUT = 2
 _TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-runs" content="{}">'
 
 
 class Origin(NamedTuple):
-    """The version of fairjoule that wrote a page, and the mark of the runs that it is about."""
+    """The version and layout that a page was written in, and the mark of the runs that it is about."""
 
     version: str
     mark: str
@@ -26,7 +29,7 @@ class Origin(NamedTuple):
 
 def origin_here(mark: str) -> Origin:
     """The origin of a page that this version writes."""
-    return Origin(version("fairjoule") or "unknown", mark)
+    return Origin(f"{version('fairjoule') or 'unknown'}, layout {_LAYOUT}", mark)
 
 
 def origin_of(page: str) -> Origin | None:

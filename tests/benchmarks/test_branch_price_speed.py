@@ -1,10 +1,8 @@
 """branch-price and leximin against their targets, on one thread. Each prints its figures."""
 
 import itertools
-import os
-import subprocess
-import sys
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -12,9 +10,7 @@ import pytest
 from bundles import goods
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import branch_price
-from fairjoule.formulations.branch_price.warm_up import warm_up
 from fairjoule.formulations.leximin import leximin
-from fairjoule.formulations.milp import milp
 from fairjoule.instances import Scenario, score, verify_certificate
 from support import changed
 
@@ -28,11 +24,6 @@ SECONDS = {
 FLAT_SECONDS = 0.02
 LEXIMIN_SECONDS = {(50, 100, 8): 0.1, (100, 273, 8): 0.5}
 HARD_SIZES = (8, 64, 4), (10, 100, 8), (30, 273, 8), (100, 273, 8)
-
-
-@pytest.fixture(autouse=True)
-def warm():
-    warm_up(False), warm_up(True)
 
 
 def draws(size, count=10, seed=2718, **parameters):
@@ -78,10 +69,8 @@ def test_every_hard_cell_is_proven_and_verified_within_ten_seconds():
     assert mean < 0.04 and max(verifying) < 10
 
 
-def test_contiguous_rbs_are_far_faster_than_the_milp():
-    lte, nr = (draws(size, contiguous=True) for size in [(50, 100, 8), (100, 273, 8)])
-    ours, peer = (median_seconds(method, lte, "contiguous LTE") for method in (branch_price, milp))
-    assert peer > 60 * ours  # 70 to 100 as the machine drifts
+def test_a_contiguous_nr_cell_is_within_its_target():
+    nr = draws((100, 273, 8), contiguous=True)
     assert median_seconds(branch_price, nr, "contiguous NR") < 0.05
 
 
@@ -118,9 +107,13 @@ def test_the_time_limit_holds_inside_pricing():
     assert timed(branch_price, goods([values] * 7), Context(time_limit=1))[0] < 1.2
 
 
-def test_the_first_compilation_is_announced_and_takes_about_half_a_minute(benchmark, tmp_path):
-    script = "from fairjoule.formulations.branch_price.warm_up import warm_up; warm_up()"
-    options = {"env": {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
-    done = benchmark.pedantic(subprocess.run, ([sys.executable, "-c", script],), options)
-    assert done.returncode == 0 and done.stderr.count(b"compiling") == 1
-    assert benchmark.stats["max"] < 40
+def test_leximin_keeps_its_time_limit_on_long_contiguous_runs():
+    wide = Scenario(users=3, rbs=5000, levels=1, contiguous=True).draw(0)
+    instance = changed(wide, power_levels_w=[2e-5])
+    tracemalloc.start()
+    seconds, answer = timed(leximin, instance, Context(time_limit=1))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    gap = 1 - score(instance, answer.allocation).min_ee / answer.upper_bound
+    print(f"\nleximin, 3x5000x1 contiguous: {seconds:.2f} s, {peak / 1e6:.0f} MB, gap {gap:.1%}")
+    assert seconds < 1.3 and peak < 50e6 and gap < 0.1

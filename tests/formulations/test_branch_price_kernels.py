@@ -12,6 +12,7 @@ from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import tree
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
 from fairjoule.formulations.branch_price.counting import Counter
+from fairjoule.formulations.branch_price.kernels import sets
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
 from fairjoule.formulations.branch_price.minimum import open_bracket
 from fairjoule.formulations.branch_price.pricer import Pricer
@@ -21,6 +22,7 @@ from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from fairjoule.instances.certificate import verify_certificate
 from fairness import with_rules
+from stages import interpret
 from support import OPTIMUM, brute_force, ee_by_hand, known, names
 
 
@@ -84,14 +86,14 @@ def test_levels_in_db_are_chosen_exactly_where_the_budget_or_a_floor_binds(seed)
 
 
 def test_a_search_that_is_cut_short_still_bounds_a_subset_sum():
-    values = np.random.default_rng(0).integers(500_000, 1_000_000, 18)
+    values = np.random.default_rng(0).integers(500_000, 1_000_000, 22)
     sums = np.zeros(1)
     for value in values:
         sums = np.concatenate([sums, sums + value])
     instance = goods([values / 1000])
-    arguments = Pricer(instance, Context()), goal_at(instance, 3000.0005), values * 1.0
-    least = sums[sums > 3_000_000].min()
-    assert price(*arguments, QUICK // 8)[0] < least == price(*arguments, EXACT)[0]
+    arguments = Pricer(instance, Context()), goal_at(instance, 6000.0005), values * 1.0
+    least = sums[sums > 6_000_000].min()
+    assert price(*arguments, QUICK)[0] < least == price(*arguments, EXACT)[0]
 
 
 def test_pricing_that_is_stopped_claims_no_bound():
@@ -188,3 +190,19 @@ def test_a_trees_proofs_stay_valid_while_its_targets_fall(pool_bytes, monkeypatc
     assert score(instance, pricer.triples(search.decide(np.full(3, 38.5)).levels)).min_ee > 38.5
     for target, proof in proofs.items():
         assert verify_certificate(instance, {"target": target + 0.01, **proof}).outcome == "proven"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_pricing_by_dynamic_programming_finds_the_cheapest_bundle(seed, monkeypatch):
+    interpret(monkeypatch)
+    monkeypatch.setattr(sets, "_MOST_NODES", -100)  # so that the plain search gives up at once
+    instance = with_rules(random_instance(seed, 1, 7, 2), seed, 0.6 * (seed % 2), False)
+    pricer, rng = Pricer(instance, Context()), np.random.default_rng(seed)
+    choices = list(every_bundle(instance, 0))
+    worth = instance.rate_bps[0].max(axis=1)
+    for noise in (1, 5, 300):  # prices in proportion to the rates are the hardest
+        prices = np.rint(1000 * worth / (worth.max() or 1)) + rng.integers(0, noise, instance.rbs)
+        target = rng.uniform(0.4, 1) * max(choices)[0] or math.ulp(0)
+        least = min((prices[rbs].sum() for ee, rbs in choices if ee >= target), default=math.inf)
+        with np.errstate(all="ignore"):
+            assert price(pricer, goal_at(instance, target), prices)[0] == least

@@ -61,9 +61,9 @@ class Kernels:
 
     def can_compile(self) -> bool:
         """False if the user has turned Numba off, as for a debugger or for coverage."""
-        import numba
+        from numba.core import config
 
-        return not cast(Any, numba.config).DISABLE_JIT
+        return not cast(Any, config).DISABLE_JIT
 
     def load(self, exercise: Callable[[], object]) -> None:
         """Switch to machine code: from the cache, from another process, or by compiling.

@@ -1,5 +1,6 @@
 """When to compile: once interpreting is no longer the quicker way to an answer."""
 
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,6 +17,7 @@ from .kernels import Kernels
 #   "interpret": interpret for a while, and then raise NeedsCompiling.
 Policy = Literal["quickest", "compile", "interpret"]
 _policy: Policy = "quickest"
+_thread = threading.local()
 
 
 class NeedsCompiling(Exception):
@@ -28,51 +30,56 @@ def set_policy(policy: Policy) -> None:
     _policy = policy
 
 
+def setup_seconds() -> float:
+    """All the time that this thread has spent in `solve_soonest` outside the solve that counted."""
+    return getattr(_thread, "setup_seconds", 0.0)
+
+
 def solve_soonest(
     kernels: Kernels,
     exercise: Callable[[], object],
     solve: Callable[[Context], Answer],
     context: Context,
+    *,
+    is_small: bool,
 ) -> Answer:
     """The answer that `solve` gives with compiled kernels. `exercise` is as for `Kernels.load`.
 
-    An interpreted solve that does not finish is dropped, and the compiled one gets the whole time
-    limit. `stats` then has the time before its start as `setup_seconds`, and otherwise says
-    `interpreted`.
+    If it comes from the interpreted ones, its `stats` say `interpreted`. An interpreted solve that
+    does not finish is dropped, and the compiled one gets the whole time limit. Unless the instance
+    `is_small`, none is tried: an interpreted kernel would take seconds to notice a limit.
     """
     if kernels.compiled:
         return solve(context)
     start, time_limit = time.perf_counter(), context.time_left()
     if _policy != "compile" and not kernels.is_cached():
-        patience = kernels.patience_seconds if kernels.can_compile() else np.inf
-        began = time.perf_counter()
-        answer = _interpret(solve, context, min(time_limit, patience), kernels.can_compile())
-        kernels.patience_seconds -= time.perf_counter() - began
+        began, answer = time.perf_counter(), None
+        if not kernels.can_compile():
+            answer = _interpret(solve, _with_limit(context, time_limit, context.report))
+        elif is_small and kernels.patience_seconds > 0:
+            answer = _attempt(solve, context, time_limit, kernels.patience_seconds)
+            kernels.patience_seconds -= time.perf_counter() - began
         if answer is not None:
-            return _with_stats(answer, interpreted=True, setup_seconds=began - start)
+            _thread.setup_seconds = setup_seconds() + began - start
+            return replace(answer, stats={**(answer.stats or {}), "interpreted": True})
         if _policy == "interpret":
             raise NeedsCompiling
     kernels.load(exercise)
-    setup_seconds = time.perf_counter() - start
-    answer = solve(_with_limit(context, time_limit, context.report))
-    return _with_stats(answer, setup_seconds=setup_seconds)
+    _thread.setup_seconds = setup_seconds() + time.perf_counter() - start
+    return solve(_with_limit(context, time_limit, context.report))
 
 
-def _interpret(
-    solve: Callable[[Context], Answer], context: Context, seconds: float, must_finish: bool
+def _attempt(
+    solve: Callable[[Context], Answer], context: Context, time_limit: float, patience: float
 ) -> Answer | None:
-    """The answer, or else None with the context as it was."""
-    if seconds <= 0 and must_finish:
-        return None
+    """The interpreted answer if it is complete in time, or else None with the context as it was."""
     reports, random_state = [], context.rng.bit_generator.state
+    deadline = time.perf_counter() + time_limit
     try:
-        with np.errstate(all="ignore"):  # as in machine code
-            answer = solve(_with_limit(context, seconds, reports.append))
+        answer = _interpret(solve, _with_limit(context, min(time_limit, patience), reports.append))
     except ArithmeticError:  # Python's floats raise where machine code gives an infinity
-        if not must_finish:
-            raise
         answer = None
-    if answer is None or (answer.timed_out and must_finish):
+    if answer is None or answer.timed_out or time.perf_counter() > deadline:
         context.rng.bit_generator.state = random_state
         return None
     for report in reports:
@@ -80,12 +87,13 @@ def _interpret(
     return answer
 
 
+def _interpret(solve: Callable[[Context], Answer], context: Context) -> Answer:
+    with np.errstate(all="ignore"):  # as in machine code
+        return solve(context)
+
+
 def _with_limit(context: Context, seconds: float, on_report: Callable[[Answer], object]) -> Context:
     limit_bytes = context.memory_limit_bytes
     fresh = Context(time_limit=seconds, memory_limit_bytes=limit_bytes, on_report=on_report)
     fresh.rng = context.rng
     return fresh
-
-
-def _with_stats(answer: Answer, **more: float) -> Answer:
-    return replace(answer, stats={**(answer.stats or {}), **more})

@@ -67,7 +67,7 @@ def relax(
     for user in range(len(values)):
         restrict(pool, goal, user)
     ending, spare, feasible, done = OPEN, 0.0, False, 0
-    while ending == OPEN and not feasible and done < rounds:
+    while ending == OPEN and not feasible and done < rounds and not cell.stop[0]:
         # Until the end, `values` and the first bundle are scratch space.
         ending, spare = _generate_columns(
             cell, goal, twins, pool, least_shortage, state, values, bundles[0]
