@@ -66,4 +66,5 @@ def released(name, folder):
         shutil.copytree(folder / "source" / layer, package / layer)
     for front in (folder / "source").glob("*/__main__.py"):
         shutil.copytree(front.parent, package, dirs_exist_ok=True)
+    (package / "__init__.py").touch()  # the first release had none, and must not get today's
     return Version(name, folder)

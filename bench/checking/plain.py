@@ -68,6 +68,9 @@ def _stats(answer: Answer) -> dict[str, Any]:
         return {}
     kept = {}
     for key, value in answer.stats.items():
+        if type(value) is float and math.isfinite(value):  # the usual case, inside the clock
+            kept[str(key)] = value
+            continue
         try:
             text = json.dumps(value, default=plain, allow_nan=False)
         except (TypeError, ValueError, RecursionError):

@@ -1,5 +1,6 @@
 """Running many jobs at once on this machine."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from itertools import islice
@@ -11,13 +12,14 @@ from .capacity import usable_cores, usable_memory_bytes
 from .pool import Pool
 
 _WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait
+_MOST_HELD = 64  # jobs, each of which may have its instance in memory
 
 
 class Executor(Protocol):
     """Somewhere to run jobs."""
 
     def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, CheckedRun | Postponed]]:
-        """Start the jobs in order, and yield each with its result as it ends."""
+        """Start the jobs about in order, and yield each with its result as it ends."""
         ...
 
     def close(self) -> None:
@@ -32,7 +34,7 @@ class Local:
 
     def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, CheckedRun | Postponed]]:
         """See Executor."""
-        queue, running = iter(jobs), {}
+        queue, running = _Queue(jobs, may_hold=self._at_once > 1), {}
         while True:
             # Twice the threads: none waits for a commit, and few instances are in memory.
             for job in islice(queue, 2 * self._at_once - len(running)):
@@ -40,12 +42,44 @@ class Local:
             if not running:
                 return
             for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
+                queue.ended(running[future])
                 yield running.pop(future), future.result()
 
     def close(self) -> None:
         """See Executor."""
         self._pool.close()
         self._threads.shutdown(cancel_futures=True)
+
+
+class _Queue(Iterator[Job]):
+    """Jobs in order, except while the first one that needs Numba is running.
+
+    That one may be compiling, and others of its kind could only wait for it. So they are held
+    back, as long as there is other work.
+    """
+
+    def __init__(self, jobs: Iterable[Job], *, may_hold: bool) -> None:
+        self._jobs, self._held = iter(jobs), deque[Job]()
+        self._first: Job | None = None
+        self._is_holding = may_hold
+
+    def __next__(self) -> Job:
+        if not self._is_holding:
+            return self._held.popleft() if self._held else next(self._jobs)
+        while len(self._held) < _MOST_HELD and (job := next(self._jobs, None)):
+            if "numba" not in job.choice.fingerprint.versions:
+                return job
+            if self._first is None:
+                self._first = job
+                return job
+            self._held.append(job)
+        if not self._held:
+            raise StopIteration
+        return self._held.popleft()
+
+    def ended(self, job: Job) -> None:
+        """Take note that a job has its result."""
+        self._is_holding &= job is not self._first
 
 
 def attempt(pool: Pool, job: Job) -> CheckedRun | Postponed:

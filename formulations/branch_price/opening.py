@@ -13,8 +13,7 @@ OPENING_PRICE = 1000.0
 _TRADING_EFFORT = 10
 _ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
 _MOST_AUCTIONS = 60
-_MOST_FAILURES = 2  # a failed auction uses all its bids, and the LP is then the better buy
-_FIRST_DROP = 0.05  # below a failed target, relative
+_FIRST_DROP = 0.1  # below a failed target, relative
 _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
 
 
@@ -36,13 +35,16 @@ def open_search(counter: Counter, trader: Trader, has_dealt: bool) -> None:
 
 
 def _hold_auctions(pricer: Pricer, bracket: Bracket, ceiling: float) -> None:
-    """Bisect for the highest target that an auction reaches. One has failed at a finite ceiling."""
-    failures, drop, prices = int(ceiling < math.inf), _FIRST_DROP, _opening_prices(bracket)
+    """Raise the target until an auction fails, or lower it from the ceiling until one succeeds.
+
+    A failed auction uses all its bids, so the LP is then the better buy.
+    """
+    drop, prices = _FIRST_DROP, _opening_prices(bracket)
     for _ in range(_MOST_AUCTIONS):
-        if not bracket.is_open or (failures >= _MOST_FAILURES and bracket.value > 0):
+        if not bracket.is_open or (ceiling < math.inf and bracket.value > 0):
             return
         target = bracket.halfway(ceiling, _AUCTION_GAP)
-        if failures and target < ceiling * (1 - drop):  # the optimum is seldom far below
+        if ceiling < math.inf and target < ceiling * (1 - drop):  # the optimum is seldom far below
             target, drop = ceiling * (1 - drop), 4 * drop
         raised = prices.copy()
         if found := pricer.auction(bracket.goal(target), bracket.best, raised):
@@ -51,7 +53,7 @@ def _hold_auctions(pricer: Pricer, bracket: Bracket, ceiling: float) -> None:
         elif target == bracket.next_target:
             return
         else:
-            ceiling, failures = target, failures + 1
+            ceiling = target
 
 
 def _opening_prices(bracket: Bracket) -> np.ndarray:

@@ -17,7 +17,7 @@ _TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-run
 
 
 class Origin(NamedTuple):
-    """The version and layout that a page was written in, and the mark of the runs that it is about."""
+    """The version and layout of a page, and the mark of the runs that it is about."""
 
     version: str
     mark: str

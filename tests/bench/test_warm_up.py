@@ -2,10 +2,14 @@
 
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 import pytest
 
+from fairjoule.bench.planning.plan import make_plan
+from fairjoule.bench.planning.settings import Settings
+from fairjoule.bench.running.executors import _Queue
 from fairjoule.bench.running.warm_up import warm_up_instance
 from plugins import drawn
 from support import brute_force, changed
@@ -58,3 +62,15 @@ def test_the_warm_up_instance_has_the_rules_and_can_be_served(floor, contiguous)
     tiny = warm_up_instance(like)
     assert tiny.rules == like.rules
     assert brute_force(tiny) > 0
+
+
+def test_other_work_goes_ahead_while_the_first_run_may_be_compiling():
+    plan = make_plan(drawn(3), ["branch-price", "leximin", "greedy"], Settings(), {})
+    jobs = sorted(plan.jobs, key=lambda job: (job.case.name, job.choice.name == "greedy"))
+    queue = _Queue(jobs, may_hold=True)
+    first, *others = islice(queue, 3)
+    assert first is jobs[0] and [job.choice.name for job in others] == ["greedy", "greedy"]
+    queue.ended(first)
+    assert list(queue) == [jobs[place] for place in (1, 3, 4, 6, 7, 8)]
+    assert sorted(job.key for job in _Queue(jobs, may_hold=True)) == sorted(j.key for j in jobs)
+    assert list(_Queue(jobs, may_hold=False)) == jobs
