@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .approach import CLOSE, approach
-from .bracket import Bracket, just_above
+from .bracket import STEP, Bracket, just_above
 from .counting import Counter
 from .hall import hall_prices
 from .kernels.cell import Goal
@@ -116,16 +116,22 @@ class Search:
         users take such bundles one after the other, which for two users cannot fail. The LP would
         have to find these prices to their last digits.
         """
-        while self._are_alike and trader.has_model:
-            trader.improve(_EFFORT_IF_ALIKE)
-            target = bracket.next_target
-            if not bracket.is_open or not (sharing := share_time(trader.model(target))):
+        while self._are_alike and bracket.is_open and trader.has_model:
+            if not (sharing := share_time(trader.model(bracket.next_target))):
                 return
-            goal = bracket.goal(target)
-            if self.pricer.evaluate(goal, sharing.prices, Bundles.none(goal)).refuted:
-                bracket.record(target, leaf(sharing.prices))
-            elif found := self.pricer.serve_in_turn(goal, sharing.prices):
-                bracket.record(target, found)
+            trader.improve(_EFFORT_IF_ALIKE, sharing.target)
+            target = bracket.next_target
+            goal, prices = bracket.goal(target), sharing.prices
+            if not bracket.is_open:
+                return
+            if self.pricer.evaluate(goal, prices, Bundles.none(goal)).refuted:
+                bracket.record(target, leaf(prices))
+                return
+            # A perfect partition is the most likely, if there are many ways to divide the RBs.
+            for aim in sorted({max(sharing.target * (1 - STEP), target), target}, reverse=True):
+                if found := self.pricer.serve_in_turn(bracket.goal(aim), prices):
+                    bracket.record(aim, found)
+                    break
             else:
                 return
 

@@ -31,7 +31,8 @@ class TimeSharing(NamedTuple):
 
 def share_time(model: Model) -> TimeSharing | None:
     """Raise the weight of each user who wins too little. None if the model has no such prices."""
-    nets, needs = np.maximum(model.nets, 0), model.needs
+    needs = model.needs
+    nets = np.maximum(np.minimum(model.nets, needs[:, None]), 0)  # no RB is worth more than enough
     users, rbs = nets.shape
     if not (np.isfinite(nets).all() and (nets.max(axis=1) > 0).all() and (needs > 0).all()):
         return None

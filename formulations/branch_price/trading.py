@@ -1,5 +1,6 @@
 """Good allocations at once, from the linear model of `kernels/trading.py`."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,10 +60,10 @@ class Trader:
             _, model = self._appraise(owner, value)
         self._offer(best)
 
-    def improve(self, effort: int) -> None:
-        """Trade from the best allocation toward the bound, for `effort` times M·J units of work."""
+    def improve(self, effort: int, target: float = math.inf) -> None:
+        """Trade from the best allocation toward a target or the bound, for `effort`·M·J work."""
         if self.has_model and self.bracket.is_open:
-            model = self.model(self.bracket.refuted)
+            model = self.model(min(target, self.bracket.refuted))
             owner = self._trade(model, self._owner(), effort * model.nets.size)
             self._offer(self._appraise(owner, model.target)[0])
 

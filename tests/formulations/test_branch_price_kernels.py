@@ -12,7 +12,7 @@ from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import tree
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
 from fairjoule.formulations.branch_price.counting import Counter
-from fairjoule.formulations.branch_price.kernels import sets
+from fairjoule.formulations.branch_price.kernels import halves
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
 from fairjoule.formulations.branch_price.minimum import open_bracket
 from fairjoule.formulations.branch_price.pricer import Pricer
@@ -193,10 +193,10 @@ def test_a_trees_proofs_stay_valid_while_its_targets_fall(pool_bytes, monkeypatc
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_pricing_by_dynamic_programming_finds_the_cheapest_bundle(seed, monkeypatch):
+def test_pricing_by_halves_finds_the_cheapest_bundle(seed, monkeypatch):
     interpret(monkeypatch)
-    monkeypatch.setattr(sets, "_MOST_NODES", -100)  # so that the plain search gives up at once
-    instance = with_rules(random_instance(seed, 1, 7, 2), seed, 0.6 * (seed % 2), False)
+    monkeypatch.setattr(halves, "_PROPORTIONAL", 9)  # so that it is always tried
+    instance = with_rules(random_instance(seed, 1, 7, 2), seed, seed % 5 == 0, False)
     pricer, rng = Pricer(instance, Context()), np.random.default_rng(seed)
     choices = list(every_bundle(instance, 0))
     worth = instance.rate_bps[0].max(axis=1)

@@ -13,11 +13,13 @@ import numpy as np
 from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner
+from .halves import pair_halves
 from .levels import least_net, net_rate
 from .sets import (
     EE,
     LIMIT,
     NETS_SLOPE,
+    PLAIN_EFFORT,
     PRICE,
     SLOPE,
     UNEXPLORED,
@@ -97,6 +99,8 @@ def cheapest_set(
             continue
         if candidates == NONE:
             candidates = _list_candidates(search, ranking, prices, allowed, most, cheapest)
+            if effort > PLAIN_EFFORT and pair_halves(search, candidates, fewest, most):
+                break
         if count > candidates or cheapest[count] >= found[LIMIT]:
             break
         multiplier = _search_size(search, candidates, count, slope, multiplier)

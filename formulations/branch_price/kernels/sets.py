@@ -10,14 +10,11 @@ from .compiled import allocating, inner
 from .levels import UNDECIDED, choose_levels, least_net, net_rate
 
 LIMIT, PRICE, EE, UNEXPLORED, SLOPE, NETS_SLOPE = range(6)  # the entries of `Search.found`
-_PLAIN_EFFORT = 128  # with no more, the search ends when `_enumerate` has visited its nodes
+PLAIN_EFFORT = 128  # with no more, the search ends when `_enumerate` has visited its nodes
 _MOST_NODES = 2048
 _NEAR_1 = 0.5, 0.65, 0.8, 0.9, 0.95, 1, 1.05, 1.1, 1.25, 1.5, 2
 _MULTIPLES = np.array([0, 2e-4, 1e-3, 4e-3, 0.015, 0.05, 0.15, 0.3, *_NEAR_1, 3, 5, 16, 100, 1e4])
 _MOST_SLOPES, _FAILURES_A_SLOPE = 12, 8
-_SIZE, _PAID, _GAINED, _LINK = range(4)  # the columns of a state of `_sweep`
-_MOST_STATES, _MOST_LINKS = 2**19, 2**23  # 100 MB in all
-_SAME_NET = 1e-13  # one sum of net rates, added in different orders
 _MOST_CELLS = 24_000_000  # of the table of bounds: 192 MB
 
 
@@ -53,10 +50,8 @@ def try_all(
     """Try the sets of `count` of the first `core` in `order`. Returns whether it finished."""
     if _enumerate(search, core, count, needed, multiplier):
         return True
-    if search.effort <= _PLAIN_EFFORT:
+    if search.effort <= PLAIN_EFFORT:
         return False
-    if _sweep(search, core, count, needed, multiplier):
-        return True
     return _enumerate_closely(search, core, count, slope, multiplier)
 
 
@@ -108,79 +103,6 @@ def _enumerate(search: Search, core: int, count: int, needed: float, multiplier:
                 try_candidates(search, search.trial[:count], paid[depth] + prices[each])
         slot += 1
     return False
-
-
-@allocating
-def _sweep(search: Search, core: int, count: int, needed: float, multiplier: float) -> bool:
-    """As `_enumerate`, whose sums it reuses, by dynamic programming over the slots.
-
-    Where many sets have about the same sums, as in number partitioning, this tries far fewer. Of
-    the partial sets of one size it keeps those that no other beats in both price and net rate.
-    That is valid only if net rates decide, so it has finished only if no set that it tried has
-    failed below the limit. Invariant: `states` are sorted by size and then by price.
-    """
-    order, found = search.order, search.found
-    onward, least_price, most_net = search.floats[2], search.floats[3], search.floats[4]
-    states, grown = np.empty((_MOST_STATES, 4)), np.empty((_MOST_STATES, 4))
-    links = np.empty((_MOST_LINKS, 2), np.int32)  # (the link before, candidate)
-    for column in range(3):
-        states[0, column] = 0.0
-    states[0, _LINK] = NONE
-    length, linked, failed = 1, 0, np.inf
-    for slot in range(core):
-        each, after = order[slot], slot + 1
-        skipping = taking = kept = 0  # the next state to pass on without this RB, and with it
-        while taking < length:
-            size = states[taking, _SIZE] + 1
-            paid = states[taking, _PAID] + search.prices[each]
-            gained = states[taking, _GAINED] + search.nets[each]
-            source = taking
-            takes = skipping == length or states[skipping, _SIZE] > size
-            if not takes and states[skipping, _SIZE] == size:
-                takes = states[skipping, _PAID] > paid
-            if takes:
-                taking += 1
-            else:
-                source = skipping
-                size, paid, gained = (
-                    states[source, _SIZE],
-                    states[source, _PAID],
-                    states[source, _GAINED],
-                )
-                skipping += 1
-            left, lacking = count - int(size), needed - gained
-            spare = min(found[LIMIT], failed) - paid
-            if left == 0:
-                if lacking <= 0 and spare > 0:
-                    link = int(states[source, _LINK])
-                    search.trial[0] = each
-                    for place in range(1, count):
-                        search.trial[place] = links[link, 1]
-                        link = links[link, 0]
-                    if try_candidates(search, search.trial[:count], paid) <= 0:
-                        failed = paid
-                continue
-            if (
-                after + left > core
-                or multiplier * lacking + onward[after] - onward[after + left] >= spare
-                or left * most_net[after] < lacking
-                or left * least_price[after] >= spare
-            ):
-                continue
-            if kept > 0 and grown[kept - 1, _SIZE] == size:
-                if gained <= grown[kept - 1, _GAINED] + _SAME_NET:
-                    grown[kept - 1, _GAINED] = max(gained, grown[kept - 1, _GAINED])
-                    continue
-                kept -= grown[kept - 1, _PAID] == paid
-            if kept == _MOST_STATES or linked == _MOST_LINKS or search.stop[0]:
-                return False
-            grown[kept, _SIZE], grown[kept, _PAID], grown[kept, _GAINED] = size, paid, gained
-            grown[kept, _LINK] = linked if takes else states[source, _LINK]
-            links[linked, 0], links[linked, 1] = int(states[source, _LINK]), each
-            linked += takes
-            kept += 1
-        states, grown, length = grown, states, kept
-    return failed >= found[LIMIT]
 
 
 @allocating
