@@ -12,7 +12,8 @@ def use_every_stage(monkeypatch):
     """As if each user could have hundreds of RBs."""
     for name in ("_MANY_RBS", "_VERY_MANY_RBS", "_FEW_RBS", "_WIDE_GAP"):
         monkeypatch.setattr(search, name, 0)
-    monkeypatch.setattr(approach, "_FEW_RBS", 0)
+    for name in ("_MANY_RBS", "_FEW_RBS"):
+        monkeypatch.setattr(approach, name, 0)
     monkeypatch.setattr(laying, "_LONG", 0)
     monkeypatch.setattr(cells, "_SHORT_RUN", 0)
     monkeypatch.setattr(cells, "_MOST_RUNS", 0)

@@ -18,16 +18,17 @@ from .trading import Trader
 from .tree import Tree
 
 _MANY_RBS, _VERY_MANY_RBS = 16, 200  # for each user
+_FITS = 3  # of the model, each to the last assignment of time sharing, if users have many RBs
 _WIDE_GAP = 0.04  # counting has left this much, so the number of RBs is not all that matters
 _FEW_RBS = 12  # with so few, the LP needs no better start
 _ESTIMATE_MARGIN = 5e-5  # above the target that time sharing should refute
 _EFFORT_IF_ALIKE = 2000  # of trading, which then often finds the optimum
 _FIRST_STEP, _LEAST_STEP = 1e-4, 2e-5  # by which the tree's target lies below the bound, relative
 # The nodes after which the heuristics get a turn. Each wait is half as long again.
-_FIRST_NODES, _FIRST_NODES_IF_CLOSE = 4, 32
-_EFFORT_A_NODE = 40  # of trading, in that turn
-_ROUNDS_A_NODE, _ROUNDS_A_NODE_IF_CLOSE = 40, 3  # of each separation, in that turn
-_MOST_RETREATS = 3
+_FIRST_NODES, _FIRST_NODES_IF_CLOSE = 2, 32
+_EFFORT_A_NODE = 20  # of trading, in that turn
+_ROUNDS_A_NODE, _ROUNDS_A_NODE_IF_CLOSE = 120, 3  # of each separation, in that turn
+_MOST_RETREATS = 2
 _SEPARATION_GAP = 1e-5
 
 
@@ -94,18 +95,21 @@ class Search:
 
     def _share_time(self, bracket: Bracket, trader: Trader) -> None:
         """Where counting is weak, bound by the prices of time sharing, and start the LP there."""
-        is_worth_it = bracket.is_open and bracket.gap > _WIDE_GAP and self.pricer.rbs > _FEW_RBS
-        if not (is_worth_it and trader.has_model):
+        pricer, sharing = self.pricer, None
+        has_many_rbs = pricer.rbs >= _MANY_RBS * pricer.users
+        if not (bracket.is_open and trader.has_model and pricer.rbs > _FEW_RBS):
             return
-        if not (sharing := share_time(trader.model(bracket.next_target))):
+        for _ in range(_FITS if has_many_rbs else int(bracket.gap > _WIDE_GAP)):
+            if sharing := share_time(trader.model(bracket.next_target)):
+                trader.try_assignment(sharing.owner)
+        if sharing is None:
             return
         self._are_alike, self.relaxation.prices = sharing.are_alike, sharing.prices.copy()
-        trader.try_assignment(sharing.owner)
         target = sharing.target * (1 + _ESTIMATE_MARGIN)
-        if target < bracket.refuted:
+        if bracket.value < target < bracket.refuted:
             goal = bracket.goal(target)
             none, precision = Bundles.none(goal), _ESTIMATE_MARGIN / 2
-            if self.pricer.evaluate(goal, sharing.prices, none, precision).refuted:
+            if pricer.evaluate(goal, sharing.prices, none, precision).refuted:
                 bracket.record(target, leaf(sharing.prices))
 
     def _partition(self, bracket: Bracket, trader: Trader) -> None:

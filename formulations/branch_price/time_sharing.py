@@ -41,6 +41,7 @@ def share_time(model: Model) -> TimeSharing | None:
     prices, owner = offers.max(axis=0), np.full(rbs, NONE)
     are_alike = bool(offers.sum() > (1 - _ALIKE) * users * prices.sum())
     least_supply, best_share = prices.sum() / (weights * needs).sum(), 0.0
+    best_weights = weights
     step, direction = np.full(users, _FIRST_STEP), np.zeros(users)
     for _ in range(0 if are_alike else _ROUNDS):
         offers = weights[:, None] * nets
@@ -50,7 +51,7 @@ def share_time(model: Model) -> TimeSharing | None:
         supply = paid.sum() / (weights * needs).sum()
         shares = np.bincount(winner, paid, users) / (weights * needs)
         if supply < least_supply:
-            least_supply, prices = supply, paid
+            least_supply, prices, best_weights = supply, paid, weights
         if shares.min() > best_share:
             best_share, owner = shares.min(), np.where(paid > 0, winner, NONE)
         turn = np.sign(supply - shares)
@@ -58,5 +59,5 @@ def share_time(model: Model) -> TimeSharing | None:
         weights, direction = weights * (1 + step) ** turn, turn
     whole = np.maximum(np.rint(prices * (MEAN_PRICE / prices.mean())), 1)
     # A surplus is about the share by which an EE exceeds the target.
-    surplus = max(least_supply - 1, 0) * needs.mean()
+    surplus = max(least_supply - 1, 0) * np.average(needs, weights=best_weights)
     return TimeSharing(whole, float(model.target * (1 + surplus)), owner, are_alike)
