@@ -7,6 +7,7 @@ import numpy as np
 from .approach import CLOSE, approach
 from .bracket import STEP, Bracket, just_above
 from .counting import Counter
+from .diving import dive
 from .hall import hall_prices
 from .kernels.cell import Goal
 from .opening import OPENING_PRICE, open_search
@@ -28,6 +29,7 @@ _FIRST_STEP, _LEAST_STEP = 1e-4, 2e-5  # by which the tree's target lies below t
 _FIRST_NODES, _FIRST_NODES_IF_CLOSE = 2, 32
 _EFFORT_A_NODE = 20  # of trading, in that turn
 _ROUNDS_A_NODE, _ROUNDS_A_NODE_IF_CLOSE = 120, 3  # of each separation, in that turn
+_SOLVES_A_NODE = 4  # of a dive, in that turn
 _MOST_RETREATS = 2
 _SEPARATION_GAP = 1e-5
 
@@ -154,6 +156,7 @@ class Search:
             value, result = bracket.value, tree.decide(bracket.goal(target).targets, leaves + nodes)
             if result is None:
                 trader.improve(_EFFORT_A_NODE * nodes)
+                self._dive(bracket, nodes)
                 self._separate(bracket, tree, target, nodes)
                 nodes = nodes * 3 // 2
             else:
@@ -164,6 +167,14 @@ class Search:
                 step *= _pace(leaves, tree.leaves)
             elif tree.leaves > 1:  # the target was too low
                 step = max((1 - max(target, bracket.value) / bracket.refuted) / 2, _LEAST_STEP)
+
+    def _dive(self, bracket: Bracket, nodes: int) -> None:
+        """If users are alike, try for an allocation that halves the gap."""
+        if self._are_alike and bracket.is_open:
+            target = bracket.within(max(bracket.tolerance, bracket.gap / 2))
+            solves = self.pricer.users + _SOLVES_A_NODE * nodes
+            if found := dive(self.relaxation, bracket.goal(target), solves):
+                bracket.record(target, found)
 
     def _separate(self, bracket: Bracket, tree: Tree, ceiling: float, nodes: int) -> None:
         """Look for better allocations while the tree is slow, in case time runs out."""

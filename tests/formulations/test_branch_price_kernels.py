@@ -12,6 +12,7 @@ from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import tree
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
 from fairjoule.formulations.branch_price.counting import Counter
+from fairjoule.formulations.branch_price.diving import dive
 from fairjoule.formulations.branch_price.kernels import halves
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
 from fairjoule.formulations.branch_price.minimum import open_bracket
@@ -22,7 +23,7 @@ from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from fairjoule.instances.certificate import verify_certificate
 from fairness import with_rules
-from stages import interpret
+from stages import interpret, partition, triplets
 from support import OPTIMUM, brute_force, ee_by_hand, known, names
 
 
@@ -206,3 +207,15 @@ def test_pricing_by_halves_finds_the_cheapest_bundle(seed, monkeypatch):
         least = min((prices[rbs].sum() for ee, rbs in choices if ee >= target), default=math.inf)
         with np.errstate(all="ignore"):
             assert price(pricer, goal_at(instance, target), prices)[0] == least
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dive_alone_finds_the_triplets_of_identical_users(seed, monkeypatch):
+    monkeypatch.setattr(Relaxation, "separate", lambda *_: None)
+    values = triplets(np.random.default_rng(seed), 6)
+    instance, optimum = partition(values, 6), 1000 * 50 / max(values)
+    pricer, goal = Pricer(instance, Context()), goal_at(instance, optimum * 0.9999)
+    found = dive(Relaxation(pricer, goal), goal, 100)
+    assert score(instance, pricer.triples(found.levels)).min_ee == pytest.approx(optimum)
+    beyond = goal_at(instance, optimum * 1.0001)
+    assert dive(Relaxation(pricer, beyond), beyond, 100) is None
