@@ -23,8 +23,7 @@ HARNESS = """
 import sys
 from fairjoule import bench
 
-files, formulation, limit, table = sys.argv[1:]
-suite = {"files": [files], "reference": False, "alone": True, "time_limit": float(limit)}
+suite, formulation, table = sys.argv[1:]
 bench.run(suite, [formulation], progress=False).to_csv(table)
 """
 
@@ -50,8 +49,15 @@ class Version:
 
     def runs(self, files, formulation="branch-price", time_limit=10):
         """The harness's results on a folder of instances, by their names."""
-        table = self.folder / "runs.csv"
-        self.python("-c", HARNESS, files, formulation, time_limit, table)
+        suite, table = self.folder / "suite.toml", self.folder / "runs.csv"
+        keys = (
+            f"files = ['{files}']",
+            f"time_limit = {time_limit}",
+            "reference = false",
+            "alone = true",
+        )
+        suite.write_text("\n".join(keys))
+        self.python("-c", HARNESS, suite, formulation, table)
         return pd.read_csv(table).set_index("instance").sort_index()
 
 

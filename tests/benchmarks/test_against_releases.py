@@ -1,7 +1,7 @@
 """branch-price beside the released versions, on seeds that its search was not tuned on.
 
 Times are the harness's. The versions take turns on each seed, since the machine's speed drifts.
-It needs the git history, and takes about half an hour.
+It needs the git history, and takes about 20 minutes.
 """
 
 import itertools
@@ -131,8 +131,9 @@ def test_after_a_second_every_cell_is_close_to_its_verified_bound(versions, tmp_
 
 
 def test_hard_cells_are_no_slower_and_take_a_third_with_a_tolerance(versions, tmp_path):
-    entries = [*each(versions), (versions["today"], "branch-price:tolerance=1e-3")]
-    _, before, today, loose = side_by_side(tmp_path, of_suite("speed-hard"), entries)
+    loosely = versions["today"], "branch-price:tolerance=1e-3"
+    entries = [*each(versions, ["0.2.0", "today"]), loosely]
+    before, today, loose = side_by_side(tmp_path, of_suite("speed-hard"), entries)
     assert mean_seconds(today) <= mean_seconds(before)
     assert mean_seconds(loose) <= mean_seconds(before) / 3 and loose.left.max() <= 1e-3
 
