@@ -66,6 +66,8 @@ def _text(answer: dict[str, Any], min_rate_bps: "Floats", checked: "CheckedRun")
     ]
     if answer["status"] == "optimal":
         lines.append(f"{'proven':<13} {_grounds(checked)}")
+    elif checked.proof.certified and answer["status"] == "feasible":
+        lines.append(f"{'proven':<13} only the upper bound, by a verified certificate")
     for title, key, form in (
         ("message", "message", "{}"),
         ("min EE", "min_ee", "{:.8g} bit/J"),
