@@ -57,16 +57,16 @@ def with_rules(instance, **rules):
     return dataclasses.replace(instance, **rules)
 
 
-def goods(values):
+def goods(values, bandwidth_hz=1000):
     """The max-min division of goods: user m gains values[m][j] bit/J from RB j."""
-    gain = (2 ** (np.array(values) / 1000) - 1) * 1000 * 10**-20.4 / 1e-12
+    gain = (2 ** (np.array(values) / bandwidth_hz) - 1) * bandwidth_hz * 10**-20.4 / 1e-12
     return Instance(
         gain,
         power_levels_w=[1e-12],
         max_power_w=1,
         circuit_power_w=1,
         amplifier_efficiency=1,
-        rb_bandwidth_hz=1000,
+        rb_bandwidth_hz=bandwidth_hz,
         noise_psd_dbm_per_hz=-174,
     )
 

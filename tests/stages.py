@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from fairjoule.formulations.branch_price import approach, cells, laying, search
+from bundles import goods
+from fairjoule.formulations.branch_price import approach, cells, laying, pricer, search
 from fairjoule.formulations.branch_price.kernels.compiled import KERNELS
 from fairjoule.formulations.local_search import kernel
-from fairjoule.instances import Instance
 
 
 def use_every_stage(monkeypatch):
     """As if each user could have hundreds of RBs."""
-    for name in ("_MANY_RBS", "_VERY_MANY_RBS", "_FEW_RBS", "_WIDE_GAP"):
+    for name in ("_VERY_MANY_RBS", "_FEW_RBS", "_WIDE_GAP"):
         monkeypatch.setattr(search, name, 0)
-    for name in ("_MANY_RBS", "_FEW_RBS"):
-        monkeypatch.setattr(approach, name, 0)
+    monkeypatch.setattr(pricer, "_MANY_RBS", 0)
+    monkeypatch.setattr(approach, "_FEW_RBS", 0)
     monkeypatch.setattr(laying, "_LONG", 0)
     monkeypatch.setattr(cells, "_SHORT_RUN", 0)
     monkeypatch.setattr(cells, "_MOST_RUNS", 0)
@@ -30,16 +30,7 @@ def interpret(monkeypatch):
 
 def partition(values, users):
     """Identical users who share goods. A good of value v is worth v·50/max(values) bit/J."""
-    efficiency = 0.5 * np.asarray(values) / max(values)  # bit/s/Hz
-    return Instance(
-        np.tile((2**efficiency - 1) * 100 * 10**-20.4 / 1e-12, (users, 1)),
-        power_levels_w=[1e-12],
-        max_power_w=1,
-        circuit_power_w=1,
-        amplifier_efficiency=1,
-        rb_bandwidth_hz=100,
-        noise_psd_dbm_per_hz=-174,
-    )
+    return goods([50 * np.asarray(values) / max(values)] * users, bandwidth_hz=100)
 
 
 def triplets(rng, users):

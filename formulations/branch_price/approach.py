@@ -15,21 +15,19 @@ _QUICK_ROUNDS = 4  # a refutation in so few rounds shows that the target was far
 _GROWING, _SHRINKING = 1.7, 0.8  # of the step down, after a quick refutation and a slow one
 _FIRST_EFFORTS, _LATER_EFFORTS = (10, 40), (40, 160, 640)  # the rounds of each separation
 _TRADING_EFFORT = 20
-# RBs for each user. With few, the LP is seldom close to the optimum. With many, one RB matters
-# little and a round of the LP is expensive, so the first descent is a hasty one.
-_FEW_RBS, _MANY_RBS = 6, 16
+_FEW_RBS = 6  # for each user. With fewer, the LP is seldom close to the optimum
 # The share of an RB by which a feasible LP may overuse it. The tree corrects a wrong "yes".
 _OVERUSE, _HASTY_OVERUSE = 0.3, 0.8
 
 
 def approach(bracket: Bracket, relaxation: Relaxation, trader: Trader) -> None:
     """Alternate between the bound and the allocation, each time with more effort."""
-    rbs_each = relaxation.pricer.rbs / relaxation.pricer.users
+    pricer = relaxation.pricer
     steps = _Approach(bracket, relaxation)
-    steps.descend(steps.gap / 2, is_hasty=rbs_each >= _MANY_RBS)
+    steps.descend(steps.gap / 2, is_hasty=pricer.has_many_rbs)
     steps.separate(_FIRST_EFFORTS)
     steps.descend(_LP_GAP, is_hasty=False)
-    if rbs_each >= _FEW_RBS:
+    if pricer.rbs >= _FEW_RBS * pricer.users:
         steps.separate(_LATER_EFFORTS)
         if bracket.gap > steps.gap:
             trader.improve(_TRADING_EFFORT)

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from ...instances.inputs.values import Floats
 from .bracket import Bracket
 from .counting import Counter
+from .kernels.cell import Goal
 from .pricer import Pricer
 from .trading import Trader
 
-OPENING_PRICE = 1000.0
+_OPENING_PRICE = 1000.0
 _TRADING_EFFORT = 10
 _ROUNDING = 1e-12  # a target this far below an EE is reached by the bundle that has it
 _MOST_AUCTIONS = 60
@@ -17,16 +19,19 @@ _FIRST_DROP = 0.1  # below a failed target, relative
 _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisection
 
 
-def open_search(counter: Counter, trader: Trader, has_dealt: bool) -> None:
-    """Count, and hold an auction for the counted bound. If that fails, deal and trade."""
+def open_search(counter: Counter, trader: Trader) -> None:
+    """Count, and hold an auction for the counted bound. If that fails, deal and trade.
+
+    Where users have many RBs, the caller has dealt already.
+    """
     pricer, bracket = trader.pricer, trader.bracket
     target = counter.bound(bracket) * (1 - _ROUNDING)
     if not bracket.is_open:
         return
     target = max(target, bracket.next_target)
-    if found := pricer.auction(bracket.goal(target), bracket.best, _opening_prices(bracket)):
+    if found := pricer.auction(bracket.goal(target), bracket.best, opening_prices(bracket.base)):
         bracket.record(target, found)
-    if not has_dealt and bracket.is_open:
+    if not pricer.has_many_rbs and bracket.is_open:
         trader.deal()
     if trader.has_model:
         trader.improve(_TRADING_EFFORT)
@@ -39,7 +44,7 @@ def _hold_auctions(pricer: Pricer, bracket: Bracket, ceiling: float) -> None:
 
     A failed auction uses all its bids, so the LP is then the better buy.
     """
-    drop, prices = _FIRST_DROP, _opening_prices(bracket)
+    drop, prices = _FIRST_DROP, opening_prices(bracket.base)
     for _ in range(_MOST_AUCTIONS):
         if not bracket.is_open or (ceiling < math.inf and bracket.value > 0):
             return
@@ -56,5 +61,6 @@ def _hold_auctions(pricer: Pricer, bracket: Bracket, ceiling: float) -> None:
             ceiling = target
 
 
-def _opening_prices(bracket: Bracket) -> np.ndarray:
-    return np.full(len(bracket.base.capacity), OPENING_PRICE)
+def opening_prices(goal: Goal) -> Floats:
+    """(R,) the prices at which a first auction starts."""
+    return np.full(len(goal.capacity), _OPENING_PRICE)

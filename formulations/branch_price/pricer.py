@@ -21,6 +21,7 @@ from .records import Bundles, Evaluation, OutOfTime
 
 # With so few RBs no kernel runs for long, and a timer's thread is not worth its cost.
 _FEW_RBS = 12
+_MANY_RBS = 16  # for each user. One RB then matters little, and pricing is expensive
 
 
 class Pricer:
@@ -30,6 +31,7 @@ class Pricer:
         """`limits` replace the widened ones, within which every bound holds."""
         self.instance, self.context, self.phases = instance, context, Phases()
         self.users, self.rbs = instance.users, instance.rbs
+        self.has_many_rbs = self.rbs >= _MANY_RBS * self.users
         self.nodes = 0  # of all trees
         with self.phases.timing("build"):
             self.cell = as_cell(instance, context, limits or widened(instance))
@@ -104,7 +106,7 @@ class Pricer:
             excess, refuted = float(costs.sum() - supply), bool(bounds.sum() > supply)
             tighter = float(slack_for(excess, self.users))
             if refuted or excess <= 0 or (effort == EXACT and tighter >= slack):
-                return Evaluation(refuted, excess / supply, costs, bounds)
+                return Evaluation(refuted, costs)
             effort, slack = EXACT, tighter
 
     def _price_everyone(

@@ -43,12 +43,10 @@ class Bundles:
 
 
 class Evaluation(NamedTuple):
-    """How near some prices π come to refuting a goal. cₘ is user m's cheapest bundle's price."""
+    """What some prices show about a goal."""
 
     refuted: bool
-    excess: float  # Σ cₘ / Σ πⱼ − 1, by the cheapest bundles found
-    costs: Floats  # (M,) the prices of those bundles
-    bounds: Floats  # (M,) lower bounds on cₘ
+    costs: Floats  # (M,) the prices of the cheapest bundles found
 
 
 def leaf(prices: Floats) -> Proof:

@@ -58,10 +58,8 @@ class Relaxation:
         least_shortage: float = 0.0,
     ) -> Bundles | Proof | None:
         """An allocation that reaches the goal, prices that refute it, or None if it stays open."""
-        pricer, state = (
-            self.pricer,
-            Resources(*np.zeros((len(Resources._fields), len(self.prices)))),
-        )
+        pricer = self.pricer
+        state = Resources(*np.zeros((len(Resources._fields), len(self.prices))))
         state.prices[:] = self.prices
         shares, found = np.zeros(goal.allowed.shape), Bundles.none(goal)
         inputs = pricer.cell, goal, pricer.twins(goal), self.pool, rounds, tolerance, least_shortage

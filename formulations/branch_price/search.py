@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
-
 from .approach import CLOSE, approach
 from .bracket import STEP, Bracket, just_above
 from .counting import Counter
 from .diving import dive
 from .hall import hall_prices
 from .kernels.cell import Goal
-from .opening import OPENING_PRICE, open_search
+from .opening import open_search, opening_prices
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
 from .relaxation import Relaxation
@@ -18,7 +16,7 @@ from .time_sharing import share_time
 from .trading import Trader
 from .tree import Tree
 
-_MANY_RBS, _VERY_MANY_RBS = 16, 200  # for each user
+_VERY_MANY_RBS = 200  # for each user
 _FITS = 3  # of the model, each to the last assignment of time sharing, if users have many RBs
 _WIDE_GAP = 0.04  # counting has left this much, so the number of RBs is not all that matters
 _FEW_RBS = 12  # with so few, the LP needs no better start
@@ -57,7 +55,7 @@ class Search:
         """An allocation that reaches one goal, or the proof that none does."""
         result = (
             self.counter.refute(goal)
-            or self.pricer.auction(goal, start, np.full(len(goal.capacity), OPENING_PRICE))
+            or self.pricer.auction(goal, start, opening_prices(goal))
             or self.relaxation.solve(goal)
             or Tree(goal, self.relaxation).decide(goal.targets)
         )
@@ -72,15 +70,15 @@ class Search:
 
     def _open(self, bracket: Bracket, trader: Trader) -> None:
         """Counting takes a step for each RB that it adds, so with many RBs it does not go first."""
-        rbs_each = self.pricer.rbs / self.pricer.users
-        if rbs_each >= _MANY_RBS:
+        pricer = self.pricer
+        if pricer.has_many_rbs:
             trader.deal()
-        if rbs_each >= _VERY_MANY_RBS and bracket.value > 0:
+        if pricer.rbs >= _VERY_MANY_RBS * pricer.users and bracket.value > 0:
             self.counter.bound_roughly(bracket)
             self._share_time(bracket, trader)
             if not self.counter.refute(bracket.goal(bracket.refuted)):
                 return  # counting cannot beat that bound
-        open_search(self.counter, trader, has_dealt=rbs_each >= _MANY_RBS)
+        open_search(self.counter, trader)
 
     def _serve_everyone(self, bracket: Bracket) -> None:
         """Leave 0 behind, or prove that it is the optimum: by Hall's theorem, if that is enough."""
@@ -98,10 +96,9 @@ class Search:
     def _share_time(self, bracket: Bracket, trader: Trader) -> None:
         """Where counting is weak, bound by the prices of time sharing, and start the LP there."""
         pricer, sharing = self.pricer, None
-        has_many_rbs = pricer.rbs >= _MANY_RBS * pricer.users
         if not (bracket.is_open and trader.has_model and pricer.rbs > _FEW_RBS):
             return
-        for _ in range(_FITS if has_many_rbs else int(bracket.gap > _WIDE_GAP)):
+        for _ in range(_FITS if pricer.has_many_rbs else int(bracket.gap > _WIDE_GAP)):
             if sharing := share_time(trader.model(bracket.next_target)):
                 trader.try_assignment(sharing.owner)
         if sharing is None:

@@ -80,11 +80,9 @@ def _list_subsets(search: Search, candidates: int, odd: bool, subsets: Floats, o
         while with_it < length:
             price = old[with_it, _PRICE] + search.prices[each]
             if without < length and old[without, _PRICE] <= price:
-                price, net, members = (
-                    old[without, _PRICE],
-                    old[without, _NET],
-                    old[without, _MEMBERS],
-                )
+                price = old[without, _PRICE]
+                net = old[without, _NET]
+                members = old[without, _MEMBERS]
                 without += 1
             else:
                 net, members = old[with_it, _NET] + search.nets[each], old[with_it, _MEMBERS] + bit
@@ -96,11 +94,9 @@ def _list_subsets(search: Search, candidates: int, odd: bool, subsets: Floats, o
                 continue
             if kept == len(subsets) or search.stop[0]:
                 return 0
-            subsets[kept, _PRICE], subsets[kept, _NET], subsets[kept, _MEMBERS] = (
-                price,
-                net,
-                members,
-            )
+            subsets[kept, _PRICE] = price
+            subsets[kept, _NET] = net
+            subsets[kept, _MEMBERS] = members
             kept += 1
         length = kept
         bit *= 2
