@@ -1,12 +1,14 @@
-"""An allocation: who transmits on which RB at which level."""
+"""An allocation: who transmits on which RB, and at which level or with how many watts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from math import isfinite
 from numbers import Real
 from typing import Any, NamedTuple
 
 from .inputs.errors import InputError, brief
 from .inputs.limits import MAX_RBS
+from .inputs.values import number
 
 
 class Grant(NamedTuple):
@@ -23,31 +25,81 @@ class Grant(NamedTuple):
     level: int
 
 
+class PowerGrant(NamedTuple):
+    """One RB given to one user, with continuous power."""
+
+    user: int
+    rb: int
+    power_w: float
+
+
 Allocation = list[Grant]
+PowerAllocation = list[PowerGrant]
+AnyAllocation = Sequence[Grant | PowerGrant]
 
 
 def as_allocation(triples: Any) -> Allocation:
     """Read (user, rb, level) triples, or objects with those keys. Feasibility is not judged."""
+    # Anything longer uses some RB twice, which the first MAX_RBS + 1 entries already show.
+    entries = _entries(triples, "level", MAX_RBS + 1)
+    return [_grant(index, entry) for index, entry in enumerate(entries)]
+
+
+def as_power_allocation(triples: Any, most: int) -> PowerAllocation:
+    """Read at most so many (user, rb, power_w) triples, or objects with those keys."""
+    entries = _entries(triples, "power_w", most)
+    return [_power_grant(index, entry) for index, entry in enumerate(entries)]
+
+
+def setting_text(grant: Grant | PowerGrant) -> str:
+    """A grant's level or power, for a message."""
+    return f"level {grant.level}" if isinstance(grant, Grant) else f"{grant.power_w:.10g} W"
+
+
+def _entries(triples: Any, last: str, most: int) -> Iterator[Any]:
     if hasattr(triples, "tolist"):
         triples = triples.tolist()
     if not isinstance(triples, Iterable) or isinstance(triples, str | bytes | Mapping):
-        raise InputError(f"the allocation must list (user, rb, level), not {brief(triples)}")
-    # Anything longer uses some RB twice, which the first MAX_RBS + 1 entries already show.
-    return [_grant(index, entry) for index, entry in enumerate(islice(triples, MAX_RBS + 1))]
+        raise InputError(f"the allocation must list (user, rb, {last}), not {brief(triples)}")
+    return islice(triples, most)
 
 
 def _grant(index: int, entry: Any) -> Grant:
     if type(entry) is Grant and type(entry[0]) is type(entry[1]) is type(entry[2]) is int:
         return entry
-    if isinstance(entry, Mapping) and set(entry) == set(Grant._fields):
-        entry = [entry[key] for key in Grant._fields]
-    elif hasattr(entry, "tolist"):
-        entry = entry.tolist()  # pyright: ignore[reportAttributeAccessIssue]
-    if not (isinstance(entry, list | tuple) and len(entry) == 3 and all(map(_is_whole, entry))):
+    values = _values(entry, Grant)
+    if values is None or not all(map(_is_whole, values)):
         raise InputError(
-            f"allocation[{index}] must be three whole numbers (user, rb, level), not {brief(entry)}"
+            f"allocation[{index}] must be three whole numbers (user, rb, level), "
+            f"not {brief(values or entry)}"
         )
-    return Grant(*map(int, entry))
+    return Grant(*map(int, values))
+
+
+def _power_grant(index: int, entry: Any) -> PowerGrant:
+    values = _values(entry, PowerGrant)
+    if values is None or not (_is_whole(values[0]) and _is_whole(values[1])):
+        raise InputError(
+            f"with continuous power, allocation[{index}] must be two whole numbers and watts "
+            f"(user, rb, power_w), not {brief(entry)}"
+        )
+    user, rb, power_w = values
+    if not (type(power_w) is float and isfinite(power_w)):
+        power_w = number(f"the power of user {int(user)} on RB {int(rb)}", power_w)
+    return PowerGrant(int(user), int(rb), power_w)
+
+
+def _values(entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
+    """An entry's three values. None if it has no three, or names them as the other kind does."""
+    if type(entry) in (kind, list, tuple):  # the usual cases, which spare the slow tests below
+        return entry if len(entry) == 3 else None
+    if isinstance(entry, Grant | PowerGrant):
+        return None
+    if isinstance(entry, Mapping):
+        return [entry[key] for key in kind._fields] if set(entry) == set(kind._fields) else None
+    if hasattr(entry, "tolist"):
+        entry = entry.tolist()
+    return entry if isinstance(entry, list | tuple) and len(entry) == 3 else None
 
 
 def _is_whole(value: Any) -> bool:

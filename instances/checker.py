@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 from math import fsum
 from typing import Any
 
 import numpy as np
 
-from .allocation import Allocation, as_allocation
+from . import repair
+from .allocation import AnyAllocation
 from .inputs.errors import InputError
 from .inputs.values import Floats
-from .instance import Instance, efficiency, shannon_bps
-from .power import allocation_of, as_watts
+from .instance import Instance, efficiency
+from .power import allocation_of, as_watts, columns_of, grants_of, power_grants, totals
 from .rules import RULES
 
 OPTIMALITY_TOLERANCE = 1e-6  # "optimal" is a bound within this of the value, relative
@@ -60,12 +60,15 @@ class Score:
 def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) -> Score:
     """Check an allocation against (6b) to (6d) and the instance's rules, and evaluate (6a).
 
+    Continuous powers are first repaired, if they miss a constraint only by rounding.
+
     Args:
         instance: the instance that the allocation is for.
-        allocation: (user, rb, level) triples, each numbered from 0.
+        allocation: (user, rb, level) triples, each numbered from 0. With continuous power they
+            are (user, rb, watts).
         power_w: instead of triples, (M, J) each user's watts on each RB, 0 where it does not hold
-            it. A power within 1e-6, relative, of one of the user's levels is that level, and any
-            other is a violation. Another shape raises InputError.
+            it. With levels, a power within 1e-6, relative, of one of the user's levels is that
+            level, and any other is a violation. Another shape raises InputError.
 
     Returns:
         What the allocation is worth, or its first violation.
@@ -75,14 +78,17 @@ def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) ->
             raise InputError("give either an allocation or power_w, not both")
         power_w = as_watts(power_w, instance.gain.shape)
     try:
-        grants = as_allocation(allocation) if power_w is None else allocation_of(instance, power_w)
+        if power_w is None:
+            grants = grants_of(instance, allocation)
+        else:
+            grants = allocation_of(instance, power_w)
         rate_bps, transmit_w = _totals(instance, grants)
     except InputError as violation:
         zeros = (0.0,) * instance.users
         return Score(0.0, zeros, zeros, None, None, str(violation))
     ee = efficiency(instance, rate_bps, transmit_w)
     for rule in map(RULES.__getitem__, instance.rules):
-        ee = np.where(rule.outage(getattr(instance, rule.key), rate_bps), 0.0, ee)
+        ee = np.where(rule.outage(instance, rate_bps), 0.0, ee)
     # A user in outage still spends its power, and its bits still arrive.
     consumed_w = instance.circuit_power_w.sum() + transmit_w.sum() / instance.amplifier_efficiency
     ees, rates = tuple(ee.tolist()), tuple(rate_bps.tolist())
@@ -98,33 +104,49 @@ def jain(values: Sequence[float]) -> float | None:
     return min(1.0, fsum(scaled) ** 2 / (len(scaled) * fsum([x * x for x in scaled])))
 
 
-def _totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]:
-    """Each user's rate and transmit power, or an InputError for the first broken constraint."""
-    counts = (instance.users, instance.rbs, instance.levels)
-    holder: dict[int, int] = {}
-    for index, grant in enumerate(allocation):
-        for kind, value, count in zip(("user", "RB", "level"), grant, counts, strict=True):
+def feasible_grants(instance: Instance, grants: AnyAllocation) -> AnyAllocation:
+    """The grants as they are scored: sorted, and with continuous power also repaired.
+
+    Raises InputError for the first broken constraint, other than a budget.
+    """
+    counts = {"user": instance.users, "RB": instance.rbs}
+    if not instance.continuous:
+        counts["level"] = instance.levels
+    for index, grant in enumerate(grants):
+        for (kind, count), value in zip(counts.items(), grant, strict=False):
             if not 0 <= value < count:
                 raise InputError(
                     f"allocation[{index}] names {kind} {value}, but they run from 0 to {count - 1}"
                 )
-        if grant.rb in holder:  # (2)
-            raise InputError(
-                f"RB {grant.rb} is given twice: to user {holder[grant.rb]} and to user {grant.user}"
-            )
-        holder[grant.rb] = grant.user
-
-    # Sorted, so that the order of the triples cannot change the last bit of a sum.
-    allocation = sorted(allocation)
+    if instance.continuous:
+        grants = _repaired(instance, grants)
+    holder: dict[int, int] = {}
+    for user, rb, _ in grants:
+        if rb in holder:  # (2)
+            raise InputError(f"RB {rb} is given twice: to user {holder[rb]} and to user {user}")
+        holder[rb] = user
+    grants = sorted(grants)
     for rule in map(RULES.__getitem__, instance.rules):
-        if violation := rule.violation(getattr(instance, rule.key), allocation):
+        if violation := rule.violation(getattr(instance, rule.key), grants):
             raise InputError(violation)
-    user, rb, level = np.fromiter(chain(*allocation), np.intp).reshape(-1, 3).T
-    power_w = instance.power_levels_w[user, level]
-    rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
-    total_w, total_bps = (
-        np.bincount(user, terms, instance.users).astype(np.float64) for terms in (power_w, rate_bps)
-    )
+    return grants
+
+
+def _repaired(instance: Instance, grants: AnyAllocation) -> AnyAllocation:
+    user, rb, power_w = columns_of(instance, sorted(grants))
+    kept = repair.is_in_use(instance, user, rb, power_w)
+    user, rb, power_w = user[kept], rb[kept], power_w[kept]
+    for first in np.flatnonzero(power_w < 0):
+        raise InputError(
+            f"user {user[first]} has a negative power on RB {rb[first]}: {power_w[first]:.7g} W"
+        )
+    return power_grants(user, rb, repair.within_limits(instance, user, rb, power_w))
+
+
+def _totals(instance: Instance, grants: AnyAllocation) -> tuple[Floats, Floats]:
+    """Each user's rate and transmit power, or an InputError for the first broken constraint."""
+    with np.errstate(over="ignore"):  # only a power far above the budget can overflow
+        total_bps, total_w = totals(instance, feasible_grants(instance, grants))
     for m in (total_w > instance.budget_w).nonzero()[0]:  # (3)
         raise InputError(
             f"user {m} transmits {total_w[m]:.10g} W, "

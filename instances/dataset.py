@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -19,10 +19,10 @@ from .inputs.disk import StrPath, write_atomically
 from .inputs.errors import InputError, located
 from .inputs.limits import MAX_FILE_BYTES
 from .inputs.values import Floats
-from .instance import CONTENT, Instance
+from .instance import CONTENT, Instance, NoneIfContinuous, size_of, size_text
 from .rules import RULES
 
-VERSION = 1
+VERSION = 2  # adds continuous power; a dataset with levels is still written as version 1
 _SUFFIXES = (".npz", ".mat")
 _OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()))
 # Each array's axes and type. Text is UTF-8 padded with zeros, which every reader takes alike.
@@ -33,7 +33,7 @@ _ARRAYS: dict[str, tuple[str, type]] = {
     "proven": ("N", np.bool_),
     "upper_bound": ("N", np.float64),
     "checksum": ("N", np.float64),
-    "power_levels_w": ("NML", np.float64),
+    "power_levels_w": ("NML", np.float64),  # absent with continuous power
     "max_power_w": ("NM", np.float64),
     "circuit_power_w": ("NM", np.float64),
     "amplifier_efficiency": ("N", np.float64),
@@ -62,14 +62,14 @@ class Dataset:
         proven: (N,) whether the label is proven optimal; for `leximin`, in every entry.
         upper_bound: (N,) the proven bound on the minimum EE in bit/J, or NaN.
         checksum: (N,) ties each bound to its instance, so that an edited one loses its proof.
-        power_levels_w: (N, M, L) each user's power levels, in W.
+        power_levels_w: (N, M, L) each user's power levels, in W; None with continuous power.
         max_power_w: (N, M) each user's budget, in W.
         circuit_power_w: (N, M) each user's circuit power, in W.
         amplifier_efficiency: (N,) between 0 and 1.
         rb_bandwidth_hz: (N,) the bandwidth of one RB, in Hz.
         noise_psd_dbm_per_hz: (N,) the noise density, in dBm/Hz.
         min_rate_bps: (N, M) each user's floor in bit/s, 0 for none.
-        contiguous: (N,) whether each user's RBs must be one run at one level.
+        contiguous: (N,) whether each user's RBs must be one run at one power.
         name: (N, C) each instance's name, as UTF-8 bytes padded with zeros.
         draw: (N,) the number of each generated instance's draw, or NaN.
         meta_index: (N,) each instance's place in `meta`, from 0.
@@ -82,7 +82,7 @@ class Dataset:
     proven: NDArray[np.bool_]
     upper_bound: Floats
     checksum: Floats
-    power_levels_w: Floats
+    power_levels_w: Floats | NoneIfContinuous
     max_power_w: Floats
     circuit_power_w: Floats
     amplifier_efficiency: Floats
@@ -94,6 +94,11 @@ class Dataset:
     draw: Floats
     meta_index: Floats
     meta: NDArray[np.uint8]
+
+    @property
+    def continuous(self) -> NDArray[np.bool_]:
+        """(N,) whether a user may transmit at any power. It is the same in every instance."""
+        return np.full(len(self), self.power_levels_w is None)
 
     def __len__(self) -> int:
         return len(self.gain)
@@ -108,10 +113,12 @@ class Dataset:
                 "one instance is dataset.instance(0), and an array is dataset.gain"
             )
         stacked = (key for key, (axes, _) in _ARRAYS.items() if axes[0] == "N")
-        return replace(self, **{key: getattr(self, key)[rows] for key in stacked})
+        return replace(self, **{key: self._rows(key, rows) for key in stacked})
 
     def __repr__(self) -> str:
-        size = "×".join(map(str, (*self.gain.shape[1:], self.power_levels_w.shape[2])))
+        _, users, rbs = self.gain.shape
+        levels = 0 if self.power_levels_w is None else self.power_levels_w.shape[2]
+        size = size_text((users, rbs, levels), "×")
         return f"<Dataset of {len(self):,} instances, {size}, {self.proven.sum():,} proven>"
 
     def instance(self, index: int) -> Instance:
@@ -123,7 +130,7 @@ class Dataset:
         meta, draw = self._metas[int(self.meta_index[index])], self.draw[index]
         with located(f"instance {index}"):
             return Instance(
-                **{key: getattr(self, key)[index] for key in _OF_AN_INSTANCE},
+                **{key: self._rows(key, index) for key in _OF_AN_INSTANCE},
                 name=self.name[index].tobytes().rstrip(b"\0").decode(errors="replace"),
                 meta=meta | {"draw": int(draw)} if np.isfinite(draw) else dict(meta),
             )
@@ -136,7 +143,10 @@ class Dataset:
                 is left untouched, and raises InputError.
         """
         check_destination(self, path)
-        arrays = {"version": np.array(VERSION), **{key: getattr(self, key) for key in _ARRAYS}}
+        arrays = {"version": np.array(1), **{key: getattr(self, key) for key in _ARRAYS}}
+        if self.power_levels_w is None:
+            del arrays["power_levels_w"]
+            arrays |= {"version": np.array(VERSION), "continuous": self.continuous}
         content = io.BytesIO()
         if Path(path).suffix.lower() == ".npz":
             np.savez_compressed(content, **arrays)
@@ -145,6 +155,11 @@ class Dataset:
 
             savemat(content, arrays, do_compression=True, oned_as="column")
         write_atomically(path, content.getvalue())
+
+    def _rows(self, key: str, rows: Any) -> Any:
+        """Some rows of an array, or None if the dataset has no such array."""
+        values = getattr(self, key)
+        return None if values is None else values[rows]
 
     @cached_property
     def _metas(self) -> list[dict[str, Any]]:
@@ -170,7 +185,8 @@ def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
                 f"{instance.name} is {_size(instance)}; label each size by itself"
             )
         for key in _OF_AN_INSTANCE:
-            arrays[key][index] = getattr(instance, key)
+            if arrays[key] is not None:
+                arrays[key][index] = getattr(instance, key)
         meta = dict(instance.meta)
         if type(meta.get("draw")) is int and abs(meta["draw"]) < 2**53:
             arrays["draw"][index] = meta.pop("draw")
@@ -231,18 +247,24 @@ def load_dataset(path: StrPath) -> Dataset:
             f"{path}: is not a dataset, since it has no array called version; "
             "fairjoule label writes datasets, and fairjoule import reads channel files"
         ) from None
-    if version.tolist() != [VERSION]:
+    if version.tolist() not in ([1], [VERSION]):
         raise InputError(
             f"{path}: has version {' '.join(map(str, version[:3])).removesuffix('.0')}, but this "
-            f"fairjoule reads datasets of version {VERSION}; upgrade fairjoule"
+            f"fairjoule reads datasets up to version {VERSION}; upgrade fairjoule"
         )
     lengths: dict[str, int] = {}
-    arrays = {}
-    for field in fields(Dataset):
-        values = read_array(path, field.name)
-        with located(f"{path}: {field.name}"):
-            arrays[field.name] = _fitted(values, *_ARRAYS[field.name], lengths)
-    dataset = Dataset(**arrays)
+
+    def array(key: str, axes: str, kind: type) -> Any:
+        values = read_array(path, key)
+        with located(f"{path}: {key}"):
+            return _fitted(values, axes, kind, lengths)
+
+    arrays = {key: array(key, *form) for key, form in _ARRAYS.items() if key != "power_levels_w"}
+    continuous = array("continuous", "N", np.bool_) if version[0] > 1 else np.zeros(1, np.bool_)
+    if continuous.any() and not continuous.all():
+        raise InputError(f"{path}: continuous: must be the same for every instance")
+    levels_w = None if continuous.all() else array("power_levels_w", *_ARRAYS["power_levels_w"])
+    dataset = Dataset(**arrays, power_levels_w=levels_w)
     with located(path):
         if not np.isin(dataset.meta_index, np.arange(len(dataset._metas))).all():
             raise InputError("meta_index names an entry that meta does not have")
@@ -273,21 +295,24 @@ def _fitted(values: np.ndarray, axes: str, kind: type, lengths: dict[str, int]) 
 
 def _blank(count: int, like: Instance) -> dict[str, Any]:
     """The numeric arrays for `count` instances of this shape."""
-    most = MAX_FILE_BYTES // (8 * like.users * max(like.rbs, like.levels))
+    users, rbs, levels = size_of(like)
+    most = MAX_FILE_BYTES // (8 * users * max(rbs, levels))
     if count > most:
         raise InputError(
             f"{count:,} instances of {_size(like)} are more than the {most:,} that fit into one "
             f"dataset's array of {MAX_FILE_BYTES / 2**20:g} MiB; make several, with different seeds"
         )
-    lengths = {"N": count, "M": like.users, "J": like.rbs, "L": like.levels}
-    arrays = {
+    lengths = {"N": count, "M": users, "J": rbs, "L": levels}
+    arrays: dict[str, Any] = {
         key: np.zeros([lengths[axis] for axis in axes], kind)
         for key, (axes, kind) in _ARRAYS.items()
         if kind is not np.uint8
     }
     arrays["draw"][:] = arrays["upper_bound"][:] = np.nan
+    if like.continuous:
+        arrays["power_levels_w"] = None
     return arrays
 
 
 def _size(instance: Instance) -> str:
-    return f"{instance.users}x{instance.rbs}x{instance.levels}"
+    return size_text(size_of(instance))

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import orjson
 
+from .features import FEATURES, features_of, version_of
 from .inputs.disk import StrPath, decode, read_bytes, write_atomically
 from .inputs.errors import InputError, brief, located, unknown
 from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_USERS
 from .inputs.values import Floats, whole
-from .instance import CONTENT, Instance
+from .instance import CONTENT, CONTINUOUS, Instance
 from .rules import RULES
 
 FORMAT = "fairjoule-instance"
-VERSION = 2  # adds the rules; an instance without one is still written as version 1
+VERSION = 3  # the latest; an instance is written as the earliest version that can hold it
 _RULE_KEYS = tuple(rule.key for rule in RULES.values())
 _KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, "meta")
 # Commas and brackets in the largest valid instance. Parsing costs some 50 bytes for each.
@@ -26,7 +27,7 @@ def load_instance(path: StrPath) -> Instance:
     """Read an instance file. Without a `name`, the instance is named after the file.
 
     Args:
-        path: A JSON file of format version 1 or 2, in any common encoding.
+        path: A JSON file of format version 1, 2 or 3, in any common encoding.
 
     Raises:
         InputError: If it is not a valid instance. The message names the place and the cause.
@@ -39,7 +40,8 @@ def save_instance(instance: Instance, path: StrPath) -> None:
     """Write an instance file that reads back as exactly the same instance.
 
     Args:
-        instance: The instance. With a rule it is written as version 2, and otherwise as version 1.
+        instance: The instance. It is written as version 3 with continuous power, as version 2 with
+            a rule, and otherwise as version 1.
         path: The file, which is replaced whole or not at all. Its folder is made if need be.
     """
     write_atomically(path, instance_text(instance))
@@ -86,14 +88,17 @@ def from_document(document: Any, default_name: str) -> Instance:
     for key in ("format", "version", *CONTENT):
         if key not in document:
             raise InputError(f"the key {key!r} is missing")
+    if document["power_levels_w"] is None:
+        raise InputError(f'power_levels_w must be a list of numbers or "{CONTINUOUS}", not null')
     _check_meta(document.get("meta"))
     content = {key: document[key] for key in CONTENT}
     content |= {key: document[key] for key in _RULE_KEYS if key in document}
     instance = Instance(
         **content, name=document.get("name", default_name), meta=document.get("meta")
     )
-    if instance.rules and document["version"] == 1:
-        raise InputError(f'{RULES[instance.rules[0]].key} needs "version": 2')
+    for feature in map(FEATURES.__getitem__, features_of(instance)):
+        if document["version"] < feature.version:
+            raise InputError(f'{feature.spelling} needs "version": {feature.version}')
     return instance
 
 
@@ -104,11 +109,12 @@ def instance_text(instance: Instance) -> str:
         orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace(",", ", ")
         for row in instance.gain
     )
+    levels = CONTINUOUS if instance.continuous else _once_if_shared(instance.power_levels_w)
     values = {
         "format": FORMAT,
-        "version": VERSION if instance.rules else 1,
+        "version": version_of(instance),
         "name": instance.name,
-        "power_levels_w": _once_if_shared(instance.power_levels_w),
+        "power_levels_w": levels,
         "max_power_w": _once_if_shared(instance.max_power_w),
         "circuit_power_w": _once_if_shared(instance.circuit_power_w),
         "amplifier_efficiency": instance.amplifier_efficiency,

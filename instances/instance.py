@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,22 @@ from numpy.typing import ArrayLike
 from .inputs.errors import InputError, brief
 from .inputs.limits import check_size
 from .inputs.values import Floats, is_list, matrix, number, per_user, positive, read_only, vector
-from .rules import RULES, least_rate_bps
+from .rules import RULES
 
+CONTINUOUS = "continuous"  # in place of power levels, and the name of that feature
 # Three levels of 0.1 W must fit a budget of 0.3 W, although their float sum exceeds it.
 BUDGET_TOLERANCE = 1e-9
+FLOOR_TOLERANCE = 1e-9  # a rate this far below its floor, relative, still meets it
+# Continuous powers are repaired to meet their limits exactly. This is only for the rounding of a
+# rate whose floor takes the whole budget.
+CONTINUOUS_FLOOR_TOLERANCE = 1e-11
 # Far beyond any radio, and near enough that the noise power is an ordinary float.
 _MAX_NOISE_DBM_PER_HZ = 1000
+
+# In a type, marks what is None with continuous power. Unlike `None`, it does not make a type
+# checker refuse the code of a method that only meets power levels.
+NoneIfContinuous = Any
+Size = tuple[int, int, int]  # (M, J, L), where L is 0 with continuous power
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -25,11 +35,13 @@ class Instance:
     """M users, J resource blocks (RBs) and L power levels. Validated, and read-only.
 
     The levels, the budget, the circuit power and the floor may each be given once or per user;
-    the attributes of the same names always have a user axis.
+    the attributes of the same names always have a user axis. With continuous power, the
+    attributes `power_levels_w`, `levels` and `rate_bps` are None.
 
     Args:
         gain: (M, J) the linear power gain |g|² of each user on each RB, 0 or more.
-        power_levels_w: (L,) or (M, L) the powers at which a user may transmit on an RB, in watts.
+        power_levels_w: (L,) or (M, L) the powers at which a user may transmit on an RB, in watts;
+            or "continuous" for any power of 0 or more.
         max_power_w: A number or (M,): the budget for all of a user's RBs together, in watts.
         circuit_power_w: A number or (M,): P_C, which a user spends in any case, in watts.
         amplifier_efficiency: ρ, above 0 and at most 1.
@@ -37,13 +49,13 @@ class Instance:
         noise_psd_dbm_per_hz: N₀, the density of the noise, in dBm/Hz.
         min_rate_bps: A number or (M,): each user's floor in bit/s, or 0 for none. The EE of a
             user below its floor counts as 0.
-        contiguous: Whether each user must hold one unbroken run of RBs, all at one level.
+        contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
         name: The instance's name in results and file names.
         meta: Any remarks that JSON can hold. They are no part of the problem.
     """
 
     gain: Floats
-    power_levels_w: Floats
+    power_levels_w: Floats | NoneIfContinuous
     max_power_w: Floats
     circuit_power_w: Floats
     amplifier_efficiency: float
@@ -58,7 +70,7 @@ class Instance:
         self,
         gain: ArrayLike,
         *,
-        power_levels_w: ArrayLike,
+        power_levels_w: ArrayLike | None,
         max_power_w: ArrayLike,
         circuit_power_w: ArrayLike,
         amplifier_efficiency: float,
@@ -73,10 +85,12 @@ class Instance:
         gains = matrix("gain", rows, zero_allowed=True)
         users, rbs = gains.shape
         levels = _levels(power_levels_w, users)
-        check_size(users, rbs, levels.shape[-1])
+        check_size(users, rbs, 0 if levels is None else levels.shape[-1])
+        if levels is not None:
+            levels = read_only(np.broadcast_to(levels, (users, levels.shape[-1])).copy())
         vars(self).update(
             gain=read_only(gains),
-            power_levels_w=read_only(np.broadcast_to(levels, (users, levels.shape[-1])).copy()),
+            power_levels_w=levels,
             max_power_w=per_user("max_power_w", max_power_w, users),
             circuit_power_w=per_user("circuit_power_w", circuit_power_w, users),
             amplifier_efficiency=positive("amplifier_efficiency", amplifier_efficiency),
@@ -101,9 +115,14 @@ class Instance:
         return self.gain.shape[1]
 
     @property
-    def levels(self) -> int:
-        """L, the number of power levels."""
-        return self.power_levels_w.shape[1]
+    def levels(self) -> int | NoneIfContinuous:
+        """L, the number of power levels; None with continuous power."""
+        return None if self.continuous else self.power_levels_w.shape[1]
+
+    @property
+    def continuous(self) -> bool:
+        """Whether a user may transmit at any power, and not only at levels."""
+        return self.power_levels_w is None
 
     @property
     def noise_w(self) -> float:
@@ -112,13 +131,14 @@ class Instance:
 
     @cached_property
     def budget_w(self) -> Floats:
-        """(M,) the most watts that each user's levels may add up to: (3), with its tolerance."""
-        return read_only(self.max_power_w * (1 + BUDGET_TOLERANCE))
+        """(M,) the most watts that each user's powers may add up to: (3), with any tolerance."""
+        return read_only(self.max_power_w * (1 if self.continuous else 1 + BUDGET_TOLERANCE))
 
     @cached_property
     def floor_bps(self) -> Floats:
         """(M,) the least bit/s that meet each user's floor: `min_rate_bps`, with its tolerance."""
-        return read_only(least_rate_bps(self.min_rate_bps))
+        tolerance = CONTINUOUS_FLOOR_TOLERANCE if self.continuous else FLOOR_TOLERANCE
+        return read_only(self.min_rate_bps * (1 - tolerance))
 
     @cached_property
     def rules(self) -> tuple[str, ...]:
@@ -128,23 +148,25 @@ class Instance:
         )
 
     @cached_property
-    def rate_bps(self) -> Floats:
-        """(M, J, L) the rate of each user on each RB at each level, in bit/s."""
+    def rate_bps(self) -> Floats | NoneIfContinuous:
+        """(M, J, L) each user's bit/s on each RB at each level; None with continuous power."""
+        if self.continuous:
+            return None
         return read_only(shannon_bps(self, self.gain[:, :, None], self.power_levels_w[:, None, :]))
 
     @cached_property
     def id(self) -> str:
         """Sixteen hex digits that stand for the content and the rules, but not `name` or `meta`."""
-        digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels}".encode())
-        for key in CONTENT:
-            digest.update(np.asarray(getattr(self, key), dtype="<f8").tobytes())
+        digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels or CONTINUOUS}".encode())
+        for values in content_of(self).values():
+            digest.update(np.asarray(values, dtype="<f8").tobytes())
         for name in self.rules:
             value = getattr(self, RULES[name].key)
             digest.update(name.encode() + np.asarray(value, dtype="<f8").tobytes())
         return digest.hexdigest()[:16]
 
     def __repr__(self) -> str:
-        return f"<Instance {self.name!r}, {self.users}×{self.rbs}×{self.levels}>"
+        return f"<Instance {self.name!r}, {size_text(size_of(self), '×')}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor: copies are read-only too, and cached rates do not travel.
@@ -165,8 +187,7 @@ class Instance:
         if abs(self.noise_psd_dbm_per_hz) > _MAX_NOISE_DBM_PER_HZ:
             raise InputError(f"noise_psd_dbm_per_hz is out of range: {self.noise_psd_dbm_per_hz:g}")
         with np.errstate(all="ignore"):
-            best = shannon_bps(self, self.gain.max(axis=1), self.power_levels_w.max(axis=1))
-            finite = np.isfinite(best * self.rbs / self.circuit_power_w)
+            finite = np.isfinite(ee_ceilings(self))
         if not finite.all():
             raise InputError(
                 f"gain[{finite.argmin()}] is too large for these powers: its rate overflows"
@@ -185,6 +206,42 @@ CONTENT = (
 )
 
 
+class Sized(Protocol):
+    """An `Instance` or a `Scenario`."""
+
+    @property
+    def users(self) -> int: ...
+    @property
+    def rbs(self) -> int: ...
+    @property
+    def levels(self) -> Any: ...
+    @property
+    def continuous(self) -> bool: ...
+
+
+def size_of(problem: Sized) -> Size:
+    """(M, J, L), where L is 0 with continuous power."""
+    return problem.users, problem.rbs, 0 if problem.continuous else problem.levels
+
+
+def size_text(size: Size, times: str = "x") -> str:
+    """A size as in "3x4x2", or with continuous power "3x4"."""
+    return times.join(map(str, size if size[2] else size[:2]))
+
+
+def content_of(instance: Instance) -> dict[str, Any]:
+    """The numbers of `CONTENT` that an instance has. With continuous power it has no levels."""
+    values = {key: getattr(instance, key) for key in CONTENT}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def ee_ceilings(instance: Instance) -> Floats:
+    """(M,) bit/J: no user has more than J times its best rate, or draws less than its circuit."""
+    highest_w = instance.budget_w if instance.continuous else instance.power_levels_w.max(axis=1)
+    best_bps = shannon_bps(instance, instance.gain.max(axis=1), highest_w)
+    return best_bps * instance.rbs / instance.circuit_power_w
+
+
 def shannon_bps(instance: Instance, gain: Floats, power_w: Floats) -> Floats:
     """Equation (1): r = B·log₂(1 + p·|g|² / (B·N₀))."""
     rate = gain / instance.noise_w * power_w
@@ -198,7 +255,14 @@ def efficiency(instance: Instance, rate_bps: Floats, transmit_w: Floats) -> Floa
     return rate_bps / (instance.circuit_power_w + transmit_w / instance.amplifier_efficiency)
 
 
-def _levels(values: Any, users: int) -> Floats:
+def _levels(values: Any, users: int) -> Floats | None:
+    """None for continuous power. `dataclasses.replace` passes that None in again."""
+    if values is None or (isinstance(values, str) and values == CONTINUOUS):
+        return None
+    if isinstance(values, str):
+        raise InputError(
+            f'power_levels_w must be a list of numbers or "{CONTINUOUS}", not {brief(values)}'
+        )
     if not (is_list(values) and len(values) > 0 and is_list(values[0])):
         return vector("power_levels_w", values)
     if len(values) != users:

@@ -1,22 +1,69 @@
-"""An allocation as a matrix of watts: the form in which arrays and learned models hold it."""
+"""An instance's allocations as triples, and as the matrix of watts that arrays and models hold.
 
+The third entry of a triple is a level, or with continuous power a number of watts. Code that is
+to serve both kinds reads triples through this module.
+"""
+
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from .allocation import Allocation, Grant
+from .allocation import (
+    Allocation,
+    AnyAllocation,
+    Grant,
+    PowerAllocation,
+    PowerGrant,
+    as_allocation,
+    as_power_allocation,
+)
 from .inputs.errors import InputError, brief
-from .inputs.values import Floats
-from .instance import Instance
+from .inputs.values import Floats, number
+from .instance import Instance, shannon_bps
+from .repair import Indices, is_in_use
 
 LEVEL_TOLERANCE = 1e-6  # a power this near a level, relative, is that level; float32 is nearer
+_as_power_grant = partial(tuple.__new__, PowerGrant)  # this makes one without calling Python code
 
 
-def power_of(instance: Instance, allocation: Allocation) -> Floats:
+def grants_of(instance: Instance, triples: Any) -> AnyAllocation:
+    """Read triples of the instance's kind. Feasibility is not judged."""
+    if instance.continuous:  # any more entries would repeat a user and an RB
+        return as_power_allocation(triples, instance.gain.size + 1)
+    return as_allocation(triples)
+
+
+def columns_of(instance: Instance, allocation: AnyAllocation) -> tuple[Indices, Indices, Floats]:
+    """Each grant's user, RB and watts. All their numbers must be within the instance's."""
+    if instance.continuous:
+        user, rb, power_w = np.fromiter(chain(*allocation), np.float64).reshape(-1, 3).T
+        return user.astype(np.intp), rb.astype(np.intp), power_w
+    user, rb, level = np.fromiter(chain(*allocation), np.intp).reshape(-1, 3).T
+    return user, rb, instance.power_levels_w[user, level]
+
+
+def power_grants(user: Indices, rb: Indices, power_w: Floats) -> PowerAllocation:
+    """The grants with these columns."""
+    triples = zip(user.tolist(), rb.tolist(), power_w.tolist(), strict=True)
+    return list(map(_as_power_grant, triples))
+
+
+def totals(instance: Instance, allocation: AnyAllocation) -> tuple[Floats, Floats]:
+    """(M,) each user's rate in bit/s and transmit power in W, as the checker adds them up."""
+    # Sorted, so that the order of the triples cannot change the last bit of a sum.
+    user, rb, power_w = columns_of(instance, sorted(allocation))
+    rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
+    total_bps = np.bincount(user, rate_bps, instance.users).astype(np.float64)
+    return total_bps, np.bincount(user, power_w, instance.users).astype(np.float64)
+
+
+def power_of(instance: Instance, allocation: AnyAllocation) -> Floats:
     """(M, J) each user's watts on each RB under a feasible allocation, and 0 elsewhere."""
+    user, rb, given_w = columns_of(instance, allocation)
     power_w = np.zeros(instance.gain.shape)
-    for user, rb, level in allocation:
-        power_w[user, rb] = instance.power_levels_w[user, level]
+    power_w[user, rb] = given_w
     return power_w
 
 
@@ -36,12 +83,27 @@ def as_watts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def allocation_of(instance: Instance, power_w: np.ndarray) -> Allocation:
-    """The grants in (M, J) watts. A power that is neither 0 nor a level raises InputError."""
+def allocation_of(instance: Instance, power_w: np.ndarray) -> AnyAllocation:
+    """The grants in (M, J) watts. A power that no grant can have raises InputError."""
     users, rbs = np.nonzero(power_w)
-    given, levels_w = power_w[users, rbs], instance.power_levels_w[users]
+    grants_in = _with_any_power if instance.continuous else _at_levels
+    return grants_in(instance, users, rbs, power_w[users, rbs])
+
+
+def _with_any_power(
+    instance: Instance, users: Indices, rbs: Indices, given: np.ndarray
+) -> PowerAllocation:
+    given_w = given.astype(np.float64)
+    for first in np.flatnonzero(~np.isfinite(given_w)):
+        number(f"the power of user {users[first]} on RB {rbs[first]}", given_w[first])
+    # A solver's matrix can have dust in every entry, which would make M·J triples.
+    kept = is_in_use(instance, users, rbs, given_w)
+    return power_grants(users[kept], rbs[kept], given_w[kept])
+
+
+def _at_levels(instance: Instance, users: Indices, rbs: Indices, given: np.ndarray) -> Allocation:
     with np.errstate(over="ignore"):
-        error = np.abs(given[:, None] / levels_w - 1)
+        error = np.abs(given[:, None] / instance.power_levels_w[users] - 1)
     near = error.min(axis=1) <= LEVEL_TOLERANCE  # false for NaN too
     if not near.all():
         first = near.argmin()

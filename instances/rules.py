@@ -1,7 +1,7 @@
 """The rules that an instance may add to the paper's problem (6).
 
-Each rule is one row of `RULES`. The instance, its file, its id and the checker read that table,
-and a formulation names the rules that it knows with `supports=`.
+Each rule is one row of `RULES`. The instance, its file, its id, the checker and the table of
+`features.py` read those rows.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .allocation import Allocation
+from .allocation import AnyAllocation, Grant, setting_text
 from .inputs.errors import InputError, brief
 from .inputs.units import rate_text
 from .inputs.values import Floats, per_user
 
 MIN_RATE, CONTIGUOUS = "min-rate", "contiguous"
-FLOOR_TOLERANCE = 1e-9  # a rate this far below its floor, relative, still meets it
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,9 @@ class Rule:
     # a value that is in force -> the parameters that set its results apart, as numbers or text
     parameters: Callable[[Any], dict[str, float | str]]
     # (value, an allocation sorted by user and RB) -> why it is invalid, or None
-    violation: Callable[[Any, Allocation], str | None] = lambda value, allocation: None
-    # (value, (M,) rates in bit/s) -> whose EE counts as 0
-    outage: Callable[[Any, Floats], NDArray[np.bool_] | bool] = lambda value, rate_bps: False
+    violation: Callable[[Any, AnyAllocation], str | None] = lambda value, allocation: None
+    # (the instance, (M,) rates in bit/s) -> whose EE counts as 0
+    outage: Callable[[Any, Floats], NDArray[np.bool_] | bool] = lambda _, rate_bps: False
 
 
 def rule_parameters(holder: Any) -> dict[str, float | str]:
@@ -41,11 +40,6 @@ def rule_parameters(holder: Any) -> dict[str, float | str]:
     values = [(rule, getattr(holder, rule.key)) for rule in RULES.values()]
     described = [rule.parameters(value) for rule, value in values if np.any(value)]
     return {key: value for parameters in described for key, value in parameters.items()}
-
-
-def least_rate_bps(min_rate_bps: Floats) -> Floats:
-    """The lowest rates that meet these floors."""
-    return min_rate_bps * (1 - FLOOR_TOLERANCE)
 
 
 def _floors(key: str, value: Any, users: int) -> Floats:
@@ -61,8 +55,8 @@ def _floor_parameters(min_rate_bps: Floats) -> dict[str, float | str]:
     return parameters
 
 
-def _below_floor(min_rate_bps: Floats, rate_bps: Floats) -> NDArray[np.bool_]:
-    return rate_bps < least_rate_bps(min_rate_bps)
+def _below_floor(instance: Any, rate_bps: Floats) -> NDArray[np.bool_]:
+    return rate_bps < instance.floor_bps
 
 
 def _truth(key: str, value: Any, users: int) -> bool:
@@ -71,7 +65,7 @@ def _truth(key: str, value: Any, users: int) -> bool:
     return bool(value)
 
 
-def _broken_run(contiguous: bool, allocation: Allocation) -> str | None:
+def _broken_run(contiguous: bool, allocation: AnyAllocation) -> str | None:
     for user, grants in groupby(allocation, key=lambda grant: grant.user):
         for before, after in pairwise(grants):
             if after.rb != before.rb + 1:
@@ -79,10 +73,11 @@ def _broken_run(contiguous: bool, allocation: Allocation) -> str | None:
                     f"user {user} holds RBs {before.rb} and {after.rb} but none between them, "
                     "and its RBs must be contiguous"
                 )
-            if after.level != before.level:
+            if after[2] != before[2]:
+                kind = "level" if isinstance(after, Grant) else "power"
                 return (
-                    f"user {user} has level {before.level} on RB {before.rb} and level "
-                    f"{after.level} on RB {after.rb}, and a contiguous run has one level"
+                    f"user {user} has {setting_text(before)} on RB {before.rb} and "
+                    f"{setting_text(after)} on RB {after.rb}, and a contiguous run has one {kind}"
                 )
     return None
 

@@ -14,9 +14,10 @@ in every way that any of them could.
 import numpy as np
 
 from ..inputs.values import Floats
-from .demand import Demand, Indices
+from .demand import Indices
 from .dominance import beyond, contest, load_class
-from .lagrangian import Knapsacks, reduced_prices
+from .lagrangian import Knapsacks, bounds_onward, reduced_prices
+from .levels import LevelDemand
 from .margins import TIE
 from .work import Work
 
@@ -26,7 +27,7 @@ MULTIPLES = ((1, 1), (1, 1e12), (0.7, 1), (1.4, 1), (1, 0.5), (1, 2), (1, 0))
 
 
 def search(
-    demand: Demand,
+    demand: LevelDemand,
     sacks: Knapsacks,
     multipliers: tuple[Floats, Floats],
     goal: Floats,
@@ -60,7 +61,7 @@ def search(
         taking = [
             paid[parent] + price[parent],
             load[parent] + added,
-            rate[parent] + sacks.rate[level, own, rb],
+            rate[parent] + sacks.offers[level, own, rb],
             added,
             skipped[parent],
         ]
@@ -97,23 +98,16 @@ class _Bounds:
     """The bound of lagrangian.py for partial bundles, under several pairs of multipliers."""
 
     def __init__(
-        self, demand: Demand, sacks: Knapsacks, slope: Floats, weight: Floats, work: Work
+        self, demand: LevelDemand, sacks: Knapsacks, slope: Floats, weight: Floats, work: Work
     ) -> None:
         self._multipliers = [(slope * s, weight * w) for s, w in MULTIPLES]
-        (count, rbs), self._stride = sacks.prices.shape, sacks.count.max() + 1
-        work.sweep(len(MULTIPLES) * count * (rbs + 1) * self._stride, 2)
+        self._stride = sacks.count.max() + 1
         reduced = np.array([reduced_prices(demand, sacks, *pair) for pair in self._multipliers])
         needed = [
             weight * demand.needed_net_of_count(sacks.user, slope, sacks.count)
             for slope, weight in self._multipliers
         ]
-        # [j, pair, knapsack, k] w·needed_net, plus the k least reduced prices from RB j on
-        self._rest = np.full((rbs + 1, len(MULTIPLES), count, self._stride), np.inf)
-        self._rest[..., 0] = needed
-        for rb in reversed(range(rbs)):
-            later = self._rest[rb + 1]
-            taking = later[..., :-1] + reduced[:, :, rb, None]
-            np.minimum(later[..., 1:], taking, out=self._rest[rb, ..., 1:])
+        self._rest = bounds_onward(reduced, np.array(needed), self._stride - 1, work)
 
     def survivors(
         self, rb: int, labels: Indices, state: Floats, keep: Indices, goal: Floats

@@ -10,13 +10,15 @@ A *bundle* is a set of (RB, level) pairs whose power P and rate R satisfy
 Each pair adds a share to each of the three left sides. The shares are computed as fractions, and
 rounded to whole numbers in the bundle's favour. That can only add bundles, so that the cheapest
 gets no more expensive: rounding never helps a certificate.
+
+With continuous power, `continuous/exact.py` finds the cheapest bundles in place of `level_pricer`.
 """
 
 import heapq
 import math
 from bisect import bisect_right
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -45,15 +47,19 @@ class Path(NamedTuple):
 
 Table = list[list[Shares | None]]  # [RB][level] of one user, None for a useless pair
 Staircase = list[tuple[int, int]]  # (power, the most of some share that it buys), both rising
+# (prices, the counts allowed, a limit) -> the least price up to that limit of a user's bundle
+Pricer = Callable[[list[int | None], range, int], int | None]
 
 
 def failed_leaf(
-    instance: Instance, certificate: Mapping[str, Any], work: Work
+    instance: Instance,
+    certificate: Mapping[str, Any],
+    pricer_of: Callable[[Instance, int, Fraction, Work], Pricer],
+    work: Work,
 ) -> tuple[str, ...] | None:
     """The way to a leaf at which Σ cₘ > Σ πⱼ is false, if any. The certificate is well formed."""
     users, target = range(instance.users), Fraction(float(certificate["target"]))
-    tables = [pair_shares(instance, user, target, work) for user in users]
-    cheapest = cheapest_run if instance.contiguous else cheapest_set
+    pricers = [pricer_of(instance, user, target, work) for user in users]
     for way, path, given in leaves(instance, certificate, work):
         fractions = [Fraction(float(price)) for price in given]
         denominator = math.lcm(*(price.denominator for price in fractions))
@@ -61,7 +67,7 @@ def failed_leaf(
         unspent = sum(prices)
         for user in users:
             offered = [None if (user, rb) in path.forbidden else p for rb, p in enumerate(prices)]
-            paid = cheapest(tables[user], offered, path.counts[user], unspent, work)
+            paid = pricers[user](offered, path.counts[user], unspent)
             if paid is None:
                 break  # the users so far already need more than all RBs cost
             unspent -= paid
@@ -100,6 +106,13 @@ def leaves(
                 "at_most": Path(path.forbidden, {**path.counts, user: at_most}),
             }
         pending += [((*way, side), narrower, node[side]) for side, narrower in sides.items()]
+
+
+def level_pricer(instance: Instance, user: int, target: Fraction, work: Work) -> Pricer:
+    """What finds one user's cheapest bundles at power levels."""
+    table = pair_shares(instance, user, target, work)
+    cheapest = cheapest_run if instance.contiguous else cheapest_set
+    return lambda prices, counts, limit: cheapest(table, prices, counts, limit, work)
 
 
 def pair_shares(instance: Instance, user: int, target: Fraction, work: Work) -> Table:

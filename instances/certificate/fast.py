@@ -7,10 +7,13 @@ import numpy as np
 
 from ..inputs.errors import InputError
 from ..instance import Instance
-from .demand import Demand
-from .knapsack import KnapsackPricing
+from .continuous.beam import WaterPricing
+from .continuous.demand import WaterDemand
+from .continuous.runs import WaterRunPricing
+from .knapsack import KnapsackPricing, LevelPricing
+from .levels import LevelDemand
 from .margins import PRICE_MARGIN
-from .runs import RunPricing
+from .runs import LevelRunPricing, RunPricing
 from .tree import Leaf, choices_at, place
 from .work import OutOfWork, Work
 
@@ -20,11 +23,19 @@ _GAINS_AT_ONCE = 1_000_000  # leaves are checked together, to make NumPy's array
 def check(instance: Instance, target: float, leaves: list[Leaf], work: Work) -> None:
     """Return if Σ cₘ > Σ πⱼ at every leaf. Raise InputError for a leaf where that is false."""
     with np.errstate(all="ignore"):
-        kind = RunPricing if instance.contiguous else KnapsackPricing
-        pricing = kind(Demand(instance, target), work)
+        pricing = pricing_of(instance, target, work)
         step = max(1, _GAINS_AT_ONCE // instance.gain.size)
         for start in range(0, len(leaves), step):
             _check_together(instance, leaves[start : start + step], pricing, work)
+
+
+def pricing_of(instance: Instance, target: float, work: Work) -> KnapsackPricing | RunPricing:
+    """What brackets the cheapest bundles of the instance's kind."""
+    if instance.continuous:
+        water = WaterDemand(instance, target)
+        return WaterRunPricing(water, work) if instance.contiguous else WaterPricing(water, work)
+    levels = LevelDemand(instance, target)
+    return LevelRunPricing(levels, work) if instance.contiguous else LevelPricing(levels, work)
 
 
 def _check_together(

@@ -1,7 +1,7 @@
 """A quick first search for the cheapest bundle of exactly k RBs, for many knapsacks at once.
 
 It asks of k RBs only that their nets add up to `needed_net`, as those of every bundle do. That
-leaves no level to choose, and gives a lower bound. Unless a budget or a floor binds, the cheapest
+leaves no power to choose, and gives a lower bound. Unless a budget or a floor binds, the cheapest
 such set is a bundle, and the bound is exact.
 
 The search starts from the k least reduced prices, and *flips* RBs out of that set or into it. An
@@ -35,7 +35,7 @@ def search(
     `prices` is (T, J), from best gain to worst. No bound needs to rise above `goal`.
     """
     work.sweep(prices.size, 10 + count.max())
-    slope, net, load = _best_levels(demand, user, count, work)
+    slope, net, load = _best_powers(demand, user, count, work)
     is_offered = worth_trying(prices, count) & (net > -np.inf)
     rbs = np.arange(len(user))[:, None], to_front(is_offered, count.max())
     terms = np.where(is_offered[rbs], [prices[rbs], net[rbs], load[rbs]], _UNAVAILABLE)
@@ -131,15 +131,14 @@ def _flip(sets: _Sets, weight: Floats, chosen: Indices, goal: Floats, work: Work
     return np.minimum(dropped, sets.cheapest)
 
 
-def _best_levels(
+def _best_powers(
     demand: Demand, user: Indices, count: Indices, work: Work
 ) -> tuple[Floats, Floats, Floats]:
     """(T,) a slope that suits each user's best RBs, and (T, J) every RB's net and load under it."""
     pairs, which = np.unique(user * (count.max() + 1) + count, return_inverse=True)
     user, count = np.divmod(pairs, count.max() + 1)
-    work.sweep(len(user) * demand.instance.rbs * len(demand.load), 10)
-    rate, loads = demand.useful_rate(user), demand.load[:, user]
-    slope = best_slope(demand, user, count, rate[:, :, : count.max()])
-    nets = rate - (slope * loads)[:, :, None]
-    load = np.take_along_axis(loads.T, nets.argmax(axis=0), axis=1)
-    return slope[which], nets.max(axis=0)[which], load[which]
+    work.sweep(len(user) * demand.instance.rbs * demand.levels, 10)
+    offers = demand.offers(user)
+    slope = best_slope(demand, user, count, offers[:, :, : count.max()])
+    net, load = demand.nets_and_loads(user, slope, offers)
+    return slope[which], net[which], load[which]

@@ -1,11 +1,12 @@
-"""Ever closer brackets around the price of each user's cheapest bundle, with any RBs and levels.
+"""Ever closer brackets around the price of each user's cheapest bundle, with any RBs and powers.
 
 Each count of RBs is a knapsack of its own, with its own lower bound. A round searches the counts
-with the lowest bounds: first by flips.py, which is quick, then by beam.py, which is exact if it may
+with the lowest bounds: first by flips.py, which is quick, then by a beam, which is exact if it may
 keep enough partial bundles, and may keep more each time that it comes back to a count.
-Where a user's budget binds, any_count.py tries to settle all its counts before each wide beam.
+With levels, where a budget binds, any_count.py tries to settle all counts before each wide beam.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 
 from ..inputs.values import Floats
 from . import any_count, beam, flips
-from .demand import Demand, Indices
+from .demand import EXTRA_SLOPES, Demand, Indices
 from .dominance import to_front, worth_trying
 from .lagrangian import HUGE_WEIGHT, Knapsacks, multipliers, reduced_prices
+from .levels import LevelDemand
 from .margins import TIE
 from .tree import Choices
 from .work import OutOfWork, Work
@@ -26,7 +28,7 @@ _FIRST_MULTIPLES = (0.3, 0.6, 1, 1.6)
 _CHUNK = 2_000_000  # about the most entries of an array, where the work can be split
 
 
-class KnapsackPricing:
+class KnapsackPricing(ABC):
     """Brackets the cheapest bundles of one instance and target, at one leaf after another."""
 
     def __init__(self, demand: Demand, work: Work) -> None:
@@ -58,10 +60,9 @@ class KnapsackPricing:
             is_open = (low < np.minimum(high, choices.goal)[:, None]) & (rank < turn**2)
             due = np.where(is_open, visits, 0).max(axis=1).clip(max=len(_WIDTHS) - 1)
             for row in np.flatnonzero(due > tried).tolist():
-                goal = min(high[row], choices.goal[row])
-                if self._budget_binds(user[row], counts[is_open[row]].max()):
-                    least, paid = self._of_any_count(choices, row, prices[row], goal, due[row])
-                    low[row], high[row] = np.fmax(low[row], least), min(high[row], paid)
+                goal, largest = min(high[row], choices.goal[row]), counts[is_open[row]].max()
+                least, paid = self._of_any_count(choices, row, prices[row], goal, due[row], largest)
+                low[row], high[row] = np.fmax(low[row], least), min(high[row], paid)
             tried = np.maximum(tried, due)
             is_open &= low < np.minimum(high, choices.goal)[:, None]
             for width, row, count in self._chunks(is_open, visits):
@@ -75,33 +76,28 @@ class KnapsackPricing:
                 np.minimum.at(high, row, found)
             visits += is_open
 
-    def _budget_binds(self, user: int, count: int) -> bool:
-        """Whether the user cannot afford the most efficient level on each of its best RBs."""
-        demand = self._demand
-        load, rate = demand.load[:, user], demand.useful_rate(np.array([user]), count)[:, 0]
-        return bool(load[(rate - demand.b[user] * load[:, None]).argmax(axis=0)].sum() > 1)
+    @abstractmethod
+    def _beam(
+        self, sacks: Knapsacks, pair: tuple[Floats, Floats], goal: Floats, width: int
+    ) -> tuple[Floats, Floats]:
+        """As `beam.search`."""
 
     def _of_any_count(
-        self, choices: Choices, row: int, prices: Floats, goal: float, visit: int
+        self, choices: Choices, row: int, prices: Floats, goal: float, visit: int, count: int
     ) -> tuple[float, float]:
-        """A bound for every count, and a bundle's price unless a floor or a count may forbid it."""
-        demand, user, width = self._demand, choices.user[row], _ANY_COUNT_WIDTHS[visit]
-        surplus = demand.surplus(user)
-        if surplus is None or width * len(demand.load) > _CHUNK:
-            return 0.0, np.inf
-        rbs = (prices < np.inf) & surplus.any(axis=1)
-        offer = surplus[rbs], demand.load[:, user], prices[rbs]
-        low, found = any_count.search(*offer, goal, width, demand.margin, self._work)
-        is_free = choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
-        return low, found if is_free and demand.instance.floor_bps[user] == 0 else np.inf
+        """A bound for every count and a bundle's price, if a subclass has a quick way to them.
+
+        `visit` is the number of the next beam, and `count` the largest count that is open.
+        """
+        return 0.0, np.inf
 
     def _weighted_bounds(self, user: Indices, prices: Floats) -> Floats:
         """(rows, counts) from some multiples of the weight that is best where any count will do."""
         demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
-        self._work.sweep(len(users) * prices.shape[1] * len(demand.load), 10)
+        self._work.sweep(len(users) * prices.shape[1] * demand.levels, 10)
         self._work.sweep(prices.size, 15)
         slope = demand.b[users]
-        net = (demand.useful_rate(users) - (slope * demand.load[:, users])[:, :, None]).max(axis=0)
+        net = demand.nets(users, slope, demand.offers(users))
         net, needed = net[row], demand.needed_net(users, slope)[row, None]
         ratio = np.where(net > 0, prices / net, np.inf)
         order = np.argsort(ratio)[:, : len(self._counts)]
@@ -118,12 +114,12 @@ class KnapsackPricing:
     def _too_few(self, user: Indices) -> NDArray[np.bool_]:
         """[row, count − 1] whether even that many of the user's best RBs fall short."""
         demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
-        self._work.sweep(len(users) * len(self._counts) * len(demand.load), 10)
-        rate = demand.useful_rate(users, len(self._counts))
-        short = np.zeros(rate.shape[1:], dtype=bool)
-        for extra in (0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.5):
+        self._work.sweep(len(users) * len(self._counts) * demand.levels, 10)
+        offers = demand.offers(users, len(self._counts))
+        short = np.zeros(offers.shape[1:], dtype=bool)
+        for extra in EXTRA_SLOPES:
             slope = demand.least_slope[users] + extra
-            net = (rate - (slope * demand.load[:, users])[:, :, None]).max(axis=0)
+            net = demand.nets(users, slope, offers)
             short |= net.cumsum(axis=1) < demand.needed_net(users, slope)[:, None]
         return short[row]
 
@@ -131,7 +127,7 @@ class KnapsackPricing:
         self, is_open: NDArray[np.bool_], visits: Indices
     ) -> Iterator[tuple[int, Indices, Indices]]:
         """(width, rows, counts) of knapsacks that are alike, and few enough to fit in memory."""
-        levels, rbs = len(self._demand.load), self._demand.instance.rbs
+        levels, rbs = self._demand.levels, self._demand.instance.rbs
         for visit in np.unique(visits[is_open]):
             if visit == len(_WIDTHS) or _WIDTHS[visit] * levels > 3 * _CHUNK:
                 raise OutOfWork
@@ -149,12 +145,12 @@ class KnapsackPricing:
     ) -> tuple[Floats, Floats]:
         """Search T knapsacks: (T, counts) bounds for all counts, and (T,) the prices found."""
         demand, work, rows = self._demand, self._work, np.arange(len(user))
-        work.sweep(prices.size * len(demand.load), 6)
-        whole = Knapsacks(user, count, prices, demand.useful_rate(user))
+        work.sweep(prices.size * demand.levels, 6)
+        whole = Knapsacks(user, count, prices, demand.offers(user))
         work.sweep(prices.size, count.max())
-        is_offered = worth_trying(prices, count) & (whole.rate.max(axis=0) > -np.inf)
+        is_offered = worth_trying(prices, count) & (whole.offers.max(axis=0) > -np.inf)
         offer = _only(whole, is_offered, rows)
-        work.sweep(offer.rate.size, 100)
+        work.sweep(offer.offers.size, 100)
         slope, weight = multipliers(demand, offer)
 
         reduced = reduced_prices(demand, whole, slope, weight)
@@ -168,9 +164,42 @@ class KnapsackPricing:
             rise = reduced[rows] - least[rows, column, None]
             is_offered[rows] &= ~(low[rows, column, None] + rise >= goal[rows, None])
             offer, pair = _only(whole, is_offered, rows), (slope[rows], weight[rows])
-            bound, found[rows] = beam.search(demand, offer, pair, goal[rows], width, work)
+            bound, found[rows] = self._beam(offer, pair, goal[rows], width)
             low[rows, column] = np.fmax(low[rows, column], bound)
         return low, found
+
+
+class LevelPricing(KnapsackPricing):
+    """For power levels."""
+
+    def __init__(self, demand: LevelDemand, work: Work) -> None:
+        super().__init__(demand, work)
+        self._levels = demand
+
+    def _beam(
+        self, sacks: Knapsacks, pair: tuple[Floats, Floats], goal: Floats, width: int
+    ) -> tuple[Floats, Floats]:
+        return beam.search(self._levels, sacks, pair, goal, width, self._work)
+
+    def _budget_binds(self, user: int, count: int) -> bool:
+        """Whether the user cannot afford the most efficient level on each of its best RBs."""
+        demand = self._levels
+        load, rate = demand.load[:, user], demand.offers(np.array([user]), count)[:, 0]
+        return bool(load[(rate - demand.b[user] * load[:, None]).argmax(axis=0)].sum() > 1)
+
+    def _of_any_count(
+        self, choices: Choices, row: int, prices: Floats, goal: float, visit: int, count: int
+    ) -> tuple[float, float]:
+        """A bound for every count, and a bundle's price unless a floor or a count may forbid it."""
+        demand, user, width = self._levels, choices.user[row], _ANY_COUNT_WIDTHS[visit]
+        surplus = demand.surplus(user) if self._budget_binds(user, count) else None
+        if surplus is None or width * len(demand.load) > _CHUNK:
+            return 0.0, np.inf
+        rbs = (prices < np.inf) & surplus.any(axis=1)
+        offer = surplus[rbs], demand.load[:, user], prices[rbs]
+        low, found = any_count.search(*offer, goal, width, demand.margin, self._work)
+        is_free = choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
+        return low, found if is_free and demand.instance.floor_bps[user] == 0 else np.inf
 
 
 def _only(sacks: Knapsacks, is_offered: NDArray[np.bool_], rows: Indices) -> Knapsacks:
@@ -178,4 +207,4 @@ def _only(sacks: Knapsacks, is_offered: NDArray[np.bool_], rows: Indices) -> Kna
     is_offered, count = is_offered[rows], sacks.count[rows]
     rbs = to_front(is_offered, count.max())
     prices = np.take_along_axis(np.where(is_offered, sacks.prices[rows], np.inf), rbs, axis=1)
-    return Knapsacks(sacks.user[rows], count, prices, sacks.rate[:, rows[:, None], rbs])
+    return Knapsacks(sacks.user[rows], count, prices, sacks.offers[:, rows[:, None], rbs])

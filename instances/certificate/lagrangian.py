@@ -1,7 +1,7 @@
 """Lower bounds on the price of a bundle of exactly k RBs.
 
-Take any slope s ≥ 0 and weight w ≥ 0. An RB's *net* is its largest rate − s·load over the levels,
-and its *reduced price* is price − w·net. The nets of a bundle add up to `needed_net` or more, so
+Take any slope s ≥ 0 and weight w ≥ 0. An RB's *reduced price* is price − w·net. The nets of a
+bundle add up to `needed_net` or more, so
 
     its price ≥ w·needed_net + the sum of the k least reduced prices.
 
@@ -18,6 +18,7 @@ import numpy as np
 from ..inputs.values import Floats
 from .demand import Demand, Indices
 from .margins import TIE
+from .work import Work
 
 _NEWTON_STEPS = 12
 HUGE_WEIGHT = 1e9  # prices and nets are about 1
@@ -30,12 +31,12 @@ class Knapsacks:
     user: Indices  # (T,)
     count: Indices  # (T,)
     prices: Floats  # (T, n), infinite for an RB that the user cannot take
-    rate: Floats  # (L, T, n), −∞ for a pair that is not useful
+    offers: Floats  # (L, T, n) as `Demand.offers` gives them
 
 
 def reduced_prices(demand: Demand, sacks: Knapsacks, slope: Floats, weight: Floats) -> Floats:
     """(T, n) price − w·net."""
-    net = _net(demand, sacks, slope)
+    net = demand.nets(sacks.user, slope, sacks.offers)
     return np.where(net > -np.inf, sacks.prices - weight[:, None] * net, np.inf)
 
 
@@ -45,25 +46,40 @@ def bounds(prices: Floats, net: Floats, needed: Floats, weight: Floats) -> Float
     return ((weight * needed)[:, None] + np.sort(reduced).cumsum(axis=1)) * (1 + TIE)
 
 
+def bounds_onward(reduced: Floats, needed: Floats, most: int, work: Work) -> Floats:
+    """[j, pair, knapsack, k] `needed`, plus the k least reduced prices from RB j on.
+
+    `reduced` is (pairs, T, n) and `needed` is (pairs, T), for several pairs of multipliers.
+    """
+    pairs, count, rbs = reduced.shape
+    work.sweep(pairs * count * (rbs + 1) * (most + 1), 2)
+    table = np.full((rbs + 1, pairs, count, most + 1), np.inf)
+    table[..., 0] = needed
+    for rb in reversed(range(rbs)):
+        later = table[rb + 1]
+        taking = later[..., :-1] + reduced[:, :, rb, None]
+        np.minimum(later[..., 1:], taking, out=table[rb, ..., 1:])
+    return table
+
+
 def multipliers(demand: Demand, sacks: Knapsacks) -> tuple[Floats, Floats]:
     """(T,) a slope and a weight that give a high bound. Each is chosen in turn, twice."""
     rows, chosen = np.arange(len(sacks.user))[:, None], np.arange(sacks.count.max())[None]
     slope = weight = np.zeros(len(rows))
     for _ in range(2):
-        slope = best_slope(demand, sacks.user, sacks.count, sacks.rate[:, rows, chosen])
-        net = np.where(sacks.prices < np.inf, _net(demand, sacks, slope), 0)
+        slope = best_slope(demand, sacks.user, sacks.count, sacks.offers[:, rows, chosen])
+        net = np.where(sacks.prices < np.inf, demand.nets(sacks.user, slope, sacks.offers), 0)
         needed = demand.needed_net_of_count(sacks.user, slope, sacks.count)
         weight, chosen = best_weight(sacks.prices, net, needed, sacks.count)
     return slope, weight
 
 
-def best_slope(demand: Demand, user: Indices, count: Indices, rate: Floats) -> Floats:
-    """(T,) the slope at which `count` RBs have the least net to spare. `rate` is (L, T, count)."""
-    counted, loads = np.arange(count.max()) < count[:, None], demand.load[:, user, None]
+def best_slope(demand: Demand, user: Indices, count: Indices, offers: Floats) -> Floats:
+    """(T,) the slope at which the first `count` RBs of `offers` have the least net to spare."""
+    counted = np.arange(count.max()) < count[:, None]
 
     def overloads(slope: Floats) -> np.ndarray:
-        net = rate - slope[:, None] * loads
-        taken = np.where(net == net.max(axis=0), loads, 0).max(axis=0)
+        _, taken = demand.nets_and_loads(user, slope, offers)
         return (taken * counted).sum(axis=1) > demand.best_load(user, slope)
 
     usual = demand.b[user]  # the best, unless the budget or the floor binds
@@ -110,7 +126,3 @@ def best_weight(
         short[:, rows[~up]] = new[:, ~up]
         rows = rows[is_new]
     return weight, chosen
-
-
-def _net(demand: Demand, sacks: Knapsacks, slope: Floats) -> Floats:
-    return (sacks.rate - (slope * demand.load[:, sacks.user])[:, :, None]).max(axis=0)

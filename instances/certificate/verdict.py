@@ -7,6 +7,7 @@ from ..inputs.errors import InputError
 from ..instance import Instance
 from . import exact as exact_verifier
 from . import fast as fast_verifier
+from .continuous.exact import WaterPricer
 from .tree import place_of, read_leaves, read_target
 from .work import MOST_PAID_LEAVES, WORK_LIMIT, OutOfWork, Stop, Work
 
@@ -80,7 +81,8 @@ def judge(
 
 
 def _check_exactly(instance: Instance, certificate: Any, work: Work) -> None:
-    if (way := exact_verifier.failed_leaf(instance, certificate, work)) is not None:
+    pricer_of = WaterPricer if instance.continuous else exact_verifier.level_pricer
+    if (way := exact_verifier.failed_leaf(instance, certificate, pricer_of, work)) is not None:
         raise InputError(
             f"{place_of(way)}: the prices prove nothing: every user can buy a bundle, "
             "for no more in all than the RBs cost"

@@ -55,7 +55,7 @@ def arranged(gain: Floats, axes: list[int | None], reading: Reading, radio: Radi
             f"{columns} subcarriers do not make whole RBs of {group}; "
             f"take a slice of {columns - columns % group or group} of them"
         )
-    check_size(users, rbs := columns // group, radio.levels)
+    check_size(users, rbs := columns // group, 0 if radio.continuous else radio.levels)
     if draws > MAX_DRAWS:
         raise InputError(f"{draws:,} draws are more than the limit of {MAX_DRAWS:,}")
     if radio.carrier and rbs != (expected := CARRIERS[radio.carrier].rbs):

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.limits import MAX_USERS, check_size
 from ..inputs.units import bits_per_second, dbm, power_text, rate_text, watts
 from ..inputs.values import Floats, is_list, number, positive, whole
-from ..instance import Instance
+from ..instance import CONTINUOUS, Instance
 from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
 
@@ -46,7 +47,9 @@ class Device(NamedTuple):
 class Radio:
     """Budgets, power levels, amplifier and noise. The defaults are the paper's."""
 
-    levels: int = parameter(None, "L", "the number of power levels (default: 4)")
+    levels: int | Any = parameter(  # noqa: RUF009 (a field)
+        None, f"L|{CONTINUOUS}", "the number of power levels, or any power (default: 4)"
+    )
     max_power: str = parameter(None, "POWER", "each user's budget (default: 23dBm)")
     circuit_power: str = parameter(None, "POWER", "each user's circuit power (default: 25dBm)")
     devices: str | Sequence[str] = parameter(
@@ -66,7 +69,7 @@ class Radio:
     min_rate: float | str | Sequence[float | str] = parameter(
         0, "RATE", "each user's floor, like 2Mbps, or one for each, like 2Mbps,500kbps,0bps"
     )
-    contiguous: bool = parameter(False, "", "each user holds one unbroken run of RBs at one level")
+    contiguous: bool = parameter(False, "", "each user holds one unbroken run of RBs at one power")
 
     def __post_init__(self) -> None:
         self._settle_levels()
@@ -80,6 +83,11 @@ class Radio:
         self._set(min_rate=_floors(self.min_rate))
         # Instance validates the rest.
         self.instance(np.zeros((np.size(self.min_rate_bps), 1)), "trial", {})
+
+    @property
+    def continuous(self) -> bool:
+        """Whether a user may transmit at any power, and not only at levels."""
+        return self.levels == CONTINUOUS
 
     @property
     def min_rate_bps(self) -> float | list[float]:
@@ -101,10 +109,9 @@ class Radio:
         counts, *powers_w = zip(*self._devices(), strict=True)
         device = np.searchsorted(np.cumsum(counts), np.arange(users) % sum(counts), side="right")
         max_power_w, circuit_power_w = np.array(powers_w)[:, device]
-        listed_w = [watts(level) for level in self.power_levels]
         return Instance(
             gain,
-            power_levels_w=listed_w or np.outer(max_power_w, self._shares()),
+            power_levels_w=self._levels_w(max_power_w),
             max_power_w=max_power_w,
             circuit_power_w=circuit_power_w,
             amplifier_efficiency=self.amplifier_efficiency,
@@ -137,6 +144,8 @@ class Radio:
         """The parameters whose values make no difference here, each with the reason."""
         if self.power_levels:
             keys, reason = _SPACING_FIELDS, "beside power_levels; give only one"
+        elif self.continuous:
+            keys, reason = _SPACING_FIELDS, "with continuous power"
         elif self.levels == 1:
             keys = ("lowest_level", "highest_level", "level_spacing")
             reason = "with one level, which single_level sets"
@@ -145,12 +154,19 @@ class Radio:
         return {key: f"{key} has no effect {reason}" for key in keys}
 
     def _check_size(self, users: int, rbs: int) -> None:
-        check_size(users, rbs, self.levels)
+        check_size(users, rbs, 0 if self.continuous else self.levels)
         if is_list(self.min_rate) and np.size(self.min_rate_bps) != users:
             raise InputError(
                 f"min_rate is a list of {np.size(self.min_rate_bps)} for {users} users; "
                 "give one rate for all of them, or one for each"
             )
+
+    def _levels_w(self, max_power_w: Floats) -> ArrayLike:
+        """The argument `power_levels_w` for users with these budgets (M,)."""
+        if self.continuous:
+            return CONTINUOUS
+        listed_w = [watts(level) for level in self.power_levels]
+        return listed_w or np.outer(max_power_w, self._shares())
 
     def _shares(self) -> list[float]:
         """The levels as shares of a budget."""
@@ -175,10 +191,9 @@ class Radio:
                 if getattr(self, key) != getattr(Radio, key):
                     raise InputError(reason)
         self._default("levels")
-        self._set(levels=whole("levels", self.levels, least=1))
-        check_size(1, 1, self.levels)
+        self._set(levels=_level_count(self.levels))
         self._check(_share, "lowest_level", "highest_level", "single_level")
-        if self.levels > 1 and self.lowest_level >= self.highest_level:
+        if self.levels not in (1, CONTINUOUS) and self.lowest_level >= self.highest_level:
             raise InputError(
                 f"lowest_level ({self.lowest_level:g}) must be below "
                 f"highest_level ({self.highest_level:g})"
@@ -214,6 +229,18 @@ class Radio:
         if (given := getattr(self, key)) is not None and given != value:
             raise InputError(f"{key} is {brief(given)}, but {source} makes it {value:g}")
         self._set(**{key: value})
+
+
+def _level_count(value: Any) -> int | str:
+    """L, or the word for continuous power."""
+    if not isinstance(value, str):
+        check_size(1, 1, count := whole("levels", value, least=1))
+        return count
+    if value.strip().lower() != CONTINUOUS:
+        raise InputError(
+            f'levels must be a whole number of at least 1, or "{CONTINUOUS}", not {brief(value)}'
+        )
+    return CONTINUOUS
 
 
 def _items(value: Any) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ from ..inputs.disk import name_part
 from ..inputs.errors import InputError, brief, unknown
 from ..inputs.units import power_text, rate_text, watts
 from ..inputs.values import Floats, number, positive, whole
-from ..instance import Instance
+from ..instance import Instance, size_of, size_text
 from .carriers import CARRIERS
 from .channels import CHANNELS, ChannelModel, Drop
 from .own_channel import OwnChannel, own_channel
@@ -38,7 +38,7 @@ class Scenario(Radio):
     Args:
         users: M, the number of users.
         rbs: J, the number of RBs, unless `carrier` sets it.
-        levels: L, the number of power levels; by default 4.
+        levels: L, the number of power levels, by default 4; or "continuous" for any power.
         channel: "flat", "shadow-per-rb", "rayleigh", "rician", "epa", "eva" or "etu"; or a
             function `(drop, rng)` that returns the (M, J) gains, also as "file.py:function".
         radius_m: The outer radius of the ring over which users are spread, in metres.
@@ -63,7 +63,7 @@ class Scenario(Radio):
         noise_psd_dbm_per_hz: N₀ in dBm/Hz, with any noise figure.
         min_rate: The floor of every user, as a text such as "2Mbps" or a number in bit/s; or a
             list of M such floors.
-        contiguous: Whether each user must hold one unbroken run of RBs, all at one level.
+        contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
     """
 
     users: int = parameter(None, "M", "the number of users")
@@ -178,7 +178,7 @@ class Scenario(Radio):
         if len(tag) > _MAX_READABLE_TAG or (tag and name_part(tag) != tag[1:]):
             tag = f"-{hashlib.sha256(tag.encode()).hexdigest()[:8]}"
         power = "mixed" if self.devices else power_text(watts(self.max_power))
-        return f"{self.users}x{self.rbs}x{self.levels}-{channel}-{power}{rules}{tag}"
+        return f"{size_text(size_of(self))}-{channel}-{power}{rules}{tag}"
 
     @cached_property
     def _own(self) -> OwnChannel | None:

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from bundles import RADIO, bundle_table, cheapest_by_enumeration, goods, with_rules
 from fairjoule.instances import Instance, verify_certificate
 from fairjoule.instances.certificate import flips, knapsack
-from fairjoule.instances.certificate.demand import Demand
-from fairjoule.instances.certificate.knapsack import KnapsackPricing
-from fairjoule.instances.certificate.runs import RunPricing
+from fairjoule.instances.certificate.fast import pricing_of
+from fairjoule.instances.certificate.knapsack import LevelPricing
+from fairjoule.instances.certificate.levels import LevelDemand
 from fairjoule.instances.certificate.tree import Choices
 from fairjoule.instances.certificate.work import Work
 from support import FAMILY_OPTIMUM, brute_force, family, known, tiny_instances
@@ -201,8 +201,7 @@ def check_one_price(seed):
     held = held[(fewest <= count) & (count <= most) & ~held[:, barred : barred + 1].any(axis=1)]
     least = (held @ prices.astype(float)).min(initial=np.inf)
 
-    demand = Demand(alone, target)
-    pricing = (RunPricing if alone.contiguous else KnapsackPricing)(demand, Work(10**9))
+    pricing = pricing_of(alone, target, Work(10**9))
     offered = np.where(np.arange(rbs) == barred, np.inf, prices / 2**30)[None]
     choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
     for low, high in pricing.brackets(choices):
@@ -235,7 +234,7 @@ def test_the_search_over_all_counts_keeps_every_bracket_true(width, monkeypatch)
     monkeypatch.setattr(flips, "search", no_help)
     monkeypatch.setattr(knapsack, "_WIDTHS", (0, 0, 0, 10_000))
     monkeypatch.setattr(knapsack, "_ANY_COUNT_WIDTHS", {2: width, 3: width})
-    monkeypatch.setattr(KnapsackPricing, "_budget_binds", binds)
+    monkeypatch.setattr(LevelPricing, "_budget_binds", binds)
     with np.errstate(all="ignore"):
         for seed in range(400, 600):
             check_one_price(seed)
@@ -356,7 +355,7 @@ def test_flips_find_the_cheapest_k_of_fourteen_rbs_or_stay_below_it(width, most_
         least = np.array([(reach[reach.sum(1) == k] @ prices).min(initial=np.inf) for k in count])
         with np.errstate(all="ignore"):
             sacks = np.zeros(14, dtype=int), count, np.tile(prices, (14, 1)), np.full(14, np.inf)
-            low, found = flips.search(Demand(goods([values]), target), *sacks, Work(10**9))
+            low, found = flips.search(LevelDemand(goods([values]), target), *sacks, Work(10**9))
         assert (low * (1 - 1e-10) <= least).all()
         assert (least <= found).all()
         exact.append((low.diagonal() >= found).all())

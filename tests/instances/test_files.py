@@ -88,7 +88,7 @@ def test_the_id_depends_on_the_content_and_not_on_its_name_or_spelling(tmp_path)
         (text(version=2, min_rate_bps="2Mbps"), "min_rate_bps must be a number"),
         (text(version=2, min_rate=1), "did you mean 'min_rate_bps'"),
         (text(version=2, contiguous=1), "contiguous must be true or false"),
-        (text(version=3, novelty=1), "version 3 is newer"),
+        (text(version=4, novelty=1), "version 4 is newer"),
         (text(format="other"), "format must be 'fairjoule-instance'"),
         (text(meta=json.loads('{"a":' * 50 + "1" + "}" * 50)), "meta is nested"),
     ],

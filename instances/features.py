@@ -1,0 +1,53 @@
+"""All that an instance may have beyond the paper's problem (6): the seam to the methods.
+
+Each feature is one row of `FEATURES`. A formulation names the ones that it knows with `supports=`,
+and is skipped on an instance that has any other. The table also says which version of the file an
+instance needs, so neither a method nor an earlier release meets an instance that it would misread.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .instance import CONTINUOUS, Instance
+from .rules import RULES, Rule
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One way in which an instance can differ from problem (6)."""
+
+    name: str  # in `supports=`
+    wording: str  # in messages
+    spelling: str  # how an instance file states it, likewise
+    version: int  # the first version of the instance file that has it
+    is_in: Callable[[Instance], bool]
+
+
+def _of_rule(rule: Rule) -> Feature:
+    wording = f"the rule {rule.name!r}"
+    return Feature(rule.name, wording, rule.key, 2, lambda instance: rule.name in instance.rules)
+
+
+FEATURES = {
+    feature.name: feature
+    for feature in (
+        Feature(
+            CONTINUOUS,
+            "continuous power",
+            f'"power_levels_w": "{CONTINUOUS}"',
+            3,
+            lambda instance: instance.continuous,
+        ),
+        *map(_of_rule, RULES.values()),
+    )
+}
+
+
+def features_of(instance: Instance) -> tuple[str, ...]:
+    """The names of the features that an instance has."""
+    return tuple(name for name, feature in FEATURES.items() if feature.is_in(instance))
+
+
+def version_of(instance: Instance) -> int:
+    """The earliest version of the instance file that can hold this instance."""
+    return max((FEATURES[name].version for name in features_of(instance)), default=1)
