@@ -2,6 +2,7 @@
 
 from .api import Answer, Context, Range, Skip, formulation
 from .blocks.dinkelbach.loop import dinkelbach
+from .blocks.powers.assigned import water_fill
 from .blocks.relaxation.bisection import bisect
 from .blocks.relaxation.candidates import best_feasible
 from .blocks.relaxation.randomization import randomize
@@ -20,4 +21,5 @@ __all__ = [
     "randomize",
     "refutes",
     "surplus",
+    "water_fill",
 ]

@@ -9,10 +9,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..instances import InputError, Instance
+from ..instances.features import FEATURES, Feature, features_of
 from ..instances.inputs.errors import unknown
-from ..instances.rules import RULES
 
 DEFAULT_MEMORY_LIMIT_BYTES = 2 * 10**9
 
@@ -23,20 +24,29 @@ class Answer:
 
     Attributes:
         allocation: (user, rb, level) triples, numbered from 0, or an array of shape (K, 3).
-            `[]` is feasible and worth 0, and None means that nothing was found.
+            `[]` is feasible and worth 0, and None means that nothing was found. With continuous
+            power the triples are (user, rb, watts).
         upper_bound: A value in bit/J that no allocation's minimum EE exceeds, or None.
         certificate: A proof of that bound, in the format that `fairjoule verify` reads.
         timed_out: Whether the time limit ended the search.
         stats: Plain data about the run. `iterations`, `build_seconds`, `solver_seconds`,
-            `round_seconds`, `solver` and `solver_version` become columns of the results.
+            `round_seconds`, `solver` and `solver_version` become columns of the results, and so
+            does `messages`.
+        power_w: Instead of `allocation`, (M, J) each user's watts on each RB, and 0 where it does
+            not hold it. With levels, each power must be 0 or one of its user's levels.
     """
 
-    allocation: Iterable[Sequence[int]] | np.ndarray | None
+    allocation: Iterable[Sequence[float]] | np.ndarray | None = None
     upper_bound: float | None = None
     _: KW_ONLY
     certificate: Mapping[str, Any] | None = None
     timed_out: bool = False
     stats: Mapping[str, Any] | None = None
+    power_w: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.allocation is not None and self.power_w is not None:
+            raise InputError("an Answer takes either an allocation or power_w, not both")
 
 
 class Skip(Exception):
@@ -118,23 +128,46 @@ class Formulation:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     def __call__(self, instance: Instance, context: Context, **options: Any) -> Answer:
-        if rule := unsupported(instance, self.supports):
-            raise Skip(
-                f"{self.name} does not declare the rule {rule!r}; once it honours it, "
-                f"add supports={(*self.supports, rule)!r} to its @formulation"
-            )
+        if feature := unsupported(instance, self.supports):
+            raise Skip(self._why_skipped(feature))
         return self.function(instance, context, **options)
 
+    def _why_skipped(self, feature: Feature) -> str:
+        if str(getattr(self.function, "__module__", "")).startswith(f"{__package__}."):
+            return (
+                f"{self.name} cannot honour {feature.wording}; "
+                f"fairjoule list marks the methods that can with [{feature.name}]"
+            )
+        return (
+            f"{self.name} does not declare {feature.wording}; once it honours it, "
+            f"add supports={(*self.supports, feature.name)!r} to its @formulation"
+        )
 
-def unsupported(instance: Instance, supports: Iterable[str]) -> str | None:
-    """The first of the instance's rules that is not among `supports`."""
-    return next((rule for rule in instance.rules if rule not in supports), None)
+
+def unsupported(instance: Instance, supports: Iterable[str]) -> Feature | None:
+    """The first of the instance's features that is not among `supports`."""
+    return next((FEATURES[name] for name in features_of(instance) if name not in supports), None)
+
+
+def declared(supports: str | Iterable[str]) -> tuple[str, ...]:
+    """The names in a user's `supports`, each of which must be that of a feature."""
+    names = (supports,) if isinstance(supports, str) else tuple(supports)
+    for name in names:
+        if name not in FEATURES:
+            raise unknown("rule", name, FEATURES)
+    return names
 
 
 def require_support(instance: Instance, supports: Iterable[str], block: str) -> None:
-    """Skip, naming the rule, if the instance has one that a building block does not honour."""
-    if rule := unsupported(instance, supports):
-        raise Skip(f"{block} does not honour the rule {rule!r}")
+    """Skip, naming the feature, if the instance has one that a building block does not honour."""
+    if feature := unsupported(instance, supports):
+        raise Skip(f"{block} does not honour {feature.wording}")
+
+
+def require_levels(instance: Instance, block: str) -> None:
+    """Skip an instance with continuous power, in a building block that chooses among levels."""
+    if instance.continuous:
+        raise Skip(f"{block} chooses among power levels, and so does not honour continuous power")
 
 
 def formulation(
@@ -151,8 +184,8 @@ def formulation(
         requires: The packages that it needs, as pip names them. Without one its runs are skipped,
             and their versions are recorded.
         exact: Promises the optimum, which `fairjoule check` then demands.
-        supports: The rules that it honours, of "min-rate" and "contiguous". An instance with any
-            other is skipped.
+        supports: What it honours, of the rules "min-rate" and "contiguous", and "continuous" power.
+            An instance with any other of these is skipped.
 
     Returns:
         A decorator for a function `(instance, context, *, options) -> Answer`.
@@ -162,8 +195,5 @@ def formulation(
     if not name.strip() or not name.isprintable() or re.search(r":|\.py$", name):
         raise InputError(f"{name!r} cannot name a formulation: -f would read it as something else")
     packages = (requires,) if isinstance(requires, str) else tuple(requires)
-    rules = (supports,) if isinstance(supports, str) else tuple(supports)
-    for rule in rules:
-        if rule not in RULES:
-            raise unknown("rule", rule, RULES)
-    return lambda function: Formulation(function, name, packages, exact, rules)
+    features = declared(supports)
+    return lambda function: Formulation(function, name, packages, exact, features)

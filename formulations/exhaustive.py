@@ -2,6 +2,7 @@
 
 Once the RBs are dealt out, the users do not affect one another. So it is enough to try every
 choice of levels on every set of RBs for each user alone, and then every way to deal the RBs.
+With continuous power, water-filling takes the place of trying levels.
 A set of RBs is a bit mask. The rules concern each user alone, so they enter only the first stage.
 """
 
@@ -13,11 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..instances import Grant, Instance
+from ..instances.allocation import AnyAllocation
 from ..instances.inputs.values import Floats
 from ..instances.instance import efficiency
 from .api import Answer, Context, Skip, formulation
 from .blocks.memory import require_memory
 from .blocks.phases import Phases
+from .blocks.powers.continuous import best_powers, ee_of_sets
+from .blocks.powers.one_user import with_best_powers
 
 Ints = NDArray[np.int64]
 
@@ -26,20 +30,22 @@ _BATCH = 2**16  # deals scored at a time
 # A fixed, modest pace, so that what is skipped does not depend on the machine.
 _SCORES_PER_SECOND = 3e7
 _SCORES_PER_RB_OF_A_SET = 300  # what Python's loop costs, in scores
+_SCORES_PER_FILLED_RB = 8  # what water-filling costs, likewise
 _MOST_SECONDS = 600
 _BYTES_PER_SCORE = 48
 
 
-@formulation("exhaustive", exact=True, supports=("min-rate", "contiguous"))
+@formulation("exhaustive", exact=True, supports=("min-rate", "contiguous", "continuous"))
 def exhaustive(instance: Instance, context: Context) -> Answer:
     """Try every allocation. Ties go to the second-worst user, then the third (leximin)."""
     _skip_if_too_large(instance, context)
     phases = Phases()
     with phases.timing("build"):
-        tables = _best_levels(instance, context)
-    if tables is None:
-        return Answer(None, timed_out=True, stats=phases.stats())
-    ee, used, levels = tables
+        tables = (_filled_sets if instance.continuous else _best_levels)(instance, context)
+        if tables is None:
+            return Answer(None, timed_out=True, stats=phases.stats())
+        ee, used = _best_subsets(instance, tables[0])
+        levels = tables[1]
     users = range(instance.users)
     best, finished = np.zeros((instance.users, 1), dtype=np.int64), True
     with phases.timing("solver"):
@@ -59,7 +65,13 @@ def exhaustive(instance: Instance, context: Context) -> Answer:
 
 def _skip_if_too_large(instance: Instance, context: Context) -> None:
     users, rbs, levels = instance.users, instance.rbs, instance.levels
-    choices = rbs**2 * levels if instance.contiguous else (levels + 1) ** rbs
+    if instance.continuous:
+        sets = rbs**2 if instance.contiguous else 2**rbs
+        choices, widest = _SCORES_PER_FILLED_RB * rbs * sets, _BATCH
+    elif instance.contiguous:
+        choices, widest = rbs**2 * levels, levels
+    else:
+        choices, widest = (levels + 1) ** rbs, levels**rbs
     scores = users * (choices + users**rbs) + _SCORES_PER_RB_OF_A_SET * rbs * 2**rbs
     seconds = min(context.time_left(), _MOST_SECONDS)
     if scores > max(seconds, 1) * _SCORES_PER_SECOND:
@@ -67,16 +79,14 @@ def _skip_if_too_large(instance: Instance, context: Context) -> None:
             f"exhaustive search would take about 10^{math.log10(scores):.1f} evaluations, too many "
             f"for {seconds:.0f} s; branch-price and milp also prove the optimum"
         )
-    widest = levels if instance.contiguous else levels**rbs
     needed_bytes = _BYTES_PER_SCORE * users * (widest + 2**rbs + _BATCH)
     require_memory(context, needed_bytes, "exhaustive search", "branch-price or milp")
 
 
-def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints, Ints] | None:
-    """Three (M, 2^J) tables, or None at the time limit.
+def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints] | None:
+    """Two (M, 2^J) tables, or None at the time limit.
 
-    A user's best EE within a set of RBs; the subset that it then uses; and its best choice of
-    levels on all RBs of a set, as a column of `_every_choice`.
+    A user's best EE on all RBs of a set, and that choice of levels as a column of `_every_choice`.
     """
     users, sets = instance.users, np.arange(2**instance.rbs)
     ee = np.zeros((users, sets.size))
@@ -84,7 +94,7 @@ def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints, In
     for mask in range(sets.size):
         rbs = _members(instance, mask)
         if instance.contiguous and rbs and rbs[-1] - rbs[0] >= len(rbs):
-            continue  # a broken run: worth 0, so one of its subsets takes its place below
+            continue  # a broken run: worth 0, so one of its subsets takes its place
         rate_bps, transmit_w = _every_choice(instance, rbs)
         values = efficiency(instance, rate_bps.T, transmit_w.T).T  # (6a)
         values[rate_bps < instance.floor_bps[:, None]] = 0
@@ -92,12 +102,36 @@ def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints, In
         ee[:, mask], levels[:, mask] = values.max(axis=1), values.argmax(axis=1)
         if context.time_left() == 0:
             return None
-    used = np.tile(sets, (users, 1))
+    return ee, levels
+
+
+def _filled_sets(instance: Instance, context: Context) -> tuple[Floats, Ints] | None:
+    """As `_best_levels`, by water-filling. There is no choice of levels, so that table is 0."""
+    users, rbs = instance.gain.shape
+    sets = np.arange(2**rbs)
+    ee = np.zeros((users, sets.size))
+    if instance.contiguous:  # adding the lowest bit of a run carries through all of its bits
+        sets = sets[(sets + (sets & -sets)) & sets == 0]
+    for masks in np.array_split(sets, 1 + sets.size * users * rbs // _BATCH):
+        is_member = (masks[:, None, None] >> np.arange(rbs) & 1) == 1
+        gain = np.where(is_member, instance.gain, np.nan)  # (sets, M, J)
+        user = np.tile(np.arange(users), len(masks))
+        power_w = best_powers(instance, user, gain.reshape(-1, rbs)).reshape(gain.shape)
+        ee[:, masks] = ee_of_sets(instance, instance.gain, power_w).T
+        if context.time_left() == 0:
+            return None
+    return ee, np.broadcast_to(np.int64(0), ee.shape)
+
+
+def _best_subsets(instance: Instance, ee: Floats) -> tuple[Floats, Ints]:
+    """(M, 2^J) a user's best EE within each set of RBs, and the subset that it then uses."""
+    sets = np.arange(2**instance.rbs)
+    used = np.tile(sets, (instance.users, 1))
     for rb in range(instance.rbs):  # a user may leave any of its RBs idle
         without = sets & ~(1 << rb)
         idle = ee[:, without] >= ee
         ee, used = np.where(idle, ee[:, without], ee), np.where(idle, used[:, without], used)
-    return ee, used, levels
+    return ee, used
 
 
 def _every_choice(instance: Instance, rbs: list[int]) -> tuple[Floats, Floats]:
@@ -144,7 +178,9 @@ def _members(instance: Instance, mask: int) -> list[int]:
     return [rb for rb in range(instance.rbs) if mask >> rb & 1]
 
 
-def _grants(instance: Instance, user: int, mask: int, choice: int) -> list[Grant]:
+def _grants(instance: Instance, user: int, mask: int, choice: int) -> AnyAllocation:
+    if instance.continuous:
+        return with_best_powers(instance, user, _members(instance, mask))
     if instance.contiguous:
         return [Grant(user, rb, int(choice)) for rb in _members(instance, mask)]
     return [

@@ -11,9 +11,10 @@ from ..instances import Instance, score
 from ..instances.allocation import Allocation
 from ..instances.inputs.values import Floats
 from .api import Answer, Context, formulation
-from .blocks.heuristics.fill import fill_greedily, merit, with_best_levels
+from .blocks.heuristics.fill import fill_greedily
 from .blocks.heuristics.matching import bottleneck_assignment, single_rb_efficiency
 from .blocks.phases import Phases
+from .blocks.powers.one_user import merit, with_best_levels
 from .blocks.relaxation.algorithm import Accuracy, Samples
 from .blocks.relaxation.candidates import Candidates, best_feasible, best_of
 from .sdr import variant

@@ -10,7 +10,7 @@ from fairjoule.formulations.local_search import kernel
 
 def use_every_stage(monkeypatch):
     """As if each user could have hundreds of RBs."""
-    for name in ("_VERY_MANY_RBS", "_FEW_RBS", "_WIDE_GAP"):
+    for name in ("_VERY_MANY_RBS", "_VERY_LONG_RUNS", "_FINE_GRAINED", "_FEW_RBS", "_WIDE_GAP"):
         monkeypatch.setattr(search, name, 0)
     monkeypatch.setattr(pricer, "_MANY_RBS", 0)
     monkeypatch.setattr(approach, "_FEW_RBS", 0)

@@ -14,10 +14,10 @@ from bundles import RADIO
 from fairjoule.formulations import Context
 from fairjoule.instances import Instance, score, verify_certificate
 from fairjoule.instances.certificate import exact, flips
-from fairjoule.instances.certificate.demand import Demand
-from fairjoule.instances.certificate.knapsack import KnapsackPricing
+from fairjoule.instances.certificate.fast import pricing_of
+from fairjoule.instances.certificate.knapsack import LevelPricing
+from fairjoule.instances.certificate.levels import LevelDemand
 from fairjoule.instances.certificate.margins import TARGET_MARGIN, sum_margin
-from fairjoule.instances.certificate.runs import RunPricing
 from fairjoule.instances.certificate.tree import Choices
 from fairjoule.instances.certificate.work import OutOfWork, Work
 from support import changed
@@ -172,8 +172,7 @@ def check_fast_price(seed, max_rbs):
     offered = np.array([[np.inf if price is None else price for price in prices]]) / PRICE_UNIT
     choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
     with np.errstate(all="ignore"):
-        kind = RunPricing if alone.contiguous else KnapsackPricing
-        for low, high in kind(Demand(alone, target), Work(10**10)).brackets(choices):
+        for low, high in pricing_of(alone, target, Work(10**10)).brackets(choices):
             assert low[0] * PRICE_UNIT * (1 - 1e-10) <= paid, seed
             if low[0] >= high[0]:
                 break
@@ -223,12 +222,12 @@ def check_where_the_verdict_turns(seed):
 
     def last_bound(demand):
         choices = Choices(user, prices, counts, counts, goal)
-        brackets = KnapsackPricing(demand, Work(10**10)).brackets(choices)
+        brackets = LevelPricing(demand, Work(10**10)).brackets(choices)
         return next(least[0] for least, found in brackets if least[0] >= found[0])
 
     while low < (target := (low + high) / 2) < high:
         with np.errstate(all="ignore"):
-            paid = (quick_bound if seed % 4 else last_bound)(Demand(alone, target))
+            paid = (quick_bound if seed % 4 else last_bound)(LevelDemand(alone, target))
         assert paid * (1 - 1e-10) <= 0.25 * (count + 1), seed  # one dear RB is always enough
         low, high = (target, high) if paid < 0.25 * (count + 0.5) else (low, target)
 

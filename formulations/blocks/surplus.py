@@ -2,6 +2,7 @@
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
+from ..api import require_levels
 
 
 def surplus(instance: Instance, target: float) -> Floats:
@@ -20,6 +21,7 @@ def surplus(instance: Instance, target: float) -> Floats:
     Returns:
         (M, J, L) surpluses, without a unit.
     """
+    require_levels(instance, "surplus")
     if not target > 0:
         raise ValueError(f"the target must be positive, not {target}")
     drawn_w = instance.power_levels_w[:, None, :] / instance.amplifier_efficiency

@@ -9,7 +9,12 @@ from ..api import Answer, Context, Range, formulation
 Tolerance = Annotated[float, Range(at_least=OPTIMALITY_TOLERANCE, below=1)]
 
 
-@formulation("branch-price", requires=("numba",), exact=True, supports=("min-rate", "contiguous"))
+@formulation(
+    "branch-price",
+    requires=("numba",),
+    exact=True,
+    supports=("min-rate", "contiguous", "continuous"),
+)
 def branch_price(
     instance: Instance, context: Context, *, tolerance: Tolerance = OPTIMALITY_TOLERANCE
 ) -> Answer:

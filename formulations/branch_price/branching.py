@@ -52,7 +52,8 @@ def interchangeable(instance: Instance, goal: Goal, user: int) -> Flags:
     if alike.sum() > 1:
         limits = instance.max_power_w, instance.circuit_power_w, instance.min_rate_bps
         demands = goal.targets, goal.allowed, goal.fewest, goal.most
-        for rows in (instance.gain, np.sort(instance.power_levels_w), *limits, *demands):
+        levels = [] if instance.continuous else [np.sort(instance.power_levels_w)]
+        for rows in (instance.gain, *levels, *limits, *demands):
             alike &= (rows == rows[user]).reshape(instance.users, -1).all(axis=1)
     return alike
 

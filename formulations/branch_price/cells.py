@@ -1,21 +1,27 @@
 """An instance as the arrays that the kernels read, and their bundles as its allocation."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from ...instances import Grant, Instance
+from ...instances.allocation import AnyAllocation, PowerAllocation
 from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
+from ...instances.power import power_grants
 from ..api import Context
 from ..blocks.levels import is_repeat
 from ..blocks.memory import require_memory
 from .kernels.cell import NONE, SCRATCH_ROWS, Cell, Flags, Goal, Ints, Levels, User
 from .kernels.runs import tabulate_runs
-from .limits import Limits, widened
+from .kernels.watts import fill_bundles
+from .limits import Limits, clear_of_repair, widened
 
 _EVEN = 1e-4  # levels that miss an even spacing by less than this share of a step have it
 _SHORT_RUN = 32  # RBs; runs that cannot be longer are always tabulated
+_SHARES_OF_CIRCUIT = np.array([0.1, 0.3, 1, 4, 20])  # drawn powers that can give the best EE
+_USUAL_SHARES = 4  # of the RBs, each J/M: with continuous power, few bundles have more
 _MOST_RUNS = 2**24  # of a table with longer ones: 130 MB
 # Grants are what the harness reads fastest, and this makes them without a call of Python code.
 _as_grant = partial(tuple.__new__, Grant)
@@ -23,10 +29,11 @@ _as_grant = partial(tuple.__new__, Grant)
 
 def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     """The arrays for the instance's kind of bundle."""
+    if instance.continuous:
+        return _continuous_cell(instance, context, limits)
     power_w, gain = _distinct_levels(instance), np.ascontiguousarray(instance.gain)
     users, drawn_w = _users(instance, power_w, limits), power_w / instance.amplifier_efficiency
-    scratch = SCRATCH_ROWS, max(instance.rbs, instance.levels, 8) + 1
-    common = drawn_w, users, np.zeros(1, np.bool_), np.zeros(scratch, np.int64), np.empty(scratch)
+    common = drawn_w, users, *_workspace(max(instance.rbs, instance.levels))
     if instance.contiguous:
         longest = most_rbs(instance)
         if longest > _SHORT_RUN and gain.size * longest > _MOST_RUNS:
@@ -45,6 +52,27 @@ def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     return Cell(False, rate_bps, ranking, np.empty((0, 0, 0)), *common)
 
 
+def _continuous_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
+    users, rbs = instance.gain.shape
+    common = np.zeros((users, 1)), _continuous_users(instance, limits), *_workspace(rbs)
+    # The derivative of an RB's rate with respect to the drawn power, at 0, for a gain of 1.
+    factor = instance.rb_bandwidth_hz / math.log(2) * instance.amplifier_efficiency
+    if instance.contiguous:
+        room = min(_MOST_RUNS, context.memory_limit_bytes // 32)
+        known_ee = np.zeros((users, int(min(rbs, room // instance.gain.size)), rbs))
+        yields = np.ascontiguousarray(instance.gain / instance.noise_w * factor)
+        return Cell(True, yields[:, :, None], np.empty((users, 0), np.int64), known_ee, *common)
+    ranking, ranked = _ranked(np.ascontiguousarray(instance.gain))
+    yields = ranked / instance.noise_w * factor
+    return Cell(False, yields[:, :, None], ranking, np.empty((0, 0, 0)), *common)
+
+
+def _workspace(length: int) -> tuple[Flags, Ints, Floats]:
+    """A cell's stop flag and scratch space."""
+    shape = SCRATCH_ROWS, max(length, 8) + 1
+    return np.zeros(1, np.bool_), np.zeros(shape, np.int64), np.empty(shape)
+
+
 def _ranked(gain: Floats) -> tuple[Ints, Floats]:
     """Each user's RBs from the best gain down, equal ones by their numbers; and their gains."""
     ranked = -np.sort(-gain)
@@ -56,7 +84,20 @@ def _ranked(gain: Floats) -> tuple[Ints, Floats]:
 def affordable_rbs(cell: Cell) -> Ints:
     """(M,) how many RBs each user's budget allows, at most J."""
     budget_w = cell.users[:, User._fields.index("budget_w")]
-    return np.minimum(budget_w / cell.drawn_w[:, 0], cell.rate_bps.shape[1]).astype(np.int64)
+    with np.errstate(divide="ignore"):  # continuous power has no lowest level
+        return np.minimum(budget_w / cell.drawn_w[:, 0], cell.rate_bps.shape[1]).astype(np.int64)
+
+
+def trial_powers(instance: Instance, cell: Cell, rank: Ints, count: Ints) -> tuple[Floats, Floats]:
+    """(M, K) rates and drawn powers on one RB (M,) of each user, who holds `count` (M, 1) RBs."""
+    entries = cell.rate_bps[np.arange(instance.users), np.minimum(rank, instance.rbs - 1)]
+    if not instance.continuous:
+        return entries, cell.drawn_w
+    budget_w = instance.budget_w[:, None] / instance.amplifier_efficiency
+    usual_w = instance.circuit_power_w[:, None] * _SHARES_OF_CIRCUIT
+    drawn_w = np.minimum(usual_w, budget_w) / np.maximum(count, 1)
+    nat_bps = instance.rb_bandwidth_hz / math.log(2)
+    return nat_bps * np.log1p(entries * drawn_w / nat_bps), drawn_w
 
 
 def repeated_users(cell: Cell) -> Flags:
@@ -80,8 +121,17 @@ def is_flat(instance: Instance) -> bool:
 
 def most_rbs(instance: Instance) -> int:
     """No user can afford more RBs than this, which is at least 1."""
+    if instance.continuous:
+        return instance.rbs
     affordable = widened(instance).budget_w / instance.power_levels_w.min(axis=1) * (1 + 1e-12)
     return int(np.clip(affordable.max(), 1, instance.rbs))
+
+
+def usual_rbs(instance: Instance) -> int:
+    """The size of bundle that the LP has room for at first."""
+    if instance.continuous:
+        return min(instance.rbs, _USUAL_SHARES * math.ceil(instance.rbs / instance.users))
+    return most_rbs(instance)
 
 
 def open_goal(instance: Instance) -> Goal:
@@ -97,12 +147,38 @@ def open_goal(instance: Instance) -> Goal:
     )
 
 
-def as_triples(instance: Instance, cell: Cell, levels: Levels) -> list[tuple[int, int, int]]:
-    """The (user, rb, level) of bundles (M, R), with the instance's own numbers for levels."""
+def as_triples(instance: Instance, cell: Cell, levels: Levels) -> AnyAllocation:
+    """The grants of bundles (M, R), with the instance's own numbers for levels or with watts."""
     users, rbs = np.divmod(np.flatnonzero(levels[:, : instance.rbs] != NONE), instance.rbs)
+    if instance.continuous:
+        return _with_watts(instance, cell, levels, users, rbs)
     drawn_w = instance.power_levels_w[users] / instance.amplifier_efficiency
     in_file = (drawn_w == cell.drawn_w[users, levels[users, rbs], None]).argmax(axis=1)
     return list(map(_as_grant, zip(users.tolist(), rbs.tolist(), in_file.tolist(), strict=True)))
+
+
+def _with_watts(
+    instance: Instance, cell: Cell, levels: Levels, users: Ints, rbs: Ints
+) -> PowerAllocation:
+    terms, drawn_w = _continuous_users(instance, clear_of_repair(instance)), np.zeros(instance.rbs)
+    fill_bundles(cell, terms, levels, np.empty(instance.users), drawn_w)
+    is_wet = drawn_w[rbs] > 0
+    users, rbs = users[is_wet], rbs[is_wet]
+    return power_grants(users, rbs, drawn_w[rbs] * instance.amplifier_efficiency)
+
+
+def _continuous_users(instance: Instance, limits: Limits) -> Floats:
+    """(M, 7) the fields of `User`."""
+    budget_w = limits.budget_w / instance.amplifier_efficiency
+    fields = 1, instance.circuit_power_w, budget_w, limits.floor_bps
+    return _as_rows(instance, *fields, 0.0, 0.0, instance.rb_bandwidth_hz / math.log(2))
+
+
+def _as_rows(instance: Instance, *columns: Floats | float) -> Floats:
+    rows = np.empty((instance.users, len(columns)))
+    for place, column in enumerate(columns):
+        rows[:, place] = column
+    return rows
 
 
 def _distinct_levels(instance: Instance) -> Floats:
@@ -116,7 +192,7 @@ def _distinct_levels(instance: Instance) -> Floats:
 
 
 def _users(instance: Instance, power_w: Floats, limits: Limits) -> Floats:
-    """(M, 6) the fields of `User`."""
+    """(M, 7) the fields of `User`."""
     drawn_w = power_w / instance.amplifier_efficiency
     usable = power_w <= limits.budget_w[:, None]
     usable[:, 1:] &= drawn_w[:, 1:] > drawn_w[:, :-1]
@@ -126,4 +202,4 @@ def _users(instance: Instance, power_w: Floats, limits: Limits) -> Floats:
     even = off_step_w <= _EVEN * step_w
     budget_w = limits.budget_w / instance.amplifier_efficiency
     fields = levels, instance.circuit_power_w, budget_w, limits.floor_bps
-    return np.column_stack([*fields, step_w * even, off_step_w * even])
+    return _as_rows(instance, *fields, step_w * even, off_step_w * even, 0.0)

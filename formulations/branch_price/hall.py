@@ -14,7 +14,7 @@ def hall_prices(instance: Instance) -> Floats:
 
     The violator is what alternating paths reach from the users that a largest matching leaves out.
     """
-    power_w = instance.power_levels_w
+    power_w = instance.budget_w[:, None] if instance.continuous else instance.power_levels_w
     highest_w = np.where(power_w <= instance.budget_w[:, None], power_w, 0).max(axis=1)
     usable = shannon_bps(instance, instance.gain, highest_w[:, None]) > 0  # (M, J)
     holder = maximum_bipartite_matching(csr_array(usable), perm_type="row")  # (J,)

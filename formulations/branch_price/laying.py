@@ -6,18 +6,22 @@ import numpy as np
 
 from .cells import affordable_rbs
 from .kernels.cell import Goal, user_of
+from .kernels.watts import fill_bundles
 from .pricer import Pricer
 from .records import Bundles
 
 _LONG = 32  # RBs; with shorter runs, an auction is as quick and does better
 _PRECISION = 2e-3  # of the highest target, relative
 _MOST_TRIALS = 24
+_RESIZING = 1.5  # a run grows by this power of the share by which its user's EE falls short
 
 
 def lay_runs(pricer: Pricer, goal: Goal, guess: float) -> Bundles | None:
     """The runs at the highest target that a bisection from `guess` reaches, if they can be long."""
     if affordable_rbs(pricer.cell).max() <= _LONG:
         return None
+    if pricer.instance.continuous:
+        return _lay_filled_runs(pricer, goal)
     best, target, low, high = None, guess, 0.0, math.inf
     for _ in range(_MOST_TRIALS):
         with pricer.kernel_call("round"):
@@ -29,6 +33,27 @@ def lay_runs(pricer: Pricer, goal: Goal, guess: float) -> Bundles | None:
         if high <= low * (1 + _PRECISION):
             break
         target = min(2 * low, (low + high) / 2) if low > 0 else high / 2
+    return best
+
+
+def _lay_filled_runs(pricer: Pricer, goal: Goal) -> Bundles | None:
+    """With continuous power: equal runs at first, and then longer ones for the users worse off."""
+    users, rbs = pricer.users, pricer.rbs
+    if rbs <= _LONG * users:
+        return None
+    best, lengths = None, np.ones(users)
+    for _ in range(_MOST_TRIALS):
+        ends = np.rint(lengths.cumsum() / lengths.sum() * rbs)
+        found = Bundles.none(goal)
+        found.levels[np.searchsorted(ends, np.arange(rbs), side="right"), np.arange(rbs)] = 0
+        with pricer.kernel_call("round"):
+            fill_bundles(pricer.cell, pricer.cell.users, found.levels, found.values, np.empty(rbs))
+        if not found.values.max() > 0:
+            break
+        if best is None or found.values.min() > best.values.min():
+            best = found
+        shares = (found.values / found.values.max()).clip(min=0.5)
+        lengths = lengths / shares**_RESIZING
     return best
 
 

@@ -6,16 +6,16 @@ has counted them too. In the rare case that the search then *chooses* such a bun
 refuses it, the allocation is sought again within limits that are a little narrower.
 """
 
-from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ...instances import Instance, score
+from ...instances.allocation import AnyAllocation
 from ...instances.certificate.margins import sum_margin
 from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
+from ...instances.power import columns_of
 from ..blocks.levels import SAME_LEVEL
 
 
@@ -38,12 +38,21 @@ def narrowed(instance: Instance) -> Limits:
     return Limits(instance.budget_w * (1 - share), instance.floor_bps * (1 + share))
 
 
-def is_refused(instance: Instance, triples: Sequence[tuple[int, int, int]]) -> bool:
+def clear_of_repair(instance: Instance) -> Limits:
+    """The exact limits of continuous power, narrowed only so that the checker repairs nothing."""
+    share = 8 * (instance.rbs + 1) * np.finfo(float).eps
+    return Limits(instance.max_power_w * (1 - share), instance.min_rate_bps * (1 + share))
+
+
+def is_refused(instance: Instance, triples: AnyAllocation) -> bool:
     """Whether the checker finds a budget or a floor broken that the search took to be kept."""
     if not triples:
         return False
-    user, rb, level = np.fromiter(chain.from_iterable(triples), np.intp).reshape(-1, 3).T
-    power_w, safe = instance.power_levels_w[user, level], narrowed(instance)
+    user, rb, power_w = columns_of(instance, triples)
+    # Continuous powers are chosen at the end, within the true budget.
+    safe = narrowed(instance)
+    if instance.continuous:
+        safe = safe._replace(budget_w=instance.budget_w)
     is_safe = (np.bincount(user, power_w, instance.users) <= safe.budget_w).all()
     if is_safe and instance.floor_bps.any():
         rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
@@ -59,4 +68,4 @@ def is_refused(instance: Instance, triples: Sequence[tuple[int, int, int]]) -> b
 
 def _allowance(instance: Instance) -> float:
     """Twice the verifier's margin, and the rate that is lost where repeated levels are merged."""
-    return 2 * sum_margin(instance.rbs) + SAME_LEVEL * instance.levels
+    return 2 * sum_margin(instance.rbs) + SAME_LEVEL * (instance.levels or 0)

@@ -8,9 +8,9 @@ from typing import cast
 import numpy as np
 
 from ...instances import Instance
+from ...instances.allocation import AnyAllocation
 from ...instances.checker import OPTIMALITY_TOLERANCE
-from ...instances.inputs.values import Floats
-from ...instances.instance import shannon_bps
+from ...instances.instance import ee_ceilings
 from ..api import Answer, Context
 from .bracket import LEAST_TARGET, Bracket
 from .cells import open_goal
@@ -26,7 +26,7 @@ _CLAIM_MARGIN = 1e-8  # a certificate claims this much less than was shown: the 
 def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
     """A search's answer, with an allocation that the checker accepts. See `limits.py`."""
     wide = search(Pricer(instance, context))
-    if not is_refused(instance, cast(list[tuple[int, int, int]], wide.allocation)):
+    if not is_refused(instance, cast(AnyAllocation, wide.allocation)):
         return wide
     # Its bounds would not hold for the instance, so this search reports nothing.
     silent = Context(time_limit=context.time_left(), memory_limit_bytes=context.memory_limit_bytes)
@@ -53,14 +53,8 @@ def open_bracket(
     """The empty allocation, and a bound that needs no search."""
     goal = open_goal(instance)
     empty = Bundles(np.zeros(instance.users), Bundles.none(goal).levels)
-    everyone, ceiling = np.ones(instance.users, dtype=np.bool_), float(ceilings(instance).min())
+    everyone, ceiling = np.ones(instance.users, dtype=np.bool_), float(ee_ceilings(instance).min())
     return Bracket(goal, everyone, empty, ceiling, on_progress, tolerance)
-
-
-def ceilings(instance: Instance) -> Floats:
-    """(M,) bit/J: no user has more than J times its best rate, or draws less than its circuit."""
-    best_bps = shannon_bps(instance, instance.gain.max(axis=1), instance.power_levels_w.max(axis=1))
-    return best_bps * instance.rbs / instance.circuit_power_w
 
 
 def within_limits(pricer: Pricer, work: Callable[[], object]) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...instances import Instance
+from ...instances.allocation import AnyAllocation
 from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phase, Phases
@@ -69,8 +70,8 @@ class Pricer:
         if self.cell.stop[0] or self.context.time_left() == 0:
             raise OutOfTime
 
-    def triples(self, levels: Levels) -> list[tuple[int, int, int]]:
-        """An allocation (M, R) as (user, rb, level). Most reports repeat the last one."""
+    def triples(self, levels: Levels) -> AnyAllocation:
+        """An allocation (M, R) as grants. Most reports repeat the last one."""
         if levels is not self._last_levels:
             self._last_levels = levels
             self._last_triples = as_triples(self.instance, self.cell, levels)

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from .cells import most_rbs
+from .cells import usual_rbs
 from .kernels.cell import MEAN_PRICE, Goal
-from .kernels.pool import Pool, empty_pool
-from .kernels.relaxation import OPEN, REFUTED, STUCK, Resources, relax
+from .kernels.pool import Pool, empty_pool, twice_as_wide
+from .kernels.relaxation import OPEN, REFUTED, STUCK, TOO_WIDE, Resources, relax
 from .kernels.separation import empty_demand, separate, step_sizes
 from .pricer import Pricer
 from .records import Bundles, Proof, Undecided, leaf
@@ -33,7 +33,7 @@ class Relaxation:
 
     def __init__(self, pricer: Pricer, goal: Goal) -> None:
         self.pricer = pricer
-        self.pool = empty_pool(pricer.users, most_rbs(pricer.instance) + 1)  # and one exemption
+        self.pool = empty_pool(pricer.users, usual_rbs(pricer.instance) + 1)  # and one exemption
         self.prices = np.full(len(goal.capacity), MEAN_PRICE)
         self.shares, self.heaviest = np.zeros(goal.allowed.shape), Bundles.none(goal)
         self.rounds, self.shortage = 0, 0.0
@@ -67,6 +67,9 @@ class Relaxation:
         with pricer.kernel_call("solver"):
             ending, spare, self.rounds = relax(*inputs, *outputs)
         pricer.phases.iterations += self.rounds
+        if ending == TOO_WIDE:
+            self.pool = twice_as_wide(self.pool)
+            return self.solve(goal, rounds, tolerance, least_shortage)
         if ending == STUCK:
             raise Undecided
         if ending == REFUTED:

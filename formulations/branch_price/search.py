@@ -12,11 +12,13 @@ from .opening import open_search, opening_prices
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
 from .relaxation import Relaxation
-from .time_sharing import share_time
+from .time_sharing import ROUNDS, share_time
 from .trading import Trader
 from .tree import Tree
 
-_VERY_MANY_RBS = 200  # for each user
+_VERY_MANY_RBS, _VERY_LONG_RUNS = 200, 64  # RBs for each user
+# With so many RBs for each user, closer prices and some trading usually leave a gap of 0.1%.
+_FINE_GRAINED, _FINE_ROUNDS, _FINE_TRADES, _FINE_EFFORT = 64, 40, 2, 300
 _FITS = 3  # of the model, each to the last assignment of time sharing, if users have many RBs
 _WIDE_GAP = 0.04  # counting has left this much, so the number of RBs is not all that matters
 _FEW_RBS = 12  # with so few, the LP needs no better start
@@ -73,7 +75,8 @@ class Search:
         pricer = self.pricer
         if pricer.has_many_rbs:
             trader.deal()
-        if pricer.rbs >= _VERY_MANY_RBS * pricer.users and bracket.value > 0:
+        very_many = _VERY_LONG_RUNS if pricer.cell.contiguous else _VERY_MANY_RBS
+        if pricer.rbs >= very_many * pricer.users and bracket.value > 0:
             self.counter.bound_roughly(bracket)
             self._share_time(bracket, trader)
             if not self.counter.refute(bracket.goal(bracket.refuted)):
@@ -98,8 +101,10 @@ class Search:
         pricer, sharing = self.pricer, None
         if not (bracket.is_open and trader.has_model and pricer.rbs > _FEW_RBS):
             return
+        is_fine = pricer.rbs >= _FINE_GRAINED * pricer.users
         for _ in range(_FITS if pricer.has_many_rbs else int(bracket.gap > _WIDE_GAP)):
-            if sharing := share_time(trader.model(bracket.next_target)):
+            model = trader.model(bracket.next_target)
+            if sharing := share_time(model, _FINE_ROUNDS if is_fine else ROUNDS):
                 trader.try_assignment(sharing.owner)
         if sharing is None:
             return
@@ -110,6 +115,9 @@ class Search:
             none, precision = Bundles.none(goal), _ESTIMATE_MARGIN / 2
             if pricer.evaluate(goal, sharing.prices, none, precision).refuted:
                 bracket.record(target, leaf(sharing.prices))
+        for _ in range(_FINE_TRADES if is_fine else 0):
+            if bracket.gap > max(bracket.tolerance, CLOSE):
+                trader.improve(_FINE_EFFORT)
 
     def _partition(self, bracket: Bracket, trader: Trader) -> None:
         """Solve the number partitioning problem of users who value the RBs alike.

@@ -14,7 +14,7 @@ from ...instances.inputs.values import Floats
 from .kernels.cell import MEAN_PRICE, NONE, Ints
 from .trading import Model
 
-_ROUNDS = 20
+ROUNDS = 20
 _FIRST_STEP = 0.05  # of a weight, relative
 _SHRINKING, _GROWING = 0.6, 1.2  # of a weight's step, when its direction turns and when not
 _ALIKE = 1e-3  # the share by which weighted net rates may differ, on average
@@ -29,7 +29,7 @@ class TimeSharing(NamedTuple):
     are_alike: bool  # whether all users value the RBs in the same proportions
 
 
-def share_time(model: Model) -> TimeSharing | None:
+def share_time(model: Model, rounds: int = ROUNDS) -> TimeSharing | None:
     """Raise the weight of each user who wins too little. None if the model has no such prices."""
     needs = model.needs
     nets = np.maximum(np.minimum(model.nets, needs[:, None]), 0)  # no RB is worth more than enough
@@ -43,7 +43,7 @@ def share_time(model: Model) -> TimeSharing | None:
     least_supply, best_share = prices.sum() / (weights * needs).sum(), 0.0
     best_weights = weights
     step, direction = np.full(users, _FIRST_STEP), np.zeros(users)
-    for _ in range(0 if are_alike else _ROUNDS):
+    for _ in range(0 if are_alike else rounds):
         offers = weights[:, None] * nets
         winner = offers.argmax(axis=0)
         paid = offers[winner, np.arange(rbs)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...instances.inputs.values import Floats
 from .bracket import Bracket
-from .cells import affordable_rbs
+from .cells import affordable_rbs, trial_powers
 from .kernels.cell import NONE, Ints
 from .kernels.trading import Market, appraise, trade
 from .laying import lay_runs
@@ -81,9 +81,9 @@ class Trader:
         """The least EE if each user had an equal number of RBs, all like the median of its best."""
         pricer, cell = self.pricer, self.pricer.cell
         count = np.minimum(affordable_rbs(cell), pricer.rbs // pricer.users)[:, None]
-        rate_bps = cell.rate_bps[np.arange(pricer.users), count[:, 0] // 2]
+        rate_bps, drawn_w = trial_powers(pricer.instance, cell, count[:, 0] // 2, count)
         circuit_w = pricer.instance.circuit_power_w[:, None]
-        return float((count * rate_bps / (circuit_w + count * cell.drawn_w)).max(axis=1).min())
+        return float((count * rate_bps / (circuit_w + count * drawn_w)).max(axis=1).min())
 
     def _owner(self) -> Ints:
         users, rbs = np.nonzero(self.bracket.best.levels != NONE)

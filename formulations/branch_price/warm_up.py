@@ -17,12 +17,15 @@ from .pricer import Pricer
 from .relaxation import Relaxation
 from .trading import Trader
 
+_LIKE_LEVELS = 8  # continuous power takes about as many steps as so many levels
 _MOST_INTERPRETED = 400_000  # steps of a kernel that visits every choice, each of about 1 µs
 
 
 def run(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
     """A search's answer, with the kernels in the form that gives it sooner."""
-    choices = instance.levels + (3 * most_rbs(instance) if instance.contiguous else 0)
+    choices = (instance.levels or _LIKE_LEVELS) + (
+        3 * most_rbs(instance) if instance.contiguous else 0
+    )
     is_small = instance.gain.size * choices <= _MOST_INTERPRETED
     solve = partial(accepted, search, instance)
     return solve_soonest(KERNELS, _exercise, solve, context, is_small=is_small)
@@ -35,10 +38,10 @@ def warm_up() -> None:
 
 def _exercise() -> None:
     """An easy instance would skip most kernels and imports, so each is used here once."""
-    for contiguous in (False, True):
+    for contiguous, levels_w in ((False, [0.1]), (True, [0.1]), (False, "continuous")):
         instance = Instance(
             [[1e-12]],
-            power_levels_w=[0.1],
+            power_levels_w=levels_w,
             max_power_w=0.1,
             circuit_power_w=0.1,
             amplifier_efficiency=1,
@@ -56,3 +59,4 @@ def _exercise() -> None:
         relaxation.solve(goal)
         relaxation.separate(goal)
         hall_prices(instance)
+        pricer.triples(bundles.levels)

@@ -8,18 +8,26 @@ from ...instances import InputError, Instance, load_instance, score
 from ...instances.batch import occupied
 from ...instances.inputs.disk import write_atomically
 from ...instances.inputs.values import positive
+from ...instances.instance import CONTINUOUS, ee_ceilings
 from ...instances.rules import MIN_RATE
 from ..api import Context, unsupported
 from ..blocks.mip.rows import SUPPORTED
 from ..greedy import greedy
+from .ladder import ladders
 from .linear import milp_text
 from .matlab import MAT_HEADER, mat_bytes
 from .sdpa import sdpa_text
 
 MAX_VARIABLES = 1_000_000  # Pyomo takes up to 2 kB of memory for each
+_MAX_COEFFICIENTS = 10_000_000  # of the tangents of continuous power
 _MANY_VARIABLES = 100_000  # more take some seconds
 
-_HONOURED = {"lp": SUPPORTED, "mps": SUPPORTED, "sdpa": (MIN_RATE,)}  # rules, by format
+_LINEAR = (*SUPPORTED, CONTINUOUS)
+_HONOURED = {"lp": _LINEAR, "mps": _LINEAR, "sdpa": (MIN_RATE,)}  # features, by format
+_APPROXIMATE = (
+    "with continuous power the model is an outer approximation: it can be feasible at a target "
+    "slightly above the optimum"
+)
 _COMMENT = {"lp": "\\", "mps": "*", "sdpa": "*"}
 _FIRST_LINE = re.compile(rb"[\\*] instance [0-9a-f]{16} at ")
 _LARGEST_COEFFICIENT = 1e20  # solvers read more as infinity
@@ -42,26 +50,41 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
             raise InputError("a .mat file holds the instance alone: leave out --target")
         write_atomically(path, mat_bytes(instance))
         return None
-    if rule := unsupported(instance, _HONOURED[to]):
+    if instance.continuous and instance.contiguous:
+        raise InputError(
+            f"{source}: --to {to} cannot state contiguous RBs with continuous power; use --to mat"
+        )
+    if feature := unsupported(instance, _HONOURED[to]):
         others = [each for each in _HONOURED if not unsupported(instance, _HONOURED[each])]
         raise InputError(
-            f"{source}: --to {to} cannot state the rule {rule!r}; "
+            f"{source}: --to {to} cannot state {feature.wording}; "
             f"use --to {' or '.join([*others, 'mat'])}"
         )
-    if (variables := instance.users * instance.rbs * instance.levels) > MAX_VARIABLES:
-        raise InputError(
-            f"a model of {variables:,} variables is beyond the limit of {MAX_VARIABLES:,}; "
-            "--to mat writes the instance at any size"
-        )
+    variables = instance.gain.size * (instance.levels or 1)
+    _check_size(variables, "variables", MAX_VARIABLES)
     target = _greedy_value(instance) if target is None else positive("--target", target)
     _check_scale(instance, target)
+    header = f"{_COMMENT[to]} instance {instance.id} at {target!r} bit/J\n"
+    if instance.continuous:
+        tangents = sum(map(len, ladders(instance, target)))
+        _check_size(tangents * instance.rbs, "coefficients", _MAX_COEFFICIENTS)
+        logging.getLogger("fairjoule").warning(_APPROXIMATE)
+        header += f"{_COMMENT[to]} {_APPROXIMATE}\n"
     if variables > _MANY_VARIABLES:
         logging.getLogger("fairjoule").warning(
             "writing %s variables, which takes a while", f"{variables:,}"
         )
     text = sdpa_text(instance, target) if to == "sdpa" else milp_text(instance, target, to)
-    write_atomically(path, f"{_COMMENT[to]} instance {instance.id} at {target!r} bit/J\n{text}")
+    write_atomically(path, header + text)
     return target
+
+
+def _check_size(count: int, what: str, limit: int) -> None:
+    if count > limit:
+        raise InputError(
+            f"a model of {count:,} {what} is beyond the limit of {limit:,}; "
+            "--to mat writes the instance at any size"
+        )
 
 
 def _is_an_export(path: Path) -> bool:
@@ -83,7 +106,7 @@ def _greedy_value(instance: Instance) -> float:
 
 
 def _check_scale(instance: Instance, target: float) -> None:
-    best_ee = float((instance.rate_bps.max(axis=(1, 2)) / instance.circuit_power_w).max())
+    best_ee = float(ee_ceilings(instance).max()) / instance.rbs
     if best_ee > 0 and not 1 / _LARGEST_COEFFICIENT < best_ee / target < _LARGEST_COEFFICIENT:
         raise InputError(
             f"--target {target:g} is out of scale: it is in bit/J, and one RB is worth "

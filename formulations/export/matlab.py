@@ -2,12 +2,15 @@
 
 import io
 
+import numpy as np
+
 from ...instances import Instance
 from ...instances.instance import CONTENT
 from ...instances.rules import RULES
 
 MAT_HEADER = b"MATLAB 5.0 MAT-file, an instance written by fairjoule"
 _HEADER_BYTES = 116  # of free text at the start of the file
+_EMPTY = np.zeros((0, 0))
 
 
 def mat_bytes(instance: Instance) -> bytes:
@@ -15,8 +18,10 @@ def mat_bytes(instance: Instance) -> bytes:
     from scipy.io import savemat
 
     rules = (rule.key for rule in RULES.values())
-    names = (*CONTENT, *rules, "floor_bps", "users", "rbs", "levels", "noise_w", "budget_w")
-    variables = {name: getattr(instance, name) * 1.0 for name in names}
+    derived = "floor_bps", "users", "rbs", "levels", "noise_w", "budget_w", "continuous"
+    values = {name: getattr(instance, name) for name in (*CONTENT, *rules, *derived)}
+    # With continuous power, `levels` and `power_levels_w` are MATLAB's empty matrix.
+    variables = {name: _EMPTY if value is None else value * 1.0 for name, value in values.items()}
     file = io.BytesIO()
     savemat(file, variables | {"name": instance.name}, oned_as="column")
     return MAT_HEADER.ljust(_HEADER_BYTES) + file.getvalue()[_HEADER_BYTES:]

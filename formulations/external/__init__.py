@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Literal
 
 from ...instances import InputError, Instance
+from ...instances.features import FEATURES
 from ...instances.files import instance_text
-from ...instances.inputs.errors import unknown
-from ...instances.rules import RULES
-from ..api import Answer, Context, Skip, formulation, unsupported
+from ..api import Answer, Context, Skip, declared, formulation, unsupported
 from ..blocks.phases import Phases
 from ..export.matlab import mat_bytes
 from .answers import read_answer
@@ -22,7 +21,7 @@ _SEEDS = 2**31  # every language's generator takes these
 _GRACE_SECONDS = 0.25  # for writing the answer; half of what the harness allows
 
 
-@formulation("external", requires="scipy", supports=RULES)  # its option `supports` decides
+@formulation("external", requires="scipy", supports=FEATURES)  # its option `supports` decides
 def external(
     instance: Instance,
     context: Context,
@@ -35,7 +34,8 @@ def external(
 
     In `command`, {instance} and {answer} become the paths of the two files, {seed} a whole number
     and {time_limit} the seconds that are left. With neither path in it, both are appended.
-    `supports` lists the rules that the program honours; an instance with any other is skipped.
+    `supports` lists the rules that the program honours, and "continuous" if it takes continuous
+    power. An instance with any other of these is skipped.
     """
     words, phases = _with_paths(command), Phases()
     _require_declared(instance, supports)
@@ -57,7 +57,7 @@ def external(
         if ending.status != 0 and not ending.timed_out:
             raise RuntimeError(ending.describe())
         try:
-            answer = read_answer(wanted)
+            answer = read_answer(wanted, instance)
         except InputError as error:
             if not ending.timed_out:
                 raise RuntimeError(ending.describe(f", but its answer file {error}")) from None
@@ -67,14 +67,11 @@ def external(
 
 
 def _require_declared(instance: Instance, supports: list[str]) -> None:
-    declared = [supports] if isinstance(supports, str) else list(supports)
-    for rule in declared:
-        if rule not in RULES:
-            raise unknown("rule", rule, RULES)
-    if rule := unsupported(instance, declared):
+    known = declared(supports)
+    if feature := unsupported(instance, known):
         raise Skip(
-            f"the program is not declared to know the rule {rule!r}; once it honours it, "
-            f"give external the option supports = {json.dumps([*declared, rule])}"
+            f"the program is not declared to know {feature.wording}; once it honours it, "
+            f"give external the option supports = {json.dumps([*known, feature.name])}"
         )
 
 

@@ -6,26 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from ...instances import InputError
+from ...instances import InputError, Instance
 from ...instances.files import read_json
 from ...instances.inputs.disk import read_bytes
 from ...instances.inputs.errors import brief
 from ..api import Answer
 
-_NAMES = ("allocation", "upper_bound")
+_FORMS = ("allocation", "power_w")
+_EITHER = "'allocation' or 'power_w'"
 
 
-def read_answer(path: Path) -> Answer:
-    """`allocation` and an optional `upper_bound`. JSON numbers from 0, and .mat from 1."""
+def read_answer(path: Path, instance: Instance) -> Answer:
+    """`allocation` or `power_w`, and any `upper_bound`. JSON numbers from 0, and .mat from 1."""
     if not path.exists():
         raise InputError("was not written")
-    content = _read_mat(path) if path.suffix == ".mat" else read_json(path)
-    if not isinstance(content, dict) or "allocation" not in content:
-        raise InputError(f"must hold something named 'allocation', not {brief(content)}")
-    return Answer(content["allocation"], content.get("upper_bound"))
+    content = _read_mat(path, instance) if path.suffix == ".mat" else read_json(path)
+    if not isinstance(content, dict) or not content.keys() & _FORMS:
+        raise InputError(f"must hold something named {_EITHER}, not {brief(content)}")
+    allocation, power_w = map(content.get, _FORMS)
+    if allocation is not None and power_w is not None:
+        raise InputError(f"must hold {_EITHER}, not both")
+    return Answer(allocation, content.get("upper_bound"), power_w=_as_matrix(power_w, instance))
 
 
-def _read_mat(path: Path) -> dict[str, Any]:
+def _as_matrix(power_w: Any, instance: Instance) -> Any:
+    """Many languages write a matrix of one row or one column as a flat list, or as a number."""
+    flat = [power_w] if isinstance(power_w, int | float) else power_w
+    is_flat = isinstance(flat, list) and not any(isinstance(entry, list) for entry in flat)
+    if is_flat and instance.users == 1:
+        return [flat]
+    return [[entry] for entry in flat] if is_flat and instance.rbs == 1 else power_w
+
+
+def _read_mat(path: Path, instance: Instance) -> dict[str, Any]:
     from scipy.io import loadmat
 
     data = read_bytes(path)
@@ -33,19 +46,29 @@ def _read_mat(path: Path) -> dict[str, Any]:
         variables = loadmat(io.BytesIO(data))
     except Exception:  # SciPy raises a different one for each kind of damage
         raise InputError("is not a .mat file of version 7 or older: use save -v7") from None
-    if "allocation" not in variables:
+    content: dict[str, Any] = {n: _numbers(n, variables[n]) for n in _FORMS if n in variables}
+    if not content:
         names = [name for name in variables if not name.startswith("__")]
-        raise InputError(f"must hold a variable named 'allocation', not only {brief(names)}")
-    rows, bound = (_numbers(name, variables.get(name, np.empty(0))) for name in _NAMES)
+        raise InputError(f"must hold a variable named {_EITHER}, not only {brief(names)}")
+    if "allocation" in content:
+        content["allocation"] = _from_0(content["allocation"], instance)
+    bound = _numbers("upper_bound", variables.get("upper_bound", np.empty(0)))
+    return content | {"upper_bound": bound.squeeze().tolist() if bound.size else None}
+
+
+def _from_0(rows: np.ndarray, instance: Instance) -> np.ndarray:
+    """Rows [user rb level], or with continuous power [user rb watts], numbered from 0."""
+    last, numbered = ("watts", 2) if instance.continuous else ("level", 3)
     if rows.size and rows.shape[1:] != (3,):
         shape = "×".join(map(str, rows.shape))
-        raise InputError(f"must hold one row [user rb level] a grant, but allocation is {shape}")
-    if (rows < 1).any():
-        raise InputError(
-            f"must number users, RBs and levels from 1, but allocation holds {rows.min():g}"
-        )
-    claimed = bound.squeeze().tolist() if bound.size else None
-    return {"allocation": rows.reshape(-1, 3) - 1, "upper_bound": claimed}
+        raise InputError(f"must hold one row [user rb {last}] a grant, but allocation is {shape}")
+    rows = rows.reshape(-1, 3)
+    if (rows[:, :numbered] < 1).any():
+        things = "users and RBs" if instance.continuous else "users, RBs and levels"
+        least = rows[:, :numbered].min()
+        raise InputError(f"must number {things} from 1, but allocation holds {least:g}")
+    rows[:, :numbered] -= 1
+    return rows
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:

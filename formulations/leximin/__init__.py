@@ -4,7 +4,9 @@ from ...instances import Instance
 from ..api import Answer, Context, formulation
 
 
-@formulation("leximin", requires=("numba",), exact=True, supports=("min-rate", "contiguous"))
+@formulation(
+    "leximin", requires=("numba",), exact=True, supports=("min-rate", "contiguous", "continuous")
+)
 def leximin(instance: Instance, context: Context) -> Answer:
     """The fairest optimum: its sorted EEs are lexicographically largest."""
     from ..branch_price.warm_up import run

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...instances import score
+from ...instances.instance import ee_ceilings
 from ..api import Answer
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
-from ..branch_price.minimum import answer, ceilings, open_bracket, within_limits
+from ..branch_price.minimum import answer, open_bracket, within_limits
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
 from ..branch_price.search import Search
@@ -40,7 +41,7 @@ class Leximin:
         return self._answer(within_limits(self.pricer, self._run_stages))
 
     def _run_stages(self) -> None:
-        ceiling = float(ceilings(self.instance).max())
+        ceiling = float(ee_ceilings(self.instance).max())
         while True:
             self.search.close(self.bracket)  # the next entry: the best minimum of those left
             self._place_entry()

@@ -3,7 +3,8 @@
 from functools import partial
 
 from ...instances import Instance
-from ..api import Answer, Context, formulation
+from ...instances.instance import CONTINUOUS
+from ..api import Answer, Context, Skip, formulation
 from ..blocks.dinkelbach.loop import iterate
 from ..blocks.dinkelbach.search import Search
 from ..blocks.heuristics.matching import bottleneck_assignment
@@ -12,16 +13,28 @@ from ..blocks.mip.rows import SUPPORTED
 from ..blocks.mip.session import Session
 from ..blocks.solvers import MilpSolverName
 from .model import reduced, textbook
+from .outer import OuterApproximation
 from .packing import pack
+from .tangents import Tangents
 
 
-@formulation("milp", requires=("pyomo", "highspy", "scipy"), exact=True, supports=SUPPORTED)
+@formulation(
+    "milp", requires=("pyomo", "highspy", "scipy"), exact=True, supports=(*SUPPORTED, CONTINUOUS)
+)
 def milp(
     instance: Instance, context: Context, *, aids: bool = True, solver: MilpSolverName = "highs"
 ) -> Answer:
     """Dinkelbach's method around a MILP, to a proven 1e-6."""
-    model_of = partial(reduced if aids else textbook, instance)
-    search = Search(instance, Session(solver, context), model_of, fill=aids)
+    if instance.continuous and instance.contiguous:
+        raise Skip("milp has no model of contiguous RBs with continuous power; use branch-price")
+    session = Session(solver, context)
+    if instance.continuous:
+        tangents = Tangents(instance, aids=aids)
+        outer = OuterApproximation(instance, session, tangents)
+        search = Search(instance, session, tangents.model_of, fill=aids, solver=outer)
+    else:
+        model_of = partial(reduced if aids else textbook, instance)
+        search = Search(instance, session, model_of, fill=aids)
     start = bottleneck_assignment(instance)
     if start is None:
         search.lower_bound_to(0.0)

@@ -164,7 +164,7 @@ def test_a_mat_file_numbers_from_one():
         ({"allocation": [[0, 1, 1]]}, "from 1, but allocation holds 0"),
         ({"allocation": [[1, 2], [1, 2], [1, 1]]}, "allocation is 3×2"),
         ({"allocation": "text"}, "matrix of real numbers"),
-        ({"x": 1}, r"named 'allocation', not only \['x'\]"),
+        ({"x": 1}, r"named 'allocation' or 'power_w', not only \['x'\]"),
     ],
 )
 def test_a_mat_file_that_could_be_misread_is_refused(variables, message):

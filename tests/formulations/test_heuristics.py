@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.formulations import Context
-from fairjoule.formulations.blocks.heuristics.fill import with_best_levels
+from fairjoule.formulations.blocks.powers.one_user import with_best_levels
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.local_search import local_search
 from fairjoule.formulations.local_search.kernel import search

@@ -48,7 +48,8 @@ def iterate(search: Search, first_targets: Iterable[float], *, aids: bool) -> No
     if aids:
         reach, effort, least_gain = _SHORT_REACH, _FIRST_SOLUTION, _CLEAR_GAIN
         stops_early = bool(search.session.solver.solution_limit)
-        climbing = stops_early and search.instance.rate_bps.size <= _LARGE_MJL
+        choices = search.instance.gain.size * (search.instance.levels or 1)
+        climbing = stops_early and choices <= _LARGE_MJL
     while climbing and search.is_open():
         before = search.value
         search.step(before * (1 + _PROOF_MARGIN), reach, effort)

@@ -1,23 +1,34 @@
 """The best checked allocation and the best proven bound, as MILP solves improve them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ....instances import Instance, score
-from ....instances.allocation import Allocation
+from ....instances.allocation import AnyAllocation
 from ....instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
+from ....instances.instance import shannon_bps
+from ....instances.power import totals
 from ...api import Answer
 from ..heuristics.fill import fill_greedily
-from ..mip.cuts import CheckedSolver, totals
+from ..mip.cuts import CheckedSolver
 from ..mip.rows import affordable
 from ..mip.session import TO_THE_END, Effort, Session
+from ..powers.continuous import best_powers, ee_of_sets
 from ..relaxation.bisection import max_ee
 from ..solvers import TOLERANCE
 from .step import Subproblem
 
 _LARGEST_WEIGHT = 100.0  # any weights give a valid step, and larger ones a badly scaled one
+
+
+class Solver(Protocol):
+    """Solves a step's model until the checker agrees with the solution. See `CheckedSolver`."""
+
+    def solve(
+        self, model: Any, effort: Effort = TO_THE_END, *, above_ee: float = 0.0
+    ) -> tuple[AnyAllocation | None, float]: ...
 
 
 class Incumbent:
@@ -26,8 +37,8 @@ class Incumbent:
     def __init__(self, instance: Instance, session: Session, *, fill: bool) -> None:
         """With `fill`, the RBs that an allocation leaves free go to the worst user."""
         self.instance, self.session, self._fill = instance, session, fill
-        self.best: Allocation | None = None
-        self.value, self.bound = 0.0, max_ee(instance)
+        self.best: AnyAllocation | None = None
+        self.value, self.bound = 0.0, _first_bound(instance)
         self.stats: dict[str, Any] = {}  # for the answer, beside the session's
 
     def is_open(self, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
@@ -45,7 +56,7 @@ class Incumbent:
             stats=self.session.stats() | self.stats,
         )
 
-    def offer(self, allocation: Allocation) -> None:
+    def offer(self, allocation: AnyAllocation) -> None:
         """Keep and report an allocation if it is the best so far."""
         with self.session.phases.timing("round"):
             checked = score(self.instance, allocation)
@@ -81,10 +92,11 @@ class Search(Incumbent):
         model_of: Callable[[Subproblem], Any],
         *,
         fill: bool,
+        solver: Solver | None = None,
     ) -> None:
-        """`model_of` gives the Pyomo model of a step."""
+        """`model_of` gives the Pyomo model of a step, and `solver` reads it if it has no levels."""
         super().__init__(instance, session, fill=fill)
-        self._model_of, self._solver = model_of, CheckedSolver(instance, session)
+        self._model_of, self._solver = model_of, solver or CheckedSolver(instance, session)
         self.least_target = _least_positive_ee(instance)
 
     def step(self, target: float, reach: float = 0.0, effort: Effort = TO_THE_END) -> None:
@@ -104,9 +116,22 @@ class Search(Incumbent):
             self.offer(found)
 
 
+def _first_bound(instance: Instance) -> float:
+    """A bound in bit/J that needs no solver. With continuous power, each user gets all RBs."""
+    if not instance.continuous:
+        return max_ee(instance)
+    power_w = best_powers(instance, np.arange(instance.users), instance.gain)
+    return float(ee_of_sets(instance, instance.gain, power_w).min()) * (1 + BOUND_TOLERANCE)
+
+
 def _least_positive_ee(instance: Instance) -> float:
-    """Half of what any allocation is worth that serves every user, in bit/J."""
-    rate_bps = np.where(affordable(instance) & (instance.rate_bps > 0), instance.rate_bps, np.inf)
-    least_bps = np.maximum(rate_bps.min(axis=(1, 2)), instance.floor_bps)
+    """Half of what the optimum is at least, in bit/J, if it serves every user."""
+    if instance.continuous:  # a user can spend its budget on any one of its RBs
+        rate_bps = shannon_bps(instance, instance.gain, instance.budget_w[:, None])
+    else:
+        rate_bps = (instance.rate_bps * affordable(instance)).reshape(instance.users, -1)
+    least_bps = np.maximum(
+        rate_bps.min(axis=1, where=rate_bps > 0, initial=np.inf), instance.floor_bps
+    )
     most_w = instance.circuit_power_w + instance.budget_w / instance.amplifier_efficiency
     return max(float((least_bps / most_w).min()) / 2, np.finfo(float).smallest_subnormal)

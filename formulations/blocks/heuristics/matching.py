@@ -1,15 +1,17 @@
 """One RB for each user, with the worst user as well off as possible."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
 
 from ....instances import Grant, Instance
-from ....instances.allocation import Allocation
+from ....instances.allocation import PowerGrant
 from ....instances.inputs.values import Floats
 from ....instances.instance import efficiency, shannon_bps
+from ..powers.continuous import best_powers
 
 
-def bottleneck_assignment(instance: Instance) -> Allocation | None:
+def bottleneck_assignment(instance: Instance) -> list[Any] | None:
     """The best allocation of one RB to each user, in user order. None proves an optimum of 0.
 
     Among the assignments that tie for the worst user, it has the largest product of EEs. It looks
@@ -20,7 +22,7 @@ def bottleneck_assignment(instance: Instance) -> Allocation | None:
 
     if instance.users > instance.rbs:
         return None
-    ee, level = single_rb_efficiency(instance)
+    ee, setting = single_rb_efficiency(instance)
 
     def everyone_reaches(threshold: float) -> bool:
         short = ee < threshold
@@ -38,14 +40,21 @@ def bottleneck_assignment(instance: Instance) -> Allocation | None:
         return None
     worth = np.log(ee, out=np.full_like(ee, -np.inf), where=ee >= thresholds[reached])
     users, rbs = linear_sum_assignment(worth, maximize=True)
-    return list(map(Grant, users.tolist(), rbs.tolist(), level[users, rbs].tolist()))
+    kind = PowerGrant if instance.continuous else Grant
+    return list(map(kind, users.tolist(), rbs.tolist(), setting[users, rbs].tolist()))
 
 
-def single_rb_efficiency(instance: Instance) -> tuple[Floats, NDArray[np.intp]]:
+def single_rb_efficiency(instance: Instance) -> tuple[Floats, np.ndarray]:
     """(M, J) each user's EE on each RB alone, at its best affordable level; and that level.
 
-    The EE is 0 where the RB is of no use to the user.
+    With continuous power, the second array holds watts. The EE is 0 where the RB is of no use to
+    the user.
     """
+    if instance.continuous:
+        user, gain = np.arange(instance.users).repeat(instance.rbs), instance.gain.reshape(-1, 1)
+        best_w = best_powers(instance, user, gain, with_floors=False).reshape(instance.gain.shape)
+        rate_bps = shannon_bps(instance, instance.gain, best_w)
+        return efficiency(instance, rate_bps.T, best_w.T).T, best_w
     best = np.zeros((instance.rbs, instance.users))
     best_level = np.zeros(best.shape, dtype=np.intp)
     for level, power_w in enumerate(instance.power_levels_w.T):  # (M,)

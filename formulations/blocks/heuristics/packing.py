@@ -6,7 +6,7 @@ from ....instances import Grant, Instance, score
 from ....instances.allocation import Allocation
 from ....instances.instance import efficiency
 from ...api import Context
-from .fill import ABOVE_FLOOR, INSIDE_BUDGET
+from ..powers.one_user import ABOVE_FLOOR, INSIDE_BUDGET
 
 _HALVINGS = 8  # of the range of targets; filling the free RBs afterwards does the rest
 

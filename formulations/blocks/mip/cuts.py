@@ -7,8 +7,8 @@ import numpy as np
 
 from ....instances import Instance
 from ....instances.allocation import Allocation
-from ....instances.inputs.values import Floats
 from ....instances.instance import efficiency
+from ....instances.power import totals
 from .rows import read_allocation
 from .session import TO_THE_END, Effort, Session
 
@@ -97,11 +97,3 @@ class CheckedSolver:
             escapes.append(more := switches.add())
             rows.add(sum(x for _, x in own) >= (cut.counts.total() + 1) * more)
         rows.add(sum(escapes) >= 1)
-
-
-def totals(instance: Instance, allocation: Allocation) -> tuple[Floats, Floats]:
-    """(M,) rates in bit/s and transmit powers in W, added up in the checker's order."""
-    user, rb, level = np.array(sorted(allocation), dtype=np.intp).reshape(-1, 3).T
-    rate_bps = np.bincount(user, instance.rate_bps[user, rb, level], instance.users)
-    transmit_w = np.bincount(user, instance.power_levels_w[user, level], instance.users)
-    return rate_bps.astype(float), transmit_w.astype(float)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from ....instances import Instance
-from ...api import Context
+from ...api import Context, require_levels
 
 Decision = Literal["reachable", "refuted", "undecided"]
 
@@ -57,6 +57,7 @@ def bisect(
     Returns:
         The bracket, with its `reachable` targets, `upper_bound` and `timed_out`.
     """
+    require_levels(instance, "bisect")
     decisions: dict[float, Decision] = {0.0: "reachable", max_ee(instance): "refuted"}
     step_seconds, timed_out = 0.0, False
     while len(decisions) < _MAX_STEPS and (target := _next_target(decisions, accuracy)):

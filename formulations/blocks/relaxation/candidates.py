@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ....instances import Grant, Instance, score
 from ....instances.allocation import Allocation
 from ....instances.instance import efficiency
+from ...api import require_levels
 
 Candidates = NDArray[np.bool_]  # (T, M, J, L)
 
@@ -29,6 +30,7 @@ def best_feasible(instance: Instance, candidates: ArrayLike) -> Allocation | Non
     Raises:
         ValueError: for any other entry or shape.
     """
+    require_levels(instance, "best_feasible")
     x = _as_candidates(instance, candidates)
     x = x[(x.sum(axis=(1, 3)) <= 1).all(axis=1)]  # (6b)
     transmit_w = np.einsum("tmjl,ml->tm", x, instance.power_levels_w)

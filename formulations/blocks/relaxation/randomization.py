@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ....instances import Instance
 from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
-from ...api import Context
+from ...api import Context, require_levels
 from .candidates import Candidates, best_feasible, best_of
 
 _BATCH_ENTRIES = 2**21  # 16 MB of normal numbers at a time, whatever T is
@@ -39,6 +39,7 @@ def randomize(
     Returns:
         (user, rb, level) triples, or None if no sample is feasible.
     """
+    require_levels(instance, "randomize")
     gaussian = Gaussian.of(instance, relaxed)
     normals = normal_batches(instance, context, samples)
     batches = (signs(about_zero(gaussian, normal)) for normal in normals)

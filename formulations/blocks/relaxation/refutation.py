@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....instances import Instance
+from ...api import require_levels
 from ..surplus import surplus
 
 # Of the magnitude of the summed terms: thousands of times the rounding error of their sum.
@@ -30,6 +31,7 @@ def refutes(instance: Instance, target: float, multipliers: ArrayLike) -> bool:
             (J + 3M,), with Σ (r / floor)·x ≥ 1 of each user last. Negative multipliers count as 0,
             and so does the last one of a user without a floor.
     """
+    require_levels(instance, "refutes")
     users, rbs, has_floor = instance.users, instance.rbs, instance.floor_bps > 0
     values = np.maximum(np.asarray(multipliers, dtype=float), 0)
     if values.shape == (rbs + 2 * users,):

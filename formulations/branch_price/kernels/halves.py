@@ -10,7 +10,7 @@ import numpy as np
 
 from ....instances.inputs.values import Floats
 from .compiled import allocating, inner
-from .levels import least_net, net_rate
+from .powers import least_net, net_rate
 from .sets import LIMIT, Search, try_candidates
 
 _PRICE, _NET, _MEMBERS = range(3)  # the columns of a list. Bit k of the last stands for candidate k

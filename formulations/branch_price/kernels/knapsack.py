@@ -1,6 +1,6 @@
 """One user's cheapest set of RBs: a knapsack, solved for one number of RBs at a time.
 
-With the number fixed, a multiplier λ on the inequality of `levels.py` gives each RB a *reduced
+With the number fixed, a multiplier λ on the inequality of `powers.py` gives each RB a *reduced
 price*, π − λ·net. A set costs at least λ·least_net plus its reduced prices, and that bound is so
 close that a depth-first search in the order of reduced prices visits few sets.
 
@@ -14,7 +14,7 @@ from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner
 from .halves import pair_halves
-from .levels import least_net, net_rate
+from .powers import highest_rate, is_useful, least_net, most_affordable, net_rate
 from .sets import (
     EE,
     LIMIT,
@@ -77,7 +77,7 @@ def cheapest_set(
     found[LIMIT], found[PRICE], found[EE] = cutoff - slack, np.inf, NO_BUNDLE
     found[UNEXPLORED] = np.inf
     found[NETS_SLOPE] = -1.0
-    most = int(min(most, terms.budget_w / drawn_w[0]))
+    most = most_affordable(drawn_w, terms, most)
     count, candidates, slope, top_price, top_net, multiplier = ZERO, NONE, target, 0.0, 0.0, 0.0
     for rank in range(len(ranking)):  # `top` grows by the next best RB
         if not allowed[ranking[rank]]:
@@ -116,9 +116,7 @@ def cheapest_set(
 
 @inner
 def _is_useful(search: Search, rank: int) -> bool:
-    """Whether an RB can help. One that costs EE can still be the only way to a floor."""
-    cost_bps = 0.0 if search.user.floor_bps > 0 else search.target * search.drawn_w[0]
-    return search.rate_bps[rank, 0] > cost_bps
+    return is_useful(search.rate_bps, search.drawn_w, search.user, search.target, rank)
 
 
 @inner
@@ -163,7 +161,7 @@ def _search_size(search: Search, candidates: int, count: int, slope: float, star
     needed net rate and one not. Each round replaces one of them by the set that is lowest there.
     """
     order, reduced, found = search.order, search.reduced, search.found
-    unit = search.rate_bps[0, search.user.levels - 1]
+    unit = highest_rate(search.rate_bps, search.user)
     size, needed, multiplier, bound = ZERO, 0.0, start, 0.0
     for changes in range(_SLOPE_CHANGES + 1):
         needed = least_net(search.drawn_w, search.user, search.target, count, slope) / unit

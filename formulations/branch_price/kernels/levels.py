@@ -1,13 +1,4 @@
-"""Power levels for a set of RBs.
-
-A set is given by `ranks`, the rising positions of its RBs in the user's ranking. Its levels give
-a rate R for a drawn power W, and reach a target E if W is within the budget and
-R ≥ max(floor, E·(P_C + W)).
-
-For any *slope* σ ≥ 0 in bit/J, an RB's *net rate* is its largest r − σ·w over the levels. A set
-can reach the target only if its net rates add up to `least_net`. So one multiplier folds the
-target, the budget and the floor into one inequality that no longer mentions levels.
-"""
+"""Power levels for a set of RBs. The symbols are those of `powers.py`."""
 
 import numpy as np
 
@@ -16,13 +7,15 @@ from .cell import NO_BUNDLE, NONE, Flags, Ints, User
 from .compiled import allocating, inner
 
 UNDECIDED = -2.0  # in place of an EE: the search for levels was cut short
-_ROUNDING = 1e-11  # by which `least_net` errs on the low side, relative
+ROUNDING = 1e-11  # by which `least_net` errs on the low side, relative
 _NOISE = 1e-14  # more than rounding can change a net rate by, as a share of the rate
 _W, _BPS, _LINK = range(3)  # the columns of a state of `_search_levels`
 
 
 @inner
-def net_rate(rate_bps: Floats, drawn_w: Floats, user: User, rank: int, slope: float) -> float:
+def net_rate_at_levels(
+    rate_bps: Floats, drawn_w: Floats, user: User, rank: int, slope: float
+) -> float:
     """The largest r − σ·w of one RB.
 
     It is concave in w, so a fall ends the search, unless rounding alone could have caused it.
@@ -37,14 +30,16 @@ def net_rate(rate_bps: Floats, drawn_w: Floats, user: User, rank: int, slope: fl
 
 
 @inner
-def least_net(drawn_w: Floats, user: User, target: float, count: int, slope: float) -> float:
+def least_net_at_levels(
+    drawn_w: Floats, user: User, target: float, count: int, slope: float
+) -> float:
     """The least R − σ·W of any `count` RBs that reach the target."""
     low, high = count * drawn_w[0], min(user.budget_w, count * drawn_w[user.levels - 1])
     error_w = count * user.off_step_w
     # Below this power the floor asks for more rate than the target does.
     below = above = min(max(user.floor_bps / target - user.circuit_w, low), high)
     if user.step_w > 0:  # W can take only the values low + n·step
-        high = low + np.floor((high - low + error_w) / user.step_w + _ROUNDING) * user.step_w
+        high = low + np.floor((high - low + error_w) / user.step_w + ROUNDING) * user.step_w
         below = min(low + np.floor((below - low) / user.step_w) * user.step_w, high)
         above = min(below + user.step_w, high)
     least = np.inf
@@ -53,7 +48,7 @@ def least_net(drawn_w: Floats, user: User, target: float, count: int, slope: flo
             least, max(user.floor_bps, target * (user.circuit_w + power_w)) - slope * power_w
         )
     size = user.floor_bps + target * user.circuit_w + (target + slope) * high
-    return least - (target + slope) * error_w - _ROUNDING * size
+    return least - (target + slope) * error_w - ROUNDING * size
 
 
 @inner
@@ -75,9 +70,9 @@ def choose_levels(
     ee, slope = raise_levels(rate_bps, drawn_w, user, target, ranks, raised, levels)
     if ee >= target:
         return ee, slope
-    slack = -least_net(drawn_w, user, target, len(ranks), slope)
+    slack = -least_net_at_levels(drawn_w, user, target, len(ranks), slope)
     for rank in ranks:
-        slack += net_rate(rate_bps, drawn_w, user, rank, slope)
+        slack += net_rate_at_levels(rate_bps, drawn_w, user, rank, slope)
     if slack < 0:
         return NO_BUNDLE, slope
     found = _search_levels(
@@ -160,11 +155,11 @@ def _search_levels(
     links = np.empty((4 * effort, 3), np.int32)  # (the link before, slot, level)
     states[0, _W], states[0, _BPS], states[0, _LINK] = 0.0, 0.0, NONE
     for slot in range(len(ranks)):
-        best = net_rate(rate_bps, drawn_w, user, ranks[slot], slope)
+        best = net_rate_at_levels(rate_bps, drawn_w, user, ranks[slot], slope)
         levels[slot], least_loss[slot] = NONE, np.inf
         for level in range(user.levels):
             loss[slot, level] = best - (rate_bps[ranks[slot], level] - slope * drawn_w[level])
-            if levels[slot] == NONE and loss[slot, level] <= _ROUNDING * slack:
+            if levels[slot] == NONE and loss[slot, level] <= ROUNDING * slack:
                 levels[slot] = level
             else:
                 least_loss[slot] = min(least_loss[slot], loss[slot, level])

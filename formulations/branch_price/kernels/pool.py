@@ -37,6 +37,14 @@ def empty_pool(users: int, width: int) -> Pool:
     )
 
 
+def twice_as_wide(pool: Pool) -> Pool:
+    """The same columns, with room for bundles of twice as many resources."""
+    padding = (0, 0), (0, 0), (0, pool.resources.shape[2])
+    return pool._replace(
+        resources=np.pad(pool.resources, padding), levels=np.pad(pool.levels, padding)
+    )
+
+
 @inner
 def restrict(pool: Pool, goal: Goal, user: int) -> None:
     """Drop the bundles that the goal does not admit, and give their weight to the others."""
@@ -69,8 +77,16 @@ def price_of(pool: Pool, user: int, slot: int, prices: Floats) -> float:
 
 
 @inner
-def add_column(pool: Pool, user: int, bundle: Levels, value: float, prices: Floats) -> None:
-    """Add a bundle (R,). In a full pool it replaces the dearest unused one, or the lightest."""
+def add_column(pool: Pool, user: int, bundle: Levels, value: float, prices: Floats) -> bool:
+    """Add a bundle (R,). In a full pool it replaces the dearest unused one, or the lightest.
+
+    Returns False, and changes nothing, if the pool is too narrow for the bundle.
+    """
+    size = 0
+    for resource in range(len(bundle)):
+        size += bundle[resource] != NONE
+    if size > pool.resources.shape[2]:
+        return False
     slot = pool.filled[user]
     if slot < SLOTS:
         pool.filled[user], pool.weights[user, slot] = slot + 1, 1.0 if slot == 0 else 0.0
@@ -87,6 +103,7 @@ def add_column(pool: Pool, user: int, bundle: Levels, value: float, prices: Floa
             pool.resources[user, slot, size] = resource
             pool.levels[user, slot, size], size = bundle[resource], size + 1
     pool.sizes[user, slot], pool.values[user, slot] = size, value
+    return True
 
 
 @inner

@@ -5,8 +5,9 @@ from typing import cast
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, Cell, Flags, Goal, Ints, Levels
+from .cell import NO_BUNDLE, NONE, Cell, Flags, Goal, Ints, Levels, is_continuous, user_of
 from .compiled import inner, kernel, shared
+from .filled_runs import cheapest_filled_run
 from .knapsack import cheapest_set
 from .runs import cheapest_run
 
@@ -37,6 +38,8 @@ def cheapest_at(
     none, `bundle` stays as it is. The bound is within `slack` of that price, or of `cutoff`,
     unless the effort runs out.
     """
+    if cell.contiguous and is_continuous(user_of(cell.users, user)):
+        return cheapest_filled_run(cell, user, target, prices, allowed, cutoff, slack, bundle)
     if cell.contiguous:
         return cheapest_run(cell, user, target, prices, allowed, cutoff, slack, bundle)
     return cheapest_set(

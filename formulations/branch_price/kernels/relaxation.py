@@ -19,7 +19,8 @@ from .pool import Pool, add_column, add_demand, heaviest, price_of, restrict
 from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, slack_for
 
 # How an iteration ends. STUCK: pricing can neither find a user a bundle nor rule one out.
-OPEN, REFUTED, REACHED, STUCK = range(4)
+# TOO_WIDE: it has found one with more RBs than the pool has room for.
+OPEN, REFUTED, REACHED, STUCK, TOO_WIDE = range(5)
 
 _PENALTY = 0.05  # ρ
 _FOLLOWING = 0.25  # the share of the way to π that the central prices go in one step
@@ -140,7 +141,8 @@ def _generate_columns(
                     cell, goal, user, crowded, np.inf, slack, effort, bundle
                 )
             if value != NO_BUNDLE:
-                add_column(pool, user, bundle, value, prices)
+                if not add_column(pool, user, bundle, value, prices):
+                    return TOO_WIDE, 0.0
                 for each in range(len(prices) if has_twin else 0):
                     crowded[each] += np.ceil(_CROWDING * crowded[each]) * (bundle[each] != NONE)
             if twins[user] and pool.filled[user] > 0:

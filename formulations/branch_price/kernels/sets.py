@@ -7,7 +7,8 @@ import numpy as np
 from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, NONE, Flags, Ints, User
 from .compiled import allocating, inner
-from .levels import UNDECIDED, choose_levels, least_net, net_rate
+from .levels import UNDECIDED
+from .powers import choose_powers, highest_rate, least_net, net_rate
 
 LIMIT, PRICE, EE, UNEXPLORED, SLOPE, NETS_SLOPE = range(6)  # the entries of `Search.found`
 PLAIN_EFFORT = 128  # with no more, the search ends when `_enumerate` has visited its nodes
@@ -173,7 +174,7 @@ def _tabulate(
 
     `nets` become their net rates at this slope. Returns the net rate that a set needs.
     """
-    unit, count = search.rate_bps[0, search.user.levels - 1], table.shape[1] - 1
+    unit, count = highest_rate(search.rate_bps, search.user), table.shape[1] - 1
     for slot in range(len(order), -1, -1):
         is_last = slot == len(order)
         if not is_last:
@@ -211,9 +212,9 @@ def try_candidates(search: Search, candidates: Ints, price: float) -> float:
 
 @inner
 def try_set(search: Search, ranks: Ints, price: float) -> float:
-    """Choose levels for a set, and keep it if it is the cheapest bundle so far. Returns its EE."""
+    """Choose powers for a set, and keep it if it is the cheapest bundle so far. Returns its EE."""
     found, levels = search.found, search.ints[1]
-    ee, found[SLOPE] = choose_levels(
+    ee, found[SLOPE] = choose_powers(
         search.rate_bps,
         search.drawn_w,
         search.user,

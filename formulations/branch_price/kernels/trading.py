@@ -1,7 +1,7 @@
 """Allocations from a linear model: RBs are dealt out, and then traded between pairs of users.
 
 Near its present RBs, user m reaches a target if the sum of nets[m, j] over its RBs is at least
-needs[m]. This is the inequality of `levels.py`. It is scaled so that the user's *surplus*, the left
+needs[m]. This is the inequality of `powers.py`. It is scaled so that the user's *surplus*, the left
 side less the right, is about the share by which its EE exceeds the target. The model only proposes
 who gets which RB: `appraise` finds the true levels and EEs.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from ....instances.inputs.values import Floats
 from .cell import NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner, kernel
-from .levels import least_net, net_rate, raise_levels
+from .powers import good_powers, least_net, net_rate
 
 _LEAST_RISE, _MOST_RISE = 1e-4, 3e-3  # of the surplus that is asked, above the best so far
 _GROWTH = 1.5  # of the weight of a user who finds no trade
@@ -54,13 +54,11 @@ def appraise(
             if owner[ranking[rank]] == user:
                 ranks[count] = rank
                 count += 1
-        values[user], slope = raise_levels(
+        values[user], slope, consumed_w = good_powers(
             rate_bps, drawn_w, terms, target, ranks[:count], cell.ints[2], levels
         )
-        consumed_w = terms.circuit_w
         for slot in range(count):
             bundles[user, ranking[ranks[slot]]] = levels[slot]
-            consumed_w += drawn_w[levels[slot]]
         unit = target * consumed_w
         needs[user] = least_net(drawn_w, terms, target, count, slope) / unit
         for rank in range(len(ranking)):

@@ -1,0 +1,1 @@
+"""The best powers on RBs that have been assigned already."""

@@ -1,0 +1,56 @@
+"""`dual`: Lagrangian dual decomposition, in which no channel leaves its user.
+
+In each round the base station broadcasts RB prices, a target and a trial assignment. Each user
+replies with a bid for every RB, and with the EE that it gets from its RBs of the trial.
+"""
+
+from collections import deque
+from typing import Annotated
+
+import numpy as np
+
+from ...instances import Instance
+from ...instances.checker import OPTIMALITY_TOLERANCE
+from ..api import Answer, Context, Range, formulation
+from ..blocks.phases import Phases
+from .station import Station
+from .users import Users
+
+_REMEMBERED = 32  # trial assignments, since the same few often recur
+
+
+@formulation("dual", requires="scipy", supports=("min-rate", "continuous"))
+def dual(
+    instance: Instance, context: Context, *, rounds: Annotated[int, Range(at_least=1)] = 100
+) -> Answer:
+    """Each user bids for RBs from its own channel. The bound tends to that of time sharing.
+
+    It ends after so many `rounds`, or once its allocation meets its bound.
+    """
+    phases, users, station = Phases(), Users(instance), Station.of(instance, rounds)
+    best, value = [], 0.0
+    tried: deque[bytes] = deque(maxlen=_REMEMBERED)
+
+    def answer(*, timed_out: bool = False) -> Answer:
+        # A round is one broadcast, and a reply from each user.
+        stats = phases.stats() | {"messages": phases.iterations * (1 + instance.users)}
+        proof = station.certificate
+        bound = proof["target"] if proof else None
+        return Answer(best, bound, certificate=proof, timed_out=timed_out, stats=stats)
+
+    while phases.iterations < rounds and station.bound > value * (1 + OPTIMALITY_TOLERANCE):
+        if context.time_left() == 0:
+            return answer(timed_out=True)
+        broadcast, before = station.broadcast(), (value, station.bound)
+        if (trial := broadcast.owner.tobytes()) not in tried:
+            tried.append(trial)
+            with phases.timing("round"):
+                allocation, trial_value = users.try_out(broadcast.owner)
+            if trial_value > value:
+                best, value = allocation, trial_value
+        with phases.timing("solver"), np.errstate(all="ignore"):
+            station.hear(users.bid(broadcast))
+        phases.iterations += 1
+        if (value, station.bound) != before:
+            context.report(answer())
+    return answer()

@@ -1,0 +1,64 @@
+"""All that passes between the base station and the users, and what both sides know beforehand.
+
+R is a user's rate and W = P/ρ the power that its amplifier draws. For a *slope* σ in bit/J, an RB's
+*net rate* is the largest r − σ·w that it can give. If RBs could be shared in time, a user with the
+shares xⱼ would reach the target exactly when Σ xⱼ·netⱼ(σ) ≥ `least_net`(σ) for every σ.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...instances import Instance
+from ...instances.certificate.margins import sum_margin
+from ...instances.inputs.values import Floats
+from ...instances.repair import Indices
+
+_ROUNDING = 1e-13  # the share of its terms by which `least_net` errs on the low side
+
+
+class Limits(NamedTuple):
+    """What each user has told the base station once. No channel is among it. Each is (M,)."""
+
+    circuit_w: Floats
+    budget_w: Floats  # drawn
+    floor_bps: Floats
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        """Those of an instance's users, widened to take in all that the verifier counts."""
+        share = 2 * sum_margin(instance.rbs)
+        budget_w = instance.budget_w * (1 + share) / instance.amplifier_efficiency
+        return cls(instance.circuit_power_w, budget_w, instance.floor_bps * (1 - share))
+
+    def corner_w(self, target: float) -> Floats:
+        """The drawn power up to which the floor asks for more rate than the target does."""
+        if target == 0:
+            return self.budget_w * (self.floor_bps > 0)
+        return np.clip(self.floor_bps / target - self.circuit_w, 0, self.budget_w)
+
+    def least_net(self, target: float, slope: Floats) -> Floats:
+        """The least R − σ·W that reaches the target within the floor and the budget."""
+        power_w = np.where(slope > target, self.budget_w, self.corner_w(target))
+        needed_bps = np.maximum(self.floor_bps, target * (self.circuit_w + power_w))
+        return needed_bps * (1 - _ROUNDING) - slope * power_w * (1 + _ROUNDING)
+
+
+class Broadcast(NamedTuple):
+    """From the base station to all users."""
+
+    prices: Floats  # (J,)
+    target: float  # bit/J
+    sharpness: float  # β: a user asks for the share (bid / price)^β of an RB
+    owner: Indices  # (J,) the trial assignment
+
+
+class Replies(NamedTuple):
+    """From each user to the base station. Row m is user m's."""
+
+    bids: Floats  # (M, J) λ·net(σ)
+    weight: Floats  # (M,) λ, which is 0 or more
+    slope: Floats  # (M,) σ
+    drawn_w: Floats  # (M,) the power that the shares which it asks for would take
+    has_signal: NDArray[np.bool_]  # (M,) whether any RB gives it a rate within its budget
