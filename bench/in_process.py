@@ -14,6 +14,7 @@ import numpy as np
 from ..formulations.api import Answer, Context, Formulation, Skip, formulation
 from ..formulations.blocks.compilation.policy import setup_seconds
 from ..instances import InputError, Instance
+from ..instances.features import features_of
 from ..instances.inputs.errors import brief, unknown
 from ..instances.inputs.values import whole
 from .checking.checked import CheckedRun, check_run
@@ -29,7 +30,7 @@ from .plugins.source import Description, Source, load
 from .running.seeding import seed_global_generators
 from .running.warm_up import warm_up_instance
 
-_warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and rules that have had a warm-up
+_warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and features that had a warm-up
 
 
 def solve_here(
@@ -66,12 +67,13 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
     )
     earlier_setup, start = setup_seconds(), time.perf_counter()
     try:
-        answer, malformed = from_plain(to_plain(method(job.instance, context, **options)))
+        returned = method(job.instance, context, **options)
+        answer, malformed = from_plain(to_plain(returned, job.instance))
     except Skip as reason:
         return Outcome("skipped", str(reason) or "no reason given")
     seconds = time.perf_counter() - start - (setup_seconds() - earlier_setup)
     if answer.allocation is None and not malformed:
-        answer = replace(answer, allocation=to_plain(reported[0])["allocation"])
+        answer = replace(answer, allocation=to_plain(reported[0], job.instance)["allocation"])
     outcome = Outcome("completed", answer=answer, solve_seconds=seconds, malformed=malformed)
     if answer.timed_out or seconds > limits.seconds:
         message = f"stopped at the time limit of {limits.seconds:g} s"
@@ -81,10 +83,10 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
 
 def _warm_up(method: Formulation, label: str, options: dict[str, Any], like: Instance) -> None:
     """Import, and load compiled code, outside the clock, so that neither uses up a time limit."""
-    if (label, like.rules) not in _warm:
+    if (purpose := (label, features_of(like))) not in _warm:
         with contextlib.suppress(Skip):
             method(warm_up_instance(like), Context(time_limit=Limits.seconds), **options)
-        _warm.add((label, like.rules))
+        _warm.add(purpose)
 
 
 @contextlib.contextmanager

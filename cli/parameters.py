@@ -72,4 +72,9 @@ def _converter(field: Field) -> Callable[[str], Any]:
     def number(text: str) -> float:  # argparse's message quotes this name
         return float(text.replace("−", "-"))
 
+    def count(text: str) -> int | str:  # a word is left to the field's own check
+        return int(text) if re.fullmatch(r"\s*[-+]?\d{1,18}\s*", text) else text
+
+    if field.name == "levels":
+        return count
     return int if field.type is int else number if field.type is float else str

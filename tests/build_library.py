@@ -11,7 +11,7 @@ import numpy as np
 from bundles import goods
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import branch_price
-from fairjoule.instances import Grant, Scenario, save_instance, score
+from fairjoule.instances import Scenario, save_instance, score
 from support import ROOT
 
 LIBRARY = ROOT / "instances" / "library"
@@ -21,6 +21,7 @@ GAIN_DIGITS = 4  # keeps the library small
 
 SHADOW = {"channel": "shadow-per-rb"}
 RUNS = {"contiguous": True}
+NARROW = {"rb_bandwidth_hz": 15e3}
 FINE = {"lowest_level": 0.005}
 # (name, draw, parameters). A `hard` draw is among the slowest that a search of its scenario found.
 CELLS = [
@@ -71,6 +72,13 @@ CELLS = [
     ("contiguous-100x273x8-eva", 1, {**RUNS, "carrier": "nr-100mhz", "channel": "eva"}),
     ("both-4x8x4-rayleigh", 4, {**RUNS, "min_rate": "1.1Mbps"}),
     ("both-20x50x4-eva", 5, {**RUNS, "channel": "eva", "min_rate": "2Mbps"}),
+    ("continuous-5x10-rayleigh", 8, {}),
+    ("continuous-20x50-rayleigh", 3, {}),
+    ("continuous-8x20-low-power", 1, {"max_power": "10dBm"}),
+    ("continuous-8x64-subcarriers", 0, NARROW),
+    ("continuous-8x64-floor", 0, {**NARROW, "min_rate": "1.4Mbps"}),
+    ("continuous-4x128-etu", 1, {**NARROW, "channel": "etu"}),
+    ("continuous-20x50-contiguous", 5, {**RUNS, "channel": "eva"}),
 ]
 # (name, seed, spread). The LP alone cannot prove these.
 GOODS = [
@@ -81,8 +89,9 @@ GOODS = [
 
 
 def cell(name, draw, parameters):
-    users, rbs, levels = map(int, name.split("-")[1].split("x"))
-    drawn = Scenario(users=users, rbs=rbs, levels=levels, **parameters).draw(draw, seed=SEED)
+    users, rbs, *levels = map(int, name.split("-")[1].split("x"))
+    size = {"users": users, "rbs": rbs, "levels": levels[0] if levels else "continuous"}
+    drawn = Scenario(**size, **parameters).draw(draw, seed=SEED)
     gain = [[float(f"{each:.{GAIN_DIGITS}g}") for each in row] for row in drawn.gain]
     made = f"drawn with these parameters, then gains rounded to {GAIN_DIGITS} digits"
     return replace(drawn, name=name, meta={**drawn.meta, "made": made}, gain=gain)
@@ -107,7 +116,7 @@ def answer_text(instance):
         "status": "optimal",
         "min_ee": score(instance, answer.allocation).min_ee,
         "upper_bound": answer.upper_bound,
-        "allocation": [Grant(*triple)._asdict() for triple in answer.allocation],
+        "allocation": [grant._asdict() for grant in answer.allocation],
         "certificate": answer.certificate,
     }
     lines = [

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...instances import InputError, Instance
+from ...instances.instance import Size, size_of
 from ..checking.gap import is_refuted, meets
 from ..checking.job import Case
 from ..checking.proof import Proof
@@ -99,11 +100,11 @@ class _Audit:
         elif instance is None:
             findings.note(_LACKING, name)
             findings.open_runs += len(runs)
-        elif self._listed_size(name) != (instance.users, instance.rbs, instance.levels):
+        elif self._listed_size(name) != size_of(instance):
             findings.faults.append(f"{STORE}: lists {name} with another size than it has")
         return instance
 
-    def _listed_size(self, name: str) -> tuple[int, int, int]:
+    def _listed_size(self, name: str) -> Size:
         query = "SELECT users, rbs, levels FROM instances WHERE instance = ?"
         return self._connection.execute(query, (name,)).fetchone()
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from ...formulations import Answer
 from ...instances import InputError, Instance, Score, score
-from ...instances.allocation import as_allocation
 from ...instances.inputs.errors import brief
+from ...instances.power import grants_of
 from ..checking.answer_file import SCORES
 from ..checking.proof import Proof, proof_of
 from ..checking.verification import agrees
@@ -77,7 +77,7 @@ class StoredRun:
     def scored(self, instance: Instance) -> Score:
         """The checker's score. Raises InputError if the row does not say the same."""
         row, allocation = self.row, self._parsed("allocation")
-        checked = score(instance, [] if allocation is None else as_allocation(allocation))
+        checked = score(instance, [] if allocation is None else grants_of(instance, allocation))
         if row["found"] != (allocation is not None):
             raise InputError("its allocation has been added or removed")
         if checked.violation and not row["broken"]:

@@ -3,11 +3,12 @@
 from typing import Any
 
 from ...formulations import Answer
-from ...instances.allocation import as_allocation
+from ...instances import Instance
 from ...instances.files import read_json
 from ...instances.inputs.disk import StrPath
 from ...instances.inputs.errors import InputError, located
 from ...instances.inputs.values import number
+from ...instances.power import grants_of
 from .checked import CheckedRun
 from .job import Job, Outcome
 from .plain import from_plain, to_plain
@@ -20,7 +21,7 @@ def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
     """The answer as strict JSON. Every value in it is the checker's, not the formulation's."""
     answer, skipped = run.outcome.answer, run.min_ee is None
     status, message = run.status()
-    grants = None if answer.allocation is None else as_allocation(answer.allocation)
+    grants = None if answer.allocation is None else grants_of(job.instance, answer.allocation)
     return {
         "instance": job.case.name,
         "formulation": job.choice.label,
@@ -39,8 +40,8 @@ def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
     }
 
 
-def read_answer(path: StrPath) -> tuple[Outcome, dict[str, Any]]:
-    """A saved answer as the outcome of a run, and the whole of its object."""
+def read_answer(path: StrPath, instance: Instance) -> tuple[Outcome, dict[str, Any]]:
+    """A saved answer to an instance as the outcome of a run, and the whole of its object."""
     with located(path):
         saved = read_json(path)
         if not isinstance(saved, dict) or "allocation" not in saved:
@@ -53,5 +54,5 @@ def read_answer(path: StrPath) -> tuple[Outcome, dict[str, Any]]:
         given = Answer(
             saved["allocation"], saved.get("upper_bound"), certificate=saved.get("certificate")
         )
-        answer, malformed = from_plain(to_plain(given))
+        answer, malformed = from_plain(to_plain(given, instance))
         return Outcome("completed", answer=answer, malformed=malformed), saved

@@ -1,10 +1,12 @@
 """From a formulation's word to a checked run. This happens outside the worker that it ran in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...instances import Instance, Score, score
 from ...instances.certificate.work import Stop
+from ...instances.checker import feasible_grants
+from ...instances.power import grants_of
 from ..provenance import environment
 from .gap import is_refuted, meets
 from .job import Job, Outcome
@@ -74,6 +76,9 @@ def check_run(
     """
     instance, answer = job.instance, outcome.answer
     checked = score(instance, answer.allocation or [])
+    if instance.continuous and answer.allocation and checked.feasible:  # keep what was scored
+        repaired = feasible_grants(instance, grants_of(instance, answer.allocation))
+        outcome = replace(outcome, answer=replace(answer, allocation=repaired))
     proof = proof_of(instance, answer, trusted=job.choice.trusted, stop=stop) if verify else Proof()
     packages = {name: found for name, found in job.choice.fingerprint.versions.items() if found}
     place = environment()

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ...formulations import Answer
 from ...instances import InputError, Instance
+from ...instances.instance import Size, size_of
 from ..digest import digest
 from ..limits import Limits
 from ..plugins.choice import Choice
@@ -19,7 +20,7 @@ class Case:
     Attributes:
         name: Its name in the results, which no other instance there has.
         id: The hash of its content.
-        size: (M, J, L).
+        size: (M, J, L), where L is 0 with continuous power.
         source: The instance, or a function that makes it.
         parameters: What tells its scenario from others of its size.
         draw: Its number among its scenario's draws, if it was generated.
@@ -29,7 +30,7 @@ class Case:
 
     name: str
     id: str
-    size: tuple[int, int, int]
+    size: Size
     source: Instance | Callable[[], Instance]
     parameters: dict[str, Any] = field(default_factory=dict)
     draw: int | None = None
@@ -39,8 +40,7 @@ class Case:
     @classmethod
     def of(cls, instance: Instance) -> Self:
         """The case of an instance at hand."""
-        size = (instance.users, instance.rbs, instance.levels)
-        return cls(instance.name, instance.id, size, instance)
+        return cls(instance.name, instance.id, size_of(instance), instance)
 
     def instance(self) -> Instance:
         """The instance, unless its file has been edited meanwhile."""

@@ -3,30 +3,39 @@
 import json
 import math
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from ...formulations import Answer
-from ...instances.allocation import as_allocation
+from ...instances import Instance
+from ...instances.allocation import AnyAllocation
 from ...instances.files import plain
 from ...instances.inputs.errors import InputError, brief
+from ...instances.power import allocation_of, as_watts, grants_of
 
 _MAX_STATS_CHARACTERS = 2**16
 
 
-def to_plain(answer: object) -> dict[str, Any]:
-    """An answer's fields as JSON. A part that cannot be read is None, and `malformed` says why."""
+def to_plain(answer: object, instance: Instance) -> dict[str, Any]:
+    """An answer's fields as JSON. A part that cannot be read is None, and `malformed` says why.
+
+    A matrix of watts becomes triples, so that nothing after this meets two forms of allocation.
+    """
     if not isinstance(answer, Answer):
         raise InputError(f"a formulation must hand back an Answer, not {brief(answer)}")
     parts: dict[str, Any] = {}
     flaws = []
-    for key, read in (
-        ("allocation", as_allocation),
-        ("upper_bound", _bound),
-        ("certificate", _certificate),
+    given, read_grants = answer.allocation, grants_of
+    if answer.power_w is not None:
+        given, read_grants = answer.power_w, _grants_in_watts
+    for key, value, read in (
+        ("allocation", given, partial(read_grants, instance)),
+        ("upper_bound", answer.upper_bound, _bound),
+        ("certificate", answer.certificate, _certificate),
     ):
         try:
-            parts[key] = None if (value := getattr(answer, key)) is None else read(value)
+            parts[key] = None if value is None else read(value)
         except InputError as error:
             flaws.append(str(error))
     return parts | {
@@ -46,6 +55,10 @@ def from_plain(data: Mapping[str, Any]) -> tuple[Answer, str | None]:
         stats=data.get("stats") or {},
     )
     return answer, data.get("malformed")
+
+
+def _grants_in_watts(instance: Instance, power_w: Any) -> AnyAllocation:
+    return allocation_of(instance, as_watts(power_w, instance.gain.shape))
 
 
 def _bound(value: Any) -> float | None:

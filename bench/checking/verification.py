@@ -25,7 +25,7 @@ class Verification:
 
 def verify(instance: Instance, path: StrPath, *, exact: bool = False) -> Verification:
     """Rescore the allocation, compare it with what the file says, and check its certificate."""
-    outcome, saved = read_answer(path)
+    outcome, saved = read_answer(path, instance)
     answer = outcome.answer
     checked = score(instance, answer.allocation or [])
     violation, value = outcome.malformed or checked.violation, checked.min_ee

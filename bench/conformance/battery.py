@@ -7,7 +7,9 @@ from typing import Any
 
 from ...formulations.api import unsupported
 from ...instances import Instance, Scenario, load_instance
+from ...instances.features import features_of
 from ...instances.inputs.disk import StrPath
+from ...instances.instance import CONTINUOUS, size_of, size_text
 from ..checking.checked import CheckedRun
 from ..checking.gap import gap
 from ..checking.job import Case, Job, Postponed
@@ -16,7 +18,7 @@ from ..planning.catalog import Catalog, Request
 from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.pool import Pool
-from .findings import Failure, Findings
+from .findings import Failure, Findings, choices_of
 from .requirements import IN_TIME, REPEATABLE, REQUIREMENTS, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")
@@ -25,17 +27,19 @@ _SECONDS = 5.0
 _GRACE_SECONDS = 1.5
 _HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
 _REPEATED = 8  # the largest instances, where chance has the most room
-_DRAWN_RULES: dict[str, dict[str, Any]] = {
+_DRAWN: dict[str, dict[str, Any]] = {
     "": {},
     "-floors": {"min_rate": "1Mbps"},
     "-contiguous": {"contiguous": True},
+    "-continuous": {"levels": CONTINUOUS},
+    "-continuous-floors": {"levels": CONTINUOUS, "min_rate": "1Mbps"},
 }
 
 
 def check(
     formulation: Request, *, out: StrPath | None = None, time_limit: float | None = None
 ) -> None:
-    """Run the conformance battery, with its cases for each rule that the formulation declares.
+    """Run the conformance battery, with its cases for each feature that the formulation declares.
 
     Args:
         formulation: A name with options, a .py file, a function or a table, as for `run`.
@@ -80,7 +84,7 @@ def _jobs(choice: Choice, limits: Limits) -> list[Job]:
         return [Job(Case.of(instance), choice, SEED, limits) for instance in declared]
 
     known = map(load_instance, sorted(INSTANCES.glob("*.json")))
-    small = jobs_on(sorted(known, key=lambda each: each.gain.size * each.levels), limits)
+    small = jobs_on(sorted(known, key=choices_of), limits)
     small += jobs_on(_drawn(4, 8, 2, "one of the paper's sizes"), limits)
     # Only context.rng repeats where the formulation is called directly, with no harness.
     again = [replace(job, global_seed=SEED + 1) for job in reversed(small[-_REPEATED:])]
@@ -120,7 +124,7 @@ def _work_through(
 def _first_look(job: Job, run: CheckedRun, findings: Findings) -> dict[str, str | None]:
     optimum = job.instance.meta.get("optimum")
     if optimum and run.min_ee is not None:  # where the optimum is 0, any answer reaches it
-        findings.gaps[job.instance.rules].append(max(0.0, gap(run.min_ee, optimum)))
+        findings.gaps[features_of(job.instance)].append(max(0.0, gap(run.min_ee, optimum)))
     return {name: requirement(job, run, optimum) for name, requirement in REQUIREMENTS.items()}
 
 
@@ -132,9 +136,10 @@ def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, s
 
 
 def _drawn(users: int, rbs: int, levels: int, about: str) -> Iterator[Instance]:
-    """One drop of users: without a rule, and with each."""
-    for suffix, rule in _DRAWN_RULES.items():
-        drawn = Scenario(users=users, rbs=rbs, levels=levels, **rule).draw()
+    """One drop of users: without a feature, and with each."""
+    size: dict[str, Any] = {"users": users, "rbs": rbs, "levels": levels}
+    for suffix, feature in _DRAWN.items():
+        drawn = Scenario(**size | feature).draw()
         parts = {field.name: getattr(drawn, field.name) for field in fields(drawn)}
-        name = f"{users}x{rbs}x{levels}{suffix}"
+        name = size_text(size_of(drawn)) + suffix
         yield Instance(**parts | {"name": name, "meta": {"about": about}})

@@ -9,12 +9,17 @@ from itertools import count
 from pathlib import Path
 from statistics import fmean
 
-from ...instances import save_instance
+from ...instances import Instance, save_instance
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
 from ..checking.job import Job
 from ..plugins.choice import Choice
 from .requirements import EXACT, REPEATABLE, REQUIREMENTS
+
+
+def choices_of(instance: Instance) -> int:
+    """The product of an instance's users, RBs and any levels, by which the smallest is told."""
+    return instance.gain.size * (instance.levels or 1)
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,6 @@ class Failure:
     requirement: str
     job: Job
     reason: str
-
-    @property
-    def size(self) -> int:
-        """The product of the instance's users, RBs and levels."""
-        return self.job.instance.gain.size * self.job.instance.levels
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Findings:
         obstacle: Why nothing could be checked.
         failures: Each broken requirement.
         skips: The reason for each skipped instance, by its name.
-        gaps: The gaps to known optima, by the rules of their instances.
+        gaps: The gaps to known optima, by the features of their instances.
         cut_short: Whether the battery stopped early.
         saved: The file of the smallest failing instance.
     """
@@ -117,7 +117,7 @@ class Findings:
 
 
 def _smallest(failures: list[Failure]) -> Failure:
-    return min(failures, key=lambda failure: failure.size)
+    return min(failures, key=lambda failure: choices_of(failure.job.instance))
 
 
 def _repeat(job: Job, file: Path) -> str:

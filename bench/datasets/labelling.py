@@ -8,10 +8,9 @@ from itertools import chain
 from pathlib import Path
 
 from ...instances import Dataset, InputError, Instance, load_dataset, load_instance
-from ...instances.allocation import as_allocation
 from ...instances.dataset import check_destination, checksum, is_dataset, unlabelled
 from ...instances.inputs.disk import StrPath
-from ...instances.power import power_of
+from ...instances.power import grants_of, power_of
 from ..checking.checked import CheckedRun
 from ..checking.gap import meets
 from ..checking.job import Case, Job, Postponed
@@ -160,7 +159,7 @@ def _enter(
     answer, value, bound = run.outcome.answer, run.score.min_ee, run.proven_bound
     if run.violation is not None:
         return
-    dataset.power_w[index] = power_of(instance, as_allocation(answer.allocation or []))
+    dataset.power_w[index] = power_of(instance, grants_of(instance, answer.allocation or []))
     dataset.min_ee[index] = value
     if bound is None:
         return

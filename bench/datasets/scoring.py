@@ -61,8 +61,8 @@ def score_stack(
     Args:
         dataset: a `Dataset`, or its .npz or .mat file.
         answers: (N, M, J) watts in the dataset's order, or a .npy, .npz or .mat file with them.
-            A power that is neither 0 nor within 1e-6, relative, of one of its user's levels makes
-            that one run invalid. Another shape raises InputError.
+            With levels, a power that is neither 0 nor within 1e-6, relative, of one of its user's
+            levels makes that one run invalid. Another shape raises InputError.
         name: what the tables and figures call the method.
         out: a result folder to add the runs to. They replace earlier runs of the same name.
         variable: the array to take from a file of several.

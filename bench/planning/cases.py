@@ -11,6 +11,7 @@ from typing import Any
 from ... import instances
 from ...instances import InputError, Instance, Scenario, load_instance
 from ...instances.dataset import is_dataset, load_dataset
+from ...instances.instance import size_of
 from ..checking.job import Case
 from ..digest import digest
 from ..plugins.fingerprint import file_hash
@@ -56,7 +57,7 @@ class Cases:
 
     def of_scenario(self, scenario: Scenario, draws: int, seed: int) -> Iterator[Case]:
         """The cases of a scenario's first draws."""
-        parameters, size = scenario.parameters(), (scenario.users, scenario.rbs, scenario.levels)
+        parameters, size = scenario.parameters(), size_of(scenario)
         common = digest(parameters, size, seed, _generator())
         for draw in range(draws):
             make = partial(scenario.draw, draw, seed=seed)

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...instances import Instance
 from ...instances.inputs.units import dbm
-from ...instances.instance import CONTENT
+from ...instances.instance import content_of
 from ...instances.rules import rule_parameters
 from ..digest import digest
 
 RADIO = "radio"  # the key of all the instance's numbers but its gains, each as a short text
 HAND_BUILT = "hand_built"  # the key that is true where no generator or importer left parameters
+LOWEST_LEVELS = "lowest_levels"  # the key of each user's lowest level, unless all are level 0
 _OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
 _MAX_LISTED = 4  # more numbers are hashed
 
@@ -27,13 +28,18 @@ def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     if not isinstance(recorded, dict):
         recorded, draw = {HAND_BUILT: True}, None
     parameters: dict[str, Any] = {
-        key: value for key, value in recorded.items() if key not in _OF_RULES and _is_scalar(value)
+        key: value
+        for key, value in recorded.items()
+        if key not in (*_OF_RULES, LOWEST_LEVELS) and _is_scalar(value)
     }
     budget, stated = dbm(float(instance.max_power_w.max())), parameters.get("max_power_dbm")
     if not isinstance(stated, int | float) or abs(stated - budget) > 1e-6:
         parameters["max_power_dbm"] = budget
-    numbers = (np.asarray(getattr(instance, key)).tobytes() for key in CONTENT[1:])
+    content = content_of(instance).items()
+    numbers = ((key, np.asarray(values).tobytes()) for key, values in content if key != "gain")
     parameters |= {**rule_parameters(instance), RADIO: _radio(instance.users, *numbers)}
+    if not instance.continuous and (lowest := instance.power_levels_w.argmin(axis=1)).any():
+        parameters[LOWEST_LEVELS] = lowest.tolist()
     return parameters, draw if type(draw) is int and 0 <= draw < 2**53 else None
 
 
@@ -42,10 +48,10 @@ def _is_scalar(value: object) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _radio(users: int, *numbers: bytes) -> dict[str, str]:
+def _radio(users: int, *numbers: tuple[str, bytes]) -> dict[str, str]:
     """The order of the users makes no other scenario, and neither do the last digits."""
     texts = {}
-    for key, data in zip(CONTENT[1:], numbers, strict=True):
+    for key, data in numbers:
         values = np.frombuffer(data)
         rows = values.reshape(users if values.size >= users else 1, -1).tolist()
         each = sorted(",".join(f"{value:.6g}" for value in sorted(row)) for row in rows)

@@ -51,7 +51,7 @@ def from_library(job: Job) -> tuple[Job, CheckedRun] | None:
     """A library instance's stored answer, checked like a plug-in's, if it proves the optimum."""
     if job.case.name not in _library_answers():
         return None
-    outcome, saved = read_answer(_library_answers()[job.case.name])
+    outcome, saved = read_answer(_library_answers()[job.case.name], job.instance)
     name = f"library {digest(saved)[:8]}"
     choice = replace(job.choice, name=name, label=name, options={}, exact=False)
     run = check_run(replace(job, choice=choice), outcome)

@@ -17,6 +17,7 @@ from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath, decode, read_bytes
 from ...instances.inputs.errors import InputError, brief, located, unknown
 from ...instances.inputs.values import number, whole
+from ...instances.instance import CONTINUOUS
 from ...instances.scenarios.scenario import LIST_FIELDS
 from ..limits import Limits, seconds
 from .catalog import Request
@@ -32,6 +33,8 @@ _KEYS = (
     "reference_tolerance",
 )
 _OF_A_GRID = ("size", "draws", "formulations", "time_limit")
+_SIZE = re.compile(r"\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*(?:[x×]\s*(\d{1,9})\s*)?")
+_SIZE_OR_PARTS = "give either size, or users, rbs and levels"
 _SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
 
 
@@ -169,8 +172,8 @@ def _grid(table: Any, draws: int, folder: Path) -> Grid:
     for key in table.keys() & set(_KEYS) - set(_OF_A_GRID):
         raise InputError(f"{key} belongs to the whole suite: move it above the first [grid]")
     _check_keys(table, _OF_A_GRID + _SCENARIO_KEYS)
-    if "size" in table and table.keys() & {"users", "rbs", "levels"}:
-        raise InputError("give either size, or users, rbs and levels")
+    if "size" in table and table.keys() & {"users", "rbs"}:
+        raise InputError(_SIZE_OR_PARTS)
     axes = [list(_axis(table, key, folder)) for key in table if key not in _OF_A_GRID[1:]]
     if (count := math.prod(map(len, axes))) > MAX_RUNS // 10:
         raise InputError(f"{count:,} scenarios are more than the limit of {MAX_RUNS // 10:,}")
@@ -193,18 +196,26 @@ def _axis(table: dict[str, Any], key: str, folder: Path) -> Iterator[dict[str, A
         values = [values]
     for value in values:
         if key == "size":
-            match = re.fullmatch(
-                r"\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*[x×]\s*(\d{1,9})\s*", str(value)
-            )
-            if not match:
-                raise InputError(
-                    f'size must be users x RBs x levels, like "3x4x2", not {brief(value)}'
-                )
-            yield dict(zip(("users", "rbs", "levels"), map(int, match.groups()), strict=True))
+            yield _size(value, has_levels="levels" in table)
         elif key == "channel" and isinstance(value, str) and ".py" in value:
             yield {key: str(folder / value)}
         else:
             yield {key: value}
+
+
+def _size(value: Any, *, has_levels: bool) -> dict[str, Any]:
+    """The arguments in a size. "3x4" has continuous power, unless the grid gives `levels`."""
+    match = _SIZE.fullmatch(str(value))
+    if not match:
+        raise InputError(
+            f'size must be users x RBs x levels, like "3x4x2", or "3x4" for continuous power, '
+            f"not {brief(value)}"
+        )
+    users, rbs, levels = match.groups()
+    if levels and has_levels:
+        raise InputError(_SIZE_OR_PARTS)
+    size = {"users": int(users), "rbs": int(rbs)}
+    return size if has_levels else size | {"levels": int(levels) if levels else CONTINUOUS}
 
 
 def _listed(table: dict[str, Any], key: str, default: list[Any]) -> list[Any]:

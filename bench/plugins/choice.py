@@ -30,7 +30,7 @@ class Choice:
     # If it cannot run at all: the termination and the message of each of its runs.
     obstacle: tuple[str, str] | None = None
     solver: str | None = None  # the value of its option `solver`, also if that is the default
-    supports: tuple[str, ...] = ()  # the rules that it declares
+    supports: tuple[str, ...] = ()  # the features that it declares
 
     @property
     def trusted(self) -> bool:

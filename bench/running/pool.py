@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Self
 
 from ...formulations.blocks.compilation.policy import Policy
+from ...instances.features import features_of
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome, Postponed
 from ..checking.plain import from_plain
@@ -91,8 +92,8 @@ class Pool:
             self._give_back(kind, worker, reusable)
 
     def _warm_up(self, worker: Worker, place: int, job: Job) -> bool:
-        """Once for each formulation and set of rules. False if the worker did not survive."""
-        purpose = (job.choice.identity, job.instance.rules)
+        """Once for each formulation and set of features. False if the worker did not survive."""
+        purpose = (job.choice.identity, features_of(job.instance))
         if purpose in worker.warm or purpose in self._not_to_warm:
             return True
         tiny, limits = warm_up_instance(job.instance), warm_up_limits(job)

@@ -138,7 +138,7 @@ class Server(logging.Handler):
 
         def report(answer: Answer) -> None:
             seconds = time.perf_counter() - start
-            self.send({"event": "report", "seconds": seconds, "answer": to_plain(answer)})
+            self.send({"event": "report", "seconds": seconds, "answer": to_plain(answer, instance)})
 
         context = Context(
             seed=seed,
@@ -150,7 +150,7 @@ class Server(logging.Handler):
         cpu_start, start = self.meter.cpu_seconds(), time.perf_counter()
         try:
             # A generator does its work as it is read, so reading is inside the clock too.
-            reply: Reply = {"answer": to_plain(formulation(instance, context, **options))}
+            reply: Reply = {"answer": to_plain(formulation(instance, context, **options), instance)}
         except BaseException as error:
             reply = _failure(error, _home(choice, formulation))
         # A plug-in may first need our kernels now, and not in its warm-up.

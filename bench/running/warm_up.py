@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import cache
 
 from ...instances import Instance, Scenario
-from ...instances.rules import MIN_RATE, RULES
+from ...instances.features import features_of
+from ...instances.instance import CONTINUOUS
+from ...instances.rules import CONTIGUOUS, MIN_RATE
 from ..checking.job import Job
 from ..limits import Limits
 from .watchdog import LOADING
@@ -28,17 +30,20 @@ def warm_up_limits(job: Job) -> Limits:
 
 
 def warm_up_instance(like: Instance) -> Instance:
-    """A 2×3×2 instance with the same rules in force, since each rule may need other code."""
-    return _tiny(like.rules)
+    """An instance of 2 users and 3 RBs with the same features, since each may need other code."""
+    return _tiny(features_of(like))
 
 
 @cache
-def _tiny(rules: tuple[str, ...]) -> Instance:
+def _tiny(features: tuple[str, ...]) -> Instance:
     plain = Scenario(users=2, rbs=3, levels=2).draw()
-    values = dict.fromkeys((RULES[rule].key for rule in rules), True)
-    if MIN_RATE not in rules:
-        return replace(plain, **values)
     # User m meets this floor on RB m at the top level. With a floor that cannot be met, a method
     # would return before it had called all of its code.
     floors = 0.99 * plain.rate_bps[[0, 1], [0, 1], -1]
-    return replace(plain, **values | {"min_rate_bps": floors})
+    changes = {
+        MIN_RATE: {"min_rate_bps": floors},
+        CONTIGUOUS: {"contiguous": True},
+        CONTINUOUS: {"power_levels_w": CONTINUOUS},
+    }
+    arguments = {key: value for name in features for key, value in changes[name].items()}
+    return replace(plain, **arguments)

@@ -8,7 +8,7 @@ from ...instances.files import instance_text
 from ..planning.plan import Plan
 from .csv_text import csv_text
 from .folder import OutputFolder, distinct_stem, instance_file
-from .results import COUNTS, DETAILS, Results
+from .results import COUNTS, DETAILS, LEVEL_COUNTS, Results
 from .store import Store
 
 CSV = "results.csv"
@@ -34,7 +34,7 @@ def write_csv(folder: OutputFolder, results: Results) -> None:
 def runs_text(results: Results) -> str:
     """One row a run, with floats that read back exactly."""
     runs = results.runs.drop(columns=list(DETAILS), errors="ignore")
-    return csv_text(runs.astype(dict.fromkeys(COUNTS, "Int64")))
+    return csv_text(runs.astype(dict.fromkeys((*COUNTS, *LEVEL_COUNTS), "Int64")))
 
 
 def write_logs(folder: OutputFolder, store: Store) -> None:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ...instances import Grant, InputError
+from ...instances.allocation import PowerGrant
 from ...instances.inputs.disk import StrPath
 from ..checking.checked import status_of
 from ..checking.gap import Evidence, Reference, gap, is_refuted, references
 from ..planning.cases import natural
 from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED
-from . import database, doubts
+from . import database, doubts, lowest_level
 from .details import PER_USER, TRACE, long_table, unpacked
 from .folder import STORE
 from .inputs.versions import (
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 _STATS = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
 _MEASURES = ("mean_ee", "sum_rate_bps", "global_ee")
-_FLAGS = ("reference_proven", "alone", "reference_certified", "bound_refuted")
+_FLAGS = ("reference_proven", "alone", "reference_certified", "bound_refuted", "continuous")
 _TEXT = ("instance", "formulation", "status", "termination", "message", "instance_id", "scenario")
 _BEFORE_PARAMETERS = (
     *("instance", "formulation", "status", "termination", "message", "min_ee", "upper_bound"),
@@ -45,6 +46,7 @@ _AFTER_PARAMETERS = (
     *("reference_proven", "gap", "starved_users", *_STATS, "time_limit_seconds", "alone", "suite"),
     *("solver", "solver_version", *_MEASURES),
     *("reference_certified", "bound_refuted", "proven_users", "reference_bound"),
+    *("continuous", "messages"),
 )
 _FLOATS = (
     *("min_ee", "upper_bound", "jain_ee", "jain_rate", "solve_seconds", "max_power_dbm"),
@@ -53,7 +55,8 @@ _FLOATS = (
 )
 DETAILS = ("allocation", "ee_per_user", "rate_per_user")  # columns on request, never in the CSV
 # Whole numbers that may be missing.
-COUNTS = ("draw", "peak_memory_bytes", "starved_users", "proven_users")
+COUNTS = ("draw", "peak_memory_bytes", "starved_users", "proven_users", "messages")
+LEVEL_COUNTS = ("levels", "mjl")  # whole numbers that are missing with continuous power
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class Results:
         packed_traces: For each run, what `traces` unpacks.
         doubts: A sentence for each reason not to trust these runs.
         own_bugs: How many of them are of our own methods, and have a rejected certificate.
+        on_lowest_level: By instance id, the share of its optimum's RBs that are on the lowest of
+            several levels.
     """
 
     runs: "DataFrame"
@@ -83,6 +88,7 @@ class Results:
     packed_traces: Sequence[bytes | None] = field(default=(), repr=False)
     doubts: Sequence[str] = ()
     own_bugs: int = 0
+    on_lowest_level: dict[str, float] = field(default_factory=dict, repr=False)
 
     def warned(self) -> Self:
         """These results, once their doubts have been logged."""
@@ -105,8 +111,9 @@ def load(*folders: StrPath, details: bool = False) -> "DataFrame":
 
     Args:
         folders: The result folders to merge.
-        details: Whether to add the columns `allocation` (a list of `Grant`), `ee_per_user`
-            ((M,) in bit/J) and `rate_per_user` ((M,) in bit/s). Each is None where there is none.
+        details: Whether to add the columns `allocation` (a list of triples, as in `Result`),
+            `ee_per_user` ((M,) in bit/J) and `rate_per_user` ((M,) in bit/s). Each is None
+            where there is none.
 
     Returns:
         One row a run, as in results.csv.
@@ -119,13 +126,14 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     rows: list[Row] = []
     facts, waiting, environments, suites = [], set(), {}, {}
     holders: dict[str, dict[str, Version]] = defaultdict(dict)  # by label, then by folder
-    warnings, copies = [], []
+    warnings, copies, on_lowest_level = [], [], []
     for folder, tag in zip(folders, _tags(folders), strict=True):
         with database.reading(store_of(folder)) as connection:
             warnings += doubts.of_a_store(connection, tag if len(folders) > 1 else "this folder")
             environments |= _environments(connection)
             suites |= {row["suite_id"]: row for row in database.select(connection, "* FROM suites")}
             facts += evidence(connection)
+            on_lowest_level += lowest_level.best_runs(connection)
             waiting |= {key for (key,) in connection.execute("SELECT key FROM entries")}
             ended = database.select(connection, _WITH_ALLOCATIONS if details else _ENDED)
             add_inputs(connection, ended)
@@ -166,6 +174,7 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
         [row["trace"] for row in rows],
         [*warnings, *doubts.of_copies(copies), *doubts.of_rejections(rows, own_bugs)],
         own_bugs,
+        lowest_level.shares_of_optima(on_lowest_level, best),
     )
 
 
@@ -238,12 +247,15 @@ def _derive(row: Row, reference: Reference | None) -> None:
     if row["termination"] == "completed" and row["solve_seconds"] is None:  # made elsewhere
         row["time_limit_seconds"] = None
     row["gap"] = None if value is None else gap(value, best)
-    row["mjl"] = row["users"] * row["rbs"] * row["levels"]
+    row["continuous"], row["levels"] = row["levels"] == 0, row["levels"] or None
+    row["mjl"] = None if row["continuous"] else row["users"] * row["rbs"] * row["levels"]
     stats = json.loads(row.pop("stats"))
     for name in _STATS:
         row[name] = stats[name] if type(stats.get(name)) in (int, float) else None
     count = stats.get("proven_users")
     row["proven_users"] = count if type(count) is int and 0 <= count <= row["users"] else None
+    count = stats.get("messages")
+    row["messages"] = count if type(count) is int and 0 <= count < 2**53 else None
 
 
 def _drop_needless_marks(rows: list[Row]) -> None:
@@ -266,7 +278,8 @@ def _details(rows: list[Row]) -> dict[str, Any]:
     for row in rows:
         triples = json.loads(row["allocation"] or "null")
         users = unpacked(row["per_user"], PER_USER).T.copy() if row["per_user"] else (None, None)
-        grants = triples and [Grant(*triple) for triple in triples]
+        kind = PowerGrant if row["continuous"] else Grant
+        grants = triples and [kind(*triple) for triple in triples]
         for column, value in zip(columns.values(), (grants, *users), strict=True):
             column.append(value)
     return {name: pd.Series(values, dtype=object) for name, values in columns.items()}
@@ -289,4 +302,5 @@ def _frame(rows: list[Row]) -> "DataFrame":
     frame = pd.DataFrame({name: [row[at] for row in table] for at, name in enumerate(columns)})
     kinds: dict[str, Any] = dict.fromkeys((*_FLOATS, *COUNTS), float)
     kinds |= dict.fromkeys(_FLAGS, bool)
+    kinds |= dict.fromkeys(LEVEL_COUNTS if any(row["continuous"] for row in rows) else (), float)
     return frame.astype(kinds if rows else kinds | dict.fromkeys(_TEXT, object))

@@ -7,12 +7,13 @@ from collections.abc import Collection
 from typing import Any
 
 from ...instances.inputs.units import rate_text
+from ...instances.instance import Size, size_text
 from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
 from ..planning.parameters import HAND_BUILT, RADIO
 
 _ALWAYS_SHOWN = ("channel", "max_power_dbm")
 _DEFAULTS = DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS
-_Kind = tuple[tuple[int, int, int], str]  # a size, and parameters as JSON
+_Kind = tuple[Size, str]  # a size, and parameters as JSON
 
 
 def describe_scenarios(
@@ -23,7 +24,7 @@ def describe_scenarios(
     Returns the parameters that deserve a column, which are those that are not always the default,
     and each scenario's place in a table.
     """
-    kinds = [((row["users"], row["rbs"], row["levels"]), row["parameters"]) for row in rows]
+    kinds = [((row["users"], row["rbs"], row["levels"] or 0), row["parameters"]) for row in rows]
     stored = {kind: json.loads(kind[1]) for kind in dict.fromkeys(kinds)}
     parsed = {kind: _usable(values, reserved) for kind, values in stored.items()}
     unusual = {
@@ -41,7 +42,7 @@ def describe_scenarios(
     hand_built = {kind for kind, values in stored.items() if values.get(HAND_BUILT)}
     one_budget = len({f"{shown[kind]['max_power_dbm']:.6g}" for kind in hand_built}) == 1
     names = {
-        kind: "{}x{}x{}".format(*kind[0]) + _words(values, one_budget and kind in hand_built)
+        kind: size_text(kind[0]) + _words(values, one_budget and kind in hand_built)
         for kind, values in shown.items()
     }
     variants = _variants(names, {kind: values.get(RADIO) for kind, values in stored.items()})
@@ -49,7 +50,9 @@ def describe_scenarios(
     for kind, values in shown.items():
         name = f"{names[kind]} {variants.get(kind, '')}".rstrip()
         ranks = [(isinstance(value, str), value) for value in values.values()]
-        order.setdefault(name, (math.prod(kind[0]), kind[0], ranks, name))
+        # Continuous power is the limit of ever more levels, and so comes after them.
+        mjl = math.prod(kind[0]) or math.inf
+        order.setdefault(name, (mjl, kind[0], ranks, name))
         values.update(scenario=name, variant=variants.get(kind, ""))
     for row, kind in zip(rows, kinds, strict=True):
         row.update(shown[kind])

@@ -10,7 +10,7 @@ from ..flags import FORMULATION_HELP, add_limits
 
 if TYPE_CHECKING:
     from ...bench.checking.checked import CheckedRun
-    from ...instances.inputs.values import Floats
+    from ...instances import Instance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,9 +47,7 @@ def run(args: argparse.Namespace) -> int:
     sys.stderr.write(checked.outcome.log)
     is_bug = report_if_bug(job, checked)
     print(
-        json.dumps(answer, allow_nan=False)
-        if args.json
-        else _text(answer, job.instance.min_rate_bps, checked)
+        json.dumps(answer, allow_nan=False) if args.json else _text(answer, job.instance, checked)
     )
     if args.plot:
         from ...reports.figures.allocation import plot_allocation
@@ -60,7 +58,10 @@ def run(args: argparse.Namespace) -> int:
     return int(answer["status"] == "invalid" or answer["termination"] == "error" or is_bug)
 
 
-def _text(answer: dict[str, Any], min_rate_bps: "Floats", checked: "CheckedRun") -> str:
+def _text(answer: dict[str, Any], instance: "Instance", checked: "CheckedRun") -> str:
+    from ...instances.power import grants_of
+    from ...reports.formats import grant_heading, grant_text
+
     lines = [
         f"{key:<13} {answer[key]}" for key in ("instance", "formulation", "status", "termination")
     ]
@@ -82,12 +83,12 @@ def _text(answer: dict[str, Any], min_rate_bps: "Floats", checked: "CheckedRun")
         lines[-1] += ", without compiling"
     if answer["allocation"] is not None and answer["status"] != "invalid":
         held: list[list[str]] = [[] for _ in answer["ee_per_user"]]
-        for grant in sorted(answer["allocation"], key=lambda grant: grant["rb"]):
-            held[grant["user"]].append(f"{grant['rb']}@{grant['level']}")
-        lines += ["", "user    EE (bit/J)  RB@level"]
+        for grant in sorted(grants_of(instance, answer["allocation"])):
+            held[grant.user].append(grant_text(grant))
+        lines += ["", f"user    EE (bit/J)  {grant_heading(instance)}"]
         for user, ee in enumerate(answer["ee_per_user"]):
             lines.append(f"{user:>4} {ee:>13.8g}  {' '.join(held[user]) or '-'}")
-            if ee == 0 and (floor := min_rate_bps[user]):
+            if ee == 0 and (floor := instance.min_rate_bps[user]):
                 rate = checked.score.rate_per_user[user]
                 lines[-1] += f"  (in outage: {rate:,.0f} of {floor:,.0f} bit/s)"
     return "\n".join(lines)

@@ -2,6 +2,7 @@ import shlex
 
 import pytest
 
+from any_power import fairest_by_enumeration
 from fairjoule import bench
 from fairjoule.bench.conformance.battery import INSTANCES, examine
 from fairjoule.bench.planning.catalog import Catalog
@@ -73,13 +74,16 @@ def test_the_batterys_optima_are_those_of_an_enumeration():
     instances = list(map(load_instance, INSTANCES.glob("*.json")))
     assert len(instances) > 20
     for instance in instances:
-        assert instance.meta["optimum"] == pytest.approx(brute_force(instance), rel=1e-11)
+        optimum = (
+            fairest_by_enumeration(instance)[0] if instance.continuous else brute_force(instance)
+        )
+        assert instance.meta["optimum"] == pytest.approx(optimum, rel=1e-11)
 
 
 def test_each_rule_changes_the_optimum_of_several_cases():
     instances = list(map(load_instance, INSTANCES.glob("*.json")))
     for rule, without in (("min-rate", {"min_rate_bps": 0}), ("contiguous", {"contiguous": False})):
-        ruled = [each for each in instances if rule in each.rules]
+        ruled = [each for each in instances if rule in each.rules and not each.continuous]
         freed = [brute_force(changed(each, **without)) for each in ruled]
         pairs = zip(ruled, freed, strict=True)
         assert sum(each.meta["optimum"] < 0.99 * value for each, value in pairs) >= 4

@@ -202,7 +202,7 @@ def test_a_formulation_that_labels_nothing_writes_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "has version 2.*upgrade"),
+        ({"version": 3}, "has version 3.*upgrade"),
         ({"version": None}, "is not a dataset"),
         ({"min_ee": None}, "min_ee"),
         ({"power_w": np.zeros((N, 4, 3))}, r"power_w: must have shape \(6, 3, 4\)"),

@@ -70,7 +70,7 @@ def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_run
         ("formulations = [3]\n" + GRID, "neither the name"),
         ("files = ['absent.json']", "absent.json: cannot be read"),
         ("draws = 1", "has no instances"),
-        ('[grid]\nsize = "3x4"', "size must be users x RBs x levels"),
+        ('[grid]\nsize = "3x"', "size must be users x RBs x levels"),
         ('[grid]\nsize = "9000x90000x32"', "more than the limit"),
         (GRID + "max_power = 23", "not a power with a unit"),
         (GRID + "min_rate = -1", "grid 1: min_rate"),

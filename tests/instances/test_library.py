@@ -20,12 +20,13 @@ def test_each_stored_answer_is_a_certified_optimum(name):
     checked = score(instance, answer["allocation"])
     verdict = verify_certificate(instance, answer["certificate"])
     assert instance.name == answer["instance"] == name
-    assert f"-{instance.users}x{instance.rbs}x{instance.levels}-" in name
+    levels = "" if instance.continuous else f"x{instance.levels}"
+    assert f"-{instance.users}x{instance.rbs}{levels}-" in name
     assert instance.meta["made"]
     assert checked.feasible
     assert checked.min_ee == pytest.approx(answer["min_ee"], rel=1e-12)
     assert verdict.outcome == "proven"
-    if instance.gain.size * instance.levels <= 400:  # the paper's sizes
+    if instance.gain.size * (instance.levels or 2) <= 400:  # the paper's sizes
         assert verify_certificate(instance, answer["certificate"], exact=True).outcome == "proven"
     assert verdict.target <= answer["upper_bound"] <= checked.min_ee * (1 + 1e-6)
 
