@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from statistics import median
 
+from ..instances import Grant, Instance
+from ..instances.allocation import PowerGrant
+
 Format = Callable[[float], str]
 MISSING = "-"
 
@@ -42,6 +45,17 @@ def share(value: float) -> str:
     if 0 < value < 0.005:
         return "<1%"
     return ">99%" if 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def grant_heading(instance: Instance) -> str:
+    """What `grant_text` shows of this instance's grants."""
+    return "RB@mW" if instance.continuous else "RB@level"
+
+
+def grant_text(grant: Grant | PowerGrant) -> str:
+    """An RB with its level, or with its power in mW."""
+    setting = grant.level if isinstance(grant, Grant) else digits(1000 * grant.power_w)
+    return f"{grant.rb}@{setting}"
 
 
 def duration(seconds: float) -> str:

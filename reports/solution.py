@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 from ..bench.in_process import solve_here
 from ..bench.limits import Limits
 from ..bench.planning.catalog import Request
-from ..instances import Grant, Instance, Score
-from ..instances.allocation import as_allocation
+from ..instances import Instance, Score
 from ..instances.inputs.disk import StrPath
 from ..instances.inputs.values import Floats
-from ..instances.power import power_of
-from .formats import digits, duration, index, one_line, plural
+from ..instances.power import grants_of, power_of
+from .formats import digits, duration, grant_heading, grant_text, index, one_line, plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +34,8 @@ class Result:
         message: what went wrong, if anything did.
         min_ee: the worst user's EE in bit/J: 0 without a feasible allocation, None if skipped.
         upper_bound: the formulation's bound on the optimum, in bit/J, if it gave one.
-        allocation: the (user, rb, level) triples, each numbered from 0, if there are any.
+        allocation: the (user, rb, level) triples, each numbered from 0, if there are any. With
+            continuous power they are (user, rb, power_w), for the positive powers after repair.
         score: all that the checker found, such as each user's rate and Jain's indices.
         solve_seconds: the wall time of the call, in s, apart from any compilation. If `stats` says
             `interpreted`, it is far longer than the time that `run` would store.
@@ -52,7 +52,7 @@ class Result:
     message: str | None
     min_ee: float | None
     upper_bound: float | None
-    allocation: list[Grant] | None
+    allocation: list[Any] | None
     score: Score
     solve_seconds: float | None
     certificate: Any
@@ -70,7 +70,7 @@ class Result:
         return power_of(self.instance, self._feasible or [])
 
     def plot(self, path: StrPath | None = None) -> "Figure":
-        """Draw who holds which RB at which level, beside each user's EE.
+        """Draw who holds which RB at which level or power, beside each user's EE.
 
         Args:
             path: a .pdf, .svg or .png file to write the figure to.
@@ -104,7 +104,7 @@ class Result:
         return f"{opening}<p>{summary}</p><table>{table}</table></div>"
 
     @property
-    def _feasible(self) -> list[Grant] | None:
+    def _feasible(self) -> list[Any] | None:
         return self.allocation if self.score.feasible else None
 
     def _summary(self) -> list[str]:
@@ -134,12 +134,13 @@ class Result:
         if self._feasible is None:
             return []
         held: list[list[str]] = [[] for _ in self.ee_per_user]
-        for user, rb, level in sorted(self._feasible):
-            held[user].append(f"{rb}@{level}")
+        for grant in sorted(self._feasible):
+            held[grant.user].append(grant_text(grant))
         users = list(range(self.instance.users))
         if len(users) > _MOST_USERS:
             users = sorted(users, key=self.ee_per_user.__getitem__)[:_MOST_USERS]
-        rows: list[tuple[str, ...]] = [("user", "EE (Mbit/J)", "rate (Mbit/s)", "RB@level")]
+        headings = "user", "EE (Mbit/J)", "rate (Mbit/s)", grant_heading(self.instance)
+        rows: list[tuple[str, ...]] = [headings]
         for user in users:
             grants = " ".join(held[user][:_MOST_GRANTS]) or "-"
             if len(held[user]) > _MOST_GRANTS:
@@ -178,6 +179,7 @@ def solve(
     job, run = solve_here(instance, formulation, seed, limits, verify=verify)
     outcome, answer = run.outcome, run.outcome.answer
     status, message = run.status()
+    grants = None if answer.allocation is None else list(grants_of(instance, answer.allocation))
     return Result(
         instance=instance,
         formulation=job.choice.label,
@@ -186,7 +188,7 @@ def solve(
         message=message,
         min_ee=run.min_ee,
         upper_bound=answer.upper_bound,
-        allocation=None if answer.allocation is None else as_allocation(answer.allocation),
+        allocation=grants,
         score=run.score,
         solve_seconds=outcome.solve_seconds,
         certificate=answer.certificate,

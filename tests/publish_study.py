@@ -2,9 +2,10 @@
 
 It replaces reports/published, and then rewrites from those runs each passage of the README and of
 docs/findings.md that stands between `<!-- study: NAME -->` and `<!-- end -->`. Without a folder it
-only rewrites the passages.
+only rewrites the passages. A suite that has not started in the folder keeps its published runs.
 """
 
+import json
 import re
 import shutil
 import sys
@@ -14,26 +15,41 @@ from pathlib import Path
 
 import pandas as pd
 
-from fairjoule.bench.storing.results import any_broke
-from fairjoule.reports import formats, write_report
+from fairjoule.bench.storing.folder import OutputFolder
+from fairjoule.bench.storing.results import Results, any_broke
+from fairjoule.reports import formats
 from fairjoule.reports.analysis.statistics import Estimate
-from fairjoule.reports.study import claims, design, findings, headlines, readings, runtime
+from fairjoule.reports.pages.document import publish as write_document
+from fairjoule.reports.study import (
+    claims,
+    continuous,
+    design,
+    findings,
+    headlines,
+    readings,
+    runtime,
+)
 from fairjoule.reports.study.audit import audit
 from fairjoule.reports.study.beyond import size_table
 from fairjoule.reports.study.design import INTERIOR, SDR, SOUND_READINGS, VERTEX, chosen
-from fairjoule.reports.study.report import read_study, study_runs
+from fairjoule.reports.study.report import Study, read_study, study_document, study_runs
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT / "reports" / "published"
+PROVENANCE = "provenance.json"  # each suite's text and machines, which its rows do not hold
 PAGES = (ROOT / "README.md", ROOT / "docs" / "findings.md")
 PASSAGE = re.compile(r"(<!-- study: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 COLUMNS = (*SOUND_READINGS, design.DEGENERATE)
 
 
+def published_suites():
+    runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False, float_precision="round_trip")
+    runs["continuous"] = runs.levels.isna()
+    return {name.removeprefix("study/"): own for name, own in runs.groupby("suite", sort=False)}
+
+
 def published_runs():
-    runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False)
-    suites = runs.groupby("suite", sort=False)
-    return study_runs({name.removeprefix("study/"): own for name, own in suites})
+    return study_runs(published_suites())
 
 
 def markdown(headings, rows):
@@ -144,6 +160,22 @@ def ripple(runs):
     return f"{table}\n\n{figure}" if len(rows) > 1 else table
 
 
+def levels_cost(runs):
+    rows = chosen(continuous.levels_cost_table(runs).data, reading="rayleigh")
+    lines = []
+    for (cell, dbm), own in rows.groupby(["cell", "max_power_dbm"], sort=False):
+        losses = [headlines.percent(Estimate(r.value, r.low, r.high)) for r in own.itertuples()]
+        lines.append([cell, f"{dbm:g} dBm", own.draws.min(), *losses])
+    return markdown(["size", "budget", "draws", *(f"L = {n}" for n in rows.levels.unique())], lines)
+
+
+def levels_cost_by_reading(runs):
+    table = continuous.levels_cost_table(runs)
+    rows = chosen(table.data, levels=8, max_power_dbm=23)
+    unproven = re.search(r"Of the .*", table.method)
+    return by_reading(rows, {"cell": "size"}, "value") + (f"\n\n{unproven[0]}" if unproven else "")
+
+
 PASSAGES = {
     "readme": readme,
     "cite": cite,
@@ -153,6 +185,11 @@ PASSAGES = {
     "sizes": sizes,
     "vertices": vertices,
     "bound": lambda runs: " ".join(findings.beyond_the_claims(runs)["The bound"]),
+    "levels-cost": levels_cost,
+    "levels-cost-by-reading": levels_cost_by_reading,
+    "decentralised": lambda runs: by_reading(
+        continuous.decentralised_table(runs).data, {"what": "quantity", "cell": "size"}, "value"
+    ),
     "ripple": ripple,
     "roundings": lambda runs: by_reading(
         readings.roundings_table(runs).data, {"formulation": "formulation"}
@@ -172,15 +209,29 @@ def rewritten(page, runs):
     return PASSAGE.sub(passage, page.read_text("utf-8"))
 
 
+def with_published_suites(study):
+    provenance = json.loads((PUBLISHED / PROVENANCE).read_text("utf-8"))
+    results = {
+        name: Results(runs, 0, **provenance[name]) for name, runs in published_suites().items()
+    }
+    results |= study.results
+    return Study({name: results[name] for name in design.SUITES if name in results}, study.quick)
+
+
 def publish(folder):
-    study = read_study(folder)
+    study = with_published_suites(read_study(folder))
     unfinished = [n for n in design.SUITES if n not in study.results or study.results[n].pending]
     if study.quick or unfinished:
         sys.exit(f"{folder}: is a quick study, or has not finished these suites: {unfinished}")
     if broke := [name for name, results in study.results.items() if any_broke(results)]:
         sys.exit(f"{folder}: these suites have a run that crashed or was invalid: {broke}")
     with tempfile.TemporaryDirectory() as fresh:
-        write_report(folder, out=fresh)
+        write_document(study_document(study)[0], OutputFolder(fresh))
+        provenance = {
+            name: {"environments": results.environments, "suites": results.suites}
+            for name, results in study.results.items()
+        }
+        Path(fresh, PROVENANCE).write_text(json.dumps(provenance, indent=1) + "\n", "utf-8")
         shutil.rmtree(PUBLISHED)
         shutil.copytree(fresh, PUBLISHED, ignore=shutil.ignore_patterns(".*"))
     PUBLISHED.chmod(0o755)

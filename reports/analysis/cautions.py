@@ -1,6 +1,6 @@
 """What a reader must know before trusting the numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ())
         [f"Partial results: {plural(pending, 'planned run')} not done yet."] if pending else []
     )
     unequal = _unequal(runs, [*apart, "scenario"])
-    return [*partial, *without_gap(runs), *unequal, *_machines(runs), *_clocks(runs)]
+    return [*partial, *without_gap(runs), *unequal, *_machines(runs, apart), *_clocks(runs)]
 
 
 def on_references(runs: pd.DataFrame) -> str:
@@ -32,6 +32,20 @@ def on_references(runs: pd.DataFrame) -> str:
     others = {"proven on trust": trusted, "not proven": len(own) - certified - trusted}
     rest = "".join(f"; {count:,} {how}" for how, count in others.items() if count)
     return f"References: {certified:,} of {len(own):,} certified{rest}." if len(own) else ""
+
+
+def on_levels(runs: pd.DataFrame, on_lowest_level: Mapping[str, float]) -> list[str]:
+    """A sentence if the lowest level holds most of some optima. See `Results.on_lowest_level`."""
+    once = runs.drop_duplicates("instance_id")
+    shares = once.instance_id.map(on_lowest_level).astype(float)
+    if not (is_limited := shares > 0.5).any():
+        return []
+    return [
+        f"The power levels limit the result: in {is_limited.sum():,} of "
+        f"{plural(int(shares.count()), 'instance')} ({_some(once.scenario[is_limited], 2)}), most "
+        "of the optimum's RBs are on the lowest level. For the optimum at any power, use "
+        'continuous power: levels = "continuous".'
+    ]
 
 
 def without_gap(runs: pd.DataFrame) -> list[str]:
@@ -65,7 +79,9 @@ def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
     ]
 
 
-def _machines(runs: pd.DataFrame) -> list[str]:
+def _machines(runs: pd.DataFrame, apart: Sequence[str]) -> list[str]:
+    if apart:  # only the groups that have several machines of their own
+        runs = runs.loc[runs.groupby(list(apart)).machine.transform("nunique") > 1]
     names = sorted(map(one_line, runs.machine[runs.timed].dropna().unique()))
     if len(names) < 2:
         return []

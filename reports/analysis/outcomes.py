@@ -18,8 +18,9 @@ _TAGS = re.compile(rf"{re.escape(BUILT_IN)}| \[[^\]]*\]$")
 # Columns that the results.csv of an earlier release lacks.
 _IF_ABSENT = {
     **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users", "reference_bound"], np.nan),
+    "messages": np.nan,
     **dict.fromkeys(["solver", "solver_version"], ""),
-    "reference_certified": False,
+    **dict.fromkeys(["reference_certified", "continuous"], False),
 }
 
 
@@ -46,7 +47,8 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
           for a run that is `unbounded`: nothing proves any bound on its instance.
         - `fairest`: the allocation is proven to be the leximin optimum. `arbitrary_ties`: it
           comes from a method that bounds the minimum EE and leaves the other users to chance.
-        - `dimensions`: like "3x4x2". `drop_id`: the draw, which intervals resample.
+        - `dimensions`: like "3x4x2", or with continuous power "3x4". `drop_id`: the draw, which
+          intervals resample.
     """
     runs = runs.assign(**{key: value for key, value in _IF_ABSENT.items() if key not in runs})
     labels = runs.formulation.unique()
@@ -109,7 +111,8 @@ def untagged(label: str) -> str:
 
 
 def _dimensions(runs: pd.DataFrame) -> pd.Series:
-    return runs.users.astype(str) + "x" + runs.rbs.astype(str) + "x" + runs.levels.astype(str)
+    levels = "x" + runs.levels.fillna(0).astype(int).astype(str)
+    return runs.users.astype(str) + "x" + runs.rbs.astype(str) + levels.mask(runs.levels.isna(), "")
 
 
 def _drop_id(runs: pd.DataFrame) -> pd.Series:

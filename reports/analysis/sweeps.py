@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...instances.instance import CONTINUOUS
 from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
 
 _SIZES = ("users", "rbs", "levels")
@@ -43,8 +44,16 @@ class Sweep:
 
 def scenarios_of(runs: pd.DataFrame) -> pd.DataFrame:
     """The parameters that differ between the runs' scenarios, in a row for each scenario."""
-    table = runs.drop_duplicates("scenario").set_index("scenario")
+    table = with_named_levels(runs.drop_duplicates("scenario")).set_index("scenario")
     return table.loc[:, _varying(table)]
+
+
+def with_named_levels(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with continuous power as one more value of `levels`, as a suite writes it."""
+    if not runs.levels.isna().any():
+        return runs
+    counts = runs.levels.fillna(0).astype(int).astype(object)
+    return runs.assign(levels=counts.mask(runs.levels.isna(), CONTINUOUS))
 
 
 def swept_parameters(runs: pd.DataFrame) -> list[str]:

@@ -1,4 +1,4 @@
-"""One allocation as a picture: who got which RB at which level, and what each user has of it."""
+"""One allocation as a picture: who got which RB at which power, and what each user has of it."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...instances import InputError, Instance, Score, score
-from ...instances.allocation import Allocation, as_allocation
+from ...instances.allocation import AnyAllocation
 from ...instances.inputs.disk import StrPath, write_atomically
+from ...instances.power import grants_of, power_of
 from ...instances.rules import MIN_RATE
 from ..formats import digits, plural, prefixed
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NUMBERED = 20  # users or RBs whose cells have room for a level's number
+_SHADES = 64  # of continuous power
 _OUTAGE = "#D55E00"
 
 
@@ -40,7 +42,7 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
 
     Args:
         instance: The instance that the allocation is checked on.
-        allocation: (user, rb, level) triples. None, or an infeasible one, is drawn empty.
+        allocation: The triples that `score` takes. None, or an infeasible one, is drawn empty.
         title: The heading; by default the instance's name.
 
     Returns:
@@ -54,7 +56,8 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
     height = min(4.5, 1.5 + 0.14 * instance.users) + (0.15 if instance.rules else 0)
     with column_figure(height) as figure:
         grid, bars, *rates = figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
-        _grants(grid, instance, as_allocation(allocation) if usable else [])
+        draw_grants = _powers if instance.continuous else _levels
+        draw_grants(grid, instance, grants_of(instance, allocation) if usable else [])
         _efficiencies(bars, checked)
         for axes in rates:
             _rates(axes, instance, checked)
@@ -81,27 +84,45 @@ def _in_outage(instance: Instance, checked: Score) -> np.ndarray:
     return np.array(checked.rate_per_user) < instance.floor_bps
 
 
-def _grants(axes: "Axes", instance: Instance, allocation: Allocation) -> None:
-    from matplotlib import colormaps, ticker
-    from matplotlib.colors import ListedColormap
+def _levels(axes: "Axes", instance: Instance, allocation: AnyAllocation) -> None:
+    from matplotlib import ticker
 
     level = np.full((instance.users, instance.rbs), np.nan)
-    for grant in allocation:
-        level[grant.user, grant.rb] = grant.level
-    # Darker with the level, in colour and in grey; white is kept for "not given".
-    shades = ListedColormap(colormaps["YlGnBu"](np.linspace(0.4, 1, instance.levels)))
-    image = axes.imshow(level, shades, aspect="auto", interpolation="none")
-    image.set_clim(-0.5, instance.levels - 0.5)
+    for user, rb, number in allocation:
+        level[user, rb] = number
+    key = _cells(axes, level, instance.levels, (-0.5, instance.levels - 0.5), "power level")
+    key.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
     if max(level.shape) <= _MOST_NUMBERED:
         for user, rb, number in allocation:
             colour = "white" if number > 0.25 * (instance.levels - 1) else "black"
             axes.text(rb, user, str(number), color=colour, ha="center", va="center_baseline")
-        axes.vlines(np.arange(instance.rbs) + 0.5, -0.5, instance.users - 0.5, "0.85", lw=0.4)
-        axes.hlines(np.arange(instance.users) + 0.5, -0.5, instance.rbs - 0.5, "0.85", lw=0.4)
+
+
+def _powers(axes: "Axes", instance: Instance, allocation: AnyAllocation) -> None:
+    power_mw = 1000 * power_of(instance, allocation)
+    limits = 0, power_mw.max() or 1000 * instance.max_power_w.max()
+    _cells(axes, np.where(power_mw > 0, power_mw, np.nan), _SHADES, limits, "power (mW)")
+
+
+def _cells(
+    axes: "Axes", values: np.ndarray, shades: int, limits: tuple[float, float], label: str
+) -> "Axes":
+    """Draw (M, J) values, with NaN where an RB is not given. Returns the axes of the key."""
+    from matplotlib import colormaps, ticker
+    from matplotlib.colors import ListedColormap
+
+    # Darker with the value, in colour and in grey; white is kept for "not given".
+    colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.4, 1, shades)))
+    image = axes.imshow(values, colours, aspect="auto", interpolation="none")
+    image.set_clim(*limits)
+    users, rbs = values.shape
+    if max(users, rbs) <= _MOST_NUMBERED:
+        axes.vlines(np.arange(rbs) + 0.5, -0.5, users - 0.5, "0.85", lw=0.4)
+        axes.hlines(np.arange(users) + 0.5, -0.5, rbs - 0.5, "0.85", lw=0.4)
     axes.set(xlabel="resource block", ylabel="user")
-    key = axes.figure.colorbar(image, ax=axes, location="top", label="power level", aspect=30)
-    for line in (axes.xaxis, axes.yaxis, key.ax.xaxis):
+    for line in (axes.xaxis, axes.yaxis):
         line.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+    return axes.figure.colorbar(image, ax=axes, location="top", label=label, aspect=30).ax
 
 
 def _efficiencies(axes: "Axes", checked: Score) -> None:

@@ -42,14 +42,25 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
     last = max([1, *data.groupby(["panel", "curve", "bound"]).value.last()])
     top = 100 * min(_LOOSEST_BOUND, last + _HEADROOM, max([1, *data.value]))
     best = "best known value" if runs.unproven.any() else "optimum"
+    method = f"{_METHOD.replace('the optimum', f'the {best}')}{_on_messages(runs)} {pooled}"
     return Chart(
         "convergence",
         "Convergence",
-        f"{_METHOD.replace('the optimum', f'the {best}')} {pooled}{pooling(runs)}".strip(),
+        f"{method}{pooling(runs)}".strip(),
         data,
         SECONDS,
         [Axis("share", f"share of the {best} (%)", factor=100, limits=(-0.04 * top, 1.04 * top))],
         "steps",
+    )
+
+
+def _on_messages(runs: pd.DataFrame) -> str:
+    """A sentence for each decentralised method. Its messages would take time in a real cell."""
+    counted = runs.dropna(subset=["messages", "iterations"]).groupby("formulation", sort=False)
+    return "".join(
+        f" {name} took a median of {row.iterations:,.0f} rounds and {row.messages:,.0f} messages, "
+        "whose time on the air is not counted."
+        for name, row in counted[["iterations", "messages"]].median().iterrows()
     )
 
 

@@ -41,6 +41,7 @@ _BUILT_IN = {  # colour, marker and the number of a dash
     "sdr-mean": (_TEAL, "X", 2),
     "sdr-argmax": (_INDIGO, "P", 3),
     "greedy": (_ORANGE, "v", 3),
+    "dual": (_TEAL, "h", 2),
     "local-search": (_GREEN, "p", 4),
     "round-robin": (_PINK, _STAR_OF_3, 2),
     "max-sum-rate": (_OLIVE, _STAR_OF_6, 1),

@@ -22,7 +22,9 @@ _LOW_ENDS = "The low end of each gap decides, so fewer problems may truly be sol
 
 
 def runtime_chart(runs: pd.DataFrame) -> Chart:
-    """Median time against MJL."""
+    """Median time against MJL, which runs with continuous power do not have."""
+    without_mjl = int((runs.timed & runs.mjl.isna()).sum())
+    runs = _with_mjl(runs)
     counted, keys = _timed(runs), ["formulation", "mjl"]
     rows = summarise(counted, keys).set_index(keys)
     seconds = counted.groupby(keys, sort=False).seconds
@@ -36,6 +38,8 @@ def runtime_chart(runs: pd.DataFrame) -> Chart:
         "quartiles at that time, and a median that depends on them is not drawn. Skipped runs are "
         "left out."
     )
+    if without_mjl:
+        method += f" So are {plural(without_mjl, 'run')} with continuous power, which has no L."
     return Chart(
         "runtime",
         "Runtime against MJL",
@@ -57,8 +61,9 @@ def tradeoff_chart(runs: pd.DataFrame) -> Chart:
     """Mean gap against time, a panel for each size or, where sizes are many, each decade of MJL."""
     panel = runs.dimensions
     if panel.nunique() > _MOST_PANELS:
-        decade = 10 ** np.floor(np.log10(runs.mjl.astype(float))).astype(int)
-        panel = "MJL < " + (10 * decade).astype(str)
+        size = runs.mjl.astype(float).fillna(runs.users * runs.rbs)
+        limit = (10 * 10 ** np.floor(np.log10(size)).astype(int)).astype(str)
+        panel = ("MJL < " + limit).mask(runs.mjl.isna(), "continuous, MJ < " + limit)
     panel = panel.mask(runs.unproven.groupby(panel).transform("any"), panel + UNPROVEN)
     counted = _timed(runs.assign(panel=panel)).sort_values("mjl", kind="stable")
     rows = summarise(counted, ["panel", "formulation"])
@@ -140,6 +145,11 @@ def pooling(runs: pd.DataFrame) -> str:
     """The sentence to add to a chart of times, if they come from several machines."""
     machines = runs.machine[runs.timed].nunique()
     return f" Timings from {machines} different machines are pooled." if machines > 1 else ""
+
+
+def _with_mjl(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with power levels. Their MJL is a float while other runs lack it."""
+    return runs.dropna(subset="mjl").astype({"mjl": int})
 
 
 def _timed(runs: pd.DataFrame) -> pd.DataFrame:

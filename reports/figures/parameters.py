@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ...instances.instance import CONTINUOUS
 from ..analysis.sweeps import is_numeric, scenarios_of
 from .chart import Axis
 
@@ -83,6 +84,8 @@ def _in_title(key: str, value: Any) -> str:
         return f"{name} unknown"
     if value == "":
         return f"{name} not set"
+    if key == "levels" and value == CONTINUOUS:
+        return "continuous power"
     if key == "contiguous":
         return key if value else f"not {key}"
     text = _value_text(key, value)

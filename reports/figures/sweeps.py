@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...instances.instance import CONTINUOUS
 from ..analysis.cautions import without_gap
-from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters
+from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters, with_named_levels
 from ..formats import listed, plural, prefixed
 from .chart import OPTIMUM, Axis, Chart, curve_names
 from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points
@@ -62,7 +63,7 @@ def sweep_chart(
     Returns:
         The chart, whose caption says what limits its points.
     """
-    notes = []
+    notes, runs = [], with_named_levels(runs)
     if "panel" not in runs:
         sweep = sweep_of(runs, parameter)
         runs, notes = _in_panels(runs, sweep), _layout_notes(sweep)
@@ -156,6 +157,7 @@ def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
         notes.append("A hollow mark that lacks instances cannot be compared with the others.")
     levels = runs.reindex(columns=["power_levels"]).power_levels
     levels_scale = runs.draw.notna() & (levels.isna() | (levels == ""))  # in generated instances
+    levels_scale &= runs.levels != CONTINUOUS
     if parameter == "max_power_dbm" and "min_ee" in drawn and levels_scale.any():
         notes.append(_ZIGZAG)
     return notes

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...bench.storing.results import Results
 from .. import formats
-from ..analysis.cautions import cautions, on_references
+from ..analysis.cautions import cautions, on_levels, on_references
 from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..figures.convergence import convergence_chart
@@ -44,7 +44,11 @@ def benchmark_document(results: Results) -> Document:
     return Document(
         title="Benchmark report",
         lead=f"{lead} {on_references(runs)}".rstrip(),
-        cautions=[*results.doubts, *cautions(runs, results.pending)],
+        cautions=[
+            *results.doubts,
+            *cautions(runs, results.pending),
+            *on_levels(runs, results.on_lowest_level),
+        ],
         findings={row.formulation: [_finding(row)] for _, row in overall.iterrows()},
         charts=[
             *sweep_charts(runs),

@@ -5,7 +5,7 @@ import textwrap
 import pandas as pd
 
 from ...bench.storing.results import Results
-from ..analysis.cautions import cautions, on_references
+from ..analysis.cautions import cautions, on_levels, on_references
 from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import one_line, plural
@@ -25,10 +25,11 @@ def summary_text(results: Results) -> str:
     in_use = {"failed": runs.failed.any(), "median time": runs.timed.any()}
     unused = [heading for heading, used in in_use.items() if not used]
     table = plain(summary, dispensable=[*unused, *_DISPENSABLE]) if len(runs) else "No runs."
+    warnings = [*cautions(runs, results.pending), *on_levels(runs, results.on_lowest_level)]
     sections = [
         f"{table}\n{on_references(runs)}".rstrip(),
         plain(league) if len(league.data) else "",
-        wrapped([*_troubles(runs), *cautions(runs, results.pending)]),
+        wrapped([*_troubles(runs), *warnings]),
     ]
     return "\n\n".join(filter(None, sections))
 

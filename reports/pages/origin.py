@@ -12,7 +12,7 @@ from ...bench.provenance import version
 OTHER_FOLDERS = "of other folders"  # in place of a mark, on a report that was merged into a folder
 # Raise it when the same runs give other tables or words, so that `verify` does not take an earlier
 # report of this version for an edited one.
-_LAYOUT = 2
+_LAYOUT = 3
 _TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-runs" content="{}">'
 
 

@@ -26,6 +26,7 @@ SDR, SDR_COARSE = "sdr", "sdr:accuracy=0.01"
 EXHAUSTIVE, EXACT, LEXIMIN = "exhaustive", "branch-price", "leximin"
 MILP, TEXTBOOK = "milp", "milp:aids=false"
 INTERIOR, VERTEX = "sdr-lp", "sdr-lp:solution=vertex"
+GREEDY, DUAL, LONG_DUAL = "greedy", "dual", "dual:rounds=400"
 ROUNDINGS = (SDR, "sdr-mean", "sdr-argmax")
 KAPPAS = {SDR: "sdr, κ = 1e-4", SDR_COARSE: "sdr, κ = 1e-2"}
 
@@ -46,6 +47,8 @@ TIMED = {
     "exact-time": Shortcut(1, time_limit=2),
     "gap-time": Shortcut(1),
 }
+# The suites with continuous power. They compare only their own runs, and no claim rests on them.
+CONTINUOUS = {"continuous": Shortcut(1, time_limit=1), "decentralised": Shortcut(1)}
 # In the order in which they run: the paper's figures first, in case the study is cut short.
 SUITES = {
     "fig1": Shortcut(5),
@@ -54,6 +57,7 @@ SUITES = {
     **TIMED,
     **dict.fromkeys(["size", "ripple", "roundings", "fairness", "heuristics"], Shortcut(1)),
     **dict.fromkeys(["dimensions", "samples", "radius"], Shortcut(1)),
+    **CONTINUOUS,
 }
 _UNLESS_VARIED = {"radius_m": Scenario.radius_m, "ripple_db": 0.0}
 
@@ -62,6 +66,9 @@ def chosen(runs: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     """The runs whose columns have these values, or one of a tuple's."""
     for column, value in wanted.items():
         runs = runs.loc[runs[column].isin(value if isinstance(value, tuple) else [value])]
+    # Continuous power makes floats of these columns. Where none is left, they are whole again.
+    if "mjl" in runs and runs.mjl.dtype.kind == "f" and runs.mjl.notna().all():
+        return runs.astype({"levels": int, "mjl": int})
     return runs
 
 
@@ -70,7 +77,7 @@ def setting(runs: pd.DataFrame, varied: str = "", **wanted: object) -> pd.DataFr
 
     The radius and the ripple are at their defaults, but for the one that `varied` names.
     """
-    pool = chosen(runs.loc[~runs.suite.isin(list(TIMED))], **wanted)
+    pool = chosen(runs.loc[~runs.suite.isin([*TIMED, *CONTINUOUS])], **wanted)
     pool = pool.drop_duplicates(["formulation", "instance_id", "seed", "repeat"])
     given = pool.reindex(columns=list(_UNLESS_VARIED)).astype(float).fillna(_UNLESS_VARIED)
     fixed = {key: value for key, value in _UNLESS_VARIED.items() if key != varied}

@@ -14,6 +14,7 @@ from .evidence import NO_FAILURE_NOTE
 
 _POWER = "max_power_dbm"
 _BOUND = "relaxation's bound"
+_CONTINUOUS = "optimum, continuous power"
 _ASSUMED = "The range of powers is our assumption."
 _GAIN = Quantity(
     Axis("gain_over_2_levels", "gain over L = 2 (Mbit/J)", factor=1e-6),
@@ -56,19 +57,21 @@ def fig3(runs: pd.DataFrame) -> Chart:
     """Minimum EE against power for L = 2, 4 and 8, and below it the paired gain over L = 2."""
     methods = {EXACT: "optimum", SDR: "sdr"}
     own = setting(runs, dimensions=design.LEVELS_SIZES, formulation=tuple(methods))
-    own = by_reading(own.sort_values(["levels", "formulation"], kind="stable"))
+    own = own.sort_values(["levels", "formulation"], kind="stable")
+    own = own.assign(curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str))
+    free = chosen(runs, suite="continuous", dimensions="5x10").assign(curve=_CONTINUOUS)
+    own = by_reading(pd.concat([own, free]) if len(free) else own)
     # Only the draws that L = 2 has, so that every curve covers the same users.
     drop = ["formulation", "channel", _POWER, "drop_id"]
     two_levels = chosen(own, levels=2, counted=True)[[*drop, "min_ee"]]
     own = own.merge(two_levels, on=drop, suffixes=("", "_at_2"))
     own = own.assign(
         instance_id=own.drop_id,  # the curves share their users, though not their levels
-        curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str),
-        gain_over_2_levels=(own.min_ee - own.min_ee_at_2).where(own.levels > 2),
+        gain_over_2_levels=(own.min_ee - own.min_ee_at_2).where(own.levels != 2),
     )
     chart = sweep_chart(own, _POWER, [MIN_EE, _GAIN], "fig3", optimum=False)
     method = (
-        "5 users and 10 RBs. The optimum, from branch-price, is not in the paper. The lower row "
+        "5 users and 10 RBs. The optima, from branch-price, are not in the paper. The lower row "
         f"is the paired difference on the same draws. {_ASSUMED} {chart.method}"
     )
     if (chosen(own, formulation=EXACT).status != "optimal").any():
@@ -77,7 +80,8 @@ def fig3(runs: pd.DataFrame) -> Chart:
         chart,
         title="Figure 3. Minimum EE for 2, 4 and 8 power levels",
         method=method,
-        looks={
+        looks={_CONTINUOUS: (3, 2)}
+        | {
             f"{name}, L = {levels}": (marker, line)
             for line, name in enumerate(methods.values())
             for marker, levels in enumerate((2, 4, 8))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...bench.storing.csv_text import csv_text
 from ...bench.storing.folder import STORE
-from ...bench.storing.results import Results, read_results
+from ...bench.storing.results import LEVEL_COUNTS, Results, read_results
 from ..analysis.cautions import cautions
 from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
@@ -18,7 +18,7 @@ from ..pages.document import Document, file_names
 from ..pages.origin import mark_of
 from ..tables.failures import failures_table
 from ..tables.summary import summary_table, times_table
-from . import beyond, findings, headlines, paper, readings, runtime
+from . import beyond, continuous, findings, headlines, paper, readings, runtime
 from .audit import METHOD, audit, audit_table, claims_json
 from .claims import FAILS, HOLDS
 from .design import SUITES, chosen
@@ -39,10 +39,11 @@ CHARTS = {
     "samples": beyond.samples_chart,
     "radius": beyond.radius_chart,
     "bound": beyond.bound_chart,
+    "levels-cost": continuous.levels_cost_chart,
 }
 _TABLES = (
     *("audit", "exponents", "size", "ripple", "roundings", "fairness", "bounds"),
-    *("gap-time", "heuristics", "summary", "times"),
+    *("levels-cost", "decentralised", "gap-time", "heuristics", "summary", "times"),
 )
 OUTPUTS = (*file_names(CHARTS, [*_TABLES, "failures"]), _CLAIMS, _ALL_RUNS)
 _QUICK = "Quick study: a few draws and short time limits, to try things out. Do not cite it."
@@ -81,7 +82,7 @@ def study_document(study: Study) -> tuple[Document, str]:
     by_suite = summarise(runs, ["suite", *BY_SCENARIO])
     sentences = [sentence.replace("`", "") for sentence in headlines.citable(runs)]
     cited = {"What may be cited": sentences} if sentences and not study.quick else {}
-    every_run = csv_text(recorded).encode()
+    every_run = csv_text(recorded.astype(dict.fromkeys(LEVEL_COUNTS, "Int64"))).encode()
     document = Document(
         title="Reproduction and audit (quick)" if study.quick else "Reproduction and audit",
         lead=f"{findings.tally(judgements)} {METHOD} The study has {plural(len(runs), 'run')}.",
@@ -96,6 +97,8 @@ def study_document(study: Study) -> tuple[Document, str]:
             readings.roundings_table(runs),
             readings.fairness_table(runs),
             beyond.bounds_table(runs),
+            continuous.levels_cost_table(runs),
+            continuous.decentralised_table(runs),
             summary_table(_of(runs, "gap-time"), "gap-time", "Every formulation, run alone"),
             summary_table(_of(runs, "heuristics"), "heuristics", "Heuristics under each reading"),
             summary_table(by_suite, title="Every scenario"),

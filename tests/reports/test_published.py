@@ -21,6 +21,7 @@ TIMED = [f"study/{name}" for name in ("fig4", "fig4-slow", "dense-cone", "exact-
 def runs():
     """The published file as it is, read without any of the project's code."""
     runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False)
+    runs = runs.dropna(subset="levels").astype({"levels": int})
     varied = runs.reindex(columns=["radius_m", "ripple_db"])
     usual = (varied.radius_m.fillna(500) == 500) & (varied.ripple_db.fillna(0) == 0)
     size = runs.users.astype(str) + "×" + runs.rbs.astype(str) + "×" + runs.levels.astype(str)

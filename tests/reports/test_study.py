@@ -14,7 +14,8 @@ from fairjoule.bench.planning.suite import builtin_suites, load_suite
 from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.reports.pages.document import publish
 from fairjoule.reports.study import design
-from fairjoule.reports.study.report import OUTPUTS, Study, study_document
+from fairjoule.reports.study.continuous import levels_cost_table
+from fairjoule.reports.study.report import OUTPUTS, Study, study_document, study_runs
 from synthetic import SKIPPED, TIMED_OUT, results, run
 
 LEAN = -(0.9 + 0.9 + 1) / 3  # the mean `lean` of the first three draws in which the claims fail
@@ -144,6 +145,19 @@ def test_unequal_draws_are_a_caution_within_a_suite_but_not_between_suites():
     two, one = [run("sdr", draw=0), run("sdr", draw=1)], [run("greedy", draw=0)]
     assert "(greedy did not)" in cautions(fig1=two + one)
     assert "every instance" not in cautions(fig1=two, heuristics=one)
+
+
+def test_the_loss_of_levels_pairs_each_draw_with_its_own_continuous_optimum():
+    def optimum(draw, size, value):
+        return run("branch-price", draw, size=size, value=value, status="optimal")
+
+    free = [optimum(draw, "5x10x9", value) for draw, value in enumerate((100, 50, 900))]
+    free = [row | {"levels": None, "mjl": None, "continuous": True} for row in free]
+    levelled = [optimum(0, "5x10x2", 90), optimum(1, "5x10x2", 30)]
+    rows = [*free, *(row | {"continuous": False} for row in levelled)]
+    (row,) = levels_cost_table(study_runs({"continuous": results(rows).runs})).data.itertuples()
+    assert (row.cell, row.levels, row.draws) == ("5×10", 2, 2)
+    assert row.value == pytest.approx(1 - (90 + 30) / (100 + 50))
 
 
 def test_the_study_runs_every_suite_that_ships_for_it():
