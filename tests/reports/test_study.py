@@ -19,6 +19,7 @@ from fairjoule.reports.study.report import OUTPUTS, Study, study_document, study
 from synthetic import SKIPPED, TIMED_OUT, results, run
 
 LEAN = -(0.9 + 0.9 + 1) / 3  # the mean `lean` of the first three draws in which the claims fail
+ANY_POWER = {"levels": None, "mjl": None, "continuous": True}
 
 
 def other_suites(draw):
@@ -46,6 +47,13 @@ def other_suites(draw):
     yield "fairness", run("leximin", sum_rate_bps=6.0, global_ee=9.0, **at)
     yield "fairness", run("max-sum-rate", value=0.0, sum_rate_bps=10.0, **at)
     yield "fairness", run("max-global-ee", value=25.0, global_ee=10.0, **at)
+    for dbm, value in ((19.0, 90.0), (31.0, 60.0)):
+        at = {"draw": draw, "channel": "rayleigh", "max_power_dbm": dbm, "status": "optimal"}
+        yield "continuous", run("branch-price", value=value, size="5x10x2", continuous=False, **at)
+        yield "continuous", run("branch-price", size="5x10x1", **at) | ANY_POWER
+    at = {"draw": draw, "size": "5x10x1", "channel": "rayleigh"}
+    for name, value in (("greedy", 80.0), ("dual", 99.0), ("dual:rounds=400", 99.5)):
+        yield "decentralised", run(name, value=value, upper_bound=104.0, **at) | ANY_POWER
 
 
 @pytest.fixture(scope="module")
@@ -111,6 +119,8 @@ def test_the_readings_and_the_price_of_fairness_hold_theirs(folder):
         ("leximin", "global EE"): 0.1,
         ("max-global-ee", "minimum EE"): 0.75,
     }
+    assert table("levels-cost", "max_power_dbm").value.to_dict() == {19: 0.1, 31: 0.4}
+    assert list(table("decentralised", "what").value) == [0.2, 0.01, 0.04]
     assert "flat (degenerate)" in (folder / "tables/audit.md").read_text()
     assert "flat" not in (folder / "figures/size.csv").read_text()
 
@@ -126,7 +136,7 @@ def test_the_findings_come_from_the_runs_and_say_that_they_are_quick(folder):
 
 def test_every_run_is_published(folder):
     runs = pd.read_csv(io.BytesIO(gzip.decompress((folder / "runs.csv.gz").read_bytes())))
-    assert len(runs) == 3 * (32 + 24 + 7 + 3 + 39)
+    assert len(runs) == 3 * (32 + 24 + 7 + 3 + 39 + 4 + 3)
 
 
 @pytest.mark.filterwarnings("error")
@@ -152,7 +162,7 @@ def test_the_loss_of_levels_pairs_each_draw_with_its_own_continuous_optimum():
         return run("branch-price", draw, size=size, value=value, status="optimal")
 
     free = [optimum(draw, "5x10x9", value) for draw, value in enumerate((100, 50, 900))]
-    free = [row | {"levels": None, "mjl": None, "continuous": True} for row in free]
+    free = [row | ANY_POWER for row in free]
     levelled = [optimum(0, "5x10x2", 90), optimum(1, "5x10x2", 30)]
     rows = [*free, *(row | {"continuous": False} for row in levelled)]
     (row,) = levels_cost_table(study_runs({"continuous": results(rows).runs})).data.itertuples()

@@ -1,5 +1,7 @@
 """One user's cheapest run of contiguous RBs, with one continuous power on all of them."""
 
+import math
+
 import numpy as np
 
 from ....instances.inputs.values import Floats
@@ -25,7 +27,8 @@ def cheapest_filled_run(
     """As `runs.cheapest_run`.
 
     A run's best power takes logarithms for each of its RBs. So it is sought only for runs that
-    pass the inequality of `powers.py`, and the EE is then kept in `cell.best_ee`.
+    pass the inequality of `powers.py`, and the EE is then kept in `cell.best_ee`. Once a run has
+    failed, a longer one must also pass the tangent to its rate at the power that failed.
     """
     known_ee, terms, yields = cell.best_ee[user], user_of(cell.users, user), cell.rate_bps[user]
     nets, rbs = cell.floats[0], len(yields)
@@ -40,11 +43,18 @@ def cheapest_filled_run(
             slope = next_slope
             needed_bps = _fill_nets(yields, terms, target, slope, nets)
         paid = net_bps = 0.0
+        rate_bps = growth_bps = 0.0  # R(w) and w·R′(w) at `power_w`, once a run has failed
         for extra in range(rbs - first):
             paid += prices[first + extra]
             if paid > price or not allowed[first + extra]:
                 break
             net_bps += nets[first + extra]
+            if rate_bps > 0:
+                snr = yields[first + extra, 0] * power_w / terms.nat_bps
+                rate_bps += terms.nat_bps * math.log1p(snr)
+                growth_bps += terms.nat_bps * snr / (1 + snr)
+                if not _tangent_reaches(terms, target, rate_bps, growth_bps, (extra + 1) * power_w):
+                    continue
             if net_bps < needed_bps:
                 continue
             reached = known_ee[extra, first] if extra < len(known_ee) else 0.0
@@ -54,6 +64,8 @@ def cheapest_filled_run(
                     known_ee[extra, first] = reached
                 if reached < target and own_slope > 0:
                     next_slope = own_slope
+                total_w = (extra + 1) * power_w
+                rate_bps, growth_bps = reached * (terms.circuit_w + total_w), own_slope * total_w
             if reached >= target:
                 if paid < price or reached > ee:
                     start, length, price, ee = first, extra + 1, paid, reached
@@ -63,6 +75,19 @@ def cheapest_filled_run(
     for rb in range(rbs):
         bundle[rb] = 0 if start <= rb < start + length else NONE
     return price, price, ee
+
+
+@inner
+def _tangent_reaches(
+    user: User, target: float, rate_bps: float, growth_bps: float, total_w: float
+) -> bool:
+    """Whether the tangent to a run's rate at `total_w` reaches the target, at any power.
+
+    The rate is concave, so it lies below the tangent. A line is best at 0 or at the budget.
+    """
+    at_zero_bps = rate_bps * (1 + ROUNDING) - growth_bps
+    gain_bps = max(growth_bps / total_w * (1 + ROUNDING) - target, 0.0) * user.budget_w
+    return at_zero_bps + gain_bps >= target * user.circuit_w * (1 - ROUNDING)
 
 
 @inner
