@@ -43,7 +43,7 @@ COLUMNS = (*SOUND_READINGS, design.DEGENERATE)
 
 
 def published_suites():
-    runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False, float_precision="round_trip")
+    runs = pd.read_csv(PUBLISHED / "runs.csv.gz", low_memory=False)
     runs["continuous"] = runs.levels.isna()
     return {name.removeprefix("study/"): own for name, own in runs.groupby("suite", sort=False)}
 
