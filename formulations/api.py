@@ -154,7 +154,7 @@ def declared(supports: str | Iterable[str]) -> tuple[str, ...]:
     names = (supports,) if isinstance(supports, str) else tuple(supports)
     for name in names:
         if name not in FEATURES:
-            raise unknown("rule", name, FEATURES)
+            raise unknown("feature", name, FEATURES)
     return names
 
 

@@ -81,7 +81,7 @@ def _power_grant(index: int, entry: Any) -> PowerGrant:
     if values is None or not (_is_whole(values[0]) and _is_whole(values[1])):
         raise InputError(
             f"with continuous power, allocation[{index}] must be two whole numbers and watts "
-            f"(user, rb, power_w), not {brief(entry)}"
+            f"(user, rb, power_w), not {brief(entry)}; give a matrix of watts as power_w="
         )
     user, rb, power_w = values
     if not (type(power_w) is float and isfinite(power_w)):

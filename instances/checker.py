@@ -148,8 +148,10 @@ def _totals(instance: Instance, grants: AnyAllocation) -> tuple[Floats, Floats]:
     with np.errstate(over="ignore"):  # only a power far above the budget can overflow
         total_bps, total_w = totals(instance, feasible_grants(instance, grants))
     for m in (total_w > instance.budget_w).nonzero()[0]:  # (3)
+        may_be_levels = instance.continuous and total_w[m].is_integer()
+        advice = "; this instance takes watts, not the numbers of levels" if may_be_levels else ""
         raise InputError(
             f"user {m} transmits {total_w[m]:.10g} W, "
-            f"above its budget of {instance.max_power_w[m]:.10g} W"
+            f"above its budget of {instance.max_power_w[m]:.10g} W{advice}"
         )
     return total_bps, total_w

@@ -10,8 +10,10 @@ from pathlib import Path
 from statistics import fmean
 
 from ...instances import Instance, save_instance
+from ...instances.features import FEATURES
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
+from ...instances.instance import CONTINUOUS
 from ..checking.job import Job
 from ..plugins.choice import Choice
 from .requirements import EXACT, REPEATABLE, REQUIREMENTS
@@ -88,16 +90,26 @@ class Findings:
             )
         if self.choice.supports and not self.cut_short:
             declared = ", ".join(self.choice.supports)
-            lines.append(f"  note  the battery included the rules that it declares: {declared}")
+            lines.append(f"  note  the battery included the features that it declares: {declared}")
         may_fall_short = not exact or self.choice.tolerance is not None
-        for rules, gaps in sorted(self.gaps.items()) if self.passed and may_fall_short else ():
-            under = f" with {' and '.join(rules)}" if rules else "; that is no failure"
+        for features, gaps in sorted(self.gaps.items()) if self.passed and may_fall_short else ():
+            wordings = " and ".join(FEATURES[name].wording for name in features)
+            under = f" with {wordings}" if features else "; that is no failure"
             cases = f"{len(gaps)} instances" if gaps[1:] else "1 instance"
             lines.append(f"  note  mean gap {fmean(gaps):.1%} on {cases}{under}")
+        if self._fails_only_with_levels():
+            lines.append(
+                "  note  it fails only with levels; if it is not meant for them, begin it with: "
+                'if not instance.continuous: raise Skip("needs continuous power")'
+            )
         if self.saved:
             lines.append(f"The smallest failing instance is saved as {self.saved}")
             lines.append(_repeat(_smallest(self.failures).job, self.saved))
         return "\n".join([f"{label} {'passed' if self.passed else 'FAILED'}", *lines])
+
+    def _fails_only_with_levels(self) -> bool:
+        kinds = {failure.job.instance.continuous for failure in self.failures}
+        return CONTINUOUS in self.choice.supports and kinds == {False} and not self.cut_short
 
     def _lines(self, requirement: str) -> list[str]:
         failures = [failure for failure in self.failures if failure.requirement == requirement]

@@ -21,7 +21,8 @@ def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ())
         [f"Partial results: {plural(pending, 'planned run')} not done yet."] if pending else []
     )
     unequal = _unequal(runs, [*apart, "scenario"])
-    return [*partial, *without_gap(runs), *unequal, *_machines(runs, apart), *_clocks(runs)]
+    values = [*without_gap(runs), *_starving(runs)]
+    return [*partial, *values, *unequal, *_machines(runs, apart), *_clocks(runs)]
 
 
 def on_references(runs: pd.DataFrame) -> str:
@@ -62,6 +63,18 @@ def without_gap(runs: pd.DataFrame) -> list[str]:
         "and have no gap."
         for kind, count in counts.items()
         if count
+    ]
+
+
+def _starving(runs: pd.DataFrame) -> list[str]:
+    """Continuous powers that are nearly right can be worth 0, since optima sit on their floors."""
+    is_zero = (runs.status == "feasible") & (runs.min_ee == 0) & (runs.reference > 0)
+    if not (starving := is_zero & runs.continuous).any():
+        return []
+    return [
+        f"Worth 0 although the optimum is not: {plural(int(starving.sum()), 'run')} with "
+        f"continuous power ({_some(runs.formulation[starving])}), in which a user has no watts or "
+        "misses its floor, however narrowly. water_fill gives the best powers for an assignment."
     ]
 
 

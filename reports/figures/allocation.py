@@ -134,14 +134,13 @@ def _efficiencies(axes: "Axes", checked: Score) -> None:
 
 
 def _rates(axes: "Axes", instance: Instance, checked: Score) -> None:
-    """A bar for each rate and a stroke for each floor. A cross marks a user in outage."""
+    """A bar for each rate and a stroke for each floor. A cross marks a rate in outage."""
     factor, unit = prefixed([*checked.rate_per_user, *instance.floor_bps], "bit/s")
     rate, floor = np.array(checked.rate_per_user) * factor, instance.floor_bps * factor
     user, outage = np.arange(instance.users), _in_outage(instance, checked)
     axes.barh(user, rate, color=np.where(outage, _OUTAGE, "0.65").tolist())
     has = floor > 0
     axes.vlines(floor[has], user[has] - 0.5, user[has] + 0.5, "black", lw=0.9)
-    end = 1.2 * max(rate.max(), floor.max())
-    axes.plot(np.full(outage.sum(), 0.93 * end), user[outage], "x", color=_OUTAGE, markersize=3)
-    axes.set(xlabel=f"rate ({unit})", xlim=(0, end))
+    axes.plot(rate[outage], user[outage], "x", color="black", markersize=3, clip_on=False)
+    axes.set(xlabel=f"rate ({unit})", xlim=(0, 1.2 * max(rate.max(), floor.max())))
     axes.set_title("| floor  × outage", size=6.5)

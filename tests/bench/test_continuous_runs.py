@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import fairjoule as fj
 from any_power import CONTINUOUS, OPTIMUM, known
 from fairjoule.bench.storing.results import read_results
 from fairjoule.cli import main
+from fairjoule.formulations import Answer, formulation
 from fairjoule.reports.pages.benchmark import benchmark_document
 from plugins import plugin
 
@@ -165,3 +167,34 @@ def test_the_exported_milp_is_feasible_just_below_the_optimum_and_not_above(kind
 def test_export_refuses_the_sdp_and_names_what_it_can_write(capsys):
     assert main(["export", FILE, "--to", "sdpa", "--out", "model.sdpa"]) == 2
     assert "cannot state continuous power; use --to lp or mps or mat" in capsys.readouterr().err
+
+
+def test_a_report_says_why_powers_just_below_a_floor_are_worth_nothing():
+    def cautions(power_w):
+        @formulation("scaled", supports=("continuous", "min-rate"))
+        def scaled(instance, context):
+            return Answer(power_w=power_w)
+
+        fj.run([known(NAME)], scaled, out=(folder := f"out{power_w.sum()}"), progress=False)
+        return " ".join(benchmark_document(read_results(folder)).cautions)
+
+    best_w = fj.solve(known(NAME)).power_w
+    assert "1 run with continuous power (scaled)" in cautions(0.999 * best_w)
+    assert "Worth 0" not in cautions(best_w)
+
+
+def test_levels_in_the_place_of_watts_are_named_as_the_likely_cause():
+    assert "takes watts" in fj.score(known(NAME), [(0, 0, 1), (1, 1, 0)]).violation
+    assert "takes watts" not in fj.score(known(NAME), [(0, 0, 1.5)]).violation
+
+
+def test_check_tells_a_method_that_fails_only_with_levels_how_to_skip_them(capsys):
+    Path("even.py").write_text(
+        "import numpy as np\n"
+        "from fairjoule.formulations import Answer, formulation\n"
+        "@formulation('even', supports='continuous')\n"
+        "def even(instance, context):\n"
+        "    return Answer(power_w=np.eye(*instance.gain.shape) * instance.max_power_w.min() / 7)\n"
+    )
+    assert main(["check", "-f", "even.py"]) == 1
+    assert "it fails only with levels" in capsys.readouterr().out

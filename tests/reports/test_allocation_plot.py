@@ -50,7 +50,7 @@ def test_floors_are_drawn_and_users_in_outage_are_marked():
     rates = next(axes for axes in figure.axes if axes.get_xlabel() == "rate (Mbit/s)")
     assert [bar.get_width() for bar in rates.patches] == pytest.approx([2, 2, 2])
     assert [ends[0, 0] for ends in rates.collections[0].get_segments()] == pytest.approx([1, 3])
-    assert list(rates.lines[0].get_ydata()) == [1]
+    assert list(rates.lines[0].get_xydata()[0]) == pytest.approx([2, 1])
 
 
 def test_the_figure_shows_in_a_notebook_and_changes_no_setting():
