@@ -19,6 +19,7 @@ _WORK_PER_CHOICE = 30  # for each of MJL
 _LEAST_WORK = 200_000
 _WORK_PER_BATCH = 2_000_000  # the clock is read between batches
 _STEPS_PER_BATCH = 512
+_INTERPRETED_PARTS = 128  # of a batch, which without compiling would overrun a short time limit
 _MOST_INTERPRETED = 300_000  # work, which takes a hundred times as long without compiling
 
 
@@ -32,7 +33,7 @@ def local_search(instance: Instance, context: Context) -> Answer:
 
 def _exercise() -> None:
     instance = Scenario(users=1, rbs=1, levels=2).draw()
-    search(as_ladders(instance), as_state(instance, []), np.empty((0, 3)), 0)
+    search(as_ladders(instance), as_state(instance, []), np.empty((0, 3)), 0, True)
 
 
 def _improve(instance: Instance, work: int, context: Context) -> Answer:
@@ -47,7 +48,11 @@ def _improve(instance: Instance, work: int, context: Context) -> Answer:
     with phases.timing("solver"):
         while state.work[0] < work and context.time_left() > 0:
             random = context.rng.random((_STEPS_PER_BATCH, 3))
-            search(cell, state, random, min(work, int(state.work[0]) + _WORK_PER_BATCH))
+            until = min(work, int(state.work[0]) + _WORK_PER_BATCH)
+            parts = [random] if KERNELS.compiled else np.split(random, _INTERPRETED_PARTS)
+            for number, steps in enumerate(parts):
+                if context.time_left() > 0:
+                    search(cell, state, steps, until, number == 0)
     phases.iterations = int(state.steps[0])
     best = best_of(instance, [allocation, best_allocation(state)])
     return Answer(best, timed_out=bool(state.work[0] < work), stats=phases.stats())

@@ -152,12 +152,13 @@ def _revalue(cell: Ladders, state: State) -> None:
 
 
 @KERNELS.entry
-def search(cell: Ladders, state: State, random: Floats, until: int) -> None:
+def search(cell: Ladders, state: State, random: Floats, until: int, starts_batch: bool) -> None:
     """Take a step for each row of three uniform numbers, while `state.work` is within `until`.
 
     In a step, a user short of the target makes its best trade, even if that harms another more.
     """
-    _revalue(cell, state)
+    if starts_batch:
+        _revalue(cell, state)
     users = len(state.ee)
     for row in range(len(random)):
         if state.work[0] > until:

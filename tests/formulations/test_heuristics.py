@@ -52,7 +52,7 @@ def test_both_choose_the_best_of_all_levels_where_those_are_evenly_spaced(draw, 
     grants = with_best_levels(instance, 0, list(range(rbs)))
     assert ee_by_hand(instance, grants) == best
     state = as_state(instance, grants)
-    search(as_ladders(instance), state, np.empty((0, 3)), 0)
+    search(as_ladders(instance), state, np.empty((0, 3)), 0, True)
     assert ee_by_hand(instance, best_allocation(state)) == best
 
 
@@ -62,7 +62,7 @@ def test_after_each_step_the_kernels_values_are_those_worked_out_by_hand(name):
     cell, state = as_ladders(instance), as_state(instance, greedy(instance, Context()).allocation)
     owners = set()
     for random in np.random.default_rng(0).random((200, 1, 3)):
-        search(cell, state, random, 2**62)
+        search(cell, state, random, 2**62, True)
         held = [(m, j) for m, size in enumerate(state.size) for j in state.held[m, :size]]
         assert sorted(held) == sorted((m, j) for j, m in enumerate(state.owner) if m >= 0)
         by_hand = ee_by_hand(instance, [(m, j, state.level[j]) for m, j in held])
