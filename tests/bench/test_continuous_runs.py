@@ -95,6 +95,7 @@ def test_the_report_warns_exactly_where_most_rbs_are_on_the_lowest_level(
     assert ("levels limit the result" in cautions and "continuous" in cautions) == is_limited
 
 
+@pytest.mark.filterwarnings("error:constrained_layout")
 def test_an_answer_in_watts_is_printed_drawn_and_verified(capsys, tmp_path):
     assert main(["solve", FILE, "-f", "branch-price", "--json", "--plot", "plot.svg"]) == 0
     answer = json.loads(capsys.readouterr().out)
