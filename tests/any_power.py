@@ -142,6 +142,16 @@ def checked(formulation, instance, **options):
     return answer, result
 
 
+def assert_as_fair(ours, fairest):
+    """As leximin promises: an entry that is lower within the tolerance may buy a higher one."""
+    has_given_way = False
+    for mine, best in zip(ours, fairest, strict=True):
+        if has_given_way and mine > best * (1 + 1e-9):
+            return
+        assert abs(mine - best) <= 2e-6 * best
+        has_given_way |= mine < best * (1 - 1e-9)
+
+
 def assert_methods_agree(seed, max_users=3, max_rbs=6):
     """Every method but milp against enumeration, and the certificates against both verifiers."""
     instance = random_instance(seed, max_users, max_rbs)
@@ -151,8 +161,10 @@ def assert_methods_agree(seed, max_users=3, max_rbs=6):
         answer, result = checked(method, instance)
         assert optimum * (1 - 1e-9) <= answer.upper_bound <= result.min_ee * (1 + 1e-6)
         assert result.min_ee <= optimum * (1 + 1e-9)
-        if method is not branch_price:
+        if method is exhaustive:
             assert np.allclose(sorted(result.ee_per_user), fairest, rtol=2e-6, atol=0)
+        if method is leximin:
+            assert_as_fair(sorted(result.ee_per_user), fairest)
     assert checked(greedy, instance)[1].min_ee <= optimum * (1 + 1e-9)
 
     answer, result = checked(branch_price, instance)

@@ -141,7 +141,7 @@ def _rates(axes: "Axes", instance: Instance, checked: Score) -> None:
     axes.barh(user, rate, color=np.where(outage, _OUTAGE, "0.65").tolist())
     has = floor > 0
     axes.vlines(floor[has], user[has] - 0.5, user[has] + 0.5, "black", lw=0.9)
-    whole = {"clip_on": False, "in_layout": False}  # so that a cross at a rate of 0 shows
-    axes.plot(rate[outage], user[outage], "x", color="black", markersize=3, **whole)
+    (crosses,) = axes.plot(rate[outage], user[outage], "x", color="black", markersize=3)
+    crosses.set(clip_on=False, in_layout=False)  # so that one at a rate of 0 shows whole
     axes.set(xlabel=f"rate ({unit})", xlim=(0, 1.2 * max(rate.max(), floor.max())))
     axes.set_title("| floor  × outage", size=6.5)
