@@ -224,6 +224,11 @@ def size_of(problem: Sized) -> Size:
     return problem.users, problem.rbs, 0 if problem.continuous else problem.levels
 
 
+def choices_of(instance: Instance) -> int:
+    """The product of an instance's users, RBs and any levels: MJL, or MJ."""
+    return instance.gain.size * (instance.levels or 1)
+
+
 def size_text(size: Size, times: str = "x") -> str:
     """A size as in "3x4x2", or with continuous power "3x4"."""
     return times.join(map(str, size if size[2] else size[:2]))

@@ -67,16 +67,22 @@ def power_of(instance: Instance, allocation: AnyAllocation) -> Floats:
     return power_w
 
 
-def as_watts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Real numbers of exactly this shape, (M, J) or (N, M, J), or else an InputError."""
-    axes = ", ".join(("instances", "users", "RBs")[-len(shape) :])
-    expected = f"the powers must be watts of shape {shape}, that is ({axes})"
+def real_array(values: Any, expected: str) -> np.ndarray:
+    """Real numbers in their own type, or else an InputError that begins with `expected`."""
     try:
         array = np.asarray(values)
     except (TypeError, ValueError, RuntimeError):
         raise InputError(f"{expected}, not {brief(values)}") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"{expected}, not values of type {array.dtype}")
+    return array
+
+
+def as_watts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Real numbers of exactly this shape, (M, J) or (N, M, J), or else an InputError."""
+    axes = ", ".join(("instances", "users", "RBs")[-len(shape) :])
+    expected = f"the powers must be watts of shape {shape}, that is ({axes})"
+    array = real_array(values, expected)
     if array.shape != shape:
         advice = "; put the axes in that order" if sorted(array.shape) == sorted(shape) else ""
         raise InputError(f"{expected}, not {array.shape}{advice}")

@@ -9,7 +9,7 @@ from ...formulations.api import unsupported
 from ...instances import Instance, Scenario, load_instance
 from ...instances.features import features_of
 from ...instances.inputs.disk import StrPath
-from ...instances.instance import CONTINUOUS, size_of, size_text
+from ...instances.instance import CONTINUOUS, choices_of, size_of, size_text
 from ..checking.checked import CheckedRun
 from ..checking.gap import gap
 from ..checking.job import Case, Job, Postponed
@@ -18,7 +18,7 @@ from ..planning.catalog import Catalog, Request
 from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.pool import Pool
-from .findings import Failure, Findings, choices_of
+from .findings import Failure, Findings
 from .requirements import IN_TIME, REPEATABLE, REQUIREMENTS, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")

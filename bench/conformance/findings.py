@@ -9,19 +9,14 @@ from itertools import count
 from pathlib import Path
 from statistics import fmean
 
-from ...instances import Instance, save_instance
+from ...instances import save_instance
 from ...instances.features import FEATURES
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
-from ...instances.instance import CONTINUOUS
+from ...instances.instance import CONTINUOUS, choices_of
 from ..checking.job import Job
 from ..plugins.choice import Choice
 from .requirements import EXACT, REPEATABLE, REQUIREMENTS
-
-
-def choices_of(instance: Instance) -> int:
-    """The product of an instance's users, RBs and any levels, by which the smallest is told."""
-    return instance.gain.size * (instance.levels or 1)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ...instances import InputError, Instance, load_instance, score
 from ...instances.batch import occupied
 from ...instances.inputs.disk import write_atomically
 from ...instances.inputs.values import positive
-from ...instances.instance import CONTINUOUS, ee_ceilings
+from ...instances.instance import CONTINUOUS, choices_of, ee_ceilings
 from ...instances.rules import MIN_RATE
 from ..api import Context, unsupported
 from ..blocks.mip.rows import SUPPORTED
@@ -60,7 +60,7 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
             f"{source}: --to {to} cannot state {feature.wording}; "
             f"use --to {' or '.join([*others, 'mat'])}"
         )
-    variables = instance.gain.size * (instance.levels or 1)
+    variables = choices_of(instance)
     _check_size(variables, "variables", MAX_VARIABLES)
     target = _greedy_value(instance) if target is None else positive("--target", target)
     _check_scale(instance, target)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....instances import Instance, score
 from ....instances.checker import OPTIMALITY_TOLERANCE
+from ....instances.instance import choices_of
 from ...api import Answer, Context, require_support
 from ..heuristics.matching import bottleneck_assignment
 from ..mip.cuts import CheckedSolver
@@ -48,7 +49,7 @@ def iterate(search: Search, first_targets: Iterable[float], *, aids: bool) -> No
     if aids:
         reach, effort, least_gain = _SHORT_REACH, _FIRST_SOLUTION, _CLEAR_GAIN
         stops_early = bool(search.session.solver.solution_limit)
-        choices = search.instance.gain.size * (search.instance.levels or 1)
+        choices = choices_of(search.instance)
         climbing = stops_early and choices <= _LARGE_MJL
     while climbing and search.is_open():
         before = search.value

@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from ....instances import InputError, Instance
 from ....instances.allocation import AnyAllocation
-from ....instances.inputs.errors import brief
 from ....instances.inputs.values import Floats
-from ....instances.power import columns_of, power_grants, power_of
+from ....instances.power import columns_of, power_grants, power_of, real_array
 from ....instances.repair import Indices
 from .continuous import best_powers
 from .one_user import best_levels_within
@@ -62,12 +61,7 @@ def owners_of(instance: Instance, allocation: AnyAllocation) -> Indices:
 
 def _as_owners(instance: Instance, given: ArrayLike) -> Indices:
     expected = f"owner must give a user, or -1, for each of the {instance.rbs} RBs"
-    try:
-        values = np.asarray(given)
-    except (TypeError, ValueError, RuntimeError):
-        raise InputError(f"{expected}, not {brief(given)}") from None
-    if values.dtype.kind not in "fiu":
-        raise InputError(f"{expected}, not values of type {values.dtype}")
+    values = real_array(given, expected)
     if values.shape != (instance.rbs,):
         raise InputError(f"{expected}, but has the shape {values.shape}")
     for rb in np.flatnonzero(~np.isin(values, np.arange(NOBODY, instance.users))):
