@@ -19,12 +19,13 @@ from .inputs.disk import StrPath, write_atomically
 from .inputs.errors import InputError, located
 from .inputs.limits import MAX_FILE_BYTES
 from .inputs.values import Floats
-from .instance import CONTENT, Instance, NoneIfContinuous, size_of, size_text
+from .instance import CONTENT, TABLE_KEY, Instance, NoneIfContinuous, size_of, size_text
 from .rules import RULES
 
-VERSION = 2  # adds continuous power; a dataset with levels is still written as version 1
+VERSION = 2  # adds continuous power and rate tables; any other dataset is written as version 1
 _SUFFIXES = (".npz", ".mat")
-_OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()))
+_OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()), "rate_table_bps")
+_IN_FILES = {"rate_table_bps": TABLE_KEY}  # where an array has another name than its attribute
 # Each array's axes and type. Text is UTF-8 padded with zeros, which every reader takes alike.
 _ARRAYS: dict[str, tuple[str, type]] = {
     "gain": ("NMJ", np.float64),
@@ -45,6 +46,7 @@ _ARRAYS: dict[str, tuple[str, type]] = {
     "draw": ("N", np.float64),
     "meta_index": ("N", np.float64),
     "meta": ("T", np.uint8),
+    "rate_table_bps": ("NMJL", np.float64),  # absent under Shannon's formula
 }
 
 
@@ -74,6 +76,8 @@ class Dataset:
         draw: (N,) the number of each generated instance's draw, or NaN.
         meta_index: (N,) each instance's place in `meta`, from 0.
         meta: (T,) the UTF-8 bytes of a JSON list of the instances' distinct `meta`, without draws.
+        rate_table_bps: (N, M, J, L) the rate tables in bit/s, which the file calls `rate_bps`;
+            None under Shannon's formula.
     """
 
     gain: Floats
@@ -94,6 +98,7 @@ class Dataset:
     draw: Floats
     meta_index: Floats
     meta: NDArray[np.uint8]
+    rate_table_bps: Floats | None = None
 
     @property
     def continuous(self) -> NDArray[np.bool_]:
@@ -143,9 +148,11 @@ class Dataset:
                 is left untouched, and raises InputError.
         """
         check_destination(self, path)
-        arrays = {"version": np.array(1), **{key: getattr(self, key) for key in _ARRAYS}}
-        if self.power_levels_w is None:
-            del arrays["power_levels_w"]
+        arrays: dict[str, Any] = {"version": np.array(1)}
+        for key in _ARRAYS:
+            if (values := getattr(self, key)) is not None:
+                arrays[_IN_FILES.get(key, key)] = values
+        if self.power_levels_w is None or self.rate_table_bps is not None:
             arrays |= {"version": np.array(VERSION), "continuous": self.continuous}
         content = io.BytesIO()
         if Path(path).suffix.lower() == ".npz":
@@ -259,12 +266,16 @@ def load_dataset(path: StrPath) -> Dataset:
         with located(f"{path}: {key}"):
             return _fitted(values, axes, kind, lengths)
 
-    arrays = {key: array(key, *form) for key, form in _ARRAYS.items() if key != "power_levels_w"}
+    optional = ("power_levels_w", "rate_table_bps")
+    arrays = {key: array(key, *form) for key, form in _ARRAYS.items() if key not in optional}
     continuous = array("continuous", "N", np.bool_) if version[0] > 1 else np.zeros(1, np.bool_)
     if continuous.any() and not continuous.all():
         raise InputError(f"{path}: continuous: must be the same for every instance")
     levels_w = None if continuous.all() else array("power_levels_w", *_ARRAYS["power_levels_w"])
-    dataset = Dataset(**arrays, power_levels_w=levels_w)
+    # Levels alone would be version 1, so a table that has been lost is missed here.
+    has_table = version[0] > 1 and not continuous.all()
+    table_bps = array(TABLE_KEY, *_ARRAYS["rate_table_bps"]) if has_table else None
+    dataset = Dataset(**arrays, power_levels_w=levels_w, rate_table_bps=table_bps)
     with located(path):
         if not np.isin(dataset.meta_index, np.arange(len(dataset._metas))).all():
             raise InputError("meta_index names an entry that meta does not have")
@@ -296,7 +307,8 @@ def _fitted(values: np.ndarray, axes: str, kind: type, lengths: dict[str, int]) 
 def _blank(count: int, like: Instance) -> dict[str, Any]:
     """The numeric arrays for `count` instances of this shape."""
     users, rbs, levels = size_of(like)
-    most = MAX_FILE_BYTES // (8 * users * max(rbs, levels))
+    has_table = like.rate_table_bps is not None
+    most = MAX_FILE_BYTES // (8 * users * (rbs * levels if has_table else max(rbs, levels)))
     if count > most:
         raise InputError(
             f"{count:,} instances of {_size(like)} are more than the {most:,} that fit into one "
@@ -306,13 +318,12 @@ def _blank(count: int, like: Instance) -> dict[str, Any]:
     arrays: dict[str, Any] = {
         key: np.zeros([lengths[axis] for axis in axes], kind)
         for key, (axes, kind) in _ARRAYS.items()
-        if kind is not np.uint8
+        if kind is not np.uint8 and (key not in _OF_AN_INSTANCE or getattr(like, key) is not None)
     }
     arrays["draw"][:] = arrays["upper_bound"][:] = np.nan
-    if like.continuous:
-        arrays["power_levels_w"] = None
-    return arrays
+    return dict.fromkeys(_OF_AN_INSTANCE) | arrays
 
 
 def _size(instance: Instance) -> str:
-    return size_text(size_of(instance))
+    table = "" if instance.rate_table_bps is None else " with a rate table"
+    return size_text(size_of(instance)) + table

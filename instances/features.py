@@ -8,7 +8,7 @@ instance needs, so neither a method nor an earlier release meets an instance tha
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .instance import CONTINUOUS, Instance
+from .instance import CONTINUOUS, RATE_TABLE, TABLE_KEY, Instance
 from .rules import RULES, Rule
 
 
@@ -37,6 +37,13 @@ FEATURES = {
             f'"power_levels_w": "{CONTINUOUS}"',
             3,
             lambda instance: instance.continuous,
+        ),
+        Feature(
+            RATE_TABLE,
+            "a rate table",
+            TABLE_KEY,
+            3,
+            lambda instance: instance.rate_table_bps is not None,
         ),
         *map(_of_rule, RULES.values()),
     )

@@ -1,6 +1,7 @@
 """The instance file: one JSON object, with a format name and a version."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,18 @@ import orjson
 from .features import FEATURES, features_of, version_of
 from .inputs.disk import StrPath, decode, read_bytes, write_atomically
 from .inputs.errors import InputError, brief, located, unknown
-from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_USERS
+from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_TABLE, MAX_USERS
 from .inputs.values import Floats, whole
-from .instance import CONTENT, CONTINUOUS, Instance
+from .instance import CONTENT, CONTINUOUS, TABLE_KEY, Instance, read_rate_table
 from .rules import RULES
 
 FORMAT = "fairjoule-instance"
 VERSION = 3  # the latest; an instance is written as the earliest version that can hold it
 _RULE_KEYS = tuple(rule.key for rule in RULES.values())
-_KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, "meta")
+_KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, TABLE_KEY, "meta")
 # Commas and brackets in the largest valid instance. Parsing costs some 50 bytes for each.
 _MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
+assert 3 * MAX_TABLE < _MAX_ITEMS  # with one level, each rate comes with a bracket and a gain
 
 
 def load_instance(path: StrPath) -> Instance:
@@ -40,8 +42,8 @@ def save_instance(instance: Instance, path: StrPath) -> None:
     """Write an instance file that reads back as exactly the same instance.
 
     Args:
-        instance: The instance. It is written as version 3 with continuous power, as version 2 with
-            a rule, and otherwise as version 1.
+        instance: The instance. It is written as version 3 with continuous power or a rate table,
+            as version 2 with a rule, and otherwise as version 1.
         path: The file, which is replaced whole or not at all. Its folder is made if need be.
     """
     write_atomically(path, instance_text(instance))
@@ -57,7 +59,10 @@ def parse_json(text: str) -> Any:
     if not text.strip():
         raise InputError("is empty")
     if text.count(",") + text.count("[") + text.count("{") > _MAX_ITEMS:
-        raise InputError(f"holds more values than the limit of {MAX_GAINS:,} gains allows")
+        raise InputError(
+            f"holds more values than the limit of {MAX_GAINS:,} gains allows, "
+            f"or that of {MAX_TABLE:,} rates in a table"
+        )
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -96,6 +101,9 @@ def from_document(document: Any, default_name: str) -> Instance:
     instance = Instance(
         **content, name=document.get("name", default_name), meta=document.get("meta")
     )
+    if TABLE_KEY in document:
+        rate_bps = read_rate_table(TABLE_KEY, document[TABLE_KEY], instance)
+        instance = replace(instance, rate_table_bps=rate_bps)
     for feature in map(FEATURES.__getitem__, features_of(instance)):
         if document["version"] < feature.version:
             raise InputError(f'{feature.spelling} needs "version": {feature.version}')
@@ -103,12 +111,7 @@ def from_document(document: Any, default_name: str) -> Instance:
 
 
 def instance_text(instance: Instance) -> str:
-    """The file's text, with one line for each key and for each user's gains."""
-    # orjson prints the same digits as json, some thirty times as fast.
-    rows = ",\n    ".join(
-        orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace(",", ", ")
-        for row in instance.gain
-    )
+    """The file's text, with one line for each key and for each user's gains and rates."""
     levels = CONTINUOUS if instance.continuous else _once_if_shared(instance.power_levels_w)
     values = {
         "format": FORMAT,
@@ -127,10 +130,21 @@ def instance_text(instance: Instance) -> str:
         **({"meta": dict(instance.meta)} if instance.meta else {}),
     }
     lines = [
-        f'  "{key}": {json.dumps(value, ensure_ascii=key == "meta", default=plain)},\n'
+        f'  "{key}": {json.dumps(value, ensure_ascii=key == "meta", default=plain)}'
         for key, value in values.items()
     ]
-    return f'{{\n{"".join(lines)}  "gain": [\n    {rows}\n  ]\n}}\n'
+    for key, array in (("gain", instance.gain), (TABLE_KEY, instance.rate_table_bps)):
+        if array is not None:
+            lines.append(f'  "{key}": [\n    {_rows_text(array)}\n  ]')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _rows_text(array: Floats) -> str:
+    # orjson prints the same digits as json, some thirty times as fast.
+    return ",\n    ".join(
+        orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace(",", ", ")
+        for row in array
+    )
 
 
 def plain(value: Any) -> Any:

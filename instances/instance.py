@@ -11,10 +11,22 @@ from numpy.typing import ArrayLike
 
 from .inputs.errors import InputError, brief
 from .inputs.limits import check_size
-from .inputs.values import Floats, is_list, matrix, number, per_user, positive, read_only, vector
+from .inputs.values import (
+    Floats,
+    is_list,
+    matrix,
+    number,
+    per_user,
+    positive,
+    read_only,
+    table,
+    vector,
+)
 from .rules import RULES
 
 CONTINUOUS = "continuous"  # in place of power levels, and the name of that feature
+RATE_TABLE = "rate-table"  # the name of that feature
+TABLE_KEY = "rate_bps"  # what files call `Instance.rate_table_bps`
 # Three levels of 0.1 W must fit a budget of 0.3 W, although their float sum exceeds it.
 BUDGET_TOLERANCE = 1e-9
 FLOOR_TOLERANCE = 1e-9  # a rate this far below its floor, relative, still meets it
@@ -50,6 +62,8 @@ class Instance:
         min_rate_bps: A number or (M,): each user's floor in bit/s, or 0 for none. The EE of a
             user below its floor counts as 0.
         contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
+        rate_table_bps: (M, J, L) each user's bit/s on each RB at each level, 0 or more, in place
+            of Shannon's formula. The gains and the noise then decide no rate. It needs levels.
         name: The instance's name in results and file names.
         meta: Any remarks that JSON can hold. They are no part of the problem.
     """
@@ -63,6 +77,7 @@ class Instance:
     noise_psd_dbm_per_hz: float
     min_rate_bps: Floats
     contiguous: bool
+    rate_table_bps: Floats | None
     name: str
     meta: Mapping[str, Any]
 
@@ -78,6 +93,7 @@ class Instance:
         noise_psd_dbm_per_hz: float,
         min_rate_bps: ArrayLike = 0.0,
         contiguous: bool = False,
+        rate_table_bps: ArrayLike | None = None,
         name: str = "instance",
         meta: Mapping[str, Any] | None = None,
     ) -> None:
@@ -102,6 +118,9 @@ class Instance:
         given = {"min_rate_bps": min_rate_bps, "contiguous": contiguous}
         for rule in RULES.values():
             vars(self)[rule.key] = rule.read(rule.key, given[rule.key], users)
+        if rate_table_bps is not None:
+            rate_table_bps = read_rate_table("rate_table_bps", rate_table_bps, self)
+        vars(self)["rate_table_bps"] = rate_table_bps
         self._validate()
 
     @property
@@ -149,7 +168,12 @@ class Instance:
 
     @cached_property
     def rate_bps(self) -> Floats | NoneIfContinuous:
-        """(M, J, L) each user's bit/s on each RB at each level; None with continuous power."""
+        """(M, J, L) each user's bit/s on each RB at each level; None with continuous power.
+
+        These are `rate_table_bps` if the instance has one, and otherwise Shannon's rates.
+        """
+        if self.rate_table_bps is not None:
+            return self.rate_table_bps
         if self.continuous:
             return None
         return read_only(shannon_bps(self, self.gain[:, :, None], self.power_levels_w[:, None, :]))
@@ -163,6 +187,8 @@ class Instance:
         for name in self.rules:
             value = getattr(self, RULES[name].key)
             digest.update(name.encode() + np.asarray(value, dtype="<f8").tobytes())
+        if self.rate_table_bps is not None:
+            digest.update(RATE_TABLE.encode() + self.rate_table_bps.astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
     def __repr__(self) -> str:
@@ -188,6 +214,10 @@ class Instance:
             raise InputError(f"noise_psd_dbm_per_hz is out of range: {self.noise_psd_dbm_per_hz:g}")
         with np.errstate(all="ignore"):
             finite = np.isfinite(ee_ceilings(self))
+        if not finite.all() and self.rate_table_bps is not None:
+            raise InputError(
+                f"the rates of user {finite.argmin()} are so large that its EE overflows"
+            )
         if not finite.all():
             raise InputError(
                 f"gain[{finite.argmin()}] is too large for these powers: its rate overflows"
@@ -229,6 +259,11 @@ def choices_of(instance: Instance) -> int:
     return instance.gain.size * (instance.levels or 1)
 
 
+def numbers_in(instance: Instance) -> int:
+    """How many gains and rates an instance stores, each in 8 bytes."""
+    return instance.gain.size + (0 if instance.rate_table_bps is None else choices_of(instance))
+
+
 def size_text(size: Size, times: str = "x") -> str:
     """A size as in "3x4x2", or with continuous power "3x4"."""
     return times.join(map(str, size if size[2] else size[:2]))
@@ -242,8 +277,11 @@ def content_of(instance: Instance) -> dict[str, Any]:
 
 def ee_ceilings(instance: Instance) -> Floats:
     """(M,) bit/J: no user has more than J times its best rate, or draws less than its circuit."""
-    highest_w = instance.budget_w if instance.continuous else instance.power_levels_w.max(axis=1)
-    best_bps = shannon_bps(instance, instance.gain.max(axis=1), highest_w)
+    if instance.rate_table_bps is not None:
+        best_bps = instance.rate_table_bps.max(axis=(1, 2))
+    else:
+        most_w = instance.budget_w if instance.continuous else instance.power_levels_w.max(axis=1)
+        best_bps = shannon_bps(instance, instance.gain.max(axis=1), most_w)
     return best_bps * instance.rbs / instance.circuit_power_w
 
 
@@ -258,6 +296,16 @@ def shannon_bps(instance: Instance, gain: Floats, power_w: Floats) -> Floats:
 def efficiency(instance: Instance, rate_bps: Floats, transmit_w: Floats) -> Floats:
     """Equations (4) and (5): EE = R / (P_C + P / ρ), for totals whose last axis is the user."""
     return rate_bps / (instance.circuit_power_w + transmit_w / instance.amplifier_efficiency)
+
+
+def read_rate_table(name: str, values: Any, instance: Instance) -> Floats:
+    """(M, J, L) a validated table of rates for an instance's users, RBs and levels."""
+    if instance.continuous:
+        raise InputError(
+            f"{name} gives a rate for each power level, so it cannot go with continuous power"
+        )
+    check_size(*size_of(instance), has_table=True)
+    return table(name, values, size_of(instance))
 
 
 def _levels(values: Any, users: int) -> Floats | None:

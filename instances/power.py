@@ -44,6 +44,20 @@ def columns_of(instance: Instance, allocation: AnyAllocation) -> tuple[Indices, 
     return user, rb, instance.power_levels_w[user, level]
 
 
+def rates_of(instance: Instance, allocation: AnyAllocation) -> Floats:
+    """Each grant's rate, in bit/s."""
+    return _rates(instance, allocation, *columns_of(instance, allocation))
+
+
+def _rates(
+    instance: Instance, allocation: AnyAllocation, user: Indices, rb: Indices, power_w: Floats
+) -> Floats:
+    if instance.rate_table_bps is None:
+        return shannon_bps(instance, instance.gain[user, rb], power_w)
+    level = np.fromiter((grant[2] for grant in allocation), np.intp)
+    return instance.rate_table_bps[user, rb, level]
+
+
 def power_grants(user: Indices, rb: Indices, power_w: Floats) -> PowerAllocation:
     """The grants with these columns."""
     triples = zip(user.tolist(), rb.tolist(), power_w.tolist(), strict=True)
@@ -53,8 +67,9 @@ def power_grants(user: Indices, rb: Indices, power_w: Floats) -> PowerAllocation
 def totals(instance: Instance, allocation: AnyAllocation) -> tuple[Floats, Floats]:
     """(M,) each user's rate in bit/s and transmit power in W, as the checker adds them up."""
     # Sorted, so that the order of the triples cannot change the last bit of a sum.
-    user, rb, power_w = columns_of(instance, sorted(allocation))
-    rate_bps = shannon_bps(instance, instance.gain[user, rb], power_w)
+    allocation = sorted(allocation)
+    user, rb, power_w = columns_of(instance, allocation)
+    rate_bps = _rates(instance, allocation, user, rb, power_w)
     total_bps = np.bincount(user, rate_bps, instance.users).astype(np.float64)
     return total_bps, np.bincount(user, power_w, instance.users).astype(np.float64)
 
@@ -117,4 +132,20 @@ def _at_levels(instance: Instance, users: Indices, rbs: Indices, given: np.ndarr
             f"user {users[first]} has {given[first]:.7g} W on RB {rbs[first]}, "
             "which is neither 0 nor one of its levels"
         )
-    return list(map(Grant, users.tolist(), rbs.tolist(), error.argmin(axis=1).tolist()))
+    level = error.argmin(axis=1)
+    if instance.rate_table_bps is not None:
+        level = _best_of_equal_levels(instance, users, rbs, level)
+    return list(map(Grant, users.tolist(), rbs.tolist(), level.tolist()))
+
+
+def _best_of_equal_levels(
+    instance: Instance, users: Indices, rbs: Indices, level: Indices
+) -> Indices:
+    """A table can give two rates for one power. Watts then stand for the level with more rate."""
+    rate_bps = instance.rate_bps[users, rbs]  # (grants, L)
+    if instance.contiguous:  # a run has one level, so its whole rate decides
+        of_runs_bps = np.zeros(instance.power_levels_w.shape)
+        np.add.at(of_runs_bps, users, rate_bps)
+        rate_bps = of_runs_bps[users]
+    is_equal = instance.power_levels_w[users] == instance.power_levels_w[users, level, None]
+    return np.where(is_equal, rate_bps, -1).argmax(axis=1)

@@ -19,15 +19,18 @@ def search(
     surplus: Floats,
     load: Floats,
     prices: Floats,
+    is_ordered: bool,
     goal: float,
     width: int,
     margin: float,
     work: Work,
 ) -> tuple[float, float]:
-    """As `beam.search`, for `surplus` (RBs, levels) from the best gain to the worst."""
+    """As `beam.search`, for `surplus` (RBs, levels) from the best RB to the worst."""
     work.spend(20_000 + len(prices) * (len(prices) + 2_000) // 50 + 4 * surplus.size)
-    # Some cheapest bundle takes an RB only with every better one that costs no more.
-    with_it = [prices[: rb + 1][prices[: rb + 1] <= price] for rb, price in enumerate(prices)]
+    # If the rates are ordered, some cheapest bundle takes an RB only with every better one that
+    # costs no more.
+    rivals = [prices[0 if is_ordered else rb : rb + 1] for rb in range(len(prices))]
+    with_it = [own[own <= own[-1]] for own in rivals]
     rbs = [rb for rb, own in enumerate(with_it) if len(own) * load.min() <= 1 and own.sum() < goal]
     surplus, prices = surplus[rbs], prices[rbs]
     slope = _best_slope(surplus, load, prices)

@@ -1,11 +1,11 @@
 """The cheapest bundle of exactly k RBs, by dynamic programming, for many knapsacks at once.
 
-RBs are decided from best gain to worst. After each, every partial bundle is either ruled out by a
-bound, or matched by one that is kept: as many RBs, no more price or load, and no less rate. Two
+RBs are decided from the best to the worst. After each, every partial bundle is either ruled out by
+a bound, or matched by one that is kept: as many RBs, no more price or load, and no less rate. Two
 exchanges, which lose nothing, spare us from making most of the others:
 
-- an RB is taken only with every better one that costs no more;
-- a worse RB never has a higher level than a better one.
+- an RB is taken only with every better one that costs no more, if the rates are *ordered*;
+- a worse RB never has a higher level than a better one, if they are *graded*.
 
 These limit how a partial bundle may go on. So one that is kept in the place of others may go on
 in every way that any of them could.
@@ -42,6 +42,7 @@ def search(
     bounds = _Bounds(demand, sacks, *multipliers, work)
     loads = demand.load[:, sacks.user]
     lightest, least_slope = loads.min(axis=0), demand.least_slope[sacks.user]
+    is_ordered, _, is_graded = (flags[sacks.user] for flags in demand.properties)
     low, found = goal.copy(), np.full(len(goal), np.inf)
 
     # One column for each partial bundle: its knapsack and the RBs still to take; its price, load
@@ -62,10 +63,10 @@ def search(
             paid[parent] + price[parent],
             load[parent] + added,
             rate[parent] + sacks.offers[level, own, rb],
-            added,
+            np.where(is_graded[own], added, np.inf),
             skipped[parent],
         ]
-        np.minimum(skipped, price, out=skipped)
+        np.minimum(skipped, price, out=skipped, where=is_ordered[sack])
         labels = np.hstack([labels, [own, left[parent] - 1]])
         state = np.hstack([state, taking])
 

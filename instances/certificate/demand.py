@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..inputs.values import Floats
 from ..instance import Instance
+from ..rates import properties_of, rb_order
 from .margins import TARGET_MARGIN, sum_margin
 from .work import OutOfWork
 
@@ -33,7 +34,8 @@ class Demand(ABC):
         margin: More than rounding adds to a sum of J terms, as a share of their size.
         most_rbs: (M,) how many RBs fit into each user's budget.
         levels: The length of the first axis of `offers`.
-        order: (M, J) each user's RBs, from best gain to worst.
+        order: (M, J) each user's RBs, from best to worst.
+        properties: Which shortcuts hold for each user's rates.
         b: (M,) the rate that the target asks for each unit of load.
         corner: (M,) the load up to which the floor asks for more than the target does.
         least_slope: (M,) a bundle holds no pair whose rate is below this times its load.
@@ -51,7 +53,8 @@ class Demand(ABC):
         self._target = target = target * (1 - TARGET_MARGIN)
         self.margin = margin = sum_margin(instance.rbs)
         self._budget_w = np.minimum(instance.budget_w, most_w) * (1 + margin)
-        self.order = np.argsort(-instance.gain, kind="stable")
+        self.order = rb_order(instance)
+        self.properties = properties_of(instance)
 
         floor_bps = instance.floor_bps * (1 - margin)
         amplifier_w = self._budget_w / instance.amplifier_efficiency

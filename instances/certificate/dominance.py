@@ -4,12 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..inputs.values import Floats
+from ..rates import Flags
 from .demand import Indices
 from .margins import IGNORED_BITS
 
 
-def worth_trying(prices: Floats, count: Indices) -> NDArray[np.bool_]:
-    """(T, J) an RB is of no use to a bundle of k if k better RBs cost no more. Best gain first."""
+def worth_trying(prices: Floats, count: Indices, is_ordered: Flags) -> Flags:
+    """(T, J) an RB is of no use to a bundle of k if k better RBs cost no more.
+
+    `prices` has the best RB first. Where the rates are not ordered (T,), no RB is better.
+    """
     worth = np.zeros(prices.shape, dtype=bool)
     prices = np.ascontiguousarray(prices.T)
     before = np.zeros(prices.shape)  # the k-th least price among the better RBs
@@ -17,6 +21,7 @@ def worth_trying(prices: Floats, count: Indices) -> NDArray[np.bool_]:
         np.minimum.accumulate(np.maximum(before[:-1], prices[:-1]), out=before[1:])
         before[0] = np.inf
         worth[count == k] = (prices[:, count == k] < before[:, count == k]).T
+    worth[~is_ordered] = prices.T[~is_ordered] < np.inf
     return worth
 
 

@@ -32,11 +32,12 @@ def search(
 ) -> tuple[Floats, Floats]:
     """(T, J) a lower bound on each knapsack's price at every count, and (T,) a bundle's price.
 
-    `prices` is (T, J), from best gain to worst. No bound needs to rise above `goal`.
+    `prices` is (T, J), from the best RB to the worst. No bound needs to rise above `goal`.
     """
     work.sweep(prices.size, 10 + count.max())
     slope, net, load = _best_powers(demand, user, count, work)
-    is_offered = worth_trying(prices, count) & (net > -np.inf)
+    is_offered = worth_trying(prices, count, demand.properties.ordered[user])
+    is_offered &= net > -np.inf
     rbs = np.arange(len(user))[:, None], to_front(is_offered, count.max())
     terms = np.where(is_offered[rbs], [prices[rbs], net[rbs], load[rbs]], _UNAVAILABLE)
     sets = _Sets(demand, user, count, slope, terms)

@@ -114,12 +114,15 @@ class KnapsackPricing(ABC):
     def _too_few(self, user: Indices) -> NDArray[np.bool_]:
         """[row, count − 1] whether even that many of the user's best RBs fall short."""
         demand, (users, row) = self._demand, np.unique(user, return_inverse=True)
-        self._work.sweep(len(users) * len(self._counts) * demand.levels, 10)
-        offers = demand.offers(users, len(self._counts))
-        short = np.zeros(offers.shape[1:], dtype=bool)
+        most, is_ordered = len(self._counts), demand.properties.ordered[users].all()
+        among = most if is_ordered else demand.instance.rbs  # the RBs that can be the best
+        self._work.sweep(len(users) * among * demand.levels, 10)
+        offers = demand.offers(users, among)
+        short = np.zeros((len(users), most), dtype=bool)
         for extra in EXTRA_SLOPES:
             slope = demand.least_slope[users] + extra
             net = demand.nets(users, slope, offers)
+            net = net if is_ordered else -np.sort(-net)[:, :most]
             short |= net.cumsum(axis=1) < demand.needed_net(users, slope)[:, None]
         return short[row]
 
@@ -148,7 +151,8 @@ class KnapsackPricing(ABC):
         work.sweep(prices.size * demand.levels, 6)
         whole = Knapsacks(user, count, prices, demand.offers(user))
         work.sweep(prices.size, count.max())
-        is_offered = worth_trying(prices, count) & (whole.offers.max(axis=0) > -np.inf)
+        is_offered = worth_trying(prices, count, demand.properties.ordered[user])
+        is_offered &= whole.offers.max(axis=0) > -np.inf
         offer = _only(whole, is_offered, rows)
         work.sweep(offer.offers.size, 100)
         slope, weight = multipliers(demand, offer)
@@ -196,7 +200,7 @@ class LevelPricing(KnapsackPricing):
         if surplus is None or width * len(demand.load) > _CHUNK:
             return 0.0, np.inf
         rbs = (prices < np.inf) & surplus.any(axis=1)
-        offer = surplus[rbs], demand.load[:, user], prices[rbs]
+        offer = surplus[rbs], demand.load[:, user], prices[rbs], demand.properties.ordered[user]
         low, found = any_count.search(*offer, goal, width, demand.margin, self._work)
         is_free = choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
         return low, found if is_free and demand.instance.floor_bps[user] == 0 else np.inf

@@ -26,7 +26,7 @@ HUGE_WEIGHT = 1e9  # prices and nets are about 1
 
 @dataclass(frozen=True)
 class Knapsacks:
-    """T problems: the cheapest bundle of `count` RBs out of n, from best gain to worst."""
+    """T problems: the cheapest bundle of `count` RBs out of n, from the best RB to the worst."""
 
     user: Indices  # (T,)
     count: Indices  # (T,)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..features import version_of
 from ..inputs.values import Floats
 from ..instance import Instance, shannon_bps
 from .demand import LEAST_NORMAL, Demand, Indices
@@ -26,21 +27,32 @@ class LevelDemand(Demand):
             raise OutOfWork
         self.most_rbs = np.minimum(1 / self.load.min(axis=0), instance.rbs).astype(np.intp)
         self._step, self._off_step = _spacing(self.load)
+        # Before version 3, a pair whose rate is 0 is useless only for want of a gain.
+        self._is_early = version_of(instance) < 3
 
     def rate(self, user: Indices, rbs: Indices) -> Floats:
         """(L, T, n) the rates of T users on n RBs each, clipped at ENOUGH."""
+        return self._scaled(user, self._rates_bps(user, rbs))
+
+    def _rates_bps(self, user: Indices, rbs: Indices) -> Floats:
         instance, column = self.instance, user[:, None]
+        if instance.rate_table_bps is not None:
+            return np.ascontiguousarray(np.moveaxis(instance.rate_table_bps[column, rbs], 2, 0))
         levels_w = instance.power_levels_w.T[:, column]
-        rate_bps = shannon_bps(instance, instance.gain[column, rbs], levels_w)
-        rate = rate_bps / self._full_ee[column] / self._full_w[column]
+        return shannon_bps(instance, instance.gain[column, rbs], levels_w)
+
+    def _scaled(self, user: Indices, rate_bps: Floats) -> Floats:
+        rate = rate_bps / self._full_ee[user, None] / self._full_w[user, None]
         return np.where(rate_bps > 0, np.fmin(rate, ENOUGH), 0)
 
     def offers(self, user: Indices, first: int | None = None) -> Floats:
         """`rate` on each user's RBs in `order`, with −∞ for a pair that no bundle holds."""
         rbs = self.order[user, :first]
-        rate, load = self.rate(user, rbs), self.load[:, user, None]
+        rate_bps = self._rates_bps(user, rbs)
+        rate, load = self._scaled(user, rate_bps), self.load[:, user, None]
         useful = (rate >= self.least_slope[user, None] * load) & (load <= 1)
-        return np.where(useful & (self.instance.gain[user[:, None], rbs] > 0), rate, -np.inf)
+        useful &= self.instance.gain[user[:, None], rbs] > 0 if self._is_early else rate_bps > 0
+        return np.where(useful, rate, -np.inf)
 
     def nets(self, user: Indices, slope: Floats, offers: Floats) -> Floats:
         """(T, n) the largest rate − slope·load over the levels."""

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..inputs.errors import InputError, brief
-from ..inputs.limits import check_size
+from ..inputs.limits import MAX_MJL, check_size
 from ..inputs.values import Floats
 from ..scenarios.carriers import CARRIERS
+from ..scenarios.links import SHANNON
 from ..scenarios.radio import Radio
 from .advice import Doubt, Remedy, refuse_flags
 from .readers.variables import describe
@@ -55,7 +56,13 @@ def arranged(gain: Floats, axes: list[int | None], reading: Reading, radio: Radi
             f"{columns} subcarriers do not make whole RBs of {group}; "
             f"take a slice of {columns - columns % group or group} of them"
         )
-    check_size(users, rbs := columns // group, 0 if radio.continuous else radio.levels)
+    rbs, levels = columns // group, 0 if radio.continuous else radio.levels
+    check_size(users, rbs, levels, has_table=radio.link != SHANNON)
+    if radio.link != SHANNON and (rates := draws * users * rbs * levels) > MAX_MJL:
+        raise InputError(
+            f"the tables of {draws:,} draws have {rates:,} rates, more than the limit of "
+            f"{MAX_MJL:,}; import a slice at a time"
+        )
     if draws > MAX_DRAWS:
         raise InputError(f"{draws:,} draws are more than the limit of {MAX_DRAWS:,}")
     if radio.carrier and rbs != (expected := CARRIERS[radio.carrier].rbs):

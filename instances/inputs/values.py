@@ -1,6 +1,8 @@
 """Users' numbers, lists and tables as validated values. Every error names the entry at fault."""
 
 import math
+from contextlib import suppress
+from itertools import chain
 from numbers import Integral, Real
 from typing import Any
 
@@ -86,6 +88,44 @@ def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
                 f"but {name}[0] has length {len(vectors[0])}"
             )
     return np.stack(vectors)
+
+
+def table(name: str, values: Any, shape: tuple[int, int, int]) -> Floats:
+    """(M, J, L) read-only: a number of 0 or more for each user, RB and level."""
+    values = np.asarray(values) if hasattr(values, "__array__") else values
+    if isinstance(values, np.ndarray) and values.dtype.kind != "O":
+        if values.shape != shape:
+            advice = "; put the axes in that order" if sorted(values.shape) == sorted(shape) else ""
+            raise InputError(
+                f"{name} must have the shape (users, RBs, levels) = {shape}, "
+                f"not {values.shape}{advice}"
+            )
+        is_plain = values.dtype.kind in "fiu"
+    else:
+        _check_lengths(name, values, list(zip(shape, ("user", "RB", "level"), strict=True)))
+        is_plain = set(map(type, chain.from_iterable(chain.from_iterable(values)))) <= {float, int}
+    if is_plain:
+        with suppress(OverflowError):  # of a huge integer, which `matrix` names
+            array = np.array(values, dtype=np.float64, order="C") + 0.0
+            if _allowed(array, zero_allowed=True).all():
+                return read_only(array)
+    rows = [matrix(f"{name}[{m}]", own, zero_allowed=True) for m, own in enumerate(values)]
+    return read_only(np.stack(rows))
+
+
+def _check_lengths(name: str, values: Any, axes: list[tuple[int, str]]) -> None:
+    """Refuse nested lists that are not as long as `axes` say, each a length and what it counts."""
+    (length, item), inner = axes[0], axes[1:]
+    if not is_list(values):
+        raise InputError(
+            f"{name} must be a list with one entry for each {item}, not {brief(values)}"
+        )
+    if len(values) != length:
+        raise InputError(
+            f"{name} has length {len(values)}, but needs {length}: one for each {item}"
+        )
+    for index, entry in enumerate(values if inner else ()):
+        _check_lengths(f"{name}[{index}]", entry, inner)
 
 
 def per_user(name: str, values: Any, users: int, *, zero_allowed: bool = False) -> Floats:

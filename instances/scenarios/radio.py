@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..inputs.values import Floats, is_list, number, positive, whole
 from ..instance import CONTINUOUS, Instance
 from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
+from .links import LINKS, SHANNON, Link, own_efficiency
+from .own_function import OwnFunction, is_own, own_function
 
 LEVEL_SPACINGS = ("linear", "db")
 # The defaults of fields that another field can set instead.
@@ -24,9 +27,12 @@ _UNLESS_IMPLIED = {
     "circuit_power": "25dBm",
     "rb_bandwidth_hz": 180e3,
 }
+# `parameters` leaves these out where they have these values.
+LINK_DEFAULTS: dict[str, float | str] = {"link": SHANNON, "link_code": "", "snr_gap_db": 0.0}
 _SPACING_FIELDS = ("lowest_level", "highest_level", "single_level", "level_spacing")
 # A plain number is a floor in bit/s. Below this, kbit/s or Mbit/s was more likely meant.
 _LEAST_PLAIN_RATE_BPS = 1000
+_MAX_GAP_DB = 100
 _DEVICE = re.compile(r"(?:(\d{1,9})\s*[x×*])?([^/]+)/([^/]+)")
 
 
@@ -45,7 +51,7 @@ class Device(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """Budgets, power levels, amplifier and noise. The defaults are the paper's."""
+    """Budgets, power levels, amplifier, noise and link. The defaults are the paper's."""
 
     levels: int | Any = parameter(  # noqa: RUF009 (a field)
         None, f"L|{CONTINUOUS}", "the number of power levels, or any power (default: 4)"
@@ -70,6 +76,10 @@ class Radio:
         0, "RATE", "each user's floor, like 2Mbps, or one for each, like 2Mbps,500kbps,0bps"
     )
     contiguous: bool = parameter(False, "", "each user holds one unbroken run of RBs at one power")
+    link: str | Link = parameter(  # noqa: RUF009 (a field)
+        SHANNON, "NAME", f"{', '.join([SHANNON, *LINKS])}, or your own as file.py:function"
+    )
+    snr_gap_db: float = parameter(0.0, "DB", "by how much the link falls short of Shannon's SNR")
 
     def __post_init__(self) -> None:
         self._settle_levels()
@@ -81,8 +91,9 @@ class Radio:
         self._check(positive, "rb_bandwidth_hz", "amplifier_efficiency")
         self._check(number, "noise_psd_dbm_per_hz")
         self._set(min_rate=_floors(self.min_rate))
+        self._settle_link()
         # Instance validates the rest.
-        self.instance(np.zeros((np.size(self.min_rate_bps), 1)), "trial", {})
+        self._without_link(np.zeros((np.size(self.min_rate_bps), 1)), "trial", {})
 
     @property
     def continuous(self) -> bool:
@@ -104,6 +115,21 @@ class Radio:
             name: The instance's name.
             meta: The instance's remarks.
         """
+        instance = self._without_link(gain, name, meta)
+        if self.link == SHANNON and not self.snr_gap_db:
+            return instance
+        if self.link == SHANNON:  # dividing the SNR is the same as multiplying the noise
+            return replace(
+                instance, noise_psd_dbm_per_hz=self.noise_psd_dbm_per_hz + self.snr_gap_db
+            )
+        snr_of_a_watt = instance.gain / (instance.noise_w * 10 ** (self.snr_gap_db / 10))
+        snr = snr_of_a_watt[:, :, None] * instance.power_levels_w[:, None, :]
+        link = partial(own_efficiency, self._own_link) if self._own_link else LINKS[str(self.link)]
+        with np.errstate(over="ignore"):  # Instance refuses what is not finite
+            return replace(instance, rate_table_bps=self.rb_bandwidth_hz * link(snr))
+
+    def _without_link(self, gain: Floats, name: str, meta: Mapping[str, Any]) -> Instance:
+        """The instance under Shannon's formula, with no SNR gap."""
         users, rbs = gain.shape
         self._check_size(users, rbs)
         counts, *powers_w = zip(*self._devices(), strict=True)
@@ -138,7 +164,24 @@ class Radio:
             "rb_bandwidth_hz": self.rb_bandwidth_hz,
             "noise_psd_dbm_per_hz": self.noise_psd_dbm_per_hz,
             **rule_parameters(self),
+            **self._link_parameters(),
         }
+
+    def _link_parameters(self) -> dict[str, float | str]:
+        """Those that differ from Shannon's formula."""
+        own = self._own_link
+        described = {
+            "link": own.name if own else str(self.link),
+            "link_code": own.code if own else "",
+            "snr_gap_db": self.snr_gap_db,
+        }
+        if own and own.name in (SHANNON, *LINKS):
+            described["link"] = f"own-{own.name}"
+        return {key: value for key, value in described.items() if value != LINK_DEFAULTS[key]}
+
+    @cached_property
+    def _own_link(self) -> OwnFunction | None:
+        return own_function("link", self.link, "link.py:rate") if is_own(self.link) else None
 
     def unused_parameters(self) -> dict[str, str]:
         """The parameters whose values make no difference here, each with the reason."""
@@ -154,7 +197,8 @@ class Radio:
         return {key: f"{key} has no effect {reason}" for key in keys}
 
     def _check_size(self, users: int, rbs: int) -> None:
-        check_size(users, rbs, 0 if self.continuous else self.levels)
+        levels = 0 if self.continuous else self.levels
+        check_size(users, rbs, levels, has_table=self.link != SHANNON)
         if is_list(self.min_rate) and np.size(self.min_rate_bps) != users:
             raise InputError(
                 f"min_rate is a list of {np.size(self.min_rate_bps)} for {users} users; "
@@ -213,6 +257,23 @@ class Radio:
                     watts(getattr(self, key))
             elif getattr(self, key) is not None:
                 raise InputError(f"{key} has no effect beside devices; give only one")
+
+    def _settle_link(self) -> None:
+        self._set(snr_gap_db=number("snr_gap_db", self.snr_gap_db) + 0.0)
+        if not 0 <= self.snr_gap_db <= _MAX_GAP_DB:
+            raise InputError(
+                f"snr_gap_db is a loss, so it must be between 0 and {_MAX_GAP_DB} dB, "
+                f"not {self.snr_gap_db:g}"
+            )
+        if self._own_link is None:
+            if not (isinstance(self.link, str) and self.link.lower() in (SHANNON, *LINKS)):
+                raise unknown("link", self.link, [SHANNON, *LINKS, "file.py:function"])
+            self._set(link=self.link.lower())
+        if self.link != SHANNON and self.continuous:
+            raise InputError(
+                f"link {self._link_parameters()['link']} gives a rate for each power level, so it "
+                "cannot go with continuous power; only shannon can"
+            )
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)

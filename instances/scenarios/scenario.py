@@ -8,14 +8,14 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 
 from ..inputs.disk import name_part
-from ..inputs.errors import InputError, brief, unknown
+from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.units import power_text, rate_text, watts
-from ..inputs.values import Floats, number, positive, whole
+from ..inputs.values import Floats, matrix, number, positive, whole
 from ..instance import Instance, size_of, size_text
 from .carriers import CARRIERS
 from .channels import CHANNELS, ChannelModel, Drop
-from .own_channel import OwnChannel, own_channel
-from .radio import Radio, parameter
+from .own_function import OwnFunction, is_own, own_function
+from .radio import LINK_DEFAULTS, Radio, parameter
 
 # In a suite's grid, a flat list under these keys is one value and not a sweep.
 LIST_FIELDS = ("power_levels", "devices")
@@ -64,6 +64,10 @@ class Scenario(Radio):
         min_rate: The floor of every user, as a text such as "2Mbps" or a number in bit/s; or a
             list of M such floors.
         contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
+        link: What makes the rates: "shannon", "cqi-64qam", "cqi-256qam", "attenuated-uplink" or
+            "attenuated-downlink"; or a function from an array of linear SNRs to bit/s/Hz, also as
+            "file.py:function". Any but "shannon" gives the instance a rate table.
+        snr_gap_db: A loss in dB by which every SNR is divided first, under any link.
     """
 
     users: int = parameter(None, "M", "the number of users")
@@ -108,8 +112,10 @@ class Scenario(Radio):
         place, shadow, fading = map(np.random.default_rng, streams)
         with np.errstate(over="ignore", invalid="ignore"):  # Instance refuses what is not finite
             drop = self._drop(place, shadow)
-            model = self._own or CHANNELS[str(self.channel)]
-            gain = model(drop, fading) if self._own else _rounded(model(drop, fading))
+            if self._own:
+                gain = _own_gains(self._own, drop, fading)
+            else:
+                gain = _rounded(CHANNELS[str(self.channel)](drop, fading))
         # "_" sorts after the digits, so longer numbers stay in order too.
         index = "_" * (len(str(draw)) - _DRAW_DIGITS) + str(draw).zfill(_DRAW_DIGITS)
         meta = {"parameters": dict(self._parameters), "seed": seed, "draw": draw}
@@ -161,7 +167,7 @@ class Scenario(Radio):
 
     @cached_property
     def _name(self) -> str:
-        """The size, channel, budget and rules, then whatever else is not the default."""
+        """The size, channel, budget, rules and link, then whatever else is not the default."""
         values = self.parameters()
         channel = name_part(str(values.pop("channel")))
         del values["max_power_dbm"]
@@ -170,6 +176,8 @@ class Scenario(Radio):
             rules += f"-{name_part(rate_text(float(floor_bps)))}"
         if values.pop("contiguous", False):
             rules += "-contiguous"
+        if link := values.pop("link", ""):
+            rules += f"-{name_part(str(link))}"
         tag = "".join(
             f"-{key}={str(value).removesuffix('.0')}"
             for key, value in values.items()
@@ -181,11 +189,11 @@ class Scenario(Radio):
         return f"{size_text(size_of(self))}-{channel}-{power}{rules}{tag}"
 
     @cached_property
-    def _own(self) -> OwnChannel | None:
+    def _own(self) -> OwnFunction | None:
         if isinstance(self.channel, str) and self.channel in CHANNELS:
             return None
-        if callable(self.channel) or (isinstance(self.channel, str) and ".py" in self.channel):
-            return own_channel(self.channel)
+        if is_own(self.channel):
+            return own_function("channel", self.channel, "model.py:fading")
         raise unknown("channel", self.channel, [*CHANNELS, "file.py:function"])
 
     def _settle_size(self) -> None:
@@ -196,6 +204,19 @@ class Scenario(Radio):
                 raise InputError(f"{key} is missing{remedy}")
             self._set(**{key: whole(key, getattr(self, key), least=1)})
         self._check_size(self.users, self.rbs)
+
+
+def _own_gains(model: OwnFunction, drop: Drop, rng: Generator) -> Floats:
+    """The gains of a user's channel model, checked. Complex values are coefficients."""
+    with located(f"channel {model.name}"):
+        gain = model.array(
+            drop,
+            rng,
+            shape=(drop.users, drop.rbs),
+            what="gains of shape (users, RBs)",
+            usage="a channel model takes (drop, rng)",
+        )
+        return matrix("gain", abs(gain) ** 2 if gain.dtype.kind == "c" else gain, zero_allowed=True)
 
 
 def _rounded(gain: Floats) -> Floats:
@@ -223,4 +244,5 @@ OPTIONAL_PARAMETERS: dict[str, float | str] = {
     "min_rate_per_user": "",
     "contiguous": False,
     "ripple_db": 0.0,
+    **LINK_DEFAULTS,
 }

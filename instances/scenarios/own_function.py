@@ -1,4 +1,4 @@
-"""A user's own channel model: a Python function, given as such or as `file.py:function`."""
+"""A user's own channel model or link: a Python function, given as such or as `file.py:function`."""
 
 import hashlib
 import inspect
@@ -12,59 +12,57 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from ..inputs.disk import decode, read_bytes
 from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.user_code import bytecode, import_file
-from ..inputs.values import Floats, matrix
-from .channels import Drop
 
 _MAX_SOURCE_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
-class OwnChannel:
+class OwnFunction:
     """The function, its name, and a hash that tells it from others of that name."""
 
     function: Callable[..., Any]
     name: str
     code: str
 
-    def __call__(self, drop: Drop, rng: Generator) -> Floats:
-        """The model's gains, checked. Complex values are coefficients."""
-        with located(f"channel {self.name}"):
-            try:
-                result = self.function(drop, rng)
-                gain = np.asarray(result)
-            except (Exception, SystemExit) as error:
-                raise _failure(error) from None
-            if gain.shape != (drop.users, drop.rbs):
-                found = f"the shape {gain.shape}" if gain.ndim else brief(result)
-                raise InputError(
-                    f"must return gains of shape (users, RBs) = {drop.users, drop.rbs}, not {found}"
-                )
-            return matrix(
-                "gain", abs(gain) ** 2 if gain.dtype.kind == "c" else gain, zero_allowed=True
-            )
+    def array(self, *arguments: Any, shape: tuple[int, ...], what: str, usage: str) -> np.ndarray:
+        """The function's result as an array of this shape, or else an InputError.
+
+        `what` says what the array should hold, and `usage` how the function is called.
+        """
+        try:
+            result = self.function(*arguments)
+            values = np.asarray(result)
+        except (Exception, SystemExit) as error:
+            raise _failure(error, usage) from None
+        if values.shape != shape:
+            found = f"the shape {values.shape}" if values.ndim else brief(result)
+            raise InputError(f"must return {what} = {shape}, not {found}")
+        return values
 
 
-def own_channel(channel: Any) -> OwnChannel:
-    """Load and identify a function, or the one that `file.py:function` names."""
-    if callable(channel):
-        function, identity = channel, _identity(channel)
-        inner = channel.func if isinstance(channel, partial) else channel
+def is_own(value: Any) -> bool:
+    """Whether a parameter's value is a user's function or names one, and is no built-in name."""
+    return callable(value) or (isinstance(value, str) and ".py" in value)
+
+
+def own_function(key: str, value: Any, example: str) -> OwnFunction:
+    """Load and identify the function that the parameter `key` gives, or names as in `example`."""
+    if callable(value):
+        function, identity = value, _identity(value)
+        inner = value.func if isinstance(value, partial) else value
         name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
     else:
-        path, _, name = channel.rpartition(":")
+        path, _, name = value.rpartition(":")
         if not name.isidentifier():
-            raise InputError(
-                f"channel {brief(channel)} must name a function, as in model.py:fading"
-            )
+            raise InputError(f"{key} {brief(value)} must name a function, as in {example}")
         with located(path):
             identity = decode(read_bytes(path, _MAX_SOURCE_BYTES))
             function = _function(_module(Path(path).resolve(), identity), name)
-    return OwnChannel(function, name, hashlib.sha256(identity.encode()).hexdigest()[:6])
+    return OwnFunction(function, name, hashlib.sha256(identity.encode()).hexdigest()[:6])
 
 
 @lru_cache(maxsize=16)  # a grid builds many scenarios from one file
@@ -83,13 +81,13 @@ def _function(module: ModuleType, name: str) -> Any:
     return functions[name]
 
 
-def _failure(error: BaseException) -> InputError:
+def _failure(error: BaseException, usage: str = "") -> InputError:
     """One line for an exception in the user's code, at the outermost place that is theirs."""
     ours = (__file__, import_file.__code__.co_filename)
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename not in ours]
     place = f"line {frames[0].lineno} of {Path(frames[0].filename).name}: " if frames else ""
     called_wrongly = isinstance(error, TypeError) and not frames
-    hint = "; a channel model takes (drop, rng)" if called_wrongly else ""
+    hint = f"; {usage}" if usage and called_wrongly else ""
     return InputError(f"{place}{type(error).__name__}: {error}{hint}")
 
 

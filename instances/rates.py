@@ -1,0 +1,135 @@
+"""An instance's rates at power levels, from Shannon's formula or from its table, and their shape.
+
+Code that reads rates here, or from `Instance.rate_bps`, serves both kinds of instance. A shortcut
+that is valid for Shannon's rates must also ask `properties_of` whether it is valid for a table.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .inputs.values import Floats
+from .instance import Instance, shannon_bps
+
+Flags = NDArray[np.bool_]
+Order = NDArray[np.int64]
+
+
+def rates_on(instance: Instance, user: int, rbs: list[int]) -> Floats:
+    """(RBs, L) `instance.rate_bps[user, rbs]`, without computing all of Shannon's rates."""
+    if instance.rate_table_bps is not None:
+        return instance.rate_table_bps[user, rbs]
+    return shannon_bps(instance, instance.gain[user, rbs, None], instance.power_levels_w[user])
+
+
+def rates_at_level(instance: Instance, level: int) -> Floats:
+    """(M, J) `instance.rate_bps[:, :, level]`, likewise."""
+    if instance.rate_table_bps is not None:
+        return instance.rate_table_bps[:, :, level]
+    return shannon_bps(instance, instance.gain, instance.power_levels_w[:, level, None])
+
+
+def highest_rates(instance: Instance) -> Floats:
+    """(M, J) the most bit/s that each user can have on each RB alone, within its budget."""
+    budget_w = instance.budget_w[:, None]
+    if instance.continuous:
+        return shannon_bps(instance, instance.gain, budget_w)
+    fits = instance.power_levels_w <= budget_w
+    if instance.rate_table_bps is not None:
+        return instance.rate_table_bps.max(axis=2, where=fits[:, None], initial=0)
+    highest_w = instance.power_levels_w.max(axis=1, where=fits, initial=0, keepdims=True)
+    return shannon_bps(instance, instance.gain, highest_w)
+
+
+def rb_traits(instance: Instance) -> Floats:
+    """(M, J, K) all that a user's rates on an RB depend on: equal traits give equal rates."""
+    if instance.rate_table_bps is not None:
+        return instance.rate_table_bps
+    return instance.gain[:, :, None]
+
+
+class Properties(NamedTuple):
+    """What Shannon's rates have and a table may lack. Each is (M,), true if a user's rates have it.
+
+    Write r(j, l) for a user's rate on RB j at level l, with the levels by rising power p(l).
+
+    Attributes:
+        ordered: One order of the RBs holds at every level: r(j, l) ≥ r(k, l) if j is before k.
+            So a set loses nothing if it exchanges an RB for an earlier one.
+        concave: On every RB the rate rises with the power, from 0 at no power, and each step adds
+            less rate for a watt than the step before. So r − σ·p has one peak over the levels, and
+            the lowest level has the most bits for a joule.
+        graded: Both of these hold, and an earlier RB gains more from each step:
+            r(j, l + 1) − r(j, l) ≥ r(k, l + 1) − r(k, l) if j is before k. So an earlier RB never
+            needs a lower level than a later one.
+    """
+
+    ordered: Flags
+    concave: Flags
+    graded: Flags
+
+
+def rb_order(instance: Instance) -> Order:
+    """(M, J) each user's RBs from the best to the worst: the order of `ordered` rates."""
+    table = instance.rate_table_bps
+    by_gain = _falling(instance.gain)
+    if table is None:
+        return by_gain
+    # Among RBs with equal rates the gain decides, so that users do not all prefer the same ones.
+    total_bps = np.take_along_axis(reduce(np.add, np.moveaxis(table, 2, 0)), by_gain, axis=1)
+    if (total_bps[:, 1:] <= total_bps[:, :-1]).all():
+        return by_gain
+    return np.take_along_axis(by_gain, np.argsort(-total_bps, kind="stable"), axis=1)
+
+
+def level_order(instance: Instance) -> Order:
+    """(M, L) each user's levels by rising power, and equal ones by their numbers."""
+    return np.argsort(instance.power_levels_w, kind="stable").astype(np.int64, copy=False)
+
+
+def sorted_table(instance: Instance, order: Order) -> Floats:
+    """(M, J, L) a copy of the table, with each user's RBs in `order` and its levels rising."""
+    rate_bps = instance.rate_bps[np.arange(instance.users)[:, None], order]
+    if (np.diff(instance.power_levels_w) >= 0).all():
+        return rate_bps
+    return np.take_along_axis(rate_bps, level_order(instance)[:, None, :], axis=2)
+
+
+def properties_of(instance: Instance, sorted_bps: Floats | None = None) -> Properties:
+    """Shannon's rates have every property. A table's are tested, entry by entry.
+
+    `sorted_bps` is the `sorted_table` in `rb_order`, if the caller has it already.
+    """
+    if instance.rate_table_bps is None:
+        return Properties(*np.ones((3, instance.users), dtype=np.bool_))
+    if sorted_bps is None:
+        sorted_bps = sorted_table(instance, rb_order(instance))
+    ordered = _falls_along_rbs(sorted_bps)
+    rate_bps = np.ascontiguousarray(sorted_bps.transpose(2, 0, 1))  # long rows are quicker
+    step_bps = np.diff(rate_bps, axis=0, prepend=0)
+    step_w = np.diff(np.sort(instance.power_levels_w).T, axis=0, prepend=0)
+    with np.errstate(all="ignore"):
+        slope = step_bps / step_w[:, :, None]
+    concave = (
+        (step_w > 0).all(axis=0)
+        & np.isfinite(slope[0]).all(axis=1)
+        & (slope[-1] >= 0).all(axis=1)
+        & (slope[1:] <= slope[:-1]).all(axis=(0, 2))
+    )
+    return Properties(
+        ordered, concave, ordered & concave & _falls_along_rbs(step_bps.transpose(1, 2, 0))
+    )
+
+
+def _falls_along_rbs(values: Floats) -> Flags:
+    """(M,) whether no entry of (M, J, L) values exceeds that of the RB before it."""
+    return (values[:, 1:] <= values[:, :-1]).all(axis=(1, 2))
+
+
+def _falling(values: Floats) -> Order:
+    """The order of each row from its largest value down, and of equal values by their places."""
+    ranked = np.sort(values)
+    has_ties = (ranked[:, 1:] == ranked[:, :-1]).any()  # only then is the slower sort needed
+    return np.argsort(-values, kind="stable" if has_ties else None).astype(np.int64, copy=False)

@@ -1,0 +1,87 @@
+"""Links: how many bit/s/Hz an RB carries at an SNR. Any but Shannon's gives a rate table."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..inputs.errors import InputError, located
+from ..inputs.values import Floats
+from .own_function import OwnFunction
+
+Link = Callable[[Floats], Floats]  # linear SNRs -> bit/s/Hz, of the same shape
+
+SHANNON = "shannon"  # the default, which needs no table
+# The 4-bit CQI tables of 3GPP TS 38.214, 5.2.2.1-2 and 5.2.2.1-3. For each number of bits in a
+# symbol, the code rates times 1024.
+_CQI_64QAM = {
+    2: (78, 120, 193, 308, 449, 602),
+    4: (378, 490, 616),
+    6: (466, 567, 666, 772, 873, 948),
+}
+_CQI_256QAM = {
+    2: (78, 193, 449),
+    4: (378, 490, 616),
+    6: (466, 567, 666, 772, 873),
+    8: (711, 797, 885, 948),
+}
+_LEAST_ATTENUATED_SNR = 0.1  # −10 dB
+_SERIES_TERMS = 18  # 9⁻¹⁸ is below the last bit of a float
+_LN_2 = 0.6931471805599453
+
+
+def _cqi(code_rates: dict[int, tuple[int, ...]], snr: Floats) -> Floats:
+    """The highest efficiency of a CQI table that log₂(1 + SNR) reaches, or 0."""
+    steps = [bits * rate / 1024 for bits, rates in code_rates.items() for rate in rates]
+    thresholds = [2**step - 1 for step in steps]
+    return np.array([0, *steps])[np.searchsorted(thresholds, snr, side="right")]
+
+
+def _attenuated(share: float, most: float, snr: Floats) -> Floats:
+    """A share of Shannon's efficiency, up to a limit, as in 3GPP TR 36.942, annex A."""
+    shannon = _log2(1 + np.minimum(snr, 2 ** (most / share)))
+    return np.where(snr < _LEAST_ATTENUATED_SNR, 0.0, np.minimum(share * shannon, most))
+
+
+def _log2(values: Floats) -> Floats:
+    """log₂ from the series of artanh, in the four basic operations.
+
+    Every processor rounds those alike, but not NumPy's logarithm, and an instance's id covers every
+    bit of its table.
+    """
+    mantissa, exponent = np.frexp(values)
+    ratio = (mantissa - 1) / (mantissa + 1)  # between −1/3 and 0
+    square, series = ratio * ratio, np.zeros(ratio.shape)
+    for term in reversed(range(_SERIES_TERMS)):
+        series *= square
+        series += 1 / (2 * term + 1)
+    return exponent + 2 * ratio * series / _LN_2
+
+
+LINKS: dict[str, Link] = {
+    "cqi-64qam": partial(_cqi, _CQI_64QAM),
+    "cqi-256qam": partial(_cqi, _CQI_256QAM),
+    "attenuated-uplink": partial(_attenuated, 0.4, 2.0),
+    "attenuated-downlink": partial(_attenuated, 0.6, 4.4),
+}
+
+
+def own_efficiency(link: OwnFunction, snr: Floats) -> Floats:
+    """(M, J, L) what a user's link returns for these SNRs, checked."""
+    with located(f"link {link.name}"), np.errstate(all="ignore"):
+        values = link.array(
+            snr.copy(),
+            shape=snr.shape,
+            what="bit/s/Hz in the shape of its SNRs, (users, RBs, levels)",
+            usage="a link takes one array of linear SNRs",
+        )
+        if values.dtype.kind not in "fiub":
+            raise InputError(f"must return real numbers, not values of type {values.dtype}")
+        efficiency = values.astype(np.float64)
+        for user, rb, level in np.argwhere(~(np.isfinite(efficiency) & (efficiency >= 0)))[:1]:
+            raise InputError(
+                f"returned {efficiency[user, rb, level]:g} bit/s/Hz for the SNR "
+                f"{snr[user, rb, level]:g} (user {user}, RB {rb}, level {level}), "
+                "but a rate must be finite and 0 or more"
+            )
+    return efficiency
