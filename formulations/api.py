@@ -184,8 +184,8 @@ def formulation(
         requires: The packages that it needs, as pip names them. Without one its runs are skipped,
             and their versions are recorded.
         exact: Promises the optimum, which `fairjoule check` then demands.
-        supports: What it honours, of the rules "min-rate" and "contiguous", and "continuous" power.
-            An instance with any other of these is skipped.
+        supports: What it honours, of the rules "min-rate" and "contiguous", "continuous" power
+            and a "rate-table". An instance with any other of these is skipped.
 
     Returns:
         A decorator for a function `(instance, context, *, options) -> Answer`.

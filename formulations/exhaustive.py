@@ -35,7 +35,9 @@ _MOST_SECONDS = 600
 _BYTES_PER_SCORE = 48
 
 
-@formulation("exhaustive", exact=True, supports=("min-rate", "contiguous", "continuous"))
+@formulation(
+    "exhaustive", exact=True, supports=("min-rate", "contiguous", "continuous", "rate-table")
+)
 def exhaustive(instance: Instance, context: Context) -> Answer:
     """Try every allocation. Ties go to the second-worst user, then the third (leximin)."""
     _skip_if_too_large(instance, context)

@@ -15,7 +15,9 @@ from .blocks.powers.assigned import owners_of, with_owners
 _FINE_LEVELS = 32
 
 
-@formulation("greedy", requires="scipy", supports=("min-rate", "contiguous", "continuous"))
+@formulation(
+    "greedy", requires="scipy", supports=("min-rate", "contiguous", "continuous", "rate-table")
+)
 def greedy(instance: Instance, context: Context) -> Answer:
     """One RB each by bottleneck assignment, then the worst user picks."""
     start = bottleneck_assignment(instance)

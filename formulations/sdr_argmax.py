@@ -10,7 +10,7 @@ from .blocks.relaxation.candidates import Candidates
 from .sdr import variant
 
 
-@formulation("sdr-argmax", requires=("cvxpy", "clarabel"), supports="min-rate")
+@formulation("sdr-argmax", requires=("cvxpy", "clarabel"), supports=("min-rate", "rate-table"))
 def sdr_argmax(
     instance: Instance, context: Context, *, samples: Samples = 1000, accuracy: Accuracy = 1e-4
 ) -> Answer:

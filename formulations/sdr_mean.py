@@ -8,7 +8,7 @@ from .blocks.relaxation.randomization import Gaussian
 from .sdr import variant
 
 
-@formulation("sdr-mean", requires=("cvxpy", "clarabel"), supports="min-rate")
+@formulation("sdr-mean", requires=("cvxpy", "clarabel"), supports=("min-rate", "rate-table"))
 def sdr_mean(
     instance: Instance, context: Context, *, samples: Samples = 1000, accuracy: Accuracy = 1e-4
 ) -> Answer:

@@ -26,7 +26,9 @@ Worth = Callable[[int, frozenset[int]], float]  # a user's `merit` on a set of R
 _REMEMBERED_SETS = 50_000
 
 
-@formulation("sdr-repair", requires=("cvxpy", "clarabel", "scipy"), supports="min-rate")
+@formulation(
+    "sdr-repair", requires=("cvxpy", "clarabel", "scipy"), supports=("min-rate", "rate-table")
+)
 def sdr_repair(
     instance: Instance, context: Context, *, samples: Samples = 1000, accuracy: Accuracy = 1e-4
 ) -> Answer:

@@ -33,6 +33,8 @@ _DRAWN: dict[str, dict[str, Any]] = {
     "-contiguous": {"contiguous": True},
     "-continuous": {"levels": CONTINUOUS},
     "-continuous-floors": {"levels": CONTINUOUS, "min_rate": "1Mbps"},
+    "-cqi": {"link": "cqi-64qam"},
+    "-cqi-floors": {"link": "cqi-64qam", "min_rate": "1Mbps"},
 }
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from ... import instances
 from ...instances import InputError, Instance, Scenario, load_instance
 from ...instances.dataset import is_dataset, load_dataset
-from ...instances.instance import size_of
+from ...instances.instance import numbers_in, size_of
 from ..checking.job import Case
 from ..digest import digest
 from ..plugins.fingerprint import file_hash
@@ -42,7 +42,7 @@ class Cases:
         if name in self._by_name and self._by_name[name].id != instance.id:
             name = f"{name} [{instance.id[:8]}]"
         if name not in self._by_name:
-            self._gains += instance.gain.size + _GAINS_OF_OVERHEAD
+            self._gains += numbers_in(instance) + _GAINS_OF_OVERHEAD
             parameters, draw = parameters_of(instance)
             self._by_name[name] = replace(
                 Case.of(instance),
@@ -61,8 +61,9 @@ class Cases:
         common = digest(parameters, size, seed, _generator())
         for draw in range(draws):
             make = partial(scenario.draw, draw, seed=seed)
-            # A user's channel model may depend on anything, so it has no recipe.
-            recipe = None if parameters["channel_code"] else f"{common} {draw}"
+            # A user's channel model or link may depend on anything, so it has no recipe.
+            is_own = parameters["channel_code"] or parameters.get("link_code")
+            recipe = None if is_own else f"{common} {draw}"
             if recipe and recipe in self._stored:
                 name, content, described = self._stored[recipe]
                 case = Case(name, content, size, make, described, draw, recipe=recipe)

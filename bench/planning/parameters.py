@@ -10,11 +10,13 @@ from ...instances import Instance
 from ...instances.inputs.units import dbm
 from ...instances.instance import content_of
 from ...instances.rules import rule_parameters
+from ...instances.scenarios.links import SHANNON
 from ..digest import digest
 
 RADIO = "radio"  # the key of all the instance's numbers but its gains, each as a short text
 HAND_BUILT = "hand_built"  # the key that is true where no generator or importer left parameters
 LOWEST_LEVELS = "lowest_levels"  # the key of each user's lowest level, unless all are level 0
+_UNNAMED_TABLE = "table"  # the link of an instance whose table no known link made
 _OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
 _MAX_LISTED = 4  # more numbers are hashed
 
@@ -35,6 +37,12 @@ def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     budget, stated = dbm(float(instance.max_power_w.max())), parameters.get("max_power_dbm")
     if not isinstance(stated, int | float) or abs(stated - budget) > 1e-6:
         parameters["max_power_dbm"] = budget
+    if instance.rate_table_bps is None:
+        parameters = {
+            key: parameters[key] for key in parameters if key not in ("link", "link_code")
+        }
+    elif parameters.get("link", SHANNON) == SHANNON:
+        parameters["link"] = _UNNAMED_TABLE
     content = content_of(instance).items()
     numbers = ((key, np.asarray(values).tobytes()) for key, values in content if key != "gain")
     parameters |= {**rule_parameters(instance), RADIO: _radio(instance.users, *numbers)}

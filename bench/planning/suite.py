@@ -197,7 +197,7 @@ def _axis(table: dict[str, Any], key: str, folder: Path) -> Iterator[dict[str, A
     for value in values:
         if key == "size":
             yield _size(value, has_levels="levels" in table)
-        elif key == "channel" and isinstance(value, str) and ".py" in value:
+        elif key in ("channel", "link") and isinstance(value, str) and ".py" in value:
             yield {key: str(folder / value)}
         else:
             yield {key: value}

@@ -5,7 +5,7 @@ from functools import cache
 
 from ...instances import Instance, Scenario
 from ...instances.features import features_of
-from ...instances.instance import CONTINUOUS
+from ...instances.instance import CONTINUOUS, RATE_TABLE
 from ...instances.rules import CONTIGUOUS, MIN_RATE
 from ..checking.job import Job
 from ..limits import Limits
@@ -44,6 +44,7 @@ def _tiny(features: tuple[str, ...]) -> Instance:
         MIN_RATE: {"min_rate_bps": floors},
         CONTIGUOUS: {"contiguous": True},
         CONTINUOUS: {"power_levels_w": CONTINUOUS},
+        RATE_TABLE: {"rate_table_bps": plain.rate_bps},
     }
     arguments = {key: value for name in features for key, value in changes[name].items()}
     return replace(plain, **arguments)

@@ -13,7 +13,7 @@ Tolerance = Annotated[float, Range(at_least=OPTIMALITY_TOLERANCE, below=1)]
     "branch-price",
     requires=("numba",),
     exact=True,
-    supports=("min-rate", "contiguous", "continuous"),
+    supports=("min-rate", "contiguous", "continuous", "rate-table"),
 )
 def branch_price(
     instance: Instance, context: Context, *, tolerance: Tolerance = OPTIMALITY_TOLERANCE

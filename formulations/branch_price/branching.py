@@ -8,6 +8,7 @@ import numpy as np
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
+from ...instances.rates import rb_traits
 from .kernels.cell import MEAN_PRICE, Flags, Goal
 from .records import Proof
 from .relaxation import Relaxation
@@ -48,13 +49,16 @@ def parts(instance: Instance, goal: Goal, split: Split) -> dict[str, Goal]:
 
 def interchangeable(instance: Instance, goal: Goal, user: int) -> Flags:
     """(M,) the users whom neither the instance nor the goal tells from this one, and itself."""
-    alike = instance.gain[:, 0] == instance.gain[user, 0]
+    traits = rb_traits(instance)
+    alike = traits[:, 0, 0] == traits[user, 0, 0]
     if alike.sum() > 1:
         limits = instance.max_power_w, instance.circuit_power_w, instance.min_rate_bps
         demands = goal.targets, goal.allowed, goal.fewest, goal.most
-        levels = [] if instance.continuous else [np.sort(instance.power_levels_w)]
-        for rows in (instance.gain, *levels, *limits, *demands):
-            alike &= (rows == rows[user]).reshape(instance.users, -1).all(axis=1)
+        levels = [] if instance.continuous else [instance.power_levels_w]
+        if instance.rate_table_bps is None:  # Shannon's rates do not depend on a level's number
+            levels = list(map(np.sort, levels))
+        for rows in (traits, *levels, *limits, *demands):
+            alike[alike] = (rows[alike] == rows[user]).reshape(alike.sum(), -1).all(axis=1)
     return alike
 
 

@@ -10,6 +10,14 @@ from ...instances.allocation import AnyAllocation, PowerAllocation
 from ...instances.inputs.values import Floats
 from ...instances.instance import shannon_bps
 from ...instances.power import power_grants
+from ...instances.rates import (
+    Properties,
+    level_order,
+    properties_of,
+    rb_order,
+    rb_traits,
+    sorted_table,
+)
 from ..api import Context
 from ..blocks.levels import is_repeat
 from ..blocks.memory import require_memory
@@ -31,30 +39,51 @@ def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     """The arrays for the instance's kind of bundle."""
     if instance.continuous:
         return _continuous_cell(instance, context, limits)
-    power_w, gain = _distinct_levels(instance), np.ascontiguousarray(instance.gain)
-    users, drawn_w = _users(instance, power_w, limits), power_w / instance.amplifier_efficiency
-    common = drawn_w, users, *_workspace(max(instance.rbs, instance.levels))
     if instance.contiguous:
-        longest = most_rbs(instance)
-        if longest > _SHORT_RUN and gain.size * longest > _MOST_RUNS:
-            longest = 0
-        require_memory(context, 8 * gain.size * longest, "the table of runs", "greedy")
-        rate_bps = shannon_bps(instance, gain[:, :, None], power_w[:, None, :])
-        best_ee = np.zeros((instance.users, longest, instance.rbs))
-        tabulate_runs(rate_bps, drawn_w, users, best_ee, np.empty((2, instance.rbs)))
-        return Cell(True, rate_bps, np.empty((instance.users, 0), np.int64), best_ee, *common)
-    ranking, ranked = _ranked(gain)
-    if is_flat(instance):  # the logarithms would take most of the run
-        rate_bps = shannon_bps(instance, ranked[:, :1, None], power_w[:, None, :])
-        rate_bps = rate_bps.repeat(instance.rbs, axis=1)
-    else:
-        rate_bps = shannon_bps(instance, ranked[:, :, None], power_w[:, None, :])
+        return _cell_of_runs(instance, context, limits)
+    ranking = rb_order(instance)
+    power_w, rate_bps = _rates_in_order(instance, ranking)
+    users = _users(instance, power_w, limits, properties_of(instance, rate_bps))
+    common = power_w / instance.amplifier_efficiency, users, *_workspace(instance)
     return Cell(False, rate_bps, ranking, np.empty((0, 0, 0)), *common)
+
+
+def _cell_of_runs(instance: Instance, context: Context, limits: Limits) -> Cell:
+    longest = most_rbs(instance)
+    if longest > _SHORT_RUN and instance.gain.size * longest > _MOST_RUNS:
+        longest = 0
+    require_memory(context, 8 * instance.gain.size * longest, "the table of runs", "greedy")
+    power_w, rate_bps = _rates_in_order(instance, np.arange(instance.rbs)[None])
+    nothing_assumed = Properties(*np.zeros((3, instance.users), np.bool_))
+    users = _users(instance, power_w, limits, nothing_assumed)
+    drawn_w = power_w / instance.amplifier_efficiency
+    best_ee = np.zeros((instance.users, longest, instance.rbs))
+    tabulate_runs(rate_bps, drawn_w, users, best_ee, np.empty((2, instance.rbs)))
+    no_ranking = np.empty((instance.users, 0), np.int64)
+    return Cell(True, rate_bps, no_ranking, best_ee, drawn_w, users, *_workspace(instance))
+
+
+def _rates_in_order(instance: Instance, order: Ints) -> tuple[Floats, Floats]:
+    """(M, L) the kernels' levels in watts, and (M, J, L) the rates on the RBs in `order`."""
+    if instance.rate_table_bps is not None:  # equal powers can have different rates, so all stay
+        rate_bps = np.ascontiguousarray(sorted_table(instance, order))
+        return np.ascontiguousarray(np.sort(instance.power_levels_w)), rate_bps
+    power_w = _distinct_levels(instance)
+    if is_flat(instance):  # the logarithms would take most of the run
+        rate_bps = shannon_bps(instance, instance.gain[:, :1, None], power_w[:, None, :])
+        return power_w, rate_bps.repeat(instance.rbs, axis=1)
+    return power_w, shannon_bps(instance, _gains_in_order(instance, order), power_w[:, None, :])
+
+
+def _gains_in_order(instance: Instance, order: Ints) -> Floats:
+    """(M, J, 1) each user's gains on the RBs in `order`."""
+    first = np.arange(instance.users)[:, None] * instance.rbs
+    return instance.gain.take(first + order)[:, :, None]
 
 
 def _continuous_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
     users, rbs = instance.gain.shape
-    common = np.zeros((users, 1)), _continuous_users(instance, limits), *_workspace(rbs)
+    common = np.zeros((users, 1)), _continuous_users(instance, limits), *_workspace(instance)
     # The derivative of an RB's rate with respect to the drawn power, at 0, for a gain of 1.
     factor = instance.rb_bandwidth_hz / math.log(2) * instance.amplifier_efficiency
     if instance.contiguous:
@@ -62,23 +91,15 @@ def _continuous_cell(instance: Instance, context: Context, limits: Limits) -> Ce
         known_ee = np.zeros((users, int(min(rbs, room // instance.gain.size)), rbs))
         yields = np.ascontiguousarray(instance.gain / instance.noise_w * factor)
         return Cell(True, yields[:, :, None], np.empty((users, 0), np.int64), known_ee, *common)
-    ranking, ranked = _ranked(np.ascontiguousarray(instance.gain))
-    yields = ranked / instance.noise_w * factor
-    return Cell(False, yields[:, :, None], ranking, np.empty((0, 0, 0)), *common)
+    ranking = rb_order(instance)
+    yields = _gains_in_order(instance, ranking) / instance.noise_w * factor
+    return Cell(False, yields, ranking, np.empty((0, 0, 0)), *common)
 
 
-def _workspace(length: int) -> tuple[Flags, Ints, Floats]:
+def _workspace(instance: Instance) -> tuple[Flags, Ints, Floats]:
     """A cell's stop flag and scratch space."""
-    shape = SCRATCH_ROWS, max(length, 8) + 1
+    shape = SCRATCH_ROWS, max(instance.rbs, instance.levels or 0, 8) + 1
     return np.zeros(1, np.bool_), np.zeros(shape, np.int64), np.empty(shape)
-
-
-def _ranked(gain: Floats) -> tuple[Ints, Floats]:
-    """Each user's RBs from the best gain down, equal ones by their numbers; and their gains."""
-    ranked = -np.sort(-gain)
-    has_ties = (ranked[:, 1:] == ranked[:, :-1]).any()  # only then is the slower sort needed
-    ranking = np.argsort(-gain, kind="stable" if has_ties else None)
-    return ranking.astype(np.int64, copy=False), ranked
 
 
 def affordable_rbs(cell: Cell) -> Ints:
@@ -116,7 +137,8 @@ def same_as_before(*arrays: np.ndarray) -> Flags:
 
 def is_flat(instance: Instance) -> bool:
     """Whether no user can tell one RB from another."""
-    return bool((instance.gain == instance.gain[:, :1]).all())
+    traits = rb_traits(instance)
+    return bool((traits[0] == traits[0, :1]).all() and (traits == traits[:, :1]).all())
 
 
 def most_rbs(instance: Instance) -> int:
@@ -152,8 +174,11 @@ def as_triples(instance: Instance, cell: Cell, levels: Levels) -> AnyAllocation:
     users, rbs = np.divmod(np.flatnonzero(levels[:, : instance.rbs] != NONE), instance.rbs)
     if instance.continuous:
         return _with_watts(instance, cell, levels, users, rbs)
-    drawn_w = instance.power_levels_w[users] / instance.amplifier_efficiency
-    in_file = (drawn_w == cell.drawn_w[users, levels[users, rbs], None]).argmax(axis=1)
+    if instance.rate_table_bps is not None:
+        in_file = level_order(instance)[users, levels[users, rbs]]
+    else:
+        drawn_w = instance.power_levels_w[users] / instance.amplifier_efficiency
+        in_file = (drawn_w == cell.drawn_w[users, levels[users, rbs], None]).argmax(axis=1)
     return list(map(_as_grant, zip(users.tolist(), rbs.tolist(), in_file.tolist(), strict=True)))
 
 
@@ -168,13 +193,14 @@ def _with_watts(
 
 
 def _continuous_users(instance: Instance, limits: Limits) -> Floats:
-    """(M, 7) the fields of `User`."""
+    """The fields of `User`, in a row for each."""
     budget_w = limits.budget_w / instance.amplifier_efficiency
     fields = 1, instance.circuit_power_w, budget_w, limits.floor_bps
-    return _as_rows(instance, *fields, 0.0, 0.0, instance.rb_bandwidth_hz / math.log(2))
+    nat_bps = instance.rb_bandwidth_hz / math.log(2)
+    return _as_rows(instance, *fields, 0.0, 0.0, nat_bps, *properties_of(instance))
 
 
-def _as_rows(instance: Instance, *columns: Floats | float) -> Floats:
+def _as_rows(instance: Instance, *columns: np.ndarray | float) -> Floats:
     rows = np.empty((instance.users, len(columns)))
     for place, column in enumerate(columns):
         rows[:, place] = column
@@ -191,15 +217,16 @@ def _distinct_levels(instance: Instance) -> Floats:
     return np.sort(np.where(repeats, highest_w, power_w))
 
 
-def _users(instance: Instance, power_w: Floats, limits: Limits) -> Floats:
-    """(M, 7) the fields of `User`."""
+def _users(instance: Instance, power_w: Floats, limits: Limits, properties: Properties) -> Floats:
+    """The fields of `User`, in a row for each."""
     drawn_w = power_w / instance.amplifier_efficiency
     usable = power_w <= limits.budget_w[:, None]
-    usable[:, 1:] &= drawn_w[:, 1:] > drawn_w[:, :-1]
+    if instance.rate_table_bps is None:  # repeated levels only fill the row
+        usable[:, 1:] &= drawn_w[:, 1:] > drawn_w[:, :-1]
     levels, above_w = usable.sum(axis=1), (drawn_w - drawn_w[:, :1]) * usable
     step_w = above_w.max(axis=1) / np.maximum(levels - 1, 1)
     off_step_w = (abs(above_w - step_w[:, None] * np.arange(instance.levels)) * usable).max(axis=1)
     even = off_step_w <= _EVEN * step_w
     budget_w = limits.budget_w / instance.amplifier_efficiency
     fields = levels, instance.circuit_power_w, budget_w, limits.floor_bps
-    return _as_rows(instance, *fields, step_w * even, off_step_w * even, 0.0)
+    return _as_rows(instance, *fields, step_w * even, off_step_w * even, 0.0, *properties)

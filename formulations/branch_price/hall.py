@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
-from ...instances.instance import shannon_bps
+from ...instances.rates import highest_rates
 
 
 def hall_prices(instance: Instance) -> Floats:
@@ -14,9 +14,7 @@ def hall_prices(instance: Instance) -> Floats:
 
     The violator is what alternating paths reach from the users that a largest matching leaves out.
     """
-    power_w = instance.budget_w[:, None] if instance.continuous else instance.power_levels_w
-    highest_w = np.where(power_w <= instance.budget_w[:, None], power_w, 0).max(axis=1)
-    usable = shannon_bps(instance, instance.gain, highest_w[:, None]) > 0  # (M, J)
+    usable = highest_rates(instance) > 0  # (M, J)
     holder = maximum_bipartite_matching(csr_array(usable), perm_type="row")  # (J,)
     wanted = np.zeros(instance.rbs, dtype=bool)
     users = np.setdiff1d(np.arange(instance.users), holder)

@@ -19,7 +19,7 @@ from .users import Users
 _REMEMBERED = 32  # trial assignments, since the same few often recur
 
 
-@formulation("dual", requires="scipy", supports=("min-rate", "continuous"))
+@formulation("dual", requires="scipy", supports=("min-rate", "continuous", "rate-table"))
 def dual(
     instance: Instance, context: Context, *, rounds: Annotated[int, Range(at_least=1)] = 100
 ) -> Answer:

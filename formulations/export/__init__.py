@@ -8,7 +8,7 @@ from ...instances import InputError, Instance, load_instance, score
 from ...instances.batch import occupied
 from ...instances.inputs.disk import write_atomically
 from ...instances.inputs.values import positive
-from ...instances.instance import CONTINUOUS, choices_of, ee_ceilings
+from ...instances.instance import CONTINUOUS, RATE_TABLE, choices_of, ee_ceilings
 from ...instances.rules import MIN_RATE
 from ..api import Context, unsupported
 from ..blocks.mip.rows import SUPPORTED
@@ -23,7 +23,7 @@ _MAX_COEFFICIENTS = 10_000_000  # of the tangents of continuous power
 _MANY_VARIABLES = 100_000  # more take some seconds
 
 _LINEAR = (*SUPPORTED, CONTINUOUS)
-_HONOURED = {"lp": _LINEAR, "mps": _LINEAR, "sdpa": (MIN_RATE,)}  # features, by format
+_HONOURED = {"lp": _LINEAR, "mps": _LINEAR, "sdpa": (MIN_RATE, RATE_TABLE)}  # features, by format
 _APPROXIMATE = (
     "with continuous power the model is an outer approximation: it can be feasible at a target "
     "slightly above the optimum"

@@ -5,7 +5,7 @@ import io
 import numpy as np
 
 from ...instances import Instance
-from ...instances.instance import CONTENT
+from ...instances.instance import CONTENT, TABLE_KEY
 from ...instances.rules import RULES
 
 MAT_HEADER = b"MATLAB 5.0 MAT-file, an instance written by fairjoule"
@@ -20,7 +20,8 @@ def mat_bytes(instance: Instance) -> bytes:
     rules = (rule.key for rule in RULES.values())
     derived = "floor_bps", "users", "rbs", "levels", "noise_w", "budget_w", "continuous"
     values = {name: getattr(instance, name) for name in (*CONTENT, *rules, *derived)}
-    # With continuous power, `levels` and `power_levels_w` are MATLAB's empty matrix.
+    values[TABLE_KEY] = instance.rate_table_bps
+    # What the instance lacks, be it levels or a rate table, is MATLAB's empty matrix.
     variables = {name: _EMPTY if value is None else value * 1.0 for name, value in values.items()}
     file = io.BytesIO()
     savemat(file, variables | {"name": instance.name}, oned_as="column")

@@ -5,7 +5,10 @@ from ..api import Answer, Context, formulation
 
 
 @formulation(
-    "leximin", requires=("numba",), exact=True, supports=("min-rate", "contiguous", "continuous")
+    "leximin",
+    requires=("numba",),
+    exact=True,
+    supports=("min-rate", "contiguous", "continuous", "rate-table"),
 )
 def leximin(instance: Instance, context: Context) -> Answer:
     """The fairest optimum: its sorted EEs are lexicographically largest."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
+from ...instances.rates import properties_of
 from ..blocks.dinkelbach.step import Subproblem, capped, largest_deficit
 from ..blocks.mip.rows import (
     Kept,
@@ -68,10 +69,16 @@ def _least_consumed_w(instance: Instance) -> Floats:
 
 
 def _useful(instance: Instance, s: Floats, floor_bps: Floats) -> Kept:
-    """The affordable levels that beat all lower ones, and no RB, in surplus or toward the floor."""
+    """The affordable levels that beat all lower ones, and no RB, in surplus or toward the floor.
+
+    A level that does neither is matched in both by one lower level. Where a user has a floor, that
+    needs concave rates; without them, only a level with no more rate than a lower one is dropped.
+    """
+    needs_all_rate = (floor_bps > 0) & ~properties_of(instance).concave
+    enough_bps = np.where(needs_all_rate, np.inf, floor_bps)
     order = np.argsort(instance.power_levels_w, axis=1, kind="stable")[:, None, :]
     useful = np.zeros(s.shape, dtype=bool)
-    for worth in (s.clip(min=0), np.minimum(instance.rate_bps, floor_bps[:, None, None])):
+    for worth in (s.clip(min=0), np.minimum(instance.rate_bps, enough_bps[:, None, None])):
         rising = np.maximum.accumulate(np.take_along_axis(worth, order, axis=2), axis=2)
         better = np.empty_like(useful)
         np.put_along_axis(better, order, np.diff(rising, axis=2, prepend=0) > 0, axis=2)

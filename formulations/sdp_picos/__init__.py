@@ -9,7 +9,7 @@ from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
 from ..blocks.solvers import solver_stats
 
 
-@formulation("sdp-picos", requires=("picos", "qics", "cvxopt"), supports="min-rate")
+@formulation("sdp-picos", requires=("picos", "qics", "cvxopt"), supports=("min-rate", "rate-table"))
 def sdp_picos(
     instance: Instance,
     context: Context,

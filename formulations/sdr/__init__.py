@@ -12,7 +12,7 @@ from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
 from ..blocks.solvers import solver_stats
 
 
-@formulation("sdr", requires=("cvxpy", "clarabel", "scs"), supports="min-rate")
+@formulation("sdr", requires=("cvxpy", "clarabel", "scs"), supports=("min-rate", "rate-table"))
 def sdr(
     instance: Instance,
     context: Context,

@@ -9,7 +9,9 @@ from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
 from ..blocks.solvers import solver_stats
 
 
-@formulation("sdr-lp", requires=("highspy", "clarabel", "scipy"), supports="min-rate")
+@formulation(
+    "sdr-lp", requires=("highspy", "clarabel", "scipy"), supports=("min-rate", "rate-table")
+)
 def sdr_lp(
     instance: Instance,
     context: Context,

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...instances.scenarios.links import SHANNON
 from ..formats import listed, one_line, plural, share
 
 # Wall and CPU time disagree when they differ by both of these: less is scheduling noise.
@@ -41,11 +42,13 @@ def on_levels(runs: pd.DataFrame, on_lowest_level: Mapping[str, float]) -> list[
     shares = once.instance_id.map(on_lowest_level).astype(float)
     if not (is_limited := shares > 0.5).any():
         return []
+    advice = 'For the optimum at any power, use continuous power: levels = "continuous".'
+    if "link" in once and (once.link[is_limited] != SHANNON).all():
+        advice = "A rate table needs levels, so try a lower lowest_level."
     return [
         f"The power levels limit the result: in {is_limited.sum():,} of "
         f"{plural(int(shares.count()), 'instance')} ({_some(once.scenario[is_limited], 2)}), most "
-        "of the optimum's RBs are on the lowest level. For the optimum at any power, use "
-        'continuous power: levels = "continuous".'
+        f"of the optimum's RBs are on the lowest level. {advice}"
     ]
 
 

@@ -11,8 +11,8 @@ from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMET
 
 _SIZES = ("users", "rbs", "levels")
 _KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
-# All that may be swept. The other two only tell users' channel models and instances apart.
-PARAMETERS = tuple(key for key in _KEYS if key not in ("channel_code", "variant"))
+# All that may be swept. The others only tell users' functions and instances apart.
+PARAMETERS = tuple(key for key in _KEYS if key not in ("channel_code", "link_code", "variant"))
 # A figure of more panels or points than these can be neither read nor drawn quickly.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300

@@ -26,6 +26,8 @@ _WORDINGS = {
     "rbs": _Wording("resource blocks J", in_title="J = {}"),
     "levels": _Wording("power levels L", in_title="L = {}"),
     "channel": _Wording("channel", in_title="{}"),
+    "link": _Wording("link", in_title="{}"),
+    "snr_gap_db": _Wording("SNR gap", "dB"),
     "carrier": _Wording("carrier", in_title="{}"),
     "max_power_dbm": _Wording("maximum power", "dBm", "{} dBm"),
     "circuit_power_dbm": _Wording("circuit power", "dBm", "circuit {} dBm"),

@@ -8,8 +8,8 @@ import numpy as np
 from ....instances import Instance, score
 from ....instances.allocation import AnyAllocation
 from ....instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
-from ....instances.instance import shannon_bps
 from ....instances.power import totals
+from ....instances.rates import highest_rates
 from ...api import Answer
 from ..heuristics.fill import fill_greedily
 from ..mip.cuts import CheckedSolver
@@ -127,7 +127,7 @@ def _first_bound(instance: Instance) -> float:
 def _least_positive_ee(instance: Instance) -> float:
     """Half of what the optimum is at least, in bit/J, if it serves every user."""
     if instance.continuous:  # a user can spend its budget on any one of its RBs
-        rate_bps = shannon_bps(instance, instance.gain, instance.budget_w[:, None])
+        rate_bps = highest_rates(instance)
     else:
         rate_bps = (instance.rate_bps * affordable(instance)).reshape(instance.users, -1)
     least_bps = np.maximum(

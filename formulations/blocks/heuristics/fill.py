@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ....instances import Grant, Instance
 from ....instances.allocation import AnyAllocation
 from ...api import Context
-from ..powers.one_user import INSIDE_BUDGET, merit, merits, with_best_powers
+from ..powers.one_user import INSIDE_BUDGET, appeal, merit, merits, with_best_powers
 
 _ROUNDING = 1e-12  # a gain this small, relative, may be the same run summed in another order
 
@@ -42,7 +42,8 @@ def fill_greedily(instance: Instance, allocation: AnyAllocation, context: Contex
 def _one_more_rb(instance: Instance, user: int, held: AnyAllocation, free: Flags) -> AnyAllocation:
     """The better of the user's RBs with and without its best free one, at their best powers."""
     rbs = [grant.rb for grant in held]
-    pick = [int(np.where(free, instance.gain[user], -1).argmax())] if free.any() else []
+    worth = appeal(instance, user, held)
+    pick = [int(np.where(free, worth, -np.inf).argmax())] if free.any() else []
     offers = [with_best_powers(instance, user, choice) for choice in (rbs, rbs + pick)]
     return max(offers, key=lambda grants: merit(instance, user, grants))
 

@@ -8,6 +8,7 @@ from ....instances import Grant, Instance
 from ....instances.allocation import PowerGrant
 from ....instances.inputs.values import Floats
 from ....instances.instance import efficiency, shannon_bps
+from ....instances.rates import rates_at_level
 from ..powers.continuous import best_powers
 
 
@@ -58,7 +59,7 @@ def single_rb_efficiency(instance: Instance) -> tuple[Floats, np.ndarray]:
     best = np.zeros((instance.rbs, instance.users))
     best_level = np.zeros(best.shape, dtype=np.intp)
     for level, power_w in enumerate(instance.power_levels_w.T):  # (M,)
-        ee = efficiency(instance, shannon_bps(instance, instance.gain.T, power_w), power_w)
+        ee = efficiency(instance, rates_at_level(instance, level).T, power_w)
         better = (ee > best) & (power_w <= instance.budget_w)
         np.copyto(best, ee, where=better)
         np.copyto(best_level, level, where=better)

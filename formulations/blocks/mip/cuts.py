@@ -21,7 +21,7 @@ class Cut(NamedTuple):
     user: int
     # An overdraft depends on the levels alone, and more RBs do not mend it.
     overdraft: bool
-    counts: Counter[tuple[float, int]]  # of RBs, by (gain, level); the gain is 0 in an overdraft
+    counts: Counter[tuple[float, int]]  # of RBs, by (rate, level); the rate is 0 in an overdraft
 
 
 class CheckedSolver:
@@ -76,7 +76,7 @@ class CheckedSolver:
         return cuts
 
     def _kind(self, cut: Cut, rb: int, level: int) -> tuple[float, int]:
-        return 0.0 if cut.overdraft else float(self.instance.gain[cut.user, rb]), level
+        return 0.0 if cut.overdraft else float(self.instance.rate_bps[cut.user, rb, level]), level
 
     def _add(self, model: Any, cut: Cut) -> None:
         """The user must hold fewer RBs of one of the cut's kinds, or more RBs if that can help."""

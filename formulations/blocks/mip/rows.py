@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from ....instances import Grant, Instance
 from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
+from ....instances.instance import RATE_TABLE
+from ....instances.rates import rb_traits
 from ....instances.rules import CONTIGUOUS, MIN_RATE
 
 Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
-SUPPORTED = (MIN_RATE, CONTIGUOUS)  # the rules that have rows here
+SUPPORTED = (MIN_RATE, CONTIGUOUS, RATE_TABLE)  # the features that these rows honour
 
 # Solvers ignore coefficients below 1e-9. Rounding those up keeps every proof valid.
 LEAST_COEFFICIENT = 2e-9
@@ -101,8 +103,8 @@ def add_contiguity(model: Any, instance: Instance) -> None:
 
 
 def first_twin(instance: Instance) -> NDArray[np.intp]:
-    """(J,) for each RB, the first one that has the same gain for every user."""
-    _, first, kind = np.unique(instance.gain, axis=1, return_index=True, return_inverse=True)
+    """(J,) for each RB, the first one that has the same rates for every user."""
+    _, first, kind = np.unique(rb_traits(instance), axis=1, return_index=True, return_inverse=True)
     return first[kind.ravel()]
 
 

@@ -22,7 +22,8 @@ def water_fill(instance: Instance, owner: ArrayLike) -> Floats:
     it. With contiguous RBs, a user has one power on its whole run.
 
     With levels it chooses among those, so that one method serves both kinds of instance. That
-    choice is the best one too, unless the levels are unevenly spaced and a limit binds.
+    choice is the best one too, unless the levels are unevenly spaced and a limit binds. It honours
+    a rate table.
 
     Args:
         instance: The problem.

@@ -5,9 +5,10 @@ import numpy as np
 from ....instances import Grant, Instance
 from ....instances.allocation import Allocation, AnyAllocation
 from ....instances.inputs.values import Floats
-from ....instances.instance import shannon_bps
-from ....instances.power import columns_of, power_grants
+from ....instances.power import columns_of, power_grants, rates_of
+from ....instances.rates import rates_on
 from ..levels import distinct_levels
+from .any_rates import UNUSED, Terms, best_choice
 from .continuous import best_powers
 
 # The checker adds a user's levels and rates in another order, so its sums can differ in the last
@@ -22,8 +23,7 @@ def merit(instance: Instance, user: int, grants: AnyAllocation) -> float:
 
     So the user furthest from its floor is the worst, and a step toward the floor is a gain.
     """
-    _, rbs, power_w = columns_of(instance, grants)
-    rate_bps = shannon_bps(instance, instance.gain[user, rbs], power_w)
+    rate_bps, power_w = rates_of(instance, grants), columns_of(instance, grants)[2]
     return float(merits(instance, user, rate_bps.sum(), power_w.sum()))
 
 
@@ -32,6 +32,19 @@ def merits(instance: Instance, user: int, rate_bps: Floats, transmit_w: Floats) 
     ee = rate_bps / (instance.circuit_power_w[user] + transmit_w / instance.amplifier_efficiency)
     floor_bps = instance.floor_bps[user] * ABOVE_FLOOR
     return np.where(rate_bps < floor_bps, rate_bps / floor_bps - 1, ee) if floor_bps else ee
+
+
+def appeal(instance: Instance, user: int, held: AnyAllocation) -> Floats:
+    """(J,) what ranks the RBs for a user who holds these grants, and wants one more.
+
+    Under Shannon's formula that is the gain. Under a table it is the largest r − E·p/ρ over the
+    levels, where E is the user's EE, or 0 in outage.
+    """
+    if instance.rate_table_bps is None:
+        return instance.gain[user]
+    power_w, ee = instance.power_levels_w[user], max(merit(instance, user, held), 0.0)
+    net_bps = instance.rate_table_bps[user] - ee * power_w / instance.amplifier_efficiency
+    return net_bps.max(axis=1, where=power_w <= instance.budget_w[user], initial=0)
 
 
 def with_best_powers(instance: Instance, user: int, rbs: list[int]) -> AnyAllocation:
@@ -50,10 +63,14 @@ def with_best_levels(instance: Instance, user: int, rbs: list[int]) -> Allocatio
     From the lowest level everywhere, it climbs the steps that buy the most rate per watt, and
     keeps the point of the best `merit` on the way. Rates are concave in power, so no choice of
     levels is better, unless the budget or the floor binds and the levels are unevenly spaced.
+
+    A table's rates need not be concave. `best_choice` then decides, and may leave an RB unused.
     """
+    if instance.rate_table_bps is not None:
+        return _best_levels_in_table(instance, user, rbs)
     levels = distinct_levels(instance.power_levels_w[user])
     power_w = instance.power_levels_w[user, levels]
-    rate_bps = shannon_bps(instance, instance.gain[user, rbs, None], power_w)  # (RBs, levels)
+    rate_bps = rates_on(instance, user, rbs).take(levels, axis=1)
     more_bps, more_w = np.diff(rate_bps), np.diff(power_w)
     # Rounding must not put an RB's upper step before its lower one.
     slope = np.minimum.accumulate(more_bps / more_w, axis=1)
@@ -68,10 +85,24 @@ def with_best_levels(instance: Instance, user: int, rbs: list[int]) -> Allocatio
     return [Grant(user, rb, level) for rb, level in zip(rbs, levels[climbed].tolist(), strict=True)]
 
 
+def _best_levels_in_table(instance: Instance, user: int, rbs: list[int]) -> Allocation:
+    terms = Terms(
+        rates_on(instance, user, rbs),
+        instance.power_levels_w[user],
+        instance.circuit_power_w[user] * instance.amplifier_efficiency,
+        instance.budget_w[user] * INSIDE_BUDGET,
+        instance.floor_bps[user] * ABOVE_FLOOR,
+    )
+    chosen = zip(rbs, best_choice(terms).tolist(), strict=True)
+    return [Grant(user, rb, level) for rb, level in chosen if level != UNUSED]
+
+
 def best_levels_within(instance: Instance, user: int, rbs: list[int]) -> Allocation:
     """A user's best grants on some of `rbs`, or under contiguous RBs on all of them."""
     if instance.contiguous:
         return _best_level_of_run(instance, user, rbs)
+    if instance.rate_table_bps is not None:
+        return _best_levels_in_table(instance, user, rbs)
     rbs = sorted(rbs, key=lambda rb: -instance.gain[user, rb])  # it uses the first few of these
     affordable = instance.budget_w[user] / instance.power_levels_w[user].min()
     best: Allocation = []
@@ -94,7 +125,7 @@ def _may_reach(instance: Instance, user: int, rbs: list[int], ee: float) -> np.n
     """
     efficiency, cost = instance.amplifier_efficiency, ee * _MULTIPLES[:, None]
     power_w = instance.power_levels_w[user]
-    rate_bps = shannon_bps(instance, instance.gain[user, rbs, None], power_w)
+    rate_bps = rates_on(instance, user, rbs)
     net_bps = (rate_bps - cost[:, :, None] * (power_w / efficiency)).max(axis=2)
     most_w = instance.budget_w[user] / efficiency
     needed_bps = ee * instance.circuit_power_w[user] - (cost - ee) * most_w
@@ -103,7 +134,7 @@ def _may_reach(instance: Instance, user: int, rbs: list[int], ee: float) -> np.n
 
 def _best_level_of_run(instance: Instance, user: int, rbs: list[int]) -> Allocation:
     power_w = instance.power_levels_w[user]
-    rate_bps = shannon_bps(instance, instance.gain[user, rbs, None], power_w).sum(axis=0)
+    rate_bps = rates_on(instance, user, rbs).sum(axis=0)
     total_w = power_w * len(rbs)
     fits = total_w <= instance.budget_w[user] * INSIDE_BUDGET
     level = int(np.where(fits, merits(instance, user, rate_bps, total_w), -np.inf).argmax())

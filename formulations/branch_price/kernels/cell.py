@@ -1,7 +1,8 @@
 """What the kernels read: an instance as arrays, and the goal that is asked of it.
 
 Every array is C-ordered and writable, so that one compilation serves all instances. Levels are a
-user's distinct affordable ones, numbered from the lowest power up. Powers are drawn ones, p / ρ.
+user's affordable ones, numbered from the lowest power up. Under Shannon's formula, equal levels
+count as one. Powers are drawn ones, p / ρ.
 With continuous power there is one nominal level, 0, which only says that an RB is held.
 """
 
@@ -37,6 +38,10 @@ class User(NamedTuple):
     step_w: float  # between its levels if they are evenly spaced, and otherwise 0
     off_step_w: float  # the most by which a level misses that spacing, as in a rounded file
     nat_bps: float  # with continuous power B / ln 2, the rate of one nat; with levels 0
+    # The `Properties` of its rates, as instances/rates.py defines them.
+    is_ordered: bool
+    is_concave: bool
+    is_graded: bool
 
 
 class Cell(NamedTuple):
@@ -46,13 +51,13 @@ class Cell(NamedTuple):
     # (M, J, L); for sets, each user's RBs are in the order of its ranking. With continuous power
     # it is (M, J, 1), the rate of a drawn watt as the power tends to 0.
     rate_bps: Floats
-    ranking: Ints  # for sets, (M, J) each user's RBs from the best gain to the worst
+    ranking: Ints  # for sets, (M, J) each user's RBs from the best to the worst
     # For runs, (M, K, J) the best EE of those of at most k + 1 RBs that start at RB j. K is 0 if
     # that table would be too large. With continuous power it is that of exactly k + 1 RBs, and is
     # 0 until pricing first needs it.
     best_ee: Floats
     drawn_w: Floats  # (M, L)
-    users: Floats  # (M, 7) the fields of User
+    users: Floats  # (M, 10) the fields of User
     stop: Flags  # (1,) raised by another thread at the time limit
     ints: Ints  # (SCRATCH_ROWS, max(J, L) + 1) scratch space
     floats: Floats  # likewise
@@ -77,7 +82,10 @@ class Goal(NamedTuple):
 def user_of(users: Floats, user: int) -> User:
     """A row of `Cell.users`, with its names."""
     row = users[user]
-    return User(int(row[0]), row[1], row[2], row[3], row[4], row[5], row[6])
+    ordered, concave, graded = row[7] > 0, row[8] > 0, row[9] > 0
+    return User(
+        int(row[0]), row[1], row[2], row[3], row[4], row[5], row[6], ordered, concave, graded
+    )
 
 
 @inner

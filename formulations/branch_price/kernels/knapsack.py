@@ -4,8 +4,8 @@ With the number fixed, a multiplier λ on the inequality of `powers.py` gives ea
 price*, π − λ·net. A set costs at least λ·least_net plus its reduced prices, and that bound is so
 close that a depth-first search in the order of reduced prices visits few sets.
 
-Swapping an RB for a better one that costs no more harms no bundle. So only sets that hold, with
-each RB, all such others are looked at.
+If the user's rates are *ordered*, swapping an RB for an earlier one that costs no more harms no
+bundle. Then only sets that hold, with each RB, all such others are looked at.
 """
 
 import numpy as np
@@ -73,16 +73,47 @@ def cheapest_set(
         ints[7:],
         floats[5:],
     )
-    found, top, cheapest = search.found, ints[6], floats[4]
+    found = search.found
     found[LIMIT], found[PRICE], found[EE] = cutoff - slack, np.inf, NO_BUNDLE
     found[UNEXPLORED] = np.inf
     found[NETS_SLOPE] = -1.0
     most = most_affordable(drawn_w, terms, most)
+    if terms.is_ordered:
+        _search_ordered(search, ranking, prices, allowed, fewest, most, ints[6], floats[4])
+    else:
+        _search_unordered(search, ranking, prices, allowed, fewest, most, floats[4])
+    if found[EE] > 0:
+        for rb in range(len(ranking)):
+            bundle[rb] = NONE
+        for slot in range(len(ranking)):
+            if search.best[0, slot] == NONE:
+                break
+            bundle[ranking[search.best[0, slot]]] = search.best[1, slot]
+    return min(found[LIMIT], found[UNEXPLORED]), found[PRICE], found[EE]
+
+
+@inner
+def _search_ordered(
+    search: Search,
+    ranking: Ints,
+    prices: Floats,
+    allowed: Flags,
+    fewest: int,
+    most: int,
+    top: Ints,
+    cheapest: Floats,
+) -> None:
+    """Search each size at which the user's best RBs are a bundle.
+
+    `top` and `cheapest` are scratch space.
+    """
+    rate_bps, drawn_w, terms = search.rate_bps, search.drawn_w, search.user
+    found, target = search.found, search.target
     count, candidates, slope, top_price, top_net, multiplier = ZERO, NONE, target, 0.0, 0.0, 0.0
     for rank in range(len(ranking)):  # `top` grows by the next best RB
         if not allowed[ranking[rank]]:
             continue
-        if count == most or cell.stop[0] or not _is_useful(search, rank):
+        if count == most or search.stop[0] or not _is_useful(search, rank):
             break
         top[count], count, top_price = rank, count + 1, top_price + float(prices[ranking[rank]])
         top_net += net_rate(rate_bps, drawn_w, terms, rank, slope)
@@ -99,19 +130,37 @@ def cheapest_set(
             continue
         if candidates == NONE:
             candidates = _list_candidates(search, ranking, prices, allowed, most, cheapest)
-            if effort > PLAIN_EFFORT and pair_halves(search, candidates, fewest, most):
+            if search.effort > PLAIN_EFFORT and pair_halves(search, candidates, fewest, most):
                 break
         if count > candidates or cheapest[count] >= found[LIMIT]:
             break
         multiplier = _search_size(search, candidates, count, slope, multiplier)
-    if found[EE] > 0:
-        for rb in range(len(ranking)):
-            bundle[rb] = NONE
-        for slot in range(len(ranking)):
-            if search.best[0, slot] == NONE:
-                break
-            bundle[ranking[search.best[0, slot]]] = search.best[1, slot]
-    return min(found[LIMIT], found[UNEXPLORED]), found[PRICE], found[EE]
+
+
+@inner
+def _search_unordered(
+    search: Search,
+    ranking: Ints,
+    prices: Floats,
+    allowed: Flags,
+    fewest: int,
+    most: int,
+    cheapest: Floats,
+) -> None:
+    """Search every size, since no set is the best at every slope. `cheapest` is scratch space."""
+    found, slope, multiplier = search.found, search.target, 0.0
+    unit = highest_rate(search.rate_bps, search.user)
+    candidates = _list_candidates(search, ranking, prices, allowed, most, cheapest)
+    for count in range(max(fewest, 1), min(most, candidates) + 1):
+        if search.stop[0] or cheapest[count] >= found[LIMIT]:
+            break
+        # The set of the largest net rates gives a first bundle, or a slope that suits this size.
+        needed = least_net(search.drawn_w, search.user, search.target, count, slope) / unit
+        size, price, _ = _shortlist(search, candidates, count, slope, unit, needed)
+        if size >= count:
+            try_candidates(search, search.order[:count], price)
+            slope = found[SLOPE]
+            multiplier = _search_size(search, candidates, count, slope, multiplier)
 
 
 @inner
@@ -125,28 +174,34 @@ def _list_candidates(
 ) -> int:
     """List the RBs that stay below the limit together with all better ones that cost no more.
 
-    Returns their number. `cheapest[k]` becomes the price of the k cheapest.
+    Only ordered rates make an RB better. Returns their number. `cheapest[k]` becomes
+    the price of the k cheapest.
     """
-    count, kept, barred, limit = 0, 0, np.inf, search.found[LIMIT]
+    count, kept, limit, is_ordered = 0, 0, search.found[LIMIT], search.user.is_ordered
+    barred = np.inf if is_ordered else limit  # no later RB at this price is needed
     ordered = cheapest[1:]  # the lowest prices so far, rising
     for rank in range(len(ranking)):
         price = prices[ranking[rank]]
         if price >= barred or not allowed[ranking[rank]]:
             continue
         if not _is_useful(search, rank):
-            break
-        betters, together = 0, price
-        while betters < kept and ordered[betters] <= price:
-            together += ordered[betters]
-            betters += 1
-        if together >= limit or betters == most:
+            if is_ordered:
+                break
+            continue
+        place, together = 0, price
+        while place < kept and ordered[place] <= price:
+            together += ordered[place]
+            place += 1
+        if is_ordered and (together >= limit or place == most):
             barred = price
             continue
+        betters = place if is_ordered else 0
         search.ranks[count], search.prices[count], search.betters[count] = rank, price, betters
         count, kept = count + 1, min(kept + 1, most)
-        for slot in range(kept - 1, betters, -1):
+        for slot in range(kept - 1, place, -1):
             ordered[slot] = ordered[slot - 1]
-        ordered[betters] = price
+        if place < kept:
+            ordered[place] = price
     cheapest[0] = 0.0
     for slot in range(kept):
         cheapest[slot + 1] += cheapest[slot]
@@ -170,7 +225,7 @@ def _search_size(search: Search, candidates: int, count: int, slope: float, star
             return start
         poor_price, poor_net, promised, corrected = 0.0, -np.inf, np.inf, False
         while True:
-            price, net = _select(search, size, count, multiplier)
+            price, net = _select(search, size, count, 1.0, multiplier)
             bound = price + multiplier * (needed - net)
             if net >= needed and price < found[LIMIT]:
                 failed = try_candidates(search, order[:count], price) == NO_BUNDLE
@@ -216,7 +271,8 @@ def _shortlist(
 ) -> tuple[int, float, float]:
     """Put the candidates that can be in a set of `count` into `order`, with their net rates.
 
-    Returns their number, and the price and net rate of the best `count` of them.
+    Returns their number, and the price and net rate of the best `count` of them, which come first.
+    The number is less than `count` if those have too little net rate.
     """
     size, price, top_net, others = 0, 0.0, 0.0, np.inf
     if search.found[NETS_SLOPE] != slope:
@@ -233,21 +289,26 @@ def _shortlist(
             search.nets[each] = net
         if size < count:
             others, top_net, price = top_net, top_net + net, price + search.prices[each]
-        if size >= count - 1 and others + net < needed:
+        if size >= count - 1 and others + net < needed and search.user.is_ordered:
             break
         search.order[size], size = each, size + 1
+    if size >= count and not search.user.is_ordered:
+        price, top_net = _select(search, size, count, 0.0, 1.0)
+        return (size if top_net >= needed else 0), price, top_net
     return size, price, top_net
 
 
 @inner
-def _select(search: Search, size: int, count: int, multiplier: float) -> tuple[float, float]:
-    """Move the `count` lowest reduced prices to the front, the highest of them last.
+def _select(
+    search: Search, size: int, count: int, weight: float, multiplier: float
+) -> tuple[float, float]:
+    """Move the `count` lowest of weight·π − λ·net to the front, the highest of them last.
 
-    This is Hoare's selection, and a tie goes to the better gain. Returns their price and net rate.
+    This is Hoare's selection, and a tie goes to the earlier rank. Returns their price and net rate.
     """
     order, reduced = search.order, search.reduced
     for slot in range(size):
-        reduced[slot] = search.prices[order[slot]] - multiplier * search.nets[order[slot]]
+        reduced[slot] = weight * search.prices[order[slot]] - multiplier * search.nets[order[slot]]
     low, high = 0, size - 1
     while low < high:
         key, each, left, right = reduced[count - 1], order[count - 1], low, high

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, NONE, Flags, Ints, User
+from .climbing import raise_levels
 from .compiled import allocating, inner
 
 UNDECIDED = -2.0  # in place of an EE: the search for levels was cut short
@@ -18,12 +19,12 @@ def net_rate_at_levels(
 ) -> float:
     """The largest r − σ·w of one RB.
 
-    It is concave in w, so a fall ends the search, unless rounding alone could have caused it.
+    If the rates are concave, a fall ends the search, unless rounding alone could have caused it.
     """
     best = rate_bps[rank, 0] - slope * drawn_w[0]
     for level in range(1, user.levels):
         net = rate_bps[rank, level] - slope * drawn_w[level]
-        if net < best - _NOISE * rate_bps[rank, level]:
+        if net < best - _NOISE * rate_bps[rank, level] and user.is_concave:
             break
         best = max(best, net)
     return best
@@ -79,56 +80,6 @@ def choose_levels(
         rate_bps, drawn_w, user, target, ranks, slope, slack, effort, stop, levels
     )
     return found, slope
-
-
-@inner
-def raise_levels(
-    rate_bps: Floats,
-    drawn_w: Floats,
-    user: User,
-    target: float,
-    ranks: Ints,
-    raised: Ints,
-    levels: Ints,
-) -> tuple[float, float]:
-    """From the lowest levels, take the steepest step up that fits, while the floor or EE gains.
-
-    Rates are concave in power, so this gives the best EE unless the levels are unevenly spaced
-    and the budget or the floor binds. Returns the EE, and the slope at which either bound.
-    Invariant: the first `raised[level]` RBs are above `level`.
-    """
-    total_bps, total_w, binding = 0.0, len(ranks) * drawn_w[0], -1.0
-    for slot in range(len(ranks)):
-        total_bps += rate_bps[ranks[slot], 0]
-        levels[slot] = 0
-    raised[0] = 0
-    while True:
-        ee, short = total_bps / (user.circuit_w + total_w), total_bps < user.floor_bps
-        best, best_slope, steepest, ahead = NONE, 0.0, 0.0, len(ranks)
-        for level in range(user.levels - 1):
-            if raised[level] < ahead:
-                rank, more_w = ranks[raised[level]], drawn_w[level + 1] - drawn_w[level]
-                slope = (rate_bps[rank, level + 1] - rate_bps[rank, level]) / more_w
-                steepest = max(steepest, slope)
-                if slope > best_slope and total_w + more_w <= user.budget_w:
-                    best, best_slope = level, slope
-            ahead = raised[level]
-            if ahead == 0:
-                break
-        if binding < 0 and steepest > best_slope and (short or steepest > ee):
-            binding = steepest if short else max(steepest, target)
-        if best == NONE or not (short or best_slope > ee):
-            if short:
-                return NO_BUNDLE, max(binding, 0.0)
-            return ee, target if binding < 0 else binding
-        slot = raised[best]
-        if slot == 0:
-            raised[best + 1] = 0
-        raised[best], levels[slot] = slot + 1, best + 1
-        total_bps += rate_bps[ranks[slot], best + 1] - rate_bps[ranks[slot], best]
-        total_w += drawn_w[best + 1] - drawn_w[best]
-        if binding < 0 and best_slope < ee and total_bps >= user.floor_bps:
-            binding = min(best_slope, target)
 
 
 @allocating

@@ -13,8 +13,9 @@ import math
 
 from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, Flags, Ints, User, is_continuous
+from .climbing import raise_levels
 from .compiled import inner
-from .levels import ROUNDING, choose_levels, least_net_at_levels, net_rate_at_levels, raise_levels
+from .levels import ROUNDING, choose_levels, least_net_at_levels, net_rate_at_levels
 from .water import fill_water, least_net_of, net_rate_of
 
 
@@ -36,10 +37,13 @@ def least_net(drawn_w: Floats, user: User, target: float, count: int, slope: flo
 
 @inner
 def highest_rate(rate_bps: Floats, user: User) -> float:
-    """The most bit/s that the user can have on one RB."""
+    """The most bit/s on the user's best RB. It is the unit of net rates, and only their scale."""
     if is_continuous(user):
         return user.nat_bps * math.log1p(rate_bps[0, 0] * user.budget_w / user.nat_bps)
-    return rate_bps[0, user.levels - 1]
+    highest_bps = rate_bps[0, user.levels - 1]
+    for level in range(0 if user.is_concave else rate_bps.shape[1]):
+        highest_bps = max(highest_bps, rate_bps[0, level])
+    return highest_bps
 
 
 @inner
@@ -51,9 +55,22 @@ def most_affordable(drawn_w: Floats, user: User, most: int) -> int:
 @inner
 def is_useful(rate_bps: Floats, drawn_w: Floats, user: User, target: float, rank: int) -> bool:
     """Whether an RB can help. One that costs EE can still be the only way to a floor."""
-    if user.floor_bps > 0:
-        return rate_bps[rank, 0] > 0
-    return rate_bps[rank, 0] > (target if is_continuous(user) else target * drawn_w[0])
+    slope = 0.0 if user.floor_bps > 0 else target
+    if is_continuous(user):
+        return rate_bps[rank, 0] > slope
+    for level in range(1 if user.is_concave else user.levels):
+        if rate_bps[rank, level] > slope * drawn_w[level]:
+            return True
+    return False
+
+
+@inner
+def is_no_worse(rate_bps: Floats, user: User, earlier: int, later: int) -> bool:
+    """Whether the RB of the earlier rank has at least the later one's rate at every level."""
+    for level in range(0 if user.is_ordered else user.levels):
+        if rate_bps[earlier, level] < rate_bps[later, level]:
+            return False
+    return True
 
 
 @inner

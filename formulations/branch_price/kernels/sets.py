@@ -8,7 +8,7 @@ from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, NONE, Flags, Ints, User
 from .compiled import allocating, inner
 from .levels import UNDECIDED
-from .powers import choose_powers, highest_rate, least_net, net_rate
+from .powers import choose_powers, highest_rate, is_no_worse, least_net, net_rate
 
 LIMIT, PRICE, EE, UNEXPLORED, SLOPE, NETS_SLOPE = range(6)  # the entries of `Search.found`
 PLAIN_EFFORT = 128  # with no more, the search ends when `_enumerate` has visited its nodes
@@ -20,7 +20,7 @@ _MOST_CELLS = 24_000_000  # of the table of bounds: 192 MB
 
 
 class Search(NamedTuple):
-    """One call's data. Candidates are numbered from the best gain down."""
+    """One call's data. Candidates are numbered in the order of the user's ranking."""
 
     rate_bps: Floats  # (J, L) by rank
     drawn_w: Floats  # (L,)
@@ -74,7 +74,7 @@ def _enumerate(search: Search, core: int, count: int, needed: float, multiplier:
         most_net[slot] = max(most_net[slot + 1], nets[order[slot]])
         taken[slot], better[slot] = False, core  # the nearest better RB that costs no more
         for ahead in range(slot - 1, -1, -1):
-            if order[ahead] < order[slot] and prices[order[ahead]] <= prices[order[slot]]:
+            if order[ahead] < order[slot] and _can_replace(search, order[ahead], order[slot]):
                 better[slot] = ahead
                 break
     depth = slot = 0
@@ -106,19 +106,28 @@ def _enumerate(search: Search, core: int, count: int, needed: float, multiplier:
     return False
 
 
+@inner
+def _can_replace(search: Search, earlier: int, later: int) -> bool:
+    """Whether the earlier candidate costs no more than the later one, and has no less rate."""
+    if search.prices[earlier] > search.prices[later]:
+        return False
+    return is_no_worse(search.rate_bps, search.user, search.ranks[earlier], search.ranks[later])
+
+
 @allocating
 def _enumerate_closely(
     search: Search, core: int, count: int, slope: float, multiplier: float
 ) -> bool:
-    """As `_enumerate`, from the best gain down, and with bounds at many slopes and multipliers.
+    """As `_enumerate`, from the best RB down, and with bounds at many slopes and multipliers.
 
     One slope lets many sets through that fail at their own, and one λ is weak once a dear RB has
     been decided. So the slopes of sets that fail take turns in a table of bounds.
-    Invariant: `barred[depth]` is the lowest price of a better RB that was passed over.
+    Invariant: `barred[depth]` is the lowest price of an earlier RB that was passed over. If the
+    rates are not ordered, only the RB just before is known to be a possible replacement.
     """
     order, prices, found = search.order[:core], search.prices, search.found
     for slot in range(core):
-        insert(order, search.reduced, slot, order[slot], 0.0)  # equal keys: by gain
+        insert(order, search.reduced, slot, order[slot], 0.0)  # equal keys: by rank
     room = min(_MOST_SLOPES, _MOST_CELLS // ((core + 1) * (count + 1) * len(_MULTIPLES)))
     if room == 0:
         return False
@@ -142,7 +151,11 @@ def _enumerate_closely(
                 weight = multiplier * _MULTIPLES[rung]
                 is_open &= weight * lacking[turn, depth] + table[turn, slot, left, rung] < spare
         if is_open and left > 0:
-            if prices[order[slot]] < barred[depth]:
+            is_needless = prices[order[slot]] >= barred[depth]
+            if is_needless and not search.user.is_ordered:
+                is_passed = depth == 0 or chosen[depth - 1] < slot - 1
+                is_needless = is_passed and _can_replace(search, order[slot - 1], order[slot])
+            if not is_needless:
                 chosen[depth], barred[depth + 1] = slot, barred[depth]
                 paid[depth + 1] = paid[depth] + prices[order[slot]]
                 for turn in range(known):
@@ -235,7 +248,7 @@ def try_set(search: Search, ranks: Ints, price: float) -> float:
 
 @inner
 def insert(order: Ints, keys: Floats, slot: int, each: int, key: float) -> None:
-    """Insert into the `slot` sorted entries at the front. A tie goes to the better gain."""
+    """Insert into the `slot` sorted entries at the front. A tie goes to the earlier rank."""
     while slot > 0 and (keys[slot - 1] > key or (keys[slot - 1] == key and order[slot - 1] > each)):
         order[slot], keys[slot] = order[slot - 1], keys[slot - 1]
         slot -= 1
