@@ -79,7 +79,14 @@ CELLS = [
     ("continuous-8x64-floor", 0, {**NARROW, "min_rate": "1.4Mbps"}),
     ("continuous-4x128-etu", 1, {**NARROW, "channel": "etu"}),
     ("continuous-20x50-contiguous", 5, {**RUNS, "channel": "eva"}),
+    ("table-5x10x4-cqi-64qam", 7, {"link": "cqi-64qam"}),
+    ("table-20x50x4-cqi-256qam", 3, {"link": "cqi-256qam", "snr_gap_db": 7.43}),
+    ("table-10x25x4-attenuated", 0, {"link": "attenuated-uplink"}),
+    ("table-4x8x4-floor", 4, {"link": "cqi-64qam", "min_rate": "1.1Mbps"}),
+    ("table-10x25x4-contiguous", 2, {**RUNS, "channel": "eva", "link": "cqi-256qam"}),
 ]
+# (name, seed). Their rates have none of the properties of Shannon's.
+RANDOM_TABLES = [("table-10x25x4-random", 1)]
 # (name, seed, spread). The LP alone cannot prove these.
 GOODS = [
     ("goods-5x15x1-close", 32, 3),
@@ -91,10 +98,18 @@ GOODS = [
 def cell(name, draw, parameters):
     users, rbs, *levels = map(int, name.split("-")[1].split("x"))
     size = {"users": users, "rbs": rbs, "levels": levels[0] if levels else "continuous"}
-    drawn = Scenario(**size, **parameters).draw(draw, seed=SEED)
+    scenario = Scenario(**size, **parameters)
+    drawn = scenario.draw(draw, seed=SEED)
     gain = [[float(f"{each:.{GAIN_DIGITS}g}") for each in row] for row in drawn.gain]
     made = f"drawn with these parameters, then gains rounded to {GAIN_DIGITS} digits"
-    return replace(drawn, name=name, meta={**drawn.meta, "made": made}, gain=gain)
+    return scenario.instance(np.array(gain), name, {**drawn.meta, "made": made})
+
+
+def random_table(name, seed):
+    drawn = cell(name, 0, {})
+    rate_bps = np.random.default_rng(seed).integers(0, 2_000_000, drawn.rate_bps.shape)
+    made = f"every rate is a whole number below 2,000,000, drawn by NumPy's default_rng({seed})"
+    return replace(drawn, meta={"made": made}, rate_table_bps=rate_bps)
 
 
 def division(name, seed, spread):
@@ -127,7 +142,8 @@ def answer_text(instance):
 
 if __name__ == "__main__":
     ANSWERS.mkdir(parents=True, exist_ok=True)
-    for instance in [*(cell(*row) for row in CELLS), *(division(*row) for row in GOODS)]:
+    kinds = {cell: CELLS, division: GOODS, random_table: RANDOM_TABLES}
+    for instance in (make(*row) for make, rows in kinds.items() for row in rows):
         path, answer = (folder / f"{instance.name}.json" for folder in (LIBRARY, ANSWERS))
         if not (path.exists() and answer.exists()):
             print(instance.name, flush=True)

@@ -68,7 +68,10 @@ def ee_by_hand(instance, triples):
     for user, rb, level in triples:
         watts = instance.power_levels_w[user][level]
         snr = watts * instance.gain[user][rb] / noise
-        rate[user] += instance.rb_bandwidth_hz * math.log1p(snr) / math.log(2)
+        if instance.rate_table_bps is None:
+            rate[user] += instance.rb_bandwidth_hz * math.log1p(snr) / math.log(2)
+        else:
+            rate[user] += instance.rate_table_bps[user][rb][level]
         power[user] += watts
     if any(p > limit * (1 + 1e-9) for p, limit in zip(power, instance.max_power_w, strict=True)):
         return None

@@ -10,7 +10,8 @@ from ...instances import Instance
 from ...instances.inputs.units import dbm
 from ...instances.instance import content_of
 from ...instances.rules import rule_parameters
-from ...instances.scenarios.links import SHANNON
+from ...instances.scenarios.links import LINKS, MAX_GAP_DB, SHANNON, rate_table
+from ...instances.scenarios.radio import LINK_DEFAULTS
 from ..digest import digest
 
 RADIO = "radio"  # the key of all the instance's numbers but its gains, each as a short text
@@ -37,18 +38,29 @@ def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     budget, stated = dbm(float(instance.max_power_w.max())), parameters.get("max_power_dbm")
     if not isinstance(stated, int | float) or abs(stated - budget) > 1e-6:
         parameters["max_power_dbm"] = budget
-    if instance.rate_table_bps is None:
-        parameters = {
-            key: parameters[key] for key in parameters if key not in ("link", "link_code")
-        }
-    elif parameters.get("link", SHANNON) == SHANNON:
-        parameters["link"] = _UNNAMED_TABLE
+    if not _has_its_link(instance, parameters):
+        parameters = {key: parameters[key] for key in parameters if key not in LINK_DEFAULTS}
+        if instance.rate_table_bps is not None:
+            parameters["link"] = _UNNAMED_TABLE
     content = content_of(instance).items()
     numbers = ((key, np.asarray(values).tobytes()) for key, values in content if key != "gain")
     parameters |= {**rule_parameters(instance), RADIO: _radio(instance.users, *numbers)}
     if not instance.continuous and (lowest := instance.power_levels_w.argmin(axis=1)).any():
         parameters[LOWEST_LEVELS] = lowest.tolist()
     return parameters, draw if type(draw) is int and 0 <= draw < 2**53 else None
+
+
+def _has_its_link(instance: Instance, parameters: dict[str, Any]) -> bool:
+    """Whether the instance's rates are those of the recorded link, as far as one can tell."""
+    link, gap_db = parameters.get("link", SHANNON), parameters.get("snr_gap_db", 0)
+    if instance.rate_table_bps is None or link == SHANNON:
+        return instance.rate_table_bps is None and link == SHANNON
+    if link not in LINKS:
+        return True  # a user's function is not at hand
+    if isinstance(gap_db, str) or not 0 <= gap_db <= MAX_GAP_DB:
+        return False
+    expected_bps = rate_table(instance, LINKS[link], gap_db)
+    return np.allclose(instance.rate_table_bps, expected_bps, rtol=1e-9, atol=0)
 
 
 def _is_scalar(value: object) -> bool:

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..inputs.errors import InputError, located
 from ..inputs.values import Floats
+from ..instance import Instance
 from .own_function import OwnFunction
 
 Link = Callable[[Floats], Floats]  # linear SNRs -> bit/s/Hz, of the same shape
 
 SHANNON = "shannon"  # the default, which needs no table
+MAX_GAP_DB = 100
 # The 4-bit CQI tables of 3GPP TS 38.214, 5.2.2.1-2 and 5.2.2.1-3. For each number of bits in a
 # symbol, the code rates times 1024.
 _CQI_64QAM = {
@@ -64,6 +66,14 @@ LINKS: dict[str, Link] = {
     "attenuated-uplink": partial(_attenuated, 0.4, 2.0),
     "attenuated-downlink": partial(_attenuated, 0.6, 4.4),
 }
+
+
+def rate_table(instance: Instance, link: Link, snr_gap_db: float) -> Floats:
+    """(M, J, L) the bit/s that a link gives for an instance's gains, levels and noise."""
+    snr_of_a_watt = instance.gain / (instance.noise_w * 10 ** (snr_gap_db / 10))
+    snr = snr_of_a_watt[:, :, None] * instance.power_levels_w[:, None, :]
+    with np.errstate(over="ignore"):  # Instance refuses what is not finite
+        return instance.rb_bandwidth_hz * link(snr)
 
 
 def own_efficiency(link: OwnFunction, snr: Floats) -> Floats:

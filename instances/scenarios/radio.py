@@ -16,7 +16,7 @@ from ..inputs.values import Floats, is_list, number, positive, whole
 from ..instance import CONTINUOUS, Instance
 from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
-from .links import LINKS, SHANNON, Link, own_efficiency
+from .links import LINKS, MAX_GAP_DB, SHANNON, Link, own_efficiency, rate_table
 from .own_function import OwnFunction, is_own, own_function
 
 LEVEL_SPACINGS = ("linear", "db")
@@ -32,7 +32,6 @@ LINK_DEFAULTS: dict[str, float | str] = {"link": SHANNON, "link_code": "", "snr_
 _SPACING_FIELDS = ("lowest_level", "highest_level", "single_level", "level_spacing")
 # A plain number is a floor in bit/s. Below this, kbit/s or Mbit/s was more likely meant.
 _LEAST_PLAIN_RATE_BPS = 1000
-_MAX_GAP_DB = 100
 _DEVICE = re.compile(r"(?:(\d{1,9})\s*[x×*])?([^/]+)/([^/]+)")
 
 
@@ -122,11 +121,8 @@ class Radio:
             return replace(
                 instance, noise_psd_dbm_per_hz=self.noise_psd_dbm_per_hz + self.snr_gap_db
             )
-        snr_of_a_watt = instance.gain / (instance.noise_w * 10 ** (self.snr_gap_db / 10))
-        snr = snr_of_a_watt[:, :, None] * instance.power_levels_w[:, None, :]
         link = partial(own_efficiency, self._own_link) if self._own_link else LINKS[str(self.link)]
-        with np.errstate(over="ignore"):  # Instance refuses what is not finite
-            return replace(instance, rate_table_bps=self.rb_bandwidth_hz * link(snr))
+        return replace(instance, rate_table_bps=rate_table(instance, link, self.snr_gap_db))
 
     def _without_link(self, gain: Floats, name: str, meta: Mapping[str, Any]) -> Instance:
         """The instance under Shannon's formula, with no SNR gap."""
@@ -260,9 +256,9 @@ class Radio:
 
     def _settle_link(self) -> None:
         self._set(snr_gap_db=number("snr_gap_db", self.snr_gap_db) + 0.0)
-        if not 0 <= self.snr_gap_db <= _MAX_GAP_DB:
+        if not 0 <= self.snr_gap_db <= MAX_GAP_DB:
             raise InputError(
-                f"snr_gap_db is a loss, so it must be between 0 and {_MAX_GAP_DB} dB, "
+                f"snr_gap_db is a loss, so it must be between 0 and {MAX_GAP_DB} dB, "
                 f"not {self.snr_gap_db:g}"
             )
         if self._own_link is None:
