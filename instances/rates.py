@@ -125,7 +125,7 @@ def properties_of(instance: Instance, sorted_bps: Floats | None = None) -> Prope
 
 def _falls_along_rbs(values: Floats) -> Flags:
     """(M,) whether no entry of (M, J, L) values exceeds that of the RB before it."""
-    return (values[:, 1:] <= values[:, :-1]).all(axis=(1, 2))
+    return np.asarray((values[:, 1:] <= values[:, :-1]).all(axis=(1, 2)))
 
 
 def _falling(values: Floats) -> Order:

@@ -3,6 +3,7 @@
 The enumeration reads only the table and the limits, and shares no code with the product.
 """
 
+import csv
 import itertools
 import math
 
@@ -18,11 +19,22 @@ from fairjoule.formulations.branch_price.records import Bundles
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
-from fairjoule.instances import Instance, score, verify_certificate
+from fairjoule.instances import Instance, load_instance, score, verify_certificate
 from fairjoule.instances.certificate.fast import pricing_of
 from fairjoule.instances.certificate.tree import Choices
 from fairjoule.instances.certificate.work import Work
-from trouble import PRICE_UNIT, exact_price
+from support import ROOT
+from trouble import PRICE_UNIT, check_exact_price, check_fast_price, check_solver, exact_price
+
+# Each optimum is right to 2e-6, and was found without fairjoule's code.
+TABLES = ROOT / "tests" / "data" / "tables"
+_ROWS = list(csv.DictReader((TABLES / "expected.csv").read_text().splitlines()))
+OPTIMUM = {row["name"]: float(row["optimum"]) for row in _ROWS}
+LEXIMIN = {row["name"]: list(map(float, row["leximin"].split())) for row in _ROWS if row["leximin"]}
+
+
+def known(name):
+    return load_instance(TABLES / f"{name}.json")
 
 
 def some_rates(rng, gain, levels_w):
@@ -135,6 +147,12 @@ def assert_milp_agrees(seed):
     instance = table_instance(seed)
     answer = milp(instance, Context(time_limit=60), aids=seed % 4 > 0)
     assert_optimal(instance, answer, fairest(instance)[0], seed)
+
+
+def assert_rounding_does_no_harm(seed):
+    check_solver((branch_price, leximin)[seed % 2], seed, with_table=True)
+    check_exact_price(seed, with_table=True)
+    check_fast_price(seed, 8, with_table=True)
 
 
 def pricing_question(seed, min_rbs, max_rbs, max_levels):

@@ -82,7 +82,7 @@ CELLS = [
     ("table-5x10x4-cqi-64qam", 7, {"link": "cqi-64qam"}),
     ("table-20x50x4-cqi-256qam", 3, {"link": "cqi-256qam", "snr_gap_db": 7.43}),
     ("table-10x25x4-attenuated", 0, {"link": "attenuated-uplink"}),
-    ("table-4x8x4-floor", 4, {"link": "cqi-64qam", "min_rate": "1.1Mbps"}),
+    ("table-4x8x4-floor", 4, {"link": "cqi-64qam", "min_rate": "1Mbps"}),
     ("table-10x25x4-contiguous", 2, {**RUNS, "channel": "eva", "link": "cqi-256qam"}),
 ]
 # (name, seed). Their rates have none of the properties of Shannon's.

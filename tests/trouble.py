@@ -48,7 +48,20 @@ def some_bundle(rng, instance):
     return list(zip(rbs, rng.integers(instance.levels, size=count), strict=True))
 
 
-def troubled_instance(seed, max_users, max_rbs, max_levels):
+def troubled_table(rng, shannon_bps):
+    """Rates that have the properties of Shannon's or lack them, often by their last bits alone."""
+    step_bps = shannon_bps.max() / rng.integers(2, 9) or 1.0
+    rate_bps = [
+        shannon_bps,
+        np.floor(shannon_bps / step_bps) * step_bps,
+        np.minimum(shannon_bps, step_bps),
+        rng.permuted(shannon_bps, axis=1),
+        shannon_bps * 10 ** rng.uniform(-9, 9, shannon_bps.shape),
+    ][rng.integers(5)]
+    return [rate_bps, nudged(rng, rate_bps), nearly_equal(rng, rate_bps)][rng.integers(3)]
+
+
+def troubled_instance(seed, max_users, max_rbs, max_levels, *, with_table=False):
     """Levels and gains nearly equal, limits at the last bit of a sum, and any circuit power."""
     rng = np.random.default_rng([seed, 3])
     users, levels = rng.integers(1, max_users + 1), rng.integers(1, max_levels + 1)
@@ -66,6 +79,8 @@ def troubled_instance(seed, max_users, max_rbs, max_levels):
         contiguous=bool(rng.random() < 0.2),
         **RADIO,
     )
+    if with_table:
+        free = changed(free, rate_table_bps=troubled_table(rng, free.rate_bps))
     budgets_w, floors_bps = free.max_power_w.copy(), np.zeros(users)
     for user in range(users):
         pairs = some_bundle(rng, free)
@@ -133,10 +148,10 @@ def loosened(alone):
     return changed(alone, max_power_w=budget_w, min_rate_bps=floor_bps)
 
 
-def check_exact_price(seed):
+def check_exact_price(seed, *, with_table=False):
     """No bundle that the checker accepts is cheaper than the exact verifier's cheapest."""
     rng = np.random.default_rng([seed, 4])
-    alone = troubled_instance(seed, 1, 5, 3)
+    alone = troubled_instance(seed, 1, 5, 3, with_table=with_table)
     target, prices = troubled_target(rng, alone), troubled_prices(rng, alone)
 
     def least(instance, target):
@@ -153,10 +168,10 @@ def check_exact_price(seed):
     assert least(loosened(alone), target * (1 - 1e-12)) <= paid <= least(alone, target), seed
 
 
-def check_fast_price(seed, max_rbs):
+def check_fast_price(seed, max_rbs, *, with_table=False):
     """Every bracket of the fast verifier is at most the exact price, and the last is near it."""
     rng = np.random.default_rng([seed, 5])
-    alone = troubled_instance(seed, 1, max_rbs, 3)
+    alone = troubled_instance(seed, 1, max_rbs, 3, with_table=with_table)
     target, prices = troubled_target(rng, alone), troubled_prices(rng, alone)
     fewest, most = (1, alone.rbs)
     if rng.random() < 0.4:
@@ -232,9 +247,9 @@ def check_where_the_verdict_turns(seed):
         low, high = (target, high) if paid < 0.25 * (count + 0.5) else (low, target)
 
 
-def check_solver(method, seed, largest=(3, 5, 3)):
+def check_solver(method, seed, largest=(3, 5, 3), *, with_table=False):
     """Its allocation is feasible, and its bound is true. Returns whether the two meet."""
-    instance = troubled_instance(seed, *largest)
+    instance = troubled_instance(seed, *largest, with_table=with_table)
     optimum = optimum_by_checker(instance)
     answer = method(instance, Context(time_limit=60))
     checked = score(instance, answer.allocation or [])

@@ -200,7 +200,8 @@ class LevelPricing(KnapsackPricing):
         if surplus is None or width * len(demand.load) > _CHUNK:
             return 0.0, np.inf
         rbs = (prices < np.inf) & surplus.any(axis=1)
-        offer = surplus[rbs], demand.load[:, user], prices[rbs], demand.properties.ordered[user]
+        is_ordered = bool(demand.properties.ordered[user])
+        offer = surplus[rbs], demand.load[:, user], prices[rbs], is_ordered
         low, found = any_count.search(*offer, goal, width, demand.margin, self._work)
         is_free = choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
         return low, found if is_free and demand.instance.floor_bps[user] == 0 else np.inf
