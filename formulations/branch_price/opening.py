@@ -22,7 +22,7 @@ _AUCTION_GAP = 3e-3  # in a narrower gap, small steps up are cheaper than bisect
 def open_search(counter: Counter, trader: Trader) -> None:
     """Count, and hold an auction for the counted bound. If that fails, deal and trade.
 
-    Where users have many RBs, the caller has dealt already.
+    If the pricer `deals_first`, the caller has dealt already.
     """
     pricer, bracket = trader.pricer, trader.bracket
     target = counter.bound(bracket) * (1 - _ROUNDING)
@@ -31,7 +31,7 @@ def open_search(counter: Counter, trader: Trader) -> None:
     target = max(target, bracket.next_target)
     if found := pricer.auction(bracket.goal(target), bracket.best, opening_prices(bracket.base)):
         bracket.record(target, found)
-    if not pricer.has_many_rbs and bracket.is_open:
+    if not pricer.deals_first and bracket.is_open:
         trader.deal()
     if trader.has_model:
         trader.improve(_TRADING_EFFORT)

@@ -15,7 +15,7 @@ from ..api import Context
 from ..blocks.phases import Phase, Phases
 from .cells import as_cell, as_triples, is_flat, repeated_users, same_as_before
 from .kernels.auction import run_auction
-from .kernels.cell import NONE, Flags, Goal, Ints, Levels
+from .kernels.cell import NONE, Flags, Goal, Ints, Levels, User
 from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users, slack_for
 from .limits import Limits, widened
 from .records import Bundles, Evaluation, OutOfTime
@@ -36,6 +36,9 @@ class Pricer:
         self.nodes = 0  # of all trees
         with self.phases.timing("build"):
             self.cell = as_cell(instance, context, limits or widened(instance))
+        self.is_ordered = bool(self.cell.users[:, User._fields.index("is_ordered")].all())
+        # Whether pricing can be slow, so that an allocation should be dealt before it starts.
+        self.deals_first = self.has_many_rbs or not (self.is_ordered or instance.contiguous)
         self.is_flat = is_flat(instance)
         self._everyone = np.arange(self.users, dtype=np.int64)
         self._last_levels, self._last_triples = None, []

@@ -73,7 +73,7 @@ class Search:
     def _open(self, bracket: Bracket, trader: Trader) -> None:
         """Counting takes a step for each RB that it adds, so with many RBs it does not go first."""
         pricer = self.pricer
-        if pricer.has_many_rbs:
+        if pricer.deals_first:
             trader.deal()
         very_many = _VERY_LONG_RUNS if pricer.cell.contiguous else _VERY_MANY_RBS
         if pricer.rbs >= very_many * pricer.users and bracket.value > 0:

@@ -8,7 +8,7 @@ import numpy as np
 from ...instances.inputs.values import Floats
 from .bracket import Bracket
 from .cells import affordable_rbs, trial_powers
-from .kernels.cell import NONE, Ints, User
+from .kernels.cell import NONE, Ints
 from .kernels.trading import Market, appraise, trade
 from .laying import lay_runs
 from .pricer import Pricer
@@ -99,7 +99,7 @@ class Trader:
         surplus = np.bincount(holders, model.nets[holders, rbs], users) - model.needs
         room = affordable_rbs(cell) - np.bincount(holders, minlength=users)
         ranking = cell.ranking
-        if not cell.users[:, User._fields.index("is_ordered")].all():
+        if not self.pricer.is_ordered:
             ranking = np.argsort(-model.nets, kind="stable").astype(np.int64, copy=False)
         market, best = Market(model.nets, ranking, owner, surplus, room), owner.copy()
         counters = np.zeros((2, max(users, len(owner))), np.int64)

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from any_table import OPTIMUM, TABLES, known
 from scipy.io import loadmat
 
 import fairjoule as fj
+from any_table import OPTIMUM, TABLES, known
 from fairjoule.bench.planning.parameters import parameters_of
 from fairjoule.bench.storing.results import read_results
 from fairjoule.cli import main

@@ -2,8 +2,9 @@
 
 import secrets
 
-import any_table
 import pytest
+
+import any_table
 
 CHECKS = {
     any_table.assert_methods_agree: 4_000,

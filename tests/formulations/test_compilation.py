@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import trouble
+from any_table import table_instance
 from bundles import random_instance
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import branch_price
@@ -29,6 +30,7 @@ def small_instances():
         yield with_rules(random_instance(seed, 4, 7, 3), seed, seed % 2, seed % 3 == 0)
         yield trouble.troubled_instance(seed, 3, 5, 3)
         yield tied_instance(seed)
+        yield table_instance(seed)
     yield from map(known, names("edge"))
     for scale in (1e-305, 1e200):
         yield changed(known("goods-needs-branching-1"), gain=np.full((4, 6), scale))

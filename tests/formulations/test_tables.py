@@ -1,10 +1,10 @@
 """The methods on rate tables, against enumeration and against optima found elsewhere."""
 
-import any_table
 import numpy as np
 import pytest
-from any_table import LEXIMIN, OPTIMUM, best_by_set, every_choice, fairest, known, table_instance
 
+import any_table
+from any_table import LEXIMIN, OPTIMUM, best_by_set, every_choice, fairest, known, table_instance
 from bundles import RADIO, proven_optimum
 from fairjoule.formulations import Context, Skip, water_fill
 from fairjoule.formulations.baselines import max_global_ee, max_sum_rate

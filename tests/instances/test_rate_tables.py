@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from any_table import TABLES, known, table_instance
 
+from any_table import TABLES, known, table_instance
 from bundles import RADIO
 from fairjoule.instances import (
     InputError,

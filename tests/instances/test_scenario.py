@@ -131,6 +131,8 @@ OTHER_VALUES = {
     "shadowing_db": [0],
     "min_rate": ["2Mbps", "2.000001Mbps", "2Mbps,1Mbps,0bps", "2Mbps,0bps,1Mbps", 1e300],
     "contiguous": [True],
+    "link": ["cqi-64qam", "attenuated-uplink", lambda snr: snr, lambda snr: 2 * snr],
+    "snr_gap_db": [3, 3.0001],
 }
 
 

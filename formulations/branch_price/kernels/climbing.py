@@ -6,11 +6,11 @@ No bound rests on the result. It only proposes levels, and a slope at which to t
 """
 
 from ....instances.inputs.values import Floats
-from .cell import NO_BUNDLE, NONE, Ints, User
+from .cell import NO_BUNDLE, NONE, ZERO, Ints, User
 from .compiled import inner
 
-_MOST_ROUNDS = 30  # of the search for a starting point, which usually takes two
-_ABOVE = 1 + 1e-9  # a slope this far above another breaks the ties at that one
+_STEEPEST = 1e300  # a slope at which every RB stays at its lowest power
+_SAME_SLOPE = 1 - 1e-12  # a step this near to the last one's slope ties with it
 
 
 @inner
@@ -36,14 +36,14 @@ def raise_levels(
             levels[slot] = 0
         raised[0] = 0
     else:
-        total_bps, total_w = _start_high(rate_bps, drawn_w, user, target, ranks, levels)
-    binding = -1.0
+        total_bps, total_w = _skip_ahead(rate_bps, drawn_w, user, target, ranks, levels)
+    binding, slot, best_slope = -1.0, ZERO, _STEEPEST
     while True:
         ee, short = total_bps / (user.circuit_w + total_w), total_bps < user.floor_bps
         if user.is_graded:
             step = _next_graded_step(rate_bps, drawn_w, user, ranks, raised, total_w)
         else:
-            step = _any_step(rate_bps, drawn_w, user, ranks, levels, total_w)
+            step = _any_step(rate_bps, drawn_w, user, ranks, levels, total_w, slot, best_slope)
         slot, level, best_slope, steepest = step
         if binding < 0 and steepest > best_slope and (short or steepest > ee):
             binding = steepest if short else max(steepest, target)
@@ -86,14 +86,23 @@ def _next_graded_step(
 
 @inner
 def _any_step(
-    rate_bps: Floats, drawn_w: Floats, user: User, ranks: Ints, levels: Ints, total_w: float
+    rate_bps: Floats,
+    drawn_w: Floats,
+    user: User,
+    ranks: Ints,
+    levels: Ints,
+    total_w: float,
+    last_slot: int,
+    last_slope: float,
 ) -> tuple[int, int, float, float]:
     """The steepest step to any higher level that fits the budget: its slot, level and slope.
 
-    The slot is NONE if no such step adds rate. Last comes the steepest slope of all steps.
+    The slot is NONE if no such step adds rate. Last comes the steepest slope of all steps. Tables
+    have many ties, so it goes on from the last step, and takes the first that is as steep.
     """
     best_slot, best_level, best_slope, steepest = NONE, NONE, 0.0, 0.0
-    for slot in range(len(ranks)):
+    for turn in range(len(ranks)):
+        slot = last_slot + turn - (len(ranks) if last_slot + turn >= len(ranks) else 0)
         rank, held = ranks[slot], levels[slot]
         for level in range(held + 1, user.levels):
             more_bps = rate_bps[rank, level] - rate_bps[rank, held]
@@ -102,41 +111,51 @@ def _any_step(
                 steepest = max(steepest, more_bps / more_w)
                 if total_w + more_w <= user.budget_w:
                     best_slot, best_level, best_slope = slot, level, more_bps / more_w
+        if best_slope >= last_slope * _SAME_SLOPE:
+            break
     return best_slot, best_level, best_slope, steepest
 
 
 @inner
-def _start_high(
+def _skip_ahead(
     rate_bps: Floats, drawn_w: Floats, user: User, target: float, ranks: Ints, levels: Ints
 ) -> tuple[float, float]:
-    """Write a point that the climb would pass, near its end. Returns that point's R and W.
+    """Write a point of the climb that is shortly before its end. Returns that point's R and W.
 
-    Each RB's level of the best net rate is such a point, at any slope that is at least the EE and
-    keeps the budget. The slope rises from the target, as in Dinkelbach's method, until it is one.
+    The levels of the best net rates at any slope are a point of the climb. The search keeps one
+    point before the end and one after it, and tries the slope of the line between the two.
     """
-    lowest_bps, lowest_w = 0.0, len(ranks) * drawn_w[0]
-    for rank in ranks:
-        lowest_bps += rate_bps[rank, 0]
-    slope = target
-    for _ in range(_MOST_ROUNDS):
-        more_bps = more_w = 0.0
-        for slot in range(len(ranks)):
-            rank, best = ranks[slot], 0
-            for level in range(1, user.levels):
-                gained_bps = rate_bps[rank, level] - rate_bps[rank, best]
-                if gained_bps > slope * (drawn_w[level] - drawn_w[best]):
-                    best = level
-            levels[slot] = best
-            more_bps += rate_bps[rank, best] - rate_bps[rank, 0]
-            more_w += drawn_w[best] - drawn_w[0]
-        total_bps, total_w = lowest_bps + more_bps, lowest_w + more_w
-        ee = total_bps / (user.circuit_w + total_w)
-        if more_w > 0 and total_w > user.budget_w:
-            slope = more_bps / more_w * _ABOVE  # the mean slope of the steps taken
-        elif more_w > 0 and ee > slope:
-            slope = ee * _ABOVE
+    after_bps, after_w = _best_levels(rate_bps, drawn_w, user, ranks, 0.0, levels)
+    before_bps, before_w = _best_levels(rate_bps, drawn_w, user, ranks, _STEEPEST, levels)
+    slope, before_slope = target, _STEEPEST
+    for _ in range(len(ranks)):  # by then, single steps would have been as quick
+        total_bps, total_w = _best_levels(rate_bps, drawn_w, user, ranks, slope, levels)
+        is_enough = total_bps >= max(user.floor_bps, slope * (user.circuit_w + total_w))
+        if is_enough or total_w > user.budget_w:
+            after_bps, after_w = total_bps, total_w
         else:
-            return total_bps, total_w
+            before_bps, before_w, before_slope = total_bps, total_w, slope
+        if after_w <= before_w:
+            break
+        tried, slope = slope, (after_bps - before_bps) / (after_w - before_w)
+        if slope == tried:
+            break
+    return _best_levels(rate_bps, drawn_w, user, ranks, before_slope, levels)
+
+
+@inner
+def _best_levels(
+    rate_bps: Floats, drawn_w: Floats, user: User, ranks: Ints, slope: float, levels: Ints
+) -> tuple[float, float]:
+    """Write each RB's lowest level of the largest r − σ·w. Returns their R and W."""
+    total_bps, total_w = 0.0, len(ranks) * drawn_w[0]
     for slot in range(len(ranks)):
-        levels[slot] = 0
-    return lowest_bps, lowest_w
+        rank, best = ranks[slot], 0
+        for level in range(1, user.levels):
+            more_bps = rate_bps[rank, level] - rate_bps[rank, best]
+            if more_bps > slope * (drawn_w[level] - drawn_w[best]):
+                best = level
+        levels[slot] = best
+        total_bps += rate_bps[rank, best]
+        total_w += drawn_w[best] - drawn_w[0]
+    return total_bps, total_w

@@ -114,6 +114,18 @@ def _can_replace(search: Search, earlier: int, later: int) -> bool:
     return is_no_worse(search.rate_bps, search.user, search.ranks[earlier], search.ranks[later])
 
 
+@inner
+def _has_replacement(search: Search, order: Ints, chosen: Ints, slot: int) -> bool:
+    """Whether an earlier slot that is not among the `chosen` ones can replace this one."""
+    place = len(chosen) - 1
+    for earlier in range(slot - 1, -1, -1):
+        if place >= 0 and chosen[place] == earlier:
+            place -= 1
+        elif _can_replace(search, order[earlier], order[slot]):
+            return True
+    return False
+
+
 @allocating
 def _enumerate_closely(
     search: Search, core: int, count: int, slope: float, multiplier: float
@@ -122,8 +134,7 @@ def _enumerate_closely(
 
     One slope lets many sets through that fail at their own, and one λ is weak once a dear RB has
     been decided. So the slopes of sets that fail take turns in a table of bounds.
-    Invariant: `barred[depth]` is the lowest price of an earlier RB that was passed over. If the
-    rates are not ordered, only the RB just before is known to be a possible replacement.
+    Invariant: `barred[depth]` is the lowest price of an earlier RB that was passed over.
     """
     order, prices, found = search.order[:core], search.prices, search.found
     for slot in range(core):
@@ -153,8 +164,7 @@ def _enumerate_closely(
         if is_open and left > 0:
             is_needless = prices[order[slot]] >= barred[depth]
             if is_needless and not search.user.is_ordered:
-                is_passed = depth == 0 or chosen[depth - 1] < slot - 1
-                is_needless = is_passed and _can_replace(search, order[slot - 1], order[slot])
+                is_needless = _has_replacement(search, order, chosen[:depth], slot)
             if not is_needless:
                 chosen[depth], barred[depth + 1] = slot, barred[depth]
                 paid[depth + 1] = paid[depth] + prices[order[slot]]
