@@ -64,7 +64,9 @@ def console() -> NoReturn:
         words = [name for word in words for name in _matches(word)]
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
-    sys.exit(main(words))
+    status = main(words)
+    gc.freeze()  # Python's last collections would take half a second
+    sys.exit(status)
 
 
 def _matches(word: str) -> list[str]:

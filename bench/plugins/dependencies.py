@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 SCRIPTS = (".py", ".m", ".jl", ".r", ".sh", ".js", ".pl", ".mod", ".run", ".gms", ".so", ".jar")
@@ -65,20 +66,14 @@ class Dependencies:
             self.add(path)
 
     def _scan_python(self, path: Path, root: Path) -> None:
-        try:
-            tree = ast.parse(path.read_bytes())
-        except (SyntaxError, ValueError):
-            return  # loading it reports the place
-        nodes = list(ast.walk(tree))
-        remarks = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
-        for node in nodes:
-            if isinstance(node, ast.Import):
-                for alias in node.names:
+        for mention in _mentions(path.read_bytes()):
+            if isinstance(mention, ast.Import):
+                for alias in mention.names:
                     self.add_import(alias.name, root)
-            elif isinstance(node, ast.ImportFrom):
-                self._add_from(node, path, root)
-            elif isinstance(text := getattr(node, "value", None), str) and id(node) not in remarks:
-                self.add_named(text, {path.parent, root})
+            elif isinstance(mention, ast.ImportFrom):
+                self._add_from(mention, path, root)
+            else:
+                self.add_named(mention, {path.parent, root})
 
     def _add_from(self, node: ast.ImportFrom, path: Path, root: Path) -> None:
         for alias in node.names:
@@ -100,6 +95,23 @@ class Dependencies:
                 self.add(sibling)
         names = {word for word in re.findall(_WORD, text) if "." in word and word[0] != "/"}
         self._add_inputs(names, {path.parent, self.working_folder or path.parent})
+
+
+@lru_cache(maxsize=256)  # the built-in methods share most of their files
+def _mentions(source: bytes) -> list[ast.Import | ast.ImportFrom | str]:
+    """The imports in Python code, and its texts other than docstrings."""
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return []  # loading it reports the place
+    remarks = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+    found: list[ast.Import | ast.ImportFrom | str] = []
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            found.append(node)
+        elif isinstance(text := getattr(node, "value", None), str) and id(node) not in remarks:
+            found.append(text)
+    return found
 
 
 def _module_files(root: Path, module: str) -> Iterator[Path]:

@@ -22,7 +22,7 @@ ABSENT = "absent"  # the content hash of what does not exist, or cannot be read
 CHANGED = "changed"  # in place of a hash, where the content that was read is gone
 _EQUATIONS = tuple(
     Path(instance.__file__).with_name(f"{name}.py")
-    for name in ("instance", "rules", "checker", "power", "repair")
+    for name in ("instance", "rates", "rules", "checker", "power", "repair")
 )
 # A larger folder is no checkpoint. What is read in it still counts, since reading is watched.
 _MAX_FOLDER_FILES = 2000
@@ -39,6 +39,7 @@ class Fingerprint:
     code_files: Mapping[str, str] = field(default_factory=dict)  # path: hash
     # Named, but in neither hash: only a run shows which of them are its own output.
     data_files: tuple[str, ...] = ()
+    library_files: tuple[str, ...] = ()  # those of `library`, from the folder of the formulations
 
 
 def fingerprint(
@@ -55,7 +56,8 @@ def fingerprint(
         uses.add(Path(source.place))
     elif source.kind == "installed":
         own.append(_installed(source, Path(description.file), uses.packages))
-    library = library_hash(source)
+    files = library_files(source)
+    library = library_hash(files)
     source_hash = digest(own, library, _hashes(uses.code))
 
     values = {option.name: option.default for option in description.options} | dict(options)
@@ -81,18 +83,29 @@ def fingerprint(
         imported | versions(["numpy", "scipy", *description.requires]),
         {str(path): file_hash(path) for path in uses.code},
         tuple(sorted(map(str, uses.data))),
+        files,
     )
 
 
 @cache
-def library_hash(source: Source) -> str:
+def library_files(source: Source) -> tuple[str, ...]:
     """The part of fairjoule that a formulation runs on: for a plug-in, the building blocks."""
     uses = Dependencies(within=FORMULATIONS)
     stem = source.place.rpartition(".")[2] if source.kind == "builtin" else "__init__"
     module = FORMULATIONS / f"{stem}.py"
     for file in [module] if module.is_file() else (FORMULATIONS / stem).rglob("*.py"):
         uses.add(file, FORMULATIONS / "blocks")
-    return digest(_hashes({*uses.code, *_EQUATIONS}))
+    return tuple(file.relative_to(FORMULATIONS).as_posix() for file in sorted(uses.code))
+
+
+@cache
+def library_hash(files: tuple[str, ...]) -> str:
+    """The hash of `library_files` as they are on this machine, and of the problem's equations.
+
+    Finding the files takes far longer, and a worker need not: equal files import the same others.
+    """
+    paths = {*(FORMULATIONS / file for file in files), *_EQUATIONS}
+    return digest(list(map(content_hash, sorted(paths))))
 
 
 def content_hash(path: Path) -> str:

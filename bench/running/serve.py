@@ -96,7 +96,7 @@ class Server(logging.Handler):
         """Load the choice's source, if the code here is the code that the harness hashed."""
         set_policy(policy)
         marks = choice.fingerprint
-        if library_hash(choice.source) != marks.library:
+        if library_hash(marks.library_files) != marks.library:
             return _postponed("the worker has another version of fairjoule's code")
         for name, found in versions(marks.versions).items():
             if found != marks.versions[name] and marks.versions[name] != "unknown":
