@@ -189,7 +189,7 @@ def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
         if _size(instance) != _size(first):
             raise InputError(
                 f"a dataset holds instances of one shape, but {first.name} is {_size(first)} and "
-                f"{instance.name} is {_size(instance)}; label each size by itself"
+                f"{instance.name} is {_size(instance)}; label each kind by itself"
             )
         for key in _OF_AN_INSTANCE:
             if arrays[key] is not None:

@@ -88,6 +88,11 @@ def from_document(document: Any, default_name: str) -> Instance:
             "that this fairjoule reads; upgrade fairjoule"
         )
     for key in document:
+        if key in ("link", "snr_gap_db"):
+            raise InputError(
+                f"{key} is no key of an instance file, which lists its rates in {TABLE_KEY}; "
+                f"generate and import make those with --{key.replace('_', '-')}"
+            )
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)
     for key in ("format", "version", *CONTENT):

@@ -14,6 +14,8 @@ import numpy as np
 from ..inputs.errors import InputError, located, unknown
 from ..inputs.values import Floats
 from ..instance import Instance
+from ..rates import highest_rates
+from ..scenarios.links import SHANNON
 from ..scenarios.radio import Radio
 from .advice import advised
 from .gains import MEANINGS, linear_gains, snr
@@ -105,7 +107,7 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
     axes = find_axes(values, reading, name, sliced=bool(subscripts))
     gain, unit = linear_gains(values, reading, radio)
     gain = arranged(gain, axes, reading, radio)
-    radio.instance(gain[0], "trial", {})  # such as a list of floors for other users than these
+    first = radio.instance(gain[0], "trial", {})  # which refuses floors for other users than these
     (draws, users, rbs), span = gain.shape, snr(gain, radio)
 
     size = f"{users} users × {rbs} RBs"
@@ -123,6 +125,9 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
         notes.append(f"each RB the mean power of {reading.subcarriers_per_rb} subcarriers")
     if missing := np.isnan(values.numbers).sum():
         notes.append(f"{missing:,} missing value(s) read as no signal")
+    if radio.link != SHANNON or radio.snr_gap_db:
+        link = radio.parameters().get("link", SHANNON)
+        notes.append(f"rates by the link {link}, with an SNR gap of {radio.snr_gap_db:g} dB")
     measured = f" at {reading.snr_power}" if reading.snr_power else ""
     summary = (
         f"{size}, read as {MEANINGS[unit]}{measured}; "
@@ -138,6 +143,12 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
     if (silent := ~gain.any(axis=2)).any():
         user = np.argwhere(silent)[0, 1]
         warnings.append(f"user {user} has no signal on any RB, so the optimum is 0")
+    elif first.rate_table_bps is not None and (idle := ~highest_rates(first).any(axis=1)).any():
+        where = " in the first draw" if draws > 1 else ""
+        warnings.append(
+            f"under this link user {idle.argmax()} has no rate on any RB{where}, "
+            "so the optimum is 0"
+        )
     if not span.plausible:
         warnings.append(
             f"{span} is implausible for an uplink; check --unit, "

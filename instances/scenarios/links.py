@@ -1,14 +1,17 @@
 """Links: how many bit/s/Hz an RB carries at an SNR. Any but Shannon's gives a rate table."""
 
+import hashlib
+import logging
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from ..inputs.errors import InputError, located
 from ..inputs.values import Floats
 from ..instance import Instance
-from .own_function import OwnFunction
+from .own_function import OwnFunction, own_function
 
 Link = Callable[[Floats], Floats]  # linear SNRs -> bit/s/Hz, of the same shape
 
@@ -28,6 +31,8 @@ _CQI_256QAM = {
     8: (711, 797, 885, 948),
 }
 _LEAST_ATTENUATED_SNR = 0.1  # −10 dB
+_MOST_PLAUSIBLE = 1000  # bit/s/Hz, beyond any array of antennas
+_PROBES_DB = np.arange(-600, 1201) / 20 + 0.0123  # off the round numbers at which steps begin
 _SERIES_TERMS = 18  # 9⁻¹⁸ is below the last bit of a float
 _LN_2 = 0.6931471805599453
 
@@ -76,8 +81,35 @@ def rate_table(instance: Instance, link: Link, snr_gap_db: float) -> Floats:
         return instance.rb_bandwidth_hz * link(snr)
 
 
+def own_link(link: object) -> OwnFunction:
+    """A user's link. Its hash also covers what it returns, since it may read a data file."""
+    own = own_function("link", link, "link.py:rate")
+    try:
+        samples = _checked(own, 10 ** (_PROBES_DB[None, :, None] / 10))
+    except InputError:  # it may need the shape or the SNRs of a real cell, which will tell
+        return own
+    text = " ".join([own.code, *(f"{sample:.5g}" for sample in samples.flat)])
+    return replace(own, code=hashlib.sha256(text.encode()).hexdigest()[: len(own.code)])
+
+
 def own_efficiency(link: OwnFunction, snr: Floats) -> Floats:
     """(M, J, L) what a user's link returns for these SNRs, checked."""
+    efficiency = _checked(link, snr)
+    if efficiency.max() > _MOST_PLAUSIBLE:
+        _warn_of_unit(link.name)
+    return efficiency
+
+
+@cache  # once, and not for every draw
+def _warn_of_unit(name: str) -> None:
+    logging.getLogger("fairjoule").warning(
+        "link %s returns more than %d bit/s/Hz; it must not multiply by the bandwidth itself",
+        name,
+        _MOST_PLAUSIBLE,
+    )
+
+
+def _checked(link: OwnFunction, snr: Floats) -> Floats:
     with located(f"link {link.name}"), np.errstate(all="ignore"):
         values = link.array(
             snr.copy(),

@@ -16,8 +16,8 @@ from ..inputs.values import Floats, is_list, number, positive, whole
 from ..instance import CONTINUOUS, Instance
 from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
-from .links import LINKS, MAX_GAP_DB, SHANNON, Link, own_efficiency, rate_table
-from .own_function import OwnFunction, is_own, own_function
+from .links import LINKS, MAX_GAP_DB, SHANNON, Link, own_efficiency, own_link, rate_table
+from .own_function import OwnFunction, is_own
 
 LEVEL_SPACINGS = ("linear", "db")
 # The defaults of fields that another field can set instead.
@@ -177,7 +177,7 @@ class Radio:
 
     @cached_property
     def _own_link(self) -> OwnFunction | None:
-        return own_function("link", self.link, "link.py:rate") if is_own(self.link) else None
+        return own_link(self.link) if is_own(self.link) else None
 
     def unused_parameters(self) -> dict[str, str]:
         """The parameters whose values make no difference here, each with the reason."""

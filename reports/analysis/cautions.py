@@ -43,8 +43,8 @@ def on_levels(runs: pd.DataFrame, on_lowest_level: Mapping[str, float]) -> list[
     if not (is_limited := shares > 0.5).any():
         return []
     advice = 'For the optimum at any power, use continuous power: levels = "continuous".'
-    if "link" in once and (once.link[is_limited] != SHANNON).all():
-        advice = "A rate table needs levels, so try a lower lowest_level."
+    if "link" in once and (once.link[is_limited] != SHANNON).any():
+        advice = "Try a lower level, or continuous power where the rates are Shannon's."
     return [
         f"The power levels limit the result: in {is_limited.sum():,} of "
         f"{plural(int(shares.count()), 'instance')} ({_some(once.scenario[is_limited], 2)}), most "

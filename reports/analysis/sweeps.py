@@ -11,8 +11,9 @@ from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMET
 
 _SIZES = ("users", "rbs", "levels")
 _KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
+_CODES = {"channel_code": "channel", "link_code": "link"}  # each hash, and the name beside it
 # All that may be swept. The others only tell users' functions and instances apart.
-PARAMETERS = tuple(key for key in _KEYS if key not in ("channel_code", "link_code", "variant"))
+PARAMETERS = tuple(key for key in _KEYS if key not in (*_CODES, "variant"))
 # A figure of more panels or points than these can be neither read nor drawn quickly.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300
@@ -88,7 +89,10 @@ def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
 
 
 def _varying(table: pd.DataFrame) -> list[str]:
-    return [key for key in _KEYS if key in table and len(table[key].unique()) > 1]
+    """A hash of a user's function counts only where one name has several."""
+    keys = [key for key in _KEYS if key in table and len(table[key].unique()) > 1]
+    named = [code for code, name in _CODES.items() if {code, name} <= set(keys)]
+    return [key for key in keys if key not in named or not _follows(table, key, _CODES[key])]
 
 
 def _follows(table: pd.DataFrame, key: str, leader: str) -> bool:

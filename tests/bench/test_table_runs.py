@@ -46,8 +46,9 @@ def test_links_and_gaps_are_swept_and_an_edited_link_makes_new_instances():
     released = runs[runs.formulation == "released"]
     assert list(released.termination == "skipped") == list(released.link != "shannon")
     assert "add supports=('rate-table',)" in released.message.dropna().iloc[0]
-    charts = {chart.name for chart in benchmark_document(read_results("out")).charts}
-    assert {"min-ee-vs-link", "min-ee-vs-snr_gap_db"} <= charts
+    charts = {chart.name: chart for chart in benchmark_document(read_results("out")).charts}
+    assert set(charts["min-ee-vs-link"].data.panel) == {"SNR gap 0 dB", "SNR gap 6 dB"}
+    assert set(charts["min-ee-vs-snr_gap_db"].data.panel) == set(runs.link)
     assert main(["verify", "out"]) == 0
 
     Path("study/link.py").write_text("def rate(snr):\n    return (snr > 1) * 2.0\n")

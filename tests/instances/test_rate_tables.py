@@ -82,6 +82,7 @@ def edited(document, place, value):
         (["rate_bps", 1], [], "rate_bps[1] has length 0, but needs 7: one for each RB"),
         (["rate_bps"], None, "rate_bps must be a list with one entry for each user, not None"),
         (["rate_bps", 1, 0, 0], 1e308, "the rates of user 1 are so large that its EE overflows"),
+        (["link"], "cqi-64qam", "link is no key of an instance file, which lists its rates in"),
         (["version"], 2, 'rate_bps needs "version": 3'),
         (["power_levels_w"], "continuous", "rate_bps gives a rate for each power level"),
     ],
@@ -160,6 +161,37 @@ def test_shannons_link_changes_no_name_and_others_are_named():
     assert name(link="Shannon", snr_gap_db=0) == "2x3x4-rayleigh-23dBm-s0-d0000"
     assert name(link="CQI-64QAM") == "2x3x4-rayleigh-23dBm-cqi-64qam-s0-d0000"
     assert name(link=lambda snr: snr) != name(link=lambda snr: 2 * snr)
+
+
+def test_a_link_that_reads_other_thresholds_is_another_link(tmp_path):
+    def step(snr):
+        return 1.0 * (snr > 10 ** (np.loadtxt(tmp_path / "threshold.txt") / 10))
+
+    codes = []
+    for threshold_db in ("5", "5.1", "5"):
+        (tmp_path / "threshold.txt").write_text(threshold_db)
+        codes.append(Scenario(users=1, rbs=1, link=step).parameters()["link_code"])
+    assert codes[0] == codes[2] != codes[1]
+
+
+def test_a_link_may_need_the_shape_of_its_cell():
+    by_rb = Scenario(users=2, rbs=3, levels=1, link=lambda snr: 0 * snr + [[1], [2], [3]])
+    assert by_rb.draw().rate_bps[1].ravel().tolist() == [180e3, 360e3, 540e3]
+
+
+def test_a_link_in_bits_per_second_gets_one_warning(caplog):
+    def in_bps(snr):
+        return 180e3 * np.log2(1 + snr)
+
+    for draw in range(2):
+        Scenario(users=2, rbs=3, link=in_bps).draw(draw)
+    assert caplog.text.count("link in_bps returns more than 1000 bit/s/Hz") == 1
+
+
+def test_an_import_warns_of_a_user_whom_the_link_leaves_no_rate(caplog):
+    options = {"unit": "snr-db", "snr_power": "100mW", "link": "cqi-64qam"}
+    import_instance(np.array([[10.0, 20], [-11, -15]]), **options)
+    assert "under this link user 1 has no rate on any RB, so the optimum is 0" in caplog.text
 
 
 def shannon(snr):
