@@ -1,5 +1,7 @@
 """The methods on rate tables, against enumeration and against optima found elsewhere."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -8,14 +10,19 @@ from any_table import LEXIMIN, OPTIMUM, best_by_set, every_choice, fairest, know
 from bundles import RADIO, proven_optimum
 from fairjoule.formulations import Context, Skip, water_fill
 from fairjoule.formulations.baselines import max_global_ee, max_sum_rate
+from fairjoule.formulations.blocks.dinkelbach.step import Subproblem
 from fairjoule.formulations.blocks.powers import any_rates
 from fairjoule.formulations.branch_price import branch_price
+from fairjoule.formulations.branch_price.kernels import sets
 from fairjoule.formulations.dual import dual
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.local_search import local_search
 from fairjoule.formulations.milp import milp
+from fairjoule.formulations.milp.model import reduced
 from fairjoule.instances import Instance, Scenario, score, verify_certificate
+from fairjoule.instances.certificate import any_count, knapsack
+from stages import interpret
 from support import changed
 
 
@@ -87,10 +94,9 @@ def test_no_method_relies_on_a_property_that_a_table_lacks(method, case):
 
 
 def test_milp_keeps_a_level_that_only_two_lower_ones_together_beat():
-    """User 0 decides the target, and user 1 can reach it and its floor only at the top level."""
-    table = [[[5.2, 0, 0], [0, 0, 0]], [[0, 0, 0], [9, 10, 16]]]
-    instance = one_watt(table, [1, 4, 5], min_rate_bps=[0, 10])
-    any_table.assert_optimal(instance, milp(instance, Context()), 5.2 / 2, "")
+    """Level 0 has more surplus, and level 1 meets the floor too, but only level 2 reaches 2.6."""
+    instance, _ = BY_HAND["a floor between two levels"]
+    assert (0, 0, 2) in reduced(instance, Subproblem(2.6, 0, np.ones(1))).x
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -164,3 +170,25 @@ def test_the_exact_baselines_maximise_the_tables_totals():
 def test_local_search_is_skipped():
     with pytest.raises(Skip, match="a rate table"):
         local_search(known("table-cqi-3x6x3"), Context())
+
+
+def test_the_fast_verifiers_later_steps_price_exactly_too(monkeypatch):
+    """With narrow first beams, small questions reach the wide beam and the search of any count."""
+    monkeypatch.setattr(knapsack, "_WIDTHS", (1, 1, 32_768))
+    searches = mock.Mock(wraps=any_count.search)
+    monkeypatch.setattr(any_count, "search", searches)
+    for seed in range(400, 800):
+        any_table.assert_shortcuts_price_exactly(seed)
+    assert {call.args[3] for call in searches.call_args_list} == {False, True}  # ordered or not
+
+
+def test_the_solvers_second_search_prices_exactly_too(monkeypatch):
+    """Small questions reach it only if the first search gives up at once."""
+    interpret(monkeypatch)
+    monkeypatch.setattr(sets, "_enumerate", lambda *arguments: False)
+    searches = mock.Mock(wraps=sets._enumerate_closely)
+    monkeypatch.setattr(sets, "_enumerate_closely", searches)
+    with np.errstate(all="ignore"):
+        for seed in range(150):
+            any_table.assert_shortcuts_price_exactly(seed)
+    assert {call.args[0].user.is_ordered for call in searches.call_args_list} == {False, True}
