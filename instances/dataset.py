@@ -272,7 +272,7 @@ def load_dataset(path: StrPath) -> Dataset:
     if continuous.any() and not continuous.all():
         raise InputError(f"{path}: continuous: must be the same for every instance")
     levels_w = None if continuous.all() else array("power_levels_w", *_ARRAYS["power_levels_w"])
-    # Levels alone would be version 1, so a table that has been lost is missed here.
+    # Levels alone would be version 1, so a file that has lost its table is refused here.
     has_table = version[0] > 1 and not continuous.all()
     table_bps = array(TABLE_KEY, *_ARRAYS["rate_table_bps"]) if has_table else None
     dataset = Dataset(**arrays, power_levels_w=levels_w, rate_table_bps=table_bps)

@@ -44,18 +44,13 @@ def columns_of(instance: Instance, allocation: AnyAllocation) -> tuple[Indices, 
     return user, rb, instance.power_levels_w[user, level]
 
 
-def rates_of(instance: Instance, allocation: AnyAllocation) -> Floats:
-    """Each grant's rate, in bit/s."""
-    return _rates(instance, allocation, *columns_of(instance, allocation))
-
-
-def _rates(
-    instance: Instance, allocation: AnyAllocation, user: Indices, rb: Indices, power_w: Floats
-) -> Floats:
+def terms_of(instance: Instance, allocation: AnyAllocation) -> tuple[Indices, Floats, Floats]:
+    """Each grant's user, its rate in bit/s and its watts."""
+    user, rb, power_w = columns_of(instance, allocation)
     if instance.rate_table_bps is None:
-        return shannon_bps(instance, instance.gain[user, rb], power_w)
+        return user, shannon_bps(instance, instance.gain[user, rb], power_w), power_w
     level = np.fromiter((grant[2] for grant in allocation), np.intp)
-    return instance.rate_table_bps[user, rb, level]
+    return user, instance.rate_table_bps[user, rb, level], power_w
 
 
 def power_grants(user: Indices, rb: Indices, power_w: Floats) -> PowerAllocation:
@@ -67,9 +62,7 @@ def power_grants(user: Indices, rb: Indices, power_w: Floats) -> PowerAllocation
 def totals(instance: Instance, allocation: AnyAllocation) -> tuple[Floats, Floats]:
     """(M,) each user's rate in bit/s and transmit power in W, as the checker adds them up."""
     # Sorted, so that the order of the triples cannot change the last bit of a sum.
-    allocation = sorted(allocation)
-    user, rb, power_w = columns_of(instance, allocation)
-    rate_bps = _rates(instance, allocation, user, rb, power_w)
+    user, rate_bps, power_w = terms_of(instance, sorted(allocation))
     total_bps = np.bincount(user, rate_bps, instance.users).astype(np.float64)
     return total_bps, np.bincount(user, power_w, instance.users).astype(np.float64)
 

@@ -58,10 +58,10 @@ class Properties(NamedTuple):
     Attributes:
         ordered: One order of the RBs holds at every level: r(j, l) ≥ r(k, l) if j is before k.
             So a set loses nothing if it exchanges an RB for an earlier one.
-        concave: On every RB the rate rises with the power, from 0 at no power, and each step adds
-            less rate for a watt than the step before. So r − σ·p has one peak over the levels, and
-            the lowest level has the most bits for a joule.
-        graded: Both of these hold, and an earlier RB gains more from each step:
+        concave: On every RB the rate never falls as the power rises from 0, and no step adds more
+            rate for a watt than the step before. So r − σ·p has one peak over the levels, and the
+            lowest level has the most bits for a joule.
+        graded: Both of these hold, and an earlier RB gains at least as much from each step:
             r(j, l + 1) − r(j, l) ≥ r(k, l + 1) − r(k, l) if j is before k. So an earlier RB never
             needs a lower level than a later one.
     """
@@ -97,15 +97,14 @@ def sorted_table(instance: Instance, order: Order) -> Floats:
     return np.take_along_axis(rate_bps, level_order(instance)[:, None, :], axis=2)
 
 
-def properties_of(instance: Instance, sorted_bps: Floats | None = None) -> Properties:
+def properties_of(instance: Instance, order: Order | None = None) -> Properties:
     """Shannon's rates have every property. A table's are tested, entry by entry.
 
-    `sorted_bps` is the `sorted_table` in `rb_order`, if the caller has it already.
+    `order` is the instance's `rb_order`, if the caller has it already.
     """
     if instance.rate_table_bps is None:
         return Properties(*np.ones((3, instance.users), dtype=np.bool_))
-    if sorted_bps is None:
-        sorted_bps = sorted_table(instance, rb_order(instance))
+    sorted_bps = sorted_table(instance, rb_order(instance) if order is None else order)
     ordered = _falls_along_rbs(sorted_bps)
     rate_bps = np.ascontiguousarray(sorted_bps.transpose(2, 0, 1))  # long rows are quicker
     step_bps = np.diff(rate_bps, axis=0, prepend=0)

@@ -18,6 +18,7 @@ from ...instances.inputs.disk import StrPath, decode, read_bytes
 from ...instances.inputs.errors import InputError, brief, located, unknown
 from ...instances.inputs.values import number, whole
 from ...instances.instance import CONTINUOUS
+from ...instances.scenarios.own_function import is_own
 from ...instances.scenarios.scenario import LIST_FIELDS
 from ..limits import Limits, seconds
 from .catalog import Request
@@ -197,7 +198,7 @@ def _axis(table: dict[str, Any], key: str, folder: Path) -> Iterator[dict[str, A
     for value in values:
         if key == "size":
             yield _size(value, has_levels="levels" in table)
-        elif key in ("channel", "link") and isinstance(value, str) and ".py" in value:
+        elif key in ("channel", "link") and isinstance(value, str) and is_own(value):
             yield {key: str(folder / value)}
         else:
             yield {key: value}

@@ -43,7 +43,7 @@ def as_cell(instance: Instance, context: Context, limits: Limits) -> Cell:
         return _cell_of_runs(instance, context, limits)
     ranking = rb_order(instance)
     power_w, rate_bps = _rates_in_order(instance, ranking)
-    users = _users(instance, power_w, limits, properties_of(instance, rate_bps))
+    users = _users(instance, power_w, limits, properties_of(instance, ranking))
     common = power_w / instance.amplifier_efficiency, users, *_workspace(instance)
     return Cell(False, rate_bps, ranking, np.empty((0, 0, 0)), *common)
 

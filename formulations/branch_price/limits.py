@@ -14,7 +14,7 @@ from ...instances import Instance, score
 from ...instances.allocation import AnyAllocation
 from ...instances.certificate.margins import sum_margin
 from ...instances.inputs.values import Floats
-from ...instances.power import columns_of, rates_of
+from ...instances.power import terms_of
 from ..blocks.levels import SAME_LEVEL
 
 
@@ -47,14 +47,13 @@ def is_refused(instance: Instance, triples: AnyAllocation) -> bool:
     """Whether the checker finds a budget or a floor broken that the search took to be kept."""
     if not triples:
         return False
-    user, _, power_w = columns_of(instance, triples)
+    user, rate_bps, power_w = terms_of(instance, triples)
     # Continuous powers are chosen at the end, within the true budget.
     safe = narrowed(instance)
     if instance.continuous:
         safe = safe._replace(budget_w=instance.budget_w)
     is_safe = (np.bincount(user, power_w, instance.users) <= safe.budget_w).all()
     if is_safe and instance.floor_bps.any():
-        rate_bps = rates_of(instance, triples)
         is_safe = (np.bincount(user, rate_bps, instance.users) >= safe.floor_bps).all()
     if is_safe:
         return False  # the usual case, which spares the checker's time

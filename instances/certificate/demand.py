@@ -54,7 +54,7 @@ class Demand(ABC):
         self.margin = margin = sum_margin(instance.rbs)
         self._budget_w = np.minimum(instance.budget_w, most_w) * (1 + margin)
         self.order = rb_order(instance)
-        self.properties = properties_of(instance)
+        self.properties = properties_of(instance, self.order)
 
         floor_bps = instance.floor_bps * (1 - margin)
         amplifier_w = self._budget_w / instance.amplifier_efficiency

@@ -22,7 +22,6 @@ from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ..features import version_of
 from ..instance import Instance
 from .work import Work
 
@@ -127,13 +126,10 @@ def pair_shares(instance: Instance, user: int, target: Fraction, work: Work) -> 
     cost_of_a_watt = target / Fraction(instance.amplifier_efficiency)
     powers = [Fraction(watts) / allowance for watts in instance.power_levels_w[user]]
 
-    is_early = version_of(instance) < 3  # a rate of 0 is then useless only for want of a gain
-
     def shares(gain: float, rate: Fraction, power: Fraction) -> Shares | None:
         surplus = rate - cost_of_a_watt * power
-        is_dead = rate == 0 and (gain == 0 or not is_early)
-        is_useless = is_dead or (floor == 0 and surplus < 0)
-        if is_useless and not instance.contiguous:
+        is_dead = rate == 0 and (gain == 0 or instance.rate_table_bps is not None)
+        if (is_dead or (floor == 0 and surplus < 0)) and not instance.contiguous:
             return None
         return Shares(
             math.floor(ONE * power / budget),

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..features import version_of
 from ..inputs.values import Floats
 from ..instance import Instance, shannon_bps
 from .demand import LEAST_NORMAL, Demand, Indices
@@ -27,8 +26,6 @@ class LevelDemand(Demand):
             raise OutOfWork
         self.most_rbs = np.minimum(1 / self.load.min(axis=0), instance.rbs).astype(np.intp)
         self._step, self._off_step = _spacing(self.load)
-        # Before version 3, a pair whose rate is 0 is useless only for want of a gain.
-        self._is_early = version_of(instance) < 3
 
     def rate(self, user: Indices, rbs: Indices) -> Floats:
         """(L, T, n) the rates of T users on n RBs each, clipped at ENOUGH."""
@@ -51,8 +48,10 @@ class LevelDemand(Demand):
         rate_bps = self._rates_bps(user, rbs)
         rate, load = self._scaled(user, rate_bps), self.load[:, user, None]
         useful = (rate >= self.least_slope[user, None] * load) & (load <= 1)
-        useful &= self.instance.gain[user[:, None], rbs] > 0 if self._is_early else rate_bps > 0
-        return np.where(useful, rate, -np.inf)
+        # Under Shannon's formula, a pair whose rate is 0 is useless only for want of a gain.
+        has_table = self.instance.rate_table_bps is not None
+        signal = rate_bps if has_table else self.instance.gain[user[:, None], rbs]
+        return np.where(useful & (signal > 0), rate, -np.inf)
 
     def nets(self, user: Indices, slope: Floats, offers: Floats) -> Floats:
         """(T, n) the largest rate − slope·load over the levels."""

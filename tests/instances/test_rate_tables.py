@@ -16,10 +16,12 @@ from fairjoule.instances import (
     Instance,
     Scenario,
     import_instance,
+    import_stack,
     load_instance,
     save_instance,
     score,
 )
+from fairjoule.instances.dataset import unlabelled
 from fairjoule.instances.rates import properties_of
 from fairjoule.instances.scenarios.links import LINKS
 from support import ee_by_hand
@@ -116,6 +118,14 @@ def test_the_limit_on_size_counts_the_table_before_it_is_made():
         Scenario(**size, link="cqi-64qam")
     with pytest.raises(InputError, match="8,008,000 rates in a table"):
         replace(Scenario(**size).draw(), rate_table_bps=[])
+
+
+def test_the_limits_on_datasets_and_stacks_count_the_tables():
+    cell = Scenario(users=32, rbs=64, levels=32, link="cqi-64qam").draw()  # a table of 512 KiB
+    with pytest.raises(InputError, match="more than the 1,024 that fit into one dataset"):
+        unlabelled([cell], 1025)
+    with pytest.raises(InputError, match="512,000,000 rates, more than the limit of 500,000,000"):
+        import_stack(np.full((500, 10, 100), 1e-12), unit="linear", levels=1024, link="cqi-64qam")
 
 
 @pytest.mark.parametrize("link", EFFICIENCIES)

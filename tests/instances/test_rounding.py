@@ -69,9 +69,9 @@ def test_the_exact_verifier_assumes_nothing_about_rates(contiguous):
 def test_the_exact_verifier_is_one_short_file_that_shares_no_arithmetic():
     lines = Path(exact.__file__).read_text("utf-8").splitlines()
     ours = [line for line in lines if line.startswith("from .")]
-    assert [line.partition(" import ")[2] for line in ours] == ["version_of", "Instance", "Work"]
+    assert ours == ["from ..instance import Instance", "from .work import Work"]
     assert not any("numpy" in line for line in lines)
-    assert len(lines) < 260
+    assert len(lines) < 250
 
 
 @BOTH

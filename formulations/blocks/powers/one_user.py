@@ -5,7 +5,7 @@ import numpy as np
 from ....instances import Grant, Instance
 from ....instances.allocation import Allocation, AnyAllocation
 from ....instances.inputs.values import Floats
-from ....instances.power import columns_of, power_grants, rates_of
+from ....instances.power import power_grants, terms_of
 from ....instances.rates import rates_on
 from ..levels import distinct_levels
 from .any_rates import UNUSED, Terms, best_choice
@@ -23,7 +23,7 @@ def merit(instance: Instance, user: int, grants: AnyAllocation) -> float:
 
     So the user furthest from its floor is the worst, and a step toward the floor is a gain.
     """
-    rate_bps, power_w = rates_of(instance, grants), columns_of(instance, grants)[2]
+    _, rate_bps, power_w = terms_of(instance, grants)
     return float(merits(instance, user, rate_bps.sum(), power_w.sum()))
 
 
