@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import fsum
+from math import fsum, isnan, nan
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import repair
 from .allocation import AnyAllocation
 from .inputs.errors import InputError
 from .inputs.values import Floats
 from .instance import Instance, efficiency
+from .objectives import objective_of
 from .power import allocation_of, as_watts, columns_of, grants_of, power_grants, totals
 from .rules import RULES
 
@@ -24,13 +26,15 @@ class Score:
     """What an allocation is worth. One that breaks a constraint is worth 0 to every user.
 
     Attributes:
-        min_ee: The objective: the worst user's EE, in bit/J.
+        min_ee: The worst user's EE, in bit/J.
         ee_per_user: (M,) each user's EE in bit/J; 0 for a user below its floor.
         rate_per_user: (M,) each user's rate, in bit/s.
         jain_ee: Jain's index of the EEs, from 1/M to 1; None if all are 0.
         jain_rate: Jain's index of the rates, likewise.
         violation: The first constraint that is broken, as a sentence; None if there is none.
         global_ee: All users' bits over all users' joules, in bit/J. Users in outage count too.
+        value: The instance's objective with its weights, in bit/J or bit/s; 0 if any floor is
+            missed. By default it is `min_ee`. No other attribute is ever weighted.
     """
 
     min_ee: float
@@ -40,6 +44,11 @@ class Score:
     jain_rate: float | None
     violation: str | None = None
     global_ee: float = 0.0
+    value: float = nan
+
+    def __post_init__(self) -> None:
+        if isnan(self.value):  # it was left out
+            vars(self)["value"] = self.min_ee
 
     @property
     def mean_ee(self) -> float:
@@ -58,7 +67,7 @@ class Score:
 
 
 def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) -> Score:
-    """Check an allocation against (6b) to (6d) and the instance's rules, and evaluate (6a).
+    """Check an allocation against (6b) to (6d) and the instance's rules, and evaluate it.
 
     Continuous powers are first repaired, if they miss a constraint only by rounding.
 
@@ -86,14 +95,28 @@ def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) ->
     except InputError as violation:
         zeros = (0.0,) * instance.users
         return Score(0.0, zeros, zeros, None, None, str(violation))
-    ee = efficiency(instance, rate_bps, transmit_w)
-    for rule in map(RULES.__getitem__, instance.rules):
-        ee = np.where(rule.outage(instance, rate_bps), 0.0, ee)
+    ee = np.where(_in_outage(instance, rate_bps), 0.0, efficiency(instance, rate_bps, transmit_w))
     # A user in outage still spends its power, and its bits still arrive.
     consumed_w = instance.circuit_power_w.sum() + transmit_w.sum() / instance.amplifier_efficiency
     ees, rates = tuple(ee.tolist()), tuple(rate_bps.tolist())
     global_ee = float(sum(rates) / consumed_w)
-    return Score(min(ees), ees, rates, jain(ees), jain(rates), global_ee=global_ee)
+    value = float(values_of(instance, rate_bps, transmit_w))
+    return Score(min(ees), ees, rates, jain(ees), jain(rates), global_ee=global_ee, value=value)
+
+
+def values_of(instance: Instance, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    """(...) the objective's value of (..., M) each user's totals. Budgets are not looked at."""
+    value = objective_of(instance).evaluate(instance, rate_bps, transmit_w)
+    if not instance.rules:
+        return value
+    return np.where(_in_outage(instance, rate_bps).any(axis=-1), 0.0, value)
+
+
+def _in_outage(instance: Instance, rate_bps: Floats) -> NDArray[np.bool_]:
+    in_outage = np.zeros(rate_bps.shape, dtype=bool)
+    for rule in map(RULES.__getitem__, instance.rules):
+        in_outage |= rule.outage(instance, rate_bps)
+    return in_outage
 
 
 def jain(values: Sequence[float]) -> float | None:
@@ -153,5 +176,10 @@ def _totals(instance: Instance, grants: AnyAllocation) -> tuple[Floats, Floats]:
         raise InputError(
             f"user {m} transmits {total_w[m]:.10g} W, "
             f"above its budget of {instance.max_power_w[m]:.10g} W{advice}"
+        )
+    if instance.total_power_w is not None and total_w.sum() > instance.shared_budget_w:
+        raise InputError(
+            f"the users transmit {total_w.sum():.10g} W together, "
+            f"above the shared budget of {instance.total_power_w:.10g} W"
         )
     return total_bps, total_w

@@ -12,19 +12,28 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .batch import check_folder
-from .files import plain
-from .importers.readers import read_array
+from .files import check_folder, plain
+from .importers.readers import opened, read_array
 from .inputs.disk import StrPath, write_atomically
 from .inputs.errors import InputError, located
 from .inputs.limits import MAX_FILE_BYTES
 from .inputs.values import Floats
-from .instance import CONTENT, TABLE_KEY, Instance, NoneIfContinuous, size_of, size_text
+from .instance import (
+    AIM_KEYS,
+    CONTENT,
+    TABLE_KEY,
+    Instance,
+    NoneIfContinuous,
+    size_of,
+    size_text,
+)
+from .objectives import MAX_MIN_EE, OBJECTIVES
 from .rules import RULES
 
-VERSION = 2  # adds continuous power and rate tables; any other dataset is written as version 1
+VERSION = 2  # for instances of version 3; any other dataset is written as version 1
 _SUFFIXES = (".npz", ".mat")
 _OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()), "rate_table_bps")
+_OBJECTIVE_BYTES = max(map(len, OBJECTIVES))
 _IN_FILES = {"rate_table_bps": TABLE_KEY}  # where an array has another name than its attribute
 # Each array's axes and type. Text is UTF-8 padded with zeros, which every reader takes alike.
 _ARRAYS: dict[str, tuple[str, type]] = {
@@ -47,7 +56,13 @@ _ARRAYS: dict[str, tuple[str, type]] = {
     "meta_index": ("N", np.float64),
     "meta": ("T", np.uint8),
     "rate_table_bps": ("NMJL", np.float64),  # absent under Shannon's formula
+    "value": ("N", np.float64),  # absent from the files of 0.2.0
+    # These three are absent if every instance has the paper's objective.
+    "objective": ("NK", np.uint8),
+    "weights": ("NM", np.float64),
+    "total_power_w": ("N", np.float64),
 }
+_LEFT_OUT: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +77,7 @@ class Dataset:
         power_w: (N, M, J) the labels: each user's watts on each RB, 0 where it does not hold it.
         min_ee: (N,) the checker's minimum EE of each label, in bit/J.
         proven: (N,) whether the label is proven optimal; for `leximin`, in every entry.
-        upper_bound: (N,) the proven bound on the minimum EE in bit/J, or NaN.
+        upper_bound: (N,) the proven bound on `value`, or NaN.
         checksum: (N,) ties each bound to its instance, so that an edited one loses its proof.
         power_levels_w: (N, M, L) each user's power levels, in W; None with continuous power.
         max_power_w: (N, M) each user's budget, in W.
@@ -78,6 +93,11 @@ class Dataset:
         meta: (T,) the UTF-8 bytes of a JSON list of the instances' distinct `meta`, without draws.
         rate_table_bps: (N, M, J, L) the rate tables in bit/s, which the file calls `rate_bps`;
             None under Shannon's formula.
+        value: (N,) the checker's value of each label under its instance's objective, in bit/J or
+            bit/s. By default it equals `min_ee`.
+        objective: (N, K) the name of each instance's objective, as bytes like `name`.
+        weights: (N, M) each user's weight.
+        total_power_w: (N,) the shared budget in W, or ∞ for none.
     """
 
     gain: Floats
@@ -99,6 +119,22 @@ class Dataset:
     meta_index: Floats
     meta: NDArray[np.uint8]
     rate_table_bps: Floats | None = None
+    value: Floats = _LEFT_OUT
+    objective: NDArray[np.uint8] = _LEFT_OUT
+    weights: Floats = _LEFT_OUT
+    total_power_w: Floats = _LEFT_OUT
+
+    def __post_init__(self) -> None:
+        """What is left out is as in the paper's problem."""
+        defaults = {
+            "value": np.array(self.min_ee),
+            "objective": np.tile(_objective_bytes(MAX_MIN_EE), (len(self), 1)),
+            "weights": np.ones(np.shape(self.max_power_w)),
+            "total_power_w": np.full(len(self), np.inf),
+        }
+        for key, default in defaults.items():
+            if getattr(self, key) is _LEFT_OUT:
+                vars(self)[key] = default
 
     @property
     def continuous(self) -> NDArray[np.bool_]:
@@ -133,10 +169,14 @@ class Dataset:
             index: its place in the dataset, from 0.
         """
         meta, draw = self._metas[int(self.meta_index[index])], self.draw[index]
+        total_power_w = self.total_power_w[index]
         with located(f"instance {index}"):
             return Instance(
                 **{key: self._rows(key, index) for key in _OF_AN_INSTANCE},
-                name=self.name[index].tobytes().rstrip(b"\0").decode(errors="replace"),
+                objective=_text(self.objective[index]),
+                weights=self.weights[index],
+                total_power_w=None if total_power_w == np.inf else total_power_w,
+                name=_text(self.name[index]),
                 meta=meta | {"draw": int(draw)} if np.isfinite(draw) else dict(meta),
             )
 
@@ -149,11 +189,14 @@ class Dataset:
         """
         check_destination(self, path)
         arrays: dict[str, Any] = {"version": np.array(1)}
+        has_aims, has_table = self._has_aims(), self.rate_table_bps is not None
         for key in _ARRAYS:
-            if (values := getattr(self, key)) is not None:
+            if (values := getattr(self, key)) is not None and (has_aims or key not in AIM_KEYS):
                 arrays[_IN_FILES.get(key, key)] = values
-        if self.power_levels_w is None or self.rate_table_bps is not None:
+        if self.power_levels_w is None or has_table or has_aims:
             arrays |= {"version": np.array(VERSION), "continuous": self.continuous}
+        if has_aims:
+            arrays["has_rate_table"] = np.full(len(self), has_table)
         content = io.BytesIO()
         if Path(path).suffix.lower() == ".npz":
             np.savez_compressed(content, **arrays)
@@ -162,6 +205,12 @@ class Dataset:
 
             savemat(content, arrays, do_compression=True, oned_as="column")
         write_atomically(path, content.getvalue())
+
+    def _has_aims(self) -> bool:
+        """Whether some instance has another objective, weights or a shared budget."""
+        objectives = set(map(_text, np.unique(self.objective, axis=0)))
+        has_limits = (self.weights != 1).any() or (self.total_power_w != np.inf).any()
+        return bool(has_limits or objectives - {MAX_MIN_EE})
 
     def _rows(self, key: str, rows: Any) -> Any:
         """Some rows of an array, or None if the dataset has no such array."""
@@ -194,6 +243,9 @@ def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
         for key in _OF_AN_INSTANCE:
             if arrays[key] is not None:
                 arrays[key][index] = getattr(instance, key)
+        arrays["objective"][index] = _objective_bytes(instance.objective)
+        arrays["weights"][index] = instance.weights
+        arrays["total_power_w"][index] = instance.total_power_w or np.inf
         meta = dict(instance.meta)
         if type(meta.get("draw")) is int and abs(meta["draw"]) < 2**53:
             arrays["draw"][index] = meta.pop("draw")
@@ -229,7 +281,8 @@ def check_destination(dataset: Dataset, path: StrPath) -> None:
         return
     try:
         old = load_dataset(path)
-        same = all(np.array_equal(getattr(old, k), getattr(dataset, k)) for k in _OF_AN_INSTANCE)
+        keys = (*_OF_AN_INSTANCE, *AIM_KEYS)
+        same = all(np.array_equal(getattr(old, key), getattr(dataset, key)) for key in keys)
     except InputError:
         same = False
     if not same:
@@ -266,14 +319,19 @@ def load_dataset(path: StrPath) -> Dataset:
         with located(f"{path}: {key}"):
             return _fitted(values, axes, kind, lengths)
 
-    optional = ("power_levels_w", "rate_table_bps")
+    optional = ("power_levels_w", "rate_table_bps", "value", *AIM_KEYS)
     arrays = {key: array(key, *form) for key, form in _ARRAYS.items() if key not in optional}
     continuous = array("continuous", "N", np.bool_) if version[0] > 1 else np.zeros(1, np.bool_)
     if continuous.any() and not continuous.all():
         raise InputError(f"{path}: continuous: must be the same for every instance")
     levels_w = None if continuous.all() else array("power_levels_w", *_ARRAYS["power_levels_w"])
-    # Levels alone would be version 1, so a file that has lost its table is refused here.
+    # Levels alone would be version 1, so a file that has lost an array is refused here.
     has_table = version[0] > 1 and not continuous.all()
+    with located(path), opened(path, named=True) as variables:
+        has_aims = version[0] > 1 and not variables.keys().isdisjoint((*AIM_KEYS, "has_rate_table"))
+    if has_aims:
+        arrays |= {key: array(key, *_ARRAYS[key]) for key in ("value", *AIM_KEYS)}
+        has_table = array("has_rate_table", "N", np.bool_).any()
     table_bps = array(TABLE_KEY, *_ARRAYS["rate_table_bps"]) if has_table else None
     dataset = Dataset(**arrays, power_levels_w=levels_w, rate_table_bps=table_bps)
     with located(path):
@@ -314,14 +372,23 @@ def _blank(count: int, like: Instance) -> dict[str, Any]:
             f"{count:,} instances of {_size(like)} are more than the {most:,} that fit into one "
             f"dataset's array of {MAX_FILE_BYTES / 2**20:g} MiB; make several, with different seeds"
         )
-    lengths = {"N": count, "M": users, "J": rbs, "L": levels}
+    lengths = {"N": count, "M": users, "J": rbs, "L": levels, "K": _OBJECTIVE_BYTES}
     arrays: dict[str, Any] = {
         key: np.zeros([lengths[axis] for axis in axes], kind)
         for key, (axes, kind) in _ARRAYS.items()
-        if kind is not np.uint8 and (key not in _OF_AN_INSTANCE or getattr(like, key) is not None)
+        if key not in ("name", "meta")
+        and (key not in _OF_AN_INSTANCE or getattr(like, key) is not None)
     }
     arrays["draw"][:] = arrays["upper_bound"][:] = np.nan
     return dict.fromkeys(_OF_AN_INSTANCE) | arrays
+
+
+def _objective_bytes(name: str) -> NDArray[np.uint8]:
+    return np.frombuffer(name.encode().ljust(_OBJECTIVE_BYTES, b"\0"), np.uint8)
+
+
+def _text(row: NDArray[np.uint8]) -> str:
+    return row.tobytes().rstrip(b"\0").decode(errors="replace")
 
 
 def _size(instance: Instance) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .instance import CONTINUOUS, RATE_TABLE, TABLE_KEY, Instance
+from .objectives import OTHER_OBJECTIVES, SHARED_BUDGET, WEIGHTS, is_weighted
 from .rules import RULES, Rule
 
 
@@ -26,6 +27,11 @@ class Feature:
 def _of_rule(rule: Rule) -> Feature:
     wording = f"the rule {rule.name!r}"
     return Feature(rule.name, wording, rule.key, 2, lambda instance: rule.name in instance.rules)
+
+
+def _of_objective(name: str) -> Feature:
+    wording, spelling = f"the objective {name!r}", f'"objective": "{name}"'
+    return Feature(name, wording, spelling, 3, lambda instance: instance.objective == name)
 
 
 FEATURES = {
@@ -46,6 +52,15 @@ FEATURES = {
             lambda instance: instance.rate_table_bps is not None,
         ),
         *map(_of_rule, RULES.values()),
+        *map(_of_objective, OTHER_OBJECTIVES),
+        Feature(WEIGHTS, "weights", "weights", 3, is_weighted),
+        Feature(
+            SHARED_BUDGET,
+            "a shared budget",
+            "total_power_w",
+            3,
+            lambda instance: instance.total_power_w is not None,
+        ),
     )
 }
 

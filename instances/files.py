@@ -1,6 +1,7 @@
-"""The instance file: one JSON object, with a format name and a version."""
+"""Instance files. Each is one JSON object, with a format name and a version."""
 
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,17 +10,26 @@ import numpy as np
 import orjson
 
 from .features import FEATURES, features_of, version_of
-from .inputs.disk import StrPath, decode, read_bytes, write_atomically
+from .inputs.disk import StrPath, decode, file_stem, read_bytes, write_atomically
 from .inputs.errors import InputError, brief, located, unknown
 from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_TABLE, MAX_USERS
 from .inputs.values import Floats, whole
-from .instance import CONTENT, CONTINUOUS, TABLE_KEY, Instance, read_rate_table
+from .instance import (
+    AIM_KEYS,
+    CONTENT,
+    CONTINUOUS,
+    TABLE_KEY,
+    Instance,
+    aim_of,
+    read_rate_table,
+    warn_of_idle_budget,
+)
 from .rules import RULES
 
 FORMAT = "fairjoule-instance"
 VERSION = 3  # the latest; an instance is written as the earliest version that can hold it
 _RULE_KEYS = tuple(rule.key for rule in RULES.values())
-_KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, TABLE_KEY, "meta")
+_KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, *AIM_KEYS, TABLE_KEY, "meta")
 # Commas and brackets in the largest valid instance. Parsing costs some 50 bytes for each.
 _MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
 assert 3 * MAX_TABLE < _MAX_ITEMS  # with one level, each rate comes with a bracket and a gain
@@ -35,18 +45,65 @@ def load_instance(path: StrPath) -> Instance:
         InputError: If it is not a valid instance. The message names the place and the cause.
     """
     with located(path):
-        return from_document(read_json(path), Path(path).stem)
+        instance = from_document(read_json(path), Path(path).stem)
+    warn_of_idle_budget(instance)
+    return instance
 
 
 def save_instance(instance: Instance, path: StrPath) -> None:
     """Write an instance file that reads back as exactly the same instance.
 
     Args:
-        instance: The instance. It is written as version 3 with continuous power or a rate table,
-            as version 2 with a rule, and otherwise as version 1.
+        instance: The instance. It is written as version 3 with continuous power, a rate table,
+            another objective, weights or a shared budget; as version 2 with a rule; and otherwise
+            as version 1.
         path: The file, which is replaced whole or not at all. Its folder is made if need be.
     """
     write_atomically(path, instance_text(instance))
+
+
+def instance_path(folder: StrPath, instance: Instance) -> Path:
+    """Where an instance goes in a folder."""
+    return Path(folder) / f"{file_stem(instance.name)}.json"
+
+
+def check_folder(folder: StrPath) -> None:
+    """Refuse a folder that cannot be made because a file is in its way."""
+    for place in (Path(folder), *Path(folder).parents):
+        if place.exists() and not place.is_dir():
+            raise InputError(f"{place}: is a file, but the output needs a folder there")
+
+
+def save_all(instances: Iterable[Instance], folder: StrPath) -> Iterator[Path]:
+    """Write each instance under its name. A file that holds anything else is left untouched."""
+    check_folder(folder)
+    if Path(folder).suffix.lower() == ".json" and not Path(folder).is_dir():
+        raise InputError(
+            f"{folder}: the output is a folder with one file for each draw, not a file"
+        )
+    for instance in instances:
+        path = instance_path(folder, instance)
+        if not path.exists():
+            save_instance(instance, path)
+        elif (old := existing(path)) is None or instance_text(old) != instance_text(instance):
+            raise occupied(path)
+        yield path
+
+
+def existing(path: Path) -> Instance | None:
+    """The instance in a file, or None if it holds none."""
+    try:
+        return load_instance(path)
+    except InputError:
+        return None
+
+
+def occupied(path: Path) -> InputError:
+    """The error for a file that would be lost."""
+    return InputError(
+        f"{path}: already holds something else and is left untouched; "
+        "move it, or choose another --out"
+    )
 
 
 def read_json(path: StrPath) -> Any:
@@ -95,6 +152,8 @@ def from_document(document: Any, default_name: str) -> Instance:
             )
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)
+    if document.get("total_power_w") is not None:
+        document = {"max_power_w": None} | document  # each user's budget is then the total
     for key in ("format", "version", *CONTENT):
         if key not in document:
             raise InputError(f"the key {key!r} is missing")
@@ -102,7 +161,7 @@ def from_document(document: Any, default_name: str) -> Instance:
         raise InputError(f'power_levels_w must be a list of numbers or "{CONTINUOUS}", not null')
     _check_meta(document.get("meta"))
     content = {key: document[key] for key in CONTENT}
-    content |= {key: document[key] for key in _RULE_KEYS if key in document}
+    content |= {key: document[key] for key in (*_RULE_KEYS, *AIM_KEYS) if key in document}
     instance = Instance(
         **content, name=document.get("name", default_name), meta=document.get("meta")
     )
@@ -132,6 +191,7 @@ def instance_text(instance: Instance) -> str:
             RULES[name].key: _once_if_shared(np.atleast_1d(getattr(instance, RULES[name].key)))
             for name in instance.rules
         },
+        **aim_of(instance),
         **({"meta": dict(instance.meta)} if instance.meta else {}),
     }
     lines = [

@@ -1,9 +1,11 @@
 """The problem's data, and the paper's equations (1), (4) and (5), which follow from it alone."""
 
 import hashlib
+import logging
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +23,15 @@ from .inputs.values import (
     read_only,
     table,
     vector,
+)
+from .objectives import (
+    MAX_MIN_EE,
+    MAX_WEIGHT,
+    Denominator,
+    denominator_of,
+    is_weighted,
+    read_objective,
+    read_weights,
 )
 from .rules import RULES
 
@@ -55,6 +66,7 @@ class Instance:
         power_levels_w: (L,) or (M, L) the powers at which a user may transmit on an RB, in watts;
             or "continuous" for any power of 0 or more.
         max_power_w: A number or (M,): the budget for all of a user's RBs together, in watts.
+            With `total_power_w` it may be left out, and is then that total.
         circuit_power_w: A number or (M,): P_C, which a user spends in any case, in watts.
         amplifier_efficiency: ρ, above 0 and at most 1.
         rb_bandwidth_hz: B, the width of an RB, in Hz.
@@ -64,6 +76,10 @@ class Instance:
         contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
         rate_table_bps: (M, J, L) each user's bit/s on each RB at each level, 0 or more, in place
             of Shannon's formula. The gains and the noise then decide no rate. It needs levels.
+        objective: What to maximise: "max-min-ee", "max-min-rate", "global-ee" or "sum-rate".
+        weights: (M,) positive numbers, by default all 1. A larger weight favours its user.
+        total_power_w: A limit on the transmit power of all users together, in watts, or None.
+            Their own budgets still hold.
         name: The instance's name in results and file names.
         meta: Any remarks that JSON can hold. They are no part of the problem.
     """
@@ -78,6 +94,9 @@ class Instance:
     min_rate_bps: Floats
     contiguous: bool
     rate_table_bps: Floats | None
+    objective: str
+    weights: Floats
+    total_power_w: float | None
     name: str
     meta: Mapping[str, Any]
 
@@ -86,7 +105,7 @@ class Instance:
         gain: ArrayLike,
         *,
         power_levels_w: ArrayLike | None,
-        max_power_w: ArrayLike,
+        max_power_w: ArrayLike | None = None,
         circuit_power_w: ArrayLike,
         amplifier_efficiency: float,
         rb_bandwidth_hz: float,
@@ -94,6 +113,9 @@ class Instance:
         min_rate_bps: ArrayLike = 0.0,
         contiguous: bool = False,
         rate_table_bps: ArrayLike | None = None,
+        objective: str = MAX_MIN_EE,
+        weights: ArrayLike | None = None,
+        total_power_w: float | None = None,
         name: str = "instance",
         meta: Mapping[str, Any] | None = None,
     ) -> None:
@@ -104,6 +126,9 @@ class Instance:
         check_size(users, rbs, 0 if levels is None else levels.shape[-1])
         if levels is not None:
             levels = read_only(np.broadcast_to(levels, (users, levels.shape[-1])).copy())
+        if total_power_w is not None:
+            total_power_w = positive("total_power_w", total_power_w)
+            max_power_w = total_power_w if max_power_w is None else max_power_w
         vars(self).update(
             gain=read_only(gains),
             power_levels_w=levels,
@@ -112,6 +137,9 @@ class Instance:
             amplifier_efficiency=positive("amplifier_efficiency", amplifier_efficiency),
             rb_bandwidth_hz=positive("rb_bandwidth_hz", rb_bandwidth_hz),
             noise_psd_dbm_per_hz=number("noise_psd_dbm_per_hz", noise_psd_dbm_per_hz) + 0.0,
+            objective=read_objective(objective),
+            weights=read_weights(weights, users),
+            total_power_w=total_power_w,
             name=name,
             meta={} if meta is None else meta,
         )
@@ -153,11 +181,33 @@ class Instance:
         """(M,) the most watts that each user's powers may add up to: (3), with any tolerance."""
         return read_only(self.max_power_w * (1 if self.continuous else 1 + BUDGET_TOLERANCE))
 
+    @property
+    def shared_budget_w(self) -> float:
+        """The most watts of all users together: `total_power_w` with any tolerance, or ∞."""
+        if self.total_power_w is None:
+            return math.inf
+        return self.total_power_w * (1 if self.continuous else 1 + BUDGET_TOLERANCE)
+
     @cached_property
     def floor_bps(self) -> Floats:
         """(M,) the least bit/s that meet each user's floor: `min_rate_bps`, with its tolerance."""
         tolerance = CONTINUOUS_FLOOR_TOLERANCE if self.continuous else FLOOR_TOLERANCE
         return read_only(self.min_rate_bps * (1 - tolerance))
+
+    @cached_property
+    def denominator(self) -> Denominator:
+        """(fixed, per_watt): the objective divides by fixed + per_watt·P, for a transmit power P.
+
+        Under a max-min objective both are (M,), and an allocation reaches a value E if every user
+        has R ≥ E·(fixed + per_watt·P). Under a sum both are numbers, P is the power of all users,
+        and an allocation reaches E if Σ w·R ≥ E·(fixed + per_watt·P).
+        """
+        return denominator_of(self)
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether its file has version 3: it differs from the paper's by more than rules."""
+        return self.continuous or self.rate_table_bps is not None or bool(aim_of(self))
 
     @cached_property
     def rules(self) -> tuple[str, ...]:
@@ -180,7 +230,7 @@ class Instance:
 
     @cached_property
     def id(self) -> str:
-        """Sixteen hex digits that stand for the content and the rules, but not `name` or `meta`."""
+        """Sixteen hex digits that stand for the whole problem, but not for `name` or `meta`."""
         digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels or CONTINUOUS}".encode())
         for values in content_of(self).values():
             digest.update(np.asarray(values, dtype="<f8").tobytes())
@@ -189,6 +239,11 @@ class Instance:
             digest.update(name.encode() + np.asarray(value, dtype="<f8").tobytes())
         if self.rate_table_bps is not None:
             digest.update(RATE_TABLE.encode() + self.rate_table_bps.astype("<f8").tobytes())
+        for key, value in aim_of(self).items():
+            content = (
+                value.encode() if isinstance(value, str) else np.asarray(value, "<f8").tobytes()
+            )
+            digest.update(key.encode() + content)
         return digest.hexdigest()[:16]
 
     def __repr__(self) -> str:
@@ -213,7 +268,8 @@ class Instance:
         if abs(self.noise_psd_dbm_per_hz) > _MAX_NOISE_DBM_PER_HZ:
             raise InputError(f"noise_psd_dbm_per_hz is out of range: {self.noise_psd_dbm_per_hz:g}")
         with np.errstate(all="ignore"):
-            finite = np.isfinite(ee_ceilings(self))
+            room = self.users * MAX_WEIGHT if aim_of(self) else 1  # for sums and for weights
+            finite = np.isfinite(ee_ceilings(self) * room)
         if not finite.all() and self.rate_table_bps is not None:
             raise InputError(
                 f"the rates of user {finite.argmin()} are so large that its EE overflows"
@@ -234,6 +290,8 @@ CONTENT = (
     "rb_bandwidth_hz",
     "noise_psd_dbm_per_hz",
 )
+# An instance's *aim*: what is maximised, and under which limit that couples the users.
+AIM_KEYS = ("objective", "weights", "total_power_w")
 
 
 class Sized(Protocol):
@@ -273,6 +331,45 @@ def content_of(instance: Instance) -> dict[str, Any]:
     """The numbers of `CONTENT` that an instance has. With continuous power it has no levels."""
     values = {key: getattr(instance, key) for key in CONTENT}
     return {key: value for key, value in values.items() if value is not None}
+
+
+def aim_of(instance: Instance) -> dict[str, Any]:
+    """Those of the `AIM_KEYS` in which an instance differs from the paper's problem."""
+    differs = (
+        instance.objective != MAX_MIN_EE,
+        is_weighted(instance),
+        instance.total_power_w is not None,
+    )
+    return {key: getattr(instance, key) for key, has in zip(AIM_KEYS, differs, strict=True) if has}
+
+
+def most_power_w(instance: Instance) -> Floats:
+    """(M,) no user can transmit more, whatever its RBs."""
+    most_w = np.minimum(instance.budget_w, instance.shared_budget_w)
+    if instance.continuous:
+        return most_w
+    return np.minimum(most_w, instance.rbs * instance.power_levels_w.max(axis=1))
+
+
+def warn_of_idle_budget(instance: Instance) -> None:
+    """Say, once for these numbers, if the shared budget can never be the limit that is met."""
+    if instance.total_power_w is None:
+        return
+    most_w = float(instance.max_power_w.sum())
+    if not instance.continuous:
+        most_w = min(most_w, instance.rbs * float(instance.power_levels_w.max()))
+    is_own_budget = instance.users == 1 and most_w == instance.total_power_w
+    if most_w <= instance.total_power_w * (1 + BUDGET_TOLERANCE) and not is_own_budget:
+        _warn_once(
+            f"the shared budget of {instance.total_power_w:.6g} W cannot bind: within their own "
+            f"budgets{'' if instance.continuous else ' and levels'}, the users transmit at most "
+            f"{most_w:.6g} W together"
+        )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("fairjoule").warning("%s", message)
 
 
 def ee_ceilings(instance: Instance) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .inputs.values import Floats
-from .instance import Instance, shannon_bps
+from .instance import Instance, most_power_w, shannon_bps
 
 Flags = NDArray[np.bool_]
 Order = NDArray[np.int64]
@@ -32,8 +32,8 @@ def rates_at_level(instance: Instance, level: int) -> Floats:
 
 
 def highest_rates(instance: Instance) -> Floats:
-    """(M, J) the most bit/s that each user can have on each RB alone, within its budget."""
-    budget_w = instance.budget_w[:, None]
+    """(M, J) the most bit/s that each user can have on each RB alone, within the budgets."""
+    budget_w = most_power_w(instance)[:, None]
     if instance.continuous:
         return shannon_bps(instance, instance.gain, budget_w)
     fits = instance.power_levels_w <= budget_w
@@ -41,6 +41,12 @@ def highest_rates(instance: Instance) -> Floats:
         return instance.rate_table_bps.max(axis=2, where=fits[:, None], initial=0)
     highest_w = instance.power_levels_w.max(axis=1, where=fits, initial=0, keepdims=True)
     return shannon_bps(instance, instance.gain, highest_w)
+
+
+def sum_ceiling(instance: Instance) -> float:
+    """A little more than a sum's value, if each RB gave its highest weighted rate for no power."""
+    weighted_bps = instance.weights[:, None] * highest_rates(instance)
+    return float(weighted_bps.max(axis=0).sum() / instance.denominator.fixed) * (1 + 1e-7)
 
 
 def rb_traits(instance: Instance) -> Floats:

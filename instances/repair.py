@@ -5,6 +5,8 @@ cost a method its answer, nor let it beat a true bound. So the checker scores an
 powers, which keep every limit exactly. Repairing them a second time changes nothing.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -39,7 +41,11 @@ def within_limits(instance: Instance, user: Indices, rb: Indices, power_w: Float
     if instance.contiguous:
         power_w = _evened(instance, user, power_w)
     with np.errstate(all="ignore"):  # absurd powers stay as they are, and are refused later
-        return power_w * _factors(instance, user, instance.gain[user, rb], power_w)[user]
+        scaling = _Scaling(instance, user, instance.gain[user, rb], power_w)
+        factor = _own_factors(scaling)
+        if instance.total_power_w is not None:
+            factor = _shared_factors(scaling, factor)
+    return power_w * factor[user]
 
 
 def _evened(instance: Instance, user: Indices, power_w: Floats) -> Floats:
@@ -52,38 +58,92 @@ def _evened(instance: Instance, user: Indices, power_w: Floats) -> Floats:
     return np.where(is_uneven[user], mean_w, power_w)
 
 
-def _factors(instance: Instance, user: Indices, gain: Floats, power_w: Floats) -> Floats:
-    """(M,) the factor nearest 1 that meets a user's budget and its floor, or else its budget.
+class _Scaling:
+    """The powers of some grants, which each user may scale by a factor of its own.
 
     A sum of n floats depends on their order by up to n − 1 roundings. A limit counts as met if
     it is met in any order, and a repair goes a few such roundings further.
+
+    Attributes:
+        total_w: (M,) each user's power before any scaling.
+        count: (M,) the number of each user's grants.
     """
 
-    def totals(terms: Floats) -> Floats:
-        return np.bincount(user, terms, instance.users).astype(np.float64)
+    def __init__(self, instance: Instance, user: Indices, gain: Floats, power_w: Floats) -> None:
+        self.instance, self._user, self._gain, self._power_w = instance, user, gain, power_w
+        self.count = np.bincount(user, minlength=instance.users)
+        self.total_w = self._totals(power_w)
 
-    count = np.bincount(user, minlength=instance.users)
-    doubt, beyond = (count - 1) * _EPSILON, 4 * (count + 1) * _EPSILON
-    total_w = totals(power_w)
+    def rates(self, factor: Floats) -> Floats:
+        """(M,) each user's bit/s with these factors (M,)."""
+        power_w = self._power_w * factor[self._user]
+        return self._totals(shannon_bps(self.instance, self._gain, power_w))
+
+    def _totals(self, terms: Floats) -> Floats:
+        return np.bincount(self._user, terms, self.instance.users).astype(np.float64)
+
+
+def _allowances(count: Any) -> tuple[Any, Any]:
+    """The share by which a sum of so many terms is in doubt, and by which a repair goes beyond."""
+    return (count - 1) * _EPSILON, 4 * (count + 1) * _EPSILON
+
+
+def _own_factors(scaling: _Scaling) -> Floats:
+    """(M,) the factor nearest 1 that meets a user's budget and its floor, or else its budget."""
+    instance, total_w = scaling.instance, scaling.total_w
+    doubt, beyond = _allowances(scaling.count)
     to_budget = instance.max_power_w / total_w * (1 - beyond)
     is_over = total_w > instance.max_power_w * (1 - doubt)
     factor = np.where(is_over & (to_budget >= 1 - MOST_SCALING), to_budget, 1.0)
     if not instance.min_rate_bps.any():
         return factor
 
-    def rates(factors: Floats) -> Floats:
-        return totals(shannon_bps(instance, gain, power_w * factors[user]))
-
-    rate_bps = rates(factor)
+    rate_bps = scaling.rates(factor)
     has_room = ~is_over & (to_budget > 1 + beyond)
     is_short = has_room & (rate_bps < instance.min_rate_bps * (1 + doubt))
     if not is_short.any():
         return factor
     # The rate is concave in the factor, so it lies above the chord to the largest factor allowed.
     largest = np.minimum(to_budget, 1 + MOST_SCALING)
-    largest_bps, aim_bps = rates(largest), instance.min_rate_bps * (1 + beyond)
+    largest_bps, aim_bps = scaling.rates(largest), instance.min_rate_bps * (1 + beyond)
     along_chord = 1 + (largest - 1) * (aim_bps - rate_bps) / (largest_bps - rate_bps)
     factor = np.where(is_short & (largest_bps >= aim_bps), along_chord, factor)
     needs_whole_budget = (largest == to_budget) & (largest_bps < aim_bps)
     is_saved = is_short & needs_whole_budget & (largest_bps >= instance.floor_bps)
     return np.where(is_saved, largest, factor)
+
+
+def _shared_factors(scaling: _Scaling, own: Floats) -> Floats:
+    """(M,) the users' `own` factors, lowered to meet the shared budget.
+
+    The users who have rate to spare give way first. If that is not enough, floors do.
+    """
+    instance, total_w = scaling.instance, scaling.total_w
+    doubt, beyond = _allowances(scaling.count.sum())
+    allowed_w, aim_w = instance.shared_budget_w * (1 - np.array([doubt, beyond]))
+    if own @ total_w <= allowed_w:
+        return own
+
+    def lowered(high: Floats, low: Floats) -> Floats:
+        return high - (high - low) * ((high @ total_w - aim_w) / ((high - low) @ total_w))
+
+    def meets_floors(factor: Floats) -> bool:
+        return bool((scaling.rates(factor) >= instance.floor_bps).all())
+
+    smallest = np.full(instance.users, 1 - MOST_SCALING)
+    own_bps, smallest_bps = scaling.rates(own), scaling.rates(smallest)
+    spare_bps = own_bps - instance.min_rate_bps * (1 + beyond)
+    # A rate lies above its chord, as in `_own_factors`.
+    share = np.where(own_bps > smallest_bps, spare_bps / (own_bps - smallest_bps), 0).clip(0, 1)
+    at_floors = own - share * (own - smallest)
+    if at_floors @ total_w <= aim_w:
+        return lowered(own, at_floors)
+    unraised = np.minimum(own, 1)
+    if smallest @ total_w > aim_w:
+        return unraised
+    below_floors = lowered(at_floors, smallest)  # by rounding only, if the floors take all there is
+    if unraised @ total_w <= allowed_w and (
+        meets_floors(unraised) or not meets_floors(below_floors)
+    ):
+        return unraised
+    return below_floors

@@ -57,13 +57,14 @@ class Demand(ABC):
         self.properties = properties_of(instance, self.order)
 
         floor_bps = instance.floor_bps * (1 - margin)
-        amplifier_w = self._budget_w / instance.amplifier_efficiency
-        self._full_w = instance.circuit_power_w + amplifier_w
+        circuit_w, per_watt = instance.denominator  # weighted, and without watts for a rate
+        amplifier_w = self._budget_w * per_watt
+        self._full_w = circuit_w + amplifier_w
         # The unit of rate is _full_ee · _full_w, kept apart since the product could overflow.
         self._full_ee = np.maximum(target, floor_bps / self._full_w)
         asks = self._full_ee > 0  # the others need any positive rate, which is then ENOUGH
         share = np.where(asks, target / self._full_ee, 0)
-        self._a = share * (instance.circuit_power_w / self._full_w)
+        self._a = share * (circuit_w / self._full_w)
         self.b = share * (amplifier_w / self._full_w)
         self._f = np.where(asks, np.fmin(floor_bps / self._full_ee / self._full_w, 1), 1)
         if not np.isfinite(self._full_w).all():

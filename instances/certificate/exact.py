@@ -7,10 +7,9 @@ A *bundle* is a set of (RB, level) pairs whose power P and rate R satisfy
 
     P ≤ budget,    R ≥ floor,    R − E·P/ρ ≥ E·P_C    (for the target E = 0: R > 0).
 
+E is the target times the user's weight. Under `max-min-rate` the third inequality is R ≥ E.
 Each pair adds a share to each of the three left sides. The shares are computed as fractions, and
-rounded to whole numbers in the bundle's favour. That can only add bundles, so that the cheapest
-gets no more expensive: rounding never helps a certificate.
-
+rounded to whole numbers in the bundle's favour, so rounding never helps a certificate.
 With continuous power, `continuous/exact.py` finds the cheapest bundles in place of `level_pricer`.
 """
 
@@ -122,13 +121,12 @@ def pair_shares(instance: Instance, user: int, target: Fraction, work: Work) -> 
     # With rates this much higher and powers this much lower, all that it accepts is a bundle.
     allowance = 1 + Fraction(instance.rbs + 16, 2**51)
     budget, floor = Fraction(instance.budget_w[user]), Fraction(instance.floor_bps[user])
-    circuit_cost = target * Fraction(instance.circuit_power_w[user])
-    cost_of_a_watt = target / Fraction(instance.amplifier_efficiency)
+    circuit_cost, cost_of_a_watt = (target * Fraction(term[user]) for term in instance.denominator)
     powers = [Fraction(watts) / allowance for watts in instance.power_levels_w[user]]
 
     def shares(gain: float, rate: Fraction, power: Fraction) -> Shares | None:
         surplus = rate - cost_of_a_watt * power
-        is_dead = rate == 0 and (gain == 0 or instance.rate_table_bps is not None)
+        is_dead = rate == 0 and (gain == 0 or instance.is_extended)
         if (is_dead or (floor == 0 and surplus < 0)) and not instance.contiguous:
             return None
         return Shares(

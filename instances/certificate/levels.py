@@ -48,9 +48,8 @@ class LevelDemand(Demand):
         rate_bps = self._rates_bps(user, rbs)
         rate, load = self._scaled(user, rate_bps), self.load[:, user, None]
         useful = (rate >= self.least_slope[user, None] * load) & (load <= 1)
-        # Under Shannon's formula, a pair whose rate is 0 is useless only for want of a gain.
-        has_table = self.instance.rate_table_bps is not None
-        signal = rate_bps if has_table else self.instance.gain[user[:, None], rbs]
+        # Before version 3, a pair whose rate is 0 is useless only for want of a gain.
+        signal = rate_bps if self.instance.is_extended else self.instance.gain[user[:, None], rbs]
         return np.where(useful & (signal > 0), rate, -np.inf)
 
     def nets(self, user: Indices, slope: Floats, offers: Floats) -> Floats:
@@ -101,7 +100,7 @@ def _has_all_digits(instance: Instance, target: float, load: Floats) -> bool:
     """Whether the least load, and the least rate and SNR that can matter, are ordinary floats."""
     needs_bps = instance.floor_bps[instance.floor_bps > 0].min(initial=np.inf)
     if target > 0:
-        least_w = min(instance.circuit_power_w.min(), instance.power_levels_w.min())
+        least_w = min(instance.denominator.fixed.min(), instance.power_levels_w.min())
         needs_bps = min(needs_bps, target * least_w)
     snr = needs_bps / instance.rb_bandwidth_hz
     snr_of_a_watt = snr / instance.power_levels_w.max()

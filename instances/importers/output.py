@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..batch import check_folder, occupied
-from ..files import FORMAT, save_instance
+from ..files import FORMAT, check_folder, occupied, save_instance
 from ..inputs.disk import file_stem
 from ..inputs.errors import InputError
 from .channel import META_KEY, Channel, default_name

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -13,7 +14,8 @@ from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.limits import MAX_USERS, check_size
 from ..inputs.units import bits_per_second, dbm, power_text, rate_text, watts
 from ..inputs.values import Floats, is_list, number, positive, whole
-from ..instance import CONTINUOUS, Instance
+from ..instance import CONTINUOUS, Instance, warn_of_idle_budget
+from ..objectives import MAX_MIN_EE, OBJECTIVES, aim_parameters, read_objective
 from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
 from .links import LINKS, MAX_GAP_DB, SHANNON, Link, own_efficiency, own_link, rate_table
@@ -50,7 +52,7 @@ class Device(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """Budgets, power levels, amplifier, noise and link. The defaults are the paper's."""
+    """Budgets, power levels, amplifier, noise, link and objective. The defaults are the paper's."""
 
     levels: int | Any = parameter(  # noqa: RUF009 (a field)
         None, f"L|{CONTINUOUS}", "the number of power levels, or any power (default: 4)"
@@ -79,6 +81,11 @@ class Radio:
         SHANNON, "NAME", f"{', '.join([SHANNON, *LINKS])}, or your own as file.py:function"
     )
     snr_gap_db: float = parameter(0.0, "DB", "by how much the link falls short of Shannon's SNR")
+    objective: str = parameter(MAX_MIN_EE, "NAME", ", ".join(OBJECTIVES))
+    weights: str | Sequence[float] = parameter((), "LIST", "one for each user, like 2,1,1")
+    total_power: str = parameter(
+        "", "POWER", "a budget that all users share; without max_power, also each user's own"
+    )
 
     def __post_init__(self) -> None:
         self._settle_levels()
@@ -91,8 +98,10 @@ class Radio:
         self._check(number, "noise_psd_dbm_per_hz")
         self._set(min_rate=_floors(self.min_rate))
         self._settle_link()
+        self._set(objective=read_objective(self.objective), weights=_weights(self.weights))
         # Instance validates the rest.
-        self._without_link(np.zeros((np.size(self.min_rate_bps), 1)), "trial", {})
+        users = max(np.size(self.min_rate_bps), len(self.weights))
+        self._without_link(np.zeros((users, 1)), "trial", {})
 
     @property
     def continuous(self) -> bool:
@@ -115,6 +124,7 @@ class Radio:
             meta: The instance's remarks.
         """
         instance = self._without_link(gain, name, meta)
+        warn_of_idle_budget(instance)
         if self.link == SHANNON and not self.snr_gap_db:
             return instance
         if self.link == SHANNON:  # dividing the SNR is the same as multiplying the noise
@@ -141,6 +151,9 @@ class Radio:
             noise_psd_dbm_per_hz=self.noise_psd_dbm_per_hz,
             min_rate_bps=self.min_rate_bps,
             contiguous=self.contiguous,
+            objective=self.objective,
+            weights=self.weights or None,
+            total_power_w=self._total_power_w,
             name=name,
             meta=meta,
         )
@@ -161,7 +174,12 @@ class Radio:
             "noise_psd_dbm_per_hz": self.noise_psd_dbm_per_hz,
             **rule_parameters(self),
             **self._link_parameters(),
+            **aim_parameters(self.objective, np.array(self.weights), self._total_power_w),
         }
+
+    @property
+    def _total_power_w(self) -> float | None:
+        return watts(self.total_power) if self.total_power else None
 
     def _link_parameters(self) -> dict[str, float | str]:
         """Those that differ from Shannon's formula."""
@@ -199,6 +217,10 @@ class Radio:
             raise InputError(
                 f"min_rate is a list of {np.size(self.min_rate_bps)} for {users} users; "
                 "give one rate for all of them, or one for each"
+            )
+        if len(self.weights) not in (0, users):
+            raise InputError(
+                f"weights is a list of {len(self.weights)} for {users} users; give one for each"
             )
 
     def _levels_w(self, max_power_w: Floats) -> ArrayLike:
@@ -246,6 +268,13 @@ class Radio:
         with located("devices"):
             self._set(devices=_items(self.devices))
             mixed = [_device(text) for text in self.devices]
+        if self.total_power is None or self.total_power == "":
+            self._set(total_power="")
+        else:
+            with located("total_power"):
+                watts(self.total_power)
+            if self.max_power is None and not mixed:
+                self._set(max_power=self.total_power)
         for key in ("max_power", "circuit_power"):
             if not mixed:
                 self._default(key)
@@ -334,6 +363,19 @@ def _floor(value: Any) -> str:
             f'or "{rate_bps:g}bps"'
         )
     return rate_text(rate_bps + 0.0)
+
+
+def _weights(value: Any) -> tuple[float, ...]:
+    """One number for each user, from a list or from a text with commas. A lone 1 is none."""
+    items = () if value is None else _items(value)
+    if len(items) > MAX_USERS:
+        raise InputError(f"weights must list one number for each user, not {brief(value)}")
+    weights = []
+    for user, item in enumerate(items):
+        with suppress(ValueError):
+            item = float(item) if isinstance(item, str) else item
+        weights.append(positive(f"weights[{user}]", item))
+    return () if weights == [1] else tuple(weights)
 
 
 def _device(text: object) -> Device:

@@ -12,6 +12,7 @@ from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.units import power_text, rate_text, watts
 from ..inputs.values import Floats, matrix, number, positive, whole
 from ..instance import Instance, size_of, size_text
+from ..objectives import AIM_DEFAULTS
 from .carriers import CARRIERS
 from .channels import CHANNELS, ChannelModel, Drop
 from .own_function import OwnFunction, is_own, own_function
@@ -68,6 +69,11 @@ class Scenario(Radio):
             "attenuated-downlink"; or a function from an array of linear SNRs to bit/s/Hz, also as
             "file.py:function". Any but "shannon" gives the instance a rate table.
         snr_gap_db: A loss in dB by which every SNR is divided first, under any link.
+        objective: What to maximise: "max-min-ee", "max-min-rate", "global-ee" or "sum-rate".
+        weights: M positive numbers, as a list or as a text such as "2,1,1". A larger weight
+            favours its user.
+        total_power: A budget that all users share, such as "46dBm". Without `max_power` or
+            `devices`, it is each user's own budget too.
     """
 
     users: int = parameter(None, "M", "the number of users")
@@ -167,7 +173,7 @@ class Scenario(Radio):
 
     @cached_property
     def _name(self) -> str:
-        """The size, channel, budget, rules and link, then whatever else is not the default."""
+        """The size, channel, budget, rules, link and objective, then whatever else is not the default."""
         values = self.parameters()
         channel = name_part(str(values.pop("channel")))
         del values["max_power_dbm"]
@@ -176,8 +182,9 @@ class Scenario(Radio):
             rules += f"-{name_part(rate_text(float(floor_bps)))}"
         if values.pop("contiguous", False):
             rules += "-contiguous"
-        if link := values.pop("link", ""):
-            rules += f"-{name_part(str(link))}"
+        for key in ("link", "objective"):
+            if name := values.pop(key, ""):
+                rules += f"-{name_part(str(name))}"
         tag = "".join(
             f"-{key}={str(value).removesuffix('.0')}"
             for key, value in values.items()
@@ -245,4 +252,5 @@ OPTIONAL_PARAMETERS: dict[str, float | str] = {
     "contiguous": False,
     "ripple_db": 0.0,
     **LINK_DEFAULTS,
+    **AIM_DEFAULTS,
 }

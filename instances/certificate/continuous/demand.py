@@ -75,9 +75,11 @@ def _most_useful_w(instance: Instance, target: float) -> Floats:
 
     An RB's next watt yields less than the target E once it has B·ρ / (E·ln 2) watts. A user then
     spends more only to meet its floor, and past (floor / E − P_C)·ρ the target asks for more.
+    A weight multiplies E. Where power costs nothing, only the budget limits it.
     """
-    if target == 0:
+    per_watt = instance.denominator.per_watt
+    if target == 0 or not per_watt.all():
         return instance.budget_w
     lowered = np.float64(target) * (1 - 2 * TARGET_MARGIN)
     all_rbs_bps = instance.rbs * instance.rb_bandwidth_hz / np.log(2)
-    return np.maximum(all_rbs_bps, instance.floor_bps) / lowered * instance.amplifier_efficiency
+    return np.maximum(all_rbs_bps, instance.floor_bps) / lowered / per_watt

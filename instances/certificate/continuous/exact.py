@@ -5,6 +5,8 @@ powers pⱼ, of sum P and rate R = Σ ln(1 + aⱼ·pⱼ), satisfy
 
     P ≤ budget,    R ≥ need(P) = max(floor, E·(P_C + P/ρ)).
 
+E is the target times the user's weight. Under `max-min-rate`, need(P) = max(floor, E).
+
 For a *slope* σ > 0, let netⱼ(σ) be the largest ln(1 + aⱼ·p) − σ·p. Every bundle then has
 
     Σ netⱼ(σ) ≥ R − σ·P ≥ the least need(P) − σ·P for P up to the budget.
@@ -51,10 +53,13 @@ class WaterPricer:
         self.snr = [Fraction(gain) / Fraction(instance.noise_w) for gain in instance.gain[user]]
         self.budget = Fraction(instance.budget_w[user]) * allowance
         self.floor = Fraction(instance.floor_bps[user]) * nats_of_a_bit
-        self.circuit_cost = target * nats_of_a_bit * Fraction(instance.circuit_power_w[user])
-        self.cost_of_a_watt = target * nats_of_a_bit / Fraction(instance.amplifier_efficiency)
+        fixed, per_watt = instance.denominator
+        self.circuit_cost = target * nats_of_a_bit * Fraction(fixed[user])
+        self.cost_of_a_watt = target * nats_of_a_bit * Fraction(per_watt[user])
         # Up to this power, the floor asks for more than the target does.
-        corner = (self.floor - self.circuit_cost) / self.cost_of_a_watt if target else self.budget
+        corner = self.budget
+        if self.cost_of_a_watt > 0:
+            corner = (self.floor - self.circuit_cost) / self.cost_of_a_watt
         self.corner = min(max(corner, Fraction(0)), self.budget)
         self.is_contiguous, self.work = instance.contiguous, work
         self.shares: list[Shares] = [()] * instance.rbs

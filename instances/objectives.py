@@ -1,0 +1,205 @@
+"""What an allocation is to maximise.
+
+Each objective is one row of `OBJECTIVES`. The checker, the features, the gaps, the datasets, the
+tables and the figures read those rows. R is a user's rate, P its transmit power, D = P_C + P/ρ its
+consumed power, and w its weight.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .inputs.errors import InputError, unknown
+from .inputs.units import dbm
+from .inputs.values import Floats, per_user, read_only
+
+MAX_MIN_EE = "max-min-ee"  # the default
+WEIGHTS, SHARED_BUDGET = "weights", "shared-budget"  # the names of those features
+MAX_WEIGHT = 1e9  # and its reciprocal is the least
+
+
+class Cell(Protocol):
+    """What the formulas read of an `Instance`."""
+
+    @property
+    def objective(self) -> str: ...
+    @property
+    def weights(self) -> Floats: ...
+    @property
+    def circuit_power_w(self) -> Floats: ...
+    @property
+    def amplifier_efficiency(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One objective.
+
+    Attributes:
+        name: As in files, in suites and in `supports=`.
+        quantity: What it maximises, in a sentence or on an axis.
+        heading: The same in a table. With dashes and in lower case, it also names figures.
+        unit: That of its value.
+        formula: As the manual writes it.
+        evaluate: Its value, from the cell and (..., M) each user's R in bit/s and P in W. Floors
+            are left to the caller.
+        is_sum: Whether it adds the users up. Otherwise it is the value of the worst user.
+        is_per_joule: Whether it divides by the consumed power.
+    """
+
+    name: str
+    quantity: str
+    heading: str
+    unit: str
+    formula: str
+    evaluate: Callable[[Cell, Floats, Floats], Floats]
+    is_sum: bool
+    is_per_joule: bool
+
+    def wording(self, *, weighted: bool, short: bool = False) -> str:
+        """The `quantity`, or if `short` the `heading`, which says so if it is weighted."""
+        return ("weighted " if weighted else "") + (self.heading if short else self.quantity)
+
+
+def _least_ee(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    consumed_w = cell.circuit_power_w + transmit_w / cell.amplifier_efficiency
+    return (rate_bps / consumed_w / cell.weights).min(axis=-1)
+
+
+def _least_rate(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    return (rate_bps / cell.weights).min(axis=-1)
+
+
+def _global_ee(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    consumed_w = cell.circuit_power_w.sum() + transmit_w.sum(axis=-1) / cell.amplifier_efficiency
+    return _sum_rate(cell, rate_bps, transmit_w) / consumed_w
+
+
+def _sum_rate(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    return (cell.weights * rate_bps).sum(axis=-1)
+
+
+OBJECTIVES = {
+    objective.name: objective
+    for objective in (
+        Objective(
+            name=MAX_MIN_EE,
+            quantity="minimum EE",
+            heading="min EE",
+            unit="bit/J",
+            formula="the least R / (w·D)",
+            evaluate=_least_ee,
+            is_sum=False,
+            is_per_joule=True,
+        ),
+        Objective(
+            name="max-min-rate",
+            quantity="minimum rate",
+            heading="min rate",
+            unit="bit/s",
+            formula="the least R / w",
+            evaluate=_least_rate,
+            is_sum=False,
+            is_per_joule=False,
+        ),
+        Objective(
+            name="global-ee",
+            quantity="global EE",
+            heading="global EE",
+            unit="bit/J",
+            formula="Σ w·R / Σ D",
+            evaluate=_global_ee,
+            is_sum=True,
+            is_per_joule=True,
+        ),
+        Objective(
+            name="sum-rate",
+            quantity="sum rate",
+            heading="sum rate",
+            unit="bit/s",
+            formula="Σ w·R",
+            evaluate=_sum_rate,
+            is_sum=True,
+            is_per_joule=False,
+        ),
+    )
+}
+
+OTHER_OBJECTIVES = tuple(name for name in OBJECTIVES if name != MAX_MIN_EE)
+SUMS = tuple(name for name, objective in OBJECTIVES.items() if objective.is_sum)
+MAX_MINS = tuple(name for name in OBJECTIVES if name not in SUMS)
+
+
+def objective_of(cell: Cell) -> Objective:
+    """An instance's row of the table."""
+    return OBJECTIVES[cell.objective]
+
+
+def is_weighted(cell: Cell) -> bool:
+    """Whether some weight is not 1."""
+    return bool((cell.weights != 1).any())
+
+
+def is_min_ee(cell: Cell) -> bool:
+    """Whether the value of an allocation is simply its minimum EE."""
+    return cell.objective == MAX_MIN_EE and not is_weighted(cell)
+
+
+def wording_of(cell: Cell, *, short: bool = False) -> str:
+    """What an instance's value is called, as in "weighted sum rate"."""
+    return objective_of(cell).wording(weighted=is_weighted(cell), short=short)
+
+
+class Denominator(NamedTuple):
+    """What an objective divides by. See `Instance.denominator`."""
+
+    fixed: Any
+    per_watt: Any
+
+
+def denominator_of(cell: Cell) -> Denominator:
+    """That of the instance's objective."""
+    objective = objective_of(cell)
+    per_watt = 1 / cell.amplifier_efficiency if objective.is_per_joule else 0.0
+    if objective.is_sum:
+        fixed = float(cell.circuit_power_w.sum()) if objective.is_per_joule else 1.0
+        return Denominator(fixed, per_watt)
+    fixed = cell.circuit_power_w if objective.is_per_joule else 1.0
+    return Denominator(read_only(cell.weights * fixed), read_only(cell.weights * per_watt))
+
+
+def read_objective(value: Any) -> str:
+    """A user's name of an objective, validated."""
+    if not (isinstance(value, str) and value.strip().lower() in OBJECTIVES):
+        raise unknown("objective", value, OBJECTIVES)
+    return value.strip().lower()
+
+
+def read_weights(values: Any, users: int) -> Floats:
+    """(M,) a user's weights, validated. None stands for all 1."""
+    weights = per_user("weights", 1.0 if values is None else values, users)
+    for user in np.flatnonzero((weights > MAX_WEIGHT) | (weights < 1 / MAX_WEIGHT)):
+        raise InputError(f"weights[{user}] must be between 1e-9 and 1e9, not {weights[user]:g}")
+    return weights
+
+
+# `aim_parameters` leaves these out where they have these values.
+AIM_DEFAULTS: dict[str, float | str] = {
+    "objective": MAX_MIN_EE,
+    "weights": "",
+    "total_power_dbm": "",
+}
+
+
+def aim_parameters(
+    objective: str, weights: Floats, total_power_w: float | None
+) -> dict[str, float | str]:
+    """The result columns that describe an objective, its weights and a shared budget."""
+    described = {
+        "objective": objective,
+        "weights": ",".join(f"{weight:.10g}" for weight in weights) if (weights != 1).any() else "",
+        "total_power_dbm": "" if total_power_w is None else dbm(total_power_w),
+    }
+    return {key: value for key, value in described.items() if value != AIM_DEFAULTS[key]}
