@@ -5,8 +5,8 @@ import math
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 from ..instances import InputError, Instance
 from ..instances.features import FEATURES, Feature, features_of
 from ..instances.inputs.errors import unknown
+from ..instances.instance import RATE_TABLE
+from ..instances.objectives import MAX_MIN_EE
+from ..instances.rules import RULES
 
 DEFAULT_MEMORY_LIMIT_BYTES = 2 * 10**9
 
@@ -26,7 +29,7 @@ class Answer:
         allocation: (user, rb, level) triples, numbered from 0, or an array of shape (K, 3).
             `[]` is feasible and worth 0, and None means that nothing was found. With continuous
             power the triples are (user, rb, watts).
-        upper_bound: A value in bit/J that no allocation's minimum EE exceeds, or None.
+        upper_bound: What no allocation's value exceeds, in the objective's unit, or None.
         certificate: A proof of that bound, in the format that `fairjoule verify` reads.
         timed_out: Whether the time limit ended the search.
         stats: Plain data about the run. `iterations`, `build_seconds`, `solver_seconds`,
@@ -112,6 +115,23 @@ class Context:
             self._on_report(answer)
 
 
+def context_like(
+    context: Context, seconds: float, on_report: Callable[[Answer], object]
+) -> Context:
+    """A context with the same generator and memory limit, for a part of a run."""
+    limit_bytes = context.memory_limit_bytes
+    fresh = Context(time_limit=seconds, memory_limit_bytes=limit_bytes, on_report=on_report)
+    fresh.rng = context.rng
+    return fresh
+
+
+class Exclusion(NamedTuple):
+    """Features that a method takes one by one, but not together."""
+
+    features: tuple[str, ...]  # it is skipped on an instance that has all of these
+    reason: str
+
+
 @dataclass(frozen=True)
 class Formulation:
     """A function `(instance, context, *, options) -> Answer` with its name and promises."""
@@ -121,6 +141,7 @@ class Formulation:
     requires: tuple[str, ...] = ()
     exact: bool = False
     supports: tuple[str, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
 
     @property
     def description(self) -> str:
@@ -128,9 +149,16 @@ class Formulation:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     def __call__(self, instance: Instance, context: Context, **options: Any) -> Answer:
-        if feature := unsupported(instance, self.supports):
-            raise Skip(self._why_skipped(feature))
+        if reason := self.obstacle(instance):
+            raise Skip(reason)
         return self.function(instance, context, **options)
+
+    def obstacle(self, instance: Instance) -> str | None:
+        """Why it does not take instances of this kind, or None if it does."""
+        if feature := unsupported(instance, self.supports):
+            return self._why_skipped(feature)
+        features = {instance.objective, *features_of(instance)} if self.exclusions else set()
+        return next((why for some, why in self.exclusions if features.issuperset(some)), None)
 
     def _why_skipped(self, feature: Feature) -> str:
         if str(getattr(self.function, "__module__", "")).startswith(f"{__package__}."):
@@ -144,6 +172,14 @@ class Formulation:
         )
 
 
+def excluding(
+    objectives: Iterable[str], *features: str, reason: str
+) -> Callable[[Formulation], Formulation]:
+    """Let a built-in method skip instances with one of these objectives and all these features."""
+    more = tuple(Exclusion((objective, *features), reason) for objective in objectives)
+    return lambda method: replace(method, exclusions=method.exclusions + more)
+
+
 def unsupported(instance: Instance, supports: Iterable[str]) -> Feature | None:
     """The first of the instance's features that is not among `supports`."""
     return next((FEATURES[name] for name in features_of(instance) if name not in supports), None)
@@ -153,7 +189,7 @@ def declared(supports: str | Iterable[str]) -> tuple[str, ...]:
     """The names in a user's `supports`, each of which must be that of a feature."""
     names = (supports,) if isinstance(supports, str) else tuple(supports)
     for name in names:
-        if name not in FEATURES:
+        if name not in FEATURES and name != MAX_MIN_EE:  # which every formulation is given
             raise unknown("feature", name, FEATURES)
     return names
 
@@ -165,9 +201,10 @@ def require_support(instance: Instance, supports: Iterable[str], block: str) -> 
 
 
 def require_levels(instance: Instance, block: str) -> None:
-    """Skip an instance with continuous power, in a building block that chooses among levels."""
+    """Skip what a building block for the paper's objective, at power levels, would misread."""
     if instance.continuous:
         raise Skip(f"{block} chooses among power levels, and so does not honour continuous power")
+    require_support(instance, (*RULES, RATE_TABLE), block)
 
 
 def formulation(
@@ -184,8 +221,9 @@ def formulation(
         requires: The packages that it needs, as pip names them. Without one its runs are skipped,
             and their versions are recorded.
         exact: Promises the optimum, which `fairjoule check` then demands.
-        supports: What it honours, of the rules "min-rate" and "contiguous", "continuous" power
-            and a "rate-table". An instance with any other of these is skipped.
+        supports: What it honours, of the rules "min-rate" and "contiguous", "continuous" power,
+            a "rate-table", the objectives "max-min-rate", "global-ee" and "sum-rate", "weights"
+            and a "shared-budget". An instance with any other of these is skipped.
 
     Returns:
         A decorator for a function `(instance, context, *, options) -> Answer`.

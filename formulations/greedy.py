@@ -2,24 +2,31 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..instances import Instance, score
 from ..instances.allocation import AnyAllocation
-from .api import Answer, Context, formulation
+from ..instances.features import FEATURES
+from ..instances.objectives import MAX_MIN_EE, MAX_MINS, SHARED_BUDGET, objective_of
+from .api import Answer, Context, excluding, formulation
 from .blocks.heuristics.fill import fill_greedily
 from .blocks.heuristics.matching import bottleneck_assignment
 from .blocks.heuristics.packing import packed_runs
-from .blocks.powers.assigned import owners_of, with_owners
+from .blocks.heuristics.sums import greedy_for_a_sum
+from .blocks.levels import with_fine_levels
+from .blocks.powers.assigned import with_owners
+from .blocks.powers.owners import owners_of
+from .blocks.restating import restating
 
-_FINE_LEVELS = 32
 
-
-@formulation(
-    "greedy", requires="scipy", supports=("min-rate", "contiguous", "continuous", "rate-table")
-)
+@excluding(MAX_MINS, SHARED_BUDGET, reason="greedy takes a shared budget only with a sum; use milp")
+@formulation("greedy", requires="scipy", supports=FEATURES)
+@restating
 def greedy(instance: Instance, context: Context) -> Answer:
-    """One RB each by bottleneck assignment, then the worst user picks."""
+    """One RB each by bottleneck assignment, then the worst user picks.
+
+    Under a sum, users below their floors pick, and then each RB goes where it adds the most.
+    """
+    if objective_of(instance).is_sum:
+        return Answer(_for_a_sum(instance, context), timed_out=context.time_left() == 0)
     start = bottleneck_assignment(instance)
     if start is None:
         return Answer([], upper_bound=0.0)
@@ -29,11 +36,21 @@ def greedy(instance: Instance, context: Context) -> Answer:
     return Answer(allocation, timed_out=context.time_left() == 0, stats={"iterations": picks})
 
 
+def _for_a_sum(instance: Instance, context: Context) -> AnyAllocation:
+    """If the deals miss a floor, they start again from the RBs that serve the worst user best."""
+    allocation = greedy_for_a_sum(instance, context)
+    if score(instance, allocation).value > 0 or not instance.floor_bps.any():
+        return allocation
+    fair = replace(instance, objective=MAX_MIN_EE, weights=None, total_power_w=None)
+    start = _grown(fair, bottleneck_assignment(fair) or [], context)
+    return greedy_for_a_sum(instance, context, start)
+
+
 def _grown(instance: Instance, start: AnyAllocation, context: Context) -> AnyAllocation:
     """The allocation that the users' picks make of one RB each."""
     if instance.contiguous and instance.continuous:
         # Runs are compared far more quickly at levels, so water is filled only at the end.
-        fine = _with_fine_levels(instance)
+        fine = with_fine_levels(instance)
         runs = _grown(fine, bottleneck_assignment(fine) or [], context)
         return with_owners(instance, owners_of(fine, runs))
     allocation = fill_greedily(instance, start, context)
@@ -41,11 +58,3 @@ def _grown(instance: Instance, start: AnyAllocation, context: Context) -> AnyAll
         both = (allocation, fill_greedily(instance, packed, context))
         allocation = max(both, key=lambda each: score(instance, each).min_ee)
     return allocation
-
-
-def _with_fine_levels(instance: Instance) -> Instance:
-    """Levels in equal steps of dB, from below the best power of the longest run to the budget."""
-    little_w = instance.circuit_power_w * instance.amplifier_efficiency / 20
-    lowest_w = np.minimum(instance.max_power_w, little_w) / instance.rbs
-    levels_w = np.geomspace(lowest_w, instance.max_power_w, _FINE_LEVELS, axis=1)
-    return replace(instance, power_levels_w=levels_w)

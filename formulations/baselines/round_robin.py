@@ -4,11 +4,12 @@ import numpy as np
 
 from ...instances import Grant, Instance
 from ...instances.instance import RATE_TABLE
+from ...instances.objectives import OTHER_OBJECTIVES, WEIGHTS
 from ...instances.rules import CONTIGUOUS, MIN_RATE
 from ..api import Answer, Context, formulation
 
 
-@formulation("round-robin", supports=(MIN_RATE, CONTIGUOUS, RATE_TABLE))
+@formulation("round-robin", supports=(MIN_RATE, CONTIGUOUS, RATE_TABLE, *OTHER_OBJECTIVES, WEIGHTS))
 def round_robin(instance: Instance, context: Context) -> Answer:
     """RBs dealt out in turn, each user at the highest level that its budget allows on them all."""
     holder = np.arange(instance.rbs) % instance.users

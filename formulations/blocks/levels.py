@@ -1,15 +1,19 @@
-"""Power levels that differ by more than rounding.
+"""Power levels: those that differ by more than rounding, and fine ones for continuous power.
 
 A list such as `np.union1d(linspace(...), arange(...))` has levels one bit apart. Their rates are
 equal or in the wrong order, so a method that climbs from level to level would stop between them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ...instances import Instance
 from ...instances.inputs.values import Floats
 
 SAME_LEVEL = 1e-12  # a level within this share of the next lower one is that level again
+_FINE_LEVELS = 32
 
 
 def is_repeat(rising_w: Floats) -> NDArray[np.bool_]:
@@ -23,3 +27,11 @@ def distinct_levels(power_w: Floats) -> NDArray[np.intp]:
     """The places of one user's distinct levels (L,), from the lowest power up."""
     order = np.argsort(power_w, kind="stable")
     return order[~is_repeat(power_w[order])]
+
+
+def with_fine_levels(instance: Instance) -> Instance:
+    """Levels in equal steps of dB, from below the best power of the longest run to the budget."""
+    most_w = np.minimum(instance.max_power_w, instance.shared_budget_w)
+    little_w = instance.circuit_power_w * instance.amplifier_efficiency / 20
+    lowest_w = np.minimum(most_w, little_w) / instance.rbs
+    return replace(instance, power_levels_w=np.geomspace(lowest_w, most_w, _FINE_LEVELS, axis=1))

@@ -4,17 +4,21 @@ from typing import Annotated
 
 from ...instances import Instance
 from ...instances.checker import OPTIMALITY_TOLERANCE
-from ..api import Answer, Context, Range, formulation
+from ...instances.features import FEATURES
+from ...instances.objectives import MAX_MINS, SHARED_BUDGET, SUMS, objective_of
+from ...instances.rules import CONTIGUOUS
+from ..api import Answer, Context, Range, excluding, formulation
+from ..blocks.restating import restating
 
 Tolerance = Annotated[float, Range(at_least=OPTIMALITY_TOLERANCE, below=1)]
 
 
-@formulation(
-    "branch-price",
-    requires=("numba",),
-    exact=True,
-    supports=("min-rate", "contiguous", "continuous", "rate-table"),
+@excluding(SUMS, CONTIGUOUS, reason="branch-price takes no sum with contiguous RBs; use milp")
+@excluding(
+    MAX_MINS, SHARED_BUDGET, reason="branch-price takes a shared budget only with a sum; use milp"
 )
+@formulation("branch-price", requires=("numba", "highspy"), exact=True, supports=FEATURES)
+@restating
 def branch_price(
     instance: Instance, context: Context, *, tolerance: Tolerance = OPTIMALITY_TOLERANCE
 ) -> Answer:
@@ -22,6 +26,10 @@ def branch_price(
 
     It stops once its bound is at most (1 + `tolerance`) times its value.
     """
+    if objective_of(instance).is_sum:
+        from .sums import solve_sum
+
+        return solve_sum(instance, context, tolerance)
     from .minimum import solve
     from .warm_up import run
 

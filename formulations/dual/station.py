@@ -8,7 +8,7 @@ import numpy as np
 from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.repair import Indices
-from ..blocks.powers.assigned import NOBODY
+from ..blocks.powers.owners import NOBODY
 from .messages import Broadcast, Limits, Replies
 
 # The sharpness grows in equal ratios. Blunt demands move the prices quickly, and sharp ones make

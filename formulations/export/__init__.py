@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from ...instances import InputError, Instance, load_instance, score
-from ...instances.batch import occupied
+from ...instances.files import occupied
 from ...instances.inputs.disk import write_atomically
 from ...instances.inputs.values import positive
 from ...instances.instance import CONTINUOUS, RATE_TABLE, choices_of, ee_ceilings

@@ -21,8 +21,11 @@ def mat_bytes(instance: Instance) -> bytes:
     derived = "floor_bps", "users", "rbs", "levels", "noise_w", "budget_w", "continuous"
     values = {name: getattr(instance, name) for name in (*CONTENT, *rules, *derived)}
     values[TABLE_KEY] = instance.rate_table_bps
-    # What the instance lacks, be it levels or a rate table, is MATLAB's empty matrix.
+    values |= {"weights": instance.weights, "total_power_w": instance.total_power_w}
+    # What the instance lacks, be it levels, a rate table or a shared budget, is MATLAB's empty matrix.
     variables = {name: _EMPTY if value is None else value * 1.0 for name, value in values.items()}
     file = io.BytesIO()
-    savemat(file, variables | {"name": instance.name}, oned_as="column")
+    savemat(
+        file, variables | {"name": instance.name, "objective": instance.objective}, oned_as="column"
+    )
     return MAT_HEADER.ljust(_HEADER_BYTES) + file.getvalue()[_HEADER_BYTES:]

@@ -34,8 +34,8 @@ def external(
 
     In `command`, {instance} and {answer} become the paths of the two files, {seed} a whole number
     and {time_limit} the seconds that are left. With neither path in it, both are appended.
-    `supports` lists the rules that the program honours, "continuous" if it takes continuous power,
-    and "rate-table" if it reads `rate_bps`. An instance with any other of these is skipped.
+    `supports` lists what the program honours, as for `@formulation`: rules, "continuous" power, a
+    "rate-table", objectives, "weights" and a "shared-budget". An instance with any other is skipped.
     """
     words, phases = _with_paths(command), Phases()
     _require_declared(instance, supports)

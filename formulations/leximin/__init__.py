@@ -2,16 +2,21 @@
 
 from ...instances import Instance
 from ..api import Answer, Context, formulation
+from ..blocks.restating import RESTATED, restating
 
 
 @formulation(
     "leximin",
     requires=("numba",),
     exact=True,
-    supports=("min-rate", "contiguous", "continuous", "rate-table"),
+    supports=("min-rate", "contiguous", "continuous", "rate-table", *RESTATED),
 )
+@restating
 def leximin(instance: Instance, context: Context) -> Answer:
-    """The fairest optimum: its sorted EEs are lexicographically largest."""
+    """The fairest optimum: its sorted EEs are lexicographically largest.
+
+    With weights or under `max-min-rate`, it sorts the users' own values in place of their EEs.
+    """
     from ..branch_price.warm_up import run
     from .stages import Leximin
 

@@ -3,31 +3,40 @@
 from functools import partial
 
 from ...instances import Instance
+from ...instances.features import FEATURES
 from ...instances.instance import CONTINUOUS
-from ..api import Answer, Context, Skip, formulation
+from ...instances.objectives import OBJECTIVES, objective_of
+from ...instances.rules import CONTIGUOUS
+from ..api import Answer, Context, excluding, formulation
 from ..blocks.dinkelbach.loop import iterate
 from ..blocks.dinkelbach.search import Search
 from ..blocks.heuristics.matching import bottleneck_assignment
 from ..blocks.heuristics.packing import packed_runs
-from ..blocks.mip.rows import SUPPORTED
 from ..blocks.mip.session import Session
+from ..blocks.restating import couples_users, restating
 from ..blocks.solvers import MilpSolverName
+from .coupled import search_sum, search_worst
 from .model import reduced, textbook
 from .outer import OuterApproximation
 from .packing import pack
 from .tangents import Tangents
 
-
-@formulation(
-    "milp", requires=("pyomo", "highspy", "scipy"), exact=True, supports=(*SUPPORTED, CONTINUOUS)
+NO_MODEL = (
+    "milp has no model of contiguous RBs with continuous power; use branch-price, or power levels"
 )
+
+
+@excluding(OBJECTIVES, CONTIGUOUS, CONTINUOUS, reason=NO_MODEL)
+@formulation("milp", requires=("pyomo", "highspy", "scipy"), exact=True, supports=FEATURES)
+@restating
 def milp(
     instance: Instance, context: Context, *, aids: bool = True, solver: MilpSolverName = "highs"
 ) -> Answer:
     """Dinkelbach's method around a MILP, to a proven 1e-6."""
-    if instance.continuous and instance.contiguous:
-        raise Skip("milp has no model of contiguous RBs with continuous power; use branch-price")
     session = Session(solver, context)
+    if couples_users(instance):
+        coupled = search_sum if objective_of(instance).is_sum else search_worst
+        return coupled(instance, session, aids=aids).answer()
     if instance.continuous:
         tangents = Tangents(instance, aids=aids)
         outer = OuterApproximation(instance, session, tangents)

@@ -12,7 +12,8 @@ from ...instances import Instance, score
 from ...instances.allocation import AnyAllocation
 from ...instances.repair import Indices
 from ..blocks.mip.session import TO_THE_END, Effort, Session
-from ..blocks.powers.assigned import NOBODY, with_owners
+from ..blocks.powers.assigned import with_owners
+from ..blocks.powers.owners import NOBODY
 from .tangents import ROUNDING, Tangents
 
 
@@ -37,7 +38,7 @@ class OuterApproximation:
             if not solve.found:
                 return best, bound
             with session.phases.timing("round"):
-                owner = self._owners(model)
+                owner = read_owners(model, instance)
                 allocation = with_owners(instance, owner)
                 ee = np.array(score(instance, allocation).ee_per_user)
             if ee.min() > best_ee:
@@ -49,9 +50,11 @@ class OuterApproximation:
                 for user in short:
                     self._tangents.add_failure(model, user, np.flatnonzero(owner == user), ee[user])
 
-    def _owners(self, model: Any) -> Indices:
-        owner = np.full(self._instance.rbs, NOBODY)
-        for (user, rb), x in model.x.items():
-            if (x.value or 0) > 0.5:
-                owner[rb] = user
-        return owner
+
+def read_owners(model: Any, instance: Instance) -> Indices:
+    """(J,) the owners in the solution of a model with one x[m, j] for each user and RB."""
+    owner = np.full(instance.rbs, NOBODY)
+    for (user, rb), x in model.x.items():
+        if (x.value or 0) > 0.5:
+            owner[rb] = user
+    return owner

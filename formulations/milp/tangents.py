@@ -17,7 +17,7 @@ from ..blocks.mip.rows import rounded_up
 from ..blocks.powers.continuous import best_powers, best_response, ee_of_sets
 
 ROUNDING = 1e-10  # the share by which a row's need is lowered, and by which an EE may fall short
-_SAME_SLOPE = 1e-5  # relative: a tangent this near to another adds nothing that a solver can see
+SAME_SLOPE = 1e-5  # relative: a tangent this near to another adds nothing that a solver can see
 
 
 class Failure(NamedTuple):
@@ -40,29 +40,17 @@ class Tangents:
 
     def model_of(self, step: Subproblem) -> Any:
         """The step's model, with the rows of all that has failed so far."""
-        import pyomo.environ as pyo
-
         instance, model = self._instance, step.empty_model()
         first_yield = (
             instance.gain / instance.noise_w * self._nat_bps * instance.amplifier_efficiency
         )
         # Without a floor, an RB whose first watt yields less than the target is of no use.
         is_useful = first_yield > np.where(instance.floor_bps > 0, 0, step.target)[:, None]
-        model.x = pyo.Var(list(map(tuple, np.argwhere(is_useful).tolist())), domain=pyo.Binary)
+        add_assignment(model, is_useful)
         model.step, model.slopes = step, [[] for _ in range(instance.users)]
-        model.own = [{} for _ in range(instance.users)]
-        on_rb: list[list[Any]] = [[] for _ in range(instance.rbs)]
-        for (user, rb), x in model.x.items():
-            model.own[user][rb] = x
-            on_rb[rb].append(x)
-        nothing: Any = pyo.Var(bounds=(0, 0))  # Pyomo refuses a row without a variable
-        rows: Any = pyo.ConstraintList()
-        model.nothing, model.rows = nothing, rows
-        for choices in filter(None, on_rb):
-            rows.add(sum(choices) <= 1)  # (2)
         fewest = self._fewest_rbs(step.target) if self._aids else np.ones(instance.users, int)
         for user, count in enumerate(fewest.tolist()):
-            rows.add(sum(model.own[user].values()) + nothing >= count)
+            model.rows.add(sum(model.own[user].values()) + model.nothing >= count)
             self.add_tangent(model, user, step.target)
             if self._aids and (slope := self._binding_slope(user, self._best_first[user, :count])):
                 self.add_tangent(model, user, slope)
@@ -90,7 +78,7 @@ class Tangents:
     def add_tangent(self, model: Any, user: int, slope: float) -> None:
         """Add Σ net(σ)·x ≥ fixed + growth·t, in units of its right side at t = 0."""
         instance, step = self._instance, model.step
-        if any(abs(slope - other) <= _SAME_SLOPE * slope for other in model.slopes[user]):
+        if any(abs(slope - other) <= SAME_SLOPE * slope for other in model.slopes[user]):
             return
         model.slopes[user].append(slope)
         fixed_bps, growth_bps = _least_net(instance, step, user, slope)
@@ -129,6 +117,27 @@ class Tangents:
             reaches = (ee >= target * (1 - ROUNDING)) | (count == enough)
             too_few, enough = np.where(reaches, too_few, count), np.where(reaches, count, enough)
         return enough
+
+
+def add_assignment(model: Any, is_useful: np.ndarray) -> None:
+    """Add a binary x[m, j] for the useful (M, J) pairs, and the `rows` that give each RB once.
+
+    `model.own[m]` maps RBs to user m's variables.
+    """
+    import pyomo.environ as pyo
+
+    users, rbs = is_useful.shape
+    model.x = pyo.Var(list(map(tuple, np.argwhere(is_useful).tolist())), domain=pyo.Binary)
+    model.own = [{} for _ in range(users)]
+    on_rb: list[list[Any]] = [[] for _ in range(rbs)]
+    for (user, rb), x in model.x.items():
+        model.own[user][rb] = x
+        on_rb[rb].append(x)
+    nothing: Any = pyo.Var(bounds=(0, 0))  # Pyomo refuses a row without a variable
+    rows: Any = pyo.ConstraintList()
+    model.nothing, model.rows = nothing, rows
+    for choices in filter(None, on_rb):
+        rows.add(sum(choices) <= 1)  # (2)
 
 
 def _least_net(

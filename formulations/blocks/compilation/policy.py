@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...api import Answer, Context
+from ...api import Answer, Context, context_like
 from .kernels import Kernels
 
 # What a method does while its kernels are not in the cache.
@@ -55,7 +55,7 @@ def solve_soonest(
     if _policy != "compile" and not kernels.is_cached():
         began, answer = time.perf_counter(), None
         if not kernels.can_compile():
-            answer = _interpret(solve, _with_limit(context, time_limit, context.report))
+            answer = _interpret(solve, context_like(context, time_limit, context.report))
         elif is_small and kernels.patience_seconds > 0:
             answer = _attempt(solve, context, time_limit, kernels.patience_seconds)
             kernels.patience_seconds -= time.perf_counter() - began
@@ -66,7 +66,7 @@ def solve_soonest(
             raise NeedsCompiling
     kernels.load(exercise)
     _thread.setup_seconds = setup_seconds() + time.perf_counter() - start
-    return solve(_with_limit(context, time_limit, context.report))
+    return solve(context_like(context, time_limit, context.report))
 
 
 def _attempt(
@@ -76,7 +76,7 @@ def _attempt(
     reports, random_state = [], context.rng.bit_generator.state
     deadline = time.perf_counter() + time_limit
     try:
-        answer = _interpret(solve, _with_limit(context, min(time_limit, patience), reports.append))
+        answer = _interpret(solve, context_like(context, min(time_limit, patience), reports.append))
     except ArithmeticError:  # Python's floats raise where machine code gives an infinity
         answer = None
     if answer is None or answer.timed_out or time.perf_counter() > deadline:
@@ -90,10 +90,3 @@ def _attempt(
 def _interpret(solve: Callable[[Context], Answer], context: Context) -> Answer:
     with np.errstate(all="ignore"):  # as in machine code
         return solve(context)
-
-
-def _with_limit(context: Context, seconds: float, on_report: Callable[[Answer], object]) -> Context:
-    limit_bytes = context.memory_limit_bytes
-    fresh = Context(time_limit=seconds, memory_limit_bytes=limit_bytes, on_report=on_report)
-    fresh.rng = context.rng
-    return fresh

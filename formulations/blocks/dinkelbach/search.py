@@ -8,8 +8,9 @@ import numpy as np
 from ....instances import Instance, score
 from ....instances.allocation import AnyAllocation
 from ....instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
+from ....instances.objectives import objective_of
 from ....instances.power import totals
-from ....instances.rates import highest_rates
+from ....instances.rates import highest_rates, sum_ceiling
 from ...api import Answer
 from ..heuristics.fill import fill_greedily
 from ..mip.cuts import CheckedSolver
@@ -17,10 +18,12 @@ from ..mip.rows import affordable
 from ..mip.session import TO_THE_END, Effort, Session
 from ..powers.continuous import best_powers, ee_of_sets
 from ..relaxation.bisection import max_ee
+from ..restating import as_max_min_ee, couples_users
 from ..solvers import TOLERANCE
 from .step import Subproblem
 
 _LARGEST_WEIGHT = 100.0  # any weights give a valid step, and larger ones a badly scaled one
+_SMALL_PART = 1e-6  # of a shared budget
 
 
 class Solver(Protocol):
@@ -65,17 +68,18 @@ class Incumbent:
             if self._fill and allocation:
                 allocation = fill_greedily(self.instance, allocation, self.session.context)
                 checked = score(self.instance, allocation)
-        if checked.min_ee > self.bound * (1 + BOUND_TOLERANCE):
+        if checked.value > self.bound * (1 + BOUND_TOLERANCE):
+            unit = objective_of(self.instance).unit
             raise RuntimeError(
-                f"an allocation of {checked.min_ee:.9g} bit/J exceeds the bound of "
+                f"an allocation of {checked.value:.9g} {unit} exceeds the bound of "
                 f"{self.bound:.9g}: the model or the solver has ruled out a feasible allocation"
             )
-        if self.best is None or checked.min_ee > self.value:
-            self.best, self.value = allocation, checked.min_ee
+        if self.best is None or checked.value > self.value:
+            self.best, self.value = allocation, checked.value
             self.session.context.report(self.answer())
 
     def lower_bound_to(self, bound: float) -> None:
-        """Keep and report a proven upper bound in bit/J if it is the least so far."""
+        """Keep and report a proven upper bound if it is the least so far."""
         if bound < self.bound:
             self.bound = bound
             if self.best is not None:
@@ -101,9 +105,9 @@ class Search(Incumbent):
 
     def step(self, target: float, reach: float = 0.0, effort: Effort = TO_THE_END) -> None:
         """Solve one step, and take from it a better allocation, a lower bound, both or neither."""
-        instance = self.instance
-        drawn_w = totals(instance, self.best or [])[1] / instance.amplifier_efficiency
-        weight = np.minimum(1 + drawn_w / instance.circuit_power_w, _LARGEST_WEIGHT)  # Dₘ / P_C
+        fixed, per_watt = self.instance.denominator
+        drawn_w = totals(self.instance, self.best or [])[1] * per_watt
+        weight = np.minimum(1 + drawn_w / fixed, _LARGEST_WEIGHT)  # Dₘ / P_C
         step = Subproblem(target, reach, weight)
         with self.session.phases.timing("build"):
             model = self._model_of(step)
@@ -117,7 +121,11 @@ class Search(Incumbent):
 
 
 def _first_bound(instance: Instance) -> float:
-    """A bound in bit/J that needs no solver. With continuous power, each user gets all RBs."""
+    """A bound that needs no solver. With continuous power, each user gets all RBs."""
+    if objective_of(instance).is_sum:
+        return sum_ceiling(instance)
+    if couples_users(instance):
+        return _first_bound(as_max_min_ee(instance)) * (1 + BOUND_TOLERANCE)
     if not instance.continuous:
         return max_ee(instance)
     power_w = best_powers(instance, np.arange(instance.users), instance.gain)
@@ -125,13 +133,16 @@ def _first_bound(instance: Instance) -> float:
 
 
 def _least_positive_ee(instance: Instance) -> float:
-    """Half of what the optimum is at least, in bit/J, if it serves every user."""
+    """Half of what the optimum is at least, if it serves every user."""
     if instance.continuous:  # a user can spend its budget on any one of its RBs
         rate_bps = highest_rates(instance)
+        if instance.total_power_w is not None:  # or a small part, unless the floors leave none
+            rate_bps = rate_bps * _SMALL_PART / instance.users
     else:
         rate_bps = (instance.rate_bps * affordable(instance)).reshape(instance.users, -1)
     least_bps = np.maximum(
         rate_bps.min(axis=1, where=rate_bps > 0, initial=np.inf), instance.floor_bps
     )
-    most_w = instance.circuit_power_w + instance.budget_w / instance.amplifier_efficiency
+    fixed, per_watt = instance.denominator
+    most_w = fixed + per_watt * instance.budget_w
     return max(float((least_bps / most_w).min()) / 2, np.finfo(float).smallest_subnormal)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ....instances import Instance
 from ....instances.allocation import Allocation
-from ....instances.instance import efficiency
 from ....instances.power import totals
 from .rows import read_allocation
 from .session import TO_THE_END, Effort, Session
@@ -18,10 +17,10 @@ _SLIGHT = 1e-3  # a row that is missed by more, relative, is a mistake in the mo
 class Cut(NamedTuple):
     """A user's bundle of RBs that is of no use, and with it all that fail for the same reason."""
 
-    user: int
+    user: int | None  # None for all users together, who overdraw the shared budget
     # An overdraft depends on the levels alone, and more RBs do not mend it.
     overdraft: bool
-    counts: Counter[tuple[float, int]]  # of RBs, by (rate, level); the rate is 0 in an overdraft
+    counts: Counter[tuple[float, float]]  # of RBs, by (rate, power); in an overdraft the rate is 0
 
 
 class CheckedSolver:
@@ -41,7 +40,8 @@ class CheckedSolver:
     ) -> tuple[Allocation | None, float]:
         """The allocation, if one was found, and a bound on the objective: −∞ if infeasible.
 
-        Bundles worth just `above_ee` bit/J or slightly less are cut off too, now and later.
+        Bundles worth just `above_ee` or slightly less under a max-min objective are cut off too,
+        now and later.
         """
         new = self._cuts
         while True:
@@ -60,23 +60,28 @@ class CheckedSolver:
     def _faults(self, allocation: Allocation, above_ee: float) -> list[Cut]:
         instance = self.instance
         rate_bps, transmit_w = totals(instance, allocation)
-        ee = efficiency(instance, rate_bps, transmit_w)
+        fixed, per_watt = instance.denominator
+        ee = rate_bps / (fixed + per_watt * transmit_w)
         over = (transmit_w > instance.budget_w) & (transmit_w < instance.budget_w * (1 + _SLIGHT))
         short = (rate_bps < self._floor_bps) & (rate_bps > self._floor_bps * (1 - _SLIGHT))
         rounding = instance.rbs * np.finfo(float).eps
         just_over = over & (transmit_w <= instance.budget_w * (1 + rounding))
         just_short = short & (rate_bps >= self._floor_bps * (1 - rounding))
         self._may_cut_too_much |= bool((just_over | just_short).any())
-        short |= (ee <= above_ee) & (ee > above_ee * (1 - _SLIGHT))
-        cuts = []
-        for user in np.flatnonzero(over | short).tolist():
-            cut = Cut(user, bool(over[user]), Counter())
-            cut.counts.update(self._kind(cut, j, at) for m, j, at in allocation if m == user)
-            cuts.append(cut)
+        # This adds the consumed power up in another way than the checker does.
+        short |= (ee <= above_ee * (1 + rounding)) & (ee > above_ee * (1 - _SLIGHT))
+        cuts = [Cut(m, bool(over[m]), Counter()) for m in np.flatnonzero(over | short).tolist()]
+        if 1 < (spent := transmit_w.sum() / instance.shared_budget_w) < 1 + _SLIGHT:
+            self._may_cut_too_much |= bool(spent <= 1 + rounding)
+            cuts.append(Cut(None, True, Counter()))
+        for cut in cuts:
+            own = (grant for grant in allocation if cut.user in (None, grant.user))
+            cut.counts.update(self._kind(cut, *grant) for grant in own)
         return cuts
 
-    def _kind(self, cut: Cut, rb: int, level: int) -> tuple[float, int]:
-        return 0.0 if cut.overdraft else float(self.instance.rate_bps[cut.user, rb, level]), level
+    def _kind(self, cut: Cut, user: int, rb: int, level: int) -> tuple[float, float]:
+        rate_bps = 0.0 if cut.overdraft else self.instance.rate_bps[user, rb, level]
+        return float(rate_bps), float(self.instance.power_levels_w[user, level])
 
     def _add(self, model: Any, cut: Cut) -> None:
         """The user must hold fewer RBs of one of the cut's kinds, or more RBs if that can help."""
@@ -88,7 +93,9 @@ class CheckedSolver:
         rows: Any = model.fairjoule_cuts
         switches: Any = model.fairjoule_escapes
         rbs = self.instance.rbs
-        own = [(self._kind(cut, j, at), x) for (m, j, at), x in model.x.items() if m == cut.user]
+        own = [
+            (self._kind(cut, *key), x) for key, x in model.x.items() if cut.user in (None, key[0])
+        ]
         escapes = []
         for kind, count in cut.counts.items():
             escapes.append(fewer := switches.add())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ....instances import Grant, Instance
 from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
-from ....instances.instance import RATE_TABLE
+from ....instances.instance import RATE_TABLE, most_power_w
 from ....instances.rates import rb_traits
 from ....instances.rules import CONTIGUOUS, MIN_RATE
 
@@ -43,8 +43,8 @@ def add_choices(model: Any, instance: Instance, kept: Kept, *, merge: bool) -> N
 
 
 def affordable(instance: Instance) -> Kept:
-    """The choices whose level is within the user's budget."""
-    fits = instance.power_levels_w <= instance.budget_w[:, None]
+    """The choices whose level is within the user's budget, and within the shared one."""
+    fits = instance.power_levels_w <= most_power_w(instance)[:, None]
     return np.broadcast_to(fits[:, None, :], instance.rate_bps.shape)
 
 
@@ -80,6 +80,16 @@ def add_floors(model: Any, instance: Instance, floor_bps: Floats) -> None:
         share = np.minimum(instance.rate_bps, floor) / np.where(floor > 0, floor, 1)
         met = user_totals(model, rounded_up(share))
         model.fairjoule_floor = pyo.Constraint(users, rule=lambda _, m: met[m] >= 1)
+
+
+def add_shared_budget(model: Any, instance: Instance) -> None:
+    """If the instance has a shared budget, add Σ (p / budget)·x ≤ 1 over all users."""
+    import pyomo.environ as pyo
+
+    if instance.total_power_w is not None:
+        share = (instance.power_levels_w / instance.shared_budget_w).clip(max=2)
+        spent = user_totals(model, np.broadcast_to(share[:, None, :], instance.rate_bps.shape))
+        model.fairjoule_shared_budget = pyo.Constraint(expr=sum(spent) <= 1)
 
 
 def add_contiguity(model: Any, instance: Instance) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ....instances.inputs.values import Floats
 from ....instances.repair import Indices
+from .fronts import Front
 
 UNUSED = -1  # in place of a level
-_MOST_CHOICES = 2048  # that the search keeps after each RB
 
 
 class Terms(NamedTuple):
@@ -56,26 +56,8 @@ def _without_limits(terms: Terms) -> Indices:
 
 
 def _within_limits(terms: Terms) -> Indices:
-    """Dynamic programming over the RBs. It keeps the choices that no other beats in R and in P."""
-    total_bps, total_w, origins = np.zeros(1), np.zeros(1), []
-    for rate_bps in terms.rate_bps:
-        total_bps = (total_bps[:, None] + rate_bps).ravel()
-        total_w = (total_w[:, None] + terms.power_w).ravel()
-        origins.append(kept := _unbeaten(total_bps, total_w, terms.budget_w))
-        total_bps, total_w = total_bps[kept], total_w[kept]
+    """The best of the choices that no other beats in R and in P."""
+    front = Front(((rate_bps, terms.power_w) for rate_bps in terms.rate_bps), terms.budget_w)
+    total_bps, total_w = front.gain, front.power_w
     ee = np.where(total_bps >= terms.floor_bps, total_bps / (terms.circuit_w + total_w), -1)
-    place = ee.argmax() if ee.max() >= 0 else total_bps.argmax()
-    choice = np.empty(len(origins), dtype=np.intp)
-    for rb in reversed(range(len(origins))):
-        place, choice[rb] = divmod(origins[rb][place], len(terms.power_w))
-    return choice
-
-
-def _unbeaten(total_bps: Floats, total_w: Floats, budget_w: float) -> Indices:
-    """The choices within the budget that have more rate than all with less power, by rising P."""
-    order = np.lexsort((-total_bps, total_w))[: np.count_nonzero(total_w <= budget_w)]
-    order = order[np.diff(np.maximum.accumulate(total_bps[order]), prepend=-1) > 0]
-    if len(order) > _MOST_CHOICES:  # of nearly equal powers, keep the one with the most rate
-        band = np.ceil(total_w[order] / total_w[order[-1]] * _MOST_CHOICES)
-        order = order[np.diff(band, append=np.inf) > 0]
-    return order
+    return front.options(int(ee.argmax() if ee.max() >= 0 else total_bps.argmax()))

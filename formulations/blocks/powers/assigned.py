@@ -6,20 +6,24 @@ from numpy.typing import ArrayLike
 from ....instances import InputError, Instance
 from ....instances.allocation import AnyAllocation
 from ....instances.inputs.values import Floats
-from ....instances.power import columns_of, power_grants, power_of, real_array
+from ....instances.objectives import is_min_ee
+from ....instances.power import power_of, real_array
 from ....instances.repair import Indices
+from ..restating import as_max_min_ee, couples_users, rounding_share, true_grants
 from .continuous import best_powers
 from .one_user import best_levels_within
-
-NOBODY = -1  # the owner of a free RB
+from .owners import NOBODY, HeldRbs
+from .together import Fitter
 
 
 def water_fill(instance: Instance, owner: ArrayLike) -> Floats:
-    """The powers that give each user its best EE on its own RBs, within its budget and its floor.
+    """The best powers for the instance's objective, once each RB has an owner.
 
-    With continuous power these are pⱼ = max(v − B·N₀/gⱼ, 0), for one water level v of each user.
-    A weak RB may get no power. A user who cannot reach its floor comes as near as its budget lets
-    it. With contiguous RBs, a user has one power on its whole run.
+    They keep every budget, and meet the floors if that is possible. Under the default objective
+    they give each user its best EE, and a user who cannot reach its floor comes as near as it can.
+
+    With continuous power they are pⱼ = max(v − B·N₀/gⱼ, 0), for one water level v of each user.
+    A weak RB may get no power. With contiguous RBs, a user has one power on its whole run.
 
     With levels it chooses among those, so that one method serves both kinds of instance. That
     choice is the best one too, unless the levels are unevenly spaced and a limit binds. It honours
@@ -40,24 +44,16 @@ def water_fill(instance: Instance, owner: ArrayLike) -> Floats:
 
 def with_owners(instance: Instance, owner: Indices) -> AnyAllocation:
     """`water_fill` as grants, for an `owner` (J,) that is known to be valid."""
-    rb = np.argsort(owner, kind="stable")[(owner == NOBODY).sum() :]
-    user, counts = owner[rb], np.bincount(owner[rb], minlength=instance.users)
-    if not instance.continuous:
-        held = enumerate(np.split(rb, counts.cumsum()[:-1]))
-        return [grant for m, rbs in held for grant in best_levels_within(instance, m, rbs.tolist())]
-    place = np.arange(len(rb)) - (counts.cumsum() - counts)[user]  # among its user's RBs
-    gain = np.full((instance.users, counts.max()), np.nan)
-    gain[user, place] = instance.gain[user, rb]
-    power_w = best_powers(instance, np.arange(instance.users), gain)[user, place]
-    return power_grants(user[power_w > 0], rb[power_w > 0], power_w[power_w > 0])
-
-
-def owners_of(instance: Instance, allocation: AnyAllocation) -> Indices:
-    """(J,) the user who holds each RB in a feasible allocation, or NOBODY."""
-    user, rb, _ = columns_of(instance, allocation)
-    owner = np.full(instance.rbs, NOBODY)
-    owner[rb] = user
-    return owner
+    if couples_users(instance):
+        return Fitter(instance).fit(owner).allocation
+    if not is_min_ee(instance):
+        restated = as_max_min_ee(instance, widening=-rounding_share(instance))
+        return true_grants(instance, with_owners(restated, owner))
+    held = HeldRbs(instance, owner)
+    if instance.continuous:
+        return held.grants(best_powers(instance, np.arange(instance.users), held.gains()))
+    each = enumerate(held.lists())
+    return [grant for user, rbs in each for grant in best_levels_within(instance, user, rbs)]
 
 
 def _as_owners(instance: Instance, given: ArrayLike) -> Indices:

@@ -1,4 +1,4 @@
-"""Exhaustive search, the paper's reference.
+"""Exhaustive search for max-min EE.
 
 Once the RBs are dealt out, the users do not affect one another. So it is enough to try every
 choice of levels on every set of RBs for each user alone, and then every way to deal the RBs.
@@ -7,39 +7,32 @@ A set of RBs is a bit mask. The rules concern each user alone, so they enter onl
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..instances import Grant, Instance
-from ..instances.allocation import AnyAllocation
-from ..instances.inputs.values import Floats
-from ..instances.instance import efficiency
-from .api import Answer, Context, Skip, formulation
-from .blocks.memory import require_memory
-from .blocks.phases import Phases
-from .blocks.powers.continuous import best_powers, ee_of_sets
-from .blocks.powers.one_user import with_best_powers
+from ...instances import Grant, Instance
+from ...instances.allocation import AnyAllocation
+from ...instances.inputs.values import Floats
+from ...instances.instance import efficiency
+from ..api import Answer, Context
+from ..blocks.phases import Phases
+from ..blocks.powers.continuous import best_powers, ee_of_sets
+from ..blocks.powers.one_user import with_best_powers
+from .pace import skip_if_too_large
 
 Ints = NDArray[np.int64]
 
 _TIE = 1e-12  # EEs this close, relative, differ only by the order of a sum
 _BATCH = 2**16  # deals scored at a time
-# A fixed, modest pace, so that what is skipped does not depend on the machine.
-_SCORES_PER_SECOND = 3e7
 _SCORES_PER_RB_OF_A_SET = 300  # what Python's loop costs, in scores
 _SCORES_PER_FILLED_RB = 8  # what water-filling costs, likewise
-_MOST_SECONDS = 600
 _BYTES_PER_SCORE = 48
 
 
-@formulation(
-    "exhaustive", exact=True, supports=("min-rate", "contiguous", "continuous", "rate-table")
-)
-def exhaustive(instance: Instance, context: Context) -> Answer:
-    """Try every allocation. Ties go to the second-worst user, then the third (leximin)."""
+def search_each_user(instance: Instance, context: Context) -> Answer:
+    """The optimum. Ties go to the second-worst user, then the third (leximin)."""
     _skip_if_too_large(instance, context)
     phases = Phases()
     with phases.timing("build"):
@@ -75,14 +68,7 @@ def _skip_if_too_large(instance: Instance, context: Context) -> None:
     else:
         choices, widest = (levels + 1) ** rbs, levels**rbs
     scores = users * (choices + users**rbs) + _SCORES_PER_RB_OF_A_SET * rbs * 2**rbs
-    seconds = min(context.time_left(), _MOST_SECONDS)
-    if scores > max(seconds, 1) * _SCORES_PER_SECOND:
-        raise Skip(
-            f"exhaustive search would take about 10^{math.log10(scores):.1f} evaluations, too many "
-            f"for {seconds:.0f} s; branch-price and milp also prove the optimum"
-        )
-    needed_bytes = _BYTES_PER_SCORE * users * (widest + 2**rbs + _BATCH)
-    require_memory(context, needed_bytes, "exhaustive search", "branch-price or milp")
+    skip_if_too_large(context, scores, _BYTES_PER_SCORE * users * (widest + 2**rbs + _BATCH))
 
 
 def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints] | None:

@@ -1,0 +1,43 @@
+"""The baselines that maximise a total over all users, whatever the instance's own objective is."""
+
+from dataclasses import replace
+
+from ...instances import Instance, score
+from ...instances.features import FEATURES
+from ...instances.instance import CONTINUOUS
+from ...instances.objectives import OBJECTIVES
+from ...instances.rules import CONTIGUOUS
+from ..api import Answer, Context, context_like, excluding, formulation
+from ..blocks.solvers import MilpSolverName
+from ..milp import NO_MODEL, milp
+
+
+@excluding(OBJECTIVES, CONTIGUOUS, CONTINUOUS, reason=NO_MODEL)
+@formulation("max-sum-rate", requires=milp.requires, supports=FEATURES)
+def max_sum_rate(
+    instance: Instance, context: Context, *, solver: MilpSolverName = "highs"
+) -> Answer:
+    """The allocation with the largest sum of rates, which ignores fairness."""
+    return _best_for("sum-rate", instance, context, solver)
+
+
+@excluding(OBJECTIVES, CONTIGUOUS, CONTINUOUS, reason=NO_MODEL)
+@formulation("max-global-ee", requires=milp.requires, supports=FEATURES)
+def max_global_ee(
+    instance: Instance, context: Context, *, solver: MilpSolverName = "highs"
+) -> Answer:
+    """The allocation with the largest sum of rates over the sum of consumed powers."""
+    return _best_for("global-ee", instance, context, solver)
+
+
+def _best_for(objective: str, instance: Instance, context: Context, solver: str) -> Answer:
+    """What `milp` finds without weights. Its bound is about that objective, and so is dropped."""
+    unweighted = replace(instance, objective=objective, weights=None)
+
+    def as_baseline(answer: Answer) -> Answer:
+        # The floors are constraints here, so an allocation that misses one is no solution.
+        misses = instance.floor_bps.any() and not score(unweighted, answer.allocation).value
+        return replace(answer, allocation=None if misses else answer.allocation, upper_bound=None)
+
+    inner = context_like(context, context.time_left(), lambda a: context.report(as_baseline(a)))
+    return as_baseline(milp(unweighted, inner, solver=solver))

@@ -1,0 +1,155 @@
+"""The best levels of all users together, under a sum or under a shared budget.
+
+Each user offers a *menu*: the unbeaten pairs of a rate and a power on its RBs. One entry of each
+menu is then chosen, within the shared budget.
+"""
+
+import bisect
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....instances import Grant, Instance
+from ....instances.allocation import Allocation
+from ....instances.inputs.values import Floats
+from ....instances.instance import most_power_w
+from ....instances.objectives import objective_of
+from ....instances.rates import rates_on
+from ....instances.repair import Indices
+from .fronts import MOST_CHOICES, Front
+from .one_user import ABOVE_FLOOR, INSIDE_BUDGET
+
+_CHOICES_IN_ALL, _FEWEST_CHOICES = 40_000, 256  # a menu on many RBs has fewer entries
+_MOST_RIVALS = 24  # the entries of a menu that are tried against its best at the watt price
+_HALVINGS = 30
+
+
+class Menu:
+    """One user's entries on its RBs, by rising power. If one meets the floor, all of them do.
+
+    Attributes:
+        rate_bps: (entries,) each entry's rate.
+        power_w: (entries,) its power.
+    """
+
+    def __init__(self, instance: Instance, user: int, rbs: list[int]) -> None:
+        self._user, self._rbs = user, rbs
+        # Option 0 leaves an RB unused. A contiguous run is one item, since it has one level.
+        rate_bps = np.zeros((len(rbs), instance.levels + 1))
+        rate_bps[:, 1:] = rates_on(instance, user, rbs)
+        power_w = np.append(0.0, instance.power_levels_w[user])
+        items = [(rates, power_w) for rates in rate_bps]
+        if instance.contiguous:
+            items = [(rate_bps.sum(axis=0), power_w * len(rbs))]
+        budget_w = min(instance.budget_w[user], most_power_w(instance)[user] / INSIDE_BUDGET**2)
+        most = int(np.clip(_CHOICES_IN_ALL // max(len(items), 1), _FEWEST_CHOICES, MOST_CHOICES))
+        self._front = front = Front(items, budget_w * INSIDE_BUDGET, most)
+        enough = np.searchsorted(front.gain, instance.floor_bps[user] * ABOVE_FLOOR)
+        self._first = min(int(enough), len(front.gain) - 1)
+        self.rate_bps, self.power_w = front.gain[self._first :], front.power_w[self._first :]
+
+    def grants(self, entry: int) -> Allocation:
+        """Those of one entry."""
+        options = np.broadcast_to(self._front.options(self._first + entry), len(self._rbs))
+        taken = zip(self._rbs, options.tolist(), strict=True)
+        return [Grant(self._user, rb, option - 1) for rb, option in taken if option > 0]
+
+
+def choose_together(instance: Instance, menus: Sequence[Menu]) -> tuple[Allocation, float]:
+    """The best allocation from the users' menus, and under a sum what one more watt would add.
+
+    If the floors need more than the shared budget, the users who need the most get nothing.
+    """
+    shared_w, watt_price = instance.shared_budget_w * INSIDE_BUDGET, 0.0
+    rate_bps, power_w = _side_by_side(menus)
+    if power_w[:, 0].sum() > shared_w:
+        order = np.argsort(power_w[:, 0], kind="stable")
+        served = order[power_w[order, 0].cumsum() <= shared_w].tolist()
+        return [grant for user in served for grant in menus[user].grants(0)], np.inf
+    if objective_of(instance).is_sum:
+        entries, watt_price = _for_a_sum(instance, rate_bps, power_w, shared_w)
+    else:
+        entries = _for_the_worst(instance, rate_bps, power_w, shared_w)
+    chosen = zip(menus, entries.tolist(), strict=True)
+    return [grant for menu, entry in chosen for grant in menu.grants(entry)], watt_price
+
+
+def _side_by_side(menus: Sequence[Menu]) -> tuple[Floats, Floats]:
+    """(M, entries) the rates and the powers. A shorter menu is filled with rates of −∞."""
+    shape = len(menus), max(len(menu.power_w) for menu in menus)
+    rate_bps, power_w = np.full(shape, -np.inf), np.zeros(shape)
+    for user, menu in enumerate(menus):
+        rate_bps[user, : len(menu.power_w)] = menu.rate_bps
+        power_w[user, : len(menu.power_w)] = menu.power_w
+    return rate_bps, power_w
+
+
+def _for_the_worst(
+    instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
+) -> Indices:
+    """(M,) each user's first entry with the highest value that all reach within the budget."""
+    fixed, per_watt = instance.denominator
+    value = rate_bps / (fixed[:, None] + per_watt[:, None] * power_w)
+    targets = np.unique(value[(value >= 0) & (value <= value.max(axis=1).min())])
+
+    def entries_for(target: float) -> Indices:
+        return (value >= target).argmax(axis=1)
+
+    def is_over(target: float) -> bool:
+        return bool(power_w[np.arange(len(value)), entries_for(target)].sum() > shared_w)
+
+    return entries_for(targets[bisect.bisect(targets, False, key=is_over) - 1])
+
+
+def _for_a_sum(
+    instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
+) -> tuple[Indices, float]:
+    """(M,) the entries, and the watt price. Dinkelbach's method needs one step for a sum of rates."""
+    users, per_watt = np.arange(instance.users), instance.denominator.per_watt
+    best, best_value = np.zeros(instance.users, dtype=np.intp), 0.0
+    while True:
+        gain = instance.weights[:, None] * rate_bps - best_value * per_watt * power_w
+        entries, budget_price = _knapsack(gain, power_w, shared_w)
+        totals = rate_bps[users, entries], power_w[users, entries]
+        value = float(objective_of(instance).evaluate(instance, *totals))
+        if value <= best_value:
+            return best, best_value * per_watt + budget_price
+        best, best_value = entries, value
+        if not per_watt:
+            return best, budget_price
+
+
+def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, float]:
+    """(M,) the entries with the most gain within the budget, and the budget's multiplier μ.
+
+    At the least μ at which the best entries of gain − μ·P fit, they leave some power unspent. An
+    entry that loses more than that power is worth cannot be in a better choice.
+    """
+    users = np.arange(len(gain))
+
+    def best_at(price: float) -> tuple[Indices, float]:
+        entries = (gain - price * power_w).argmax(axis=1)
+        return entries, shared_w - float(power_w[users, entries].sum())
+
+    entries, spare_w = best_at(0.0)
+    if spare_w >= 0:
+        return entries, 0.0
+    more_w = power_w - power_w[:, :1]
+    slopes = np.divide(gain - gain[:, :1], more_w, out=np.zeros(gain.shape), where=more_w > 0)
+    low, high = 0.0, 2 * float(slopes.max())
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if best_at(middle)[1] < 0 else (low, middle)
+    entries, spare_w = best_at(high)
+    net = gain - high * power_w
+    loss = net.max(axis=1, keepdims=True) - net
+    nearest = np.argsort(loss, axis=1, kind="stable")[:, :_MOST_RIVALS]
+    rivals = [own[loss[m, own] <= high * spare_w] for m, own in enumerate(nearest)]
+    in_doubt = [m for m, own in enumerate(rivals) if len(own) > 1]
+    least_w = np.array([power_w[m, own].min() for m, own in enumerate(rivals)])
+    items = ((gain[m, rivals[m]], power_w[m, rivals[m]] - least_w[m]) for m in in_doubt)
+    front = Front(items, max(shared_w - least_w.sum(), 0.0))
+    better = entries.copy()
+    for user, option in zip(in_doubt, front.options(len(front.gain) - 1), strict=True):
+        better[user] = rivals[user][option]
+    return max(entries, better, key=lambda each: gain[users, each].sum()), high
