@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ from .checking.job import Case, Job, Postponed
 from .checking.own_bugs import report_if_bug
 from .planning.catalog import Request
 from .planning.plan import Instances, Plan, make_plan
-from .planning.references import from_library, reference_jobs
+from .planning.references import from_library, reference_jobs, warn_of_uncertified
 from .planning.settings import Settings
 from .progress import progress_bar
 from .running.executors import Executor, Local
@@ -188,6 +188,7 @@ class _Runner:
     executor: Executor
     out: Path | None
     progress: bool
+    _announced: set[str] = field(default_factory=set)  # the keys of reference runs
 
     def prove(self, cases: list[Case], *, certified: bool) -> None:
         """Bound each of these optima within the suite's tolerance, unless the store already does.
@@ -200,12 +201,16 @@ class _Runner:
         tolerance = self.plan.suite.reference_tolerance
         done = {key for key, one in known.items() if one.is_within(tolerance, certified=certified)}
         still_open = {case.id: case for case in cases if case.id not in done}
+        on_trust = {key for key, one in known.items() if one.is_within(tolerance, certified=False)}
         remaining = []
-        for job in reference_jobs(self.plan, still_open.values()):
+        for job in reference_jobs(self.plan, still_open.values(), on_trust):
             if stored := from_library(job):
                 self.store.record([stored])
             else:
                 remaining.append(job)
+        if new := [job for job in remaining if job.key not in self._announced]:
+            warn_of_uncertified(new)
+            self._announced.update(job.key for job in new)
         self.carry_out(remaining, "reference optima")
 
     def carry_out(self, jobs: list[Job], title: str) -> None:

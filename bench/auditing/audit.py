@@ -59,7 +59,7 @@ class _Audit:
         """All runs on one instance."""
         runs = [StoredRun.read(self._connection, key) for key in group.keys]
         instance = self._instance(group, runs)
-        best = max(run.row["min_ee"] or 0.0 for run in runs)
+        best = max(run.row["value"] or 0.0 for run in runs)
         verified = math.inf  # the least bound that a certificate proves
         for run in runs:
             place = f"{run.label} on {group.name or group.instance_id}"
@@ -126,7 +126,7 @@ class _Audit:
         elif instance is not None:
             return self._check_proof(run, place, run.proof(instance, exact=self._exact))
         elif bound is not None and is_refuted(bound, best):
-            cause = f"another run has the value {best:.10g} bit/J"
+            cause = f"another run has the value {best:.10g}"
             raise InputError(f"its bound {bound:.10g} was stored as proven, but {cause}{_MEND}")
         return math.inf
 
@@ -147,7 +147,7 @@ class _Audit:
             self.findings.note(_UNDECIDED, place)
             self.findings.open_runs += 1
         elif stored is not None and proof.bound is not None and stored < proof.bound:
-            proven = f"its certificate proves only {proof.bound:.10g} bit/J"
+            proven = f"its certificate proves only {proof.bound:.10g}"
             raise InputError(f"its bound {stored:.10g} counts as proven, but {proven}")
         else:
             self.findings.checked[_EXACTLY if self._exact else _VERIFIED] += 1

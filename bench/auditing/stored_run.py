@@ -111,7 +111,7 @@ class StoredRun:
         """What the row says and what the checker says, by column."""
         row = self.row
         if row["termination"] == "skipped":
-            return {"min_ee": (row["min_ee"], None)}
+            return {column: (row[column], None) for column in ("min_ee", "value")}
         actual = {name: getattr(checked, name) for name in SCORES}
         actual["starved_users"] = checked.ee_per_user.count(0.0)
         if row["per_user"] is not None or row["mean_ee"] is not None:  # version 1 has neither

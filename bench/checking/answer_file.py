@@ -14,12 +14,12 @@ from .job import Job, Outcome
 from .plain import from_plain, to_plain
 
 # The checker's numbers that the object holds, under their names in `Score`.
-SCORES = ("min_ee", "jain_ee", "jain_rate")
+SCORES = ("min_ee", "jain_ee", "jain_rate", "value")
 
 
 def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
     """The answer as strict JSON. Every value in it is the checker's, not the formulation's."""
-    answer, skipped = run.outcome.answer, run.min_ee is None
+    answer, skipped = run.outcome.answer, run.value is None
     status, message = run.status()
     grants = None if answer.allocation is None else grants_of(job.instance, answer.allocation)
     return {
@@ -28,6 +28,8 @@ def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
         "status": status,
         "termination": run.outcome.termination,
         "message": message,
+        "objective": job.instance.objective,
+        "value": run.value,
         "min_ee": run.min_ee,
         "upper_bound": answer.upper_bound,
         "allocation": grants and [grant._asdict() for grant in grants],

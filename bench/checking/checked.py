@@ -6,13 +6,15 @@ from typing import Any
 from ...instances import Instance, Score, score
 from ...instances.certificate.work import Stop
 from ...instances.checker import feasible_grants
+from ...instances.objectives import MAX_MIN_EE, OBJECTIVES, objective_of
 from ...instances.power import grants_of
 from ..provenance import environment
 from .gap import is_refuted, meets
 from .job import Job, Outcome
 from .proof import Proof, proof_of
 
-TracePoint = tuple[float, float | None, float | None]  # seconds, min EE and bound in bit/J
+TracePoint = tuple[float, float | None, float | None]  # seconds, value and bound
+_USUAL_UNIT = OBJECTIVES[MAX_MIN_EE].unit
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class CheckedRun:
         proof: What its upper bound is worth.
         environment: The machine and the packages.
         trace: The checked value and the claimed bound of each answer on the way, and of the last.
+        unit: That of the instance's objective, and so of all values and bounds.
     """
 
     outcome: Outcome
@@ -34,10 +37,16 @@ class CheckedRun:
     proof: Proof
     environment: dict[str, Any]
     trace: tuple[TracePoint, ...] = ()
+    unit: str = _USUAL_UNIT
+
+    @property
+    def value(self) -> float | None:
+        """The checked value: 0 without a feasible allocation, None if skipped."""
+        return None if self.outcome.termination == "skipped" else self.score.value
 
     @property
     def min_ee(self) -> float | None:
-        """The checked value in bit/J: 0 without a feasible allocation, None if skipped."""
+        """The worst user's EE in bit/J, likewise."""
         return None if self.outcome.termination == "skipped" else self.score.min_ee
 
     @property
@@ -48,23 +57,25 @@ class CheckedRun:
 
     @property
     def proven_bound(self) -> float | None:
-        """The bound in bit/J that counts as proven, unless the run's own value refutes it."""
+        """The bound that counts as proven, unless the run's own value refutes it."""
         bound = self.proof.bound
-        return None if bound is None or is_refuted(bound, self.score.min_ee) else bound
+        return None if bound is None or is_refuted(bound, self.score.value) else bound
 
     @property
     def proven(self) -> bool:
         """Whether its allocation is optimal, by a verified certificate or a trusted method."""
         is_feasible = self.outcome.answer.allocation is not None and self.violation is None
         bound = self.proven_bound
-        return is_feasible and bound is not None and meets(self.score.min_ee, bound)
+        return is_feasible and bound is not None and meets(self.score.value, bound)
 
     def status(self) -> tuple[str, str | None]:
         """The status and its message, as far as this run alone shows them."""
-        answer, value = self.outcome.answer, self.score.min_ee
+        answer, value = self.outcome.answer, self.score.value
         found, broken = answer.allocation is not None, self.violation is not None
         bound, rejected = answer.upper_bound, self.proof.rejected
-        return status_of(found, broken, value, bound, value, self.message, rejected=rejected)
+        return status_of(
+            found, broken, value, bound, value, self.message, rejected=rejected, unit=self.unit
+        )
 
 
 def check_run(
@@ -89,6 +100,7 @@ def check_run(
         proof,
         {**place, "packages": place["packages"] | packages},
         _trace(instance, outcome),
+        objective_of(instance).unit,
     )
 
 
@@ -101,7 +113,7 @@ def _trace(instance: Instance, outcome: Outcome) -> tuple[TracePoint, ...]:
     for seconds, answer in (*outcome.trace, (end, outcome.answer)):
         if answer.allocation != scored:  # many reports bring only a better bound
             scored = answer.allocation
-            value = None if scored is None else score(instance, scored).min_ee
+            value = None if scored is None else score(instance, scored).value
         points.append((seconds, value, answer.upper_bound))
     return tuple(points)
 
@@ -115,20 +127,22 @@ def status_of(
     message: str | None,
     *,
     rejected: bool = False,
+    unit: str = _USUAL_UNIT,
 ) -> tuple[str, str | None]:
     """A run's status (optimal, feasible, none or invalid) and its message.
 
     Args:
         found: Whether an allocation came back.
         broken: Whether the answer is infeasible or malformed.
-        value: Its checked value, in bit/J.
-        bound: The upper bound that it claims, in bit/J.
-        best: The best checked value of its instance in any run, in bit/J.
+        value: Its checked value.
+        bound: The upper bound that it claims.
+        best: The best checked value of its instance in any run.
         message: What else went wrong.
         rejected: Whether its certificate is rejected, so that its bound cannot make it optimal.
+        unit: That of the values and the bound.
     """
     if bound is not None and is_refuted(bound, best):
-        cause = refutation(bound, best, value)
+        cause = refutation(bound, best, value, unit)
         return "invalid", f"{message}; {cause}" if message else cause
     if broken:
         return "invalid", message
@@ -138,9 +152,9 @@ def status_of(
     return "optimal" if is_optimal else "feasible", message
 
 
-def refutation(bound: float, best: float, value: float) -> str:
-    """Why a bound is wrong, given the `best` checked value and the run's own `value` in bit/J."""
-    cause = f"its bound {bound:.10g} is below the checked value {best:.10g} bit/J"
+def refutation(bound: float, best: float, value: float, unit: str) -> str:
+    """Why a bound is wrong, given the `best` checked value and the run's own `value`."""
+    cause = f"its bound {bound:.10g} is below the checked value {best:.10g} {unit}"
     if is_refuted(bound, value):  # its own allocation beats it, so no narrower model explains it
         return cause
     return f"{cause}; its model may exclude allocations that the instance allows"

@@ -1,7 +1,7 @@
 """The gap of a run, and the reference that it is measured against.
 
 An instance's reference is the best value that the checker found for it in any run. It is the
-optimum once a proven bound meets it.
+optimum once a proven bound meets it. Values and bounds are in the unit of the instance's objective.
 """
 
 from collections import defaultdict
@@ -12,26 +12,23 @@ from typing import NamedTuple
 from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 
 
-def gap(min_ee: float, reference: float) -> float:
-    """The share of the reference that a run falls short of: 1 − min_ee / reference.
+def gap(value: float, reference: float) -> float:
+    """The share of the reference that a run falls short of: 1 − value / reference.
 
     Args:
-        min_ee: The run's checked value, in bit/J.
-        reference: The best checked value of its instance, in bit/J. If it is 0, so is the gap.
+        value: The run's checked value.
+        reference: The best checked value of its instance. If it is 0, so is the gap.
     """
-    return 1 - min_ee / reference if reference else 0.0
+    return 1 - value / reference if reference else 0.0
 
 
 def is_refuted(bound: float, value: float) -> bool:
-    """Whether a checked value shows that an upper bound is wrong. Both are in bit/J."""
+    """Whether a checked value shows that an upper bound is wrong."""
     return bound < value * (1 - BOUND_TOLERANCE)
 
 
 def meets(value: float, bound: float, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
-    """Whether an upper bound is within a share of a value, by default so as to make it optimal.
-
-    Both are in bit/J.
-    """
+    """Whether an upper bound is within a share of a value, by default so as to make it optimal."""
     return bound <= value * (1 + tolerance)
 
 
@@ -40,13 +37,13 @@ class Evidence(NamedTuple):
 
     Attributes:
         instance_id: The instance.
-        min_ee: The checked value, in bit/J.
-        proven_bound: An upper bound that counts as proof, in bit/J.
+        value: The checked value.
+        proven_bound: An upper bound that counts as proof.
         certified: Whether that bound comes from a verified certificate.
     """
 
     instance_id: str
-    min_ee: float
+    value: float
     proven_bound: float | None
     certified: bool
 
@@ -56,11 +53,11 @@ class Reference:
     """The best that is known of an instance.
 
     Attributes:
-        value: The best checked value, in bit/J.
+        value: The best checked value.
         proven: Whether a proof shows that none is better.
         certified: Whether a verified certificate shows it, so that it rests on no solver's word.
-        bound: The least proven upper bound on the optimum, in bit/J.
-        certified_bound: The least of those bounds that has a verified certificate, in bit/J.
+        bound: The least proven upper bound on the optimum.
+        certified_bound: The least of those bounds that has a verified certificate.
     """
 
     value: float

@@ -17,7 +17,7 @@ class Proof:
     """The verdict on an answer's certificate, and the bound that follows.
 
     Attributes:
-        bound: The bound that counts as proven, in bit/J.
+        bound: The bound that counts as proven, in the unit of the instance's objective.
         verdict: None if there is no certificate, or if nobody has looked at it.
         flaw: Why the certificate proves nothing.
     """

@@ -6,6 +6,7 @@ from typing import Any
 from ...instances import Instance, score
 from ...instances.inputs.disk import StrPath
 from ...instances.inputs.errors import brief
+from ...instances.objectives import objective_of, wording_of
 from .answer_file import SCORES, read_answer
 from .checked import status_of
 from .gap import meets
@@ -28,13 +29,18 @@ def verify(instance: Instance, path: StrPath, *, exact: bool = False) -> Verific
     outcome, saved = read_answer(path, instance)
     answer = outcome.answer
     checked = score(instance, answer.allocation or [])
-    violation, value = outcome.malformed or checked.violation, checked.min_ee
-    found = answer.allocation is not None
-    status, message = status_of(found, bool(violation), value, answer.upper_bound, value, violation)
+    violation, value = outcome.malformed or checked.violation, checked.value
+    found, unit = answer.allocation is not None, objective_of(instance).unit
+    status, message = status_of(
+        found, bool(violation), value, answer.upper_bound, value, violation, unit=unit
+    )
     proof = proof_of(instance, answer, exact=exact)
     proven = proof.bound
 
     faults = [message] if status in ("invalid", "none") else []
+    if saved.get("objective", instance.objective) != instance.objective:
+        stated = brief(saved["objective"])
+        faults.append(f"the file says objective is {stated}, but it is {instance.objective!r}")
     recomputed = {key: getattr(checked, key) for key in (*SCORES, "ee_per_user")}
     faults += [
         f"the file says {key} is {brief(saved[key])}, but it is {brief(actual)}"
@@ -45,9 +51,10 @@ def verify(instance: Instance, path: StrPath, *, exact: bool = False) -> Verific
         faults.append("the file says optimal, but has no bound within 1e-6 of its value")
     faults += [proof.flaw] if proof.flaw else []
 
-    lines = [f"allocation:  feasible, min EE {value:.10g} bit/J"] if found and not violation else []
+    worth = f"{wording_of(instance, short=True)} {value:.10g} {unit}"
+    lines = [f"allocation:  feasible, {worth}"] if found and not violation else []
     if proven is not None:
-        lines.append(f"certificate: proven, no allocation is worth more than {proven:.10g} bit/J")
+        lines.append(f"certificate: proven, no allocation is worth more than {proven:.10g} {unit}")
     elif answer.certificate is None:
         lines.append("certificate: none, so no bound on the optimum was checked")
     lines += [f"fault:       {fault}" for fault in faults]

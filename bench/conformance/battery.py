@@ -35,6 +35,9 @@ _DRAWN: dict[str, dict[str, Any]] = {
     "-continuous-floors": {"levels": CONTINUOUS, "min_rate": "1Mbps"},
     "-cqi": {"link": "cqi-64qam"},
     "-cqi-floors": {"link": "cqi-64qam", "min_rate": "1Mbps"},
+    "-max-min-rate": {"objective": "max-min-rate"},
+    "-global-ee": {"objective": "global-ee"},
+    "-sum-rate": {"objective": "sum-rate"},
 }
 
 
@@ -125,8 +128,8 @@ def _work_through(
 
 def _first_look(job: Job, run: CheckedRun, findings: Findings) -> dict[str, str | None]:
     optimum = job.instance.meta.get("optimum")
-    if optimum and run.min_ee is not None:  # where the optimum is 0, any answer reaches it
-        findings.gaps[features_of(job.instance)].append(max(0.0, gap(run.min_ee, optimum)))
+    if optimum and run.value is not None:  # where the optimum is 0, any answer reaches it
+        findings.gaps[features_of(job.instance)].append(max(0.0, gap(run.value, optimum)))
     return {name: requirement(job, run, optimum) for name, requirement in REQUIREMENTS.items()}
 
 

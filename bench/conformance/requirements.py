@@ -25,9 +25,9 @@ def _feasible(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
 
 
 def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
-    bound, best = run.outcome.answer.upper_bound, max(optimum or 0.0, run.score.min_ee)
+    bound, best = run.outcome.answer.upper_bound, max(optimum or 0.0, run.score.value)
     if bound is not None and is_refuted(bound, best):
-        return refutation(bound, best, run.score.min_ee)
+        return refutation(bound, best, run.score.value, run.unit)
     return run.proof.flaw
 
 
@@ -39,9 +39,9 @@ def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
     if run.outcome.answer.allocation is None and not may_be_infeasible:
         return "it is declared exact, but gave no allocation ([] is feasible, and worth 0)"
     tolerance = job.choice.tolerance or 0.0
-    if run.score.min_ee * (1 + tolerance) < optimum * (1 - _EXACT_TOLERANCE):
+    if run.score.value * (1 + tolerance) < optimum * (1 - _EXACT_TOLERANCE):
         late = f" in {job.limits.seconds:g} s" if run.outcome.termination == "time_limit" else ""
-        reached = f"{run.score.min_ee:.10g} of {optimum:.10g} bit/J{late}"
+        reached = f"{run.score.value:.10g} of {optimum:.10g} {run.unit}{late}"
         promise = f"has a tolerance of {tolerance:g}" if tolerance else "is declared exact"
         return f"it {promise}, but reached {reached}"
     return None

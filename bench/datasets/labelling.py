@@ -4,9 +4,11 @@ import contextlib
 import logging
 from collections import Counter
 from collections.abc import Generator
+from functools import cache
 from itertools import chain
 from pathlib import Path
 
+from ...formulations.leximin import leximin
 from ...instances import Dataset, InputError, Instance, load_dataset, load_instance
 from ...instances.dataset import check_destination, checksum, is_dataset, unlabelled
 from ...instances.inputs.disk import StrPath
@@ -18,6 +20,7 @@ from ..checking.own_bugs import report_if_bug
 from ..planning.cases import instance_files
 from ..planning.catalog import Request
 from ..planning.plan import Instances, run_seed, suite_of
+from ..planning.references import reference_method
 from ..planning.settings import Settings
 from ..planning.suite import MAX_RUNS, Suite
 from ..plugins.choice import Choice
@@ -29,9 +32,16 @@ _MANY = 5_000  # instances take over a second to draw or read, and so get progre
 _log = logging.getLogger("fairjoule")
 
 
+class _Default(str):
+    """A name that the caller did not give."""
+
+
+_LEXIMIN = _Default(leximin.name)
+
+
 def label(
     source: Instances,
-    formulation: Request = "leximin",
+    formulation: Request = _LEXIMIN,
     *,
     out: StrPath | None = None,
     draws: int | None = None,
@@ -46,7 +56,8 @@ def label(
     Args:
         source: the instances, as for `run`: a `Scenario`, a suite (a dict, a name or a file),
             instance files, folders or `Instance` objects. A suite's formulations are not used.
-        formulation: the method that makes the labels, as for `run`.
+        formulation: the method that makes the labels, as for `run`. If it is left out, an instance
+            that `leximin` does not take is labelled by the method that `run` takes as a reference.
         out: an .npz or a .mat file to write the dataset to.
         draws: how many instances to draw from a `Scenario`; for a suite, at most so many.
         time_limit: seconds for each instance; by default the suite's, or 60.
@@ -63,21 +74,20 @@ def label(
     )
     suite, objects = suite_of(source, settings.draws)
     suite = settings.applied_to(suite)
-    choice = one_choice(formulation)
-    if choice.obstacle:
-        raise InputError(f"{choice.label} cannot run: {choice.obstacle[1]}")
+    asked, instead = _able(formulation), cache(_able)
     dataset, seconds = _read(suite, objects, progress)
     if out is not None:
         check_destination(dataset, out)
 
     rows: dict[int, int] = {}  # by the id() of each job in progress, since two may be equal
 
-    # Reports take a seventh of a small label's time. The search returns by itself at the limit.
-    is_our_search = choice.source.kind == "builtin" and choice.name in ("leximin", "branch-price")
-
     def job_of(index: int) -> Job:
-        case = Case.of(dataset.instance(index))
-        limits = suite.limits.overridden(seconds[index])
+        instance, choice = dataset.instance(index), asked
+        if formulation is _LEXIMIN and leximin.obstacle(instance):
+            choice = instead(reference_method(instance).name)
+        # Reports take a seventh of a small label's time. The search returns by itself at the limit.
+        is_our_search = choice.is_ours and choice.name in ("leximin", "branch-price")
+        case, limits = Case.of(instance), suite.limits.overridden(seconds[index])
         job = Job(case, choice, run_seed(suite.seeds[0], case), limits, reports=not is_our_search)
         rows[id(job)] = index
         return job
@@ -93,20 +103,28 @@ def label(
             if isinstance(run, Postponed):
                 raise OSError(f"instance {index} was not solved: {run}")
             report_if_bug(job, run)
-            _enter(dataset, index, job.instance, run, every_user=choice.name == "leximin")
+            _enter(dataset, index, job.instance, run, every_user=job.choice.name == "leximin")
             answered += run.outcome.answer.allocation is not None and run.violation is None
             if not dataset.proven[index]:
-                doubts[_why_unproven(choice, run)] += 1
+                doubts[_why_unproven(job.choice, run)] += 1
             advance()
     if doubts:
         reason = doubts.most_common(1)[0][0]
         if not answered and not dataset.proven.any():
-            raise InputError(f"{choice.label} labelled no instance: {reason}")
+            raise InputError(f"{asked.label} labelled no instance: {reason}")
         share = f"{doubts.total():,} of {len(dataset):,}"
         _log.warning("%s labels are marked as not proven; most often: %s", share, reason)
     if out is not None:
         dataset.save(out)
     return dataset
+
+
+def _able(formulation: Request) -> Choice:
+    """The one formulation that a request names, if it can run here."""
+    choice = one_choice(formulation)
+    if choice.obstacle:
+        raise InputError(f"{choice.label} cannot run: {choice.obstacle[1]}")
+    return choice
 
 
 def _why_unproven(choice: Choice, run: CheckedRun) -> str:
@@ -156,11 +174,11 @@ def _enter(
     dataset: Dataset, index: int, instance: Instance, run: CheckedRun, every_user: bool
 ) -> None:
     """Write one checked run into the arrays. Without a feasible allocation, no one transmits."""
-    answer, value, bound = run.outcome.answer, run.score.min_ee, run.proven_bound
+    answer, value, bound = run.outcome.answer, run.score.value, run.proven_bound
     if run.violation is not None:
         return
     dataset.power_w[index] = power_of(instance, grants_of(instance, answer.allocation or []))
-    dataset.min_ee[index] = value
+    dataset.min_ee[index], dataset.value[index] = run.score.min_ee, value
     if bound is None:
         return
     dataset.upper_bound[index] = bound

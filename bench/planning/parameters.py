@@ -9,17 +9,20 @@ import numpy as np
 from ...instances import Instance
 from ...instances.inputs.units import dbm
 from ...instances.instance import content_of
+from ...instances.objectives import AIM_DEFAULTS, aim_parameters
 from ...instances.rules import rule_parameters
 from ...instances.scenarios.links import LINKS, MAX_GAP_DB, SHANNON, rate_table
 from ...instances.scenarios.radio import LINK_DEFAULTS
 from ..digest import digest
 
 RADIO = "radio"  # the key of all the instance's numbers but its gains, each as a short text
+AIM = "aim"  # the key of its objective, weights and shared budget, unless they are the paper's
 HAND_BUILT = "hand_built"  # the key that is true where no generator or importer left parameters
 LOWEST_LEVELS = "lowest_levels"  # the key of each user's lowest level, unless all are level 0
 _UNNAMED_TABLE = "table"  # the link of an instance whose table no known link made
 _OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
 _MAX_LISTED = 4  # more numbers are hashed
+_MAX_WEIGHTS_TEXT = 40  # characters, likewise
 
 
 def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
@@ -33,7 +36,7 @@ def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     parameters: dict[str, Any] = {
         key: value
         for key, value in recorded.items()
-        if key not in (*_OF_RULES, LOWEST_LEVELS) and _is_scalar(value)
+        if key not in (*_OF_RULES, *AIM_DEFAULTS, AIM, LOWEST_LEVELS) and _is_scalar(value)
     }
     budget, stated = dbm(float(instance.max_power_w.max())), parameters.get("max_power_dbm")
     if not isinstance(stated, int | float) or abs(stated - budget) > 1e-6:
@@ -45,6 +48,10 @@ def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     content = content_of(instance).items()
     numbers = ((key, np.asarray(values).tobytes()) for key, values in content if key != "gain")
     parameters |= {**rule_parameters(instance), RADIO: _radio(instance.users, *numbers)}
+    if aim := aim_parameters(instance.objective, instance.weights, instance.total_power_w):
+        if len(weights := str(aim.get("weights", ""))) > _MAX_WEIGHTS_TEXT:
+            aim["weights"] = f"#{digest(weights)[:6]}"
+        parameters[AIM] = aim
     if not instance.continuous and (lowest := instance.power_levels_w.argmin(axis=1)).any():
         parameters[LOWEST_LEVELS] = lowest.tolist()
     return parameters, draw if type(draw) is int and 0 <= draw < 2**53 else None

@@ -1,45 +1,76 @@
 """The unlisted runs that prove an instance's optimum where the suite's own runs do not."""
 
+import logging
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from ... import instances
+from ...formulations.api import Formulation
+from ...formulations.branch_price import branch_price
+from ...formulations.exhaustive import exhaustive
+from ...formulations.milp import milp
+from ...instances import Instance
 from ..checking.answer_file import read_answer
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Case, Job
 from ..digest import digest
 from ..limits import Limits
+from ..plugins.choice import Choice
 from .plan import Plan
 
 LIBRARY = Path(instances.__file__).with_name("library")
-_METHOD = "branch-price"
+_METHODS = (branch_price, milp, exhaustive)  # the best first; only that one gives certificates
 
 
-def reference_jobs(plan: Plan, unproven: Collection[Case]) -> list[Job]:
-    """One run of the exact method for each of these cases, unless the plan has as good a one.
+def reference_method(instance: Instance) -> Formulation:
+    """The best exact method that takes an instance. The last one takes any that is small."""
+    return next(method for method in _METHODS if method.obstacle(instance) is None)
+
+
+def reference_jobs(plan: Plan, unproven: Collection[Case], on_trust: Collection[str]) -> list[Job]:
+    """One run of the reference method for each of these cases, unless the plan has as good a one.
 
     A listed run with another tolerance is not as good. A looser one stops too early, and a tighter
-    one may spend its time on a target that it cannot refute.
+    one may spend its time on a target that it cannot refute. `on_trust` has the ids of the cases
+    that lack only a certificate. They get no run of a method that gives none.
     """
-    if not unproven:
-        return []
-    request = {"name": _METHOD, "tolerance": plan.suite.reference_tolerance}
-    (choice,) = plan.catalog.choose(request, Path.cwd())
+
+    @cache
+    def choice_of(name: str) -> Choice:
+        options = {"tolerance": plan.suite.reference_tolerance} if name == branch_price.name else {}
+        return plan.catalog.choose({"name": name, **options}, Path.cwd())[0]
+
     # Never less than the defaults: a heuristic's limits say nothing of what the proof needs.
     asked = plan.suite.limits
     limits = Limits(
         max(asked.seconds, Limits.seconds), max(asked.memory_bytes, Limits.memory_bytes)
     )
     tried = {
-        job.case.id
-        for job in plan.jobs
-        if job.choice.identity == choice.identity
-        and job.limits.seconds >= limits.seconds
-        and job.limits.memory_bytes >= limits.memory_bytes
+        (job.case.id, job.choice.identity)
+        for job in (plan.jobs if unproven else ())
+        if job.limits.seconds >= limits.seconds and job.limits.memory_bytes >= limits.memory_bytes
     }
-    return [Job(case, choice, 0, limits) for case in unproven if case.id not in tried]
+    jobs = []
+    for case in unproven:
+        method = reference_method(case.instance())
+        choice, is_idle = choice_of(method.name), method is not branch_price and case.id in on_trust
+        if (case.id, choice.identity) not in tried and not is_idle:
+            jobs.append(Job(case, choice, 0, limits))
+    return jobs
+
+
+def warn_of_uncertified(jobs: Collection[Job]) -> None:
+    """Say which of these reference runs are made by a method that gives no certificate."""
+    counts = Counter(job.choice.name for job in jobs if job.choice.name != branch_price.name)
+    for name, count in counts.items():
+        logging.getLogger("fairjoule").warning(
+            "%s does not take %d of the instances, so their reference comes from %s, "
+            "which gives no certificate",
+            *(branch_price.name, count, name),
+        )
 
 
 @cache

@@ -195,6 +195,11 @@ def _axis(table: dict[str, Any], key: str, folder: Path) -> Iterator[dict[str, A
     values = _listed(table, key, [])
     if key in LIST_FIELDS and isinstance(table[key], list) and not isinstance(values[0], list):
         values = [values]
+    if key == "weights" and any(isinstance(each, int | float) and each != 1 for each in values):
+        raise InputError(
+            "a list in a grid is a sweep, so one weight for each user is written as "
+            f"weights = [{values}], not {brief(table[key])}"
+        )
     for value in values:
         if key == "size":
             yield _size(value, has_levels="levels" in table)

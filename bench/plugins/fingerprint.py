@@ -22,7 +22,7 @@ ABSENT = "absent"  # the content hash of what does not exist, or cannot be read
 CHANGED = "changed"  # in place of a hash, where the content that was read is gone
 _EQUATIONS = tuple(
     Path(instance.__file__).with_name(f"{name}.py")
-    for name in ("instance", "rates", "rules", "checker", "power", "repair")
+    for name in ("instance", "rates", "rules", "objectives", "checker", "power", "repair")
 )
 # A larger folder is no checkpoint. What is read in it still counts, since reading is watched.
 _MAX_FOLDER_FILES = 2000

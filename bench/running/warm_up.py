@@ -6,6 +6,7 @@ from functools import cache
 from ...instances import Instance, Scenario
 from ...instances.features import features_of
 from ...instances.instance import CONTINUOUS, RATE_TABLE
+from ...instances.objectives import OBJECTIVES, SHARED_BUDGET, WEIGHTS
 from ...instances.rules import CONTIGUOUS, MIN_RATE
 from ..checking.job import Job
 from ..limits import Limits
@@ -45,6 +46,9 @@ def _tiny(features: tuple[str, ...]) -> Instance:
         CONTIGUOUS: {"contiguous": True},
         CONTINUOUS: {"power_levels_w": CONTINUOUS},
         RATE_TABLE: {"rate_table_bps": plain.rate_bps},
+        **{name: {"objective": name} for name in OBJECTIVES},
+        WEIGHTS: {"weights": [1, 2]},
+        SHARED_BUDGET: {"total_power_w": 1.1 * plain.max_power_w[0]},
     }
     arguments = {key: value for name in features for key, value in changes[name].items()}
     return replace(plain, **arguments)

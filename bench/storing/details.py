@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 RUN = ["instance", "formulation", "seed", "repeat"]  # the columns that name a run
 PER_USER = ("ee", "rate_bps")
-TRACE = ("seconds", "min_ee", "upper_bound")
+TRACE = ("seconds", "value", "upper_bound")
 
 
 def score_columns(score: Score) -> dict[str, Any]:

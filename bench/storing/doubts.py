@@ -13,7 +13,7 @@ _OWN_BUG = (
     " For a built-in method that is a bug in fairjoule: please report it, unless a newer version "
     "mends it when you run that method again."
 )
-_COMPARED = ("termination", "found", "broken", "rejected", "min_ee", "upper_bound")
+_COMPARED = ("termination", "found", "broken", "rejected", "min_ee", "value", "upper_bound")
 
 
 def warn_of(doubts: Sequence[str]) -> None:

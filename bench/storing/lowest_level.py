@@ -17,9 +17,9 @@ from ..planning.parameters import LOWEST_LEVELS
 _NEAR_OPTIMAL = 0.01  # an allocation this near to a proven bound shows where the optimum sits
 # SQLite takes the other columns from the row that has the maximum.
 _BEST_RUNS = """
-    SELECT instance_id, min_ee, parameters, allocation FROM (
-        SELECT instance_id, key, max(min_ee) AS min_ee FROM runs
-        WHERE min_ee > 0 AND NOT void GROUP BY instance_id
+    SELECT instance_id, value, parameters, allocation FROM (
+        SELECT instance_id, key, max(value) AS value FROM runs
+        WHERE value > 0 AND NOT void GROUP BY instance_id
     ) JOIN instances USING (instance_id) JOIN answers USING (key) WHERE levels > 1"""
 
 
@@ -27,18 +27,18 @@ class BestRun(NamedTuple):
     """The best run that one store has of an instance with several levels."""
 
     instance_id: str
-    min_ee: float  # bit/J
+    value: float
     share: float  # of its RBs, on their users' lowest levels
 
 
 def best_runs(connection: sqlite3.Connection) -> list[BestRun]:
     """One for each instance that some run serves."""
     found, parsed = [], cache(orjson.loads)
-    for instance_id, min_ee, parameters, allocation in connection.execute(_BEST_RUNS):
+    for instance_id, value, parameters, allocation in connection.execute(_BEST_RUNS):
         with contextlib.suppress(ValueError, TypeError, LookupError, ArithmeticError):  # if edited
             lowest, grants = parsed(parameters).get(LOWEST_LEVELS), orjson.loads(allocation)
             count = sum(level == (lowest[user] if lowest else 0) for user, _, level in grants)
-            found.append(BestRun(instance_id, min_ee, count / len(grants)))
+            found.append(BestRun(instance_id, value, count / len(grants)))
     return found
 
 
@@ -47,8 +47,8 @@ def shares_of_optima(
 ) -> dict[str, float]:
     """By instance id, for the instances whose best run is proven to be about optimal."""
     shares = {}
-    for instance_id, min_ee, share in sorted(runs):  # so that an instance's best run comes last
+    for instance_id, value, share in sorted(runs):  # so that an instance's best run comes last
         bound = references[instance_id].bound
-        if bound is not None and meets(min_ee, bound, _NEAR_OPTIMAL):
+        if bound is not None and meets(value, bound, _NEAR_OPTIMAL):
             shares[instance_id] = share
     return shares

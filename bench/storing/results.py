@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ...instances import Grant, InputError
 from ...instances.allocation import PowerGrant
 from ...instances.inputs.disk import StrPath
+from ...instances.objectives import OBJECTIVES
 from ..checking.checked import status_of
 from ..checking.gap import Evidence, Reference, gap, is_refuted, references
 from ..planning.cases import natural
@@ -27,7 +28,7 @@ from .inputs.versions import (
     tell_versions_apart,
     versions_by_label,
 )
-from .scenarios import describe_scenarios
+from .scenarios import describe_scenarios, objective_in
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,7 +36,10 @@ if TYPE_CHECKING:
 _STATS = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
 _MEASURES = ("mean_ee", "sum_rate_bps", "global_ee")
 _FLAGS = ("reference_proven", "alone", "reference_certified", "bound_refuted", "continuous")
-_TEXT = ("instance", "formulation", "status", "termination", "message", "instance_id", "scenario")
+_TEXT = (
+    *("instance", "formulation", "status", "termination", "message", "instance_id"),
+    *("scenario", "objective"),
+)
 _BEFORE_PARAMETERS = (
     *("instance", "formulation", "status", "termination", "message", "min_ee", "upper_bound"),
     *("jain_ee", "jain_rate", "solve_seconds", "instance_id", "users", "rbs", "levels", "mjl"),
@@ -46,12 +50,12 @@ _AFTER_PARAMETERS = (
     *("reference_proven", "gap", "starved_users", *_STATS, "time_limit_seconds", "alone", "suite"),
     *("solver", "solver_version", *_MEASURES),
     *("reference_certified", "bound_refuted", "proven_users", "reference_bound"),
-    *("continuous", "messages"),
+    *("continuous", "messages", "objective", "value"),
 )
 _FLOATS = (
     *("min_ee", "upper_bound", "jain_ee", "jain_rate", "solve_seconds", "max_power_dbm"),
     *("cpu_seconds", "reference", "gap", *_STATS, "time_limit_seconds", *_MEASURES),
-    "reference_bound",
+    *("reference_bound", "value"),
 )
 DETAILS = ("allocation", "ee_per_user", "rate_per_user")  # columns on request, never in the CSV
 # Whole numbers that may be missing.
@@ -102,7 +106,7 @@ class Results:
 
     @cached_property
     def traces(self) -> "DataFrame":
-        """A row for each report on the way: `seconds`, the checked `min_ee`, and `upper_bound`."""
+        """A row for each report on the way: `seconds`, the checked `value`, and `upper_bound`."""
         return long_table(self.runs, self.packed_traces, TRACE)
 
 
@@ -187,8 +191,8 @@ def code_changes(before: Results, after: Results) -> dict[str, str]:
 
 def evidence(connection: sqlite3.Connection) -> list[Evidence]:
     """What each run shows of its instance's optimum. A superseded run's evidence still holds."""
-    query = """SELECT instance_id, min_ee, proven_bound, certified FROM runs
-        WHERE min_ee NOT NULL AND NOT void"""
+    query = """SELECT instance_id, value, proven_bound, certified FROM runs
+        WHERE value NOT NULL AND NOT void"""
     return list(map(Evidence._make, connection.execute(query)))
 
 
@@ -207,7 +211,7 @@ _ENDED = """instance, entries.formulation, name, source, setup, position, users,
     parameters, draw, key, runs.instance_id, runs.seed, runs.repeat, alone, time_limit_seconds,
     termination, message, found, broken, min_ee, upper_bound, jain_ee, jain_rate, starved_users,
     solve_seconds, cpu_seconds, peak_memory_bytes, stats, environment_id, suite_id, solver,
-    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch, rejected
+    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch, rejected, value
     FROM entries JOIN runs USING (key) JOIN instances USING (instance)"""
 _WITH_ALLOCATIONS = f"allocation, {_ENDED} JOIN answers USING (key)"
 
@@ -234,10 +238,12 @@ def _environments(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
 
 
 def _derive(row: Row, reference: Reference | None) -> None:
-    value, best = row["min_ee"], reference.value if reference else 0.0
+    row["objective"] = objective_in(row["parameters"])
+    value, best = row["value"], reference.value if reference else 0.0
     row["status"], row["message"] = status_of(
         *(row["found"], row["broken"], value or 0.0, row["upper_bound"], best, row["message"]),
         rejected=row["rejected"],
+        unit=OBJECTIVES[row["objective"]].unit,
     )
     row["reference"] = reference and best
     row["reference_bound"] = reference and reference.bound

@@ -4,14 +4,16 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 from ...instances.inputs.units import rate_text
 from ...instances.instance import Size, size_text
+from ...instances.objectives import AIM_DEFAULTS, MAX_MIN_EE
 from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
-from ..planning.parameters import HAND_BUILT, RADIO
+from ..planning.parameters import AIM, HAND_BUILT, RADIO
 
-_ALWAYS_SHOWN = ("channel", "max_power_dbm")
+_ALWAYS_SHOWN = ("channel", "max_power_dbm", "objective")
 _DEFAULTS = DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS
 _Kind = tuple[Size, str]  # a size, and parameters as JSON
 
@@ -60,6 +62,16 @@ def describe_scenarios(
     return [*columns, "variant"] if variants else columns, places
 
 
+@lru_cache(maxsize=256)
+def objective_in(parameters: str) -> str:
+    """The objective's name in an instance's stored parameters."""
+    return _aim_in(json.loads(parameters)).get("objective", MAX_MIN_EE)
+
+
+def _aim_in(values: dict[str, Any]) -> dict[str, Any]:
+    return values[AIM] if isinstance(values.get(AIM), dict) else {}
+
+
 def _variants(names: dict[_Kind, str], radios: dict[_Kind, Any]) -> dict[_Kind, str]:
     """Where one name covers different powers or bandwidths, the numbers in which they differ.
 
@@ -81,11 +93,12 @@ def _usable(values: dict[str, Any], reserved: Collection[str]) -> dict[str, Any]
     """A user's own `meta` may hold anything, but must not replace a measured column."""
     if isinstance(values.get("max_power_dbm"), str):
         del values["max_power_dbm"]
-    return OPTIONAL_PARAMETERS | {
+    usable = {
         key: value
         for key, value in values.items()
         if key in _ALWAYS_SHOWN or (key not in reserved and key in _DEFAULTS)
     }
+    return OPTIONAL_PARAMETERS | usable | AIM_DEFAULTS | _aim_in(values)
 
 
 def _words(values: dict[str, Any], without_budget: bool) -> str:
@@ -101,6 +114,10 @@ def _words(values: dict[str, Any], without_budget: bool) -> str:
             continue
         elif key in ("min_rate_bps", "min_rate_per_user"):
             words += f" min_rate={value if isinstance(value, str) else rate_text(value)}"
+        elif key == "objective":
+            words += f" {value}"
+        elif key == "total_power_dbm":
+            words += f" total_power={value:.6g}dBm"
         elif value is True:
             words += f" {key}"
         else:

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Mapping
 
-VERSION = 3  # PRAGMA user_version
+VERSION = 4  # PRAGMA user_version
 APPLICATION_ID = 0x464A4C45  # "FJLE"
 
 _VERSION_1 = f"""
@@ -69,7 +69,11 @@ ALTER TABLE runs ADD COLUMN void INTEGER NOT NULL DEFAULT 0;  -- it was edited, 
 -- The text of each instance that is not a file in the folder.
 CREATE TABLE contents (instance_id TEXT PRIMARY KEY, text TEXT NOT NULL);
 """
-_STEPS = (_VERSION_1, _VERSION_2, _VERSION_3)
+_VERSION_4 = """
+ALTER TABLE runs ADD COLUMN value REAL;  -- under its instance's objective
+UPDATE runs SET value = min_ee;
+"""
+_STEPS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
 
 
 def extend(database: sqlite3.Connection, old: int, new: int = VERSION) -> None:

@@ -14,7 +14,8 @@ _SEALED = """substr(key, 1, 32), instance_id, formulation, seed, repeat, alone, 
     memory_limit_bytes, threads, termination, message, found, broken, min_ee, upper_bound,
     proven_bound, jain_ee, jain_rate, starved_users, solve_seconds, cpu_seconds, peak_memory_bytes,
     stats, environment_id, suite_id, ended, solver, solver_version, mean_ee, sum_rate_bps,
-    global_ee, certified, per_user, trace, batch, rejected, allocation, certificate"""
+    global_ee, certified, per_user, trace, batch, rejected, allocation, certificate,
+    CASE WHEN value IS min_ee THEN NULL ELSE coalesce(value, 'none') END"""
 
 
 def enable(connection: sqlite3.Connection) -> None:
@@ -40,5 +41,7 @@ def broken(connection: sqlite3.Connection) -> set[str]:
 
 
 def _seal_of(*values: object) -> str:
+    if values[-1] is None:  # the value is the minimum EE, as in every run that had no such column
+        values = values[:-1]
     # Unlike `repr`, `ascii` does not depend on the Unicode version of this Python.
     return hashlib.sha256(ascii(values).encode()).hexdigest()[:24]

@@ -131,6 +131,7 @@ class Store:
             "found": answer.allocation is not None,
             "broken": run.violation is not None,
             "min_ee": run.min_ee,
+            "value": run.value,
             "upper_bound": answer.upper_bound,
             "proven_bound": run.proven_bound,
             "jain_ee": run.score.jain_ee,

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 
 from ...instances import Scenario
-from ...instances.batch import save_all
+from ...instances.files import save_all
 from ...instances.inputs.values import whole
 from ...instances.scenarios.radio import Radio
 from ..parameters import add_flags, from_flags

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--formulation",
         action="append",
         metavar="NAME",
-        help=f"{FORMULATION_HELP} (default: leximin)",
+        help=f"{FORMULATION_HELP} (default: leximin, or else the reference method)",
     )
     add_limits(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: one a core)")

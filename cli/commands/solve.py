@@ -59,6 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _text(answer: dict[str, Any], instance: "Instance", checked: "CheckedRun") -> str:
+    from ...instances.objectives import is_min_ee, wording_of
     from ...instances.power import grants_of
     from ...reports.formats import grant_heading, grant_text
 
@@ -69,10 +70,17 @@ def _text(answer: dict[str, Any], instance: "Instance", checked: "CheckedRun") -
         lines.append(f"{'proven':<13} {_grounds(checked)}")
     elif checked.proof.certified and answer["status"] == "feasible":
         lines.append(f"{'proven':<13} only the upper bound, by a verified certificate")
+    is_usual = is_min_ee(instance)
+    value = (
+        []
+        if is_usual
+        else [("value", "value", f"{{:.8g}} {checked.unit} ({wording_of(instance)})")]
+    )
     for title, key, form in (
         ("message", "message", "{}"),
+        *value,
         ("min EE", "min_ee", "{:.8g} bit/J"),
-        ("upper bound", "upper_bound", "{:.8g} bit/J"),
+        ("upper bound", "upper_bound", f"{{:.8g}} {checked.unit}"),
         ("Jain (EE)", "jain_ee", "{:.4f}"),
         ("Jain (rate)", "jain_rate", "{:.4f}"),
         ("time", "solve_seconds", "{:.3g} s"),
@@ -85,11 +93,13 @@ def _text(answer: dict[str, Any], instance: "Instance", checked: "CheckedRun") -
         held: list[list[str]] = [[] for _ in answer["ee_per_user"]]
         for grant in sorted(grants_of(instance, answer["allocation"])):
             held[grant.user].append(grant_text(grant))
-        lines += ["", f"user    EE (bit/J)  {grant_heading(instance)}"]
+        rate_heading = "" if is_usual else "  rate (bit/s)"
+        lines += ["", f"user    EE (bit/J){rate_heading}  {grant_heading(instance)}"]
         for user, ee in enumerate(answer["ee_per_user"]):
-            lines.append(f"{user:>4} {ee:>13.8g}  {' '.join(held[user]) or '-'}")
+            rate = checked.score.rate_per_user[user]
+            rate_text = "" if is_usual else f" {rate:>13.8g}"
+            lines.append(f"{user:>4} {ee:>13.8g}{rate_text}  {' '.join(held[user]) or '-'}")
             if ee == 0 and (floor := instance.min_rate_bps[user]):
-                rate = checked.score.rate_per_user[user]
                 lines[-1] += f"  (in outage: {rate:,.0f} of {floor:,.0f} bit/s)"
     return "\n".join(lines)
 
