@@ -1,0 +1,1 @@
+"""The compiled pricing for a sum: each user's most profitable bundle."""

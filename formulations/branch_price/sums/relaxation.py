@@ -1,0 +1,92 @@
+"""Column generation: the LP over all bundles of one part."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .incumbent import Incumbent
+from .market import Market, Part, Quote
+from .master import USED, Master, Mix
+
+_FIRST_WIDTH = 0.01  # of the box, in units of an RB's worth
+_WIDENING, _NARROWING, _WIDEST = 2.5, 0.8, 1e9
+_SLACK, _ROUGH_SLACK = 2e-8, 0.02  # of pricing: a share of Σ w·R, and a share of the gap
+# A part that stays open is left once its LP is known to within this share of what it exceeds.
+_ROUGH = 0.1
+_CONVERGED = 1e-7  # a share of Σ w·R
+
+
+class Relaxed(NamedTuple):
+    """What is known of a part."""
+
+    quote: Quote  # with the least bound
+    mix: Mix | None = None  # the LP's last solution, unless the quote settles the part
+    excess_bps: float = 0.0  # how far the LP is at most above the target, in units of Σ w·R
+
+
+class Relaxation:
+    """Solves the LPs of one search."""
+
+    def __init__(self, market: Market, incumbent: Incumbent) -> None:
+        self._market, self._incumbent = market, incumbent
+        self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
+
+    def solve(self, part: Part, start: Quote, rounds: int, rough: float = _ROUGH) -> Relaxed:
+        """Go on from a quote that holds for the part, for at most so many rounds."""
+        market, incumbent = self._market, self._incumbent
+        if incumbent.unit_bps < self._unit_bps / 100:  # the LP's tolerances would be too coarse
+            self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
+        master, target = self._master, incumbent.target
+        master.enter(part, target)
+        least_slack = _SLACK * incumbent.unit_bps
+        centre = market.quote(part, self._at_target(start), start.bundles, least_slack)
+        best = min(start, centre, key=lambda quote: quote.bound)
+        if incumbent.settles(best.bound):
+            return Relaxed(best)
+        if centre.bundles.profit.min() == -np.inf:
+            raise Stuck
+        master.add(centre.bundles, np.arange(market.instance.users))
+        width, latest, mix = _FIRST_WIDTH, centre, None
+        for _ in range(rounds):
+            master.centre_on(centre.prices, width)
+            mix = master.solve()
+            gap_bps = self._excess(centre) - mix.worth_bps
+            is_close = gap_bps <= max(rough * mix.worth_bps, _CONVERGED * incumbent.unit_bps)
+            if is_close and mix.trade <= USED:
+                break
+            slack = max(least_slack, _ROUGH_SLACK * min(gap_bps, abs(mix.worth_bps)))
+            latest = market.quote(part, mix.prices, latest.bundles, slack)
+            best = min(best, latest, key=lambda quote: quote.bound)
+            if incumbent.settles(best.bound):
+                return Relaxed(best)
+            gains_bps = latest.bundles.profit - mix.profits
+            gainers = np.flatnonzero(gains_bps > least_slack / market.instance.users / 4)
+            master.add(latest.bundles, gainers)
+            progress_bps = self._excess(centre) - self._excess(latest)
+            if progress_bps > 0:
+                centre = latest
+            if mix.trade > USED and (progress_bps > gap_bps / 2 or not len(gainers)):
+                width *= _WIDENING
+            elif progress_bps < 0:
+                width *= _NARROWING
+            if width > _WIDEST or not (len(gainers) or mix.trade > USED):
+                break
+        return Relaxed(best, mix, self._excess(centre))
+
+    def _at_target(self, quote: Quote):
+        """The quote's prices, with a watt price of at least what the target charges."""
+        market, prices = self._market, quote.prices
+        charged = self._incumbent.target * market.instance.denominator.per_watt
+        return prices._replace(watt=max(prices.watt, charged) if market.shared_w < np.inf else charged)
+
+    def _excess(self, quote: Quote) -> float:
+        """The quote's bound on Σ w·R − E·(fixed + per_watt·P), at the target E."""
+        fixed, per_watt = self._market.instance.denominator
+        target = self._incumbent.target
+        budget_price = quote.prices.watt - target * per_watt
+        of_budget = budget_price * self._market.shared_w if budget_price > 0 else 0.0
+        return quote.surplus + of_budget - target * fixed
+
+
+class Stuck(Exception):
+    """Pricing can neither find a bundle for some user, nor show that there is none."""
