@@ -27,9 +27,9 @@ def branch_price(
     It stops once its bound is at most (1 + `tolerance`) times its value.
     """
     if objective_of(instance).is_sum:
-        from .sums import solve_sum
+        from .sums.warm_up import run as run_for_a_sum
 
-        return solve_sum(instance, context, tolerance)
+        return run_for_a_sum(instance, context, tolerance)
     from .minimum import solve
     from .warm_up import run
 

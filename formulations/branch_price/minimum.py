@@ -1,6 +1,5 @@
 """The search for the best minimum EE of all users, and its result as an answer."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
@@ -17,7 +16,7 @@ from .cells import open_goal
 from .kernels.cell import Levels
 from .limits import is_refused, narrowed
 from .pricer import Pricer
-from .records import Bundles, OutOfTime, Undecided
+from .records import Bundles, within_limits
 from .search import Search
 
 _CLAIM_MARGIN = 1e-8  # a certificate claims this much less than was shown: the verifier's margin
@@ -43,7 +42,7 @@ def solve(pricer: Pricer, tolerance: float) -> Answer:
         pricer.context.report(answer(pricer, bracket, bracket.best.levels))
 
     bracket = open_bracket(pricer.instance, report, tolerance)
-    timed_out = within_limits(pricer, lambda: Search(pricer, bracket.base).close(bracket))
+    timed_out = on_time(pricer, lambda: Search(pricer, bracket.base).close(bracket))
     return answer(pricer, bracket, bracket.best.levels, timed_out)
 
 
@@ -57,18 +56,14 @@ def open_bracket(
     return Bracket(goal, everyone, empty, ceiling, on_progress, tolerance)
 
 
-def within_limits(pricer: Pricer, work: Callable[[], object]) -> bool:
-    """Do the work until it ends or meets a limit. Returns whether that was the time limit."""
-    try:
+def on_time(pricer: Pricer, work: Callable[[], object]) -> bool:
+    """`within_limits`, for work whose kernels must be told when the time is up."""
+
+    def watched() -> None:
         with pricer.stopping_on_time():
             work()
-    except OutOfTime:
-        return True
-    except Undecided:
-        logging.getLogger("fairjoule").warning(
-            "branch-price: the search outgrew its memory; the gap is left open"
-        )
-    return False
+
+    return within_limits(watched)
 
 
 def answer(

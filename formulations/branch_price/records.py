@@ -1,5 +1,7 @@
 """What the stages of the search hand to one another."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +19,19 @@ class OutOfTime(Exception):
 
 class Undecided(Exception):
     """Pricing or the tree would need more memory than it may use."""
+
+
+def within_limits(work: Callable[[], object]) -> bool:
+    """Do the work until it ends or meets a limit. Returns whether that was the time limit."""
+    try:
+        work()
+    except OutOfTime:
+        return True
+    except Undecided:
+        logging.getLogger("fairjoule").warning(
+            "branch-price: the search outgrew its memory; the gap is left open"
+        )
+    return False
 
 
 @dataclass(frozen=True)

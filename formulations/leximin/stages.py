@@ -10,7 +10,7 @@ from ...instances.instance import ee_ceilings
 from ..api import Answer
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
-from ..branch_price.minimum import answer, open_bracket, within_limits
+from ..branch_price.minimum import answer, open_bracket, on_time
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
 from ..branch_price.search import Search
@@ -38,7 +38,7 @@ class Leximin:
 
     def solve(self) -> Answer:
         """The leximin optimum, or at the time limit the best allocation so far."""
-        return self._answer(within_limits(self.pricer, self._run_stages))
+        return self._answer(on_time(self.pricer, self._run_stages))
 
     def _run_stages(self) -> None:
         ceiling = float(ee_ceilings(self.instance).max())

@@ -187,15 +187,15 @@ def cheapest_set(
         if price is not None and (pairs := [pair for pair in row if pair])
     ]
     offers.sort(key=lambda offer: max(pair.surplus for pair in offer[1]), reverse=True)  # for speed
-    rates = _staircases([[(p.power, p.rate) for p in pairs] for _, pairs in offers], work)
-    surpluses = _staircases([[(p.power, p.surplus) for p in pairs] for _, pairs in offers], work)
+    rates = staircases_of([[(p.power, p.rate) for p in pairs] for _, pairs in offers], work)
+    surpluses = staircases_of([[(p.power, p.surplus) for p in pairs] for _, pairs in offers], work)
 
     def may_become_bundle(total: Shares, decided: int) -> bool:
         """Whether it would, if the other offers gave their most rate and surplus at once."""
         if (power := ONE - total.power) < 0:
             return False
-        best = Shares(0, _most(rates[decided], power), _most(surpluses[decided], power))
-        return is_bundle(plus(total, best))
+        best = (most_bought(steps[decided], power) for steps in (rates, surpluses))
+        return is_bundle(plus(total, Shares(0, *best)))
 
     # (price, offers decided, RBs taken, −surplus, shares): of two alike, the better comes first
     queue = [(0, 0, 0, 0, Shares(0, 0, 0))]
@@ -226,7 +226,7 @@ def _is_as_good(one: Shares, other: Shares) -> bool:
     return one.surplus >= other.surplus and one.power <= other.power and one.rate >= other.rate
 
 
-def _staircases(offers: list[list[tuple[int, int]]], work: Work) -> list[Staircase]:
+def staircases_of(offers: list[list[tuple[int, int]]], work: Work) -> list[Staircase]:
     """[k] for the offers from the k-th on. An offer is a (power, share) for each of its levels."""
     staircases = [[(0, 0)]]
     for offer in reversed(offers):
@@ -242,6 +242,6 @@ def _staircases(offers: list[list[tuple[int, int]]], work: Work) -> list[Stairca
     return staircases[::-1]
 
 
-def _most(steps: Staircase, power: int) -> int:
+def most_bought(steps: Staircase, power: int) -> int:
     """The largest share that this much power buys. The power is 0 or more."""
     return steps[bisect_right(steps, (power, math.inf)) - 1][1]

@@ -9,12 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..inputs.errors import InputError, brief, located, unknown
-from ..inputs.values import Floats, number, vector, whole
+from ..inputs.values import Floats, is_list, number, positive, vector, whole
 from ..instance import Instance
+from ..objectives import objective_of
 from .work import Work
 
-# The two kinds of branch: what each one names beside its user, and its two sides.
+# The kinds of branch: what each one names beside its user, and its two sides.
 _SIDES = {"rb": ("reserved", "forbidden"), "count": ("at_most", "more")}
+_POWER = "power_w"  # a third kind, with the sides of a count. It needs levels and a sum
+_OF_A_SHARED_BUDGET = ("watt_price", "cuts")  # what a leaf may have beside prices, under a sum
+_MOST_CUTS = 16  # of a leaf
 _SHOWN_DEPTH = 6
 
 
@@ -22,9 +26,18 @@ class Turn(NamedTuple):
     """One side of a branch, and the turn that led to that branch."""
 
     user: int
-    number: int  # the branch's RB or count
+    number: Any  # the branch's RB, count or power
     side: str
     before: "Turn | None"
+    is_on_power: bool = False
+
+
+class Cut(NamedTuple):
+    """Σ ⌊p/u + α⌋ ≤ ⌊total/u + α·J⌋ over all powers p, which follows from the shared budget."""
+
+    step_w: float  # u
+    offset: float  # α
+    price: float
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,8 @@ class Leaf:
 
     prices: Floats  # (J,)
     turn: Turn | None
+    watt_price: float = 0.0
+    cuts: tuple[Cut, ...] = ()
 
 
 class Choices(NamedTuple):
@@ -45,17 +60,26 @@ class Choices(NamedTuple):
     goal: Floats  # (rows,) a price beyond which the cheapest bundle's is of no interest
 
 
+def turns_to(leaf: Leaf) -> Iterator[Turn]:
+    """The turns on the way to a leaf, from the last to the first."""
+    turn = leaf.turn
+    while turn is not None:
+        yield turn
+        turn = turn.before
+
+
 def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Work) -> Choices:
-    """Follow the path to each leaf. `prices` is (leaves, J)."""
+    """Follow the RBs and the counts on the path to each leaf. `prices` is (leaves, J)."""
     shape = (len(leaves), instance.users)
     work.sweep(len(leaves) * instance.gain.size)
     offered = np.repeat(prices[:, None], instance.users, axis=1)
-    fewest, most = np.full(shape, 1), np.full(shape, instance.rbs)
+    may_be_empty = objective_of(instance).is_sum
+    fewest, most = np.full(shape, 0 if may_be_empty else 1), np.full(shape, instance.rbs)
     for k, leaf in enumerate(leaves):
-        turn = leaf.turn
-        while turn is not None:
+        for user, number, side, _, is_on_power in turns_to(leaf):
             work.spend(instance.users // 20)
-            user, number, side, turn = turn
+            if is_on_power:
+                continue
             if side == "reserved":  # which forbids the RB to everyone else
                 offered[k, np.arange(instance.users) != user, number] = np.inf
             elif side == "forbidden":
@@ -85,14 +109,11 @@ def place_of(sides: Sequence[str]) -> str:
 
 
 def read_target(certificate: Any) -> float:
-    """The bound that the certificate claims, in bit/J."""
+    """The bound that the certificate claims, in the unit of the objective."""
     with located("certificate"):
         if "target" not in _as_object(certificate):
             raise InputError("the key 'target' is missing")
-        target = number("target", certificate["target"])
-        if target < 0:
-            raise InputError(f"target must be 0 or more, not {target:g}")
-        return target
+        return _at_least_zero("target", certificate["target"])
 
 
 def read_leaves(instance: Instance, certificate: Mapping[str, Any], work: Work) -> Iterator[Leaf]:
@@ -104,7 +125,11 @@ def read_leaves(instance: Instance, certificate: Mapping[str, Any], work: Work) 
         work.spend(instance.rbs)
         with located(place(turn)):
             if "prices" in _as_object(node):
-                yield Leaf(_prices(instance, node), turn)
+                yield _leaf(instance, node, turn)
+            elif _POWER in node and objective_of(instance).is_sum:
+                user, power_w = _power_branch(instance, node)
+                for side in reversed(_SIDES["count"]):
+                    pending.append((node[side], Turn(user, power_w, side, turn, is_on_power=True)))
             else:
                 user, index, sides = _branch(instance, node)
                 for side in reversed(sides):
@@ -117,14 +142,40 @@ def _as_object(node: Any) -> Mapping[str, Any]:
     return node
 
 
-def _prices(instance: Instance, node: Mapping[str, Any]) -> Floats:
+def _leaf(instance: Instance, node: Mapping[str, Any], turn: Turn | None) -> Leaf:
     for key in node:
-        if key != "prices":
+        if key in _OF_A_SHARED_BUDGET and objective_of(instance).is_sum:
+            if instance.total_power_w is None:
+                raise InputError(f"{key} needs a shared budget, and the instance has none")
+        elif key != "prices":
             raise InputError(f"a node with prices cannot also have the key {brief(key)}")
     prices = vector("prices", node["prices"], zero_allowed=True)
     if len(prices) != instance.rbs:
         raise InputError(f"there are {len(prices)} prices, but the instance has {instance.rbs} RBs")
-    return prices
+    watt_price = _at_least_zero("watt_price", node.get("watt_price", 0))
+    return Leaf(prices, turn, watt_price, _cuts(instance, node.get("cuts", [])))
+
+
+def _cuts(instance: Instance, given: Any) -> tuple[Cut, ...]:
+    if not is_list(given) or len(given) > _MOST_CUTS:
+        raise InputError(f"cuts must be a list of at most {_MOST_CUTS}, not {brief(given)}")
+    if len(given) and instance.continuous:
+        raise InputError("cuts need power levels, and the instance has continuous power")
+    cuts = []
+    for index, cut in enumerate(given):
+        with located(f"cuts[{index}]"):
+            _check_keys(_as_object(cut), Cut._fields, "a cut")
+            step_w = positive("step_w", cut["step_w"])
+            cuts.append(Cut(step_w, *(_at_least_zero(key, cut[key]) for key in Cut._fields[1:])))
+    return tuple(cuts)
+
+
+def _power_branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, float]:
+    """A branch's user, and the watts at which it divides that user's bundles."""
+    if instance.continuous:
+        raise InputError("a branch on power needs levels, and the instance has continuous power")
+    _check_keys(node, ("user", _POWER, *_SIDES["count"]), "a branch")
+    return _index("user", node, instance.users - 1), _at_least_zero(_POWER, node[_POWER])
 
 
 def _branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, int, tuple[str, str]]:
@@ -138,11 +189,28 @@ def _branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, int, tupl
             if key in ("rb", *_SIDES["rb"]):
                 raise InputError(f"a branch on a count cannot also have the key {key!r}")
             raise unknown("key", key, ("prices", "user", *_SIDES, *chain(*_SIDES.values())))
+    _check_keys(node, keys, "a branch")
+    last = instance.rbs - 1 if kind == "rb" else instance.rbs
+    return _index("user", node, instance.users - 1), _index(kind, node, last), _SIDES[kind]
+
+
+def _check_keys(node: Mapping[str, Any], keys: Sequence[str], what: str) -> None:
+    for key in node:
+        if key not in keys:
+            raise unknown("key", key, keys)
     for key in keys:
         if key not in node:
-            raise InputError(f"the key {key!r} of a branch is missing")
-    last = {"user": instance.users - 1, "rb": instance.rbs - 1, "count": instance.rbs}
-    for key in ("user", kind):
-        if whole(key, node[key]) > last[key]:
-            raise InputError(f"{key} is {brief(node[key])}, but they run from 0 to {last[key]}")
-    return int(node["user"]), int(node[kind]), _SIDES[kind]
+            raise InputError(f"the key {key!r} of {what} is missing")
+
+
+def _index(key: str, node: Mapping[str, Any], last: int) -> int:
+    if whole(key, node[key]) > last:
+        raise InputError(f"{key} is {brief(node[key])}, but they run from 0 to {last}")
+    return int(node[key])
+
+
+def _at_least_zero(name: str, given: Any) -> float:
+    value = number(name, given)
+    if value < 0:
+        raise InputError(f"{name} must be 0 or more, not {value:g}")
+    return value

@@ -1,14 +1,20 @@
-"""The argument: disjoint bundles cost at most Σ πⱼ, so if Σ cₘ(π) is more, there are none."""
+"""The argument: disjoint bundles cost at most Σ πⱼ, so if Σ cₘ(π) is more, there are none.
+
+That is for a max-min objective. `sums/` has the argument for a sum.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from ..inputs.errors import InputError
 from ..instance import Instance
+from ..objectives import objective_of, wording_of
 from . import exact as exact_verifier
 from . import fast as fast_verifier
 from .continuous.exact import WaterPricer
-from .tree import place_of, read_leaves, read_target
+from .sums import exact as exact_for_sums
+from .sums import fast as fast_for_sums
+from .tree import Leaf, place, place_of, read_leaves, read_target
 from .work import MOST_PAID_LEAVES, WORK_LIMIT, OutOfWork, Stop, Work
 
 _SECOND_OPINION = 10  # where the fast verifier gives up, the exact one gets the limit over this
@@ -22,7 +28,7 @@ class Verdict:
         outcome: "proven" if the optimum is at most `target`. "rejected" (the proof is wrong) and
             "undecided" (the work limit came first) say nothing about the optimum.
         reason: The outcome as a sentence, with the place of any flaw.
-        target: The certificate's target in bit/J, or None if it names no valid one.
+        target: The certificate's target in the objective's unit, or None if it names no valid one.
     """
 
     outcome: Literal["proven", "rejected", "undecided"]
@@ -35,7 +41,7 @@ def verify_certificate(
 ) -> Verdict:
     """Judge a proof that no allocation reaches a target, under the instance's rules.
 
-    For target 0, which every allocation reaches, it must prove that none has a minimum EE above 0.
+    For target 0, which every allocation reaches, it must prove that none has a value above 0.
 
     Args:
         instance: The instance that the proof is about.
@@ -65,22 +71,32 @@ def judge(
         target = read_target(certificate)
         leaves = list(read_leaves(instance, certificate, work))
         if exact:
-            _check_exactly(instance, certificate, work)
+            _check_exactly(instance, certificate, leaves, work)
         else:
             work.left += min(len(leaves), MOST_PAID_LEAVES) * work_limit // 100
+            verifier = fast_for_sums if objective_of(instance).is_sum else fast_verifier
             try:
-                fast_verifier.check(instance, target, leaves, work)
+                verifier.check(instance, target, leaves, work)
             except OutOfWork:
-                _check_exactly(instance, certificate, Work(work_limit // _SECOND_OPINION, stop))
+                less_work = Work(work_limit // _SECOND_OPINION, stop)
+                _check_exactly(instance, certificate, leaves, less_work)
     except InputError as flaw:
         return Verdict("rejected", str(flaw), target)
     except OutOfWork:
         return Verdict("undecided", "the certificate needs more work than the limit allows", target)
-    claim = f"reaches {target:.10g} bit/J" if target else "has a minimum EE above 0"
+    unit, quantity = objective_of(instance).unit, wording_of(instance)
+    claim = f"reaches {target:.10g} {unit}" if target else f"has a {quantity} above 0"
     return Verdict("proven", f"no allocation {claim}", target)
 
 
-def _check_exactly(instance: Instance, certificate: Any, work: Work) -> None:
+def _check_exactly(instance: Instance, certificate: Any, leaves: list[Leaf], work: Work) -> None:
+    if objective_of(instance).is_sum:
+        if leaf := exact_for_sums.failed_leaf(instance, read_target(certificate), leaves, work):
+            raise InputError(
+                f"{place(leaf.turn)}: the prices prove nothing: "
+                "with the users' profits, they leave room for the target"
+            )
+        return
     pricer_of = WaterPricer if instance.continuous else exact_verifier.level_pricer
     if (way := exact_verifier.failed_leaf(instance, certificate, pricer_of, work)) is not None:
         raise InputError(

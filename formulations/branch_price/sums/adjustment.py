@@ -19,11 +19,14 @@ from .market import FEW_STATES, Market, Part, Prices, Quote
 
 _FIRST_STEP, _LAST_STEP = 0.1, 5e-4  # of a price, relative
 _MEMORY = 0.6  # the share of the last direction that is kept in the next
-_LIFT = 0.2  # a price moves in proportion to itself plus this share of the mean, so none sticks at 0
+_LIFT = (
+    0.2  # a price moves in proportion to itself plus this share of the mean, so none sticks at 0
+)
 _SHRINKING, _GROWING = 0.5, 1.2  # of the watt price's step, when its direction turns and when not
 _WATT_STEPS = 10  # the watt price's step is at most so many times that of an RB's price
 _SLACK = 1e-4  # of pricing, as a share of all prices
 _LAST_LOYALTY = 0.3  # a share of an RB's price
+_STEP_OF_LOYALTY = 0.35  # the prices' step while users settle, as a share of the loyalty
 _HABIT = 0.25  # the weight of the last round in what a user is used to holding
 
 
@@ -40,7 +43,9 @@ class Adjustment:
     def descend(self, rounds: int) -> Iterator[Quote]:
         """Lower the bound, with ever shorter steps. Each quote is made in haste, but is valid."""
         for step in np.geomspace(_FIRST_STEP, _LAST_STEP, rounds).tolist():
-            quote = self._market.quote(self._part, self.prices, self.bundles, self._slack, FEW_STATES)
+            quote = self._market.quote(
+                self._part, self.prices, self.bundles, self._slack, FEW_STATES
+            )
             yield quote
             self._follow(quote.bundles, step)
 
@@ -56,7 +61,9 @@ class Adjustment:
         for loyalty in np.geomspace(first_loyalty, _LAST_LOYALTY, rounds).tolist():
             own_prices = self.prices.rbs + loyalty * self._scales() * (1 - 2 * habit)
             own_prices = np.where(self._part.allowed, own_prices, np.inf)
-            bundles = market.buy(self._part, own_prices, self.prices, self.bundles, self._slack, FEW_STATES)
+            bundles = market.buy(
+                self._part, own_prices, self.prices, self.bundles, self._slack, FEW_STATES
+            )
             is_held = bundles.levels != NONE
             habit += _HABIT * (is_held - habit)
             demand = is_held.sum(axis=0)
@@ -66,7 +73,7 @@ class Adjustment:
                     best, best_worth = np.where(demand > 0, is_held.argmax(axis=0), NOBODY), worth
                 if not self.prices.rbs[demand == 0].any():
                     break
-            self._follow(bundles, loyalty * STEPSHARE)
+            self._follow(bundles, _STEP_OF_LOYALTY * loyalty)
         return best
 
     @property
@@ -96,6 +103,3 @@ class Adjustment:
             lifted = (watt_price + self._least_watt_price) * math.exp(direction * self._watt_step)
             charged = max(charged, lifted - self._least_watt_price)
         self.prices = Prices(rbs, charged, self.prices.cuts)
-
-
-STEPSHARE = 1.0

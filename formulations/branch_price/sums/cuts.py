@@ -31,7 +31,7 @@ class Cut(NamedTuple):
     room: float  # ⌊total/u + α·J⌋
 
 
-def cuts_of(instance: Instance) -> list[Cut]:
+def cuts_of(instance: Instance, shared_w: float) -> list[Cut]:
     """One cut for a step that divides all levels, and one for a step that divides their spacing."""
     if instance.continuous or instance.total_power_w is None:
         return []
@@ -42,8 +42,8 @@ def cuts_of(instance: Instance) -> list[Cut]:
         offset = -lowest_w / step_w % 1  # this makes the lowest level an integer
         offset = offset if _OFF_STEP < offset < 1 - _FINEST_STEP else 0.0
         sizes = instance.power_levels_w / (step_w * _SHORTER) + offset
-        room = instance.shared_budget_w / (step_w * _SHORTER) + offset * instance.rbs
-        if _is_clear(sizes) and _is_clear(np.array(room)) and room % 1 > _FINEST_STEP:
+        room = shared_w / (step_w * _SHORTER) + offset * instance.rbs
+        if _is_clear(sizes) and room % 1 > _FINEST_STEP:
             cuts.append(Cut(step_w * _SHORTER, offset, np.floor(sizes), math.floor(room)))
     return [cut for cut in cuts if cut.room > 0]
 

@@ -14,6 +14,8 @@ from ..bracket import STEP
 from .kernels.task import NONE, Levels
 from .market import Market
 
+_SLACK = 2e-8
+
 
 class Incumbent:
     """Invariant: `value` is the checker's value of `allocation`.
@@ -34,6 +36,11 @@ class Incumbent:
     def target(self) -> float:
         """A part whose bound is no higher than this needs no further search."""
         return self.value * max(1 + STEP, (1 + self._tolerance) / (1 + STEP))
+
+    @property
+    def slack(self) -> float:
+        """The bit/s by which pricing may overstate all profits, where a bound must be tight."""
+        return _SLACK * self.unit_bps
 
     def settles(self, bound: float) -> bool:
         """Whether a bound is low enough. One that was made for the target differs by rounding."""

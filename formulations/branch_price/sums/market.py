@@ -29,7 +29,6 @@ from .kernels.pricing import Bundles, Limits, Users, price_users
 from .kernels.task import NONE, empty_states, empty_task
 
 FEW_STATES, MANY_STATES = 60, 4000  # for the search of one user, in haste and for a bound
-_ROUNDING = 3e-14  # for each user and RB: the share of its terms by which S is raised
 
 
 class Prices(NamedTuple):
@@ -70,12 +69,15 @@ class Market:
         everything: The part that holds all allocations.
         widening: The share by which every limit is wider than the checker's. It is twice what the
             verifier allows, so that every bundle counts here that counts there.
+        rounding: The share of its terms by which S is raised, which is more than a verifier adds.
     """
 
     def __init__(self, instance: Instance, context: Context) -> None:
         self.instance, self.context, self.phases = instance, context, Phases()
-        self.cuts, self.widening = cuts_of(instance), 2 * sum_margin(instance.rbs)
+        self.widening = 2 * sum_margin(instance.rbs)
+        self.rounding = 2 * (instance.users + 1) * self.widening
         self.shared_w = instance.shared_budget_w * (1 + self.widening)
+        self.cuts = cuts_of(instance, self.shared_w)
         self.rooms = np.array([cut.room for cut in self.cuts], dtype=np.float64)
         users, rbs = instance.gain.shape
         self._users = _as_users(instance, self.widening)
@@ -83,7 +85,9 @@ class Market:
         self.sizes = np.array([cut.sizes for cut in self.cuts]).reshape(-1, users, levels)
         self._task, self._states = empty_task(rbs, levels), {}
         most_w = most_power_w(instance) * (1 + self.widening)
-        limits = Limits(np.zeros(users), most_w, np.zeros(users, np.int64), np.full(users, rbs, np.int64))
+        limits = Limits(
+            np.zeros(users), most_w, np.zeros(users, np.int64), np.full(users, rbs, np.int64)
+        )
         self.everything = Part(np.ones((users, rbs), dtype=np.bool_), limits)
 
     def no_bundles(self) -> Bundles:
@@ -101,7 +105,7 @@ class Market:
         surplus = float(bundles.bound.sum()) + supply
         if surplus > -math.inf:
             size = abs(bundles.bound).sum() + supply + prices.watt * bundles.power_w.sum()
-            surplus += _ROUNDING * self.instance.gain.size * float(size)
+            surplus += self.rounding * float(size)
         return Quote(prices, bundles, surplus, self._bound(surplus, prices.watt))
 
     def buy(

@@ -153,7 +153,9 @@ class Master:
         used = np.flatnonzero(weights > USED)
         self._clock += 1
         self._last_used[used] = self._clock
-        worth_bps = lp.getObjectiveValue() * self._rb_bps - self._target * instance.denominator.fixed
+        worth_bps = (
+            lp.getObjectiveValue() * self._rb_bps - self._target * instance.denominator.fixed
+        )
         return Mix(
             self._columns.at(used),
             weights[used],

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .incumbent import Incumbent
-from .market import Market, Part, Quote
-from .master import USED, Master, Mix
+from .market import Market, Part, Prices, Quote
+from .master import USED, Failed, Master, Mix
 
 _FIRST_WIDTH = 0.01  # of the box, in units of an RB's worth
 _WIDENING, _NARROWING, _WIDEST = 2.5, 0.8, 1e9
-_SLACK, _ROUGH_SLACK = 2e-8, 0.02  # of pricing: a share of Σ w·R, and a share of the gap
+_ROUGH_SLACK = 0.02  # of pricing, as a share of the gap
 # A part that stays open is left once its LP is known to within this share of what it exceeds.
 _ROUGH = 0.1
 _CONVERGED = 1e-7  # a share of Σ w·R
+_OVERSHOOT = 1.03  # of Newton's step toward the target that a part's prices refute
 
 
 class Relaxed(NamedTuple):
@@ -31,25 +32,29 @@ class Relaxation:
         self._market, self._incumbent = market, incumbent
         self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
 
-    def solve(self, part: Part, start: Quote, rounds: int, rough: float = _ROUGH) -> Relaxed:
+    def solve(self, part: Part, start: Quote, rounds: int, *, is_rough: bool) -> Relaxed:
         """Go on from a quote that holds for the part, for at most so many rounds."""
+        rough = _ROUGH if is_rough else 0.0
         market, incumbent = self._market, self._incumbent
         if incumbent.unit_bps < self._unit_bps / 100:  # the LP's tolerances would be too coarse
             self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
         master, target = self._master, incumbent.target
         master.enter(part, target)
-        least_slack = _SLACK * incumbent.unit_bps
+        least_slack = incumbent.slack
         centre = market.quote(part, self._at_target(start), start.bundles, least_slack)
         best = min(start, centre, key=lambda quote: quote.bound)
         if incumbent.settles(best.bound):
             return Relaxed(best)
-        if centre.bundles.profit.min() == -np.inf:
-            raise Stuck
+        if centre.bundles.profit.min() == -np.inf:  # and yet pricing cannot rule out a bundle
+            return Relaxed(best, None, self._excess(centre))
         master.add(centre.bundles, np.arange(market.instance.users))
         width, latest, mix = _FIRST_WIDTH, centre, None
         for _ in range(rounds):
             master.centre_on(centre.prices, width)
-            mix = master.solve()
+            try:
+                mix = master.solve()
+            except Failed:
+                break
             gap_bps = self._excess(centre) - mix.worth_bps
             is_close = gap_bps <= max(rough * mix.worth_bps, _CONVERGED * incumbent.unit_bps)
             if is_close and mix.trade <= USED:
@@ -71,13 +76,29 @@ class Relaxation:
                 width *= _NARROWING
             if width > _WIDEST or not (len(gainers) or mix.trade > USED):
                 break
+        if market.instance.denominator.per_watt:
+            best = min(best, self._at_own_value(part, centre), key=lambda quote: quote.bound)
         return Relaxed(best, mix, self._excess(centre))
 
-    def _at_target(self, quote: Quote):
+    def _at_own_value(self, part: Part, quote: Quote) -> Quote:
+        """The same prices with power charged as the part's own value does, not as the target.
+
+        That value is higher, and a bound that counts power too cheap is loose.
+        """
+        fixed, per_watt = self._market.instance.denominator
+        consumed_w = fixed + per_watt * float(quote.bundles.power_w.sum())
+        more = _OVERSHOOT * max(self._excess(quote), 0) / consumed_w
+        prices = quote.prices._replace(watt=quote.prices.watt + more * per_watt)
+        slack = max(self._incumbent.slack, _ROUGH_SLACK * more * fixed)
+        return self._market.quote(part, prices, quote.bundles, slack)
+
+    def _at_target(self, quote: Quote) -> Prices:
         """The quote's prices, with a watt price of at least what the target charges."""
         market, prices = self._market, quote.prices
         charged = self._incumbent.target * market.instance.denominator.per_watt
-        return prices._replace(watt=max(prices.watt, charged) if market.shared_w < np.inf else charged)
+        return prices._replace(
+            watt=max(prices.watt, charged) if market.shared_w < np.inf else charged
+        )
 
     def _excess(self, quote: Quote) -> float:
         """The quote's bound on Σ w·R − E·(fixed + per_watt·P), at the target E."""
@@ -86,7 +107,3 @@ class Relaxation:
         budget_price = quote.prices.watt - target * per_watt
         of_budget = budget_price * self._market.shared_w if budget_price > 0 else 0.0
         return quote.surplus + of_budget - target * fixed
-
-
-class Stuck(Exception):
-    """Pricing can neither find a bundle for some user, nor show that there is none."""

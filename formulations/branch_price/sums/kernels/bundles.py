@@ -9,7 +9,9 @@ from .task import NONE, POWER, PROFIT, RATE, Levels, Task, Terms
 
 
 @inner
-def keep(task: Task, terms: Terms, bundle: Levels, profit: float, rate: float, power: float) -> None:
+def keep(
+    task: Task, terms: Terms, bundle: Levels, profit: float, rate: float, power: float
+) -> None:
     """Make this the best bundle, if it is better. It must keep all limits."""
     if profit > task.found[PROFIT]:
         task.found[PROFIT] = profit

@@ -166,7 +166,9 @@ def _price(task: Task, terms: Terms, states: States, bundles: Bundles, user: int
         if terms.nat_bps > 0 and not is_closed(task, part):
             evaluate(task, part, task.found[FLOOR_PRICE], task.found[POWER_PRICE])
             evaluate(task, part, *try_water(task, part, task.taken))
-        bound = max(bound, task.found[BOUND] if is_closed(task, part) else search(task, part, states))
+        bound = max(
+            bound, task.found[BOUND] if is_closed(task, part) else search(task, part, states)
+        )
         if most == terms.most:
             break
         fewest, most = most + 1, terms.most

@@ -181,7 +181,9 @@ def _next_trial(task: Task, terms: Terms, low: Point, high: Point, hint: float, 
     if is_closed(task, terms):
         return 0.0
     if high.slope < 0:
-        return _JUST_BELOW * hint if step == 0 else low.multiplier * _FIRST_GROWTH ** min(step**2, 9)
+        return (
+            _JUST_BELOW * hint if step == 0 else low.multiplier * _FIRST_GROWTH ** min(step**2, 9)
+        )
     least, best = _mixed(low, high), min(low.bound, high.bound)
     gap = task.found[BOUND] - task.found[PROFIT]
     enough = max(terms.slack / 4, _CLOSE * gap if task.found[PROFIT] > -np.inf else 0.0)
