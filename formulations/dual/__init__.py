@@ -2,24 +2,32 @@
 
 In each round the base station broadcasts RB prices, a target and a trial assignment. Each user
 replies with a bid for every RB, and with the EE that it gets from its RBs of the trial.
+`sums.py` has both sides for a sum.
 """
 
 from collections import deque
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from ...instances import Instance
 from ...instances.checker import OPTIMALITY_TOLERANCE
-from ..api import Answer, Context, Range, formulation
+from ...instances.features import FEATURES
+from ...instances.objectives import MAX_MINS, SHARED_BUDGET, objective_of
+from ...instances.rules import CONTIGUOUS
+from ..api import Answer, Context, Range, excluding, formulation
 from ..blocks.phases import Phases
+from ..blocks.restating import restating
 from .station import Station
+from .sums import SumStation, SumUsers
 from .users import Users
 
 _REMEMBERED = 32  # trial assignments, since the same few often recur
 
 
-@formulation("dual", requires="scipy", supports=("min-rate", "continuous", "rate-table"))
+@excluding(MAX_MINS, SHARED_BUDGET, reason="dual takes a shared budget only with a sum; use milp")
+@formulation("dual", requires="scipy", supports=[name for name in FEATURES if name != CONTIGUOUS])
+@restating
 def dual(
     instance: Instance, context: Context, *, rounds: Annotated[int, Range(at_least=1)] = 100
 ) -> Answer:
@@ -27,8 +35,9 @@ def dual(
 
     It ends after so many `rounds`, or once its allocation meets its bound.
     """
-    phases, users, station = Phases(), Users(instance), Station.of(instance, rounds)
-    best, value = [], 0.0
+    sides: Any = (SumUsers, SumStation) if objective_of(instance).is_sum else (Users, Station)
+    users, station = sides[0](instance), sides[1].of(instance, rounds)
+    phases, best, value = Phases(), [], 0.0
     tried: deque[bytes] = deque(maxlen=_REMEMBERED)
 
     def answer(*, timed_out: bool = False) -> Answer:

@@ -16,6 +16,21 @@ from ...instances.inputs.values import Floats
 from ...instances.repair import Indices
 
 _ROUNDING = 1e-13  # the share of its terms by which `least_net` errs on the low side
+# The sharpness grows in equal ratios. Blunt demands move the prices quickly, and sharp ones make
+# them accurate.
+FIRST_SHARPNESS, _LAST_SHARPNESS_A_ROUND = 1.0, 5.0
+
+
+def sharpening(rounds: int) -> float:
+    """The factor by which the sharpness grows in each of so many rounds."""
+    return (_LAST_SHARPNESS_A_ROUND * rounds / FIRST_SHARPNESS) ** (1 / rounds)
+
+
+def clearing_prices(bids: Floats, sharpness: float) -> Floats:
+    """(J,) prices at which the shares that bids (M, J) ask for add up to 1 on each RB."""
+    highest = bids.max(axis=0)
+    demand = np.nan_to_num((bids / highest) ** sharpness).sum(axis=0)
+    return highest * demand ** (1 / sharpness)
 
 
 class Limits(NamedTuple):

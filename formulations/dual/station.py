@@ -9,11 +9,8 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.repair import Indices
 from ..blocks.powers.owners import NOBODY
-from .messages import Broadcast, Limits, Replies
+from .messages import FIRST_SHARPNESS, Broadcast, Limits, Replies, clearing_prices, sharpening
 
-# The sharpness grows in equal ratios. Blunt demands move the prices quickly, and sharp ones make
-# them accurate.
-_FIRST_SHARPNESS, _LAST_SHARPNESS_A_ROUND = 1.0, 5.0
 _MOST_CHANGE = 4.0  # the factor by which the target may change in a round
 _PRECISION = np.float64(1e-10)  # of the least refuted target, relative
 _PRICE_MARGIN, _TARGET_MARGIN = 1e-7, 1e-8  # ten times and more what the verifier needs
@@ -30,8 +27,7 @@ class Station:
     def __init__(self, limits: Limits, rbs: int, first_target: float, rounds: int) -> None:
         self._limits, self._target, self._prices = limits, first_target, np.ones(rbs)
         self._owner = np.arange(rbs) % len(limits.circuit_w)
-        self._sharpness = _FIRST_SHARPNESS
-        self._sharpening = (_LAST_SHARPNESS_A_ROUND * rounds / _FIRST_SHARPNESS) ** (1 / rounds)
+        self._sharpness, self._sharpening = FIRST_SHARPNESS, sharpening(rounds)
         self.bound = math.inf
         self.certificate: dict[str, Any] | None = None
 
@@ -61,17 +57,15 @@ class Station:
         needs = replies.weight * limits.least_net(target, replies.slope)
         drawn_w = np.minimum(replies.drawn_w, limits.budget_w)
         units = needs + replies.weight * target * drawn_w
-        self._owner = _settled(replies.bids, needs, units, self._sharpness)
+        self._owner = settled(replies.bids, needs, units, self._sharpness)
         consumed_w = limits.circuit_w + drawn_w
         # Newton's step toward the target at which the users' needs cost what all RBs do.
         growth = replies.weight * np.minimum(replies.slope / target, 1) * consumed_w
         step = (highest.sum() - needs.sum()) / growth.sum()
         self._target = float(np.clip(target + step, target / _MOST_CHANGE, target * _MOST_CHANGE))
         self._target = min(self._target, self.bound) or target
-        # At these prices, the shares that the users ask for would add up to 1 on each RB.
         self._sharpness *= self._sharpening
-        demand = np.nan_to_num((replies.bids / highest) ** self._sharpness).sum(axis=0)
-        self._prices = highest * demand ** (1 / self._sharpness)
+        self._prices = clearing_prices(replies.bids, self._sharpness)
         self._prices /= self._prices.mean()
 
     def _lower_bound(self, replies: Replies, highest: Floats) -> None:
@@ -104,17 +98,20 @@ class Station:
         self.bound, self.certificate = bound, {"target": bound, "prices": prices.tolist()}
 
 
-def _settled(bids: Floats, needs: Floats, units: Floats, sharpness: float) -> Indices:
+def settled(
+    bids: Floats, needs: Floats, units: Floats, sharpness: float, *, only_needs: bool = False
+) -> Indices:
     """(J,) an owner for each RB: the user who lacks most picks, until no RB is of use to anyone.
 
     A user has enough once its bids for its RBs add up to its entry of `needs` (M,). What it lacks,
     over its entry of `units`, is about the share by which its EE falls short of the target. It
-    picks by its bid times the share that it would ask for at the highest bid.
+    picks by its bid times the share that it would ask for at the highest bid. With `only_needs`,
+    the picks end once every user has enough.
     """
     highest = bids.max(axis=0)
     appeal = np.where(bids > 0, np.log(bids) + sharpness * np.log(bids / highest), -np.inf)
     owner, lacking = np.full(len(highest), NOBODY), np.nan_to_num(needs / units)
-    while lacking[user := int(lacking.argmax())] > -np.inf:
+    while lacking[user := int(lacking.argmax())] > (0 if only_needs else -np.inf):
         rb = int(appeal[user].argmax())
         if appeal[user, rb] > -np.inf:
             owner[rb], appeal[:, rb] = user, -np.inf

@@ -15,6 +15,7 @@ _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP = 0.1, 1e-7, 1.0  # of the logarithm of 
 _SHRINKING, _GROWING = 0.5, 1.2  # of that step, when its direction turns and when it does not
 _BELOW = 0.999  # of the slope at which a user would need nothing, or could use nothing
 _LEAST_PRICE = 1e-300
+_ALL_BUT_FREE = 1e-10
 
 
 class Users:
@@ -22,8 +23,10 @@ class Users:
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self._limits = instance, Limits.of(instance)
-        self._slope = np.zeros(instance.users)
-        self._is_free = np.ones(instance.users, dtype=bool)  # no limit binds, so σ is the target
+        # While no limit binds, σ is the target. The budget does bind where power is all but free,
+        # as under `max-min-rate`, and σ then starts from the top.
+        self._is_free = self._limits.budget_w > _ALL_BUT_FREE * self._limits.circuit_w
+        self._slope = np.full(instance.users, np.inf)
         self._step, self._direction = np.full(instance.users, _FIRST_STEP), np.zeros(instance.users)
         self._best_yield = _best_yields(instance, self._limits)
         self._levels_on: dict[tuple[int, bytes], Allocation] = {}
@@ -44,7 +47,7 @@ class Users:
         highest = np.minimum(self._best_yield, target * (1 + limits.circuit_w / limits.budget_w))
         ceiling = np.where(highest > target, target + _BELOW * (highest - target), _BELOW * highest)
         slope = np.minimum(np.where(self._is_free, target, self._slope), ceiling)
-        net_bps, drawn_w = _net_rates(self._instance, limits, slope)
+        net_bps, drawn_w = net_rates(self._instance, limits, slope)
 
         # The shares are (λ·net / price)^β. Dividing by the largest first keeps them in range.
         ratio = net_bps / np.maximum(posted.prices, _LEAST_PRICE)
@@ -78,7 +81,7 @@ class Users:
         return self._levels_on[key]
 
 
-def _net_rates(instance: Instance, limits: Limits, slope: Floats) -> tuple[Floats, Floats]:
+def net_rates(instance: Instance, limits: Limits, slope: Floats) -> tuple[Floats, Floats]:
     """(M, J) each RB's net rate at its user's slope (M,), and the drawn power that gives it."""
     efficiency = instance.amplifier_efficiency
     if instance.continuous:

@@ -1,5 +1,6 @@
 """`milp` where the users' powers depend on each other: under a sum, or under a shared budget."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -50,7 +51,7 @@ def search_worst(instance: Instance, session: Session, *, aids: bool) -> Incumbe
     else:
         search = Search(instance, session, at_levels, fill=False)
     start = bottleneck_assignment(restated)
-    if start is None:
+    if start is None or search.least_target == math.inf:  # no level may fit the shared budget
         search.lower_bound_to(0.0)
     search.offer(with_owners(instance, owners_of(restated, start or [])))
     iterate(search, [search.least_target], aids=aids)

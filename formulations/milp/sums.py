@@ -25,6 +25,7 @@ from ..blocks.mip.rows import (
 from ..blocks.solvers import TOLERANCE
 
 _PROOF_MARGIN = 4e-7  # beyond the solver's tolerance, and within what counts as optimal
+_ALLOWED_EXCESS = 5e-7  # of a bound over the target: with that margin, it is still a proof
 _WIDENING, _WIDEST_MARGIN = 1.6, 1e-3
 # The objective's value at N = E·D. It is far from 0, so that a solver's relative gap applies to
 # it, and large enough that the solver's absolute tolerances are negligible.
@@ -44,11 +45,12 @@ class Step(NamedTuple):
         return scale * instance.weights, scale * self.target * instance.denominator.per_watt
 
     def empty_model(self) -> Any:
-        """A model with no objective yet. Its `par` is the objective's value that reaches E."""
+        """A model with no objective yet. A bound below its `par` ends the search."""
         import pyomo.environ as pyo
 
         model: Any = pyo.ConcreteModel(name="fairjoule")
-        model.target, model.par = self.target, _PAR * (1 - TOLERANCE)
+        allowed = _ALLOWED_EXCESS * self.target * self.instance.denominator.fixed / self.unit_bps
+        model.target, model.par = self.target, _PAR * (1 + allowed - TOLERANCE)
         # Not every interface passes on a constant, or takes a model without a row.
         one: Any = pyo.Var(bounds=(1, 1))
         model.one = one

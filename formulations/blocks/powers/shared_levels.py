@@ -16,10 +16,11 @@ from ....instances.instance import most_power_w
 from ....instances.objectives import objective_of
 from ....instances.rates import rates_on
 from ....instances.repair import Indices
-from .fronts import MOST_CHOICES, Front
+from .fronts import MOST_CHOICES, Front, Ladder, TooManyChoices
 from .one_user import ABOVE_FLOOR, INSIDE_BUDGET
 
 _CHOICES_IN_ALL, _FEWEST_CHOICES = 40_000, 256  # a menu on many RBs has fewer entries
+_FEW_RBS = 16  # on so few, a thinned front loses less than a ladder does
 _MOST_RIVALS = 24  # the entries of a menu that are tried against its best at the watt price
 _HALVINGS = 30
 
@@ -43,7 +44,11 @@ class Menu:
             items = [(rate_bps.sum(axis=0), power_w * len(rbs))]
         budget_w = min(instance.budget_w[user], most_power_w(instance)[user] / INSIDE_BUDGET**2)
         most = int(np.clip(_CHOICES_IN_ALL // max(len(items), 1), _FEWEST_CHOICES, MOST_CHOICES))
-        self._front = front = Front(items, budget_w * INSIDE_BUDGET, most)
+        try:
+            front = Front(items, budget_w * INSIDE_BUDGET, most, may_thin=len(items) <= _FEW_RBS)
+        except TooManyChoices:
+            front = Ladder(rate_bps, power_w, budget_w * INSIDE_BUDGET)
+        self._front = front
         enough = np.searchsorted(front.gain, instance.floor_bps[user] * ABOVE_FLOOR)
         self._first = min(int(enough), len(front.gain) - 1)
         self.rate_bps, self.power_w = front.gain[self._first :], front.power_w[self._first :]
@@ -104,7 +109,7 @@ def _for_the_worst(
 def _for_a_sum(
     instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
 ) -> tuple[Indices, float]:
-    """(M,) the entries, and the watt price. Dinkelbach's method needs one step for a sum of rates."""
+    """(M,) the entries, and the watt price, by Dinkelbach's method."""
     users, per_watt = np.arange(instance.users), instance.denominator.per_watt
     best, best_value = np.zeros(instance.users, dtype=np.intp), 0.0
     while True:
@@ -152,4 +157,21 @@ def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, 
     better = entries.copy()
     for user, option in zip(in_doubt, front.options(len(front.gain) - 1), strict=True):
         better[user] = rivals[user][option]
-    return max(entries, better, key=lambda each: gain[users, each].sum()), high
+    both = (_topped_up(gain, power_w, shared_w, each) for each in (entries, better))
+    return max(both, key=lambda each: gain[users, each].sum()), high
+
+
+def _topped_up(gain: Floats, power_w: Floats, shared_w: float, entries: Indices) -> Indices:
+    """Spend what is left on the user who gains most by it, while any does.
+
+    Much is left where many entries tie, as on RBs with equal rates.
+    """
+    users, entries = np.arange(len(gain)), entries.copy()
+    while True:
+        more_w = power_w - power_w[users, entries, None]
+        fits = more_w <= shared_w - power_w[users, entries].sum()
+        more = np.where(fits, gain - gain[users, entries, None], 0)
+        if not more.max() > 0:
+            return entries
+        user = more.max(axis=1).argmax()
+        entries[user] = more[user].argmax()

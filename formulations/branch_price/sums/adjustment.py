@@ -2,6 +2,9 @@
 
 This is the subgradient method. A step costs one round of pricing, whereas an LP would need many
 columns to describe a user who holds dozens of RBs.
+
+Where many RBs are nearly alike, all users would rush for the cheapest. So they buy in turn, and
+pay for *crowding*: an RB costs a little more for each other user who holds it.
 """
 
 import math
@@ -25,9 +28,8 @@ _LIFT = (
 _SHRINKING, _GROWING = 0.5, 1.2  # of the watt price's step, when its direction turns and when not
 _WATT_STEPS = 10  # the watt price's step is at most so many times that of an RB's price
 _SLACK = 1e-4  # of pricing, as a share of all prices
-_LAST_LOYALTY = 0.3  # a share of an RB's price
-_STEP_OF_LOYALTY = 0.35  # the prices' step while users settle, as a share of the loyalty
-_HABIT = 0.25  # the weight of the last round in what a user is used to holding
+_ROUNDS_A_QUOTE = 5
+_LAST_SEPARATING_STEP, _CROWDING = 0.3, 2.0  # the charge for crowding is then so many steps
 
 
 class Adjustment:
@@ -42,30 +44,22 @@ class Adjustment:
 
     def descend(self, rounds: int) -> Iterator[Quote]:
         """Lower the bound, with ever shorter steps. Each quote is made in haste, but is valid."""
-        for step in np.geomspace(_FIRST_STEP, _LAST_STEP, rounds).tolist():
-            quote = self._market.quote(
-                self._part, self.prices, self.bundles, self._slack, FEW_STATES
-            )
-            yield quote
-            self._follow(quote.bundles, step)
+        market, part = self._market, self._part
+        for turn, step in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, rounds).tolist()):
+            if (rounds - 1 - turn) % _ROUNDS_A_QUOTE == 0:
+                yield market.quote(part, self.prices, self.bundles, self._slack, FEW_STATES)
+            self._follow(self._buy(step), step)
 
-    def separate(self, first_loyalty: float, rounds: int) -> Indices | None:
+    def separate(self, first_step: float, rounds: int) -> Indices | None:
         """The owners (J,) of the best bundles met that do not overlap, or None if all did.
 
-        At good prices many users are nearly indifferent, and swap RBs from round to round. So each
-        user gets a growing discount on the RBs that it has lately held, until all have settled.
+        The steps grow here, and with them the charge for crowding, until all users have settled.
         """
-        market, weights = self._market, self._market.instance.weights
-        habit = np.zeros(market.instance.gain.shape)
-        best, best_worth, watt_price = None, -math.inf, self.prices.watt
-        for loyalty in np.geomspace(first_loyalty, _LAST_LOYALTY, rounds).tolist():
-            own_prices = self.prices.rbs + loyalty * self._scales() * (1 - 2 * habit)
-            own_prices = np.where(self._part.allowed, own_prices, np.inf)
-            bundles = market.buy(
-                self._part, own_prices, self.prices, self.bundles, self._slack, FEW_STATES
-            )
+        weights, watt_price = self._market.instance.weights, self.prices.watt
+        best, best_worth = None, -math.inf
+        for step in np.geomspace(first_step, _LAST_SEPARATING_STEP, rounds).tolist():
+            bundles = self._buy(_CROWDING * step)
             is_held = bundles.levels != NONE
-            habit += _HABIT * (is_held - habit)
             demand = is_held.sum(axis=0)
             if demand.max() <= 1 and bundles.profit.min() > -np.inf:
                 worth = weights @ bundles.rate_bps - watt_price * bundles.power_w.sum()
@@ -73,8 +67,14 @@ class Adjustment:
                     best, best_worth = np.where(demand > 0, is_held.argmax(axis=0), NOBODY), worth
                 if not self.prices.rbs[demand == 0].any():
                     break
-            self._follow(bundles, _STEP_OF_LOYALTY * loyalty)
+            self._follow(bundles, step)
         return best
+
+    def _buy(self, share: float) -> Bundles:
+        """Each other holder makes an RB this share dearer, and one without any is a bargain."""
+        crowding = share * self._scales()
+        prices = self.prices._replace(rbs=self.prices.rbs - crowding / 2)
+        return self._market.buy(self._part, prices, crowding, self.bundles, self._slack, FEW_STATES)
 
     @property
     def _slack(self) -> float:

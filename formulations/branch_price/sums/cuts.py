@@ -32,13 +32,13 @@ class Cut(NamedTuple):
 
 
 def cuts_of(instance: Instance, shared_w: float) -> list[Cut]:
-    """One cut for a step that divides all levels, and one for a step that divides their spacing."""
+    """Those for a step that divides all levels, one that divides their spacing, and the lowest."""
     if instance.continuous or instance.total_power_w is None:
         return []
     levels_w = np.unique(instance.power_levels_w).tolist()
     lowest_w, cuts = levels_w[0], []
     steps_w = [_common_step(levels_w, levels_w), _common_step(np.diff(levels_w).tolist(), levels_w)]
-    for step_w in dict.fromkeys(filter(None, steps_w)):
+    for step_w in dict.fromkeys(filter(None, [*steps_w, lowest_w])):
         offset = -lowest_w / step_w % 1  # this makes the lowest level an integer
         offset = offset if _OFF_STEP < offset < 1 - _FINEST_STEP else 0.0
         sizes = instance.power_levels_w / (step_w * _SHORTER) + offset

@@ -5,24 +5,23 @@ a bundle, uses no RB twice and keeps the cuts. So, with P the power of all users
 
     Σ w·R − λ·P ≤ S = Σ (each user's largest profit) + Σ π + Σ γ·room.
 
-The objective is Σ w·R / (fixed + per_watt·P), and P is between 0 and the shared budget. So the
-optimum is at most the larger of (S + λ·P) / (fixed + per_watt·P) at those two ends.
+`blocks/sum_bound.py` makes a bound of that.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....instances import Instance
-from ....instances.certificate.margins import sum_margin
 from ....instances.inputs.values import Floats
 from ....instances.instance import most_power_w
 from ....instances.rates import rb_order
 from ...api import Context
 from ...blocks.phases import Phases
+from ...blocks.sum_bound import rounding_of, sum_bound, sum_leaf, widening_of
 from ..records import OutOfTime, Proof
 from .cuts import cuts_of
 from .kernels.pricing import Bundles, Limits, Users, price_users
@@ -67,15 +66,14 @@ class Market:
 
     Attributes:
         everything: The part that holds all allocations.
-        widening: The share by which every limit is wider than the checker's. It is twice what the
-            verifier allows, so that every bundle counts here that counts there.
-        rounding: The share of its terms by which S is raised, which is more than a verifier adds.
+        widening: The share by which every limit is wider than the checker's.
+        rounding: The share of its terms by which S is raised.
     """
 
     def __init__(self, instance: Instance, context: Context) -> None:
         self.instance, self.context, self.phases = instance, context, Phases()
-        self.widening = 2 * sum_margin(instance.rbs)
-        self.rounding = 2 * (instance.users + 1) * self.widening
+        self.widening = widening_of(instance)
+        self.rounding = rounding_of(instance)
         self.shared_w = instance.shared_budget_w * (1 + self.widening)
         self.cuts = cuts_of(instance, self.shared_w)
         self.rooms = np.array([cut.room for cut in self.cuts], dtype=np.float64)
@@ -99,25 +97,27 @@ class Market:
         self, part: Part, prices: Prices, start: Bundles, slack: float, states: int = MANY_STATES
     ) -> Quote:
         """Price every user, until S is within `slack` bit/s of what the bundles give."""
-        own_prices = np.where(part.allowed, prices.rbs, np.inf)
-        bundles = self.buy(part, own_prices, prices, start, slack, states)
+        bundles = self.buy(part, prices, np.zeros(len(prices.rbs)), start, slack, states)
         supply = float(prices.rbs.sum() + prices.cuts @ self.rooms)
         surplus = float(bundles.bound.sum()) + supply
         if surplus > -math.inf:
             size = abs(bundles.bound).sum() + supply + prices.watt * bundles.power_w.sum()
             surplus += self.rounding * float(size)
-        return Quote(prices, bundles, surplus, self._bound(surplus, prices.watt))
+        return Quote(prices, bundles, surplus, sum_bound(self.instance, surplus, prices.watt))
 
     def buy(
         self,
         part: Part,
-        own_prices: Floats,
         prices: Prices,
+        crowding: Floats,
         start: Bundles,
         slack: float,
         states: int,
     ) -> Bundles:
-        """The users' best bundles, if each pays its `own_prices` (M, J) for the RBs."""
+        """The users' best bundles, at some prices.
+
+        They buy in turn, and pay `crowding` (J,) more for each other user who then holds an RB.
+        """
         if self.context.time_left() == 0:
             raise OutOfTime
         if self.instance.continuous:
@@ -128,23 +128,20 @@ class Market:
         if states not in self._states:
             self._states[states] = empty_states(states, self.instance.rbs)
         bundles = Bundles._make(map(np.copy, start))
+        own_prices = np.where(part.allowed, prices.rbs, np.inf)
         scratch = self._task, self._states[states]
         with self.phases.timing("solver"):
             each = float(slack) / self.instance.users
-            price_users(self._users, part.limits, own_prices, costs, each, *scratch, bundles)
+            price_users(
+                self._users, part.limits, own_prices, crowding, costs, each, *scratch, bundles
+            )
         self.phases.iterations += 1
         return bundles
 
     def leaf(self, quote: Quote) -> Proof:
-        """The quote's prices as a leaf of a certificate, for any target from its bound up.
-
-        A verifier charges a watt E·per_watt by itself, so the leaf names only the rest of λ.
-        """
+        """The quote's prices as a leaf of a certificate, for any target from its bound up."""
         prices = quote.prices
-        leaf: dict[str, Any] = {"prices": prices.rbs.tolist()}
-        watt_price = prices.watt - max(quote.bound, 0) * self.instance.denominator.per_watt
-        if watt_price > 0 and self.shared_w < math.inf:
-            leaf["watt_price"] = watt_price
+        leaf = sum_leaf(self.instance, prices.rbs, prices.watt, quote.bound)
         priced = zip(self.cuts, prices.cuts.tolist(), strict=True)
         cuts = [
             {"step_w": cut.step_w, "offset": cut.offset, "price": price}
@@ -152,16 +149,6 @@ class Market:
             if price > 0
         ]
         return leaf | ({"cuts": cuts} if cuts else {})
-
-    def _bound(self, surplus: float, watt_price: float) -> float:
-        fixed, per_watt = self.instance.denominator
-        if surplus == -math.inf:
-            return surplus
-        if self.shared_w < math.inf:
-            at_most = (surplus + watt_price * self.shared_w) / (fixed + per_watt * self.shared_w)
-        else:  # λ is then 0, unless the objective itself charges for power
-            at_most = watt_price / per_watt if watt_price else -math.inf
-        return max(surplus / fixed, at_most)
 
 
 def _as_users(instance: Instance, widening: float) -> Users:

@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 
 from ....instances.inputs.values import Floats
+from ..records import OutOfTime
 from .kernels.pricing import Bundles
 from .kernels.task import NONE, Ints, Levels
 from .market import Market, Part, Prices
@@ -28,6 +29,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+_PIVOTS_A_ROW = 20  # in one solve. Where many RBs are alike, the simplex method can cycle
 _COLUMNS_A_ROW = 8  # beyond this, the half that has gone unused for longest is dropped
 USED = 1e-7  # a smaller weight is 0
 
@@ -88,6 +90,7 @@ class Master:
         upper = np.append(supply, np.ones(instance.users))
         lower = np.append(np.full(resources, -np.inf), np.ones(instance.users))
         no_entries = np.zeros(len(upper), np.int32), np.empty(0, np.int32), np.empty(0)
+        lp.setOptionValue("simplex_iteration_limit", _PIVOTS_A_ROW * (len(upper) + 20))
         lp.addRows(len(upper), lower, upper, 0, *no_entries)
         trades = np.eye(resources, len(upper))
         self._add_columns(np.zeros(2 * resources), np.vstack([-trades, trades]))
@@ -133,15 +136,11 @@ class Master:
     def solve(self) -> Mix:
         """The optimum. Every user must have a column that is allowed."""
         lp, instance, resources = self._lp, self._market.instance, self._resources
-        strategy = _PRIMAL_SIMPLEX if self._is_primal_feasible else _DUAL_SIMPLEX
-        lp.setOptionValue("simplex_strategy", strategy)
         with self._market.phases.timing("solver"):
-            lp.run()
-            if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            if not self._run(_PRIMAL_SIMPLEX if self._is_primal_feasible else _DUAL_SIMPLEX):
                 lp.clearSolver()
-                lp.run()
-            if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                raise Failed
+                if not self._run(_DUAL_SIMPLEX):
+                    raise Failed
             solution = lp.getSolution()
         self._is_primal_feasible = True
         bought, sold, weights = np.split(np.array(solution.col_value), [resources, 2 * resources])
@@ -164,6 +163,16 @@ class Master:
             worth_bps,
             float(max(bought.max(), (sold * self._can_sell).max())),
         )
+
+    def _run(self, strategy: int) -> bool:
+        """Whether this simplex method reaches the optimum."""
+        lp, seconds = self._lp, self._market.context.time_left()
+        if seconds == 0:
+            raise OutOfTime
+        lp.setOptionValue("simplex_strategy", strategy)
+        lp.setOptionValue("time_limit", lp.getRunTime() + seconds)  # its clock runs over all solves
+        lp.run()
+        return lp.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
     @property
     def _watt_cost(self) -> float:

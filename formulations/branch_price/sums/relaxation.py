@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .incumbent import Incumbent
-from .market import Market, Part, Prices, Quote
+from .market import MANY_STATES, Market, Part, Prices, Quote
 from .master import USED, Failed, Master, Mix
 
 _FIRST_WIDTH = 0.01  # of the box, in units of an RB's worth
@@ -14,6 +14,8 @@ _ROUGH_SLACK = 0.02  # of pricing, as a share of the gap
 # A part that stays open is left once its LP is known to within this share of what it exceeds.
 _ROUGH = 0.1
 _CONVERGED = 1e-7  # a share of Σ w·R
+_MOST_DOUBT, _MORE_STATES = 0.3, 4
+_MOST_STATES, _STATES_OF_ALL = 64_000, 640_000  # so that a round of pricing stays short
 _OVERSHOOT = 1.03  # of Newton's step toward the target that a part's prices refute
 
 
@@ -30,6 +32,8 @@ class Relaxation:
 
     def __init__(self, market: Market, incumbent: Incumbent) -> None:
         self._market, self._incumbent = market, incumbent
+        self._states = MANY_STATES
+        self._most_states = min(_MOST_STATES, _STATES_OF_ALL // market.instance.users)
         self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
 
     def solve(self, part: Part, start: Quote, rounds: int, *, is_rough: bool) -> Relaxed:
@@ -41,7 +45,7 @@ class Relaxation:
         master, target = self._master, incumbent.target
         master.enter(part, target)
         least_slack = incumbent.slack
-        centre = market.quote(part, self._at_target(start), start.bundles, least_slack)
+        centre = self._quote(part, self._at_target(start), start, least_slack)
         best = min(start, centre, key=lambda quote: quote.bound)
         if incumbent.settles(best.bound):
             return Relaxed(best)
@@ -60,7 +64,7 @@ class Relaxation:
             if is_close and mix.trade <= USED:
                 break
             slack = max(least_slack, _ROUGH_SLACK * min(gap_bps, abs(mix.worth_bps)))
-            latest = market.quote(part, mix.prices, latest.bundles, slack)
+            latest = self._quote(part, mix.prices, latest, slack)
             best = min(best, latest, key=lambda quote: quote.bound)
             if incumbent.settles(best.bound):
                 return Relaxed(best)
@@ -80,6 +84,18 @@ class Relaxation:
             best = min(best, self._at_own_value(part, centre), key=lambda quote: quote.bound)
         return Relaxed(best, mix, self._excess(centre))
 
+    def _quote(self, part: Part, prices: Prices, last: Quote, slack: float) -> Quote:
+        """Pricing gets more room, from now on, if its own doubt is most of the excess."""
+        while True:
+            quote = self._market.quote(part, prices, last.bundles, slack, self._states)
+            is_settled = self._incumbent.settles(quote.bound)
+            if is_settled or self._states >= self._most_states:
+                return quote
+            doubt_bps = float((quote.bundles.bound - quote.bundles.profit).sum())
+            if doubt_bps <= max(2 * slack, _MOST_DOUBT * self._excess(quote)):
+                return quote
+            self._states, last = min(_MORE_STATES * self._states, self._most_states), quote
+
     def _at_own_value(self, part: Part, quote: Quote) -> Quote:
         """The same prices with power charged as the part's own value does, not as the target.
 
@@ -90,7 +106,7 @@ class Relaxation:
         more = _OVERSHOOT * max(self._excess(quote), 0) / consumed_w
         prices = quote.prices._replace(watt=quote.prices.watt + more * per_watt)
         slack = max(self._incumbent.slack, _ROUGH_SLACK * more * fixed)
-        return self._market.quote(part, prices, quote.bundles, slack)
+        return self._quote(part, prices, quote, slack)
 
     def _at_target(self, quote: Quote) -> Prices:
         """The quote's prices, with a watt price of at least what the target charges."""

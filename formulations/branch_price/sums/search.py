@@ -6,7 +6,8 @@ import time
 
 from ....instances import Instance
 from ...api import Answer, Context
-from ...blocks.heuristics.sums import first_watt_price
+from ...blocks.heuristics.sums import first_watt_price, greedy_for_a_sum
+from ...blocks.powers.owners import owners_of
 from ..records import within_limits
 from .adjustment import Adjustment
 from .incumbent import Incumbent
@@ -17,8 +18,8 @@ from .tree import Node, Tree
 _MOST_BIDDINGS = 6
 _FEW_RBS = 12  # with so few, the LP needs no better start
 _DESCENT_ROUNDS = 150
-# (first loyalty, rounds) of each separation in turn. The first serves the root.
-_SEPARATIONS = ((2e-3, 100), (1e-3, 200), (3e-4, 150), (4e-3, 150), (1e-4, 300))
+# (first step, rounds) of each separation in turn. The first serves the root.
+_SEPARATIONS = ((2e-3, 100), (5e-4, 150), (1e-2, 100), (1e-4, 200), (2e-3, 300))
 _PRICINGS_A_ROUND = 2  # the tree gets so many pricings for each round of separation
 _REPORT_SECONDS, _REPORT_SHARE = 0.005, 0.02  # between two reports of a bound; share of the run
 # A certificate claims less than was shown, which spares the verifiers the last digits: by a share
@@ -88,6 +89,9 @@ class _Search:
                 return
         if (owner := adjustment.separate(*_SEPARATIONS[0])) is not None:
             self._incumbent.try_owners(owner)
+        if self._incumbent.value == 0:
+            instance, context = self._market.instance, self._market.context
+            self._incumbent.try_owners(owners_of(instance, greedy_for_a_sum(instance, context)))
 
     def _branch_and_price(self) -> None:
         """The tree and the search for allocations take turns, in case time runs out."""
@@ -96,8 +100,8 @@ class _Search:
         while node := self._tree.highest():
             is_due = node.offers and phases.iterations >= next_turn
             if is_due and self._market.instance.rbs > _FEW_RBS:
-                loyalty, rounds = next(separations)
-                self._separate(node, loyalty, rounds)
+                first_step, rounds = next(separations)
+                self._separate(node, first_step, rounds)
                 turns += 1
                 next_turn = phases.iterations + _PRICINGS_A_ROUND * rounds * math.isqrt(turns)
                 continue
@@ -106,9 +110,9 @@ class _Search:
             if time.perf_counter() > self._reported + waited:
                 self._report()
 
-    def _separate(self, node: Node, loyalty: float, rounds: int) -> None:
+    def _separate(self, node: Node, first_step: float, rounds: int) -> None:
         adjustment = Adjustment(self._market, node.part, node.quote.prices, node.quote.bundles)
-        if (owner := adjustment.separate(loyalty, rounds)) is not None:
+        if (owner := adjustment.separate(first_step, rounds)) is not None:
             self._incumbent.try_owners(owner)
 
     def _report(self) -> None:

@@ -6,7 +6,8 @@ added, or moved to another level. Each flip has a *loss* of net gain, which is 0
     a bundle's profit ≤ the bound − the losses of its flips.
 
 So only bundles that lose less than the gap to the best profit so far can be better. The RBs are
-decided in the order of their least loss, for all rows at once.
+decided in the order of their least loss, for all rows at once. A few taken RBs go first, though,
+since a state with too many RBs or watts is hopeless only once they are decided.
 """
 
 from typing import Any, NamedTuple
@@ -39,7 +40,8 @@ class States(NamedTuple):
         return States._make(values[states] for values in self)
 
 
-_COUNT = 3  # its place in the totals
+_POWER, _COUNT = 2, 3  # their places in the totals
+_FEW_TAKEN = 8
 
 
 def search(relaxation: Relaxation, some: Indices, width: int, work: Work) -> Floats:
@@ -89,8 +91,10 @@ class _Search:
         rows, is_continuous = np.arange(len(self._some)), self._relaxation.instance.continuous
         is_kept = np.arange(self._loss.shape[2]) == self._kept[..., None]
         least_loss = np.where(is_kept, np.inf, self._loss).min(axis=2)
-        order = np.argsort(least_loss, axis=1)
-        least_loss = np.take_along_axis(least_loss, order, 1)
+        goes_first = self._is_taken & (self._is_taken.sum(axis=1, keepdims=True) <= _FEW_TAKEN)
+        order = np.argsort(np.where(goes_first, -1, least_loss), axis=1)
+        least_loss = np.take_along_axis(least_loss, order, 1)[:, ::-1]
+        least_loss = np.minimum.accumulate(least_loss, axis=1)[:, ::-1]  # from each place on
         kept = self._totals[rows[:, None], order, np.take_along_axis(self._kept, order, 1)]
         onward = np.zeros((len(rows), order.shape[1] + 1, 4))  # of the RBs from each place on
         onward[:, :-1] = kept[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -119,12 +123,16 @@ class _Search:
 
     def _decide(self, states: States, rb: Indices, gap: Floats) -> tuple[States, NDArray[np.bool_]]:
         """The states with each option for their row's RB, and whether each has flipped it."""
-        self._work.spend(len(states.row) * (2 + self._loss.shape[2] // 4))
+        self._work.sweep(len(states.row) * self._loss.shape[2], 4)
         loss = states.loss[:, None] + self._loss[states.row, rb[states.row]]
         parent, option = np.nonzero(loss < gap[states.row, None])
         self._work.sweep(len(parent) * (4 + states.is_held.shape[1]))
         row = states.row[parent]
         totals = states.totals[parent] + self._totals[row, rb[row], option]
+        fits = totals[:, _COUNT] <= self._rows.most[row]
+        if not self._relaxation.instance.continuous:
+            fits &= totals[:, _POWER] <= self._rows.most_w[row]
+        parent, option, row, totals = parent[fits], option[fits], row[fits], totals[fits]
         is_held = states.is_held[parent]
         if is_held.shape[1]:
             is_held[np.arange(len(row)), rb[row]] = option > 0
@@ -149,7 +157,7 @@ class _Search:
 
     def _unbeaten(self, states: States) -> Indices:
         """The states for which no other, of the same power and count, has as much profit and rate."""
-        self._work.spend(3 * len(states.row))
+        self._work.spend(2 * len(states.row))
         profit, rate_bps, power_w, count = states.totals.T
         rate_bps = np.minimum(rate_bps, self._rows.floor_bps[states.row] * ENOUGH)
         powers = np.ascontiguousarray(power_w).view(np.int64) >> IGNORED_BITS

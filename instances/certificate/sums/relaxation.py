@@ -24,7 +24,6 @@ from .rows import Indices, Rows
 _MOST_STEPS = 30
 _FIRST_TRIAL, _GROWTH = 0.3, 4.0  # of a multiplier's usual size
 _CLOSE = 1e-10  # a line search ends this near to its least, as a share of the bound's terms
-_OF_GAP = 0.01  # or as a share of the gap to the best profit
 
 
 class Options(NamedTuple):
@@ -182,9 +181,9 @@ class Relaxation:
             )
             mix.bound[is_bracketed] = (low.bound + low_slope * step)[is_bracketed]
             trial = np.where(is_bracketed, low_at + step, _GROWTH * low_at)
-            gap = np.nan_to_num(mix.bound - self.best[some], posinf=0)
-            enough = np.maximum(_CLOSE * mix.size, _OF_GAP * gap)
-            is_open = (np.minimum(low.bound, high.bound) - mix.bound > enough) & (low_at < trial)
+            is_open = (np.minimum(low.bound, high.bound) - mix.bound > _CLOSE * mix.size) & (
+                low_at < trial
+            )
             places = places[(~is_bracketed | (is_open & (trial < high_at)))[places]]
         return mix
 

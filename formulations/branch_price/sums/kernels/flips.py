@@ -7,7 +7,10 @@ another level. Each flip has a *loss* of net gain, which is 0 or more, and
 
 So only bundles whose losses are less than the gap between the bound and the best profit can be
 better. The items are flipped in the order of their least loss, until that loss exceeds the gap.
+A few taken items go first, though. After them, a state with too many items or watts is hopeless.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,15 @@ from .task import FLOOR_PRICE, NONE, POWER_PRICE, PROFIT, States, Task, Terms
 
 _POWER_KEYS = 2.0**46  # in the most power. `limits.py` allows for the powers that this merges
 _EMPTY = -1
+_FEW_TAKEN = 8
+
+
+class Rest(NamedTuple):
+    """What the flips that are still to come can do."""
+
+    least_loss: float
+    drops: int  # the most items that they can take away
+    less_w: float  # the most power
 
 
 @inner
@@ -34,11 +46,10 @@ def search(task: Task, terms: Terms, states: States) -> float:
     stored = growing = 1
     least_dropped = np.inf  # of the losses of the states for which there was no room
     for _ in range(terms.items):
-        item = _cheapest_to_flip(states, terms)
-        least_loss = states.least_loss[item]
-        states.least_loss[item] = np.inf
         gap = min(bound - task.found[PROFIT] - terms.slack, least_dropped)
-        parents = growing = _still_growing(states, terms, growing, least_loss, gap)
+        item, rest = _next_item(task, terms, states, gap)
+        states.least_loss[item] = np.inf
+        parents = growing = _still_growing(states, terms, growing, rest, gap)
         if parents == 0:
             break
         for level in range(NONE, len(task.power_w)):
@@ -132,23 +143,31 @@ def _start(
 
 
 @inner
-def _cheapest_to_flip(states: States, terms: Terms) -> int:
-    cheapest = 0
+def _next_item(task: Task, terms: Terms, states: States, gap: float) -> tuple[int, Rest]:
+    """The item to flip next, and what it and the later ones can do within the gap."""
+    cheapest, taken, drops, less_w = 0, 0, 0, 0.0
     for item in range(terms.items):
         if states.least_loss[item] < states.least_loss[cheapest]:
             cheapest = item
-    return cheapest
+        if task.taken[item] != NONE and states.least_loss[item] < gap:
+            taken, drops, less_w = item, drops + 1, less_w + task.power_w[task.taken[item]]
+    rest = Rest(states.least_loss[cheapest], drops, less_w)
+    return (taken if 0 < drops <= _FEW_TAKEN else cheapest), rest
 
 
 @inner
-def _still_growing(states: States, terms: Terms, growing: int, loss: float, gap: float) -> int:
-    """Keep the states that further flips, each of at least this loss, can make a better bundle."""
+def _still_growing(states: States, terms: Terms, growing: int, rest: Rest, gap: float) -> int:
+    """Keep the states that further flips can make a better bundle."""
     kept = 0
     for place in range(growing):
         state = states.growing[place]
-        count = states.count[state]
+        count, power_w = states.count[state], states.power_w[state]
         flips = max(1, terms.fewest - count, count - terms.most)
-        if states.loss[state] + flips * loss < gap and not states.is_beaten[state]:
+        has_room = count - rest.drops <= terms.most - (rest.drops == 0)
+        if terms.nat_bps == 0:
+            has_room = has_room and power_w - rest.less_w <= terms.most_w
+        is_promising = has_room and states.loss[state] + flips * rest.least_loss < gap
+        if is_promising and not states.is_beaten[state]:
             states.growing[kept] = state
             kept += 1
     return kept
@@ -190,19 +209,24 @@ def _flip(
 def _is_unbeaten(states: States, terms: Terms, state: int, rate_matters: bool) -> bool:
     """Whether no state with its power and count has as much profit and rate. If so, it is filed.
 
-    The states that it beats are marked. They still serve as parents for the item in hand.
+    The states that it beats are marked and unfiled. They still serve as parents for the item in hand.
     """
     key = int(states.power_w[state] / terms.most_w * _POWER_KEYS + 0.5)
     bucket = (key % 1_000_003 + 7 * states.count[state]) % len(states.buckets)
-    other = states.buckets[bucket]
+    before, other = _EMPTY, states.buckets[bucket]
     while other != _EMPTY:
-        is_alike = states.key[other] == key and states.count[other] == states.count[state]
-        if is_alike and not states.is_beaten[other]:
+        if states.key[other] == key and states.count[other] == states.count[state]:
             more_profit = states.profit[state] - states.profit[other]
             more_bps = states.rate_bps[state] - states.rate_bps[other] if rate_matters else 0.0
             if more_profit <= 0 and more_bps <= 0:
                 return False
             states.is_beaten[other] = more_profit >= 0 and more_bps >= 0
+        if not states.is_beaten[other]:
+            before = other
+        elif before == _EMPTY:
+            states.buckets[bucket] = states.next_alike[other]
+        else:
+            states.next_alike[before] = states.next_alike[other]
         other = states.next_alike[other]
     states.key[state], states.is_beaten[state] = key, False
     states.next_alike[state] = states.buckets[bucket]

@@ -67,6 +67,7 @@ def price_users(
     users: Users,
     limits: Limits,
     prices: Floats,
+    crowding: Floats,
     level_costs: Floats,
     slack: float,
     task: Task,
@@ -76,10 +77,18 @@ def price_users(
     """Find `bundles` at each user's own `prices` (M, J), which are ∞ for an RB that it may not hold.
 
     `level_costs` (M, L) is what each level costs, or with continuous power (M, 1) what a watt does.
+    The users buy in turn, and pay `crowding` (J,) more for each other user who now holds an RB.
     A bound is within `slack` of its profit, unless the `states` were too few.
     """
+    for rb in range(prices.shape[1]):
+        task.holders[rb] = 0
     for user in range(len(prices)):
-        terms = _load(users, limits, user, prices[user], level_costs[user], slack, task)
+        _count_holders(task, bundles.levels[user], 1)
+    for user in range(len(prices)):
+        _count_holders(task, bundles.levels[user], -1)
+        for rb in range(prices.shape[1]):
+            task.offer[rb] = prices[user, rb] + crowding[rb] * task.holders[rb]
+        terms = _load(users, limits, user, task.offer, level_costs[user], slack, task)
         task.found[PROFIT] = bundles.bound[user] = -np.inf
         if terms.fewest <= terms.most:
             bundles.bound[user] = _price(task, terms, states, bundles, user)
@@ -89,6 +98,14 @@ def price_users(
             bundles.levels[user, task.rb[item]] = task.best[item]
         bundles.profit[user] = task.found[PROFIT]
         bundles.rate_bps[user], bundles.power_w[user] = task.found[RATE], task.found[POWER]
+        _count_holders(task, bundles.levels[user], 1)
+
+
+@inner
+def _count_holders(task: Task, levels: Levels, change: int) -> None:
+    for rb in range(len(levels)):
+        if levels[rb] != NONE:
+            task.holders[rb] += change
 
 
 @inner

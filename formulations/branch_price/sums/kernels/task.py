@@ -53,6 +53,8 @@ class Task(NamedTuple):
     trial: Levels  # scratch space for a bundle
     best: Levels  # the best bundle so far
     found: Floats  # its numbers, and those of the least bound so far, at the places below
+    holders: Ints  # by RB, not by item: the number of other users who hold it
+    offer: Floats  # by RB: its price for this user
 
 
 PROFIT, RATE, POWER, BOUND, FLOOR_PRICE, POWER_PRICE = range(6)
@@ -82,7 +84,9 @@ def empty_task(rbs: int, levels: int) -> Task:
     bundles = np.zeros((4, rbs), np.int16)
     rate_bps, gain = np.zeros((2, rbs, max(levels, 2)))
     arrays = np.zeros(rbs, np.int64), np.zeros(rbs), rate_bps, gain, np.zeros(levels), np.zeros(rbs)
-    return Task(*arrays, *bundles, np.zeros(POWER_PRICE + 1))
+    return Task(
+        *arrays, *bundles, np.zeros(POWER_PRICE + 1), np.zeros(rbs, np.int64), np.zeros(rbs)
+    )
 
 
 def empty_states(states: int, rbs: int) -> States:
