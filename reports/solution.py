@@ -10,6 +10,7 @@ from ..bench.planning.catalog import Request
 from ..instances import Instance, Score
 from ..instances.inputs.disk import StrPath
 from ..instances.inputs.values import Floats
+from ..instances.objectives import objective_of, wording_of
 from ..instances.power import grants_of, power_of
 from .formats import digits, duration, grant_heading, grant_text, index, one_line, plural
 
@@ -33,7 +34,7 @@ class Result:
         termination: "completed", "time_limit" or "skipped".
         message: what went wrong, if anything did.
         min_ee: the worst user's EE in bit/J: 0 without a feasible allocation, None if skipped.
-        upper_bound: the formulation's bound on the optimum, in bit/J, if it gave one.
+        upper_bound: the formulation's bound on the optimum's `value`, if it gave one.
         allocation: the (user, rb, level) triples, each numbered from 0, if there are any. With
             continuous power they are (user, rb, power_w), for the positive powers after repair.
         score: all that the checker found, such as each user's rate and Jain's indices.
@@ -58,6 +59,11 @@ class Result:
     certificate: Any
     stats: dict[str, Any]
     proven: bool = False
+
+    @property
+    def value(self) -> float | None:
+        """The instance's objective, in bit/J or bit/s. By default it is `min_ee`."""
+        return None if self.min_ee is None else self.score.value
 
     @property
     def ee_per_user(self) -> tuple[float, ...]:
@@ -114,8 +120,11 @@ class Result:
             time += ", without compiling"
         lines = [f"{self.formulation} on {self.instance.name}: {state}{time}"]
         values = [
-            f"{title} {digits(value / 1e6, 6)} Mbit/J"
-            for title, value in (("minimum EE", self.min_ee), ("upper bound", self.upper_bound))
+            f"{title} {digits(value / 1e6, 6)} M{objective_of(self.instance).unit}"
+            for title, value in (
+                (wording_of(self.instance), self.value),
+                ("upper bound", self.upper_bound),
+            )
             if value is not None
         ]
         if self.score.jain_ee is not None:
@@ -123,7 +132,7 @@ class Result:
         lines += [", ".join(values), self.message or ""]
         if self.status == "optimal" and not self.proven:
             lines.append("Not proven: no verified certificate or trusted method backs the bound.")
-        if self.proven and self.min_ee == 0:
+        if self.proven and self.value == 0:
             floors = " at its floor" if "min-rate" in self.instance.rules else ""
             lines.append(f"The instance is unservable: no allocation serves every user{floors}.")
         if self._feasible is not None and self.instance.users > _MOST_USERS:

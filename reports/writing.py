@@ -26,23 +26,26 @@ class Report:
     doubts: Sequence[str] = ()
 
 
-def write_report(*folders: StrPath, out: StrPath | None = None) -> Path:
+def write_report(*folders: StrPath, out: StrPath | None = None, global_ee: bool = False) -> Path:
     """Merge result folders into `report.html`, `figures/` and `tables/`.
 
     Args:
         folders: Result folders, finished or not. The folder of a study, given alone, gets the
             study's figures and audit.
         out: The folder to write into; by default the first of `folders`.
+        global_ee: Whether to show the global EE too, whatever the runs maximised.
 
     Returns:
         The path of `report.html`.
     """
-    report = report_on(folders, out)
+    report = report_on(folders, out, global_ee=global_ee)
     warn_of(report.doubts)
     return report.page
 
 
-def report_on(folders: Sequence[StrPath], out: StrPath | None = None) -> Report:
+def report_on(
+    folders: Sequence[StrPath], out: StrPath | None = None, *, global_ee: bool = False
+) -> Report:
     """`write_report`, with the text for a terminal."""
     if not folders:
         raise InputError("a report needs at least one result folder")
@@ -54,10 +57,12 @@ def report_on(folders: Sequence[StrPath], out: StrPath | None = None) -> Report:
             f"in {studies[0] / RUNS}"
         )
     if studies:
-        (document, text), doubts = study_document(read_study(studies[0])), ()  # its text has them
+        document, text = study_document(read_study(studies[0]), global_ee=global_ee)
+        doubts = ()  # its text has them
     else:
         results = read_results(*folders)
-        document, text = benchmark_document(results), summary_text(results)
+        document = benchmark_document(results, global_ee=global_ee)
+        text = summary_text(results, global_ee=global_ee)
         doubts, store = results.doubts, (output.path / STORE).resolve()
         if store.exists() and {store_of(folder).resolve() for folder in folders} != {store}:
             document = replace(document, mark=OTHER_FOLDERS)

@@ -18,10 +18,12 @@ if threading.current_thread() is threading.main_thread():
 def compiled_kernels():
     """As in the harness. `test_compilation.py` tries the interpreted ones."""
     from fairjoule.formulations.blocks.compilation.policy import set_policy
+    from fairjoule.formulations.branch_price.sums.warm_up import warm_up as warm_up_sums
     from fairjoule.formulations.branch_price.warm_up import warm_up
 
     set_policy("compile")
     warm_up()
+    warm_up_sums()
 
 
 settings.register_profile(

@@ -10,6 +10,7 @@ from ...instances import Instance, Scenario, load_instance
 from ...instances.features import features_of
 from ...instances.inputs.disk import StrPath
 from ...instances.instance import CONTINUOUS, choices_of, size_of, size_text
+from ...instances.objectives import OTHER_OBJECTIVES, SUMS
 from ..checking.checked import CheckedRun
 from ..checking.gap import gap
 from ..checking.job import Case, Job, Postponed
@@ -35,9 +36,8 @@ _DRAWN: dict[str, dict[str, Any]] = {
     "-continuous-floors": {"levels": CONTINUOUS, "min_rate": "1Mbps"},
     "-cqi": {"link": "cqi-64qam"},
     "-cqi-floors": {"link": "cqi-64qam", "min_rate": "1Mbps"},
-    "-max-min-rate": {"objective": "max-min-rate"},
-    "-global-ee": {"objective": "global-ee"},
-    "-sum-rate": {"objective": "sum-rate"},
+    **{f"-{name}": {"objective": name} for name in OTHER_OBJECTIVES},
+    **{f"-{name}-shared": {"objective": name, "total_power": "23dBm"} for name in SUMS},
 }
 
 

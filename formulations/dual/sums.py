@@ -198,6 +198,8 @@ class SumStation:
         owner = settled(replies.bids, replies.need, replies.need, self._sharpness, only_needs=True)
         is_held = owner == np.arange(len(replies.bids))[:, None]
         left_w = self._instance.budget_w - (is_held * replies.power_w).sum(axis=1)
+        if self._instance.continuous:  # any budget can be spread over any number of RBs
+            left_w[:] = np.inf
         lead = np.diff(np.sort(replies.bids, axis=0), axis=0, prepend=0)[-1]
         for rb in np.argsort(-lead, kind="stable").tolist():
             bids = replies.bids[:, rb]

@@ -22,7 +22,7 @@ def mat_bytes(instance: Instance) -> bytes:
     values = {name: getattr(instance, name) for name in (*CONTENT, *rules, *derived)}
     values[TABLE_KEY] = instance.rate_table_bps
     values |= {"weights": instance.weights, "total_power_w": instance.total_power_w}
-    # What the instance lacks, be it levels, a rate table or a shared budget, is MATLAB's empty matrix.
+    # What the instance lacks, such as levels or a shared budget, is MATLAB's empty matrix.
     variables = {name: _EMPTY if value is None else value * 1.0 for name, value in values.items()}
     file = io.BytesIO()
     savemat(

@@ -35,7 +35,7 @@ def external(
     In `command`, {instance} and {answer} become the paths of the two files, {seed} a whole number
     and {time_limit} the seconds that are left. With neither path in it, both are appended.
     `supports` lists what the program honours, as for `@formulation`: rules, "continuous" power, a
-    "rate-table", objectives, "weights" and a "shared-budget". An instance with any other is skipped.
+    "rate-table", objectives, "weights" and a "shared-budget". Any other instance is skipped.
     """
     words, phases = _with_paths(command), Phases()
     _require_declared(instance, supports)

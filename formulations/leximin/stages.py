@@ -10,7 +10,7 @@ from ...instances.instance import ee_ceilings
 from ..api import Answer
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
-from ..branch_price.minimum import answer, open_bracket, on_time
+from ..branch_price.minimum import answer, on_time, open_bracket
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
 from ..branch_price.search import Search

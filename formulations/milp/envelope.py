@@ -2,7 +2,7 @@
 
 The model has one binary x[m, j] for each user and RB, and a rate R and a power P for each user.
 For a slope σ, let netⱼ(σ) be the largest r − σ·p on RB j. Then R − σ·P ≤ Σⱼ netⱼ(σ)·xⱼ is a
-*tangent*, and all tangents together are exact. Objectives, floors and budgets are linear in R and P.
+*tangent*, and all tangents together are exact. All else is linear in R and P.
 
 The model starts with few tangents. Each assignment that a solver finds gets its best powers, and
 the tangents at those powers are added. With them, the model no longer overrates that assignment.

@@ -76,18 +76,18 @@ def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Wor
     may_be_empty = objective_of(instance).is_sum
     fewest, most = np.full(shape, 0 if may_be_empty else 1), np.full(shape, instance.rbs)
     for k, leaf in enumerate(leaves):
-        for user, number, side, _, is_on_power in turns_to(leaf):
+        for user, index, side, _, is_on_power in turns_to(leaf):
             work.spend(instance.users // 20)
             if is_on_power:
                 continue
             if side == "reserved":  # which forbids the RB to everyone else
-                offered[k, np.arange(instance.users) != user, number] = np.inf
+                offered[k, np.arange(instance.users) != user, index] = np.inf
             elif side == "forbidden":
-                offered[k, user, number] = np.inf
+                offered[k, user, index] = np.inf
             elif side == "at_most":
-                most[k, user] = min(most[k, user], number)
+                most[k, user] = min(most[k, user], index)
             else:
-                fewest[k, user] = max(fewest[k, user], number + 1)
+                fewest[k, user] = max(fewest[k, user], index + 1)
     users = np.tile(np.arange(instance.users), len(leaves))
     goal = np.full(len(users), np.inf)
     return Choices(users, offered.reshape(len(users), -1), fewest.ravel(), most.ravel(), goal)

@@ -173,7 +173,7 @@ class Scenario(Radio):
 
     @cached_property
     def _name(self) -> str:
-        """The size, channel, budget, rules, link and objective, then whatever else is not the default."""
+        """The size, channel, budget, rules, link and objective, then all else that is unusual."""
         values = self.parameters()
         channel = name_part(str(values.pop("channel")))
         del values["max_power_dbm"]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...instances.scenarios.links import SHANNON
 from ..formats import listed, one_line, plural, share
+from .objectives import quantity_of
 
 # Wall and CPU time disagree when they differ by both of these: less is scheduling noise.
 _CLOCK_SHARE = 0.2
@@ -62,8 +63,8 @@ def without_gap(runs: pd.DataFrame) -> list[str]:
     counts = {kind: runs.instance_id[runs[kind]].nunique() for kind in kinds}
     return [
         f"{kind.capitalize()}: {count:,} of {plural(instances, 'instance')} "
-        f"({share(count / instances)}), where {kinds[kind]}. These count as a minimum EE of 0, "
-        "and have no gap."
+        f"({share(count / instances)}), where {kinds[kind]}. These count as a {quantity_of(runs)} "
+        "of 0, and have no gap."
         for kind, count in counts.items()
         if count
     ]
@@ -71,7 +72,7 @@ def without_gap(runs: pd.DataFrame) -> list[str]:
 
 def _starving(runs: pd.DataFrame) -> list[str]:
     """Continuous powers that are nearly right can be worth 0, since optima sit on their floors."""
-    is_zero = (runs.status == "feasible") & (runs.min_ee == 0) & (runs.reference > 0)
+    is_zero = (runs.status == "feasible") & (runs.value == 0) & (runs.reference > 0)
     if not (starving := is_zero & runs.continuous).any():
         return []
     return [

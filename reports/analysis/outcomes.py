@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...bench.plugins.source import BUILT_IN
 from ...instances.checker import OPTIMALITY_TOLERANCE
+from ...instances.objectives import MAX_MIN_EE, OBJECTIVES, SUMS
 
 _RUN = ["instance_id", "seed", "repeat"]
 # Runs that agree on these are a pair. Merged folders may hold one run twice, from two machines.
@@ -19,21 +20,24 @@ _TAGS = re.compile(rf"{re.escape(BUILT_IN)}| \[[^\]]*\]$")
 _IF_ABSENT = {
     **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users", "reference_bound"], np.nan),
     "messages": np.nan,
+    "objective": MAX_MIN_EE,
     **dict.fromkeys(["solver", "solver_version"], ""),
     **dict.fromkeys(["reference_certified", "continuous"], False),
 }
 
 
-def classified(runs: pd.DataFrame) -> pd.DataFrame:
+def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
     """The runs with the columns that reports count by.
 
     Args:
         runs: A row for each run, with the columns of results.csv.
+        global_ee: Whether to show the global EE, whatever the objective. It is `shows_global_ee`.
 
     Returns:
         The same rows with these columns added or changed.
 
         - `method`: the formulation's name, without its options.
+        - `quantity`: what `value` is, as in "weighted sum rate". `weighted`: it has weights.
         - `skipped`, `timed_out`, `failed`: a run is at most one of them. All but the skipped
           ones are `counted`.
         - `censored`: the run was stopped, so that its `seconds` are only a lower bound. Its
@@ -42,15 +46,17 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
           `undecided`: no run served every user, but nothing proves that none can.
         - `gap`, `found`, `proven`: NaN for those two kinds, where all allocations would tie.
         - `optimum_at_most`: the reference if that is proven, and otherwise the proven bound.
-          `gap_at_most`: 1 − min_ee / optimum_at_most, the high end of the range that begins at
+          `gap_at_most`: 1 − value / optimum_at_most, the high end of the range that begins at
           `gap`. It is 1 on an undecided instance, which may turn out to be servable. Both are NaN
           for a run that is `unbounded`: nothing proves any bound on its instance.
         - `fairest`: the allocation is proven to be the leximin optimum. `arbitrary_ties`: it
-          comes from a method that bounds the minimum EE and leaves the other users to chance.
+          comes from a method that bounds the worst user and leaves the other users to chance.
         - `dimensions`: like "3x4x2", or with continuous power "3x4". `drop_id`: the draw, which
           intervals resample.
     """
     runs = runs.assign(**{key: value for key, value in _IF_ABSENT.items() if key not in runs})
+    runs = runs.assign(value=runs.get("value", runs.min_ee), weighted=_is_set(runs, "weights"))
+    is_sum = runs.objective.isin(SUMS)
     labels = runs.formulation.unique()
     method = runs.formulation.map({label: untagged(label).partition(":")[0] for label in labels})
     skipped = runs.termination == "skipped"
@@ -64,17 +70,21 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
     no_gap = skipped | worthless
     gap = runs.gap.astype(float).mask(no_gap)
     bound = runs.reference_bound.astype(float).replace(np.inf, np.nan)
-    gap_to_bound = (1 - runs.min_ee.astype(float) / bound).mask(skipped)
+    gap_to_bound = (1 - runs.value.astype(float) / bound).mask(skipped)
     seconds = runs.solve_seconds.astype(float).clip(lower=_TICK_SECONDS).mask(skipped)
     seconds = seconds.mask(censored & seconds.isna(), _TICK_SECONDS)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
     # Exhaustive search breaks ties as leximin does, and proves every user's EE by finishing.
-    every_user_proven = (runs.proven_users.astype(float) >= runs.users) | (method == "exhaustive")
+    # It does not where the users' powers depend on each other.
+    sorts_users = (method == "exhaustive") & ~is_sum & ~_is_set(runs, "total_power_dbm")
+    every_user_proven = (runs.proven_users.astype(float) >= runs.users) | sorts_users
     ties_settled = every_user_proven & (runs.status == "optimal") & ~censored
     bounded = runs.formulation.isin(runs.formulation[runs.upper_bound.notna()].unique())
-    seeks_only_the_minimum = (bounded | method.isin(_EXACT_METHODS)) & ~ties_settled
+    seeks_only_the_minimum = (bounded | method.isin(_EXACT_METHODS)) & ~ties_settled & ~is_sum
     return runs.assign(
         method=method,
+        quantity=_quantities(runs),
+        shows_global_ee=global_ee,
         skipped=skipped,
         timed_out=timed_out,
         failed=~skipped & ~timed_out & (censored | unusable),
@@ -108,6 +118,20 @@ def classified(runs: pd.DataFrame) -> pd.DataFrame:
 def untagged(label: str) -> str:
     """A formulation's label as it is in a report without any namesake."""
     return _TAGS.sub("", label)
+
+
+def _is_set(runs: pd.DataFrame, parameter: str) -> pd.Series:
+    """Whether each run's instance has a parameter that most do without."""
+    values = runs.reindex(columns=[parameter]).iloc[:, 0]
+    return values.notna() & (values.astype(object) != "")
+
+
+def _quantities(runs: pd.DataFrame) -> pd.Series:
+    plain, weighted = (
+        runs.objective.map({name: row.wording(weighted=flag) for name, row in OBJECTIVES.items()})
+        for flag in (False, True)
+    )
+    return weighted.where(runs.weighted, plain)
 
 
 def _dimensions(runs: pd.DataFrame) -> pd.Series:

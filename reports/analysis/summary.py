@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .objectives import is_usual
 from .statistics import SHIFT_SECONDS
 
 BY_SCENARIO = ("scenario", "formulation")
@@ -17,6 +18,10 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     Args:
         runs: Classified runs.
         by: The columns that name a group. They come first in the result, and `runs` follows.
+
+    Returns:
+        The rows. They have `mean_value` only if it is not simply the minimum EE, and `global_ee`
+        only if the runs are to show it.
     """
     groups = runs.assign(
         if_endless=runs.seconds.mask(runs.censored, np.finfo(float).max / 4),
@@ -71,6 +76,16 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         mean_gap_at_most=groups.gap_at_most.mean().where(has_high_end),
         worst_gap_at_most=groups.gap_at_most.max().where(has_high_end),
     )
+    if not is_usual(runs):
+        # A mean of different quantities would mean nothing.
+        is_one = groups.quantity.nunique() == 1
+        names = {"objective": groups.objective.first(), "quantity": groups.quantity.first()}
+        rows = rows.assign(
+            mean_value=groups.value.mean().where(is_one),
+            **{key: name.where(is_one, "") for key, name in names.items() if key not in by},
+        )
+    if runs.shows_global_ee.any():
+        rows = rows.assign(global_ee=groups.global_ee.mean().mask(rows.lacks_totals))
     return rows.drop(columns=["lacks_totals", "unbounded"]).reset_index()
 
 

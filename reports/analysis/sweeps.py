@@ -12,8 +12,8 @@ from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMET
 _SIZES = ("users", "rbs", "levels")
 _KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
 _CODES = {"channel_code": "channel", "link_code": "link"}  # each hash, and the name beside it
-# All that may be swept. The others only tell users' functions and instances apart.
-PARAMETERS = tuple(key for key in _KEYS if key not in (*_CODES, "variant"))
+# All that may be swept. The others only tell users' functions, instances and objectives apart.
+PARAMETERS = tuple(key for key in _KEYS if key not in (*_CODES, "variant", "objective"))
 # A figure of more panels or points than these can be neither read nor drawn quickly.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300
@@ -65,6 +65,11 @@ def swept_parameters(runs: pd.DataFrame) -> list[str]:
         twins = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
         if len(table[key].dropna().unique()) > 1 and not (key in _SIZES and any(twins)):
             swept.append(key)
+    # Where each user's budget is simply the shared one, that has the figure.
+    if {"max_power_dbm", "total_power_dbm"} <= set(swept) and (
+        table.max_power_dbm == table.total_power_dbm
+    ).all():
+        swept.remove("max_power_dbm")
     return swept
 
 

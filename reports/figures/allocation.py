@@ -8,6 +8,7 @@ import numpy as np
 from ...instances import InputError, Instance, Score, score
 from ...instances.allocation import AnyAllocation
 from ...instances.inputs.disk import StrPath, write_atomically
+from ...instances.objectives import is_min_ee, objective_of, wording_of
 from ...instances.power import grants_of, power_of
 from ...instances.rules import MIN_RATE
 from ..formats import digits, plural, prefixed
@@ -38,7 +39,7 @@ def plot_allocation(instance: Instance, allocation: Any, path: StrPath, title: s
 
 
 def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "Figure":
-    """The grants and each user's EE, and with floors each user's rate beside its floor.
+    """The grants and each user's EE, and its rate where floors or the objective count that.
 
     Args:
         instance: The instance that the allocation is checked on.
@@ -52,7 +53,8 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
 
     checked = score(instance, [] if allocation is None else allocation)
     usable = allocation is not None and checked.feasible
-    widths = [2.4, 1, 1] if MIN_RATE in instance.rules else [3, 1]
+    shows_rates = MIN_RATE in instance.rules or not objective_of(instance).is_per_joule
+    widths = [2.4, 1, 1] if shows_rates else [3, 1]
     height = min(4.5, 1.5 + 0.14 * instance.users) + (0.15 if instance.rules else 0)
     with column_figure(height) as figure:
         grid, bars, *rates = figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
@@ -73,8 +75,9 @@ def _findings(instance: Instance, checked: Score | None) -> list[str]:
     if checked is None:
         worth = "no feasible allocation"
     else:
-        factor, unit = prefixed(checked.ee_per_user, "bit/J")
-        worth = f"minimum EE {digits(checked.min_ee * factor, 4)} {unit}"
+        typical = checked.ee_per_user if is_min_ee(instance) else [checked.value]
+        factor, unit = prefixed(typical, objective_of(instance).unit)
+        worth = f"{wording_of(instance)} {digits(checked.value * factor, 4)} {unit}"
         if MIN_RATE in instance.rules:
             rules += f"; {plural(int(_in_outage(instance, checked).sum()), 'user')} in outage"
     return [worth, f"rules: {rules}"] if rules else [worth]
@@ -143,5 +146,6 @@ def _rates(axes: "Axes", instance: Instance, checked: Score) -> None:
     axes.vlines(floor[has], user[has] - 0.5, user[has] + 0.5, "black", lw=0.9)
     (crosses,) = axes.plot(rate[outage], user[outage], "x", color="black", markersize=3)
     crosses.set(clip_on=False, in_layout=False)  # so that one at a rate of 0 shows whole
-    axes.set(xlabel=f"rate ({unit})", xlim=(0, 1.2 * max(rate.max(), floor.max())))
-    axes.set_title("| floor  × outage", size=6.5)
+    axes.set(xlabel=f"rate ({unit})", xlim=(0, 1.2 * max(rate.max(), floor.max()) or 1))
+    if has.any():
+        axes.set_title("| floor  × outage", size=6.5)

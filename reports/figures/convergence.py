@@ -24,13 +24,13 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
 
     Args:
         runs: Classified runs.
-        traces: `Results.traces`: `seconds`, and `min_ee` and `upper_bound` in bit/J, run by run.
+        traces: `Results.traces`: `seconds`, and `value` and `upper_bound`, run by run.
     """
     # A run that two machines made has one trace of both.
     runs = runs.loc[runs.timed & (runs.reference > 0)].drop_duplicates(RUN, keep=False)
     runs, pooled = scenario_panels(runs.assign(run=np.arange(len(runs))))
     events = _events(runs, traces)
-    states = events.drop_duplicates(["run", "min_ee", "upper_bound"])
+    states = events.drop_duplicates(["run", "value", "upper_bound"])
     parts = []
     if states.run.duplicated().any():
         for _, own in events.groupby(["panel", "curve"], sort=False):
@@ -66,16 +66,16 @@ def _on_messages(runs: pd.DataFrame) -> str:
 
 def _events(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
     """Each run's reports and then its final answer, as shares of its reference."""
-    state = ["seconds", "min_ee", "upper_bound"]
+    state = ["seconds", "value", "upper_bound"]
     reports = traces[[*RUN, *state]].merge(runs[[*RUN, "run"]]).loc[:, ["run", *state]]
     ends = runs.loc[:, ["run", *state]]
     events = pd.concat([reports.sort_values("seconds", kind="stable"), ends]).astype(float)
     events = events.sort_values("run", kind="stable", ignore_index=True)
     of_run = runs.iloc[events.run.to_numpy(int)].set_axis(events.index)
-    known = events.groupby("run")[["min_ee", "upper_bound"]].ffill().div(of_run.reference, axis=0)
+    known = events.groupby("run")[["value", "upper_bound"]].ffill().div(of_run.reference, axis=0)
     return events.assign(
         seconds=events.seconds.clip(1e-6, of_run.seconds),
-        min_ee=known.min_ee.fillna(0),
+        value=known.value.fillna(0),
         upper_bound=known.upper_bound.fillna(np.inf),
         panel=of_run.panel,
         curve=curve_names(of_run.formulation),
@@ -91,7 +91,7 @@ def _medians(own: pd.DataFrame, events: pd.DataFrame) -> list[pd.DataFrame]:
     np.maximum.at(latest, (run, np.searchsorted(times, own.seconds)), np.arange(len(own)))
     latest = np.maximum.accumulate(latest, axis=1)
     lines = []
-    for key, at_first in (("min_ee", 0.0), ("upper_bound", np.inf)):
+    for key, at_first in (("value", 0.0), ("upper_bound", np.inf)):
         median = np.median(np.r_[own[key], at_first][latest], axis=0)
         line = pd.DataFrame({"seconds": times, "value": median, "bound": key == "upper_bound"})
         if np.isfinite(median).any():

@@ -43,7 +43,8 @@ class Quantity:
 def _references(runs: pd.DataFrame) -> pd.DataFrame:
     """Each instance once, as if a run had reached its reference."""
     once = runs.drop_duplicates(["scenario", "instance_id"])
-    return once.assign(min_ee=once.reference, gap=once.gap * 0, gap_at_most=once.gap * 0)
+    values = dict.fromkeys(["value", "min_ee"], once.reference)
+    return once.assign(**values, gap=once.gap * 0, gap_at_most=once.gap * 0)
 
 
 def _fairest(runs: pd.DataFrame) -> pd.DataFrame:

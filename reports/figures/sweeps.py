@@ -1,4 +1,4 @@
-"""Minimum EE, gap and Jain's index against whatever a suite sweeps."""
+"""The value, the gap and Jain's index against whatever a suite sweeps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,16 +6,15 @@ from dataclasses import replace
 import pandas as pd
 
 from ...instances.instance import CONTINUOUS
+from ...instances.objectives import OBJECTIVES, SUMS
 from ..analysis.cautions import without_gap
+from ..analysis.objectives import by_objective, is_usual, quantity_of
 from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters, with_named_levels
 from ..formats import listed, plural, prefixed
 from .chart import OPTIMUM, Axis, Chart, curve_names
 from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points
 from .parameters import parameter_axis, parameter_name, titles
 
-SWEEP_NAMES = [
-    f"{stem}-vs-{key}" for stem in ("min-ee", "gap", "jain", "unservable") for key in PARAMETERS
-]
 _UNSERVABLE = Quantity(
     Axis("unservable", "unservable instances (%)", factor=100), ["unservable"], limits=(0, 1)
 )
@@ -28,11 +27,31 @@ _ZIGZAG = (
 )
 
 
+def _stem(heading: str) -> str:
+    return heading.lower().replace(" ", "-")
+
+
+_VALUES = [
+    _stem(objective.wording(weighted=weighted, short=True))
+    for objective in OBJECTIVES.values()
+    for weighted in (False, True)
+]
+SWEEP_NAMES = [
+    f"{stem}-vs-{key}" for stem in (*_VALUES, "gap", "jain", "unservable") for key in PARAMETERS
+]
+
+
 def sweep_charts(runs: pd.DataFrame) -> list[Chart]:
-    """The figures against each parameter that these classified runs sweep."""
-    factor, unit = prefixed(runs.reference, "bit/J")
-    min_ee = replace(MIN_EE, axis=Axis("min_ee", f"minimum EE ({unit})", factor=factor))
-    kinds = {"min-ee": min_ee, "gap": MEAN_GAP, "jain": JAIN_EE}
+    """The figures against each parameter that these classified runs of one objective sweep."""
+    (part,), key = by_objective(runs), "min_ee" if is_usual(runs) else "value"
+    factor, unit = prefixed(runs.reference, part.objective.unit)
+    axis = Axis(key, f"{part.wording()} ({unit})", factor=factor)
+    value = replace(MIN_EE, axis=axis, columns=["value"])
+    kinds = {_stem(part.wording(short=True)): value, "gap": MEAN_GAP, "jain": JAIN_EE}
+    if runs.shows_global_ee.any():
+        factor, unit = prefixed(runs.global_ee, "bit/J")
+        axis = Axis("global_ee", f"global EE ({unit})", factor=factor)
+        kinds.setdefault("global-ee", Quantity(axis, ["global_ee"]))
     charts = []
     for parameter in swept_parameters(runs):
         for stem, quantity in kinds.items():
@@ -145,11 +164,11 @@ def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
     """The sentences of the caption that say what the points are."""
     drawn = set(data.quantity)
     notes = ["Means with 95% bootstrap intervals over draws."]
-    if drawn & {"min_ee", "gap"}:
+    if drawn & {"min_ee", "value", "global_ee", "gap"}:
         notes.append("A run without an allocation is worth 0, and a skipped one is left out.")
     if data.unproven[data.quantity == "gap"].any():
         notes.append(RANGES)
-    if drawn & {"min_ee", "gap", "unservable"}:
+    if drawn & {"min_ee", "value", "gap", "unservable"}:
         notes += without_gap(runs)
     if drawn & _JAIN_KEYS:
         notes += _jain_notes(runs, data)
@@ -170,12 +189,12 @@ def _jain_notes(runs: pd.DataFrame, data: pd.DataFrame) -> list[str]:
             "The optimum is the leximin allocation, where that is fully proven. It never holds a "
             "user back for the sake of equality, so another allocation can have a higher index."
         )
-    elif not runs.fairest.any():
+    elif not (runs.fairest | runs.objective.isin(SUMS)).any():
         notes.append("Run leximin to see the optimum's index.")
     if arbitrary := list(runs.formulation[runs.arbitrary_ties].unique()):
         notes.append(
             f"The index of {listed(arbitrary)} is partly chance: ties between allocations with "
-            "the same minimum EE are broken arbitrarily."
+            f"the same {quantity_of(runs)} are broken arbitrarily."
         )
     return notes
 

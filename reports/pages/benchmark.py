@@ -1,14 +1,19 @@
 """The report on any result folders."""
 
 import math
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
 from ...bench.storing.results import Results
+from ...instances.objectives import OBJECTIVES
 from .. import formats
 from ..analysis.cautions import cautions, on_levels, on_references
+from ..analysis.objectives import Part, by_objective, is_usual, name_among_others
 from ..analysis.outcomes import classified
 from ..analysis.summary import BY_SCENARIO, summarise
+from ..figures.chart import Chart
 from ..figures.convergence import convergence_chart
 from ..figures.methods import profile_chart, runtime_chart, tradeoff_chart
 from ..figures.sweeps import SWEEP_NAMES, sweep_charts
@@ -18,25 +23,37 @@ from ..tables.failures import failures_table
 from ..tables.paired import differences_table
 from ..tables.solvers import solvers_table
 from ..tables.summary import summary_table, times_table
-from .document import Document, file_names
+from .document import PAGE, Document, file_names
 from .origin import mark_of
 
+_CHARTS = (*SWEEP_NAMES, "user-ee-cdf", "convergence", "runtime", "gap-time", "profile")
 # All that such a report may write.
 OUTPUTS = file_names(
-    (*SWEEP_NAMES, "user-ee-cdf", "convergence", "runtime", "gap-time", "profile"),
+    (*_CHARTS, *(name_among_others(chart, name) for chart in _CHARTS for name in OBJECTIVES)),
     ("summary", "solvers", "times-overall", "times", "differences", "failures"),
 )
 
 
-def benchmark_document(results: Results) -> Document:
-    """Everything that the report says about these runs."""
-    runs = classified(results.runs)
-    overall, by_scenario = summarise(runs, ["formulation"]), summarise(runs, BY_SCENARIO)
+def outputs_in(folder: Path) -> list[str]:
+    """Those of the `OUTPUTS` that a folder holds. They are too many to look for one by one."""
+    there = [folder / PAGE, *folder.glob("figures/*"), *folder.glob("tables/*")]
+    names = {path.relative_to(folder).as_posix().lower() for path in there}
+    return [name for name in OUTPUTS if name in names and (folder / name).exists()]
+
+
+def benchmark_document(results: Results, *, global_ee: bool = False) -> Document:
+    """Everything that the report says about these runs, with their global EE if that is wanted."""
+    runs = classified(results.runs, global_ee=global_ee)
+    parts, formulations = by_objective(runs), runs.formulation.nunique()
+    overall = summarise(runs, ["formulation"] if len(parts) == 1 else ["objective", "formulation"])
+    by_scenario = summarise(runs, BY_SCENARIO)
     lead = (
-        f"{plural(len(runs), 'run')} of {plural(len(overall), 'formulation')} on "
+        f"{plural(len(runs), 'run')} of {plural(formulations, 'formulation')} on "
         f"{plural(runs.instance_id.nunique(), 'instance')}."
     )
-    if runs.loc[runs.counted].groupby("instance_id").formulation.nunique().lt(len(overall)).any():
+    if not is_usual(runs):
+        lead += f" They maximise the {formats.listed([part.wording() for part in parts])}."
+    if runs.loc[runs.counted].groupby("instance_id").formulation.nunique().lt(formulations).any():
         lead += (
             " Not every formulation ran on every instance, so compare them by their paired "
             "differences, not by their overall means."
@@ -49,15 +66,12 @@ def benchmark_document(results: Results) -> Document:
             *cautions(runs, results.pending),
             *on_levels(runs, results.on_lowest_level),
         ],
-        findings={row.formulation: [_finding(row)] for _, row in overall.iterrows()},
-        charts=[
-            *sweep_charts(runs),
-            cdf_chart(runs, results.users),
-            convergence_chart(runs, results.traces),
-            runtime_chart(runs),
-            tradeoff_chart(runs),
-            profile_chart(runs),
-        ],
+        findings={
+            part.labelled(row.formulation): [_finding(row)]
+            for part in parts
+            for _, row in summarise(part.runs, ["formulation"]).iterrows()
+        },
+        charts=[chart for part in parts for chart in _charts(part, results)],
         tables=[
             summary_table(by_scenario, title="Summary by scenario"),
             solvers_table(runs),
@@ -68,8 +82,24 @@ def benchmark_document(results: Results) -> Document:
         failures=failures_table(runs),
         environments=results.environments,
         suites=results.suites,
-        mark=mark_of(results.runs),
+        mark=mark_of(results.runs, global_ee=global_ee),
     )
+
+
+def _charts(part: Part, results: Results) -> list[Chart]:
+    """The figures of one objective."""
+    charts = [
+        *sweep_charts(part.runs),
+        cdf_chart(part.runs, results.users),
+        convergence_chart(part.runs, results.traces),
+        runtime_chart(part.runs),
+        tradeoff_chart(part.runs),
+        profile_chart(part.runs),
+    ]
+    return [
+        replace(chart, name=part.file_name(chart.name), title=part.labelled(chart.title))
+        for chart in charts
+    ]
 
 
 def _finding(row: pd.Series) -> str:

@@ -11,10 +11,11 @@ from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath
 from .. import formats
 from ..analysis.cautions import cautions
+from ..analysis.objectives import by_objective, unit_of
 from ..analysis.outcomes import PAIR, classified
 from ..analysis.statistics import exponentiated, known_mean
 from ..formats import one_line, plural
-from ..tables.table import POOLED, Table, intervals, numbers, text
+from ..tables.table import POOLED, Column, Table, intervals, numbers, text
 from ..tables.terminal import plain, wrapped
 
 DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE  # each of two proofs may be off by its own tolerance
@@ -75,7 +76,7 @@ def _section(table: Table, if_empty: str, most: int | None = _MOST_LISTED) -> st
 
 
 def _changed(both: pd.DataFrame) -> Table:
-    old, new = (both[key].to_numpy(float) for key in ("min_ee", "min_ee_after"))
+    old, new = (both[key].to_numpy(float) for key in ("value", "value_after"))
     moved = ~np.isclose(old, new, rtol=BOUND_TOLERANCE, atol=0, equal_nan=True)
     ended = {
         when: both[f"status{suffix}"].where(
@@ -87,14 +88,13 @@ def _changed(both: pd.DataFrame) -> Table:
     restated = ended["before"] != ended["after"]
     with np.errstate(all="ignore"):
         change = np.where(moved, new / old - 1, 0)
-    shown = both[["formulation", "instance", "min_ee", "min_ee_after"]]
+    shown = both[["formulation", "instance", "objective", "value", "value_after"]]
     rows = shown.assign(**ended, change=change, restated=restated, extent=abs(change))
     rows = rows.loc[moved | restated].sort_values(["restated", "extent"], ascending=False)
     columns = [
         *(text(key, rows[key]) for key in ("formulation", "instance")),
         *(text(f"status {when}", rows[when]) for when in ended),
-        numbers("bit/J before", rows.min_ee, _value),
-        numbers("bit/J after", rows.min_ee_after, _value),
+        *_before_and_after(rows, rows.value, rows.value_after),
         numbers("change", rows.change.replace(np.inf, np.nan), _relative),
     ]
     values, statuses = plural(int(moved.sum()), "value"), plural(sum(restated), "run")
@@ -104,7 +104,12 @@ def _changed(both: pd.DataFrame) -> Table:
 
 def _time_ratios(both: pd.DataFrame) -> Table:
     ratios = []
-    for name, own in both.loc[both.timed & both.timed_after].groupby("formulation", sort=False):
+    groups = [
+        (part.labelled(str(name)), own)
+        for part in by_objective(both.loc[both.timed & both.timed_after])
+        for name, own in part.runs.groupby("formulation", sort=False)
+    ]
+    for name, own in groups:
         logs = np.log(own.charged_seconds_after / own.charged_seconds)
         ratio = exponentiated(known_mean(logs, own.drop_id))
         unfinished = (own.censored.sum(), own.censored_after.sum())
@@ -133,7 +138,7 @@ def _conflicts(old: pd.DataFrame, new: pd.DataFrame) -> Table:
     ).loc[fell | rose]
     columns = [
         text("instance", rows.instance),
-        *(numbers(f"bit/J {when}", rows[when], _value) for when in ("before", "after")),
+        *_before_and_after(rows, rows.before, rows.after),
     ]
     title = f"Proven optima differ by more than 2e-6 on {plural(len(rows), 'instance')}"
     return Table("conflicts", title, "The smaller value was proven optimal.", rows, columns)
@@ -141,17 +146,25 @@ def _conflicts(old: pd.DataFrame, new: pd.DataFrame) -> Table:
 
 def _optima(runs: pd.DataFrame) -> pd.DataFrame:
     """By instance: the best checked value, and the least value that anything called optimal."""
-    proven = runs.min_ee.where(runs.status == "optimal").fillna(
+    proven = runs.value.where(runs.status == "optimal").fillna(
         runs.reference.where(runs.reference_proven.astype(bool))
     )
     groups = runs.assign(claimed=proven.astype(float)).groupby("instance_id", sort=False)
     return groups.agg(
-        instance=("instance", "first"), best=("reference", "max"), least_proven=("claimed", "min")
+        instance=("instance", "first"),
+        objective=("objective", "first"),
+        best=("reference", "max"),
+        least_proven=("claimed", "min"),
     )
 
 
-def _value(bit_per_j: float) -> str:
-    return f"{bit_per_j:.8g}"
+def _before_and_after(rows: pd.DataFrame, before: pd.Series, after: pd.Series) -> list[Column]:
+    """Two columns of values. Their unit is in the headings, or if it varies in a third column."""
+    units = unit_of(rows)
+    unit = units.iloc[0] if units.nunique() == 1 else "value"
+    values = {"before": before, "after": after}
+    columns = [numbers(f"{unit} {when}", own, "{:.8g}".format) for when, own in values.items()]
+    return [*columns, text("unit", units)] if units.nunique() > 1 else columns
 
 
 def _relative(change: float) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,6 +11,7 @@ from ...bench.digest import digest
 from ...bench.provenance import version
 
 OTHER_FOLDERS = "of other folders"  # in place of a mark, on a report that was merged into a folder
+WITH_GLOBAL_EE = " with global EE"  # ends the mark of a report that was asked to show it
 # Raise it when the same runs give other tables or words, so that `verify` does not take an earlier
 # report of this version for an edited one.
 _LAYOUT = 3
@@ -38,7 +40,13 @@ def origin_of(page: str) -> Origin | None:
     return Origin(found[1], found[2]) if found else None
 
 
-def mark_of(runs: pd.DataFrame) -> str:
+def shows_global_ee(page: Path) -> bool:
+    """Whether a page is there that was asked to show the global EE."""
+    origin = origin_of(page.read_text("utf-8", "replace")) if page.is_file() else None
+    return origin is not None and origin.mark.endswith(WITH_GLOBAL_EE)
+
+
+def mark_of(runs: pd.DataFrame, *, global_ee: bool = False) -> str:
     """A short hash that changes when a run is added, dropped or made again."""
     totals = (math.fsum(runs[column].dropna()) for column in ("min_ee", "solve_seconds"))
-    return digest(len(runs), *totals)[:12]
+    return digest(len(runs), *totals)[:12] + (WITH_GLOBAL_EE if global_ee else "")

@@ -74,9 +74,10 @@ def started_folders(folder: Path) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if (path / STORE).is_file()}
 
 
-def study_document(study: Study) -> tuple[Document, str]:
-    """The report, and the audit as text."""
+def study_document(study: Study, *, global_ee: bool = False) -> tuple[Document, str]:
+    """The report, and the audit as text. With `global_ee`, its summaries show that too."""
     runs = study_runs({name: results.runs for name, results in study.results.items()})
+    runs = runs.assign(shows_global_ee=global_ee)
     recorded = _joined([results.runs for results in study.results.values()])
     judgements, warnings = audit(runs), _cautions(study, runs)
     by_suite = summarise(runs, ["suite", *BY_SCENARIO])
@@ -111,7 +112,7 @@ def study_document(study: Study) -> tuple[Document, str]:
             _CLAIMS: claims_json(judgements, quick=study.quick),
             _ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0),
         },
-        mark=mark_of(recorded),
+        mark=mark_of(recorded, global_ee=global_ee),
         stressed=(HOLDS, FAILS),
         stamp="quick study: few draws" if study.quick else "",
     )

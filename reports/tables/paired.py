@@ -35,7 +35,7 @@ _RANGE = (
 
 
 def differences_table(runs: pd.DataFrame) -> Table:
-    """Every pair of formulations, on all their shared instances and then on each scenario."""
+    """Every pair of formulations, on all that they share of an objective, then by scenario."""
     counted = runs.assign(drop_id=pd.factorize(runs.drop_id, sort=True)[0]).loc[runs.counted]
     names = list(counted.formulation.unique())
     pairs, method = list(combinations(names, 2)), _METHOD
@@ -46,13 +46,14 @@ def differences_table(runs: pd.DataFrame) -> Table:
     if scenarios > 1 and not in_detail:
         method += " There are too many scenarios to list each."
     kept = ["scenario", "drop_id", "gap", "charged_seconds", "censored", "unproven", "machine"]
-    kept += ["gap_at_most", "undecided"]
+    kept += ["gap_at_most", "undecided", "objective"]
     own = {name: group[PAIR + kept] for name, group in counted.groupby("formulation")}
-    overall, detail = [], []
+    overall, detail, is_mixed = [], [], counted.objective.nunique() > 1
     for first, second in pairs:
         both = own[first].merge(own[second], on=PAIR, suffixes=("", "_second"))
-        if len(both):
-            overall.append((_EVERYWHERE, first, second, *_difference(both)))
+        for objective, part in both.groupby("objective", sort=False):
+            everywhere = f"{_EVERYWHERE} ({objective})" if is_mixed else _EVERYWHERE
+            overall.append((everywhere, first, second, *_difference(part)))
         for scenario, part in both.groupby("scenario", sort=False) if in_detail else ():
             detail.append((scenario, first, second, *_difference(part)))
     table = _table(pd.DataFrame(overall + detail, columns=_COLUMNS), method)

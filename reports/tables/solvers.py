@@ -1,10 +1,13 @@
 """The league table of one formulation under several solvers, after Mittelmann's benchmarks."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from ...instances.checker import BOUND_TOLERANCE
 from .. import formats
+from ..analysis.objectives import Part, by_objective
 from ..analysis.outcomes import PAIR, untagged
 from ..analysis.statistics import SHIFT_SECONDS
 from ..analysis.summary import summarise
@@ -28,13 +31,7 @@ _METHOD = (
 
 def solvers_table(runs: pd.DataFrame) -> Table:
     """A row for each solver of each formulation that these classified runs hold under several."""
-    named = runs.loc[runs.solver != ""].drop_duplicates("formulation")
-    family = pd.Series(map(_family, named.formulation, named.method, named.solver), named.index)
-    leagues = [
-        _league(runs.loc[runs.formulation.isin(members.formulation)])
-        for _, members in named.groupby(family, sort=False)
-        if members.solver.nunique() > 1
-    ]
+    leagues = [league for part in by_objective(runs) for league in _leagues(part)]
     rows = pd.concat(leagues, ignore_index=True) if leagues else pd.DataFrame(columns=_COLUMNS)
     mean = numbers("shifted geomean", rows.shifted_geometric_mean_seconds, formats.duration)
     counts = {key: numbers(key, rows[key]) for key in _ENDINGS}
@@ -49,6 +46,17 @@ def solvers_table(runs: pd.DataFrame) -> Table:
         numbers("scaled", rows.scaled, "{:.2f}".format).marked(POOLED, rows.machines > 1),
     ]
     return Table("solvers", "Solvers", _METHOD + sharing(rows), rows, columns)
+
+
+def _leagues(part: Part) -> Iterator[pd.DataFrame]:
+    """The rows of each formulation that has several solvers under one objective."""
+    runs = part.runs
+    named = runs.loc[runs.solver != ""].drop_duplicates("formulation")
+    family = pd.Series(map(_family, named.formulation, named.method, named.solver), named.index)
+    for _, members in named.groupby(family, sort=False):
+        if members.solver.nunique() > 1:
+            rows = _league(runs.loc[runs.formulation.isin(members.formulation)])
+            yield rows.assign(formulation=rows.formulation.map(part.labelled))
 
 
 def _family(label: str, method: str, solver: str) -> str:

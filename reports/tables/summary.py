@@ -3,6 +3,7 @@
 import pandas as pd
 
 from .. import formats
+from ..analysis.objectives import USUAL_QUANTITY, quantity_of, unit_of
 from ..analysis.statistics import SHIFT_SECONDS
 from .table import ARBITRARY, AT_LEAST, POOLED, UNPROVEN, Column, Table, gaps, numbers, text
 
@@ -15,13 +16,17 @@ _MEANS = (
 )
 _UNSERVABLE = (
     " An instance is unservable if no allocation serves every user and meets every floor, and "
-    "undecided if no run did so but nothing proves that none can. Both count as a minimum EE of "
+    "undecided if no run did so but nothing proves that none can. Both count as a {} of "
     "0, and are left out of the gaps and of the shares found and proven."
 )
 _UNDECIDED = " Only the high end of a range counts an undecided instance, with a gap of 100%."
 _NO_TOTALS = (
     "Runs of version 0.1 have no mean EE, sum rate or CDF unless their instances are at hand. "
     "Running their suite into the folder again adds those."
+)
+_VALUE = (
+    "The value is each scenario's objective ({}), and is 0 in a run that misses a floor. "
+    "Gaps are of that value. No other column is weighted."
 )
 _TIMES = (
     f"The geometric mean is shifted by {formats.duration(SHIFT_SECONDS)}, and counts a run that "
@@ -39,9 +44,11 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
     columns = [
         *_counts(rows),
         *shares,
+        *_values(rows),
         _in_unit("min EE", rows.mean_min_ee, *ee_unit),
         _in_unit("mean EE", rows.mean_ee, *ee_unit),
         _in_unit("sum rate", rows.sum_rate_bps, *formats.prefixed(rows.sum_rate_bps, "bit/s")),
+        *_global_ee(rows),
         gaps("mean gap", rows.mean_gap, rows.mean_gap_at_most),
         gaps("worst gap", rows.worst_gap, rows.worst_gap_at_most),
         numbers("optimum found", rows.share_found, formats.share).marked(UNPROVEN, unproven),
@@ -52,10 +59,13 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
     ]
     if (rows.jain_runs != rows.runs).any():
         columns.append(numbers("Jain runs", rows.jain_runs))
-    method = _MEANS + (_UNSERVABLE if shares else "")
+    quantity = quantity_of(rows) if "quantity" in rows else USUAL_QUANTITY
+    method = _MEANS + (_UNSERVABLE.format(quantity) if shares else "")
     method += (_UNDECIDED if rows.undecided.any() else "") + sharing(rows)
     notes = [_NO_TOTALS] if ((rows.runs > 0) & rows.mean_ee.isna()).any() else []
-    return Table(name, title, method, rows, columns, [*notes, *solver_notes(rows)])
+    if "mean_value" in rows:
+        notes.append(_VALUE.format(formats.listed(list(filter(None, rows.quantity.unique())), 8)))
+    return Table(name, title, method, rows, columns, [*notes, *solver_notes(rows)], quantity)
 
 
 def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and memory") -> Table:
@@ -109,6 +119,21 @@ def _counts(rows: pd.DataFrame) -> list[Column]:
         numbers("failed", rows.failed),
         *(numbers(heading, counts) for heading, counts in rare.items() if counts.any()),
     ]
+
+
+def _values(rows: pd.DataFrame) -> list[Column]:
+    """The objective's mean, if it is not the minimum EE: a column for each unit that occurs."""
+    if "mean_value" not in rows:
+        return []
+    units = unit_of(rows)
+    each = {unit: rows.mean_value.where(units == unit) for unit in units.dropna().unique()}
+    return [_in_unit("value", own, *formats.prefixed(own, unit)) for unit, own in each.items()]
+
+
+def _global_ee(rows: pd.DataFrame) -> list[Column]:
+    if "global_ee" not in rows:
+        return []
+    return [_in_unit("global EE", rows.global_ee, *formats.prefixed(rows.global_ee, "bit/J"))]
 
 
 def _in_unit(heading: str, values: pd.Series, factor: float, unit: str) -> Column:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from .. import formats
+from ..analysis.objectives import USUAL_QUANTITY
 
 # Marks on a cell. A table explains those that it uses.
 UNPROVEN, AT_LEAST, POOLED, ARBITRARY, UNCERTIFIED = "*", "≥", "†", "‡", "§"
@@ -16,7 +17,7 @@ _MEANINGS = {
     AT_LEAST: "a lower bound, since runs that were stopped might have taken longer.",
     POOLED: "pools timings from different machines.",
     ARBITRARY: "partly chance: the method's ties are arbitrary, and other allocations with the "
-    "same minimum EE have other indices. leximin settles them.",
+    "same {quantity} have other indices. leximin settles them.",
     UNCERTIFIED: "not every optimum has a verified certificate, so more bounds may be wrong.",
 }
 
@@ -51,6 +52,7 @@ class Table:
         data: Its numbers in full, for the CSV.
         columns: What the other formats show.
         notes: Lines that go under it in every format, the terminal included.
+        quantity: What the runs' values are, for the legend.
     """
 
     name: str
@@ -59,6 +61,7 @@ class Table:
     data: pd.DataFrame
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+    quantity: str = USUAL_QUANTITY
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -70,7 +73,7 @@ class Table:
         """What each mark in use means, then the notes."""
         used = "".join(column.marks for column in self.columns)
         marks = [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in used]
-        return [*marks, *self.notes]
+        return [*(mark.format(quantity=self.quantity) for mark in marks), *self.notes]
 
     def without(self, *headings: str) -> "Table":
         """The table as shown without these columns."""

@@ -17,7 +17,7 @@ from ...instances import InputError
 from ...instances.inputs.disk import decode
 from ..pages import benchmark
 from ..pages.document import PAGE, Document, texts_of
-from ..pages.origin import OTHER_FOLDERS, origin_here, origin_of
+from ..pages.origin import OTHER_FOLDERS, origin_here, origin_of, shows_global_ee
 from ..study import report as study
 from . import cells
 
@@ -44,15 +44,17 @@ def compare_benchmark(folder: Path, findings: Findings) -> None:
         results = read_results(folder)
         with _advised(findings, _REWRITE):
             _Comparison(folder, findings, is_ours=True).file(CSV, runs_text(results))
-        if any((folder / name).exists() for name in benchmark.OUTPUTS):
-            document = benchmark.benchmark_document(results)
-            _compare_report(folder, document, benchmark.OUTPUTS, [folder], findings)
+        if outputs := benchmark.outputs_in(folder):
+            global_ee = shows_global_ee(folder / PAGE)
+            document = benchmark.benchmark_document(results, global_ee=global_ee)
+            _compare_report(folder, document, outputs, [folder], findings)
 
 
 def compare_study(folder: Path, findings: Findings) -> None:
     """Add what the report of a study shows to the findings."""
     with _readable(findings):
-        document, _ = study.study_document(study.read_study(folder))
+        global_ee = shows_global_ee(folder / PAGE)
+        document, _ = study.study_document(study.read_study(folder), global_ee=global_ee)
         sources = study.started_folders(folder).values()
         _compare_report(folder, document, study.OUTPUTS, sources, findings)
 

@@ -99,6 +99,9 @@ class _Deal:
         more_bps, more_worth = self._best(
             user, self._rate_bps[user] + instance.rate_bps[user], count + 1
         )
+        if count > 0 and own_bps == 0 and own_worth == -np.inf:  # `start` gave it too many RBs
+            self._gain[user] = self._lack[user] = 0
+            return
         is_short = own_bps < instance.floor_bps[user]
         self._lack[user] = 1 - own_bps / instance.floor_bps[user] if is_short else 0
         is_open = self._owner == NOBODY

@@ -27,7 +27,7 @@ class Fit(NamedTuple):
 
 
 class Fitter:
-    """Fits the powers of one instance with a sum or a shared budget, assignment after assignment."""
+    """Fits the powers of many assignments, for one instance with a sum or a shared budget."""
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance

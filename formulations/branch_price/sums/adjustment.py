@@ -90,7 +90,7 @@ class Adjustment:
         self._direction = _MEMORY * self._direction + (1 - _MEMORY) * excess
         rbs = np.maximum(self.prices.rbs + step * self._direction * self._scales(), 0)
 
-        # A watt costs what the objective charges at the bundles' own value, or more if it is scarce.
+        # A watt costs what the objective charges at the bundles' own value, or more if scarce.
         fixed, per_watt = market.instance.denominator
         power_w, watt_price = float(bundles.power_w.sum()), self.prices.watt
         worth_bps = bundles.profit.clip(min=-rbs.sum()).sum() + rbs.sum() + watt_price * power_w

@@ -48,7 +48,7 @@ def candidates(market: Market, mix: Mix) -> list[tuple[float, Split]]:
     found = list(_by_rb(mix))
     is_power_coupled = market.shared_w < math.inf and not market.instance.continuous
     if found:
-        found += _by_total(mix, "count", mix.columns.count)
+        found += _by_total(mix, "count", mix.columns.held)
     if is_power_coupled:
         found += _by_total(mix, "power_w", mix.columns.power_w)
     return found

@@ -20,6 +20,7 @@ _SHORTER = 1 - 1e-10  # a step is this much short, so that a whole multiple is n
 _IN_DOUBT = 1e-12  # a share of a number. So near to an integer, a verifier may round otherwise
 _FINEST_STEP = 1e-3  # of the lowest level
 _OFF_STEP = 1e-11  # of the highest level: a smaller remainder is rounding
+_MOST_CUTS = 12
 
 
 class Cut(NamedTuple):
@@ -32,20 +33,33 @@ class Cut(NamedTuple):
 
 
 def cuts_of(instance: Instance, shared_w: float) -> list[Cut]:
-    """Those for a step that divides all levels, one that divides their spacing, and the lowest."""
+    """Those whose steps put all levels, the lowest, or two neighbouring ones on integers."""
     if instance.continuous or instance.total_power_w is None:
         return []
     levels_w = np.unique(instance.power_levels_w).tolist()
-    lowest_w, cuts = levels_w[0], []
-    steps_w = [_common_step(levels_w, levels_w), _common_step(np.diff(levels_w).tolist(), levels_w)]
-    for step_w in dict.fromkeys(filter(None, [*steps_w, lowest_w])):
-        offset = -lowest_w / step_w % 1  # this makes the lowest level an integer
-        offset = offset if _OFF_STEP < offset < 1 - _FINEST_STEP else 0.0
-        sizes = instance.power_levels_w / (step_w * _SHORTER) + offset
-        room = shared_w / (step_w * _SHORTER) + offset * instance.rbs
-        if _is_clear(sizes) and room % 1 > _FINEST_STEP:
-            cuts.append(Cut(step_w * _SHORTER, offset, np.floor(sizes), math.floor(room)))
-    return [cut for cut in cuts if cut.room > 0]
+    gaps_w, lowest_w = np.diff(levels_w).tolist(), levels_w[0]
+    steps_w = [_common_step(levels_w, levels_w), _common_step(gaps_w, levels_w), lowest_w]
+    # Each step comes with a level that is to be an integer.
+    grids = [(step_w, lowest_w) for step_w in steps_w if step_w]
+    grids += [*zip(gaps_w, levels_w, strict=False)][: _MOST_CUTS - len(grids)]
+    cuts = {}
+    for step_w, level_w in grids:
+        if cut := _cut(instance, shared_w, step_w, level_w):
+            cuts.setdefault((cut.sizes.tobytes(), cut.room), cut)
+    return list(cuts.values())
+
+
+def _cut(instance: Instance, shared_w: float, step_w: float, level_w: float) -> Cut | None:
+    """None if it adds nothing to the budget itself, or if a verifier might round otherwise."""
+    if not step_w > _FINEST_STEP * instance.power_levels_w.min():
+        return None
+    offset = -level_w / step_w % 1
+    offset = offset if _OFF_STEP < offset < 1 - _FINEST_STEP else 0.0
+    sizes = instance.power_levels_w / (step_w * _SHORTER) + offset
+    room = shared_w / (step_w * _SHORTER) + offset * instance.rbs
+    if _is_clear(sizes) and room > 1 and room % 1 > _FINEST_STEP:
+        return Cut(step_w * _SHORTER, offset, np.floor(sizes), math.floor(room))
+    return None
 
 
 def _common_step(lengths_w: list[float], levels_w: list[float]) -> float | None:

@@ -160,4 +160,4 @@ def _as_users(instance: Instance, widening: float) -> Users:
         rate_bps, power_w, nat_bps = instance.rate_bps, instance.power_levels_w, 0.0
     floor_bps = instance.floor_bps * (1 - widening)
     arrays = rate_bps, power_w, rb_order(instance), instance.weights, floor_bps
-    return Users(*(np.array(each, order="C") for each in arrays), nat_bps)
+    return Users._make([*(np.array(each, order="C") for each in arrays), nat_bps])

@@ -41,7 +41,7 @@ class Columns(NamedTuple):
     levels: Levels  # (N, J)
     rate_bps: Floats
     power_w: Floats
-    count: Ints
+    held: Ints  # its count of RBs
 
     def at(self, rows: Any) -> "Columns":
         """Some of them."""
@@ -102,7 +102,7 @@ class Master:
         columns, limits = self._columns, part.limits
         user = columns.user
         is_allowed = ~((columns.levels != NONE) & ~part.allowed[user]).any(axis=1)
-        is_allowed &= (limits.fewest[user] <= columns.count) & (columns.count <= limits.most[user])
+        is_allowed &= (limits.fewest[user] <= columns.held) & (columns.held <= limits.most[user])
         if not self._market.instance.continuous:
             is_allowed &= limits.least_w[user] <= columns.power_w
             is_allowed &= columns.power_w <= limits.most_w[user]

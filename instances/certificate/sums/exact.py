@@ -183,6 +183,6 @@ def _plus(total: Totals, pair: Totals) -> Totals:
 
 
 def _is_as_good(one: Totals, other: Totals, least: int) -> bool:
-    """Whether all that completes `other` completes `one`. Less power is better only from `least`."""
+    """Whether what completes `other` completes `one`. Less power is better only from `least`."""
     has_the_power = one.power == other.power or least <= one.power < other.power
     return one.gain >= other.gain and one.rate >= other.rate and has_the_power

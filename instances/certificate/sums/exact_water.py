@@ -6,9 +6,9 @@ every bundle then has
 
     profit ≤ Σ (v·netⱼ(σ) − πⱼ) − (v − w)·floor + (v·σ − λ)·budget,
 
-which adds (v − w)·(R − floor) and (v·σ − λ)·(budget − P) to it. One pair (σ, v) makes this exact for
-a set of RBs. The search finds the set that the pairs so far bound least well, adds that set's own
-pair, and ends when a set comes up again. Every logarithm is rounded up.
+which adds (v − w)·(R − floor) and (v·σ − λ)·(budget − P) to it. For each set of RBs, one pair (σ, v)
+makes this exact. The search finds the set that the pairs so far bound least well, adds that set's
+own pair, and ends when a set comes up again. Every logarithm is rounded up.
 """
 
 import heapq
@@ -116,7 +116,9 @@ def _best_set(
     """The set of offers whose least bound is highest, with that bound, as in `exact._best_set`."""
     gains = [tuple(max(term, 0) for term in offer) for offer in reversed(terms)]
     onward = list(accumulate(gains, _plus, initial=(0,) * len(constants)))[::-1]
-    queue = [(-min(_plus(constants, onward[0])), 0, constants, ())]
+    queue: list[tuple[int, int, Bounds, tuple[int, ...]]] = [
+        (-min(_plus(constants, onward[0])), 0, constants, ())
+    ]
     seen: dict[tuple[int, int], deque[Bounds]] = defaultdict(lambda: deque(maxlen=RIVALS))
     while queue:
         promise, decided, total, chosen = heapq.heappop(queue)

@@ -118,4 +118,4 @@ def _has_all_digits(instance: Instance, target: float) -> bool:
         numbers = [instance.rate_bps[instance.rate_bps > 0], instance.power_levels_w]
     numbers += [instance.budget_w, instance.floor_bps[instance.floor_bps > 0], target or 1.0]
     numbers += [instance.denominator.fixed, instance.total_power_w or 1.0]
-    return all(np.all((_LEAST < each) & (each < _MOST)) for each in map(np.asarray, numbers))
+    return all(np.all((each > _LEAST) & (each < _MOST)) for each in map(np.asarray, numbers))

@@ -156,7 +156,7 @@ class _Search:
         np.maximum.at(self._best, states.row, profit)
 
     def _unbeaten(self, states: States) -> Indices:
-        """The states for which no other, of the same power and count, has as much profit and rate."""
+        """The states that no other of the same power and count matches in profit and rate."""
         self._work.spend(2 * len(states.row))
         profit, rate_bps, power_w, count = states.totals.T
         rate_bps = np.minimum(rate_bps, self._rows.floor_bps[states.row] * ENOUGH)

@@ -42,7 +42,7 @@ class Point(NamedTuple):
     power_price: Floats
     rate_bps: Floats
     power_w: Floats
-    count: Floats
+    mean_count: Floats
     size: Floats  # of the bound's terms
 
     def at(self, rows: Any) -> "Point":
@@ -77,7 +77,7 @@ class Relaxation:
             return mix, mix.rate_bps - rows.floor_bps[some]
 
         start = over_floor(self._all, np.zeros(len(self._all)))
-        return self._line_search(self._all, over_floor, start, rows.weight).count
+        return self._line_search(self._all, over_floor, start, rows.weight).mean_count
 
     def options(self, some: Indices, floor_price: Floats, power_price: Floats) -> Options:
         """Those of some rows at these multipliers."""

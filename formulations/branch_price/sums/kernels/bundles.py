@@ -37,7 +37,7 @@ def try_levels(task: Task, terms: Terms, bundle: Levels) -> None:
         if bundle[item] != NONE:
             profit += task.gain[item, bundle[item]]
             rate_bps += task.rate_bps[item, bundle[item]]
-            power_w += task.power_w[bundle[item]]
+            power_w += task.power_w[int(bundle[item])]
             count += 1
     if is_within_limits(terms, rate_bps, power_w, count):
         keep(task, terms, bundle, profit, rate_bps, power_w)

@@ -34,7 +34,7 @@ class Rest(NamedTuple):
 
 @inner
 def search(task: Task, terms: Terms, states: States) -> float:
-    """Improve the best bundle. Returns a bound on the profit, which is tight if `states` suffice."""
+    """Improve the best bundle. Returns a bound on the profit, tight if the `states` suffice."""
     floor_price, power_price = task.found[FLOOR_PRICE], task.found[POWER_PRICE]
     bound, rate_bps, power_w, count = evaluate(task, terms, floor_price, power_price)
     if terms.nat_bps > 0:
@@ -55,7 +55,7 @@ def search(task: Task, terms: Terms, states: States) -> float:
         for level in range(NONE, len(task.power_w)):
             loss = _loss(task, terms, item, level, count_price)
             for place in range(parents if loss < gap else 0):
-                parent = states.growing[place]
+                parent = int(states.growing[place])
                 if states.loss[parent] + loss >= gap:
                     continue
                 if stored == len(states.loss):
@@ -135,7 +135,7 @@ def _start(
         least_bps -= own_bps - lowest_bps
     for bucket in range(len(states.buckets)):
         states.buckets[bucket] = _EMPTY
-    states.loss[0], states.profit[0], states.count[0] = 0.0, profit, count
+    states.loss[0], states.profit[0], states.held[0] = 0.0, profit, count
     states.rate_bps[0], states.power_w[0] = rate_bps, power_w
     states.parent[0], states.growing[0] = _EMPTY, 0
     _is_unbeaten(states, terms, 0, True)
@@ -150,7 +150,7 @@ def _next_item(task: Task, terms: Terms, states: States, gap: float) -> tuple[in
         if states.least_loss[item] < states.least_loss[cheapest]:
             cheapest = item
         if task.taken[item] != NONE and states.least_loss[item] < gap:
-            taken, drops, less_w = item, drops + 1, less_w + task.power_w[task.taken[item]]
+            taken, drops, less_w = item, drops + 1, less_w + task.power_w[int(task.taken[item])]
     rest = Rest(states.least_loss[cheapest], drops, less_w)
     return (taken if 0 < drops <= _FEW_TAKEN else cheapest), rest
 
@@ -161,7 +161,7 @@ def _still_growing(states: States, terms: Terms, growing: int, rest: Rest, gap: 
     kept = 0
     for place in range(growing):
         state = states.growing[place]
-        count, power_w = states.count[state], states.power_w[state]
+        count, power_w = states.held[state], states.power_w[state]
         flips = max(1, terms.fewest - count, count - terms.most)
         has_room = count - rest.drops <= terms.most - (rest.drops == 0)
         if terms.nat_bps == 0:
@@ -184,8 +184,8 @@ def _flip(
     loss: float,
     state: int,
 ) -> None:
-    """Write the parent with one more flip as `state`. Continuous power has no use for its totals."""
-    profit, count = states.profit[parent], states.count[parent]
+    """Write the parent with one more flip as `state`. Continuous power ignores its totals."""
+    profit, count = states.profit[parent], states.held[parent]
     rate_bps, power_w = states.rate_bps[parent], states.power_w[parent]
     held = task.taken[item]
     if held != NONE:
@@ -198,7 +198,7 @@ def _flip(
         rate_bps += task.rate_bps[item, level]
         power_w += task.power_w[level]
         count += 1
-    states.profit[state], states.count[state] = profit, count
+    states.profit[state], states.held[state] = profit, count
     states.rate_bps[state], states.power_w[state] = max(rate_bps, 0.0), max(power_w, 0.0)
     states.loss[state] = states.loss[parent] + loss
     states.parent[state], states.item[state], states.level[state] = parent, item, level
@@ -209,13 +209,13 @@ def _flip(
 def _is_unbeaten(states: States, terms: Terms, state: int, rate_matters: bool) -> bool:
     """Whether no state with its power and count has as much profit and rate. If so, it is filed.
 
-    The states that it beats are marked and unfiled. They still serve as parents for the item in hand.
+    The states that it beats are marked and unfiled. They stay parents for the item in hand.
     """
     key = int(states.power_w[state] / terms.most_w * _POWER_KEYS + 0.5)
-    bucket = (key % 1_000_003 + 7 * states.count[state]) % len(states.buckets)
+    bucket = (key % 1_000_003 + 7 * states.held[state]) % len(states.buckets)
     before, other = _EMPTY, states.buckets[bucket]
     while other != _EMPTY:
-        if states.key[other] == key and states.count[other] == states.count[state]:
+        if states.key[other] == key and states.held[other] == states.held[state]:
             more_profit = states.profit[state] - states.profit[other]
             more_bps = states.rate_bps[state] - states.rate_bps[other] if rate_matters else 0.0
             if more_profit <= 0 and more_bps <= 0:
@@ -237,7 +237,7 @@ def _is_unbeaten(states: States, terms: Terms, state: int, rate_matters: bool) -
 @inner
 def _try_state(task: Task, terms: Terms, states: States, state: int) -> None:
     """Keep a state, if it is a bundle and the best so far."""
-    profit, count = states.profit[state], states.count[state]
+    profit, count = states.profit[state], states.held[state]
     rate_bps, power_w = states.rate_bps[state], states.power_w[state]
     if terms.nat_bps > 0:
         is_promising = terms.fewest <= count <= terms.most

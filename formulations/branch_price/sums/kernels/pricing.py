@@ -74,7 +74,7 @@ def price_users(
     states: States,
     bundles: Bundles,
 ) -> None:
-    """Find `bundles` at each user's own `prices` (M, J), which are ∞ for an RB that it may not hold.
+    """Find `bundles` at each user's own `prices` (M, J), which are ∞ for a forbidden RB.
 
     `level_costs` (M, L) is what each level costs, or with continuous power (M, 1) what a watt does.
     The users buy in turn, and pay `crowding` (J,) more for each other user who now holds an RB.

@@ -31,7 +31,7 @@ class Point(NamedTuple):
     bound: float
     slope: float  # of the bound, as the multiplier grows
     rate_bps: float
-    count: float
+    mean_count: float
 
 
 @inner
@@ -46,7 +46,7 @@ def evaluate(
     count = _take_the_best(task, terms)
     profit = rate_bps = power_w = 0.0
     for item in range(terms.items):
-        level = task.taken[item]
+        level = int(task.taken[item])
         if level != NONE and terms.nat_bps > 0:
             own_w = _watts(task, terms, item, _water_level(terms, floor_price, power_price))
             own_bps = terms.nat_bps * math.log1p(task.rate_bps[item, 0] * own_w)
@@ -152,7 +152,7 @@ def relax(task: Task, terms: Terms, floor_hint: float, power_hint: float) -> flo
             power_hint = abs(task.found[POWER_PRICE])
         point = _over_power(task, terms, multiplier, power_hint)
         low, high = (point, high) if point.slope < 0 else (low, point)
-    return _mixed(low, high).count
+    return _mixed(low, high).mean_count
 
 
 @inner
@@ -169,7 +169,9 @@ def _over_power(task: Task, terms: Terms, floor_price: float, hint: float) -> Po
         point = Point(multiplier, bound, sign * (limit_w - power_w), rate_bps, count)
         low, high = (point, high) if point.slope < 0 else (low, point)
     mix = _mixed(low, high)
-    return Point(floor_price, mix.bound, mix.rate_bps - terms.floor_bps, mix.rate_bps, mix.count)
+    return Point(
+        floor_price, mix.bound, mix.rate_bps - terms.floor_bps, mix.rate_bps, mix.mean_count
+    )
 
 
 @inner
@@ -201,5 +203,5 @@ def _mixed(low: Point, high: Point) -> Point:
     width = high.multiplier - low.multiplier
     step = (low.bound - high.bound + high.slope * width) / (high.slope - low.slope)
     rate_bps = share * low.rate_bps + (1 - share) * high.rate_bps
-    count = share * low.count + (1 - share) * high.count
+    count = share * low.mean_count + (1 - share) * high.mean_count
     return Point(low.multiplier + step, low.bound + low.slope * step, 0.0, rate_bps, count)

@@ -9,7 +9,7 @@ Its *profit* is w·R, less the cost of its power and the prices of its RBs. The 
 the bundle with the largest profit. The user's usable RBs are *items*, numbered from 0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +67,7 @@ class States(NamedTuple):
     profit: Floats
     rate_bps: Floats
     power_w: Floats
-    count: Ints
+    held: Ints  # its count of items
     parent: Ints  # the state without its last flip
     item: Ints  # that flip
     level: Ints
@@ -81,17 +81,25 @@ class States(NamedTuple):
 
 def empty_task(rbs: int, levels: int) -> Task:
     """For so many RBs and levels."""
-    bundles = np.zeros((4, rbs), np.int16)
-    rate_bps, gain = np.zeros((2, rbs, max(levels, 2)))
-    arrays = np.zeros(rbs, np.int64), np.zeros(rbs), rate_bps, gain, np.zeros(levels), np.zeros(rbs)
-    return Task(
-        *arrays, *bundles, np.zeros(POWER_PRICE + 1), np.zeros(rbs, np.int64), np.zeros(rbs)
-    )
+    arrays: dict[str, Any] = {
+        **{name: np.zeros(rbs, np.int64) for name in ("rb", "holders")},
+        **{name: np.zeros(rbs) for name in ("price", "net", "offer")},
+        **{name: np.zeros((rbs, max(levels, 2))) for name in ("rate_bps", "gain")},
+        **{name: np.zeros(rbs, np.int16) for name in ("level", "taken", "trial", "best")},
+    }
+    return Task(**arrays, power_w=np.zeros(levels), found=np.zeros(POWER_PRICE + 1))
 
 
 def empty_states(states: int, rbs: int) -> States:
     """With room for so many states."""
-    floats, ints = np.zeros((4, states)), np.zeros((6, states), np.int64)
-    buckets = np.zeros(states // 4 + 1, np.int64)
-    flags, growing = np.zeros(states, np.bool_), np.zeros(states, np.int64)
-    return States(*floats, *ints, flags, growing, buckets, np.zeros(rbs))
+    whole = ("held", "parent", "item", "level", "key", "next_alike", "growing")
+    arrays: dict[str, Any] = {
+        **{name: np.zeros(states) for name in ("loss", "profit", "rate_bps", "power_w")},
+        **{name: np.zeros(states, np.int64) for name in whole},
+    }
+    return States(
+        **arrays,
+        is_beaten=np.zeros(states, np.bool_),
+        buckets=np.zeros(states // 4 + 1, np.int64),
+        least_loss=np.zeros(rbs),
+    )
