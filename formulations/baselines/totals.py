@@ -37,7 +37,10 @@ def _best_for(objective: str, instance: Instance, context: Context, solver: str)
     def as_baseline(answer: Answer) -> Answer:
         # The floors are constraints here, so an allocation that misses one is no solution.
         misses = instance.floor_bps.any() and not score(unweighted, answer.allocation).value
-        return replace(answer, allocation=None if misses else answer.allocation, upper_bound=None)
+        found = (
+            None if misses or (answer.timed_out and not answer.allocation) else answer.allocation
+        )
+        return replace(answer, allocation=found, upper_bound=None)
 
     inner = context_like(context, context.time_left(), lambda a: context.report(as_baseline(a)))
     return as_baseline(milp(unweighted, inner, solver=solver))

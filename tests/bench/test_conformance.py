@@ -2,12 +2,14 @@ import shlex
 
 import pytest
 
+from any_objective import optimum_of
 from any_power import fairest_by_enumeration
 from fairjoule import bench
 from fairjoule.bench.conformance.battery import INSTANCES, examine
 from fairjoule.bench.planning.catalog import Catalog
 from fairjoule.cli import main
 from fairjoule.instances import load_instance
+from fairjoule.instances.instance import aim_of
 from plugins import plugin
 from support import brute_force, changed, fairjoule
 
@@ -74,9 +76,12 @@ def test_the_batterys_optima_are_those_of_an_enumeration():
     instances = list(map(load_instance, INSTANCES.glob("*.json")))
     assert len(instances) > 20
     for instance in instances:
-        optimum = (
-            fairest_by_enumeration(instance)[0] if instance.continuous else brute_force(instance)
-        )
+        if aim_of(instance):
+            optimum = optimum_of(instance)
+        elif instance.continuous:
+            optimum = fairest_by_enumeration(instance)[0]
+        else:
+            optimum = brute_force(instance)
         assert instance.meta["optimum"] == pytest.approx(optimum, rel=1e-11)
 
 
@@ -84,6 +89,7 @@ def test_each_rule_changes_the_optimum_of_several_cases():
     instances = list(map(load_instance, INSTANCES.glob("*.json")))
     for rule, without in (("min-rate", {"min_rate_bps": 0}), ("contiguous", {"contiguous": False})):
         ruled = [each for each in instances if rule in each.rules and not each.continuous]
+        ruled = [each for each in ruled if not aim_of(each)]
         freed = [brute_force(changed(each, **without)) for each in ruled]
         pairs = zip(ruled, freed, strict=True)
         assert sum(each.meta["optimum"] < 0.99 * value for each, value in pairs) >= 4

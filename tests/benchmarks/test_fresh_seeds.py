@@ -1,9 +1,10 @@
-"""The long form of the tests on continuous power and rate tables: thousands of fresh instances."""
+"""The long form of the tests on continuous power, tables and objectives, on fresh seeds."""
 
 import secrets
 
 import pytest
 
+import any_objective
 import any_power
 import any_table
 
@@ -17,6 +18,10 @@ CHECKS = {
     any_table.assert_exact_verifier_prices_exactly: 4_000,
     any_table.assert_shortcuts_price_exactly: 10_000,
     any_table.assert_rounding_does_no_harm: 1_000,
+    any_objective.assert_methods_agree: 5_000,
+    any_objective.assert_milp_agrees: 3_000,
+    any_objective.assert_heuristics_are_sound: 2_000,
+    any_objective.assert_trees_agree_with_milp: 1_000,
 }
 
 

@@ -39,7 +39,7 @@ def test_compare_fails_only_where_proven_optima_differ(folders, tmp_path, capsys
     copy = shutil.copytree(folders[0], tmp_path / "copy")
     assert main(["compare", folders[0], str(copy)]) == 0
     store = sqlite3.connect(copy / "results.sqlite", isolation_level=None)
-    columns = ("min_ee", "upper_bound", "proven_bound")
+    columns = ("min_ee", "value", "upper_bound", "proven_bound")
     store.execute("UPDATE runs SET " + ", ".join(f"{name} = {name} * 1.001" for name in columns))
     store.close()
     assert main(["compare", folders[0], str(copy)]) == 1

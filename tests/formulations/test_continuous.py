@@ -144,7 +144,7 @@ def test_water_fill_names_what_is_wrong_with_the_owners(owner, message):
         water_fill(changed(known("continuous-rayleigh-3x4"), contiguous=True), owner)
 
 
-@pytest.mark.parametrize("name", ["sdr", "sdp-picos", "sdr-lp", "local-search", "max-sum-rate"])
+@pytest.mark.parametrize("name", ["sdr", "sdp-picos", "sdr-lp", "local-search", "round-robin"])
 def test_a_method_of_levels_is_skipped_with_the_reason(name):
     result = fj.solve(known("continuous-rayleigh-3x4"), name)
     assert result.termination == "skipped" and "continuous power" in result.message

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 
 from fairjoule.formulations import Context, Skip
-from fairjoule.formulations import exhaustive as module
+from fairjoule.formulations.exhaustive import each_user as module
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from support import OPTIMUM, ee_by_hand, every_outcome, known, names, tiny_instances

@@ -151,7 +151,7 @@ def test_water_fill_gives_the_best_levels_on_a_users_rbs():
 def test_water_fill_stays_feasible_and_close_where_it_must_drop_choices(monkeypatch):
     levels_w = np.random.default_rng(0).uniform(1, 9, 5)
     alone = one_watt([np.outer(np.linspace(1, 1.1, 7), levels_w)], levels_w, max_power_w=20)
-    monkeypatch.setattr(any_rates, "_MOST_CHOICES", 16)
+    monkeypatch.setattr(any_rates, "MOST_CHOICES", 16)
     found = score(alone, power_w=water_fill(alone, [0] * 7)).min_ee
     assert 0.97 < found / best_by_set(alone, 0).max() <= 1 + 1e-12
 

@@ -133,6 +133,9 @@ OTHER_VALUES = {
     "contiguous": [True],
     "link": ["cqi-64qam", "attenuated-uplink", lambda snr: snr, lambda snr: 2 * snr],
     "snr_gap_db": [3, 3.0001],
+    "objective": ["max-min-rate", "global-ee", "sum-rate"],
+    "weights": ["2,1,1", "1,2,1"],
+    "total_power": ["0.1W", "0.11W"],
 }
 
 

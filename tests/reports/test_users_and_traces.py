@@ -26,7 +26,7 @@ def cdf(runs, ees):
 
 
 def convergence(runs, traces):
-    return convergence_chart(*beside(runs, traces, ["seconds", "min_ee", "upper_bound"]))
+    return convergence_chart(*beside(runs, traces, ["seconds", "value", "upper_bound"]))
 
 
 def at(chart, seconds, *, bound=False):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....instances.inputs.values import Floats
 from ....instances.repair import Indices
-from .fronts import Front
+from .fronts import MOST_CHOICES, Front
 
 UNUSED = -1  # in place of a level
 
@@ -57,7 +57,8 @@ def _without_limits(terms: Terms) -> Indices:
 
 def _within_limits(terms: Terms) -> Indices:
     """The best of the choices that no other beats in R and in P."""
-    front = Front(((rate_bps, terms.power_w) for rate_bps in terms.rate_bps), terms.budget_w)
+    items = ((rate_bps, terms.power_w) for rate_bps in terms.rate_bps)
+    front = Front(items, terms.budget_w, MOST_CHOICES)
     total_bps, total_w = front.gain, front.power_w
     ee = np.where(total_bps >= terms.floor_bps, total_bps / (terms.circuit_w + total_w), -1)
     return front.options(int(ee.argmax() if ee.max() >= 0 else total_bps.argmax()))

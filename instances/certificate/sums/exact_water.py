@@ -6,7 +6,7 @@ every bundle then has
 
     profit ≤ Σ (v·netⱼ(σ) − πⱼ) − (v − w)·floor + (v·σ − λ)·budget,
 
-which adds (v − w)·(R − floor) and (v·σ − λ)·(budget − P) to it. For each set of RBs, one pair (σ, v)
+which adds (v − w)·(R − floor) and (v·σ − λ)·(budget − P) to it. For each set, one pair (σ, v)
 makes this exact. The search finds the set that the pairs so far bound least well, adds that set's
 own pair, and ends when a set comes up again. Every logarithm is rounded up.
 """

@@ -1,0 +1,161 @@
+"""Every method under other objectives, weights and a shared budget."""
+
+import numpy as np
+import pytest
+
+import any_objective
+import fairjoule as fj
+from any_objective import (
+    MAX_MINS,
+    OPTIMUM,
+    aimed_instance,
+    answered,
+    assert_certified,
+    assert_optimal,
+    known,
+    optimum_of,
+)
+from bundles import RADIO
+from fairjoule.formulations import Context, water_fill
+from fairjoule.formulations.baselines.totals import max_global_ee, max_sum_rate
+from fairjoule.formulations.branch_price import branch_price
+from fairjoule.formulations.dual import dual
+from fairjoule.formulations.leximin import leximin
+from fairjoule.formulations.milp import milp
+from fairjoule.instances import Instance, Scenario, score, verify_certificate
+from support import changed
+
+SMALL = [name for name in OPTIMUM if "3x6" in name]
+
+
+@pytest.mark.parametrize("name", OPTIMUM)
+def test_branch_price_proves_each_known_optimum_that_it_takes(name):
+    instance = known(name)
+    if instance.objective in MAX_MINS and instance.total_power_w:
+        assert "use milp" in branch_price.obstacle(instance)
+        return
+    answer, value = answered(branch_price, instance)
+    assert value == pytest.approx(OPTIMUM[name], rel=2e-6)
+    assert answer.upper_bound <= value * (1 + 1e-6)
+    assert_certified(instance, answer.certificate, value)
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_milp_finds_each_known_optimum(name):
+    answer, value = answered(milp, known(name))
+    assert value == pytest.approx(OPTIMUM[name], rel=2e-6)
+    assert answer.upper_bound <= value * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in SMALL if "-all-" in name])
+def test_the_tests_own_enumeration_finds_the_known_optima(name):
+    assert optimum_of(known(name)) == pytest.approx(OPTIMUM[name], rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("check", "seeds"),
+    [
+        (any_objective.assert_methods_agree, range(400)),
+        (any_objective.assert_milp_agrees, [*range(150), 293, 413]),
+        (any_objective.assert_heuristics_are_sound, [*range(100), 255, 1077]),
+        (any_objective.assert_trees_agree_with_milp, [*range(60), 122, 913]),
+    ],
+    ids=["exact", "milp", "heuristics", "trees"],
+)
+def test_methods_agree_with_an_independent_answer(check, seeds):
+    for seed in seeds:
+        check(seed)
+
+
+def test_leximin_reaches_the_optimum_of_either_max_min_objective():
+    for seed in range(60):
+        instance = changed(aimed_instance(seed, MAX_MINS), total_power_w=None)
+        assert_optimal(leximin, instance, optimum_of(instance), seed)
+
+
+def test_leximin_sorts_the_weighted_values():
+    """User 0 decides the minimum. The spare RB then goes to user 2, who is owed the most."""
+    table = np.zeros((3, 4, 1))
+    table[0, 0], table[1, 1], table[2, 2], table[1:, 3] = 1e6, 2e6, 3e6, 3e6
+    limits = {"power_levels_w": [0.1], "max_power_w": 1, "circuit_power_w": 1, **RADIO}
+    instance = Instance(np.ones((3, 4)), rate_table_bps=table, objective="max-min-rate", **limits)
+    assert fj.solve(instance, "leximin").score.rate_per_user == (1e6, 5e6, 3e6)
+    weighted = changed(instance, weights=[1, 1, 2])
+    assert fj.solve(weighted, "leximin").score.rate_per_user == (1e6, 2e6, 6e6)
+
+
+@pytest.mark.parametrize("seconds", [0, 0.02])
+def test_a_stopped_search_for_a_sum_has_a_certified_bound(seconds):
+    instance = known("objective-sum-rate-all-10x50x4")
+    answer = branch_price(instance, Context(time_limit=seconds))
+    assert answer.upper_bound >= OPTIMUM[instance.name]
+    assert verify_certificate(instance, answer.certificate).outcome == "proven"
+
+
+def test_a_tolerance_ends_the_search_for_a_sum_within_it():
+    instance = known("objective-sum-rate-all-10x50x4")
+    answer, value = answered(branch_price, instance, tolerance=1e-2)
+    assert value * (1 + 1e-6) < answer.upper_bound <= value * 1.01
+    assert verify_certificate(instance, answer.certificate).outcome == "proven"
+
+
+def downlink(objective, rbs=64):
+    return Scenario(users=6, rbs=rbs, levels="continuous", total_power="1W", objective=objective)
+
+
+@pytest.mark.parametrize("method", [branch_price, dual], ids=lambda method: method.name)
+def test_a_downlink_sum_rate_is_water_filling_on_each_rbs_best_user(method):
+    instance = downlink("sum-rate").draw(0)
+    depth_w = instance.noise_w / instance.gain.max(axis=0)
+    level_w = ((1 + np.sort(depth_w).cumsum()) / np.arange(1, 65)).min()
+    expected = 180e3 * np.log2(np.maximum(level_w / depth_w, 1)).sum()
+    answer, value = answered(method, instance)
+    assert value == pytest.approx(expected, rel=1e-6)
+    assert expected <= answer.upper_bound <= 1.001 * expected
+
+
+def test_levels_for_hundreds_of_rbs_are_as_good_as_at_a_price_of_power():
+    levels_w = np.geomspace(0.015, 0.44, 8)
+    alone = Scenario(users=1, rbs=273, power_levels=[f"{p}W" for p in levels_w], max_power="40W")
+    instance = changed(alone.draw(0), objective="sum-rate")
+    rate_bps, best_bps = instance.rate_bps[0], 0
+    for price in np.geomspace(1e5, 1e8, 2000):
+        level = (rate_bps - price * levels_w).argmax(axis=1)
+        if levels_w[level].sum() <= 40:
+            best_bps = max(best_bps, rate_bps[np.arange(273), level].sum())
+    assert score(instance, power_w=water_fill(instance, [0] * 273)).value >= best_bps * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("channel", [{"channel": "flat"}, {"link": "cqi-64qam"}], ids=str)
+def test_users_share_out_rbs_that_are_alike(channel):
+    scenario = Scenario(
+        users=10,
+        rbs=50,
+        min_rate="1Mbps",
+        total_power="1W",
+        max_power="0.2W",
+        objective="global-ee",
+        **channel,
+    )
+    instance = scenario.draw(0)
+    answer, value = answered(branch_price, instance, tolerance=1e-3)
+    assert 0 < answer.upper_bound <= value * 1.001
+
+
+def test_the_baselines_ignore_the_instances_objective_and_weights():
+    instance = known("objective-max-min-rate-all-3x6x3")
+    for method, objective, measure in (
+        (max_sum_rate, "sum-rate", "sum_rate_bps"),
+        (max_global_ee, "global-ee", "global_ee"),
+    ):
+        expected = optimum_of(changed(instance, objective=objective, weights=None))
+        answer = method(instance, Context())
+        assert getattr(score(instance, answer.allocation), measure) == pytest.approx(expected)
+        assert answer.upper_bound is None
+
+
+@pytest.mark.parametrize("name", ["sdr", "sdp-picos", "local-search", "leximin"])
+def test_a_method_that_does_not_take_a_sum_is_skipped_with_the_reason(name):
+    result = fj.solve(known("objective-sum-rate-floors-3x6x3"), name)
+    assert result.termination == "skipped" and "sum-rate" in result.message
+    assert result.value is None
