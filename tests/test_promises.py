@@ -76,6 +76,7 @@ def test_a_released_result_folder_opens_whole(stored):
     for column, values in then.items():
         assert list(now[column].isna()) == list(values.isna()), column
         assert list(now[column].dropna()) == pytest.approx(list(values.dropna())), column
+    assert now.value.equals(now.min_ee) and set(now.objective) == {"max-min-ee"}
     assert write_report(stored).exists()
 
 
@@ -109,6 +110,7 @@ def test_a_released_dataset_opens_whole(name):
     assert dataset.instance(0).contiguous and set(dataset.instance(0).min_rate_bps) == {500e3}
     assert sorted(runs.min_ee) == pytest.approx(sorted(stored["min_ee"]))
     assert list(runs.gap) == [0, 0, 0]
+    assert (dataset.value == stored["min_ee"]).all()
 
 
 def test_the_labels_of_the_third_release_still_count_as_proven():

@@ -23,7 +23,8 @@ from fairjoule.formulations.dual import dual
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score, verify_certificate
-from support import changed
+from fairjoule.instances.objectives import OBJECTIVES
+from support import ROOT, changed
 
 SMALL = [name for name in OPTIMUM if "3x6" in name]
 
@@ -65,6 +66,12 @@ def test_the_tests_own_enumeration_finds_the_known_optima(name):
 def test_methods_agree_with_an_independent_answer(check, seeds):
     for seed in seeds:
         check(seed)
+
+
+def test_the_manual_has_each_objectives_formula_and_unit():
+    page = (ROOT / "docs" / "objectives.md").read_text("utf-8")
+    for row in OBJECTIVES.values():
+        assert f"| `{row.name}` | {row.formula} | {row.unit} |" in page
 
 
 def test_leximin_reaches_the_optimum_of_either_max_min_objective():
