@@ -118,7 +118,10 @@ class Envelope:
         import pyomo.environ as pyo
 
         instance, users = self._instance, range(self._instance.users)
-        least = (instance.floor_bps / self._unit_bps * (1 - ROUNDING)).tolist()
+        # No rate is above J units, and a solver would take a far higher floor for infinite.
+        least = np.minimum(
+            instance.floor_bps / self._unit_bps * (1 - ROUNDING), 2 * instance.rbs
+        ).tolist()
         model.rate = pyo.Var(users, bounds=lambda _, user: (least[user], None))
         model.power = pyo.Var(users, bounds=(0, 1))
         add_assignment(model, instance.gain > 0)

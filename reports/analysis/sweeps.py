@@ -65,11 +65,6 @@ def swept_parameters(runs: pd.DataFrame) -> list[str]:
         twins = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
         if len(table[key].dropna().unique()) > 1 and not (key in _SIZES and any(twins)):
             swept.append(key)
-    # Where each user's budget is simply the shared one, that has the figure.
-    if {"max_power_dbm", "total_power_dbm"} <= set(swept) and (
-        table.max_power_dbm == table.total_power_dbm
-    ).all():
-        swept.remove("max_power_dbm")
     return swept
 
 
@@ -96,6 +91,9 @@ def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
 def _varying(table: pd.DataFrame) -> list[str]:
     """A hash of a user's function counts only where one name has several."""
     keys = [key for key in _KEYS if key in table and len(table[key].unique()) > 1]
+    has_both = {"max_power_dbm", "total_power_dbm"} <= set(keys)
+    if has_both and (table.max_power_dbm == table.total_power_dbm).all():
+        keys.remove("max_power_dbm")  # each user's budget is simply the shared one
     named = [code for code, name in _CODES.items() if {code, name} <= set(keys)]
     return [key for key in keys if key not in named or not _follows(table, key, _CODES[key])]
 

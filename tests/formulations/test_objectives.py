@@ -74,6 +74,12 @@ def test_the_manual_has_each_objectives_formula_and_unit():
         assert f"| `{row.name}` | {row.formula} | {row.unit} |" in page
 
 
+@pytest.mark.parametrize("method", [milp, branch_price], ids=lambda method: method.name)
+@pytest.mark.parametrize("size", ["3x6x3", "3x6-continuous"])
+def test_a_floor_far_out_of_reach_makes_the_optimum_zero(method, size):
+    assert_optimal(method, changed(known(f"objective-global-ee-all-{size}"), min_rate_bps=1e30), 0)
+
+
 def test_leximin_reaches_the_optimum_of_either_max_min_objective():
     for seed in range(60):
         instance = changed(aimed_instance(seed, MAX_MINS), total_power_w=None)

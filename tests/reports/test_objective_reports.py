@@ -65,6 +65,14 @@ def test_global_ee_is_shown_only_on_request_and_then_verifies(tmp_path, capsys):
     assert fj.verify(tmp_path, progress=False).passed
 
 
+def test_a_sweep_of_a_base_stations_budget_has_one_figure(tmp_path):
+    grid = {"size": "2x4", "objective": "sum-rate", "total_power": ["1W", "2W"]}
+    fj.run({"grid": grid}, "greedy", out=tmp_path, progress=False)
+    fj.write_report(tmp_path)
+    drawn = {path.stem for path in tmp_path.glob("figures/sum-rate-*.csv")}
+    assert drawn == {"sum-rate-vs-total_power_dbm"}
+
+
 def test_a_reference_without_a_certificate_is_called_so(caplog):
     name = "objective-max-min-rate-shared-3x6x3"
     runs = fj.run([known(name)], "max-sum-rate", progress=False)
