@@ -17,7 +17,7 @@ from ..instances import InputError, Instance
 from ..instances.features import features_of
 from ..instances.inputs.errors import brief, unknown
 from ..instances.inputs.values import whole
-from ..instances.instance import warn_of_idle_budget
+from ..instances.instance import warn_of_odd_budget
 from .checking.checked import CheckedRun, check_run
 from .checking.job import Case, Job, Outcome
 from .checking.own_bugs import report_if_bug
@@ -43,7 +43,7 @@ def solve_here(
             f"solve takes an Instance, not {brief(instance)}; "
             "make one with Scenario(...).draw(0) or load_instance(path)"
         )
-    warn_of_idle_budget(instance)
+    warn_of_odd_budget(instance)
     method, choice, options = _named(str(request)) if _is_name(request) else _resolved(request)
     job = Job(Case.of(instance), choice, whole("seed", seed), limits)
     if choice.is_ours:

@@ -22,7 +22,7 @@ from .instance import (
     Instance,
     aim_of,
     read_rate_table,
-    warn_of_idle_budget,
+    warn_of_odd_budget,
 )
 from .rules import RULES
 
@@ -46,7 +46,7 @@ def load_instance(path: StrPath) -> Instance:
     """
     with located(path):
         instance = from_document(read_json(path), Path(path).stem)
-    warn_of_idle_budget(instance)
+    warn_of_odd_budget(instance)
     return instance
 
 

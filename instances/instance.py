@@ -351,8 +351,8 @@ def most_power_w(instance: Instance) -> Floats:
     return np.minimum(most_w, instance.rbs * instance.power_levels_w.max(axis=1))
 
 
-def warn_of_idle_budget(instance: Instance) -> None:
-    """Say, once for these numbers, if the shared budget can never be the limit that is met."""
+def warn_of_odd_budget(instance: Instance) -> None:
+    """Say, once for these numbers, if the shared budget cannot bind or does not suit the levels."""
     if instance.total_power_w is None:
         return
     most_w = float(instance.max_power_w.sum())
@@ -365,6 +365,16 @@ def warn_of_idle_budget(instance: Instance) -> None:
             f"budgets{'' if instance.continuous else ' and levels'}, the users transmit at most "
             f"{most_w:.6g} W together"
         )
+    if not instance.continuous:
+        lowest_w = float(instance.power_levels_w.min())
+        paid_for = math.floor(min(instance.shared_budget_w / lowest_w, instance.rbs))
+        is_only_budget = (instance.max_power_w == instance.total_power_w).all()
+        if paid_for < (instance.rbs if is_only_budget else 1):
+            _warn_once(
+                f"the shared budget of {instance.total_power_w:.6g} W pays for only {paid_for} of "
+                f"{instance.rbs} RBs at the lowest level of {lowest_w:.6g} W; give lower levels, "
+                "or use continuous power"
+            )
 
 
 @cache

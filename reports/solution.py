@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..bench.in_process import solve_here
 from ..bench.limits import Limits
 from ..bench.planning.catalog import Request
+from ..bench.planning.references import ByDefault, reference_method
 from ..instances import Instance, Score
 from ..instances.inputs.disk import StrPath
 from ..instances.inputs.values import Floats
@@ -17,6 +18,7 @@ from .formats import digits, duration, grant_heading, grant_text, index, one_lin
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_BRANCH_PRICE = ByDefault("branch-price")
 _MOST_USERS = 20  # that are printed; of more, these are the worst off
 _MOST_GRANTS = 12  # that are printed for one user
 
@@ -161,7 +163,7 @@ class Result:
 
 def solve(
     instance: Instance,
-    formulation: Request = "branch-price",
+    formulation: Request = _BRANCH_PRICE,
     *,
     time_limit: float | None = None,
     seed: int = 0,
@@ -175,7 +177,8 @@ def solve(
     Args:
         instance: the instance, such as `Scenario(users=4, rbs=8, levels=4).draw(0)`.
         formulation: a name with any options, as in "milp:solver=scip", a .py file, a function,
-            or `{"name": one of these, option: value}`.
+            or `{"name": one of these, option: value}`. If it is left out, an instance that
+            `branch-price` does not take goes to the method that `run` takes as a reference.
         time_limit: in seconds; by default 60.
         seed: seeds the formulation.
         verify: whether to verify the certificate, which takes about as long as solving and is not
@@ -185,6 +188,8 @@ def solve(
         The checked result.
     """
     limits = Limits().overridden(time_limit)
+    if formulation is _BRANCH_PRICE and isinstance(instance, Instance):
+        formulation = reference_method(instance).name
     job, run = solve_here(instance, formulation, seed, limits, verify=verify)
     outcome, answer = run.outcome, run.outcome.answer
     status, message = run.status()

@@ -14,6 +14,7 @@ from ...instances.features import FEATURES
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
 from ...instances.instance import CONTINUOUS, choices_of
+from ...instances.objectives import MAX_MIN_EE, OTHER_OBJECTIVES
 from ..checking.job import Job
 from ..plugins.choice import Choice
 from .requirements import EXACT, REPEATABLE, REQUIREMENTS
@@ -87,9 +88,12 @@ class Findings:
             declared = ", ".join(self.choice.supports)
             lines.append(f"  note  the battery included the features that it declares: {declared}")
         may_fall_short = not exact or self.choice.tolerance is not None
+        has_others = not set(self.choice.supports).isdisjoint(OTHER_OBJECTIVES)
         for features, gaps in sorted(self.gaps.items()) if self.passed and may_fall_short else ():
             wordings = " and ".join(FEATURES[name].wording for name in features)
             under = f" with {wordings}" if features else "; that is no failure"
+            if has_others and set(features).isdisjoint(OTHER_OBJECTIVES):
+                under = f" of {MAX_MIN_EE}{under}"
             cases = f"{len(gaps)} instances" if gaps[1:] else "1 instance"
             lines.append(f"  note  mean gap {fmean(gaps):.1%} on {cases}{under}")
         if self._fails_only_with_levels():

@@ -20,7 +20,7 @@ from ..checking.own_bugs import report_if_bug
 from ..planning.cases import instance_files
 from ..planning.catalog import Request
 from ..planning.plan import Instances, run_seed, suite_of
-from ..planning.references import reference_method
+from ..planning.references import ByDefault, reference_method
 from ..planning.settings import Settings
 from ..planning.suite import MAX_RUNS, Suite
 from ..plugins.choice import Choice
@@ -32,11 +32,7 @@ _MANY = 5_000  # instances take over a second to draw or read, and so get progre
 _log = logging.getLogger("fairjoule")
 
 
-class _Default(str):
-    """A name that the caller did not give."""
-
-
-_LEXIMIN = _Default(leximin.name)
+_LEXIMIN = ByDefault(leximin.name)
 
 
 def label(

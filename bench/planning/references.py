@@ -25,6 +25,10 @@ LIBRARY = Path(instances.__file__).with_name("library")
 _METHODS = (branch_price, milp, exhaustive)  # the best first; only that one gives certificates
 
 
+class ByDefault(str):
+    """A method's name that the caller did not give, so that another method may stand in for it."""
+
+
 def reference_method(instance: Instance) -> Formulation:
     """The best exact method that takes an instance. The last one takes any that is small."""
     return next(method for method in _METHODS if method.obstacle(instance) is None)

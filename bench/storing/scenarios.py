@@ -104,6 +104,7 @@ def _usable(values: dict[str, Any], reserved: Collection[str]) -> dict[str, Any]
 def _words(values: dict[str, Any], without_budget: bool) -> str:
     words, implied = "", ["rb_bandwidth_hz"] if values.get("carrier") else []
     implied += ["min_rate_bps"] if values.get("min_rate_per_user") else []
+    without_budget |= values.get("max_power_dbm") == values.get("total_power_dbm", "")
     for key, value in values.items():
         text = f"{value:.10g}" if isinstance(value, float) else str(value)
         if key == "channel":

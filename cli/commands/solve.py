@@ -71,16 +71,20 @@ def _text(answer: dict[str, Any], instance: "Instance", checked: "CheckedRun") -
     elif checked.proof.certified and answer["status"] == "feasible":
         lines.append(f"{'proven':<13} only the upper bound, by a verified certificate")
     is_usual = is_min_ee(instance)
-    value = (
-        []
-        if is_usual
-        else [("value", "value", f"{{:.8g}} {checked.unit} ({wording_of(instance)})")]
-    )
+    least = ("min EE", "min_ee", "{:.8g} bit/J")
+    bound = ("upper bound", "upper_bound", f"{{:.8g}} {checked.unit}")
+    value = ("value", "value", f"{{:.8g}} {checked.unit} ({wording_of(instance)})")
+    totals = [
+        ("global EE", "global_ee", "{:.8g} bit/J"),
+        ("sum rate", "sum_rate_bps", "{:.8g} bit/s"),
+    ]
+    has_score = answer["value"] is not None
+    answer = answer | {
+        key: getattr(checked.score, key) if has_score else None for _, key, _ in totals
+    }
     for title, key, form in (
         ("message", "message", "{}"),
-        *value,
-        ("min EE", "min_ee", "{:.8g} bit/J"),
-        ("upper bound", "upper_bound", f"{{:.8g}} {checked.unit}"),
+        *([least, bound] if is_usual else [value, bound, least, *totals]),
         ("Jain (EE)", "jain_ee", "{:.4f}"),
         ("Jain (rate)", "jain_rate", "{:.4f}"),
         ("time", "solve_seconds", "{:.3g} s"),

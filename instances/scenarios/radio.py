@@ -14,7 +14,7 @@ from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.limits import MAX_USERS, check_size
 from ..inputs.units import bits_per_second, dbm, power_text, rate_text, watts
 from ..inputs.values import Floats, is_list, number, positive, whole
-from ..instance import CONTINUOUS, Instance, warn_of_idle_budget
+from ..instance import CONTINUOUS, Instance, warn_of_odd_budget
 from ..objectives import MAX_MIN_EE, OBJECTIVES, aim_parameters, read_objective
 from ..rules import rule_parameters
 from .carriers import CARRIERS, carrier_name
@@ -124,7 +124,7 @@ class Radio:
             meta: The instance's remarks.
         """
         instance = self._without_link(gain, name, meta)
-        warn_of_idle_budget(instance)
+        warn_of_odd_budget(instance)
         if self.link == SHANNON and not self.snr_gap_db:
             return instance
         if self.link == SHANNON:  # dividing the SNR is the same as multiplying the noise

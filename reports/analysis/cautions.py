@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...instances.objectives import SUMS
 from ...instances.scenarios.links import SHANNON
 from ..formats import listed, one_line, plural, share
 from .objectives import quantity_of
@@ -59,6 +60,11 @@ def without_gap(runs: pd.DataFrame) -> list[str]:
         "unservable": "no allocation serves every user and meets every floor",
         "undecided": "no run served every user, but nothing proves that none can",
     }
+    if len(runs) and runs.objective.isin(SUMS).all():  # which need not serve every user
+        kinds = {
+            "unservable": "no allocation meets every floor and gives any rate",
+            "undecided": "no run met every floor with some rate, but nothing proves that none can",
+        }
     instances = runs.instance_id[runs.counted].nunique()
     counts = {kind: runs.instance_id[runs[kind]].nunique() for kind in kinds}
     return [

@@ -60,7 +60,7 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
         grid, bars, *rates = figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
         draw_grants = _powers if instance.continuous else _levels
         draw_grants(grid, instance, grants_of(instance, allocation) if usable else [])
-        _efficiencies(bars, checked)
+        _efficiencies(bars, checked, marks_worst=is_min_ee(instance))
         for axes in rates:
             _rates(axes, instance, checked)
         lines = [label(title or instance.name), *_findings(instance, checked if usable else None)]
@@ -128,11 +128,13 @@ def _cells(
     return axes.figure.colorbar(image, ax=axes, location="top", label=label, aspect=30).ax
 
 
-def _efficiencies(axes: "Axes", checked: Score) -> None:
+def _efficiencies(axes: "Axes", checked: Score, *, marks_worst: bool) -> None:
     factor, unit = prefixed(checked.ee_per_user, "bit/J")
     ee = np.array(checked.ee_per_user) * factor
-    axes.barh(np.arange(len(ee)), ee, color=np.where(ee == ee.min(), "0.15", "0.65").tolist())
-    axes.axvline(ee.min(), color="black", linestyle="--", linewidth=0.6)
+    is_marked = (ee == ee.min()) & marks_worst
+    axes.barh(np.arange(len(ee)), ee, color=np.where(is_marked, "0.15", "0.65").tolist())
+    if marks_worst:
+        axes.axvline(ee.min(), color="black", linestyle="--", linewidth=0.6)
     axes.set(xlabel=f"EE ({unit})", xlim=(0, 1.05 * ee.max() or 1), ylim=(len(ee) - 0.5, -0.5))
 
 

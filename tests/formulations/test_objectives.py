@@ -59,7 +59,7 @@ def test_the_tests_own_enumeration_finds_the_known_optima(name):
         (any_objective.assert_methods_agree, range(400)),
         (any_objective.assert_milp_agrees, [*range(150), 293, 413]),
         (any_objective.assert_heuristics_are_sound, [*range(100), 255, 1077]),
-        (any_objective.assert_trees_agree_with_milp, [*range(60), 122, 913]),
+        (any_objective.assert_trees_agree_with_milp, [*range(60), 122, 913, 700175]),
     ],
     ids=["exact", "milp", "heuristics", "trees"],
 )

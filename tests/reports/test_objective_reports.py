@@ -73,6 +73,25 @@ def test_a_sweep_of_a_base_stations_budget_has_one_figure(tmp_path):
     assert drawn == {"sum-rate-vs-total_power_dbm"}
 
 
+def test_solve_falls_back_only_if_no_method_is_named():
+    instance = known("objective-max-min-rate-shared-3x6x3")
+    assert fj.solve(instance).value == pytest.approx(OPTIMUM[instance.name], rel=2e-6)
+    assert fj.solve(instance, "branch-price").termination == "skipped"
+
+
+@pytest.mark.parametrize(
+    ("limits", "warning"),
+    [
+        ({"total_power": "41W"}, "pays for only 20 of 50 RBs"),
+        ({"total_power": "1.1mW", "max_power": "23dBm"}, "pays for only 0 of 50 RBs"),
+        ({"total_power": "42W", "max_power": "23dBm"}, "cannot bind"),
+    ],
+)
+def test_a_shared_budget_that_does_not_suit_the_levels_gets_a_warning(limits, warning, caplog):
+    fj.Scenario(users=3, rbs=50, **limits).draw(0)
+    assert warning in caplog.text
+
+
 def test_a_reference_without_a_certificate_is_called_so(caplog):
     name = "objective-max-min-rate-shared-3x6x3"
     runs = fj.run([known(name)], "max-sum-rate", progress=False)

@@ -7,6 +7,7 @@ import numpy as np
 from .incumbent import Incumbent
 from .market import MANY_STATES, Market, Part, Prices, Quote
 from .master import USED, Failed, Master, Mix
+from .opening import highest_bids
 
 _FIRST_WIDTH = 0.01  # of the box, in units of an RB's worth
 _WIDENING, _NARROWING, _WIDEST = 2.5, 0.8, 1e9
@@ -16,6 +17,7 @@ _ROUGH = 0.1
 _CONVERGED = 1e-7  # a share of Σ w·R
 _MOST_DOUBT, _MORE_STATES = 0.3, 4
 _MOST_STATES, _STATES_OF_ALL = 64_000, 640_000  # so that a round of pricing stays short
+_FRESH_RETRY = 3
 _OVERSHOOT = 1.03  # of Newton's step toward the target that a part's prices refute
 
 
@@ -36,16 +38,21 @@ class Relaxation:
         self._most_states = min(_MOST_STATES, _STATES_OF_ALL // market.instance.users)
         self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
 
-    def solve(self, part: Part, start: Quote, rounds: int, *, is_rough: bool) -> Relaxed:
-        """Go on from a quote that holds for the part, for at most so many rounds."""
-        rough = _ROUGH if is_rough else 0.0
+    def solve(self, part: Part, start: Quote, rounds: int, retries: int) -> Relaxed:
+        """Go on from a quote that holds for the part, for at most so many rounds.
+
+        A retry solves the LP to its last digits. One of them starts from fresh prices, since the
+        old ones may be so high that their allowance for rounding keeps the part open.
+        """
+        rough = 0.0 if retries else _ROUGH
         market, incumbent = self._market, self._incumbent
         if incumbent.unit_bps < self._unit_bps / 100:  # the LP's tolerances would be too coarse
             self._master, self._unit_bps = Master(market, incumbent.unit_bps), incumbent.unit_bps
         master, target = self._master, incumbent.target
         master.enter(part, target)
         least_slack = incumbent.slack
-        centre = self._quote(part, self._at_target(start), start, least_slack)
+        prices = highest_bids(market, 0.0)[0] if retries == _FRESH_RETRY else start.prices
+        centre = self._quote(part, self._at_target(prices), start, least_slack)
         best = min(start, centre, key=lambda quote: quote.bound)
         if incumbent.settles(best.bound):
             return Relaxed(best)
@@ -108,9 +115,9 @@ class Relaxation:
         slack = max(self._incumbent.slack, _ROUGH_SLACK * more * fixed)
         return self._quote(part, prices, quote, slack)
 
-    def _at_target(self, quote: Quote) -> Prices:
-        """The quote's prices, with a watt price of at least what the target charges."""
-        market, prices = self._market, quote.prices
+    def _at_target(self, prices: Prices) -> Prices:
+        """The prices, with a watt price of at least what the target charges."""
+        market = self._market
         charged = self._incumbent.target * market.instance.denominator.per_watt
         return prices._replace(
             watt=max(prices.watt, charged) if market.shared_w < np.inf else charged

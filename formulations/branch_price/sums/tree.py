@@ -65,7 +65,7 @@ class Tree:
         if node.solved_at != self._incumbent.value or not node.offers:
             node.retries = 0 if node.solved_at != self._incumbent.value else node.retries + 1
             node.solved_at = self._incumbent.value
-            self._solve(node, _ROUNDS, is_rough=node.retries == 0)
+            self._solve(node, _ROUNDS)
             leaves = [node] if node.retries < _MOST_RETRIES else []
         else:
             node.split, node.children = self._best_split(node)
@@ -92,11 +92,11 @@ class Tree:
                 bound = max(bound, node.quote.bound)
         return bound, whole
 
-    def _solve(self, node: Node, rounds: int, *, is_rough: bool = True) -> None:
+    def _solve(self, node: Node, rounds: int) -> None:
         """Lower a node's bound by its LP, and try the allocations that the LP suggests."""
         market, incumbent = self._market, self._incumbent
         self._relaxation = self._relaxation or Relaxation(market, incumbent)
-        relaxed = self._relaxation.solve(node.part, node.quote, rounds, is_rough=is_rough)
+        relaxed = self._relaxation.solve(node.part, node.quote, rounds, node.retries)
         node.quote, node.excess_bps, node.offers = relaxed.quote, relaxed.excess_bps, []
         if relaxed.mix is not None:
             incumbent.try_levels(heaviest_bundles(relaxed.mix))
