@@ -28,6 +28,7 @@ _SECONDS = 5.0
 _GRACE_SECONDS = 1.5
 _HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
 _REPEATED = 8  # the largest instances, where chance has the most room
+_SHARED = {"max_power": "23dBm", "total_power": "25dBm"}
 _DRAWN: dict[str, dict[str, Any]] = {
     "": {},
     "-floors": {"min_rate": "1Mbps"},
@@ -37,7 +38,7 @@ _DRAWN: dict[str, dict[str, Any]] = {
     "-cqi": {"link": "cqi-64qam"},
     "-cqi-floors": {"link": "cqi-64qam", "min_rate": "1Mbps"},
     **{f"-{name}": {"objective": name} for name in OTHER_OBJECTIVES},
-    **{f"-{name}-shared": {"objective": name, "total_power": "23dBm"} for name in SUMS},
+    **{f"-{name}-shared": {"objective": name, **_SHARED} for name in SUMS},
 }
 
 
