@@ -58,12 +58,16 @@ def restating(method: Method[Options]) -> Method[Options]:
         answer = within(share, context.report)
         if not _needs_the_room(instance, answer, share):
             return answer
-        narrow = within(-share, lambda _: None)
-        stats = {key: value for key, value in (answer.stats or {}).items() if key != "proven_users"}
-        timed_out = answer.timed_out or narrow.timed_out
-        return replace(answer, allocation=narrow.allocation, timed_out=timed_out, stats=stats)
+        return with_allocation_of(answer, within(-share, lambda _: None))
 
     return solve
+
+
+def with_allocation_of(wide: Answer, narrow: Answer) -> Answer:
+    """The bound from a search within wider limits, and the allocation from one within narrower."""
+    stats = {key: value for key, value in (wide.stats or {}).items() if key != "proven_users"}
+    timed_out = wide.timed_out or narrow.timed_out
+    return replace(wide, allocation=narrow.allocation, timed_out=timed_out, stats=stats)
 
 
 def couples_users(instance: Instance) -> bool:

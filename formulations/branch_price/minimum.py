@@ -1,7 +1,6 @@
 """The search for the best minimum EE of all users, and its result as an answer."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -11,6 +10,7 @@ from ...instances.allocation import AnyAllocation
 from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.instance import ee_ceilings
 from ..api import Answer, Context
+from ..blocks.restating import with_allocation_of
 from .bracket import LEAST_TARGET, Bracket
 from .cells import open_goal
 from .kernels.cell import Levels
@@ -29,10 +29,7 @@ def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Co
         return wide
     # Its bounds would not hold for the instance, so this search reports nothing.
     silent = Context(time_limit=context.time_left(), memory_limit_bytes=context.memory_limit_bytes)
-    narrow = search(Pricer(instance, silent, narrowed(instance)))
-    stats = {key: value for key, value in (wide.stats or {}).items() if key != "proven_users"}
-    timed_out = wide.timed_out or narrow.timed_out
-    return replace(wide, allocation=narrow.allocation, timed_out=timed_out, stats=stats)
+    return with_allocation_of(wide, search(Pricer(instance, silent, narrowed(instance))))
 
 
 def solve(pricer: Pricer, tolerance: float) -> Answer:

@@ -35,8 +35,7 @@ def dual(
 
     It ends after so many `rounds`, or once its allocation meets its bound.
     """
-    sides: Any = (SumUsers, SumStation) if objective_of(instance).is_sum else (Users, Station)
-    users, station = sides[0](instance), sides[1].of(instance, rounds)
+    users, station = _sides(instance, rounds)
     phases, best, value = Phases(), [], 0.0
     tried: deque[bytes] = deque(maxlen=_REMEMBERED)
 
@@ -63,3 +62,10 @@ def dual(
         if (value, station.bound) != before:
             context.report(answer())
     return answer()
+
+
+def _sides(instance: Instance, rounds: int) -> tuple[Any, Any]:
+    """The users and the base station. Each pair has messages of its own."""
+    if objective_of(instance).is_sum:
+        return SumUsers(instance), SumStation(instance, rounds)
+    return Users(instance), Station.of(instance, rounds)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...instances import Instance
-from ...instances.certificate.margins import sum_margin
 from ...instances.inputs.values import Floats
 from ...instances.repair import Indices
+from ..blocks.sum_bound import widening_of
 
 _ROUNDING = 1e-13  # the share of its terms by which `least_net` errs on the low side
 # The sharpness grows in equal ratios. Blunt demands move the prices quickly, and sharp ones make
@@ -43,7 +43,7 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, instance: Instance) -> Self:
         """Those of an instance's users, widened to take in all that the verifier counts."""
-        share = 2 * sum_margin(instance.rbs)
+        share = widening_of(instance)
         budget_w = instance.budget_w * (1 + share) / instance.amplifier_efficiency
         return cls(instance.circuit_power_w, budget_w, instance.floor_bps * (1 - share))
 

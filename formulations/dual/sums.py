@@ -8,7 +8,7 @@ v·r − (λ + κ)·p for each RB. For any v ≥ w and κ ≥ 0,
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,9 +26,8 @@ from .users import net_rates
 
 _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP = 0.3, 1e-7, 1.0  # of the logarithm of a price
 _SHRINKING, _GROWING = 0.5, 1.2  # of that step, when its direction turns and when it does not
-_LIFT = (
-    1e-3  # of a usual price. A price moves in proportion to itself plus this, so none sticks at 0
-)
+# A price moves in proportion to itself plus this share of a usual one, so that none sticks at 0.
+_LIFT = 1e-3
 _MOST_RISE = 4.0  # the factor by which v may grow in a round
 _MORE_CAUTION, _LESS_CAUTION = 1.05, 0.98  # of a stated need, after a trial with and without outage
 _TARGET_MARGIN = 2e-7  # so that the verifier need not find the last digits of v and κ
@@ -155,11 +154,6 @@ class SumStation:
         self._sharpness, self._sharpening = FIRST_SHARPNESS, sharpening(rounds)
         self.bound = math.inf
         self.certificate: dict[str, Any] | None = None
-
-    @classmethod
-    def of(cls, instance: Instance, rounds: int) -> Self:
-        """As `Station.of`."""
-        return cls(instance, rounds)
 
     def broadcast(self) -> Posted:
         """This round's message."""

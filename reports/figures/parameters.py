@@ -31,7 +31,6 @@ _WORDINGS = {
     "carrier": _Wording("carrier", in_title="{}"),
     "max_power_dbm": _Wording("maximum power", "dBm", "{} dBm"),
     "total_power_dbm": _Wording("shared budget", "dBm", "{} dBm shared"),
-    "objective": _Wording("objective", in_title="{}"),
     "circuit_power_dbm": _Wording("circuit power", "dBm", "circuit {} dBm"),
     "min_rate_bps": _Wording("minimum rate", "Mbit/s", "floor {} Mbit/s", 1e-6),
     "min_rate_per_user": _Wording("minimum rates", in_title="floors {}"),

@@ -69,7 +69,8 @@ def benchmark_document(results: Results, *, global_ee: bool = False) -> Document
         findings={
             part.labelled(row.formulation): [_finding(row)]
             for part in parts
-            for _, row in summarise(part.runs, ["formulation"]).iterrows()
+            for _, row in overall.iterrows()
+            if part.is_alone or row.objective == part.objective.name
         },
         charts=[chart for part in parts for chart in _charts(part, results)],
         tables=[

@@ -22,7 +22,7 @@ _DEARER = 4.0  # the factor on the watt price, after a deal whose floors need to
 
 
 def greedy_for_a_sum(
-    instance: Instance, context: Context, start: AnyAllocation = (), deals: int = _DEALS
+    instance: Instance, context: Context, start: AnyAllocation = ()
 ) -> AnyAllocation:
     """The best of a few deals, each at the watt price that the one before it has shown.
 
@@ -32,7 +32,7 @@ def greedy_for_a_sum(
     fitter, watt_price = Fitter(instance), first_watt_price(instance)
     best: AnyAllocation = []
     best_value, owner = 0.0, np.empty(0, dtype=np.intp)
-    for _ in range(deals):
+    for _ in range(_DEALS):
         before, owner = owner, _Deal(at_levels, watt_price).owners(start, context)
         fit = fitter.fit(owner)
         value = score(instance, fit.allocation).value

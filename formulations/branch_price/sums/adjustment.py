@@ -22,9 +22,8 @@ from .market import FEW_STATES, Market, Part, Prices, Quote
 
 _FIRST_STEP, _LAST_STEP = 0.1, 5e-4  # of a price, relative
 _MEMORY = 0.6  # the share of the last direction that is kept in the next
-_LIFT = (
-    0.2  # a price moves in proportion to itself plus this share of the mean, so none sticks at 0
-)
+# A price moves in proportion to itself plus this share of the mean, so that none sticks at 0.
+_LIFT = 0.2
 _SHRINKING, _GROWING = 0.5, 1.2  # of the watt price's step, when its direction turns and when not
 _WATT_STEPS = 10  # the watt price's step is at most so many times that of an RB's price
 _SLACK = 1e-4  # of pricing, as a share of all prices

@@ -41,6 +41,11 @@ def ln_above(x: Fraction) -> Fraction:
     return Fraction(context.next_plus(context.ln(context.divide(x.numerator, x.denominator))))
 
 
+def net_above(snr: Fraction, slope: Fraction) -> Fraction:
+    """A number just above netⱼ(σ), for an RB with this SNR of one watt."""
+    return ln_above(snr / slope) - 1 + slope / snr if snr > slope else Fraction(0)
+
+
 class WaterPricer:
     """Finds one user's cheapest bundles at one target. It keeps its slopes from leaf to leaf."""
 
@@ -104,8 +109,7 @@ class WaterPricer:
             return False
 
         def share(snr: Fraction) -> int:
-            net = ln_above(snr / slope) - 1 + slope / snr if snr > slope else 0
-            return min(math.ceil(ONE * net / needed), ONE)
+            return min(math.ceil(ONE * net_above(snr, slope) / needed), ONE)
 
         if sum(share(self.snr[rb]) for rb in rbs) >= ONE:
             return False
@@ -130,7 +134,7 @@ class WaterPricer:
                 return paid, rbs
             rivals = seen[decided, len(rbs)]
             self.work.step((20 + len(rivals)) * (2 + len(nothing)))
-            if decided == len(offers) or any(_is_as_good(r, total) for r in reversed(rivals)):
+            if decided == len(offers) or any(is_as_good(r, total) for r in reversed(rivals)):
                 continue
             rivals.append(total)
             rb, price = offers[decided]
@@ -205,5 +209,6 @@ def _is_enough(total: Shares) -> bool:
     return all(share >= ONE for share in total)
 
 
-def _is_as_good(one: Shares, other: Shares) -> bool:
+def is_as_good(one: Shares, other: Shares) -> bool:
+    """Whether the first is no less in any entry."""
     return all(a >= b for a, b in zip(one, other, strict=True))

@@ -19,7 +19,7 @@ from fractions import Fraction
 from itertools import accumulate
 
 from ...instance import Instance
-from ..continuous.exact import DIGITS, LN_2, ln_above
+from ..continuous.exact import DIGITS, LN_2, is_as_good, ln_above, net_above
 from ..exact import ONE, RIVALS
 from ..work import Work
 
@@ -66,7 +66,7 @@ def most_profit_of_water(
         constant = (v * slope - watt_price) * budget - (v - worth) * floor
         constants += (math.ceil(constant / money),)
         terms = [
-            (*old, math.ceil((v * _net(snr, slope) - price) / money))
+            (*old, math.ceil((v * net_above(snr, slope) - price) / money))
             for old, (snr, price) in zip(terms, offers, strict=True)
         ]
         if (found := _best_set(constants, terms, counts, work)) is None:
@@ -74,10 +74,6 @@ def most_profit_of_water(
         bound, chosen = found
         if chosen in tried or (of_nothing and bound <= 0):
             return max([bound * money, *of_nothing])
-
-
-def _net(snr: Fraction, slope: Fraction) -> Fraction:
-    return ln_above(snr / slope) - 1 + slope / snr if snr > slope else Fraction(0)
 
 
 def _own_pair(
@@ -92,7 +88,7 @@ def _own_pair(
     at_budget = max(count / (budget + total) for count, total in depths)
     slope = max(watt_price / worth, at_budget)
     if floor > 0:
-        if sum(_net(snr, at_budget) for snr in snrs) + at_budget * budget < floor:
+        if sum(net_above(snr, at_budget) for snr in snrs) + at_budget * budget < floor:
             return at_budget, ANY_PRICE * max(worth, watt_price / at_budget)
         logs = enumerate(accumulate(ln_above(snrs[0] / snr) for snr in snrs), start=1)
         best_nats = min((floor + total) / count for count, total in logs)  # on the best RB
@@ -128,7 +124,7 @@ def _best_set(
         is_limited = counts.stop <= len(terms)
         rivals = seen[decided, len(chosen) if is_limited else min(len(chosen), counts.start)]
         work.step((20 + len(rivals)) * (2 + len(constants)))
-        if decided == len(terms) or any(_is_as_good(rival, total) for rival in rivals):
+        if decided == len(terms) or any(is_as_good(rival, total) for rival in rivals):
             continue
         rivals.append(total)
         successors = [(total, chosen)]
@@ -142,7 +138,3 @@ def _best_set(
 
 def _plus(one: Bounds, other: Bounds) -> Bounds:
     return tuple(a + b for a, b in zip(one, other, strict=True))
-
-
-def _is_as_good(one: Bounds, other: Bounds) -> bool:
-    return all(a >= b for a, b in zip(one, other, strict=True))

@@ -70,7 +70,7 @@ def _brackets(
     A relaxation mixes sets of two counts, and most of its gap comes from that. So a row is first
     split there into *pieces*, and each piece is relaxed again before it is searched.
     """
-    low = np.where((rows.fewest == 0) & (rows.most >= 0), 0.0, -np.inf)
+    low = np.where(rows.fewest == 0, 0.0, -np.inf)
     parts: list[tuple[Relaxation, Indices, Floats]] = []  # with each piece's row and bound
 
     def high() -> Floats:

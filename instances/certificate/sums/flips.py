@@ -136,9 +136,8 @@ class _Search:
         is_held = states.is_held[parent]
         if is_held.shape[1]:
             is_held[np.arange(len(row)), rb[row]] = option > 0
-        return States(row, loss[parent, option], totals, is_held), option != self._kept[
-            row, rb[row]
-        ]
+        has_flipped = option != self._kept[row, rb[row]]
+        return States(row, loss[parent, option], totals, is_held), has_flipped
 
     def _try(self, states: States, onward: Floats) -> None:
         """Raise the best profits to those of the states that are bundles."""
