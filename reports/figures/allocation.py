@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 _MOST_NUMBERED = 20  # users or RBs whose cells have room for a level's number
 _SHADES = 64  # of continuous power
 _OUTAGE = "#D55E00"
+# ColorBrewer's YlGnBu. Matplotlib's copy depends on the setting `image.lut`, and can be replaced.
+_YELLOW_TO_BLUE = (
+    *("#FFFFD9", "#EDF8B1", "#C7E9B4", "#7FCDBB", "#41B6C4"),
+    *("#1D91C0", "#225EA8", "#253494", "#081D58"),
+)
 
 
 def plot_format(path: StrPath) -> str:
@@ -111,11 +116,12 @@ def _cells(
     axes: "Axes", values: np.ndarray, shades: int, limits: tuple[float, float], label: str
 ) -> "Axes":
     """Draw (M, J) values, with NaN where an RB is not given. Returns the axes of the key."""
-    from matplotlib import colormaps, ticker
-    from matplotlib.colors import ListedColormap
+    from matplotlib import ticker
+    from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 
     # Darker with the value, in colour and in grey; white is kept for "not given".
-    colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.4, 1, shades)))
+    scale = LinearSegmentedColormap.from_list("YlGnBu", _YELLOW_TO_BLUE)
+    colours = ListedColormap(scale(np.linspace(0.4, 1, shades)))
     image = axes.imshow(values, colours, aspect="auto", interpolation="none")
     image.set_clim(*limits)
     users, rbs = values.shape

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import ticker
-from matplotlib.axes import Axes
-
 from .chart import Axis
 from .style import label
+
+# isort: split
+# After `style`, which must be the first to import Matplotlib.
+from matplotlib import ticker
+from matplotlib.axes import Axes
 
 _LINEAR_BELOW = 0.1  # on a symlog axis, so that a gap of 0 has a place
 _CHARACTERS_ACROSS = 60  # of tick labels, in a figure's width

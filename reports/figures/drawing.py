@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.path import Path
 
 from .axes import finish_x, finish_y, set_scales
 from .chart import OPTIMUM, Axis, Chart
 from .looks import Look, looks_of
 from .style import FORMATS, column_figure, exported, label
+
+# isort: split
+# After `style`, which must be the first to import Matplotlib.
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 _ACROSS = 3  # panels side by side, where they wrap
 _MOST_ALIGNED = 4  # rows or columns of panels that each stand for one value
@@ -24,11 +27,14 @@ _LEGEND_CHARACTERS = 76  # across a column
 _TITLE_CHARACTERS = 60
 _HANDLE_CHARACTERS = 9
 _DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan, "at_most": np.nan}
-_DEFAULTS |= dict.fromkeys(["hollow", "censored", "bound"], False)
+_DEFAULTS |= dict.fromkeys(["hollow", "censored", "bound", "few_misses"], False)
 _HOLLOW: Look = {"markerfacecolor": "white", "markeredgewidth": 0.6, "linestyle": "none"}
 _BOUND: Look = {"markerfacecolor": "white", "linewidth": 0.5, "fillstyle": "full"}
 _HIGH_END: Look = {"marker": "_", "markersize": 5, "markeredgewidth": 0.8, "linestyle": "none"}
+_FEW_MISSES: Look = {"linewidth": 0.5, "linestyle": (0, (3, 2))}
 _UP = [(0, 0), (0, 1), (-0.25, 0.6), (0.25, 0.6), (0, 1), (0, 0), (-0.25, 0), (0.25, 0)]
+_DASHES = Path([(0, y) for y in (-4, -2, -1, 1, 2, 4)], [Path.MOVETO, Path.LINETO] * 3)
+_DASHED_BAR: Look = {"marker": _DASHES, "markersize": 7, "linestyle": "none"}  # for the legend
 _ARROW: Look = {"marker": Path(_UP), "markersize": 12, "linestyle": "none"}
 
 
@@ -119,6 +125,8 @@ def _legend(chart: Chart, data: pd.DataFrame, looks: dict[str, Look]) -> dict[st
         entries["upper bound"] = _BOUND | {"marker": "o", "markersize": 4}
     if (data.at_most > data.value).any():
         entries["gap to the proven bound"] = _HIGH_END
+    if (data.few_misses & (data.low < data.high)).any():
+        entries["interval from few misses"] = _DASHED_BAR
     legend: dict[str, Look] = {}
     for name, look in entries.items():
         text = label(name)
@@ -144,6 +152,10 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
     joined = is_optimum and known.sum() > 1 and look["linestyle"] != "none"
     line: Look = look | {"marker": ""} if joined else look
     axes.plot(x[known], value[known], **line)
+    few = points.few_misses.to_numpy(bool)
+    if (dashed := few & (low < high)).any():
+        axes.vlines(x[dashed], low[dashed], high[dashed], color=colour, **_FEW_MISSES)
+    low, high = np.where(few, np.nan, [low, high])
     if points.own_band.any():
         _intervals(axes, x[known], low[known], high[known], look, 0.25 if is_optimum else 0.11)
     if hollow.any():

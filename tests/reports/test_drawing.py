@@ -74,6 +74,15 @@ def test_equal_curves_share_a_band_and_a_lone_interval_is_a_bar():
     assert [line.tolist() for line in bar.get_segments()] == [[[1, 30], [1, 70]]]
 
 
+def test_an_interval_from_few_misses_is_a_dashed_bar_outside_the_band():
+    data = {"curve": "a", "seconds": [1, 2, 3], "value": 0.5, "low": 0.4, "high": 0.6}
+    figure = figure_of(data | {"few_misses": [False, False, True]})
+    bar, band = figure.axes[0].collections
+    assert [line.tolist() for line in bar.get_segments()] == [[[3, 40], [3, 60]]]
+    assert bar.get_linestyle()[0][1] and set(band.get_paths()[0].vertices[:, 0]) == {1, 2}
+    assert figure.legends[0].texts[-1].get_text() == "interval from few misses"
+
+
 def test_panels_of_two_parameters_have_a_row_for_each_value_of_the_first():
     titles = [f"M = {users}, {power} dBm" for users in (2, 4) for power in (15, 19, 23, 27)]
     figure = figure_of({"panel": titles, "curve": "a", "seconds": 1, "value": 0.5})
