@@ -9,6 +9,7 @@ from ..instances.allocation import PowerGrant
 
 Format = Callable[[float], str]
 MISSING = "-"
+FEW = "¶"  # marks an interval that rests on too few misses, and a verdict from such an interval
 
 
 def digits(value: float, significant: int = 3) -> str:

@@ -60,13 +60,15 @@ def markdown(headings, rows):
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines) if rows else ""
 
 
+def estimate_in(row, value):
+    return Estimate(getattr(row, value), row.low, row.high, row.draws, row.few_misses)
+
+
 def by_reading(rows, keys, value="gap"):
     """A row for each value of the `keys`, and a column for each reading."""
     lines = []
     for key, own in rows.groupby(list(keys), sort=False):
-        estimates = {
-            r.reading: Estimate(getattr(r, value), r.low, r.high) for r in own.itertuples()
-        }
+        estimates = {r.reading: estimate_in(r, value) for r in own.itertuples()}
         cells = {reading: headlines.percent(each) for reading, each in estimates.items()}
         names = [re.sub(r"(?<=\d)x", "×", str(part)) for part in key]
         lines.append([*names, own.draws.min(), *(cells.get(r, formats.MISSING) for r in COLUMNS)])
@@ -115,7 +117,8 @@ def verdicts(runs):
         if not judgement.estimate.draws:
             return formats.MISSING
         stress = "" if judgement.verdict == claims.INCONCLUSIVE else "**"
-        return f"{stress}{judgement.verdict}{stress}, {judgement.value} {judgement.interval}"
+        interval = judgement.interval + (formats.FEW if judgement.estimate.few_misses else "")
+        return f"{stress}{judgement.verdict}{stress}, {judgement.value} {interval}"
 
     parts = []
     for claim, group in groupby(audit(runs), key=lambda judgement: judgement.claim):
@@ -152,7 +155,7 @@ def vertices(runs):
 
 def ripple(runs):
     rows = [
-        [f"{r.ripple_db:g}", r.draws, headlines.percent(Estimate(r.gap, r.low, r.high))]
+        [f"{r.ripple_db:g}", r.draws, headlines.percent(estimate_in(r, "gap"))]
         for r in readings.ripple_table(runs).data.itertuples()
     ]
     table = markdown(["ripple (dB)", "draws", "gap"], rows)
@@ -164,7 +167,7 @@ def levels_cost(runs):
     rows = chosen(continuous.levels_cost_table(runs).data, reading="rayleigh")
     lines = []
     for (cell, dbm), own in rows.groupby(["cell", "max_power_dbm"], sort=False):
-        losses = [headlines.percent(Estimate(r.value, r.low, r.high)) for r in own.itertuples()]
+        losses = [headlines.percent(estimate_in(r, "value")) for r in own.itertuples()]
         lines.append([cell, f"{dbm:g} dBm", own.draws.min(), *losses])
     return markdown(["size", "budget", "draws", *(f"L = {n}" for n in rows.levels.unique())], lines)
 
@@ -204,7 +207,8 @@ PASSAGES = {
 
 def rewritten(page, runs):
     def passage(match):
-        return f"{match[1]}\n{PASSAGES[match[2]](runs) or 'Not measured.'}\n\n{match[3]}"
+        text = PASSAGES[match[2]](runs) or "Not measured."
+        return "\n\n".join([f"{match[1]}\n{text}", *headlines.legend(text), match[3]])
 
     return PASSAGE.sub(passage, page.read_text("utf-8"))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...instances.inputs.values import Floats
+from .misses import Rule
 
 RESAMPLES = 4000
 FEWEST_DRAWS = 3  # two draws can only be resampled into themselves or their mean
@@ -22,12 +23,16 @@ Statistic = Callable[[Floats], Floats]  # (resamples, columns) of means -> (resa
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval, each NaN where the draws do not give one."""
+    """A value and its 95% interval, each NaN where the draws do not give one.
+
+    An interval with `few_misses` may cover far less than 95%, and is marked wherever it is shown.
+    """
 
     value: float = math.nan
     low: float = math.nan
     high: float = math.nan
     draws: int = 0
+    few_misses: bool = False
 
 
 def bootstrap(
@@ -35,11 +40,13 @@ def bootstrap(
     draws: ArrayLike,
     statistic: Statistic = lambda means: means[:, 0],
     limits: tuple[float, float] = (-math.inf, math.inf),
+    few_misses: Rule | None = None,
 ) -> Estimate:
     """A statistic of the column means of `values`, (rows, columns), with a percentile interval.
 
     `draws` names each row's draw. A draw is resampled with all its rows and columns, so that
     comparisons stay paired and repeats add no false precision. A NaN is left out of its mean.
+    For a gap or a paired difference, `few_misses` must be its rule from `misses.py`.
     """
     codes, names = pd.factorize(np.asarray(draws), sort=True)
     if len(names) == 0:
@@ -62,16 +69,21 @@ def bootstrap(
         return Estimate(value, draws=len(names))
     ends = value + _widening(groups) * (np.quantile(resampled, [_TAIL, 1 - _TAIL]) - value)
     low, high = np.clip(ends, *limits)
-    return Estimate(value, min(value, float(low)), max(value, float(high)), len(names))
+    with np.errstate(all="ignore"):
+        is_marked = few_misses is not None and few_misses(sums / counts)
+    return Estimate(value, min(value, float(low)), max(value, float(high)), len(names), is_marked)
 
 
 def known_mean(
-    values: ArrayLike, draws: ArrayLike, limits: tuple[float, float] = (-math.inf, math.inf)
+    values: ArrayLike,
+    draws: ArrayLike,
+    few_misses: Rule,
+    limits: tuple[float, float] = (-math.inf, math.inf),
 ) -> Estimate:
     """The mean of the values that are not NaN. Only their draws count towards its interval."""
     numbers = np.asarray(values, dtype=float)
     known = ~np.isnan(numbers)
-    return bootstrap(numbers[known], np.asarray(draws)[known], limits=limits)
+    return bootstrap(numbers[known], np.asarray(draws)[known], limits=limits, few_misses=few_misses)
 
 
 @lru_cache(maxsize=4)
@@ -96,7 +108,7 @@ def unseen_share(draws: int) -> float:
 def exponentiated(estimate: Estimate) -> Estimate:
     """An estimate of a logarithm as one of the quantity itself."""
     value, low, high = np.exp([estimate.value, estimate.low, estimate.high]).tolist()
-    return Estimate(value, low, high, estimate.draws)
+    return replace(estimate, value=value, low=low, high=high)
 
 
 def gap_of_means(value: Floats, optimum: Floats) -> Floats:

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from ..analysis.misses import FEW_MISSES
+
 OPTIMUM = "optimum"  # the name of its curve
 
 
@@ -44,12 +46,12 @@ class Chart:
     Attributes:
         name: The stem of its files.
         title: Its heading in the report.
-        method: Its caption, which says how the points were made.
+        method: How the points were made, for the caption.
         data: A row for each point, with `curve`, `x.key` and `value`. It may have `panel`;
             `quantity`, the key of one of several `ys`; an interval from `low` to `high`; the
             flags `hollow` and `censored`, which keep a point off its curve's line; the flag
-            `bound`, for the steps of a second, lighter line of the same curve; and `at_most`, the
-            high end of a gap whose low end is `value`.
+            `bound`, for the steps of a second, lighter line of the same curve; `at_most`, the
+            high end of a gap whose low end is `value`; and the flag `few_misses` of an interval.
         x: The axis that all panels share.
         ys: The axis of each row. With only one, the panels wrap into rows.
         kind: Points joined by lines, points alone, or steps.
@@ -69,6 +71,13 @@ class Chart:
     looks: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     hollow_means: str = "optimum not proven"
+
+    @property
+    def caption(self) -> str:
+        """The method, and what the marked intervals mean if there are any."""
+        if "few_misses" not in self.data or not self.data.few_misses.any():
+            return self.method
+        return f"{self.method} An interval that is dashed, or has no width, {FEW_MISSES}."
 
     @property
     def worth_drawing(self) -> bool:

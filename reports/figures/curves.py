@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..analysis.statistics import Statistic, bootstrap, gap_of_means
+from ...instances.inputs.values import Floats
+from ..analysis import misses
+from ..analysis.statistics import Estimate, Statistic, bootstrap, gap_of_means
 from .chart import GAP, Axis
 
 BANDS = " Bands are 95% bootstrap intervals over draws."
@@ -30,6 +33,7 @@ class Quantity:
         optimum: From runs to rows that hold the optimum's values in those columns, or None if
             the quantity has no optimum to draw.
         at_most: For a gap, the columns that give its high end in place of `columns`.
+        few_misses: For a gap, a paired difference or a share, the rule that marks its interval.
     """
 
     axis: Axis
@@ -38,6 +42,16 @@ class Quantity:
     limits: tuple[float, float] = (0, math.inf)
     optimum: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     at_most: Sequence[str] = ()
+    few_misses: misses.Rule | None = None
+
+    def estimate(self, values: Floats, draws: ArrayLike) -> Estimate:
+        """The quantity with its interval, from its `columns` of some runs and each run's draw."""
+        return bootstrap(values, draws, self.statistic, self.limits, self.few_misses)
+
+
+def share_of(key: str, label: str) -> Quantity:
+    """The mean of a column of shares or flags, in percent."""
+    return Quantity(Axis(key, label, factor=100), [key], limits=(0, 1), few_misses=misses.in_share)
 
 
 def _references(runs: pd.DataFrame) -> pd.DataFrame:
@@ -62,7 +76,12 @@ MIN_EE = Quantity(
     Axis("min_ee", "minimum EE (Mbit/J)", factor=1e-6), ["min_ee"], optimum=_references
 )
 MEAN_GAP = Quantity(
-    _LINEAR_GAP, ["gap"], limits=(0, 1), optimum=_references, at_most=["gap_at_most"]
+    _LINEAR_GAP,
+    ["gap"],
+    limits=(0, 1),
+    optimum=_references,
+    at_most=["gap_at_most"],
+    few_misses=misses.in_share,
 )
 PAPERS_GAP = Quantity(
     _LINEAR_GAP,
@@ -70,6 +89,13 @@ PAPERS_GAP = Quantity(
     lambda m: gap_of_means(*m.T),
     (0, 1),
     at_most=["min_ee", "optimum_at_most"],
+    few_misses=misses.in_gap_of_means,
+)
+BOUNDS_EXCESS = Quantity(
+    Axis("excess", "bound above optimum (%)", factor=100),
+    ["upper_bound", "reference"],
+    lambda means: means[:, 0] / means[:, 1] - 1,
+    few_misses=misses.in_gap_of_means,
 )
 JAIN_EE, JAIN_RATE = _jain("jain_ee", "EE"), _jain("jain_rate", "rates")
 
@@ -84,7 +110,8 @@ def points(runs: pd.DataFrame, x: str, *quantities: Quantity) -> pd.DataFrame:
 
     Returns:
         The data of a `Chart`. `runs` and `draws` count what a mean covers. A gap to an unproven
-        reference is `hollow`. Gaps have the column `at_most` for their high ends.
+        reference is `hollow`. Gaps have the column `at_most` for their high ends, and quantities
+        with a rule for `few_misses` have that column.
     """
     runs = runs.loc[runs.counted]
     groups = runs.groupby(["panel", "curve", x], sort=False)
@@ -97,16 +124,20 @@ def points(runs: pd.DataFrame, x: str, *quantities: Quantity) -> pd.DataFrame:
         known = ~np.isnan(values).any(axis=1)
         for rows in members:
             used = rows[known[rows]]
-            mean = bootstrap(values[used], draws[used], quantity.statistic, quantity.limits)
+            mean = quantity.estimate(values[used], draws[used])
             numbers = (mean.value, mean.low, mean.high, mean.draws, len(used))
             hollow = bool(quantity.at_most and unproven[rows].any())
             at_most = mean.value if quantity.at_most else math.nan
             if hollow:
                 at_most = high_end(runs.iloc[rows], quantity)
-            found.append((quantity.axis.key, *keys[rows[0]], *numbers, hollow, at_most))
+            found.append(
+                (quantity.axis.key, *keys[rows[0]], *numbers, hollow, at_most, mean.few_misses)
+            )
     columns = ["quantity", "panel", "curve", x, "value", "low", "high", "draws", "runs", "hollow"]
-    data = pd.DataFrame(found, columns=[*columns, "at_most"]).dropna(subset="value")
-    return data if any(quantity.at_most for quantity in quantities) else data.loc[:, columns]
+    optional = ["at_most", "few_misses"]
+    data = pd.DataFrame(found, columns=[*columns, *optional]).dropna(subset="value")
+    unused = [key for key in optional if not any(getattr(q, key) for q in quantities)]
+    return data.drop(columns=unused)
 
 
 def high_end(runs: pd.DataFrame, gap: Quantity) -> float:

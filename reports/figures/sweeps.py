@@ -12,12 +12,10 @@ from ..analysis.objectives import by_objective, is_usual, quantity_of
 from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters, with_named_levels
 from ..formats import listed, plural, prefixed
 from .chart import OPTIMUM, Axis, Chart, curve_names
-from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points
+from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points, share_of
 from .parameters import parameter_axis, parameter_name, titles
 
-_UNSERVABLE = Quantity(
-    Axis("unservable", "unservable instances (%)", factor=100), ["unservable"], limits=(0, 1)
-)
+_UNSERVABLE = share_of("unservable", "unservable instances (%)")
 _JAIN_KEYS = {"jain_ee", "jain_rate"}
 _ZIGZAG = (
     "The power levels are shares of the budget, so a larger budget raises the lowest level too, "
@@ -97,6 +95,8 @@ def sweep_chart(
     data = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     data = data.sort_values("panel", key=lambda panels: panels.map(rank), kind="stable")
     data = data.assign(hollow=data.unproven | data.partial)
+    if "few_misses" in data:  # the optimum's gap is 0 by definition
+        data["few_misses"] = data.few_misses.eq(True) & (data.curve != OPTIMUM)
     if "at_most" in data:
         data["at_most"] = data.pop("at_most")  # last, so that the older columns keep their places
     flaws = {"optimum not proven": data.unproven.any(), "lacks instances": data.partial.any()}

@@ -10,6 +10,7 @@ from ...bench.storing.results import Results, code_changes, read_results
 from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath
 from .. import formats
+from ..analysis import misses
 from ..analysis.cautions import cautions
 from ..analysis.objectives import by_objective, unit_of
 from ..analysis.outcomes import PAIR, classified
@@ -111,17 +112,17 @@ def _time_ratios(both: pd.DataFrame) -> Table:
     ]
     for name, own in groups:
         logs = np.log(own.charged_seconds_after / own.charged_seconds)
-        ratio = exponentiated(known_mean(logs, own.drop_id))
+        ratio = exponentiated(known_mean(logs, own.drop_id, misses.in_time_ratio))
         unfinished = (own.censored.sum(), own.censored_after.sum())
         pooled = len({*own.machine, *own.machine_after}) > 1
         ratios.append((name, len(own), *astuple(ratio), *unfinished, pooled))
-    keys = ["formulation", "runs", "ratio", "low", "high", "draws", "before", "after", "pooled"]
-    rows = pd.DataFrame(ratios, columns=keys)
+    keys = ["formulation", "runs", "ratio", "low", "high", "draws", "few_misses"]
+    rows = pd.DataFrame(ratios, columns=[*keys, "before", "after", "pooled"])
     columns = [
         text("formulation", rows.formulation),
         *(numbers(key, rows[key]) for key in ("runs", "draws")),
         numbers("time ratio", rows.ratio, formats.digits).marked(POOLED, rows.pooled),
-        intervals(rows.low, rows.high, formats.digits),
+        intervals(rows.low, rows.high, rows.few_misses, formats.digits),
         *(numbers(f"unfinished {when}", rows[when]) for when in ("before", "after")),
     ]
     return Table("times", "Times", _TIME_METHOD, rows, columns)

@@ -7,6 +7,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ...bench.storing.csv_text import csv_text
 from ...bench.storing.folder import OutputFolder
 from ..figures.chart import Chart
@@ -99,13 +101,18 @@ def _data_files(document: Document) -> dict[str, str | bytes]:
     """Each table in every form, each figure's numbers, and the other files."""
     contents = dict(document.other_files)
     for table in _every_table(document):
-        forms = {"csv": csv_text(table.data), "md": markdown(table), "tex": latex(table)}
+        forms = {"csv": _csv(table.data), "md": markdown(table), "tex": latex(table)}
         contents |= {f"tables/{table.name}.{suffix}": text for suffix, text in forms.items()}
     for chart in _charts(document):
         data = chart.data
         data = data if "quantity" in data else data.assign(quantity=chart.ys[0].key)
-        contents[f"figures/{chart.name}.csv"] = csv_text(data)
+        contents[f"figures/{chart.name}.csv"] = _csv(data)
     return contents
+
+
+def _csv(data: pd.DataFrame) -> str:
+    """The column `few_misses` comes last, so that the released columns keep their places."""
+    return csv_text(data.loc[:, sorted(data.columns, key=lambda name: name == "few_misses")])
 
 
 def _write_figure(chart: Chart, folder: OutputFolder, stamp: str) -> str:

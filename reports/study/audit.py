@@ -9,6 +9,7 @@ from functools import partial
 import pandas as pd
 
 from .. import formats
+from ..analysis.misses import FEW_MISSES
 from ..analysis.statistics import Estimate
 from ..figures.chart import OPTIMUM
 from ..figures.curves import JAIN_EE
@@ -48,8 +49,13 @@ class Judgement:
 
     @property
     def interval(self) -> str:
-        """The interval, likewise."""
+        """The interval, likewise, without its mark."""
         return formats.interval(self.estimate.low, self.estimate.high, self.claim.form)
+
+    @property
+    def is_tentative(self) -> bool:
+        """Whether the claim holds or fails by an interval that rests on too few misses."""
+        return self.estimate.few_misses and self.verdict != claims.INCONCLUSIVE
 
 
 def audit(runs: pd.DataFrame) -> list[Judgement]:
@@ -126,12 +132,16 @@ def _record(judgement: Judgement) -> dict[str, object]:
         "draws": estimate.draws,
         "verdict": judgement.verdict,
         "note": "; ".join(filter(None, [judgement.reason, judgement.note])),
+        "few_misses": estimate.few_misses,
     }
 
 
 def claims_json(judgements: list[Judgement], *, quick: bool) -> str:
     """Strict JSON. An estimate or an end of an interval that the runs do not give is null."""
     records = [_record(judgement) | {"quick": quick} for judgement in judgements]
+    for record in records:
+        if record["few_misses"]:  # also for a program that reads only the verdict and the note
+            record["note"] = f"the interval {FEW_MISSES}; {record['note']}".removesuffix("; ")
     return json.dumps(records, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
@@ -143,9 +153,11 @@ def audit_table(judgements: list[Judgement]) -> Table:
     columns = [
         *(text(key, data[key]) for key in ("claim", "method")),
         text("reading", map(design.reading_name, data.reading)),
-        text("verdict", data.verdict),
+        text("verdict", data.verdict).marked(formats.FEW, (j.is_tentative for j in judgements)),
         Column("estimate", [j.value for j in judgements], [j.estimate.value for j in judgements]),
-        Column("95% interval", [j.interval for j in judgements], list(data.low)),
+        Column("95% interval", [j.interval for j in judgements], list(data.low)).marked(
+            formats.FEW, data.few_misses
+        ),
         numbers("draws", data.draws),
         text("note", data.note),
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..analysis.outcomes import PAIR
 from ..figures.chart import MJL, Axis, Chart
-from ..figures.curves import BANDS, Quantity, points
+from ..figures.curves import BANDS, BOUNDS_EXCESS, points
 from ..figures.methods import tradeoff_chart
 from ..tables.table import Table, numbers, text
 from . import design
@@ -115,19 +115,14 @@ def bound_chart(runs: pd.DataFrame) -> Chart:
         both.assign(curve=SDR),
         both.assign(curve=INTERIOR, upper_bound=both.upper_bound_lp),
     ]
-    excess = Quantity(
-        Axis("excess", "bound above optimum (%)", factor=100),
-        ["upper_bound", "reference"],
-        lambda means: means[:, 0] / means[:, 1] - 1,
-    )
     return Chart(
         name="bound",
         title="The SDP's bound against the LP's",
         method="Mean bound / mean optimum − 1, on the draws of the size study that both finished."
         + BANDS,
-        data=points(pd.concat(bounds, ignore_index=True), MJL.key, excess),
+        data=points(pd.concat(bounds, ignore_index=True), MJL.key, BOUNDS_EXCESS),
         x=MJL,
-        ys=[excess.axis],
+        ys=[BOUNDS_EXCESS.axis],
         labels={SDR: "SDP (sdr)", INTERIOR: "LP (sdr-lp)"},
     )
 

@@ -6,9 +6,8 @@ from dataclasses import astuple, replace
 import pandas as pd
 
 from .. import formats
-from ..analysis.statistics import bootstrap
 from ..figures.chart import Axis, Chart
-from ..figures.curves import BANDS, PAPERS_GAP, Quantity, points
+from ..figures.curves import BANDS, BOUNDS_EXCESS, PAPERS_GAP, Quantity, points
 from ..tables.table import Table, intervals, numbers, text
 from . import design
 from .design import DUAL, EXACT, GREEDY, LONG_DUAL, by_reading, chosen
@@ -19,9 +18,6 @@ _USUAL_HZ = 180e3
 _LOSS = replace(
     PAPERS_GAP, axis=Axis("loss", "loss to continuous power (%)", factor=100), at_most=()
 )
-_EXCESS = Quantity(
-    Axis("excess", ""), ["upper_bound", "reference"], lambda means: means[:, 0] / means[:, 1] - 1
-)
 _LOSS_METHOD = (
     "The loss is 1 − the mean optimum with the paper's L levels / the mean optimum with continuous "
     "power, on the same draws. The levels run from 0.05 to 0.5 of the budget."
@@ -30,7 +26,7 @@ _LOSS_METHOD = (
 _DECENTRALISED = (
     ("gap of greedy", GREEDY, PAPERS_GAP),
     ("gap of dual", DUAL, PAPERS_GAP),
-    ("time-sharing bound above the optimum", LONG_DUAL, _EXCESS),
+    ("time-sharing bound above the optimum", LONG_DUAL, BOUNDS_EXCESS),
 )
 
 
@@ -68,7 +64,7 @@ def levels_cost_table(runs: pd.DataFrame) -> Table:
         text("reading", rows.reading),
         numbers("draws", rows.draws),
         numbers("loss", rows.value, formats.percent),
-        intervals(rows.low, rows.high, formats.percent),
+        intervals(rows.low, rows.high, rows.few_misses, formats.percent),
     ]
     method = _LOSS_METHOD + _on_open_gaps(runs, "continuous")
     return Table("levels-cost", "What power levels cost", method, rows, columns)
@@ -88,7 +84,7 @@ def decentralised_table(runs: pd.DataFrame) -> Table:
         text("reading", rows.reading),
         numbers("draws", rows.draws),
         numbers("mean", rows.value, formats.percent),
-        intervals(rows.low, rows.high, formats.percent),
+        intervals(rows.low, rows.high, rows.few_misses, formats.percent),
     ]
     method = (
         "With continuous power at 23 dBm. A gap is 1 − mean value / mean optimum, and dual has its "
@@ -117,10 +113,10 @@ def _estimates(runs: pd.DataFrame, keys: Sequence[str], quantity: Quantity) -> p
     found = []
     for _, own in runs.groupby(list(keys), sort=False):
         values = own.loc[:, list(quantity.columns)].to_numpy(float)
-        estimate = bootstrap(values, own.drop_id, quantity.statistic, quantity.limits)
+        estimate = quantity.estimate(values, own.drop_id)
         found.append((*own.iloc[0][list(keys)], *astuple(estimate)))
     names = ["reading" if key == "channel" else key for key in keys]
-    return pd.DataFrame(found, columns=[*names, "value", "low", "high", "draws"])
+    return pd.DataFrame(found, columns=[*names, "value", "low", "high", "draws", "few_misses"])
 
 
 def _on_open_gaps(runs: pd.DataFrame, suite: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...instances.inputs.values import Floats
+from ..analysis import misses
 from ..analysis.outcomes import PAIR
 from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means, unseen_share
 from ..formats import digits, percent, plural
@@ -21,7 +22,6 @@ Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these c
 _POWER = "max_power_dbm"
 _GAP = ["min_ee", "reference"]
 _FAILURE = 1e-3  # a draw that falls short of its optimum by more than this share has failed
-NO_FAILURE_NOTE = "A band of no width comes from draws that all agree; rarer ones may not."
 
 
 def gap(runs: pd.DataFrame) -> Evidence:
@@ -43,7 +43,11 @@ def gap_at_31_dbm(runs: pd.DataFrame) -> Evidence:
 def change_in_gap(runs: pd.DataFrame) -> Evidence:
     """The gap at the highest power minus that at the lowest."""
     ends = {_POWER: [SWEEP_DBM[0], SWEEP_DBM[-1]]}
-    return _over_gaps(runs, ends, lambda gaps: np.diff(gaps)[:, 0], (-1, 1))
+    return _over_gaps(runs, ends, lambda gaps: np.diff(gaps)[:, 0], (-1, 1), _few_in_change_of_gap)
+
+
+def _few_in_change_of_gap(means: Floats) -> bool:
+    return misses.in_difference(np.diff(misses.shortfalls(means)))
 
 
 def least_jain(runs: pd.DataFrame, column: str) -> Evidence:
@@ -56,18 +60,35 @@ def least_jain(runs: pd.DataFrame, column: str) -> Evidence:
 def gain_from_levels(runs: pd.DataFrame, power_dbm: int) -> Evidence:
     """Minimum EE at L = 8 minus that at L = 2, at one power."""
     cells = {_POWER: [power_dbm], "levels": [2, 8]}
-    return _over_cells(runs, ["min_ee"], cells, lambda means: _effects(means)[:, 0])
+    return _over_cells(
+        runs, ["min_ee"], cells, lambda means: _effects(means)[:, 0], few_misses=_few_in_effect
+    )
+
+
+def _few_in_effect(means: Floats) -> bool:
+    return misses.in_difference(_effects(means))
 
 
 def change_in_effect(runs: pd.DataFrame) -> Evidence:
     """|effect| at the highest power minus at the lowest: a loss that deepens has not shrunk."""
     cells = {_POWER: [LEVELS_DBM[0], LEVELS_DBM[-1]], "levels": [2, 8]}
-    evidence = _over_cells(runs, ["min_ee"], cells, lambda m: np.diff(abs(_effects(m)))[:, 0])
+    evidence = _over_cells(
+        runs,
+        ["min_ee"],
+        cells,
+        lambda m: np.diff(abs(_effects(m)))[:, 0],
+        few_misses=_few_in_change_of_effect,
+    )
     table = _complete_draws(runs, ["min_ee"], cells)
     if table.empty:
         return evidence
     low, high = (digits(effect / 1000) for effect in _effects(table.mean().to_numpy()[None])[0])
     return _noted(evidence, f"the effect goes from {low} to {high} kbit/J")
+
+
+def _few_in_change_of_effect(means: Floats) -> bool:
+    effects = _effects(means)
+    return misses.in_difference(np.diff(effects * np.sign(effects.mean(axis=0))))
 
 
 def larger_gap(runs: pd.DataFrame) -> Evidence:
@@ -105,7 +126,8 @@ def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
     """The geometric mean of exact / relaxed time. A time-out opens one end of the interval."""
     first, second = (runs.loc[runs.counted] for runs in (exact, relaxed))
     both = first.merge(second, on=PAIR, suffixes=("", "_relaxed"))
-    estimate = exponentiated(bootstrap(np.log(both.seconds / both.seconds_relaxed), both.drop_id))
+    logs = np.log(both.seconds / both.seconds_relaxed)
+    estimate = exponentiated(bootstrap(logs, both.drop_id, few_misses=misses.in_time_ratio))
     if both.censored.any():
         estimate = replace(estimate, high=math.inf)
     if both.censored_relaxed.any():
@@ -120,16 +142,22 @@ def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
 
 
 def _over_gaps(
-    runs: pd.DataFrame, cells: Cells, statistic: Statistic, limits: tuple[float, float]
+    runs: pd.DataFrame,
+    cells: Cells,
+    statistic: Statistic,
+    limits: tuple[float, float],
+    few_misses: misses.Rule = misses.in_gap_of_means,
 ) -> Evidence:
     """A statistic of the cells' gaps, with an interval that allows for failures not yet seen.
 
     Resampling draws that never fail gives [0, 0]. But n such draws only show that the share of
     failures is below 1 − 0.025^(1/n), and each might lose everything. So the interval also covers
     a gap of that share in each cell without a failure. Where every draw loses everything, that
-    share might lose nothing.
+    share might lose nothing. An interval that is widened for every cell needs no mark.
     """
-    evidence = _over_cells(runs, _GAP, cells, lambda means: statistic(_gaps(means)), limits)
+    evidence = _over_cells(
+        runs, _GAP, cells, lambda means: statistic(_gaps(means)), limits, few_misses
+    )
     estimate = evidence.estimate
     if math.isnan(estimate.low):
         return evidence
@@ -143,6 +171,8 @@ def _over_gaps(
         estimate = replace(estimate, low=low, high=high)
     if estimate == evidence.estimate:
         return evidence
+    if (flawless | hopeless).all():
+        estimate = replace(estimate, few_misses=False)
     note = f"no draw {'failed' if flawless.any() else 'succeeded'}, but up to {percent(unseen)} may"
     return _noted(replace(evidence, estimate=estimate), note)
 
@@ -157,6 +187,7 @@ def _over_cells(
     cells: Cells,
     statistic: Statistic,
     limits: tuple[float, float] = (-math.inf, math.inf),
+    few_misses: misses.Rule | None = None,
 ) -> Evidence:
     """A statistic of the means of each column in each cell, over draws that have every cell."""
     table = _complete_draws(runs, columns, cells)
@@ -169,7 +200,7 @@ def _over_cells(
     ]
     unproven = "reference" in columns and bool(used.unproven.any())
     return Evidence(
-        bootstrap(table, table.index, statistic, limits),
+        bootstrap(table, table.index, statistic, limits, few_misses),
         note="; ".join(filter(None, remarks)),
         doubt="some optima are not proven" if unproven else "",
     )

@@ -7,7 +7,8 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ..formats import MISSING, listed, plural
+from ..analysis.misses import FEW_MISSES
+from ..formats import FEW, MISSING, listed, plural
 from ..tables.terminal import plain, wrapped
 from . import beyond, runtime
 from .audit import METHOD, Judgement, audit_table
@@ -18,11 +19,16 @@ from .design import DEGENERATE
 def tally(judgements: list[Judgement]) -> str:
     """How many verdicts there are of each kind."""
     count = Counter(judgement.verdict for judgement in judgements)
-    return (
+    tentative = sum(judgement.is_tentative for judgement in judgements)
+    counts = (
         f"The paper's {len({j.claim for j in judgements})} claims are judged {len(judgements)} "
         f"times, for each method and each reading of the channel: {count[HOLDS]} hold, "
         f"{count[FAILS]} fail and {count[INCONCLUSIVE]} are inconclusive."
     )
+    if not tentative:
+        return counts
+    marked = f"The mark {FEW} is on {tentative} of those that hold or fail"
+    return f"{counts} {marked}: the interval {FEW_MISSES}."
 
 
 def on_claims(judgements: list[Judgement]) -> dict[str, list[str]]:
@@ -42,7 +48,7 @@ def _verdicts(judgements: list[Judgement]) -> str:
         unit = " kbit/J" if j.claim.unit == "bit/J" else ""
         value = "no data" if j.value == MISSING else j.value + unit
         name = f"the degenerate {j.reading}" if j.reading == DEGENERATE else j.reading
-        readings[j.verdict].append(f"{name} ({value})")
+        readings[j.verdict].append(f"{name} ({value}){FEW if j.is_tentative else ''}")
     return "; ".join(f"{v} under {listed(names)}" for v, names in readings.items() if names)
 
 

@@ -7,14 +7,12 @@ import pandas as pd
 
 from .. import formats
 from ..figures.chart import Axis, Chart
-from ..figures.curves import BANDS, PAPERS_GAP, RANGES, Quantity, high_end, points
+from ..figures.curves import BANDS, PAPERS_GAP, RANGES, Quantity, high_end, points, share_of
 from ..tables.table import Table, gaps, intervals, numbers, text
 from .design import reading_looks, reading_name
-from .evidence import NO_FAILURE_NOTE, gap
+from .evidence import gap
 
-STARVED = Quantity(
-    Axis("starved_share", "starved users (%)", factor=100), ["starved_share"], limits=(0, 1)
-)
+STARVED = share_of("starved_share", "starved users (%)")
 _GAP = (
     "The gap is 1 − mean value / mean optimum. A run without an allocation is worth 0, and a "
     "starved user has an EE of 0."
@@ -31,7 +29,7 @@ def gap_chart(
     return Chart(
         name=name,
         title=title,
-        method=f"{_described(method, runs)}{BANDS} {NO_FAILURE_NOTE}{ranges}",
+        method=f"{_described(method, runs)}{BANDS}{ranges}",
         data=data,
         x=x,
         ys=[quantity.axis for quantity in quantities],
@@ -53,8 +51,8 @@ def gaps_table(
         for _, own in runs.loc[runs.counted].groupby(list(keys), sort=False)
     ]
     names = ["reading" if key == "channel" else key for key in keys]
-    measures = ["gap", "low", "high", "draws", "starved_share", "unproven", "gap_at_most"]
-    rows = pd.DataFrame(found, columns=[*names, *measures])
+    measures = ["gap", "low", "high", "draws", "few_misses", "starved_share", "unproven"]
+    rows = pd.DataFrame(found, columns=[*names, *measures, "gap_at_most"])
     rows["gap_at_most"] = rows.gap_at_most.where(rows.unproven, rows.gap)
     columns = [
         *(
@@ -63,7 +61,7 @@ def gaps_table(
         ),
         numbers("draws", rows.draws),
         gaps("gap", rows.gap, rows.gap_at_most),
-        intervals(rows.low, rows.high, formats.percent),
+        intervals(rows.low, rows.high, rows.few_misses, formats.percent),
         numbers("starved users", rows.starved_share, formats.percent),
     ]
     return Table(name, title, _described(method, runs), rows, columns)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .. import formats
+from ..analysis.misses import FEW_MISSES
 from ..analysis.statistics import Estimate
 from . import design, evidence
 from .claims import Evidence
@@ -45,7 +46,12 @@ def _index(estimate: Estimate) -> str:
 
 def _with_interval(estimate: Estimate, form: formats.Format, unit: str) -> str:
     ends = "" if math.isnan(estimate.low) else f" [{form(estimate.low)}, {form(estimate.high)}]"
-    return f"{form(estimate.value)}{unit}{ends}"
+    return f"{form(estimate.value)}{unit}{ends}{formats.FEW if estimate.few_misses else ''}"
+
+
+def legend(text: str) -> list[str]:
+    """What the mark on an interval means, if this text has one."""
+    return [f"{formats.FEW} The interval {FEW_MISSES}."] if formats.FEW in text else []
 
 
 def gap(runs: pd.DataFrame, size: str, power_dbm: int, formulation: str = SDR) -> Headline:

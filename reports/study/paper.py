@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..analysis import misses
 from ..figures.chart import OPTIMUM, Axis, Chart
 from ..figures.curves import JAIN_EE, JAIN_RATE, MIN_EE, PAPERS_GAP, Quantity
 from ..figures.sweeps import sweep_chart
 from . import design
 from .design import EXACT, EXHAUSTIVE, KAPPAS, LEXIMIN, SDR, by_reading, chosen, setting
-from .evidence import NO_FAILURE_NOTE
 
 _POWER = "max_power_dbm"
 _BOUND = "relaxation's bound"
@@ -20,6 +20,7 @@ _GAIN = Quantity(
     Axis("gain_over_2_levels", "gain over L = 2 (Mbit/J)", factor=1e-6),
     ["gain_over_2_levels"],
     limits=(-math.inf, math.inf),
+    few_misses=misses.in_difference,
 )
 
 
@@ -34,7 +35,7 @@ def fig1(runs: pd.DataFrame) -> Chart:
         title="Figure 1. Minimum EE against power",
         method="3 users, 4 RBs and 2 levels, under each reading of the channel. The optimum is "
         "that of exhaustive search. The lower row is the gap, 1 − mean value / mean optimum. "
-        f"{_ASSUMED} {chart.method} {NO_FAILURE_NOTE}",
+        f"{_ASSUMED} {chart.method}",
         looks={_BOUND: (4, 3)},
         labels=KAPPAS,
     )

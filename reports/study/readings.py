@@ -6,8 +6,9 @@ import pandas as pd
 
 from .. import formats
 from ..analysis.outcomes import PAIR
-from ..analysis.statistics import bootstrap, gap_of_means, unseen_share
+from ..analysis.statistics import unseen_share
 from ..figures.chart import Axis, Chart
+from ..figures.curves import PAPERS_GAP
 from ..tables.table import Table, intervals, numbers, text
 from . import design
 from .design import DEGENERATE, LEXIMIN, SDR, by_reading, chosen, setting
@@ -19,6 +20,7 @@ _RIPPLE = (
     f"sdr at {_WHERE}. Each gain of a flat channel is multiplied by an independent log-normal "
     "factor, whose standard deviation is the ripple. At 0 a user's RBs are exactly alike."
 )
+_LOSS = replace(PAPERS_GAP, limits=(-1, 1))  # negative if the maximiser was stopped early
 # Each rival of leximin, the column that it maximises, and that column in words.
 _OBJECTIVES = {
     "max-sum-rate": ("sum_rate_bps", "sum rate"),
@@ -74,19 +76,18 @@ def fairness_table(runs: pd.DataFrame) -> Table:
         }
         for names, compared in losses.items():
             for reading, pairs in both.groupby("channel", sort=False):
-                loss = bootstrap(
-                    pairs[compared], pairs.drop_id, lambda m: gap_of_means(*m.T), (-1, 1)
-                )
+                loss = _LOSS.estimate(pairs[compared].to_numpy(float), pairs.drop_id)
                 if loss.low == 1:  # as for a gap: a rare draw may lose nothing
-                    loss = replace(loss, low=1 - unseen_share(loss.draws))
+                    loss = replace(loss, low=1 - unseen_share(loss.draws), few_misses=False)
                 stopped = int((pairs.censored | pairs.censored_rival).sum())
                 found.append((*names, reading, *astuple(loss), stopped))
     keys = ["formulation", "quantity", "against", "reading"]
-    rows = pd.DataFrame(found, columns=[*keys, "loss", "low", "high", "draws", "stopped"])
+    measures = ["loss", "low", "high", "draws", "few_misses", "stopped"]
+    rows = pd.DataFrame(found, columns=[*keys, *measures])
     columns = [
         *(text(key, rows[key]) for key in keys),
         numbers("loss", rows.loss, formats.percent),
-        intervals(rows.low, rows.high, formats.percent),
+        intervals(rows.low, rows.high, rows.few_misses, formats.percent),
         numbers("draws", rows.draws),
         numbers("pairs with a stopped run", rows.stopped),
     ]

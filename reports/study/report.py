@@ -82,6 +82,7 @@ def study_document(study: Study, *, global_ee: bool = False) -> tuple[Document, 
     judgements, warnings = audit(runs), _cautions(study, runs)
     by_suite = summarise(runs, ["suite", *BY_SCENARIO])
     sentences = [sentence.replace("`", "") for sentence in headlines.citable(runs)]
+    sentences += headlines.legend("".join(sentences))
     cited = {"What may be cited": sentences} if sentences and not study.quick else {}
     every_run = csv_text(recorded.astype(dict.fromkeys(LEVEL_COUNTS, "Int64"))).encode()
     document = Document(

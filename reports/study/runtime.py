@@ -98,11 +98,13 @@ def described(formulation: str, fit: Fit) -> str:
 def exponents_table(runs: pd.DataFrame) -> Table:
     """The fits of Figure 4."""
     found = [(name, *astuple(fit.exponent), fit.span) for name, fit in fits(runs).items()]
-    rows = pd.DataFrame(found, columns=["formulation", "exponent", "low", "high", "draws", "span"])
+    rows = pd.DataFrame(
+        found, columns=["formulation", "exponent", "low", "high", "draws", "few_misses", "span"]
+    )
     columns = [
         text("formulation", rows.formulation),
         numbers("exponent", rows.exponent, _two_places),
-        intervals(rows.low, rows.high, _two_places),
+        intervals(rows.low, rows.high, rows.few_misses, _two_places),
         numbers("draws", rows.draws),
         text("fitted on", rows.span),
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import formats
+from ..analysis import misses
 from ..analysis.outcomes import PAIR
 from ..analysis.statistics import exponentiated, known_mean
 from ..analysis.summary import summarise
@@ -20,6 +21,7 @@ _COLUMNS = [
     *("unproven", "machines"),
     *("gap_difference", "gap_low", "gap_high", "time_ratio", "time_low", "time_high", "draws"),
     *("gap_difference_at_least", "gap_difference_at_most"),
+    *("gap_few_misses", "time_few_misses"),
 ]
 _METHOD = (
     "Runs are paired on instance, seed and repeat; a pair with a skipped run is left out. The gap "
@@ -62,16 +64,15 @@ def differences_table(runs: pd.DataFrame) -> Table:
 
 def _difference(both: pd.DataFrame) -> tuple[float, ...]:
     draws = both.drop_id
-    gap = known_mean(both.gap - both.gap_second, draws, limits=(-1, 1))
-    time = exponentiated(
-        known_mean(np.log(both.charged_seconds / both.charged_seconds_second), draws)
-    )
+    gap = known_mean(both.gap - both.gap_second, draws, misses.in_share, limits=(-1, 1))
+    logs = np.log(both.charged_seconds / both.charged_seconds_second)
+    time = exponentiated(known_mean(logs, draws, misses.in_time_ratio))
     unfinished = (both.censored | both.censored_second).sum()
     machines = len({*both.machine.unique(), *both.machine_second.unique()})
     counts = (len(both), unfinished, both.gap.isna().sum(), both.unproven.any(), machines)
     estimates = (gap.value, gap.low, gap.high, time.value, time.low, time.high)
     ends = _range(both) if both.unproven.any() else (gap.value, gap.value)
-    return (*counts, *estimates, draws.nunique(), *ends)
+    return (*counts, *estimates, draws.nunique(), *ends, gap.few_misses, time.few_misses)
 
 
 def _range(both: pd.DataFrame) -> tuple[float, float]:
@@ -103,10 +104,10 @@ def _table(rows: pd.DataFrame, method: str) -> Table:
         numbers("pairs", rows.pairs),
         numbers("draws", rows.draws),
         gap.marked(UNPROVEN, rows.unproven),
-        intervals(rows.gap_low, rows.gap_high, formats.percent),
+        intervals(rows.gap_low, rows.gap_high, rows.gap_few_misses, formats.percent),
         *([Column("proven range", ranges, gap.order)] if has_ranges else []),
         numbers("time ratio", rows.time_ratio, formats.digits).marked(POOLED, rows.machines > 1),
-        intervals(rows.time_low, rows.time_high, formats.digits),
+        intervals(rows.time_low, rows.time_high, rows.time_few_misses, formats.digits),
         numbers("unfinished pairs", rows.unfinished_pairs),
     ]
     if rows.pairs_without_gap.any():

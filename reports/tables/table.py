@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from .. import formats
+from ..analysis.misses import FEW_MISSES
 from ..analysis.objectives import USUAL_QUANTITY
 
 # Marks on a cell. A table explains those that it uses.
@@ -19,6 +20,7 @@ _MEANINGS = {
     ARBITRARY: "partly chance: the method's ties are arbitrary, and other allocations with the "
     "same {quantity} have other indices. leximin settles them.",
     UNCERTIFIED: "not every optimum has a verified certificate, so more bounds may be wrong.",
+    formats.FEW: f"the interval {FEW_MISSES}.",
 }
 
 
@@ -104,8 +106,10 @@ def gaps(heading: str, low: Iterable[float], high: Iterable[float]) -> Column:
     return replace(column, cells=cells).marked(UNPROVEN, is_open)
 
 
-def intervals(low: Iterable[float], high: Iterable[float], form: formats.Format) -> Column:
-    """A column of 95% intervals."""
+def intervals(
+    low: Iterable[float], high: Iterable[float], few_misses: Iterable[bool], form: formats.Format
+) -> Column:
+    """A column of 95% intervals. Those that rest on too few misses are marked."""
     ends = [(float(a), float(b)) for a, b in zip(low, high, strict=True)]
     cells = [formats.interval(a, b, form) for a, b in ends]
-    return Column("95% interval", cells, [a for a, _ in ends])
+    return Column("95% interval", cells, [a for a, _ in ends]).marked(formats.FEW, few_misses)

@@ -13,7 +13,7 @@ from ...instances.inputs.errors import brief
 Grid = list[list[str]]  # the headings, and then each row
 _MOST_NAMED = 3  # cells of one table
 _STACKING = re.compile(r"\\shortstack|\\strut|[{}]")
-_MARKS = re.compile(r"\\d?dag\{\}|\\S\{\}|\$\\geq\$|\{\*\}|\\?[*†‡§≥]")  # in any format
+_MARKS = re.compile(r"\\d?dag\{\}|\\[SP]\{\}|\$\\geq\$|\{\*\}|\\?[*†‡§¶≥]")  # in any format
 # What a range or a lower limit adds to a gap's low end, likewise.
 _BEYOND_LOW_END = re.compile(r"(?<=\.\d\d)(–|\{--\})\d+\.\d\d(?=\\?%)|≥(?=\d+\.\d\d%)")
 

@@ -139,7 +139,7 @@ def test_a_setting_has_one_figure_from_all_its_draws_and_none_from_a_timed_suite
         "radius": draws(range(20, 30), 10.0, radius_m=1000.0),
     }
     found = headlines.gap(study_runs(suites), "3x4x2", 23)
-    assert (found.draws, str(found)) == (8, "10.0% [10.0, 10.0] under `epa`")
+    assert (found.draws, str(found)) == (8, "10.0% [10.0, 10.0]¶ under `epa`")
 
 
 def test_an_unproven_optimum_gives_no_verdict_on_a_gap():

@@ -36,6 +36,12 @@ def test_a_time_ratio_is_after_over_before_with_its_interval():
     assert "0.250  [0.250, 0.250]" in " ".join(compared(before, after).text.split("   "))
 
 
+def test_a_time_ratio_from_few_draws_that_differ_is_marked():
+    before = [run(draw=d, seconds=1.0) for d in range(10)]
+    text = compared(before, [run(seconds=2.0), *before[1:]]).text
+    assert "]¶" in text and "too few misses" in text
+
+
 def test_a_ratio_across_machines_says_so():
     assert "different machines" in compared([run()], [run(machine="laptop")]).text
 

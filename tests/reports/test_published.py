@@ -77,7 +77,7 @@ def test_each_number_in_the_readme_is_recomputed_from_the_published_runs(row, ru
     (measure,) = [measure for words, measure in MEASURES.items() if words in row[0]]
     for reading, cell in zip(ROWS[0][2:], row[2:], strict=True):
         table, number = measure(runs[runs.channel == reading])
-        printed, low, high = re.fullmatch(r"([\d.]+)%? \[([\d.]+), ([\d.]+)\]", cell).groups()
+        printed, low, high = re.fullmatch(r"([\d.]+)%? \[([\d.]+), ([\d.]+)\]¶?", cell).groups()
         last_digit, draws = 10.0 ** -len(printed.partition(".")[2]), len(table)
         value = number(np.nanmean(table, axis=0))
         assert draws == int(row[1])
@@ -127,7 +127,7 @@ def test_the_readme_has_every_headline_under_every_sound_reading():
 def test_the_published_verdicts_are_those_of_the_published_runs():
     published = json.loads((PUBLISHED / "claims.json").read_text("utf-8"))
     again = json.loads(claims_json(audit(publish_study.published_runs()), quick=False))
-    for key in ("claim", "method", "reading", "draws", "verdict"):
+    for key in ("claim", "method", "reading", "draws", "verdict", "few_misses"):
         assert [each[key] for each in published] == [each[key] for each in again]
     estimates = [each["estimate"] for each in again]
     assert [each["estimate"] for each in published] == pytest.approx(estimates)
