@@ -1,5 +1,6 @@
 """Readers of formats. Each lists a source's variables, which are arrays or grids of cells."""
 
+import errno
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -19,6 +20,9 @@ from .variables import Variable, choose, to_index
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_IN_MAT = 512  # MATLAB's own header comes first
+_NO_MEMORY = "there is not enough free memory to read it"
+_ENCRYPTED = 1  # among the flags of a zip archive's member
+_BAD_OFFSET = (errno.EINVAL, errno.EOVERFLOW)  # what the system says to a corrupt file's addresses
 _REFUSED = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed; unpack it first",
     (b"\xd0\xcf\x11\xe0",): "is an old .xls workbook or an encrypted one; save it as plain .xlsx",
@@ -50,47 +54,82 @@ def opened(source: Any, *, named: bool) -> Iterator[Mapping[str, Variable]]:
     """The variables of a path, an array or a DataFrame. `named` says that one is already chosen."""
     with ExitStack() as stack:
         is_path = isinstance(source, str | os.PathLike)
-        yield _by_content(Path(source), named, stack) if is_path else memory_variables(source)
+        try:
+            yield _by_content(Path(source), named, stack) if is_path else memory_variables(source)
+        except MemoryError:
+            raise InputError(_NO_MEMORY) from None
 
 
 def _by_content(path: Path, named: bool, stack: ExitStack) -> Mapping[str, Variable]:
     head, is_mat = b"", path.suffix.lower() == ".mat"
     # A pipe can be read only once, so it is taken for text, whose reader also says what is wrong.
     if os.access(path, os.R_OK) and path.is_file():
-        with path.open("rb") as file:
+        with _explained("file"), path.open("rb") as file:
             head = file.read(_HDF5_IN_MAT + len(_HDF5))
     for marks, problem in _REFUSED.items():
         if head.startswith(marks):
             raise InputError(problem)
     if head.startswith(b"\x93NUMPY"):
-        stack.enter_context(_damage(".npy file"))
+        stack.enter_context(_explained(".npy file"))
         return npy_variables(path)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        stack.enter_context(_damage("xlsx or .npz file"))
+        stack.enter_context(_explained("xlsx or .npz file"))
         archive = stack.enter_context(ZipFile(path))
+        _check_packing(archive)
         if WORKBOOK in (names := archive.namelist()):
             return excel_variables(path, archive, named=named)
         if not any(name.endswith(".npy") for name in names):
             raise InputError(f"is a zip archive of {brief(names)}, but neither xlsx nor .npz")
         return npz_variables(archive)
     if head.startswith((_HDF5, b"MATLAB 7.3 MAT")) or head[_HDF5_IN_MAT:].startswith(_HDF5):
+        stack.enter_context(_explained("HDF5 or v7.3 .mat file"))
         from .hdf5 import h5py, hdf5_variables
 
-        stack.enter_context(_damage("HDF5 or v7.3 .mat file"))
         file = stack.enter_context(h5py.File(path, "r", locking=False))
         return hdf5_variables(file, reverse=is_mat or head.startswith(b"MATLAB"))
     if head.startswith(b"MATLAB 5.0 MAT") or (is_mat and b"\0\0" in head[:20]):
-        stack.enter_context(_damage(".mat file"))
+        stack.enter_context(_explained(".mat file"))
         return matlab_variables(path)
     return text_variables(path)
 
 
+def _check_packing(archive: ZipFile) -> None:
+    """Refuse an intact archive whose arrays or sheets cannot be unpacked here."""
+    for member in archive.infolist():
+        if not (member.filename.endswith(".npy") or member.filename == WORKBOOK):
+            continue
+        if member.flag_bits & _ENCRYPTED:
+            raise InputError("is protected by a password; save it again without one")
+        try:
+            archive.open(member).close()
+        except RuntimeError:
+            raise InputError(
+                f"{member.filename} is compressed with zip method {member.compress_type}, which "
+                "this Python cannot unpack; pack it again with the usual method, Deflate"
+            ) from None
+
+
 @contextmanager
-def _damage(kind: str) -> Iterator[None]:
-    """The libraries raise exceptions of many types on a file that is cut short or corrupt."""
+def _explained(kind: str) -> Iterator[None]:
+    """Turn a library's exception into an InputError, which blames the file only as a last resort.
+
+    The libraries raise exceptions of many types on a file that is cut short or corrupt.
+    """
     try:
         yield
-    except (InputError, ImportError):
+    except InputError:
         raise
+    except ImportError as error:
+        raise InputError(f"its format needs a library that cannot be loaded: {error}") from None
     except Exception as error:
-        raise InputError(f"is not a readable {kind}: {error or type(error).__name__}") from None
+        number = error.errno if isinstance(error, OSError) else None
+        is_memory = isinstance(error, MemoryError) or number == errno.ENOMEM
+        if is_memory or "memory allocation failed" in str(error):
+            problem = _NO_MEMORY
+        elif number and number not in _BAD_OFFSET:
+            problem = f"cannot be read: {os.strerror(number).lower()}"
+        elif "already open for" in str(error):  # HDF5 has no error number for this
+            problem = "is open for writing in another program, or that program never closed it"
+        else:
+            problem = f"is not a readable {kind}: {str(error) or type(error).__name__}"
+        raise InputError(problem) from None

@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ...inputs.errors import InputError
 from .limits import check_unpacked
 from .matlab import MAX_DEPTH, NUMERIC_CLASSES, Members, collection
 from .variables import Index, Variable, describe, numeric
@@ -19,6 +20,17 @@ _UNREAD = {
     "add_offset": "packed with an add_offset",
 }
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+# By their registered numbers, since a file need not hold a filter's name.
+_FILTERS = {
+    4: "szip",
+    307: "bzip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "bitshuffle",
+    32013: "ZFP",
+    32015: "Zstd",
+    32026: "Blosc2",
+}
 
 
 def hdf5_variables(file: h5py.File, *, reverse: bool) -> dict[str, Variable]:
@@ -40,17 +52,16 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
 
     if isinstance(item, h5py.Dataset):
         if kind == "cell" and _is_references(item):
-            return collection(item.shape[::-1], "cell array", partial(referred, item[()]))
+            return collection(item.shape[::-1], "cell array", partial(referred, _stored(item, ())))
         return {"": _dataset(item, kind, reverse)}
-    # MATLAB keeps the content of cells under #refs#. Links to other files are not followed.
+    # MATLAB keeps the content of cells under #refs#.
+    links = {key: item.get(key, getlink=True) for key in item if not str(key).startswith("#")}
     children: dict[str, Any] = {
-        str(key): item[key]
-        for key in item
-        if not str(key).startswith("#") and isinstance(item.get(key, getlink=True), h5py.HardLink)
+        str(key): item[key] for key, link in links.items() if isinstance(link, h5py.HardLink)
     }
     # A struct array has for each field a dataset of references, which has no class of its own.
     arrays = {
-        key: child[()]
+        key: _stored(child, ())
         for key, child in children.items()
         if kind == "struct" and _is_references(child) and "MATLAB_class" not in child.attrs
     }
@@ -65,7 +76,39 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
         }
 
     shapes = [references.shape[::-1] for references in arrays.values()]
-    return collection(shapes[0], "struct array", fields) if shapes else fields(0)
+    if shapes:
+        return collection(shapes[0], "struct array", fields)
+    unread = {f".{key}": _link(link) for key, link in links.items() if str(key) not in children}
+    return fields(0) | unread
+
+
+def _link(link: Any) -> Variable:
+    """A link is never followed, so it is listed with its target."""
+    if isinstance(link, h5py.ExternalLink):
+        return _elsewhere(f"a link to {link.path} in another file, {link.filename!r}")
+    return Variable(f"a link to {link.path}, which is not followed")
+
+
+def _elsewhere(where: str) -> Variable:
+    """If its name is a channel's, no other matrix of the file is taken in its place unasked."""
+    return Variable(f"{where}, which is not opened", likely=True, minor=True)
+
+
+def _stored(dataset: Any, index: Index) -> np.ndarray:
+    """The values of a dataset, or an InputError if a filter to unpack them is missing."""
+    try:
+        return np.asarray(dataset[index])
+    except OSError:
+        pipeline = dataset.id.get_create_plist()
+        for number, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+            if not h5py.h5z.filter_avail(number):
+                name = _FILTERS.get(number) or name.decode(errors="replace") or "unnamed"
+                raise InputError(
+                    f"{dataset.name} is compressed with the HDF5 filter {number} ({name}), which "
+                    "is not installed; save it again with gzip or without compression, or set "
+                    "HDF5_PLUGIN_PATH to a folder that holds this filter"
+                ) from None
+        raise
 
 
 def _is_references(item: Any) -> bool:
@@ -78,14 +121,16 @@ def _is_references(item: Any) -> bool:
 def _dataset(dataset: Any, kind: str, reverse: bool) -> Variable:
     if dataset.attrs.get("MATLAB_empty") or dataset.shape is None:
         return Variable("empty")
-    if dataset.external or dataset.is_virtual:
-        return Variable("stored in another file")
+    if dataset.external:
+        return _elsewhere(f"stored in another file, {dataset.external[0][0]!r}")
+    if dataset.is_virtual:
+        return _elsewhere("a virtual dataset, stored in another file or dataset")
     order, parts = -1 if reverse else 1, dataset.dtype.names
     shape = dataset.shape[::order]
 
     def read(index: Index) -> np.ndarray:
         check_unpacked(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
-        values = np.asarray(dataset[index[::order]])
+        values = _stored(dataset, index[::order])
         values = values.T if reverse else values
         return values[parts[0]] + 1j * values[parts[1]] if parts else values
 

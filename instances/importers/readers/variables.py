@@ -31,7 +31,7 @@ class Variable:
     element: "Callable[[str], Variable] | None" = None  # of a cell or struct array, by subscripts
     draw_axis: int | None = None  # where its format stacks matrices, if it has a convention
     likely: bool = False  # to hold a channel, as a matrix may and a scalar or a vector does not
-    minor: bool = False  # its rows look like positions or indices, so only its name makes it likely
+    minor: bool = False  # only its name makes it likely, as when its rows look like positions
     logical: bool = False  # true and false, which are never gains
 
 
@@ -58,7 +58,8 @@ def choose(variables: Mapping[str, Variable], request: str | None) -> tuple[str,
     name = name or _only(variables)
     variable = variables[name] if name in variables else _named(variables, name)
     if not (variable.read or variable.grid):
-        raise InputError(f"{name or 'it'} is no matrix of numbers; {_contents(variables)}")
+        listed = variables if len(variables) <= _MAX_LISTED else {name: variable}
+        raise InputError(f"{name or 'it'} is no matrix of numbers; {_contents(listed)}")
     return name, variable, subscripts
 
 
