@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...inputs.errors import InputError, brief
-from .grid import Grid, build_grid, row_blocks
+from .grid import Grid, build_grid, row_blocks, written_cells
 from .limits import check_cells, check_unpacked
 from .variables import Index, Variable, describe, numeric
 
@@ -87,6 +87,10 @@ def _frame_grid(frame: Any, decimal: str | None) -> Grid:
     def locate(row: int, column: int) -> str:
         return f"row {frame.index[row]}, column {brief(names[column] or column - len(levels))}"
 
+    def written(column: int) -> Iterable[tuple[int, str]]:
+        part = levels[column] if column < len(levels) else frame.iloc[:, column - len(levels)]
+        return () if part.dtype.kind in "fiu" else written_cells(part, 0)
+
     cells = np.column_stack([part.to_numpy(dtype=object) for part in (*levels, frame)])
     grid = build_grid(row_blocks(cells, 0), locate, decimal or "point", grouped=bool(decimal))
-    return replace(grid, names=names, index_columns=len(levels))
+    return replace(grid, names=names, index_columns=len(levels), written=written)

@@ -3,6 +3,7 @@
 import math
 import posixpath
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
@@ -12,7 +13,7 @@ from xml.etree import ElementTree
 from zipfile import ZipFile
 
 from ...inputs.errors import InputError, located
-from .grid import COMMENT, WORD, Grid, build_grid, row_blocks
+from .grid import COMMENT, WORD, Grid, build_grid, row_blocks, written_cells
 from .limits import MAX_CELLS, check_cells, check_unpacked
 from .numerals import find_decimal
 from .variables import Variable
@@ -67,6 +68,9 @@ def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> Grid:
             letters, column = chr(65 + column % 26) + letters, column // 26 - 1
         return f"{prefix}cell {letters}{row}"
 
+    def written(column: int) -> Iterator[tuple[int, str]]:
+        return written_cells((row[column] for row in sheet.to_python(skip_empty_area=False)), 1)
+
     rows = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         down, across = range(len(rows))[top : bottom + 1], range(len(rows[0]) if rows else 0)
@@ -82,6 +86,7 @@ def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> Grid:
     )
     decimal = given_decimal or find_decimal(texts)
     grid = build_grid(row_blocks(rows, 1), locate, decimal, grouped=given_decimal is not None)
+    grid = replace(grid, written=written)
     firsts = enumerate(grid.kinds[:, :1].ravel())
     skipped = {n for n, kind in firsts if kind >= WORD and COMMENT.match(grid.text(n, 0))}
     if not skipped:

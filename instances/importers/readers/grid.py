@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...inputs.errors import brief
 from .limits import check_cells
 from .numerals import is_attempt, parse, parse_plain, plain_signs, swap_marks
 
@@ -20,6 +21,8 @@ _BLOCK_CELLS = 250_000  # held as Python objects at one time
 _TOP_ROWS = 8
 _BARE_UNIT = re.compile(r"[^\d.]j")
 Position = int | np.integer
+# The line and the text of each cell in a column. It may give none if all are spelt as `text` does.
+Written = Callable[[int], Iterable[tuple[int, str]]]
 Strip = tuple[np.ndarray, np.ndarray]  # the values and the kinds of some columns, row by row
 
 
@@ -43,6 +46,7 @@ class Grid:
     comments: Sequence[tuple[int, list[str]]] = ()  # the line and cells of those above all rows
     names: list[str] | None = None  # of the columns, where the format keeps them apart
     index_columns: int = 0  # leading columns that the format marks as labels
+    written: Written = lambda column: ()  # tells 01 from 1, as `values` cannot
 
     def place(self, row: Position, column: Position) -> str:
         """A cell, as its user would find it."""
@@ -53,6 +57,12 @@ class Grid:
         if (kind := self.kinds[row, column]) >= WORD:
             return self.words[kind - WORD]
         return f"{self.values[row, column].real:.15g}" if kind <= COMPLEX else ""
+
+    def shown(self, line: int, column: int, name: str = "") -> str:
+        """A label as it is spelt in the source, with its place. `name` is how it was read."""
+        cells = () if name and parse(name) is None else self.written(column)  # words are unchanged
+        text = next((text for at, text in cells if at == line), "") or name
+        return f"{brief(text)} ({self.locate(line, column)})"
 
     def row(self, row: Position) -> list[str]:
         """A row's cells as names."""
@@ -95,6 +105,12 @@ def row_blocks(rows: Any, first: int) -> Iterator[Block]:
     for start in range(0, len(rows), height):
         part = np.asarray(rows[start : start + height], dtype=object)
         yield Block(range(first + start, first + start + len(part)), part.ravel().tolist())
+
+
+def written_cells(cells: Iterable[Any], first: int) -> Iterator[tuple[int, str]]:
+    """A column of Python objects as `Grid.written` gives it, numbered from `first`."""
+    for line, cell in enumerate(cells, first):
+        yield line, cell.strip() if isinstance(cell, str) else str(cell).removesuffix(".0")
 
 
 def build_grid(

@@ -78,7 +78,21 @@ def _grid(text: str, given_decimal: str | None) -> Grid:
         for number, line in enumerate((line.lstrip("#%/ ").rstrip() for line in above), 1)
         if any(map(str.isalnum, line))
     ]
-    return replace(grid, comments=comments)
+    return replace(grid, comments=comments, written=partial(_written, text, separator))
+
+
+def _written(text: str, separator: str, column: int) -> Iterator[tuple[int, str]]:
+    """The cells of a column, unless a quick search shows that its numbers are plain integers."""
+    if separator != _SPACES and '"' not in text:
+        mark = re.escape(separator)
+        before, plain = rf"\n(?:[^{mark}\n]*{mark}){{{column}}}", r"(?:0|[1-9][0-9]{0,14})"
+        odd = re.compile(rf"{before}(?!{plain}(?:[{mark}\n]|\Z))[^{mark}\nA-Za-z]")
+        if not (odd.match("\n" + text[:_CHUNK_CHARACTERS]) or odd.search(text)):
+            return
+    for chunk in _chunks(text):
+        for number, line in zip(*chunk, strict=True):
+            for cell in _split(line, separator)[column : column + 1]:
+                yield number, cell.strip()
 
 
 def _locate(line: int, column: int) -> str:

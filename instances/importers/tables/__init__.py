@@ -1,7 +1,8 @@
 """The interpreter of tables: a file is read only if each of its cells and names is accounted for.
 
-`margins` takes off the rows of words. `long` reads a table with one gain in each row, and `wide`
-one with a matrix, whose rows and columns `audit` checks against `names` and `numbers`.
+`margins` takes off the rows of words, and `skipped` checks that no user is among those. `long`
+reads a table with one gain in each row, and `wide` one with a matrix, whose rows and columns
+`audit` checks against `names` and `numbers`. Both have `spellings` compare their labels.
 """
 
 import math
@@ -39,7 +40,8 @@ def interpret(name: str, variable: Variable, subscripts: str, reading: Reading) 
         values = _sliced(long_values(table, reading), subscripts)
     else:
         values = wide_values(table, reading, name, subscripts)
-    return replace(values, notes=table.notes + values.notes, remarks=table.remarks)
+    notes, warnings = table.notes + values.notes, table.warnings + values.warnings
+    return replace(values, notes=notes, warnings=warnings, remarks=table.remarks)
 
 
 def _array_values(name: str, variable: Variable, subscripts: str, reading: Reading) -> Values:

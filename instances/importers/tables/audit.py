@@ -22,6 +22,7 @@ from .names import (
     stray_labels,
 )
 from .numbers import is_foreign, may_summarise, off_scale, summarises
+from .spellings import Shown, check_spellings
 
 _EVERYTHING = slice(None)
 _LEAST_WHOLE = 3  # fewer values are whole numbers by chance too often
@@ -45,6 +46,7 @@ class Axis:
     subscript: int | slice  # that chose them
     place: Callable[[int], str]
     names: list[str] = field(default_factory=list)
+    shown: Shown = str  # each of the names
     title: str = ""  # above the names of rows
     lines: np.ndarray | None = None  # in the file, where nothing else tells the rows apart
     partners: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # imaginary parts
@@ -87,7 +89,8 @@ def audit(
         strays = _named_strays(axis, of_users, warnings) or _unnamed_strays(axis, first_is_open)
         if axis is across and reading.labels is False and not family(axis.names):
             strays.pop(0, None)  # the user said that it holds gains
-        said = [f"{axis.place(n)}: {strays[n].problem}" for n in sorted(strays)[:1]]
+        more = f" (and {len(strays) - 1:,} more)" if len(strays) > 1 else ""
+        said = [f"{axis.place(n)}{more}: {strays[n].problem}" for n in sorted(strays)[:1]]
         if not (said or of_users or family(axis.names)) and len(set(axis.names)) > 1:
             warnings.append(f"the {axis.kind}s {brief(axis.names)} were taken for RBs, unnumbered")
         if axis.subscript != _EVERYTHING or _keeps_all(subscripts):
@@ -96,6 +99,9 @@ def audit(
         verdicts |= {stray.verdict for stray in strays.values()}
         kept.append(_without(axis, strays))
     if not problems:
+        for axis, of_users in ((across, reading.transpose), (down, not reading.transpose)):
+            kind, has_value = "user" if of_users else "RB", ~np.isnan(axis.values)
+            warnings += check_spellings(kind, axis.names, axis.shown, has_value, reading)
         return warnings
     remedies: list[Remedy] = []
     if None not in kept and "repeat" not in verdicts:
@@ -132,10 +138,15 @@ def _named_strays(axis: Axis, of_users: bool, warnings: list[str]) -> dict[int, 
         must_differ = role(axis.title) == "user" or (is_numbered and not role(axis.title))
     else:  # unless they are classes, such as indoor and outdoor
         must_differ = is_numbered or in_turn or not axis.title or role(axis.title) != ""
-    for n, name in rest.items():
-        if must_differ and first[name] != n:
-            problem = "is there twice, as if the table held several draws without a column 'draw'"
-            strays[n] = Stray(f"{brief(names[n])} {problem}", "repeat")
+    # Two users may be called a and A, unless all the names come round again.
+    if of_users and not is_numbered and len({names[n] for n in rest}) == len(rest):
+        must_differ = must_differ and in_turn and len(first) > 1
+    if repeats := [n for n, name in rest.items() if must_differ and first[name] != n]:
+        problem = (
+            f"{axis.shown(repeats[0])} repeats {axis.shown(first[rest[repeats[0]]])}, so a label "
+            "is there twice, as if the table held several draws without a column 'draw'"
+        )
+        strays |= dict.fromkeys(repeats, Stray(problem, "repeat"))
     numbers = serial_numbers([names[n] for n in rest]) if not (strays or of_users) else None
     counts = [len(set(each)) for each in zip(*numbers or [], strict=False)]
     if sum(count > 1 for count in counts) > 1 and max(counts) < len(rest):

@@ -1,9 +1,11 @@
 """Tables whose rows have keys: one row for each user and RB, or for each draw and user."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +18,22 @@ from . import names as vocabulary
 from .margins import Table
 from .names import key_columns, role, serial_numbers
 from .numbers import are_keys
+from .spellings import Shown, check_halves, check_spellings, respelt_numbers, visible
 from .values import Values, cell_values
 
 Keys = dict[str, int]  # the column of each axis: "draw" if there is one, "user" and "RB"
 MAX_UNNAMED_COLUMNS = 6
+_LEAST_FILLED = 0.75  # below this share of rows, a column of times or remarks would pass for draws
 _USAGE = "USER,RB,GAIN or USER,RB,GAIN,DRAW"
+
+
+class _Key(NamedTuple):
+    """A column that says which user, RB or draw a row is."""
+
+    labels: list[str]  # the distinct ones, in order
+    positions: np.ndarray  # of each row's label among them
+    shown: Shown
+    is_numbered: bool  # by bare numbers
 
 
 def is_long(table: Table) -> bool:
@@ -38,15 +51,17 @@ def long_values(table: Table, reading: Reading) -> Values:
     keys, parts = _given(reading.columns, names, body) if reading.columns else _named(table)
     cells = cell_values(body, np.arange(len(body.lines)), parts[:1], dict(pairwise(parts)))
     others = [c for c in body.columns if c not in (*keys.values(), *parts)]
-    remedies = [
+    remedies = (
         (
             "if another column tells draws apart, pass FLAGS",
             _request(names, {"draw": c} | keys, parts),
         )
         for c in others[:MAX_UNNAMED_COLUMNS]
-        if "draw" not in keys and not (names and vocabulary.is_channel(names[c]))
-    ]
-    values = by_keys(body, keys, cells, *remedies)
+        if "draw" not in keys
+        and not (names and vocabulary.is_channel(names[c]))
+        and _fills_draws(body, keys, c)
+    )
+    values = by_keys(body, keys, cells, reading, remedies)
     titles = [
         repr(names[c]) if any(names[c : c + 1]) else f"column {c + 1}" for c in parts + others
     ]
@@ -59,33 +74,46 @@ def long_values(table: Table, reading: Reading) -> Values:
     )
 
 
-def by_keys(body: Grid, keys: Keys, cells: Values, *remedies: Remedy) -> Values:
+def by_keys(
+    body: Grid, keys: Keys, cells: Values, reading: Reading, remedies: Iterable[Remedy] = ()
+) -> Values:
     """The rows of `cells` arranged along one axis for each key, in the order of its labels."""
     axes = {kind: _axis(body, column, kind) for kind, column in keys.items()}
-    shape = tuple(len(labels) for labels, _ in axes.values())
+    shape = tuple(len(axis.labels) for axis in axes.values())
     check_values(math.prod(shape) * cells.numbers.shape[1])
-    flat = np.ravel_multi_index([positions for _, positions in axes.values()], shape)
+    flat = np.ravel_multi_index([axis.positions for axis in axes.values()], shape)
     rows, source = np.arange(len(flat)), np.full(shape, -1)  # the row that gives each entry
     source.reshape(-1)[flat] = rows
 
     def entry(at: tuple) -> str:
         pairs = zip(axes.items(), at, strict=False)
-        return ", ".join(f"{kind} {labels[n]}" for (kind, (labels, _)), n in pairs)
+        return ", ".join(f"{kind} {axis.labels[n]}" for (kind, axis), n in pairs)
 
     def place(at: tuple[int, ...]) -> str:
         row = source[at[:-1]]
         return cells.place((row, at[-1])) if row >= 0 else f"{entry(at)} (no row)"
 
+    warnings = [
+        remark
+        for kind, axis in axes.items()
+        if axis.is_numbered
+        for remark in respelt_numbers(body, keys[kind], kind)
+    ]
     for row in np.flatnonzero(source.reshape(-1)[flat] != rows)[:1]:
         at = (*map(int, np.unravel_index(flat[row], shape)), 0)
-        raise Doubt(f"{cells.place((row, 0))} and {place(at)} both give {entry(at)}", *remedies)
+        problem = f"{cells.place((row, 0))} and {place(at)} both give {entry(at)}"
+        raise Doubt("; ".join([problem, *warnings]), *remedies)
     numbers = cells.numbers[source]
     numbers[source < 0] = np.nan
-    spans = ", ".join(f"{kind}s {labels[0]} to {labels[-1]}" for kind, (labels, _) in axes.items())
-    *_, (down, _), (across, _) = axes.values()
-    return Values(
-        numbers, place, 0, draws_named=True, labels=(down, across), in_db=cells.in_db, notes=[spans]
-    )
+    for check in (check_spellings, check_halves):
+        for n, (kind, axis) in enumerate(axes.items()):
+            if not axis.is_numbered:
+                has_value = np.moveaxis(~np.isnan(numbers), n, 0).reshape(shape[n], -1)
+                warnings += check(kind, axis.labels, axis.shown, has_value, reading)
+    spans = ", ".join(f"{kind}s {a.labels[0]} to {a.labels[-1]}" for kind, a in axes.items())
+    *_, down, across = (axis.labels for axis in axes.values())
+    values = Values(numbers, place, 0, draws_named=True, labels=(down, across), in_db=cells.in_db)
+    return replace(values, notes=[spans], warnings=warnings)
 
 
 def draw_column(body: Grid, names: list[str], columns: list[int], keys: list[int]) -> int | None:
@@ -123,9 +151,15 @@ def doubt_if_long(body: Grid, columns: range, as_matrix: Remedy, *, if_full: boo
             f"{problem}, and several columns may hold its gains; name them in a header", as_matrix
         )
     request = _request([], keys, gains)
-    raise Doubt(
-        problem, ("pass FLAGS if those are the user, the RB and the gain", request), as_matrix
-    )
+    roles = "the RB, the gain and the draw" if "draw" in keys else "the RB and the gain"
+    clause = f"pass FLAGS if those are, in that order, the user, {roles}"
+    raise Doubt(problem, (clause, request), as_matrix)
+
+
+def _fills_draws(body: Grid, keys: Keys, column: int) -> bool:
+    """Whether each value of a column comes with nearly all pairs of a user and an RB."""
+    pairs = _distinct(body, list(keys.values()))
+    return len(body.lines) > _LEAST_FILLED * pairs * _distinct(body, [column])
 
 
 def _varies(body: Grid, keys: Keys, column: int) -> bool:
@@ -231,7 +265,7 @@ def _given(request: str, names: list[str], body: Grid) -> tuple[Keys, list[int]]
     raise InputError(f"--columns takes three or four different columns: {_USAGE}")
 
 
-def _axis(body: Grid, column: int, kind: str) -> tuple[list[str], np.ndarray]:
+def _axis(body: Grid, column: int, kind: str) -> _Key:
     """The distinct labels of a key column in order, and each row's position among them."""
     rows, filled = np.arange(len(body.lines)), body.is_filled[:, column]
     # Pivot tables give a key only in the first row of each group, and their groups are all alike.
@@ -240,22 +274,29 @@ def _axis(body: Grid, column: int, kind: str) -> tuple[list[str], np.ndarray]:
     kinds, values = body.kinds[rows, column], np.real(body.values[rows, column])
     is_number, is_word = (kinds == REAL) & np.isfinite(values), kinds >= WORD
     for row in np.flatnonzero(~max(is_number, is_word, key=np.count_nonzero))[:1]:
-        text = brief(body.text(row, column))
-        raise InputError(f"{body.place(row, column)}: {text} is no {kind} like the others")
+        if not (text := body.text(row, column)):
+            raise InputError(f"{body.place(row, column)}: this row names no {kind}")
+        raise InputError(f"{body.place(row, column)}: {brief(text)} is no {kind} like the others")
     keys = values if is_number[0] else kinds
     distinct = np.unique(keys)
     positions = np.searchsorted(distinct, keys)
     first = np.empty(len(distinct), np.intp)
     first[positions[::-1]] = rows[::-1]
     labels = [body.text(row, column) for row in first]
+    order = list(range(len(labels)))
+
+    def shown(n: int) -> str:
+        return f"{brief(labels[order[n]])} ({body.place(first[order[n]], column)})"
+
     if is_number[0]:
-        return labels, positions
-    for stray, is_certain in vocabulary.stray_labels(labels, of_users=kind != "RB").items():
+        return _Key(labels, positions, shown, is_numbered=True)
+    strays = vocabulary.stray_labels(list(map(visible, labels)), of_users=kind != "RB")
+    for stray, is_certain in strays.items():
         # A user may be called Gateway, or Max among others with names, but not Mean.
         is_name = labels[stray].casefold() in ("max", "min") and not vocabulary.family(labels)
         if kind == "RB" or (is_certain and not is_name):
             place = body.place(first[stray], column)
             raise InputError(f"{place}: {brief(labels[stray])} is no {kind} like the others")
     rank = serial_numbers(labels) or first.tolist()  # UE2 before UE10, and names as they appear
-    order = sorted(range(len(labels)), key=rank.__getitem__)
-    return [labels[n] for n in order], np.argsort(order)[positions]
+    order.sort(key=rank.__getitem__)
+    return _Key([labels[n] for n in order], np.argsort(order)[positions], shown, is_numbered=False)

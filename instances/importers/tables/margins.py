@@ -8,18 +8,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...inputs.errors import InputError
+from ...inputs.errors import InputError, brief
 from ..advice import Doubt, refuse_flags
 from ..readers.grid import ABSENT, EMPTY, Grid, Position
 from ..readers.numerals import parse
 from ..reading import Reading
-from .names import family, is_channel, is_other, key_columns, names_an_axis, role, stem
+from .names import family, is_channel, is_note, is_other, key_columns, names_an_axis, role, stem
 from .numbers import is_foreign, is_index
+from .skipped import check_skipped
 
 _TOP_ROWS = 200  # searched for titles and a header
 _HEADER_COMMENTS = 3  # the last ones, of which one may be the header
 _NOTE_WORDS = 3  # a label has fewer
-_UNIT = re.compile(r"db|lin|hz|watt|unit|gain|loss|---|^[\[(]|^(?:re|im|real|imag)$", re.IGNORECASE)
+_UNIT = re.compile(
+    r"(?<![a-z])(?:db|lin(?:ear)?(?![a-z]))|hz|watt|unit|gain|loss|---|^[\[(]|^(?:re|im|real|imag)$",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -31,6 +35,14 @@ class Table:
     units: list[str] = field(default_factory=list)  # likewise, from a second row of the header
     remarks: dict[str, str] = field(default_factory=dict)  # the text that was left out, by place
     notes: list[str] = field(default_factory=list)  # what was understood
+    warnings: list[str] = field(default_factory=list)
+    header_line: int | None = None  # as the source numbers it
+
+    def heading(self, column: int, name: str) -> str:
+        """A column's name as it is spelt in the source, with its place."""
+        if self.header_line is None:
+            return f"{brief(name)} (above {self.body.place(0, column)})"
+        return self.body.shown(self.header_line, column, name)
 
 
 def without_margins(grid: Grid, reading: Reading) -> Table:
@@ -53,15 +65,24 @@ def without_margins(grid: Grid, reading: Reading) -> Table:
             raise Doubt(problem, ("import it FLAGS", {"header": None}))
         names = grid.row(header)
         if _is_title(names, table) and not reading.columns:
+            if reading.transpose and not any(map(is_note, names)):
+                table.warnings.append(
+                    f"{grid.place(header, 0)}: this row does not fit the columns, and was skipped "
+                    "as a title; check that it names no user without values"
+                )
             header = None
         else:
             table.names, table.units = names, grid.row(start - 1) if start > header + 1 else []
+            table.header_line = int(grid.lines[header])
             table.notes.append(f"a header at {grid.place(header, table.body.columns[0])}")
     elif headers := [c for c in grid.comments[-_HEADER_COMMENTS:] if _heads(c[1], table, reading)]:
         line, names = headers[-1]
         table.names = [name.strip() for name in names + [""] * grid.kinds.shape[1]]
         table.names = table.names[: grid.kinds.shape[1]]
         table.notes.append(f"a header in the comment at {grid.locate(line, 0)}")
+    above = range(start - 1, -1, -1) if header is None else range(0)
+    for rows in (above, range(end, len(grid.lines))):
+        table.warnings += check_skipped(grid, rows, table.body, table.names, reading)
     if titles := start - (header is not None):
         table.notes.append(f"{titles} line(s) of titles or units skipped")
     if end < len(grid.lines):
@@ -79,6 +100,7 @@ def take_numeric_header(table: Table, reading: Reading) -> None:
     if len(body.lines) < 2:
         raise InputError("has no rows below its header")
     table.notes.append(f"a header at {body.place(0, table.body.columns[0])}")
+    table.header_line = int(body.lines[0])
     table.names, table.body = body.row(0), body.rows(slice(1, None))
 
 
@@ -120,13 +142,17 @@ def _split_top(grid: Grid) -> tuple[int | None, int]:
     wordy = (names > numbers) & (names >= max(2, usual - 1)) & ~damaged
     for row in np.flatnonzero(~damaged[:first_full] & (numbers[:first_full] == 0)):
         wordy[row] |= _is_series(top.row(row))  # however many columns it leaves without a name
+    # Nor is a row that has only labels, with nothing above the numbers.
+    has_numbers = np.count_nonzero(np.isfinite(top.values[full]), axis=0) > 0
+    heads = ((top.is_name | np.isfinite(top.values)) & has_numbers).any(axis=1)
+    wordy &= heads | np.array([names_an_axis(first) for first in firsts])
     candidates = np.flatnonzero(wordy[:first_full])[::-1].tolist()
     telling = [row for row in candidates if family(top.row(row)) or key_columns(top.row(row))]
     for row in telling or candidates:
         # Of several such rows, the last is the header unless it only gives units, such as dB.
         if telling or len(set(top.row(row)) - {""}) > 2 or not (row and wordy[row - 1]):
             start = row + 1
-            while start < first_full and _gives_units(top, start):
+            while start < first_full and _gives_units(top, start, has_numbers):
                 start += 1
             return row, start
     for row in range(first_full):
@@ -151,10 +177,12 @@ def _is_title(names: list[str], table: Table) -> bool:
     return (runs_on or falls_short) and not family(names) and not names_an_axis(names[0])
 
 
-def _gives_units(grid: Grid, row: int) -> bool:
+def _gives_units(grid: Grid, row: int, has_numbers: np.ndarray) -> bool:
     has_label = grid.is_filled[row, grid.is_filled.any(axis=0).argmax()]
     is_words = grid.is_name[row, 1:].any() and not np.isfinite(grid.values[row]).any()
-    return bool(is_words and (not has_label or any(map(_UNIT.search, grid.row(row)[1:]))))
+    # Units stand above numbers. Words in the other columns are labels or remarks.
+    above = [grid.text(row, c) for c in np.flatnonzero(has_numbers & grid.is_name[row]) if c]
+    return bool(is_words and above and (not has_label or any(map(_UNIT.search, above))))
 
 
 def _footnotes_start(grid: Grid, start: int) -> int:

@@ -37,6 +37,13 @@ _BANDS = "low lower lowest mid middle medium centre center high higher highest u
 _PARTS = ("real imaginary", "real imag", "re im", "r i", "i q", "in_phase quadrature")
 _GENERIC = re.compile(r"(?:v|var|col|column|c|x|f|field|spalte)#|@")  # a program's name for any
 _PERCENTILE = re.compile(r"p(?:0?5|10|25|50|75|90|95|99)|\d+ ?%", re.IGNORECASE)
+_NOTE = re.compile(
+    r"^(?:[(\[†‡]|table \d+[:.]|(?:sources?|quelle|legend|date|authors?|measured|generated|created"
+    r"|exported|simulated)\b(?! ?\d)|end$)|[*×=]|\s\S+\s.*\.$|\b(?:(?:foot)?notes?|remarks?"
+    r"|comments?|kommentar|bemerkung(?:en)?|description|status|results?|values?|units?|dbm?|linear"
+    r"|gains?|(?:path ?)?loss(?:es)?|snr|channels?|matrix)\b",
+    re.IGNORECASE,
+)
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:e[-+]?\d+)?")
 
 
@@ -146,6 +153,11 @@ def is_other(name: str, *, among_users: bool = False) -> bool:
     if is_summary(name) or _has_any(name, "noise threshold frequency freq"):
         return True
     return not among_users and _has_any(name, _QUANTITIES) and not is_plain_gain(name)
+
+
+def is_note(text: str) -> bool:
+    """Whether text such as `Source: our lab` or `Values in dB` says that it names no user."""
+    return bool(_NOTE.search(text.replace("_", " ")))
 
 
 def is_channel(name: str) -> bool:

@@ -57,13 +57,18 @@ def cell_values(body: Grid, rows: np.ndarray, columns: list[int], partners: dict
 
 def _not_a_number(body: Grid, row: int, column: int) -> InputError:
     place, text = body.place(row, column), body.text(row, column)
+    if not text and not np.isfinite(body.values[row]).any() and (label := body.text(row, 0)):
+        return InputError(f"{place}: the row ends here, so {brief(label)} has no values")
     if not text:
         return InputError(f"{place}: the row ends here, but others are longer")
     problem = f"{place}: {brief(text)} is not a number"
     remedies: list[Remedy] = []
     if parse(swap_marks(text), grouped=True) is not None or parse(text, grouped=True):
         problem += ", since a file has one decimal mark"
-        remedies = [("name it with FLAGS", {"decimal": mark}) for mark in ("point", "comma")]
+        remedies = [
+            (f"if each {other} marks thousands, pass FLAGS", {"decimal": mark})
+            for mark, other in (("point", "comma"), ("comma", "point"))
+        ]
     elif not body.is_filled[:, :column].any():
         # Not for a typo among numbers, or a mistyped number: the flag would drop an RB.
         is_name = body.is_name[:, column]

@@ -12,7 +12,7 @@ from ..reading import Reading
 from .audit import Axis, audit, check_direction
 from .long import by_keys, draw_column
 from .margins import Table, some
-from .names import complex_pairs, family, is_generic, is_other, names_an_axis, role, stem
+from .names import complex_pairs, family, is_generic, is_note, is_other, names_an_axis, role, stem
 from .numbers import are_keys, is_index
 from .values import Values, cell_values
 
@@ -71,18 +71,34 @@ def wide_values(table: Table, reading: Reading, name: str, subscripts: str) -> V
         index[1],
         lambda n: body.place(0, gains[n]),
         [names[column] for column in gains] if table.names else [],
+        lambda n: table.heading(gains[n], names[gains[n]]),
         partners=np.array([position[partners[c]] for c in gains if c in partners], int),
     )
     row_title = names[key if key is not None else labels[0]] if labels else ""
     row_label = body.text(0, key) if key is not None else ""
     warnings = check_direction(body, row_title, row_label, across, reading, subscripts)
     warnings += audit(down, across, reading, name, subscripts, first_settled=not labels)
+    if index[1] == slice(None) and (reading.transpose or not series):
+        _check_empty_columns(table, names, {*labels, *gains, *partners.values()}, reading)
     values = cell_values(body, np.arange(len(rows)), gains, partners)
     if is_stack and draw is not None and key is not None:
-        values = by_keys(body, {"draw": draw, "RB" if reading.transpose else "user": key}, values)
+        keys = {"draw": draw, "RB" if reading.transpose else "user": key}
+        values = by_keys(body, keys, values, reading)
     values.labels = (values.labels[1] or down.names, across.names)
     values.imaginary = next((names[column] for column in partners.values()), "")
-    return replace(values, notes=notes + values.notes, warnings=warnings)
+    return replace(values, notes=notes + values.notes, warnings=warnings + values.warnings)
+
+
+def _check_empty_columns(table: Table, names: list[str], used: set[int], reading: Reading) -> None:
+    """Refuse to skip an empty column whose name may be that of a user or an RB."""
+    for column, name in enumerate(names if table.names else []):
+        if not name or column in used or table.body.is_filled[:, column].any() or is_note(name):
+            continue
+        if reading.transpose or not (role(name) or is_other(name)):  # a user may have any name
+            raise InputError(
+                f"the column {table.heading(column, name)} has a name but no values; "
+                "fill them in, or delete the column"
+            )
 
 
 def _with_labels(
@@ -90,12 +106,16 @@ def _with_labels(
 ) -> Axis:
     """The rows under the labels that tell them apart, or else under the nearest ones."""
     if key is None:
-        return replace(down, names=body.column(labels[-1]), title=names[labels[-1]])
-    if role(names[key]) not in ("user", "rb"):
+        key = labels[-1]
+    elif role(names[key]) not in ("user", "rb"):
         texts = {column: body.column(column) for column in labels}
         numbered = [c for c in labels if role(stem(texts[c][0]).replace("#", "")) == "user"]
         key = max(numbered or labels, key=lambda column: len(set(texts[column])))
-    return replace(down, names=body.column(key), title=names[key])
+
+    def shown(row: int) -> str:
+        return body.shown(int(body.lines[row]), key, body.text(row, key))
+
+    return replace(down, names=body.column(key), shown=shown, title=names[key])
 
 
 def _is_key(body: Grid, column: int, name: str, *, is_last: bool) -> bool:
