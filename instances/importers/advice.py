@@ -12,6 +12,8 @@ Changes = dict[str, Any]  # new values for fields of a Reading
 Remedy = tuple[str, Changes]  # a clause in which FLAGS stands for the changes, and those
 _MOST_STEPS = 3  # doubts that one piece of advice settles in a row
 _MOST_SHOWN = 6
+_OF_A_LAYOUT = ("variable", "draw_axis", "transpose")
+_MOST_LAYOUTS = 30  # each costs one reading of the array
 
 
 class Doubt(InputError):
@@ -22,8 +24,17 @@ class Doubt(InputError):
         self.remedies = remedies
 
 
+class LayoutDoubt(Doubt):
+    """Its remedies are layouts of an array. The values cannot rank those, so all are listed."""
+
+    def __init__(self, problem: str, *remedies: Remedy) -> None:
+        super().__init__(problem, *remedies[:_MOST_LAYOUTS])
+
+
 class Incomplete(InputError):
     """The layout is understood, and only the user can say the rest."""
+
+    size = "a matrix"
 
 
 class Outcome(Protocol):
@@ -48,7 +59,7 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
     try:
         return attempt(reading)
     except Doubt as doubt:
-        problem, remedies = str(doubt), doubt.remedies
+        problem, remedies, are_layouts = str(doubt), doubt.remedies, isinstance(doubt, LayoutDoubt)
     obstacles: list[str] = []
 
     def cures(done: Changes, changes: Changes, steps: int) -> Iterator[tuple[Changes, str, bool]]:
@@ -57,23 +68,32 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
         done = done | changes
         try:
             outcome = attempt(replace(reading, **done))
-        except Incomplete:
-            yield done, "a matrix that lacks only its unit", True
+        except Incomplete as incomplete:
+            yield done, f"{incomplete.size} once the unit is given", True
         except InputError as error:
             obstacles.append(str(error))
             for _, further in error.remedies if isinstance(error, Doubt) else ():
-                yield from cures(done, further, steps - 1)
+                if are_layouts and not further.keys().isdisjoint(_OF_A_LAYOUT):
+                    continue  # it would no longer be the layout that its clause describes
+                # A further remedy is named without its own clause, so its effect is said here.
+                effect = ", with missing values read as no signal" if "missing" in further else ""
+                for settled, size, plausible in cures(done, further, steps - 1):
+                    yield settled, size + effect, plausible
         else:
             yield done, outcome.size, outcome.plausible
 
     found = [
         (text, *cure) for text, changes in remedies for cure in cures({}, changes, _MOST_STEPS)
     ]
-    found = [cure for cure in found if cure[-1]] or found
-    advice = "; or ".join(
+    if not are_layouts:
+        found = ([cure for cure in found if cure[-1]] or found)[:_MOST_SHOWN]
+    clauses = [
         f"{text.replace('FLAGS', flags(changes), 1)}, which gives {size}"
-        for text, changes, size, _ in found[:_MOST_SHOWN]
-    )
+        for text, changes, size, _ in found
+    ]
+    if are_layouts and clauses:
+        raise InputError("\n  ".join([f"{problem}. For example, with axes from 0:", *clauses]))
+    advice = "; or ".join(clauses)
     if not advice and obstacles and obstacles[0] != problem:
         advice = f"if that were settled, then {obstacles[0]}"
     raise InputError(f"{problem}; {advice}" if advice else problem)

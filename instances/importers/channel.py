@@ -17,9 +17,9 @@ from ..instance import Instance
 from ..rates import highest_rates
 from ..scenarios.links import SHANNON
 from ..scenarios.radio import Radio
-from .advice import advised
+from .advice import Incomplete, advised
 from .gains import MEANINGS, linear_gains, snr
-from .layout import arranged, find_axes, order_warnings
+from .layout import arranged, checked_size, find_axes, order_warnings
 from .readers import opened
 from .readers.variables import Variable, choose
 from .reading import Reading
@@ -104,18 +104,22 @@ def read_channel(source: Any, reading: Reading, radio: Radio) -> Channel:
 def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: Reading) -> Channel:
     name, variable, subscripts = choose(variables, reading.variable)
     values = interpret(name, variable, subscripts, reading)
-    axes = find_axes(values, reading, name, sliced=bool(subscripts))
-    gain, unit = linear_gains(values, reading, radio)
-    gain = arranged(gain, axes, reading, radio)
+    axes = find_axes(values, reading, name, subscripts, variable.shape)
+    lengths = values.numbers.shape
+    draws, users, rbs = checked_size(lengths, axes, reading, radio)
+    size = f"{draws} draws of " * (draws > 1) + f"{users} users × {rbs} RBs"
+    try:
+        gain, unit = linear_gains(values, reading, radio)
+    except Incomplete as incomplete:
+        incomplete.size = size
+        raise
+    gain = arranged(gain, axes, (draws, users, rbs))
     first = radio.instance(gain[0], "trial", {})  # which refuses floors for other users than these
-    (draws, users, rbs), span = gain.shape, snr(gain, radio)
+    span = snr(gain, radio)
 
-    size = f"{users} users × {rbs} RBs"
     notes = [*([f"from {name}{subscripts}"] if name or subscripts else []), *values.notes]
-    if draws > 1:
-        size = f"{draws} draws of {size}"
+    if draws > 1 or (len(lengths) > 2 and not values.draws_named):
         kinds = ("draws", "users", "subcarriers" if reading.subcarriers_per_rb > 1 else "RBs")
-        lengths = values.numbers.shape
         notes += [
             f"axis {axis}, of length {lengths[axis]}, became the {kind}"
             for axis, kind in zip(axes, kinds, strict=True)
@@ -139,7 +143,12 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
         hint = "" if values.oriented else "; check --transpose"
         warnings.append(f"with more users ({users}) than RBs ({rbs}) the optimum is 0{hint}")
     if draws > 1 and reading.draw_axis is None and not values.draws_named:
-        warnings.append("the first axis was taken for the draws; --draw-axis names another")
+        warnings.append(
+            f"axis {axes[0]} was taken for the draws, and axis {axes[1]} for the users; "
+            "--draw-axis or a slice names others"
+            if len(lengths) > 3
+            else "the first axis was taken for the draws; --draw-axis names another"
+        )
     if (silent := ~gain.any(axis=2)).any():
         user = np.argwhere(silent)[0, 1]
         warnings.append(f"user {user} has no signal on any RB, so the optimum is 0")

@@ -108,9 +108,10 @@ def _check_factor(values: Values, unit: str, reading: Reading, is_plausible: Cal
                 # But MATLAB's, which ends in its star, always multiplies.
                 sign = 1 if exponent > 0 and plain.rstrip().endswith("*") else -1
                 changes = {"offset_db": reading.offset_db + sign * needed_db}
+                clause = f"pass FLAGS to multiply them by 1e{sign * abs(exponent)}"
                 raise Doubt(
                     f"{place}: {brief(text.strip())} gives the values a common factor",
-                    *([("pass FLAGS to apply it", changes)] if needed_db else []),
+                    *([(clause, changes)] if needed_db else []),
                 )
 
 
@@ -126,13 +127,17 @@ def _converted(values: Values, unit: str, reading: Reading, radio: Radio) -> Flo
 
     missing = np.isnan(numbers)
     if reading.missing is None:
-        remedy = ("FLAGS reads that as no signal", {"missing": "zero"})
+        condition = "if no label is misspelt, " if values.draws_named else ""
+        remedy = (f"{condition}FLAGS reads that as no signal", {"missing": "zero"})
         refuse(missing, "the value is empty or NaN", remedy)
     if unit in ("linear", "amplitude"):
         if values.in_db:
-            remedies = (("pass FLAGS", {"unit": other}) for other in ("db", "loss-db"))
+            remedies = (
+                (f"if they are {MEANINGS[other]}, and not SNRs, pass FLAGS", {"unit": other})
+                for other in ("db", "loss-db")
+            )
             raise Doubt(f"its cells say dB, so they are no {MEANINGS[unit]}", *remedies)
-        remedy = ("if they are in dB, pass FLAGS", {"unit": "db"})
+        remedy = ("if they are gains in dB, and not powers in dBm, pass FLAGS", {"unit": "db"})
         are_mostly_so = 2 * np.count_nonzero(numbers < 0) >= numbers.size
         problem = f"{{:g}} is negative, but {MEANINGS[unit]} are not"
         refuse(numbers < 0, problem, *([remedy] if are_mostly_so else []))

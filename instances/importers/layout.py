@@ -10,8 +10,8 @@ from ..inputs.values import Floats
 from ..scenarios.carriers import CARRIERS
 from ..scenarios.links import SHANNON
 from ..scenarios.radio import Radio
-from .advice import Doubt, Remedy, refuse_flags
-from .readers.variables import describe
+from .advice import Changes, Doubt, LayoutDoubt, Remedy, refuse_flags
+from .readers.variables import describe, to_index
 from .reading import Reading
 from .tables.names import serial_numbers
 from .tables.values import Values
@@ -19,8 +19,13 @@ from .tables.values import Values
 MAX_DRAWS = 100_000
 
 
-def find_axes(values: Values, reading: Reading, name: str, sliced: bool) -> list[int | None]:
-    """The axes that count the draws, the users and the RBs. None stands for a single one."""
+def find_axes(
+    values: Values, reading: Reading, name: str, subscripts: str, whole: tuple[int, ...]
+) -> list[int | None]:
+    """The axes that count the draws, the users and the RBs. None stands for a single one.
+
+    The values are the slice `subscripts` of the variable `name`, which has the shape `whole`.
+    """
     shape = values.numbers.shape
     axes: list[int | None] = list(range(len(shape)))
     if values.draws_named and reading.draw_axis:
@@ -36,21 +41,72 @@ def find_axes(values: Values, reading: Reading, name: str, sliced: bool) -> list
     elif len(axes) == 3 and draws is not None:
         axes.insert(0, axes.pop(draws))
     else:
-        one = {"variable": f"{name}[{', '.join([':', *['0'] * (len(shape) - 2), ':'])}]"}
-        remedies: list[Remedy] = [] if sliced else [("for example with FLAGS", one)]
-        if len(axes) == 3:
-            remedies += [("a stack with FLAGS", {"draw_axis": axis}) for axis in range(3)]
-        problem = f"{name or 'the array'} is {describe(shape)}; take one users × RBs matrix"
-        raise Doubt(problem, *remedies)
+        raise LayoutDoubt(
+            f"{name or 'the array'}{subscripts} is {describe(shape)}, and nothing says which axes "
+            "count the draws, the users and the RBs; take one users × RBs matrix, or a stack",
+            *(
+                _remedy(layout, reading, name, subscripts, whole)
+                for layout in _layouts(shape, reading)
+            ),
+        )
     return [axes[0], axes[2], axes[1]] if reading.transpose else axes
 
 
-def arranged(gain: Floats, axes: list[int | None], reading: Reading, radio: Radio) -> Floats:
-    """The (draws, M, J) gains, in which each RB has the mean power of its subcarriers."""
-    lengths = [1 if axis is None else gain.shape[axis] for axis in axes]
-    used = [axis for axis in axes if axis is not None]
-    gain = np.moveaxis(gain, used, range(len(used))).reshape(lengths)
-    (draws, users, columns), group = lengths, reading.subcarriers_per_rb
+def _layouts(shape: tuple[int, ...], reading: Reading) -> Iterator[tuple[int, ...]]:
+    """Examples of the axes of (users, RBs) and of (draws, users, RBs), with the users on each.
+
+    There are too many to list them all, so the RBs are on the last axis or on the longest one.
+    """
+    axes = [axis for axis, length in enumerate(shape) if length > 1]
+    if reading.draw_axis is not None:
+        stacked = [axes.pop(reading.draw_axis)]
+    else:
+        stacked = [None, *(axes if len(axes) == 3 else (axes[0], axes[-1]))]
+    for draws in stacked:
+        free = [axis for axis in axes if axis != draws]
+        longest = max(reversed(free), key=shape.__getitem__)
+        for rbs in dict.fromkeys((free[-2 if reading.transpose else -1], longest)):
+            for users in free:
+                if users > rbs or (users < rbs and not reading.transpose):
+                    yield (users, rbs) if draws is None else (draws, users, rbs)
+
+
+def _remedy(
+    layout: tuple[int, ...], reading: Reading, name: str, subscripts: str, whole: tuple[int, ...]
+) -> Remedy:
+    """The flags that keep these axes of the slice, and the first entry of each other axis."""
+    parts, axis = [], -1
+    for part, length in zip(to_index(subscripts, whole), whole, strict=True):
+        if not isinstance(part, slice):
+            parts.append(str(part))
+            continue
+        axis += 1
+        taken = range(length)[part]
+        if axis not in layout:
+            parts.append(str(taken.start))
+        elif len(taken) == length:
+            parts.append(":")
+        else:
+            parts.append(f"{taken.start}:{taken.stop}:{taken.step}".removesuffix(":1"))
+    *draws, users, rbs = layout
+    changes: Changes = {}
+    if len(layout) <= axis:
+        changes["variable"] = f"{name}[{', '.join(parts)}]"
+    clause = f"users on axis {users} and RBs on axis {rbs}: pass FLAGS"
+    if draws:
+        changes["draw_axis"] = sorted(layout).index(draws[0])
+        clause = f"draws on axis {draws[0]}, {clause}"
+    if users > rbs and not reading.transpose:
+        changes["transpose"] = True
+    return f"for {clause}", changes
+
+
+def checked_size(
+    shape: tuple[int, ...], axes: list[int | None], reading: Reading, radio: Radio
+) -> tuple[int, int, int]:
+    """How many draws, users and RBs these axes give, unless no instance can have that size."""
+    draws, users, columns = (1 if axis is None else shape[axis] for axis in axes)
+    group = reading.subcarriers_per_rb
     if columns % group:
         raise InputError(
             f"{columns} subcarriers do not make whole RBs of {group}; "
@@ -74,7 +130,14 @@ def arranged(gain: Floats, axes: list[int | None], reading: Reading, radio: Radi
                 {"subcarriers_per_rb": columns // expected or 1},
             ),
         )
-    return gain if group == 1 else gain.reshape(draws, users, rbs, group).mean(axis=-1)
+    return draws, users, rbs
+
+
+def arranged(gain: Floats, axes: list[int | None], size: tuple[int, int, int]) -> Floats:
+    """The (draws, M, J) gains, in which each RB has the mean power of its subcarriers."""
+    used = [axis for axis in axes if axis is not None]
+    gain = np.moveaxis(gain, used, range(len(used))).reshape(*size, -1)
+    return gain[..., 0] if gain.shape[-1] == 1 else gain.mean(axis=-1)
 
 
 def order_warnings(values: Values, reading: Reading, radio: Radio) -> Iterator[str]:

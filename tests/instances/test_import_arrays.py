@@ -192,7 +192,7 @@ def test_only_numpy_has_a_usual_axis_for_draws(tmp_path):
     np.save(tmp_path / "a.npy", np.asfortranarray(CUBE).astype(">f8"))
     assert same(import_stack(tmp_path / "a.npy", unit="linear")[1].gain, CUBE[1])
     savemat(tmp_path / "a.mat", {"H": CUBE})
-    with pytest.raises(InputError, match=r'H is 2×3×4; .*"H\[:, 0, :\]".*--draw-axis'):
+    with pytest.raises(InputError, match=r'(?s)H is 2×3×4, .*"H\[:, 0, :\]".*--draw-axis'):
         import_stack(tmp_path / "a.mat", unit="linear")
 
 
