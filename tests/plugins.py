@@ -1,5 +1,6 @@
 """Plug-in files for the harness's tests, and ways to see what became of their processes."""
 
+import subprocess
 import sys
 import textwrap
 import time
@@ -114,3 +115,14 @@ answer = branch_price(instance, context)
 bound = 1.25 * answer.upper_bound
 return replace(answer, upper_bound=bound, certificate={**answer.certificate, "target": bound})
 """
+
+
+def script(folder, text, *arguments, name="go.py", **options):
+    """Write a script into a folder, run it there, and return what it printed."""
+    (folder / name).write_text(textwrap.dedent(text), "utf-8")
+    command = [sys.executable, name, *arguments]
+    done = subprocess.run(
+        command, cwd=folder, capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout

@@ -9,11 +9,12 @@ import psutil
 
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+_CPUS = Path("/sys/devices/system/cpu")
 
 
 def usable_cores() -> int:
     """Physical cores, within this process's affinity and its control groups' CPU quotas."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    allowed = _allowed_cores() if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cores = [allowed or 1, psutil.cpu_count(logical=False) or math.inf]
     for group in _control_groups("cpu"):
         version_1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
@@ -30,6 +31,12 @@ def usable_memory_bytes() -> int:
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             limits += _numbers(group / name)
     return min(limits)
+
+
+def _allowed_cores() -> int:
+    """The physical cores in this process's affinity, which lists each hyperthread of a core."""
+    siblings = "topology/thread_siblings_list"  # the same text for all threads of one core
+    return len({_text(_CPUS / f"cpu{cpu}" / siblings) or cpu for cpu in os.sched_getaffinity(0)})
 
 
 def _control_groups(controller: str) -> Iterator[Path]:

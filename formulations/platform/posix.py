@@ -1,6 +1,7 @@
 """Processes and locks on Linux and macOS. `windows` has the same names."""
 
 import contextlib
+import ctypes
 import fcntl
 import os
 import re
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,8 @@ from . import reaper
 _CHUNK_BYTES = 2**20  # more than a pipe holds
 _RESET_PEAK = b"5"  # see clear_refs in proc(5)
 _PEAK_AND_NOW = re.compile(rb"VmHWM:\s*(\d+) kB\s+VmRSS:\s*(\d+) kB")
+_MAXRSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
+_SIGACTION_BYTES = 512  # more than any system's `struct sigaction` takes
 _LISTS_CHILDREN = Path(f"/proc/self/task/{os.getpid()}/children").exists()
 
 
@@ -115,6 +119,7 @@ class Meter:
     """Measures a worker from inside, from `start` on."""
 
     def __init__(self) -> None:
+        self._earlier_peak_bytes = _lifetime_peak_bytes()
         try:  # both stay open, since opening them costs more than a quick run
             self._reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
             self._status = os.open("/proc/self/status", os.O_RDONLY)
@@ -127,13 +132,15 @@ class Meter:
         """Have Linux measure the peak of memory anew, which catches what polling would miss."""
         if self._knows_peak:
             os.write(self._reset, _RESET_PEAK)
+        else:  # as on macOS, where only a peak above all earlier ones can be seen
+            self._earlier_peak_bytes = _lifetime_peak_bytes()
 
     def memory_bytes(self) -> tuple[int, int]:
         """This process's resident memory now, and at its peak."""
         if self._knows_peak and (found := _PEAK_AND_NOW.search(os.pread(self._status, 2**14, 0))):
             return int(found[2]) * 1024, int(found[1]) * 1024
-        now = psutil.Process().memory_info().rss
-        return now, now
+        now, peak = psutil.Process().memory_info().rss, _lifetime_peak_bytes()
+        return now, max(now, peak) if peak > self._earlier_peak_bytes else now
 
     def cpu_seconds(self) -> float:
         """The CPU time so far of this process and its descendants, ended or not.
@@ -155,6 +162,36 @@ class Meter:
         return True
 
 
+class CtrlCHandler:
+    """The handler of Ctrl-C as it is now. A solver's C code can change it unseen by Python."""
+
+    def __init__(self) -> None:
+        self._in_python = signal.getsignal(signal.SIGINT)
+        self._in_c = ctypes.create_string_buffer(_SIGACTION_BYTES)
+        _c_library().sigaction(signal.SIGINT, None, self._in_c)
+
+    def restore(self) -> None:
+        """Put it back, from any thread. A handler that Python code has set meanwhile stays."""
+        if signal.getsignal(signal.SIGINT) is self._in_python:
+            _c_library().sigaction(signal.SIGINT, self._in_c, None)
+
+
+def flush_c_streams() -> None:
+    """Write out what C code has printed so far."""
+    _c_library().fflush(None)
+
+
+@cache
+def _c_library() -> ctypes.PyDLL:
+    """Its calls keep the GIL, so that no other Python thread changes a handler in between."""
+    return ctypes.PyDLL(None)
+
+
+def unlimited_path(path: str) -> str:
+    """An absolute path in the form that allows the longest names. Only Windows has two forms."""
+    return path
+
+
 def crash_name(status: int) -> str | None:
     """What killed a process with this exit status, or None if it exited by itself."""
     if status >= 0:
@@ -166,6 +203,10 @@ def crash_name(status: int) -> str | None:
 def lock(descriptor: int) -> None:
     """Lock an open file until it is closed. Raises BlockingIOError if another has the lock."""
     fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _lifetime_peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_UNIT_BYTES
 
 
 def _kill_group(leader: int) -> None:

@@ -33,9 +33,24 @@ def prctl(option: int, value: int) -> None:
         ctypes.CDLL(None).prctl(option, value, 0, 0, 0)
 
 
+def descendants_left() -> list[psutil.Process]:
+    """All that this process started, directly or not, and that still exists.
+
+    Without a subreaper, as on macOS, an orphan is no longer among the children. It is still in the
+    session that this process leads, unless it has begun one of its own.
+    """
+    found = set(psutil.Process().children(recursive=True))
+    for pid in psutil.pids():
+        with contextlib.suppress(OSError, psutil.Error):
+            is_in_session = pid not in (0, os.getpid()) and os.getsid(pid) == os.getpid()
+            if is_in_session and (orphan := psutil.Process(pid)).status() != psutil.STATUS_ZOMBIE:
+                found.add(orphan)
+    return list(found)
+
+
 def kill_descendants() -> None:
     """Kill and reap all that this process started, again and again until none has started more."""
-    while descendants := psutil.Process().children(recursive=True):
+    while descendants := descendants_left():
         refused = 0
         for process in descendants:
             try:
@@ -75,8 +90,9 @@ def main(channel: int, command: list[str]) -> None:
         status = worker.poll()
         if status == -signal.SIGTERM and received.isdisjoint(_STOP_SIGNALS):
             time.sleep(_NEXT_SIGNAL_SECONDS)
+        # Stopped, the worker starts nothing more, and its children can still be listed as its own.
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(worker.pid, signal.SIGKILL)
+            os.killpg(worker.pid, signal.SIGSTOP)
         kill_descendants()
         shutil.rmtree(scratch, ignore_errors=True)  # a killed worker cannot tidy up
     ending = str(status).encode() if received.isdisjoint(_STOP_SIGNALS) else STOPPED

@@ -12,6 +12,7 @@ import os
 import secrets
 import select
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -29,14 +30,22 @@ assert sys.platform == "win32"  # which also tells type checkers on other system
 
 _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
 _kernel.CreateJobObjectW.restype = _kernel.OpenProcess.restype = wintypes.HANDLE
+_c_library = ctypes.PyDLL("ucrtbase")
+_c_library.signal.argtypes, _c_library.signal.restype = (
+    (ctypes.c_int, ctypes.c_void_p),
+    ctypes.c_void_p,
+)
 
 # From the Windows SDK.
+_GET_HANDLER = 2  # SIG_GET
+_THIS_PROCESS = wintypes.HANDLE(-1)
 _CREATE_SUSPENDED = 0x4
 _PROCESS_SET_QUOTA_AND_TERMINATE = 0x101
 _ACCOUNTING, _PROCESS_IDS, _EXTENDED_LIMITS = 1, 3, 9  # classes of information about a job
 _KILL_ON_JOB_CLOSE = 0x2000
 _NO_ERROR_DIALOGS = 0x8003
 _TICKS_PER_SECOND = 10**7
+_UNLIMITED = "\\\\?\\"  # the prefix of an extended-length path
 _CRASHES = {
     0xC0000005: "an access violation",
     0xC000001D: "an illegal instruction",
@@ -72,6 +81,18 @@ class _ProcessIds(ctypes.Structure):
         ("assigned", wintypes.DWORD),
         ("listed", wintypes.DWORD),
         ("ids", ctypes.c_size_t * _MAX_MEMBERS),
+    )
+
+
+class _MemoryCounters(ctypes.Structure):
+    """PROCESS_MEMORY_COUNTERS."""
+
+    _fields_ = (
+        ("size", wintypes.DWORD),
+        ("page_faults", wintypes.DWORD),
+        ("peak_resident", ctypes.c_size_t),
+        ("resident", ctypes.c_size_t),
+        ("pools_and_page_file", ctypes.c_size_t * 6),
     )
 
 
@@ -247,12 +268,12 @@ class Meter:
 
     def start(self) -> None:
         """Note the peak of memory so far, which Windows cannot reset."""
-        self._earlier_peak = psutil.Process().memory_info().peak_wset
+        self._earlier_peak = _memory_bytes()[1]
 
     def memory_bytes(self) -> tuple[int, int]:
         """This process's resident memory now, and at its peak if that is a new one."""
-        memory = psutil.Process().memory_info()
-        return memory.rss, memory.peak_wset if memory.peak_wset > self._earlier_peak else memory.rss
+        now, peak = _memory_bytes()
+        return now, peak if peak > self._earlier_peak else now
 
     def cpu_seconds(self) -> float:
         """The CPU time so far of this process and its descendants, ended or not."""
@@ -263,6 +284,32 @@ class Meter:
         """Whether a child is still running."""
         with _own_job() as job:
             return not self._founders.issuperset(job.members())
+
+
+class CtrlCHandler:
+    """The handler of Ctrl-C as it is now. A solver's C code can change it unseen by Python."""
+
+    def __init__(self) -> None:
+        self._in_python = signal.getsignal(signal.SIGINT)
+        self._in_c = _c_library.signal(signal.SIGINT, _GET_HANDLER)
+
+    def restore(self) -> None:
+        """Put it back, from any thread. A handler that Python code has set meanwhile stays."""
+        if signal.getsignal(signal.SIGINT) is self._in_python:
+            _c_library.signal(signal.SIGINT, self._in_c)
+
+
+def flush_c_streams() -> None:
+    """Write out what C code has printed so far."""
+    _c_library.fflush(None)
+
+
+def unlimited_path(path: str) -> str:
+    """An absolute path in the form to which the limit of 259 characters does not apply."""
+    if path.startswith(_UNLIMITED):
+        return path
+    is_on_a_share = path.startswith("\\\\")
+    return f"{_UNLIMITED}UNC{path[1:]}" if is_on_a_share else f"{_UNLIMITED}{path}"
 
 
 def crash_name(status: int) -> str | None:
@@ -278,6 +325,13 @@ def lock(descriptor: int) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
     except PermissionError:
         raise BlockingIOError from None
+
+
+def _memory_bytes() -> tuple[int, int]:
+    """This process's resident memory now, and at its peak since the process began."""
+    counters = _MemoryCounters()  # psutil's name for the peak differs between its versions
+    _succeeded(_kernel.K32GetProcessMemoryInfo(_THIS_PROCESS, *_sized(counters)))
+    return counters.resident, counters.peak_resident
 
 
 def _own_job() -> contextlib.closing[_JobObject]:

@@ -17,7 +17,7 @@ from fairjoule.formulations import Context
 from fairjoule.formulations.external import external
 from fairjoule.formulations.platform import system
 from fairjoule.instances import InputError
-from plugins import HANG_IN_C, START_CHILDREN, drawn, eventually, gone, noted, plugin, suite
+from plugins import HANG_IN_C, START_CHILDREN, drawn, eventually, gone, noted, plugin, script, suite
 
 COMMAND = [sys.executable, "-m", "fairjoule"]
 REPORT = "note('calls.log', 1)\ncontext.report(Answer(one_each(instance)))\n"
@@ -135,7 +135,62 @@ def test_the_default_jobs_fit_a_container(tmp_path, monkeypatch, membership, fil
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     monkeypatch.setattr(capacity, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(capacity, "_CPUS", tmp_path)
     monkeypatch.setattr(capacity, "_MEMBERSHIPS", tmp_path / "membership")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(32), raising=False)
     monkeypatch.setattr("psutil.cpu_count", lambda logical: 16)
     assert default_jobs(threads=1, memory_limit_bytes=10**6) == jobs
+
+
+@pytest.mark.parametrize(("allowed", "jobs"), [([0, 1, 8, 9], 2), ([0, 1, 2, 3], 4), ([5], 1)])
+def test_the_hyperthreads_of_one_core_get_one_job(tmp_path, monkeypatch, allowed, jobs):
+    for cpu in range(16):
+        (topology := tmp_path / f"cpu{cpu}" / "topology").mkdir(parents=True)
+        (topology / "thread_siblings_list").write_text(f"{cpu % 8},{cpu % 8 + 8}\n")
+    monkeypatch.setattr(capacity, "_CPUS", tmp_path)
+    monkeypatch.setattr(capacity, "_MEMBERSHIPS", tmp_path / "none")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: allowed, raising=False)
+    monkeypatch.setattr("psutil.cpu_count", lambda logical: 8)
+    assert default_jobs(threads=1, memory_limit_bytes=10**6) == jobs
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a Job Object does this there")
+@pytest.mark.parametrize("ending", ["time.sleep(600)", "os._exit(1)"], ids=["stopped", "crashed"])
+def test_a_workers_programs_end_where_there_is_no_subreaper(tmp_path, ending):
+    """As on macOS. One program has a process group of its own, as that of `external` has."""
+    apart = ["process_group=0"] + ["start_new_session=True"] * ("sleep" in ending)
+    worker = "import os, subprocess, time\n"
+    for how in apart:
+        worker += f"print(subprocess.Popen(['sleep', '600'], {how}).pid, file=open('pids', 'a'))\n"
+    code = (
+        "import os, sys; from fairjoule.formulations.platform import reaper\n"
+        "reaper.prctl = lambda *_: None; reaper.main(os.pipe()[0], sys.argv[1:])"
+    )
+    command = [sys.executable, "-c", code, sys.executable, "-c", worker + ending]
+    with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE, start_new_session=True):
+        eventually(lambda: len(noted(tmp_path, "pids")) == len(apart))
+    eventually(lambda: all(map(gone, noted(tmp_path, "pids"))), seconds=20)
+
+
+def test_a_spike_of_memory_is_seen_where_the_peak_cannot_be_reset(tmp_path):
+    code = """
+    import os
+    from fairjoule.formulations.platform import system
+    os.environ["FAIRJOULE_JOB"] = "test"
+    meter = system.Meter()
+    meter._knows_peak = False  # as on macOS
+    for size in (900_000_000, 0):
+        meter.start()
+        len(b"x" * size)
+        now, peak = meter.memory_bytes()
+        print(peak - now > 800_000_000)
+    """
+    assert script(tmp_path, code).split() == ["True", "False"]
+
+
+def test_a_path_beyond_the_limit_of_windows_can_be_written(tmp_path):
+    deep = Path(system.unlimited_path(str(tmp_path.joinpath(*["folder" * 10] * 5))))
+    deep.mkdir(parents=True)
+    (deep / "file").write_text("text")
+    assert (len(str(deep)) > 259, (deep / "file").read_text()) == (True, "text")
+    assert system.unlimited_path(str(deep)) == str(deep)
