@@ -15,9 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from ...instances import InputError
-from ...instances.inputs.disk import write_atomically
+from ...instances.inputs.disk import drafted
 from . import schema, seals
 from .migration import migrate
+from .raw_file import RawFile, held
 
 _WAIT_SECONDS = 30  # for readers to finish
 _COPY_ATTEMPTS = 20
@@ -46,11 +47,12 @@ def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection
         migrated: Whether an older store must look like one of this version.
     """
     with _explained(path), contextlib.ExitStack() as stack:
-        database = _in_place(path)
+        raw = stack.enter_context(held(path))
+        database = _in_place(path, raw)
         if database is None:
             private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairjoule-")))
             # Temporary files may be on a network disk too.
-            copy = f"{_uri(_copied(path, private))}?vfs={_WITHOUT_LOCKS}"
+            copy = f"{_uri(_copied(path, raw, private))}?vfs={_WITHOUT_LOCKS}"
             database = sqlite3.connect(copy, uri=True)
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
         stack.callback(database.close)
@@ -65,15 +67,13 @@ def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection
 def writing(path: Path) -> Iterator[sqlite3.Connection]:
     """The store, made or migrated if need be. The caller holds the folder's lock."""
     if not path.exists():
-        with contextlib.closing(schema.blank()) as blank:
-            for stale in (*_JOURNALS, "-shm"):  # of a store that was deleted after a kill
-                Path(f"{path}{stale}").unlink(missing_ok=True)
-            write_atomically(path, blank.serialize())
+        _create(path)
     with reading(path, migrated=False) as snapshot:
         version = _pragma(snapshot, "user_version")
     address = _uri(path) if _has_locks(path.parent) else f"{_uri(path)}?vfs={_WITHOUT_LOCKS}"
     with (
         _explained(path),
+        held(path),
         contextlib.closing(sqlite3.connect(address, _WAIT_SECONDS, uri=True)) as database,
     ):
         # A commit then survives the death of any process, and costs no wait for the disk.
@@ -117,9 +117,23 @@ def wrong_types(database: sqlite3.Connection) -> list[str]:
     return sentences
 
 
-def _in_place(path: Path) -> sqlite3.Connection | None:
+def _create(path: Path) -> None:
+    """Write an empty store, whole or not at all. `serialize` would need SQLite 3.36."""
+    for stale in (*_JOURNALS, "-shm"):  # of a store that was deleted after a kill
+        Path(f"{path}{stale}").unlink(missing_ok=True)
+    with (
+        _explained(path),
+        drafted(path) as draft,
+        contextlib.closing(schema.blank()) as blank,
+        contextlib.closing(sqlite3.connect(f"{_uri(draft)}?vfs={_WITHOUT_LOCKS}", uri=True)) as new,
+    ):
+        new.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+        blank.backup(new)
+
+
+def _in_place(path: Path, raw: RawFile) -> sqlite3.Connection | None:
     """A read transaction on the file itself, if SQLite would write nothing for it."""
-    keeps_log = _head(path)[18:19] == b"\2"  # the header's "file format write version"
+    keeps_log = raw.header()[18:19] == b"\2"  # the header's "file format write version"
     if keeps_log or any(Path(f"{path}{kind}").exists() for kind in _JOURNALS):
         return None
     with contextlib.ExitStack() as stack, contextlib.suppress(sqlite3.OperationalError):
@@ -132,31 +146,32 @@ def _in_place(path: Path) -> sqlite3.Connection | None:
     return None
 
 
-def _copied(path: Path, folder: Path) -> Path:
+def _copied(path: Path, raw: RawFile, folder: Path) -> Path:
     """Copy the file and then its journal, again if a writer got in between."""
     copy = folder / path.name
     for _ in range(_COPY_ATTEMPTS):
-        before = _generation(path)
-        shutil.copyfile(path, copy)
+        before = _generation(path, raw)
+        raw.copy_to(copy)
         for kind in _JOURNALS:
             Path(f"{copy}{kind}").unlink(missing_ok=True)
             with contextlib.suppress(FileNotFoundError):
                 shutil.copyfile(f"{path}{kind}", f"{copy}{kind}")
-        if _generation(path) == before:
+        if _generation(path, raw) == before:
             return copy
     raise OSError(None, "changes faster than it can be read; try again after the run", str(path))
 
 
-def _generation(path: Path) -> object:
+def _generation(path: Path, raw: RawFile) -> object:
     """A log holds every page that changed since its header was written, and so mends a copy."""
     status = path.stat()
-    return _head(Path(f"{path}-wal"))[:32] or (_head(path), status.st_mtime_ns, status.st_size)
+    return _log_header(path) or (raw.header(), status.st_mtime_ns, status.st_size)
 
 
-def _head(path: Path) -> bytes:
+def _log_header(path: Path) -> bytes:
+    """SQLite keeps no lock on the log, so it may be opened and closed freely."""
     try:
-        with path.open("rb") as file:
-            return file.read(100)
+        with Path(f"{path}-wal").open("rb") as file:
+            return file.read(32)
     except FileNotFoundError:
         return b""
 

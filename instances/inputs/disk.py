@@ -6,7 +6,8 @@ import os
 import re
 import secrets
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -64,11 +65,18 @@ def decode(data: bytes) -> str:
 
 def write_atomically(path: StrPath, content: str | bytes) -> None:
     """Write a whole file or nothing, making its folder if need be."""
+    with drafted(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def drafted(path: StrPath) -> Iterator[Path]:
+    """A new file to write, which takes the place of `path` only if the block ends well."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        yield draft
         _replace(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None

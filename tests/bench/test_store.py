@@ -188,3 +188,30 @@ def test_each_run_names_its_solver_and_every_reference_has_a_verified_certificat
         "highs": importlib.metadata.version("highspy"),
         "scip": solver_version("scip"),
     }
+
+
+def test_a_folder_is_made_under_an_sqlite_that_cannot_serialize(tmp_path, monkeypatch):
+    class Old(sqlite3.Connection):
+        serialize = deserialize = property()
+
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda *a, **k: connect(*a, **k, factory=Old))
+    runs = bench.run(drawn(2), ["exhaustive"], out=tmp_path, progress=False)
+    assert list(runs.status) == ["optimal"] * 2
+    assert version_of(tmp_path) == schema.VERSION
+    assert not list(tmp_path.glob("*.part"))
+
+
+@pytest.mark.parametrize("holder", [database.writing, database.reading])
+def test_reading_a_store_leaves_the_locks_of_its_own_process_in_place(tmp_path, holder):
+    def is_locked():
+        code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN EXCLUSIVE')"
+        other = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
+        return "database is locked" in other.stderr
+
+    bench.run(drawn(), ["exhaustive"], out=tmp_path, progress=False)
+    with holder(path := tmp_path / "results.sqlite"):
+        assert is_locked()
+        assert len(bench.load(tmp_path)) == 1
+        assert is_locked()
+    assert not is_locked()
