@@ -6,6 +6,7 @@ from math import isfinite
 from numbers import Real
 from typing import Any, NamedTuple
 
+from .inputs.arrays import as_numpy, as_scalar
 from .inputs.errors import InputError, brief
 from .inputs.limits import MAX_RBS
 from .inputs.values import number
@@ -36,6 +37,7 @@ class PowerGrant(NamedTuple):
 Allocation = list[Grant]
 PowerAllocation = list[PowerGrant]
 AnyAllocation = Sequence[Grant | PowerGrant]
+_PYTHON_NUMBERS = frozenset((int, float))
 
 
 def as_allocation(triples: Any) -> Allocation:
@@ -57,8 +59,9 @@ def setting_text(grant: Grant | PowerGrant) -> str:
 
 
 def _entries(triples: Any, last: str, most: int) -> Iterator[Any]:
-    if hasattr(triples, "tolist"):
-        triples = triples.tolist()
+    if hasattr(triples, "columns") and hasattr(triples, "to_dict"):  # a DataFrame's names count
+        triples = triples.to_dict("records")
+    triples = _listed("allocation", triples)
     if not isinstance(triples, Iterable) or isinstance(triples, str | bytes | Mapping):
         raise InputError(f"the allocation must list (user, rb, {last}), not {brief(triples)}")
     return islice(triples, most)
@@ -67,7 +70,7 @@ def _entries(triples: Any, last: str, most: int) -> Iterator[Any]:
 def _grant(index: int, entry: Any) -> Grant:
     if type(entry) is Grant and type(entry[0]) is type(entry[1]) is type(entry[2]) is int:
         return entry
-    values = _values(entry, Grant)
+    values = _values(index, entry, Grant)
     if values is None or not all(map(_is_whole, values)):
         raise InputError(
             f"allocation[{index}] must be three whole numbers (user, rb, level), "
@@ -77,7 +80,7 @@ def _grant(index: int, entry: Any) -> Grant:
 
 
 def _power_grant(index: int, entry: Any) -> PowerGrant:
-    values = _values(entry, PowerGrant)
+    values = _values(index, entry, PowerGrant)
     if values is None or not (_is_whole(values[0]) and _is_whole(values[1])):
         raise InputError(
             f"with continuous power, allocation[{index}] must be two whole numbers and watts "
@@ -89,7 +92,15 @@ def _power_grant(index: int, entry: Any) -> PowerGrant:
     return PowerGrant(int(user), int(rb), power_w)
 
 
-def _values(entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
+def _values(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
+    """An entry's three values, with each element of a tensor as a Python number."""
+    values = _three(index, entry, kind)
+    if values is None or _PYTHON_NUMBERS.issuperset(map(type, values)):
+        return values
+    return [as_scalar(f"allocation[{index}][{at}]", value) for at, value in enumerate(values)]
+
+
+def _three(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
     """An entry's three values. None if it has no three, or names them as the other kind does."""
     if type(entry) in (kind, list, tuple):  # the usual cases, which spare the slow tests below
         return entry if len(entry) == 3 else None
@@ -97,9 +108,13 @@ def _values(entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
         return None
     if isinstance(entry, Mapping):
         return [entry[key] for key in kind._fields] if set(entry) == set(kind._fields) else None
-    if hasattr(entry, "tolist"):
-        entry = entry.tolist()
+    entry = _listed(f"allocation[{index}]", entry)
     return entry if isinstance(entry, list | tuple) and len(entry) == 3 else None
+
+
+def _listed(name: str, value: Any) -> Any:
+    value = as_numpy(name, value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _is_whole(value: Any) -> bool:

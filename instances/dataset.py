@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .files import check_folder, plain
 from .importers.readers import opened, read_array
+from .inputs.arrays import as_numpy
 from .inputs.disk import StrPath, write_atomically
 from .inputs.errors import InputError, located
 from .inputs.limits import MAX_FILE_BYTES
@@ -153,6 +154,7 @@ class Dataset:
                 "a dataset takes a slice, a mask or a list of indices; "
                 "one instance is dataset.instance(0), and an array is dataset.gain"
             )
+        rows = as_numpy("the selection", rows)
         stacked = (key for key, (axes, _) in _ARRAYS.items() if axes[0] == "N")
         return replace(self, **{key: self._rows(key, rows) for key in stacked})
 
@@ -279,17 +281,15 @@ def check_destination(dataset: Dataset, path: StrPath) -> None:
     check_folder(Path(path).parent)
     if not Path(path).exists():
         return
+    way_out = "It is left untouched; move it, or choose another name"
     try:
         old = load_dataset(path)
         keys = (*_OF_AN_INSTANCE, *AIM_KEYS)
         same = all(np.array_equal(getattr(old, key), getattr(dataset, key)) for key in keys)
-    except InputError:
-        same = False
+    except InputError as error:
+        raise InputError(f"{error}. {way_out}") from None
     if not same:
-        raise InputError(
-            f"{path}: holds something other than labels of these instances, and is left "
-            "untouched; move it, or choose another name"
-        )
+        raise InputError(f"{path}: holds labels of other instances. {way_out}")
 
 
 def load_dataset(path: StrPath) -> Dataset:
@@ -299,14 +299,14 @@ def load_dataset(path: StrPath) -> Dataset:
         path: an .npz or a .mat file that `label` wrote, also after NumPy, MATLAB or Octave has
             saved its arrays, or some of their rows, again.
     """
-    try:
-        version = read_array(path, "version").ravel()
-    except InputError:
-        read_array(path, prefer="gain")  # says so if the file cannot be read at all
+    with located(path), opened(path, named=True) as variables:
+        names = set(variables)
+    if "version" not in names:
         raise InputError(
             f"{path}: is not a dataset, since it has no array called version; "
             "fairjoule label writes datasets, and fairjoule import reads channel files"
-        ) from None
+        )
+    version = read_array(path, "version").ravel()
     if version.tolist() not in ([1], [VERSION]):
         raise InputError(
             f"{path}: has version {' '.join(map(str, version[:3])).removesuffix('.0')}, but this "
@@ -327,8 +327,7 @@ def load_dataset(path: StrPath) -> Dataset:
     levels_w = None if continuous.all() else array("power_levels_w", *_ARRAYS["power_levels_w"])
     # Levels alone would be version 1, so a file that has lost an array is refused here.
     has_table = version[0] > 1 and not continuous.all()
-    with located(path), opened(path, named=True) as variables:
-        has_aims = version[0] > 1 and not variables.keys().isdisjoint((*AIM_KEYS, "has_rate_table"))
+    has_aims = version[0] > 1 and not names.isdisjoint((*AIM_KEYS, "has_rate_table"))
     if has_aims:
         arrays |= {key: array(key, *_ARRAYS[key]) for key in ("value", *AIM_KEYS)}
         has_table = array("has_rate_table", "N", np.bool_).any()

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from .features import FEATURES, features_of, version_of
+from .inputs.arrays import as_numpy, is_array
 from .inputs.disk import StrPath, decode, file_stem, read_bytes, write_atomically
 from .inputs.errors import InputError, brief, located, unknown
 from .inputs.limits import MAX_GAINS, MAX_LEVELS, MAX_NESTING, MAX_TABLE, MAX_USERS
@@ -213,7 +214,9 @@ def _rows_text(array: Floats) -> str:
 
 
 def plain(value: Any) -> Any:
-    """What JSON should hold for a value that it does not know: NumPy's as lists, others as text."""
+    """What JSON should hold for a value that it does not know: arrays as lists, others as text."""
+    if is_array(value) and not hasattr(value, "tolist") and not hasattr(value, "columns"):
+        value = as_numpy("an array", value)
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 

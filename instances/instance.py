@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .inputs.arrays import as_numpy
 from .inputs.errors import InputError, brief
 from .inputs.limits import check_size
 from .inputs.values import (
@@ -119,8 +120,7 @@ class Instance:
         name: str = "instance",
         meta: Mapping[str, Any] | None = None,
     ) -> None:
-        rows = np.asarray(gain) if hasattr(gain, "__array__") else gain
-        gains = matrix("gain", rows, zero_allowed=True)
+        gains = matrix("gain", gain, zero_allowed=True)
         users, rbs = gains.shape
         levels = _levels(power_levels_w, users)
         check_size(users, rbs, 0 if levels is None else levels.shape[-1])
@@ -423,6 +423,7 @@ def _levels(values: Any, users: int) -> Floats | None:
         raise InputError(
             f'power_levels_w must be a list of numbers or "{CONTINUOUS}", not {brief(values)}'
         )
+    values = as_numpy("power_levels_w", values)
     if not (is_list(values) and len(values) > 0 and is_list(values[0])):
         return vector("power_levels_w", values)
     if len(values) != users:

@@ -19,6 +19,7 @@ from .allocation import (
     as_allocation,
     as_power_allocation,
 )
+from .inputs.arrays import as_array
 from .inputs.errors import InputError, brief
 from .inputs.values import Floats, number
 from .instance import Instance, shannon_bps
@@ -75,10 +76,12 @@ def power_of(instance: Instance, allocation: AnyAllocation) -> Floats:
     return power_w
 
 
-def real_array(values: Any, expected: str) -> np.ndarray:
+def real_array(name: str, values: Any, expected: str) -> np.ndarray:
     """Real numbers in their own type, or else an InputError that begins with `expected`."""
     try:
-        array = np.asarray(values)
+        array = as_array(name, values)
+    except InputError:
+        raise
     except (TypeError, ValueError, RuntimeError):
         raise InputError(f"{expected}, not {brief(values)}") from None
     if array.dtype.kind not in "fiu":
@@ -90,7 +93,7 @@ def as_watts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Real numbers of exactly this shape, (M, J) or (N, M, J), or else an InputError."""
     axes = ", ".join(("instances", "users", "RBs")[-len(shape) :])
     expected = f"the powers must be watts of shape {shape}, that is ({axes})"
-    array = real_array(values, expected)
+    array = real_array("power_w", values, expected)
     if array.shape != shape:
         advice = "; put the axes in that order" if sorted(array.shape) == sorted(shape) else ""
         raise InputError(f"{expected}, not {array.shape}{advice}")

@@ -11,6 +11,7 @@ from ...formulations import Answer
 from ...instances import Instance
 from ...instances.allocation import AnyAllocation
 from ...instances.files import plain
+from ...instances.inputs.arrays import as_scalar
 from ...instances.inputs.errors import InputError, brief
 from ...instances.power import allocation_of, as_watts, grants_of
 
@@ -62,7 +63,7 @@ def _grants_in_watts(instance: Instance, power_w: Any) -> AnyAllocation:
 
 
 def _bound(value: Any) -> float | None:
-    value = value.item() if getattr(value, "size", None) == 1 else value
+    value = as_scalar("upper_bound", value)
     if isinstance(value, bool) or not isinstance(value, Real) or not -math.inf < float(value):
         raise InputError(f"upper_bound must be a number or None, not {brief(value)}")
     return float(value) if math.isfinite(value) else None  # +∞ is true, and says nothing

@@ -14,6 +14,7 @@ from typing import Any
 
 from ...instances import Scenario
 from ...instances.checker import OPTIMALITY_TOLERANCE
+from ...instances.inputs.arrays import as_numpy
 from ...instances.inputs.disk import StrPath, decode, read_bytes
 from ...instances.inputs.errors import InputError, brief, located, unknown
 from ...instances.inputs.values import number, whole
@@ -106,7 +107,7 @@ def _as_toml(value: Any) -> Any:
     """Python's tuples, ranges, arrays and paths as the lists and texts that a file would have."""
     if isinstance(value, Mapping):
         return {str(key): _as_toml(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
+    if hasattr(value := as_numpy("a value of the suite", value), "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple | range):
         if len(value) > MAX_RUNS:

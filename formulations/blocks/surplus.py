@@ -1,6 +1,7 @@
 """The one inequality behind every method."""
 
 from ...instances import Instance
+from ...instances.inputs.arrays import as_scalar
 from ...instances.inputs.values import Floats
 from ..api import require_levels
 
@@ -22,6 +23,7 @@ def surplus(instance: Instance, target: float) -> Floats:
         (M, J, L) surpluses, without a unit.
     """
     require_levels(instance, "surplus")
+    target = as_scalar("target", target)
     if not target > 0:
         raise ValueError(f"the target must be positive, not {target}")
     drawn_w = instance.power_levels_w[:, None, :] / instance.amplifier_efficiency

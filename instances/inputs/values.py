@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import as_numpy, as_scalar, is_array
 from .errors import InputError, brief
 
 Floats = NDArray[np.float64]
@@ -16,6 +17,7 @@ Floats = NDArray[np.float64]
 
 def number(name: str, value: Any) -> float:
     """A finite real number. Booleans and numerals in quotes are not numbers."""
+    value = _without_axes(name, value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {brief(value)}")
     try:
@@ -37,18 +39,27 @@ def positive(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, least: int = 0) -> int:
     """An integer of at least `least`."""
+    value = _without_axes(name, value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {brief(value)}")
     return int(value)
 
 
+def _without_axes(name: str, value: Any) -> Any:
+    """A tensor's element, or another array with no axis, as a Python number."""
+    return value if type(value) in (float, int) or is_list(value) else as_scalar(name, value)
+
+
 def is_list(value: Any) -> bool:
     """Whether a value is a list, a tuple or an array with at least one axis."""
-    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    if isinstance(value, list | tuple):
+        return True
+    return is_array(value) and len(getattr(value, "shape", ())) > 0
 
 
 def vector(name: str, values: Any, *, zero_allowed: bool = False) -> Floats:
     """A non-empty list of positive numbers (or zeros, if allowed), as a new array."""
+    values = as_numpy(name, values)
     if not is_list(values):
         raise InputError(f"{name} must be a list of numbers, not {brief(values)}")
     if len(values) == 0:
@@ -72,6 +83,7 @@ def vector(name: str, values: Any, *, zero_allowed: bool = False) -> Floats:
 
 def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
     """A non-empty list of equally long vectors, one for each user."""
+    rows = as_numpy(name, rows)
     if not is_list(rows):
         raise InputError(f"{name} must be a list with one row for each user, not {brief(rows)}")
     if len(rows) == 0:
@@ -92,7 +104,7 @@ def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
 
 def table(name: str, values: Any, shape: tuple[int, int, int]) -> Floats:
     """(M, J, L) read-only: a number of 0 or more for each user, RB and level."""
-    values = np.asarray(values) if hasattr(values, "__array__") else values
+    values = as_numpy(name, values)
     if isinstance(values, np.ndarray) and values.dtype.kind != "O":
         if values.shape != shape:
             advice = "; put the axes in that order" if sorted(values.shape) == sorted(shape) else ""
@@ -115,7 +127,7 @@ def table(name: str, values: Any, shape: tuple[int, int, int]) -> Floats:
 
 def _check_lengths(name: str, values: Any, axes: list[tuple[int, str]]) -> None:
     """Refuse nested lists that are not as long as `axes` say, each a length and what it counts."""
-    (length, item), inner = axes[0], axes[1:]
+    (length, item), inner, values = axes[0], axes[1:], as_numpy(name, values)
     if not is_list(values):
         raise InputError(
             f"{name} must be a list with one entry for each {item}, not {brief(values)}"
@@ -130,6 +142,7 @@ def _check_lengths(name: str, values: Any, axes: list[tuple[int, str]]) -> None:
 
 def per_user(name: str, values: Any, users: int, *, zero_allowed: bool = False) -> Floats:
     """(M,) read-only, from one positive number (or 0, if allowed) for all users or for each."""
+    values = as_numpy(name, values)
     if is_list(values):
         if len(values) != users:
             raise InputError(f"{name} has length {len(values)}, but gain has {users} users")

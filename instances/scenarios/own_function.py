@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.arrays import as_array
 from ..inputs.disk import decode, read_bytes
 from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.user_code import bytecode, import_file
@@ -35,9 +36,14 @@ class OwnFunction:
         """
         try:
             result = self.function(*arguments)
-            values = np.asarray(result)
         except (Exception, SystemExit) as error:
             raise _failure(error, usage) from None
+        try:
+            values = as_array("its result", result)
+        except InputError:
+            raise
+        except ValueError:  # rows of different lengths
+            raise InputError(f"must return {what} = {shape}, not {brief(result)}") from None
         if values.shape != shape:
             found = f"the shape {values.shape}" if values.ndim else brief(result)
             raise InputError(f"must return {what} = {shape}, not {found}")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..inputs.arrays import as_numpy
 from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.limits import MAX_USERS, check_size
 from ..inputs.units import bits_per_second, dbm, power_text, rate_text, watts
@@ -333,7 +334,7 @@ def _items(value: Any) -> tuple[Any, ...]:
     """A list, given as such or as one text with commas."""
     if isinstance(value, str):
         return tuple(item.strip() for item in value.split(",")) if value.strip() else ()
-    return tuple(value) if is_list(value) else (value,)
+    return tuple(as_numpy("the list", value)) if is_list(value) else (value,)
 
 
 def _floors(value: Any) -> str | tuple[str, ...]:

@@ -251,3 +251,15 @@ def test_a_dataset_and_answers_make_the_round_trip_through_octave(data, optima, 
     again = fj.load_dataset(tmp_path / "again.mat")
     assert [(each.id, each.name) for each in again] == [(each.id, each.name) for each in data]
     assert list(scored(again, tmp_path / "answers.mat").gap) == [0, 1, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_a_dataset_of_exactly_the_limit_opens_again(tmp_path, monkeypatch, suffix):
+    limit_bytes = 8 * 40 * 2 * 64  # 40 instances of 2 users and 64 RBs
+    for module in ("dataset", "importers.readers.limits"):
+        monkeypatch.setattr(f"fairjoule.instances.{module}.MAX_FILE_BYTES", limit_bytes)
+    instance = fj.Scenario(users=2, rbs=64, levels=2).draw(0)
+    unlabelled([instance] * 40, 40).save(path := tmp_path / f"full{suffix}")
+    assert fj.load_dataset(path).instance(39).id == instance.id
+    with pytest.raises(fj.InputError, match="more than the 40 that fit"):
+        unlabelled([instance] * 41, 41)

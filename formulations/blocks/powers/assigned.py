@@ -58,7 +58,7 @@ def with_owners(instance: Instance, owner: Indices) -> AnyAllocation:
 
 def _as_owners(instance: Instance, given: ArrayLike) -> Indices:
     expected = f"owner must give a user, or -1, for each of the {instance.rbs} RBs"
-    values = real_array(given, expected)
+    values = real_array("owner", given, expected)
     if values.shape != (instance.rbs,):
         raise InputError(f"{expected}, but has the shape {values.shape}")
     for rb in np.flatnonzero(~np.isin(values, np.arange(NOBODY, instance.users))):

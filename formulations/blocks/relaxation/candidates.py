@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ....instances import Grant, Instance, score
 from ....instances.allocation import Allocation
+from ....instances.inputs.arrays import as_array
 from ....instances.instance import efficiency
 from ...api import require_levels
 
@@ -52,7 +53,8 @@ def best_of(instance: Instance, allocations: Iterable[Allocation | None]) -> All
 
 
 def _as_candidates(instance: Instance, candidates: ArrayLike) -> Candidates:
-    given, shape, size = np.asarray(candidates), instance.rate_bps.shape, instance.rate_bps.size
+    given = as_array("candidates", candidates)
+    shape, size = instance.rate_bps.shape, instance.rate_bps.size
     # The trailing axes must be M, J and L, some of which may be merged in that order.
     splits = (shape, (shape[0], size // shape[0]), (size // shape[2], shape[2]))
     fits = any(given.shape[-len(split) :] == split for split in (*splits, (size,)))

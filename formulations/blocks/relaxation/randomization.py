@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ....instances import Instance
 from ....instances.allocation import Allocation
+from ....instances.inputs.arrays import as_array
 from ....instances.inputs.values import Floats
 from ...api import Context, require_levels
 from .candidates import Candidates, best_feasible, best_of
@@ -57,7 +58,7 @@ class Gaussian:
     @staticmethod
     def of(instance: Instance, relaxed: ArrayLike) -> "Gaussian":
         """From a solution of the relaxation, in any form that `randomize` takes."""
-        solution = np.asarray(relaxed, dtype=float)
+        solution = as_array("relaxed", relaxed).astype(float, copy=False)
         shape, size = instance.rate_bps.shape, instance.rate_bps.size
         block_order = size // instance.users + 1
         if not np.isfinite(solution).all():

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....instances import Instance
+from ....instances.inputs.arrays import as_array, as_scalar
 from ...api import require_levels
 from ..surplus import surplus
 
@@ -32,8 +33,9 @@ def refutes(instance: Instance, target: float, multipliers: ArrayLike) -> bool:
             and so does the last one of a user without a floor.
     """
     require_levels(instance, "refutes")
+    target = as_scalar("target", target)
     users, rbs, has_floor = instance.users, instance.rbs, instance.floor_bps > 0
-    values = np.maximum(np.asarray(multipliers, dtype=float), 0)
+    values = np.maximum(as_array("multipliers", multipliers).astype(float), 0)
     if values.shape == (rbs + 2 * users,):
         values = np.r_[values, np.zeros(users)]
     elif values.shape != (rbs + 3 * users,) or not has_floor.any():

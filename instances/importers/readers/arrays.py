@@ -12,9 +12,10 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
+from ...inputs.arrays import as_array
 from ...inputs.errors import InputError, brief
 from .grid import Grid, build_grid, row_blocks, written_cells
-from .limits import check_cells, check_unpacked
+from .limits import ARRAY_HEADER_BYTES, check_cells, check_unpacked
 from .variables import Index, Variable, describe, numeric
 
 
@@ -29,7 +30,7 @@ def npz_variables(archive: ZipFile) -> dict[str, Variable]:
     """One variable for each array. Only the chosen one is unpacked."""
 
     def read(name: str, size: int, index: Index) -> np.ndarray:
-        check_unpacked(max(archive.getinfo(name).file_size, size))
+        check_unpacked(max(archive.getinfo(name).file_size - ARRAY_HEADER_BYTES, size))
         with archive.open(name) as file:
             return npy.read_array(file, allow_pickle=False)[index]
 
@@ -47,12 +48,14 @@ def memory_variables(source: Any) -> dict[str, Variable]:
     if hasattr(source, "iloc") and (source.ndim == 2 or source.index.nlevels > 1):
         frame = source if source.ndim == 2 else source.to_frame(source.name or "value")
         return {"": Variable("a DataFrame", grid=cache(partial(_frame_grid, frame)), likely=True)}
+    if np.ma.is_masked(source) and source.dtype.kind in "fiuc":  # a masked value is a missing one
+        source = np.where(np.ma.getmaskarray(source), np.nan, source.data)
     try:
-        array = np.asarray(source.toarray() if hasattr(source, "toarray") else source)
+        array = as_array("the array", source)
+    except InputError:
+        raise
     except ValueError:
         raise InputError("the rows of the array are not equally long") from None
-    if np.ma.is_masked(source) and array.dtype.kind in "fiuc":
-        array = np.where(np.ma.getmaskarray(source), np.nan, array)
     return {"": _array(array.shape, array.dtype, array.__getitem__)}
 
 

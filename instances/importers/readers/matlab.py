@@ -14,7 +14,7 @@ import numpy as np
 
 from ...inputs.errors import InputError, located
 from ...inputs.limits import MAX_FILE_BYTES
-from .limits import check_unpacked, check_values
+from .limits import ARRAY_HEADER_BYTES, check_unpacked, check_values
 from .variables import Index, Variable, describe, numeric, to_index
 
 NUMERIC_CLASSES = {"double", "single", "logical"}
@@ -35,7 +35,7 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
     @lru_cache(maxsize=1)
     def load(name: str, size: int) -> Any:
         with located(name):
-            check_unpacked(size)
+            check_unpacked(size - ARRAY_HEADER_BYTES)
         return loadmat(path, appendmat=False, variable_names=[name])[name]
 
     def read(name: str, size: int, index: Index) -> np.ndarray:
