@@ -17,6 +17,7 @@ from ..instances.inputs.errors import unknown
 from ..instances.instance import RATE_TABLE
 from ..instances.objectives import MAX_MIN_EE
 from ..instances.rules import RULES
+from .cancellation import end_if_cancelled
 
 DEFAULT_MEMORY_LIMIT_BYTES = 2 * 10**9
 
@@ -103,6 +104,7 @@ class Context:
 
     def time_left(self) -> float:
         """Seconds until the time limit, and 0 once it has passed."""
+        end_if_cancelled()
         return max(0.0, self._deadline - time.perf_counter())
 
     def report(self, answer: Answer) -> None:
@@ -123,6 +125,11 @@ def context_like(
     fresh = Context(time_limit=seconds, memory_limit_bytes=limit_bytes, on_report=on_report)
     fresh.rng = context.rng
     return fresh
+
+
+def postpone_deadline(context: Context, seconds: float) -> None:
+    """Give a run back the time in which it could not work."""
+    context._deadline += seconds
 
 
 class Exclusion(NamedTuple):

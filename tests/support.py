@@ -8,8 +8,10 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
+from fairjoule.formulations.blocks.solvers import obstacle
 from fairjoule.instances import Instance, load_instance
 
 ROOT = Path(__file__).parents[1]
@@ -44,6 +46,13 @@ def known(name):
 
 def family(name):
     return load_instance(FAMILY / f"{name}.json")
+
+
+def ready(solver):
+    """The solver's name. The test is skipped if the solver cannot run here."""
+    if lacking := obstacle(solver):
+        pytest.skip(f"{solver}: {lacking}")
+    return solver
 
 
 def changed(instance, **values):

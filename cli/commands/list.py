@@ -58,6 +58,7 @@ def _solvers() -> list[str]:
         MILP_SOLVERS,
         SDP_SOLVERS,
         SOLVERS,
+        conic_obstacle,
         obstacle,
         solver_version,
     )
@@ -68,6 +69,8 @@ def _solvers() -> list[str]:
     for (name, solver), lacking in zip(SOLVERS.items(), obstacles, strict=True):
         kinds = ", ".join(kind for kind, table in tables.items() if name in table)
         state = lacking or "ready"
+        if not lacking and (for_sdps := conic_obstacle(name)):
+            state = f"ready for MILPs only: {for_sdps}"
         if not lacking and solver.licence and solver.licence.free_limit:
             state += f" (free edition: {solver.licence.free_limit})"
         lines.append(_item(name, f"{kinds:<11}{solver_version(name) or '-':<12} {state}"))

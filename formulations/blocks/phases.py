@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+from ..cancellation import end_if_cancelled
+
 Phase = Literal["build", "solver", "round"]
 
 
@@ -18,6 +20,7 @@ class Phases:
     @contextmanager
     def timing(self, phase: Phase) -> Iterator[None]:
         """Count the time inside the block toward a phase."""
+        end_if_cancelled()
         start = time.perf_counter()
         try:
             yield

@@ -13,6 +13,7 @@ from ...instances.allocation import AnyAllocation
 from ...instances.inputs.values import Floats
 from ..api import Context
 from ..blocks.phases import Phase, Phases
+from ..cancellation import stopped_by
 from .cells import as_cell, as_triples, is_flat, repeated_users, same_as_before
 from .kernels.auction import run_auction
 from .kernels.cell import NONE, Flags, Goal, Ints, Levels, User
@@ -45,7 +46,7 @@ class Pricer:
 
     @contextmanager
     def stopping_on_time(self) -> Iterator[None]:
-        """Raise the kernels' stop flag at the time limit."""
+        """Raise the kernels' stop flag at the time limit, or when the run is cancelled."""
         if self.rbs <= _FEW_RBS:
             yield
             return
@@ -56,7 +57,7 @@ class Pricer:
             if not running.acquire(timeout=seconds):
                 self.cell.stop.fill(True)
 
-        with running:
+        with running, stopped_by(lambda: self.cell.stop.fill(True)):
             # A `threading.Timer` waits until its thread has started, which takes up to 0.3 ms.
             _thread.start_new_thread(stop_on_time, ())
             yield

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...instances import Instance
+from ..blocks.mip.interface import import_pyomo
 from ..blocks.mip.rows import add_choices, add_contiguity, add_floors, user_totals
 from ..blocks.surplus import surplus
 from .ladder import model_with_ladders
@@ -17,6 +18,7 @@ def milp_text(instance: Instance, target: float, file_format: str) -> str:
 
     Floors and contiguity are further rows. Not every reader of MPS knows how to maximise.
     """
+    import_pyomo()
     import pyomo.environ as pyo
 
     model = (model_with_ladders if instance.continuous else _model_at_levels)(instance, target)

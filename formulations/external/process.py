@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from ...instances import InputError
+from ..cancellation import stopped_by
 from ..platform import system
 
 _TAIL_BYTES = 1000  # of the output, in an error's message
@@ -61,7 +62,8 @@ def run_command(words: list[str], seconds: float) -> Exit:
     reader.start()
     timer.start()
     try:
-        process.wait()
+        with stopped_by(tree.kill):
+            process.wait()
     finally:
         timer.cancel()
         tree.kill()

@@ -140,6 +140,7 @@ def _packing_model(columns: list[list[int]], most_rbs: int) -> Any:
     # Once the longer runs are chosen, those of one RB are a matching, which has a whole solution
     # if it has any. So the solver need not branch on them.
     domains = [pyo.Binary if length > 1 else pyo.UnitInterval for _, _, length, _ in columns]
+    domains[0] = pyo.Binary  # Pyomo misreads GLPK's verdict on an infeasible model without one
     chosen: Any = pyo.Var(range(len(columns)), domain=lambda _, index: domains[index])
     model.y = chosen
     of_user, on_rb, lengths = defaultdict(list), defaultdict(list), []

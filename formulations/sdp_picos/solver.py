@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 from typing import Any
+from unittest.mock import patch
+
+import cvxopt.solvers
 
 from ...instances import Instance
 from ..api import Context
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation.solving import MOSEK_PARAMETERS, counted_solve, require_mosek
+from ..blocks.relaxation.solving import MOSEK_PARAMETERS, contained, counted_solve, require_mosek
+from ..cancellation import stopped_anywhere
 
 _MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
 # Far inside any useful κ. At PICOS's 1e-8, CVXOPT's last iterations often break down.
@@ -39,9 +43,15 @@ class PicosSolver:
         """Set the values of a problem's variables, and of its duals if asked. False on failure."""
         duals = duals or self.name == "mosek"  # whose duals are our variables: see `_settings`
         wanted = {"primals": None, "duals": None if duals else False}  # None: even if inexact
-        with counted_solve(self.phases, self.context), self.phases.timing("build"):
+        with (
+            contained(self.context),
+            patch.dict(cvxopt.solvers.options),  # PICOS replaces the user's with its own
+            counted_solve(self.phases, self.context),
+            self.phases.timing("build"),
+        ):
             try:
-                solution = problem.solve(**wanted, **self._settings())
+                with stopped_anywhere():  # QICS and CVXOPT iterate in Python
+                    solution = problem.solve(**wanted, **self._settings())
             except (ArithmeticError, ValueError):  # a singular Newton system
                 return False
             self.phases.seconds["solver"] += solution.searchTime

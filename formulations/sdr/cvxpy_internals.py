@@ -1,16 +1,19 @@
 """All that `sdr` takes from outside CVXPY's public API. A test fails when any of it changes.
 
-Both short cuts are for speed. `matrix >> 0` makes CVXPY build operators over every entry, zero or
+Two short cuts are for speed. `matrix >> 0` makes CVXPY build operators over every entry, zero or
 not, which in a large LMI takes as long as all the solves, and most of the memory. And unpacking a
-whole result rebuilds a dual matrix that a bisection step never reads.
+whole result rebuilds a dual matrix that a bisection step never reads. The third is for Ctrl-C:
+CVXPY makes and runs Clarabel's solver in one call, which leaves no way to stop it.
 """
 
 import math
 from typing import Any
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints.psd import SvecPSD
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from cvxpy.settings import PARAM_PROB
 from cvxpy.utilities.psd_utils import TriangleKind, tri_to_full
@@ -52,6 +55,14 @@ class Lmi:
         if self._triangle is None:
             return dual
         return tri_to_full(dual, self._order, self._triangle, self._scaled)
+
+
+def clarabel_solver(data: Any, settings: dict[str, Any]) -> Any:
+    """Clarabel's solver for the data of a problem with a linear objective, ready to be run."""
+    api: Any = clarabel  # a compiled module without type stubs
+    no_quadratic_term = sparse.csc_array((data["c"].size, data["c"].size))
+    cones, parsed = dims_to_solver_cones(data["dims"]), CLARABEL.parse_solver_opts(False, settings)
+    return api.DefaultSolver(no_quadratic_term, data["c"], data["A"], data["b"], cones, parsed)
 
 
 def unpack_variables(problem: cp.Problem, data: Any, result: Any) -> bool:

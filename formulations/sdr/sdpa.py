@@ -1,14 +1,11 @@
 """Keeping SDPA quiet, and its wrapper from spending most of the time after the solve."""
 
-import os
-import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from unittest.mock import patch
 
-_STDOUT = 1
+from ..blocks.guest.silence import silenced
 
 
 @contextmanager
@@ -20,14 +17,5 @@ def sdpa_alone() -> Iterator[None]:
     """
     utilities = import_module("sdpap.sdpaputils")
     unread = dict.fromkeys(("get_primalerror", "get_dualerror"), lambda *_: None)
-    sys.stdout.flush()
-    kept, nowhere = os.dup(_STDOUT), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(nowhere, _STDOUT)
-        with patch.multiple(utilities, create=True, **unread), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Python recalculation")  # of those residuals
-            yield
-    finally:
-        os.dup2(kept, _STDOUT)
-        os.close(kept)
-        os.close(nowhere)
+    with silenced(), patch.multiple(utilities, create=True, **unread):
+        yield

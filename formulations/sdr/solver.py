@@ -1,7 +1,7 @@
 """Calling a conic solver through CVXPY: its settings, its memory and its time."""
 
-import warnings
-from contextlib import nullcontext
+import signal
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +9,22 @@ import cvxpy as cp
 import numpy as np
 
 from ..api import Context
+from ..blocks.guest.host import native_settings_kept
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
-from ..blocks.relaxation.solving import MOSEK_PARAMETERS, counted_solve, require_mosek
+from ..blocks.relaxation.solving import MOSEK_PARAMETERS, contained, counted_solve, require_mosek
 from ..blocks.solvers import require_installed
-from .cvxpy_internals import unpack_variables
+from ..blocks.solvers.native import run_clarabel
+from ..cancellation import end_if_cancelled
+from .cvxpy_internals import clarabel_solver, unpack_variables
 from .sdpa import sdpa_alone
 
 _LONGEST_SECONDS = 1e9  # stands for no limit, since not every solver takes infinity
 _SCS_TOLERANCES = {"eps_abs": 1e-6, "eps_rel": 1e-6}
 # Near the bound (11) has almost no interior, and a first-order method never meets its tolerances.
 _SCS_ITERATIONS = 2500
+_SCS_INTERRUPTED = -5  # its status after Ctrl-C
+_HANDLER_SECONDS = 0.25  # for the main thread to wake and run a signal's handler
 _IMPORTS_BYTES = 200 * 2**20
 
 
@@ -43,21 +48,44 @@ class CvxpySolver:
 
     def solve(self, problem: cp.Problem, *, duals: bool = True) -> bool:
         """Set the values of a problem's variables, and of its duals if asked. False on failure."""
+        with contained(self.context):
+            return self._solve(problem, duals)
+
+    def _solve(self, problem: cp.Problem, duals: bool) -> bool:
         with self.phases.timing("build"):
             compiled: Any = problem.get_problem_data(self.name.upper(), solver_opts={})
             data, chain, inverse = compiled
-        quiet = sdpa_alone() if self.name == "sdpa" else nullcontext()
-        with quiet, counted_solve(self.phases, self.context), self.phases.timing("solver"):
-            result = chain.solve_via_data(problem, data, solver_opts=self._settings(duals))
-        with self.phases.timing("build"), warnings.catch_warnings():
+        with counted_solve(self.phases, self.context), self.phases.timing("solver"):
+            result = self._result(problem, data, chain, duals)
+        with self.phases.timing("build"):
             if self.name == "clarabel" and not duals:
                 return unpack_variables(problem, data, result)
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
             try:
                 problem.unpack_results(result, chain, inverse)
             except cp.SolverError:
                 return False
         return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+    def _result(self, problem: cp.Problem, data: Any, chain: Any, duals: bool) -> Any:
+        """The solver's own result, from a call that answers Ctrl-C as soon as the solver can."""
+        if self.name == "clarabel":
+            return run_clarabel(clarabel_solver(data, self._settings(duals)))
+
+        def call() -> Any:
+            return chain.solve_via_data(problem, data, solver_opts=self._settings(duals))
+
+        if self.name == "sdpa":
+            with sdpa_alone():
+                return call()
+        while True:
+            with native_settings_kept():
+                result = call()
+            if self.name != "scs" or result["info"]["status_val"] != _SCS_INTERRUPTED:
+                return result
+            # SCS has caught the signal, so pass it on. If no handler raises, the solve starts anew.
+            signal.raise_signal(signal.SIGINT)
+            time.sleep(_HANDLER_SECONDS)
+            end_if_cancelled()
 
     def _settings(self, duals: bool) -> dict[str, Any]:
         seconds = float(np.clip(self.context.time_left(), 1e-3, _LONGEST_SECONDS))

@@ -15,6 +15,7 @@ from ..blocks.phases import Phases
 from ..blocks.relaxation.algorithm import Slack
 from ..blocks.relaxation.sdp import constraint_rows
 from ..blocks.relaxation.solving import counted_solve
+from ..blocks.solvers.native import run_clarabel, run_highs
 
 _IMPORTS_BYTES = 150 * 2**20
 _BYTES_PER_VARIABLE = 1500  # fitted to measured peaks
@@ -33,8 +34,6 @@ class LpModel:
         self.context, self.solution, self.phases = context, solution, phases
         self.rows = constraint_rows(instance)
         self.basis = None
-        # HiGHS refuses one thread if anything in this process has started it with more.
-        highspy.Highs.resetGlobalScheduler(True)
 
     def max_slack(self, target: float) -> Slack | None:
         """The greatest least slack at a target, and the rows' multipliers."""
@@ -73,7 +72,7 @@ class LpModel:
         with counted_solve(self.phases, self.context), self.phases.timing("solver"):
             no_objective = sparse.csc_array((self.size, self.size)), np.zeros(self.size)
             cones = [api.NonnegativeConeT(b.size)]
-            result = api.DefaultSolver(*no_objective, a, b, cones, settings).solve()
+            result = run_clarabel(api.DefaultSolver(*no_objective, a, b, cones, settings))
         return np.array(result.x) if str(result.status) in ("Solved", "AlmostSolved") else None
 
     def _inequalities(self, target: float) -> tuple[sparse.csr_array, Floats]:
@@ -93,5 +92,5 @@ class LpModel:
     def _simplex(self, lp: Any) -> bool:
         lp.setOptionValue("time_limit", self.context.time_left())
         with counted_solve(self.phases, self.context), self.phases.timing("solver"):
-            lp.run()
+            run_highs(lp)
         return lp.getModelStatus() == highspy.HighsModelStatus.kOptimal

@@ -24,7 +24,7 @@ from fairjoule.formulations.blocks.solvers import (
 from fairjoule.formulations.milp import milp
 from fairjoule.formulations.milp.model import textbook
 from fairjoule.instances import InputError, Scenario, score
-from support import FAMILY_OPTIMUM, OPTIMUM, family, known
+from support import FAMILY_OPTIMUM, OPTIMUM, family, known, ready
 
 OPTIONAL = [name for name in MILP_SOLVERS if name not in ("highs", "mosek")]
 NAME = "paper-4x8x4-rayleigh-23dbm"
@@ -34,12 +34,6 @@ RULED = [f"{rule}-3x6x3-rayleigh" for rule in ("floor", "contiguous", "both")]
 @pytest.fixture(params=["highs", *OPTIONAL])
 def solver(request):
     return ready(request.param)
-
-
-def ready(name):
-    if lacking := obstacle(name):
-        pytest.skip(f"{name}: {lacking}")
-    return name
 
 
 @pytest.fixture

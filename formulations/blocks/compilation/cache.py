@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import sys
 import time
+import types
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -15,10 +16,21 @@ from typing import Any, cast
 import numba
 import numpy as np
 
+from ...cancellation import end_if_cancelled
 from ...platform import system
 
 _MOST_WAIT_SECONDS = 120  # the holder of the lock may have been suspended
 _POLL_SECONDS = 0.05
+
+
+def twin_of(function: Callable[..., Any], namespace: dict[str, Any]) -> types.FunctionType:
+    """A copy of a function for Numba to compile, with `namespace` as its globals.
+
+    Numba's files get long names beside the source, which can pass the limit that Windows sets on a
+    path. So the copy names its source in the form that has no limit.
+    """
+    source = system.unlimited_path(function.__code__.co_filename)
+    return types.FunctionType(function.__code__.replace(co_filename=source), namespace)
 
 
 class Cache:
@@ -31,7 +43,8 @@ class Cache:
         """`kernels` are the functions that have files, and `sources` is their folder."""
         self._folder, self._tag, self._kernels = None, "", len(kernels)
         try:
-            probe = cast(Any, numba.njit)(kernels[0], cache=True)
+            twin = twin_of(kernels[0], kernels[0].__globals__)
+            probe = cast(Any, numba.njit)(twin, cache=True)
         except (RuntimeError, OSError):  # neither the package's folder nor the user's is writable
             return
         files = sorted([*sources.glob("*.py"), *Path(__file__).parent.glob("*.py")])
@@ -80,6 +93,7 @@ class Cache:
             on_wait()
             deadline = time.monotonic() + _MOST_WAIT_SECONDS
             while not _locks(descriptor) and time.monotonic() < deadline:
+                end_if_cancelled()
                 time.sleep(_POLL_SECONDS)
             held.close()
 

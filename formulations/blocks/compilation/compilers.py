@@ -10,6 +10,8 @@ from typing import Any, cast
 import llvmlite.binding as llvm
 from numba.core.compiler import Compiler, Flags
 
+from ...cancellation import end_if_cancelled
+
 _DEFAULT_FLAGS = Flags().values()
 
 
@@ -24,6 +26,7 @@ class OptimisedOnce(Compiler):
     """Compiles a kernel, and leaves all optimisation to the passes on its finished module."""
 
     def __init__(self, *arguments: Any) -> None:
+        end_if_cancelled()
         super().__init__(*arguments)
         self.state.flags = _QuickFlags(self.state.flags)
 

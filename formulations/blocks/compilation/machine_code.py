@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.core.compiler import Compiler
 from numba.extending import lower_builtin, type_callable
 
+from .cache import twin_of
 from .compilers import LinkedOnly, OptimisedOnce
 from .kernels import CALLABLE, Role
 
@@ -60,7 +61,7 @@ def _build(
     namespaces = {id(function.__globals__): dict(function.__globals__) for function in roles}
     dispatchers = {}
     for function, role in roles.items():
-        twin = types.FunctionType(function.__code__, namespaces[id(function.__globals__)])
+        twin = twin_of(function, namespaces[id(function.__globals__)])
         twin.__qualname__ += f"_{tag}"
         cached = tag is not None and role in CALLABLE
         dispatcher = cast(Any, numba.njit)(twin, cache=cached, **_OPTIONS[role] | overrides)

@@ -31,8 +31,13 @@ def set_policy(policy: Policy) -> None:
 
 
 def setup_seconds() -> float:
-    """All the time that this thread has spent in `solve_soonest` outside the solve that counted."""
+    """All of this thread's time that belongs to no run, such as that of compiling."""
     return getattr(_thread, "setup_seconds", 0.0)
+
+
+def count_as_setup(seconds: float) -> None:
+    """Take time that this thread has just spent out of the time of its run."""
+    _thread.setup_seconds = setup_seconds() + seconds
 
 
 def solve_soonest(
@@ -60,12 +65,12 @@ def solve_soonest(
             answer = _attempt(solve, context, time_limit, kernels.patience_seconds)
             kernels.patience_seconds -= time.perf_counter() - began
         if answer is not None:
-            _thread.setup_seconds = setup_seconds() + began - start
+            count_as_setup(began - start)
             return replace(answer, stats={**(answer.stats or {}), "interpreted": True})
         if _policy == "interpret":
             raise NeedsCompiling
     kernels.load(exercise)
-    _thread.setup_seconds = setup_seconds() + time.perf_counter() - start
+    count_as_setup(time.perf_counter() - start)
     return solve(context_like(context, time_limit, context.report))
 
 

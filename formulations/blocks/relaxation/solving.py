@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import Any
 
 from ...api import Context, Skip
+from ..guest.silence import WITHOUT_WARNINGS
+from ..guest.turns import own_turn
 from ..phases import Phases
 
 # One thread. The token goes back after each solve, or an idle worker would keep it from the others.
@@ -27,6 +29,13 @@ def counted_solve(phases: Phases, context: Context) -> Iterator[None]:
         phases.iterations += 1
     else:
         phases.seconds["solver"] = before
+
+
+@contextmanager
+def contained(context: Context) -> Iterator[None]:
+    """For a call of CVXPY or PICOS, neither of which is safe in two threads or free of warnings."""
+    with own_turn(context), WITHOUT_WARNINGS:
+        yield
 
 
 def require_mosek() -> None:

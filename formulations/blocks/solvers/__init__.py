@@ -1,6 +1,13 @@
 """The solvers that formulations can use. None of them is imported here."""
 
-from .readiness import licence_skip, obstacle, require_installed, solver_stats, solver_version
+from .readiness import (
+    conic_obstacle,
+    licence_skip,
+    obstacle,
+    require_installed,
+    solver_stats,
+    solver_version,
+)
 from .table import MILP_SOLVERS, SDP_SOLVERS, SOLVERS, TOLERANCE, MilpSolverName
 
 __all__ = [
@@ -9,6 +16,7 @@ __all__ = [
     "SOLVERS",
     "TOLERANCE",
     "MilpSolverName",
+    "conic_obstacle",
     "licence_skip",
     "obstacle",
     "require_installed",

@@ -50,21 +50,31 @@ def obstacle(name: str) -> str | None:
     """
     if solver_version(name) is None:
         return _not_installed(name)
-    if licence := SOLVERS[name].licence:
-        try:
-            _query(sys.executable, "-c", licence.trial).check_returncode()
-        except subprocess.TimeoutExpired:
-            return (
-                f"no answer on its licence in {_LONGEST_QUERY_SECONDS} s: check the licence server"
-            )
-        except subprocess.CalledProcessError:
-            return f"no usable licence: {licence.advice}"
-    return None
+    licence = SOLVERS[name].licence
+    return _failure(licence.trial, f"no usable licence: {licence.advice}") if licence else None
+
+
+def conic_obstacle(name: str) -> str | None:
+    """What keeps a solver that is ready for MILPs from solving SDPs; None if nothing does."""
+    licence = SOLVERS[name].licence
+    if licence is None or not licence.conic_trial:
+        return None
+    return _failure(licence.conic_trial, "its licence lacks the feature for conic problems (PTON)")
+
+
+def _failure(trial: str, if_refused: str) -> str | None:
+    try:
+        refused = _query(sys.executable, "-c", trial).returncode != 0
+    except subprocess.TimeoutExpired:
+        return f"no answer on its licence in {_LONGEST_QUERY_SECONDS} s: check the licence server"
+    return if_refused if refused else None
 
 
 def licence_skip(name: str, error: Exception) -> Skip | None:
     """The skip that a solver's error calls for, if its cause is the licence."""
-    licence, said = SOLVERS[name].licence, " ".join(str(error).split())
+    licence = SOLVERS[name].licence
+    # Outside the main thread, Gurobi's errors have a number but no text.
+    said = " ".join(str(error).split()) or f"error {getattr(error, 'errno', '')}"
     if licence and re.search(licence.too_large, said):
         return Skip(
             f"the model is beyond the free edition of {name} ({licence.free_limit}): "

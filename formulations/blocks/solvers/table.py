@@ -16,6 +16,7 @@ class Licence:
     advice: str  # how to get a full licence
     trial: str  # Python code that fails without a usable licence
     refused: str  # matches the error for a missing or unusable licence
+    conic_trial: str = ""  # likewise, if SDPs need more of the licence than MILPs do
     free_limit: str = ""  # the largest model of the edition that needs no licence
     too_large: str = "(?!)"  # matches the error for a model beyond that
 
@@ -41,10 +42,11 @@ class MilpSolver(Solver):
     legacy: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     time_limit: str = ""  # the option's name, where Pyomo does not pass the limit on
-    whole_seconds: bool = False  # it takes no fraction of a second as its limit
     node_limit: str = ""  # the option's name, if it has one
     solution_limit: str = ""  # likewise
     less_presolve: Mapping[str, Any] = field(default_factory=dict)  # for set packing models
+    second_attempt: Mapping[str, Any] = field(default_factory=dict)  # after a solve that failed
+    sets_variables: tuple[str, ...] = ()  # of the process's environment, from C
     integrality: float = TOLERANCE  # how far from a whole number still counts as one
 
 
@@ -85,14 +87,16 @@ MILP_SOLVERS = {
         licence=Licence(
             "get one from gurobi.com and name its file in GRB_LICENSE_FILE",
             trial="import gurobipy; gurobipy.Env()",
-            refused=r"(?i)licen[sc]e|token server|host ?id",
+            refused=r"(?i)licen[sc]e|token server|host ?id|error 10009",
             free_limit="2,000 variables and 2,000 rows",
-            too_large="too large for size-limited",
+            too_large="too large for size-limited|error 10010",
         ),
         interface="gurobi_direct",
+        sets_variables=("MKL_DEBUG_CPU_TYPE",),
         settings={"OutputFlag": 0, "FeasibilityTol": TOLERANCE, "IntFeasTol": TOLERANCE},
         node_limit="NodeLimit",
         solution_limit="SolutionLimit",
+        integrality=1e-6,  # whatever the settings, it accepts rows that are missed by this much
     ),
     "cplex": MilpSolver(
         package="cplex",
@@ -105,6 +109,7 @@ MILP_SOLVERS = {
             too_large=r"Error +1016",
         ),
         interface="cplex_direct",
+        sets_variables=("MKL_DEBUG_CPU_TYPE",),
         legacy=True,
         settings={
             "threads": 1,
@@ -135,6 +140,7 @@ MILP_SOLVERS = {
             # By default it overlooks solutions that are better by less than 1e-4.
             "mipaddcutoff": 0,
             "miprelcutoff": 0,
+            "mipdualreductions": 0,  # they have reported false infeasibility
         },
         node_limit="maxnode",
         solution_limit="maxmipsol",
@@ -147,6 +153,7 @@ MILP_SOLVERS = {
             "MOSEKLM_LICENSE_FILE",
             trial="import mosek; mosek.Env().checkoutlicense(mosek.feature.pts)",
             refused=r"(?i)licen[sc]e|flexlm",
+            conic_trial="import mosek; mosek.Env().checkoutlicense(mosek.feature.pton)",
         ),
         interface="mosek_direct",
         legacy=True,
@@ -164,7 +171,7 @@ MILP_SOLVERS = {
     "cbc": MilpSolver(
         program=("cbc", "-quit"),
         install="`apt install coinor-cbc`, `brew install cbc` or `conda install coin-or-cbc`",
-        interface="cbc",
+        interface="_cbc_shell",
         legacy=True,
         # It is serial unless asked for threads.
         settings={
@@ -175,18 +182,20 @@ MILP_SOLVERS = {
             "increment": TOLERANCE,
             "preprocess": "off",
         },
+        # Its preprocessing has reported false infeasibility. Without it, CBC crashes where
+        # tightening the bounds shows a model to be infeasible.
+        second_attempt={"preprocess": "on"},
         node_limit="maxNodes",
         solution_limit="maxSolutions",
     ),
     "glpk": MilpSolver(
         program=("glpsol", "--version"),
         install="`apt install glpk-utils`, `brew install glpk` or `conda install glpk`",
-        interface="glpk",
+        interface="_glpk_shell",
         legacy=True,
         # glpsol is serial, and has no option for a tolerance or for a count of nodes or solutions.
         # Its cover cuts crash it on a model that its presolver has emptied.
         settings={"pcost": "", "mir": ""},
-        whole_seconds=True,
         integrality=1e-5,
     ),
 }

@@ -23,6 +23,7 @@ from .market import Market, Part, Prices
 
 _OPTIONS = {
     "output_flag": False,
+    "threads": 1,
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "primal_feasibility_tolerance": 1e-9,

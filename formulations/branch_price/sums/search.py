@@ -8,6 +8,7 @@ from ....instances import Instance
 from ...api import Answer, Context
 from ...blocks.heuristics.sums import first_watt_price, greedy_for_a_sum
 from ...blocks.powers.owners import owners_of
+from ...blocks.solvers.native import highs_on_one_thread
 from ..records import within_limits
 from .adjustment import Adjustment
 from .incumbent import Incumbent
@@ -30,7 +31,8 @@ _CLAIM_MARGIN, _CLAIM_OF_GAP = 2e-7, 2e-3
 def solve(instance: Instance, context: Context, *, tolerance: float) -> Answer:
     """The optimum and its certificate, or at the time limit the best of each so far."""
     search = _Search(Market(instance, context), tolerance)
-    return search.answer(timed_out=within_limits(search.close))
+    with highs_on_one_thread():
+        return search.answer(timed_out=within_limits(search.close))
 
 
 class _Search:

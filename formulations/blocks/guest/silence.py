@@ -1,0 +1,60 @@
+"""Dropping the remarks that no setting of a solver turns off."""
+
+import io
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+
+from ...cancellation import can_be_cancelled
+from ...platform import system
+from .host import SharedChange, is_guest
+
+_STDOUT, _STDERR = 1, 2
+# A library's warning is attributed either to its own line, or to the line that called it.
+_SOLVERS_AND_CALLERS = r"(fairjoule\.formulations|pyomo|xpress|cvxpy|sdpap|picos|qics|numba)\b"
+
+
+@contextmanager
+def silenced(*, always: bool = False) -> Iterator[None]:
+    """Drop all that is printed, by Python or by C. Call it in `own_turn`.
+
+    The streams belong to the whole process, and what a user's other threads print must not be
+    lost. So beside such threads this does nothing, unless a short block asks for it `always`.
+    """
+    streams = sys.stdout, sys.stderr
+    is_unusable = any(stream is None or getattr(stream, "closed", False) for stream in streams)
+    our_threads = 2 if can_be_cancelled() else 1  # this one, and the one that waits for it
+    is_alone = not is_guest() or threading.active_count() <= our_threads
+    if not (always or is_alone or is_unusable):
+        yield
+        return
+    for stream in streams:
+        with suppress(AttributeError, OSError, ValueError):
+            stream.flush()
+    system.flush_c_streams()
+    sink = io.StringIO()
+    with redirect_stdout(sink), redirect_stderr(sink), ExitStack() as undo:
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        undo.callback(os.close, nowhere)
+        for descriptor in (_STDOUT, _STDERR):
+            with suppress(OSError):  # a daemon may have closed it
+                original = os.dup(descriptor)
+                undo.callback(os.close, original)
+                undo.callback(os.dup2, original, descriptor)
+                os.dup2(nowhere, descriptor)
+        undo.callback(system.flush_c_streams)
+        yield
+
+
+@contextmanager
+def _solvers_warnings_ignored() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=_SOLVERS_AND_CALLERS)
+        yield
+
+
+# Inside it the solvers' warnings are neither shown nor raised, whatever filters the user has set.
+WITHOUT_WARNINGS = SharedChange(_solvers_warnings_ignored)

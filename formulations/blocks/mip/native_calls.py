@@ -1,0 +1,232 @@
+"""The moment at which Pyomo calls a solver, which Pyomo itself offers no way to reach.
+
+Only there can a solve be stopped after Ctrl-C, and be timed without Pyomo's translation. So each
+interface gets a subclass that replaces a private method. The tests run every solver through it.
+"""
+
+import math
+import subprocess
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from ...cancellation import can_be_cancelled, stopped_by
+from ...platform import system
+from ..phases import Phases
+from ..solvers.native import highs_on_one_thread
+
+# A program gets this long beyond its time limit to write its result, and is then ended.
+_CBC_GRACE_SECONDS, _GLPK_GRACE_SECONDS = 1.0, 0.1
+
+
+def new_engine(name: str, pyomos_class: type, phases: Phases) -> Any:
+    """An instance of a Pyomo interface whose solves can be stopped, and count as solver time."""
+    engine = _subclass(name, pyomos_class)()
+    engine.phases = phases
+    return engine
+
+
+@cache
+def _subclass(name: str, pyomos_class: type) -> type:
+    return type(pyomos_class.__name__, (_CHANGES[name], pyomos_class), {})
+
+
+class _Changes:
+    """What all the subclasses share."""
+
+    phases: Phases
+    is_at_solution_limit = False  # Pyomo calls that ending "unknown", as it does a failure
+
+    @contextmanager
+    def _solving(self, stop: Callable[[], object]) -> Iterator[None]:
+        with stopped_by(stop), self.phases.timing("solver"):
+            yield
+
+    def _pyomos(self) -> Any:
+        """The interface as Pyomo wrote it."""
+        return super()
+
+
+class _Model:
+    """Stands for a solver's own model, with another function in place of one of its methods."""
+
+    def __init__(self, model: Any, **replaced: Callable[..., Any]) -> None:
+        vars(self).update(_model=model, **replaced)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._model, name, value)
+
+
+class _Highs(_Changes):
+    _solver_model: Any
+
+    def add_block(self, block: Any) -> None:
+        self._solver_model.silent()  # or it remarks on the model before it gets our settings
+        self._pyomos().add_block(block)
+
+    def _solve(self) -> Any:
+        model = self._solver_model
+        self._solver_model = _Model(model, run=partial(self._run, model))
+        try:
+            return self._pyomos()._solve()
+        finally:
+            self._solver_model = model
+
+    def _run(self, model: Any) -> None:
+        with highs_on_one_thread(), self._solving(model.cancelSolve):
+            model.run()
+
+
+class _Scip(_Changes):
+    def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
+        model, *rest = self._pyomos()._create_solver_model(*arguments)
+        return _Model(model, optimize=partial(self._optimize, model)), *rest
+
+    def _optimize(self, model: Any) -> None:
+        model.hideOutput()
+        model.setParam("misc/catchctrlc", False)
+        with self._solving(model.interruptSolve):
+            model.optimizeNogil()
+        self.is_at_solution_limit = model.getStatus() == "bestsollimit"
+
+
+class _Gurobi(_Changes):
+    def __init__(self) -> None:
+        super().__init__()
+        self._pyomos().env()  # now, while its banner is dropped
+
+    def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
+        model, *rest = self._pyomos()._create_solver_model(*arguments)
+        model.setParam("OutputFlag", 0)  # or it prints each setting that Pyomo makes
+        return _Model(model, optimize=partial(self._optimize, model)), *rest
+
+    def _optimize(self, model: Any, callback: Any) -> None:
+        with self._solving(model.terminate):
+            model.optimize(callback)
+        self.is_at_solution_limit = model.Status == import_module("gurobipy").GRB.SOLUTION_LIMIT
+
+
+class _Xpress(_Changes):
+    def _warmstart(self, model: Any, *arguments: Any) -> None:
+        model.controls.outputlog = 0  # or it remarks on the start before it gets our settings
+        self._pyomos()._warmstart(model, *arguments)
+
+    def _populate_results(self, model: Any, *arguments: Any) -> Any:
+        results = self._pyomos()._populate_results(model, *arguments)
+        if model.attributes.mipstatus == import_module("xpress").MIPStatus.NO_SOL_FOUND:
+            results.objective_bound = model.attributes.bestbound  # which Pyomo then drops
+        return results
+
+    def _create_xpress_model(self, *arguments: Any) -> tuple[Any, ...]:
+        model, *rest = self._pyomos()._create_xpress_model(*arguments)
+        return _Model(model, optimize=partial(self._optimize, model)), *rest
+
+    def _optimize(self, model: Any) -> None:
+        """Xpress sets Ctrl-C to end the process, and has no option against that.
+
+        It first looks at the clock some microseconds later, and there we put the handler back.
+        """
+        if can_be_cancelled():
+            restore_once = cache(system.CtrlCHandler().restore)
+            model.addCheckTimeCallback(lambda *_: restore_once() or 0)  # 0 lets it go on
+        with self._solving(model.interrupt):
+            model.optimize()
+        at_limit = import_module("xpress").StopType.SOLLIMIT
+        self.is_at_solution_limit = model.attributes.stopstatus == at_limit
+
+
+class _Cplex(_Changes):
+    _solver_model: Any
+
+    def _apply_solver(self) -> Any:
+        problem, procedures = self._solver_model, import_module("cplex._internal._procedural")
+        aborter = problem.use_aborter(import_module("cplex").Aborter())
+        try:
+            # This is what CPLEX_PY_DISABLE_SIGHANDLER does, but that counts only at the import.
+            no_handler = patch.object(procedures, "SigIntHandler", nullcontext)
+            with no_handler, self._solving(aborter.abort):
+                return self._pyomos()._apply_solver()
+        finally:
+            aborter.end()
+
+
+class _Mosek(_Changes):
+    _solver_model: Any
+
+    def _apply_solver(self) -> Any:
+        stop = threading.Event()
+        if can_be_cancelled():  # MOSEK stops once this function returns anything but 0
+            self._solver_model.set_Progress(lambda *_: int(stop.is_set()))
+        with self._solving(stop.set):
+            return self._pyomos()._apply_solver()
+
+
+class _Program(_Changes):
+    _timelimit: float
+    _soln_file: str
+
+    def _run(self, words: list[str], seconds: float) -> tuple[int, str]:
+        """Its exit status and its log. Raises TimeoutExpired if it had to be ended.
+
+        It gets a process group of its own, so that only Python hears a terminal's Ctrl-C.
+        """
+        self._last_solve_time = 0.0  # Pyomo copies it into its results
+        streams: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with self.phases.timing("solver"):
+            tree = system.ProcessTree(words, stdin=subprocess.DEVNULL, **streams)
+            process: Any = tree.process
+            with process, stopped_by(tree.kill):
+                try:
+                    log, _ = process.communicate(timeout=seconds)
+                except subprocess.TimeoutExpired:
+                    tree.kill()
+                    self._log = process.communicate()[0].decode(errors="replace")
+                    raise
+                finally:
+                    tree.kill()
+        return process.returncode, log.decode(errors="replace")
+
+
+class _Cbc(_Program):
+    def _execute_command(self, command: Any) -> tuple[int, str]:
+        ending = self._run(command.cmd, self._timelimit + _CBC_GRACE_SECONDS)
+        # Stars mark a value that is slightly out of bounds. On the first variable, they make Pyomo
+        # overlook the whole solution.
+        if (solution := Path(self._soln_file)).exists():
+            solution.write_bytes(solution.read_bytes().replace(b"\n**", b"\n  "))
+        return ending
+
+
+class _Glpk(_Program):
+    """glpsol takes only whole seconds. So it saves each solution, and we end it at the limit."""
+
+    def _execute_command(self, command: Any) -> tuple[int, str]:
+        words = [*command.cmd, "--save", self._soln_file]
+        words[words.index("--tmlim") + 1] = str(math.ceil(self._timelimit))
+        try:
+            return self._run(words, self._timelimit + _GLPK_GRACE_SECONDS)
+        except subprocess.TimeoutExpired:
+            saved = Path(self._soln_file)
+            if not (saved.exists() and saved.read_bytes().rstrip().endswith(b"e o f")):
+                raise  # it had no solution, or was writing one
+            return 0, f"{self._log}\nTIME LIMIT EXCEEDED; SEARCH TERMINATED\n"
+
+
+_CHANGES = {
+    "highs": _Highs,
+    "scip": _Scip,
+    "gurobi": _Gurobi,
+    "xpress": _Xpress,
+    "cplex": _Cplex,
+    "mosek": _Mosek,
+    "cbc": _Cbc,
+    "glpk": _Glpk,
+}

@@ -1,0 +1,80 @@
+"""Asking a method that runs in another thread to end, as after Ctrl-C.
+
+The method ends at its next look at the clock. Compiled code, which does not look, is told through
+a function that it has registered. `blocks/guest/interrupts.py` makes the threads and the requests.
+"""
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_thread = threading.local()
+
+
+class Cancelled(BaseException):
+    """Unwinds a cancelled method. It never leaves the method's thread."""
+
+
+class Cancellation:
+    """The link between a thread that works and the thread that waits for it."""
+
+    def __init__(self) -> None:
+        self.is_requested = False
+        self.stops: list[Callable[[], object]] = []
+        self.stops_lock = threading.Lock()  # so that no solver is told after it has been freed
+
+    def apply_to_this_thread(self) -> None:
+        """Call it in the thread that works."""
+        _thread.cancellation = self
+
+    def request(self) -> None:
+        """Ask the work to end. Repeat this, since a solver that is still starting may forget it."""
+        self.is_requested = True
+        with self.stops_lock:
+            for stop in self.stops:
+                stop()
+
+
+def can_be_cancelled() -> bool:
+    """Whether another thread waits for this one, and may ask it to end."""
+    return hasattr(_thread, "cancellation")
+
+
+def end_if_cancelled() -> None:
+    """Raise Cancelled if this thread has been asked to end."""
+    if (cancellation := getattr(_thread, "cancellation", None)) and cancellation.is_requested:
+        raise Cancelled
+
+
+@contextmanager
+def stopped_by(stop: Callable[[], object]) -> Iterator[None]:
+    """For a call of compiled code that releases the GIL, and ends soon after `stop` is called."""
+    if not can_be_cancelled():
+        yield
+        return
+    cancellation: Cancellation = _thread.cancellation
+    with cancellation.stops_lock:
+        cancellation.stops.append(stop)
+    try:
+        yield
+    finally:
+        with cancellation.stops_lock:
+            cancellation.stops.remove(stop)
+    end_if_cancelled()
+
+
+@contextmanager
+def stopped_anywhere() -> Iterator[None]:
+    """For a long call of Python code that offers no way to stop it, and has nothing to clean up.
+
+    Cancelled is raised in it at whatever line it has reached, as KeyboardInterrupt would be.
+    """
+    thread, errors = ctypes.c_ulong(threading.get_ident()), [Cancelled]
+
+    def raise_once() -> None:
+        if errors:
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(errors.pop()))
+
+    with stopped_by(raise_once):
+        yield
