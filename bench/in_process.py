@@ -1,18 +1,20 @@
 """One instance and one formulation in the calling process: checked, but with no worker."""
 
 import contextlib
-import random
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..formulations.api import Answer, Context, Formulation, Skip, formulation
 from ..formulations.blocks.compilation.policy import setup_seconds
+from ..formulations.blocks.guest.host import first_use_undone
+from ..formulations.blocks.guest.interrupts import interruptible
+from ..formulations.blocks.guest.silence import WITHOUT_WARNINGS
+from ..formulations.blocks.guest.turns import own_turn
 from ..instances import InputError, Instance
 from ..instances.features import features_of
 from ..instances.inputs.errors import brief, unknown
@@ -26,11 +28,15 @@ from .limits import Limits
 from .planning.catalog import Catalog, Request, parse_request, settle_options
 from .plugins.choice import Choice
 from .plugins.fingerprint import Fingerprint
+from .plugins.numba_cache import fresh_kernels
 from .plugins.options import revived
 from .plugins.source import Description, Source, load
-from .running.seeding import seed_global_generators
+from .plugins.visiting import AS_IN_A_WORKER, VisitingFile
+from .running.seeding import GENERATORS_KEPT, seeded
 from .running.warm_up import warm_up_instance
 
+_MOST_FILES = 16  # that stay loaded
+_files: dict[Path, VisitingFile] = {}
 _warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and features that had a warm-up
 
 
@@ -44,15 +50,26 @@ def solve_here(
             "make one with Scenario(...).draw(0) or load_instance(path)"
         )
     warn_of_odd_budget(instance)
-    method, choice, options = _named(str(request)) if _is_name(request) else _resolved(request)
+    resolved = _named(str(request)) if _is_name(request) else _resolved(request)
+    method, choice, options, home = resolved
     job = Job(Case.of(instance), choice, whole("seed", seed), limits)
-    if choice.is_ours:
-        _warm_up(method, choice.label, options, instance)
-    with _seeded(job.seed) if choice.source.kind != "builtin" else contextlib.nullcontext():
-        outcome = _call(method, options, job)
-    run = check_run(job, outcome, verify=verify)
+    if choice.source.kind == "builtin":
+        outcome = interruptible(lambda: _call_built_in(method, options, job))
+    else:
+        with home, GENERATORS_KEPT, seeded(job.seed):
+            outcome = _call(method, options, job)
+    with np.errstate(all="ignore"):
+        run = check_run(job, outcome, verify=verify)
     report_if_bug(job, run)
     return job, run
+
+
+def _call_built_in(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
+    """It runs alike under any `numpy.seterr` and any filter of warnings."""
+    with np.errstate(all="ignore"), WITHOUT_WARNINGS:
+        if job.choice.is_ours:
+            _warm_up(method, job.choice.label, options, job.instance)
+        return _call(method, options, job)
 
 
 def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
@@ -86,26 +103,22 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
 def _warm_up(method: Formulation, label: str, options: dict[str, Any], like: Instance) -> None:
     """Import, and load compiled code, outside the clock, so that neither uses up a time limit."""
     if (purpose := (label, features_of(like))) not in _warm:
-        with contextlib.suppress(Skip):
+        # In turn, since two threads that import one large library can meet it half loaded.
+        with own_turn(Context()), first_use_undone(), contextlib.suppress(Skip):
             method(warm_up_instance(like), Context(time_limit=Limits.seconds), **options)
         _warm.add(purpose)
 
 
-@contextlib.contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """Seed the global generators as a worker does, and give the caller's back afterwards."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    seed_global_generators(seed)
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
+class _Resolved(NamedTuple):
+    method: Formulation
+    choice: Choice  # its name in the result
+    options: dict[str, Any]  # ready for the call
+    home: contextlib.AbstractContextManager[object]  # the block in which a plug-in is called
 
 
-def _resolved(request: Request) -> tuple[Formulation, Choice, dict[str, Any]]:
-    """The formulation itself, its name in the result, and its options ready for the call."""
+def _resolved(request: Request) -> _Resolved:
     what, member, given = parse_request(request)
+    home = contextlib.nullcontext()
     if callable(what):
         source = Source("object", "")
         named = formulation(getattr(what, "__name__", "function"))
@@ -113,8 +126,8 @@ def _resolved(request: Request) -> tuple[Formulation, Choice, dict[str, Any]]:
     elif what.endswith(".py"):
         if not (path := Path(what).expanduser().resolve()).is_file():
             raise InputError(f"{what}: there is no such file")
-        source = Source("file", str(path))
-        found = _loaded(source, path.read_bytes())
+        source, file = Source("file", str(path)), _loaded(path)
+        found, home = file.formulations, file.visible
     else:
         source, found = _registered(what)
     if member and member not in (names := [each.name for each in found]):
@@ -130,7 +143,7 @@ def _resolved(request: Request) -> tuple[Formulation, Choice, dict[str, Any]]:
         raise InputError(f"solve takes one formulation, not {labels}; to compare several, use run")
     ((method, label, options),) = variants
     choice = Choice(method.name, label, source, Fingerprint("", ""), "", options, method.exact)
-    return method, choice, revived(method.function, options) if options else {}
+    return _Resolved(method, choice, revived(method.function, options) if options else {}, home)
 
 
 _named = lru_cache(maxsize=256)(_resolved)
@@ -144,14 +157,25 @@ def _is_name(request: Request) -> bool:
 @cache
 def _registered(name: str) -> tuple[Source, list[Formulation]]:
     """The built-in or installed formulations of that name."""
-    entries = Catalog().find(name, Path.cwd())
+    entries = Catalog().find(name, Path())
     if entries[0].problem:
         raise InputError(entries[0].problem)
     names, source = [entry.name for entry in entries], entries[0].source
-    return source, [each for each in load(source) if each.name in names]
+    if source.kind == "builtin":
+        found = load(source)
+    else:
+        with AS_IN_A_WORKER, fresh_kernels(source.package), GENERATORS_KEPT, seeded(0):
+            found = load(source)
+    return source, [each for each in found if each.name in names]
 
 
-@lru_cache(maxsize=16)
-def _loaded(source: Source, content: bytes) -> list[Formulation]:
-    """A file's formulations. `content` is part of the cache's key, so an edit loads it again."""
-    return load(source)
+def _loaded(path: Path) -> VisitingFile:
+    """A file as it is now, which is run again only after an edit."""
+    file = _files.get(path)
+    if file is None or file.is_edited():
+        with GENERATORS_KEPT, seeded(0):  # as in a worker
+            file = VisitingFile(path)
+    _files[path] = file
+    for oldest in list(_files)[:-_MOST_FILES]:
+        _files.pop(oldest, None)
+    return file

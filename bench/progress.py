@@ -7,6 +7,8 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 
+from ..formulations.blocks.guest.host import first_use_undone
+
 _LINE_SECONDS = 10.0
 _announced: set[str] = set()
 
@@ -30,9 +32,10 @@ def progress_bar(title: str, done: int, total: int, shown: bool) -> Iterator[Cal
             warnings.simplefilter("ignore", TqdmWarning)
             from tqdm.contrib.logging import logging_redirect_tqdm
 
-        bar = tqdm(
-            desc=title, initial=done, total=total, unit="run", dynamic_ncols=True, smoothing=0
-        )
+        with first_use_undone():
+            bar = tqdm(
+                desc=title, initial=done, total=total, unit="run", dynamic_ncols=True, smoothing=0
+            )
         with bar, logging_redirect_tqdm([logging.getLogger()]):
             yield bar.update
     else:

@@ -62,7 +62,7 @@ class Job:
         limits: Its time, memory and threads.
         repeat: Which timing of the same run this is, from 0.
         alone: Whether no other run shares the machine.
-        global_seed: Seeds `random` and `numpy.random` in place of `seed`, in order to find out
+        global_seed: Seeds the global generators in place of `seed`, in order to find out
             whether the formulation draws from them.
         reports: Whether the worker passes on what the formulation reports before it returns.
     """

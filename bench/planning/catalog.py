@@ -15,8 +15,8 @@ from ...instances.inputs.errors import InputError, brief, located, unknown
 from ..digest import digest
 from ..plugins.choice import Choice
 from ..plugins.fingerprint import Fingerprint, fingerprint
-from ..plugins.objects import pickled
 from ..plugins.options import spell
+from ..plugins.pickling import pickled
 from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED, Description, Source, builtins
 from ..provenance import version
 from ..running.worker import describe

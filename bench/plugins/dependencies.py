@@ -4,6 +4,7 @@ import ast
 import os
 import re
 import sys
+import sysconfig
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -13,6 +14,7 @@ SCRIPTS = (".py", ".m", ".jl", ".r", ".sh", ".js", ".pl", ".mod", ".run", ".gms"
 _OUTPUT = ".log"  # a named file with any other suffix may be data
 _WORD = r"[\w./-]+"
 _PROGRAM_SUFFIX = re.compile(r"\.(exe|\d+)", re.IGNORECASE)  # python.exe, python3.12
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).parent  # with its zip file and libraries
 _MAX_PATH = 1024  # a longer text is no file name
 _MAX_SCANNED_BYTES = 2**20  # a larger script is compiled code
 
@@ -95,6 +97,12 @@ class Dependencies:
                 self.add(sibling)
         names = {word for word in re.findall(_WORD, text) if "." in word and word[0] != "/"}
         self._add_inputs(names, {path.parent, self.working_folder or path.parent})
+
+
+def is_installed(path: Path) -> bool:
+    """Whether a file or folder belongs to Python or to an installed package, and not to a user."""
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or path.is_relative_to(_STANDARD_LIBRARY)
 
 
 @lru_cache(maxsize=256)  # the built-in methods share most of their files

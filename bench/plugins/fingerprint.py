@@ -157,14 +157,13 @@ def _hashes(paths: Iterable[Path]) -> list[str]:
 
 def _installed(source: Source, file: Path, packages: set[str]) -> str:
     """An installed package's files count too, since an editable one changes under one version."""
-    top = source.place.partition(":")[0].partition(".")[0]
     home = next((folder for folder in file.parents if (folder / "__init__.py").is_file()), file)
     while (home.parent / "__init__.py").is_file():
         home = home.parent
     uses = Dependencies(within=home)
     if file.is_file():
         uses.add(file, home.parent)
-    packages.update(uses.packages, [top])
+    packages.update(uses.packages, [source.package])
     return digest(_hashes(uses.code | uses.data))
 
 

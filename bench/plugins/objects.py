@@ -1,120 +1,200 @@
-"""Functions from a script or a notebook: pickled for the worker, and hashed by what they do.
+"""The hash of a function from a script or a notebook: of what it does, and of what it refers to.
 
-A pickle will not do as the hash: it holds cell numbers, line numbers and the order of sets.
+Its pickle will not do. That holds cell numbers, line numbers, the order of sets, and for a PyTorch
+tensor the address of its memory.
 """
 
 import dis
 import hashlib
 import inspect
+import re
 import sys
-import sysconfig
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-import cloudpickle
+import numpy as np
 
 from ...formulations.api import Formulation
 from ...instances import InputError
+from ...instances.inputs.arrays import as_numpy
 from ...instances.inputs.user_code import bytecode
 from ..digest import digest
-from .dependencies import Dependencies
-from .source import Source
+from .dependencies import Dependencies, is_installed
+from .pickling import Pickler, is_importable
 
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, type(...))
-
-
-def pickled(formulation: Formulation) -> Source:
-    """The source from which a worker gets this formulation back."""
-    try:
-        payload = cloudpickle.dumps(formulation)
-    except Exception as error:
-        raise InputError(f"{formulation.name} cannot be sent to a worker: {error}") from None
-    folders = (str(Path(entry).absolute()) for entry in sys.path)
-    own = tuple(folder for folder in folders if not _is_installed(Path(folder)))
-    return Source("object", formulation.name, payload, own)
+_CONTAINERS = (list, tuple, dict, set, frozenset)
+_AS_PICKLED = frozenset((*_SCALARS, list, tuple, dict))  # inside another object
+_READS_COMMAND_LINE = re.compile(rb"\b(argv|parse_\w*args|absl|docopt|tyro)\b")
 
 
 def behaviour(formulation: Formulation, dependencies: Dependencies) -> str:
-    """A hash of the function's code and the values it refers to. Notes the files that it uses."""
-    return digest(_Walk(dependencies).value(formulation))
+    """A hash of the function's code and the values it refers to. Notes the files that it uses.
+
+    A worker imports the script's modules again, under the script's command line. So if any of this
+    code may read the command line, that counts too.
+    """
+    walk = _Walk(dependencies)
+    parts = [walk.value(formulation)]
+    code = [" ".join(walk.names).encode(), *map(Path.read_bytes, dependencies.code)]
+    if any(map(_READS_COMMAND_LINE.search, code)):
+        parts.append(sys.argv[1:])
+    return digest(*parts)
 
 
 class _Walk:
+    """Turns a value into plain data that is equal whenever the value means the same."""
+
     def __init__(self, dependencies: Dependencies) -> None:
         self.dependencies = dependencies
-        self.open: set[int] = set()  # values being walked, so that recursion ends
+        self.names: set[str] = set()  # the global names and attributes in the code that was met
+        self._modules: set[str] = set()  # whose files have been noted
+        self._open: set[int] = set()  # values being walked, so that recursion ends
 
     def value(self, value: Any) -> Any:
         if isinstance(value, _SCALARS):
             if isinstance(value, str):
                 self.dependencies.add_named(value, [Path.cwd()])
             return repr(value)
-        if id(value) in self.open:
+        if id(value) in self._open:
             return "itself"
-        self.open.add(id(value))
+        self._open.add(id(value))
         try:
             return self._composite(value)
         finally:
-            self.open.remove(id(value))
+            self._open.remove(id(value))
 
     def _composite(self, value: Any) -> Any:
         if isinstance(value, Formulation):
             return [value.name, value.supports, self.value(value.function)]
-        if isinstance(value, list | tuple):
-            return [self.value(item) for item in value]
-        if isinstance(value, set | frozenset):
-            return sorted(digest(self.value(item)) for item in value)
-        if isinstance(value, dict):
-            return [[self.value(key), self.value(item)] for key, item in value.items()]
+        if type(value) in _CONTAINERS:
+            return self._items(value)
         if isinstance(value, CodeType):
             return repr(bytecode(value, self.value))
         if isinstance(value, ModuleType):
             return self._module(value.__name__)
         if isinstance(value, FunctionType | type):
             return self._definition(value)
-        if hasattr(value, "__wrapped__"):  # under numba.njit or functools.cache
-            return self.value(value.__wrapped__)
-        if type(value).__module__ == "__main__" and hasattr(value, "__dict__"):
-            return [self.value(type(value)), self.value(vars(value))]
-        self._module(type(value).__module__)
-        return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+        kind = self.value(type(value))
+        if _is_tensor(value) and (content := self._tensor(value)):
+            return [kind, content]
+        if _is_librarys_wrapper(value):
+            options = getattr(value, "targetoptions", None)  # Numba's, such as fastmath
+            return [kind, self.value(value.__wrapped__), self.value(options)]
+        # Pickling does not look at texts, and those that a user wrote may name files.
+        if isinstance(value, _CONTAINERS):
+            self._items(value)
+        elif type(value).__module__ == "__main__":
+            self.value(getattr(value, "__dict__", None))
+        return [kind, _Hasher(self, value).hexdigest()]
+
+    def _items(self, container: Any) -> Any:
+        if isinstance(container, dict):
+            return [[self.value(key), self.value(item)] for key, item in container.items()]
+        items = [self.value(item) for item in container]
+        return sorted(map(digest, items)) if isinstance(container, set | frozenset) else items
+
+    def _tensor(self, tensor: Any) -> Any:
+        """Its numbers and how they are held, or None if they cannot be read."""
+        try:
+            numbers = as_numpy("a tensor", tensor)
+        except InputError:
+            return None
+        traits = ("shape", "dtype", "device", "layout", "requires_grad")
+        held = [str(getattr(tensor, trait, None)) for trait in traits]
+        content = hashlib.sha256(numbers.tobytes()).hexdigest()
+        return [held, content, self.value(_public_attributes(tensor))]
 
     def _definition(self, value: FunctionType | type) -> Any:
-        home = value.__module__ or "__main__"
-        importable = getattr(sys.modules.get(home), value.__qualname__, None) is value
-        if importable and home != "__main__":
-            return [self._module(home), value.__qualname__]
+        if is_importable(value):
+            return [self._module(value.__module__), value.__qualname__]
         if isinstance(value, type):
-            members = {
-                name: getattr(member, "__func__", None) or getattr(member, "fget", member)
-                for name, member in vars(value).items()
-                if isinstance(member, FunctionType) or not name.startswith(("__", "_abc"))
-            }
-            own = {k: v for k, v in members.items() if not inspect.isdatadescriptor(v)}
-            return [self.value(own), self.value(value.__bases__)]
-        names: dict[str, Any] = {}
+            return self._class(value)
+        used: dict[str, Any] = {}
         for instruction in _instructions(value.__code__):
             if instruction.opname == "IMPORT_NAME":
                 self._module(instruction.argval)
             elif instruction.opname == "LOAD_GLOBAL" and instruction.argval in value.__globals__:
-                names[instruction.argval] = value.__globals__[instruction.argval]
+                used[instruction.argval] = value.__globals__[instruction.argval]
+            if instruction.opcode in dis.hasname:
+                self.names.add(instruction.argval)
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return self.value([value.__code__, value.__defaults__, value.__kwdefaults__, cells, names])
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return self.value([value.__code__, defaults, cells, used, _public_attributes(value)])
+
+    def _class(self, kind: type) -> Any:
+        if kind.__module__ != "__main__" and "<locals>" not in kind.__qualname__:
+            return [self._module(kind.__module__), kind.__qualname__]  # as for compiled types
+        members = {
+            name: getattr(member, "__func__", None) or getattr(member, "fget", member)
+            for name, member in vars(kind).items()
+            if callable(member) or not name.startswith(("__", "_abc"))
+        }
+        own = {name: item for name, item in members.items() if not inspect.isdatadescriptor(item)}
+        return [self.value(own), self.value(kind.__bases__)]
 
     def _module(self, name: str) -> str:
         top = name.partition(".")[0]
-        if top and top != "__main__":
+        if top and top != "__main__" and name not in self._modules:
+            self._modules.add(name)
             folders = (Path(entry).absolute() for entry in sys.path)
             homes = (
                 folder
                 for folder in folders
-                if not _is_installed(folder)
+                if not is_installed(folder)
                 and ((folder / f"{top}.py").is_file() or (folder / top).is_dir())
             )
             self.dependencies.add_import(name, next(homes, Path.cwd()))
         return name
+
+
+class _Hasher(Pickler):
+    """Hashes an object's pickle, in which a walk replaces each part whose pickle would vary."""
+
+    def __init__(self, walk: _Walk, root: Any) -> None:
+        self._walk, self._root, self._hash = walk, root, hashlib.sha256()
+        self._definitions: dict[int, tuple[Any, str]] = {}  # each is kept, so that its id stays
+        super().__init__(SimpleNamespace(write=self._hash.update))
+
+    def hexdigest(self) -> str:
+        self.dump(self._root)
+        return self._hash.hexdigest()
+
+    def persistent_id(self, obj: Any) -> str | None:
+        """What stands for a part in the pickle, or None if it is pickled as usual."""
+        if type(obj) in _AS_PICKLED or obj is self._root:
+            return None
+        if isinstance(obj, FunctionType | type | ModuleType | CodeType):
+            if id(obj) not in self._definitions:
+                self._definitions[id(obj)] = obj, digest(self._walk.value(obj))
+            return self._definitions[id(obj)][1]
+        if type(obj) in (set, frozenset) or _is_tensor(obj) or _is_librarys_wrapper(obj):
+            return digest(self._walk.value(obj))
+        return None
+
+
+def _public_attributes(value: Any) -> dict[str, Any]:
+    """What a user has attached to a function or a tensor."""
+    attached = getattr(value, "__dict__", {})
+    return {name: item for name, item in attached.items() if not name.startswith("_")}
+
+
+def _is_tensor(value: Any) -> bool:
+    """Whether it is an array of a library such as PyTorch or JAX. NumPy's pickle does not vary."""
+    return hasattr(type(value), "__dlpack__") and not isinstance(value, np.ndarray)
+
+
+def _is_librarys_wrapper(value: Any) -> bool:
+    """Whether it is a function under `functools.cache`, `numba.njit` or `jax.jit`.
+
+    Such a wrapper holds results or machine code, which do not change what the function does.
+    """
+    library = str(type(value).__module__).partition(".")[0]
+    is_known = library in ("functools", "numba", "jaxlib") and type(value) is not partial
+    return is_known and hasattr(value, "__wrapped__")
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -122,8 +202,3 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _instructions(constant)
-
-
-def _is_installed(folder: Path) -> bool:
-    standard = Path(sysconfig.get_path("stdlib")).parent
-    return folder.is_relative_to(standard) or folder.name in ("site-packages", "dist-packages")

@@ -1,4 +1,4 @@
-"""Where a formulation's code is, and loading it. Only workers load users' code."""
+"""Where a formulation's code is, and loading it."""
 
 import importlib
 import inspect
@@ -36,6 +36,12 @@ class Source:
     place: str
     payload: bytes = field(default=b"", repr=False)  # the pickle
     search_path: tuple[str, ...] = ()  # where the pickled function's own imports are found
+    arguments: tuple[str, ...] = ()  # the command line of the script that it comes from
+
+    @property
+    def package(self) -> str:
+        """The top-level package of an installed source, and otherwise ""."""
+        return self.place.partition(":")[0].partition(".")[0] if self.kind == "installed" else ""
 
 
 @dataclass(frozen=True)
@@ -105,7 +111,6 @@ def builtins() -> dict[str, tuple[Source, Description]]:
 def load(source: Source) -> list[Formulation]:
     """Run the source's code, and return the formulations that it defines."""
     if source.kind == "object":
-        sys.dont_write_bytecode = True
         sys.path[:0] = source.search_path
         return [pickle.loads(source.payload)]
     if source.kind == "file":

@@ -23,18 +23,20 @@ from ...formulations.blocks.compilation.policy import (
     set_policy,
     setup_seconds,
 )
+from ...formulations.blocks.guest.host import own_this_process
 from ...formulations.platform import system
 from ...instances import InputError, Instance
 from ..checking.plain import to_plain
 from ..limits import Limits
 from ..plugins.choice import Choice
 from ..plugins.fingerprint import content_hash, library_hash
+from ..plugins.numba_cache import fresh_kernels
 from ..plugins.options import revived
 from ..plugins.source import FORMULATIONS, Description, Source, explain, load
 from ..provenance import versions
 from . import wire
 from .recording.file_use import Observer, Stamp, stamp
-from .seeding import seed_global_generators
+from .seeding import seeded
 from .warm_up import NEEDS_COMPILING
 
 Reply = dict[str, Any]
@@ -57,6 +59,7 @@ class Server(logging.Handler):
         self.prepared: list[Choice] = []  # later requests give a choice by its place here
         self.unedited: dict[str, Stamp] = {}  # each code file's stamp when its hash last matched
         self.observer: Observer | None = None
+        self.for_life = contextlib.ExitStack()  # which is never closed
 
     def serve(self) -> None:
         """Until the harness hangs up."""
@@ -84,9 +87,14 @@ class Server(logging.Handler):
 
     def describe(self, source: Source) -> Reply:
         """Load the source, and say what it defines."""
-        seed_global_generators(0)  # for what a plug-in draws when it is imported
+        if source.kind != "builtin":
+            sys.argv = list(source.arguments or [source.place])
+            # Cached bytecode goes by whole seconds, so it can outlive a quick edit.
+            sys.dont_write_bytecode = True
+            self.for_life.enter_context(fresh_kernels(source.package))
         try:
-            found = load(source)
+            with seeded(0):  # for what a plug-in draws when it is imported
+                found = load(source)
             self.loaded = {formulation.name: formulation for formulation in found}
             return {"descriptions": [Description.of(each).to_json() for each in found]}
         except BaseException as error:
@@ -126,11 +134,16 @@ class Server(logging.Handler):
         choice, (seed, global_seed) = self.prepared[place], seeds
         if edited := self._edited(choice):
             return edited
+        with seeded(global_seed):
+            return self._timed(choice, instance, seed, limits, reports)
+
+    def _timed(
+        self, choice: Choice, instance: Instance, seed: int, limits: Limits, reports: bool
+    ) -> Reply:
         os.chdir(choice.folder)
         formulation = self.loaded[choice.name]
         options = revived(formulation.function, choice.options) if choice.options else {}
         threads = set(threading.enumerate())
-        seed_global_generators(global_seed)
         if self.observer:
             self.observer.begin_run()
         self.meter.start()
@@ -211,6 +224,7 @@ def _postponed(reason: str) -> Reply:
 
 def main() -> None:
     """Serve the harness that started this process."""
+    own_this_process()
     set_policy("compile")  # also for what a plug-in calls when it is imported
     server = Server(system.join_harness())
     faulthandler.enable()

@@ -25,6 +25,8 @@ def warm_up_limits(job: Job) -> Limits:
     if job.choice.is_ours:
         return _COMPILING
     least, most = _KILL_SECONDS
+    if "numba" in job.choice.fingerprint.versions:  # its kernels are compiled in every worker
+        least = most
     told = min(job.limits.seconds, _TOLD_SECONDS)
     grace = min(max(job.limits.seconds, least), most) - told
     return replace(job.limits, seconds=told, grace_seconds=grace)

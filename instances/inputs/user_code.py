@@ -15,6 +15,8 @@ from .disk import decode
 def import_file(path: Path, *, leave_no_trace: bool = False) -> ModuleType:
     """Run a .py file as a module, which may import the files beside it, as a script may.
 
+    It sees a command line without arguments, so that a `parse_args()` in it gives its defaults.
+
     Args:
         path: The file. Whatever its code raises is passed on.
         leave_no_trace: For a process that does other work too. The module gets a name that no
@@ -27,14 +29,14 @@ def import_file(path: Path, *, leave_no_trace: bool = False) -> ModuleType:
         name = f"fairjoule_file_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
     else:
         name = f"plugin_{stem.replace('.', '_')}" if is_taken else stem
-        # Cached bytecode goes by whole seconds, so it can outlive a quick edit.
-        sys.dont_write_bytecode = True
     module = sys.modules[name] = ModuleType(name)  # dataclasses and pickles look their module up
     module.__file__ = str(path)
     sys.path.insert(len(sys.path) if is_taken and not leave_no_trace else 0, folder)
+    arguments, sys.argv = sys.argv, [str(path)]
     try:
         exec(compile(_source(path.read_bytes()), path, "exec"), vars(module))
     finally:
+        sys.argv = arguments
         if leave_no_trace and folder in sys.path:
             sys.path.remove(folder)
     return module

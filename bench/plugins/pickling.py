@@ -1,0 +1,66 @@
+"""Sending a function from a script or a notebook to a worker, with all that it refers to."""
+
+import functools
+import io
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import cloudpickle
+
+from ...formulations.api import Formulation
+from ...instances import InputError
+from .dependencies import is_installed
+from .source import Source
+
+_CACHED_FUNCTION = type(functools.cache(print))
+_LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
+
+
+def pickled(formulation: Formulation) -> Source:
+    """The source from which a worker gets this formulation back."""
+    payload = io.BytesIO()
+    try:
+        Pickler(payload).dump(formulation)
+    except Exception as error:
+        raise InputError(
+            f"{formulation.name} cannot be sent to a worker: {error}. Make that object inside the "
+            "function, or move the formulation to a .py file and name the file"
+        ) from None
+    folders = (Path(entry).absolute() for entry in sys.path)
+    own = tuple(str(folder) for folder in folders if not is_installed(folder))
+    return Source("object", formulation.name, payload.getvalue(), own, tuple(sys.argv))
+
+
+def is_importable(definition: Any) -> bool:
+    """Whether a worker can get a function or a class by its name, and so needs no copy of it."""
+    home = getattr(definition, "__module__", None) or "__main__"
+    found = sys.modules.get(home)
+    for name in getattr(definition, "__qualname__", "").split("."):
+        found = getattr(found, name, None)
+    return found is definition and home != "__main__"
+
+
+class Pickler(cloudpickle.Pickler):
+    """Also takes what cloudpickle leaves to a lookup in the script, or refuses."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        """A cache starts empty in the worker, and a lock starts open."""
+        if type(obj) is _CACHED_FUNCTION and not is_importable(obj):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if type(obj) in (_LOCK, _REENTRANT_LOCK):
+            return _lock, (type(obj) is _REENTRANT_LOCK,)
+        if type(obj) is WeakKeyDictionary:  # as in `functools.singledispatch`
+            return WeakKeyDictionary, (dict(obj),)
+        return super().reducer_override(obj)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _lock(is_reentrant: bool) -> object:
+    return threading.RLock() if is_reentrant else threading.Lock()

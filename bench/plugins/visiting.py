@@ -1,0 +1,116 @@
+"""A plug-in's file in a user's process, where its modules are visible only while it runs.
+
+So `sys.path` and `sys.modules` stay as they were, two plug-ins can each have a `settings.py`, and
+an edited helper is loaded again.
+"""
+
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+from ...formulations.api import Formulation
+from ...formulations.blocks.guest.host import SharedChange
+from .dependencies import Dependencies, is_installed
+from .fingerprint import content_hash
+from .numba_cache import fresh_kernels
+from .source import Source, load
+
+_changing = threading.RLock()  # held while `sys.path` and `sys.modules` are changed or compared
+
+
+@contextmanager
+def _as_in_a_worker() -> Iterator[None]:
+    """No command line for `parse_args()` to trip over, and no cache that could outlive an edit."""
+    users_own = sys.argv, sys.dont_write_bytecode
+    sys.argv, sys.dont_write_bytecode = sys.argv[:1], True
+    try:
+        with fresh_kernels():
+            yield
+    finally:
+        sys.argv, sys.dont_write_bytecode = users_own
+
+
+AS_IN_A_WORKER = SharedChange(_as_in_a_worker)
+
+
+class VisitingFile:
+    """A loaded .py file.
+
+    Attributes:
+        formulations: Those that it defines.
+        visible: The block in which to call them.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._first: list[str] = []  # the entries that it needs at the start of `sys.path`
+        self._last: list[str] = []  # and at the end
+        self._modules: dict[str, ModuleType] = {}
+        self.visible = SharedChange(self._visible)
+        named = Dependencies(working_folder=Path())
+        named.add(path)
+        self._hashes = {file: content_hash(file) for file in named.code | named.data}
+        with _changing, self.visible:
+            earlier = Counter(sys.path)
+            try:
+                self.formulations: list[Formulation] = load(Source("file", str(path)))
+            finally:
+                added = list((Counter(sys.path) - earlier).elements())
+                self._first = [entry for entry in sys.path[: len(added)] if entry in added]
+                self._last = list((Counter(added) - Counter(self._first)).elements())
+
+    def is_edited(self) -> bool:
+        """Whether the file, a module of its own or a file that it names has changed since."""
+        return any(content_hash(file) != then for file, then in list(self._hashes.items()))
+
+    @contextmanager
+    def _visible(self) -> Iterator[None]:
+        with AS_IN_A_WORKER:
+            with _changing:
+                users_own = set(sys.modules)
+                sys.path[:] = [*self._first, *sys.path, *self._last]
+                for name, module in self._modules.items():
+                    sys.modules.setdefault(name, module)
+            try:
+                yield
+            finally:
+                with _changing:
+                    self._withdraw(sys.modules.keys() - users_own)
+
+    def _withdraw(self, new_names: set[str]) -> None:
+        """Take its modules out of `sys.modules`, and its entries out of `sys.path`."""
+        folders = {Path(entry).absolute() for entry in (*self._first, *self._last)}
+        for name in _own_names(new_names, folders):
+            module = self._modules[name] = sys.modules.pop(name)
+            if (file := _file_of(module)) and file not in self._hashes:
+                self._hashes[file] = content_hash(file)
+        for entry in filter(sys.path.__contains__, self._first):
+            sys.path.remove(entry)
+        for entry in filter(sys.path.__contains__, self._last):
+            del sys.path[-1 - sys.path[::-1].index(entry)]
+
+
+def _own_names(names: set[str], folders: set[Path]) -> list[str]:
+    """The modules and whole packages that lie directly in these folders.
+
+    A package with compiled parts stays loaded, since those cannot be imported twice.
+    """
+    own, compiled = set(), set()
+    for name in names:
+        module = sys.modules[name]
+        if (file := _file_of(module)) and file.suffix != ".py":
+            compiled.add(name.partition(".")[0])
+        if "." not in name and isinstance(module, ModuleType):
+            places = map(Path, vars(module).get("__path__") or filter(None, [file]))
+            if any(each.absolute().parent in folders and not is_installed(each) for each in places):
+                own.add(name)
+    return [name for name in names if name.partition(".")[0] in own - compiled]
+
+
+def _file_of(module: object) -> Path | None:
+    """Asked without `getattr`, which would make a lazy module load itself."""
+    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+    return Path(file) if isinstance(file, str) else None
