@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 SPREAD := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint docs bench reproduce solvers lowest wheels clean
+.PHONY: run test lint docs bench reproduce solvers torch lowest wheels clean
 
 run: .venv/.run  ## the default benchmark; ARGS="lte-cell --jobs 1" passes arguments
 	$(BIN)/fairjoule run $(ARGS)
@@ -32,6 +32,9 @@ solvers: .venv/.run  ## the optional solvers that have a wheel here, each under 
 	@for package in pyscipopt sdpa-python gurobipy cplex xpress mosek; do \
 	    $(INSTALL) --only-binary :all: $$package || echo "$$package was not installed"; \
 	done
+
+torch: .venv/.run  ## for the tests of learned allocators; no dependency of fairjoule
+	$(INSTALL) --only-binary :all: torch==2.13.0 || echo "torch was not installed"
 
 lowest:  ## the tests on the lowest versions that pyproject.toml allows; needs uv and Python 3.11
 	uv venv --quiet --clear --seed --python 3.11 build/lowest

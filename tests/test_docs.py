@@ -1,10 +1,11 @@
 """Every example in docs/ runs, every link leads somewhere, and the reference is the code's.
 
 A page's `sh` and `python` blocks run in order in an empty folder. A block that follows the line
-`<!-- file: NAME -->` is saved under that name instead.
+`<!-- file: NAME -->` is saved under that name instead. A page with the line
+`<!-- needs: PACKAGE -->` is skipped without that package.
 """
 
-import importlib
+import importlib.util
 import inspect
 import json
 import os
@@ -45,6 +46,9 @@ def examples(page):
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem
 )
 def test_the_examples_run(page, tmp_path):
+    for package in re.findall(r"<!-- needs: (\w+) -->", page.read_text("utf-8")):
+        if not importlib.util.find_spec(package):
+            pytest.skip(f"needs {package}")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         [sys.executable, "-c", DRIVER],
