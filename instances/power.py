@@ -124,9 +124,10 @@ def _at_levels(instance: Instance, users: Indices, rbs: Indices, given: np.ndarr
     near = error.min(axis=1) <= LEVEL_TOLERANCE  # false for NaN too
     if not near.all():
         first = near.argmin()
+        hint = "; it may have been rounded, as to 16 bits" if error[first].min() < 0.005 else ""
         raise InputError(
             f"user {users[first]} has {given[first]:.7g} W on RB {rbs[first]}, "
-            "which is neither 0 nor one of its levels"
+            f"which is neither 0 nor one of its levels{hint}"
         )
     level = error.argmin(axis=1)
     if instance.rate_table_bps is not None:

@@ -16,7 +16,7 @@ from ..digest import digest
 from ..plugins.choice import Choice
 from ..plugins.fingerprint import Fingerprint, fingerprint
 from ..plugins.options import spell
-from ..plugins.pickling import pickled
+from ..plugins.scripts import pickled
 from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED, Description, Source, builtins
 from ..provenance import version
 from ..running.worker import describe

@@ -15,7 +15,7 @@ from ...instances import instance
 from ..digest import digest
 from ..provenance import versions
 from .dependencies import Dependencies
-from .objects import behaviour
+from .scripts import behaviour
 from .source import FORMULATIONS, Description, Source
 
 ABSENT = "absent"  # the content hash of what does not exist, or cannot be read

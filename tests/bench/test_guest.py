@@ -77,6 +77,7 @@ def test_every_method_works_in_a_strict_and_crippled_process(tmp_path):
     code = f"""
     import os, sys, warnings
     import numpy as np
+    import numpy.f2py  # in NumPy 2.0 this import, which SciPy makes, needs a stream
     import fairjoule as fj
     cell, report = fj.Scenario(users=3, rbs=4, levels=2).draw(0), sys.stdout
     np.seterr(all="raise")

@@ -48,7 +48,7 @@ print(runs.status[0])
 def test_any_change_to_a_model_changes_its_hash(tmp_path):
     changes = """
 from fairjoule.bench.plugins.dependencies import Dependencies
-from fairjoule.bench.plugins.objects import behaviour
+from fairjoule.bench.plugins.scripts import behaviour
 for change in (
     "model(torch.ones(2, 1)).sum().backward()",
     "model.load_state_dict({key: each.clone() for key, each in model.state_dict().items()})",
@@ -97,3 +97,32 @@ def mine(instance, context):
     assert torch.randint(10**6, ()) == first_draw(9)
     """
     script(tmp_path, code)
+
+
+def test_a_model_that_the_script_trains_in_another_module_is_the_one_that_runs(tmp_path):
+    (tmp_path / "net.py").write_text(
+        "import torch\nmodel = torch.nn.Linear(1, 1)\n"
+        "def predict():\n    return model(torch.zeros(1)) + torch.tensor(1e-9) * 2**30\n"
+    )
+    code = """
+    import torch, fairjoule as fj
+    import net
+
+    def mine(instance, context):
+        exact = (torch.tensor(1.0) + 1e-12 > 1).item()
+        stats = {"solver_seconds": net.predict().sum(), "iterations": int(exact)}
+        return fj.Answer([], stats=stats | {"messages": int(torch.is_grad_enabled())})
+
+    def run():
+        suite = {"grid": {"size": "2x4x2"}, "reference": False}
+        (row,) = fj.run(suite, [mine], jobs=1, out="out").itertuples()
+        print(round(row.solver_seconds), int(row.iterations), int(row.messages))
+
+    net.model.bias.data[0] = 7
+    run()
+    torch.set_default_dtype(torch.float64)
+    torch.set_grad_enabled(False)
+    net.model.double()
+    run()
+    """
+    assert script(tmp_path, code).splitlines() == ["8 0 1", "8 1 0"]

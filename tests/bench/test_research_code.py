@@ -82,7 +82,7 @@ PARTS = [
 ]
 HASH = """
 from fairjoule.bench.plugins.dependencies import Dependencies
-from fairjoule.bench.plugins.objects import behaviour
+from fairjoule.bench.plugins.scripts import behaviour
 """
 
 
@@ -197,3 +197,85 @@ def test_the_generators_inside_numba_are_seeded_and_given_back():
     draw(7)
     assert json.dumps(fj.solve(cell, mine, seed=3).stats["drawn"]) == json.dumps(expected[0])
     assert draw(-1) == expected[2]
+
+
+SIBLING = """
+import functools, os
+MISSING, LOG, BY_NAME, THROUGH_HELPER = object(), open(os.devnull), 0, 0
+options, squared = {"level": 0}, lambda value: value * value
+
+class Base:
+    inherited = 0
+
+class Config(Base):
+    attribute = 0
+
+    @staticmethod
+    def read():
+        return Config.attribute + Config.inherited
+
+@functools.wraps(print)
+def wrapped():
+    return 0
+
+@functools.cache
+def helper(given=MISSING):
+    assert given is MISSING and not LOG.closed
+    return squared(THROUGH_HELPER) + options["level"] + replaced()
+
+def replaced():
+    return 0
+"""
+WITH_SIBLING = """
+import sibling
+from sibling import Config, helper
+def level():
+    return sibling.BY_NAME + helper() + Config.read() + sibling.wrapped()
+"""
+
+
+def test_what_a_script_sets_in_its_modules_reaches_the_worker_and_counts_as_an_edit(tmp_path):
+    (tmp_path / "sibling.py").write_text(SIBLING)
+    changes = [
+        "sibling.BY_NAME = {}",
+        "sibling.THROUGH_HELPER = {}",
+        "sibling.options['level'] = {}",
+        "Config.attribute = {}",
+        "sibling.Base.inherited = {}",
+        "sibling.replaced = lambda: {}",
+    ]
+    steps = [f"{each.format(1)}\nrun(mine)\n{each.format(0)}\n" for each in changes]
+    code = START + WITH_SIBLING + METHOD + "run(mine)\nrun(mine)\n" + "".join(steps)
+    assert script(tmp_path, code).split() == ["0"] * 2 + ["1"] * len(changes)
+    assert len(noted(tmp_path, "calls.log")) == 1 + len(changes)
+
+
+def test_a_large_variable_is_left_to_the_import_and_refused_once_it_is_changed(tmp_path):
+    (tmp_path / "sibling.py").write_text("import numpy\nDATA = numpy.zeros(10**7, int)")
+    code = START + "import sibling\ndef level():\n    return sibling.DATA[0]\n" + METHOD
+    again = (
+        "sibling.DATA[0] = 1\ntry:\n    run(mine)\nexcept AssertionError as why:\n    print(why)"
+    )
+    first, second = script(tmp_path, f"{code}run(mine)\n{again}").splitlines()
+    assert first == "0"
+    assert "sibling.DATA differs from what importing its module gives" in second
+
+
+def test_an_error_in_a_scripts_function_names_its_file_and_line(tmp_path):
+    code = "def level():\n    return 1 // 0\n" + START + METHOD
+    printed = script(
+        tmp_path, f"{code}try:\n    run(mine)\nexcept Exception as why:\n    print(why)"
+    )
+    assert "go.py, line 2: ZeroDivisionError" in printed
+
+
+def test_a_path_from_a_modules_own_file_is_no_edit_after_a_move(tmp_path):
+    (first := tmp_path / "first").mkdir()
+    (first / "sibling.py").write_text(
+        "import pathlib, types\nHERE = pathlib.Path(__file__).parent\n"
+        "config = types.SimpleNamespace(folder=HERE / 'data', text=str(HERE))\n"
+    )
+    level = "import sibling\ndef level():\n    return int(sibling.config.folder == sibling.HERE)\n"
+    script(first, START + level + METHOD + "run(mine)")
+    script(second := first.rename(tmp_path / "second"), START + level + METHOD + "run(mine)")
+    assert len(noted(second, "calls.log")) == 1

@@ -1,4 +1,4 @@
-"""The hash of a function from a script or a notebook: of what it does, and of what it refers to.
+"""A value from a script or a notebook as plain data, which is equal whenever it means the same.
 
 Its pickle will not do. That holds cell numbers, line numbers, the order of sets, and for a PyTorch
 tensor the address of its memory.
@@ -7,57 +7,69 @@ tensor the address of its memory.
 import dis
 import hashlib
 import inspect
-import re
+import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ...formulations.api import Formulation
-from ...instances import InputError
-from ...instances.inputs.arrays import as_numpy
-from ...instances.inputs.user_code import bytecode
-from ..digest import digest
-from .dependencies import Dependencies, is_installed
-from .pickling import Pickler, is_importable
+from ....formulations.api import Formulation
+from ....instances import InputError
+from ....instances.inputs.arrays import as_numpy
+from ....instances.inputs.user_code import bytecode
+from ...digest import digest
+from ..dependencies import Dependencies, is_installed
+from .pickler import Pickler, is_importable
 
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, type(...))
 _CONTAINERS = (list, tuple, dict, set, frozenset)
 _AS_PICKLED = frozenset((*_SCALARS, list, tuple, dict))  # inside another object
-_READS_COMMAND_LINE = re.compile(rb"\b(argv|parse_\w*args|absl|docopt|tyro)\b")
 
 
-def behaviour(formulation: Formulation, dependencies: Dependencies) -> str:
-    """A hash of the function's code and the values it refers to. Notes the files that it uses.
+class Walk:
+    """Goes through values and all that they refer to, but not into what a worker can import.
 
-    A worker imports the script's modules again, under the script's command line. So if any of this
-    code may read the command line, that counts too.
+    Attributes:
+        dependencies: Gets the files and packages that were met.
+        names: The global names and attributes in the code that was met.
+        imported: The modules, functions and classes that were met and not gone into.
+        home: If set, an absolute path counts by where it lies from this folder. So a path that a
+            module derives from its own file is the same after a move, and on a cluster.
     """
-    walk = _Walk(dependencies)
-    parts = [walk.value(formulation)]
-    code = [" ".join(walk.names).encode(), *map(Path.read_bytes, dependencies.code)]
-    if any(map(_READS_COMMAND_LINE.search, code)):
-        parts.append(sys.argv[1:])
-    return digest(*parts)
-
-
-class _Walk:
-    """Turns a value into plain data that is equal whenever the value means the same."""
 
     def __init__(self, dependencies: Dependencies) -> None:
         self.dependencies = dependencies
-        self.names: set[str] = set()  # the global names and attributes in the code that was met
+        self.names: set[str] = set()
+        self.imported: list[Any] = []
+        self.home: Path | None = None
         self._modules: set[str] = set()  # whose files have been noted
         self._open: set[int] = set()  # values being walked, so that recursion ends
 
+    def globals_of(self, function: FunctionType) -> dict[str, Any]:
+        """The global variables that a function reads. Its names and its imports are noted."""
+        used: dict[str, Any] = {}
+        for instruction in _instructions(function.__code__):
+            if instruction.opcode not in dis.hasname:
+                continue
+            self.names.add(name := instruction.argval)
+            if instruction.opname == "IMPORT_NAME":
+                self._module(name)
+            elif instruction.opname == "LOAD_GLOBAL" and name in function.__globals__:
+                used[name] = function.__globals__[name]
+        return used
+
     def value(self, value: Any) -> Any:
+        """The plain data for a value."""
+        if isinstance(value, str):
+            self.dependencies.add_named(value, [Path.cwd()])
+        if relative := self.relative_path(value):
+            return relative
         if isinstance(value, _SCALARS):
-            if isinstance(value, str):
-                self.dependencies.add_named(value, [Path.cwd()])
             return repr(value)
         if id(value) in self._open:
             return "itself"
@@ -66,6 +78,13 @@ class _Walk:
             return self._composite(value)
         finally:
             self._open.remove(id(value))
+
+    def relative_path(self, value: Any) -> str | None:
+        """What stands for a value that is an absolute path, if `home` is set; otherwise None."""
+        if self.home and isinstance(value, str | PurePath) and os.path.isabs(value):  # noqa: PTH117
+            with suppress(ValueError):  # it is on another drive
+                return f"path {PurePath(os.path.relpath(value, self.home)).as_posix()}"
+        return None
 
     def _composite(self, value: Any) -> Any:
         if isinstance(value, Formulation):
@@ -81,7 +100,7 @@ class _Walk:
         kind = self.value(type(value))
         if _is_tensor(value) and (content := self._tensor(value)):
             return [kind, content]
-        if _is_librarys_wrapper(value):
+        if is_librarys_wrapper(value):
             options = getattr(value, "targetoptions", None)  # Numba's, such as fastmath
             return [kind, self.value(value.__wrapped__), self.value(options)]
         # Pickling does not look at texts, and those that a user wrote may name files.
@@ -110,17 +129,11 @@ class _Walk:
 
     def _definition(self, value: FunctionType | type) -> Any:
         if is_importable(value):
+            self.imported.append(value)
             return [self._module(value.__module__), value.__qualname__]
         if isinstance(value, type):
             return self._class(value)
-        used: dict[str, Any] = {}
-        for instruction in _instructions(value.__code__):
-            if instruction.opname == "IMPORT_NAME":
-                self._module(instruction.argval)
-            elif instruction.opname == "LOAD_GLOBAL" and instruction.argval in value.__globals__:
-                used[instruction.argval] = value.__globals__[instruction.argval]
-            if instruction.opcode in dis.hasname:
-                self.names.add(instruction.argval)
+        used = self.globals_of(value)
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         defaults = [value.__defaults__, value.__kwdefaults__]
         return self.value([value.__code__, defaults, cells, used, _public_attributes(value)])
@@ -140,6 +153,7 @@ class _Walk:
         top = name.partition(".")[0]
         if top and top != "__main__" and name not in self._modules:
             self._modules.add(name)
+            self.imported.append(sys.modules.get(name))
             folders = (Path(entry).absolute() for entry in sys.path)
             homes = (
                 folder
@@ -154,7 +168,7 @@ class _Walk:
 class _Hasher(Pickler):
     """Hashes an object's pickle, in which a walk replaces each part whose pickle would vary."""
 
-    def __init__(self, walk: _Walk, root: Any) -> None:
+    def __init__(self, walk: Walk, root: Any) -> None:
         self._walk, self._root, self._hash = walk, root, hashlib.sha256()
         self._definitions: dict[int, tuple[Any, str]] = {}  # each is kept, so that its id stays
         super().__init__(SimpleNamespace(write=self._hash.update))
@@ -165,13 +179,13 @@ class _Hasher(Pickler):
 
     def persistent_id(self, obj: Any) -> str | None:
         """What stands for a part in the pickle, or None if it is pickled as usual."""
-        if type(obj) in _AS_PICKLED or obj is self._root:
-            return None
+        if type(obj) in _AS_PICKLED or isinstance(obj, PurePath) or obj is self._root:
+            return self._walk.relative_path(obj)
         if isinstance(obj, FunctionType | type | ModuleType | CodeType):
             if id(obj) not in self._definitions:
                 self._definitions[id(obj)] = obj, digest(self._walk.value(obj))
             return self._definitions[id(obj)][1]
-        if type(obj) in (set, frozenset) or _is_tensor(obj) or _is_librarys_wrapper(obj):
+        if type(obj) in (set, frozenset) or _is_tensor(obj) or is_librarys_wrapper(obj):
             return digest(self._walk.value(obj))
         return None
 
@@ -187,7 +201,7 @@ def _is_tensor(value: Any) -> bool:
     return hasattr(type(value), "__dlpack__") and not isinstance(value, np.ndarray)
 
 
-def _is_librarys_wrapper(value: Any) -> bool:
+def is_librarys_wrapper(value: Any) -> bool:
     """Whether it is a function under `functools.cache`, `numba.njit` or `jax.jit`.
 
     Such a wrapper holds results or machine code, which do not change what the function does.

@@ -1,38 +1,26 @@
-"""Sending a function from a script or a notebook to a worker, with all that it refers to."""
+"""Pickling what a script or a notebook has defined."""
 
 import functools
 import io
+import marshal
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
+from types import CodeType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import cloudpickle
 
-from ...formulations.api import Formulation
-from ...instances import InputError
-from .dependencies import is_installed
-from .source import Source
-
 _CACHED_FUNCTION = type(functools.cache(print))
 _LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
 
 
-def pickled(formulation: Formulation) -> Source:
-    """The source from which a worker gets this formulation back."""
-    payload = io.BytesIO()
-    try:
-        Pickler(payload).dump(formulation)
-    except Exception as error:
-        raise InputError(
-            f"{formulation.name} cannot be sent to a worker: {error}. Make that object inside the "
-            "function, or move the formulation to a .py file and name the file"
-        ) from None
-    folders = (Path(entry).absolute() for entry in sys.path)
-    own = tuple(str(folder) for folder in folders if not is_installed(folder))
-    return Source("object", formulation.name, payload.getvalue(), own, tuple(sys.argv))
+def dumps(value: Any) -> bytes:
+    """The pickle of a value."""
+    file = io.BytesIO()
+    Pickler(file).dump(value)
+    return file.getvalue()
 
 
 def is_importable(definition: Any) -> bool:
@@ -55,6 +43,8 @@ class Pickler(cloudpickle.Pickler):
             return _lock, (type(obj) is _REENTRANT_LOCK,)
         if type(obj) is WeakKeyDictionary:  # as in `functools.singledispatch`
             return WeakKeyDictionary, (dict(obj),)
+        if type(obj) is CodeType:  # cloudpickle drops the file's name, which an error should give
+            return marshal.loads, (marshal.dumps(obj),)
         return super().reducer_override(obj)
 
 
