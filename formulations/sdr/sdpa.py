@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from unittest.mock import patch
 
-from ..blocks.guest.silence import silenced
+from ..blocks.guest.silence import STDOUT, descriptors_silenced
 
 
 @contextmanager
@@ -17,5 +17,5 @@ def sdpa_alone() -> Iterator[None]:
     """
     utilities = import_module("sdpap.sdpaputils")
     unread = dict.fromkeys(("get_primalerror", "get_dualerror"), lambda *_: None)
-    with silenced(), patch.multiple(utilities, create=True, **unread):
+    with descriptors_silenced(STDOUT), patch.multiple(utilities, create=True, **unread):
         yield

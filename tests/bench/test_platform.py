@@ -177,6 +177,8 @@ def test_a_spike_of_memory_is_seen_where_the_peak_cannot_be_reset(tmp_path):
     import os
     from fairjoule.formulations.platform import system
     os.environ["FAIRJOULE_JOB"] = "test"
+    if os.name == "posix" and os.fork():  # a new program inherits its parent's peak, a fork not
+        os._exit(os.wait()[1])
     meter = system.Meter()
     meter._knows_peak = False  # as on macOS
     for size in (900_000_000, 0):

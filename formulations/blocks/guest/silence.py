@@ -12,7 +12,7 @@ from ...cancellation import can_be_cancelled
 from ...platform import system
 from .host import SharedChange, is_guest
 
-_STDOUT, _STDERR = 1, 2
+STDOUT, STDERR = 1, 2
 # A library's warning is attributed either to its own line, or to the line that called it.
 _SOLVERS_AND_CALLERS = r"(fairjoule\.formulations|pyomo|xpress|cvxpy|sdpap|picos|qics|numba)\b"
 
@@ -31,15 +31,19 @@ def silenced(*, always: bool = False) -> Iterator[None]:
     if not (always or is_alone or is_unusable):
         yield
         return
-    for stream in streams:
-        with suppress(AttributeError, OSError, ValueError):
-            stream.flush()
-    system.flush_c_streams()
     sink = io.StringIO()
-    with redirect_stdout(sink), redirect_stderr(sink), ExitStack() as undo:
+    with descriptors_silenced(STDOUT, STDERR), redirect_stdout(sink), redirect_stderr(sink):
+        yield
+
+
+@contextmanager
+def descriptors_silenced(*descriptors: int) -> Iterator[None]:
+    """Drop what any thread writes to these file descriptors. Call it in `own_turn`."""
+    _flush()
+    with ExitStack() as undo:
         nowhere = os.open(os.devnull, os.O_WRONLY)
         undo.callback(os.close, nowhere)
-        for descriptor in (_STDOUT, _STDERR):
+        for descriptor in descriptors:
             with suppress(OSError):  # a daemon may have closed it
                 original = os.dup(descriptor)
                 undo.callback(os.close, original)
@@ -47,6 +51,13 @@ def silenced(*, always: bool = False) -> Iterator[None]:
                 os.dup2(nowhere, descriptor)
         undo.callback(system.flush_c_streams)
         yield
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError, OSError, ValueError):  # it may be None, or closed
+            stream.flush()
+    system.flush_c_streams()
 
 
 @contextmanager
