@@ -35,6 +35,8 @@ from .plugins.visiting import AS_IN_A_WORKER, VisitingFile
 from .running.seeding import GENERATORS_KEPT, seeded
 from .running.warm_up import warm_up_instance
 
+_MODELLING_LIBRARIES = {"pyomo", "cvxpy", "picos"}
+_FEW_RBS = 32  # with no more, every call of a kernel returns at once
 _MOST_FILES = 16  # that stay loaded
 _files: dict[Path, VisitingFile] = {}
 _warm: set[tuple[str, tuple[str, ...]]] = set()  # the labels and features that had a warm-up
@@ -54,7 +56,7 @@ def solve_here(
     method, choice, options, home = resolved
     job = Job(Case.of(instance), choice, whole("seed", seed), limits)
     if choice.source.kind == "builtin":
-        outcome = interruptible(lambda: _call_built_in(method, options, job))
+        outcome = _call_built_in(method, options, job)
     else:
         with home, GENERATORS_KEPT, seeded(job.seed):
             outcome = _call(method, options, job)
@@ -65,11 +67,22 @@ def solve_here(
 
 
 def _call_built_in(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
-    """It runs alike under any `numpy.seterr` and any filter of warnings."""
-    with np.errstate(all="ignore"), WITHOUT_WARNINGS:
-        if job.choice.is_ours:
-            _warm_up(method, job.choice.label, options, job.instance)
-        return _call(method, options, job)
+    """It runs alike under any `numpy.seterr` and any filter of warnings, and answers Ctrl-C."""
+    purpose = job.choice.label, features_of(job.instance)
+
+    def with_care() -> Outcome:
+        with WITHOUT_WARNINGS:
+            if job.choice.is_ours and purpose not in _warm:
+                _warm_up(method, options, job.instance)
+                _warm.add(purpose)
+            return _call(method, options, job)
+
+    # Our own code needs no such care on a small instance, whose time a new thread would double.
+    is_plain = job.instance.rbs <= _FEW_RBS and _MODELLING_LIBRARIES.isdisjoint(method.requires)
+    with np.errstate(all="ignore"):
+        if is_plain and purpose in _warm:
+            return _call(method, options, job)
+        return interruptible(with_care)
 
 
 def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
@@ -100,13 +113,11 @@ def _call(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
     return outcome
 
 
-def _warm_up(method: Formulation, label: str, options: dict[str, Any], like: Instance) -> None:
+def _warm_up(method: Formulation, options: dict[str, Any], like: Instance) -> None:
     """Import, and load compiled code, outside the clock, so that neither uses up a time limit."""
-    if (purpose := (label, features_of(like))) not in _warm:
-        # In turn, since two threads that import one large library can meet it half loaded.
-        with own_turn(Context()), first_use_undone(), contextlib.suppress(Skip):
-            method(warm_up_instance(like), Context(time_limit=Limits.seconds), **options)
-        _warm.add(purpose)
+    # In turn, since two threads that import one large library can meet it half loaded.
+    with own_turn(Context()), first_use_undone(), contextlib.suppress(Skip):
+        method(warm_up_instance(like), Context(time_limit=Limits.seconds), **options)
 
 
 class _Resolved(NamedTuple):

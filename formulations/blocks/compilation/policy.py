@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...api import Answer, Context, context_like
+from ..guest.interrupts import interruptible
 from .kernels import Kernels
 
 # What a method does while its kernels are not in the cache.
@@ -69,7 +70,7 @@ def solve_soonest(
             return replace(answer, stats={**(answer.stats or {}), "interpreted": True})
         if _policy == "interpret":
             raise NeedsCompiling
-    kernels.load(exercise)
+    interruptible(lambda: kernels.load(exercise))  # LLVM would swallow a KeyboardInterrupt
     count_as_setup(time.perf_counter() - start)
     return solve(context_like(context, time_limit, context.report))
 
