@@ -20,7 +20,8 @@ class Cancellation:
     """The link between a thread that works and the thread that waits for it."""
 
     def __init__(self) -> None:
-        self.is_requested = False
+        """Make it in the thread that waits."""
+        self.waiter, self.is_requested = threading.current_thread(), False
         self.stops: list[Callable[[], object]] = []
         self.stops_lock = threading.Lock()  # so that no solver is told after it has been freed
 
@@ -39,6 +40,11 @@ class Cancellation:
 def can_be_cancelled() -> bool:
     """Whether another thread waits for this one, and may ask it to end."""
     return hasattr(_thread, "cancellation")
+
+
+def callers_thread() -> threading.Thread:
+    """The thread that waits for this one, or else this one."""
+    return _thread.cancellation.waiter if can_be_cancelled() else threading.current_thread()
 
 
 def end_if_cancelled() -> None:

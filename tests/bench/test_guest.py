@@ -15,6 +15,7 @@ import pytest
 
 import fairjoule as fj
 from fairjoule.formulations import Context, dinkelbach
+from fairjoule.formulations.blocks.guest.host import first_use_undone
 from fairjoule.formulations.blocks.guest.turns import own_turn
 from fairjoule.formulations.blocks.phases import Phases
 from fairjoule.formulations.blocks.solvers import MILP_SOLVERS, obstacle
@@ -317,3 +318,20 @@ def test_a_file_that_fails_on_import_leaves_no_trace_either(tmp_path):
     with pytest.raises(ZeroDivisionError):
         fj.solve(CELL, str(tmp_path / "my_method.py"))
     assert (sys.path, "my_method" in sys.modules) == (before, False)
+
+
+def test_a_first_use_does_not_undo_what_the_users_other_thread_did(monkeypatch):
+    inside, has_drawn = threading.Event(), threading.Event()
+
+    def first_use():
+        with first_use_undone():
+            inside.set()
+            has_drawn.wait(60)
+
+    (background := threading.Thread(target=first_use, daemon=True)).start()
+    assert inside.wait(60)
+    monkeypatch.setenv("SET_MEANWHILE", "1")
+    drawn = random.random()
+    has_drawn.set()
+    background.join()
+    assert (random.random() != drawn, os.environ.get("SET_MEANWHILE")) == (True, "1")

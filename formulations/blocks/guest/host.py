@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import numpy as np
 
+from ...cancellation import callers_thread
 from ...platform import system
 
 _is_guest = True
@@ -62,14 +63,14 @@ def first_use_undone() -> Iterator[None]:
     try:
         yield
     finally:
-        # A user's other thread may have drawn meanwhile, and must not get those numbers twice.
-        if all(each.daemon or each is threading.main_thread() for each in threading.enumerate()):
-            random.setstate(python_state)
-            np.random.set_state(numpy_state)  # noqa: NPY002
         if start_method is None:
             multiprocessing.set_start_method(None, force=True)
-        for name in os.environ.keys() - variables:
-            del os.environ[name]
+        # Another thread of the user's may have drawn numbers or set variables, and that must stay.
+        if all(each.daemon or each is callers_thread() for each in threading.enumerate()):
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)  # noqa: NPY002
+            for name in os.environ.keys() - variables:
+                del os.environ[name]
 
 
 @contextmanager
