@@ -6,6 +6,8 @@ from math import isfinite
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .inputs.arrays import as_numpy, as_scalar
 from .inputs.errors import InputError, brief
 from .inputs.limits import MAX_RBS
@@ -37,7 +39,8 @@ class PowerGrant(NamedTuple):
 Allocation = list[Grant]
 PowerAllocation = list[PowerGrant]
 AnyAllocation = Sequence[Grant | PowerGrant]
-_PYTHON_NUMBERS = frozenset((int, float))
+# These need no conversion, which would be inside a formulation's clock.
+_USUAL_NUMBERS = frozenset((int, float, np.int32, np.int64, np.float32, np.float64))
 
 
 def as_allocation(triples: Any) -> Allocation:
@@ -95,7 +98,7 @@ def _power_grant(index: int, entry: Any) -> PowerGrant:
 def _values(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
     """An entry's three values, with each element of a tensor as a Python number."""
     values = _three(index, entry, kind)
-    if values is None or _PYTHON_NUMBERS.issuperset(map(type, values)):
+    if values is None or _USUAL_NUMBERS.issuperset(map(type, values)):
         return values
     return [as_scalar(f"allocation[{index}][{at}]", value) for at, value in enumerate(values)]
 

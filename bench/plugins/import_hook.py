@@ -1,4 +1,4 @@
-"""Acting on a library right after someone else has imported it."""
+"""Acting on a library without importing it: now if it is loaded, or else once someone loads it."""
 
 import importlib.util
 import sys
@@ -13,12 +13,15 @@ _changing = threading.Lock()
 
 
 @contextmanager
-def after_import(names: Collection[str], action: Callable[[ModuleType], object]) -> Iterator[None]:
-    """Call `action` with each of these modules that is first imported in the block.
+def when_loaded(names: Collection[str], action: Callable[[ModuleType], object]) -> Iterator[None]:
+    """Call `action` with each of these modules that is loaded now, or is imported in the block.
 
     If blocks are nested, the action of the outer block comes first.
     """
-    finder: Any = _Finder(names, action)
+    loaded = [name for name in names if sys.modules.get(name)]
+    for name in loaded:
+        action(sys.modules[name])
+    finder: Any = _Finder(set(names) - set(loaded), action)
     # New lists, since an import in another thread may be going through the old one.
     with _changing:
         sys.meta_path = [finder, *sys.meta_path]

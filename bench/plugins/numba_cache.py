@@ -6,7 +6,6 @@ kernels get an empty cache in each process. The user's own cache is neither read
 installed libraries keep theirs.
 """
 
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .dependencies import is_installed
-from .import_hook import after_import
+from .import_hook import when_loaded
 
 _CACHING = "numba.core.caching"
 
@@ -30,11 +29,8 @@ def fresh_kernels(package: str = "") -> Iterator[None]:
             locators.insert(0, ours)
             undo.callback(locators.remove, ours)
 
-        if _CACHING in sys.modules:
-            redirect(sys.modules[_CACHING])
-        else:
-            undo.enter_context(after_import([_CACHING], redirect))
-        yield
+        with when_loaded([_CACHING], redirect):
+            yield
 
 
 def _locator(caching: Any, package: str) -> type:

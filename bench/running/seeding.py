@@ -5,7 +5,6 @@ here: each is seeded if it is loaded, or as soon as the formulation loads it.
 """
 
 import random
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...formulations.blocks.guest.host import SharedChange
-from ..plugins.import_hook import after_import
+from ..plugins.import_hook import when_loaded
 
 
 class _Generator(NamedTuple):
@@ -98,8 +97,5 @@ def _for_each_generator(action: Callable[[_Generator], object]) -> Iterator[None
         for generator in generators:
             action(generator)
 
-    loaded = [name for name in _LIBRARIES if sys.modules.get(name)]
-    for name in loaded:
-        visit(sys.modules[name])
-    with after_import(_LIBRARIES.keys() - loaded, visit):
+    with when_loaded(_LIBRARIES, visit):
         yield

@@ -5,7 +5,7 @@ A tensor may carry a gradient, live on a GPU, be sparse, or have a type that Num
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -28,10 +28,11 @@ def as_numpy(name: str, value: Any) -> Any:
 
     Raises InputError for what the conversion would lose silently: a mask, or a physical unit.
     """
-    if not is_array(value):
+    is_ready = type(value) is np.ndarray and value.dtype.kind != "V"  # the usual case
+    if is_ready or not is_array(value):
         return value
     if hasattr(value, "magnitude") and getattr(value, "dimensionality", None):
-        raise InputError(f"{name} has the unit {value.units}; give plain numbers")
+        raise InputError(f"{name} has the unit {cast(Any, value).units}; give plain numbers")
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         place = "".join(f"[{index}]" for index in np.argwhere(np.atleast_1d(value.mask))[0])
         raise InputError(
@@ -52,6 +53,8 @@ def as_array(name: str, value: Any) -> np.ndarray:
 
 def as_scalar(name: str, value: Any) -> Any:
     """An array with one entry as that Python number. Any other value is returned as it is."""
+    if isinstance(value, np.generic) and value.dtype.kind in "fiu":  # the usual case
+        return value.item()
     if type(value) in _PLAIN or not is_array(value):
         return value
     array = as_numpy(name, value)

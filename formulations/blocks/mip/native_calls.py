@@ -13,7 +13,6 @@ from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from ...cancellation import can_be_cancelled, stopped_by
 from ...platform import system
@@ -147,6 +146,8 @@ class _Cplex(_Changes):
     _solver_model: Any
 
     def _apply_solver(self) -> Any:
+        from unittest.mock import patch  # not at the top, since it imports all of asyncio
+
         problem, procedures = self._solver_model, import_module("cplex._internal._procedural")
         aborter = problem.use_aborter(import_module("cplex").Aborter())
         try:
