@@ -17,6 +17,7 @@ COMMANDS = {
     "solve": "solve one instance with one formulation",
     "reproduce": "reproduce the paper's four figures and audit its claims",
     "report": "write tables, figures and HTML for one or more result folders",
+    "table": "print the results by scenario, or write a LaTeX table for a paper",
     "compare": "show what changed between two result folders",
     "verify": "check a result folder, or one answer, without any solver",
     "label": "write instances with their optimal allocations as plain arrays",

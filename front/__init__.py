@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         save_instance,
         score,
     )
-    from .reports import Result, solve, verify, write_report
+    from .reports import Result, solve, verify, write_report, write_table
 
 __version__ = "0.3.0"
 __all__ = [
@@ -51,6 +51,7 @@ __all__ = [
     "solve",
     "verify",
     "write_report",
+    "write_table",
 ]
 
 _LAYERS = ("instances", "formulations", "bench", "reports")

@@ -74,6 +74,16 @@ def index(value: float) -> str:
     return f"{value:.3f}"
 
 
+def exponent(value: float) -> str:
+    """The k of time ∝ MJL^k."""
+    return f"{value:z.2f}"
+
+
+def size(dimensions: str) -> str:
+    """A size such as "3x4x2", as it is printed."""
+    return dimensions.replace("x", "×")
+
+
 def plural(number: int, noun: str) -> str:
     """As in "1 run" and "2,000 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -91,9 +101,9 @@ def prefixed(values: Iterable[float], unit: str) -> tuple[float, str]:
     """A factor and a unit, like (1e-6, "Mbit/J"), in which the typical value is readable."""
     positive = [value for value in values if value > 0]
     typical = median(positive) if positive else 1e6
-    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if typical >= 0.5 * size:
-            return 1 / size, prefix + unit
+    for multiple, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if typical >= 0.5 * multiple:
+            return 1 / multiple, prefix + unit
     return 1.0, unit
 
 

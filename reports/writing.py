@@ -14,7 +14,8 @@ from .pages.benchmark import benchmark_document
 from .pages.console import summary_text
 from .pages.document import publish
 from .pages.origin import OTHER_FOLDERS
-from .study.report import RUNS, is_study, read_study, study_document
+from .study.folder import RUNS, is_study, read_study
+from .study.report import study_document
 
 
 @dataclass(frozen=True)

@@ -35,3 +35,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def usual_terminal(monkeypatch):
+    """Tables and sentences are folded at the terminal's width."""
+    monkeypatch.setenv("COLUMNS", "80")

@@ -18,6 +18,7 @@ import pandas as pd
 from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.bench.storing.results import Results, any_broke
 from fairjoule.reports import formats
+from fairjoule.reports.analysis.misses import FEW_MISSES
 from fairjoule.reports.analysis.statistics import Estimate
 from fairjoule.reports.pages.document import publish as write_document
 from fairjoule.reports.study import (
@@ -25,14 +26,15 @@ from fairjoule.reports.study import (
     continuous,
     design,
     findings,
-    headlines,
     readings,
     runtime,
+    verdicts,
 )
 from fairjoule.reports.study.audit import audit
 from fairjoule.reports.study.beyond import size_table
 from fairjoule.reports.study.design import INTERIOR, SDR, SOUND_READINGS, VERTEX, chosen
-from fairjoule.reports.study.report import Study, read_study, study_document, study_runs
+from fairjoule.reports.study.folder import Study, read_study, study_runs
+from fairjoule.reports.study.report import study_document
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT / "reports" / "published"
@@ -69,39 +71,20 @@ def by_reading(rows, keys, value="gap"):
     lines = []
     for key, own in rows.groupby(list(keys), sort=False):
         estimates = {r.reading: estimate_in(r, value) for r in own.itertuples()}
-        cells = {reading: headlines.percent(each) for reading, each in estimates.items()}
+        cells = {reading: verdicts.percent(each) for reading, each in estimates.items()}
         names = [re.sub(r"(?<=\d)x", "×", str(part)) for part in key]
         lines.append([*names, own.draws.min(), *(cells.get(r, formats.MISSING) for r in COLUMNS)])
     return markdown([*keys.values(), "draws", *map(design.reading_name, COLUMNS)], lines)
 
 
-def readme(runs):
-    lp = "gap of the same rounding from the equivalent LP"
-    rows = {
-        "gap at 3×4×2 and 31 dBm, the paper's own check": headlines.gap(runs, "3x4x2", 31),
-        "the same with a coarser bisection, to κ = 1e-2 and not 1e-4": headlines.gap(
-            runs, "3x4x2", 31, design.SDR_COARSE
-        ),
-        "gap at 5×10×4 and 31 dBm": headlines.gap(runs, "5x10x4", 31),
-        f"{lp}, at 5×10×4 and 23 dBm": headlines.gap(runs, "5x10x4", 23, INTERIOR),
-        "the same at 50×100×8, beyond the paper's small and medium networks": headlines.gap(
-            runs, "50x100x8", 23, INTERIOR
-        ),
-        "least mean Jain's index over EE at 3×4×2, from 19 to 33 dBm": headlines.least_jain(runs),
-        "time of the exact `milp` over `sdr`'s, at 5×10×8 and 23 dBm": headlines.time_share(
-            runs, design.MILP
-        ),
-        "the same for the textbook loop, without our aids": headlines.time_share(
-            runs, design.TEXTBOOK
-        ),
-        "the same for the exact `branch-price`": headlines.time_share(runs, design.EXACT),
-    }
-    lines = [[name, h.draws, *map(h.cell, SOUND_READINGS)] for name, h in rows.items() if h.draws]
-    return markdown(["the paper's method, `sdr`", "draws", *SOUND_READINGS], lines)
-
-
-def cite(runs):
-    return "\n".join(f"{n}. {text}" for n, text in enumerate(headlines.citable(runs), start=1))
+def plain_verdicts(runs):
+    table = verdicts.verdicts_table(audit(runs))
+    rows = [
+        [claim, f"**{verdict}**" if verdict in verdicts.STRESSED else verdict, *others]
+        for claim, verdict, *others in table.rows
+    ]
+    grid = markdown([column.heading for column in table.columns], rows)
+    return "\n\n".join([verdicts.CONDITIONS, grid, " ".join(table.notes)])
 
 
 def outcomes(runs):
@@ -112,7 +95,7 @@ def outcomes(runs):
     )
 
 
-def verdicts(runs):
+def every_verdict(runs):
     def cell(judgement):
         if not judgement.estimate.draws:
             return formats.MISSING
@@ -136,8 +119,7 @@ def exponents(runs):
     own, rows = chosen(runs, suite=("fig4", "fig4-slow"), mjl=352), []
     for name, fit in runtime.fits(runs).items():
         k, seconds = fit.exponent, chosen(own, formulation=name).seconds.median()
-        exponent = f"{k.value:z.2f} {formats.interval(k.low, k.high, '{:z.2f}'.format)}"
-        rows.append([f"`{name}`", k.draws, exponent, formats.shown(seconds, formats.duration)])
+        rows.append([f"`{name}`", k.draws, fit.text, formats.shown(seconds, formats.duration)])
     return markdown(["formulation", "draws", "exponent", "median time at MJL = 352"], rows)
 
 
@@ -155,7 +137,7 @@ def vertices(runs):
 
 def ripple(runs):
     rows = [
-        [f"{r.ripple_db:g}", r.draws, headlines.percent(estimate_in(r, "gap"))]
+        [f"{r.ripple_db:g}", r.draws, verdicts.percent(estimate_in(r, "gap"))]
         for r in readings.ripple_table(runs).data.itertuples()
     ]
     table = markdown(["ripple (dB)", "draws", "gap"], rows)
@@ -167,7 +149,7 @@ def levels_cost(runs):
     rows = chosen(continuous.levels_cost_table(runs).data, reading="rayleigh")
     lines = []
     for (cell, dbm), own in rows.groupby(["cell", "max_power_dbm"], sort=False):
-        losses = [headlines.percent(estimate_in(r, "value")) for r in own.itertuples()]
+        losses = [verdicts.percent(estimate_in(r, "value")) for r in own.itertuples()]
         lines.append([cell, f"{dbm:g} dBm", own.draws.min(), *losses])
     return markdown(["size", "budget", "draws", *(f"L = {n}" for n in rows.levels.unique())], lines)
 
@@ -180,10 +162,9 @@ def levels_cost_by_reading(runs):
 
 
 PASSAGES = {
-    "readme": readme,
-    "cite": cite,
+    "verdicts": plain_verdicts,
     "outcomes": outcomes,
-    "audit": verdicts,
+    "audit": every_verdict,
     "exponents": exponents,
     "sizes": sizes,
     "vertices": vertices,
@@ -208,7 +189,8 @@ PASSAGES = {
 def rewritten(page, runs):
     def passage(match):
         text = PASSAGES[match[2]](runs) or "Not measured."
-        return "\n\n".join([f"{match[1]}\n{text}", *headlines.legend(text), match[3]])
+        legend = [f"{formats.FEW} The interval {FEW_MISSES}."] if formats.FEW in text else []
+        return "\n\n".join([f"{match[1]}\n{text}", *legend, match[3]])
 
     return PASSAGE.sub(passage, page.read_text("utf-8"))
 

@@ -1,8 +1,5 @@
 """What the battery found, as text."""
 
-import os
-import shlex
-import subprocess
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import count
@@ -13,6 +10,7 @@ from ...instances import save_instance
 from ...instances.features import FEATURES
 from ...instances.files import instance_text
 from ...instances.inputs.disk import file_stem
+from ...instances.inputs.errors import command_line
 from ...instances.instance import CONTINUOUS, choices_of
 from ...instances.objectives import MAX_MIN_EE, OTHER_OBJECTIVES
 from ..checking.job import Job
@@ -141,5 +139,4 @@ def _repeat(job: Job, file: Path) -> str:
             f"with seed={job.seed} and time_limit={seconds}"
         )
     words = ["fairjoule", "solve", str(file), "--seed", str(job.seed), "--time-limit", seconds]
-    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return f"To repeat it: {quoted([*words, '-f', request])}"
+    return f"To repeat it: {command_line([*words, '-f', request])}"

@@ -21,6 +21,7 @@ from ...instances.dataset import checksum, with_axes
 from ...instances.importers.readers import opened, read_array
 from ...instances.inputs.disk import StrPath
 from ...instances.inputs.errors import brief, located
+from ...instances.inputs.values import Floats
 from ...instances.power import allocation_of, as_watts
 from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome
@@ -35,7 +36,8 @@ from ..plugins.choice import Choice
 from ..plugins.fingerprint import Fingerprint
 from ..plugins.source import Source
 from ..progress import progress_bar
-from ..storing.results import Results
+from ..storing.results import TIMED_BY_USER, Results
+from .seconds import read_seconds
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -53,6 +55,7 @@ def score_stack(
     out: StrPath | None = None,
     variable: str | None = None,
     progress: bool = True,
+    seconds: Any = None,
 ) -> "DataFrame":
     """Check a stack of allocations that were made anywhere, and give each its gap.
 
@@ -67,13 +70,16 @@ def score_stack(
         out: a result folder to add the runs to. They replace earlier runs of the same name.
         variable: the array to take from a file of several.
         progress: whether to show progress on standard error.
+        seconds: (N,) the time that each answer took, as you measured it, or a file with those
+            numbers. Reports mark them as your measurement. Without them the runs have no time.
 
     Returns:
-        One row for each run, as from `run`, with no times. With `out`, all the folder's runs.
+        One row for each run, as from `run`. With `out`, all the folder's runs.
     """
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         options = {"variable": variable, "progress": progress, "kept": out is not None}
-        return add_answers(dataset, answers, name, Path(folder), **options).warned().runs
+        results = add_answers(dataset, answers, name, Path(folder), seconds=seconds, **options)
+        return results.warned().runs
 
 
 def add_answers(
@@ -85,6 +91,7 @@ def add_answers(
     variable: str | None = None,
     progress: bool = True,
     kept: bool = True,
+    seconds: Any = None,
 ) -> Results:
     """`score_stack` into a result folder, which is not `kept` if it is temporary."""
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
@@ -95,12 +102,15 @@ def add_answers(
     if not len(dataset):
         raise InputError("the dataset has no instances")
     power_w = _stack(answers, variable, dataset.gain.shape)
+    times = None if seconds is None else read_seconds(seconds, len(dataset))
     suite = Suite("dataset" if isinstance(source, Dataset) else Path(source).stem, Path())
     with contextlib.nullcontext() if isinstance(source, Dataset) else located(source):
-        jobs = list(_jobs(dataset, _choice(name, power_w), suite))
+        jobs = list(_jobs(dataset, _choice(name, power_w, times), suite))
     _warn_of_swapped_axes(dataset, power_w)
+    if times is not None and not times.all():
+        _log.warning("some times are 0, so their clock may be too coarse; they count as 1 µs")
     plan = Plan(suite, jobs, Catalog(), False, Settings().jobs_for(suite), None)
-    with contextlib.closing(_checked(dataset, power_w, jobs, progress)) as answered:
+    with contextlib.closing(_checked(dataset, power_w, times, jobs, progress)) as answered:
         return execute(plan, out, progress=progress, kept=kept, answered=answered)
 
 
@@ -143,9 +153,12 @@ def _warn_of_swapped_axes(dataset: Dataset, power_w: np.ndarray) -> None:
                 )
 
 
-def _choice(name: str, content: np.ndarray) -> Choice:
+def _choice(name: str, content: np.ndarray, times: Floats | None = None) -> Choice:
     """A formulation that has no code. Its answers identify it, so that new ones supersede old."""
-    mark = hashlib.sha256(np.ascontiguousarray(content).data).hexdigest()
+    hashed = hashlib.sha256(np.ascontiguousarray(content).data)
+    if times is not None:
+        hashed.update(times.tobytes())
+    mark = hashed.hexdigest()
     return Choice(name, name, Source("object", f"answers {name}"), Fingerprint(mark, mark), "")
 
 
@@ -159,7 +172,7 @@ def _jobs(dataset: Dataset, choice: Choice, suite: Suite) -> Iterator[Job]:
 
 
 def _checked(
-    dataset: Dataset, power_w: np.ndarray, jobs: list[Job], progress: bool
+    dataset: Dataset, power_w: np.ndarray, times: Floats | None, jobs: list[Job], progress: bool
 ) -> Generator[tuple[Job, CheckedRun], None, None]:
     """Each answer's run, and an unlisted run for each label with a bound.
 
@@ -170,7 +183,7 @@ def _checked(
         for index, job in enumerate(jobs):
             loaded, bound = job.loaded(), float(dataset.upper_bound[index])
             run = check_run(loaded, _outcome(loaded.instance, power_w[index]))
-            yield job, run
+            yield job, run if times is None else _timed(run, float(times[index]))
             if math.isfinite(bound):
                 unlisted = Job(loaded.case, reference, 0, job.limits)
                 if not np.array_equal(power_w[index], dataset.power_w[index]):
@@ -178,6 +191,12 @@ def _checked(
                 is_sound = dataset.checksum[index] == checksum(loaded.instance, bound)
                 yield unlisted, replace(run, proof=Proof(bound if is_sound else None))
             advance()
+
+
+def _timed(run: CheckedRun, seconds: float) -> CheckedRun:
+    """The run with the time that the user gave for it."""
+    answer = replace(run.outcome.answer, stats={TIMED_BY_USER: True})
+    return replace(run, outcome=replace(run.outcome, answer=answer, solve_seconds=seconds))
 
 
 def _outcome(instance: Instance, power_w: np.ndarray) -> Outcome:

@@ -225,6 +225,7 @@ def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[C
             ("skipped", entry.missing) if entry.missing else None,
             solver if isinstance(solver, str) and solver else None,
             tuple(values["supports"] if is_external else described.supports),
+            {key: value for key, value in values.items() if type(value) in (int, float)},
         )
 
 

@@ -31,6 +31,7 @@ class Choice:
     obstacle: tuple[str, str] | None = None
     solver: str | None = None  # the value of its option `solver`, also if that is the default
     supports: tuple[str, ...] = ()  # the features that it declares
+    numbers: Mapping[str, float] = field(default_factory=dict)  # its numeric options, defaults too
 
     @property
     def trusted(self) -> bool:

@@ -33,9 +33,13 @@ from .scenarios import describe_scenarios, objective_in
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+TIMED_BY_USER = "timed_by_user"  # a column, and the key of a run's stats that it comes from
 _STATS = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
 _MEASURES = ("mean_ee", "sum_rate_bps", "global_ee")
-_FLAGS = ("reference_proven", "alone", "reference_certified", "bound_refuted", "continuous")
+_FLAGS = (
+    *("reference_proven", "alone", "reference_certified", "bound_refuted", "continuous"),
+    TIMED_BY_USER,
+)
 _TEXT = (
     *("instance", "formulation", "status", "termination", "message", "instance_id"),
     *("scenario", "objective"),
@@ -50,7 +54,7 @@ _AFTER_PARAMETERS = (
     *("reference_proven", "gap", "starved_users", *_STATS, "time_limit_seconds", "alone", "suite"),
     *("solver", "solver_version", *_MEASURES),
     *("reference_certified", "bound_refuted", "proven_users", "reference_bound"),
-    *("continuous", "messages", "objective", "value"),
+    *("continuous", "messages", "objective", "value", TIMED_BY_USER),
 )
 _FLOATS = (
     *("min_ee", "upper_bound", "jain_ee", "jain_rate", "solve_seconds", "max_power_dbm"),
@@ -80,6 +84,8 @@ class Results:
         own_bugs: How many of them are of our own methods, and have a rejected certificate.
         on_lowest_level: By instance id, the share of its optimum's RBs that are on the lowest of
             several levels.
+        numeric_options: For each label, its options that are numbers, with the defaults. A label
+            from a store before version 5 is not in it.
     """
 
     runs: "DataFrame"
@@ -93,6 +99,7 @@ class Results:
     doubts: Sequence[str] = ()
     own_bugs: int = 0
     on_lowest_level: dict[str, float] = field(default_factory=dict, repr=False)
+    numeric_options: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
 
     def warned(self) -> Self:
         """These results, once their doubts have been logged."""
@@ -179,6 +186,7 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
         [*warnings, *doubts.of_copies(copies), *doubts.of_rejections(rows, own_bugs)],
         own_bugs,
         lowest_level.shares_of_optima(on_lowest_level, best),
+        _numeric_options(rows),
     )
 
 
@@ -211,8 +219,9 @@ _ENDED = """instance, entries.formulation, name, source, setup, position, users,
     parameters, draw, key, runs.instance_id, runs.seed, runs.repeat, alone, time_limit_seconds,
     termination, message, found, broken, min_ee, upper_bound, jain_ee, jain_rate, starved_users,
     solve_seconds, cpu_seconds, peak_memory_bytes, stats, environment_id, suite_id, solver,
-    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch, rejected, value
-    FROM entries JOIN runs USING (key) JOIN instances USING (instance)"""
+    solver_version, mean_ee, sum_rate_bps, global_ee, per_user, trace, batch, rejected, value,
+    numbers FROM entries JOIN runs USING (key) JOIN instances USING (instance)
+    LEFT JOIN options ON options.formulation = entries.formulation"""
 _WITH_ALLOCATIONS = f"allocation, {_ENDED} JOIN answers USING (key)"
 
 
@@ -250,18 +259,24 @@ def _derive(row: Row, reference: Reference | None) -> None:
     row["reference_proven"] = bool(reference and reference.proven)
     row["reference_certified"] = bool(reference and reference.certified)
     row["bound_refuted"] = row["upper_bound"] is not None and is_refuted(row["upper_bound"], best)
-    if row["termination"] == "completed" and row["solve_seconds"] is None:  # made elsewhere
-        row["time_limit_seconds"] = None
     row["gap"] = None if value is None else gap(value, best)
     row["continuous"], row["levels"] = row["levels"] == 0, row["levels"] or None
     row["mjl"] = None if row["continuous"] else row["users"] * row["rbs"] * row["levels"]
     stats = json.loads(row.pop("stats"))
+    row[TIMED_BY_USER] = stats.get(TIMED_BY_USER) is True
+    if row["termination"] == "completed" and (row["solve_seconds"] is None or row[TIMED_BY_USER]):
+        row["time_limit_seconds"] = None  # the answer was made elsewhere
     for name in _STATS:
         row[name] = stats[name] if type(stats.get(name)) in (int, float) else None
     count = stats.get("proven_users")
     row["proven_users"] = count if type(count) is int and 0 <= count <= row["users"] else None
     count = stats.get("messages")
     row["messages"] = count if type(count) is int and 0 <= count < 2**53 else None
+
+
+def _numeric_options(rows: list[Row]) -> dict[str, dict[str, float]]:
+    texts = {row["formulation"]: row["numbers"] for row in rows if row["numbers"]}
+    return {label: json.loads(text) for label, text in texts.items()}
 
 
 def _drop_needless_marks(rows: list[Row]) -> None:

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Mapping
 
-VERSION = 4  # PRAGMA user_version
+VERSION = 5  # PRAGMA user_version
 APPLICATION_ID = 0x464A4C45  # "FJLE"
 
 _VERSION_1 = f"""
@@ -73,7 +73,11 @@ _VERSION_4 = """
 ALTER TABLE runs ADD COLUMN value REAL;  -- under its instance's objective
 UPDATE runs SET value = min_ee;
 """
-_STEPS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
+_VERSION_5 = """
+-- For each label of the entries, its options that are numbers, with the defaults, as JSON.
+CREATE TABLE options (formulation TEXT PRIMARY KEY, numbers TEXT NOT NULL);
+"""
+_STEPS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 
 
 def extend(database: sqlite3.Connection, old: int, new: int = VERSION) -> None:

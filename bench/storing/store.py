@@ -70,6 +70,8 @@ class Store:
                 staleness.discard(self.connection, {job.key for job in (*plan.jobs, *twins)})
             for choice in plan.choices:
                 self._batch(choice)
+                numbers = json.dumps(choice.numbers)
+                self._put("options", {"formulation": choice.stored_label, "numbers": numbers})
             jobs = _preferring_lone_runs(plan.jobs, self.finished())
             self._follow_instances(plan)
             self._retire(plan, jobs, answered)

@@ -60,11 +60,14 @@ def run(args: argparse.Namespace) -> int:
 def conclude(results: "Results", out: Path) -> int:
     """Print a folder's table, write its report, say where things are, and give the exit status."""
     from ...bench.storing.results import any_broke
+    from ...instances.inputs.errors import command_line
     from ...reports.pages.console import summary_text
     from ...reports.refresh import refreshed_report
 
     print(summary_text(results), flush=True)
     results.warned()
+    if results.runs.scenario.nunique() > 1:
+        print(f"By scenario: {command_line(['fairjoule', 'table', str(out)])}", file=sys.stderr)
     print(f"Runs: {out / 'results.csv'}\nReport: {refreshed_report(out)}", file=sys.stderr)
     if any((out / "logs").glob("*")):
         print(f"Output of the runs that broke: {out / 'logs'}", file=sys.stderr)

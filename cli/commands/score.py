@@ -22,6 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the array in ANSWERS (default: the only one, or power_w beside a dataset's others)",
     )
     parser.add_argument(
+        "--seconds",
+        type=Path,
+        metavar="FILE",
+        help="the time of each answer as you measured it: a .npy, .npz, .mat or text file",
+    )
+    parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="the result folder to add them to"
     )
 
@@ -33,5 +39,12 @@ def run(args: argparse.Namespace) -> int:
     from .run import conclude
 
     check_room_for_report(args.out)
-    results = add_answers(args.dataset, args.answers, args.name, args.out, variable=args.variable)
+    results = add_answers(
+        args.dataset,
+        args.answers,
+        args.name,
+        args.out,
+        variable=args.variable,
+        seconds=args.seconds,
+    )
     return conclude(results, args.out)

@@ -1,6 +1,7 @@
 """The one exception that stands for bad input, and helpers for wording its message."""
 
 import difflib
+import os
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -33,3 +34,11 @@ def brief(value: object) -> str:
     shortener = reprlib.Repr()
     shortener.maxstring = shortener.maxother = 60
     return shortener.repr(value)
+
+
+def command_line(words: Iterable[str]) -> str:
+    """A command to show in a message, quoted for this system's shell."""
+    import shlex
+    import subprocess
+
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -8,11 +8,12 @@ import pandas as pd
 from ...instances.objectives import SUMS
 from ...instances.scenarios.links import SHANNON
 from ..formats import listed, one_line, plural, share
-from .objectives import quantity_of
+from .objectives import USUAL_QUANTITY, quantity_of
 
 # Wall and CPU time disagree when they differ by both of these: less is scheduling noise.
 _CLOCK_SHARE = 0.2
 _CLOCK_SECONDS = 0.01
+BY_USER = "measured by the user, not by fairjoule, and perhaps on other hardware"
 
 
 def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ()) -> list[str]:
@@ -20,12 +21,34 @@ def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ())
 
     `apart` names the columns, beside the scenario, whose values no mean mixes.
     """
-    partial = (
-        [f"Partial results: {plural(pending, 'planned run')} not done yet."] if pending else []
-    )
     unequal = _unequal(runs, [*apart, "scenario"])
     values = [*without_gap(runs), *_starving(runs)]
-    return [*partial, *values, *unequal, *_machines(runs, apart), *_clocks(runs)]
+    return [*on_pending(pending), *values, *unequal, *_machines(runs, apart), *_clocks(runs)]
+
+
+def on_pending(pending: int) -> list[str]:
+    """A sentence if so many planned runs have not ended."""
+    return [f"Partial results: {plural(pending, 'planned run')} not done yet."] if pending else []
+
+
+def on_ties(rows: pd.DataFrame) -> list[str]:
+    """A sentence if some of these classified runs, or rows of `summarise`, break ties by chance."""
+    if not rows.arbitrary_ties.any():
+        return []
+    quantity = quantity_of(rows.loc[rows.arbitrary_ties]) if "quantity" in rows else USUAL_QUANTITY
+    return [
+        f"Jain's index, mean EE and sum rate depend on how a method breaks ties in {quantity}. "
+        "Only a proven run of leximin or exhaustive takes the fairest."
+    ]
+
+
+def on_times(runs: pd.DataFrame) -> list[str]:
+    """A sentence for each way in which the times of these runs were not measured alike."""
+    machines = runs.machine[runs.timed & ~runs.timed_by_user].nunique()
+    pooled = [f"Timings from {machines} different machines are pooled."] if machines > 1 else []
+    if names := list(runs.formulation[runs.timed_by_user].unique()):
+        return [*pooled, f"The times of {listed(names)} were {BY_USER}."]
+    return pooled
 
 
 def on_references(runs: pd.DataFrame) -> str:
@@ -49,7 +72,7 @@ def on_levels(runs: pd.DataFrame, on_lowest_level: Mapping[str, float]) -> list[
         advice = "Try a lower level, or continuous power where the rates are Shannon's."
     return [
         f"The power levels limit the result: in {is_limited.sum():,} of "
-        f"{plural(int(shares.count()), 'instance')} ({_some(once.scenario[is_limited], 2)}), most "
+        f"{plural(int(shares.count()), 'instance')} ({_some(once.scenario[is_limited], 1)}), most "
         f"of the optimum's RBs are on the lowest level. {advice}"
     ]
 
@@ -105,7 +128,7 @@ def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
 def _machines(runs: pd.DataFrame, apart: Sequence[str]) -> list[str]:
     if apart:  # only the groups that have several machines of their own
         runs = runs.loc[runs.groupby(list(apart)).machine.transform("nunique") > 1]
-    names = sorted(map(one_line, runs.machine[runs.timed].dropna().unique()))
+    names = sorted(map(one_line, runs.machine[runs.timed & ~runs.timed_by_user].dropna().unique()))
     if len(names) < 2:
         return []
     return [

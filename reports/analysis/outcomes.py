@@ -12,17 +12,17 @@ from ...instances.objectives import MAX_MIN_EE, OBJECTIVES, SUMS
 _RUN = ["instance_id", "seed", "repeat"]
 # Runs that agree on these are a pair. Merged folders may hold one run twice, from two machines.
 PAIR = [*_RUN, "occurrence"]
-_TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
+TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
 _EXACT_METHODS = ("leximin", "exhaustive", "branch-price", "milp")
 # What a label gains beside a namesake: a user's formulation, or another folder's version.
 _TAGS = re.compile(rf"{re.escape(BUILT_IN)}| \[[^\]]*\]$")
 # Columns that the results.csv of an earlier release lacks.
 _IF_ABSENT = {
     **dict.fromkeys(["mean_ee", "sum_rate_bps", "proven_users", "reference_bound"], np.nan),
-    "messages": np.nan,
+    **dict.fromkeys(["messages", "global_ee"], np.nan),
     "objective": MAX_MIN_EE,
     **dict.fromkeys(["solver", "solver_version"], ""),
-    **dict.fromkeys(["reference_certified", "continuous"], False),
+    **dict.fromkeys(["reference_certified", "continuous", "timed_by_user"], False),
 }
 
 
@@ -71,8 +71,8 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
     gap = runs.gap.astype(float).mask(no_gap)
     bound = runs.reference_bound.astype(float).replace(np.inf, np.nan)
     gap_to_bound = (1 - runs.value.astype(float) / bound).mask(skipped)
-    seconds = runs.solve_seconds.astype(float).clip(lower=_TICK_SECONDS).mask(skipped)
-    seconds = seconds.mask(censored & seconds.isna(), _TICK_SECONDS)
+    seconds = runs.solve_seconds.astype(float).clip(lower=TICK_SECONDS).mask(skipped)
+    seconds = seconds.mask(censored & seconds.isna(), TICK_SECONDS)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
     # Exhaustive search breaks ties as leximin does, and proves every user's EE by finishing.
     # It does not where the users' powers depend on each other.

@@ -77,7 +77,7 @@ def bootstrap(
 def known_mean(
     values: ArrayLike,
     draws: ArrayLike,
-    few_misses: Rule,
+    few_misses: Rule | None,
     limits: tuple[float, float] = (-math.inf, math.inf),
 ) -> Estimate:
     """The mean of the values that are not NaN. Only their draws count towards its interval."""

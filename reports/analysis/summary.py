@@ -20,14 +20,14 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         by: The columns that name a group. They come first in the result, and `runs` follows.
 
     Returns:
-        The rows. They have `mean_value` only if it is not simply the minimum EE, and `global_ee`
-        only if the runs are to show it.
+        The rows. They have `mean_value` only if it is not simply the minimum EE, `global_ee`
+        only if the runs are to show it, and `timed_by_user` only if some run is.
     """
     groups = runs.assign(
         if_endless=runs.seconds.mask(runs.censored, np.finfo(float).max / 4),
         shifted_log=np.log(runs.charged_seconds + SHIFT_SECONDS),
-        timed_on=runs.machine.where(runs.timed),
-        timed_alone=runs.alone | (runs.counted & ~runs.timed),
+        timed_on=runs.machine.where(runs.timed & ~runs.timed_by_user),
+        timed_alone=runs.alone | (runs.counted & ~runs.timed) | runs.timed_by_user,
         # A run from an earlier release may lack these, and a mean of the others would mislead.
         lacks_totals=runs.counted & (runs.mean_ee.isna() | runs.sum_rate_bps.isna()),
         **{phase: runs[phase].astype(float).mask(runs.censored) for phase in _PHASES},
@@ -86,7 +86,20 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         )
     if runs.shows_global_ee.any():
         rows = rows.assign(global_ee=groups.global_ee.mean().mask(rows.lacks_totals))
+    if runs.timed_by_user.any():
+        rows = rows.assign(timed_by_user=groups.timed_by_user.any())
     return rows.drop(columns=["lacks_totals", "unbounded"]).reset_index()
+
+
+def lacks_instances(runs: pd.DataFrame, by: Sequence[str]) -> np.ndarray:
+    """For each row of `summarise`, whether it lacks an instance that the other formulations have.
+
+    `by` ends with "formulation".
+    """
+    ran = runs.assign(ran_on=runs.instance_id.where(runs.counted), everywhere=0)
+    of_all = ran.groupby(["everywhere", *by[:-1]], dropna=False).ran_on.transform("nunique")
+    groups = ran.assign(of_all=of_all).groupby(list(by), sort=False, observed=True, dropna=False)
+    return (groups.ran_on.nunique() < groups.of_all.first()).to_numpy()
 
 
 def _joined(names: pd.Series, group: pd.Series, groups: int) -> list[str]:

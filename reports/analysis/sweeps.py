@@ -1,5 +1,6 @@
 """Which parameters a set of runs sweeps, and how to lay out a figure against one of them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,14 +10,16 @@ import pandas as pd
 from ...instances.instance import CONTINUOUS
 from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
 
-_SIZES = ("users", "rbs", "levels")
-_KEYS = (*_SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
+SIZE = "dimensions"  # the column that stands for all three of these, as in "3x4x2"
+SIZES = ("users", "rbs", "levels")
+_KEYS = (*SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
 _CODES = {"channel_code": "channel", "link_code": "link"}  # each hash, and the name beside it
 # All that may be swept. The others only tell users' functions, instances and objectives apart.
 PARAMETERS = tuple(key for key in _KEYS if key not in (*_CODES, "variant", "objective"))
 # A figure of more panels or points than these can be neither read nor drawn quickly.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300
+POINTS_OF_A_CURVE = 3  # two points show no shape
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,12 @@ def scenarios_of(runs: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, _varying(table)]
 
 
+def with_size(scenarios: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """A table of the runs' scenarios, with the column `SIZE` in place of M, J and L."""
+    size = runs.drop_duplicates("scenario").set_index("scenario")[SIZE]
+    return scenarios.drop(columns=list(SIZES), errors="ignore").assign(**{SIZE: size})
+
+
 def with_named_levels(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs with continuous power as one more value of `levels`, as a suite writes it."""
     if not runs.levels.isna().any():
@@ -63,14 +72,44 @@ def swept_parameters(runs: pd.DataFrame) -> list[str]:
     swept: list[str] = []
     for key in filter(table.__contains__, PARAMETERS):
         twins = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
-        if len(table[key].dropna().unique()) > 1 and not (key in _SIZES and any(twins)):
+        if len(table[key].dropna().unique()) > 1 and not (key in SIZES and any(twins)):
             swept.append(key)
     return swept
+
+
+def is_ladder(runs: pd.DataFrame) -> bool:
+    """Whether the sizes are a list, such as 3x4x2, 4x8x2 and 4x8x4, and no sweep of M, J or L.
+
+    A list either grows in every dimension, or has no three sizes that differ in only one.
+    """
+    swept = [key for key in swept_parameters(runs) if key in SIZES]
+    sizes = runs.loc[:, list(SIZES)].astype(float).fillna(np.inf).drop_duplicates()
+    is_product = len(sizes) == math.prod(sizes[key].nunique() for key in swept)
+    if len(swept) < 2 or is_product:
+        return False
+    ordered = sizes.sort_values(list(SIZES)).to_numpy()
+    only_grows = bool((ordered[1:] >= ordered[:-1]).all())
+    longest = max(sizes.value_counts([o for o in swept if o != key]).max() for key in swept)
+    return only_grows or longest < POINTS_OF_A_CURVE
+
+
+def axes_of(runs: pd.DataFrame) -> list[str]:
+    """What the runs are meant to be drawn against: `SIZE` stands for the sizes of a ladder.
+
+    The parameter with the most values comes first. Among equals, a size comes last.
+    """
+    swept = swept_parameters(runs)
+    if is_ladder(runs):
+        swept = [SIZE, *(key for key in swept if key not in SIZES)]
+    scenarios = with_named_levels(runs.drop_duplicates("scenario"))
+    return sorted(swept, key=lambda key: (-scenarios[key].nunique(), key in (SIZE, *SIZES)))
 
 
 def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
     """Lay the scenarios out against `parameter`, so that no point averages two of them."""
     every = scenarios_of(runs)
+    if parameter == SIZE:
+        every = with_size(every, runs)
     if parameter not in every:
         return Sweep(parameter, every.iloc[:0].assign(**{parameter: []}), [], [], len(every), 0)
     table = every.dropna(subset=parameter)

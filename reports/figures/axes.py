@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from .chart import Axis
@@ -14,6 +15,7 @@ from matplotlib.axes import Axes
 
 _LINEAR_BELOW = 0.1  # on a symlog axis, so that a gap of 0 has a place
 _CHARACTERS_ACROSS = 60  # of tick labels, in a figure's width
+_BETWEEN_LABELS = 1.5  # characters
 _LONGEST_NAME = 24
 _LEAST_SPAN = 1e-3  # of an axis, relative to its values: less would magnify rounding errors
 
@@ -64,7 +66,7 @@ def _ticks(line: Any, axis: Axis, most: int, characters: float) -> None:
         ticks = _spaced(axis.ticks, axis.scale == "log", characters)
         line.set_major_locator(ticker.FixedLocator(ticks))
     elif axis.scale == "log":
-        line.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most)))
+        line.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most, characters)))
     elif axis.scale == "linear":
         line.set_major_locator(ticker.FixedLocator(_round_ticks(low, high, characters)))
     line.set_minor_locator(ticker.NullLocator())
@@ -86,7 +88,7 @@ def _spaced(ticks: Sequence[float], logarithmic: bool, characters: float) -> lis
     """Those of the rising ticks whose labels do not touch, on an axis so many characters long."""
     places = [math.log(tick) if logarithmic else tick for tick in ticks]
     widest = max(len(_tick_text(tick, short=logarithmic)) for tick in ticks)
-    least_step = (places[-1] - places[0]) * (widest + 1.5) / characters
+    least_step = (places[-1] - places[0]) * (widest + _BETWEEN_LABELS) / characters
     kept, last = [], -math.inf
     for tick, place in zip(ticks, places, strict=True):
         if place - last >= least_step:
@@ -101,10 +103,27 @@ def _tick_text(value: float, *, short: bool) -> str:
     return f"{round(value, 12) + 0.0:g}".replace("-", "−")
 
 
-def _log_ticks(low: float, high: float, most: int) -> list[float]:
+def _log_ticks(low: float, high: float, most: int, characters: float) -> list[float]:
+    """The densest round numbers, up to `most`, whose labels do not touch."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    for steps in (range(1, 10), (1, 2, 5), (1, 3), (1,)):
-        ticks = [s * 10.0**d for d in decades for s in steps if low <= s * 10.0**d <= high]
-        if len(ticks) <= most:
-            return ticks or [float(f"{math.sqrt(low * high):.2g}")]
-    return [10.0**d for d in decades if d % math.ceil(len(decades) / (most + 1)) == 0]
+    choices = [
+        *(
+            [step * 10.0**decade for decade in decades for step in steps]
+            for steps in (range(1, 10), (1, 2, 5), (1, 3))
+        ),
+        *([10.0**decade for decade in decades if decade % n == 0] for n in range(1, len(decades))),
+    ]
+    for choice in choices:
+        ticks = [tick for tick in choice if low <= tick <= high]
+        if ticks and len(ticks) <= most and _have_room(ticks, math.log(high / low), characters):
+            return ticks
+    return [float(f"{math.sqrt(low * high):.2g}")]
+
+
+def _have_room(ticks: Sequence[float], span: float, characters: float) -> bool:
+    """Whether the labels stand apart on a log axis that spans so much in so many characters."""
+    for left, right in pairwise(ticks):
+        needed = (len(_tick_text(left, short=True)) + len(_tick_text(right, short=True))) / 2
+        if characters * math.log(right / left) / span < needed + _BETWEEN_LABELS:
+            return False
+    return True

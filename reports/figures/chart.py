@@ -46,7 +46,7 @@ class Chart:
     Attributes:
         name: The stem of its files.
         title: Its heading in the report.
-        method: How the points were made, for the caption.
+        method: How the points were made and what limits them, for the notes under the caption.
         data: A row for each point, with `curve`, `x.key` and `value`. It may have `panel`;
             `quantity`, the key of one of several `ys`; an interval from `low` to `high`; the
             flags `hollow` and `censored`, which keep a point off its curve's line; the flag
@@ -59,6 +59,8 @@ class Chart:
             formulation's look follows from its name.
         labels: A curve's text in the legend, if not its name.
         hollow_means: The legend's text for hollow points.
+        shows: Its caption: what it shows, in a sentence or two.
+        legend_title: A line above the legend.
     """
 
     name: str
@@ -71,9 +73,11 @@ class Chart:
     looks: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     hollow_means: str = "optimum not proven"
+    shows: str = ""
+    legend_title: str = ""
 
     @property
-    def caption(self) -> str:
+    def notes(self) -> str:
         """The method, and what the marked intervals mean if there are any."""
         if "few_misses" not in self.data or not self.data.few_misses.any():
             return self.method

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...bench.storing.details import RUN
 from .chart import SECONDS, Axis, Chart, curve_names
-from .methods import pooling
 from .parameters import scenario_panels
+from .times import on_timing, time_labels
 
 _TIMES = 80  # at which each run's state is read
 _LOOSEST_BOUND = 2.0  # as a share of the optimum; a looser one is out of view
@@ -46,11 +46,13 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
     return Chart(
         "convergence",
         "Convergence",
-        f"{method}{pooling(runs)}".strip(),
+        f"{method}{on_timing(runs)}".strip(),
         data,
         SECONDS,
         [Axis("share", f"share of the {best} (%)", factor=100, limits=(-0.04 * top, 1.04 * top))],
         "steps",
+        labels=time_labels(runs),
+        shows=f"How each method's value and upper bound close in on the {best} as it runs.",
     )
 
 

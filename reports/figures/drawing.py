@@ -1,10 +1,6 @@
 """Draws a chart as PDF, SVG and PNG."""
 
 import math
-import re
-import textwrap
-from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +9,7 @@ import pandas as pd
 from .axes import finish_x, finish_y, set_scales
 from .chart import OPTIMUM, Axis, Chart
 from .looks import Look, looks_of
+from .panels import panels_across, title_lines
 from .style import FORMATS, column_figure, exported, label
 
 # isort: split
@@ -21,10 +18,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-_ACROSS = 3  # panels side by side, where they wrap
-_MOST_ALIGNED = 4  # rows or columns of panels that each stand for one value
 _LEGEND_CHARACTERS = 76  # across a column
-_TITLE_CHARACTERS = 60
+_LONGEST_TITLE = 400  # of a panel, in characters; only a user's own text can be longer
+_LINE_INCHES = 0.125
 _HANDLE_CHARACTERS = 9
 _DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan, "at_most": np.nan}
 _DEFAULTS |= dict.fromkeys(["hollow", "censored", "bound", "few_misses"], False)
@@ -48,10 +44,14 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
     legend_columns = max(1, _LEGEND_CHARACTERS // (max(map(len, legend)) + _HANDLE_CHARACTERS))
     panels = list(data.panel.unique())
     cells = [(y, panel) for y in chart.ys for panel in panels]
-    across = len(panels) if len(chart.ys) > 1 else _across(panels)
+    titles = {panel: label(panel, _LONGEST_TITLE) for panel in panels}
+    across = len(panels) if len(chart.ys) > 1 else panels_across(list(titles.values()))
+    folded = {panel: title_lines(title, across) for panel, title in titles.items()}
     down = math.ceil(len(cells) / across)
     panel_inches = 1.3 if down > 1 else 1.7 if across > 1 else 2.1
-    height = 0.45 + down * panel_inches + 0.125 * math.ceil(len(legend) / legend_columns)
+    panel_inches += _LINE_INCHES * max(0, max(map(len, folded.values())) - 1)
+    legend_lines = math.ceil(len(legend) / legend_columns) + bool(chart.legend_title)
+    height = 0.45 + down * panel_inches + _LINE_INCHES * legend_lines
     with column_figure(height) as figure:
         sharey = "row" if len(chart.ys) > 1 else "all"
         grid = figure.subplots(down, across, sharex="all", sharey=sharey, squeeze=False)
@@ -63,10 +63,12 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
                 _curve(axes, chart, y, points.sort_values("place", kind="stable"), looks[str(name)])
             set_scales(axes, chart.x, y)
             if y is chart.ys[0]:
-                axes.set_title(_folded(label(panel), _TITLE_CHARACTERS // across))
+                axes.set_title("\n".join(folded[panel]))
         _finish(grid, chart, [y for y, _ in cells])
+        figure.supxlabel(label(chart.x.label) + ("\n" if stamp else ""))  # a line for the stamp
         handles = [Line2D([], [], **{"color": "black", **look}) for look in legend.values()]
-        figure.legend(handles, list(legend), loc="outside upper center", ncols=legend_columns)
+        layout = {"loc": "outside upper center", "ncols": legend_columns}
+        figure.legend(handles, list(legend), title=chart.legend_title or None, **layout)
         figure.text(0.99, 0.005, stamp, ha="right", va="bottom", size=6, style="italic")
         return {suffix: exported(figure, suffix) for suffix in FORMATS}
 
@@ -81,26 +83,6 @@ def _completed(chart: Chart) -> pd.DataFrame:
     curve, curves = pd.factorize(data.curve)
     aside = 0.7 * ((curve + 0.5) / len(curves) - 0.5)  # so that the intervals stand side by side
     return data.assign(place=np.array([numbers[value] for value in data[chart.x.key]]) + aside)
-
-
-def _across(panels: Sequence[str]) -> int:
-    """How many panels stand side by side: one for each value of the last parameter, if few."""
-    rows = Counter(str(title).rpartition(", ")[0] for title in panels)
-    widths = set(rows.values())
-    if 1 < len(rows) <= _MOST_ALIGNED and len(widths) == 1 and 1 < max(widths) <= _MOST_ALIGNED:
-        return max(widths)
-    return 2 if len(panels) == 4 else min(_ACROSS, len(panels))
-
-
-def _folded(title: str, width: int) -> str:
-    """A title in lines of at most `width` characters, broken between parameters where it can be."""
-    lines: list[str] = []
-    for part in re.split(r"(?<=,) ", title):
-        if lines and len(lines[-1]) + 1 + len(part) <= width:
-            lines[-1] += f" {part}"
-        else:
-            lines += textwrap.wrap(part, width)
-    return "\n".join(lines)
 
 
 def _has_own_band(panel: pd.DataFrame) -> pd.Series:
@@ -202,7 +184,6 @@ def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
         finish_y(axes, y, largest)
     finish_x(grid.flat[: len(ys)], chart.x, across)
     figure = grid[0, 0].figure
-    figure.supxlabel(chart.x.label)
     if len(chart.ys) == 1 and len(grid) > 1:
         for axes in grid[:, 0]:
             axes.set_ylabel("")

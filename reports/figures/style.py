@@ -80,6 +80,7 @@ _CHANGES_TO_DEFAULTS: dict[Any, Any] = {
     "grid.color": "0.88",
     "grid.linewidth": 0.4,
     "legend.fontsize": 7.5,
+    "legend.title_fontsize": 7.5,
     "legend.frameon": False,
     "legend.borderpad": 0.1,
     "legend.columnspacing": 1.0,

@@ -1,22 +1,36 @@
-"""The value, the gap and Jain's index against whatever a suite sweeps."""
+"""The value, the gap, Jain's index and the time against whatever a suite sweeps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
+from ...bench.storing.folder import distinct_stem
 from ...instances.instance import CONTINUOUS
 from ...instances.objectives import OBJECTIVES, SUMS
 from ..analysis.cautions import without_gap
+from ..analysis.exponent import fits_by
 from ..analysis.objectives import by_objective, is_usual, quantity_of
-from ..analysis.sweeps import PARAMETERS, Sweep, sweep_of, swept_parameters, with_named_levels
-from ..formats import listed, plural, prefixed
-from .chart import OPTIMUM, Axis, Chart, curve_names
+from ..analysis.options import OptionSweep
+from ..analysis.sweeps import PARAMETERS, SIZE, axes_of, swept_parameters
+from ..formats import listed, prefixed
+from ..parameter_words import parameter_name
+from .chart import OPTIMUM, Axis, Chart
 from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points, share_of
-from .parameters import parameter_axis, parameter_name, titles
+from .layout import Layout, along_option, along_parameter
+from .parameters import parameter_axis
+from .times import time_chart, with_exponents
 
 _UNSERVABLE = share_of("unservable", "unservable instances (%)")
 _JAIN_KEYS = {"jain_ee", "jain_rate"}
+_MEANS = "Each method's {y} against {x}, averaged over the draws. Higher is better."
+_SHOWS = {
+    "gap": "How far each method falls short of the optimum on average, against {x}. A gap of 0 is "
+    "optimal.",
+    "jain_ee": "How evenly each method spreads EE over the users, against {x}. An index of 1 means "
+    "that all users are equal.",
+    "unservable": "The share of instances in which no allocation serves every user, against {x}.",
+}
 _ZIGZAG = (
     "The power levels are shares of the budget, so a larger budget raises the lowest level too, "
     "and takes choices away as it adds others. The optimum can therefore fall and rise again with "
@@ -34,29 +48,74 @@ _VALUES = [
     for objective in OBJECTIVES.values()
     for weighted in (False, True)
 ]
-SWEEP_NAMES = [
-    f"{stem}-vs-{key}" for stem in (*_VALUES, "gap", "jain", "unservable") for key in PARAMETERS
-]
+STEMS = (*_VALUES, "gap", "jain", "time", "unservable")  # what the figures' names begin with
 
 
-def sweep_charts(runs: pd.DataFrame) -> list[Chart]:
-    """The figures against each parameter that these classified runs of one objective sweep."""
+def chart_name(stem: str, column: str) -> str:
+    """The name of the figure of one quantity against one column of the runs."""
+    return f"{stem}-vs-{'size' if column == SIZE else distinct_stem(column)}"
+
+
+SWEEP_NAMES = [chart_name(stem, key) for stem in STEMS for key in (*PARAMETERS, SIZE)]
+
+
+def value_stem(runs: pd.DataFrame) -> str:
+    """What the name of a figure of these runs' values begins with, such as "min-ee"."""
+    (part,) = by_objective(runs)
+    return _stem(part.wording(short=True))
+
+
+def sweep_charts(runs: pd.DataFrame, options: Sequence[OptionSweep] = ()) -> list[Chart]:
+    """The figures against each option and parameter that classified runs of one objective sweep."""
+    quantities, axes = _quantities(runs), axes_of(runs)
+    charts = []
+    for sweep in options:
+        layout = along_option(runs, sweep)
+        charts += [*_means(layout, quantities), _times(layout)]
+    # A ladder of sizes is also drawn against M, J and L, though that gives only pieces of curves.
+    for parameter in dict.fromkeys([*axes, *swept_parameters(runs)]):
+        layout = along_parameter(runs, parameter)
+        charts += _means(layout, quantities)
+        if parameter in axes:
+            charts.append(
+                with_exponents(_times(layout), layout.runs, fits_by(layout.runs, "curve"))
+            )
+        if runs.unservable.any():
+            charts.append(_unservable_chart(runs, parameter))
+    return charts
+
+
+def _quantities(runs: pd.DataFrame) -> dict[str, Quantity]:
+    """The means to draw, by the stems of their figures' names."""
     (part,), key = by_objective(runs), "min_ee" if is_usual(runs) else "value"
     factor, unit = prefixed(runs.reference, part.objective.unit)
     axis = Axis(key, f"{part.wording()} ({unit})", factor=factor)
     value = replace(MIN_EE, axis=axis, columns=["value"])
-    kinds = {_stem(part.wording(short=True)): value, "gap": MEAN_GAP, "jain": JAIN_EE}
+    quantities = {value_stem(runs): value, "gap": MEAN_GAP, "jain": JAIN_EE}
     if runs.shows_global_ee.any():
         factor, unit = prefixed(runs.global_ee, "bit/J")
         axis = Axis("global_ee", f"global EE ({unit})", factor=factor)
-        kinds.setdefault("global-ee", Quantity(axis, ["global_ee"]))
-    charts = []
-    for parameter in swept_parameters(runs):
-        for stem, quantity in kinds.items():
-            charts.append(sweep_chart(runs, parameter, [quantity], f"{stem}-vs-{parameter}"))
-        if runs.unservable.any():
-            charts.append(_unservable_chart(runs, parameter))
-    return charts
+        quantities.setdefault("global-ee", Quantity(axis, ["global_ee"]))
+    return quantities
+
+
+def _means(layout: Layout, quantities: Mapping[str, Quantity]) -> list[Chart]:
+    return [
+        _noted(sweep_chart(layout.runs, layout.column, [quantity], stem), layout, stem)
+        for stem, quantity in quantities.items()
+    ]
+
+
+def _times(layout: Layout) -> Chart:
+    return _noted(time_chart(layout.runs, layout.column), layout, "time")
+
+
+def _noted(chart: Chart, layout: Layout, stem: str) -> Chart:
+    """The chart with its name, and with the notes of its layout."""
+    method = " ".join([chart.method, *layout.notes])
+    coupled = listed(list(map(parameter_name, layout.coupled)))
+    shows = f"{chart.shows} Also changing along the axis: {coupled}." if coupled else chart.shows
+    return replace(chart, name=chart_name(stem, layout.column), shows=shows, method=method)
 
 
 def sweep_chart(
@@ -78,13 +137,10 @@ def sweep_chart(
         optimum: Whether to add the curve `OPTIMUM` for the quantities that have one.
 
     Returns:
-        The chart, whose caption says what limits its points.
+        The chart, whose notes say what limits its points.
     """
-    notes, runs = [], with_named_levels(runs)
-    if "panel" not in runs:
-        sweep = sweep_of(runs, parameter)
-        runs, notes = _in_panels(runs, sweep), _layout_notes(sweep)
-    runs = runs.assign(curve=runs.get("curve", curve_names(runs.formulation))).loc[runs.counted]
+    layout = along_parameter(runs, parameter)
+    runs = layout.runs.loc[layout.runs.counted]
     parts = []
     for quantity in quantities:
         if optimum and quantity.optimum:
@@ -104,7 +160,10 @@ def sweep_chart(
     return Chart(
         name=name,
         title=f"{subject[0].upper()}{subject[1:]} against {parameter_name(parameter)}",
-        method=" ".join([*_notes(runs, data, parameter), *notes]),
+        shows=_SHOWS.get(quantities[0].axis.key, _MEANS).format(
+            y=subject, x=parameter_name(parameter)
+        ),
+        method=" ".join([*_notes(runs, data, parameter), *layout.notes]),
         data=data,
         x=parameter_axis(parameter, runs.loc[:, parameter]),
         ys=[quantity.axis for quantity in quantities],
@@ -117,18 +176,9 @@ def _unservable_chart(runs: pd.DataFrame, parameter: str) -> Chart:
     """The share of instances that the gaps leave out."""
     once = runs.loc[runs.counted].drop_duplicates(["scenario", "instance_id"])
     curve = "no allocation serves every user"
-    chart = sweep_chart(
-        once.assign(curve=curve), parameter, [_UNSERVABLE], f"unservable-vs-{parameter}"
-    )
+    name = chart_name("unservable", parameter)
+    chart = sweep_chart(once.assign(curve=curve), parameter, [_UNSERVABLE], name)
     return replace(chart, looks={curve: (0, 0)})
-
-
-def _in_panels(runs: pd.DataFrame, sweep: Sweep) -> pd.DataFrame:
-    """The runs of the sweep's scenarios, in their order, with the titles of their panels."""
-    place = pd.Series(range(len(sweep.scenarios)), sweep.scenarios.index)
-    shown = runs.loc[runs.scenario.isin(place.index)]
-    shown = shown.sort_values("scenario", key=lambda names: names.map(place), kind="stable")
-    return shown.assign(panel=shown.scenario.map(titles(sweep.scenarios, sweep.panelled)))
 
 
 def _flagged(
@@ -161,7 +211,7 @@ def _has(quantity: Quantity, runs: pd.DataFrame) -> pd.Series:
 
 
 def _notes(runs: pd.DataFrame, data: pd.DataFrame, parameter: str) -> list[str]:
-    """The sentences of the caption that say what the points are."""
+    """The sentences that say what the points are."""
     drawn = set(data.quantity)
     notes = ["Means with 95% bootstrap intervals over draws."]
     if drawn & {"min_ee", "value", "global_ee", "gap"}:
@@ -196,19 +246,4 @@ def _jain_notes(runs: pd.DataFrame, data: pd.DataFrame) -> list[str]:
             f"The index of {listed(arbitrary)} is partly chance: ties between allocations with "
             f"the same {quantity_of(runs)} are broken arbitrarily."
         )
-    return notes
-
-
-def _layout_notes(sweep: Sweep) -> list[str]:
-    """The sentences that say what else changes along the axis, and what is not drawn."""
-    notes = []
-    if sweep.coupled and len(sweep.scenarios):
-        steps = sweep.scenarios.drop_duplicates(sweep.parameter)
-        along = titles(steps, [sweep.parameter, *sweep.coupled])
-        notes.append(f"Other parameters change along the axis: {'; '.join(along)}.")
-    if sweep.alone:
-        notes.append(f"Not on any curve, and left out: {plural(sweep.alone, 'scenario')}.")
-    if sweep.surplus:
-        more = plural(sweep.surplus, "more panel")
-        notes.append(f"There is no room for {more}; the summary table has every scenario.")
     return notes

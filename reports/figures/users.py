@@ -44,6 +44,7 @@ def cdf_chart(runs: pd.DataFrame, users: pd.DataFrame) -> Chart:
         Axis("ee", f"a user's EE ({unit})", factor=factor),
         [Axis("cdf", "CDF", limits=(-0.04, 1.04))],
         "steps",
+        shows="The share of users, over all draws, whose EE is at most a value.",
     )
 
 
@@ -56,10 +57,7 @@ def _steps(ee: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _notes(runs: pd.DataFrame, unknown: list[str]) -> list[str]:
-    notes = [
-        "The share of users, over all draws, whose EE is at most a value. A user in outage has an "
-        "EE of 0, as has every user of a run without an allocation."
-    ]
+    notes = ["A user in outage has an EE of 0, as has every user of a run without an allocation."]
     own = runs.groupby(["panel", "formulation"]).instance_id.transform("nunique")
     short = runs.formulation[own < runs.groupby("panel").instance_id.transform("nunique")]
     if len(short):

@@ -1,6 +1,7 @@
 """The report on any result folders."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,76 +10,97 @@ import pandas as pd
 from ...bench.storing.results import Results
 from ...instances.objectives import OBJECTIVES
 from .. import formats
-from ..analysis.cautions import cautions, on_levels, on_references
-from ..analysis.objectives import Part, by_objective, is_usual, name_among_others
+from ..analysis.cautions import cautions, on_levels, on_pending, on_references
+from ..analysis.exponent import fits_by
+from ..analysis.objectives import Part, by_objective, name_among_others
+from ..analysis.options import option_sweeps
 from ..analysis.outcomes import classified
+from ..analysis.roles import roles_of
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..figures.chart import Chart
 from ..figures.convergence import convergence_chart
-from ..figures.methods import profile_chart, runtime_chart, tradeoff_chart
-from ..figures.sweeps import SWEEP_NAMES, sweep_charts
+from ..figures.methods import profile_chart, tradeoff_chart
+from ..figures.sweeps import STEMS, SWEEP_NAMES, sweep_charts
+from ..figures.times import runtime_chart
 from ..figures.users import cdf_chart
 from ..formats import plural
+from ..parameter_words import OPTION
+from ..tables.comparison import comparison_table, highlights
+from ..tables.exponents import exponents_table
 from ..tables.failures import failures_table
 from ..tables.paired import differences_table
+from ..tables.paper import Design, paper_table
 from ..tables.solvers import solvers_table
 from ..tables.summary import summary_table, times_table
+from ..tables.table import Table
 from .document import PAGE, Document, file_names
+from .lead import lead_of, leading_names
 from .origin import mark_of
 
-_CHARTS = (*SWEEP_NAMES, "user-ee-cdf", "convergence", "runtime", "gap-time", "profile")
-# All that such a report may write.
+_MOST_LEADING = 3  # figures that the report opens with
+
+
+def _for_each_objective(*stems: str) -> list[str]:
+    return [*stems, *(name_among_others(stem, name) for stem in stems for name in OBJECTIVES)]
+
+
+# All that such a report may write, but for the figures against an option, whose name is the user's.
 OUTPUTS = file_names(
-    (*_CHARTS, *(name_among_others(chart, name) for chart in _CHARTS for name in OBJECTIVES)),
-    ("summary", "solvers", "times-overall", "times", "differences", "failures"),
+    _for_each_objective(
+        *SWEEP_NAMES, "user-ee-cdf", "convergence", "runtime", "gap-time", "profile"
+    ),
+    (
+        *_for_each_objective("comparison", "exponents"),
+        *("summary", "solvers", "times-overall", "times", "differences", "failures"),
+    ),
 )
+_OF_AN_OPTION = re.compile(rf"figures/({'|'.join(STEMS)})-vs-{OPTION}[\w-]+\.(pdf|svg|png|csv)")
 
 
 def outputs_in(folder: Path) -> list[str]:
-    """Those of the `OUTPUTS` that a folder holds. They are too many to look for one by one."""
-    there = [folder / PAGE, *folder.glob("figures/*"), *folder.glob("tables/*")]
-    names = {path.relative_to(folder).as_posix().lower() for path in there}
-    return [name for name in OUTPUTS if name in names and (folder / name).exists()]
+    """The files in a folder that such a report may write. They are too many to try one by one."""
+    paths = [folder / PAGE, *folder.glob("figures/*"), *folder.glob("tables/*")]
+    there = [path.relative_to(folder).as_posix() for path in paths]
+    in_any_case = {name.lower() for name in there}
+    fixed = [name for name in OUTPUTS if name in in_any_case and (folder / name).exists()]
+    return [*fixed, *sorted(filter(_OF_AN_OPTION.fullmatch, there))]
 
 
 def benchmark_document(results: Results, *, global_ee: bool = False) -> Document:
     """Everything that the report says about these runs, with their global EE if that is wanted."""
     runs = classified(results.runs, global_ee=global_ee)
-    parts, formulations = by_objective(runs), runs.formulation.nunique()
+    parts, roles = by_objective(runs), roles_of(runs.formulation.unique(), results.builtins)
     overall = summarise(runs, ["formulation"] if len(parts) == 1 else ["objective", "formulation"])
     by_scenario = summarise(runs, BY_SCENARIO)
-    lead = (
-        f"{plural(len(runs), 'run')} of {plural(formulations, 'formulation')} on "
-        f"{plural(runs.instance_id.nunique(), 'instance')}."
-    )
-    if not is_usual(runs):
-        lead += f" They maximise the {formats.listed([part.wording() for part in parts])}."
-    if runs.loc[runs.counted].groupby("instance_id").formulation.nunique().lt(formulations).any():
-        lead += (
-            " Not every formulation ran on every instance, so compare them by their paired "
-            "differences, not by their overall means."
-        )
+    comparisons = [(part, comparison_table(part, roles)) for part in parts if len(part.runs)]
+    charts = [_charts(part, results, max(1, _MOST_LEADING // len(parts))) for part in parts]
+    summary = summary_table(by_scenario, title="Summary by scenario")
     return Document(
         title="Benchmark report",
-        lead=f"{lead} {on_references(runs)}".rstrip(),
-        cautions=[
-            *results.doubts,
-            *cautions(runs, results.pending),
-            *on_levels(runs, results.on_lowest_level),
-        ],
+        lead=f"{lead_of(runs)} {on_references(runs)}".rstrip(),
+        doubts=[*results.doubts, *on_pending(results.pending)],
+        highlights={
+            part.labelled(subject): sentence
+            for part, table in comparisons
+            for subject, sentence in highlights(table.data).items()
+        },
+        overview=[table for _, table in comparisons],
+        cautions=[*cautions(runs), *on_levels(runs, results.on_lowest_level)],
+        leading_charts=[chart for leading, _ in charts for chart in leading],
+        charts=[chart for _, others in charts for chart in others],
         findings={
             part.labelled(row.formulation): [_finding(row)]
             for part in parts
             for _, row in overall.iterrows()
             if part.is_alone or row.objective == part.objective.name
         },
-        charts=[chart for part in parts for chart in _charts(part, results)],
         tables=[
-            summary_table(by_scenario, title="Summary by scenario"),
+            replace(summary, for_print=paper_table(runs, Design())) if len(runs) else summary,
             solvers_table(runs),
+            differences_table(runs),
+            *(table for part in parts for table in _exponents(part)),
             times_table(overall, "times-overall", "Time and memory over all scenarios"),
             times_table(by_scenario, title="Time and memory by scenario"),
-            differences_table(runs),
         ],
         failures=failures_table(runs),
         environments=results.environments,
@@ -87,20 +109,36 @@ def benchmark_document(results: Results, *, global_ee: bool = False) -> Document
     )
 
 
-def _charts(part: Part, results: Results) -> list[Chart]:
-    """The figures of one objective."""
-    charts = [
-        *sweep_charts(part.runs),
-        cdf_chart(part.runs, results.users),
-        convergence_chart(part.runs, results.traces),
+def _charts(part: Part, results: Results, most_leading: int) -> tuple[list[Chart], list[Chart]]:
+    """The figures of one objective: those that the report opens with, and the others."""
+    options = option_sweeps(part.runs.formulation.unique(), results.numeric_options)
+    every = [
         runtime_chart(part.runs),
         tradeoff_chart(part.runs),
         profile_chart(part.runs),
+        cdf_chart(part.runs, results.users),
+        convergence_chart(part.runs, results.traces),
+        *sweep_charts(part.runs, options),
     ]
-    return [
-        replace(chart, name=part.file_name(chart.name), title=part.labelled(chart.title))
-        for chart in charts
-    ]
+    others = {
+        chart.name: replace(
+            chart, name=part.file_name(chart.name), title=part.labelled(chart.title)
+        )
+        for chart in every
+        if chart.worth_drawing
+    }
+    names = [name for name in leading_names(part.runs, options) if name in others]
+    leading = [others.pop(name) for name in names[:most_leading]]
+    return leading, list(others.values())
+
+
+def _exponents(part: Part) -> list[Table]:
+    """The table of exponents, if the sizes allow any fit."""
+    fits = fits_by(part.runs)
+    if not any(fit.exists for fit in fits.values()):
+        return []
+    name, title = part.file_name("exponents"), part.labelled("Exponents of time in MJL")
+    return [exponents_table(part.runs, fits, name, title)]
 
 
 def _finding(row: pd.Series) -> str:

@@ -16,7 +16,7 @@ from ..analysis.objectives import by_objective, unit_of
 from ..analysis.outcomes import PAIR, classified
 from ..analysis.statistics import exponentiated, known_mean
 from ..formats import one_line, plural
-from ..tables.table import POOLED, Column, Table, intervals, numbers, text
+from ..tables.table import POOLED, USERS_TIME, Column, Table, intervals, numbers, text
 from ..tables.terminal import plain, wrapped
 
 DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE  # each of two proofs may be off by its own tolerance
@@ -115,13 +115,15 @@ def _time_ratios(both: pd.DataFrame) -> Table:
         ratio = exponentiated(known_mean(logs, own.drop_id, misses.in_time_ratio))
         unfinished = (own.censored.sum(), own.censored_after.sum())
         pooled = len({*own.machine, *own.machine_after}) > 1
-        ratios.append((name, len(own), *astuple(ratio), *unfinished, pooled))
+        by_user = (own.timed_by_user | own.timed_by_user_after).any()
+        ratios.append((name, len(own), *astuple(ratio), *unfinished, pooled, by_user))
     keys = ["formulation", "runs", "ratio", "low", "high", "draws", "few_misses"]
-    rows = pd.DataFrame(ratios, columns=[*keys, "before", "after", "pooled"])
+    rows = pd.DataFrame(ratios, columns=[*keys, "before", "after", "pooled", "by_user"])
+    ratio = numbers("time ratio", rows.ratio, formats.digits)
     columns = [
         text("formulation", rows.formulation),
         *(numbers(key, rows[key]) for key in ("runs", "draws")),
-        numbers("time ratio", rows.ratio, formats.digits).marked(POOLED, rows.pooled),
+        ratio.marked(POOLED, rows.pooled).marked(USERS_TIME, rows.by_user),
         intervals(rows.low, rows.high, rows.few_misses, formats.digits),
         *(numbers(f"unfinished {when}", rows[when]) for when in ("before", "after")),
     ]

@@ -12,7 +12,8 @@ import pandas as pd
 from ...bench.storing.csv_text import csv_text
 from ...bench.storing.folder import OutputFolder
 from ..figures.chart import Chart
-from ..tables.markup import latex, markdown
+from ..tables.latex import latex
+from ..tables.markup import markdown
 from ..tables.table import Table
 from .origin import origin_here
 
@@ -20,32 +21,40 @@ PAGE = "report.html"
 _MOST_ROWS_SHOWN = 2000  # beyond this a browser sorts slowly; the table's files have every row
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Document:
     """What a report says, in its order.
 
     Attributes:
         title: Its heading.
         lead: The first paragraph.
-        cautions: What a reader must know before trusting it.
-        findings: The sentences on each subject.
-        charts: Its figures. Those with one point on their axis are left out.
-        tables: Its tables. Those without rows are left out.
+        doubts: What a reader must know before looking at any number.
+        highlights: A short sentence on each of a few subjects.
+        overview: The tables of its first screen.
+        cautions: What limits the numbers in those.
+        leading_charts: The figures that it opens with.
+        charts: Its other figures. Any figure with one point on its axis is left out.
+        tables: Its other tables. Any table without rows is left out.
+        findings: The sentences on each subject, for a reader who wants more than the overview.
         failures: The table of the runs that did not end well.
         environments: The machines and package versions that the runs were made with.
         suites: The name, description and text of each suite.
         other_files: More files to write, by their relative paths.
         stamp: Goes on every figure and table, so that it stays with a file that is copied away.
-        stressed: Words to set in bold in the findings.
+        stressed: Words to set in bold in the overview and the findings.
         mark: Tells which runs it is about; see `origin.py`.
     """
 
-    title: str
-    lead: str
+    title: str = ""
+    lead: str = ""
+    doubts: Sequence[str]
+    highlights: Mapping[str, str] = field(default_factory=dict)
+    overview: Sequence[Table] = ()
     cautions: Sequence[str]
-    findings: Mapping[str, Sequence[str]]
-    charts: Sequence[Chart]
+    leading_charts: Sequence[Chart]
+    charts: Sequence[Chart] = ()
     tables: Sequence[Table]
+    findings: Mapping[str, Sequence[str]] = field(default_factory=dict)
     failures: Table
     environments: Sequence[Mapping[str, Any]]
     suites: Sequence[Mapping[str, Any]]
@@ -71,8 +80,8 @@ def publish(document: Document, folder: OutputFolder) -> Path:
     folder.check_free([*names, *document.other_files])
     for name, content in _data_files(document).items():
         folder.write(name, content)
-    figures = [(chart, _write_figure(chart, folder, document.stamp)) for chart in charts]
-    page = folder.write(PAGE, _html(document, figures))
+    images = {chart.name: _write_figure(chart, folder, document.stamp) for chart in charts}
+    page = folder.write(PAGE, _html(document, images))
     for subfolder in ("figures", "tables"):
         folder.prune(subfolder, names)
     return page
@@ -80,28 +89,31 @@ def publish(document: Document, folder: OutputFolder) -> Path:
 
 def texts_of(document: Document) -> dict[str, str | bytes]:
     """What `publish` writes, by relative path, but for the images: here they are left out."""
-    page = _html(document, [(chart, "") for chart in _charts(document)])
+    page = _html(document, {chart.name: "" for chart in _charts(document)})
     return {**_data_files(document), PAGE: page}
 
 
 def _charts(document: Document) -> list[Chart]:
-    return [chart for chart in document.charts if chart.worth_drawing]
+    return [chart for chart in (*document.leading_charts, *document.charts) if chart.worth_drawing]
 
 
-def _tables(document: Document) -> list[Table]:
-    stamp = f" ({document.stamp})" if document.stamp else ""
-    return [replace(t, title=t.title + stamp) for t in document.tables if len(t.data)]
+def _stamped(tables: Iterable[Table], stamp: str) -> list[Table]:
+    """The tables that have rows, each with the stamp in its title."""
+    suffix = f" ({stamp})" if stamp else ""
+    return [replace(table, title=table.title + suffix) for table in tables if len(table.data)]
 
 
 def _every_table(document: Document) -> list[Table]:
-    return _tables(document) + ([document.failures] if len(document.failures.data) else [])
+    tables = _stamped([*document.overview, *document.tables], document.stamp)
+    return tables + _stamped([document.failures], "")
 
 
 def _data_files(document: Document) -> dict[str, str | bytes]:
     """Each table in every form, each figure's numbers, and the other files."""
     contents = dict(document.other_files)
     for table in _every_table(document):
-        forms = {"csv": _csv(table.data), "md": markdown(table), "tex": latex(table)}
+        printed = latex(table.for_print or table)
+        forms = {"csv": _csv(table.data), "md": markdown(table), "tex": printed}
         contents |= {f"tables/{table.name}.{suffix}": text for suffix, text in forms.items()}
     for chart in _charts(document):
         data = chart.data
@@ -125,7 +137,12 @@ def _write_figure(chart: Chart, folder: OutputFolder, stamp: str) -> str:
     return base64.b64encode(drawn["svg"]).decode()
 
 
-def _html(document: Document, figures: list[tuple[Chart, str]]) -> str:
+def _with_superscript(value: object) -> object:
+    """Plain text has MJL^k, which a page can set properly. Markup that is ready stays as it is."""
+    return value.replace("MJL^k", "MJLᵏ") if type(value) is str else value
+
+
+def _html(document: Document, images: Mapping[str, str]) -> str:
     import jinja2
 
     templates = files(__package__ or "") / "templates"
@@ -135,11 +152,13 @@ def _html(document: Document, figures: list[tuple[Chart, str]]) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_with_superscript,
     )
     return environment.get_template(PAGE).render(
         document=document,
-        figures=figures,
-        tables=_tables(document),
+        images=images,
+        overview=_stamped(document.overview, document.stamp),
+        tables=_stamped(document.tables, document.stamp),
         most_rows=_MOST_ROWS_SHOWN,
         origin=origin_here(document.mark).tags(),
     )

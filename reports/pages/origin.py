@@ -14,7 +14,7 @@ OTHER_FOLDERS = "of other folders"  # in place of a mark, on a report that was m
 WITH_GLOBAL_EE = " with global EE"  # ends the mark of a report that was asked to show it
 # Raise it when the same runs give other tables or words, so that `verify` does not take an earlier
 # report of this version for an edited one.
-_LAYOUT = 4
+_LAYOUT = 5
 _TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-runs" content="{}">'
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -27,7 +28,25 @@ METHOD = (
     "is degenerate: it needs RBs that are exactly alike, and is probably not what the paper's "
     "authors ran."
 )
-Measure = Callable[[pd.DataFrame], Evidence]
+# How each formulation departs from the usual conditions. Of the two MILPs the textbook loop is the
+# usual one, since the paper's authors could have run it.
+_DEPARTURES = {
+    SDR: (),
+    design.SDR_COARSE: ("with a coarser bisection",),
+    EXACT: ("for the optimum",),
+    TEXTBOOK: (),
+    MILP: ("for milp with our aids",),
+}
+
+
+class _Question(NamedTuple):
+    """A claim and a method, with the runs to judge it by and how to measure them."""
+
+    claim: Claim
+    method: str
+    runs: pd.DataFrame
+    measure: Callable[[pd.DataFrame], Evidence]
+    departures: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -41,6 +60,7 @@ class Judgement:
     verdict: str
     reason: str  # why it is inconclusive, where the interval does not show that
     note: str
+    departures: tuple[str, ...] = ()  # from the usual conditions, as in ("under epa", "at 19 dBm")
 
     @property
     def value(self) -> str:
@@ -61,7 +81,7 @@ class Judgement:
 def audit(runs: pd.DataFrame) -> list[Judgement]:
     """The judgements, from the study's classified runs, whose `suite` is the short name."""
     judgements = []
-    for claim, method, own, measure in _questions(runs):
+    for claim, method, own, measure, departures in _questions(runs):
         for reading in READINGS:
             used = chosen(own, channel=reading)
             found = measure(used) if len(used) else Evidence(Estimate(), doubt="no runs")
@@ -71,46 +91,61 @@ def audit(runs: pd.DataFrame) -> list[Judgement]:
             timed = claim in (claims.ORDER, claims.PROHIBITIVE)
             pooled = "pools different machines" if timed and used.machine.nunique() > 1 else ""
             note = "; ".join(filter(None, [found.note, pooled]))
-            judgements.append(
-                Judgement(claim, method, reading, found.estimate, verdict, reason, note)
-            )
+            under = _unless(reading == design.USUAL_READING, f"under {reading}")
+            outcome = (found.estimate, verdict, reason, note)
+            judgements.append(Judgement(claim, method, reading, *outcome, (*under, *departures)))
     return judgements
 
 
-def _questions(runs: pd.DataFrame) -> Iterator[tuple[Claim, str, pd.DataFrame, Measure]]:
-    """Each claim and method, with the runs to judge it by and how to measure them."""
-
+def _questions(runs: pd.DataFrame) -> Iterator[_Question]:
+    """Each claim for each method. The usual conditions are sdr, κ = 1e-4, EEs and 23 dBm."""
     checked = setting(runs, dimensions=design.CHECKED_SIZE)
-    relaxed = {method: chosen(checked, formulation=label) for label, method in KAPPAS.items()}
-    for method, own in relaxed.items():
-        yield claims.ONE_PERCENT, method, own, evidence.gap_at_31_dbm
-    for method, own in relaxed.items():
-        yield claims.GAP_SHRINKS, method, own, evidence.change_in_gap
+    for claim, measure in (
+        (claims.ONE_PERCENT, evidence.gap_at_31_dbm),
+        (claims.GAP_SHRINKS, evidence.change_in_gap),
+    ):
+        for label, method in KAPPAS.items():
+            own = chosen(checked, formulation=label)
+            yield _Question(claim, method, own, measure, _DEPARTURES[label])
     assert JAIN_EE.optimum is not None
     for column, over in {"jain_ee": "over EE", "jain_rate": "over rates"}.items():
-        jain = partial(evidence.least_jain, column=column)
-        for method, own in (relaxed | {OPTIMUM: JAIN_EE.optimum(checked)}).items():
-            yield claims.FAIRNESS, f"{method}, {over}", own, jain
+        jain, rates = partial(evidence.least_jain, column=column), _unless(over == "over EE", over)
+        for label, method in (KAPPAS | {EXACT: OPTIMUM}).items():
+            own = JAIN_EE.optimum(checked) if label == EXACT else chosen(checked, formulation=label)
+            yield _Question(
+                claims.FAIRNESS, f"{method}, {over}", own, jain, (*_DEPARTURES[label], *rates)
+            )
 
     levels = setting(runs, dimensions=design.LEVELS_SIZES)
-    sides = {KAPPAS[SDR]: SDR, OPTIMUM: EXACT}
+    sides = {SDR: KAPPAS[SDR], EXACT: OPTIMUM}
     for power_dbm in design.LEVELS_DBM:
-        gain = partial(evidence.gain_from_levels, power_dbm=power_dbm)
-        for method, label in sides.items():
+        gain, at = partial(evidence.gain_from_levels, power_dbm=power_dbm), f"at {power_dbm} dBm"
+        for label, method in sides.items():
             own = chosen(levels, formulation=label, max_power_dbm=power_dbm)
-            yield claims.LEVELS_HELP, f"{method}, at {power_dbm} dBm", own, gain
-    for method, label in sides.items():
+            departures = (*_DEPARTURES[label], *_unless(power_dbm == design.HANDSET_DBM, at))
+            yield _Question(claims.LEVELS_HELP, f"{method}, {at}", own, gain, departures)
+    for label, method in sides.items():
         own = chosen(levels, formulation=label)
-        yield claims.EFFECT_SHRINKS, method, own, evidence.change_in_effect
+        yield _Question(
+            claims.EFFECT_SHRINKS, method, own, evidence.change_in_effect, _DEPARTURES[label]
+        )
 
-    yield claims.ORDER, "dense cone", chosen(runs, suite="dense-cone"), evidence.order_of_a_solve
+    dense = chosen(runs, suite="dense-cone")
+    yield _Question(claims.ORDER, "dense cone", dense, evidence.order_of_a_solve, ())
     for label, method in KAPPAS.items():
         own = setting(runs, formulation=label, max_power_dbm=design.PAPERS_DBM)
-        yield claims.NEAR_OPTIMAL, method, own, evidence.larger_gap
+        yield _Question(claims.NEAR_OPTIMAL, method, own, evidence.larger_gap, _DEPARTURES[label])
     for exact, name in {MILP: "milp with its aids", TEXTBOOK: "textbook milp"}.items():
         for label, method in KAPPAS.items():
             own = chosen(runs, suite="exact-time", formulation=(exact, label))
-            yield claims.PROHIBITIVE, f"{name} against {method}", own, evidence.race
+            departures = (*_DEPARTURES[exact], *_DEPARTURES[label])
+            yield _Question(
+                claims.PROHIBITIVE, f"{name} against {method}", own, evidence.race, departures
+            )
+
+
+def _unless(is_usual: bool, departure: str) -> tuple[str, ...]:
+    return () if is_usual else (departure,)
 
 
 def _record(judgement: Judgement) -> dict[str, object]:

@@ -40,6 +40,7 @@ def size_chart(runs: pd.DataFrame) -> Chart:
     chart = gap_chart(
         "size",
         "Gap and starved users against size",
+        "The gap of the paper's rounding as the cell grows, and the share of users that get no RB.",
         f"M×J×L = {sizes}, at 23 dBm. {_STAND_IN}",
         own.assign(curve=own.formulation),
         replace(MJL, label="MJL (the paper: up to 400)"),
@@ -66,6 +67,7 @@ def dimensions_chart(runs: pd.DataFrame) -> Chart:
     return gap_chart(
         "dimensions",
         "Gap and starved users as M, J or L grows",
+        "The gap, and the share of users that get no RB, as one of M, J and L grows at a time.",
         f"sdr-lp's interior point at 23 dBm, from {base}. {_STAND_IN}",
         pd.concat(sweeps, ignore_index=True),
         Axis("number", "M, J or L", "log", ticks=(1, 2, 4, 8, 16, 32)),
@@ -81,7 +83,8 @@ def samples_chart(runs: pd.DataFrame) -> Chart:
     return gap_chart(
         "samples",
         "Gap against the number of samples",
-        "sdr at 4×8×4 and 23 dBm. The paper takes T = 1000.",
+        "The gap of the paper's method against its number of Gaussian samples T.",
+        "At 4×8×4 and 23 dBm. The paper takes T = 1000.",
         _a_curve_a_reading(own.loc[own.samples > 0]),
         Axis("samples", "samples T", "log"),
     )
@@ -93,7 +96,8 @@ def radius_chart(runs: pd.DataFrame) -> Chart:
     return gap_chart(
         "radius",
         "Gap against the cell's radius",
-        "sdr at 3×4×2 and 31 dBm, the setting of the paper's 1%.",
+        "The gap of the paper's method against the cell's radius, which the paper does not give.",
+        "At 3×4×2 and 31 dBm, the setting of the paper's 1%.",
         _a_curve_a_reading(setting(runs, "radius_m", formulation=SDR, **at)),
         Axis("radius_m", "cell radius (m)"),
     )
@@ -118,6 +122,7 @@ def bound_chart(runs: pd.DataFrame) -> Chart:
     return Chart(
         name="bound",
         title="The SDP's bound against the LP's",
+        shows="How far the bounds of the SDP and of the LP lie above the optimum.",
         method="Mean bound / mean optimum − 1, on the draws of the size study that both finished."
         + BANDS,
         data=points(pd.concat(bounds, ignore_index=True), MJL.key, BOUNDS_EXCESS),

@@ -15,10 +15,19 @@ _FEWEST_FOR_SMALL_GAPS = 30
 
 @dataclass(frozen=True)
 class Claim:
-    """The rule is `meets(estimate, threshold)`. `fewest` is the draws needed to (hold, fail)."""
+    """A claim of the paper.
+
+    Attributes:
+        text: The claim, as claims.json names it.
+        rule: What we ask for it to hold, which is `meets(estimate, threshold)`.
+        finding: What was measured under the usual conditions, with {} for the estimate and {note}
+            for the note of its evidence.
+        fewest: The draws that it needs to hold, and to fail.
+    """
 
     text: str
     rule: str
+    finding: str
     meets: Callable[[float, float], bool]
     threshold: float
     unit: str
@@ -62,6 +71,7 @@ _TIME_DRAWS = (FEWEST_DRAWS, FEWEST_DRAWS)
 ONE_PERCENT = Claim(
     "the gap is about 1% at 31 dBm",
     "the gap at 3×4×2 and 31 dBm is under 2%",
+    "At 3×4×2 the gap is {}; our limit is 2%.",
     operator.lt,
     0.02,
     "share",
@@ -71,6 +81,7 @@ ONE_PERCENT = Claim(
 GAP_SHRINKS = Claim(
     "the gap shrinks with power",
     "at 3×4×2, the gap at 33 dBm minus that at 19 dBm, the ends of our range, is under 0",
+    "At 3×4×2 the gap changes by {} from 19 to 33 dBm.",
     operator.lt,
     0,
     "share",
@@ -80,6 +91,7 @@ GAP_SHRINKS = Claim(
 FAIRNESS = Claim(
     "Jain's index exceeds 0.9",
     "at 3×4×2, its least mean over our range of powers is above 0.9",
+    "At 3×4×2 its lowest mean from 19 to 33 dBm is {}.",
     operator.gt,
     0.9,
     "index",
@@ -88,6 +100,7 @@ FAIRNESS = Claim(
 LEVELS_HELP = Claim(
     "minimum EE rises with L",
     "at 5×10 and a given power, L = 8 minus L = 2 is above 0 kbit/J",
+    "At 5×10 and 23 dBm, 8 levels gain {} kbit/J over 2.",
     operator.gt,
     0,
     "bit/J",
@@ -96,6 +109,7 @@ LEVELS_HELP = Claim(
 EFFECT_SHRINKS = Claim(
     "that effect shrinks with power",
     "the size of L's effect at 31 dBm minus that at 19 dBm is under 0 kbit/J",
+    "The gain from 8 levels changes by {} kbit/J from 19 to 31 dBm.",
     operator.lt,
     0,
     "bit/J",
@@ -104,6 +118,7 @@ EFFECT_SHRINKS = Claim(
 ORDER = Claim(
     "runtime is of order at most 3.5",
     "the exponent in MJL of one dense cone's time per SDP solve is at most 3.5",
+    "The time of one SDP solve grows with the exponent {} on {note}.",
     operator.le,
     3.5,
     "exponent",
@@ -113,6 +128,7 @@ ORDER = Claim(
 NEAR_OPTIMAL = Claim(
     "the method is near-optimal in small and medium networks",
     "at 31 dBm, the larger of the gaps at 4×8×4 and 5×10×4 is under 5%",
+    "At 31 dBm the larger gap of 4×8×4 and 5×10×4 is {}; our limit is 5%.",
     operator.lt,
     0.05,
     "share",
@@ -122,6 +138,7 @@ NEAR_OPTIMAL = Claim(
 PROHIBITIVE = Claim(
     "the exact optimum is prohibitive",
     "at 5×10×8, the geometric mean of an exact MILP's time over sdr's is above 1",
+    "At 5×10×8 a textbook MILP takes {} of the method's time.",
     operator.gt,
     1,
     "ratio",

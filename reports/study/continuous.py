@@ -46,6 +46,7 @@ def levels_cost_chart(runs: pd.DataFrame) -> Chart:
     return Chart(
         name="levels-cost",
         title="What power levels cost",
+        shows="How much of the optimum with continuous power is lost with 2, 4 or 8 levels.",
         method=f"Under {_CHARTED}. {_LOSS_METHOD}{BANDS}{_on_open_gaps(runs, 'continuous')}",
         data=points(own, _POWER, _LOSS),
         x=Axis(_POWER, "maximum power (dBm)", ticks=design.LEVELS_DBM),

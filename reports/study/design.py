@@ -9,6 +9,7 @@ from ...instances import Scenario
 DEGENERATE = "flat"  # a user's RBs are exactly alike, which the least ripple undoes
 SOUND_READINGS = ("shadow-per-rb", "rayleigh", "epa")
 READINGS = (DEGENERATE, *SOUND_READINGS)
+USUAL_READING = "rayleigh"  # a Scenario's default channel; each claim's one verdict is for it
 
 # The paper's text names one power. The ranges around it are our assumption.
 PAPERS_DBM, HANDSET_DBM = 31, 23
@@ -41,7 +42,7 @@ class Shortcut:
 
 # The suites that measure time, one job at a time. No value or gap is taken from them.
 TIMED = {
-    "fig4": Shortcut(1),
+    "fig4": Shortcut(3),  # so that the exponents have intervals
     "fig4-slow": Shortcut(1, time_limit=1.5),
     "dense-cone": Shortcut(1, time_limit=1),
     "exact-time": Shortcut(1, time_limit=2),
@@ -59,6 +60,11 @@ SUITES = {
     **dict.fromkeys(["dimensions", "samples", "radius"], Shortcut(1)),
     **CONTINUOUS,
 }
+# The suites behind each of the paper's figures. A user's formulations run on the first of them.
+FIGURES = {1: ("fig1",), 2: ("fig1",), 3: ("fig3",), 4: ("fig4", "fig4-slow")}
+# Those runs have folders of their own, so that no claim can come to rest on them.
+ADDED = {suites[0]: f"added-to-{suites[0]}" for suites in FIGURES.values()}
+QUICK_SECONDS = 2  # the time limit of such a run under --quick
 _UNLESS_VARIED = {"radius_m": Scenario.radius_m, "ripple_db": 0.0}
 
 
@@ -77,7 +83,7 @@ def setting(runs: pd.DataFrame, varied: str = "", **wanted: object) -> pd.DataFr
 
     The radius and the ripple are at their defaults, but for the one that `varied` names.
     """
-    pool = chosen(runs.loc[~runs.suite.isin([*TIMED, *CONTINUOUS])], **wanted)
+    pool = chosen(runs.loc[~runs.suite.isin([*TIMED, *CONTINUOUS, *ADDED.values()])], **wanted)
     pool = pool.drop_duplicates(["formulation", "instance_id", "seed", "repeat"])
     given = pool.reindex(columns=list(_UNLESS_VARIED)).astype(float).fillna(_UNLESS_VARIED)
     fixed = {key: value for key, value in _UNLESS_VARIED.items() if key != varied}

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ...instances.inputs.values import Floats
 from ..analysis import misses
+from ..analysis.exponent import fit_exponent
 from ..analysis.outcomes import PAIR
 from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means, unseen_share
 from ..formats import digits, percent, plural
 from .claims import Evidence
 from .design import GENERAL_SIZES, KAPPAS, LEVELS_DBM, PAPERS_DBM, SWEEP_DBM, chosen
-from .exponent import fit_exponent
 
 Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these columns
 _POWER = "max_power_dbm"
@@ -111,7 +111,7 @@ def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
 def order_of_a_solve(runs: pd.DataFrame) -> Evidence:
     """The exponent of the time per SDP solve."""
     fit = fit_exponent(runs, seconds_per_solve(runs))
-    if math.isnan(fit.exponent.value):
+    if not fit.exists:
         return Evidence(fit.exponent, doubt=fit.span)
     return Evidence(fit.exponent, note=fit.span)
 

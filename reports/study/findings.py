@@ -1,7 +1,6 @@
 """The audit and the wider results in sentences, each computed from the runs."""
 
 from collections import Counter
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -9,9 +8,8 @@ import pandas as pd
 
 from ..analysis.misses import FEW_MISSES
 from ..formats import FEW, MISSING, listed, plural
-from ..tables.terminal import plain, wrapped
 from . import beyond, runtime
-from .audit import METHOD, Judgement, audit_table
+from .audit import Judgement
 from .claims import FAILS, HOLDS, INCONCLUSIVE
 from .design import DEGENERATE
 
@@ -33,7 +31,7 @@ def tally(judgements: list[Judgement]) -> str:
 
 def on_claims(judgements: list[Judgement]) -> dict[str, list[str]]:
     """For each claim: its rule, then a sentence for each method."""
-    findings = {}
+    findings = {"All verdicts": [tally(judgements)]}
     for claim, group in groupby(judgements, key=lambda judgement: judgement.claim):
         methods = groupby(group, key=lambda judgement: judgement.method)
         verdicts = [f"{method}: {_verdicts(list(own))}." for method, own in methods]
@@ -56,7 +54,9 @@ def beyond_the_claims(runs: pd.DataFrame) -> dict[str, list[str]]:
     """What the other experiments show, as far as they have run."""
     fits = runtime.fits(runs).items()
     findings = {
-        "Runtime exponents": [f"{runtime.described(name, fit)}; {fit.span}." for name, fit in fits],
+        "Runtime exponents": [
+            f"{name}: k = {fit.text}; {fit.span}." for name, fit in fits if fit.exists
+        ],
         "The bound": _on_bounds(beyond.paired_bounds(runs)),
     }
     return {subject: sentences for subject, sentences in findings.items() if sentences}
@@ -72,21 +72,3 @@ def _on_bounds(both: pd.DataFrame) -> list[str]:
         f"LP's {agreement}, and sdr-lp rounds to sdr's "
         f"value on {np.isclose(both.min_ee, both.min_ee_lp, rtol=1e-9, atol=0).sum():,}."
     ]
-
-
-def audit_text(judgements: list[Judgement], cautions: list[str]) -> str:
-    """The audit for a terminal: under each claim and its rule, a row a method and reading."""
-    sections = []
-    for claim, group in groupby(judgements, key=lambda judgement: judgement.claim):
-        own = list(group)
-        table = audit_table([replace(judgement, reason="") for judgement in own])
-        reasons = dict.fromkeys(judgement.reason for judgement in own if judgement.reason)
-        lines = [
-            wrapped([f"Claim: {claim.text}", f"Rule: {claim.rule}"]),
-            plain(
-                table.without("claim") if any(table.data.note) else table.without("claim", "note")
-            ),
-            wrapped(f"Inconclusive: {reason}" for reason in reasons),
-        ]
-        sections.append("\n".join(filter(None, lines)))
-    return "\n\n".join([*sections, wrapped([tally(judgements), METHOD, *cautions])])

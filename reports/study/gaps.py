@@ -20,7 +20,7 @@ _GAP = (
 
 
 def gap_chart(
-    name: str, title: str, method: str, runs: pd.DataFrame, x: Axis, *below: Quantity
+    name: str, title: str, shows: str, method: str, runs: pd.DataFrame, x: Axis, *below: Quantity
 ) -> Chart:
     """The gap of runs that have a `panel` and a `curve`, and a row for each further quantity."""
     quantities = [PAPERS_GAP, *below]
@@ -29,6 +29,7 @@ def gap_chart(
     return Chart(
         name=name,
         title=title,
+        shows=shows,
         method=f"{_described(method, runs)}{BANDS}{ranges}",
         data=data,
         x=x,
@@ -78,4 +79,4 @@ def _flaws(runs: pd.DataFrame) -> tuple[float, bool]:
 def _described(method: str, runs: pd.DataFrame) -> str:
     stopped = int(runs.censored.sum())
     unfinished = f" It includes {formats.plural(stopped, 'unfinished run')}." if stopped else ""
-    return f"{method} {_GAP}{unfinished}"
+    return f"{method} {_GAP}{unfinished}".lstrip()

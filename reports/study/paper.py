@@ -6,11 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from ..analysis import misses
-from ..figures.chart import OPTIMUM, Axis, Chart
+from ..figures.chart import OPTIMUM, Axis, Chart, curve_names
 from ..figures.curves import JAIN_EE, JAIN_RATE, MIN_EE, PAPERS_GAP, Quantity
 from ..figures.sweeps import sweep_chart
 from . import design
 from .design import EXACT, EXHAUSTIVE, KAPPAS, LEXIMIN, SDR, by_reading, chosen, setting
+from .folder import joined
 
 _POWER = "max_power_dbm"
 _BOUND = "relaxation's bound"
@@ -33,8 +34,9 @@ def fig1(runs: pd.DataFrame) -> Chart:
     return replace(
         chart,
         title="Figure 1. Minimum EE against power",
-        method="3 users, 4 RBs and 2 levels, under each reading of the channel. The optimum is "
-        "that of exhaustive search. The lower row is the gap, 1 − mean value / mean optimum. "
+        shows="The worst user's EE for 3 users, 4 RBs and 2 levels, under each reading of the "
+        "channel. The lower row is the gap to the optimum.",
+        method="The optimum is from exhaustive search. The gap is 1 − mean value / mean optimum. "
         f"{_ASSUMED} {chart.method}",
         looks={_BOUND: (4, 3)},
         labels=KAPPAS,
@@ -48,8 +50,10 @@ def fig2(runs: pd.DataFrame) -> Chart:
     return replace(
         chart,
         title="Figure 2. Jain's index against power",
-        method=f"The runs of Figure 1. {_ASSUMED} {chart.method}",
-        data=chosen(chart.data, curve=(OPTIMUM, *KAPPAS)),
+        shows="How equal the users' EEs (above) and rates (below) are in the runs of Figure 1. An "
+        "index of 1 means that all are equal.",
+        method=f"{_ASSUMED} {chart.method}",
+        data=chart.data.loc[~chart.data.curve.isin([LEXIMIN, EXHAUSTIVE])],
         labels=KAPPAS | {OPTIMUM: "optimum (leximin)"},
     )
 
@@ -58,7 +62,10 @@ def fig3(runs: pd.DataFrame) -> Chart:
     """Minimum EE against power for L = 2, 4 and 8, and below it the paired gain over L = 2."""
     methods = {EXACT: "optimum", SDR: "sdr"}
     own = setting(runs, dimensions=design.LEVELS_SIZES, formulation=tuple(methods))
-    own = own.sort_values(["levels", "formulation"], kind="stable")
+    added = chosen(runs, suite=design.ADDED["fig3"])
+    methods |= dict(zip(added.formulation, curve_names(added.formulation), strict=True))
+    own = joined([own.sort_values("formulation", kind="stable"), added])
+    own = own.sort_values("levels", kind="stable")
     own = own.assign(curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str))
     free = chosen(runs, suite="continuous", dimensions="5x10").assign(curve=_CONTINUOUS)
     own = by_reading(pd.concat([own, free]) if len(free) else own)
@@ -72,14 +79,16 @@ def fig3(runs: pd.DataFrame) -> Chart:
     )
     chart = sweep_chart(own, _POWER, [MIN_EE, _GAIN], "fig3", optimum=False)
     method = (
-        "5 users and 10 RBs. The optima, from branch-price, are not in the paper. The lower row "
-        f"is the paired difference on the same draws. {_ASSUMED} {chart.method}"
+        "The optima, from branch-price, are not in the paper. The lower row is the paired "
+        f"difference on the same draws. {_ASSUMED} {chart.method}"
     )
     if (chosen(own, formulation=EXACT).status != "optimal").any():
         method += " Some of the optima are not proven."
     return replace(
         chart,
         title="Figure 3. Minimum EE for 2, 4 and 8 power levels",
+        shows="The worst user's EE for 5 users and 10 RBs with 2, 4 and 8 power levels. The lower "
+        "row is the gain over 2 levels.",
         method=method,
         looks={_CONTINUOUS: (3, 2)}
         | {
@@ -91,4 +100,5 @@ def fig3(runs: pd.DataFrame) -> Chart:
 
 
 def _of_figure_1(runs: pd.DataFrame, *formulations: str) -> pd.DataFrame:
-    return by_reading(setting(runs, dimensions=design.CHECKED_SIZE, formulation=formulations))
+    own = setting(runs, dimensions=design.CHECKED_SIZE, formulation=formulations)
+    return by_reading(joined([own, chosen(runs, suite=design.ADDED["fig1"])]))

@@ -38,7 +38,9 @@ def ripple_chart(runs: pd.DataFrame) -> Chart:
     own = _rippled(runs)
     x = Axis("ripple_db", "ripple (dB)", names={db: f"{db:g}" for db in own.ripple_db.unique()})
     own = own.assign(panel="", curve=SDR)
-    return gap_chart("ripple", "Gap against a flat channel's ripple", _RIPPLE, own, x, STARVED)
+    title = "Gap against a flat channel's ripple"
+    shows = "The gap of the paper's method as the RBs of a flat channel come to differ."
+    return gap_chart("ripple", title, shows, _RIPPLE, own, x, STARVED)
 
 
 def ripple_table(runs: pd.DataFrame) -> Table:

@@ -1,36 +1,34 @@
 """The study's report, from whichever of its suites have run."""
 
 import gzip
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ...bench.storing.csv_text import csv_text
-from ...bench.storing.folder import STORE
-from ...bench.storing.results import LEVEL_COUNTS, Results, read_results
-from ..analysis.cautions import cautions
-from ..analysis.outcomes import classified
+from ...bench.storing.results import LEVEL_COUNTS
+from ..analysis.cautions import cautions, on_pending
+from ..analysis.objectives import by_objective
+from ..analysis.roles import roles_of
 from ..analysis.summary import BY_SCENARIO, summarise
-from ..formats import plural
+from ..formats import listed, plural
+from ..pages.console import comparison_text, troubles
 from ..pages.document import Document, file_names
 from ..pages.origin import mark_of
+from ..tables.comparison import comparison_table
 from ..tables.failures import failures_table
 from ..tables.summary import summary_table, times_table
-from . import beyond, continuous, findings, headlines, paper, readings, runtime
-from .audit import METHOD, audit, audit_table, claims_json
-from .claims import FAILS, HOLDS
-from .design import SUITES, chosen
+from ..tables.table import Table
+from ..tables.terminal import plain, wrapped
+from . import beyond, continuous, findings, paper, readings, runtime, verdicts
+from .audit import audit, audit_table, claims_json
+from .design import ADDED, FIGURES, SUITES, USUAL_READING, chosen
+from .folder import AS_ADDED, Study, joined, study_runs
 
-RUNS = "runs"  # holds a result folder for each suite
-QUICK_MARK = f"{RUNS}/quick"  # an empty file: the runs were planned with --quick
 _CLAIMS, _ALL_RUNS = "claims.json", "runs.csv.gz"
-CHARTS = {
-    "fig1": paper.fig1,
-    "fig2": paper.fig2,
-    "fig3": paper.fig3,
-    "fig4": runtime.fig4,
+_OF_THE_PAPER = {1: paper.fig1, 2: paper.fig2, 3: paper.fig3, 4: runtime.fig4}
+_BEYOND_THE_PAPER = {
     "dense-cone": runtime.dense_cone_chart,
     "gap-time": beyond.gap_time_chart,
     "size": beyond.size_chart,
@@ -41,59 +39,61 @@ CHARTS = {
     "bound": beyond.bound_chart,
     "levels-cost": continuous.levels_cost_chart,
 }
+_CHARTS = (*(f"fig{number}" for number in _OF_THE_PAPER), *_BEYOND_THE_PAPER)
 _TABLES = (
-    *("audit", "exponents", "size", "ripple", "roundings", "fairness", "bounds"),
-    *("levels-cost", "decentralised", "gap-time", "heuristics", "summary", "times"),
+    *("verdicts", "audit", "exponents", "size", "ripple", "roundings", "fairness", "bounds"),
+    *("levels-cost", "decentralised", "gap-time", "heuristics", "summary", "times", "failures"),
 )
-OUTPUTS = (*file_names(CHARTS, [*_TABLES, "failures"]), _CLAIMS, _ALL_RUNS)
+WHOLE_STUDY = (*file_names(_CHARTS, _TABLES), _CLAIMS, _ALL_RUNS)
+_COMPARISONS = {"fig1": "comparison-fig1", "fig3": "comparison-fig3"}  # of a figure made alone
+# All that a study's report may write.
+OUTPUTS = tuple(dict.fromkeys([*WHOLE_STUDY, *file_names((), _COMPARISONS.values())]))
+_PAPER = (
+    "Sokun, Bedeer, Gohary and Yanikomeroglu, “Fairness-Oriented Resource Allocation for Energy "
+    "Efficiency Optimization in Uplink OFDMA Networks”"
+)
 _QUICK = "Quick study: a few draws and short time limits, to try things out. Do not cite it."
 
 
-@dataclass(frozen=True)
-class Study:
-    """The results of each suite that has started, by its short name."""
-
-    results: dict[str, Results]
-    quick: bool
-
-
-def is_study(folder: Path) -> bool:
-    """Whether `reproduce` has started in this folder."""
-    return bool(started_folders(folder)) and not (folder / STORE).exists()
-
-
-def read_study(folder: Path) -> Study:
-    """Whatever has run there."""
-    results = {name: read_results(path) for name, path in started_folders(folder).items()}
-    return Study(results, (folder / QUICK_MARK).exists())
-
-
-def started_folders(folder: Path) -> dict[str, Path]:
-    """The result folder of each suite that has started, by the suite's short name."""
-    paths = {name: folder / RUNS / name for name in SUITES}
-    return {name: path for name, path in paths.items() if (path / STORE).is_file()}
-
-
 def study_document(study: Study, *, global_ee: bool = False) -> tuple[Document, str]:
-    """The report, and the audit as text. With `global_ee`, its summaries show that too."""
+    """The report, and its first screen as text. With `global_ee`, its summaries show that too."""
     runs = study_runs({name: results.runs for name, results in study.results.items()})
     runs = runs.assign(shows_global_ee=global_ee)
-    recorded = _joined([results.runs for results in study.results.values()])
-    judgements, warnings = audit(runs), _cautions(study, runs)
+    recorded = joined([results.runs for results in study.results.values()])
     by_suite = summarise(runs, ["suite", *BY_SCENARIO])
-    sentences = [sentence.replace("`", "") for sentence in headlines.citable(runs)]
-    sentences += headlines.legend("".join(sentences))
-    cited = {"What may be cited": sentences} if sentences and not study.quick else {}
     every_run = csv_text(recorded.astype(dict.fromkeys(LEVEL_COUNTS, "Int64"))).encode()
-    document = Document(
-        title="Reproduction and audit (quick)" if study.quick else "Reproduction and audit",
-        lead=f"{findings.tally(judgements)} {METHOD} The study has {plural(len(runs), 'run')}.",
-        cautions=warnings,
-        findings=cited | findings.on_claims(judgements) | findings.beyond_the_claims(runs),
-        charts=[chart(runs) for chart in CHARTS.values()],
+    common = Document(
+        doubts=_doubts(study),
+        cautions=cautions(runs, apart=["suite"]),
+        leading_charts=[_OF_THE_PAPER[number](runs) for number in study.figures or _OF_THE_PAPER],
+        tables=[summary_table(by_suite, title="Every scenario"), times_table(by_suite)],
+        failures=failures_table(runs),
+        environments=_merged([e for r in study.results.values() for e in r.environments]),
+        suites=[suite for results in study.results.values() for suite in results.suites],
+        other_files={_ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0)},
+        mark=mark_of(recorded, global_ee=global_ee),
+        stamp="quick study: few draws" if study.quick else "",
+    )
+    document, text = (_figures_alone if study.figures else _whole)(study, runs, common)
+    added = chosen(runs, suite=tuple(ADDED.values()))
+    warnings = wrapped([*troubles(added), *document.doubts, *document.cautions])
+    title = f"{document.title} (quick)" if study.quick else document.title
+    return replace(document, title=title), "\n\n".join(filter(None, [text, warnings]))
+
+
+def _whole(study: Study, runs: pd.DataFrame, common: Document) -> tuple[Document, str]:
+    """What the whole study has in addition to the `common` parts."""
+    judgements = audit(runs)
+    overview = verdicts.verdicts_table(judgements)
+    document = replace(
+        common,
+        title="Reproduction and audit",
+        lead=f"The claims of {_PAPER}, tested in {plural(len(runs), 'run')}. {verdicts.CONDITIONS}",
+        overview=[overview],
+        charts=[chart(runs) for chart in _BEYOND_THE_PAPER.values()],
         tables=[
             audit_table(judgements),
-            runtime.exponents_table(runs),
+            runtime.figure_4_exponents(runs),
             beyond.size_table(runs),
             readings.ripple_table(runs),
             readings.roundings_table(runs),
@@ -103,45 +103,57 @@ def study_document(study: Study, *, global_ee: bool = False) -> tuple[Document, 
             continuous.decentralised_table(runs),
             summary_table(_of(runs, "gap-time"), "gap-time", "Every formulation, run alone"),
             summary_table(_of(runs, "heuristics"), "heuristics", "Heuristics under each reading"),
-            summary_table(by_suite, title="Every scenario"),
-            times_table(by_suite),
+            *common.tables,
         ],
-        failures=failures_table(runs),
-        environments=_merged([e for r in study.results.values() for e in r.environments]),
-        suites=[suite for results in study.results.values() for suite in results.suites],
-        other_files={
-            _CLAIMS: claims_json(judgements, quick=study.quick),
-            _ALL_RUNS: gzip.compress(every_run, compresslevel=6, mtime=0),
-        },
-        mark=mark_of(recorded, global_ee=global_ee),
-        stressed=(HOLDS, FAILS),
-        stamp="quick study: few draws" if study.quick else "",
+        findings=findings.on_claims(judgements) | findings.beyond_the_claims(runs),
+        other_files={_CLAIMS: claims_json(judgements, quick=study.quick), **common.other_files},
+        stressed=verdicts.STRESSED,
     )
-    return document, findings.audit_text(judgements, warnings)
+    return document, verdicts.verdicts_text(overview)
 
 
-def study_runs(suites: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The runs under their suites' short names, each suite classified by itself."""
-    return _joined([classified(runs).assign(suite=name) for name, runs in suites.items()])
+def _figures_alone(study: Study, runs: pd.DataFrame, common: Document) -> tuple[Document, str]:
+    """Likewise for some of the paper's figures: a table of the methods in each."""
+    suites = dict.fromkeys(FIGURES[number][0] for number in study.figures)
+    tables = [_comparison(study, runs, suite) for suite in suites if suite in _COMPARISONS]
+    texts = [f"{table.title}:\n{comparison_text(table)}" for table in tables if len(table.data)]
+    if "fig4" in suites:
+        tables.append(exponents := runtime.figure_4_exponents(runs))
+        grid = plain(exponents, dispensable=["draws"])
+        texts.append(f"{exponents.title}, where time grows like MJL^k:\n{grid}")
+    figures = f"Figure{'s' if study.figures[1:] else ''} {listed(study.figures)}"
+    lead = f"{figures} of {_PAPER}, from {plural(len(runs), 'run')}."
+    return replace(common, title=figures, lead=lead, overview=tables), "\n\n".join(texts)
 
 
-def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+def _comparison(study: Study, runs: pd.DataFrame, suite: str) -> Table:
+    own = chosen(runs, suite=(suite, ADDED[suite]), channel=USUAL_READING)
+    builtins = {
+        label + suffix: name
+        for key, suffixes in ((ADDED[suite], ("", AS_ADDED)), (suite, ("",)))
+        if key in study.results
+        for label, name in study.results[key].builtins.items()
+        for suffix in suffixes
+    }
+    (part,) = by_objective(own)
+    table = comparison_table(part, roles_of(own.formulation.unique(), builtins))
+    title = f"The methods of {suite} under {USUAL_READING}, over all powers"
+    return replace(table, name=_COMPARISONS[suite], title=title)
 
 
 def _of(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
     return summarise(chosen(runs, suite=suite), BY_SCENARIO)
 
 
-def _cautions(study: Study, runs: pd.DataFrame) -> list[str]:
-    missing = ", ".join(name for name in SUITES if name not in study.results)
-    pending = sum(results.pending for results in study.results.values())
+def _doubts(study: Study) -> list[str]:
+    wanted = [name for number in study.figures for name in FIGURES[number]] or SUITES
+    missing = ", ".join(name for name in dict.fromkeys(wanted) if name not in study.results)
     own = [_QUICK] if study.quick else []
     if missing:
         own.append(f"Partial study: these suites have not started: {missing}.")
     for name, results in study.results.items():
         own += [f"Suite {name}: {doubt}" for doubt in results.doubts]
-    return [*own, *cautions(runs, pending, apart=["suite"])]
+    return [*own, *on_pending(sum(results.pending for results in study.results.values()))]
 
 
 def _merged(environments: list[dict[str, Any]]) -> list[dict[str, Any]]:

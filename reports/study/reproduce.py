@@ -1,8 +1,10 @@
 """Runs the study's suites with the ordinary harness, then writes its report."""
 
 import sys
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ... import bench
 from ...bench.planning.plan import make_plan
@@ -12,48 +14,101 @@ from ...bench.storing.results import any_broke
 from ...instances import InputError
 from ...instances.inputs.disk import StrPath
 from ..pages.document import publish
-from .design import SUITES
-from .report import OUTPUTS, QUICK_MARK, RUNS, is_study, read_study, study_document
+from .design import ADDED, FIGURES, QUICK_SECONDS, SUITES, Shortcut
+from .folder import (
+    FIGURE_MARKS,
+    QUICK_MARK,
+    RUNS,
+    is_study,
+    marked_figures,
+    read_study,
+    started_folders,
+)
+from .report import OUTPUTS, study_document
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """Where the page is, the audit as text, and whether a run crashed or was invalid."""
+    """Where the page is, its first screen as text, and whether a run crashed or was invalid."""
 
     page: Path
-    audit: str
+    text: str
     broke: bool
 
 
-def reproduce(out: StrPath, *, quick: bool = False, jobs: int | None = None) -> Reproduction:
-    """Run what is still missing under `out`, and write the figures and the audit there."""
-    folder = OutputFolder(out)
-    _validate(folder, quick, jobs)
-    if quick:
-        folder.write(QUICK_MARK, "")
-    for number, (name, shortcut) in enumerate(SUITES.items(), start=1):
-        print(f"Suite {number} of {len(SUITES)}: study/{name}", file=sys.stderr, flush=True)
-        limits = vars(shortcut) if quick else {}
+class _Step(NamedTuple):
+    """One call of the harness."""
+
+    suite: str
+    folder: str  # under RUNS
+    formulations: Sequence[str] | None  # in place of the suite's
+    shortcut: Shortcut  # its limits under --quick
+
+
+def reproduce(
+    out: StrPath,
+    *,
+    quick: bool = False,
+    jobs: int | None = None,
+    figure: int | None = None,
+    added: Sequence[str] = (),
+) -> Reproduction:
+    """Run what is still missing under `out`, and write the figures and the audit there.
+
+    With `figure`, only the runs of that figure are made, and those of the `added` formulations.
+    """
+    folder, steps = OutputFolder(out), _steps(figure, added)
+    _validate(folder, steps, quick, jobs)
+    _mark(folder, figure, quick)
+    for number, step in enumerate(steps, start=1):
+        whose = ", with your formulations" if step.formulations else ""
+        progress = f"Suite {number} of {len(steps)}: study/{step.suite}{whose}"
+        print(progress, file=sys.stderr, flush=True)
+        place, limits = folder.path / RUNS / step.folder, asdict(step.shortcut) if quick else {}
         try:
-            bench.run(f"study/{name}", out=folder.path / RUNS / name, jobs=jobs, **limits)
+            bench.run(f"study/{step.suite}", step.formulations, out=place, jobs=jobs, **limits)
         except KeyboardInterrupt:
             advice = f"The same command continues; `fairjoule report {out}` draws the runs so far."
             raise KeyboardInterrupt(advice) from None
-    if not quick:  # only now has every suite its full plan
+    others = started_folders(folder.path).keys() - {step.folder for step in steps}
+    if not quick and not others & SUITES.keys():  # only now has every suite its full plan
         (folder.path / QUICK_MARK).unlink(missing_ok=True)
     study = read_study(folder.path)
-    document, audit = study_document(study)
+    document, text = study_document(study)
     broke = any(map(any_broke, study.results.values()))
-    return Reproduction(publish(document, folder), audit, broke)
+    return Reproduction(publish(document, folder), text, broke)
 
 
-def _validate(folder: OutputFolder, quick: bool, jobs: int | None) -> None:
+def _steps(figure: int | None, added: Sequence[str]) -> list[_Step]:
+    if added and figure is None:
+        raise InputError("-f adds a formulation to one figure; say which, as in --figure 4")
+    names = SUITES if figure is None else FIGURES[figure]
+    steps = [_Step(name, name, None, SUITES[name]) for name in names]
+    if added:
+        first = steps[0]
+        shortcut = Shortcut(first.shortcut.draws, QUICK_SECONDS)
+        steps.append(_Step(first.suite, ADDED[first.suite], list(added), shortcut))
+    return steps
+
+
+def _mark(folder: OutputFolder, figure: int | None, quick: bool) -> None:
+    """Record what the folder holds. A whole study stays whole if one figure is asked of it."""
+    if quick:
+        folder.write(QUICK_MARK, "")
+    if figure is None:
+        for mark in FIGURE_MARKS.values():
+            (folder.path / mark).unlink(missing_ok=True)
+    elif marked_figures(folder.path) or not is_study(folder.path):
+        folder.write(FIGURE_MARKS[figure], "")
+
+
+def _validate(folder: OutputFolder, steps: list[_Step], quick: bool, jobs: int | None) -> None:
     """Refuse now what would otherwise end the study after many minutes."""
     if (folder.path / STORE).exists():
         raise InputError(f"{folder.path}: is a result folder; give the study another with --out")
     if quick and is_study(folder.path) and not (folder.path / QUICK_MARK).exists():
         raise InputError(f"{folder.path}: holds a full study; give --quick another with --out")
     folder.check_free(OUTPUTS)
-    for name in SUITES:
-        make_plan(f"study/{name}", None, Settings(draws=1, jobs=jobs))
-        OutputFolder(folder.path / RUNS / name).check_free(["results.csv", "report.html"])
+    for step in steps:
+        make_plan(f"study/{step.suite}", step.formulations, Settings(draws=1, jobs=jobs))
+        OutputFolder(folder.path / RUNS / step.folder).check_free(["results.csv", "report.html"])

@@ -1,74 +1,70 @@
 """The paper's Figure 4, its exponents, and the time of one dense SDP solve."""
 
-import math
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .. import formats
-from ..figures.chart import MJL, SECONDS, Chart
+from ..analysis.exponent import Fit, fit_exponent, fits_by
+from ..figures.chart import SECONDS, Chart, curve_names
 from ..figures.curves import BANDS, Quantity, points
-from ..figures.methods import pooling, stopped_points
-from ..tables.table import Table, intervals, numbers, text
-from .design import EXACT, MILP, SDR, by_reading, chosen, reading_looks
+from ..figures.times import PROBLEM_SIZE, on_timing, stopped_points, with_exponents
+from ..tables.exponents import exponents_table
+from ..tables.table import Table
+from .design import ADDED, EXACT, FIGURES, MILP, SDR, by_reading, chosen, reading_looks
 from .evidence import seconds_per_solve
-from .exponent import Fit, fit_exponent
 
-_SUITES = ("fig4", "fig4-slow")
+_SUITES = (*FIGURES[4], ADDED["fig4"])
 # Slowest first, so that the legend reads like the curves.
 _NAMES = {
     "sdp-picos:cone=dense": "sdp-picos, one dense cone",
     "sdp-picos": "sdp-picos, a cone for each user",
-    **{name: name for name in (SDR, MILP, EXACT)},
+    SDR: "sdr, the paper's method",
+    **{name: name for name in (MILP, EXACT)},
 }
-_MJL = replace(MJL, ticks=(32, 64, 96, 128, 192, 256, 352))
-_FITS = (
-    "An exponent is the least-squares slope of log time on log MJL, over the sizes below the "
-    "first at which a run of that curve did not finish. Its 95% interval is bootstrapped over "
-    "draws."
-)
-_two_places = "{:z.2f}".format
+_MJL = replace(PROBLEM_SIZE, ticks=(32, 64, 96, 128, 192, 256, 352))
 
 
 def fig4(runs: pd.DataFrame) -> Chart:
     """Runtime against MJL, with each curve's exponent in the legend."""
     own = chosen(runs, suite=_SUITES)
-    stopped = stopped_points(own).rename(columns={"formulation": "curve"})
-    data = pd.concat(
-        [
-            _time_points(own.assign(curve=own.formulation), own.seconds),
-            stopped.assign(quantity=SECONDS.key),
-        ]
-    )
+    own = own.assign(curve=curve_names(own.formulation))
+    stopped = stopped_points(own, ["curve", "mjl"]).assign(quantity=SECONDS.key)
+    data = pd.concat([_time_points(own, own.seconds), stopped])
     rank = {name: number for number, name in enumerate(_NAMES)}
     data = data.sort_values("curve", key=lambda names: names.map(rank), kind="stable")
-    return Chart(
+    chart = Chart(
         name="fig4",
         title="Figure 4. Runtime against MJL",
-        method="4 users, 8 RBs and 1 to 11 levels, with fading at 23 dBm, one job at a time: "
-        "geometric means of wall time, and the exponent k of time ∝ MJL^k. Where a run was "
-        f"stopped, an arrow at that time replaces the point.{BANDS} {_FITS}{pooling(own)}",
+        shows="Each method's time for 4 users, 8 RBs and 1 to 11 power levels.",
+        method="With Rayleigh fading at 23 dBm, one job at a time. A point is a geometric mean of "
+        f"wall times. Where a run was stopped, an arrow at that time replaces it.{BANDS}"
+        + on_timing(own),
         data=data.assign(panel="", hollow=False),
         x=_MJL,
         ys=[SECONDS],
-        labels={name: described(name, fit) for name, fit in fits(runs).items()},
+        labels=_NAMES,
     )
+    return with_exponents(chart, own, fits_by(own, "curve"))
 
 
 def dense_cone_chart(runs: pd.DataFrame) -> Chart:
     """The time of one SDP solve with a single dense cone, which the audit judges."""
     own = by_reading(chosen(runs, suite="dense-cone"))
-    return Chart(
+    chart = Chart(
         name="dense-cone",
         title="Time of one dense SDP solve",
-        method="The solver's time per step of the bisection, with Ω as one dense cone, as "
-        f"geometric means. A size with a stopped run has no point.{BANDS}{pooling(own)}",
+        shows="The time of one SDP solve with one dense cone, as in the paper, under each channel.",
+        method="The solver's time per step of the bisection, as geometric means. A size with a "
+        f"stopped run has no point.{BANDS}{on_timing(own)}",
         data=_time_points(own.assign(curve=own.panel), seconds_per_solve(own)),
         x=_MJL,
         ys=[replace(SECONDS, label="time per SDP solve (s)")],
         looks=reading_looks(),
     )
+    curves = own.groupby("panel", sort=False)
+    found = {str(name): fit_exponent(each, seconds_per_solve(each)) for name, each in curves}
+    return with_exponents(chart, own, found)
 
 
 def _time_points(runs: pd.DataFrame, seconds: pd.Series) -> pd.DataFrame:
@@ -82,31 +78,10 @@ def _time_points(runs: pd.DataFrame, seconds: pd.Series) -> pd.DataFrame:
 
 def fits(runs: pd.DataFrame) -> dict[str, Fit]:
     """The exponent of each curve of Figure 4."""
-    curves = chosen(runs, suite=_SUITES).groupby("formulation", sort=False)
-    return {str(name): fit_exponent(own, own.seconds) for name, own in curves}
+    return fits_by(chosen(runs, suite=_SUITES))
 
 
-def described(formulation: str, fit: Fit) -> str:
-    """As in "sdr: k = 1.20 [1.10, 1.30]", as far as the runs give that."""
-    k, name = fit.exponent, _NAMES.get(formulation, formulation)
-    if math.isnan(k.value):
-        return f"{name}: no fit"
-    ends = "" if math.isnan(k.low) else f" {formats.interval(k.low, k.high, _two_places)}"
-    return f"{name}: k = {_two_places(k.value)}{ends}"
-
-
-def exponents_table(runs: pd.DataFrame) -> Table:
-    """The fits of Figure 4."""
-    found = [(name, *astuple(fit.exponent), fit.span) for name, fit in fits(runs).items()]
-    rows = pd.DataFrame(
-        found, columns=["formulation", "exponent", "low", "high", "draws", "few_misses", "span"]
-    )
-    columns = [
-        text("formulation", rows.formulation),
-        numbers("exponent", rows.exponent, _two_places),
-        intervals(rows.low, rows.high, rows.few_misses, _two_places),
-        numbers("draws", rows.draws),
-        text("fitted on", rows.span),
-    ]
-    method = _FITS + pooling(chosen(runs, suite=_SUITES))
-    return Table("exponents", "Runtime exponents of Figure 4", method, rows, columns)
+def figure_4_exponents(runs: pd.DataFrame) -> Table:
+    """Those fits as a table."""
+    own = chosen(runs, suite=_SUITES)
+    return exponents_table(own, fits_by(own), "exponents", "Runtime exponents of Figure 4")

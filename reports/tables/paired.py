@@ -6,13 +6,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from ...instances.checker import OPTIMALITY_TOLERANCE
 from .. import formats
 from ..analysis import misses
 from ..analysis.outcomes import PAIR
 from ..analysis.statistics import exponentiated, known_mean
 from ..analysis.summary import summarise
-from .summary import solver_notes
-from .table import POOLED, UNPROVEN, Column, Table, intervals, numbers, text
+from .summary import solver_notes, with_time_marks
+from .table import UNPROVEN, Column, Table, intervals, numbers, text
 
 _MOST_ROWS = 1500  # nobody reads more, and each row is two bootstraps
 _EVERYWHERE = "all"
@@ -21,10 +22,12 @@ _COLUMNS = [
     *("unproven", "machines"),
     *("gap_difference", "gap_low", "gap_high", "time_ratio", "time_low", "time_high", "draws"),
     *("gap_difference_at_least", "gap_difference_at_most"),
-    *("gap_few_misses", "time_few_misses"),
+    *("gap_few_misses", "time_few_misses", "wins", "ties", "losses", "timed_by_user"),
 ]
+WINS = "A run wins if its value is higher than its rival's by more than 1e-6 of the optimum."
 _METHOD = (
-    "Runs are paired on instance, seed and repeat; a pair with a skipped run is left out. The gap "
+    "Runs are paired on instance, seed and repeat; a pair with a skipped run is left out. "
+    f"{WINS} Wins and losses are those of the first formulation. The gap "
     "difference is the mean of first − second, where a run without an allocation is worth 0; an "
     "instance on which no allocation is known to serve every user has no gap. The time ratio is "
     "the geometric mean of first / second, where an unfinished run counts at its time limit. "
@@ -48,7 +51,7 @@ def differences_table(runs: pd.DataFrame) -> Table:
     if scenarios > 1 and not in_detail:
         method += " There are too many scenarios to list each."
     kept = ["scenario", "drop_id", "gap", "charged_seconds", "censored", "unproven", "machine"]
-    kept += ["gap_at_most", "undecided", "objective"]
+    kept += ["gap_at_most", "undecided", "objective", "timed_by_user"]
     own = {name: group[PAIR + kept] for name, group in counted.groupby("formulation")}
     overall, detail, is_mixed = [], [], counted.objective.nunique() > 1
     for first, second in pairs:
@@ -72,7 +75,18 @@ def _difference(both: pd.DataFrame) -> tuple[float, ...]:
     counts = (len(both), unfinished, both.gap.isna().sum(), both.unproven.any(), machines)
     estimates = (gap.value, gap.low, gap.high, time.value, time.low, time.high)
     ends = _range(both) if both.unproven.any() else (gap.value, gap.value)
-    return (*counts, *estimates, draws.nunique(), *ends, gap.few_misses, time.few_misses)
+    marks = (gap.few_misses, time.few_misses)
+    by_user = (both.timed_by_user | both.timed_by_user_second).any()
+    outcomes = wins_ties_losses(both.gap, both.gap_second)
+    return (*counts, *estimates, draws.nunique(), *ends, *marks, *outcomes, by_user)
+
+
+def wins_ties_losses(gap: pd.Series, rivals_gap: pd.Series) -> tuple[int, int, int]:
+    """How often the first of paired runs is better, equal or worse. Pairs without a gap tie."""
+    lead = rivals_gap.to_numpy(float) - gap.to_numpy(float)
+    wins = int((lead > OPTIMALITY_TOLERANCE).sum())
+    losses = int((lead < -OPTIMALITY_TOLERANCE).sum())
+    return wins, len(lead) - wins - losses, losses
 
 
 def _range(both: pd.DataFrame) -> tuple[float, float]:
@@ -103,10 +117,11 @@ def _table(rows: pd.DataFrame, method: str) -> Table:
         *(text(key, rows[key]) for key in ("scenario", "first", "second")),
         numbers("pairs", rows.pairs),
         numbers("draws", rows.draws),
+        *(numbers(key, rows[key]) for key in ("wins", "ties", "losses")),
         gap.marked(UNPROVEN, rows.unproven),
         intervals(rows.gap_low, rows.gap_high, rows.gap_few_misses, formats.percent),
         *([Column("proven range", ranges, gap.order)] if has_ranges else []),
-        numbers("time ratio", rows.time_ratio, formats.digits).marked(POOLED, rows.machines > 1),
+        with_time_marks(numbers("time ratio", rows.time_ratio, formats.digits), rows),
         intervals(rows.time_low, rows.time_high, rows.time_few_misses, formats.digits),
         numbers("unfinished pairs", rows.unfinished_pairs),
     ]

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from .. import formats
+from ..analysis.cautions import on_ties
 from ..analysis.objectives import USUAL_QUANTITY, quantity_of, unit_of
 from ..analysis.statistics import SHIFT_SECONDS
-from .table import ARBITRARY, AT_LEAST, POOLED, UNPROVEN, Column, Table, gaps, numbers, text
+from .table import AT_LEAST, POOLED, UNPROVEN, USERS_TIME, Column, Table, gaps, numbers, text
 
 _MEANS = (
     "EEs and rates are means over the runs. A gap is 1 − value / best checked value, run by run. "
@@ -45,17 +46,17 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
         *_counts(rows),
         *shares,
         *_values(rows),
-        _in_unit("min EE", rows.mean_min_ee, *ee_unit),
-        _in_unit("mean EE", rows.mean_ee, *ee_unit),
-        _in_unit("sum rate", rows.sum_rate_bps, *formats.prefixed(rows.sum_rate_bps, "bit/s")),
-        *_global_ee(rows),
+        in_unit("min EE", rows.mean_min_ee, *ee_unit),
+        in_unit("mean EE", rows.mean_ee, *ee_unit),
+        in_unit("sum rate", rows.sum_rate_bps, *formats.prefixed(rows.sum_rate_bps, "bit/s")),
+        *global_ee(rows),
         gaps("mean gap", rows.mean_gap, rows.mean_gap_at_most),
         gaps("worst gap", rows.worst_gap, rows.worst_gap_at_most),
         numbers("optimum found", rows.share_found, formats.share).marked(UNPROVEN, unproven),
         numbers("proven optimal", rows.share_optimal, formats.share),
-        _median_time(rows),
-        numbers("Jain EE", rows.jain_ee, formats.index).marked(ARBITRARY, rows.arbitrary_ties),
-        numbers("Jain rate", rows.jain_rate, formats.index).marked(ARBITRARY, rows.arbitrary_ties),
+        median_time(rows),
+        numbers("Jain EE", rows.jain_ee, formats.index),
+        numbers("Jain rate", rows.jain_rate, formats.index),
     ]
     if (rows.jain_runs != rows.runs).any():
         columns.append(numbers("Jain runs", rows.jain_runs))
@@ -65,7 +66,7 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
     notes = [_NO_TOTALS] if ((rows.runs > 0) & rows.mean_ee.isna()).any() else []
     if "mean_value" in rows:
         notes.append(_VALUE.format(formats.listed(list(filter(None, rows.quantity.unique())), 8)))
-    return Table(name, title, method, rows, columns, [*notes, *solver_notes(rows)], quantity)
+    return Table(name, title, method, rows, columns, [*on_ties(rows), *notes, *solver_notes(rows)])
 
 
 def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and memory") -> Table:
@@ -74,8 +75,8 @@ def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and 
     limit = rows.time_limit_seconds.where(rows.median_seconds.notna() | (rows.runs == 0))
     columns = [
         *_counts(rows),
-        _median_time(rows),
-        shifted.marked(POOLED, rows.machines > 1),
+        median_time(rows),
+        with_time_marks(shifted, rows),
         numbers("iterations", rows.iterations),
         numbers("building", rows.build_seconds, formats.duration),
         numbers("solving", rows.solver_seconds, formats.duration),
@@ -127,19 +128,28 @@ def _values(rows: pd.DataFrame) -> list[Column]:
         return []
     units = unit_of(rows)
     each = {unit: rows.mean_value.where(units == unit) for unit in units.dropna().unique()}
-    return [_in_unit("value", own, *formats.prefixed(own, unit)) for unit, own in each.items()]
+    return [in_unit("value", own, *formats.prefixed(own, unit)) for unit, own in each.items()]
 
 
-def _global_ee(rows: pd.DataFrame) -> list[Column]:
+def global_ee(rows: pd.DataFrame) -> list[Column]:
+    """That column of rows of `summarise`, if they are to show it."""
     if "global_ee" not in rows:
         return []
-    return [_in_unit("global EE", rows.global_ee, *formats.prefixed(rows.global_ee, "bit/J"))]
+    return [in_unit("global EE", rows.global_ee, *formats.prefixed(rows.global_ee, "bit/J"))]
 
 
-def _in_unit(heading: str, values: pd.Series, factor: float, unit: str) -> Column:
+def in_unit(heading: str, values: pd.Series, factor: float, unit: str) -> Column:
+    """A column of values, in the unit that `formats.prefixed` chose."""
     return numbers(f"{heading} ({unit})", values * factor, lambda value: formats.digits(value, 4))
 
 
-def _median_time(rows: pd.DataFrame) -> Column:
+def median_time(rows: pd.DataFrame) -> Column:
+    """That column of rows of `summarise`, with its marks."""
     median = numbers("median time", rows.median_seconds, formats.duration)
-    return median.marked(AT_LEAST, rows.median_is_lower_bound).marked(POOLED, rows.machines > 1)
+    return with_time_marks(median.marked(AT_LEAST, rows.median_is_lower_bound), rows)
+
+
+def with_time_marks(column: Column, rows: pd.DataFrame) -> Column:
+    """A column that rests on the times of rows of `summarise`, marked by how they were measured."""
+    column = column.marked(POOLED, rows.machines > 1)
+    return column.marked(USERS_TIME, rows.timed_by_user) if "timed_by_user" in rows else column

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from .. import formats
+from ..analysis.cautions import BY_USER
 from ..analysis.misses import FEW_MISSES
-from ..analysis.objectives import USUAL_QUANTITY
 
 # Marks on a cell. A table explains those that it uses.
-UNPROVEN, AT_LEAST, POOLED, ARBITRARY, UNCERTIFIED = "*", "≥", "†", "‡", "§"
+UNPROVEN, AT_LEAST, POOLED, USERS_TIME, UNCERTIFIED, PARTIAL = "*", "≥", "†", "°", "§", "◊"
 _MEANINGS = {
     UNPROVEN: "some best known values are not proven optimal. A gap is then a range, from the gap "
     "to that value up to the gap to the proven bound, or a lower limit (≥) if an instance has no "
     "such bound. Any other marked number takes the best known value for the optimum.",
     AT_LEAST: "a lower bound, since runs that were stopped might have taken longer.",
     POOLED: "pools timings from different machines.",
-    ARBITRARY: "partly chance: the method's ties are arbitrary, and other allocations with the "
-    "same {quantity} have other indices. leximin settles them.",
+    USERS_TIME: f"{BY_USER}.",
+    PARTIAL: "lacks some of the instances, so its means cannot be compared with the others.",
     UNCERTIFIED: "not every optimum has a verified certificate, so more bounds may be wrong.",
     formats.FEW: f"the interval {FEW_MISSES}.",
 }
@@ -26,12 +26,17 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class Column:
-    """A heading and its cells. `order` holds the numbers to sort by, and is None for text."""
+    """A heading and its cells.
+
+    `order` holds the numbers to sort by, and is None for text. A column that `names_groups` has
+    the same cell in all rows of a group, and LaTeX prints only the first.
+    """
 
     heading: str
     cells: Sequence[str]
     order: Sequence[float] | None = None
     marks: str = ""
+    names_groups: bool = False
 
     def marked(self, mark: str, where: Iterable[bool]) -> "Column":
         """This column with `mark` on the chosen cells, if they hold a value."""
@@ -54,7 +59,9 @@ class Table:
         data: Its numbers in full, for the CSV.
         columns: What the other formats show.
         notes: Lines that go under it in every format, the terminal included.
-        quantity: What the runs' values are, for the legend.
+        label: Its label in LaTeX, if not "tab:" and its name.
+        for_print: The table that takes its place in LaTeX, if it is too wide for a paper.
+        details_in: The name of a fuller table, to which the page links.
     """
 
     name: str
@@ -63,7 +70,9 @@ class Table:
     data: pd.DataFrame
     columns: Sequence[Column]
     notes: Sequence[str] = ()
-    quantity: str = USUAL_QUANTITY
+    label: str = ""
+    for_print: "Table | None" = None
+    details_in: str = ""
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -75,7 +84,7 @@ class Table:
         """What each mark in use means, then the notes."""
         used = "".join(column.marks for column in self.columns)
         marks = [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in used]
-        return [*(mark.format(quantity=self.quantity) for mark in marks), *self.notes]
+        return [*marks, *self.notes]
 
     def without(self, *headings: str) -> "Table":
         """The table as shown without these columns."""

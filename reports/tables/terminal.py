@@ -1,5 +1,6 @@
 """Tables as plain text."""
 
+import shutil
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -7,36 +8,53 @@ from itertools import groupby
 
 from .table import Column, Table
 
-WIDTH = 110
+_USUAL_WIDTH = 80  # also for a pipe or a file
+_LEAST_WIDTH, _MOST_WIDTH = 60, 120
 _INDENT = _BETWEEN = "  "
+
+
+def line_width() -> int:
+    """The terminal's columns, as far as a table or a sentence can use them."""
+    columns = shutil.get_terminal_size((_USUAL_WIDTH, 0)).columns
+    return min(max(columns, _LEAST_WIDTH), _MOST_WIDTH)
 
 
 def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
     """The table as aligned columns, with its legend.
 
     Args:
-        table: If it is wider than `WIDTH`, its first column becomes headings between the rows.
-        dispensable: The headings of columns to leave out, in this order, while it is still so.
+        table: If it is too wide, the columns that name its groups, or else its first column,
+            become headings between the rows.
+        dispensable: The headings of columns to leave out, in this order, while it is too wide.
     """
-    first, *others = table.columns
-    spare = list(dispensable)
-    while spare and _total_width(others) + len(_INDENT) > WIDTH:
-        table = table.without(spare.pop(0))
-        others = list(table.columns[1:])
-    if _total_width(table.columns) <= WIDTH:
-        head, body = _aligned(table.columns)
-    else:
-        head, rows = _aligned(others)
-        head, body = [_INDENT + line for line in head], []
-        for name, group in groupby(zip(first.cells, rows, strict=True), key=lambda pair: pair[0]):
-            body += [name, *(_INDENT + row for _, row in group)]
-    return "\n".join(filter(None, [*head, *body, wrapped(table.legend)]))
+    shorter = [table.without(*dispensable[:count]) for count in range(len(dispensable) + 1)]
+    if fitting := [each for each in shorter if _total_width(each.columns) <= line_width()]:
+        head, body = _aligned(fitting[0].columns)
+        return "\n".join(filter(None, [*head, *body, wrapped(fitting[0].legend)]))
+    room = line_width() - len(_INDENT)
+    table = next((each for each in shorter if _total_width(_split(each)[1]) <= room), shorter[-1])
+    names, others = _split(table)
+    head, rows = _aligned(others)
+    lines = [_INDENT + line for line in head]
+    for name, group in groupby(zip(names, rows, strict=True), key=lambda pair: pair[0]):
+        lines += [wrapped([name]), *(_INDENT + row for _, row in group)]
+    return "\n".join(filter(None, [*lines, wrapped(table.legend)]))
 
 
-def wrapped(sentences: Iterable[str]) -> str:
+def _split(table: Table) -> tuple[Sequence[str], list[Column]]:
+    """The name of each row's group, and the columns that are not in that name."""
+    naming = [column for column in table.columns if column.names_groups]
+    if not naming:
+        return table.columns[0].cells, list(table.columns[1:])
+    parts = ([f"{column.heading}: {cell}" for cell in column.cells] for column in naming)
+    names = list(map(", ".join, zip(*parts, strict=True)))
+    return names, [column for column in table.columns if not column.names_groups]
+
+
+def wrapped(sentences: Iterable[str], indent: str = "") -> str:
     """Each sentence from a new line, folded at the terminal's width."""
     folder = textwrap.TextWrapper(
-        WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        line_width(), indent, indent + _INDENT, break_long_words=False, break_on_hyphens=False
     )
     return "\n".join(map(folder.fill, sentences))
 

@@ -18,7 +18,7 @@ from ...instances import InputError, Instance
 from ...instances.inputs.disk import StrPath
 from ...instances.inputs.errors import brief
 from ..formats import listed, one_line, plural
-from ..study.report import is_study, started_folders
+from ..study.folder import is_study, started_folders
 from ..tables.terminal import wrapped
 from .files import compare_benchmark, compare_study
 

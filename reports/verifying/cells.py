@@ -13,7 +13,9 @@ from ...instances.inputs.errors import brief
 Grid = list[list[str]]  # the headings, and then each row
 _MOST_NAMED = 3  # cells of one table
 _STACKING = re.compile(r"\\shortstack|\\strut|[{}]")
-_MARKS = re.compile(r"\\d?dag\{\}|\\[SP]\{\}|\$\\geq\$|\{\*\}|\\?[*†‡§¶≥]")  # in any format
+_MARKS = re.compile(  # in any format
+    r"\\rlap\{.*\}$|\\d?dag\{\}|\\[SP]\{\}|\$\\(?:geq|diamond)\$|\{\*\}|\\?[*†‡§¶≥°◊]"
+)
 # What a range or a lower limit adds to a gap's low end, likewise.
 _BEYOND_LOW_END = re.compile(r"(?<=\.\d\d)(–|\{--\})\d+\.\d\d(?=\\?%)|≥(?=\d+\.\d\d%)")
 
@@ -48,7 +50,7 @@ def of_page(text: str) -> dict[str, Grid]:
         part.partition('"')[0]: [
             cell.findall(row) for row in part.partition("</table>")[0].split("<tr>")[1:]
         ]
-        for part in text.split('<details open id="table-')[1:]
+        for part in re.split(r'<(?:details open|details|div) id="table-', text)[1:]
     }
 
 
@@ -58,7 +60,9 @@ def with_other_numbers(stored: str, expected: str) -> list[str]:
     def wording(paragraph: str) -> str:
         return re.sub(r"\d[\d.,]*", "0", paragraph)
 
-    theirs, ours = (re.findall(r"<p>([^<]*)</p>", page) for page in (stored, expected))
+    theirs, ours = (
+        re.findall(r"<(?:p|dd)>([^<]*)</(?:p|dd)>", page) for page in (stored, expected)
+    )
     known = set(map(wording, ours))
     return [each for each in theirs if wording(each) in known and each not in ours]
 

@@ -5,6 +5,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from ..pages import benchmark
 from ..pages.document import PAGE, Document, texts_of
 from ..pages.origin import OTHER_FOLDERS, origin_here, origin_of, shows_global_ee
 from ..study import report as study
+from ..study.folder import read_study, started_folders
+from ..tables.table import Table
 from . import cells
 
 _COMPARED = "Files compared with the store (results.csv, tables, figures' data, the page)"
@@ -54,8 +57,8 @@ def compare_study(folder: Path, findings: Findings) -> None:
     """Add what the report of a study shows to the findings."""
     with _readable(findings):
         global_ee = shows_global_ee(folder / PAGE)
-        document, _ = study.study_document(study.read_study(folder), global_ee=global_ee)
-        sources = study.started_folders(folder).values()
+        document, _ = study.study_document(read_study(folder), global_ee=global_ee)
+        sources = started_folders(folder).values()
         _compare_report(folder, document, study.OUTPUTS, sources, findings)
 
 
@@ -97,6 +100,9 @@ def _compare_report(
         if is_ours and PAGE in there and origin != expected_origin:
             findings.faults.append(f"{PAGE}: is out of date, or about another folder's runs")
             return
+        if not is_ours:
+            tables = [_as_printed_in(folder, table) for table in document.tables]
+            document = replace(document, tables=tables)
         comparison, expected = _Comparison(folder, findings, is_ours=is_ours), texts_of(document)
         for name, text in expected.items():
             comparison.file(name, text)
@@ -105,6 +111,16 @@ def _compare_report(
                 findings.unchecked[_IMAGES] += 1
             elif name not in expected:
                 comparison.surplus(name)
+
+
+def _as_printed_in(folder: Path, table: Table) -> Table:
+    """Earlier versions wrote a whole table as LaTeX, where today's writes one for a paper."""
+    path = folder / "tables" / f"{table.name}.tex"
+    if table.for_print is None or not path.is_file():
+        return table
+    grid = cells.of_latex(path.read_text("utf-8", "replace"))
+    is_whole = bool(grid) and grid[0][0] == table.columns[0].heading
+    return replace(table, for_print=None) if is_whole else table
 
 
 def _has_seals(folder: Path) -> bool:

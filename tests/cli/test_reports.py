@@ -9,6 +9,7 @@ import pytest
 from fairjoule import bench
 from fairjoule.cli.entry import main
 from fairjoule.reports.study import design
+from plugins import plugin
 from support import known
 
 INSTANCES = ("paper-3x4x2-flat-31dbm", "paper-3x4x2-rayleigh-23dbm")
@@ -98,3 +99,48 @@ def test_compare_says_when_a_plug_in_was_edited(tmp_path, capsys):
     assert main(["compare", str(tmp_path / "before"), str(tmp_path / "after")]) == 0
     said = capsys.readouterr().out
     assert "mine: its code differed" in said and "exhaustive: its" not in said
+
+
+@pytest.fixture
+def one_draw():
+    with mock.patch.dict(design.SUITES, dict.fromkeys(design.SUITES, design.Shortcut(1, 0.05))):
+        yield
+
+
+def test_one_figure_is_made_alone_with_the_users_curve_and_its_exponent(one_draw, tmp_path, capsys):
+    out = tmp_path / "figure"
+    slow = plugin(
+        tmp_path, "slow", "import time\ntime.sleep(instance.levels / 50)\nreturn Answer([])"
+    )
+    words = ["reproduce", "--figure", "4", "--quick", "--out", str(out)]
+    assert main([*words, "-f", str(slow)]) == 0
+    assert "slow" in capsys.readouterr().out
+    assert {path.stem for path in (out / "figures").iterdir()} == {"fig4"}
+    assert not (out / "claims.json").exists()
+    exponents = pd.read_csv(out / "tables" / "exponents.csv", index_col="formulation")
+    assert exponents.span["slow"] == "MJL 32 to 352"
+    assert f"slow: k = {exponents.exponent['slow']:.2f}" in (out / "figures/fig4.svg").read_text()
+    page = (out / "report.html").read_bytes()
+    assert main(["verify", str(out)]) == 0
+    assert main(["report", str(out)]) == 0 and (out / "report.html").read_bytes() == page
+
+
+def test_a_figure_asked_of_a_whole_study_adds_its_curve_and_changes_no_verdict(one_suite, tmp_path):
+    words = ["reproduce", "--quick", "--out", str(tmp_path)]
+    assert main([*words, "--figure", "2"]) == 0 and not (tmp_path / "claims.json").exists()
+    assert main(words) == 0
+    claims = (tmp_path / "claims.json").read_text()
+    assert main([*words, "--figure", "1", "-f", "greedy", "-f", "leximin"]) == 0
+    assert (tmp_path / "claims.json").read_text() == claims
+    for name in ("fig1", "fig2"):
+        curves = set(pd.read_csv(tmp_path / "figures" / f"{name}.csv").curve)
+        assert {"sdr", "greedy", "leximin (added)"} <= curves
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [(["-f", "greedy"], "--figure"), (["--figure", "4", "-f", "absent.py"], "no such file")],
+)
+def test_a_bad_addition_is_refused_before_any_run(flags, said, tmp_path, capsys):
+    assert main(["reproduce", *flags, "--out", str(tmp_path)]) == 2
+    assert said in capsys.readouterr().err and not list(tmp_path.iterdir())

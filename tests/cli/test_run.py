@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pandas as pd
 
 from fairjoule.cli import main
@@ -12,16 +15,13 @@ def test_run_prints_a_table_and_writes_a_folder_that_a_second_run_leaves_alone(t
     words = ("run", *files, "-f", "exhaustive", "-f", idle)
     done = fairjoule(*words, cwd=tmp_path)
     assert done.returncode == 0
-    # The files have three budgets, and so are three scenarios.
     lines = done.stdout.splitlines()
-    assert [line for line in lines if line[:5] == "3x4x2"] == [
-        f"3x4x2 {p}dBm" for p in (13, 23, 31)
-    ]
-    rows = [line.split() for line in lines if line.startswith(("  exhaustive ", "  idle "))]
-    assert [[*row[:3], row[6]] for row in rows] == 3 * [
-        ["exhaustive", "1", "0", "0.00%"],
-        ["idle", "1", "1", "100.00%"],
-    ]
+    exhaustive, idle = (line for line in lines if line.startswith(("exhaustive ", "idle ")))
+    assert re.search(r" 3 +0 +0.00% ", exhaustive) and re.search(r" 3 +3 +100.00% ", idle)
+    # The files have three budgets, and so are three scenarios.
+    assert f"fairjoule table {Path('results', 'files')}" in done.stderr
+    by_scenario = fairjoule("table", "results/files", "--columns", "gap", cwd=tmp_path).stdout
+    assert re.findall(r"^(\d+) +idle +100.00$", by_scenario, re.MULTILINE) == ["13", "23", "31"]
     out = tmp_path / "results" / "files"
     runs = pd.read_csv(out / "results.csv")
     assert ((runs.reference / runs.instance.map(OPTIMUM) - 1).abs() < 2e-6).all()

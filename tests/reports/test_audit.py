@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 from synthetic_study import READINGS, study
 
+from fairjoule.reports.analysis.exponent import fit_exponent
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.analysis.statistics import Estimate
-from fairjoule.reports.study import claims, evidence, headlines
+from fairjoule.reports.study import claims, design, evidence, verdicts
 from fairjoule.reports.study.audit import audit, claims_json
-from fairjoule.reports.study.exponent import fit_exponent
-from fairjoule.reports.study.report import study_runs
+from fairjoule.reports.study.folder import study_runs
 from synthetic import SKIPPED, TIMED_OUT, frame, run
 
 
@@ -136,10 +136,11 @@ def test_a_setting_has_one_figure_from_all_its_draws_and_none_from_a_timed_suite
         "fig1": draws(range(4), 90.0),
         "size": draws(range(8), 90.0),
         "gap-time": draws(range(20), 10.0),
+        "added-to-fig1": draws(range(10, 20), 10.0),
         "radius": draws(range(20, 30), 10.0, radius_m=1000.0),
     }
-    found = headlines.gap(study_runs(suites), "3x4x2", 23)
-    assert (found.draws, str(found)) == (8, "10.0% [10.0, 10.0]¶ under `epa`")
+    found = evidence.gap(design.setting(study_runs(suites), dimensions="3x4x2")).estimate
+    assert (found.draws, verdicts.percent(found)) == (8, "10.0% [10.0, 10.0]¶")
 
 
 def test_an_unproven_optimum_gives_no_verdict_on_a_gap():

@@ -3,7 +3,8 @@ import math
 import pytest
 
 from fairjoule.reports.analysis.outcomes import classified
-from fairjoule.reports.figures.methods import profile_chart, runtime_chart, tradeoff_chart
+from fairjoule.reports.figures.methods import profile_chart, tradeoff_chart
+from fairjoule.reports.figures.times import runtime_chart
 from fairjoule.reports.tables.paired import differences_table
 from synthetic import CRASHED, SKIPPED, TIMED_OUT, UNDECIDED, UNSERVABLE, UNTIMED, frame, run
 

@@ -1,9 +1,10 @@
 import math
+from itertools import pairwise
 from unittest import mock
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairjoule.reports.figures import drawing
@@ -87,3 +88,22 @@ def test_panels_of_two_parameters_have_a_row_for_each_value_of_the_first():
     titles = [f"M = {users}, {power} dBm" for users in (2, 4) for power in (15, 19, 23, 27)]
     figure = figure_of({"panel": titles, "curve": "a", "seconds": 1, "value": 0.5})
     assert figure.axes[0].get_gridspec().get_geometry() == (2, 4)
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 6), st.floats(-6, 0), st.floats(0.05, 8))
+def test_no_two_tick_labels_touch(panels, first_decade, decades):
+    seconds = [10**first_decade, 10 ** (first_decade + decades)]
+    data = {"panel": sorted("abcdef"[:panels] * 2), "curve": "x", "seconds": seconds * panels}
+    figure = figure_of(data | {"value": 0.1}, kind="points")
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in figure.axes[panels - 1].get_xticklabels()]
+    assert boxes and all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_a_long_panel_title_is_whole_and_broken_only_between_parameters():
+    shared = "shadow-per-rb, circuit 23.01 dBm, path loss per decade 35 dB, floor 0.1 Mbit/s"
+    titles = [f"radius {metres} m, {shared}" for metres in (250, 500, 1000)]
+    figure = figure_of({"panel": titles, "curve": "a", "seconds": 1, "value": 0.5})
+    shown = [axes.get_title() for axes in figure.axes if axes.get_visible()]
+    assert [title.replace(",\n", ", ") for title in shown] == titles

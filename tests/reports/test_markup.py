@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairjoule.reports.tables.markup import latex, markdown
+from fairjoule.reports.tables.latex import latex
+from fairjoule.reports.tables.markup import markdown
 from fairjoule.reports.tables.table import UNPROVEN, Table, numbers, text
 from synthetic import HOSTILE
 
@@ -46,7 +47,7 @@ def test_latex_compiles_with_hostile_names_and_many_rows(tmp_path):
 
 def test_latex_shows_each_character_as_itself():
     source = latex(table_of(["a_b & <c>", "é功"]))
-    assert r"a\_b \& $<$c$>$ & 0{*} \\" in source
+    assert r"a\_b \& $<$c$>$ & 0\rlap{\textsuperscript{{*}}} \\" in source
     assert r"\'{e}{[}U+529F{]}" in source
     assert "not proven optimal" in source
 

@@ -124,14 +124,26 @@ def test_every_format_of_a_report_marks_the_same_intervals():
     rows += [r for p in (19.0, 23.0) for r in missing("exact", 0, max_power_dbm=p, seconds=9.0)]
     runs = classified(frame(rows))
     chart, table = sweep_chart(runs, "max_power_dbm", [MEAN_GAP], "gap"), differences_table(runs)
-    texts = texts_of(Document("", "", [], {}, [chart], [table], failures_table(runs), [], []))
+    texts = texts_of(
+        Document(
+            **dict.fromkeys(["doubts", "cautions", "environments", "suites"], ()),
+            leading_charts=[chart],
+            tables=[table],
+            failures=failures_table(runs),
+        )
+    )
     for text in (plain(table), texts["tables/differences.md"], texts["report.html"]):
         assert text.count("]¶") == 1 and "¶ the interval rests on too few misses" in text
     latex = texts["tables/differences.tex"]
-    assert latex.count(r"{]}\P{}") == 1 and latex.isascii()
+    assert latex.count(r"{]}\rlap{\textsuperscript{\P{}}}") == 1 and latex.isascii()
     assert "dashed, or has no width, rests on too few misses" in texts["report.html"]
     grid = cells.of_csv(texts["tables/differences.csv"])
-    assert [row[-2] for row in grid] == ["gap_few_misses", "False", "True", "False"]
+    assert [row[grid[0].index("gap_few_misses")] for row in grid] == [
+        "gap_few_misses",
+        "False",
+        "True",
+        "False",
+    ]
     marks = [(row[2], row[-1]) for row in cells.of_csv(texts["figures/gap.csv"])]
     assert marks[0] == ("curve", "few_misses")
     assert sorted(name for name, mark in marks if mark == "True") == ["exact", "exact", "rare"]
@@ -159,7 +171,7 @@ def test_a_verdict_from_few_misses_says_so_wherever_it_is_shown(count, is_marked
     (record,) = json.loads(claims_json(found, quick=False))
     assert record["few_misses"] == ("too few misses" in record["note"]) == is_marked
     assert ("holds¶" in audit_table(found).rows[0]) == is_marked
-    for text in (findings.tally(found), findings.audit_text(found, []), findings.on_claims(found)):
+    for text in (findings.tally(found), findings.on_claims(found)):
         assert ("¶" in str(text)) == is_marked
 
 

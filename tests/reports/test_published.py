@@ -33,13 +33,28 @@ def of(runs, name, size):
     return own.drop_duplicates("instance_id")
 
 
-def gap(name, size, dbm):
-    def measure(runs):
-        own = of(runs, name, size).query(f"max_power_dbm == {dbm}")
-        assert own.reference_proven.all()
-        return own[["min_ee", "reference"]].to_numpy(), lambda m: 100 * (1 - m[0] / m[1])
+def by_draw(own, cell, columns):
+    """A row for each draw that has every cell: the first column's cells, then the second's."""
+    return own.pivot(index="draw", columns=cell, values=columns).dropna().to_numpy()
 
-    return measure
+
+def gaps(means):
+    values, optima = np.split(means, 2)
+    return 100 * (1 - values / optima)
+
+
+def of_gaps(own, cell, number):
+    assert own.reference_proven.all()
+    return by_draw(own, cell, ["min_ee", "reference"]), lambda means: number(gaps(means))
+
+
+def gap_at_31(runs):
+    return of_gaps(of(runs, "sdr", "3×4×2").query("max_power_dbm == 31"), "size", max)
+
+
+def change_in_gap(runs):
+    own = of(runs, "sdr", "3×4×2").query("max_power_dbm in (19, 33)")
+    return of_gaps(own, "max_power_dbm", lambda both: both[1] - both[0])
 
 
 def least_jain(runs):
@@ -48,60 +63,91 @@ def least_jain(runs):
     return table.to_numpy(), min
 
 
-def time_share(name):
-    def measure(runs):
-        own = runs.query("suite == 'study/exact-time' and size == '5×10×8' and max_power_dbm == 23")
-        seconds = own.pivot(index="draw", columns="formulation", values="solve_seconds")
-        return np.log(seconds[[name, "sdr"]].to_numpy()), lambda m: 100 * np.exp(m[0] - m[1])
+def gains(runs, *powers):
+    """For each draw and power, the minimum EE with 8 levels less that with 2, in kbit/J."""
+    two, eight = (
+        by_draw(
+            of(runs, "sdr", size).query(f"max_power_dbm in {powers}"), "max_power_dbm", "min_ee"
+        )
+        for size in ("5×10×2", "5×10×8")
+    )
+    return (eight - two) / 1000
 
-    return measure
+
+def exponent(runs):
+    own = runs.query("suite == 'study/dense-cone'")
+    assert (own.mjl.min(), own.mjl.max()) == (64, 256)
+    table = by_draw(own.assign(one=own.solver_seconds / own.iterations), "mjl", "one")
+    return np.log(table), lambda means: np.polyfit(np.log(sorted(set(own.mjl))), means, 1)[0]
+
+
+def larger_gap(runs):
+    own = pd.concat([of(runs, "sdr", size) for size in ("4×8×4", "5×10×4")])
+    return of_gaps(own.query("max_power_dbm == 31"), "size", max)
+
+
+def time_share(runs):
+    own = runs.query("suite == 'study/exact-time' and size == '5×10×8' and max_power_dbm == 23")
+    seconds = own.pivot(index="draw", columns="formulation", values="solve_seconds")
+    logs = np.log(seconds[["milp:aids=false", "sdr"]].to_numpy())
+    return logs, lambda means: 100 * np.exp(means[0] - means[1])
 
 
 # For words of each row: its draws as the rows of a table, and its number from that table's means.
 MEASURES = {
-    "gap at 3×4×2 and 31 dBm": gap("sdr", "3×4×2", 31),
-    "coarser bisection, to κ = 1e-2": gap("sdr:accuracy=0.01", "3×4×2", 31),
-    "gap at 5×10×4 and 31 dBm": gap("sdr", "5×10×4", 31),
-    "equivalent LP, at 5×10×4 and 23 dBm": gap("sdr-lp", "5×10×4", 23),
-    "the same at 50×100×8": gap("sdr-lp", "50×100×8", 23),
-    "Jain's index over EE at 3×4×2, from 19 to 33 dBm": least_jain,
-    "`milp` over `sdr`'s, at 5×10×8 and 23 dBm": time_share("milp"),
-    "textbook loop": time_share("milp:aids=false"),
-    "the same for the exact `branch-price`": time_share("branch-price"),
+    "At 3×4×2 the gap is": gap_at_31,
+    "the gap changes by": change_in_gap,
+    "lowest mean from 19 to 33 dBm": least_jain,
+    "At 5×10 and 23 dBm, 8 levels gain": lambda runs: (gains(runs, 23), max),
+    "kbit/J from 19 to 31 dBm": lambda runs: (gains(runs, 19, 31), lambda m: abs(m[1]) - abs(m[0])),
+    "on MJL 64 to 256": exponent,
+    "At 31 dBm the larger gap of 4×8×4 and 5×10×4": larger_gap,
+    "At 5×10×8 a textbook MILP": time_share,
 }
-TIME_WORDS = ("`milp`", "textbook", "`branch-price`")
 
 
 @pytest.mark.parametrize("row", ROWS[2:], ids=lambda row: row[0][:40])
 def test_each_number_in_the_readme_is_recomputed_from_the_published_runs(row, runs):
-    (measure,) = [measure for words, measure in MEASURES.items() if words in row[0]]
-    for reading, cell in zip(ROWS[0][2:], row[2:], strict=True):
-        table, number = measure(runs[runs.channel == reading])
-        printed, low, high = re.fullmatch(r"([\d.]+)%? \[([\d.]+), ([\d.]+)\]¶?", cell).groups()
-        last_digit, draws = 10.0 ** -len(printed.partition(".")[2]), len(table)
-        value = number(np.nanmean(table, axis=0))
-        assert draws == int(row[1])
-        assert value == pytest.approx(float(printed), abs=0.501 * last_digit)
+    _, _, finding, stated_draws, _ = row
+    (measure,) = [measure for words, measure in MEASURES.items() if words in finding]
+    table, number = measure(runs[runs.channel == "rayleigh"])
+    numbers = re.search(r"([-\d.]+)%? \[([-\d.]+), ([-\d.]+)\]", finding.replace("−", "-"))
+    printed, low, high = numbers.groups()
+    last_digit, draws = 10.0 ** -len(printed.partition(".")[2]), len(table)
+    value = number(np.nanmean(table, axis=0))
+    assert draws == int(stated_draws)
+    assert value == pytest.approx(float(printed), abs=0.501 * last_digit)
 
-        # Another bootstrap, with other resamples: its ends agree within their own scatter.
-        picks = np.random.default_rng(1).integers(draws, size=(4000, draws))
-        resampled = [number(means) for means in np.nanmean(table[picks], axis=1)]
-        students = np.sqrt(draws / (draws - 1)) * stats.t.ppf(0.975, draws - 1) / 1.96
-        if any(words in row[0] for words in TIME_WORDS):  # widened as logarithms
-            ends = value * (np.quantile(resampled, [0.025, 0.975]) / value) ** students
-        else:
-            ends = value + students * (np.quantile(resampled, [0.025, 0.975]) - value)
-            ends = ends.clip(0, 100)
-        if value == 100:  # no draw got anything
-            ends[0] = 100 * stats.binomtest(draws, draws).proportion_ci().low
-        scatter = 0.1 * (ends[1] - ends[0]) + last_digit
-        assert [float(low), float(high)] == pytest.approx(ends, abs=scatter)
+    # Another bootstrap, with other resamples: its ends agree within their own scatter.
+    picks = np.random.default_rng(1).integers(draws, size=(4000, draws))
+    resampled = [number(means) for means in np.nanmean(table[picks], axis=1)]
+    students = np.sqrt(draws / (draws - 1)) * stats.t.ppf(0.975, draws - 1) / 1.96
+    if measure is time_share:  # widened as logarithms
+        ends = value * (np.quantile(resampled, [0.025, 0.975]) / value) ** students
+    else:
+        ends = value + students * (np.quantile(resampled, [0.025, 0.975]) - value)
+    scatter = 0.1 * (ends[1] - ends[0]) + last_digit
+    assert [float(low), float(high)] == pytest.approx(ends, abs=scatter)
 
 
-def test_the_readmes_findings_have_no_other_number_and_nothing_from_the_degenerate_reading():
+def test_the_readmes_findings_have_no_other_number():
     prose = re.sub(r"<img .*?>|\]\(.*?\)|95%", "", PASSAGE.sub("", FINDINGS))
-    assert len(ROWS) > 2 and not re.search(r"\d", prose)
-    assert "flat" not in FINDINGS
+    assert len(ROWS) - 2 == len(MEASURES) and not re.search(r"\d", prose)
+    assert "Rayleigh fading" in FINDINGS
+
+
+@pytest.mark.parametrize("number", range(8))
+def test_a_line_names_each_channel_under_which_its_verdict_is_another(number):
+    published = json.loads((PUBLISHED / "claims.json").read_text("utf-8"))
+    claim = list(dict.fromkeys(each["claim"] for each in published))[number]
+    usual = re.compile(r"(textbook milp against )?sdr, κ = 1e-4(, over EE|, at 23 dBm)?|dense cone")
+    own = [each for each in published if each["claim"] == claim and usual.fullmatch(each["method"])]
+    verdicts = {each["reading"]: each["verdict"] for each in own}
+    _, verdict, _, _, changes = ROWS[2 + number]
+    assert verdict.strip("*¶") == verdicts["rayleigh"]
+    for reading in ("shadow-per-rb", "epa"):
+        named = re.search(rf"{verdicts[reading].capitalize()}[^.]* under {reading}[,.¶]", changes)
+        assert bool(named) == (verdicts[reading] != verdicts["rayleigh"])
 
 
 def test_every_generated_passage_is_up_to_date():
@@ -112,16 +158,10 @@ def test_every_generated_passage_is_up_to_date():
     assert used == set(publish_study.PASSAGES)
 
 
-def test_the_findings_open_with_five_sentences():
-    opening = PASSAGE.search(PAGES[1].read_text("utf-8"))
-    assert re.findall(r"^(\d)\. ", opening[0], re.MULTILINE) == list("12345")
-    assert "flat" not in opening[0]
-
-
-def test_the_readme_has_every_headline_under_every_sound_reading():
-    assert ROWS[0][2:] == ["shadow-per-rb", "rayleigh", "epa"]
-    assert len(ROWS) - 2 == len(MEASURES)
-    assert "Not measured" not in PAGES[1].read_text("utf-8")
+def test_the_findings_open_with_the_verdicts_and_lack_no_measurement():
+    findings = PAGES[1].read_text("utf-8")
+    assert PASSAGE.search(findings)[2] == "verdicts"
+    assert "Not measured" not in findings
 
 
 def test_the_published_verdicts_are_those_of_the_published_runs():

@@ -14,7 +14,8 @@ from fairjoule.reports.figures.sweeps import sweep_charts
 from fairjoule.reports.pages.benchmark import benchmark_document
 from fairjoule.reports.pages.console import summary_text
 from fairjoule.reports.study.gaps import gaps_table
-from fairjoule.reports.tables.markup import latex, markdown
+from fairjoule.reports.tables.latex import latex
+from fairjoule.reports.tables.markup import markdown
 from fairjoule.reports.tables.paired import differences_table
 from fairjoule.reports.tables.summary import summary_table
 from folders import edit_text
@@ -61,7 +62,9 @@ def test_every_format_has_the_range_and_the_csv_has_both_ends_as_numbers():
     runs = [run(value=90, **below(125))]
     table = summary(*runs)
     assert "10.00–28.00%*" in summary_text(results(runs))
-    assert r"10.00–28.00%\*" in markdown(table) and r"10.00{--}28.00\%{*}" in latex(table)
+    assert r"10.00–28.00%\*" in markdown(
+        table
+    ) and r"10.00{--}28.00\%\rlap{\textsuperscript{{*}}}" in latex(table)
     assert "Mean gap 10.00–28.00% and" in benchmark_document(results(runs)).findings["a"][0]
     ends = table.data.loc[0, ["mean_gap", "mean_gap_at_most", "worst_gap", "worst_gap_at_most"]]
     assert list(ends) == pytest.approx([0.1, 0.28, 0.1, 0.28])

@@ -15,7 +15,8 @@ from fairjoule.bench.storing.folder import OutputFolder
 from fairjoule.reports.pages.document import publish
 from fairjoule.reports.study import design
 from fairjoule.reports.study.continuous import levels_cost_table
-from fairjoule.reports.study.report import OUTPUTS, Study, study_document, study_runs
+from fairjoule.reports.study.folder import Study, study_runs
+from fairjoule.reports.study.report import WHOLE_STUDY, study_document
 from synthetic import SKIPPED, TIMED_OUT, results, run
 
 LEAN = -(0.9 + 0.9 + 1) / 3  # the mean `lean` of the first three draws in which the claims fail
@@ -71,7 +72,7 @@ def points(folder, figure, query):
 
 def test_the_files_written_are_those_checked_before_the_study_starts(folder):
     found = {path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*.*")}
-    assert found == set(OUTPUTS)
+    assert found == set(WHOLE_STUDY)
 
 
 def test_the_papers_figures_hold_the_means_of_their_runs(folder):
@@ -128,7 +129,7 @@ def test_the_readings_and_the_price_of_fairness_hold_theirs(folder):
 def test_the_findings_come_from_the_runs_and_say_that_they_are_quick(folder):
     page = (folder / "report.html").read_text()
     assert "differ by at most 0.04," in page
-    assert "What may be cited" not in page
+    assert page.index("Do not cite it") < page.index("table-verdicts")
     for name in ("report.html", "figures/fig1.svg", "tables/audit.tex"):
         assert "quick study" in (folder / name).read_text().lower()
     assert all(claim["quick"] for claim in json.loads((folder / "claims.json").read_text()))
@@ -143,7 +144,9 @@ def test_every_run_is_published(folder):
 @pytest.mark.parametrize("runs", [[], [run("sdr", **SKIPPED)]])
 def test_a_study_that_has_hardly_begun_has_no_verdict(runs):
     document, text = study_document(Study({"fig1": results(runs, pending=9)}, quick=False))
-    assert "0 hold, 0 fail" in document.lead
+    assert "0 hold, 0 fail" in document.findings["All verdicts"][0]
+    assert set(document.overview[0].data.verdict) == {"inconclusive"}
+    text = " ".join(text.split())
     assert "have not started: near-optimal" in text and "9 planned runs" in text
 
 
@@ -216,3 +219,27 @@ def test_suites_run_alone_exactly_if_they_measure_time():
     assert {name for name in design.SUITES if load_suite(f"study/{name}").alone} == set(
         design.TIMED
     )
+
+
+def test_figure_3_has_a_curve_of_an_added_method_for_each_number_of_levels():
+    suites = {"fig3": study(3, "fails", ["rayleigh"])["fig3"]}
+    suites["added-to-fig3"] = [
+        run("mine", d, 50.0 + n, size=f"5x10x{n}", channel="rayleigh", max_power_dbm=float(dbm))
+        for d, n, dbm in itertools.product(range(3), (2, 4, 8), design.LEVELS_DBM)
+    ]
+    alone = Study({name: results(rows) for name, rows in suites.items()}, False, figures=(3,))
+    document, text = study_document(alone)
+    (chart,) = document.leading_charts
+    at_19 = chart.data.query("max_power_dbm == 19").set_index(["quantity", "curve"]).value
+    assert at_19["min_ee", "mine, L = 4"] == 54 and at_19["gain_over_2_levels", "mine, L = 8"] == 6
+    assert "mine" in text and not document.doubts
+
+
+def test_each_line_has_the_usual_verdict_and_the_fewest_departures_that_change_it():
+    leans = {"rayleigh": "holds", "epa": "fails", "shadow-per-rb": "holds", "flat": "fails"}
+    parts = [study(30, verdict, [reading]) for reading, verdict in leans.items()]
+    suites = {name: results([row for part in parts for row in part[name]]) for name in parts[0]}
+    (table,) = study_document(Study(suites, quick=False))[0].overview
+    assert set(table.data.verdict) == {"holds"} and len(table.data) == 8
+    assert {text.replace("¶", "") for text in table.data.other_verdicts} == {"Fails under epa."}
+    assert "changes verdicts on claims 1, 2, 3, 4, 5, 6, 7 and 8" in table.notes[-1]

@@ -6,7 +6,8 @@ from fairjoule.reports import formats
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.analysis.summary import BY_SCENARIO, summarise
 from fairjoule.reports.pages.console import summary_text
-from fairjoule.reports.tables.markup import latex, markdown
+from fairjoule.reports.tables.latex import latex
+from fairjoule.reports.tables.markup import markdown
 from fairjoule.reports.tables.summary import summary_table
 from synthetic import (
     CRASHED,
@@ -83,11 +84,12 @@ def test_the_reason_for_a_skip_is_shown():
     assert "install MOSEK" in summary_text(results([run(**SKIPPED, message="install MOSEK")]))
 
 
-def test_long_names_still_fit_a_terminal():
-    rows = benchmark(["sdr:accuracy=0.01", "sdp-picos:cone=dense"])
-    lines = summary_text(results(rows)).splitlines()
-    assert max(map(len, lines)) <= 110
-    assert [line for line in lines if "4x8x4" in line] == ["4x8x4 flat 23dBm"]
+@pytest.mark.parametrize("name", ["sdr", "sdp-picos:cone=dense", "a-method:" + "option=1," * 7])
+def test_long_names_still_fit_a_terminal(name):
+    rows = [*benchmark(["milp", name]), run(name, 9, **CRASHED), run(name, 8, **TIMED_OUT)]
+    text = summary_text(results(rows))
+    assert max(map(len, text.splitlines())) <= 80
+    assert name in text and "median" in text and "failed" in text
 
 
 def test_a_name_cannot_steer_the_terminal():
@@ -126,7 +128,8 @@ def test_efficiencies_and_rates_are_shown_in_readable_units_in_every_format():
     assert shown["min EE (Mbit/J)"] == ["4.250"] and shown["mean EE (Mbit/J)"] == ["8.500"]
     assert shown["sum rate (Mbit/s)"] == ["127.5"]
     table = summary_table(summarise(classified(frame(runs)), BY_SCENARIO))
-    for text in (summary_text(results(runs)), markdown(table), latex(table)):
+    assert "4.250" in summary_text(results(runs))
+    for text in (markdown(table), latex(table)):
         assert all(part in text for part in ("4.250", "8.500", "127.5", "Mbit/J", "Mbit/s"))
     assert cells(run(value=2e4, reference=2e4))["min EE (kbit/J)"] == ["20.00"]
 
@@ -162,9 +165,9 @@ def test_an_unproven_zero_is_neither_unservable_nor_a_gap_of_zero():
         ("round-robin", {}, False),
     ],
 )
-def test_jains_index_is_marked_where_ties_are_arbitrary(name, how, marked):
+def test_it_is_said_once_that_ties_are_arbitrary(name, how, marked):
     text = summary_text(results([run(name, **how)]))
-    assert ("0.950‡" in text) == ("ties are arbitrary" in text) == marked
+    assert " ".join(text.split()).count("depend on how a method breaks ties") == marked
 
 
 def test_the_table_says_which_solver_ran():

@@ -26,7 +26,7 @@ def over_power(*makers):
     return [run(**how, max_power_dbm=power) for power in POWERS for how in makers]
 
 
-def test_each_swept_parameter_has_three_figures_with_a_panel_for_each_value_of_the_other():
+def test_each_swept_parameter_has_four_figures_with_a_panel_for_each_value_of_the_other():
     runs = [
         run(draw=d, value=power + users + d, size=f"{users}x8x2", max_power_dbm=power)
         for users in (4, 2)
@@ -34,7 +34,7 @@ def test_each_swept_parameter_has_three_figures_with_a_panel_for_each_value_of_t
         for d in range(3)
     ]
     drawn = charts(runs)
-    stems, keys = ("min-ee", "gap", "jain"), ("users", "max_power_dbm")
+    stems, keys = ("min-ee", "gap", "jain", "time"), ("users", "max_power_dbm")
     assert set(drawn) == {f"{stem}-vs-{key}" for stem in stems for key in keys}
     chart = drawn["min-ee-vs-max_power_dbm"]
     assert values(chart, "a", "panel") == ["M = 2", "M = 2", "M = 4", "M = 4"]
@@ -50,7 +50,10 @@ def test_nothing_swept_gives_no_figure():
 
 def test_sizes_that_grow_together_give_one_curve_and_say_so():
     drawn = charts([run(size=size) for size in ("2x4x2", "4x8x2", "8x16x4")])
-    assert set(drawn) == {"min-ee-vs-users", "gap-vs-users", "jain-vs-users"}
+    assert {name for name in drawn if not name.endswith("-size")} == {
+        f"{stem}-vs-users" for stem in ("min-ee", "gap", "jain")
+    }
+    assert "resource blocks J and power levels L" in drawn["gap-vs-users"].shows
     assert values(drawn["gap-vs-users"], "a", "users") == [2, 4, 8]
     assert "M = 8, J = 16, L = 4" in drawn["gap-vs-users"].method
 

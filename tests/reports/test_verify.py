@@ -129,8 +129,18 @@ def test_an_edit_in_any_column_of_a_csv_file_is_named(folder, name):
     ("name", "old", "new", "cause"),
     [
         ("tables/summary.md", "0.00%", "0.01%", "tables/summary.md: row 1, mean gap: says '0.01%'"),
-        ("tables/summary.tex", r"0.00\%", r"0.01\%", "tables/summary.tex: row 1, mean gap: says"),
-        ("report.html", ">0.00%<", ">0.01%<", "report.html, table summary: row 1, mean gap: says"),
+        (
+            "tables/summary.tex",
+            " 0.00 ",
+            " 0.01 ",
+            "tables/summary.tex: row 1, Mean gap (\\%): says",
+        ),
+        (
+            "report.html",
+            ">0.00%<",
+            ">0.01%<",
+            "report.html, table comparison: row 1, mean gap: says",
+        ),
         ("report.html", "Mean gap 0.00%", "Mean gap 9.00%", "other numbers for 'Mean gap 9.00%"),
         ("report.html", "Mean gap", "Least gap", "report.html: line"),
         ("report.html", 'name="generator"', 'name="maker"', "report.html: is out of date"),

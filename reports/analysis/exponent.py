@@ -1,0 +1,113 @@
+"""The exponent k of time ∝ MJL^k."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...instances.inputs.values import Floats
+from .. import formats
+from .outcomes import TICK_SECONDS
+from .statistics import Estimate, bootstrap
+from .sweeps import SIZES, scenarios_of
+
+_FEWEST_SIZES = 3  # any two points lie on a line
+_LEAST_SPAN = 3  # the largest MJL over the smallest; over less, noise would decide the slope
+_NO_SPREAD = 1e-12  # a variance of log MJL below this is a rounding error
+MEANING = "Time grows like MJL^k: k = 1 doubles it when MJL doubles, and k = 0 leaves it the same."
+METHOD = (
+    "The exponent k is the least-squares slope of log time on log MJL, over the sizes below the "
+    f"first at which a run did not finish. It needs {_FEWEST_SIZES} sizes, the largest at least "
+    f"{_LEAST_SPAN} times the smallest. Its 95% interval is bootstrapped over draws, and needs "
+    "three. Fixed costs flatten a curve at small sizes, so k is no asymptotic order."
+)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An exponent, which may be NaN, and the values of MJL that it could rest on."""
+
+    exponent: Estimate
+    mjl: tuple[int, ...]
+
+    @property
+    def exists(self) -> bool:
+        """Whether the sizes allowed a fit."""
+        return not math.isnan(self.exponent.value)
+
+    @property
+    def text(self) -> str:
+        """As in "0.84 [0.72, 0.94]", as far as the draws give that."""
+        k = self.exponent
+        ends = "" if math.isnan(k.low) else f" {formats.interval(k.low, k.high, formats.exponent)}"
+        return formats.shown(k.value, formats.exponent) + ends
+
+    @property
+    def span(self) -> str:
+        """The fitted range in words, or why there is none."""
+        if len(self.mjl) < _FEWEST_SIZES:
+            return f"fewer than {_FEWEST_SIZES} sizes finished"
+        span = f"MJL {self.mjl[0]} to {self.mjl[-1]}"
+        return span if self.exists else f"{span} is too narrow"
+
+
+def fits_by(runs: pd.DataFrame, key: str = "formulation") -> dict[str, Fit]:
+    """The fit of the wall time of each group of classified runs."""
+    groups = runs.groupby(key, sort=False)
+    return {str(name): fit_exponent(own, own.seconds) for name, own in groups}
+
+
+def fit_exponent(runs: pd.DataFrame, seconds: pd.Series) -> Fit:
+    """Least squares of log time on log MJL, below the first size with an unfinished run.
+
+    Fitting that size's finished runs alone would keep the fast ones and understate the exponent.
+    A scenario whose runs were all skipped favours none of them, and is simply left out.
+    """
+    is_timed_scenario = runs.timed.groupby(runs.scenario).transform("any").astype(bool)
+    unfinished = is_timed_scenario & (runs.censored | ~(seconds > TICK_SECONDS))
+    mjl = runs.mjl.astype(float)
+    first_unfinished = mjl[unfinished].dropna().to_numpy().min(initial=np.inf)
+    usable = is_timed_scenario & (mjl < first_unfinished)
+    logs = runs.loc[usable].assign(log_seconds=np.log(seconds[usable]))
+    points = logs.groupby(["drop_id", "mjl"]).log_seconds.mean().reset_index()
+    sizes = tuple(sorted(map(int, points.mjl.unique())))
+    if len(sizes) < _FEWEST_SIZES or sizes[-1] < _LEAST_SPAN * sizes[0]:
+        return Fit(Estimate(), sizes)
+    x, y = np.log(points.mjl.to_numpy(float) / sizes[0]), points.log_seconds.to_numpy(float)
+    return Fit(bootstrap(np.column_stack([x, y, x * x, x * y]), points.drop_id, _slope), sizes)
+
+
+def _slope(means: Floats) -> Floats:
+    """cov(x, y) / var(x), from the means of x, y, x² and xy. NaN for a resample of one size."""
+    x, y, xx, xy = means.T
+    variance = xx - x * x
+    return (xy - x * y) / np.where(variance > _NO_SPREAD, variance, np.nan)
+
+
+def on_ranges(runs: pd.DataFrame, fits: Mapping[str, Fit]) -> list[str]:
+    """Sentences on what the fits of these runs cover."""
+    names = defaultdict(list)
+    for name, fit in fits.items():
+        names[
+            f"The fit covers {fit.span}" if fit.exists else f"There is no fit ({fit.span})"
+        ].append(name)
+    if len(names) == 1:
+        sentences = [f"{words}." for words in names]
+    else:
+        sentences = [f"{words} for {formats.listed(own)}." for words, own in names.items()]
+    return [*sentences, *on_other_causes(runs)]
+
+
+def on_other_causes(runs: pd.DataFrame) -> list[str]:
+    """A sentence if the sizes differ in other parameters too, since k includes their effect."""
+    sized = runs.loc[runs.timed].dropna(subset="mjl")
+    scenarios = scenarios_of(sized).drop(columns=[*SIZES, "variant"], errors="ignore")
+    scenarios, mjl = scenarios.astype(str), sized.drop_duplicates("scenario").mjl.to_numpy()
+    fewest_values = scenarios.groupby(mjl).nunique().min()
+    uneven = list(scenarios.columns[fewest_values.to_numpy() < scenarios.nunique().to_numpy()])
+    if not uneven:
+        return []
+    return [f"The sizes also differ in {formats.listed(uneven)}, which k includes."]

@@ -1,0 +1,73 @@
+"""Which options of a method the runs sweep, so that a figure can have one as its x axis."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from .outcomes import untagged
+
+Numbers = Mapping[str, Mapping[str, float]]  # by label, then by option
+_OPTION = re.compile(r"[:,](\w+)=([^,]*)")
+
+
+@dataclass(frozen=True)
+class OptionSweep:
+    """The formulations that differ from some other only in one numeric option.
+
+    Attributes:
+        option: Its name.
+        places: For each of their labels, the name of its curve and its value of the option.
+    """
+
+    option: str
+    places: Mapping[str, tuple[str, float]]
+
+    @property
+    def values(self) -> list[float]:
+        """The option's values, rising."""
+        return sorted({value for _, value in self.places.values()})
+
+
+def option_sweeps(labels: Iterable[str], recorded: Numbers) -> list[OptionSweep]:
+    """The sweeps among these labels, the longest first.
+
+    Args:
+        labels: The formulations, as in "sdr:samples=10".
+        recorded: `Results.numeric_options`. It also has the defaults, which a label leaves out.
+    """
+    curves: dict[str, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
+    for label in labels:
+        for option, value in (recorded.get(label) or _numbers_in(label)).items():
+            if math.isfinite(value):
+                curves[option][_without(label, option)][label] = value
+    sweeps = []
+    for option, named in curves.items():
+        places = {
+            label: (curve, value)
+            for curve, values in named.items()
+            if 1 < len(values) == len(set(values.values()))
+            for label, value in values.items()
+        }
+        if places:
+            sweeps.append(OptionSweep(option, places))
+    return sorted(sweeps, key=lambda sweep: -len(sweep.values))
+
+
+def _numbers_in(label: str) -> dict[str, float]:
+    """The numeric options that a label shows, which is all that an older folder knows."""
+    numbers = {}
+    for option, text in _OPTION.findall(untagged(label)):
+        with suppress(ValueError):
+            numbers[option] = float(text)
+    return numbers
+
+
+def _without(label: str, option: str) -> str:
+    """As in "sdr:solver=scs" for "sdr:samples=10,solver=scs". A folder's tag stays."""
+    name, _, options = label.partition(":")
+    options, tag = untagged(options), options.removeprefix(untagged(options))
+    kept = ",".join(each for each in options.split(",") if each.partition("=")[0] != option)
+    return f"{name}{':' if kept else ''}{kept}{tag}"

@@ -1,0 +1,39 @@
+"""What each formulation is, in a few words for a reader who does not know its name."""
+
+from collections.abc import Iterable, Mapping
+
+from .outcomes import untagged
+
+PAPERS_METHOD = "the paper's method"
+_VARIANT = "variant of sdr"
+OF_BUILT_INS = {
+    "sdr": PAPERS_METHOD,
+    "sdp-picos": "sdr in PICOS",
+    **dict.fromkeys(["sdr-lp", "sdr-repair", "sdr-mean", "sdr-argmax"], _VARIANT),
+    "milp": "exact, by MILP",
+    "branch-price": "exact, certified",
+    "leximin": "exact, fairest",
+    "exhaustive": "exact, tries all",
+    **dict.fromkeys(["greedy", "local-search"], "heuristic"),
+    "dual": "decentralised",
+    **dict.fromkeys(["round-robin", "max-sum-rate", "max-global-ee"], "baseline"),
+}
+_OF_OTHERS = "a user's method"
+_LEFT_OPEN_BY_THE_PAPER = ("accuracy", "form", "solver")  # options of sdr
+_EARLY_STOP = "tolerance"  # of branch-price
+
+
+def roles_of(labels: Iterable[str], builtins: Mapping[str, str]) -> dict[str, str]:
+    """The words for each label. `builtins` has the built-in's name behind a label, if any."""
+    return {label: _role(label, builtins.get(label, "")) for label in labels}
+
+
+def _role(label: str, builtin: str) -> str:
+    name, _, rest = untagged(label).partition(":")
+    options = {option.partition("=")[0] for option in rest.split(",") if option}
+    # A label of the user's own choosing hides the options.
+    if builtin == "sdr" and (name != builtin or not options.issubset(_LEFT_OPEN_BY_THE_PAPER)):
+        return _VARIANT
+    if builtin == "branch-price" and _EARLY_STOP in options:
+        return "within a tolerance"
+    return OF_BUILT_INS.get(builtin, _OF_OTHERS)

@@ -1,0 +1,90 @@
+"""Runs laid out for figures against one axis: a scenario's parameter, or a method's option."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..analysis.options import OptionSweep
+from ..analysis.sweeps import Sweep, sweep_of, with_named_levels
+from ..formats import listed, plural
+from ..parameter_words import OPTION, titles
+from .chart import curve_names
+from .parameters import scenario_panels
+
+
+class Layout(NamedTuple):
+    """What the figures against one axis draw.
+
+    Attributes:
+        runs: Classified runs with a `panel` and a `curve`, in the order of the panels.
+        column: The column on the x axis.
+        notes: Sentences on what else changes along the axis, and on what is not drawn.
+        coupled: The columns of the parameters that change along the axis too.
+    """
+
+    runs: pd.DataFrame
+    column: str
+    notes: list[str]
+    coupled: Sequence[str] = ()
+
+
+def along_parameter(runs: pd.DataFrame, parameter: str) -> Layout:
+    """A panel for each value of the other parameters, and a curve for each formulation.
+
+    Runs that already have a `panel` or a `curve` keep it.
+    """
+    runs = with_named_levels(runs)
+    runs = runs.assign(curve=runs.get("curve", curve_names(runs.formulation)))
+    if "panel" in runs:
+        return Layout(runs, parameter, [])
+    sweep = sweep_of(runs, parameter)
+    place = pd.Series(range(len(sweep.scenarios)), sweep.scenarios.index)
+    shown = runs.loc[runs.scenario.isin(place.index)]
+    shown = shown.sort_values("scenario", key=lambda names: names.map(place), kind="stable")
+    panel = shown.scenario.map(titles(sweep.scenarios, sweep.panelled))
+    return Layout(shown.assign(panel=panel), parameter, _notes(sweep), sweep.coupled)
+
+
+def along_option(runs: pd.DataFrame, sweep: OptionSweep) -> Layout:
+    """A panel for each scenario. A formulation that is not swept is a horizontal line."""
+    column = OPTION + sweep.option
+    runs, pooled = scenario_panels(with_named_levels(runs))
+    runs = runs.reset_index(drop=True)
+    is_swept = runs.formulation.isin(list(sweep.places))
+    swept, others = runs.loc[is_swept], runs.loc[~is_swept]
+    curves = {label: curve for label, (curve, _) in sweep.places.items()}
+    values = {label: value for label, (_, value) in sweep.places.items()}
+    parts = [
+        swept.assign(curve=swept.formulation.map(curves), **{column: swept.formulation.map(values)})
+    ]
+    # An older folder does not know the default, so the run that has it bears the curve's name.
+    is_unplaced = others.formulation.isin(list(curves.values()))
+    lines = others.loc[~is_unplaced]
+    parts += [lines.assign(curve=lines.formulation, **{column: value}) for value in sweep.values]
+    shown = pd.concat(parts).sort_index(kind="stable", ignore_index=True)
+    # Each place on the axis is a scenario of its own, so that each has the optimum.
+    scenario = shown.scenario + " at " + shown[column].astype(str)
+    notes = [pooled] if pooled else []
+    if len(lines):
+        notes.append(f"The option is not swept for {listed(list(lines.formulation.unique()))}.")
+    if is_unplaced.any():
+        notes.append(
+            f"The runs with the default {sweep.option} are left out, since this folder does not "
+            "record its value. Running the same command again adds it."
+        )
+    return Layout(shown.assign(scenario=scenario, curve=curve_names(shown.curve)), column, notes)
+
+
+def _notes(sweep: Sweep) -> list[str]:
+    notes = []
+    if sweep.coupled and len(sweep.scenarios):
+        steps = sweep.scenarios.drop_duplicates(sweep.parameter)
+        along = titles(steps, [sweep.parameter, *sweep.coupled])
+        notes.append(f"Other parameters change along the axis: {'; '.join(along)}.")
+    if sweep.alone:
+        notes.append(f"Not on any curve, and left out: {plural(sweep.alone, 'scenario')}.")
+    if sweep.surplus:
+        more = plural(sweep.surplus, "more panel")
+        notes.append(f"There is no room for {more}; the summary table has every scenario.")
+    return notes
