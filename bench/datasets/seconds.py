@@ -65,8 +65,8 @@ def _numbers_in(grid: Grid) -> Floats:
             raise InputError("has more columns than headings; write times with a decimal point")
     elif len(grid.columns) > 1 and len(grid.lines) > 1:
         raise InputError(
-            f"has {len(grid.lines):,} rows of {len(grid.columns):,} columns; it must hold the times "
-            f"alone with a decimal point, or have them under the heading {_VARIABLE}"
+            f"has {len(grid.lines):,} rows of {len(grid.columns):,} columns; it must hold the "
+            f"times alone with a decimal point, or have them under the heading {_VARIABLE}"
         )
     else:
         columns = list(grid.columns)

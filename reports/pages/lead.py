@@ -32,12 +32,12 @@ def _sizes(runs: pd.DataFrame) -> str:
     sizes = [formats.size(size) for size in runs[SIZE].unique()]
     if not sizes:
         return ""
-    span = f"of {sizes[0]}" if len(sizes) == 1 else f"from {sizes[0]} to {sizes[-1]}"
+    span = f" of {sizes[0]}" if len(sizes) == 1 else f", {sizes[0]} to {sizes[-1]}"
     if runs.continuous.all():
-        return f" {span} (users × RBs) with continuous power"
+        return f"{span} (users×RBs) with continuous power"
     if runs.continuous.any():  # these sizes have no order
         return ", some with continuous power"
-    return f" {span} (users × RBs × levels)"
+    return f"{span} (users×RBs×levels)"
 
 
 def leading_names(runs: pd.DataFrame, options: Sequence[OptionSweep]) -> list[str]:
