@@ -70,7 +70,7 @@ def test_the_store_holds_the_repaired_powers_and_levels_get_no_repair(swept):
 
 def test_the_report_has_continuous_power_as_the_last_number_of_levels(swept):
     document = benchmark_document(read_results(swept))
-    charts = {chart.name: chart for chart in document.charts}
+    charts = {chart.name: chart for chart in (*document.leading_charts, *document.charts)}
     optimum = charts["min-ee-vs-levels"].data.query("curve == 'optimum'")
     assert list(optimum.levels) == [2, 4, "continuous"] and optimum.value.is_monotonic_increasing
     assert set(charts["runtime"].data.mjl) == {36, 72}

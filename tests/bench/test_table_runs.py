@@ -46,7 +46,8 @@ def test_links_and_gaps_are_swept_and_an_edited_link_makes_new_instances():
     released = runs[runs.formulation == "released"]
     assert list(released.termination == "skipped") == list(released.link != "shannon")
     assert "add supports=('rate-table',)" in released.message.dropna().iloc[0]
-    charts = {chart.name: chart for chart in benchmark_document(read_results("out")).charts}
+    document = benchmark_document(read_results("out"))
+    charts = {chart.name: chart for chart in (*document.leading_charts, *document.charts)}
     assert set(charts["min-ee-vs-link"].data.panel) == {"SNR gap 0 dB", "SNR gap 6 dB"}
     assert set(charts["min-ee-vs-snr_gap_db"].data.panel) == set(runs.link)
     assert main(["verify", "out"]) == 0

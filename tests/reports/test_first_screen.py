@@ -74,7 +74,7 @@ def test_failing_at_once_is_not_being_fastest(ending):
 
 
 def test_the_page_has_the_comparison_then_three_figures_then_the_rest():
-    page = texts_of(document(rivals()))["report.html"]
+    page = texts_of(document(rivals(upper_bound=110.0)))["report.html"]
     places = re.findall(r'id="((?:table|figure|more)-[\w-]+)"', page)
     assert places[:5] == [
         *("table-comparison", "figure-runtime", "figure-gap-vs-size", "figure-jain-vs-size"),

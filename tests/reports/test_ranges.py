@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import fairjoule as fj
+from fairjoule.bench.storing.results import read_results
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.analysis.summary import BY_SCENARIO, summarise
 from fairjoule.reports.figures.drawing import draw
@@ -149,6 +150,8 @@ def test_verify_passes_ranges_and_finds_an_edited_high_end(folder, name, ours):
 
 def test_verify_holds_an_earlier_versions_single_numbers_against_the_low_ends(folder):
     as_of_another_version(folder)
+    whole = benchmark_document(read_results(folder)).tables[0]
+    (folder / "tables/summary.tex").write_text(latex(whole))
     for name in ("tables/summary.md", "tables/summary.tex", "report.html"):
         text = (folder / name).read_text("utf-8")
         (folder / name).write_text(re.sub(r"(–|\{--\})[\d.]+", "", text), "utf-8")
