@@ -75,7 +75,7 @@ def index(value: float) -> str:
 
 
 def exponent(value: float) -> str:
-    """The k of time ∝ MJL^k."""
+    """The k of time ∝ (MJL)^k."""
     return f"{value:z.2f}"
 
 

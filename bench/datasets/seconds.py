@@ -53,29 +53,36 @@ def _check_unit(name: str) -> None:
 
 def _numbers_in(grid: Grid) -> Floats:
     """The one row or column of a table, or the column under the heading "seconds"."""
+    headings = []
     if len(grid.lines) and (grid.is_name[0] == grid.is_filled[0]).all():
         headings, grid = grid.row(0), grid.rows(slice(1, None))
-    else:
-        headings = []
     if not len(grid.lines):
         raise InputError("holds no times")
-    if len(grid.columns) > 1 and _VARIABLE in headings:
-        columns = [headings.index(_VARIABLE)]
-        if not all(headings[column] for column in grid.columns[1:]):
-            raise InputError("has more columns than headings; write times with a decimal point")
-    elif len(grid.columns) > 1 and len(grid.lines) > 1:
-        raise InputError(
-            f"has {len(grid.lines):,} rows of {len(grid.columns):,} columns; it must hold the "
-            f"times alone with a decimal point, or have them under the heading {_VARIABLE}"
-        )
-    else:
-        columns = list(grid.columns)
-        _check_unit(" ".join(headings).strip())
+    columns = _columns_of_times(grid, headings)
     cells = [(row, column) for row in range(len(grid.lines)) for column in columns]
     for cell in cells:
         if grid.kinds[cell] != REAL:
             raise InputError(f"{grid.place(*cell)}: {brief(grid.text(*cell))} is not a number")
     return np.array([grid.values[cell].real for cell in cells])
+
+
+def _columns_of_times(grid: Grid, headings: list[str]) -> list[int]:
+    """`grid` is the table below its headings, of which it may have none."""
+    names, heading = [name.lower() for name in headings], " ".join(headings).strip()
+    if names.count(_VARIABLE) == 1:
+        if not all(names[column] for column in grid.columns[1:]):
+            raise InputError("has more columns than headings; write times with a decimal point")
+        return [names.index(_VARIABLE)]
+    if len(grid.columns) > 1 and len(grid.lines) > 1:
+        raise InputError(
+            f"has {len(grid.lines):,} rows of {len(grid.columns):,} columns; it must hold the "
+            f"times alone with a decimal point, or have them under the heading {_VARIABLE}"
+        )
+    _check_unit(heading)
+    steps = np.diff(grid.values[:, grid.columns[0]])
+    if heading and len(steps) > 1 and (steps == 1).all():
+        raise InputError(f"{brief(heading)} counts the rows; put the times under {_VARIABLE}")
+    return list(grid.columns)
 
 
 def _validated(values: Any, count: int) -> Floats:

@@ -38,7 +38,7 @@ def on_ties(rows: pd.DataFrame) -> list[str]:
     quantity = quantity_of(rows.loc[rows.arbitrary_ties]) if "quantity" in rows else USUAL_QUANTITY
     return [
         f"Jain's index, mean EE and sum rate depend on how a method breaks ties in {quantity}. "
-        "Only a proven run of leximin or exhaustive takes the fairest."
+        "leximin breaks them in the fairest way."
     ]
 
 
@@ -70,9 +70,12 @@ def on_levels(runs: pd.DataFrame, on_lowest_level: Mapping[str, float]) -> list[
     advice = 'For the optimum at any power, use continuous power: levels = "continuous".'
     if "link" in once and (once.link[is_limited] != SHANNON).any():
         advice = "Try a lower level, or continuous power where the rates are Shannon's."
+    scenarios = once.scenario[is_limited]
+    is_everywhere = scenarios.nunique() == once.scenario.nunique()
+    where = "" if is_everywhere else f" (scenarios: {_some(scenarios, 1)})"
     return [
         f"The power levels limit the result: in {is_limited.sum():,} of "
-        f"{plural(int(shares.count()), 'instance')} ({_some(once.scenario[is_limited], 1)}), most "
+        f"{plural(int(shares.count()), 'instance')}{where}, most "
         f"of the optimum's RBs are on the lowest level. {advice}"
     ]
 

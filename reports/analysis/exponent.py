@@ -1,4 +1,4 @@
-"""The exponent k of time ∝ MJL^k."""
+"""The exponent k of time ∝ (MJL)^k."""
 
 import math
 from collections import defaultdict
@@ -17,7 +17,9 @@ from .sweeps import SIZES, scenarios_of
 _FEWEST_SIZES = 3  # any two points lie on a line
 _LEAST_SPAN = 3  # the largest MJL over the smallest; over less, noise would decide the slope
 _NO_SPREAD = 1e-12  # a variance of log MJL below this is a rounding error
-MEANING = "Time grows like MJL^k: k = 1 doubles it when MJL doubles, and k = 0 leaves it the same."
+MEANING = (
+    "Time grows like (MJL)^k: k = 1 doubles it when MJL doubles, and k = 0 leaves it the same."
+)
 METHOD = (
     "The exponent k is the least-squares slope of log time on log MJL, over the sizes below the "
     f"first at which a run did not finish. It needs {_FEWEST_SIZES} sizes, the largest at least "

@@ -4,6 +4,10 @@ from collections.abc import Iterable, Mapping
 
 from .outcomes import untagged
 
+PAPER = (
+    "Sokun, Bedeer, Gohary and Yanikomeroglu, “Fairness-Oriented Resource Allocation for Energy "
+    "Efficiency Optimization in Uplink OFDMA Networks”"
+)
 PAPERS_METHOD = "the paper's method"
 _VARIANT = "variant of sdr"
 OF_BUILT_INS = {

@@ -22,7 +22,7 @@ _MEDIANS = (
     "They enter the quartiles at that time, and a median that depends on them is not drawn. "
     "Skipped runs are left out."
 )
-_LEGEND_TITLE = "time ∝ MJLᵏ, with the 95% interval of k"
+_LEGEND_TITLE = "time ∝ (MJL)ᵏ, with the 95% interval of k"
 
 
 def runtime_chart(runs: pd.DataFrame) -> Chart:

@@ -34,7 +34,7 @@ from ..tables.solvers import solvers_table
 from ..tables.summary import summary_table, times_table
 from ..tables.table import Table
 from .document import PAGE, Document, file_names
-from .lead import lead_of, leading_names
+from .lead import lead_of, leading_names, on_gaps
 from .origin import mark_of
 
 _MOST_LEADING = 3  # figures that the report opens with
@@ -77,7 +77,7 @@ def benchmark_document(results: Results, *, global_ee: bool = False) -> Document
     summary = summary_table(by_scenario, title="Summary by scenario")
     return Document(
         title="Benchmark report",
-        lead=f"{lead_of(runs)} {on_references(runs)}".rstrip(),
+        lead=" ".join(filter(None, [lead_of(runs), on_gaps(runs), on_references(runs)])),
         doubts=[*results.doubts, *on_pending(results.pending)],
         highlights={
             part.labelled(subject): sentence

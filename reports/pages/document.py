@@ -138,8 +138,8 @@ def _write_figure(chart: Chart, folder: OutputFolder, stamp: str) -> str:
 
 
 def _with_superscript(value: object) -> object:
-    """Plain text has MJL^k, which a page can set properly. Markup that is ready stays as it is."""
-    return value.replace("MJL^k", "MJLᵏ") if type(value) is str else value
+    """Plain text has (MJL)^k, which a page can set properly. Finished markup stays as it is."""
+    return value.replace("(MJL)^k", "(MJL)ᵏ") if type(value) is str else value
 
 
 def _html(document: Document, images: Mapping[str, str]) -> str:

@@ -28,6 +28,12 @@ def lead_of(runs: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
+def on_gaps(runs: pd.DataFrame) -> str:
+    """What a gap of these classified runs is, for a reader who has never seen a report."""
+    value = "its worst user's energy efficiency (EE)" if is_usual(runs) else "its value"
+    return f"A method's gap is how far {value} falls short of the optimum, the reference."
+
+
 def _sizes(runs: pd.DataFrame) -> str:
     sizes = [formats.size(size) for size in runs[SIZE].unique()]
     if not sizes:

@@ -10,7 +10,7 @@ from ...bench.storing.csv_text import csv_text
 from ...bench.storing.results import LEVEL_COUNTS
 from ..analysis.cautions import cautions, on_pending
 from ..analysis.objectives import by_objective
-from ..analysis.roles import roles_of
+from ..analysis.roles import PAPER, roles_of
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import listed, plural
 from ..pages.console import comparison_text, troubles
@@ -48,10 +48,6 @@ WHOLE_STUDY = (*file_names(_CHARTS, _TABLES), _CLAIMS, _ALL_RUNS)
 _COMPARISONS = {"fig1": "comparison-fig1", "fig3": "comparison-fig3"}  # of a figure made alone
 # All that a study's report may write.
 OUTPUTS = tuple(dict.fromkeys([*WHOLE_STUDY, *file_names((), _COMPARISONS.values())]))
-_PAPER = (
-    "Sokun, Bedeer, Gohary and Yanikomeroglu, “Fairness-Oriented Resource Allocation for Energy "
-    "Efficiency Optimization in Uplink OFDMA Networks”"
-)
 _QUICK = "Quick study: a few draws and short time limits, to try things out. Do not cite it."
 
 
@@ -88,7 +84,7 @@ def _whole(study: Study, runs: pd.DataFrame, common: Document) -> tuple[Document
     document = replace(
         common,
         title="Reproduction and audit",
-        lead=f"The claims of {_PAPER}, tested in {plural(len(runs), 'run')}. {verdicts.CONDITIONS}",
+        lead=f"The claims of {PAPER}, tested in {plural(len(runs), 'run')}. {verdicts.CONDITIONS}",
         overview=[overview],
         charts=[chart(runs) for chart in _BEYOND_THE_PAPER.values()],
         tables=[
@@ -120,9 +116,9 @@ def _figures_alone(study: Study, runs: pd.DataFrame, common: Document) -> tuple[
     if "fig4" in suites:
         tables.append(exponents := runtime.figure_4_exponents(runs))
         grid = plain(exponents, dispensable=["draws"])
-        texts.append(f"{exponents.title}, where time grows like MJL^k:\n{grid}")
+        texts.append(f"{exponents.title}, where time grows like (MJL)^k:\n{grid}")
     figures = f"Figure{'s' if study.figures[1:] else ''} {listed(study.figures)}"
-    lead = f"{figures} of {_PAPER}, from {plural(len(runs), 'run')}."
+    lead = f"{figures} of {PAPER}, from {plural(len(runs), 'run')}."
     return replace(common, title=figures, lead=lead, overview=tables), "\n\n".join(texts)
 
 

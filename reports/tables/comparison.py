@@ -9,6 +9,7 @@ from ..analysis import exponent
 from ..analysis.cautions import on_ties
 from ..analysis.exponent import Fit, fits_by
 from ..analysis.objectives import Part
+from ..analysis.roles import PAPER, PAPERS_METHOD
 from ..analysis.summary import lacks_instances, summarise
 from .exponents import exponent_column
 from .summary import global_ee, in_unit, median_time, sharing, solver_notes, with_time_marks
@@ -17,7 +18,8 @@ from .table import PARTIAL, Column, Table, gaps, numbers, text
 ROLE, WORST_GAP, PROVEN = "what it is", "worst gap", "proven optimal"
 _METHOD = (
     "A gap is 1 − value / optimum, and 100% for a run without an allocation. Jain's index is 1 if "
-    "all users have the same EE. Each row pools all scenarios."
+    "all users have the same EE. A run is proven optimal only if its own bound shows it. Each row "
+    "pools all scenarios."
 )
 
 
@@ -54,7 +56,8 @@ def comparison_table(part: Part, roles: Mapping[str, str]) -> Table:
         *solver_notes(rows),
     ]
     name, title = part.file_name("comparison"), part.labelled("The methods compared")
-    return Table(name, title, _METHOD + sharing(rows), rows, columns, notes)
+    paper = f" The paper is {PAPER}." if (rows.role == PAPERS_METHOD).any() else ""
+    return Table(name, title, _METHOD + sharing(rows) + paper, rows, columns, notes)
 
 
 def _troubles(rows: pd.DataFrame) -> list[Column]:
@@ -70,7 +73,9 @@ def _value(part: Part, rows: pd.DataFrame) -> Column:
 
 
 def _on_exponents(runs: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
-    meaning = "Time grows like MJL^k, where MJL = users × RBs × levels. Brackets are 95% intervals."
+    meaning = (
+        "Time grows like (MJL)^k, where MJL = users × RBs × levels. Brackets are 95% intervals."
+    )
     return " ".join([meaning, *exponent.on_ranges(runs, fits)])
 
 
@@ -90,7 +95,7 @@ def highlights(rows: pd.DataFrame) -> dict[str, str]:
     if len(with_time) > 1:
         found["Fastest"] = _fastest(with_time) + _unranked(ran, with_time)
     if len(fitted := ran.dropna(subset="exponent")):
-        found["Time grows like MJLᵏ"] = _growth(fitted)
+        found["Time grows like (MJL)ᵏ"] = _growth(fitted)
     return found
 
 
@@ -114,7 +119,7 @@ def _growth(rows: pd.DataFrame) -> str:
         f"k = {formats.exponent(row.exponent)} for {formats.one_line(row.formulation)}"
         for row in (ordered.iloc[0], ordered.iloc[-1])
     )
-    return f"From {least} to {most}." if len(rows) > 1 else f"{least}."
+    return f"On these sizes, {f'from {least} to {most}' if len(rows) > 1 else least}."
 
 
 def _unranked(rows: pd.DataFrame, ranked: pd.DataFrame) -> str:

@@ -128,7 +128,7 @@ def _cell(column: Column, cell: str) -> str:
 
 def _prose(text: str) -> str:
     """Like `latex_text`, but with the one formula that our own notes have."""
-    return r"MJL$^k$".join(map(latex_text, text.split("MJL^k")))
+    return r"(MJL)$^k$".join(map(latex_text, text.split("(MJL)^k")))
 
 
 def _heading_lines(heading: str) -> list[str]:

@@ -20,7 +20,7 @@ TIMES = [0.5, 0.002, 1.25]
         "   5.0e-01   2.0e-03   1.25\n",
         "\ufeffinference time (s)\r\n0.5\r\n0.002\r\n1.25\r\n\r\n",
         "# measured on a GPU\nindex;seconds\n0;0,5\n1;0,002\n2;1,25\n",
-        ",seconds\n0,0.5\n1,0.002\n2,1.25\n",
+        ",Seconds\n0,0.5\n1,0.002\n2,1.25\n",
     ],
 )
 def test_a_text_file_has_one_row_or_one_column(text, tmp_path):
@@ -48,6 +48,8 @@ def test_files_of_arrays_hold_the_times_alone_or_by_name(tmp_path):
         ("time_ms\n1\n2\n3\n", "another unit"),
         ("0,0.5\n1,0.2\n2,0.1\n", "3 rows of 2 columns"),
         ("seconds\n0,5\n0,002\n1,25\n", "decimal point"),
+        ("index,seconds\n0,\n1,\n2,\n", "line 2, column 2"),
+        ("index\n0\n1\n2\n", "counts the rows"),
         ("", "no times|empty"),
     ],
 )

@@ -78,7 +78,7 @@ def test_the_runtime_figure_gives_each_exponent_in_its_legend_and_its_data():
     stopped = [*power_law(3, (1, 2), name="b"), run("b", size="4x8x4", **TIMED_OUT)]
     chart = runtime_chart(classified(frame(power_law(2) + stopped)))
     assert chart.labels == {"a": "a: k = 2.00 [2.00, 2.00]", "b": "b: no fit"}
-    assert "MJL^k" in chart.shows and "MJL 32 to 256 for a" in chart.notes
+    assert "(MJL)^k" in chart.shows and "MJL 32 to 256 for a" in chart.notes
     exponents = chart.data.groupby("curve").exponent.first()
     assert exponents["a"] == pytest.approx(2) and math.isnan(exponents["b"])
 

@@ -54,7 +54,7 @@ def test_the_highlights_name_the_closest_the_fastest_and_the_growth():
     closest, fastest, growth = document(rivals()).highlights.values()
     assert closest == "exact, with a mean gap of 0.00%."
     assert fastest == "sdr, with a median of 16.4 ms."
-    assert growth == "From k = 1.00 for exact to k = 2.00 for sdr."
+    assert growth == "On these sizes, from k = 1.00 for exact to k = 2.00 for sdr."
 
 
 def test_a_method_that_skips_the_large_instances_is_marked_and_not_ranked():

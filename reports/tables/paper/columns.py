@@ -222,7 +222,7 @@ def _on_exponents(rows: Rows) -> str:
     spans = list(dict.fromkeys(fit.span for fit in fits if fit.exists))
     where = f" on {formats.listed(spans, len(spans))}" if spans else ""
     causes = dict.fromkeys(cause for own in rows.each for cause in on_other_causes(own))
-    meaning = f"The exponent is k in time ∝ MJL^k, fitted{where}, with its 95% interval."
+    meaning = f"The exponent is k in time ∝ (MJL)^k, fitted{where}, with its 95% interval."
     return " ".join([meaning, *causes])
 
 
