@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..instances.instance import CONTINUOUS
+from .analysis.options import OPTION
 from .analysis.sweeps import SIZE, SIZES
 from .formats import listed, size
 
-OPTION = "option_"  # begins the column of a method's option, which may be named like a parameter
 _MOST_LISTED = 12
 
 

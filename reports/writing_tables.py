@@ -12,6 +12,7 @@ from ..instances import InputError
 from ..instances.inputs.disk import StrPath, write_atomically
 from ..instances.inputs.errors import brief
 from .analysis.cautions import on_pending
+from .analysis.options import option_sweeps
 from .analysis.outcomes import classified
 from .pages.benchmark import OUTPUTS
 from .tables.latex import FIRST_LINE, latex
@@ -70,11 +71,12 @@ def design_of(
         )
     if not isinstance(caption, str | None):
         raise InputError(f"the caption must be a text, not {brief(caption)}")
+    by = _texts("by", by, may_be_empty=True)
     return Design(
         columns=_texts("columns", columns),
         formulations=_texts("formulations", formulations),
         names=names,
-        by=_texts("by", by, may_be_empty=True),
+        by=[] if by == ["none"] else by,
         caption=caption,
     )
 
@@ -86,7 +88,8 @@ def table_on(folders: Sequence[StrPath], design: Design) -> Table:
     results = read_results(*folders)
     if results.runs.empty:
         raise InputError(f"{folders[0]}: has no runs that have ended")
-    table = paper_table(classified(results.runs), design)
+    options = option_sweeps(results.runs.formulation.unique(), results.numeric_options)
+    table = paper_table(classified(results.runs), design, options)
     warn_of([*results.doubts, *on_pending(results.pending)])
     return replace(table, notes=[*table.notes, *on_pending(results.pending)])
 

@@ -164,9 +164,11 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     _drop_needless_marks(rows)
     frame = _frame(rows)
     counts = Counter(row["environment_id"] for row in rows)
+    # Answers that were made elsewhere have no time limit, and may bear a built-in's name.
+    names = {row["formulation"]: row["name"] for row in rows if row["time_limit_seconds"]}
     builtins = {
         label: name.removesuffix(BUILT_IN)
-        for label, name in {row["formulation"]: row["name"] for row in rows}.items()
+        for label, name in names.items()
         if name in RESERVED or name.endswith(BUILT_IN)
     }
     rejected = (row["formulation"] for row in rows if row["rejected"])
@@ -230,7 +232,9 @@ def store_of(folder: StrPath) -> Path:
     path = Path(folder) if Path(folder).name == STORE else Path(folder) / STORE
     if not path.is_file():
         cause = f"holds no {STORE}" if Path(folder).exists() else "does not exist"
-        inside = min(Path(folder).glob(f"*/{STORE}"), default=None)
+        inside = min(
+            (*Path(folder).glob(f"*/{STORE}"), *Path(folder).glob(f"runs/*/{STORE}")), default=None
+        )
         hint = f"; did you mean {inside.parent}?" if inside else ""
         raise InputError(f"{folder}: is not a result folder: it {cause}{hint}")
     return path

@@ -3,8 +3,6 @@
 import argparse
 from pathlib import Path
 
-_NONE = "none"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's flags."""
@@ -34,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--by",
         type=_names,
         metavar="A,B",
-        help=f"the parameters that get their own rows, or {_NONE} (default: all that are swept)",
+        help="the parameters that get their own rows, or none (default: all that are swept)",
     )
     parser.add_argument("--caption", metavar="TEXT", help="the caption, as plain text")
     parser.add_argument("--label", metavar="KEY", help="for LaTeX's ref (default: tab:FILE)")
@@ -56,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         "columns": args.columns,
         "formulations": args.formulation,
         "names": dict(args.name),
-        "by": [] if args.by == [_NONE] else args.by,
+        "by": args.by,
         "caption": args.caption,
     }
     if args.out:

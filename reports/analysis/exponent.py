@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,27 +89,34 @@ def _slope(means: Floats) -> Floats:
     return (xy - x * y) / np.where(variance > _NO_SPREAD, variance, np.nan)
 
 
-def on_ranges(runs: pd.DataFrame, fits: Mapping[str, Fit]) -> list[str]:
-    """Sentences on what the fits of these runs cover."""
-    names = defaultdict(list)
-    for name, fit in fits.items():
-        names[
-            f"The fit covers {fit.span}" if fit.exists else f"There is no fit ({fit.span})"
-        ].append(name)
+def on_ranges(fits: Iterable[tuple[str, Fit]]) -> list[str]:
+    """Sentences on what each named fit covers."""
+    names = defaultdict(dict)
+    for name, fit in fits:
+        words = f"The fit covers {fit.span}" if fit.exists else f"There is no fit ({fit.span})"
+        names[words][name] = None
     if len(names) == 1:
-        sentences = [f"{words}." for words in names]
-    else:
-        sentences = [f"{words} for {formats.listed(own)}." for words, own in names.items()]
-    return [*sentences, *on_other_causes(runs)]
+        return [f"{words}." for words in names]
+    return [f"{words} for {formats.listed(list(own), len(own))}." for words, own in names.items()]
 
 
-def on_other_causes(runs: pd.DataFrame) -> list[str]:
-    """A sentence if the sizes differ in other parameters too, since k includes their effect."""
-    sized = runs.loc[runs.timed].dropna(subset="mjl")
-    scenarios = scenarios_of(sized).drop(columns=[*SIZES, "variant"], errors="ignore")
-    scenarios, mjl = scenarios.astype(str), sized.drop_duplicates("scenario").mjl.to_numpy()
-    fewest_values = scenarios.groupby(mjl).nunique().min()
-    uneven = list(scenarios.columns[fewest_values.to_numpy() < scenarios.nunique().to_numpy()])
+def on_other_causes(runs: pd.DataFrame, key: str = "formulation") -> list[str]:
+    """A sentence if the sizes of some fit differ in other parameters too.
+
+    `key` is the column that tells the runs of one fit from those of another.
+    """
+    sized = runs.loc[runs.timed].dropna(subset="mjl").drop_duplicates([key, "scenario"])
+    uneven = {}
+    for _, own in sized.groupby(key, sort=False):
+        if own.mjl.nunique() >= _FEWEST_SIZES:
+            uneven |= dict.fromkeys(_uneven_parameters(own))
     if not uneven:
         return []
-    return [f"The sizes also differ in {formats.listed(uneven)}, which k includes."]
+    return [f"The sizes also differ in {formats.listed(list(uneven))}, which k includes."]
+
+
+def _uneven_parameters(scenarios: pd.DataFrame) -> list[str]:
+    """Those of which some size lacks a value, given one run of each scenario."""
+    values = scenarios_of(scenarios).drop(columns=[*SIZES, "variant"], errors="ignore").astype(str)
+    fewest = values.groupby(scenarios.mjl.to_numpy()).nunique().min()
+    return list(values.columns[fewest.to_numpy() < values.nunique().to_numpy()])

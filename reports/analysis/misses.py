@@ -20,8 +20,8 @@ _NEGLIGIBLE = 0.1  # of the mean size; or many tiny misses would hide how few th
 
 Rule = Callable[[Floats], bool]
 FEW_MISSES = (
-    f"rests on too few misses (under {FEWEST_MISSES} draws that differ from the optimum or the "
-    "other side) or successes, so its coverage may be far below 95%"
+    f"rests on too few misses, and may be far too narrow: under {FEWEST_MISSES} draws miss the "
+    "optimum or show a difference, or nearly all draws fail"
 )
 
 

@@ -7,10 +7,14 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
+import pandas as pd
+
+from ..formats import one_line
 from .outcomes import untagged
 
 Numbers = Mapping[str, Mapping[str, float]]  # by label, then by option
-_OPTION = re.compile(r"[:,](\w+)=([^,]*)")
+OPTION = "option_"  # begins the column of an option, which may be named like a parameter
+_IN_A_LABEL = re.compile(r"[:,](\w+)=([^,]*)")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,18 @@ class OptionSweep:
     def values(self) -> list[float]:
         """The option's values, rising."""
         return sorted({value for _, value in self.places.values()})
+
+    @property
+    def column(self) -> str:
+        """The name of the column that holds those values."""
+        return OPTION + self.option
+
+    def placed(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """The runs with that column, and with their `curve`. Other formulations have neither."""
+        curves = {label: curve for label, (curve, _) in self.places.items()}
+        values = {label: value for label, (_, value) in self.places.items()}
+        labels = runs.formulation
+        return runs.assign(curve=labels.map(curves), **{self.column: labels.map(values)})
 
 
 def option_sweeps(labels: Iterable[str], recorded: Numbers) -> list[OptionSweep]:
@@ -56,10 +72,23 @@ def option_sweeps(labels: Iterable[str], recorded: Numbers) -> list[OptionSweep]
     return sorted(sweeps, key=lambda sweep: -len(sweep.values))
 
 
+def on_defaults(sweeps: Iterable[OptionSweep], names: Mapping[str, str]) -> list[str]:
+    """A sentence for each label of a sweep that does not show its value, the option's default.
+
+    `names` has the labels that are shown, and what each is called.
+    """
+    return [
+        one_line(f"{names[label]} has {sweep.option} = {value:g}.")
+        for sweep in sweeps
+        for label, (curve, value) in sweep.places.items()
+        if label == curve and label in names
+    ]
+
+
 def _numbers_in(label: str) -> dict[str, float]:
     """The numeric options that a label shows, which is all that an older folder knows."""
     numbers = {}
-    for option, text in _OPTION.findall(untagged(label)):
+    for option, text in _IN_A_LABEL.findall(untagged(label)):
         with suppress(ValueError):
             numbers[option] = float(text)
     return numbers

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..analysis.misses import FEW_MISSES
+from ..formats import plural
 
 OPTIMUM = "optimum"  # the name of its curve
 
@@ -14,6 +15,11 @@ OPTIMUM = "optimum"  # the name of its curve
 def curve_names(formulations: pd.Series) -> pd.Series:
     """The formulations' names as those of curves. None of them may pass for the optimum."""
     return formulations.replace(OPTIMUM, f"{OPTIMUM} (a formulation)")
+
+
+def run_counts(curves: pd.Series, ending: str) -> dict[str, str]:
+    """Remarks like "3 runs failed", from the curve of each run that ended so."""
+    return {str(name): f"{plural(n, 'run')} {ending}" for name, n in curves.value_counts().items()}
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ class Chart:
         labels: A curve's text in the legend, if not its name.
         hollow_means: The legend's text for hollow points.
         shows: Its caption: what it shows, in a sentence or two.
+        remarks: What the legend adds to a curve's text in brackets.
         legend_title: A line above the legend.
     """
 
@@ -74,6 +81,7 @@ class Chart:
     labels: Mapping[str, str] = field(default_factory=dict)
     hollow_means: str = "optimum not proven"
     shows: str = ""
+    remarks: Mapping[str, str] = field(default_factory=dict)
     legend_title: str = ""
 
     @property

@@ -99,6 +99,7 @@ def _unjoined(look: Look) -> Look:
 def _legend(chart: Chart, data: pd.DataFrame, looks: dict[str, Look]) -> dict[str, Look]:
     """Each text of the legend with its look: the curves, then the kinds of point in use."""
     entries = {chart.labels.get(name, name): look for name, look in looks.items()}
+    remarks = {chart.labels.get(name, name): words for name, words in chart.remarks.items()}
     if data.censored.any():
         entries["stopped unfinished"] = _ARROW
     if data.hollow.any():
@@ -112,6 +113,9 @@ def _legend(chart: Chart, data: pd.DataFrame, looks: dict[str, Look]) -> dict[st
     legend: dict[str, Look] = {}
     for name, look in entries.items():
         text = label(name)
+        if name in remarks:
+            fits = len(text) + len(remarks[name]) < _LEGEND_CHARACTERS - _HANDLE_CHARACTERS
+            text += f" ({remarks[name]})" if fits else f"\n({remarks[name]})"
         while text in legend:  # two long names that differ only where they were shortened
             text += "′"
         legend[text] = look
@@ -151,6 +155,8 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
         axes.plot(x[ranged], at_most[ranged], color=colour, **_HIGH_END)
     if stopped.any():
         axes.plot(x[stopped], value[stopped], color=colour, clip_on=False, **_ARROW)
+        # Two curves can have one colour, so the arrow stands on its curve's marker.
+        axes.plot(x[stopped], value[stopped], **(look | _HOLLOW))
 
 
 def _intervals(

@@ -8,7 +8,7 @@ import pandas as pd
 from ..analysis.options import OptionSweep
 from ..analysis.sweeps import Sweep, sweep_of, with_named_levels
 from ..formats import listed, plural
-from ..parameter_words import OPTION, titles
+from ..parameter_words import titles
 from .chart import curve_names
 from .parameters import scenario_panels
 
@@ -48,18 +48,12 @@ def along_parameter(runs: pd.DataFrame, parameter: str) -> Layout:
 
 def along_option(runs: pd.DataFrame, sweep: OptionSweep) -> Layout:
     """A panel for each scenario. A formulation that is not swept is a horizontal line."""
-    column = OPTION + sweep.option
     runs, pooled = scenario_panels(with_named_levels(runs))
-    runs = runs.reset_index(drop=True)
-    is_swept = runs.formulation.isin(list(sweep.places))
-    swept, others = runs.loc[is_swept], runs.loc[~is_swept]
-    curves = {label: curve for label, (curve, _) in sweep.places.items()}
-    values = {label: value for label, (_, value) in sweep.places.items()}
-    parts = [
-        swept.assign(curve=swept.formulation.map(curves), **{column: swept.formulation.map(values)})
-    ]
+    runs, column = sweep.placed(runs.reset_index(drop=True)), sweep.column
+    swept, others = runs.loc[runs.curve.notna()], runs.loc[runs.curve.isna()]
+    parts = [swept]
     # An older folder does not know the default, so the run that has it bears the curve's name.
-    is_unplaced = others.formulation.isin(list(curves.values()))
+    is_unplaced = others.formulation.isin(swept.curve.unique())
     lines = others.loc[~is_unplaced]
     parts += [lines.assign(curve=lines.formulation, **{column: value}) for value in sweep.values]
     shown = pd.concat(parts).sort_index(kind="stable", ignore_index=True)

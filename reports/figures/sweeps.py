@@ -15,7 +15,7 @@ from ..analysis.options import OptionSweep
 from ..analysis.sweeps import PARAMETERS, SIZE, axes_of, swept_parameters
 from ..formats import listed, prefixed
 from ..parameter_words import parameter_name
-from .chart import OPTIMUM, Axis, Chart
+from .chart import OPTIMUM, Axis, Chart, run_counts
 from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points, share_of
 from .layout import Layout, along_option, along_parameter
 from .parameters import parameter_axis
@@ -168,6 +168,7 @@ def sweep_chart(
         x=parameter_axis(parameter, runs.loc[:, parameter]),
         ys=[quantity.axis for quantity in quantities],
         labels={OPTIMUM: "leximin optimum"} if set(data.quantity) <= _JAIN_KEYS else {},
+        remarks=run_counts(runs.curve[runs.failed | runs.timed_out], "failed or timed out"),
         hollow_means=", or ".join(flaw for flaw, present in flaws.items() if present),
     )
 
@@ -178,7 +179,7 @@ def _unservable_chart(runs: pd.DataFrame, parameter: str) -> Chart:
     curve = "no allocation serves every user"
     name = chart_name("unservable", parameter)
     chart = sweep_chart(once.assign(curve=curve), parameter, [_UNSERVABLE], name)
-    return replace(chart, looks={curve: (0, 0)})
+    return replace(chart, looks={curve: (0, 0)}, remarks={})
 
 
 def _flagged(

@@ -12,7 +12,7 @@ from ..analysis.exponent import Fit, fits_by
 from ..analysis.summary import summarise
 from ..formats import listed, plural
 from ..parameter_words import parameter_name
-from .chart import MJL, SECONDS, Chart, curve_names
+from .chart import MJL, SECONDS, Chart, curve_names, run_counts
 from .parameters import parameter_axis
 
 PROBLEM_SIZE = replace(MJL, label="MJL = users × RBs × levels")
@@ -41,6 +41,7 @@ def runtime_chart(runs: pd.DataFrame) -> Chart:
         x=PROBLEM_SIZE,
         ys=[SECONDS],
         labels=time_labels(runs),
+        remarks=unanswered(runs),
     )
     return with_exponents(chart, runs, fits_by(runs, "curve"))
 
@@ -56,11 +57,12 @@ def time_chart(runs: pd.DataFrame, parameter: str) -> Chart:
         x=parameter_axis(parameter, runs.loc[:, parameter]),
         ys=[SECONDS],
         labels=time_labels(runs),
+        remarks=unanswered(runs),
     )
 
 
 def with_exponents(chart: Chart, runs: pd.DataFrame, fits: Mapping[str, Fit]) -> Chart:
-    """A chart of these runs' times, with each curve's fit in its legend, caption and data."""
+    """A chart of these runs' times, with each `curve`'s fit in its legend, caption and data."""
     fits = {curve: fit for curve, fit in fits.items() if (chart.data.curve == curve).any()}
     if not any(fit.exists for fit in fits.values()):
         if runs.mjl.nunique() < 2:
@@ -79,10 +81,11 @@ def with_exponents(chart: Chart, runs: pd.DataFrame, fits: Mapping[str, Fit]) ->
             ("exponent_high", "high"),
         )
     }
+    scope = [*exponent.on_ranges(fits.items()), *exponent.on_other_causes(runs, "curve")]
     return replace(
         chart,
         shows=f"{chart.shows} {exponent.MEANING}",
-        method=" ".join([chart.method, exponent.METHOD, *exponent.on_ranges(runs, fits)]),
+        method=" ".join([chart.method, exponent.METHOD, *scope]),
         data=chart.data.assign(quantity=SECONDS.key, **numbers),
         labels=labels,
         legend_title=_LEGEND_TITLE,
@@ -115,6 +118,11 @@ def time_labels(runs: pd.DataFrame) -> dict[str, str]:
     """The legend's text for each curve whose times fairjoule did not measure."""
     names = curve_names(runs.formulation[runs.timed_by_user]).unique()
     return {name: f"{name} (timed by the user)" for name in names}
+
+
+def unanswered(runs: pd.DataFrame) -> dict[str, str]:
+    """A remark for each `curve` that has the times of runs which ended without a valid answer."""
+    return run_counts(runs.curve[runs.failed & ~runs.censored], "failed")
 
 
 def on_timing(runs: pd.DataFrame) -> str:

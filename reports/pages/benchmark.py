@@ -13,7 +13,7 @@ from .. import formats
 from ..analysis.cautions import cautions, on_levels, on_pending, on_references
 from ..analysis.exponent import fits_by
 from ..analysis.objectives import Part, by_objective, name_among_others
-from ..analysis.options import option_sweeps
+from ..analysis.options import OPTION, option_sweeps
 from ..analysis.outcomes import classified
 from ..analysis.roles import roles_of
 from ..analysis.summary import BY_SCENARIO, summarise
@@ -24,7 +24,6 @@ from ..figures.sweeps import STEMS, SWEEP_NAMES, sweep_charts
 from ..figures.times import runtime_chart
 from ..figures.users import cdf_chart
 from ..formats import plural
-from ..parameter_words import OPTION
 from ..tables.comparison import comparison_table, highlights
 from ..tables.exponents import exponents_table
 from ..tables.failures import failures_table
@@ -72,7 +71,10 @@ def benchmark_document(results: Results, *, global_ee: bool = False) -> Document
     parts, roles = by_objective(runs), roles_of(runs.formulation.unique(), results.builtins)
     overall = summarise(runs, ["formulation"] if len(parts) == 1 else ["objective", "formulation"])
     by_scenario = summarise(runs, BY_SCENARIO)
-    comparisons = [(part, comparison_table(part, roles)) for part in parts if len(part.runs)]
+    options = option_sweeps(runs.formulation.unique(), results.numeric_options)
+    comparisons = [
+        (part, comparison_table(part, roles, options)) for part in parts if len(part.runs)
+    ]
     charts = [_charts(part, results, max(1, _MOST_LEADING // len(parts))) for part in parts]
     summary = summary_table(by_scenario, title="Summary by scenario")
     return Document(
@@ -95,7 +97,9 @@ def benchmark_document(results: Results, *, global_ee: bool = False) -> Document
             if part.is_alone or row.objective == part.objective.name
         },
         tables=[
-            replace(summary, for_print=paper_table(runs, Design())) if len(runs) else summary,
+            replace(summary, for_print=paper_table(runs, Design(), options))
+            if len(runs)
+            else summary,
             solvers_table(runs),
             differences_table(runs),
             *(table for part in parts for table in _exponents(part)),

@@ -1,13 +1,13 @@
 """What a command prints about result folders."""
 
 import textwrap
-from collections.abc import Mapping
 
 import pandas as pd
 
 from ...bench.storing.results import Results
 from ..analysis.cautions import cautions, on_levels, on_references
 from ..analysis.objectives import Part, by_objective
+from ..analysis.options import option_sweeps
 from ..analysis.outcomes import classified
 from ..analysis.roles import PAPERS_METHOD, roles_of
 from ..formats import listed, one_line, plural
@@ -24,19 +24,21 @@ _LONGEST_MESSAGE = 330
 def summary_text(results: Results, *, global_ee: bool = False) -> str:
     """The methods' comparison and the solvers' league, then what went wrong or needs care."""
     runs = classified(results.runs, global_ee=global_ee)
-    roles, league = roles_of(runs.formulation.unique(), results.builtins), solvers_table(runs)
+    league = solvers_table(runs)
     warnings = [*cautions(runs, results.pending), *on_levels(runs, results.on_lowest_level)]
     sections = [
         wrapped([lead_of(runs), on_references(runs)]).rstrip() if len(runs) else "No runs.",
-        *(_comparison(part, roles) for part in by_objective(runs) if len(part.runs)),
+        *(_comparison(part, results) for part in by_objective(runs) if len(part.runs)),
         plain(league, dispensable=["version", "common runs"]) if len(league.data) else "",
         wrapped([*troubles(runs), *warnings]),
     ]
     return "\n\n".join(filter(None, sections))
 
 
-def _comparison(part: Part, roles: Mapping[str, str]) -> str:
-    table = comparison_table(part, roles)
+def _comparison(part: Part, results: Results) -> str:
+    labels = part.runs.formulation.unique()
+    options = option_sweeps(labels, results.numeric_options)
+    table = comparison_table(part, roles_of(labels, results.builtins), options)
     return ("" if part.is_alone else f"{table.title}:\n") + comparison_text(table)
 
 

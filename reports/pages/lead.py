@@ -11,7 +11,6 @@ from ..analysis.options import OptionSweep
 from ..analysis.sweeps import POINTS_OF_A_CURVE, SIZE, SIZES, axes_of
 from ..figures.sweeps import chart_name, value_stem
 from ..formats import plural
-from ..parameter_words import OPTION
 
 _WITHOUT_A_SWEEP = ("gap-time", "user-ee-cdf", "profile", "convergence")
 
@@ -53,7 +52,7 @@ def leading_names(runs: pd.DataFrame, options: Sequence[OptionSweep]) -> list[st
     """
     has_gaps = bool((runs.gap > OPTIMALITY_TOLERANCE).any())
     value = value_stem(runs)
-    curves = [OPTION + each.option for each in options if len(each.values) >= POINTS_OF_A_CURVE]
+    curves = [each.column for each in options if len(each.values) >= POINTS_OF_A_CURVE]
     names = []
     for column in [*curves, *axes_of(runs)]:
         if column not in (SIZE, *SIZES):

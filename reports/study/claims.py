@@ -81,7 +81,7 @@ ONE_PERCENT = Claim(
 GAP_SHRINKS = Claim(
     "the gap shrinks with power",
     "at 3×4×2, the gap at 33 dBm minus that at 19 dBm, the ends of our range, is under 0",
-    "At 3×4×2 the gap changes by {} from 19 to 33 dBm.",
+    "At 3×4×2, the gap at 33 dBm minus that at 19 dBm is {}.",
     operator.lt,
     0,
     "share",
@@ -118,7 +118,7 @@ EFFECT_SHRINKS = Claim(
 ORDER = Claim(
     "runtime is of order at most 3.5",
     "the exponent in MJL of one dense cone's time per SDP solve is at most 3.5",
-    "The time of one SDP solve grows with the exponent {} on {note}.",
+    "One solve of the paper's dense SDP, not our quicker form, has the exponent {} on {note}.",
     operator.le,
     3.5,
     "exponent",

@@ -90,13 +90,18 @@ def fig3(runs: pd.DataFrame) -> Chart:
         shows="The worst user's EE for 5 users and 10 RBs with 2, 4 and 8 power levels. The lower "
         "row is the gain over 2 levels.",
         method=method,
-        looks={_CONTINUOUS: (3, 2)}
-        | {
-            f"{name}, L = {levels}": (marker, line)
-            for line, name in enumerate(methods.values())
-            for marker, levels in enumerate((2, 4, 8))
-        },
+        looks=_looks_of_figure_3(list(methods.values())),
     )
+
+
+def _looks_of_figure_3(methods: list[str]) -> dict[str, tuple[int, int]]:
+    """The optimum and sdr share a marker for each L. An added method has three of its own."""
+    looks = {_CONTINUOUS: (3, 2)}
+    for number, name in enumerate(methods):
+        first_marker = 0 if number < 2 else 4 + 3 * (number - 2)
+        for marker, levels in enumerate((2, 4, 8), start=first_marker):
+            looks[f"{name}, L = {levels}"] = (marker, number)
+    return looks
 
 
 def _of_figure_1(runs: pd.DataFrame, *formulations: str) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from ...bench.storing.folder import STORE, OutputFolder
 from ...bench.storing.results import any_broke
 from ...instances import InputError
 from ...instances.inputs.disk import StrPath
+from ..formats import listed
 from ..pages.document import publish
 from .design import ADDED, FIGURES, QUICK_SECONDS, SUITES, Shortcut
 from .folder import (
@@ -74,6 +75,9 @@ def reproduce(
     if not quick and not others & SUITES.keys():  # only now has every suite its full plan
         (folder.path / QUICK_MARK).unlink(missing_ok=True)
     study = read_study(folder.path)
+    for name in sorted(others & set(ADDED.values())):
+        labels = listed(list(study.results[name].runs.formulation.unique()))
+        print(f"Added earlier, and not run again without -f: {labels}", file=sys.stderr)
     document, text = study_document(study)
     broke = any(map(any_broke, study.results.values()))
     return Reproduction(publish(document, folder), text, broke)

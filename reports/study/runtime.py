@@ -8,7 +8,7 @@ import pandas as pd
 from ..analysis.exponent import Fit, fit_exponent, fits_by
 from ..figures.chart import SECONDS, Chart, curve_names
 from ..figures.curves import BANDS, Quantity, points
-from ..figures.times import PROBLEM_SIZE, on_timing, stopped_points, with_exponents
+from ..figures.times import PROBLEM_SIZE, on_timing, stopped_points, unanswered, with_exponents
 from ..tables.exponents import exponents_table
 from ..tables.table import Table
 from .design import ADDED, EXACT, FIGURES, MILP, SDR, by_reading, chosen, reading_looks
@@ -44,6 +44,7 @@ def fig4(runs: pd.DataFrame) -> Chart:
         x=_MJL,
         ys=[SECONDS],
         labels=_NAMES,
+        remarks=unanswered(own),
     )
     return with_exponents(chart, own, fits_by(own, "curve"))
 
@@ -51,18 +52,19 @@ def fig4(runs: pd.DataFrame) -> Chart:
 def dense_cone_chart(runs: pd.DataFrame) -> Chart:
     """The time of one SDP solve with a single dense cone, which the audit judges."""
     own = by_reading(chosen(runs, suite="dense-cone"))
+    own = own.assign(curve=own.panel)
     chart = Chart(
         name="dense-cone",
         title="Time of one dense SDP solve",
         shows="The time of one SDP solve with one dense cone, as in the paper, under each channel.",
         method="The solver's time per step of the bisection, as geometric means. A size with a "
         f"stopped run has no point.{BANDS}{on_timing(own)}",
-        data=_time_points(own.assign(curve=own.panel), seconds_per_solve(own)),
+        data=_time_points(own, seconds_per_solve(own)),
         x=_MJL,
         ys=[replace(SECONDS, label="time per SDP solve (s)")],
         looks=reading_looks(),
     )
-    curves = own.groupby("panel", sort=False)
+    curves = own.groupby("curve", sort=False)
     found = {str(name): fit_exponent(each, seconds_per_solve(each)) for name, each in curves}
     return with_exponents(chart, own, found)
 

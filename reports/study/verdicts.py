@@ -20,9 +20,10 @@ CONDITIONS = (
 )
 STRESSED = tuple(verdict + mark for verdict in (HOLDS, FAILS) for mark in ("", formats.FEW))
 _LEGEND = (
-    "A size is users × RBs × levels. Brackets are 95% intervals, and a verdict is inconclusive if "
-    "its interval straddles our limit. The coarser bisection stops at 1e-2. The other channels are "
-    "shadow-per-rb (shadowing drawn for each RB) and epa (correlated fading)."
+    "A size is users × RBs × levels, and a gap is the paper's: 1 − mean value / mean optimum. "
+    "Brackets are 95% intervals, and a verdict is inconclusive if its interval straddles our "
+    "limit. The coarser bisection stops at 1e-2. The other channels are shadow-per-rb (shadowing "
+    "drawn for each RB) and epa (correlated fading)."
 )
 
 
@@ -98,7 +99,7 @@ def _other_verdicts(judgements: list[Judgement]) -> str:
     if sentences:
         return " ".join(sentences)
     return (
-        f"Only a {DEGENERATE} channel."
+        f"Only the degenerate {DEGENERATE} channel."
         if _differs_if_flat(judgements)
         else "Nothing that we tried."
     )

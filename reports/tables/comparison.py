@@ -1,6 +1,6 @@
 """The first table of a report: one row for each method, and what stands out in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from ..analysis import exponent
 from ..analysis.cautions import on_ties
 from ..analysis.exponent import Fit, fits_by
 from ..analysis.objectives import Part
+from ..analysis.options import OptionSweep, on_defaults
 from ..analysis.roles import PAPER, PAPERS_METHOD
 from ..analysis.summary import lacks_instances, summarise
 from .exponents import exponent_column
@@ -23,7 +24,9 @@ _METHOD = (
 )
 
 
-def comparison_table(part: Part, roles: Mapping[str, str]) -> Table:
+def comparison_table(
+    part: Part, roles: Mapping[str, str], options: Sequence[OptionSweep] = ()
+) -> Table:
     """Each formulation's gap, time and Jain's index over all its runs of one objective."""
     runs = part.runs
     rows, fits = summarise(runs, ["formulation"]), fits_by(runs)
@@ -52,6 +55,7 @@ def comparison_table(part: Part, roles: Mapping[str, str]) -> Table:
     ]
     notes = [
         *([_on_exponents(runs, fits)] if has_fits else []),
+        *on_defaults(options, {label: label for label in rows.formulation}),
         *on_ties(runs),
         *solver_notes(rows),
     ]
@@ -76,13 +80,13 @@ def _on_exponents(runs: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
     meaning = (
         "Time grows like (MJL)^k, where MJL = users × RBs × levels. Brackets are 95% intervals."
     )
-    return " ".join([meaning, *exponent.on_ranges(runs, fits)])
+    return " ".join([meaning, *exponent.on_ranges(fits.items()), *exponent.on_other_causes(runs)])
 
 
 def highlights(rows: pd.DataFrame) -> dict[str, str]:
     """Which methods lead in gap and time, and how times grow, from a comparison's data.
 
-    Only those that ran on every instance are ranked. A method that failed is not called fastest.
+    Only those that ran on every instance are ranked. A method that failed is not ranked by time.
     """
     ran = rows.loc[rows.runs > 0]
     complete = ran.loc[~ran.lacks_instances]
@@ -94,7 +98,7 @@ def highlights(rows: pd.DataFrame) -> dict[str, str]:
         found["Closest to the optimum"] = _closest(with_gap) + _unranked(ran, with_gap)
     if len(with_time) > 1:
         found["Fastest"] = _fastest(with_time) + _unranked(ran, with_time)
-    if len(fitted := ran.dropna(subset="exponent")):
+    if len(fitted := with_time.dropna(subset="exponent")):
         found["Time grows like (MJL)ᵏ"] = _growth(fitted)
     return found
 

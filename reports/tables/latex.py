@@ -120,10 +120,8 @@ def _cell(column: Column, cell: str) -> str:
     if len(cell) > _LONGEST_CELL:
         return latex_text(f"{cell[:_LONGEST_CELL]}...")
     number = cell if column.order is None else cell.rstrip(column.marks)
-    marks = cell[len(number) :]
-    return latex_text(number) + (
-        rf"\rlap{{\textsuperscript{{{latex_text(marks)}}}}}" if marks else ""
-    )
+    marks = latex_text(cell[len(number) :]).replace("^", "")  # the degree sign is raised already
+    return latex_text(number) + (rf"\rlap{{\textsuperscript{{{marks}}}}}" if marks else "")
 
 
 def _prose(text: str) -> str:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+from ..formats import MISSING
 from .table import Column, Table
 
 _USUAL_WIDTH = 80  # also for a pipe or a file
@@ -23,7 +24,7 @@ def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
     """The table as aligned columns, with its legend.
 
     Args:
-        table: If it is too wide, the columns that name its groups, or else its first column,
+        table: If it is too wide, its first columns, which name its groups or its rows,
             become headings between the rows.
         dispensable: The headings of columns to leave out, in this order, while it is too wide.
     """
@@ -32,23 +33,26 @@ def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
         head, body = _aligned(fitting[0].columns)
         return "\n".join(filter(None, [*head, *body, wrapped(fitting[0].legend)]))
     room = line_width() - len(_INDENT)
-    table = next((each for each in shorter if _total_width(_split(each)[1]) <= room), shorter[-1])
-    names, others = _split(table)
-    head, rows = _aligned(others)
+    naming = sum(column.names_groups for column in table.columns)
+    # If it is still too wide, each row's own name becomes a heading too.
+    layouts = [(each, count) for count in (naming or 1, naming + 1) for each in shorter]
+    roomy = (each for each in layouts if _total_width(each[0].columns[each[1] :]) <= room)
+    table, count = next(roomy, layouts[-1])
+    head, rows = _aligned(table.columns[count:])
+    names = [_name(table.columns[:count], row) for row in range(len(rows))]
     lines = [_INDENT + line for line in head]
     for name, group in groupby(zip(names, rows, strict=True), key=lambda pair: pair[0]):
         lines += [wrapped([name]), *(_INDENT + row for _, row in group)]
     return "\n".join(filter(None, [*lines, wrapped(table.legend)]))
 
 
-def _split(table: Table) -> tuple[Sequence[str], list[Column]]:
-    """The name of each row's group, and the columns that are not in that name."""
-    naming = [column for column in table.columns if column.names_groups]
-    if not naming:
-        return table.columns[0].cells, list(table.columns[1:])
-    parts = ([f"{column.heading}: {cell}" for cell in column.cells] for column in naming)
-    names = list(map(", ".join, zip(*parts, strict=True)))
-    return names, [column for column in table.columns if not column.names_groups]
+def _name(columns: Sequence[Column], row: int) -> str:
+    """The heading that stands for these columns of one row."""
+    return ", ".join(
+        f"{column.heading}: {column.cells[row]}" if column.names_groups else column.cells[row]
+        for column in columns
+        if not (column.names_groups and column.cells[row] == MISSING)
+    )
 
 
 def wrapped(sentences: Iterable[str], indent: str = "") -> str:

@@ -88,3 +88,10 @@ def test_new_times_replace_old_ones_and_a_bad_file_changes_nothing(tmp_path):
         np.savetxt(tmp_path / "times.txt", times)
         assert main(list(map(str, [*words, "--seconds", tmp_path / "times.txt"]))) == status
     assert fj.load(out).solve_seconds.tolist() == TIMES
+
+
+def test_answers_under_a_built_ins_name_are_not_called_that_method(tmp_path, capsys):
+    data = labelled(2)
+    fj.score_stack(data, data.power_w, "sdr", out=tmp_path)
+    assert main(["report", str(tmp_path)]) == 0
+    assert "paper's method" not in capsys.readouterr().out

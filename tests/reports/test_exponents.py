@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from fairjoule.reports.analysis.exponent import fit_exponent, on_other_causes
 from fairjoule.reports.analysis.outcomes import classified
+from fairjoule.reports.figures.drawing import draw
 from fairjoule.reports.figures.sweeps import sweep_charts
 from fairjoule.reports.figures.times import runtime_chart
 from synthetic import SKIPPED, TIMED_OUT, frame, run
@@ -90,3 +91,15 @@ def test_time_is_drawn_against_each_swept_parameter():
     assert dict(zip(points.max_power_dbm, points.value, strict=True)) == {19: 0.08, 23: 0.12}
     assert list(points.low) == pytest.approx([0.06, 0.08])
     assert charts["time-vs-levels"].labels["a"].startswith("a: k = 1.00")
+
+
+def test_another_methods_scenario_is_no_cause_of_this_ones_exponent():
+    other = run("b", size="4x8x1", max_power_dbm=31.0)
+    assert not on_other_causes(classified(frame([*power_law(1), other])))
+
+
+def test_a_legend_counts_the_failed_runs_of_its_curve():
+    runs = classified(frame([*power_law(1), *power_law(1, name="b", status="invalid", value=0.0)]))
+    charts = {chart.name: chart for chart in sweep_charts(runs)}
+    assert charts["min-ee-vs-levels"].remarks == {"b": "12 runs failed or timed out"}
+    assert "(12 runs failed)" in draw(runtime_chart(runs))["svg"].decode()

@@ -34,7 +34,15 @@ def test_latex_is_plain_ascii(name):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_with_hostile_names_and_many_rows(tmp_path):
     every_character = "".join(map(chr, [*range(0x180), *range(0x391, 0x3CA)]))
-    names = [*HOSTILE, "*x", "[1]", "x" * 5000, *every_character, *map(str, range(2500))]
+    names = [
+        *HOSTILE,
+        "*x",
+        "[1]",
+        "—‘’„…±≈≠∞·→∈∼′√⁴₂°◊∝",
+        "x" * 5000,
+        *every_character,
+        *map(str, range(2500)),
+    ]
     (tmp_path / "table.tex").write_text(latex(table_of(names)))
     page = (
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
@@ -50,6 +58,7 @@ def test_latex_shows_each_character_as_itself():
     assert r"a\_b \& $<$c$>$ & 0\rlap{\textsuperscript{{*}}} \\" in source
     assert r"\'{e}{[}U+529F{]}" in source
     assert "not proven optimal" in source
+    assert "U+" not in latex(table_of(["Gap — it’s ≈ 5 µs ± 2°, R², N₀"]))
 
 
 @pytest.mark.parametrize(("names", "spaces"), [("abc", 0), ("aabbc", 2), ("aa", 0)])

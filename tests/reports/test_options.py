@@ -1,11 +1,13 @@
 """A method's option as a figure's x axis."""
 
+import re
 import sqlite3
 
 import pandas as pd
 import pytest
 
 import fairjoule as fj
+from fairjoule.cli import main
 from fairjoule.reports.analysis.options import option_sweeps
 from fairjoule.reports.pages.benchmark import outputs_in
 
@@ -76,3 +78,22 @@ def test_an_older_store_leaves_the_default_out_and_says_so(folder, tmp_path):
     page = fj.write_report(tmp_path).read_text()
     assert sorted(points(tmp_path, "gap")["some-rbs"].index) == [1, 2]
     assert "default served are left out" in page
+
+
+def test_a_table_says_which_value_the_plain_name_has_or_gives_the_option_a_column(folder, capsys):
+    words = [
+        "table",
+        str(folder),
+        "-f",
+        "some-rbs",
+        "--name",
+        "some-rbs",
+        "Mine",
+        "--columns",
+        "gap",
+    ]
+    assert main(words) == 0
+    assert "Mine has served = 3." in " ".join(capsys.readouterr().out.split())
+    assert main([*words, "--by", "option_served"]) == 0
+    rows = re.findall(r"^(\d) +Mine +([\d.]+)$", capsys.readouterr().out, re.MULTILINE)
+    assert rows[:2] == [("1", "100.00"), ("2", "100.00")] and rows[2][0] == "3"

@@ -15,6 +15,7 @@ from fairjoule.reports.tables.latex import latex
 from fairjoule.reports.tables.paired import differences_table
 from fairjoule.reports.tables.paper import Design, paper_table
 from fairjoule.reports.tables.paper.columns import COLUMNS
+from fairjoule.reports.tables.terminal import plain
 from support import ROOT
 from synthetic import CRASHED, HOSTILE, SKIPPED, UNSERVABLE, benchmark, frame, run
 
@@ -83,6 +84,20 @@ def test_runs_that_ended_badly_are_told_even_without_their_columns():
 def test_an_unproven_optimum_is_marked():
     shown = cells([run(value=90.0, reference_proven=False)], columns=["optimum", "gap"])
     assert shown["Optimum (bit/J)"] == ["100.0*"] and shown["Mean gap (%)"] == ["≥10.00*"]
+
+
+def test_each_exponent_has_its_own_range():
+    rows = [run(name, size=f"4x8x{n}") for name in "ab" for n in (1, 2, 4)]
+    rows += [run("a", size="4x8x8"), run("b", size="4x8x8", **CRASHED)]
+    notes = table_of(rows, columns=["exponent"], by=[], names={"b": "Ours"}).method
+    assert "MJL 32 to 256 for a." in notes and "MJL 32 to 128 for Ours." in notes
+
+
+def test_a_wide_table_fits_the_terminal_with_all_its_columns():
+    table = table_of(benchmark(["a-method:with-an-option=1000.0", "b"]))
+    text = plain(table)
+    assert max(map(len, text.splitlines())) <= 80
+    assert all(cell in text for row in table.rows for cell in row)
 
 
 def test_two_objectives_are_never_pooled():

@@ -96,7 +96,7 @@ def time_share(runs):
 # For words of each row: its draws as the rows of a table, and its number from that table's means.
 MEASURES = {
     "At 3×4×2 the gap is": gap_at_31,
-    "the gap changes by": change_in_gap,
+    "the gap at 33 dBm minus that at 19 dBm": change_in_gap,
     "lowest mean from 19 to 33 dBm": least_jain,
     "At 5×10 and 23 dBm, 8 levels gain": lambda runs: (gains(runs, 23), max),
     "kbit/J from 19 to 31 dBm": lambda runs: (gains(runs, 19, 31), lambda m: abs(m[1]) - abs(m[0])),

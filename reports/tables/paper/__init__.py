@@ -10,6 +10,7 @@ from ....instances import InputError
 from ....instances.inputs.errors import brief, unknown
 from ... import formats
 from ...analysis.cautions import without_gap
+from ...analysis.options import OptionSweep, on_defaults
 from ...parameter_words import parameter_name
 from ..summary import solver_notes
 from ..table import PARTIAL, Column, Table, text
@@ -34,10 +35,13 @@ class Design:
     label: str = ""
 
 
-def paper_table(runs: pd.DataFrame, design: Design) -> Table:
+def paper_table(runs: pd.DataFrame, design: Design, options: Sequence[OptionSweep] = ()) -> Table:
     """A row for each group of scenarios and each formulation, from classified runs."""
+    by = group_keys(runs, design.by, [sweep.column for sweep in options])
+    if as_column := [sweep for sweep in options if sweep.column in by]:
+        runs, options = _with_option(runs, as_column), ()
     runs = _of_formulations(runs, design)
-    rows = Rows(runs, group_keys(runs, design.by), design.names)
+    rows = Rows(runs, by, design.names)
     keys = default_columns(rows) if design.columns is None else design.columns
     for key in keys:
         if key not in COLUMNS:
@@ -51,6 +55,7 @@ def paper_table(runs: pd.DataFrame, design: Design) -> Table:
     columns.sort(key=lambda column: not column.names_groups)
     sentences = [
         *on_shared(runs, rows.keys),
+        *on_defaults(options, {label: rows.name_of(label) for label in runs.formulation.unique()}),
         *([] if "runs" in keys else [_on_counts(rows)]),
         *dict.fromkeys(COLUMNS[key].meaning(rows) for key in keys),
         *(_on_trouble(rows, key) for key in TROUBLES if key not in keys),
@@ -67,6 +72,14 @@ def paper_table(runs: pd.DataFrame, design: Design) -> Table:
         notes=solver_notes(named) if {"time", "exponent"} & set(keys) else [],
         label=design.label,
     )
+
+
+def _with_option(runs: pd.DataFrame, sweeps: Sequence[OptionSweep]) -> pd.DataFrame:
+    """The runs with a swept option as a column, and no longer in their formulations' labels."""
+    if len(sweeps) > 1:
+        raise InputError("the rows can be grouped by one option at most")
+    runs = sweeps[0].placed(runs)
+    return runs.assign(formulation=runs.curve.fillna(runs.formulation))
 
 
 def _of_formulations(runs: pd.DataFrame, design: Design) -> pd.DataFrame:

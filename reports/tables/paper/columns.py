@@ -14,7 +14,7 @@ from ....instances.checker import OPTIMALITY_TOLERANCE
 from ....instances.objectives import OBJECTIVES
 from ... import formats
 from ...analysis import misses
-from ...analysis.exponent import fit_exponent, on_other_causes
+from ...analysis.exponent import Fit, fits_by, on_other_causes, on_ranges
 from ...analysis.objectives import by_objective, unit_of
 from ...analysis.outcomes import PAIR
 from ...analysis.statistics import Estimate, known_mean
@@ -62,9 +62,9 @@ class Rows:
         return lacks_instances(self.runs, ["group", "formulation"])
 
     @cached_property
-    def each(self) -> list[pd.DataFrame]:
-        """The runs of each row."""
-        return [own for _, own in self.runs.groupby("row")]
+    def fits(self) -> list[Fit]:
+        """The exponent of each row's times."""
+        return list(fits_by(self.runs, "row").values())
 
     def estimates(self, key: str, rule: misses.Rule | None, highest: float) -> list[Estimate]:
         """The mean of a column in each row, with its interval."""
@@ -207,23 +207,21 @@ def _time(rows: Rows) -> list[Column]:
 
 
 def _exponent(rows: Rows) -> list[Column]:
-    if all(own.mjl.nunique() < 2 for own in rows.each):
+    if not rows.runs.dropna(subset="mjl").drop_duplicates(["row", "mjl"]).row.duplicated().any():
         raise InputError(
             "the column exponent needs several sizes with power levels in one row; "
             "group the rows by other parameters, or by none"
         )
-    column = exponent_column("time exponent", (fit_exponent(own, own.seconds) for own in rows.each))
+    column = exponent_column("time exponent", rows.fits)
     column = replace(column, cells=[re.sub(r"-(?=\d)", "−", cell) for cell in column.cells])
     return [with_time_marks(column, rows.summary)]
 
 
 def _on_exponents(rows: Rows) -> str:
-    fits = (fit_exponent(own, own.seconds) for own in rows.each)
-    spans = list(dict.fromkeys(fit.span for fit in fits if fit.exists))
-    where = f" on {formats.listed(spans, len(spans))}" if spans else ""
-    causes = dict.fromkeys(cause for own in rows.each for cause in on_other_causes(own))
-    meaning = f"The exponent is k in time ∝ (MJL)^k, fitted{where}, with its 95% interval."
-    return " ".join([meaning, *causes])
+    names = map(rows.name_of, rows.summary.formulation)
+    ranges = on_ranges(zip(names, rows.fits, strict=True))
+    meaning = "The exponent is k in time ∝ (MJL)^k, with its 95% interval."
+    return " ".join([meaning, *ranges, *on_other_causes(rows.runs, "row")])
 
 
 def _wins(rows: Rows) -> list[Column]:

@@ -15,13 +15,17 @@ _SCENARIO, _OBJECTIVE = "scenario", "objective"
 _SHORT_HEADINGS = {"rbs": "RBs J", "levels": "levels L", "max_power_dbm": "max. power (dBm)"}
 
 
-def group_keys(runs: pd.DataFrame, by: Sequence[str] | None) -> list[str]:
-    """The columns of the runs that name a group: those in `by`, or else all that vary."""
+def group_keys(runs: pd.DataFrame, by: Sequence[str] | None, options: Sequence[str]) -> list[str]:
+    """The columns that name a group: those in `by`, or else all parameters that vary.
+
+    `by` may also name one of the `options`, which are the columns of the swept options.
+    """
     if by is None:
         return _varying(runs)
     known = {"size": SIZE} | {
         key: key for key in (_SCENARIO, _OBJECTIVE, *PARAMETERS) if key in runs
     }
+    known |= {column: column for column in options}
     for name in by:
         if name not in known:
             raise unknown("parameter", name, known)
@@ -56,7 +60,7 @@ def on_shared(runs: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     """A sentence on the parameters that all rows share, and one on those that a row pools."""
     if _SCENARIO in keys:
         return []
-    scenarios = with_named_levels(runs.drop_duplicates(_SCENARIO)).assign(everywhere=0)
+    scenarios = with_named_levels(runs).drop_duplicates([_SCENARIO, *keys]).assign(everywhere=0)
     sizes = [] if SIZE in keys else SIZES if set(keys) & set(SIZES) else [SIZE]
     others = [key for key in PARAMETERS if key not in SIZES and key in scenarios]
     group_count = len(scenarios.drop_duplicates(["everywhere", *keys]))
