@@ -18,7 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-_LEGEND_CHARACTERS = 76  # across a column
+_LEGEND_CHARACTERS = 74  # across a column
 _LONGEST_TITLE = 400  # of a panel, in characters; only a user's own text can be longer
 _LINE_INCHES = 0.125
 _HANDLE_CHARACTERS = 9
