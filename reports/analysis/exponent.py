@@ -62,7 +62,7 @@ def fits_by(runs: pd.DataFrame, key: str = "formulation") -> dict[str, Fit]:
     return {str(name): fit_exponent(own, own.seconds) for name, own in groups}
 
 
-def fit_exponent(runs: pd.DataFrame, seconds: pd.Series) -> Fit:
+def fit_exponent(runs: pd.DataFrame, seconds: pd.Series, least_span: float = _LEAST_SPAN) -> Fit:
     """Least squares of log time on log MJL, below the first size with an unfinished run.
 
     Fitting that size's finished runs alone would keep the fast ones and understate the exponent.
@@ -76,7 +76,7 @@ def fit_exponent(runs: pd.DataFrame, seconds: pd.Series) -> Fit:
     logs = runs.loc[usable].assign(log_seconds=np.log(seconds[usable]))
     points = logs.groupby(["drop_id", "mjl"]).log_seconds.mean().reset_index()
     sizes = tuple(sorted(map(int, points.mjl.unique())))
-    if len(sizes) < _FEWEST_SIZES or sizes[-1] < _LEAST_SPAN * sizes[0]:
+    if len(sizes) < _FEWEST_SIZES or sizes[-1] < least_span * sizes[0]:
         return Fit(Estimate(), sizes)
     x, y = np.log(points.mjl.to_numpy(float) / sizes[0]), points.log_seconds.to_numpy(float)
     return Fit(bootstrap(np.column_stack([x, y, x * x, x * y]), points.drop_id, _slope), sizes)

@@ -109,8 +109,8 @@ def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
 
 
 def order_of_a_solve(runs: pd.DataFrame) -> Evidence:
-    """The exponent of the time per SDP solve."""
-    fit = fit_exponent(runs, seconds_per_solve(runs))
+    """The exponent of the time per SDP solve. The audit's rule takes any three sizes."""
+    fit = fit_exponent(runs, seconds_per_solve(runs), least_span=1)
     if not fit.exists:
         return Evidence(fit.exponent, doubt=fit.span)
     return Evidence(fit.exponent, note=fit.span)

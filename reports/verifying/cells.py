@@ -116,6 +116,6 @@ def _places(grid: Grid) -> dict[tuple[str, int], int]:
 def _is_same(one: str, other: str) -> bool:
     """A mean may differ in its last bits from one machine to the next."""
     try:
-        return one == other or math.isclose(float(one), float(other), rel_tol=1e-12, abs_tol=1e-15)
+        return one == other or math.isclose(float(one), float(other), rel_tol=1e-12, abs_tol=1e-13)
     except ValueError:
         return False

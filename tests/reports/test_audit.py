@@ -201,3 +201,8 @@ def test_neither_a_censored_run_nor_the_survivors_beside_and_beyond_it_are_fitte
 def test_two_sizes_give_no_exponent():
     runs = prepared(cubic([1, 2]))
     assert math.isnan(fit_exponent(runs, runs.seconds).exponent.value)
+
+
+def test_the_audit_fits_any_three_sizes():
+    solves = [run(size=f"4x8x{n}", iterations=2, solver_seconds=n**2.0) for n in (2, 3, 4)]
+    assert evidence.order_of_a_solve(prepared(solves)).estimate.value == pytest.approx(2)
