@@ -44,7 +44,7 @@ def on_ties(rows: pd.DataFrame) -> list[str]:
 
 def on_times(runs: pd.DataFrame) -> list[str]:
     """A sentence for each way in which the times of these runs were not measured alike."""
-    machines = runs.machine[runs.timed & ~runs.timed_by_user].nunique()
+    machines = runs.timed_on.nunique()
     pooled = [f"Timings from {machines} different machines are pooled."] if machines > 1 else []
     if names := list(runs.formulation[runs.timed_by_user].unique()):
         return [*pooled, f"The times of {listed(names)} were {BY_USER}."]
@@ -131,7 +131,7 @@ def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
 def _machines(runs: pd.DataFrame, apart: Sequence[str]) -> list[str]:
     if apart:  # only the groups that have several machines of their own
         runs = runs.loc[runs.groupby(list(apart)).machine.transform("nunique") > 1]
-    names = sorted(map(one_line, runs.machine[runs.timed & ~runs.timed_by_user].dropna().unique()))
+    names = sorted(map(one_line, runs.timed_on.dropna().unique()))
     if len(names) < 2:
         return []
     return [

@@ -43,9 +43,7 @@ class Fit:
     @property
     def text(self) -> str:
         """As in "0.84 [0.72, 0.94]", as far as the draws give that."""
-        k = self.exponent
-        ends = "" if math.isnan(k.low) else f" {formats.interval(k.low, k.high, formats.exponent)}"
-        return formats.shown(k.value, formats.exponent) + ends
+        return self.exponent.text(formats.exponent)
 
     @property
     def span(self) -> str:
@@ -87,6 +85,16 @@ def _slope(means: Floats) -> Floats:
     x, y, xx, xy = means.T
     variance = xx - x * x
     return (xy - x * y) / np.where(variance > _NO_SPREAD, variance, np.nan)
+
+
+def as_columns(fits: Iterable[Fit]) -> dict[str, list[float]]:
+    """The columns that a CSV file has for these fits, with a row for each."""
+    estimates = [fit.exponent for fit in fits]
+    return {
+        "exponent": [each.value for each in estimates],
+        "exponent_low": [each.low for each in estimates],
+        "exponent_high": [each.high for each in estimates],
+    }
 
 
 def on_ranges(fits: Iterable[tuple[str, Fit]]) -> list[str]:

@@ -42,6 +42,7 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
           ones are `counted`.
         - `censored`: the run was stopped, so that its `seconds` are only a lower bound. Its
           `charged_seconds` are its time limit. Both are NaN unless the run is `timed`.
+        - `timed_on`: the machine on which fairjoule measured the run's time, if it did.
         - `unservable`: the optimum is proven to be 0, so no allocation serves every user.
           `undecided`: no run served every user, but nothing proves that none can.
         - `gap`, `found`, `proven`: NaN for those two kinds, where all allocations would tie.
@@ -91,6 +92,7 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
         censored=censored,
         counted=~skipped,
         timed=seconds.notna(),
+        timed_on=runs.machine.where(seconds.notna() & ~runs.timed_by_user.astype(bool)),
         unproven=~skipped & ~reference_proven,
         unservable=worthless & reference_proven,
         undecided=worthless & ~reference_proven,

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...instances.inputs.values import Floats
+from .. import formats
 from .misses import Rule
 
 RESAMPLES = 4000
@@ -33,6 +34,12 @@ class Estimate:
     high: float = math.nan
     draws: int = 0
     few_misses: bool = False
+
+    def text(self, form: formats.Format, unit: str = "") -> str:
+        """As in "2.8% [1.6, 4.5]", as far as the draws give that, and with any mark."""
+        ends = "" if math.isnan(self.low) else f" {formats.interval(self.low, self.high, form)}"
+        mark = formats.FEW if self.few_misses else ""
+        return f"{formats.shown(self.value, form)}{unit}{ends}{mark}"
 
 
 def bootstrap(

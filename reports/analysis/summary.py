@@ -26,7 +26,6 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     groups = runs.assign(
         if_endless=runs.seconds.mask(runs.censored, np.finfo(float).max / 4),
         shifted_log=np.log(runs.charged_seconds + SHIFT_SECONDS),
-        timed_on=runs.machine.where(runs.timed & ~runs.timed_by_user),
         timed_alone=runs.alone | (runs.counted & ~runs.timed) | runs.timed_by_user,
         # A run from an earlier release may lack these, and a mean of the others would mislead.
         lacks_totals=runs.counted & (runs.mean_ee.isna() | runs.sum_rate_bps.isna()),

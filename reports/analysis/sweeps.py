@@ -52,7 +52,7 @@ def scenarios_of(runs: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, _varying(table)]
 
 
-def with_size(scenarios: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+def _with_size(scenarios: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     """A table of the runs' scenarios, with the column `SIZE` in place of M, J and L."""
     size = runs.drop_duplicates("scenario").set_index("scenario")[SIZE]
     return scenarios.drop(columns=list(SIZES), errors="ignore").assign(**{SIZE: size})
@@ -109,7 +109,7 @@ def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
     """Lay the scenarios out against `parameter`, so that no point averages two of them."""
     every = scenarios_of(runs)
     if parameter == SIZE:
-        every = with_size(every, runs)
+        every = _with_size(every, runs)
     if parameter not in every:
         return Sweep(parameter, every.iloc[:0].assign(**{parameter: []}), [], [], len(every), 0)
     table = every.dropna(subset=parameter)

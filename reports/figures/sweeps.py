@@ -100,22 +100,23 @@ def _quantities(runs: pd.DataFrame) -> dict[str, Quantity]:
 
 
 def _means(layout: Layout, quantities: Mapping[str, Quantity]) -> list[Chart]:
+    runs, column = layout.runs, layout.column
     return [
-        _noted(sweep_chart(layout.runs, layout.column, [quantity], stem), layout, stem)
+        _noted(sweep_chart(runs, column, [quantity], chart_name(stem, column)), layout)
         for stem, quantity in quantities.items()
     ]
 
 
 def _times(layout: Layout) -> Chart:
-    return _noted(time_chart(layout.runs, layout.column), layout, "time")
+    return _noted(time_chart(layout.runs, layout.column, chart_name("time", layout.column)), layout)
 
 
-def _noted(chart: Chart, layout: Layout, stem: str) -> Chart:
-    """The chart with its name, and with the notes of its layout."""
+def _noted(chart: Chart, layout: Layout) -> Chart:
+    """The chart with the notes of its layout."""
     method = " ".join([chart.method, *layout.notes])
     coupled = listed(list(map(parameter_name, layout.coupled)))
     shows = f"{chart.shows} Also changing along the axis: {coupled}." if coupled else chart.shows
-    return replace(chart, name=chart_name(stem, layout.column), shows=shows, method=method)
+    return replace(chart, shows=shows, method=method)
 
 
 def sweep_chart(

@@ -1,6 +1,5 @@
 """Charts of time: against MJL, and against whatever is swept."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -46,10 +45,10 @@ def runtime_chart(runs: pd.DataFrame) -> Chart:
     return with_exponents(chart, runs, fits_by(runs, "curve"))
 
 
-def time_chart(runs: pd.DataFrame, parameter: str) -> Chart:
+def time_chart(runs: pd.DataFrame, parameter: str, name: str) -> Chart:
     """Median time against a column of classified runs that have a `panel` and a `curve`."""
     return Chart(
-        name="time",
+        name=name,
         title=f"Time against {parameter_name(parameter)}",
         shows=f"Each method's median time against {parameter_name(parameter)}.",
         method=_MEDIANS + on_timing(runs),
@@ -72,15 +71,7 @@ def with_exponents(chart: Chart, runs: pd.DataFrame, fits: Mapping[str, Fit]) ->
     for curve, fit in fits.items():
         words = f"k = {fit.text}" if fit.exists else "no fit"
         labels[curve] = f"{chart.labels.get(curve, curve)}: {words}"
-    estimates = {curve: fit.exponent for curve, fit in fits.items()}
-    numbers = {
-        column: [getattr(estimates.get(curve), end, math.nan) for curve in chart.data.curve]
-        for column, end in (
-            ("exponent", "value"),
-            ("exponent_low", "low"),
-            ("exponent_high", "high"),
-        )
-    }
+    numbers = exponent.as_columns(fits[curve] for curve in chart.data.curve)
     scope = [*exponent.on_ranges(fits.items()), *exponent.on_other_causes(runs, "curve")]
     return replace(
         chart,

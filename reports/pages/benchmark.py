@@ -15,7 +15,6 @@ from ..analysis.exponent import fits_by
 from ..analysis.objectives import Part, by_objective, name_among_others
 from ..analysis.options import OPTION, option_sweeps
 from ..analysis.outcomes import classified
-from ..analysis.roles import roles_of
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..figures.chart import Chart
 from ..figures.convergence import convergence_chart
@@ -68,12 +67,14 @@ def outputs_in(folder: Path) -> list[str]:
 def benchmark_document(results: Results, *, global_ee: bool = False) -> Document:
     """Everything that the report says about these runs, with their global EE if that is wanted."""
     runs = classified(results.runs, global_ee=global_ee)
-    parts, roles = by_objective(runs), roles_of(runs.formulation.unique(), results.builtins)
+    parts = by_objective(runs)
     overall = summarise(runs, ["formulation"] if len(parts) == 1 else ["objective", "formulation"])
     by_scenario = summarise(runs, BY_SCENARIO)
     options = option_sweeps(runs.formulation.unique(), results.numeric_options)
     comparisons = [
-        (part, comparison_table(part, roles, options)) for part in parts if len(part.runs)
+        (part, comparison_table(part, results.builtins, options))
+        for part in parts
+        if len(part.runs)
     ]
     charts = [_charts(part, results, max(1, _MOST_LEADING // len(parts))) for part in parts]
     summary = summary_table(by_scenario, title="Summary by scenario")

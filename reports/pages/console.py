@@ -9,7 +9,7 @@ from ..analysis.cautions import cautions, on_levels, on_references
 from ..analysis.objectives import Part, by_objective
 from ..analysis.options import option_sweeps
 from ..analysis.outcomes import classified
-from ..analysis.roles import PAPERS_METHOD, roles_of
+from ..analysis.roles import PAPERS_METHOD
 from ..formats import listed, one_line, plural
 from ..tables.comparison import PROVEN, ROLE, WORST_GAP, comparison_table
 from ..tables.failures import failures_table
@@ -36,9 +36,8 @@ def summary_text(results: Results, *, global_ee: bool = False) -> str:
 
 
 def _comparison(part: Part, results: Results) -> str:
-    labels = part.runs.formulation.unique()
-    options = option_sweeps(labels, results.numeric_options)
-    table = comparison_table(part, roles_of(labels, results.builtins), options)
+    options = option_sweeps(part.runs.formulation.unique(), results.numeric_options)
+    table = comparison_table(part, results.builtins, options)
     return ("" if part.is_alone else f"{table.title}:\n") + comparison_text(table)
 
 

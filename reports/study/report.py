@@ -10,7 +10,7 @@ from ...bench.storing.csv_text import csv_text
 from ...bench.storing.results import LEVEL_COUNTS
 from ..analysis.cautions import cautions, on_pending
 from ..analysis.objectives import by_objective
-from ..analysis.roles import PAPER, roles_of
+from ..analysis.roles import PAPER
 from ..analysis.summary import BY_SCENARIO, summarise
 from ..formats import listed, plural
 from ..pages.console import comparison_text, troubles
@@ -132,7 +132,7 @@ def _comparison(study: Study, runs: pd.DataFrame, suite: str) -> Table:
         for suffix in suffixes
     }
     (part,) = by_objective(own)
-    table = comparison_table(part, roles_of(own.formulation.unique(), builtins))
+    table = comparison_table(part, builtins)
     title = f"The methods of {suite} under {USUAL_READING}, over all powers"
     return replace(table, name=_COMPARISONS[suite], title=title)
 

@@ -66,19 +66,14 @@ def _finding(judgement: Judgement) -> str:
 
 def _estimate(claim: Claim, estimate: Estimate) -> str:
     is_share = claim.unit in ("share", "ratio")
-    shown = percent(estimate) if is_share else _with_interval(estimate, claim.form, "")
+    shown = percent(estimate) if is_share else estimate.text(claim.form)
     return shown.replace("-", "−")
 
 
 def percent(estimate: Estimate) -> str:
     """A share with its interval: to a tenth of a percent, or a hundredth if it is under 1%."""
     places = 2 if estimate.value < 0.01 else 1
-    return _with_interval(estimate, lambda share: f"{100 * share:z.{places}f}", "%")
-
-
-def _with_interval(estimate: Estimate, form: formats.Format, unit: str) -> str:
-    ends = "" if math.isnan(estimate.low) else f" [{form(estimate.low)}, {form(estimate.high)}]"
-    return f"{form(estimate.value)}{unit}{ends}{formats.FEW if estimate.few_misses else ''}"
+    return estimate.text(lambda share: f"{100 * share:z.{places}f}", "%")
 
 
 def _other_verdicts(judgements: list[Judgement]) -> str:

@@ -10,7 +10,7 @@ from ..analysis.cautions import on_ties
 from ..analysis.exponent import Fit, fits_by
 from ..analysis.objectives import Part
 from ..analysis.options import OptionSweep, on_defaults
-from ..analysis.roles import PAPER, PAPERS_METHOD
+from ..analysis.roles import PAPER, PAPERS_METHOD, roles_of
 from ..analysis.summary import lacks_instances, summarise
 from .exponents import exponent_column
 from .summary import global_ee, in_unit, median_time, sharing, solver_notes, with_time_marks
@@ -25,18 +25,18 @@ _METHOD = (
 
 
 def comparison_table(
-    part: Part, roles: Mapping[str, str], options: Sequence[OptionSweep] = ()
+    part: Part, builtins: Mapping[str, str], options: Sequence[OptionSweep] = ()
 ) -> Table:
-    """Each formulation's gap, time and Jain's index over all its runs of one objective."""
+    """Each formulation's gap, time and Jain's index over all its runs of one objective.
+
+    `builtins` has the built-in's name behind a label, as `Results.builtins` does.
+    """
     runs = part.runs
     rows, fits = summarise(runs, ["formulation"]), fits_by(runs)
-    estimates = [fit.exponent for fit in fits.values()]
     rows = rows.assign(
-        role=rows.formulation.map(lambda label: roles[label]),
+        role=list(roles_of(rows.formulation, builtins).values()),
         lacks_instances=lacks_instances(runs, ["formulation"]),
-        exponent=[each.value for each in estimates],
-        exponent_low=[each.low for each in estimates],
-        exponent_high=[each.high for each in estimates],
+        **exponent.as_columns(fits.values()),
     )
     growth = exponent_column("time exponent k", fits.values())
     has_fits = any(fit.exists for fit in fits.values())

@@ -66,12 +66,17 @@ class Rows:
         """The exponent of each row's times."""
         return list(fits_by(self.runs, "row").values())
 
-    def estimates(self, key: str, rule: misses.Rule | None, highest: float) -> list[Estimate]:
-        """The mean of a column in each row, with its interval."""
-        values, draws = (
-            self.runs[key].to_numpy(float),
-            pd.factorize(self.runs.drop_id, sort=True)[0],
-        )
+    @cached_property
+    def optima(self) -> pd.Series:
+        """For each row, the mean optimum of its group."""
+        instances = self.runs.loc[self.runs.counted].drop_duplicates(["group", "instance_id"])
+        return self.summary.group.map(instances.groupby("group").reference.mean()).astype(float)
+
+    def estimates(
+        self, of_runs: pd.Series, rule: misses.Rule | None, highest: float
+    ) -> list[Estimate]:
+        """Each row's mean of a value for each run, with its interval."""
+        values, draws = of_runs.to_numpy(float), pd.factorize(self.runs.drop_id, sort=True)[0]
         places = self.runs.groupby("row").indices
         return [
             known_mean(values[places[row]], draws[places[row]], rule, (0, highest))
@@ -133,20 +138,15 @@ def _by_unit(rows: Rows, values: pd.Series) -> list[tuple[pd.Series, float, str]
     """A value for each row, split by the objectives' units, each with its factor and prefix."""
     units = unit_of(rows.runs).groupby(rows.runs.row).first()
     return [
-        (values.where(units == unit), *formats.prefixed(_optima(rows)[units == unit], unit))
+        (values.where(units == unit), *formats.prefixed(rows.optima[units == unit], unit))
         for unit in dict.fromkeys(each.unit for each in OBJECTIVES.values())
         if (units == unit).any()
     ]
 
 
-def _optima(rows: Rows) -> pd.Series:
-    instances = rows.runs.loc[rows.runs.counted].drop_duplicates(["group", "instance_id"])
-    return rows.summary.group.map(instances.groupby("group").reference.mean()).astype(float)
-
-
 def _optimum(rows: Rows) -> list[Column]:
     unproven = rows.summary.groupby("group").unproven_references.transform("any")
-    columns = [in_unit("optimum", *part) for part in _by_unit(rows, _optima(rows))]
+    columns = [in_unit("optimum", *part) for part in _by_unit(rows, rows.optima)]
     return [replace(column.marked(UNPROVEN, unproven), names_groups=True) for column in columns]
 
 
@@ -158,7 +158,7 @@ def _value(rows: Rows) -> list[Column]:
 
 
 def _value_interval(rows: Rows) -> list[Column]:
-    estimates = rows.estimates("value", None, math.inf)
+    estimates = rows.estimates(rows.runs.value, None, math.inf)
     low, high = pd.Series([e.low for e in estimates]), pd.Series([e.high for e in estimates])
     return [
         intervals(lows * factor, high * factor, [False] * len(low), lambda v: formats.digits(v, 4))
@@ -183,12 +183,11 @@ def _worst_gap(rows: Rows) -> list[Column]:
 def _gap_interval(rows: Rows) -> list[Column]:
     """Runs that never miss would give [0, 0], which says nothing of the draws not made."""
     misses_some = rows.summary.worst_gap > OPTIMALITY_TOLERANCE
-    estimates = rows.estimates("gap", misses.in_share, 1)
-    shown = [
-        each if some else Estimate() for each, some in zip(estimates, misses_some, strict=True)
-    ]
-    ends = ([each.low for each in shown], [each.high for each in shown])
-    marks = [each.few_misses for each in shown]
+    estimates = rows.estimates(
+        rows.runs.gap.where(rows.runs.row.map(misses_some)), misses.in_share, 1
+    )
+    ends = ([each.low for each in estimates], [each.high for each in estimates])
+    marks = [each.few_misses for each in estimates]
     return [intervals(*ends, marks, lambda gap: formats.percent(gap).removesuffix("%"))]
 
 
