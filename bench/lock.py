@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from ..formulations.platform import system
+from ..formulations.blocks.platform import system
 from ..instances import InputError
 
 # What NFS without its lock daemon, Lustre without `flock` and some FUSE mounts answer.

@@ -9,5 +9,5 @@
     recording/  what a run prints, reports, reads and writes
 
 Starting, measuring and killing a process differ between systems, and are in
-`formulations.platform`.
+`formulations.blocks.platform`.
 """

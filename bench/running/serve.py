@@ -24,7 +24,7 @@ from ...formulations.blocks.compilation.policy import (
     setup_seconds,
 )
 from ...formulations.blocks.guest.host import own_this_process
-from ...formulations.platform import system
+from ...formulations.blocks.platform import system
 from ...instances import InputError, Instance
 from ..checking.plain import to_plain
 from ..limits import Limits

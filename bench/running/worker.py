@@ -6,7 +6,7 @@ import threading
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...formulations.platform import system
+from ...formulations.blocks.platform import system
 from ...instances import InputError
 from ..limits import Limits
 from ..plugins.source import Description, Source

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import IO
 
 from ...instances import InputError
+from ..blocks.platform import system
 from ..cancellation import stopped_by
-from ..platform import system
 
 _TAIL_BYTES = 1000  # of the output, in an error's message
 _DRAIN_SECONDS = 0.1  # a daemon that left the process group may hold the pipe open for ever

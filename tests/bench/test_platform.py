@@ -14,8 +14,8 @@ from fairjoule.bench.lock import locked
 from fairjoule.bench.running import capacity
 from fairjoule.bench.running.executors import default_jobs
 from fairjoule.formulations import Context
+from fairjoule.formulations.blocks.platform import system
 from fairjoule.formulations.external import external
-from fairjoule.formulations.platform import system
 from fairjoule.instances import InputError
 from plugins import HANG_IN_C, START_CHILDREN, drawn, eventually, gone, noted, plugin, script, suite
 
@@ -163,7 +163,7 @@ def test_a_workers_programs_end_where_there_is_no_subreaper(tmp_path, ending):
     for how in apart:
         worker += f"print(subprocess.Popen(['sleep', '600'], {how}).pid, file=open('pids', 'a'))\n"
     code = (
-        "import os, sys; from fairjoule.formulations.platform import reaper\n"
+        "import os, sys; from fairjoule.formulations.blocks.platform import reaper\n"
         "reaper.prctl = lambda *_: None; reaper.main(os.pipe()[0], sys.argv[1:])"
     )
     command = [sys.executable, "-c", code, sys.executable, "-c", worker + ending]
@@ -175,7 +175,7 @@ def test_a_workers_programs_end_where_there_is_no_subreaper(tmp_path, ending):
 def test_a_spike_of_memory_is_seen_where_the_peak_cannot_be_reset(tmp_path):
     code = """
     import os
-    from fairjoule.formulations.platform import system
+    from fairjoule.formulations.blocks.platform import system
     os.environ["FAIRJOULE_JOB"] = "test"
     if os.name == "posix" and os.fork():  # a new program inherits its parent's peak, a fork not
         os._exit(os.wait()[1])

@@ -6,8 +6,7 @@ import pytest
 
 from fairjoule.formulations import Context
 from fairjoule.formulations.sdp_picos import sdp_picos
-from fairjoule.formulations.sdr import sdr
-from fairjoule.formulations.sdr_lp import sdr_lp
+from fairjoule.formulations.sdr import sdr, sdr_lp
 from fairjoule.instances import Scenario
 
 

@@ -13,11 +13,8 @@ from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.local_search import local_search
 from fairjoule.formulations.sdp_picos import sdp_picos
-from fairjoule.formulations.sdr import sdr
-from fairjoule.formulations.sdr_argmax import sdr_argmax
-from fairjoule.formulations.sdr_lp import sdr_lp
-from fairjoule.formulations.sdr_mean import sdr_mean
-from fairjoule.formulations.sdr_repair import sdr_repair
+from fairjoule.formulations.sdr import sdr, sdr_argmax, sdr_lp, sdr_mean
+from fairjoule.formulations.sdr.repair import sdr_repair
 from fairjoule.instances import Scenario, score
 from support import (
     FAMILY,

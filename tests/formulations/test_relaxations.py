@@ -13,9 +13,8 @@ from fairjoule.formulations.blocks.phases import Phases
 from fairjoule.formulations.blocks.relaxation.algorithm import Slack, relax_and_round
 from fairjoule.formulations.blocks.relaxation.solving import counted_solve
 from fairjoule.formulations.sdp_picos import sdp_picos
-from fairjoule.formulations.sdr import sdr
-from fairjoule.formulations.sdr_lp import sdr_lp
-from fairjoule.formulations.sdr_lp.model import LpModel
+from fairjoule.formulations.sdr import sdr, sdr_lp
+from fairjoule.formulations.sdr.lp_model import LpModel
 from fairjoule.instances import Scenario, score
 from support import LP_BOUND, OPTIMUM, brute_force, known, names, tiny_instances
 

@@ -13,7 +13,7 @@ from fairjoule.formulations.blocks.relaxation.sdp import constraint_matrices
 from fairjoule.formulations.sdp_picos.model import PicosModel
 from fairjoule.formulations.sdr.cvxpy_internals import Lmi
 from fairjoule.formulations.sdr.forms import DualForm, PrimalForm
-from fairjoule.formulations.sdr_lp.model import LpModel
+from fairjoule.formulations.sdr.lp_model import LpModel
 from support import LP_BOUND, ee_by_hand, known, tiny_instances
 
 NAME = "paper-3x4x2-rayleigh-23dbm"

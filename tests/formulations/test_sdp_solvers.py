@@ -13,9 +13,8 @@ from scipy import sparse
 from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.blocks.solvers import readiness
 from fairjoule.formulations.sdp_picos import sdp_picos
-from fairjoule.formulations.sdr import sdr
+from fairjoule.formulations.sdr import sdr, sdr_lp
 from fairjoule.formulations.sdr.cvxpy_internals import Lmi, unpack_variables
-from fairjoule.formulations.sdr_lp import sdr_lp
 from fairjoule.instances import score
 from support import LP_BOUND, OPTIMUM, ROOT, known
 

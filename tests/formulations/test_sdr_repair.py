@@ -4,7 +4,7 @@ from hypothesis import given
 
 from fairjoule.formulations import Context
 from fairjoule.formulations.sdr import sdr
-from fairjoule.formulations.sdr_repair import best_repaired, sdr_repair
+from fairjoule.formulations.sdr.repair import best_repaired, sdr_repair
 from fairjoule.instances import Instance, score
 from support import OPTIMUM, brute_force, known, names, tiny_instances
 

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 
 from ...cancellation import end_if_cancelled
-from ...platform import system
+from ..platform import system
 
 _MOST_WAIT_SECONDS = 120  # the holder of the lock may have been suspended
 _POLL_SECONDS = 0.05

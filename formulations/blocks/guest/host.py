@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 import numpy as np
 
 from ...cancellation import callers_thread
-from ...platform import system
+from ..platform import system
 
 _is_guest = True
 

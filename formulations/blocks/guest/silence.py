@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 
 from ...cancellation import can_be_cancelled
-from ...platform import system
+from ..platform import system
 from .host import SharedChange, is_guest
 
 STDOUT, STDERR = 1, 2

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from ...cancellation import can_be_cancelled, stopped_by
-from ...platform import system
 from ..phases import Phases
+from ..platform import system
 from ..solvers.native import highs_on_one_thread
 
 # A program gets this long beyond its time limit to write its result, and is then ended.

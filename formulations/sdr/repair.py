@@ -7,17 +7,17 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..instances import Instance, score
-from ..instances.allocation import Allocation
-from ..instances.inputs.values import Floats
-from .api import Answer, Context, formulation
-from .blocks.heuristics.fill import fill_greedily
-from .blocks.heuristics.matching import bottleneck_assignment, single_rb_efficiency
-from .blocks.phases import Phases
-from .blocks.powers.one_user import merit, with_best_levels
-from .blocks.relaxation.algorithm import Accuracy, Samples
-from .blocks.relaxation.candidates import Candidates, best_feasible, best_of
-from .sdr import variant
+from ...instances import Instance, score
+from ...instances.allocation import Allocation
+from ...instances.inputs.values import Floats
+from ..api import Answer, Context, formulation
+from ..blocks.heuristics.fill import fill_greedily
+from ..blocks.heuristics.matching import bottleneck_assignment, single_rb_efficiency
+from ..blocks.phases import Phases
+from ..blocks.powers.one_user import merit, with_best_levels
+from ..blocks.relaxation.algorithm import Accuracy, Samples
+from ..blocks.relaxation.candidates import Candidates, best_feasible, best_of
+from .paper import variant
 
 Requests = NDArray[np.bool_]  # (M, J): the sample gives the user the RB, at any level
 Holdings = list[frozenset[int]]  # each user's RBs

@@ -1,6 +1,6 @@
 """All that differs between operating systems: `posix` and `windows` define the same names.
 
-It is in this layer because `external` controls processes too, as the harness does.
+It is a block of this layer because `external` and the solver calls need it, as the harness does.
 """
 
 import sys

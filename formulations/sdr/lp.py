@@ -21,7 +21,7 @@ def sdr_lp(
     solution: Literal["interior", "vertex"] = "interior",
 ) -> Answer:
     """The paper's bound from an LP, and its randomization in O(MJL) a sample."""
-    from .model import LpModel
+    from .lp_model import LpModel
 
     relax = partial(LpModel, instance, context, solution)
     return relax_and_round(instance, context, relax, samples, accuracy, stats=solver_stats("highs"))
