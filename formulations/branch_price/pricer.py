@@ -1,4 +1,4 @@
-"""The kernels as the search sees them."""
+"""The search's way to the pricing kernels: it holds their arrays, times them, and stops them."""
 
 import _thread
 import threading
@@ -17,36 +17,61 @@ from ..cancellation import stopped_by
 from .cells import as_cell, as_triples, is_flat, repeated_users, same_as_before
 from .kernels.auction import run_auction
 from .kernels.cell import NONE, Flags, Goal, Ints, Levels, User
-from .kernels.pricing import EXACT, LEAST_SAVING, PROOF_MARGIN, QUICK, price_users, slack_for
-from .limits import Limits, widened
+from .kernels.pricing import (
+    EXACT,
+    LEAST_SAVING,
+    PROOF_MARGIN,
+    QUICK,
+    price_tolerance_for,
+    price_users,
+)
+from .limits import UserLimits, widened
 from .records import Bundles, Evaluation, OutOfTime
 
-# With so few RBs no kernel runs for long, and a timer's thread is not worth its cost.
+# With at most this many RBs no kernel runs for long, so no thread is started to stop it on time.
 _FEW_RBS = 12
-_MANY_RBS = 16  # for each user. One RB then matters little, and pricing is expensive
+# From this many RBs for each user on, a single RB matters little and pricing is expensive.
+_MANY_RBS = 16
+# An auction gives up after this many bids for each user, and this many more.
+_BIDS_A_USER = 3
+_EXTRA_BIDS = 30
 
 
 class Pricer:
-    """One instance's arrays. A kernel that the time limit cut short raises OutOfTime."""
+    """Prices the bundles of one instance. If the time limit stops a kernel, it raises OutOfTime.
 
-    def __init__(self, instance: Instance, context: Context, limits: Limits | None = None) -> None:
-        """`limits` replace the widened ones, within which every bound holds."""
-        self.instance, self.context, self.phases = instance, context, Phases()
+    Attributes:
+        cell: The instance as the kernels read it.
+        phases: The time spent so far, by kind of work.
+        nodes: The number of nodes visited so far, in all search trees together.
+        has_many_rbs: Whether there are so many RBs for each user that pricing is expensive.
+        is_ordered: Whether all users have ordered rates.
+        is_flat: Whether each user has the same rates on all RBs.
+        deals_first: Whether pricing can be slow, so that a heuristic should run before it.
+    """
+
+    def __init__(
+        self, instance: Instance, context: Context, limits: UserLimits | None = None
+    ) -> None:
+        """Without `limits`, it uses the widened limits. Only those give valid bounds."""
+        self.instance = instance
+        self.context = context
         self.users, self.rbs = instance.users, instance.rbs
-        self.has_many_rbs = self.rbs >= _MANY_RBS * self.users
-        self.nodes = 0  # of all trees
+        self.phases = Phases()
+        self.nodes = 0
         with self.phases.timing("build"):
             self.cell = as_cell(instance, context, limits or widened(instance))
+        self.has_many_rbs = self.rbs >= _MANY_RBS * self.users
         self.is_ordered = bool(self.cell.users[:, User._fields.index("is_ordered")].all())
-        # Whether pricing can be slow, so that an allocation should be dealt before it starts.
-        self.deals_first = self.has_many_rbs or not (self.is_ordered or instance.contiguous)
         self.is_flat = is_flat(instance)
+        self.deals_first = self.has_many_rbs or not (self.is_ordered or instance.contiguous)
         self._everyone = np.arange(self.users, dtype=np.int64)
-        self._last_levels, self._last_triples = None, []
+        self._last_levels = None
+        self._last_triples = []
 
     @contextmanager
     def stopping_on_time(self) -> Iterator[None]:
-        """Raise the kernels' stop flag at the time limit, or when the run is cancelled."""
+        """Within this block, the time limit or a cancellation sets the kernels' stop flag."""
         if self.rbs <= _FEW_RBS:
             yield
             return
@@ -58,13 +83,16 @@ class Pricer:
                 self.cell.stop.fill(True)
 
         with running, stopped_by(lambda: self.cell.stop.fill(True)):
-            # A `threading.Timer` waits until its thread has started, which takes up to 0.3 ms.
+            # A `threading.Timer` would wait until its thread has started, which takes up to 0.3 ms.
             _thread.start_new_thread(stop_on_time, ())
             yield
 
     @contextmanager
     def kernel_call(self, phase: Phase) -> Iterator[None]:
-        """Time a kernel. None starts after the limit, and what the limit cut short is not used."""
+        """Time one call of a kernel. Raises OutOfTime before or after it, if the time is up.
+
+        So the result of a kernel that was stopped halfway is never used.
+        """
         self._check_time()
         with self.phases.timing(phase):
             yield
@@ -75,23 +103,26 @@ class Pricer:
             raise OutOfTime
 
     def triples(self, levels: Levels) -> AnyAllocation:
-        """An allocation (M, R) as grants. Most reports repeat the last one."""
+        """An allocation (M, R) as grants. The last result is kept, since most calls repeat it."""
         if levels is not self._last_levels:
             self._last_levels = levels
             self._last_triples = as_triples(self.instance, self.cell, levels)
         return list(self._last_triples)
 
     def stats(self) -> dict[str, float]:
-        """For the answer."""
+        """The times and counts that go into the answer's `stats`."""
         return {**self.phases.stats(), "nodes": self.nodes}
 
     def twins(self, goal: Goal) -> Flags:
-        """(M,) whether a user has the same bundles as the one before it."""
-        twins = self._repeated_users
-        if twins.any():
-            twins = twins.copy()
-            twins[1:] &= same_as_before(goal.targets, goal.allowed, goal.fewest, goal.most)
-        return twins
+        """(M,) whether a user has the same data and restrictions as the user before it.
+
+        Two such users have the same bundles, and so the same cₘ at any prices.
+        """
+        is_identical = self._repeated_users
+        if is_identical.any():
+            is_identical = is_identical.copy()
+            is_identical[1:] &= same_as_before(goal.targets, goal.allowed, goal.fewest, goal.most)
+        return is_identical
 
     @cached_property
     def _repeated_users(self) -> Flags:
@@ -100,30 +131,39 @@ class Pricer:
     def evaluate(
         self, goal: Goal, prices: Floats, bundles: Bundles, precision: float = 0.0
     ) -> Evaluation:
-        """Give `bundles` cheaper ones, until it is clear whether the prices refute the goal.
+        """Decide whether the prices refute the goal. `bundles` are replaced by cheaper ones.
 
-        The first try is only as close as `precision`, a share of the supply.
+        The lower bounds on cₘ refute it if their sum exceeds the supply. The bundles found show
+        that these prices cannot refute it if their prices add up to no more than the supply. Until
+        one of the two happens, pricing is repeated with a smaller price tolerance. The first
+        tolerance suits an excess of the fraction `precision` of the supply.
         """
         supply = supply_of(goal, prices)
-        effort, slack = QUICK, float(slack_for(precision * supply, self.users))
+        state_limit = QUICK
+        tolerance = float(price_tolerance_for(precision * supply, self.users))
         while True:
-            costs, bounds = self._price_everyone(goal, prices, bundles, effort, slack)
-            excess, refuted = float(costs.sum() - supply), bool(bounds.sum() > supply)
-            tighter = float(slack_for(excess, self.users))
-            if refuted or excess <= 0 or (effort == EXACT and tighter >= slack):
-                return Evaluation(refuted, costs)
-            effort, slack = EXACT, tighter
+            costs, bounds = self._price_everyone(goal, prices, bundles, state_limit, tolerance)
+            is_refuted = bool(bounds.sum() > supply)
+            excess = float(costs.sum() - supply)
+            next_tolerance = float(price_tolerance_for(excess, self.users))
+            cannot_improve = state_limit == EXACT and next_tolerance >= tolerance
+            if is_refuted or excess <= 0 or cannot_improve:
+                return Evaluation(is_refuted, costs)
+            state_limit = EXACT
+            tolerance = next_tolerance
 
     def _price_everyone(
-        self, goal: Goal, prices: Floats, bundles: Bundles, effort: int, slack: float
+        self, goal: Goal, prices: Floats, bundles: Bundles, state_limit: int, tolerance: float
     ) -> tuple[Floats, Floats]:
-        """As `price`. Exact pricing is expensive, so of twins only the first is priced."""
-        if effort == QUICK or not (twins := self.twins(goal)).any():
-            return self.price(goal, prices, bundles, self._everyone, effort, slack)
-        costs, bounds = self.price(goal, prices, bundles, self._everyone[~twins], effort, slack)
-        first = np.maximum.accumulate(np.where(twins, 0, self._everyone))
-        bundles.values[:], bundles.levels[:] = bundles.values[first], bundles.levels[first]
-        return costs[first], bounds[first]
+        """Call `price` for all users. Exact pricing is done once for a row of identical users."""
+        if state_limit == QUICK or not (is_identical := self.twins(goal)).any():
+            return self.price(goal, prices, bundles, self._everyone, state_limit, tolerance)
+        distinct = self._everyone[~is_identical]
+        costs, bounds = self.price(goal, prices, bundles, distinct, state_limit, tolerance)
+        first_of_row = np.maximum.accumulate(np.where(is_identical, 0, self._everyone))
+        bundles.values[:] = bundles.values[first_of_row]
+        bundles.levels[:] = bundles.levels[first_of_row]
+        return costs[first_of_row], bounds[first_of_row]
 
     def price(
         self,
@@ -131,36 +171,67 @@ class Pricer:
         prices: Floats,
         bundles: Bundles,
         users: Ints,
-        effort: int,
-        slack: float = LEAST_SAVING,
+        state_limit: int,
+        price_tolerance: float = LEAST_SAVING,
     ) -> tuple[Floats, Floats]:
-        """Make these users' bundles their cheapest. Returns (M,) their prices, and lower bounds."""
-        costs, bounds = np.zeros(self.users), np.zeros(self.users)
-        outputs = bounds, costs, bundles.values, bundles.levels
+        """Replace these users' bundles by their cheapest ones.
+
+        Returns the bundles' prices, and lower bounds on cₘ, both (M,). The bounds are rounded up,
+        which is valid because all prices are integers.
+        """
+        costs = np.zeros(self.users)
+        bounds = np.zeros(self.users)
         with self.kernel_call("solver"):
-            price_users(self.cell, goal, users, prices, slack, effort, *outputs)
+            price_users(
+                self.cell,
+                goal,
+                users,
+                prices,
+                price_tolerance,
+                state_limit,
+                bounds,
+                costs,
+                bundles.values,
+                bundles.levels,
+            )
         return costs, np.ceil(bounds)
 
     def auction(self, goal: Goal, start: Bundles, prices: Floats) -> Bundles | None:
-        """An allocation that reaches the goal, by bidding from another. `prices` rise in place."""
-        effort = EXACT if self.is_flat else QUICK  # there the fewest RBs are all that matters
-        return self._auction(goal, start.copy(), prices, 3 * self.users + 30, effort)
+        """Look for an allocation that reaches the goal, by an auction that begins at `start`.
+
+        The auction raises `prices` in place. Returns None if it gives up.
+        """
+        # On a flat channel a user must take exactly its fewest RBs, which needs exact pricing.
+        state_limit = EXACT if self.is_flat else QUICK
+        bids = _BIDS_A_USER * self.users + _EXTRA_BIDS
+        return self._auction(goal, start.copy(), prices, bids, state_limit)
 
     def serve_in_turn(self, goal: Goal, prices: Floats) -> Bundles | None:
         """An auction in which each user bids once, for exactly its cheapest bundle."""
         return self._auction(goal, Bundles.none(goal), prices.copy(), self.users + 1, EXACT)
 
     def _auction(
-        self, goal: Goal, bundles: Bundles, prices: Floats, bids: int, effort: int
+        self, goal: Goal, bundles: Bundles, prices: Floats, bids: int, state_limit: int
     ) -> Bundles | None:
         free = goal.capacity - (bundles.levels != NONE).sum(axis=0)
-        scratch = np.empty(len(prices)), np.empty(len(prices), np.int16)
-        state = prices, free, bundles.values, bundles.levels
+        working_prices = np.empty(len(prices))
+        working_bundle = np.empty(len(prices), np.int16)
         with self.kernel_call("round"):
-            done = run_auction(self.cell, goal, bids, effort, *state, *scratch)
-        return bundles if done else None
+            is_reached = run_auction(
+                self.cell,
+                goal,
+                bids,
+                state_limit,
+                prices,
+                free,
+                bundles.values,
+                bundles.levels,
+                working_prices,
+                working_bundle,
+            )
+        return bundles if is_reached else None
 
 
 def supply_of(goal: Goal, prices: Floats) -> float:
-    """What the users' cheapest bundles must cost together, for the prices to refute the goal."""
+    """The supply Σ πⱼ, with a margin for rounding. A higher Σ cₘ refutes the goal."""
     return float(prices @ goal.capacity) * (1 + PROOF_MARGIN) + 0.5

@@ -1,4 +1,4 @@
-"""The way from interpreted kernels to compiled ones."""
+"""Runs the kernels interpreted or compiled, and compiles them on a tiny instance."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,15 +17,17 @@ from .pricer import Pricer
 from .relaxation import Relaxation
 from .trading import Trader
 
-_LIKE_LEVELS = 8  # continuous power takes about as many steps as so many levels
-_MOST_INTERPRETED = 400_000  # steps of a kernel that visits every choice, each of about 1 µs
+_LIKE_LEVELS = 8  # continuous power takes a kernel about as long as this many levels
+# An interpreted kernel takes about 1 µs for each choice of a user, an RB and a level. An instance
+# with more choices than this is never tried without compiling.
+_MOST_INTERPRETED = 400_000
 
 
 def run(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
-    """A search's answer, with the kernels in the form that gives it sooner."""
-    choices = (instance.levels or _LIKE_LEVELS) + (
-        3 * most_rbs(instance) if instance.contiguous else 0
-    )
+    """Run the search with interpreted or compiled kernels, whichever gives the answer sooner."""
+    choices = instance.levels or _LIKE_LEVELS
+    if instance.contiguous:  # tabulating the runs from one RB takes about three steps a length
+        choices += 3 * most_rbs(instance)
     is_small = instance.gain.size * choices <= _MOST_INTERPRETED
     solve = partial(accepted, search, instance)
     return solve_soonest(KERNELS, _exercise, solve, context, is_small=is_small)
@@ -37,7 +39,7 @@ def warm_up() -> None:
 
 
 def _exercise() -> None:
-    """An easy instance would skip most kernels and imports, so each is used here once."""
+    """Call every kernel once, which shows Numba its types. Solving would skip most of them."""
     for contiguous, levels_w in ((False, [0.1]), (True, [0.1]), (False, "continuous")):
         instance = Instance(
             [[1e-12]],
@@ -49,8 +51,10 @@ def _exercise() -> None:
             noise_psd_dbm_per_hz=-174,
             contiguous=contiguous,
         )
-        bracket, prices = open_bracket(instance, lambda: None), np.ones(1)
-        goal, bundles = bracket.goal(1.0), bracket.best.copy()
+        bracket = open_bracket(instance, lambda: None)
+        prices = np.ones(1)
+        goal = bracket.goal(1.0)
+        bundles = bracket.best.copy()
         pricer = Pricer(instance, Context())
         Trader(pricer, bracket).deal()
         Counter(pricer, goal).bound(open_bracket(instance, lambda: None))

@@ -13,8 +13,8 @@ from fairjoule.formulations.branch_price import tree
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
 from fairjoule.formulations.branch_price.counting import Counter
 from fairjoule.formulations.branch_price.diving import dive
-from fairjoule.formulations.branch_price.kernels import halves
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
+from fairjoule.formulations.branch_price.kernels.sets import halves
 from fairjoule.formulations.branch_price.minimum import open_bracket
 from fairjoule.formulations.branch_price.pricer import Pricer
 from fairjoule.formulations.branch_price.records import Bundles

@@ -36,18 +36,25 @@ def twin_of(function: Callable[..., Any], namespace: dict[str, Any]) -> types.Fu
 class Cache:
     """The files of one method's kernels, for this source code, these libraries and this CPU.
 
-    All have a digest of those in their names. A file of their checksum vouches for the rest.
+    Each file's name holds a *tag*, which is a hash of the code, the libraries and the CPU. One more
+    file holds a checksum of the others, and they are trusted only if it matches.
     """
 
     def __init__(self, sources: Path, kernels: Sequence[Callable[..., Any]]) -> None:
-        """`kernels` are the functions that have files, and `sources` is their folder."""
-        self._folder, self._tag, self._kernels = None, "", len(kernels)
+        """`kernels` are the functions whose machine code is saved.
+
+        They must be defined directly in the folder `sources`, since Numba saves code beside its
+        source. The functions that they call may lie in subfolders.
+        """
+        self._folder = None
+        self._tag = ""
+        self._kernels = len(kernels)
         try:
             twin = twin_of(kernels[0], kernels[0].__globals__)
             probe = cast(Any, numba.njit)(twin, cache=True)
         except (RuntimeError, OSError):  # neither the package's folder nor the user's is writable
             return
-        files = sorted([*sources.glob("*.py"), *Path(__file__).parent.glob("*.py")])
+        files = sorted([*sources.rglob("*.py"), *Path(__file__).parent.glob("*.py")])
         machine = probe.targetctx.codegen().magic_tuple(), numba.__version__, np.__version__
         parts = [repr((machine, sys.version_info[:2])).encode(), *map(Path.read_bytes, files)]
         self._folder = Path(probe.stats.cache_path)

@@ -1,9 +1,16 @@
 """What the kernels read: an instance as arrays, and the goal that is asked of it.
 
-Every array is C-ordered and writable, so that one compilation serves all instances. Levels are a
-user's affordable ones, numbered from the lowest power up. Under Shannon's formula, equal levels
-count as one. Powers are drawn ones, p / ρ.
-With continuous power there is one nominal level, 0, which only says that an RB is held.
+The symbols are those of docs/mathematics.md, "Notation". The kernels differ from an `Instance` in
+three ways.
+
+- Every power is a drawn power q = p / ρ, and so is a budget.
+- A user's levels are those that fit its budget, numbered from the lowest power up. Under Shannon's
+  formula, equal levels count as one. With continuous power there is one nominal level, 0, which
+  only says that an RB is held.
+- Unless RBs must be contiguous, each user's RBs are sorted from its best to its worst. An RB's
+  position in that order is its *rank*.
+
+Every array is C-ordered and writable, so that one compilation serves all instances.
 """
 
 from typing import NamedTuple, cast
@@ -18,73 +25,115 @@ Ints = NDArray[np.int64]
 Levels = NDArray[np.int16]
 Flags = NDArray[np.bool_]
 
-NONE = -1  # the level on an RB that is not held
-NO_BUNDLE = -1.0  # the EE of a user who has no bundle
-# A variable that starts as a literal makes Numba compile each function that it is passed to twice.
+NONE = -1  # in place of an index that does not exist, such as the level on an RB that is not held
+NO_BUNDLE = -1.0  # in place of an EE, where there is no bundle
+# Counters start at ZERO if they are passed to another kernel. Numba gives the literal 0 a type of
+# its own, and would compile that kernel twice.
 ZERO = cast(int, np.int64(0))
-SCRATCH_ROWS = 13
-# Prices are whole numbers held in floats, so that their sums tie exactly.
+# Prices are integers held in floats, so that their sums are exact. They are scaled to this mean.
 MEAN_PRICE = 2.0**24
-LIFT = 0.2 * MEAN_PRICE  # a price moves in proportion to itself plus this, so none sticks near 0
+# A price π changes in proportion to π + LIFT. In proportion to π alone, a price near 0 would stay.
+LIFT = 0.2 * MEAN_PRICE
 
 
 class User(NamedTuple):
-    """One row of `Cell.users`."""
+    """One user's data: a row of `Cell.users`.
 
-    levels: int  # how many it has
+    Attributes:
+        levels: The number of its levels.
+        circuit_w: Its circuit power P_C.
+        budget_w: Its budget Q_max.
+        floor_bps: Its floor F, or 0.
+        step_w: The distance between its levels if they are evenly spaced, and otherwise 0.
+        off_step_w: The most by which a level misses that even spacing, as in a rounded file.
+        nat_bps: With continuous power B / ln 2, the rate of one nat a symbol. With levels it is 0.
+        is_ordered: Whether its rates are ordered, as instances/rates.py defines that.
+        is_concave: Whether its rates are concave.
+        is_graded: Whether its rates are graded.
+    """
+
+    levels: int
     circuit_w: float
     budget_w: float
     floor_bps: float
-    step_w: float  # between its levels if they are evenly spaced, and otherwise 0
-    off_step_w: float  # the most by which a level misses that spacing, as in a rounded file
-    nat_bps: float  # with continuous power B / ln 2, the rate of one nat; with levels 0
-    # The `Properties` of its rates, as instances/rates.py defines them.
+    step_w: float
+    off_step_w: float
+    nat_bps: float
     is_ordered: bool
     is_concave: bool
     is_graded: bool
 
 
 class Cell(NamedTuple):
-    """An instance. A user may hold any set of RBs, or if `contiguous`, one run at one level."""
+    """An instance, as the kernels read it.
+
+    Attributes:
+        contiguous: Whether a user must hold one run of adjacent RBs, all at one power.
+        rate_bps: (M, J, L) the rates. The second index is the rank, or with contiguous RBs the
+            RB's own number. With continuous power the shape is (M, J, 1), and an entry is the
+            RB's *initial slope*: the derivative of its rate by the drawn power at 0, in bit/J.
+        ranking: (M, J) the RB that has each rank. It is empty with contiguous RBs.
+        best_ee: (M, K, J), for contiguous RBs only. With levels, entry [m, k, j] is user m's best
+            EE on a run that starts at RB j and has at most k + 1 RBs; K is 0 if that table would
+            be too large. With continuous power the run has exactly k + 1 RBs, and the entry is 0
+            until pricing first needs it.
+        drawn_w: (M, L) the levels.
+        users: (M, 10) the fields of `User`.
+        stop: (1,) a flag that another thread sets at the time limit.
+        ints: Working arrays of at least max(J, L) + 1 entries, in the rows that `scratch.py` names.
+        floats: Working arrays of floats, likewise named in `scratch.py`.
+    """
 
     contiguous: bool
-    # (M, J, L); for sets, each user's RBs are in the order of its ranking. With continuous power
-    # it is (M, J, 1), the rate of a drawn watt as the power tends to 0.
     rate_bps: Floats
-    ranking: Ints  # for sets, (M, J) each user's RBs from the best to the worst
-    # For runs, (M, K, J) the best EE of those of at most k + 1 RBs that start at RB j. K is 0 if
-    # that table would be too large. With continuous power it is that of exactly k + 1 RBs, and is
-    # 0 until pricing first needs it.
+    ranking: Ints
     best_ee: Floats
-    drawn_w: Floats  # (M, L)
-    users: Floats  # (M, 10) the fields of User
-    stop: Flags  # (1,) raised by another thread at the time limit
-    ints: Ints  # (SCRATCH_ROWS, max(J, L) + 1) scratch space
-    floats: Floats  # likewise
+    drawn_w: Floats
+    users: Floats
+    stop: Flags
+    ints: Ints
+    floats: Floats
 
 
 class Goal(NamedTuple):
-    """A target for each user, and what it may use to reach it.
+    """A target for each user, and the restrictions that branching has put on its bundles.
 
-    The R resources are the J RBs and then the kinds of exemption, which only `leximin` has. A
-    user who holds an exemption needs only that kind's lower target.
+    The R *resources* are the J RBs, followed by the kinds of *exemption*. Only `leximin` has
+    exemptions: a user who holds one need only reach a lower target.
+
+    Attributes:
+        targets: (M,) in bit/J. A target of 0 needs no RB, and an infinite one needs an exemption.
+        allowed: (M, R) whether a user may hold a resource.
+        fewest: (M,) the least number of RBs in a user's bundle.
+        most: (M,) the largest number of RBs in a user's bundle.
+        capacity: (R,) how many users may hold a resource. For an RB that is 1, or 0 once `leximin`
+            has given the RB away for good.
+        lower_targets: (R − J,) the target of each kind of exemption, in bit/J.
     """
 
-    targets: Floats  # (M,) bit/J; 0 needs no RB, and an infinite one needs an exemption
-    allowed: Flags  # (M, R)
-    fewest: Ints  # (M,) limits on the number of a user's RBs
-    most: Ints  # (M,)
-    capacity: Floats  # (R,) 1 for an RB, or 0 once it is given away for good
-    lower_targets: Floats  # (R − J,) bit/J
+    targets: Floats
+    allowed: Flags
+    fewest: Ints
+    most: Ints
+    capacity: Floats
+    lower_targets: Floats
 
 
 @inner
 def user_of(users: Floats, user: int) -> User:
-    """A row of `Cell.users`, with its names."""
+    """A row of `Cell.users`, with its entries named."""
     row = users[user]
-    ordered, concave, graded = row[7] > 0, row[8] > 0, row[9] > 0
     return User(
-        int(row[0]), row[1], row[2], row[3], row[4], row[5], row[6], ordered, concave, graded
+        levels=int(row[0]),
+        circuit_w=row[1],
+        budget_w=row[2],
+        floor_bps=row[3],
+        step_w=row[4],
+        off_step_w=row[5],
+        nat_bps=row[6],
+        is_ordered=row[7] > 0,
+        is_concave=row[8] > 0,
+        is_graded=row[9] > 0,
     )
 
 

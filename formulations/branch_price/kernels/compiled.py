@@ -1,9 +1,16 @@
-"""The marks for the functions of this folder that are compiled."""
+"""The decorators that mark which functions of this folder Numba compiles.
+
+`blocks/compilation/kernels.py` says what each mark means.
+"""
 
 from pathlib import Path
 
 from ...blocks.compilation.kernels import Kernels
 
-# The patience is under half of what compiling takes, since that also serves every later process.
+# A process interprets the kernels for less than half the time that compiling them would take. It
+# gives up early because the compiled code also serves every later process.
 KERNELS = Kernels("branch-price", Path(__file__).parent, patience_seconds=4.0)
-kernel, shared, inner, allocating = KERNELS.entry, KERNELS.shared, KERNELS.inner, KERNELS.allocating
+kernel = KERNELS.entry
+shared = KERNELS.shared
+inner = KERNELS.inner
+allocating = KERNELS.allocating

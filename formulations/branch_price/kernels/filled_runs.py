@@ -1,16 +1,26 @@
-"""One user's cheapest run of contiguous RBs, with one continuous power on all of them."""
+"""Pricing for contiguous RBs with continuous power. See docs/mathematics.md, "Contiguous RBs".
+
+Finding a run's best power takes several logarithms for each of its RBs. So two cheaper tests come
+first, and every bundle passes both.
+
+- The net-rate test lets each RB have its own power, and so overestimates what a run can do.
+- A run's rate is concave in its power, and so lies below each of its tangents. If a tangent misses
+  the target at every power, so does the run.
+"""
 
 import math
 
 import numpy as np
 
 from ....instances.inputs.values import Floats
+from . import scratch
 from .cell import NO_BUNDLE, NONE, Cell, Flags, Levels, User, user_of
 from .compiled import inner
-from .levels import ROUNDING
-from .water import fill_run, least_net_of, net_rate_of
+from .powers.levels import ROUNDING
+from .powers.water import continuous_net_rate, continuous_required_net_rate, fill_run
 
-_OTHER_SLOPE = 0.05  # a failed run's slope that differs by this share is worth new net rates
+# The net rates are computed again once a failed run's own σ differs from theirs by this fraction.
+_MULTIPLIER_CHANGE = 0.05
 
 
 @inner
@@ -21,69 +31,89 @@ def cheapest_filled_run(
     prices: Floats,
     allowed: Flags,
     cutoff: float,
-    slack: float,
+    price_tolerance: float,
     bundle: Levels,
 ) -> tuple[float, float, float]:
-    """As `runs.cheapest_run`.
+    """Search all runs, in the same order and with the same results as `runs.cheapest_run`.
 
-    A run's best power takes logarithms for each of its RBs. So it is sought only for runs that
-    pass the inequality of `powers.py`, and the EE is then kept in `cell.best_ee`. Once a run has
-    failed, a longer one must also pass the tangent to its rate at the power that failed.
+    A run's best EE does not depend on the target or the prices, so `cell.best_ee` keeps it for
+    later calls.
     """
-    known_ee, terms, yields = cell.best_ee[user], user_of(cell.users, user), cell.rate_bps[user]
-    nets, rbs = cell.floats[0], len(yields)
-    slope = next_slope = target
-    needed_bps = _fill_nets(yields, terms, target, slope, nets)
-    power_w = terms.budget_w  # of the last run that was filled, which is a good start for the next
-    start, length, price, ee = NONE, 0, cutoff - slack, np.inf
+    known_ee = cell.best_ee[user]
+    user_data = user_of(cell.users, user)
+    initial_slopes = cell.rate_bps[user]
+    rbs = len(initial_slopes)
+    net_rates = cell.floats[scratch.RB_NET_RATES]
+    power_multiplier = target
+    failed_runs_multiplier = target
+    required_bps = _fill_net_rates(initial_slopes, user_data, target, power_multiplier, net_rates)
+    power_w = user_data.budget_w  # later the last run's best power, a good guess for the next run
+
+    best_first = NONE
+    best_length = 0
+    best_price = cutoff - price_tolerance
+    ee_of_best = np.inf  # so that a first run must cost strictly less than the price limit
     for first in range(rbs):
         if cell.stop[0]:
             break
-        if abs(next_slope - slope) > _OTHER_SLOPE * slope:
-            slope = next_slope
-            needed_bps = _fill_nets(yields, terms, target, slope, nets)
-        paid = net_bps = 0.0
-        rate_bps = growth_bps = 0.0  # R(w) and w·R′(w) at `power_w`, once a run has failed
+        if abs(failed_runs_multiplier - power_multiplier) > _MULTIPLIER_CHANGE * power_multiplier:
+            power_multiplier = failed_runs_multiplier
+            required_bps = _fill_net_rates(
+                initial_slopes, user_data, target, power_multiplier, net_rates
+            )
+        price = 0.0
+        net_bps = 0.0
+        # Once a run from this RB has failed, these two give the tangent at q = `power_w`.
+        rate_bps = 0.0  # R(q)
+        growth_bps = 0.0  # q·R′(q)
         for extra in range(rbs - first):
-            paid += prices[first + extra]
-            if paid > price or not allowed[first + extra]:
+            rb = first + extra
+            length = extra + 1
+            price += prices[rb]
+            if price > best_price or not allowed[rb]:
                 break
-            net_bps += nets[first + extra]
+            net_bps += net_rates[rb]
             if rate_bps > 0:
-                snr = yields[first + extra, 0] * power_w / terms.nat_bps
-                rate_bps += terms.nat_bps * math.log1p(snr)
-                growth_bps += terms.nat_bps * snr / (1 + snr)
-                if not _tangent_reaches(terms, target, rate_bps, growth_bps, (extra + 1) * power_w):
+                snr = initial_slopes[rb, 0] * power_w / user_data.nat_bps
+                rate_bps += user_data.nat_bps * math.log1p(snr)
+                growth_bps += user_data.nat_bps * snr / (1 + snr)
+                if not _tangent_reaches(user_data, target, rate_bps, growth_bps, length * power_w):
                     continue
-            if net_bps < needed_bps:
+            if net_bps < required_bps:
                 continue
-            reached = known_ee[extra, first] if extra < len(known_ee) else 0.0
-            if reached == 0:
-                reached, power_w, own_slope = fill_run(yields, terms, first, extra + 1, power_w)
+            ee = known_ee[extra, first] if extra < len(known_ee) else 0.0
+            if ee == 0:
+                ee, power_w, own_multiplier = fill_run(
+                    initial_slopes, user_data, first, length, power_w
+                )
                 if extra < len(known_ee):
-                    known_ee[extra, first] = reached
-                if reached < target and own_slope > 0:
-                    next_slope = own_slope
-                total_w = (extra + 1) * power_w
-                rate_bps, growth_bps = reached * (terms.circuit_w + total_w), own_slope * total_w
-            if reached >= target:
-                if paid < price or reached > ee:
-                    start, length, price, ee = first, extra + 1, paid, reached
+                    known_ee[extra, first] = ee
+                if ee < target and own_multiplier > 0:
+                    failed_runs_multiplier = own_multiplier
+                total_w = length * power_w
+                rate_bps = ee * (user_data.circuit_w + total_w)
+                growth_bps = own_multiplier * total_w
+            if ee >= target:
+                if price < best_price or ee > ee_of_best:
+                    best_first = first
+                    best_length = length
+                    best_price = price
+                    ee_of_best = ee
                 break
-    if start == NONE:
-        return price, np.inf, NO_BUNDLE
+    if best_first == NONE:
+        return best_price, np.inf, NO_BUNDLE
     for rb in range(rbs):
-        bundle[rb] = 0 if start <= rb < start + length else NONE
-    return price, price, ee
+        bundle[rb] = 0 if best_first <= rb < best_first + best_length else NONE
+    return best_price, best_price, ee_of_best
 
 
 @inner
 def _tangent_reaches(
     user: User, target: float, rate_bps: float, growth_bps: float, total_w: float
 ) -> bool:
-    """Whether the tangent to a run's rate at `total_w` reaches the target, at any power.
+    """Whether the tangent T to a run's rate at `total_w` has T(Q) − E·Q ≥ E·P_C for some power Q.
 
-    The rate is concave, so it lies below the tangent. A line is best at 0 or at the budget.
+    The left side is linear in Q, so it is largest at Q = 0 or at the budget.
     """
     at_zero_bps = rate_bps * (1 + ROUNDING) - growth_bps
     gain_bps = max(growth_bps / total_w * (1 + ROUNDING) - target, 0.0) * user.budget_w
@@ -91,8 +121,10 @@ def _tangent_reaches(
 
 
 @inner
-def _fill_nets(yields: Floats, user: User, target: float, slope: float, nets: Floats) -> float:
-    """Write each RB's net rate into `nets`. Returns what those of a run must add up to."""
-    for rb in range(len(yields)):
-        nets[rb] = net_rate_of(yields[rb, 0], user, slope)
-    return least_net_of(user, target, slope, ROUNDING)
+def _fill_net_rates(
+    initial_slopes: Floats, user: User, target: float, power_multiplier: float, net_rates: Floats
+) -> float:
+    """Write each RB's net rate nⱼ(σ) into `net_rates`. Returns the required net rate N(σ)."""
+    for rb in range(len(initial_slopes)):
+        net_rates[rb] = continuous_net_rate(initial_slopes[rb, 0], user, power_multiplier)
+    return continuous_required_net_rate(user, target, power_multiplier, ROUNDING)

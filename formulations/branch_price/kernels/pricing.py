@@ -1,4 +1,16 @@
-"""Pricing: the cheapest bundle that takes a user to its target."""
+"""Pricing: find cₘ, the price of the cheapest bundle that takes user m to its target.
+
+See docs/mathematics.md, "The pricing problem". Every bound of `branch-price` is a sum of the lower
+bounds on cₘ that this module returns. The search itself is in `sets/`, or for contiguous RBs in
+`runs.py` and `filled_runs.py`.
+
+All those searches take the same three controls.
+
+- `cutoff` is the price of a bundle that the caller already has, or infinity.
+- `price_tolerance` is δ. A bundle is wanted only if it saves more than δ, so the *price limit* U
+  starts at cutoff − δ, and falls to π(b) − δ with each bundle b that is found.
+- `state_limit` is QUICK or EXACT, and says how long a search may go on.
+"""
 
 from typing import cast
 
@@ -8,13 +20,18 @@ from ....instances.inputs.values import Floats
 from .cell import NO_BUNDLE, NONE, Cell, Flags, Goal, Ints, Levels, is_continuous, user_of
 from .compiled import inner, kernel, shared
 from .filled_runs import cheapest_filled_run
-from .knapsack import cheapest_set
 from .runs import cheapest_run
+from .sets.counts import cheapest_set
+from .sets.problem import QUICK_STATES
 
-# Efforts: the states that a search for levels may hold, each of 120 bytes. They are NumPy's
-# integers, since Numba would compile anew for each literal.
-QUICK, EXACT = cast(int, np.int64(128)), cast(int, np.int64(2**21))
-LEAST_SAVING = 0.999  # prices are whole, so a cheaper bundle saves at least 1
+# The two state limits: how many states, of 120 bytes each, the search for a set's levels may hold.
+# QUICK also leaves out the slower searches over sets. Both are NumPy's integers, since Numba would
+# compile a kernel again for each Python literal.
+QUICK = cast(int, np.int64(QUICK_STATES))
+EXACT = cast(int, np.int64(2**21))
+# Prices are integers, so a cheaper bundle saves at least 1. A δ just below 1 therefore loses
+# nothing.
+LEAST_SAVING = 0.999
 PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
 
 
@@ -28,22 +45,37 @@ def cheapest_at(
     fewest: int,
     most: int,
     cutoff: float,
-    slack: float,
-    effort: int,
+    price_tolerance: float,
+    state_limit: int,
     bundle: Levels,
 ) -> tuple[float, float, float]:
-    """Write the RBs that reach a positive target for less than `cutoff − slack` into `bundle`.
+    """Search for the cheapest bundle at one positive target, and write its levels into `bundle`.
 
-    Returns a lower bound on the price of all bundles, and this one's price and EE; if there is
-    none, `bundle` stays as it is. The bound is within `slack` of that price, or of `cutoff`,
-    unless the effort runs out.
+    Returns:
+        A lower bound on the price of every bundle. It is the final price limit U, unless the search
+            gave up on some sets.
+        The price of the bundle found, or infinity if none costs less than cutoff − δ. In that case
+            `bundle` stays as it was.
+        The EE of the bundle found, or NO_BUNDLE.
     """
     if cell.contiguous and is_continuous(user_of(cell.users, user)):
-        return cheapest_filled_run(cell, user, target, prices, allowed, cutoff, slack, bundle)
+        return cheapest_filled_run(
+            cell, user, target, prices, allowed, cutoff, price_tolerance, bundle
+        )
     if cell.contiguous:
-        return cheapest_run(cell, user, target, prices, allowed, cutoff, slack, bundle)
+        return cheapest_run(cell, user, target, prices, allowed, cutoff, price_tolerance, bundle)
     return cheapest_set(
-        cell, user, target, prices, allowed, fewest, most, cutoff, slack, effort, bundle
+        cell,
+        user,
+        target,
+        prices,
+        allowed,
+        fewest,
+        most,
+        cutoff,
+        price_tolerance,
+        state_limit,
+        bundle,
     )
 
 
@@ -54,24 +86,31 @@ def cheapest_bundle(
     user: int,
     prices: Floats,
     cutoff: float,
-    slack: float,
-    effort: int,
+    price_tolerance: float,
+    state_limit: int,
     bundle: Levels,
 ) -> tuple[float, float, float]:
-    """`cheapest_at` the user's own target, or a lower one plus the price of its exemption.
+    """Search for the user's cheapest way to meet the goal. The results are those of `cheapest_at`.
 
-    The EE of a bundle with an exemption is given as infinite: it suits any target of its user.
+    The user may reach its own target, or buy an exemption and reach that exemption's lower target.
+    A bundle with an exemption is valid however high the user's own target is, so its EE is returned
+    as infinity. If the time limit stopped the search, the lower bound is 0.
     """
-    rbs, allowed = len(prices) - len(goal.lower_targets), goal.allowed[user]
-    bound, price, ee = cutoff, np.inf, NO_BUNDLE
-    for exemption in range(rbs - 1, len(prices)):  # the first turn is the one without
-        exempt = exemption >= rbs
-        target = goal.lower_targets[exemption - rbs] if exempt else goal.targets[user]
-        fee = prices[exemption] if exempt else 0.0
-        if target == np.inf or (exempt and not allowed[exemption]) or fee >= cutoff - slack:
+    rbs = len(prices) - len(goal.lower_targets)
+    allowed = goal.allowed[user]
+    lower_bound = cutoff
+    price = np.inf
+    ee = NO_BUNDLE
+    no_exemption = rbs - 1  # the resources from `rbs` on are exemptions
+    for exemption in range(no_exemption, len(prices)):
+        is_exempt = exemption != no_exemption
+        target = goal.lower_targets[exemption - rbs] if is_exempt else goal.targets[user]
+        fee = prices[exemption] if is_exempt else 0.0
+        is_forbidden = target == np.inf or (is_exempt and not allowed[exemption])
+        if is_forbidden or fee >= cutoff - price_tolerance:
             continue
         if target > 0:
-            least, paid, reached = cheapest_at(
+            rbs_bound, rbs_price, rbs_ee = cheapest_at(
                 cell,
                 user,
                 target,
@@ -80,32 +119,38 @@ def cheapest_bundle(
                 goal.fewest[user],
                 goal.most[user],
                 cutoff - fee,
-                slack,
-                effort,
+                price_tolerance,
+                state_limit,
                 bundle,
             )
-        elif goal.fewest[user] == 0:
-            least, paid, reached = 0.0, 0.0, 0.0
+        elif goal.fewest[user] == 0:  # the empty bundle reaches a target of 0
+            rbs_bound = rbs_price = rbs_ee = 0.0
             for rb in range(rbs):
                 bundle[rb] = NONE
         else:
             continue
-        bound = min(bound, least + fee)
-        if reached >= 0:
-            cutoff = price = paid + fee
-            ee = np.inf if exempt else reached
-            for kind in range(rbs, len(prices)):
-                bundle[kind] = 0 if kind == exemption else NONE
-    return (0.0 if cell.stop[0] else min(bound, cutoff - slack)), price, ee
+        lower_bound = min(lower_bound, rbs_bound + fee)
+        if rbs_ee != NO_BUNDLE:
+            price = rbs_price + fee
+            cutoff = price
+            ee = np.inf if is_exempt else rbs_ee
+            for resource in range(rbs, len(prices)):
+                bundle[resource] = 0 if resource == exemption else NONE
+    if cell.stop[0]:
+        return 0.0, price, ee
+    return min(lower_bound, cutoff - price_tolerance), price, ee
 
 
 @inner
-def slack_for(excess: float, users: int) -> float:
-    """By how much each user's price may be uncertain, if their sum exceeds the supply by `excess`.
+def price_tolerance_for(excess: float, users: int) -> float:
+    """A price tolerance δ that still allows a refutation, if Σ cₘ − Σ πⱼ is about `excess`.
 
-    The last digits of a cheapest price can take far longer than a refutation needs.
+    With δ = excess / (2·M), the users' lower bounds together lose at most half of the excess. That
+    saves time, since the last digits of a cheapest price can take far longer than the first.
     """
-    return max(LEAST_SAVING, np.floor(excess / (2 * users))) if excess < np.inf else LEAST_SAVING
+    if not excess < np.inf:
+        return LEAST_SAVING
+    return max(LEAST_SAVING, np.floor(excess / (2 * users)))
 
 
 @kernel
@@ -114,22 +159,25 @@ def price_users(
     goal: Goal,
     users: Ints,
     prices: Floats,
-    slack: float,
-    effort: int,
-    bounds: Floats,
+    price_tolerance: float,
+    state_limit: int,
+    lower_bounds: Floats,
     costs: Floats,
     values: Floats,
     bundles: Levels,
 ) -> None:
-    """Replace each user's bundle by its cheapest, and write its price and a bound on that.
+    """Replace the bundle of each of the `users` by its cheapest bundle.
 
-    `bundles` (M, R) and `values` (M,) are the levels and EEs of bundles, which may miss the goal.
+    `bundles` (M, R) and `values` (M,) hold the levels and the EE of each user's bundle. Those that
+    come in need not meet the goal. `costs` (M,) receives the new bundles' prices, and
+    `lower_bounds` (M,) a lower bound on each cₘ.
     """
     for user in users:
         cutoff = price_if_valid(goal, user, prices, float(values[user]), bundles[user])
-        bounds[user], price, ee = cheapest_bundle(
-            cell, goal, user, prices, cutoff, slack, effort, bundles[user]
+        lower_bound, price, ee = cheapest_bundle(
+            cell, goal, user, prices, cutoff, price_tolerance, state_limit, bundles[user]
         )
+        lower_bounds[user] = lower_bound
         costs[user] = min(price, cutoff)
         if price < cutoff or cutoff == np.inf:
             values[user] = ee
@@ -137,12 +185,15 @@ def price_users(
 
 @inner
 def price_if_valid(goal: Goal, user: int, prices: Floats, value: float, bundle: Levels) -> float:
-    """A bundle's price, or infinity if the goal does not admit it."""
+    """The price of a bundle whose EE is `value`, or infinity if it does not meet the goal."""
     if value < goal.targets[user]:
         return np.inf
-    rbs, price, count = len(prices) - len(goal.lower_targets), 0.0, 0
+    rbs = len(prices) - len(goal.lower_targets)
+    price = 0.0
+    count = 0
     for resource in range(len(prices)):
         if bundle[resource] != NONE:
             price += prices[resource] if goal.allowed[user, resource] else np.inf
-            count += resource < rbs
+            if resource < rbs:
+                count += 1
     return price if goal.fewest[user] <= count <= goal.most[user] else np.inf

@@ -16,7 +16,7 @@ from ....instances.inputs.values import Floats
 from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Cell, Flags, Goal, Levels
 from .compiled import inner, kernel
 from .pool import Pool, add_column, add_demand, heaviest, price_of, restrict
-from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, slack_for
+from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, price_tolerance_for
 
 # How an iteration ends. STUCK: pricing can neither find a user a bundle nor rule one out.
 # TOO_WIDE: it has found one with more RBs than the pool has room for.
@@ -123,7 +123,7 @@ def _generate_columns(
         total += costs[user]
     if total < _WORTH_PRICING * supply:
         return OPEN, 0.0
-    slack = slack_for(least_shortage * supply / 4, len(costs))
+    slack = price_tolerance_for(least_shortage * supply / 4, len(costs))
     for effort in (QUICK, EXACT):
         proven = total = bound = 0.0
         for user in range(len(costs)):
@@ -157,7 +157,7 @@ def _generate_columns(
             return STUCK, 0.0
         if total <= needed * (1 + least_shortage):
             break
-        slack = slack_for(total - needed, len(costs))
+        slack = price_tolerance_for(total - needed, len(costs))
     return (OPEN if total < np.inf else STUCK), 0.0
 
 

@@ -1,37 +1,48 @@
-"""One user's cheapest run of contiguous RBs, from the best EE by start and length."""
+"""Pricing for contiguous RBs with discrete levels. See docs/mathematics.md, "Contiguous RBs"."""
 
 import numpy as np
 
 from ....instances.inputs.values import Floats
+from . import scratch
 from .cell import NO_BUNDLE, NONE, ZERO, Cell, Flags, Levels, User, user_of
 from .compiled import inner, kernel
 
-_RATE, _TOTAL = range(2)  # the rows of scratch space: by RB, and by the first RB of a run
+# The rows of the working array of `tabulate_runs`: each RB's rate at one level, and the rate of the
+# run that starts at each RB.
+_RB_RATES, _RUN_RATES = range(2)
 
 
 @kernel
 def tabulate_runs(
-    rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Floats, scratch: Floats
+    rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Floats, working: Floats
 ) -> None:
-    """Fill `Cell.best_ee`, which comes as zeros, by the sums of `_extend`. `scratch` is (2, J)."""
+    """Fill the table `Cell.best_ee`, which must come as zeros. `working` has the shape (2, J).
+
+    A run's rates are added in the same order as in `_extend_run`, so both give the same bits.
+    """
     _, longest, rbs = best_ee.shape
     for user in range(len(users)):
-        terms = user_of(users, user)
-        for level in range(terms.levels):
+        user_data = user_of(users, user)
+        for level in range(user_data.levels):
             for rb in range(rbs):
-                scratch[_RATE, rb] = rate_bps[user, rb, level]
-                scratch[_TOTAL, rb] = 0.0
-            for extra in range(int(min(longest, terms.budget_w / drawn_w[user, level]))):
-                consumed_w = terms.circuit_w + (extra + 1) * drawn_w[user, level]
-                row, totals, last = best_ee[user, extra], scratch[_TOTAL], scratch[_RATE, extra:]
-                for first in range(len(last)):
-                    totals[first] += last[first]
-                    ee = totals[first] / consumed_w * (totals[first] >= terms.floor_bps)
-                    row[first] = ee if ee > row[first] else row[first]
-        for extra in range(1, longest):
+                working[_RB_RATES, rb] = rate_bps[user, rb, level]
+                working[_RUN_RATES, rb] = 0.0
+            longest_affordable = int(min(longest, user_data.budget_w / drawn_w[user, level]))
+            for extra in range(longest_affordable):  # the number of a run's RBs after its first
+                consumed_w = user_data.circuit_w + (extra + 1) * drawn_w[user, level]
+                best_by_start = best_ee[user, extra]
+                run_bps = working[_RUN_RATES]
+                last_rb_bps = working[_RB_RATES, extra:]
+                for first in range(len(last_rb_bps)):
+                    run_bps[first] += last_rb_bps[first]
+                    # This loop is written without branches, so that the compiler can vectorise it.
+                    meets_floor = run_bps[first] >= user_data.floor_bps
+                    ee = run_bps[first] / consumed_w * meets_floor
+                    best_by_start[first] = ee if ee > best_by_start[first] else best_by_start[first]
+        for extra in range(1, longest):  # let each entry cover the shorter runs too
             for first in range(rbs):
-                shorter = best_ee[user, extra - 1, first]
-                best_ee[user, extra, first] = max(best_ee[user, extra, first], shorter)
+                shorter_ee = best_ee[user, extra - 1, first]
+                best_ee[user, extra, first] = max(best_ee[user, extra, first], shorter_ee)
 
 
 @inner
@@ -42,62 +53,80 @@ def cheapest_run(
     prices: Floats,
     allowed: Flags,
     cutoff: float,
-    slack: float,
+    price_tolerance: float,
     bundle: Levels,
 ) -> tuple[float, float, float]:
-    """As `pricing.cheapest_at`, for one run. It is always exact, and knows no limits on counts.
+    """Search all runs. The results are those of `pricing.cheapest_at`, and the search is exact.
 
-    From each start only the shortest run that reaches the target matters. Of runs that cost the
-    same it takes the best.
+    Prices are not negative, so from each first RB only the shortest run that reaches the target can
+    be the cheapest. Among runs of equal price it takes the one with the best EE. The search tree
+    never branches on the length of a run, so there are no limits on the count.
     """
-    best_ee, terms = cell.best_ee[user], user_of(cell.users, user)
+    best_ee = cell.best_ee[user]
+    user_data = user_of(cell.users, user)
+    rate_bps, drawn_w = cell.rate_bps[user], cell.drawn_w[user]
+    run_bps = cell.floats[scratch.RUN_RATES]
     longest, rbs = best_ee.shape
     is_tabulated = longest > 0
     if not is_tabulated:
-        longest = int(min(rbs, terms.budget_w / cell.drawn_w[user, 0]))
-    rate_bps, drawn_w, totals_bps = cell.rate_bps[user], cell.drawn_w[user], cell.floats[0]
-    start, length, price, ee = NONE, ZERO, cutoff - slack, np.inf
+        longest = int(min(rbs, user_data.budget_w / drawn_w[0]))
+
+    best_first = NONE
+    best_length = ZERO
+    best_price = cutoff - price_tolerance
+    ee_of_best = np.inf  # so that a first run must cost strictly less than the price limit
     for first in range(rbs):
         if is_tabulated:
-            if best_ee[longest - 1, first] < target:
+            if best_ee[longest - 1, first] < target:  # no run from this RB reaches the target
                 continue
         elif cell.stop[0]:
             break
-        paid = 0.0
+        price = 0.0
         for extra in range(min(longest, rbs - first)):
-            paid += prices[first + extra]
-            if paid > price or not allowed[first + extra]:
+            price += prices[first + extra]
+            if price > best_price or not allowed[first + extra]:
                 break
             if is_tabulated:
-                reached = best_ee[extra, first]
+                ee = best_ee[extra, first]
             else:
-                reached = _extend(rate_bps, drawn_w, terms, first, extra + 1, totals_bps)[0]
-            if reached >= target:
-                if paid < price or reached > ee:
-                    start, length, price, ee = first, extra + 1, paid, reached
+                ee, _ = _extend_run(rate_bps, drawn_w, user_data, first, extra + 1, run_bps)
+            if ee >= target:
+                if price < best_price or ee > ee_of_best:
+                    best_first = first
+                    best_length = extra + 1
+                    best_price = price
+                    ee_of_best = ee
                 break
-    if start == NONE:
-        return price, np.inf, NO_BUNDLE
-    level = NONE
-    for extra in range(length):
-        level = _extend(rate_bps, drawn_w, terms, start, extra + 1, totals_bps)[1]
+    if best_first == NONE:
+        return best_price, np.inf, NO_BUNDLE
+
+    level = NONE  # the table holds no levels, so the chosen run is added up again
+    for extra in range(best_length):
+        _, level = _extend_run(rate_bps, drawn_w, user_data, best_first, extra + 1, run_bps)
     for rb in range(rbs):
-        bundle[rb] = level if start <= rb < start + length else NONE
-    return price, price, ee
+        bundle[rb] = level if best_first <= rb < best_first + best_length else NONE
+    return best_price, best_price, ee_of_best
 
 
 @inner
-def _extend(
-    rate_bps: Floats, drawn_w: Floats, user: User, first: int, length: int, totals_bps: Floats
+def _extend_run(
+    rate_bps: Floats, drawn_w: Floats, user: User, first: int, length: int, run_bps: Floats
 ) -> tuple[float, int]:
-    """Add a run's last RB to its rates `totals_bps` (L,). Returns its best EE and level."""
-    best_ee, best = 0.0, 0
+    """Add a run's last RB to `run_bps` (L,), the rates of the run before that RB at each level.
+
+    Returns the longer run's best EE within the budget and the floor, or 0; and the level of that
+    EE.
+    """
+    best_ee = 0.0
+    best_level = 0
     for level in range(user.levels):
         if length > user.budget_w / drawn_w[level]:
             break
-        total_bps = rate_bps[first + length - 1, level] + (totals_bps[level] if length > 1 else 0.0)
-        totals_bps[level] = total_bps
+        earlier_bps = run_bps[level] if length > 1 else 0.0
+        total_bps = rate_bps[first + length - 1, level] + earlier_bps
+        run_bps[level] = total_bps
         ee = total_bps / (user.circuit_w + length * drawn_w[level])
         if total_bps >= user.floor_bps and ee > best_ee:
-            best_ee, best = ee, level
-    return best_ee, best
+            best_ee = ee
+            best_level = level
+    return best_ee, best_level

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....instances.inputs.values import Floats
+from . import scratch
 from .cell import NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner, kernel
-from .powers import good_powers, least_net, net_rate
+from .powers import good_powers, net_rate, required_net_rate
 
 _LEAST_RISE, _MOST_RISE = 1e-4, 3e-3  # of the surplus that is asked, above the best so far
 _GROWTH = 1.5  # of the weight of a user who finds no trade
@@ -45,7 +46,7 @@ def appraise(
 
     Writes the EEs `values` (M,), the levels `bundles` (M, J), `nets` (M, J) and `needs` (M,).
     """
-    ranks, levels = cell.ints[0], cell.ints[1]
+    ranks, levels = cell.ints[scratch.SET_RANKS], cell.ints[scratch.SET_LEVELS]
     for user in range(len(values)):
         terms, ranking = user_of(cell.users, user), cell.ranking[user]
         rate_bps, drawn_w = cell.rate_bps[user], cell.drawn_w[user]
@@ -55,12 +56,18 @@ def appraise(
                 ranks[count] = rank
                 count += 1
         values[user], slope, consumed_w = good_powers(
-            rate_bps, drawn_w, terms, target, ranks[:count], cell.ints[2], levels
+            rate_bps,
+            drawn_w,
+            terms,
+            target,
+            ranks[:count],
+            cell.ints[scratch.RAISED_COUNTS],
+            levels,
         )
         for slot in range(count):
             bundles[user, ranking[ranks[slot]]] = levels[slot]
         unit = target * consumed_w
-        needs[user] = least_net(drawn_w, terms, target, count, slope) / unit
+        needs[user] = required_net_rate(drawn_w, terms, target, count, slope) / unit
         for rank in range(len(ranking)):
             nets[user, ranking[rank]] = net_rate(rate_bps, drawn_w, terms, rank, slope) / unit
 
