@@ -4,7 +4,7 @@ A bootstrap can only repeat the draws that it has. If a method finds the optimum
 mean gap comes from the few misses, and their sample is too small however many draws there are.
 
 Each rule takes the mean of every column on every draw, (draws, columns), and is true if the
-interval must be marked. `bootstrap` applies it. docs/reports.md has the measured coverage.
+interval must be marked. `bootstrap` applies it. docs/statistics.md has the measured coverage.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """Intervals that rest on few misses are marked, and the others have about their coverage.
 
-`python tests/reports/test_misses.py` prints the table of coverage in docs/reports.md.
+`python tests/reports/test_misses.py` prints the table of coverage in docs/statistics.md.
 """
 
 import json
