@@ -7,6 +7,7 @@ A page's `sh` and `python` blocks run in order in an empty folder. A block that 
 
 import importlib.util
 import inspect
+import itertools
 import json
 import os
 import re
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import pytest
 
+from fairjoule import Scenario
 from support import ROOT
 
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -105,6 +107,51 @@ def test_the_reference_is_what_the_code_gives():
     for path, text in REFERENCE["pages"]().items():
         assert path.read_text("utf-8") == text, f"make docs writes {path.name} again"
     assert "|  |" not in (ROOT / "docs" / "commands.md").read_text("utf-8"), "a flag has no help"
+
+
+def test_the_table_of_methods_predicts_every_skip_of_a_combination_of_features():
+    """The page is read as a user reads it, and compared with each method's own decision."""
+    page = (ROOT / "docs" / "methods.md").read_text("utf-8")
+    head, _, *rows = re.findall(r"^\| (.*) \|$", page.partition("## Which method takes")[2], re.M)
+    headings = [re.sub(r"\[(.*)\].*", r"\1", heading) for heading in head.split(" | ")]
+    cells_of = {
+        name: dict(zip(headings, row.split(" | "), strict=True))
+        for row in rows
+        for name in re.findall("`(.*?)`", row)
+    }
+    note_of = dict(re.findall(r"^(\S) The method skips (.*)\.", page, re.M))
+    is_ruled_out = {
+        "contiguous RBs under a sum": lambda has: {"contiguous RBs", "sums"} <= has,
+        "a shared budget under a max-min objective": lambda has: (
+            "shared budget" in has and "sums" not in has
+        ),
+        "contiguous RBs together with continuous power": lambda has: (
+            {"contiguous RBs", "continuous power"} <= has
+        ),
+    }
+    # An instance has at most one (heading, arguments) of each list.
+    alternatives = [
+        [("floors", {"min_rate": "1kbps"})],
+        [("contiguous RBs", {"contiguous": True})],
+        [("continuous power", {"levels": "continuous"}), ("rate table", {"link": "cqi-64qam"})],
+        [
+            ("max-min rate", {"objective": "max-min-rate"}),
+            ("sums", {"objective": "global-ee"}),
+            ("sums", {"objective": "sum-rate"}),
+        ],
+        [("weights", {"weights": [2, 1]})],
+        [("shared budget", {"total_power": "0.12W", "max_power": "0.1W"})],
+    ]
+    methods = REFERENCE["built_in_methods"]()
+    for picks in itertools.product(*([None, *each] for each in alternatives)):
+        features = dict(filter(None, picks))
+        arguments = {key: value for each in features.values() for key, value in each.items()}
+        instance = Scenario(users=2, rbs=3, **arguments).draw(0)
+        for method in methods:
+            cells = "".join(cells_of[method.name][heading] for heading in features)
+            notes = [note for mark, note in note_of.items() if mark in cells]
+            is_skipped = "–" in cells or any(is_ruled_out[note](set(features)) for note in notes)
+            assert is_skipped == bool(method.obstacle(instance)), (method.name, list(features))
 
 
 def test_every_public_name_documents_each_of_its_parameters():

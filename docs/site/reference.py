@@ -1,30 +1,83 @@
-"""Writes api.md and commands.md from the docstrings and from the commands' own parsers."""
+"""Writes the parts of the manual that come from the code.
+
+api.md comes from the docstrings, commands.md from the commands' own parsers, and the table in
+methods.md from what each built-in method declares.
+"""
 
 import argparse
 import importlib
 import inspect
 import re
 import textwrap
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import fairjoule
+from fairjoule.bench.plugins.source import EXTERNAL, builtins, load
 from fairjoule.cli.commands import module_of
 from fairjoule.cli.entry import COMMANDS
+from fairjoule.formulations.api import Formulation
+from fairjoule.instances.features import FEATURES
+from fairjoule.instances.objectives import MAX_MINS, OBJECTIVES, SUMS
 
 DOCS = Path(__file__).parents[1]
 LAYERS = ("instances", "formulations", "bench", "reports", "cli")
 _NOTICE = "<!-- `make docs` writes this page from the code. Edit the code, not the page. -->"
 _SECTION = re.compile(r"^(Args|Attributes|Returns|Yields|Raises):\n((?:(?: +.*)?\n)*)", re.M)
-_WIDTH = 100
+_WIDTH = 100  # the columns of a line of prose
+_METHODS_TABLE = re.compile(
+    r"(<!-- `make docs` writes this table .*? -->\n).*?(<!-- end -->)", re.S
+)
+_NOTE_MARKS = "¹²³⁴⁵⁶⁷⁸⁹"
+
+
+class Column(NamedTuple):
+    """A column of the table of methods."""
+
+    heading: str
+    page: str  # the page of the manual that explains its features
+    wording: str  # what a note under the table calls its features
+    features: tuple[str, ...]
+
+
+# The two sums share a column, so that the table fits the width of a page.
+COLUMNS = (
+    Column("floors", "rules.md", "floors", ("min-rate",)),
+    Column("contiguous RBs", "rules.md", "contiguous RBs", ("contiguous",)),
+    Column("continuous power", "continuous.md", "continuous power", ("continuous",)),
+    Column("rate table", "links.md", "a rate table", ("rate-table",)),
+    Column("max-min rate", "objectives.md", "max-min rate", ("max-min-rate",)),
+    Column("sums", "objectives.md", "a sum", SUMS),
+    Column("weights", "objectives.md", "weights", ("weights",)),
+    Column("shared budget", "objectives.md", "a shared budget", ("shared-budget",)),
+)
+# How a note names the objectives under which a method excludes some features.
+_UNDER = {
+    frozenset(OBJECTIVES): "",
+    frozenset(MAX_MINS): " under a max-min objective",
+    frozenset(SUMS): " under a sum",
+}
 
 
 def pages() -> dict[Path, str]:
     """The text that each generated page should have."""
     parts = {"api.md": _api(), "commands.md": _commands()}
-    return {DOCS / name: "\n\n".join([_NOTICE, *text]) + "\n" for name, text in parts.items()}
+    texts = {DOCS / name: "\n\n".join([_NOTICE, *text]) + "\n" for name, text in parts.items()}
+    return texts | {DOCS / "methods.md": _methods_page()}
+
+
+def built_in_methods() -> list[Formulation]:
+    """The built-in methods, exact ones first. `external` is left out: it runs a user's program."""
+    methods = [
+        method
+        for name, (source, _) in builtins().items()
+        for method in load(source)
+        if method.name == name and name != EXTERNAL
+    ]
+    return sorted(methods, key=lambda method: (not method.exact, -len(method.supports)))
 
 
 def members(kind: type) -> dict[str, Any]:
@@ -53,17 +106,17 @@ def _api() -> Iterator[str]:
         yield f"## `{module.__name__}`"
         yield from _docstring(module)
         for name in module.__all__:
-            yield f"### `{name}`" + (" (class)" if _has_twin(name) else "")
+            yield f"### `{name}`" + (" (class)" if _differs_only_in_case(name) else "")
             yield from _entry(name, getattr(module, name))
 
 
-def _has_twin(name: str) -> bool:
+def _differs_only_in_case(name: str) -> bool:
     """Whether a class and a function differ only in case, as `Score` and `score` do."""
     return name != name.lower() and name.lower() in fairjoule.__all__
 
 
 def _anchor(name: str) -> str:
-    return name.lower() + ("-class" if _has_twin(name) else "")
+    return name.lower() + ("-class" if _differs_only_in_case(name) else "")
 
 
 def _entry(name: str, member: Any) -> Iterator[str]:
@@ -155,8 +208,62 @@ def _row(action: argparse.Action) -> tuple[str, str]:
     return names, _escaped((action.help or "") % vars(action))
 
 
-def _table(head: tuple[str, str], rows: list[tuple[str, str]]) -> str:
-    cells = ([cell.replace("|", r"\|") for cell in row] for row in (head, ("---", "---"), *rows))
+def _methods_page() -> str:
+    """methods.md as it stands, with its table written anew."""
+    page = (DOCS / "methods.md").read_text("utf-8")
+    table = "\n\n".join(_methods_table())
+    page, count = _METHODS_TABLE.subn(lambda found: f"{found[1]}\n{table}\n\n{found[2]}", page)
+    if count != 1:
+        raise ValueError("methods.md must have one pair of comments that mark its table")
+    return page
+
+
+def _methods_table() -> Iterator[str]:
+    """The table of methods and features, then its notes. Methods with equal cells share a row."""
+    if sorted(name for column in COLUMNS for name in column.features) != sorted(FEATURES):
+        raise ValueError("COLUMNS must name each feature once")
+    marks: dict[str, str] = {}  # by the text of the note
+    names_by_cells = defaultdict(list)
+    for method in built_in_methods():
+        exclusions = _exclusions(method)
+        for note in exclusions:
+            if note not in marks:
+                marks[note] = _NOTE_MARKS[len(marks)]
+        cells = ["yes" if method.exact else "no"]
+        for column in COLUMNS:
+            own_marks = [marks[note] for note, columns in exclusions.items() if column in columns]
+            cells.append("yes" + " ".join(own_marks) if _takes(method, column) else "–")
+        names_by_cells[tuple(cells)].append(f"`{method.name}`")
+    head = ["method", "exact", *(f"[{column.heading}]({column.page})" for column in COLUMNS)]
+    yield _table(head, [(",<br>".join(names), *cells) for cells, names in names_by_cells.items()])
+    yield "<br>\n".join(f"{mark} {note}" for note, mark in marks.items())
+
+
+def _takes(method: Formulation, column: Column) -> bool:
+    declared = {name in method.supports for name in column.features}
+    if len(declared) > 1:
+        raise ValueError(f"{method.name} takes only some of {column.features}: split their column")
+    return declared.pop()
+
+
+def _exclusions(method: Formulation) -> dict[str, list[Column]]:
+    """A note for each combination of features that a method skips, with the columns to mark."""
+    objectives_by_features = defaultdict(set)
+    for exclusion in method.exclusions:
+        objective, *features = exclusion.features
+        objectives_by_features[tuple(features)].add(objective)
+    notes = {}
+    for features, objectives in objectives_by_features.items():
+        columns = [column for column in COLUMNS if set(column.features) & set(features)]
+        combination = " together with ".join(column.wording for column in columns)
+        note = f"The method skips {combination}{_UNDER[frozenset(objectives)]}."
+        notes[note] = columns + [column for column in COLUMNS if set(column.features) == objectives]
+    return dict(sorted(notes.items(), key=lambda item: COLUMNS.index(item[1][0])))
+
+
+def _table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    rule = ["---"] * len(head)
+    cells = ([cell.replace("|", r"\|") for cell in row] for row in (head, rule, *rows))
     return "\n".join(f"| {' | '.join(row)} |" for row in cells)
 
 
