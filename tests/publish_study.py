@@ -90,7 +90,7 @@ def plain_verdicts(runs):
 def outcomes(runs):
     stopped, unproven = int(runs.censored.sum()), runs.instance_id[runs.unproven].nunique()
     return (
-        f"It has {len(runs):,} runs. Runs that crashed or timed out: {stopped or 'none'}. "
+        f"The study has {len(runs):,} runs. Runs that crashed or timed out: {stopped or 'none'}. "
         f"Instances without a proven optimum: {unproven or 'none'}."
     )
 
@@ -111,7 +111,7 @@ def every_verdict(runs):
             if draws := [each.estimate.draws for each in found.values() if each.estimate.draws]:
                 rows.append([method, min(draws), *(cell(found[reading]) for reading in COLUMNS)])
         heading = f"**{claim.text[0].upper()}{claim.text[1:]}.** Our rule: {claim.rule}."
-        parts += [heading, markdown(["for", "draws", *map(design.reading_name, COLUMNS)], rows)]
+        parts += [heading, markdown(["method", "draws", *map(design.reading_name, COLUMNS)], rows)]
     return "\n\n".join(parts)
 
 
@@ -180,7 +180,7 @@ PASSAGES = {
     ),
     "fairness": lambda runs: by_reading(
         readings.fairness_table(runs).data,
-        {"formulation": "the optimum of", "quantity": "loses, in", "against": "against"},
+        {"formulation": "method", "quantity": "quantity", "against": "best in that quantity"},
         "loss",
     ),
 }
