@@ -1,6 +1,6 @@
-"""Instances with arbitrary rate tables, an enumeration of their optima, and what must hold on them.
+"""Instances with arbitrary rate tables, their optima by enumeration, and checks against those.
 
-The enumeration reads only the table and the limits, and shares no code with the product.
+The enumeration reads only the table and the limits, and shares no code with fairjoule.
 """
 
 import csv
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bundles import RADIO
+from bundles import RADIO, one_users_choices
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import branch_price
 from fairjoule.formulations.branch_price.cells import open_goal
@@ -20,13 +20,12 @@ from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, load_instance, score, verify_certificate
-from fairjoule.instances.certificate.fast import pricing_of
-from fairjoule.instances.certificate.tree import Choices
+from fairjoule.instances.certificate.fast.check import pricing_of
 from fairjoule.instances.certificate.work import Work
 from support import ROOT
 from trouble import PRICE_UNIT, check_exact_price, check_fast_price, check_solver, exact_price
 
-# Each optimum is right to 2e-6, and was found without fairjoule's code.
+# Instances with known optima. Each is accurate to 2e-6, and was found without fairjoule's code.
 TABLES = ROOT / "tests" / "data" / "tables"
 _ROWS = list(csv.DictReader((TABLES / "expected.csv").read_text().splitlines()))
 OPTIMUM = {row["name"]: float(row["optimum"]) for row in _ROWS}
@@ -38,7 +37,7 @@ def known(name):
 
 
 def some_rates(rng, gain, levels_w):
-    """(J, L) one user's bit/s/Hz. The kinds have each mix of the properties of Shannon's rates."""
+    """(J, L) one user's bit/s/Hz. The kinds of table differ in being ordered, concave or graded."""
     shape = len(gain), len(levels_w)
     shannon = np.log2(1 + gain[:, None] * levels_w / 0.02)
     kinds = [
@@ -51,21 +50,24 @@ def some_rates(rng, gain, levels_w):
         lambda: np.maximum(shannon - 1, 0),
         lambda: shannon**3 / 10,  # convex
         lambda: shannon * rng.uniform(0, 1, shape[1]),  # ordered, but falling with the power
-        lambda: shannon * rng.uniform(0.2, 2, (shape[0], 1)),  # concave, in no order
+        lambda: shannon * rng.uniform(0.2, 2, (shape[0], 1)),  # concave, but not ordered
         lambda: shannon,
     ]
     return kinds[rng.integers(len(kinds))]()
 
 
 def table_instance(seed, max_users=3, max_rbs=6, max_levels=3, *, min_rbs=1):
-    """Users of about equal strength, with limits that often bind, and gains that may mislead."""
+    """A random instance with a rate table, whose users are of similar strength.
+
+    Budgets and floors are often active, and the gains need not agree with the table.
+    """
     rng = np.random.default_rng([seed, 22])
     users, levels = rng.integers(1, max_users + 1), rng.integers(1, max_levels + 1)
     rbs = rng.integers(max(min_rbs, users - (rng.random() < 0.05)), max_rbs + 1)
     levels_w = [
         np.linspace(0.01, 0.1, levels),
         rng.uniform(0.004, 0.15, levels),
-        rng.choice([0.02, 0.05, 0.1], levels),  # in no order, and some twice
+        rng.choice([0.02, 0.05, 0.1], levels),  # unsorted, and perhaps with repeats
     ][rng.integers(3)]
     gain = rng.exponential(size=(users, rbs)) * 10 ** rng.uniform(-0.5, 1)
     table = np.array([180e3 * some_rates(rng, own, levels_w) for own in gain])
@@ -87,7 +89,11 @@ def table_instance(seed, max_users=3, max_rbs=6, max_levels=3, *, min_rbs=1):
 
 
 def every_choice(instance, user):
-    """Of each choice of levels: its EE or 0, and (choices, J) its RBs, rates and powers."""
+    """Enumerate all N ways in which a user can leave out each RB or take it at some level.
+
+    Returns (N,) the EE, which is 0 if a rule or the budget is broken. Then follow three (N, J)
+    arrays: whether each RB is held, its rate, and its power.
+    """
     picks = np.indices([instance.levels + 1] * instance.rbs).reshape(instance.rbs, -1).T
     power_w = np.r_[0, instance.power_levels_w[user]][picks]
     rate_bps = np.c_[np.zeros(instance.rbs), instance.rate_table_bps[user]]
@@ -102,7 +108,7 @@ def every_choice(instance, user):
 
 
 def best_by_set(instance, user):
-    """(2^J,) the user's best EE on exactly each set of RBs."""
+    """(2^J,) the user's best EE on each set of RBs, if it transmits on all RBs of the set."""
     ee, held, _, _ = every_choice(instance, user)
     best = np.zeros(2**instance.rbs)
     np.maximum.at(best, held @ (1 << np.arange(instance.rbs)), ee)
@@ -110,8 +116,9 @@ def best_by_set(instance, user):
 
 
 def fairest(instance):
-    """The sorted EEs of the leximin optimum. Its first entry is the optimum."""
-    users, bits = instance.users, 1 << np.arange(instance.rbs)
+    """The sorted EEs of the leximin optimum. The first entry is the max-min optimum."""
+    users = instance.users
+    bits = 1 << np.arange(instance.rbs)
     owners = np.array(list(itertools.product(range(users + 1), repeat=instance.rbs)))
     ee = np.sort([best_by_set(instance, m)[(owners == m) @ bits] for m in range(users)], axis=0)
     for rank in range(users):
@@ -127,7 +134,10 @@ def assert_optimal(instance, answer, optimum, seed):
 
 
 def assert_methods_agree(seed):
-    """Both verifiers accept the certificate, and reject it at any target that is reached."""
+    """The exact methods find the enumerated optimum.
+
+    Both verifiers accept the certificate, and reject it at any target that an allocation reaches.
+    """
     instance = table_instance(seed)
     expected = fairest(instance)
     answer = branch_price(instance, Context(time_limit=60))
@@ -136,8 +146,8 @@ def assert_methods_agree(seed):
     for exact in (False, True):
         verdict = verify_certificate(instance, answer.certificate, exact=exact)
         assert verdict.outcome == "proven", (seed, exact, verdict.reason)
-        for share in (1 - 1e-12, 0.9, 0) if expected[0] > 0 else ():
-            lowered = {**answer.certificate, "target": share * expected[0]}
+        for fraction in (1 - 1e-12, 0.9, 0) if expected[0] > 0 else ():
+            lowered = {**answer.certificate, "target": fraction * expected[0]}
             assert verify_certificate(instance, lowered, exact=exact).outcome == "rejected", seed
     fair = score(instance, leximin(instance, Context(time_limit=60)).allocation)
     assert np.allclose(sorted(fair.ee_per_user), expected, rtol=1e-6, atol=0), seed
@@ -156,7 +166,7 @@ def assert_rounding_does_no_harm(seed):
 
 
 def pricing_question(seed, min_rbs, max_rbs, max_levels):
-    """One user, a target that some of its choices reach, whole prices, and limits on the count."""
+    """A random pricing problem: an instance with one user, a target, integer prices and counts."""
     rng = np.random.default_rng([seed, 23])
     alone = table_instance(seed, 1, max_rbs, max_levels, min_rbs=min_rbs)
     best_ee = score(alone, branch_price(alone, Context()).allocation).min_ee
@@ -175,7 +185,7 @@ def pricing_question(seed, min_rbs, max_rbs, max_levels):
 
 
 def assert_exact_verifier_prices_exactly(seed):
-    """Against every choice that is a bundle as docs/certificates.md defines it."""
+    """The exact verifier finds the cheapest of the bundles that docs/certificates.md defines."""
     alone, target, prices, counts = pricing_question(seed, 1, 7, 3)
     ee, held, rate_bps, power_w = every_choice(alone, 0)
     is_bundle = (ee >= target) & np.isin(held.sum(axis=1), counts)
@@ -188,16 +198,14 @@ def assert_exact_verifier_prices_exactly(seed):
 
 
 def assert_shortcuts_price_exactly(seed):
-    """The fast verifier and the solver against the exact verifier, on more RBs and levels."""
+    """The fast verifier and the solver agree with the exact verifier, on more RBs and levels."""
     alone, target, prices, counts = pricing_question(seed, 4, 14, 5)
     expected = exact_price(alone, target, prices, counts)
     offered = np.array([np.inf if price is None else price for price in prices], dtype=float)
 
-    limits = [0], [offered / PRICE_UNIT], [counts[0]], [counts[-1]], [np.inf]
+    choices = one_users_choices(offered / PRICE_UNIT, counts[0], counts[-1])
     with np.errstate(all="ignore"):
-        for low, high in pricing_of(alone, target, Work(10**10)).brackets(
-            Choices(*map(np.array, limits))
-        ):
+        for low, high in pricing_of(alone, target, Work(10**10)).brackets(choices):
             assert low[0] * PRICE_UNIT * (1 - 1e-10) <= expected, seed
             if low[0] >= high[0]:
                 break
@@ -209,5 +217,5 @@ def assert_shortcuts_price_exactly(seed):
     arguments = np.nan_to_num(offered, posinf=0), Bundles.none(goal), np.zeros(1, np.int64), EXACT
     costs, bounds = Pricer(alone, Context()).price(goal, *arguments)
     assert bounds[0] == costs[0] <= expected, seed
-    # The solver may fill a least count with useless pairs, which only lowers its bound.
+    # To reach the least count allowed, the solver may add useless pairs. That lowers its bound.
     assert costs[0] == expected or counts[0] > 1, seed

@@ -10,13 +10,14 @@ from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price import branch_price
 from fairjoule.instances import Instance, score
 from fairjoule.instances.certificate import verify_certificate
+from fairjoule.instances.certificate.tree import Choices
 from support import ee_by_hand
 
 RADIO = {"amplifier_efficiency": 0.38, "rb_bandwidth_hz": 180e3, "noise_psd_dbm_per_hz": -174}
 
 
 def every_bundle(instance, user):
-    """(EE, RBs) of each choice of RBs and levels within the user's budget."""
+    """Yield the EE and the RBs of each choice of RBs and levels within the user's budget."""
     for levels in itertools.product([None, *range(instance.levels)], repeat=instance.rbs):
         triples = [(user, rb, level) for rb, level in enumerate(levels) if level is not None]
         if (ee := ee_by_hand(instance, triples)) is not None:
@@ -24,6 +25,7 @@ def every_bundle(instance, user):
 
 
 def cheapest_by_enumeration(instance, user, target, prices, allowed=None):
+    """The least price of a choice that reaches the target, on the RBs where `allowed` is true."""
     return min(
         (
             sum(prices[rb] for rb in rbs)
@@ -35,21 +37,38 @@ def cheapest_by_enumeration(instance, user, target, prices, allowed=None):
 
 
 def bundle_table(instance, user, target):
-    """The EE, the rate and the (N, J) RBs held of every bundle, as certificates define them."""
+    """All N bundles of a user, as docs/certificates.md defines them.
+
+    Returns (N,) their EEs, (N,) their rates, and (N, J) whether each bundle holds each RB.
+    """
+    # A pick is 0 for an RB that is left out, and otherwise the number of the level plus 1.
     picks = np.indices([instance.levels + 1] * instance.rbs).reshape(instance.rbs, -1).T
-    held, rho = picks > 0, instance.amplifier_efficiency
+    held = picks > 0
+    rho = instance.amplifier_efficiency
     power = np.r_[0, instance.power_levels_w[user]][picks]
     noise = instance.rb_bandwidth_hz * 10 ** ((instance.noise_psd_dbm_per_hz - 30) / 10)
     rates = instance.rb_bandwidth_hz * np.log1p(power * instance.gain[user] / noise) / math.log(2)
-    rate, floor = rates.sum(axis=1), instance.min_rate_bps[user]
+    rate = rates.sum(axis=1)
+    floor = instance.min_rate_bps[user]
     ee = rate / (instance.circuit_power_w[user] + power.sum(axis=1) / rho)
     fits = power.sum(axis=1) <= instance.max_power_w[user] * (1 + 1e-9)
-    if instance.contiguous:
+    if instance.contiguous:  # along the band, the pick of a run changes only at its two ends
         fits &= (np.diff(picks, prepend=0, append=0) != 0).sum(axis=1) == 2
-    else:
+    else:  # a bundle holds no useless pair
         fits &= ((rates > (0 if floor else target * power / rho)) | ~held).all(axis=1)
     fits &= (ee >= target) & (rate > 0) & (rate >= floor * (1 - 1e-9))
     return ee[fits], rate[fits], held[fits]
+
+
+def one_users_choices(prices, fewest, most):
+    """The fast verifier's pricing problem for user 0, with (J,) prices and no price limit."""
+    return Choices(
+        user=np.array([0]),
+        prices=np.array([prices]),
+        fewest=np.array([fewest]),
+        most=np.array([most]),
+        price_limit=np.array([np.inf]),
+    )
 
 
 def with_rules(instance, **rules):
@@ -58,7 +77,10 @@ def with_rules(instance, **rules):
 
 
 def goods(values, bandwidth_hz=1000):
-    """The max-min division of goods: user m gains values[m][j] bit/J from RB j."""
+    """An instance in which RB j adds values[m][j] bit/J to user m's EE, since power is negligible.
+
+    This is the problem of dividing indivisible goods so that the worst user gets the most.
+    """
     gain = (2 ** (np.array(values) / bandwidth_hz) - 1) * bandwidth_hz * 10**-20.4 / 1e-12
     return Instance(
         gain,
@@ -72,7 +94,11 @@ def goods(values, bandwidth_hz=1000):
 
 
 def random_instance(seed, max_users, max_rbs, max_levels):
-    """Goods, or a cell with ties, dead RBs, per-user limits and uneven levels. Users are close."""
+    """A random instance whose users are of similar strength.
+
+    It is either made by `goods`, or is a cell that may have equal gains, gains of 0, a different
+    budget for each user, and unevenly spaced levels.
+    """
     rng = np.random.default_rng(seed)
     users, levels = rng.integers(1, max_users + 1), rng.integers(1, max_levels + 1)
     rbs = rng.integers(max(1, users - 1), max_rbs + 1)
@@ -94,12 +120,10 @@ def random_instance(seed, max_users, max_rbs, max_levels):
 
 
 def proven_optimum(instance, time_limit=60):
-    """What branch-price finds, once the checker and the verifier have accepted its answer."""
+    """The optimum that branch-price finds. The checker and the verifier must accept its answer."""
     answer = branch_price(instance, Context(time_limit=time_limit))
-    checked, verdict = (
-        score(instance, answer.allocation),
-        verify_certificate(instance, answer.certificate),
-    )
+    checked = score(instance, answer.allocation)
+    verdict = verify_certificate(instance, answer.certificate)
     assert checked.feasible, checked.violation
     assert not answer.timed_out
     assert verdict.outcome == "proven", verdict.reason

@@ -1,7 +1,7 @@
-"""Instances that aim at rounding, and what the verifiers and the solvers must do on them.
+"""Instances that provoke rounding errors, and checks of the verifiers and the solvers on them.
 
-Truth is what the checker accepts, down to the last bit, so expected values come from scoring every
-choice with it.
+The checker defines what is true, down to the last bit. So the expected values come from scoring
+every choice with the checker. A variable named `alone` is an instance with a single user.
 """
 
 import itertools
@@ -10,36 +10,36 @@ from fractions import Fraction
 
 import numpy as np
 
-from bundles import RADIO
+from bundles import RADIO, one_users_choices
 from fairjoule.formulations import Context
 from fairjoule.instances import Instance, score, verify_certificate
-from fairjoule.instances.certificate import exact, flips
-from fairjoule.instances.certificate.fast import pricing_of
-from fairjoule.instances.certificate.knapsack import LevelPricing
-from fairjoule.instances.certificate.levels import LevelDemand
+from fairjoule.instances.certificate.exact.levels import level_pricer
+from fairjoule.instances.certificate.fast import flips
+from fairjoule.instances.certificate.fast.check import pricing_of
+from fairjoule.instances.certificate.fast.knapsack import LevelPricing
+from fairjoule.instances.certificate.fast.levels import LevelDemand
 from fairjoule.instances.certificate.margins import TARGET_MARGIN, sum_margin
-from fairjoule.instances.certificate.tree import Choices
 from fairjoule.instances.certificate.work import OutOfWork, Work
 from support import changed
 
-TOLERANCE = 1e-9  # the checker's, on budgets and floors
-PRICE_UNIT = 2**30  # the fast verifier takes prices of at most 1
+TOLERANCE = 1e-9  # the checker's relative tolerance on budgets and floors
+PRICE_UNIT = 2**30  # integer prices are divided by this, since the fast verifier needs them ≤ 1
 
 
 def nudged(rng, values):
-    """The values, each moved by a few of its last bits or not at all."""
+    """The values, each moved to a float at most two places away. A 0 stays 0."""
     return values + np.spacing(values) * rng.integers(-2, 3, np.shape(values)) * (values != 0)
 
 
 def nearly_equal(rng, values):
-    """The values, with some replaced by a copy of another that is off by 1e-16 to 1e-8."""
+    """The values, some replaced by a copy of another value with a relative error up to 1e-8."""
     copies = rng.choice(values.ravel(), values.shape)
     copies = nudged(rng, copies * (1 + rng.choice([0, 0, 1e-14, 1e-12, 1e-10, 1e-8], values.shape)))
     return np.where(rng.random(values.shape) < rng.choice([0, 0.5, 1]), copies, values)
 
 
 def some_bundle(rng, instance):
-    """The (RB, level) pairs of a random bundle, which is a run if it has to be."""
+    """Random (RB, level) pairs. Under contiguous RBs they form a run at one level."""
     count = rng.integers(1, instance.rbs + 1)
     if instance.contiguous:
         first, level = rng.integers(instance.rbs - count + 1), rng.integers(instance.levels)
@@ -49,7 +49,7 @@ def some_bundle(rng, instance):
 
 
 def troubled_table(rng, shannon_bps):
-    """Rates that have the properties of Shannon's or lack them, often by their last bits alone."""
+    """A rate table that may be ordered, concave or graded. Often only its last bits decide."""
     step_bps = shannon_bps.max() / rng.integers(2, 9) or 1.0
     rate_bps = [
         shannon_bps,
@@ -62,7 +62,10 @@ def troubled_table(rng, shannon_bps):
 
 
 def troubled_instance(seed, max_users, max_rbs, max_levels, *, with_table=False):
-    """Levels and gains nearly equal, limits at the last bit of a sum, and any circuit power."""
+    """An instance with nearly equal levels and gains, and a circuit power of any magnitude.
+
+    A budget or a floor often equals the power or the rate of some set, up to the last bits.
+    """
     rng = np.random.default_rng([seed, 3])
     users, levels = rng.integers(1, max_users + 1), rng.integers(1, max_levels + 1)
     rbs = rng.integers(users, max_rbs + 1)
@@ -81,21 +84,24 @@ def troubled_instance(seed, max_users, max_rbs, max_levels, *, with_table=False)
     )
     if with_table:
         free = changed(free, rate_table_bps=troubled_table(rng, free.rate_bps))
-    budgets_w, floors_bps = free.max_power_w.copy(), np.zeros(users)
+    budgets_w = free.max_power_w.copy()
+    floors_bps = np.zeros(users)
     for user in range(users):
         pairs = some_bundle(rng, free)
         if rng.random() < 0.6:
             spent_w = sum(levels_w[level] for _, level in pairs)
             budgets_w[user] = nudged(rng, spent_w / rng.choice([1, 1 + TOLERANCE]))
         if rng.random() < 0.35:
-            pairs = pairs if rng.random() < 0.5 else some_bundle(rng, free)[: -(-rbs // users)]
+            pairs = (
+                pairs if rng.random() < 0.5 else some_bundle(rng, free)[: math.ceil(rbs / users)]
+            )
             rate_bps = sum(free.rate_bps[user, rb, level] for rb, level in pairs)
             floors_bps[user] = nudged(rng, rate_bps / rng.choice([1, 1 - TOLERANCE]))
     return changed(free, max_power_w=budgets_w, min_rate_bps=floors_bps)
 
 
 def scored_bundles(instance, user):
-    """(EE, pairs) of every choice that the checker accepts and values above 0."""
+    """Yield the EE and the pairs of every choice to which the checker gives an EE above 0."""
     for levels in itertools.product([None, *range(instance.levels)], repeat=instance.rbs):
         pairs = [(rb, level) for rb, level in enumerate(levels) if level is not None]
         if (ee := score(instance, [(user, *pair) for pair in pairs]).ee_per_user[user]) > 0:
@@ -103,6 +109,7 @@ def scored_bundles(instance, user):
 
 
 def optimum_by_checker(instance):
+    """The optimum, from each user's best EE on each set of RBs and every division of the RBs."""
     best = np.zeros((instance.users, 2**instance.rbs))
     for user in range(instance.users):
         for ee, pairs in scored_bundles(instance, user):
@@ -114,14 +121,17 @@ def optimum_by_checker(instance):
 
 
 def troubled_target(rng, alone):
-    """The EE of some good bundle, to its last bit: as it is, or as the fast verifier lowers it."""
+    """A target that equals the EE of some set up to the last bits, or now and then the target 0.
+
+    The two are equal either before or after the fast verifier has lowered the target.
+    """
     found = [score(alone, [(0, *pair) for pair in some_bundle(rng, alone)]) for _ in range(12)]
     ee = max(checked.min_ee for checked in found[: rng.choice([2, 12])])
     return float(nudged(rng, ee / rng.choice([1, 1, 1 - TARGET_MARGIN]))) * (rng.random() > 0.05)
 
 
 def troubled_prices(rng, alone):
-    """Whole prices, often dearer on the better RBs, with None for an RB that is forbidden."""
+    """Integer prices, often higher on the better RBs, with None for an RB that is forbidden."""
     rank = alone.gain[0].argsort().argsort()
     prices = [
         rng.integers(0, 4, alone.rbs),
@@ -134,25 +144,30 @@ def troubled_prices(rng, alone):
 
 
 def exact_price(alone, target, prices, counts):
-    work = Work(20_000_000)
-    cheapest = exact.cheapest_run if alone.contiguous else exact.cheapest_set
-    table = exact.pair_shares(alone, 0, Fraction(target), work)
-    paid = cheapest(table, prices, counts, alone.rbs * PRICE_UNIT, work)
+    """The exact verifier's price of the cheapest bundle, or ∞ if there is no bundle."""
+    pricer = level_pricer(alone, 0, Fraction(target), Work(20_000_000))
+    paid = pricer(prices, counts, alone.rbs * PRICE_UNIT)
     return math.inf if paid is None else paid
 
 
 def loosened(alone):
-    """The instance with limits so wide that they hold all that the fast verifier may count."""
-    share = 3 * sum_margin(alone.rbs)
-    budget_w, floor_bps = alone.max_power_w * (1 + share), alone.min_rate_bps * (1 - share)
-    return changed(alone, max_power_w=budget_w, min_rate_bps=floor_bps)
+    """The instance with its budget and floor relaxed by more than the fast verifier's margins."""
+    return relaxed_by(alone, 3 * sum_margin(alone.rbs))
+
+
+def relaxed_by(instance, fraction):
+    """The instance with its budgets raised, and its floors lowered, by this fraction."""
+    budget_w = instance.max_power_w * (1 + fraction)
+    floor_bps = instance.min_rate_bps * (1 - fraction)
+    return changed(instance, max_power_w=budget_w, min_rate_bps=floor_bps)
 
 
 def check_exact_price(seed, *, with_table=False):
     """No bundle that the checker accepts is cheaper than the exact verifier's cheapest."""
     rng = np.random.default_rng([seed, 4])
     alone = troubled_instance(seed, 1, 5, 3, with_table=with_table)
-    target, prices = troubled_target(rng, alone), troubled_prices(rng, alone)
+    target = troubled_target(rng, alone)
+    prices = troubled_prices(rng, alone)
 
     def least(instance, target):
         return min(
@@ -169,23 +184,25 @@ def check_exact_price(seed, *, with_table=False):
 
 
 def check_fast_price(seed, max_rbs, *, with_table=False):
-    """Every bracket of the fast verifier is at most the exact price, and the last is near it."""
+    """No lower bound of the fast verifier exceeds the exact price, and the last is close to it."""
     rng = np.random.default_rng([seed, 5])
     alone = troubled_instance(seed, 1, max_rbs, 3, with_table=with_table)
-    target, prices = troubled_target(rng, alone), troubled_prices(rng, alone)
+    target = troubled_target(rng, alone)
+    prices = troubled_prices(rng, alone)
     fewest, most = (1, alone.rbs)
     if rng.random() < 0.4:
         fewest, most = np.sort(rng.integers(1, alone.rbs + 1, 2)).tolist()
-    lower, counts = target * (1 - 3 * TARGET_MARGIN), range(fewest, most + 1)
+    lower_target = target * (1 - 3 * TARGET_MARGIN)
+    counts = range(fewest, most + 1)
     try:
         paid = exact_price(alone, target, prices, counts)
-        at_least = exact_price(loosened(alone), lower, prices, counts)
-    except OutOfWork:  # nearly equal levels and gains leave the exact verifier little to merge
+        at_least = exact_price(loosened(alone), lower_target, prices, counts)
+    except OutOfWork:  # with nearly equal levels and gains, few states dominate each other
         assert max_rbs > 8, seed
         return
 
-    offered = np.array([[np.inf if price is None else price for price in prices]]) / PRICE_UNIT
-    choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
+    offered = np.array([np.inf if price is None else price for price in prices]) / PRICE_UNIT
+    choices = one_users_choices(offered, fewest, most)
     with np.errstate(all="ignore"):
         for low, high in pricing_of(alone, target, Work(10**10)).brackets(choices):
             assert low[0] * PRICE_UNIT * (1 - 1e-10) <= paid, seed
@@ -197,7 +214,7 @@ def check_fast_price(seed, max_rbs, *, with_table=False):
 
 
 def check_one_ample_rb(seed):
-    """One level is the whole budget, and one RB gives far more than the target asks."""
+    """A false proof is rejected where one RB, at the full budget, gives more rate than needed."""
     rng = np.random.default_rng([seed, 6])
     level_w = 10 ** rng.uniform(-9, 0)
     alone = Instance(
@@ -212,10 +229,11 @@ def check_one_ample_rb(seed):
 
 
 def check_where_the_verdict_turns(seed):
-    """Bisect to the last bit of the target at which the cheap RBs stop being enough.
+    """Bisect, to the last bit, for the target at which the k cheap RBs stop being a bundle.
 
-    That is where two sums of the same terms can disagree, whatever margins the verifier has. The
-    dear RBs are better, so every proof that is tried on the way is false.
+    At that target, two sums of the same terms can disagree, whatever margins the verifier has. The
+    k expensive RBs are better, so a set with one of them is a bundle at every target tried. No
+    lower bound may exceed the price of that set.
     """
     rng = np.random.default_rng([seed, 7])
     count = int(rng.integers(3, 17))
@@ -230,25 +248,28 @@ def check_where_the_verdict_turns(seed):
     prices = np.repeat([[0.5, 0.25]], count, axis=1)
     low = score(alone, [(0, rb, 0) for rb in range(count, 2 * count)]).min_ee
     high = low * (1 + 3 * TARGET_MARGIN)
-    user, counts, goal = np.array([0]), np.array([count]), np.array([np.inf])
+    choices = one_users_choices(prices[0], count, count)
 
     def quick_bound(demand):
-        return flips.search(demand, user, counts, prices, goal, Work(10**10))[0][0, count - 1]
+        counts = np.array([count])
+        bounds, _ = flips.search(
+            demand, choices.user, counts, prices, choices.price_limit, Work(10**10)
+        )
+        return bounds[0, count - 1]
 
     def last_bound(demand):
-        choices = Choices(user, prices, counts, counts, goal)
         brackets = LevelPricing(demand, Work(10**10)).brackets(choices)
         return next(least[0] for least, found in brackets if least[0] >= found[0])
 
     while low < (target := (low + high) / 2) < high:
         with np.errstate(all="ignore"):
             paid = (quick_bound if seed % 4 else last_bound)(LevelDemand(alone, target))
-        assert paid * (1 - 1e-10) <= 0.25 * (count + 1), seed  # one dear RB is always enough
+        assert paid * (1 - 1e-10) <= 0.25 * (count + 1), seed  # one expensive RB is always enough
         low, high = (target, high) if paid < 0.25 * (count + 0.5) else (low, target)
 
 
 def check_solver(method, seed, largest=(3, 5, 3), *, with_table=False):
-    """Its allocation is feasible, and its bound is true. Returns whether the two meet."""
+    """A method's allocation is feasible and its bound is valid. Returns whether the two meet."""
     instance = troubled_instance(seed, *largest, with_table=with_table)
     optimum = optimum_by_checker(instance)
     answer = method(instance, Context(time_limit=60))
@@ -266,19 +287,13 @@ def check_solver(method, seed, largest=(3, 5, 3), *, with_table=False):
                 assert verdict.outcome == "rejected", (seed, is_exact)
     if bound <= checked.min_ee * (1 + 1e-6):
         return True
-    # milp gives up its proof after any solution that misses a limit by the last bit.
+    # milp gives up its proof if its solver returns a solution that breaks a limit by rounding.
     assert method.name == "milp" or is_at_the_edge(instance, optimum), seed
     return False
 
 
 def is_at_the_edge(instance, optimum):
-    """Whether the optimum changes when the limits move by 1e-11, either way."""
-
-    def with_limits(share):
-        budget_w, floor_bps = (
-            instance.max_power_w * (1 + share),
-            instance.min_rate_bps * (1 - share),
-        )
-        return optimum_by_checker(changed(instance, max_power_w=budget_w, min_rate_bps=floor_bps))
-
-    return with_limits(1e-11) > with_limits(-1e-11) * (1 + 1e-7)
+    """Whether the optimum changes when the budgets and floors move by a fraction of 1e-11."""
+    relaxed = optimum_by_checker(relaxed_by(instance, 1e-11))
+    tightened = optimum_by_checker(relaxed_by(instance, -1e-11))
+    return relaxed > tightened * (1 + 1e-7)

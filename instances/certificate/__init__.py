@@ -1,10 +1,23 @@
-"""Checks a proof that the optimum is at most some target, with no solver.
+"""Checks a certificate: a proof that the optimum is at most some target. No solver is used.
 
-`verdict` reads it with `tree`, and hands it to one of two verifiers: `exact`, which is one file, or
-`fast`, to which the other files belong. `continuous/` has what each needs for continuous power.
-All of that is for a max-min objective. `sums/` has both verifiers for a sum.
+docs/certificates.md specifies the format, and docs/mathematics.md derives the argument.
+
+The format and the verdict:
+    `verdict.py`   is the entry point. It reads a certificate and chooses a verifier.
+    `tree.py`      validates a certificate's JSON, and lists the leaves of its tree.
+    `work.py`      limits the work of a verifier.
+
+The verifiers:
+    `exact/`       is the exact verifier for a max-min objective. Read it first.
+    `fast/`        is the fast verifier for a max-min objective, in floating point.
+    `sums/`        has an exact and a fast verifier for a sum rate or a global EE.
+    `margins.py`   has the margins by which the fast verifiers allow for rounding.
+
+The verifiers use no code of any solver, and an exact verifier shares no arithmetic with a fast one.
+So a mistake in one of the three is not copied into the other two.
 """
 
+from .fast import any_count, knapsack  # noqa: F401
 from .verdict import Verdict, verify_certificate
 
 __all__ = ["Verdict", "verify_certificate"]

@@ -1,41 +1,53 @@
-"""Every allowance that the fast verifier makes for rounding, and why they are enough.
+"""The margins by which the fast verifier allows for rounding, and why they are enough.
 
-Call a bundle *true* if the checker accepts it at the certificate's target. The verifier lowers the
-target and the floors and raises the budgets, so a true bundle meets each inequality with room to
-spare: more than rounding takes from a sum of J terms, in whatever order they are added. Three rules
-then make rounding work only against a certificate.
+Call a bundle *true* if the checker accepts it and finds that it reaches the certificate's target.
+A verifier is sound if its lower bound on cₘ never exceeds the price of a true bundle.
 
-1. A comparison may rule out a set only if it would also rule out that set with slightly better
-   rates. Sets in the margin are not true bundles, and may be judged either way.
-2. Nothing is concluded about one set from the verdict on another, unless the other is at least as
+The fast verifier lowers the target and the floors a little, and raises the budgets a little. A true
+bundle therefore meets each inequality with some *slack*. The slack is larger than the rounding
+error of a sum of J terms, in whatever order they are added. A set that meets the relaxed
+inequalities without being a true bundle is said to lie *in the margin*.
+
+All code of the fast verifier keeps three rules, so that rounding can only work against a
+certificate.
+
+1. A comparison may rule out a set only if it would also rule out that set with slightly higher
+   rates. So no true bundle is ruled out. A set in the margin may be judged either way.
+2. If a set fails a test, another set may be ruled out untested only if the first set is at least as
    good. In particular, a set in the margin that fails says nothing about better sets.
-3. No step takes away a true bundle's room. Whatever is clipped is clipped above what is needed, and
-   whatever is merged differs by less than the room.
+3. No step takes away the slack of a true bundle. A value is clipped only above what a bundle needs,
+   and two values are treated as equal only if they differ by less than the slack.
 
-Errors in sums of prices are relative to the prices, and PRICE_MARGIN covers them.
+The rounding error of a sum of prices is a tiny fraction of that sum, and PRICE_MARGIN covers it.
+See also docs/mathematics.md, "Rounding".
 """
 
 from ..inputs.limits import MAX_RBS
 
-TARGET_MARGIN = 1e-9  # the share by which the target is lowered
-PRICE_MARGIN = 1e-9  # the share by which Σ cₘ must exceed Σ πⱼ
-# The share by which bounds are raised, so that one which ties with a bundle's price ends a search.
+TARGET_MARGIN = 1e-9  # the fraction by which the target is lowered
+PRICE_MARGIN = 1e-9  # the fraction by which Σ cₘ must exceed Σ πⱼ
+# The fraction by which lower bounds on prices are raised. A bound that equals the price of a known
+# bundle then ends the search, even if rounding had left the bound slightly lower.
 TIE = 1e-11
-# What a rate or a surplus is clipped at, where a bundle needs at most 1.
+# Rates and surpluses are scaled so that a bundle needs at most 1, and are clipped at this value.
 ENOUGH = 1 + 1e-6
-# Loads that agree in all but their last bits count as equal. Each RB of a search can add this
-# error, as a share, to a partial bundle's load.
+# Two powers count as equal if they differ only in this many last bits.
 IGNORED_BITS = 5
+# The relative error that this can add to the power of a partial bundle, at each RB of a search.
 _MERGING = 2.0 ** (IGNORED_BITS - 52)
-_FOR_EACH_RB = 1e-13  # some 900 times what one addition can be off by
+# What each RB adds to `sum_margin`. It is about 900 times the relative error of one addition.
+_FOR_EACH_RB = 1e-13
 
 
 def sum_margin(rbs: int) -> float:
-    """The share by which budgets are raised and floors lowered."""
+    """The fraction by which budgets are raised and floors lowered, for this number of RBs."""
     return _FOR_EACH_RB * (rbs + 1)
 
 
+# Treating nearly equal powers as equal must not use up the slack in the budget or in the target.
 assert 10 * _MERGING < _FOR_EACH_RB
 assert MAX_RBS * _MERGING < TARGET_MARGIN
+# A clipped rate must still exceed what a bundle needs by much more than the margins.
 assert 100 * max(TARGET_MARGIN, sum_margin(MAX_RBS)) < 2 * (ENOUGH - 1)
+# Bounds that were raised by TIE must not be able to cover the margin on prices.
 assert 10 * TIE < PRICE_MARGIN

@@ -1,8 +1,11 @@
-"""A certificate's JSON as a list of leaves. Nothing recurses, so any depth can be read."""
+"""Validates a certificate's JSON, and lists the leaves of its tree.
+
+docs/certificates.md, "Format", specifies what is accepted. No function here is recursive, so a tree
+may be deeper than Python's stack.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,96 +17,110 @@ from ..instance import Instance
 from ..objectives import objective_of
 from .work import Work
 
-# The kinds of branch: what each one names beside its user, and its two sides.
-_SIDES = {"rb": ("reserved", "forbidden"), "count": ("at_most", "more")}
-_POWER = "power_w"  # a third kind, with the sides of a count. It needs levels and a sum
-_OF_A_SHARED_BUDGET = ("watt_price", "cuts")  # what a leaf may have beside prices, under a sum
-_MOST_CUTS = 16  # of a leaf
-_SHOWN_DEPTH = 6
+_RB_SIDES = ("reserved", "forbidden")  # the two sides of a branch on an RB
+_LIMIT_SIDES = ("at_most", "more")  # the two sides of a branch on a count or on power
+# A misspelt key of a node is compared with these keys, to suggest a correction.
+_NODE_KEYS = ("prices", "user", "rb", "count", *_RB_SIDES, *_LIMIT_SIDES)
+_SHARED_BUDGET_KEYS = ("watt_price", "cuts")  # the optional keys of a leaf under a sum
+_MOST_CUTS = 16  # the largest number of cuts that one leaf may have
+_SHOWN_DEPTH = 6  # a message shows only this many of the last sides on the path to a node
 
 
-class Turn(NamedTuple):
-    """One side of a branch, and the turn that led to that branch."""
+class Decision(NamedTuple):
+    """One side of a branch, as a step on the path from the root to a leaf."""
 
     user: int
-    number: Any  # the branch's RB, count or power
-    side: str
-    before: "Turn | None"
+    number: Any  # what the branch is on: an RB, a count of RBs, or a power in W
+    side: str  # "reserved", "forbidden", "at_most" or "more"
+    before: "Decision | None"  # the previous step of the path, or None at the root
     is_on_power: bool = False
 
 
 class Cut(NamedTuple):
-    """Σ ⌊p/u + α⌋ ≤ ⌊total/u + α·J⌋ over all powers p, which follows from the shared budget."""
+    """The inequality Σ ⌊p/u + α⌋ ≤ ⌊total/u + α·J⌋, with its price.
 
-    step_w: float  # u
+    The sum is over the transmit powers p of all grants. There are at most J grants, and their
+    powers add up to at most the shared budget `total`, so every allocation meets the inequality.
+    """
+
+    step_w: float  # u, in W
     offset: float  # α
-    price: float
+    price: float  # γ, the Lagrange multiplier of the inequality
 
 
 @dataclass(frozen=True)
 class Leaf:
-    """RB prices, for the bundles that agree with every turn on the way here."""
+    """A leaf's prices. They apply to the bundles that obey every decision above the leaf."""
 
-    prices: Floats  # (J,)
-    turn: Turn | None
-    watt_price: float = 0.0
+    prices: Floats  # (J,) the price πⱼ of each RB
+    decision: Decision | None  # the last decision on the path, or None if the leaf is the root
+    watt_price: float = 0.0  # μ, the price of a watt of the shared budget
     cuts: tuple[Cut, ...] = ()
+
+    turn = property(lambda self: self.decision)
 
 
 class Choices(NamedTuple):
-    """What users may choose from at some leaves. There is one row for each leaf and user."""
+    """The pricing problems of a fast verifier. There is one row for each pair of leaf and user."""
 
     user: NDArray[np.intp]  # (rows,)
     prices: Floats  # (rows, J), infinite for an RB that the user may not take
-    fewest: NDArray[np.intp]  # (rows,) the least and the largest count of RBs in a bundle
-    most: NDArray[np.intp]
-    goal: Floats  # (rows,) a price beyond which the cheapest bundle's is of no interest
+    fewest: NDArray[np.intp]  # (rows,) the least number of RBs that the bundle may have
+    most: NDArray[np.intp]  # (rows,) the largest number of RBs that the bundle may have
+    price_limit: Floats  # (rows,) U: a lower bound that has reached U need not be improved
 
 
-def turns_to(leaf: Leaf) -> Iterator[Turn]:
-    """The turns on the way to a leaf, from the last to the first."""
-    turn = leaf.turn
-    while turn is not None:
-        yield turn
-        turn = turn.before
+def decisions_above(leaf: Leaf) -> Iterator[Decision]:
+    """The decisions on the path to a leaf, from the leaf up to the root."""
+    decision = leaf.decision
+    while decision is not None:
+        yield decision
+        decision = decision.before
+
+
+Turn, turns_to = Decision, decisions_above
 
 
 def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Work) -> Choices:
-    """Follow the RBs and the counts on the path to each leaf. `prices` is (leaves, J)."""
+    """The RBs, and the numbers of RBs, that the branches allow each user at each leaf.
+
+    `prices` is (leaves, J). Branches on power are left to the caller.
+    """
     shape = (len(leaves), instance.users)
     work.sweep(len(leaves) * instance.gain.size)
     offered = np.repeat(prices[:, None], instance.users, axis=1)
     may_be_empty = objective_of(instance).is_sum
-    fewest, most = np.full(shape, 0 if may_be_empty else 1), np.full(shape, instance.rbs)
+    fewest = np.full(shape, 0 if may_be_empty else 1)
+    most = np.full(shape, instance.rbs)
     for k, leaf in enumerate(leaves):
-        for user, index, side, _, is_on_power in turns_to(leaf):
+        for user, rb_or_count, side, _, is_on_power in decisions_above(leaf):
             work.spend(instance.users // 20)
             if is_on_power:
                 continue
-            if side == "reserved":  # which forbids the RB to everyone else
-                offered[k, np.arange(instance.users) != user, index] = np.inf
+            if side == "reserved":  # the RB is forbidden to all other users
+                offered[k, np.arange(instance.users) != user, rb_or_count] = np.inf
             elif side == "forbidden":
-                offered[k, user, index] = np.inf
+                offered[k, user, rb_or_count] = np.inf
             elif side == "at_most":
-                most[k, user] = min(most[k, user], index)
+                most[k, user] = min(most[k, user], rb_or_count)
             else:
-                fewest[k, user] = max(fewest[k, user], index + 1)
+                fewest[k, user] = max(fewest[k, user], rb_or_count + 1)
     users = np.tile(np.arange(instance.users), len(leaves))
-    goal = np.full(len(users), np.inf)
-    return Choices(users, offered.reshape(len(users), -1), fewest.ravel(), most.ravel(), goal)
+    no_limit = np.full(len(users), np.inf)
+    return Choices(users, offered.reshape(len(users), -1), fewest.ravel(), most.ravel(), no_limit)
 
 
-def place(turn: Turn | None) -> str:
-    """A node's path, as in `certificate.reserved.forbidden`; only the end of a long one."""
+def place(decision: Decision | None) -> str:
+    """The name of the node below a decision, such as `certificate.reserved.forbidden`."""
     sides: list[str] = []
-    while turn is not None and len(sides) <= _SHOWN_DEPTH:
-        sides.insert(0, turn.side)
-        turn = turn.before
+    while decision is not None and len(sides) <= _SHOWN_DEPTH:
+        sides.insert(0, decision.side)
+        decision = decision.before
     return place_of(sides)
 
 
 def place_of(sides: Sequence[str]) -> str:
-    """`place`, from the sides that lead from the root to a node."""
+    """The name of the node to which these sides lead from the root. A long name is shortened."""
     root = "certificate" if len(sides) <= _SHOWN_DEPTH else "certificate…"
     return ".".join([root, *sides[-_SHOWN_DEPTH:]])
 
@@ -117,23 +134,26 @@ def read_target(certificate: Any) -> float:
 
 
 def read_leaves(instance: Instance, certificate: Mapping[str, Any], work: Work) -> Iterator[Leaf]:
-    """Every leaf, or an InputError for the first malformed node."""
+    """Yield every leaf, depth first. Raises InputError at the first malformed node."""
     root = {key: value for key, value in certificate.items() if key != "target"}
-    pending: list[tuple[Any, Turn | None]] = [(root, None)]
+    pending: list[tuple[Any, Decision | None]] = [
+        (root, None)
+    ]  # nodes, each with its last decision
     while pending:
-        node, turn = pending.pop()
+        node, above = pending.pop()
         work.spend(instance.rbs)
-        with located(place(turn)):
+        with located(place(above)):
             if "prices" in _as_object(node):
-                yield _leaf(instance, node, turn)
-            elif _POWER in node and objective_of(instance).is_sum:
-                user, power_w = _power_branch(instance, node)
-                for side in reversed(_SIDES["count"]):
-                    pending.append((node[side], Turn(user, power_w, side, turn, is_on_power=True)))
+                yield _read_leaf(instance, node, above)
+            elif "power_w" in node and objective_of(instance).is_sum:
+                user, power_w = _read_power_branch(instance, node)
+                for side in reversed(_LIMIT_SIDES):
+                    decision = Decision(user, power_w, side, above, is_on_power=True)
+                    pending.append((node[side], decision))
             else:
-                user, index, sides = _branch(instance, node)
+                user, rb_or_count, sides = _read_branch(instance, node)
                 for side in reversed(sides):
-                    pending.append((node[side], Turn(user, index, side, turn)))
+                    pending.append((node[side], Decision(user, rb_or_count, side, above)))
 
 
 def _as_object(node: Any) -> Mapping[str, Any]:
@@ -142,9 +162,9 @@ def _as_object(node: Any) -> Mapping[str, Any]:
     return node
 
 
-def _leaf(instance: Instance, node: Mapping[str, Any], turn: Turn | None) -> Leaf:
+def _read_leaf(instance: Instance, node: Mapping[str, Any], above: Decision | None) -> Leaf:
     for key in node:
-        if key in _OF_A_SHARED_BUDGET and objective_of(instance).is_sum:
+        if key in _SHARED_BUDGET_KEYS and objective_of(instance).is_sum:
             if instance.total_power_w is None:
                 raise InputError(f"{key} needs a shared budget, and the instance has none")
         elif key != "prices":
@@ -153,10 +173,10 @@ def _leaf(instance: Instance, node: Mapping[str, Any], turn: Turn | None) -> Lea
     if len(prices) != instance.rbs:
         raise InputError(f"there are {len(prices)} prices, but the instance has {instance.rbs} RBs")
     watt_price = _at_least_zero("watt_price", node.get("watt_price", 0))
-    return Leaf(prices, turn, watt_price, _cuts(instance, node.get("cuts", [])))
+    return Leaf(prices, above, watt_price, _read_cuts(instance, node.get("cuts", [])))
 
 
-def _cuts(instance: Instance, given: Any) -> tuple[Cut, ...]:
+def _read_cuts(instance: Instance, given: Any) -> tuple[Cut, ...]:
     if not is_list(given) or len(given) > _MOST_CUTS:
         raise InputError(f"cuts must be a list of at most {_MOST_CUTS}, not {brief(given)}")
     if len(given) and instance.continuous:
@@ -166,35 +186,42 @@ def _cuts(instance: Instance, given: Any) -> tuple[Cut, ...]:
         with located(f"cuts[{index}]"):
             _check_keys(_as_object(cut), Cut._fields, "a cut")
             step_w = positive("step_w", cut["step_w"])
-            cuts.append(Cut(step_w, *(_at_least_zero(key, cut[key]) for key in Cut._fields[1:])))
+            offset = _at_least_zero("offset", cut["offset"])
+            price = _at_least_zero("price", cut["price"])
+            cuts.append(Cut(step_w, offset, price))
     return tuple(cuts)
 
 
-def _power_branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, float]:
-    """A branch's user, and the watts at which it divides that user's bundles."""
+def _read_power_branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, float]:
+    """The user of a branch on power, and the power in W that separates the two sides."""
     if instance.continuous:
         raise InputError("a branch on power needs levels, and the instance has continuous power")
-    _check_keys(node, ("user", _POWER, *_SIDES["count"]), "a branch")
-    return _index("user", node, instance.users - 1), _at_least_zero(_POWER, node[_POWER])
+    _check_keys(node, ("user", "power_w", *_LIMIT_SIDES), "a branch")
+    user = _read_index("user", node, instance.users - 1)
+    return user, _at_least_zero("power_w", node["power_w"])
 
 
-def _branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, int, tuple[str, str]]:
-    """A branch's user, its RB or count, and its two sides."""
+def _read_branch(instance: Instance, node: Mapping[str, Any]) -> tuple[int, int, tuple[str, str]]:
+    """The user of a branch on an RB or on a count, that RB or count, and the two sides' names."""
     if not node:
         raise InputError("has neither prices nor a branch")
-    kind = "count" if any(key in node for key in ("count", *_SIDES["count"])) else "rb"
-    keys = ("user", kind, *_SIDES[kind])
+    is_on_count = any(key in node for key in ("count", *_LIMIT_SIDES))
+    kind = "count" if is_on_count else "rb"
+    sides = _LIMIT_SIDES if is_on_count else _RB_SIDES
+    keys = ("user", kind, *sides)
     for key in node:
         if key not in keys:
-            if key in ("rb", *_SIDES["rb"]):
+            if key in ("rb", *_RB_SIDES):
                 raise InputError(f"a branch on a count cannot also have the key {key!r}")
-            raise unknown("key", key, ("prices", "user", *_SIDES, *chain(*_SIDES.values())))
+            raise unknown("key", key, _NODE_KEYS)
     _check_keys(node, keys, "a branch")
-    last = instance.rbs - 1 if kind == "rb" else instance.rbs
-    return _index("user", node, instance.users - 1), _index(kind, node, last), _SIDES[kind]
+    user = _read_index("user", node, instance.users - 1)
+    largest = instance.rbs if is_on_count else instance.rbs - 1
+    return user, _read_index(kind, node, largest), sides
 
 
 def _check_keys(node: Mapping[str, Any], keys: Sequence[str], what: str) -> None:
+    """Raise InputError unless the node has exactly these keys."""
     for key in node:
         if key not in keys:
             raise unknown("key", key, keys)
@@ -203,9 +230,10 @@ def _check_keys(node: Mapping[str, Any], keys: Sequence[str], what: str) -> None
             raise InputError(f"the key {key!r} of {what} is missing")
 
 
-def _index(key: str, node: Mapping[str, Any], last: int) -> int:
-    if whole(key, node[key]) > last:
-        raise InputError(f"{key} is {brief(node[key])}, but they run from 0 to {last}")
+def _read_index(key: str, node: Mapping[str, Any], largest: int) -> int:
+    """The value of a key that must be an integer from 0 to `largest`."""
+    if whole(key, node[key]) > largest:
+        raise InputError(f"{key} is {brief(node[key])}, but they run from 0 to {largest}")
     return int(node[key])
 
 

@@ -1,6 +1,8 @@
-"""The argument: disjoint bundles cost at most Σ πⱼ, so if Σ cₘ(π) is more, there are none.
+"""Reads a certificate, runs a verifier on it, and puts the result into words.
 
-That is for a max-min objective. `sums/` has the argument for a sum.
+Under a max-min objective, the verifiers check Σ cₘ > Σ πⱼ at every leaf of the certificate: the
+users' cheapest bundles cost more than all RBs together. Under a sum, they check the inequality that
+`sums/` states.
 """
 
 from dataclasses import dataclass
@@ -9,15 +11,19 @@ from typing import Any, Literal
 from ..inputs.errors import InputError
 from ..instance import Instance
 from ..objectives import objective_of, wording_of
-from . import exact as exact_verifier
-from . import fast as fast_verifier
-from .continuous.exact import WaterPricer
+from .exact.continuous import ExactContinuousPricer
+from .exact.inequality import failed_leaf
+from .exact.levels import level_pricer
+from .fast import check as fast_for_max_min
 from .sums import exact as exact_for_sums
 from .sums import fast as fast_for_sums
 from .tree import Leaf, place, place_of, read_leaves, read_target
-from .work import MOST_PAID_LEAVES, WORK_LIMIT, OutOfWork, Stop, Work
+from .work import WORK_LIMIT, OutOfWork, Stop, Work
 
-_SECOND_OPINION = 10  # where the fast verifier gives up, the exact one gets the limit over this
+# Each leaf adds 1% to the work limit of the fast verifier, up to this number of leaves.
+_MOST_PAID_LEAVES = 1_400
+# If the fast verifier gives up, the exact verifier gets the work limit divided by this number.
+_FALLBACK_DIVISOR = 10
 
 
 @dataclass(frozen=True)
@@ -65,41 +71,46 @@ def judge(
     exact: bool = False,
     stop: Stop | None = None,
 ) -> Verdict:
-    """`verify_certificate`, which ends undecided as soon as `stop()` is true."""
-    target, work = None, Work(work_limit, stop)
+    """Do what `verify_certificate` does, but end undecided as soon as `stop()` returns True."""
+    target = None
+    work = Work(work_limit, stop)
     try:
         target = read_target(certificate)
         leaves = list(read_leaves(instance, certificate, work))
         if exact:
             _check_exactly(instance, certificate, leaves, work)
         else:
-            work.left += min(len(leaves), MOST_PAID_LEAVES) * work_limit // 100
-            verifier = fast_for_sums if objective_of(instance).is_sum else fast_verifier
+            work.left += min(len(leaves), _MOST_PAID_LEAVES) * work_limit // 100
+            verifier = fast_for_sums if objective_of(instance).is_sum else fast_for_max_min
             try:
                 verifier.check(instance, target, leaves, work)
             except OutOfWork:
-                less_work = Work(work_limit // _SECOND_OPINION, stop)
-                _check_exactly(instance, certificate, leaves, less_work)
+                fallback_work = Work(work_limit // _FALLBACK_DIVISOR, stop)
+                _check_exactly(instance, certificate, leaves, fallback_work)
     except InputError as flaw:
         return Verdict("rejected", str(flaw), target)
     except OutOfWork:
         return Verdict("undecided", "the certificate needs more work than the limit allows", target)
-    unit, quantity = objective_of(instance).unit, wording_of(instance)
-    claim = f"reaches {target:.10g} {unit}" if target else f"has a {quantity} above 0"
+    if target > 0:
+        claim = f"reaches {target:.10g} {objective_of(instance).unit}"
+    else:
+        claim = f"has a {wording_of(instance)} above 0"
     return Verdict("proven", f"no allocation {claim}", target)
 
 
 def _check_exactly(instance: Instance, certificate: Any, leaves: list[Leaf], work: Work) -> None:
+    """Run the exact verifier. Raises InputError if the inequality fails at some leaf."""
     if objective_of(instance).is_sum:
         if leaf := exact_for_sums.failed_leaf(instance, read_target(certificate), leaves, work):
             raise InputError(
-                f"{place(leaf.turn)}: the prices prove nothing: "
+                f"{place(leaf.decision)}: the prices prove nothing: "
                 "with the users' profits, they leave room for the target"
             )
         return
-    pricer_of = WaterPricer if instance.continuous else exact_verifier.level_pricer
-    if (way := exact_verifier.failed_leaf(instance, certificate, pricer_of, work)) is not None:
+    make_pricer = ExactContinuousPricer if instance.continuous else level_pricer
+    sides = failed_leaf(instance, certificate, make_pricer, work)
+    if sides is not None:
         raise InputError(
-            f"{place_of(way)}: the prices prove nothing: every user can buy a bundle, "
+            f"{place_of(sides)}: the prices prove nothing: every user can buy a bundle, "
             "for no more in all than the RBs cost"
         )

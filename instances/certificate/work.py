@@ -1,40 +1,46 @@
-"""The verifiers' work limit. It counts steps, so a verdict does not depend on the machine."""
+"""The limit on a verifier's work.
+
+Work is counted in units and not in seconds, so that a verdict does not depend on the machine. One
+unit is about the cost of handling one partial bundle in NumPy, and a second has about ten million
+units. The numbers that a verifier passes to `Work` are rough estimates of its cost in these units.
+They decide only when the verifier gives up, and no proof rests on them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# A unit is about the cost of one partial bundle, and a second is about ten million of them.
-WORK_LIMIT = 150_000_000
-MOST_PAID_LEAVES = 1_400  # each leaf up to this many adds 1% to the fast verifier's limit
-STEP = 1_000  # what a round of NumPy calls costs, however short its arrays
-MAX_ARRAY = 30_000_000  # entries, so that the verifier stays within about 1 GB
+WORK_LIMIT = 150_000_000  # the default limit, in units: about 15 s
+_NUMPY_OVERHEAD = 1_000  # the units that a group of NumPy calls costs, however short its arrays
+_ENTRIES_PER_UNIT = 20  # simple arithmetic on this many entries of an array costs one unit
+MAX_ARRAY = 30_000_000  # the most entries of one array, which keeps a verifier within about 1 GB
 
-Stop = Callable[[], bool]  # whether the verdict is no longer wanted, as after Ctrl-C
+# A function that returns True once the verdict is no longer wanted, for example after Ctrl-C.
+Stop = Callable[[], bool]
 
 
 class OutOfWork(Exception):
-    """A limit was reached before the certificate was accepted or rejected."""
+    """The verifier gives up, and neither accepts nor rejects the certificate."""
 
 
 @dataclass
 class Work:
-    """What is left of the limit."""
+    """The units of work that a verifier has left. It pays for each operation in advance."""
 
     left: int
     stop: Stop | None = None
 
     def step(self, units: int) -> None:
-        """Pay for one step of plain Python, before taking it."""
+        """Pay for a step of plain Python. Raises OutOfWork at the limit, or if told to stop."""
         self.left -= units
         if self.left < 0 or (self.stop and self.stop()):
             raise OutOfWork
 
     def spend(self, units: int) -> None:
-        """Pay for one round of NumPy calls, before making them."""
-        self.step(STEP + units)
+        """Pay for a group of NumPy calls: `units`, plus the fixed overhead of the calls."""
+        self.step(_NUMPY_OVERHEAD + units)
 
     def sweep(self, entries: int, passes: int = 1) -> None:
-        """Pay for some passes of plain arithmetic over an array with this many entries."""
+        """Pay for `passes` passes of simple arithmetic over an array with this many entries."""
         if entries > MAX_ARRAY:
             raise OutOfWork
-        self.spend(passes * (entries + STEP) // 20)
+        self.spend(passes * (entries + _NUMPY_OVERHEAD) // _ENTRIES_PER_UNIT)

@@ -1,3 +1,5 @@
+"""What the verifiers accept and reject under a max-min objective, with power levels."""
+
 import math
 
 import numpy as np
@@ -5,21 +7,28 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bundles import RADIO, bundle_table, cheapest_by_enumeration, goods, with_rules
+from bundles import (
+    RADIO,
+    bundle_table,
+    cheapest_by_enumeration,
+    goods,
+    one_users_choices,
+    with_rules,
+)
 from fairjoule.instances import Instance, verify_certificate
-from fairjoule.instances.certificate import flips, knapsack
-from fairjoule.instances.certificate.fast import pricing_of
-from fairjoule.instances.certificate.knapsack import LevelPricing
-from fairjoule.instances.certificate.levels import LevelDemand
-from fairjoule.instances.certificate.tree import Choices
+from fairjoule.instances.certificate.fast import flips, knapsack
+from fairjoule.instances.certificate.fast.check import pricing_of
+from fairjoule.instances.certificate.fast.knapsack import LevelPricing
+from fairjoule.instances.certificate.fast.levels import LevelDemand
 from fairjoule.instances.certificate.work import Work
 from support import FAMILY_OPTIMUM, brute_force, family, known, tiny_instances
 
 # Both users need RB 0 to pass 5 bit/J, which is the optimum.
 RIVALS = goods([[10, 2, 3], [10, 3, 2]])
 RIVALS_PROOF = {"target": 5.01, "prices": [1, 0, 0]}
-# Each of four users reaches 2 bit/J with a large RB (0 or 1) or with its two small ones. Half of
-# each covers everyone, so no prices refute 2 bit/J; but the small pairs of {0, 1} and {2, 3} cross.
+# Each of four users reaches 2 bit/J with a large RB (0 or 1) or with its two small ones. The
+# master LP can give each user half of each of these two bundles, so no prices refute 2 bit/J. But
+# one of users 0 and 1, and one of users 2 and 3, must take small RBs, and those always overlap.
 CROSSED = goods(
     [[2, 0, 1, 1, 0, 0], [2, 0, 0, 0, 1, 1], [0, 2, 1, 0, 1, 0], [0, 2, 0, 1, 0, 1]],
 )
@@ -28,18 +37,19 @@ CROSSED_PROOF = {
     "user": 0,
     "rb": 0,
     "reserved": {"prices": [0, 1, 0, 0, 1, 1]},  # user 1 pays 2, and users 2 and 3 pay 1 each
-    "forbidden": {"prices": [0, 1, 1, 1, 0, 0]},  # so does user 0
+    "forbidden": {"prices": [0, 1, 1, 1, 0, 0]},  # user 0 pays 2, and users 2 and 3 pay 1 each
 }
 
 
 def outcome(instance, certificate):
-    """What both verifiers say."""
-    fast, exact = (verify_certificate(instance, certificate, exact=each) for each in (False, True))
+    """The outcome of the certificate, on which both verifiers must agree."""
+    fast = verify_certificate(instance, certificate)
+    exact = verify_certificate(instance, certificate, exact=True)
     assert fast.outcome == exact.outcome
     return fast.outcome
 
 
-def test_prices_that_make_the_bundles_dearer_than_all_rbs_prove_the_target():
+def test_prices_that_make_the_bundles_cost_more_than_all_rbs_prove_the_target():
     verdict = verify_certificate(RIVALS, RIVALS_PROOF)
     assert (verdict.outcome, verdict.target) == ("proven", 5.01)
 
@@ -51,9 +61,10 @@ def test_prices_that_break_the_inequality_or_only_tie_are_rejected(prices):
     assert "prove nothing" in verdict.reason
 
 
-@pytest.mark.parametrize("share", [0, 0.5, 1 - 1e-7, 1])
-def test_a_target_that_the_optimum_reaches_is_rejected(share):
-    assert outcome(RIVALS, {**RIVALS_PROOF, "target": share * brute_force(RIVALS)}) == "rejected"
+@pytest.mark.parametrize("fraction", [0, 0.5, 1 - 1e-7, 1])
+def test_a_target_that_the_optimum_reaches_is_rejected(fraction):
+    target = fraction * brute_force(RIVALS)
+    assert outcome(RIVALS, {**RIVALS_PROOF, "target": target}) == "rejected"
 
 
 @pytest.mark.parametrize("scale", [1e-320, 1e-9, 1e308])
@@ -140,6 +151,7 @@ def test_no_json_proves_a_target_below_the_optimum(node):
 
 
 def chain(depth):
+    """A valid proof for RIVALS that repeats one branch, to this depth."""
     node = side = {"prices": RIVALS_PROOF["prices"]}
     for _ in range(depth):
         node = {"user": 0, "rb": 1, "reserved": side, "forbidden": node}
@@ -158,10 +170,10 @@ ANY_RULES = st.sampled_from(RULE_SETS).flatmap(lambda rules: tiny_instances(rule
 
 @settings(max_examples=150)
 @given(ANY_RULES, st.sampled_from([0, 0.6, 0.999, 1.001, 1.3]), st.data())
-def test_the_verdict_is_the_inequality_by_enumeration(instance, share, data):
+def test_the_verdict_is_the_inequality_by_enumeration(instance, fraction, data):
     prices = data.draw(st.lists(st.integers(0, 4), min_size=instance.rbs, max_size=instance.rbs))
     optimum = brute_force(instance)
-    target = share * optimum
+    target = fraction * optimum
     demand = sum(
         cheapest_by_enumeration(instance, m, target, prices) for m in range(instance.users)
     )
@@ -171,7 +183,7 @@ def test_the_verdict_is_the_inequality_by_enumeration(instance, share, data):
 
 
 def random_user(rng):
-    """One user on up to 7 RBs, often with ties, dead RBs, a floor or contiguous RBs."""
+    """One user on up to 7 RBs, often with equal gains, gains of 0, a floor or contiguous RBs."""
     rbs, levels = rng.integers(1, 8), rng.integers(1, 4)
     fading = rng.exponential(size=rbs) if rng.random() < 0.7 else rng.choice([0, 1, 1, 3], rbs)
     uneven = rng.uniform(0.004, 0.12, levels)
@@ -188,22 +200,23 @@ def random_user(rng):
 
 
 def check_one_price(seed):
-    """Pin a user's cheapest bundle from both sides, under a random path and random prices."""
+    """Every bracket holds the enumerated price of a user's cheapest bundle, and the last closes."""
     rng = np.random.default_rng(seed)
     alone = random_user(rng)
-    rbs, best = alone.rbs, bundle_table(alone, 0, 0)[0].max(initial=0)
+    rbs = alone.rbs
+    best = bundle_table(alone, 0, 0)[0].max(initial=0)
     target = best * rng.choice([0, rng.uniform(0.3, 1), rng.uniform(0.9, 1), 1 - 1e-7, 1 + 1e-7])
     prices = [rng.integers(0, 4, rbs), rng.integers(2**29, 2**30, rbs), np.ones(rbs)][seed % 3]
     fewest, most = np.sort(rng.integers(1, rbs + 1, 2)) if rng.random() < 0.6 else (1, rbs)
-    barred = rng.integers(rbs + 1)
+    barred = rng.integers(rbs + 1)  # the forbidden RB; the value J forbids none
     held = bundle_table(alone, 0, target)[2]
     count = held.sum(axis=1)
     held = held[(fewest <= count) & (count <= most) & ~held[:, barred : barred + 1].any(axis=1)]
     least = (held @ prices.astype(float)).min(initial=np.inf)
 
     pricing = pricing_of(alone, target, Work(10**9))
-    offered = np.where(np.arange(rbs) == barred, np.inf, prices / 2**30)[None]
-    choices = Choices(*map(np.array, ([0], offered, [fewest], [most], [np.inf])))
+    offered = np.where(np.arange(rbs) == barred, np.inf, prices / 2**30)
+    choices = one_users_choices(offered, fewest, most)
     for low, high in pricing.brackets(choices):
         assert low[0] * 2**30 * (1 - 1e-10) <= least <= high[0] * 2**30
         if low[0] >= high[0]:
@@ -213,7 +226,7 @@ def check_one_price(seed):
 
 @pytest.mark.parametrize("block", range(4))
 def test_every_bracket_holds_the_cheapest_bundle_and_the_last_one_is_its_price(block, monkeypatch):
-    if block % 2:  # so narrow that most searches are cut short
+    if block % 2:  # beams so narrow that most searches are cut short
         monkeypatch.setattr(knapsack, "_WIDTHS", (1, 2, 4, 10_000))
     with np.errstate(all="ignore"):
         for seed in range(100 * block, 100 * block + 100):
@@ -293,10 +306,10 @@ def test_a_malformed_branch_on_a_count_is_rejected_with_its_cause(change, cause)
 @pytest.mark.parametrize(
     ("values", "rules", "proof"),
     [
-        # Each can pass its floor, but only with two of the three RBs.
+        # Each user can meet its floor alone, but together they need more than the three RBs.
         ([[2, 2, 2], [2, 2, 2]], {"min_rate_bps": 3}, {"target": 0, "prices": [1, 1, 1]}),
         ([[2, 2, 2], [2, 2, 2]], {"min_rate_bps": [0, 5]}, {"target": 0, "prices": [1, 1, 1]}),
-        # User 0's run must cross the RB that user 1 needs, although it has no signal there.
+        # User 0's run must cross the RB that user 1 needs, although user 0 has no signal there.
         ([[2, 0, 2], [0, 4, 0]], {"contiguous": True}, {"target": 2.1, "prices": [0, 1, 0]}),
         (
             [[2, 0, 2], [0, 4, 0]],
@@ -344,18 +357,22 @@ def test_flips_find_the_cheapest_k_of_fourteen_rbs_or_stay_below_it(width, most_
     monkeypatch.setattr(flips, "_WIDTH", width)
     monkeypatch.setattr(flips, "_MOST_FLIPS", most_flips)
     held = np.indices([2] * 14).reshape(14, -1).T
-    count, exact = np.arange(1, 15), []
+    count = np.arange(1, 15)
+    exact = []  # for each seed, whether the search solved every count exactly
     for seed in range(40):
         rng = np.random.default_rng(seed)
         values = np.sort(rng.integers(20, 60, 14))[::-1]
-        # Prices nearly in line with the values make many sets almost as cheap as the best.
+        # With prices nearly proportional to the values, many sets are almost the cheapest.
         prices = (values * rng.integers(0, 4) + rng.integers(0, rng.choice([3, 30]), 14)) / 256
         target = int(values.sum() * rng.uniform(0.2, 0.7)) + 0.5
         reach = held[held @ values > target]
         least = np.array([(reach[reach.sum(1) == k] @ prices).min(initial=np.inf) for k in count])
+        user = np.zeros(14, dtype=int)
+        no_limit = np.full(14, np.inf)
         with np.errstate(all="ignore"):
-            sacks = np.zeros(14, dtype=int), count, np.tile(prices, (14, 1)), np.full(14, np.inf)
-            low, found = flips.search(LevelDemand(goods([values]), target), *sacks, Work(10**9))
+            demand = LevelDemand(goods([values]), target)
+            sack_prices = np.tile(prices, (14, 1))
+            low, found = flips.search(demand, user, count, sack_prices, no_limit, Work(10**9))
         assert (low * (1 - 1e-10) <= least).all()
         assert (least <= found).all()
         exact.append((low.diagonal() >= found).all())
@@ -369,7 +386,8 @@ def test_a_tree_of_a_thousand_leaves_with_counts_is_judged_at_every_leaf():
         sides = {"at_most": tree(depth - 1, leaves), "more": tree(depth - 1, leaves)}
         return {"user": depth % 2, "count": depth % 3 + 1, **sides}
 
-    good, bad = {"prices": RIVALS_PROOF["prices"]}, {"prices": [1, 1, 1]}
+    good = {"prices": RIVALS_PROOF["prices"]}
+    bad = {"prices": [1, 1, 1]}
     assert outcome(RIVALS, {"target": 5.01, **tree(10, iter([good] * 1024))}) == "proven"
     flawed = tree(10, iter([bad] + [good] * 1023))
     assert outcome(RIVALS, {"target": 5.01, **flawed}) == "rejected"

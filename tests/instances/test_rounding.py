@@ -9,19 +9,20 @@ import pytest
 import trouble
 from bundles import goods
 from fairjoule.instances import load_instance, score, verify_certificate
-from fairjoule.instances.certificate import exact, knapsack
+from fairjoule.instances.certificate import exact
+from fairjoule.instances.certificate.fast import knapsack
 from fairjoule.instances.certificate.verdict import judge
 from support import ROUNDING, changed
 
-BOTH = pytest.mark.parametrize("is_exact", [False, True], ids=["fast", "exact"])
+BOTH_VERIFIERS = pytest.mark.parametrize("is_exact", [False, True], ids=["fast", "exact"])
 
 
-@BOTH
+@BOTH_VERIFIERS
 @pytest.mark.parametrize(
     ("name", "better", "optimum"),
     [
-        ("false-proof-1", [(0, 0, 0)], 1_273_764),  # one RB's rate was clipped at its need
-        ("false-proof-2", [(0, rb, 0) for rb in range(8)], 552_698),  # two sums, in two orders
+        ("false-proof-1", [(0, 0, 0)], 1_273_764),  # a rate was clipped at the required rate
+        ("false-proof-2", [(0, rb, 0) for rb in range(8)], 552_698),  # the order of a sum mattered
     ],
 )
 def test_a_proof_that_the_second_release_accepted_is_rejected(name, better, optimum, is_exact):
@@ -38,7 +39,7 @@ def test_the_exact_verifier_counts_what_the_checker_accepts_and_little_more():
 
 @pytest.mark.parametrize("block", range(4))
 def test_no_bound_of_the_fast_verifier_is_above_the_exact_price(block, monkeypatch):
-    if block % 2:  # so narrow that most searches are cut short
+    if block % 2:  # beams so narrow that most searches are cut short
         monkeypatch.setattr(knapsack, "_WIDTHS", (1, 2, 4, 10_000))
     for seed in range(100 * block, 100 * block + 100):
         trouble.check_fast_price(seed, 8)
@@ -60,21 +61,25 @@ def test_the_exact_verifier_assumes_nothing_about_rates(contiguous):
     instance = changed(goods([[3, 2, 1]]), power_levels_w=[1, 2, 3], max_power_w=2)
     instance = changed(instance, contiguous=contiguous)
     rates = np.array([[[2.0, 1, 90], [1, 0, 90], [0, 30, 1]]])
-    vars(instance)["rate_bps"] = rates  # 30 bit/s for 1 + 2 W
+    vars(instance)["rate_bps"] = rates  # the best EE is 30 bit/s over 1 W + 2 W, or 10 bit/J
     for target, expected in ((10, "rejected"), (10 + 1e-9, "proven")):
         proof = {"target": target, "prices": [0, 0, 0]}
         assert verify_certificate(instance, proof, exact=True).outcome == expected
 
 
-def test_the_exact_verifier_is_one_short_file_that_shares_no_arithmetic():
-    lines = Path(exact.__file__).read_text("utf-8").splitlines()
-    ours = [line for line in lines if line.startswith("from .")]
-    assert ours == ["from ..instance import Instance", "from .work import Work"]
+EXACT_FILES = sorted(Path(exact.__file__).parent.glob("[!_]*.py"))
+
+
+@pytest.mark.parametrize("path", EXACT_FILES, ids=lambda path: path.name)
+def test_each_file_of_the_exact_verifier_is_short_and_shares_no_arithmetic(path):
+    lines = path.read_text("utf-8").splitlines()
+    from_outside = [line for line in lines if line.startswith("from ..")]
+    assert from_outside == ["from ...instance import Instance", "from ..work import Work"]
     assert not any("numpy" in line for line in lines)
     assert len(lines) < 250
 
 
-@BOTH
+@BOTH_VERIFIERS
 def test_a_verifier_gives_up_when_it_is_told_to_stop(is_exact):
     proof = {"target": 5.01, "prices": [1, 0, 0]}
     instance = goods([[10, 2, 3], [10, 3, 2]])
