@@ -11,7 +11,9 @@ from bundles import goods
 from fairjoule.instances import load_instance, score, verify_certificate
 from fairjoule.instances.certificate import exact
 from fairjoule.instances.certificate.fast import knapsack
+from fairjoule.instances.certificate.fast.check import pricing_of
 from fairjoule.instances.certificate.verdict import judge
+from fairjoule.instances.certificate.work import OutOfWork, Work
 from support import ROUNDING, changed
 
 BOTH_VERIFIERS = pytest.mark.parametrize("is_exact", [False, True], ids=["fast", "exact"])
@@ -85,3 +87,22 @@ def test_a_verifier_gives_up_when_it_is_told_to_stop(is_exact):
     instance = goods([[10, 2, 3], [10, 3, 2]])
     assert judge(instance, proof, exact=is_exact, stop=lambda: False).outcome == "proven"
     assert judge(instance, proof, exact=is_exact, stop=lambda: True).outcome == "undecided"
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(0.99, "rejected"), (1.01, "proven")])
+def test_the_fast_verifier_leaves_a_tiny_snr_to_the_exact_verifier(factor, expected):
+    """At so low an SNR, the rate is g·P / (N₀·ln 2), and the whole budget gives the best EE."""
+    gain = 1e-200
+    instance = changed(goods([[1]]), gain=[[gain]], power_levels_w="continuous")
+    target = factor * gain / (10**-20.4 * np.log(2)) / 2  # 1 W is sent, and 2 W are consumed
+    with pytest.raises(OutOfWork), np.errstate(all="ignore"):
+        pricing_of(instance, target, Work(10**9))
+    assert verify_certificate(instance, {"target": target, "prices": [0]}).outcome == expected
+
+
+def test_a_false_proof_is_still_rejected_when_the_fast_verifier_runs_out_of_beams(monkeypatch):
+    monkeypatch.setattr(knapsack, "_WIDTHS", ())
+    instance = goods([[10, 2, 3], [2, 10, 3]])  # each user can have 10 bit/J
+    verdict = verify_certificate(instance, {"target": 5.01, "prices": [1, 0, 0]})
+    assert verdict.outcome == "rejected"
+    assert "for no more in all than the RBs cost" in verdict.reason  # the exact verifier's words
