@@ -21,7 +21,7 @@ from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, load_instance, score, verify_certificate
-from fairjoule.instances.certificate.exact.continuous import ExactContinuousPricer
+from fairjoule.instances.certificate.exact_continuous import ExactContinuousPricer
 from fairjoule.instances.certificate.fast.check import pricing_of
 from fairjoule.instances.certificate.work import Work
 from support import ROOT, changed

@@ -13,7 +13,7 @@ import numpy as np
 from bundles import RADIO, one_users_choices
 from fairjoule.formulations import Context
 from fairjoule.instances import Instance, score, verify_certificate
-from fairjoule.instances.certificate.exact.levels import level_pricer
+from fairjoule.instances.certificate.exact import level_pricer
 from fairjoule.instances.certificate.fast import flips
 from fairjoule.instances.certificate.fast.check import pricing_of
 from fairjoule.instances.certificate.fast.knapsack import LevelPricing

@@ -8,7 +8,7 @@ The format and the verdict:
     `work.py`      limits the work of a verifier.
 
 The verifiers:
-    `exact/`       is the exact verifier for a max-min objective. Read it first.
+    `exact.py`     is the exact verifier for a max-min objective. Read it first.
     `fast/`        is the fast verifier for a max-min objective, in floating point.
     `sums/`        has an exact and a fast verifier for a sum rate or a global EE.
     `margins.py`   has the margins by which the fast verifiers allow for rounding.

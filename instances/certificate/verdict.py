@@ -11,9 +11,8 @@ from typing import Any, Literal
 from ..inputs.errors import InputError
 from ..instance import Instance
 from ..objectives import objective_of, wording_of
-from .exact.continuous import ExactContinuousPricer
-from .exact.inequality import failed_leaf
-from .exact.levels import level_pricer
+from .exact import failed_leaf, level_pricer
+from .exact_continuous import ExactContinuousPricer
 from .fast import check as fast_for_max_min
 from .sums import exact as exact_for_sums
 from .sums import fast as fast_for_sums

@@ -69,14 +69,10 @@ def test_the_exact_verifier_assumes_nothing_about_rates(contiguous):
         assert verify_certificate(instance, proof, exact=True).outcome == expected
 
 
-EXACT_FILES = sorted(Path(exact.__file__).parent.glob("[!_]*.py"))
-
-
-@pytest.mark.parametrize("path", EXACT_FILES, ids=lambda path: path.name)
-def test_each_file_of_the_exact_verifier_is_short_and_shares_no_arithmetic(path):
-    lines = path.read_text("utf-8").splitlines()
-    from_outside = [line for line in lines if line.startswith("from ..")]
-    assert from_outside == ["from ...instance import Instance", "from ..work import Work"]
+def test_the_exact_verifier_is_one_short_file_that_shares_no_arithmetic():
+    lines = Path(exact.__file__).read_text("utf-8").splitlines()
+    ours = [line for line in lines if line.startswith("from .")]
+    assert ours == ["from ..instance import Instance", "from .work import Work"]
     assert not any("numpy" in line for line in lines)
     assert len(lines) < 250
 

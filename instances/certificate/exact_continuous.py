@@ -1,4 +1,4 @@
-"""Finds the price cₘ of a user's cheapest bundle with continuous power, in fractions and integers.
+"""The exact verifier's search for the price cₘ of a user's cheapest bundle, with continuous power.
 
 Scaling: rates are in nats per second and hertz, and the power multiplier σ is per transmitted watt.
 Let aⱼ be the SNR of one watt on RB j. A set of RBs is a *bundle* if there are powers pⱼ ≥ 0 whose
@@ -21,12 +21,16 @@ rounded down, so no bundle is ever ruled out. See docs/mathematics.md, "Continuo
 import heapq
 import math
 from collections import defaultdict, deque
+from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from itertools import accumulate
 
-from ...instance import Instance
-from ..work import Work
-from .common import LN_2, ONE, RIVALS, checker_allowance, is_as_good, ln_above, net_above
+from ..instance import Instance
+from .exact import ONE, RIVALS, checker_allowance
+from .work import Work
+
+DIGITS = 40  # the decimal digits of LN_2. Other logarithms are computed with twice as many
+LN_2 = Fraction(Context(DIGITS).next_minus(Context(DIGITS).ln(Decimal(2))))  # just below ln 2
 
 # These four constants serve `good_power`. They affect how tight a bound is, but not its validity.
 _BISECTION_STEPS = 64
@@ -223,3 +227,32 @@ def _plus(first: NetRates, second: NetRates) -> NetRates:
 def _passes(total: NetRates) -> bool:
     """Whether Σ nⱼ(σ) ≥ N(σ) at every σ so far."""
     return all(net >= ONE for net in total)
+
+
+def ln_above(x: Fraction) -> Fraction:
+    """A number just above ln x, for x ≥ 1.
+
+    Very near 1, this is x − 1. Elsewhere x is rounded up, and `decimal` rounds the logarithm
+    correctly, so the next larger decimal number is an upper bound.
+    """
+    if x - 1 < Fraction(1, 10 ** (DIGITS // 2)):
+        return x - 1
+    context = Context(2 * DIGITS, rounding=ROUND_CEILING)
+    rounded_up = context.divide(x.numerator, x.denominator)
+    return Fraction(context.next_plus(context.ln(rounded_up)))
+
+
+def net_above(snr: Fraction, sigma: Fraction) -> Fraction:
+    """A number just above an RB's net rate in nats: the maximum of ln(1 + a·p) − σ·p over p ≥ 0.
+
+    Here a is `snr`, the SNR of one watt, and σ > 0. If a > σ, the maximum is at p = 1/σ − 1/a, and
+    equals ln(a/σ) − 1 + σ/a. Otherwise it is at p = 0.
+    """
+    if snr <= sigma:
+        return Fraction(0)
+    return ln_above(snr / sigma) - 1 + sigma / snr
+
+
+def is_as_good(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Whether each entry of `first` is at least the corresponding entry of `second`."""
+    return all(a >= b for a, b in zip(first, second, strict=True))

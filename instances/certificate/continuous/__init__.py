@@ -1,1 +1,0 @@
-"""The path by which `sums/` imports the exact logarithms."""
