@@ -1,4 +1,4 @@
-"""The best allocation so far."""
+"""The best allocation so far, whose value decides which nodes of the tree can be pruned."""
 
 from collections.abc import Callable
 
@@ -12,58 +12,82 @@ from ....instances.repair import Indices
 from ...blocks.powers.together import Fitter
 from ..bracket import STEP
 from .kernels.task import NONE, Levels
-from .market import Market
+from .pricer import SumPricer
 
-_SLACK = 2e-8
+_SLACK = 2e-8  # the tolerance of pricing where a bound must be tight, as a fraction of Σ w·R
+# A node is pruned even if its bound exceeds the target by this fraction. A bound that was computed
+# at exactly the target can exceed the target by rounding.
+_PRUNING_MARGIN = STEP / 5
 
 
-class Incumbent:
-    """Invariant: `value` is the checker's value of `allocation`.
+class SumIncumbent:
+    """The best allocation so far.
 
     Attributes:
-        watt_price: What one more watt would add to that allocation's Σ w·R.
-        unit_bps: Its Σ w·R, or while its value is 0 a bound on that. It is the scale of profits.
+        allocation: That allocation. It is empty until one with a positive value is found.
+        value: The checker's value of the allocation.
+        watt_cost: What one more watt would add to Σ w·R, in the latest incumbent whose powers were
+            optimised by `try_owners`.
+        scale_bps: The typical size of profits, to which tolerances are relative. It is Σ w·R of the
+            allocation or, while the value is 0, an upper bound on Σ w·R.
     """
 
-    def __init__(self, market: Market, tolerance: float, on_better: Callable[[], object]) -> None:
-        self._market, self._tolerance, self._on_better = market, tolerance, on_better
-        self._fitter, self._fitted = Fitter(market.instance), set()
+    def __init__(
+        self, pricer: SumPricer, tolerance: float, on_better: Callable[[], object]
+    ) -> None:
+        """`tolerance` is the relative gap at which the search may stop."""
+        self._pricer = pricer
+        self._tolerance = tolerance
+        self._on_better = on_better
+        self._fitter = Fitter(pricer.instance)
+        self._tried: set[int] = set()  # the hashes of the assignments that `try_owners` has seen
         self.allocation: AnyAllocation = []
-        self.value = self.watt_price = 0.0
-        self.unit_bps = sum_ceiling(market.instance) * market.instance.denominator.fixed
+        self.value = 0.0
+        self.watt_cost = 0.0
+        self.scale_bps = sum_ceiling(pricer.instance) * pricer.instance.denominator.fixed
 
     @property
     def target(self) -> float:
-        """A part whose bound is no higher than this needs no further search."""
+        """The target E that the tree must refute, which is a little above the value.
+
+        It stays below (1 + tolerance)·value, to leave room for the margins that are added to
+        bounds.
+        """
         return self.value * max(1 + STEP, (1 + self._tolerance) / (1 + STEP))
 
     @property
-    def slack(self) -> float:
-        """The bit/s by which pricing may overstate all profits, where a bound must be tight."""
-        return _SLACK * self.unit_bps
+    def pricing_tolerance_bps(self) -> float:
+        """The amount by which pricing may overstate the sum of the profits, for a tight bound."""
+        return _SLACK * self.scale_bps
 
-    def settles(self, bound: float) -> bool:
-        """Whether a bound is low enough. One that was made for the target differs by rounding."""
-        return bound <= self.target * (1 + STEP / 5)
+    def prunes(self, bound: float) -> bool:
+        """Whether a node with this upper bound needs no further search."""
+        return bound <= self.target * (1 + _PRUNING_MARGIN)
 
     def try_owners(self, owner: Indices) -> None:
-        """Fit the best powers to an assignment (J,), unless that has been done before."""
-        if (key := hash(owner.tobytes())) not in self._fitted:
-            self._fitted.add(key)
-            with self._market.phases.timing("round"):
-                fit = self._fitter.fit(owner)
-            self._offer(fit.allocation, fit.watt_price)
+        """Optimise the powers for (J,) these owners of the RBs, and keep the result if better."""
+        key = hash(owner.tobytes())
+        if key in self._tried:
+            return
+        self._tried.add(key)
+        with self._pricer.phases.timing("round"):
+            fit = self._fitter.fit(owner)
+        self._keep_if_better(fit.allocation, fit.watt_price)
 
     def try_levels(self, levels: Levels) -> None:
-        """Take bundles (M, J) with their own levels, if they fit together."""
-        if not self._market.instance.continuous:
+        """Keep the bundles with (M, J) these levels, if they form a better feasible allocation."""
+        if not self._pricer.instance.continuous:
             users, rbs = np.nonzero(levels != NONE)
             grants = map(Grant, users.tolist(), rbs.tolist(), levels[users, rbs].tolist())
-            self._offer(list(grants), self.watt_price)
+            self._keep_if_better(list(grants), self.watt_cost)
 
-    def _offer(self, allocation: AnyAllocation, watt_price: float) -> None:
-        instance = self._market.instance
-        if (value := score(instance, allocation).value) > self.value:
-            self.allocation, self.value, self.watt_price = allocation, value, watt_price
-            self.unit_bps = float(instance.weights @ totals(instance, allocation)[0])
+    def _keep_if_better(self, allocation: AnyAllocation, watt_cost: float) -> None:
+        instance = self._pricer.instance
+        value = score(instance, allocation).value  # 0 if the allocation is infeasible
+        if value > self.value:
+            self.allocation = allocation
+            self.value = value
+            self.watt_cost = watt_cost
+            rate_bps = totals(instance, allocation)[0]
+            self.scale_bps = float(instance.weights @ rate_bps)
             self._on_better()

@@ -1,12 +1,14 @@
-"""The LP over the bundles that pricing has found so far.
+"""The restricted master LP, whose columns are the bundles that pricing has found so far.
 
-    maximise    Σ (w·R − E·per_watt·P)·y
-    subject to  each user's weights y add up to 1,
-                each RB, the shared budget and each cut are used no more than there is.
+    maximise    Σ (w·R − E·d·P)·z
+    subject to  each user's column weights z add up to 1,
+                the use of each *resource* is at most its supply.
 
-Its duals are the next prices. On their own they would jump about wildly while columns are few. So
-the LP may also buy and sell each resource, at prices a little above and below those of a *centre*.
-That keeps the duals in a box around the centre, and makes the LP feasible whatever its columns.
+The resources are the RBs, the shared budget and the cuts. The dual variables of their rows are the
+next prices. While the LP has few columns, those duals would jump about wildly. So the LP may also
+buy each resource at a little more than a given *centre* price, and sell it at a little less. This
+keeps the duals in a box around the centre (the boxstep method), and makes the LP feasible for any
+columns. No upper bound rests on the LP's accuracy. See docs/mathematics.md, "Sums".
 """
 
 import math
@@ -17,9 +19,9 @@ import numpy as np
 
 from ....instances.inputs.values import Floats
 from ..records import OutOfTime
-from .kernels.pricing import Bundles
+from .kernels.pricing import PricedBundles
 from .kernels.task import NONE, Ints, Levels
-from .market import Market, Part, Prices
+from .pricer import SumPricer, SumPrices, SumRestrictions
 
 _OPTIONS = {
     "output_flag": False,
@@ -29,178 +31,234 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
-_PIVOTS_A_ROW = 20  # in one solve. Where many RBs are alike, the simplex method can cycle
-_COLUMNS_A_ROW = 8  # beyond this, the half that has gone unused for longest is dropped
-USED = 1e-7  # a smaller weight is 0
+# Two values of the option `simplex_strategy` of HiGHS.
+_PRIMAL_SIMPLEX = 4
+_DUAL_SIMPLEX = 1
+# The simplex method can cycle where many RBs are nearly identical. So one solve may take only this
+# many pivots for each row, plus the extra pivots.
+_PIVOTS_PER_ROW = 20
+_EXTRA_PIVOTS = 400
+# With more columns than this for each row, the half that has been unused for longest is deleted.
+_COLUMNS_PER_ROW = 8
+USED = 1e-7  # a variable of the LP counts as 0 unless its value is above this
 
 
-class Columns(NamedTuple):
-    """Bundles of any users."""
+class SumColumns(NamedTuple):
+    """N columns of the master LP. Each is a bundle of some user."""
 
     user: Ints  # (N,)
-    levels: Levels  # (N, J)
-    rate_bps: Floats
-    power_w: Floats
-    held: Ints  # its count of RBs
+    levels: Levels  # (N, J) the level on each RB, or NONE
+    rate_bps: Floats  # (N,)
+    power_w: Floats  # (N,)
+    rb_count: Ints  # (N,)
 
-    def at(self, rows: Any) -> "Columns":
-        """Some of them."""
-        return Columns._make(values[rows] for values in self)
-
-
-class Mix(NamedTuple):
-    """A solution of the LP."""
-
-    columns: Columns  # those in use
-    weights: Floats
-    prices: Prices
-    profits: Floats  # (M,) each user's, at those prices
-    worth_bps: float  # the objective, less E·fixed
-    trade: float  # the most that it buys or sells of any resource. At 0, the box is idle
+    def at(self, selection: Any) -> "SumColumns":
+        """The columns that an array of indices, or a mask, selects."""
+        return SumColumns._make(values[selection] for values in self)
 
 
-class Failed(Exception):
-    """The LP solver gave no optimum."""
+class SumLpSolution(NamedTuple):
+    """An optimal solution of the restricted master LP."""
+
+    columns: SumColumns  # the columns whose weight is positive
+    weights: Floats  # z, the weight of each of those columns
+    prices: SumPrices  # from the duals of the resources' rows
+    profits: Floats  # (M,) the duals of the users' rows: the best profit among each user's columns
+    excess_bps: float  # the LP's objective minus E·D₀, which is positive if the LP exceeds E
+    is_box_active: bool  # whether the LP buys or sells a resource, so that the box limits a dual
 
 
-class Master:
-    """One LP serves the whole tree. The columns that a part does not allow are held at 0.
+class LpFailed(Exception):
+    """The LP solver did not reach an optimum."""
 
-    Its rows are the J RBs, the shared budget and the cuts, and then the users. The budget and the
-    cuts are scaled to J units each, and profits so that an RB is worth about 1.
+
+class SumMaster:
+    """One LP serves the whole tree. The columns that a node does not allow are fixed at 0.
+
+    The rows are the J RBs, the shared budget if there is one, the cuts, and the M users. The
+    variables are those that buy each resource, those that sell each resource, and the columns.
+
+    The rows of the budget and the cuts are scaled to a supply of J. The objective is scaled so that
+    the mean price of an RB is about 1.
     """
 
-    def __init__(self, market: Market, unit_bps: float) -> None:
-        instance = market.instance
-        self._market, self._rb_bps = market, unit_bps / instance.rbs
-        self._has_budget = market.shared_w < math.inf
-        rooms = np.append([market.shared_w][: self._has_budget], market.rooms)
-        self._units = np.append(np.ones(instance.rbs), rooms / instance.rbs)  # of each resource
-        self._resources = resources = len(self._units)
-        self._target, self._clock, self._is_primal_feasible = 0.0, 0, False
-        none = market.no_bundles()
-        self._columns = _columns_of(none, np.empty(0, np.int64))
-        self._last_used = np.empty(0, np.int64)
+    def __init__(self, pricer: SumPricer, scale_bps: float) -> None:
+        """`scale_bps` is the typical size of Σ w·R."""
+        instance = pricer.instance
+        self._pricer = pricer
+        self._cost_unit_bps = scale_bps / instance.rbs
+        self._has_budget = pricer.shared_w < math.inf
+        budget_w = [pricer.shared_w] if self._has_budget else []
+        power_supplies = np.append(budget_w, pricer.cut_right_sides)
+        # For each resource, the amount that counts as 1 in its row.
+        self._row_units = np.append(np.ones(instance.rbs), power_supplies / instance.rbs)
+        self._resources = len(self._row_units)
 
-        self._lp = lp = highspy.Highs()
+        self._target = 0.0
+        self._is_primal_feasible = False  # whether the solver's last basis is still feasible
+        self._solves = 0
+        self._columns = _columns_of(pricer.empty_bundles(), np.empty(0, np.int64))
+        self._last_used = np.empty(0, np.int64)  # for each column, the last solve that used it
+
+        self._lp = highspy.Highs()
         for name, value in _OPTIONS.items():
-            lp.setOptionValue(name, value)
-        lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        supply = np.append(np.ones(instance.rbs), np.full(len(rooms), float(instance.rbs)))
-        upper = np.append(supply, np.ones(instance.users))
-        lower = np.append(np.full(resources, -np.inf), np.ones(instance.users))
-        no_entries = np.zeros(len(upper), np.int32), np.empty(0, np.int32), np.empty(0)
-        lp.setOptionValue("simplex_iteration_limit", _PIVOTS_A_ROW * (len(upper) + 20))
-        lp.addRows(len(upper), lower, upper, 0, *no_entries)
-        trades = np.eye(resources, len(upper))
-        self._add_columns(np.zeros(2 * resources), np.vstack([-trades, trades]))
+            self._lp.setOptionValue(name, value)
+        self._lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        rows = self._resources + instance.users
+        self._lp.setOptionValue("simplex_iteration_limit", _PIVOTS_PER_ROW * rows + _EXTRA_PIVOTS)
+        self._add_empty_rows()
+        selling = np.eye(self._resources, rows)
+        self._add_variables(np.zeros(2 * self._resources), np.vstack([-selling, selling]))
 
-    def enter(self, part: Part, target: float) -> None:
-        """Allow only the part's bundles, and charge for power as this target E does."""
-        if len(self._last_used) > _COLUMNS_A_ROW * (self._resources + len(part.allowed)):
-            self._drop_unused()
-        columns, limits = self._columns, part.limits
-        user = columns.user
-        is_allowed = ~((columns.levels != NONE) & ~part.allowed[user]).any(axis=1)
-        is_allowed &= (limits.fewest[user] <= columns.held) & (columns.held <= limits.most[user])
-        if not self._market.instance.continuous:
-            is_allowed &= limits.least_w[user] <= columns.power_w
-            is_allowed &= columns.power_w <= limits.most_w[user]
-        places = self._places(np.arange(len(user)))
-        upper = np.where(is_allowed, np.inf, 0)
-        self._lp.changeColsBounds(len(user), places, np.zeros(len(user)), upper)
+    def restrict(self, restrictions: SumRestrictions, target: float) -> None:
+        """Allow only the columns that obey these restrictions, and set the target E."""
+        rows = self._resources + self._pricer.instance.users
+        if len(self._last_used) > _COLUMNS_PER_ROW * rows:
+            self._delete_unused_columns()
+        count = len(self._last_used)
+        variables = self._variables_of(np.arange(count))
+        upper = np.where(self._obey(restrictions), np.inf, 0)
+        self._lp.changeColsBounds(count, variables, np.zeros(count), upper)
         self._is_primal_feasible = False
         if target != self._target:
             self._target = target
-            self._lp.changeColsCost(len(user), places, self._costs(columns))
+            self._lp.changeColsCost(count, variables, self._costs(self._columns))
 
-    def add(self, bundles: Bundles, users: Ints) -> None:
-        """Make these users' bundles columns."""
-        market, new = self._market, _columns_of(bundles, users)
+    def add(self, bundles: PricedBundles, users: Ints) -> None:
+        """Add the bundles of these users as columns."""
+        pricer = self._pricer
+        new = _columns_of(bundles, users)
         is_held = new.levels != NONE
-        sizes = market.sizes[:, new.user[:, None], new.levels] * is_held  # (cuts, N, J)
-        uses = [is_held, new.power_w[:, None][:, : self._has_budget], sizes.sum(axis=2).T]
-        of_user = np.arange(market.instance.users) == new.user[:, None]
-        self._add_columns(self._costs(new), np.hstack([np.hstack(uses) / self._units, of_user]))
-        self._columns = Columns._make(map(np.concatenate, zip(self._columns, new, strict=True)))
-        self._last_used = np.append(self._last_used, np.full(len(users), self._clock))
+        cut_terms = pricer.cut_coefficients[:, new.user[:, None], new.levels]  # (cuts, N, J)
+        cut_use = (cut_terms * is_held).sum(axis=2).T
+        if self._has_budget:
+            use = np.hstack([is_held, new.power_w[:, None], cut_use])
+        else:
+            use = np.hstack([is_held, cut_use])
+        is_of_user = np.arange(pricer.instance.users) == new.user[:, None]
+        self._add_variables(self._costs(new), np.hstack([use / self._row_units, is_of_user]))
+        self._columns = SumColumns._make(map(np.concatenate, zip(self._columns, new, strict=True)))
+        self._last_used = np.append(self._last_used, np.full(len(users), self._solves))
 
-    def centre_on(self, centre: Prices, width: float) -> None:
-        """Keep the duals within `width` of these prices, in units of an RB's worth."""
-        budget_price = [max(centre.watt - self._watt_cost, 0)][: self._has_budget]
-        duals = np.concatenate([centre.rbs, budget_price, centre.cuts]) * self._units / self._rb_bps
-        costs = np.append(-(duals + width), np.maximum(duals - width, 0))
+    def set_box(self, centre: SumPrices, width: float) -> None:
+        """Keep each dual within `width` of its centre price, in the LP's scaled units."""
+        budget_price = max(centre.watt_cost - self._target_watt_cost, 0)  # μ = τ − E·d
+        budget_prices = [budget_price] if self._has_budget else []
+        prices = np.concatenate([centre.rbs, budget_prices, centre.cuts])
+        duals = prices * self._row_units / self._cost_unit_bps
+        buying_costs = -(duals + width)
+        selling_costs = np.maximum(duals - width, 0)
+        costs = np.append(buying_costs, selling_costs)
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        self._can_sell = duals > width
+        self._has_selling_price = duals > width  # selling for 0 only takes up a row's slack
 
-    def solve(self) -> Mix:
-        """The optimum. Every user must have a column that is allowed."""
-        lp, instance, resources = self._lp, self._market.instance, self._resources
-        with self._market.phases.timing("solver"):
+    def solve(self) -> SumLpSolution:
+        """Solve the LP, after `set_box`. Every user must have a column that is allowed."""
+        instance = self._pricer.instance
+        resources = self._resources
+        with self._pricer.phases.timing("solver"):
             if not self._run(_PRIMAL_SIMPLEX if self._is_primal_feasible else _DUAL_SIMPLEX):
-                lp.clearSolver()
+                self._lp.clearSolver()  # try once more, without the old basis
                 if not self._run(_DUAL_SIMPLEX):
-                    raise Failed
-            solution = lp.getSolution()
+                    raise LpFailed
+            solution = self._lp.getSolution()
         self._is_primal_feasible = True
+
         bought, sold, weights = np.split(np.array(solution.col_value), [resources, 2 * resources])
-        duals = np.array(solution.row_dual) * self._rb_bps
-        rbs, budget, cuts = np.split(
-            duals[:resources].clip(min=0) / self._units,
-            [instance.rbs, instance.rbs + self._has_budget],
-        )
+        largest_trade = max(bought.max(), (sold * self._has_selling_price).max())
         used = np.flatnonzero(weights > USED)
-        self._clock += 1
-        self._last_used[used] = self._clock
-        worth_bps = (
-            lp.getObjectiveValue() * self._rb_bps - self._target * instance.denominator.fixed
-        )
-        return Mix(
-            self._columns.at(used),
-            weights[used],
-            Prices(rbs, self._watt_cost + float(budget.sum()), cuts),
-            duals[resources:],
-            worth_bps,
-            float(max(bought.max(), (sold * self._can_sell).max())),
+        self._solves += 1
+        self._last_used[used] = self._solves
+
+        duals = np.array(solution.row_dual) * self._cost_unit_bps
+        objective_bps = self._lp.getObjectiveValue() * self._cost_unit_bps
+        return SumLpSolution(
+            columns=self._columns.at(used),
+            weights=weights[used],
+            prices=self._prices_of(duals[:resources]),
+            profits=duals[resources:],
+            excess_bps=objective_bps - self._target * instance.denominator.fixed,
+            is_box_active=bool(largest_trade > USED),
         )
 
     def _run(self, strategy: int) -> bool:
-        """Whether this simplex method reaches the optimum."""
-        lp, seconds = self._lp, self._market.context.time_left()
+        """Run one variant of the simplex method. Returns whether it reached the optimum."""
+        seconds = self._pricer.context.time_left()
         if seconds == 0:
             raise OutOfTime
-        lp.setOptionValue("simplex_strategy", strategy)
-        lp.setOptionValue("time_limit", lp.getRunTime() + seconds)  # its clock runs over all solves
-        lp.run()
-        return lp.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        self._lp.setOptionValue("simplex_strategy", strategy)
+        # HiGHS compares its time limit with the total time of all its solves.
+        self._lp.setOptionValue("time_limit", self._lp.getRunTime() + seconds)
+        self._lp.run()
+        return self._lp.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
     @property
-    def _watt_cost(self) -> float:
-        return self._target * self._market.instance.denominator.per_watt
+    def _target_watt_cost(self) -> float:
+        """E·d, which is what the LP's objective charges for one watt."""
+        return self._target * self._pricer.instance.denominator.per_watt
 
-    def _costs(self, columns: Columns) -> Floats:
-        earned_bps = self._market.instance.weights[columns.user] * columns.rate_bps
-        return (earned_bps - self._watt_cost * columns.power_w) / self._rb_bps
+    def _costs(self, columns: SumColumns) -> Floats:
+        """The scaled objective coefficients w·R − E·d·P of some columns."""
+        weighted_bps = self._pricer.instance.weights[columns.user] * columns.rate_bps
+        return (weighted_bps - self._target_watt_cost * columns.power_w) / self._cost_unit_bps
 
-    def _places(self, columns: Ints) -> np.ndarray:
-        """The LP's numbers for these columns, which follow those that buy and sell."""
+    def _prices_of(self, resource_duals_bps: Floats) -> SumPrices:
+        """The prices π, τ = E·d + μ and γ, from the duals of the resources' scaled rows."""
+        prices = resource_duals_bps.clip(min=0) / self._row_units
+        rbs = self._pricer.instance.rbs
+        if self._has_budget:
+            watt_cost = self._target_watt_cost + float(prices[rbs])
+            return SumPrices(prices[:rbs], watt_cost, prices[rbs + 1 :])
+        return SumPrices(prices[:rbs], self._target_watt_cost, prices[rbs:])
+
+    def _obey(self, restrictions: SumRestrictions) -> np.ndarray:
+        """For each column, whether it obeys the restrictions."""
+        columns = self._columns
+        ranges = restrictions.ranges
+        user = columns.user
+        holds_forbidden_rb = ((columns.levels != NONE) & ~restrictions.allowed[user]).any(axis=1)
+        obeys = ~holds_forbidden_rb
+        obeys &= ranges.min_count[user] <= columns.rb_count
+        obeys &= columns.rb_count <= ranges.max_count[user]
+        if not self._pricer.instance.continuous:  # only levels have branches on power
+            obeys &= ranges.min_w[user] <= columns.power_w
+            obeys &= columns.power_w <= ranges.max_w[user]
+        return obeys
+
+    def _variables_of(self, columns: Ints) -> np.ndarray:
+        """The LP's indices of these columns, which come after the variables that buy and sell."""
         return (columns + 2 * self._resources).astype(np.int32)
 
-    def _add_columns(self, costs: Floats, entries: Floats) -> None:
-        column, row = np.nonzero(entries)
-        starts = np.searchsorted(column, np.arange(len(costs))).astype(np.int32)
-        bounds = np.zeros(len(costs)), np.full(len(costs), np.inf)
-        sparse = len(row), starts, row.astype(np.int32), entries[column, row]
-        self._lp.addCols(len(costs), costs, *bounds, *sparse)
+    def _add_empty_rows(self) -> None:
+        """Add the rows "use ≤ supply" of the resources, and the rows "Σ z = 1" of the users."""
+        instance = self._pricer.instance
+        supply = np.full(self._resources, float(instance.rbs))
+        supply[: instance.rbs] = 1
+        upper = np.append(supply, np.ones(instance.users))
+        lower = np.append(np.full(self._resources, -np.inf), np.ones(instance.users))
+        starts = np.zeros(len(upper), np.int32)
+        self._lp.addRows(len(upper), lower, upper, 0, starts, np.empty(0, np.int32), np.empty(0))
 
-    def _drop_unused(self) -> None:
+    def _add_variables(self, costs: Floats, entries: Floats) -> None:
+        """Add N variables of 0 or more, with (N,) these costs and (N, rows) these coefficients."""
+        count = len(costs)
+        variable, row = np.nonzero(entries)
+        starts = np.searchsorted(variable, np.arange(count)).astype(np.int32)
+        lower = np.zeros(count)
+        upper = np.full(count, np.inf)
+        values = entries[variable, row]
+        self._lp.addCols(count, costs, lower, upper, len(row), starts, row.astype(np.int32), values)
+
+    def _delete_unused_columns(self) -> None:
+        """Delete the half of the columns that has been unused for longest."""
         is_old = self._last_used < np.median(self._last_used)
-        self._lp.deleteCols(int(is_old.sum()), self._places(np.flatnonzero(is_old)))
-        self._columns, self._last_used = self._columns.at(~is_old), self._last_used[~is_old]
+        self._lp.deleteCols(int(is_old.sum()), self._variables_of(np.flatnonzero(is_old)))
+        self._columns = self._columns.at(~is_old)
+        self._last_used = self._last_used[~is_old]
 
 
-def _columns_of(bundles: Bundles, users: Ints) -> Columns:
+def _columns_of(bundles: PricedBundles, users: Ints) -> SumColumns:
+    """The bundles of these users, as columns."""
     levels = bundles.levels[users]
-    count = (levels != NONE).sum(axis=1)
-    return Columns(users, levels, bundles.rate_bps[users], bundles.power_w[users], count)
+    rb_count = (levels != NONE).sum(axis=1)
+    return SumColumns(users, levels, bundles.rate_bps[users], bundles.power_w[users], rb_count)

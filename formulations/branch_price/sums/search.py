@@ -1,4 +1,7 @@
-"""The stages of the search for a sum: ever dearer methods, until allocation and bound meet."""
+"""The search for a sum. It runs ever more expensive stages, until the value meets the upper bound.
+
+The stages are the highest bids, the subgradient method, and branch and price.
+"""
 
 import itertools
 import math
@@ -10,113 +13,155 @@ from ...blocks.heuristics.sums import first_watt_price, greedy_for_a_sum
 from ...blocks.powers.owners import owners_of
 from ...blocks.solvers.native import highs_on_one_thread
 from ..records import within_limits
-from .adjustment import Adjustment
-from .incumbent import Incumbent
-from .market import Market, Prices
-from .opening import ceiling, highest_bids
-from .tree import Node, Tree
+from .adjustment import PriceAdjustment, dual_without_pricing, highest_bids
+from .incumbent import SumIncumbent
+from .pricer import SumPricer, SumPrices
+from .tree import SumNode, SumTree
 
-_MOST_BIDDINGS = 6
-_FEW_RBS = 12  # with so few, the LP needs no better start
-_DESCENT_ROUNDS = 150
-# (first step, rounds) of each separation in turn. The first serves the root.
-_SEPARATIONS = ((2e-3, 100), (5e-4, 150), (1e-2, 100), (1e-4, 200), (2e-3, 300))
-_PRICINGS_A_ROUND = 2  # the tree gets so many pricings for each round of separation
-_REPORT_SECONDS, _REPORT_SHARE = 0.005, 0.02  # between two reports of a bound; share of the run
-# A certificate claims less than was shown, which spares the verifiers the last digits: by a share
-# of the bound, and by a share of the gap that is left.
-_CLAIM_MARGIN, _CLAIM_OF_GAP = 2e-7, 2e-3
+_BIDDING_ROUNDS = 6  # the most times that the RBs are given to their highest bidders
+_FEW_RBS = 12  # with at most this many RBs the LP is quick, so the subgradient method is skipped
+_DESCENT_ROUNDS = 150  # the subgradient steps that improve the prices at the root
+
+# A *separation* looks for an allocation; see `PriceAdjustment.separate`. Each is given by its first
+# step and its number of rounds. The separations in the tree use their settings in a cycle.
+_ROOT_SEPARATION = (2e-3, 100)
+_TREE_SEPARATIONS = ((5e-4, 150), (1e-2, 100), (1e-4, 200), (2e-3, 300))
+# After the n-th separation, the tree gets this many rounds of pricing, times ⌊√n⌋, for each round
+# that the separation was allowed.
+_TREE_ROUNDS_PER_SEPARATION_ROUND = 2
+
+# Between two reports of a better bound, the search waits at least this many seconds, and at least
+# this fraction of the time that it has run.
+_REPORT_SECONDS = 0.005
+_REPORT_FRACTION = 0.02
+
+# A certificate's target is a little above the bound that the tree proves, so that the verifiers
+# need not compute the last digits. The target is higher by a fraction of the bound, plus a fraction
+# of the gap that is still open.
+_CLAIM_MARGIN = 2e-7
+_CLAIM_OF_GAP = 2e-3
 
 
 def solve(instance: Instance, context: Context, *, tolerance: float) -> Answer:
-    """The optimum and its certificate, or at the time limit the best of each so far."""
-    search = _Search(Market(instance, context), tolerance)
+    """The optimum with its certificate. At the time limit, the best allocation and bound so far."""
+    search = _SumSearch(SumPricer(instance, context), tolerance)
     with highs_on_one_thread():
-        return search.answer(timed_out=within_limits(search.close))
+        timed_out = within_limits(search.close)
+        return search.answer(timed_out=timed_out)
 
 
-class _Search:
-    def __init__(self, market: Market, tolerance: float) -> None:
-        self._market, self._incumbent = market, Incumbent(market, tolerance, self._report)
-        self._tree = Tree(market, self._incumbent, ceiling(market))
-        self._start = self._reported = time.perf_counter()
+class _SumSearch:
+    """One run of the search. It can give a valid answer at any moment."""
+
+    def __init__(self, pricer: SumPricer, tolerance: float) -> None:
+        self._pricer = pricer
+        self._incumbent = SumIncumbent(pricer, tolerance, self._report)
+        self._tree = SumTree(pricer, self._incumbent, dual_without_pricing(pricer))
+        self._has_many_rbs = pricer.instance.rbs > _FEW_RBS
+        self._started_at = time.perf_counter()
+        self._reported_at = self._started_at
 
     def close(self) -> None:
         """Find the optimum and its proof. Each stage runs only while a gap is left."""
         prices = self._sell_to_highest_bidders()
-        if self._tree.highest() and self._market.instance.rbs > _FEW_RBS:
-            self._adjust(prices)
+        if self._has_gap() and self._has_many_rbs:
+            self._adjust_prices(prices)
         self._branch_and_price()
 
     def answer(self, *, timed_out: bool = False) -> Answer:
-        """The best allocation, with the tree's bound and its proof."""
-        shown, proof = self._tree.proof()
-        gap = max(shown - self._incumbent.target, 0)
-        bound = shown * (1 + _CLAIM_MARGIN) + _CLAIM_OF_GAP * gap
+        """The best allocation, with the tree's upper bound and the certificate of that bound."""
+        tree_bound, proof = self._tree.proof()
+        gap = max(tree_bound - self._incumbent.target, 0)
+        bound = tree_bound * (1 + _CLAIM_MARGIN) + _CLAIM_OF_GAP * gap
         return Answer(
             self._incumbent.allocation,
             bound,
             certificate={"target": bound, **proof},
             timed_out=timed_out,
-            stats=self._market.phases.stats() | {"nodes": self._tree.nodes},
+            stats=self._pricer.phases.stats() | {"nodes": self._tree.nodes},
         )
 
-    def _sell_to_highest_bidders(self) -> Prices:
-        """Alternate between the owners at a watt price, and the watt price of those owners.
+    def _has_gap(self) -> bool:
+        return self._tree.highest_open_leaf() is not None
 
-        That ends at the optimum if no floor or budget of a user matters. Returns the first prices.
+    def _sell_to_highest_bidders(self) -> SumPrices:
+        """Give each RB to its highest bidder, and update the watt cost, for a few rounds.
+
+        The next watt cost is what one more watt would earn in the allocation just found. The rounds
+        end at the optimum if no user's own floor or budget is active. Returns the first prices.
         """
-        market, incumbent, root = self._market, self._incumbent, self._tree.root
-        first, bidder = highest_bids(market, first_watt_price(market.instance))
-        for _ in range(_MOST_BIDDINGS):
-            value = incumbent.value
-            if not self._tree.highest():
-                break
-            incumbent.try_owners(bidder)
-            if incumbent.value == value or incumbent.watt_price == math.inf:
-                break
-            prices, bidder = highest_bids(market, incumbent.watt_price)
-            self._tree.improve(
-                root, market.quote(root.part, prices, root.quote.bundles, incumbent.slack)
-            )
-        return first
-
-    def _adjust(self, prices: Prices) -> None:
-        """Come near to the best prices and the best allocation, without an LP."""
+        pricer = self._pricer
+        incumbent = self._incumbent
         root = self._tree.root
-        adjustment = Adjustment(self._market, root.part, prices, root.quote.bundles)
-        for quote in adjustment.descend(_DESCENT_ROUNDS):
-            self._tree.improve(root, quote)
-            if not self._tree.highest():
+        first_prices, bidder = highest_bids(pricer, first_watt_price(pricer.instance))
+        for _ in range(_BIDDING_ROUNDS):
+            if not self._has_gap():
+                break
+            previous_value = incumbent.value
+            incumbent.try_owners(bidder)
+            if incumbent.value == previous_value or incumbent.watt_cost == math.inf:
+                break
+            prices, bidder = highest_bids(pricer, incumbent.watt_cost)
+            tolerance_bps = incumbent.pricing_tolerance_bps
+            root.keep_if_lower(
+                pricer.dual_at(root.restrictions, prices, root.dual.bundles, tolerance_bps)
+            )
+        return first_prices
+
+    def _adjust_prices(self, prices: SumPrices) -> None:
+        """Approach the optimal prices by the subgradient method, then look for an allocation."""
+        root = self._tree.root
+        adjustment = PriceAdjustment(self._pricer, root.restrictions, prices, root.dual.bundles)
+        for dual in adjustment.descend(_DESCENT_ROUNDS):
+            root.keep_if_lower(dual)
+            if not self._has_gap():
                 return
-        if (owner := adjustment.separate(*_SEPARATIONS[0])) is not None:
-            self._incumbent.try_owners(owner)
-        if self._incumbent.value == 0:
-            instance, context = self._market.instance, self._market.context
-            self._incumbent.try_owners(owners_of(instance, greedy_for_a_sum(instance, context)))
+        first_step, rounds = _ROOT_SEPARATION
+        self._separate(adjustment, first_step, rounds)
+        if self._incumbent.value == 0:  # no allocation is known yet that meets all floors
+            instance = self._pricer.instance
+            greedy = greedy_for_a_sum(instance, self._pricer.context)
+            self._incumbent.try_owners(owners_of(instance, greedy))
 
     def _branch_and_price(self) -> None:
-        """The tree and the search for allocations take turns, in case time runs out."""
-        phases, separations = self._market.phases, itertools.cycle(_SEPARATIONS[1:])
-        next_turn, turns = 0, 0
-        while node := self._tree.highest():
-            is_due = node.offers and phases.iterations >= next_turn
-            if is_due and self._market.instance.rbs > _FEW_RBS:
-                first_step, rounds = next(separations)
-                self._separate(node, first_step, rounds)
-                turns += 1
-                next_turn = phases.iterations + _PRICINGS_A_ROUND * rounds * math.isqrt(turns)
-                continue
-            self._tree.advance(node)
-            waited = max(_REPORT_SECONDS, _REPORT_SHARE * (self._reported - self._start))
-            if time.perf_counter() > self._reported + waited:
-                self._report()
+        """Work on the tree until no leaf is open.
 
-    def _separate(self, node: Node, first_step: float, rounds: int) -> None:
-        adjustment = Adjustment(self._market, node.part, node.quote.prices, node.quote.bundles)
-        if (owner := adjustment.separate(first_step, rounds)) is not None:
+        Separations interrupt that work at growing intervals, so that the allocation is good even if
+        the time runs out.
+        """
+        phases = self._pricer.phases
+        settings = itertools.cycle(_TREE_SEPARATIONS)
+        separations = 0
+        next_separation_at = 0  # in rounds of pricing
+        while node := self._tree.highest_open_leaf():
+            is_due = phases.iterations >= next_separation_at
+            if is_due and node.candidates and self._has_many_rbs:
+                first_step, rounds = next(settings)
+                self._separate(self._adjustment_at(node), first_step, rounds)
+                separations += 1
+                pause = _TREE_ROUNDS_PER_SEPARATION_ROUND * rounds * math.isqrt(separations)
+                next_separation_at = phases.iterations + pause
+            else:
+                self._tree.advance(node)
+                self._report_if_due()
+
+    def _adjustment_at(self, node: SumNode) -> PriceAdjustment:
+        """The subgradient method, started from a node's prices and under its restrictions."""
+        return PriceAdjustment(self._pricer, node.restrictions, node.dual.prices, node.dual.bundles)
+
+    def _separate(self, adjustment: PriceAdjustment, first_step: float, rounds: int) -> None:
+        """Run one separation, and offer its allocation to the incumbent."""
+        owner = adjustment.separate(first_step, rounds)
+        if owner is not None:
             self._incumbent.try_owners(owner)
 
+    def _report_if_due(self) -> None:
+        run_seconds = self._reported_at - self._started_at
+        pause_seconds = max(_REPORT_SECONDS, _REPORT_FRACTION * run_seconds)
+        if time.perf_counter() > self._reported_at + pause_seconds:
+            self._report()
+
     def _report(self) -> None:
-        self._market.context.report(self.answer())
-        self._reported = time.perf_counter()
+        """Hand the current answer to the harness, which keeps it in case the run is killed."""
+        self._pricer.context.report(self.answer())
+        self._reported_at = time.perf_counter()

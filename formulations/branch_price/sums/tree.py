@@ -1,4 +1,8 @@
-"""Branch and price: parts are split until prices bound each by the best allocation's value."""
+"""Branch and price: nodes are split until no leaf has a bound above the incumbent's target.
+
+The open leaf with the highest bound is always worked on first. The tree, with the prices at its
+leaves, is the certificate. See docs/mathematics.md, "Sums".
+"""
 
 import heapq
 import itertools
@@ -6,131 +10,192 @@ import math
 from dataclasses import dataclass, field
 
 from ..records import Proof, Undecided
-from .branching import Split, candidates, heaviest_bundles, rounded_owners, sides
-from .incumbent import Incumbent
-from .market import Market, Part, Quote
-from .relaxation import Relaxation
+from .branching import (
+    Split,
+    SplitCandidate,
+    heaviest_bundles,
+    rounded_owners,
+    sides_of,
+    split_candidates,
+)
+from .column_generation import SumColumnGeneration
+from .incumbent import SumIncumbent
+from .pricer import SumDual, SumPricer, SumRestrictions
 
-_ROUNDS, _TRIAL_ROUNDS = 60, 12  # of column generation, for a part and for a split's trial
-# Strong branching. A split's gain is the geometric mean, over its two parts, of the share of the
-# LP's excess over the target that the part loses.
-_MOST_TRIALS = 4
-_GOOD_GAIN, _UNTRIED_GAIN = 0.5, 0.3
-_LEAST_GAIN, _SETTLING_GAIN = 0.02, 1.5  # of one part
-_MOST_RETRIES = 8  # of a part whose LP offers no split yet
-_NODE_BYTES = 80  # for each RB, mostly for the prices of a proof
+_ROUNDS = 60  # the most rounds of column generation in one full solve of a node
+# A node whose LP gives no branch is solved again up to this many times. After that it is left as it
+# is, and its bound still counts in the answer.
+_MOST_RETRIES = 8
+
+# Strong branching tries a few branches before it chooses one. A child's *progress* is the fraction
+# of its parent's excess that it has lost. A branch's *score* is the geometric mean of the progress
+# of its two children.
+_MOST_TRIALS = 4  # the most branches that are tried at one node
+_TRIAL_ROUNDS = 12  # the most rounds of column generation for each child in a trial
+_GOOD_SCORE = 0.5  # a branch with this score is chosen without further trials
+_UNTRIED_SCORE = 0.3  # the score that is expected of a kind of branch that was never tried
+_PRUNED_PROGRESS = 1.5  # the progress that is credited to a child that can be pruned
+_PROGRESS_OFFSET = 0.02  # added to each progress, so that one child cannot make the score 0
+
+# An estimate of the memory that one node takes.
+_BYTES_PER_USER_AND_RB = 3  # the allowed RBs, and the levels of the bundles
+_BYTES_PER_USER_OR_RB = 80  # mostly the prices, as Python numbers in the certificate
+_BYTES_PER_NODE = 4000  # the overhead of the node's Python objects
+_MEMORY_FRACTION = 0.25  # the estimate for all nodes may reach this fraction of the memory limit
 
 
 @dataclass
-class Node:
-    """A part, and the best that is known of it."""
+class SumNode:
+    """A node of the tree, which stands for the allocations that obey its restrictions."""
 
-    part: Part
-    quote: Quote
-    excess_bps: float = math.inf  # of its LP over the target
-    offers: list[tuple[float, Split]] = field(default_factory=list)
-    solved_at: float | None = None  # the incumbent's value, when its LP was last solved in full
-    retries: int = 0
-    split: Split = field(default_factory=dict)
-    children: dict[str, "Node"] = field(default_factory=dict)
+    restrictions: SumRestrictions
+    dual: SumDual  # the dual solution with the least upper bound for this node
+    excess_bps: float = math.inf  # by how much the node's LP may still exceed the target
+    candidates: list[SplitCandidate] = field(default_factory=list)  # from its last LP solution
+    solved_at: float | None = None  # the incumbent's value at the last full solve of the node
+    retries: int = 0  # how often the node was solved again at that value, for lack of a branch
+    split: Split = field(default_factory=dict)  # the branch, once the node has been split
+    children: dict[str, "SumNode"] = field(default_factory=dict)  # by the name of their side
+
+    def keep_if_lower(self, dual: SumDual) -> None:
+        """Take a dual solution that is valid for this node, if it has a lower bound."""
+        if dual.bound < self.dual.bound:
+            self.dual = dual
 
 
-class Tree:
-    """Its open leaves are taken by the highest bound.
+class SumTree:
+    """The search tree.
 
-    Invariant: the leaves' parts cover all allocations, and each leaf's quote holds for its part.
+    Invariant: every allocation obeys the restrictions of some leaf, and each leaf's dual solution
+    is valid under the leaf's restrictions. So the highest bound of any leaf bounds the optimum.
+
+    Attributes:
+        root: The node without restrictions.
+        nodes: The number of nodes that branching has made.
     """
 
-    def __init__(self, market: Market, incumbent: Incumbent, first: Quote) -> None:
-        self._market, self._incumbent = market, incumbent
-        self.root, self.nodes = Node(market.everything, first), 0
-        self._relaxation: Relaxation | None = None
-        self._order = itertools.count(step=-1)
-        self._open = [(0.0, next(self._order), self.root)]
-        self._gains: dict[object, float] = {}  # a running mean for each kind of split
+    def __init__(self, pricer: SumPricer, incumbent: SumIncumbent, root_dual: SumDual) -> None:
+        self._pricer = pricer
+        self._incumbent = incumbent
+        self.root = SumNode(pricer.unrestricted, root_dual)
+        self.nodes = 0
+        self._column_generation: SumColumnGeneration | None = None  # built when first needed
+        # A heap of (−bound, tie breaker, leaf). Among equal bounds, the newest leaf comes first.
+        self._tie_breakers = itertools.count(step=-1)
+        self._open = [(0.0, next(self._tie_breakers), self.root)]
+        self._mean_scores: dict[object, float] = {}  # a running mean for each kind of branch
 
-    def improve(self, node: Node, quote: Quote) -> None:
-        """Keep a quote for a node's part, if its bound is lower."""
-        if quote.bound < node.quote.bound:
-            node.quote = quote
-
-    def highest(self) -> Node | None:
-        """The open leaf with the highest bound, or None once no search can lower any."""
-        while self._open and self._incumbent.settles(self._open[0][-1].quote.bound):
+    def highest_open_leaf(self) -> SumNode | None:
+        """The open leaf with the highest bound, or None if no leaf is left to work on."""
+        while self._open:
+            _, _, leaf = self._open[0]
+            if not self._incumbent.prunes(leaf.dual.bound):
+                return leaf
             heapq.heappop(self._open)
-        return self._open[0][-1] if self._open else None
+        return None
 
-    def advance(self, node: Node) -> None:
-        """Solve the `highest` leaf's LP if the target has moved since it was, or else split it."""
-        if node.solved_at != self._incumbent.value or not node.offers:
-            node.retries = 0 if node.solved_at != self._incumbent.value else node.retries + 1
+    def advance(self, node: SumNode) -> None:
+        """Do one step of work on the `highest_open_leaf`.
+
+        The leaf is split if its LP was solved at the current target and gave a branch. Otherwise
+        its LP is solved.
+        """
+        is_up_to_date = node.solved_at == self._incumbent.value
+        if is_up_to_date and node.candidates:
+            node.split, node.children = self._best_split(node)
+            node.candidates = []
+            self.nodes += 2
+            open_leaves = list(node.children.values())
+        else:
+            node.retries = node.retries + 1 if is_up_to_date else 0
             node.solved_at = self._incumbent.value
             self._solve(node, _ROUNDS)
-            leaves = [node] if node.retries < _MOST_RETRIES else []
-        else:
-            node.split, node.children = self._best_split(node)
-            node.offers, leaves = [], list(node.children.values())
-            self.nodes += 2
+            open_leaves = [node] if node.retries < _MOST_RETRIES else []
         heapq.heappop(self._open)
-        for leaf in leaves:
-            heapq.heappush(self._open, (-leaf.quote.bound, next(self._order), leaf))
-        node_bytes = 3 * node.part.allowed.size + _NODE_BYTES * sum(node.part.allowed.shape) + 4000
-        if 4 * self.nodes * node_bytes > self._market.context.memory_limit_bytes:
+        for leaf in open_leaves:
+            heapq.heappush(self._open, (-leaf.dual.bound, next(self._tie_breakers), leaf))
+        if self._estimated_bytes() > _MEMORY_FRACTION * self._pricer.context.memory_limit_bytes:
             raise Undecided
 
     def proof(self) -> tuple[float, Proof]:
         """The highest bound of any leaf, and the tree as a certificate without its target."""
-        bound, whole = 0.0, {}
-        pending: list[tuple[Node, Proof]] = [(self.root, whole)]
+        bound = 0.0
+        root_proof: Proof = {}
+        pending = [(self.root, root_proof)]
         while pending:
             node, proof = pending.pop()
             if node.children:
-                proof.update(node.split, **{side: {} for side in node.children})
-                pending += [(child, proof[side]) for side, child in node.children.items()]
+                proof.update(node.split)
+                for side, child in node.children.items():
+                    proof[side] = {}
+                    pending.append((child, proof[side]))
             else:
-                proof.update(self._market.leaf(node.quote))
-                bound = max(bound, node.quote.bound)
-        return bound, whole
+                proof.update(self._pricer.leaf(node.dual))
+                bound = max(bound, node.dual.bound)
+        return bound, root_proof
 
-    def _solve(self, node: Node, rounds: int) -> None:
-        """Lower a node's bound by its LP, and try the allocations that the LP suggests."""
-        market, incumbent = self._market, self._incumbent
-        self._relaxation = self._relaxation or Relaxation(market, incumbent)
-        relaxed = self._relaxation.solve(node.part, node.quote, rounds, node.retries)
-        node.quote, node.excess_bps, node.offers = relaxed.quote, relaxed.excess_bps, []
-        if relaxed.mix is not None:
-            incumbent.try_levels(heaviest_bundles(relaxed.mix))
-            incumbent.try_owners(rounded_owners(relaxed.mix))
-            node.offers = candidates(market, relaxed.mix)
+    def _solve(self, node: SumNode, rounds: int) -> None:
+        """Lower a node's bound by column generation, and round the LP's solution to allocations."""
+        if self._column_generation is None:
+            self._column_generation = SumColumnGeneration(self._pricer, self._incumbent)
+        result = self._column_generation.solve(node.restrictions, node.dual, rounds, node.retries)
+        node.dual = result.dual
+        node.excess_bps = result.excess_bps
+        node.candidates = []
+        if result.lp is not None:
+            self._incumbent.try_levels(heaviest_bundles(result.lp))
+            self._incumbent.try_owners(rounded_owners(result.lp))
+            node.candidates = split_candidates(self._pricer, result.lp)
 
-    def _best_split(self, node: Node) -> tuple[Split, dict[str, Node]]:
-        """Try the likeliest splits on a few rounds of both parts' LPs, until one is good enough."""
-
-        def promise(offer: tuple[float, Split]) -> float:
-            return math.sqrt(offer[0]) * self._gains.get(_kind(offer[1]), _UNTRIED_GAIN)
-
-        best_gain, best = -math.inf, ({}, {})
-        for _, split in sorted(node.offers, key=promise, reverse=True)[:_MOST_TRIALS]:
-            parts = sides(self._market, node.part, split)
-            children, gain = {side: Node(part, node.quote) for side, part in parts.items()}, 1.0
-            for child in children.values():
-                self._solve(child, _TRIAL_ROUNDS)
-                gain *= math.sqrt(_LEAST_GAIN + self._gain(node, child))
-            self._gains[_kind(split)] = (self._gains.get(_kind(split), gain) + gain) / 2
-            if gain > best_gain:
-                best_gain, best = gain, (split, children)
-            if best_gain >= _GOOD_GAIN:
+    def _best_split(self, node: SumNode) -> tuple[Split, dict[str, SumNode]]:
+        """Choose a branch by strong branching. Returns the branch and its two children."""
+        best_score = -math.inf
+        best_split: Split = {}
+        best_children: dict[str, SumNode] = {}
+        candidates = sorted(node.candidates, key=self._expected_score, reverse=True)
+        for _, split in candidates[:_MOST_TRIALS]:
+            score, children = self._try_split(node, split)
+            kind = _kind_of(split)
+            self._mean_scores[kind] = (self._mean_scores.get(kind, score) + score) / 2
+            if score > best_score:
+                best_score = score
+                best_split = split
+                best_children = children
+            if best_score >= _GOOD_SCORE:
                 break
-        return best
+        return best_split, best_children
 
-    def _gain(self, parent: Node, child: Node) -> float:
-        if self._incumbent.settles(child.quote.bound):
-            return _SETTLING_GAIN
+    def _expected_score(self, candidate: SplitCandidate) -> float:
+        """A guess that is high if the branch cuts off much, and if its kind has scored well."""
+        mean_score = self._mean_scores.get(_kind_of(candidate.split), _UNTRIED_SCORE)
+        return math.sqrt(candidate.weight) * mean_score
+
+    def _try_split(self, node: SumNode, split: Split) -> tuple[float, dict[str, SumNode]]:
+        """Solve both children of a branch for a few rounds. Returns the score and the children."""
+        score = 1.0
+        children = {}
+        for side, restrictions in sides_of(self._pricer, node.restrictions, split).items():
+            child = SumNode(restrictions, node.dual)  # a parent's bound also holds for its child
+            self._solve(child, _TRIAL_ROUNDS)
+            score *= math.sqrt(_PROGRESS_OFFSET + self._progress(node, child))
+            children[side] = child
+        return score, children
+
+    def _progress(self, parent: SumNode, child: SumNode) -> float:
+        """The fraction of the parent's excess that the child has lost."""
+        if self._incumbent.prunes(child.dual.bound):
+            return _PRUNED_PROGRESS
         if not parent.excess_bps > 0:
             return 0.0
         return min(1.0, max(0.0, 1 - child.excess_bps / parent.excess_bps))
 
+    def _estimated_bytes(self) -> int:
+        """The memory that all nodes take."""
+        users, rbs = self._pricer.instance.gain.shape
+        array_bytes = _BYTES_PER_USER_AND_RB * users * rbs + _BYTES_PER_USER_OR_RB * (users + rbs)
+        return self.nodes * (array_bytes + _BYTES_PER_NODE)
 
-def _kind(split: Split) -> object:
-    """What splits with like gains have in common."""
+
+def _kind_of(split: Split) -> object:
+    """A key that is equal for all branches on one RB, on one user's count, or on its power."""
     return split["rb"] if "rb" in split else (split["user"], "count" in split)

@@ -1,4 +1,4 @@
-"""The way from interpreted kernels to compiled ones, for a sum."""
+"""Decides whether the search for a sum runs with interpreted or with compiled kernels."""
 
 from functools import partial
 
@@ -8,11 +8,11 @@ from ...blocks.compilation.policy import solve_soonest
 from .kernels.compiled import KERNELS
 from .search import solve
 
-_MOST_INTERPRETED = 300  # users times RBs
+_MOST_INTERPRETED = 300  # the kernels are interpreted only if M·J is at most this
 
 
 def run(instance: Instance, context: Context, tolerance: float) -> Answer:
-    """The search's answer, with the kernels in the form that gives it sooner."""
+    """Solve an instance with interpreted or compiled kernels, whichever should finish sooner."""
     search = partial(solve, instance, tolerance=tolerance)
     is_small = instance.gain.size <= _MOST_INTERPRETED
     return solve_soonest(KERNELS, _exercise, search, context, is_small=is_small)
@@ -24,7 +24,10 @@ def warm_up() -> None:
 
 
 def _exercise() -> None:
-    """Two users want the same RB, and one of them has a floor. That takes pricing and an LP."""
+    """Solve a tiny instance that calls every kernel, which shows the types of their arguments.
+
+    Both users want RB 0, and user 0 has a floor. So the search needs both pricing and the LP.
+    """
     instance = Instance(
         [[1e-12, 1e-14], [1e-10, 1e-14]],
         power_levels_w=[0.1],

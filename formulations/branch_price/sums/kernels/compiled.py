@@ -1,9 +1,11 @@
-"""The marks for the functions of this folder that are compiled."""
+"""The decorators that mark the functions of this folder for compilation."""
 
 from pathlib import Path
 
 from ....blocks.compilation.kernels import Kernels
 
-# They are apart from those for max-min objectives, so that no user compiles what it never runs.
+# The kernels for sums are compiled separately from those for max-min objectives, so that nobody
+# waits for the compilation of code that they never run.
 KERNELS = Kernels("branch-price, for sums", Path(__file__).parent, patience_seconds=2.0)
-kernel, inner = KERNELS.entry, KERNELS.inner
+kernel = KERNELS.entry
+inner = KERNELS.inner
