@@ -1,21 +1,25 @@
-"""Checks a proof that a sum of rates, or a global EE, does not reach a target E.
+"""Checks a proof that a sum rate or a global EE does not reach a target E.
 
-A leaf gives each RB a price π. Under a shared budget it may give each watt a price μ, and each of
-some cuts a price γ. A *bundle* of a user is a set of RBs with powers that keeps to the user's own
-budget and floor, and to the branches above the leaf. It holds no RB that gives it no rate, and is
-empty only if the user has no floor. With `fixed` and `per_watt` from `Instance.denominator`, its
+Both objectives are Σ w·R / (D₀ + d·P), where P is the power of all users and (D₀, d) is
+`Instance.denominator`. A leaf of the certificate gives each RB a price π. Under a shared budget
+P_tot, it may also give each watt a price μ, and each of some cuts Σ ⌊p/u + α⌋ ≤ H a price γ.
 
-    profit = w·R − (E·per_watt + μ)·P − Σ π − Σ γ·(what it uses of the cut).
+A *bundle* of a user is a set of RBs with powers that keeps the user's own budget and floor, and
+obeys the branches above the leaf. It holds no RB that can give it no rate, and it may be empty only
+if the user has no floor. With the *watt cost* τ = E·d + μ, the bundle has the
 
-An allocation that is worth anything gives each user a bundle. Together they use no more of
-anything than there is, so
+    profit = w·R − τ·P − Σ π − Σ γ·⌊p/u + α⌋,    summed over its RBs and the cuts.
 
-    Σ w·R − E·per_watt·Σ P ≤ Σ (each user's largest profit) + Σ π + μ·total + Σ γ·room.
+An allocation with a positive value gives each user a bundle. Together those bundles use no more of
+any resource than its supply, so
 
-If the right side is less than E·fixed, no allocation reaches E. For E = 0 it may also be equal,
-which shows that none is worth more than 0. The rule of contiguous RBs is ignored: it could only
-lower the profits.
+    Σ w·R − E·d·P ≤ Σ (each user's largest profit) + Σ π + μ·P_tot + Σ γ·H.
 
-`exact` checks this in whole numbers, with `exact_water` for continuous power. The other files
-belong to `fast`.
+If the right side is less than E·D₀, no allocation reaches E. For E = 0 the right side may also
+equal 0, which shows that no allocation has a value above 0. The rule of contiguous RBs is ignored,
+which is safe because that rule could only lower the profits. See docs/mathematics.md, "Sums".
+
+`exact` checks the inequality in exact arithmetic, with `exact_water` for continuous power. `fast`
+checks it in floating point, with `rows`, `relaxation`, `flips` and `water`. Neither verifier uses
+any code of a solver.
 """

@@ -1,14 +1,18 @@
-"""The exact verifier's largest profit with continuous power.
+"""The exact verifier's upper bound on one user's profit under a sum, with continuous power.
 
-Rates are in nats here, and aⱼ is the SNR of one watt on RB j. For a *slope* σ > 0, let netⱼ(σ) be
-the largest ln(1 + aⱼ·p) − σ·p. Let a nat be worth w, and a watt cost λ. For any v ≥ w with v·σ ≥ λ,
-every bundle then has
+Rates are in nats here. W is the user's weight for one nat, τ is the watt cost, and aⱼ is the SNR of
+one watt on RB j. For a power multiplier σ > 0, in nats per watt, the *net rate* nⱼ(σ) is the
+largest value of ln(1 + aⱼ·p) − σ·p. Take any y with y ≥ W and y·σ ≥ τ. Every bundle then satisfies
 
-    profit ≤ Σ (v·netⱼ(σ) − πⱼ) − (v − w)·floor + (v·σ − λ)·budget,
+    profit ≤ Σ (y·nⱼ(σ) − πⱼ) − (y − W)·F + (y·σ − τ)·P_hi,    summed over its RBs.
 
-which adds (v − w)·(R − floor) and (v·σ − λ)·(budget − P) to it. For each set, one pair (σ, v)
-makes this exact. The search finds the set that the pairs so far bound least well, adds that set's
-own pair, and ends when a set comes up again. Every logarithm is rounded up.
+To see this, add the terms (y − W)·(R − F) and (y·σ − τ)·(P_hi − P) to the profit. Neither is
+negative. For each set of RBs, one choice of (σ, y), its *own multipliers*, makes the bound exact.
+
+The search keeps a list of multipliers, and bounds each set by the least of their bounds. It finds
+the set whose bound is highest, adds that set's own multipliers to the list, and repeats. It ends
+when it finds a set for the second time, since that set's bound is exact. Every logarithm is rounded
+up.
 """
 
 import heapq
@@ -23,118 +27,154 @@ from ..continuous.exact import DIGITS, LN_2, is_as_good, ln_above, net_above
 from ..exact import ONE, RIVALS
 from ..work import Work
 
-ANY_PRICE = 10**1000  # times w: a v that sinks any set which cannot meet the floor
+# For a set that cannot meet the floor, the bound falls without limit as y grows. Multiplying y by
+# this factor takes the bound below any number that matters.
+_INFEASIBLE_FACTOR = 10**1000
 _CONTEXT = Context(2 * DIGITS)
 
-Bounds = tuple[int, ...]  # one for each pair (σ, v)
+# The units of work that each operation is charged, in rough proportion to its time.
+_WORK_PER_RB = 100
+_WORK_PER_LOGARITHM = 1_000
+_WORK_PER_STATE = 20
+
+Bounds = tuple[int, ...]  # a bound, or a term of a bound, for each (σ, y) in the list
 
 
-def most_profit_of_water(
+def largest_continuous_profit(
     instance: Instance,
     user: int,
     prices: dict[int, Fraction],
-    watt_price: Fraction,
+    watt_cost: Fraction,
     counts: range,
-    budget: Fraction,
+    max_w: Fraction,
     allowance: Fraction,
     work: Work,
 ) -> Fraction | None:
-    """A tight bound on the profit of a user who may buy these RBs, or None if it has no bundle."""
-    work.spend(100 * instance.rbs)
+    """A tight upper bound on a user's profit, or None if no set has an allowed count of RBs.
+
+    `prices` has the RBs that the user may hold. Rates are multiplied by `allowance`. If no set can
+    meet the floor, the bound is a huge negative number.
+    """
+    work.spend(_WORK_PER_RB * instance.rbs)
     nat_bps = Fraction(instance.rb_bandwidth_hz) / LN_2 * allowance
-    worth = Fraction(instance.weights[user]) * nat_bps
+    weight = Fraction(instance.weights[user]) * nat_bps  # W
     floor = Fraction(instance.floor_bps[user]) / nat_bps
-    offers = [
+    rbs = [  # the SNR and the price of each usable RB
         (Fraction(instance.gain[user, rb]) / Fraction(instance.noise_w), price)
         for rb, price in prices.items()
         if instance.gain[user, rb] > 0
     ]
-    offers.sort(reverse=True)
-    of_nothing = [Fraction(0)] if floor == 0 and 0 in counts else []
-    if not offers:
-        return max(of_nothing, default=None)
+    rbs.sort(reverse=True)
+    may_be_empty = floor == 0 and 0 in counts
+    profit_without_rbs = Fraction(0) if may_be_empty else None
+    if not rbs:
+        return profit_without_rbs
 
-    money = worth * min(offers[0][0] * budget, Fraction(1)) / ONE
-    counts = range(max(counts.start, 1), counts.stop)
-    constants: Bounds = ()
-    terms: list[Bounds] = [()] * len(offers)
-    chosen, tried = tuple(range(len(offers))), set()
+    best_snr = rbs[0][0]
+    profit_unit = weight * min(best_snr * max_w, Fraction(1)) / ONE
+    nonempty_counts = range(max(counts.start, 1), counts.stop)
+    constants: Bounds = ()  # (y·σ − τ)·P_hi − (y − W)·F
+    terms: list[Bounds] = [()] * len(rbs)  # for each RB, y·nⱼ(σ) − πⱼ
+    chosen = tuple(range(len(rbs)))  # a set, as indices into `rbs`
+    tried = set()
     while True:
         tried.add(chosen)
-        work.spend(1_000 * (len(offers) + len(chosen)))
-        slope, v = _own_pair([offers[k][0] for k in chosen], worth, watt_price, floor, budget)
-        constant = (v * slope - watt_price) * budget - (v - worth) * floor
-        constants += (math.ceil(constant / money),)
-        terms = [
-            (*old, math.ceil((v * net_above(snr, slope) - price) / money))
-            for old, (snr, price) in zip(terms, offers, strict=True)
-        ]
-        if (found := _best_set(constants, terms, counts, work)) is None:
-            return max(of_nothing, default=None)
+        work.spend(_WORK_PER_LOGARITHM * (len(rbs) + len(chosen)))
+        snrs = [rbs[index][0] for index in chosen]
+        sigma, y = _own_multipliers(snrs, weight, watt_cost, floor, max_w)
+        constant = (y * sigma - watt_cost) * max_w - (y - weight) * floor
+        constants += (math.ceil(constant / profit_unit),)
+        for index, (snr, price) in enumerate(rbs):
+            terms[index] += (math.ceil((y * net_above(snr, sigma) - price) / profit_unit),)
+
+        found = _best_set(constants, terms, nonempty_counts, work)
+        if found is None:
+            return profit_without_rbs
         bound, chosen = found
-        if chosen in tried or (of_nothing and bound <= 0):
-            return max([bound * money, *of_nothing])
+        if may_be_empty and bound <= 0:
+            return profit_without_rbs
+        if chosen in tried:
+            return bound * profit_unit
 
 
-def _own_pair(
-    snrs: list[Fraction], worth: Fraction, watt_price: Fraction, floor: Fraction, budget: Fraction
+def _own_multipliers(
+    snrs: list[Fraction], weight: Fraction, watt_cost: Fraction, floor: Fraction, max_w: Fraction
 ) -> tuple[Fraction, Fraction]:
-    """(σ, v) of a set, whose SNRs fall. Any pair with v ≥ w and v·σ ≥ λ gives a valid bound.
+    """The (σ, y) that makes the bound exact for a set with these SNRs, sorted from high to low.
 
-    Water-filling to the level 1/σ gives RB j the power 1/σ − 1/aⱼ. The own slope is λ/w, unless
-    that would miss the floor or spend more than the budget.
+    Water-filling at σ gives RB j the power max(1/σ − 1/aⱼ, 0). The best σ is τ/W, lowered if the
+    floor needs more power, and raised if the budget allows less. For the floor and for the budget,
+    σ is the largest of the values that result if exactly the best k RBs get power.
+
+    The result need not be accurate, because any y ≥ W with y·σ ≥ τ gives a valid bound.
     """
-    depths = enumerate(accumulate(_shortened(1 / snr) for snr in snrs), start=1)
-    at_budget = max(count / (budget + total) for count, total in depths)
-    slope = max(watt_price / worth, at_budget)
+    inverse_sums = accumulate(_rounded(1 / snr) for snr in snrs)
+    at_budget = max(k / (max_w + total) for k, total in enumerate(inverse_sums, start=1))
+    sigma = max(watt_cost / weight, at_budget)
     if floor > 0:
-        if sum(net_above(snr, at_budget) for snr in snrs) + at_budget * budget < floor:
-            return at_budget, ANY_PRICE * max(worth, watt_price / at_budget)
-        logs = enumerate(accumulate(ln_above(snrs[0] / snr) for snr in snrs), start=1)
-        best_nats = min((floor + total) / count for count, total in logs)  # on the best RB
-        at_floor = snrs[0] / Fraction(_CONTEXT.exp(_as_decimal(best_nats)))
-        slope = max(min(slope, at_floor), at_budget)
-    return slope, max(worth, watt_price / slope)
+        highest_rate = sum(net_above(snr, at_budget) for snr in snrs) + at_budget * max_w
+        if highest_rate < floor:
+            return at_budget, _INFEASIBLE_FACTOR * max(weight, watt_cost / at_budget)
+        log_sums = accumulate(ln_above(snrs[0] / snr) for snr in snrs)
+        # The rate on the best RB when the set just meets the floor, which is ln(a₁/σ).
+        top_nats = min((floor + total) / k for k, total in enumerate(log_sums, start=1))
+        at_floor = snrs[0] / Fraction(_CONTEXT.exp(_as_decimal(top_nats)))
+        sigma = max(min(sigma, at_floor), at_budget)
+    return sigma, max(weight, watt_cost / sigma)
 
 
 def _as_decimal(value: Fraction) -> Decimal:
     return _CONTEXT.divide(value.numerator, value.denominator)
 
 
-def _shortened(value: Fraction) -> Fraction:
-    """Nearly the same, with a denominator that does not grow in a sum."""
+def _rounded(value: Fraction) -> Fraction:
+    """The value rounded to a decimal, so that sums of such values keep small denominators."""
     return Fraction(_as_decimal(value))
 
 
 def _best_set(
     constants: Bounds, terms: list[Bounds], counts: range, work: Work
 ) -> tuple[int, tuple[int, ...]] | None:
-    """The set of offers whose least bound is highest, with that bound, as in `exact._best_set`."""
-    gains = [tuple(max(term, 0) for term in offer) for offer in reversed(terms)]
-    onward = list(accumulate(gains, _plus, initial=(0,) * len(constants)))[::-1]
+    """The highest bound of any set whose size is in `counts`, and that set. None if there is none.
+
+    A set's bound is the least entry of `constants` + Σ `terms` over its RBs. The method is the A*
+    search of `_best_set` in exact.py. Here a state's bound assumes that each undecided RB adds all
+    its positive terms, and a state dominates another if none of its sums is smaller.
+    """
+    rbs = len(terms)
+    # Entry k is the most that the RBs from the k-th on can add to each sum.
+    positive_terms = [tuple(max(term, 0) for term in rb_terms) for rb_terms in reversed(terms)]
+    most_added = list(accumulate(positive_terms, _added, initial=(0,) * len(constants)))[::-1]
+
+    # A heap of (−bound, −RBs decided, sums, RBs taken).
     queue: list[tuple[int, int, Bounds, tuple[int, ...]]] = [
-        (-min(_plus(constants, onward[0])), 0, constants, ())
+        (-min(_added(constants, most_added[0])), 0, constants, ())
     ]
-    seen: dict[tuple[int, int], deque[Bounds]] = defaultdict(lambda: deque(maxlen=RIVALS))
+    expanded: dict[tuple[int, int], deque[Bounds]] = defaultdict(lambda: deque(maxlen=RIVALS))
+    can_exceed_count = counts.stop <= rbs
     while queue:
-        promise, decided, total, chosen = heapq.heappop(queue)
-        promise, decided = -promise, -decided
-        if len(chosen) in counts and min(total) >= promise:
-            return promise, chosen
-        is_limited = counts.stop <= len(terms)
-        rivals = seen[decided, len(chosen) if is_limited else min(len(chosen), counts.start)]
-        work.step((20 + len(rivals)) * (2 + len(constants)))
-        if decided == len(terms) or any(is_as_good(rival, total) for rival in rivals):
+        minus_bound, minus_decided, sums, chosen = heapq.heappop(queue)
+        bound = -minus_bound
+        decided = -minus_decided
+        count = len(chosen)
+        if count in counts and min(sums) >= bound:
+            return bound, chosen
+
+        comparable = expanded[decided, count if can_exceed_count else min(count, counts.start)]
+        work.step((_WORK_PER_STATE + len(comparable)) * (2 + len(constants)))
+        if decided == rbs or any(is_as_good(other, sums) for other in comparable):
             continue
-        rivals.append(total)
-        successors = [(total, chosen)]
-        if len(chosen) + 1 < counts.stop:
-            successors.append((_plus(total, terms[decided]), (*chosen, decided)))
-        for total, chosen in successors:
-            promise = min(_plus(total, onward[decided + 1]))
-            heapq.heappush(queue, (-promise, -decided - 1, total, chosen))
+        comparable.append(sums)
+
+        successors = [(sums, chosen)]  # the next RB is left out
+        if count + 1 < counts.stop:
+            successors.append((_added(sums, terms[decided]), (*chosen, decided)))
+        for new_sums, new_chosen in successors:
+            new_bound = min(_added(new_sums, most_added[decided + 1]))
+            heapq.heappush(queue, (-new_bound, -(decided + 1), new_sums, new_chosen))
     return None
 
 
-def _plus(one: Bounds, other: Bounds) -> Bounds:
-    return tuple(a + b for a, b in zip(one, other, strict=True))
+def _added(first: Bounds, second: Bounds) -> Bounds:
+    """The sum of two tuples, entry by entry."""
+    return tuple(a + b for a, b in zip(first, second, strict=True))

@@ -1,12 +1,14 @@
-"""Bounds on the users' profits, by Lagrange multipliers for each one's floor and power.
+"""The fast verifier's first upper bounds on the profits, by Lagrangian relaxation.
 
-Give the floor a multiplier ν ≥ 0 and the power a multiplier κ. An RB's *net gain* is the most that
-one of its levels, or powers, makes of its profit + ν·r − κ·p. Every bundle then has
+Give the floor a multiplier ν ≥ 0. Give the range of power a multiplier κ, which prices the upper
+limit if κ > 0 and the lower limit if κ < 0. An RB's *reduced profit* v̄ⱼ is the largest value of
+profit + ν·r − κ·p over its levels or powers. Every bundle keeps its limits, so it satisfies
 
-    profit ≤ (the sum of its RBs' net gains) − ν·floor + κ·(most_w if κ > 0, or else least_w),
+    profit ≤ Σ v̄ⱼ − ν·F + κ·(P_hi if κ > 0, otherwise P_lo),    summed over its RBs.
 
-and the right side is largest for the RBs with the highest net gains. This holds for any
-multipliers, so only speed depends on the search for good ones.
+Among the sets of k_lo to k_hi RBs, the right side is largest for the *base set*, which takes the
+RBs with the highest v̄ⱼ. That largest value V(ν, κ) is an upper bound at any multipliers, so only
+speed depends on the search for good multipliers. See docs/mathematics.md, "Sums".
 """
 
 from collections.abc import Callable
@@ -19,191 +21,276 @@ from ...inputs.values import Floats
 from ...instance import Instance
 from ..margins import sum_margin
 from ..work import OutOfWork, Work
-from .rows import Indices, Rows
+from .rows import Indices, ProfitRows
 
-_MOST_STEPS = 30
-_FIRST_TRIAL, _GROWTH = 0.3, 4.0  # of a multiplier's usual size
-_CLOSE = 1e-10  # a line search ends this near to its least, as a share of the bound's terms
-
-
-class Options(NamedTuple):
-    """What each RB gives at each level: (rows, J, L). With continuous power, L is 1."""
-
-    net: Floats  # −∞ for a pair that no bundle holds
-    rate_bps: Floats
-    power_w: Floats
+_STEP_LIMIT = 30  # the most trials in one line search
+_FIRST_TRIAL = 0.3  # a line search first tries this fraction of the multiplier's typical size
+_GROWTH = 4.0  # while V still falls, each trial multiplies the multiplier by this factor
+# A line search ends when it could lower V by at most this fraction of the magnitude of V's terms.
+_CLOSE = 1e-10
 
 
-class Point(NamedTuple):
-    """Each row's bound at some multipliers, and the totals of the set that gives it."""
+class PairProfits(NamedTuple):
+    """What each RB gives at each level, as (rows, J, L) arrays.
 
-    bound: Floats
-    floor_price: Floats
-    power_price: Floats
-    rate_bps: Floats
-    power_w: Floats
-    mean_count: Floats
-    size: Floats  # of the bound's terms
-
-    def at(self, rows: Any) -> "Point":
-        """Some of the rows."""
-        return Point._make(values[rows] for values in self)
-
-    def put(self, rows: Any, other: "Point") -> None:
-        """Overwrite some of the rows."""
-        for values, new in zip(self, other, strict=True):
-            values[rows] = new
-
-
-class Relaxation:
-    """The bounds of some rows.
-
-    Attributes:
-        least: Each row's least bound so far, with its multipliers.
-        best: (rows,) the highest profit of any bundle met, or −∞.
+    With continuous power, L is 1, and that one level is the power that maximises the reduced
+    profit.
     """
 
-    def __init__(self, instance: Instance, rows: Rows, best: Floats, work: Work) -> None:
-        self.instance, self.rows, self.best, self._work = instance, rows, best.copy(), work
-        self._all = np.arange(len(rows.user))
-        self.least = Point._make(np.full((len(Point._fields), len(rows.user)), np.inf))
+    reduced_profit: Floats  # −∞ for a pair of an RB and a level that no bundle can hold
+    rate_bps: Floats
+    power_w: Floats
+
+
+class RelaxedRows(NamedTuple):
+    """For each of some rows, V at some multipliers, and the totals of the base set there."""
+
+    bound: Floats  # V, raised to cover its rounding error
+    floor_multiplier: Floats  # ν
+    budget_multiplier: Floats  # κ
+    rate_bps: Floats
+    power_w: Floats
+    mean_count: Floats  # the count of the base set, or the mean count of a mixture of base sets
+    magnitude: Floats  # the sum of the absolute values of V's terms
+
+    def at(self, selection: Any) -> "RelaxedRows":
+        """A copy of the rows that an array of indices, or a mask, selects."""
+        return RelaxedRows._make(values[selection] for values in self)
+
+    def put(self, selection: Any, other: "RelaxedRows") -> None:
+        """Overwrite the selected rows with the rows of `other`."""
+        for values, new in zip(self, other, strict=True):
+            values[selection] = new
+
+
+# Evaluates some of the functions of a line search. It takes their positions in the search and a
+# multiplier for each. It returns V and its slope for each.
+_Evaluator = Callable[[Indices, Floats], tuple[RelaxedRows, Floats]]
+
+
+class ProfitRelaxation:
+    """The Lagrangian relaxations of some rows. In its methods, `selected` are indices of rows.
+
+    Attributes:
+        least: For each row, the least bound V so far, with its multipliers.
+        best_profit: (rows,) the highest profit of any bundle seen so far, or −∞.
+    """
+
+    def __init__(
+        self, instance: Instance, rows: ProfitRows, best_profit: Floats, work: Work
+    ) -> None:
+        self.instance = instance
+        self.rows = rows
+        self.best_profit = best_profit.copy()
+        self.least = RelaxedRows._make(np.full((len(RelaxedRows._fields), len(rows.user)), np.inf))
+        self._work = work
 
     def minimise(self) -> Floats:
-        """Search for the multipliers. Returns the mean counts of the sets that they tie."""
-        rows = self.rows
+        """Minimise each row's V, by a line search over κ inside a line search over ν.
 
-        def over_floor(some: Indices, floor_price: Floats) -> tuple[Point, Floats]:
-            mix = self._over_power(some, floor_price)
-            return mix, mix.rate_bps - rows.floor_bps[some]
+        At the minimum, several base sets tie, and a mixture of them meets the floor and the limits
+        on power. Returns (rows,) the mean count of that mixture.
+        """
 
-        start = over_floor(self._all, np.zeros(len(self._all)))
-        return self._line_search(self._all, over_floor, start, rows.weight).mean_count
+        def evaluate(selected: Indices, floor_multiplier: Floats) -> tuple[RelaxedRows, Floats]:
+            mixture = self._minimise_over_budget_multiplier(selected, floor_multiplier)
+            return mixture, mixture.rate_bps - self.rows.floor_bps[selected]
 
-    def options(self, some: Indices, floor_price: Floats, power_price: Floats) -> Options:
-        """Those of some rows at these multipliers."""
-        instance, rows = self.instance, self.rows.at(some)
+        all_rows = np.arange(len(self.rows.user))
+        start, slope = evaluate(all_rows, np.zeros(len(all_rows)))
+        return self._line_search(all_rows, evaluate, start, slope, self.rows.weight).mean_count
+
+    def pair_profits(
+        self, selected: Indices, floor_multiplier: Floats, budget_multiplier: Floats
+    ) -> PairProfits:
+        """The reduced profit (w + ν)·r − (cost of p) − κ·p − π of each RB at each level."""
+        instance = self.instance
+        rows = self.rows.at(selected)
         self._work.sweep(rows.prices.size * (instance.levels or 2), 6)
-        worth, most_w = (rows.weight + floor_price)[:, None, None], rows.most_w[:, None, None]
+        rate_value = (rows.weight + floor_multiplier)[:, None, None]
+        max_w = rows.max_w[:, None, None]
         if instance.continuous:
-            costs = rows.costs[:, None] + power_price[:, None, None]
-            snr, nat_bps = snrs_of(instance, rows.user)[..., None], nat_bps_of(instance)
-            slope = costs / (worth * nat_bps)
-            power_w = np.where(snr > slope, np.minimum((1 - slope / snr) / slope, most_w), 0)
-            rate_bps, costs = nat_bps * np.log1p(snr * power_w), costs * power_w
+            watt_cost = rows.power_costs[:, None] + budget_multiplier[:, None, None]
+            snr = snrs_of(instance, rows.user)[..., None]
+            nat_bps = nat_bps_of(instance)
+            # Water-filling: the best power is 1/σ − 1/a, where σ is the cost of a watt in nats.
+            sigma = watt_cost / (rate_value * nat_bps)
+            power_w = np.where(snr > sigma, np.minimum((1 - sigma / snr) / sigma, max_w), 0)
+            rate_bps = nat_bps * np.log1p(snr * power_w)
+            costs = watt_cost * power_w
             is_usable = snr > 0
         else:
             rate_bps = instance.rate_bps[rows.user]
             power_w = instance.power_levels_w[rows.user, None]
-            costs = rows.costs[:, None] + power_price[:, None, None] * power_w
-            is_usable = (rate_bps > 0) & (power_w <= most_w)
-        net = np.where(is_usable, worth * rate_bps - costs - rows.prices[..., None], -np.inf)
-        if not (net < np.inf).all():
+            costs = rows.power_costs[:, None] + budget_multiplier[:, None, None] * power_w
+            is_usable = (rate_bps > 0) & (power_w <= max_w)
+        reduced = rate_value * rate_bps - costs - rows.prices[..., None]
+        reduced = np.where(is_usable, reduced, -np.inf)
+        if not (reduced < np.inf).all():  # an overflow, or a NaN
             raise OutOfWork
-        return Options(net, rate_bps, np.broadcast_to(power_w, net.shape))
+        return PairProfits(reduced, rate_bps, np.broadcast_to(power_w, reduced.shape))
 
-    def _evaluate(self, some: Indices, floor_price: Floats, power_price: Floats) -> Point:
-        rows, options = self.rows.at(some), self.options(some, floor_price, power_price)
-        level = options.net.argmax(axis=2)[..., None]
-        net, rate_bps, power_w = (np.take_along_axis(each, level, 2)[..., 0] for each in options)
-        is_taken = best_rbs(net, rows)
-        net, rate_bps, power_w, paid = (
-            np.where(is_taken, each, 0).sum(axis=1)
-            for each in (net, rate_bps, power_w, rows.prices)
+    def _evaluate(
+        self, selected: Indices, floor_multiplier: Floats, budget_multiplier: Floats
+    ) -> RelaxedRows:
+        """Compute V(ν, κ) for some rows, and update their least bounds and their best profits."""
+        rows = self.rows.at(selected)
+        pairs = self.pair_profits(selected, floor_multiplier, budget_multiplier)
+        best_level = pairs.reduced_profit.argmax(axis=2)[..., None]
+
+        def at_best_level(values: Floats) -> Floats:
+            return np.take_along_axis(values, best_level, 2)[..., 0]
+
+        reduced_by_rb = at_best_level(pairs.reduced_profit)
+        in_base = base_sets(reduced_by_rb, rows)
+
+        def sum_over_base(values: Floats) -> Floats:
+            return np.where(in_base, values, 0).sum(axis=1)
+
+        reduced = sum_over_base(reduced_by_rb)
+        rate_bps = sum_over_base(at_best_level(pairs.rate_bps))
+        power_w = sum_over_base(at_best_level(pairs.power_w))
+        paid = sum_over_base(rows.prices)
+        count = in_base.sum(axis=1).astype(np.float64)
+        limit_w = np.where(budget_multiplier > 0, rows.max_w, rows.min_w)
+        bound = reduced - floor_multiplier * rows.floor_bps + budget_multiplier * limit_w
+
+        # V's terms can cancel, so its rounding error is relative to their magnitude, and not to V.
+        earned = (rows.weight + floor_multiplier) * rate_bps
+        floor_term = floor_multiplier * rows.floor_bps
+        budget_terms = abs(budget_multiplier) * (limit_w + power_w)
+        magnitude = earned + abs(earned - reduced) + paid + (floor_term + budget_terms)
+        magnitude = np.where(reduced > -np.inf, magnitude, 0)
+        bound += sum_margin(self.instance.rbs) * magnitude
+        if not (bound < np.inf).all():  # an overflow, or a NaN
+            raise OutOfWork
+
+        is_bundle = (rate_bps >= rows.floor_bps) & (rows.min_w <= power_w) & (power_w <= rows.max_w)
+        profit = reduced - floor_multiplier * rate_bps + budget_multiplier * power_w
+        profit = np.where(is_bundle, profit, -np.inf)
+        self.best_profit[selected] = np.maximum(self.best_profit[selected], profit)
+
+        result = RelaxedRows(
+            bound, floor_multiplier, budget_multiplier, rate_bps, power_w, count, magnitude
         )
-        count, limit_w = is_taken.sum(axis=1), np.where(power_price > 0, rows.most_w, rows.least_w)
-        earned = (rows.weight + floor_price) * rate_bps
-        of_limits = floor_price * rows.floor_bps + abs(power_price) * (limit_w + power_w)
-        size = np.where(net > -np.inf, earned + abs(earned - net) + paid + of_limits, 0)
-        bound = net - floor_price * rows.floor_bps + power_price * limit_w
-        bound += sum_margin(self.instance.rbs) * size  # for the rounding of this set's own terms
-        if not (bound < np.inf).all():
-            raise OutOfWork
+        is_lower = bound < self.least.bound[selected]
+        self.least.put(selected[is_lower], result.at(is_lower))
+        return result
 
-        is_bundle = (rate_bps >= rows.floor_bps) & (power_w >= rows.least_w)
-        is_bundle &= power_w <= rows.most_w
-        profit = np.where(is_bundle, net - floor_price * rate_bps + power_price * power_w, -np.inf)
-        self.best[some] = np.maximum(self.best[some], profit)
-        point = Point(bound, floor_price, power_price, rate_bps, power_w, count * 1.0, size)
-        is_lower = bound < self.least.bound[some]
-        self.least.put(some[is_lower], point.at(is_lower))
-        return point
+    def _minimise_over_budget_multiplier(
+        self, selected: Indices, floor_multiplier: Floats
+    ) -> RelaxedRows:
+        """Minimise V over κ at a fixed ν, for some rows.
 
-    def _over_power(self, some: Indices, floor_price: Floats) -> Point:
-        """The least bounds over κ, which is negative where a set has too little power."""
-        rows, start = self.rows.at(some), self._evaluate(some, floor_price, np.zeros(len(some)))
-        sign = np.where(start.power_w < rows.least_w, -1.0, 1.0)
-        limit_w = np.where(sign > 0, rows.most_w, rows.least_w)
+        The search is over |κ|. The sign of κ is negative if the base set at κ = 0 has too little
+        power.
+        """
+        rows = self.rows.at(selected)
+        start = self._evaluate(selected, floor_multiplier, np.zeros(len(selected)))
+        sign = np.where(start.power_w < rows.min_w, -1.0, 1.0)
+        limit_w = np.where(sign > 0, rows.max_w, rows.min_w)
 
-        def at(places: Indices, multiplier: Floats) -> tuple[Point, Floats]:
-            point = self._evaluate(some[places], floor_price[places], sign[places] * multiplier)
-            return point, sign[places] * (limit_w[places] - point.power_w)
+        def evaluate(positions: Indices, size: Floats) -> tuple[RelaxedRows, Floats]:
+            budget_multiplier = sign[positions] * size
+            point = self._evaluate(
+                selected[positions], floor_multiplier[positions], budget_multiplier
+            )
+            return point, sign[positions] * (limit_w[positions] - point.power_w)
 
+        slope = sign * (limit_w - start.power_w)
         rate_bps = np.maximum(start.rate_bps, rows.floor_bps)
-        usual = (rows.weight + floor_price) * rate_bps / np.maximum(start.power_w, limit_w)
-        return self._line_search(some, at, (start, sign * (limit_w - start.power_w)), usual)
+        typical = (rows.weight + floor_multiplier) * rate_bps / np.maximum(start.power_w, limit_w)
+        return self._line_search(selected, evaluate, start, slope, typical)
 
     def _line_search(
         self,
-        some: Indices,
-        at: Callable[[Indices, Floats], tuple[Point, Floats]],
-        start: tuple[Point, Floats],
-        usual: Floats,
-    ) -> Point:
-        """The least of convex functions of a multiplier from 0 up, as a mix of two points.
+        selected: Indices,
+        evaluate: _Evaluator,
+        start: RelaxedRows,
+        start_slope: Floats,
+        typical: Floats,
+    ) -> RelaxedRows:
+        """For each selected row, minimise the convex function V over one multiplier of 0 or more.
 
-        `at` gives the points and the slopes at some places of `some`. Once a function is known to
-        fall at one point and to rise at another, the next trial is where their tangents cross.
+        V falls at the point `low`. The multiplier grows until V rises at some point `high`. From
+        then on, the next trial is where the tangents at those two points cross.
+
+        `start` and `start_slope` are at the multiplier 0, and `typical` is the multiplier's typical
+        size. The result is the mixture of `low` and `high` whose mean slope is 0. It only guides
+        the search: the valid bounds are those that `_evaluate` stores in `least`.
         """
-        everywhere = np.arange(len(some))
-        low, high, mix = (start[0].at(everywhere) for _ in range(3))
-        low_at, high_at, trial = np.zeros(len(some)), np.zeros(len(some)), _FIRST_TRIAL * usual
-        low_slope, high_slope = start[1].copy(), np.full(len(some), -1.0)
-        places = np.flatnonzero(low_slope < 0)
-        for _ in range(_MOST_STEPS):
-            places = places[self.least.bound[some[places]] > self.best[some[places]]]
-            if not len(places):
+        count = len(selected)
+        everywhere = np.arange(count)
+        low = start.at(everywhere)
+        high = start.at(everywhere)
+        mixture = start.at(everywhere)
+        low_multiplier = np.zeros(count)
+        high_multiplier = np.zeros(count)
+        low_slope = start_slope.copy()
+        high_slope = np.full(count, -1.0)  # negative until a point is found at which V rises
+        trial = _FIRST_TRIAL * typical
+
+        searching = np.flatnonzero(low_slope < 0)  # positions in `selected`
+        for _ in range(_STEP_LIMIT):
+            row = selected[searching]
+            searching = searching[self.least.bound[row] > self.best_profit[row]]
+            if not len(searching):
                 break
-            point, slope = at(places, trial[places])
-            falls, rises = places[slope < 0], places[slope >= 0]
-            low.put(falls, point.at(slope < 0))
-            high.put(rises, point.at(slope >= 0))
-            low_at[falls], low_slope[falls] = trial[falls], slope[slope < 0]
-            high_at[rises], high_slope[rises] = trial[rises], slope[slope >= 0]
+            point, slope = evaluate(searching, trial[searching])
+            falling = searching[slope < 0]
+            low.put(falling, point.at(slope < 0))
+            low_multiplier[falling] = trial[falling]
+            low_slope[falling] = slope[slope < 0]
+            rising = searching[slope >= 0]
+            high.put(rising, point.at(slope >= 0))
+            high_multiplier[rising] = trial[rising]
+            high_slope[rising] = slope[slope >= 0]
 
             is_bracketed = high_slope >= 0
-            share = np.where(is_bracketed, high_slope / (high_slope - low_slope), 1)  # of `low`
-            mix = Point._make(
-                np.where(share < 1, share * a + (1 - share) * b, a)
-                for a, b in zip(low, high, strict=True)
-            )
-            step = (low.bound - high.bound + high_slope * (high_at - low_at)) / (
-                high_slope - low_slope
-            )
-            mix.bound[is_bracketed] = (low.bound + low_slope * step)[is_bracketed]
-            trial = np.where(is_bracketed, low_at + step, _GROWTH * low_at)
-            is_open = (np.minimum(low.bound, high.bound) - mix.bound > _CLOSE * mix.size) & (
-                low_at < trial
-            )
-            places = places[(~is_bracketed | (is_open & (trial < high_at)))[places]]
-        return mix
+            low_fraction = np.where(is_bracketed, high_slope / (high_slope - low_slope), 1)
+            mixture = _mixture_of(low, high, low_fraction)
+            width = high_multiplier - low_multiplier
+            to_crossing = (low.bound - high.bound + high_slope * width) / (high_slope - low_slope)
+            mixture.bound[is_bracketed] = (low.bound + low_slope * to_crossing)[is_bracketed]
+            trial = np.where(is_bracketed, low_multiplier + to_crossing, _GROWTH * low_multiplier)
+
+            possible_decrease = np.minimum(low.bound, high.bound) - mixture.bound
+            can_improve = possible_decrease > _CLOSE * mixture.magnitude
+            is_between = (low_multiplier < trial) & (trial < high_multiplier)
+            goes_on = ~is_bracketed | (can_improve & is_between)
+            searching = searching[goes_on[searching]]
+        return mixture
 
 
-def best_rbs(net: Floats, rows: Rows) -> NDArray[np.bool_]:
-    """(rows, J) the RBs whose net gain is positive, or as near to that many as the limits allow."""
-    is_taken = net > 0
-    count = is_taken.sum(axis=1)
-    if len(limited := np.flatnonzero((count < rows.fewest) | (count > rows.most))):
-        wanted = count[limited].clip(rows.fewest[limited], rows.most[limited])
-        rank = np.argsort(np.argsort(-net[limited], axis=1), axis=1)
-        is_taken[limited] = rank < wanted[:, None]
-    return is_taken
+def _mixture_of(low: RelaxedRows, high: RelaxedRows, low_fraction: Floats) -> RelaxedRows:
+    """The weighted mean of two points in every field. Where `low_fraction` is 1, it is `low`."""
+    return RelaxedRows._make(
+        np.where(low_fraction < 1, low_fraction * at_low + (1 - low_fraction) * at_high, at_low)
+        for at_low, at_high in zip(low, high, strict=True)
+    )
+
+
+def base_sets(reduced_profit: Floats, rows: ProfitRows) -> NDArray[np.bool_]:
+    """(rows, J) for each row, the set of k_lo to k_hi RBs with the largest Σ v̄ⱼ.
+
+    These are the RBs whose v̄ⱼ is positive. If those are too few or too many, the set takes the
+    k_lo or the k_hi RBs with the highest v̄ⱼ.
+    """
+    in_base = reduced_profit > 0
+    count = in_base.sum(axis=1)
+    limited = np.flatnonzero((count < rows.min_count) | (count > rows.max_count))
+    if len(limited):
+        wanted = count[limited].clip(rows.min_count[limited], rows.max_count[limited])
+        rank = np.argsort(np.argsort(-reduced_profit[limited], axis=1), axis=1)
+        in_base[limited] = rank < wanted[:, None]
+    return in_base
 
 
 def snrs_of(instance: Instance, user: Indices) -> Floats:
-    """(rows, J) the SNR of one watt."""
+    """(rows, J) the SNR a that one watt gives each of these users on each RB."""
     return instance.gain[user] / instance.noise_w
 
 
 def nat_bps_of(instance: Instance) -> float:
-    """The bit/s of one nat on an RB."""
+    """B / ln 2, which converts a rate on one RB from nats to bit/s."""
     return instance.rb_bandwidth_hz / np.log(2)

@@ -1,7 +1,12 @@
-"""The pricing problems of many leaves at once: one row for each leaf and user.
+"""The fast verifier's pricing problems for many leaves at once, with one *row* per leaf and user.
 
-Rates are worth the share δ = `sum_margin` more than they are, and every limit is that much wider.
-Each term of a true bundle's profit, and of its bound, so has more room than rounding can take.
+Each row asks for the largest profit of a set of RBs whose rate R, power P and count k satisfy
+
+    R ≥ F,    P_lo ≤ P ≤ P_hi,    k_lo ≤ k ≤ k_hi.
+
+The weights and the supply are raised by the fraction `sum_margin`, and every limit on rate or power
+is widened by that fraction. The margin is larger than the rounding error of a sum of J terms. So a
+bundle that the checker accepts is also a bundle here, and its computed profit is not too low.
 """
 
 from typing import Any, NamedTuple, Self
@@ -12,76 +17,95 @@ from numpy.typing import NDArray
 from ...inputs.values import Floats
 from ...instance import Instance
 from ..margins import sum_margin
-from ..tree import Cut, Leaf, choices_at, turns_to
+from ..tree import Leaf, choices_at, turns_to
 from ..work import Work
 
 Indices = NDArray[np.intp]
 
+# A cut's terms are moved by this fraction before they are rounded down to integers. It is more than
+# the rounding error of computing them, and each term is moved in the direction that is safe.
+_CUT_ROUNDING = 1e-15
 
-class Rows(NamedTuple):
-    """Each is (rows,), unless it says otherwise."""
+
+class ProfitRows(NamedTuple):
+    """The data of some rows. Each array is (rows,), unless its comment gives another shape."""
 
     user: Indices
     prices: Floats  # (rows, J), infinite for an RB that the user may not take
-    costs: Floats  # (rows, L) of each level; with continuous power (rows, 1), of a watt
-    weight: Floats
-    floor_bps: Floats
-    least_w: Floats
-    most_w: Floats
-    fewest: Indices
-    most: Indices
+    power_costs: Floats  # (rows, L) the cost of each level; with continuous power (rows, 1), τ
+    weight: Floats  # w
+    floor_bps: Floats  # F
+    min_w: Floats  # P_lo
+    max_w: Floats  # P_hi
+    min_count: Indices  # k_lo
+    max_count: Indices  # k_hi
 
-    def at(self, rows: Any) -> Self:
-        """Some of them."""
-        return self._make(values[rows] for values in self)
+    def at(self, selection: Any) -> Self:
+        """A copy of the rows that an array of indices, or a mask, selects."""
+        return self._make(values[selection] for values in self)
 
 
-def rows_at(instance: Instance, leaves: list[Leaf], watt_cost: float, work: Work) -> Rows:
-    """Those of some leaves, where the target charges `watt_cost` for a watt."""
-    margin, shape = sum_margin(instance.rbs), (len(leaves), instance.users)
+def rows_at(
+    instance: Instance, leaves: list[Leaf], target_watt_cost: float, work: Work
+) -> ProfitRows:
+    """The rows of these leaves, ordered by leaf and then by user. `target_watt_cost` is E·d."""
+    margin = sum_margin(instance.rbs)
     choices = choices_at(instance, leaves, np.array([leaf.prices for leaf in leaves]), work)
-    least_w, most_w = np.zeros(shape), np.empty(shape)
-    most_w[:] = np.minimum(instance.budget_w, instance.shared_budget_w)
-    for k, leaf in enumerate(leaves):
-        for user, power_w, side, _, is_on_power in turns_to(leaf):
-            if is_on_power and side == "at_most":
-                most_w[k, user] = min(most_w[k, user], power_w)
-            elif is_on_power:
-                least_w[k, user] = max(least_w[k, user], power_w)
+    min_w, max_w = _power_ranges(instance, leaves)
     floor_bps = instance.floor_bps[choices.user]
-    return Rows(
-        choices.user,
-        choices.prices,
-        np.concatenate([_costs(instance, leaf, watt_cost) for leaf in leaves]),
-        instance.weights[choices.user] * (1 + margin),
-        floor_bps * (1 - margin),
-        least_w.ravel() * (1 - margin),
-        most_w.ravel() * (1 + margin),
-        np.maximum(choices.fewest, (floor_bps > 0) | (least_w.ravel() > 0)),
-        choices.most,
+    needs_an_rb = (floor_bps > 0) | (min_w > 0)
+    power_costs = [_power_costs(instance, leaf, target_watt_cost) for leaf in leaves]
+    return ProfitRows(
+        user=choices.user,
+        prices=choices.prices,
+        power_costs=np.concatenate(power_costs),
+        weight=instance.weights[choices.user] * (1 + margin),
+        floor_bps=floor_bps * (1 - margin),
+        min_w=min_w * (1 - margin),
+        max_w=max_w * (1 + margin),
+        min_count=np.maximum(choices.fewest, np.where(needs_an_rb, 1, 0)),
+        max_count=choices.most,
     )
 
 
 def supply_of(instance: Instance, leaf: Leaf) -> float:
-    """A little more than Σ π + μ·total + Σ γ·room."""
-    supply, wider = float(leaf.prices.sum()), 1 + sum_margin(instance.rbs)
+    """An upper bound on Σ π + μ·P_tot + Σ γ·H, the price of all resources together."""
+    widening = 1 + sum_margin(instance.rbs)
+    supply = float(leaf.prices.sum())
     if instance.total_power_w is not None:
-        total_w = np.float64(instance.shared_budget_w * wider)
+        total_w = np.float64(instance.shared_budget_w * widening)
         supply += leaf.watt_price * total_w
         for step_w, offset, price in leaf.cuts:
-            supply += price * np.floor((total_w / step_w + offset * instance.rbs) * (1 + 1e-15))
-    return supply * wider
+            right_side = np.floor((total_w / step_w + offset * instance.rbs) * (1 + _CUT_ROUNDING))
+            supply += price * right_side
+    return supply * widening
 
 
-def _costs(instance: Instance, leaf: Leaf, watt_cost: float) -> Floats:
-    """(M, L) or (M, 1), as in `Rows`."""
-    watt_price = watt_cost + leaf.watt_price
+def _power_ranges(instance: Instance, leaves: list[Leaf]) -> tuple[Floats, Floats]:
+    """(rows,) P_lo and P_hi, from the budgets and from the branches on power above each leaf."""
+    shape = (len(leaves), instance.users)
+    min_w = np.zeros(shape)
+    max_w = np.full(shape, np.minimum(instance.budget_w, instance.shared_budget_w))
+    for index, leaf in enumerate(leaves):
+        for turn in turns_to(leaf):
+            if turn.is_on_power and turn.side == "at_most":
+                max_w[index, turn.user] = min(max_w[index, turn.user], turn.number)
+            elif turn.is_on_power:
+                min_w[index, turn.user] = max(min_w[index, turn.user], turn.number)
+    return min_w.ravel(), max_w.ravel()
+
+
+def _power_costs(instance: Instance, leaf: Leaf, target_watt_cost: float) -> Floats:
+    """(M, L) the cost τ·p + Σ γ·⌊p/u + α⌋ of each level. With continuous power, (M, 1) τ.
+
+    Where rounding errors leave ⌊p/u + α⌋ in doubt, the lower integer is taken, which raises
+    profits.
+    """
+    watt_cost = target_watt_cost + leaf.watt_price
     if instance.continuous:
-        return np.full((instance.users, 1), watt_price)
+        return np.full((instance.users, 1), watt_cost)
     power_w = instance.power_levels_w
-    return sum((_cost_of_cut(power_w, cut) for cut in leaf.cuts), watt_price * power_w)
-
-
-def _cost_of_cut(power_w: Floats, cut: Cut) -> Floats:
-    """Where rounding leaves a size in doubt, it is the lower one."""
-    return cut.price * np.floor((power_w / cut.step_w + cut.offset) * (1 - 1e-15))
+    costs = watt_cost * power_w
+    for step_w, offset, price in leaf.cuts:
+        costs += price * np.floor((power_w / step_w + offset) * (1 - _CUT_ROUNDING))
+    return costs

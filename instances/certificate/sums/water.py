@@ -1,8 +1,13 @@
-"""The profit of a set of RBs with continuous power.
+"""The fast verifier's upper bound on the profit of one set of RBs, with continuous power.
 
-For a slope σ > 0, let N be the sum over the set of the largest r − σ·p. Any powers on it then have
-R ≤ N + σ·P, so their profit is at most the best of a linear function of P. Water-filling finds the
-slope at which that is exact, but the bound holds for any.
+Rates are in nats here. W is the user's weight for one nat, τ is the watt cost, and aⱼ is the SNR of
+one watt on RB j. For a power multiplier σ > 0, in nats per watt, let the set's *net rate* N be the
+sum of the largest values of ln(1 + aⱼ·p) − σ·p. Any powers on the set then have R ≤ N + σ·P. So
+
+    profit ≤ W·N + (W·σ − τ)·P − Σ πⱼ,    and the floor needs P ≥ (F − N)/σ.
+
+The right side is linear in P, so it is largest at the least P that the floor allows, or at P_hi.
+This bound is valid for every σ, and exact for the σ of the set's optimal water-filling.
 """
 
 import numpy as np
@@ -13,37 +18,52 @@ from ...instance import Instance
 from ..margins import sum_margin
 from ..work import OutOfWork, Work
 from .relaxation import nat_bps_of, snrs_of
-from .rows import Rows
+from .rows import ProfitRows
 
 
-def set_profits(instance: Instance, rows: Rows, is_held: NDArray[np.bool_], work: Work) -> Floats:
-    """(rows,) a tight bound on the profit of each row's set (J,), or −∞ if it misses its floor."""
+def set_profits(
+    instance: Instance, rows: ProfitRows, is_held: NDArray[np.bool_], work: Work
+) -> Floats:
+    """(rows,) a tight upper bound on the profit of each row's set, or −∞ if it misses the floor.
+
+    `is_held` is (rows, J), and marks the RBs of each set.
+    """
     work.sweep(is_held.size, 6)
-    paid, count = np.where(is_held, rows.prices, 0).sum(axis=1), is_held.sum(axis=1)
+    paid = np.where(is_held, rows.prices, 0).sum(axis=1)
+    count = is_held.sum(axis=1)
+    # The SNRs of each set from high to low, padded with zeros to the size of the largest set.
     snr = -np.sort(np.where(is_held, -snrs_of(instance, rows.user), 0))[:, : count.max(initial=1)]
-    nat_bps, watt_price = nat_bps_of(instance), rows.costs[:, 0]
-    worth, floor = rows.weight * nat_bps, rows.floor_bps / nat_bps
+    nat_bps = nat_bps_of(instance)
+    weight = rows.weight * nat_bps  # W
+    floor = rows.floor_bps / nat_bps
+    watt_cost = rows.power_costs[:, 0]
 
-    slope = _own_slopes(snr, watt_price / worth, floor, rows.most_w)
-    own_snr = np.where(snr > slope[:, None], snr / slope[:, None] - 1, 0)
-    nats = np.log1p(own_snr).sum(axis=1) * (1 + sum_margin(instance.rbs) / 4)
-    net = nats - (own_snr / (1 + own_snr)).sum(axis=1)
-    needed_w = ((floor - net) / slope).clip(min=0)
-    power_w = np.where(worth * slope > watt_price, rows.most_w, needed_w)
-    profit = worth * net + (worth * slope - watt_price) * power_w - paid
-    profit = np.where(needed_w > rows.most_w, -np.inf, profit)
-    profit = np.where(count > 0, profit, np.where(floor > 0, -np.inf, 0))
-    if not (profit < np.inf).all():
+    sigma = _optimal_multipliers(snr, watt_cost / weight, floor, rows.max_w)
+    # Water-filling gives an RB the power p = 1/σ − 1/a. With x = a·p, this costs σ·p = x / (1 + x).
+    filled_snr = np.where(snr > sigma[:, None], snr / sigma[:, None] - 1, 0)
+    rate_margin = sum_margin(instance.rbs) / 4  # keeps rounding errors from making N too low
+    rate = np.log1p(filled_snr).sum(axis=1) * (1 + rate_margin)
+    net_rate = rate - (filled_snr / (1 + filled_snr)).sum(axis=1)
+
+    needed_w = ((floor - net_rate) / sigma).clip(min=0)
+    power_w = np.where(weight * sigma > watt_cost, rows.max_w, needed_w)
+    profit = weight * net_rate + (weight * sigma - watt_cost) * power_w - paid
+    profit = np.where(needed_w > rows.max_w, -np.inf, profit)
+    profit_if_empty = np.where(floor > 0, -np.inf, 0)
+    profit = np.where(count > 0, profit, profit_if_empty)
+    if not (profit < np.inf).all():  # an overflow, or a NaN
         raise OutOfWork
     return profit
 
 
-def _own_slopes(snr: Floats, at_price: Floats, floor: Floats, most_w: Floats) -> Floats:
-    """(rows,) the slope at which a watt earns its price, moved to meet the floor and the budget.
+def _optimal_multipliers(snr: Floats, at_cost: Floats, floor: Floats, max_w: Floats) -> Floats:
+    """(rows,) the σ of each set's optimal water-filling. Each row of `snr` is sorted, high to low.
 
-    `snr` falls along each row. Whatever the best k RBs reach at one slope, the whole set reaches.
+    Without limits, the best σ is `at_cost` = τ/W. It is lowered if the floor needs more power, and
+    raised if the budget allows less. For the floor and for the budget, σ is the largest of the
+    values that result if exactly the best k RBs get power.
     """
     k = np.arange(1, snr.shape[1] + 1)
-    at_budget = (k / (most_w[:, None] + (1 / snr).cumsum(axis=1))).max(axis=1)
+    at_budget = (k / (max_w[:, None] + (1 / snr).cumsum(axis=1))).max(axis=1)
     at_floor = np.exp((np.log(snr).cumsum(axis=1) - floor[:, None]) / k).max(axis=1)
-    return np.maximum(np.minimum(at_price, at_floor), at_budget)
+    return np.maximum(np.minimum(at_cost, at_floor), at_budget)
