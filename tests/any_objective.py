@@ -1,6 +1,6 @@
-"""Small instances with every objective, an enumeration of their optima, and what must hold on them.
+"""Small instances with every objective, their optima by enumeration, and checks of the methods.
 
-The enumeration shares no code with the product. At levels it tries every allocation. With
+The enumeration shares no code with the product. With levels it tries every allocation. With
 continuous power it tries every assignment, and finds the powers by bisections on water levels.
 """
 
@@ -21,43 +21,53 @@ from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, load_instance, score, verify_certificate
 from support import ROOT, changed
 
-# Each optimum is right to 2e-6, and `confirmed_by` names the independent methods that agreed on it.
+# Stored instances with known optima, each accurate to a relative 2e-6. The column `confirmed_by` of
+# expected.csv names the independent methods that agreed on the optimum.
 OBJECTIVES = ROOT / "tests" / "data" / "objectives"
 _ROWS = list(csv.DictReader((OBJECTIVES / "expected.csv").read_text().splitlines()))
 OPTIMUM = {row["name"]: float(row["optimum"]) for row in _ROWS}
 
-MAX_MINS, SUMS = ("max-min-ee", "max-min-rate"), ("global-ee", "sum-rate")
-NOISE_W = RADIO["rb_bandwidth_hz"] * 10**-20.4
-NAT_BPS = RADIO["rb_bandwidth_hz"] / math.log(2)
+MAX_MINS = ("max-min-ee", "max-min-rate")
+SUMS = ("global-ee", "sum-rate")
+NOISE_W = RADIO["rb_bandwidth_hz"] * 10**-20.4  # on one RB, at −174 dBm/Hz
+NAT_BPS = RADIO["rb_bandwidth_hz"] / math.log(2)  # converts a rate on one RB from nats to bit/s
 
 
 def known(name):
+    """The stored instance whose optimum is `OPTIMUM[name]`."""
     return load_instance(OBJECTIVES / f"{name}.json")
 
 
 def aimed_instance(seed, objectives=(*MAX_MINS, *SUMS, *SUMS), max_users=3, max_rbs=5):
-    """Levels, tables or any power; with ties and dead RBs; and limits that often bind."""
+    """A small random instance that is aimed at the cases in which methods go wrong.
+
+    It has levels, a rate table or continuous power. It may have equal gains and gains of 0, and its
+    budgets and floors are often active. By default, sums are twice as likely as max-min objectives.
+    """
     rng = np.random.default_rng([seed, 230])
     kind = rng.choice(["levels", "levels", "table", "continuous"])
     if kind == "table":
         plain = changed(any_table.table_instance(seed, max_users, max_rbs), contiguous=False)
     else:
         plain = _with_shannon_rates(rng, kind == "continuous", max_users, max_rbs)
-    users, spread = plain.users, rng.choice([0, 0.3, 0.3, 2])
+    weight_decades = rng.choice([0, 0.3, 0.3, 2])
     most_w = plain.max_power_w.sum()
     total_w = rng.choice([rng.uniform(0.05, 0.7) * most_w, 0.1, 0.2])
     return changed(
         plain,
         objective=str(rng.choice(objectives)),
-        weights=10 ** rng.uniform(-spread, spread, users),
+        weights=10 ** rng.uniform(-weight_decades, weight_decades, plain.users),
         total_power_w=float(total_w) if rng.random() < 0.6 else None,
         contiguous=bool(rng.random() < 0.1 and not plain.continuous),
     )
 
 
 def _with_shannon_rates(rng, is_continuous, max_users, max_rbs):
+    """A random max-min EE instance, with SNRs and circuit powers over many decades."""
     users = rng.integers(1, max_users + 1)
-    rbs, levels = rng.integers(max(1, users - 1), max_rbs + 1), rng.integers(1, 4)
+    rbs = rng.integers(max(1, users - 1), max_rbs + 1)
+    levels = rng.integers(1, 4)
+    # The fading is independent, or the same on all RBs of a user, or the same for all users.
     shape = [(users, rbs), (users, rbs), (users, rbs), (users, 1), (1, rbs)][rng.integers(5)]
     fading = rng.exponential(size=shape) if rng.random() < 0.85 else rng.choice([0, 1, 3], shape)
     decades = rng.choice([rng.uniform(0, 4), rng.uniform(0, 4), rng.uniform(-5, 9)])
@@ -69,6 +79,7 @@ def _with_shannon_rates(rng, is_continuous, max_users, max_rbs):
         rng.choice([0.02, 0.05, 0.1], levels),
     ][rng.integers(4)]
     budget_w = rng.choice([0.06, 0.1, 0.2, 0.05 * rbs], rng.choice([1, users])) * np.ones(users)
+    # The floors are near the rate that a user gets from an equal share of the RBs.
     fair_bps = NAT_BPS * np.log1p(snr * 0.04).mean(axis=1) * rbs / users
     has_floor = rng.random(users) < rng.choice([0, 0.7, 0.7])
     return Instance(
@@ -82,7 +93,7 @@ def _with_shannon_rates(rng, is_continuous, max_users, max_rbs):
 
 
 def value_of(instance, rate_bps, power_w):
-    """(...) from (..., M) each user's totals, by the four formulas."""
+    """The objective's value, from each user's rate and power. The users are on the last axis."""
     consumed_w = instance.circuit_power_w + power_w / instance.amplifier_efficiency
     return {
         "max-min-ee": (rate_bps / (instance.weights * consumed_w)).min(axis=-1),
@@ -93,24 +104,28 @@ def value_of(instance, rate_bps, power_w):
 
 
 def optimum_of(instance):
-    return _with_any_power(instance) if instance.continuous else _at_levels(instance)
+    """The optimal value of a small instance, by enumeration."""
+    return _continuous_optimum(instance) if instance.continuous else _optimum_at_levels(instance)
 
 
-def _at_levels(instance):
+def _optimum_at_levels(instance):
+    """The highest value of any feasible allocation, with all allocations scored at once."""
     users, rbs, levels = instance.users, instance.rbs, instance.levels
     table = instance.rate_table_bps
     if table is None:
         snr = instance.gain[:, :, None] * instance.power_levels_w[:, None] / NOISE_W
         table = NAT_BPS * np.log1p(snr)
-    picks = np.indices([users * levels + 1] * rbs, dtype=np.int8).reshape(rbs, -1).T
-    owner, level = np.divmod(picks, levels)  # the last pick has no user
-    rate_bps, power_w = np.zeros((2, len(picks), users))
-    is_valid = np.ones(len(picks), dtype=bool)
+    # Each RB has M·L + 1 choices. The last has the owner M, which leaves the RB unused.
+    choices = np.indices([users * levels + 1] * rbs, dtype=np.int8).reshape(rbs, -1).T
+    owner, level = np.divmod(choices, levels)
+    rate_bps = np.zeros((len(choices), users))
+    power_w = np.zeros((len(choices), users))
+    is_valid = np.ones(len(choices), dtype=bool)
     for user in range(users):
         is_own = owner == user
         rate_bps[:, user] = (table[user, np.arange(rbs), level] * is_own).sum(axis=1)
         power_w[:, user] = (instance.power_levels_w[user, level] * is_own).sum(axis=1)
-        if instance.contiguous:
+        if instance.contiguous:  # along the RBs, the user's level changes only at the ends of a run
             changes = np.diff((level + 1) * is_own, prepend=0, append=0)
             is_valid &= (changes != 0).sum(axis=1) <= 2
     is_valid &= (power_w <= instance.max_power_w * (1 + 1e-9)).all(axis=1)
@@ -119,100 +134,128 @@ def _at_levels(instance):
     return float((value_of(instance, rate_bps, power_w) * is_valid).max())
 
 
-def _least(is_enough, low, high):
-    """Arrays of the least numbers between two positive ones that are enough, or the upper."""
+def _bisect(holds, low, high):
+    """Entry by entry, the least x in [low, high] at which `holds(x)`, or `high` if there is none.
+
+    The limits are positive arrays. A condition that holds at some x must hold at every larger x.
+    """
     for _ in range(60):
         middle = np.sqrt(low * high)
-        enough = is_enough(middle)
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        holds_at_middle = holds(middle)
+        low = np.where(holds_at_middle, low, middle)
+        high = np.where(holds_at_middle, middle, high)
     return high
 
 
-class _Water:
-    """Every assignment at once. A user's powers follow from `top_w`, that on its best RB."""
+class _AllAssignments:
+    """Water-filling on every assignment of the RBs to the users, all at once.
+
+    A user's powers follow from `top_w`, its power on its best RB. With a the SNR of one watt on an
+    RB, and a₁ that on the best RB, the RB gets max(top_w − (1/a − 1/a₁), 0) watts. The arrays are
+    (assignments, M), or (assignments, M, J).
+    """
 
     def __init__(self, instance):
         owners = np.array(list(itertools.product(range(instance.users), repeat=instance.rbs)))
         is_own = owners[:, None] == np.arange(instance.users)[:, None]
-        self.snr = instance.gain / NOISE_W * is_own  # (assignments, M, J)
-        self.depth = np.nan_to_num(1 / self.snr.max(axis=2), posinf=0)
-        self.less_w = np.where(self.snr > 0, 1 / self.snr - self.depth[..., None], np.inf)
-        self.tiny, self.huge = np.full((2, *self.depth.shape), [[[1e-30]], [[1e6]]])
-        self.at_budget = _least(
-            lambda top: self.power(top) > instance.max_power_w, self.tiny, self.huge
+        self.snr = instance.gain / NOISE_W * is_own
+        self.top_noise_w = np.nan_to_num(1 / self.snr.max(axis=2), posinf=0)  # 1/a₁
+        self.offset_w = np.where(self.snr > 0, 1 / self.snr - self.top_noise_w[..., None], np.inf)
+        # The limits of the bisections for `top_w`.
+        self.tiny = np.full(self.top_noise_w.shape, 1e-30)
+        self.huge = np.full(self.top_noise_w.shape, 1e6)
+        # The `top_w` at which each user spends its budget, and at which it meets its floor.
+        self.at_budget = _bisect(
+            lambda top_w: self.power(top_w) > instance.max_power_w, self.tiny, self.huge
         )
-        self.at_floor = self.top_for(instance.min_rate_bps) * (instance.min_rate_bps > 0)
+        at_floor = _bisect(
+            lambda top_w: self.rate(top_w) >= instance.min_rate_bps, self.tiny, self.huge
+        )
+        self.at_floor = np.where(instance.min_rate_bps > 0, at_floor, 0)
         self.shared_w = instance.total_power_w or np.inf
 
     def power(self, top_w):
-        return (top_w[..., None] - self.less_w).clip(min=0).sum(axis=2)
+        return (top_w[..., None] - self.offset_w).clip(min=0).sum(axis=2)
 
     def rate(self, top_w):
-        power_w = (top_w[..., None] - self.less_w).clip(min=0)
+        power_w = (top_w[..., None] - self.offset_w).clip(min=0)
         return NAT_BPS * np.log1p(self.snr * power_w).sum(axis=2)
 
-    def top_for(self, rate_bps):
-        return _least(lambda top: self.rate(top) >= rate_bps, self.tiny, self.huge)
-
-    def fits(self, top_w):
+    def keeps_budgets(self, top_w):
+        """For each assignment, whether these powers keep the users' budgets and the shared one."""
         is_within = (top_w <= self.at_budget).all(axis=1) & (top_w < self.huge).all(axis=1)
         return is_within & (self.power(top_w).sum(axis=1) <= self.shared_w)
 
 
-def _with_any_power(instance):
+def _continuous_optimum(instance):
+    """The highest value of any assignment that can meet the floors within the budgets."""
     with np.errstate(all="ignore"):
-        water = _Water(instance)
-        best = _best_sums if instance.objective in SUMS else _best_minima
-        return float((best(instance, water) * water.fits(water.at_floor)).max())
+        water = _AllAssignments(instance)
+        best_values = _best_sums if instance.objective in SUMS else _best_minima
+        return float((best_values(instance, water) * water.keeps_budgets(water.at_floor)).max())
 
 
 def _best_sums(instance, water):
-    """One price of a watt sets all water levels, and the value is unimodal in it."""
+    """The best value of each assignment under a sum.
+
+    At the optimum, each user fills water to its weight times one common level, as far as its floor
+    and its budget allow. The value is unimodal in that level, so bisection finds the best level.
+    """
 
     def tops(level):
-        wanted_w = instance.weights * level[:, None] - water.depth
+        wanted_w = instance.weights * level[:, None] - water.top_noise_w
         return np.maximum(np.minimum(wanted_w, water.at_budget), water.at_floor)
 
     def value(level):
         return value_of(instance, water.rate(tops(level)), water.power(tops(level)))
 
     def is_too_high(level):
-        is_over = water.power(tops(level)).sum(axis=1) > water.shared_w
+        is_over_budget = water.power(tops(level)).sum(axis=1) > water.shared_w
         if instance.objective == "sum-rate":
-            return is_over
-        return is_over | (NAT_BPS / level < value(level) / instance.amplifier_efficiency)
+            return is_over_budget
+        # The global EE E falls once one more watt adds less than E/ρ to the weighted rate.
+        return is_over_budget | (NAT_BPS / level < value(level) / instance.amplifier_efficiency)
 
-    return value(_least(is_too_high, water.tiny[:, 0], water.huge[:, 0] ** 3))
+    # The level is a power over a weight, so its upper limit is far above that of `top_w`.
+    return value(_bisect(is_too_high, water.tiny[:, 0], water.huge[:, 0] ** 3))
 
 
 def _best_minima(instance, water):
-    """A target is reached if the least powers that reach it fit."""
+    """The best value of each assignment under a max-min objective.
+
+    Without a shared budget, each user takes the power at which its own value peaks. With one, a
+    target can be reached if the least powers that take every user to the target keep that budget.
+    """
     if instance.objective == "max-min-rate":
         peak_w = water.at_budget
-    else:  # where a user's EE starts to fall
+    else:
 
-        def is_past_peak(top):
-            consumed_w = instance.circuit_power_w * instance.amplifier_efficiency + water.power(top)
-            return NAT_BPS / (top + water.depth) < water.rate(top) / consumed_w
+        def is_past_peak(top_w):
+            """Whether more power would lower a user's EE: dR/dP < R / (ρ·P_C + P)."""
+            circuit_w = instance.circuit_power_w * instance.amplifier_efficiency
+            bps_per_watt = NAT_BPS / (top_w + water.top_noise_w)
+            return bps_per_watt < water.rate(top_w) / (circuit_w + water.power(top_w))
 
-        peak_w = np.minimum(_least(is_past_peak, water.tiny, water.huge), water.at_budget)
+        peak_w = np.minimum(_bisect(is_past_peak, water.tiny, water.huge), water.at_budget)
     peak_w = np.maximum(peak_w, water.at_floor)
 
-    def own_values(top):
-        consumed_w = instance.circuit_power_w + water.power(top) / instance.amplifier_efficiency
-        per = consumed_w if instance.objective == "max-min-ee" else 1
-        return water.rate(top) / per / instance.weights
+    def user_values(top_w):
+        consumed_w = instance.circuit_power_w + water.power(top_w) / instance.amplifier_efficiency
+        denominator = consumed_w if instance.objective == "max-min-ee" else 1
+        return water.rate(top_w) / denominator / instance.weights
 
-    def is_over(target):
-        top = _least(lambda top: own_values(top) >= target[:, None], water.tiny, peak_w)
-        return water.power(np.maximum(top, water.at_floor)).sum(axis=1) > water.shared_w
+    def needs_too_much_power(target):
+        top_w = _bisect(lambda top_w: user_values(top_w) >= target[:, None], water.tiny, peak_w)
+        return water.power(np.maximum(top_w, water.at_floor)).sum(axis=1) > water.shared_w
 
-    highest = own_values(peak_w).min(axis=1)
-    return _least(is_over, highest * 1e-12, highest) if water.shared_w < np.inf else highest
+    at_peaks = user_values(peak_w).min(axis=1)
+    if water.shared_w == np.inf:
+        return at_peaks
+    return _bisect(needs_too_much_power, at_peaks * 1e-12, at_peaks)
 
 
 def answered(method, instance, seed=None, **options):
-    """An answer, and the checker's value of its allocation, which must be feasible."""
+    """Run a method, and assert that its allocation is feasible. Returns the answer and value."""
     answer = method(instance, Context(time_limit=60), **options)
     checked = score(instance, answer.allocation or [])
     assert checked.feasible, (seed, checked.violation)
@@ -220,6 +263,7 @@ def answered(method, instance, seed=None, **options):
 
 
 def assert_optimal(method, instance, optimum, seed=None):
+    """The method finds the optimum, with a valid bound within 1e-6. Returns the answer."""
     answer, value = answered(method, instance, seed)
     assert math.isclose(value, optimum, rel_tol=2e-6), (seed, method.name, value, optimum)
     assert optimum * (1 - 1e-7) <= answer.upper_bound <= value * (1 + 1e-6), (seed, method.name)
@@ -227,16 +271,22 @@ def assert_optimal(method, instance, optimum, seed=None):
 
 
 def assert_certified(instance, certificate, reached, seed=None):
-    """Both verifiers accept the certificate, and reject it at any target that is reached."""
+    """Both verifiers accept the certificate, and reject it if its target is lowered too far.
+
+    `reached` is the value of some allocation, so no correct proof has a lower target.
+    """
     for exact in (False, True):
         verdict = verify_certificate(instance, certificate, exact=exact)
         assert verdict.outcome == "proven", (seed, exact, verdict.reason)
-        for share in (1 - 1e-12, 0.999, 0.5, 0) if reached > 0 else ():
-            lowered = {**certificate, "target": share * reached}
+        if reached == 0:
+            continue
+        for fraction in (1 - 1e-12, 0.999, 0.5, 0):
+            lowered = {**certificate, "target": fraction * reached}
             assert verify_certificate(instance, lowered, exact=exact).outcome == "rejected", seed
 
 
 def assert_methods_agree(seed):
+    """`exhaustive` and `branch-price` find the enumerated optimum, if they take the instance."""
     instance = aimed_instance(seed)
     optimum = optimum_of(instance)
     if not exhaustive.obstacle(instance):
@@ -249,12 +299,13 @@ def assert_methods_agree(seed):
 
 
 def assert_milp_agrees(seed):
+    """`milp` finds the enumerated optimum."""
     instance = aimed_instance(seed)
     assert_optimal(milp, instance, optimum_of(instance), seed)
 
 
 def assert_heuristics_are_sound(seed):
-    """They stay below the optimum, and the bound of `dual` is certified."""
+    """`greedy` and `dual` do not exceed the optimum, and the bound of `dual` is certified."""
     instance = aimed_instance(seed)
     optimum = optimum_of(instance)
     for method in (greedy, dual):
@@ -267,7 +318,11 @@ def assert_heuristics_are_sound(seed):
 
 
 def assert_trees_agree_with_milp(seed):
-    """On sums that are too large to enumerate, and large enough to need every kind of branch."""
+    """`branch-price` finds the same optimum as `milp`, and certifies it.
+
+    The instances have a sum as their objective. They are too large to enumerate, and large enough
+    to need every kind of branch.
+    """
     instance = changed(aimed_instance(seed, SUMS, max_users=6, max_rbs=16), contiguous=False)
     _, optimum = answered(milp, instance, seed)
     answer = assert_optimal(branch_price, instance, optimum, seed)

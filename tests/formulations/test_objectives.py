@@ -1,4 +1,4 @@
-"""Every method under other objectives, weights and a shared budget."""
+"""Tests of all methods with objectives other than max-min EE, weights and a shared budget."""
 
 import numpy as np
 import pytest
@@ -87,9 +87,15 @@ def test_leximin_reaches_the_optimum_of_either_max_min_objective():
 
 
 def test_leximin_sorts_the_weighted_values():
-    """User 0 decides the minimum. The spare RB then goes to user 2, who is owed the most."""
+    """User 0 decides the minimum, and users 1 and 2 can both use RB 3.
+
+    Without weights, user 1 is second worst and gets RB 3. With a weight of 2, user 2 gets it.
+    """
     table = np.zeros((3, 4, 1))
-    table[0, 0], table[1, 1], table[2, 2], table[1:, 3] = 1e6, 2e6, 3e6, 3e6
+    table[0, 0] = 1e6
+    table[1, 1] = 2e6
+    table[2, 2] = 3e6
+    table[1:, 3] = 3e6
     limits = {"power_levels_w": [0.1], "max_power_w": 1, "circuit_power_w": 1, **RADIO}
     instance = Instance(np.ones((3, 4)), rate_table_bps=table, objective="max-min-rate", **limits)
     assert fj.solve(instance, "leximin").score.rate_per_user == (1e6, 5e6, 3e6)
@@ -113,25 +119,28 @@ def test_a_tolerance_ends_the_search_for_a_sum_within_it():
 
 
 def downlink(objective, rbs=64):
+    """Six users with continuous power, under a shared budget of 1 W."""
     return Scenario(users=6, rbs=rbs, levels="continuous", total_power="1W", objective=objective)
 
 
 @pytest.mark.parametrize("method", [branch_price, dual], ids=lambda method: method.name)
 def test_a_downlink_sum_rate_is_water_filling_on_each_rbs_best_user(method):
     instance = downlink("sum-rate").draw(0)
-    depth_w = instance.noise_w / instance.gain.max(axis=0)
-    level_w = ((1 + np.sort(depth_w).cumsum()) / np.arange(1, 65)).min()
-    expected = 180e3 * np.log2(np.maximum(level_w / depth_w, 1)).sum()
+    noise_over_gain_w = instance.noise_w / instance.gain.max(axis=0)
+    water_level_w = ((1 + np.sort(noise_over_gain_w).cumsum()) / np.arange(1, 65)).min()
+    expected = 180e3 * np.log2(np.maximum(water_level_w / noise_over_gain_w, 1)).sum()
     answer, value = answered(method, instance)
     assert value == pytest.approx(expected, rel=1e-6)
     assert expected <= answer.upper_bound <= 1.001 * expected
 
 
 def test_levels_for_hundreds_of_rbs_are_as_good_as_at_a_price_of_power():
+    """`water_fill` is no worse than giving each RB its best level at any one price for a watt."""
     levels_w = np.geomspace(0.015, 0.44, 8)
     alone = Scenario(users=1, rbs=273, power_levels=[f"{p}W" for p in levels_w], max_power="40W")
     instance = changed(alone.draw(0), objective="sum-rate")
-    rate_bps, best_bps = instance.rate_bps[0], 0
+    rate_bps = instance.rate_bps[0]
+    best_bps = 0
     for price in np.geomspace(1e5, 1e8, 2000):
         level = (rate_bps - price * levels_w).argmax(axis=1)
         if levels_w[level].sum() <= 40:
@@ -140,7 +149,7 @@ def test_levels_for_hundreds_of_rbs_are_as_good_as_at_a_price_of_power():
 
 
 @pytest.mark.parametrize("channel", [{"channel": "flat"}, {"link": "cqi-64qam"}], ids=str)
-def test_users_share_out_rbs_that_are_alike(channel):
+def test_the_gap_closes_when_many_rbs_have_equal_rates(channel):
     scenario = Scenario(
         users=10,
         rbs=50,
