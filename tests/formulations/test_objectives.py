@@ -7,7 +7,10 @@ import any_objective
 import fairjoule as fj
 from any_objective import (
     MAX_MINS,
+    NAT_BPS,
+    NOISE_W,
     OPTIMUM,
+    SUMS,
     aimed_instance,
     answered,
     assert_certified,
@@ -19,6 +22,7 @@ from bundles import RADIO
 from fairjoule.formulations import Context, water_fill
 from fairjoule.formulations.baselines.totals import max_global_ee, max_sum_rate
 from fairjoule.formulations.branch_price import branch_price
+from fairjoule.formulations.branch_price.sums import column_generation, master
 from fairjoule.formulations.dual import dual
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
@@ -116,6 +120,106 @@ def test_a_tolerance_ends_the_search_for_a_sum_within_it():
     answer, value = answered(branch_price, instance, tolerance=1e-2)
     assert value * (1 + 1e-6) < answer.upper_bound <= value * 1.01
     assert verify_certificate(instance, answer.certificate).outcome == "proven"
+
+
+@pytest.fixture(scope="module")
+def small_sums():
+    """Instances with a sum as their objective, each with its optimum by enumeration."""
+    instances = [changed(aimed_instance(seed, SUMS), contiguous=False) for seed in range(80)]
+    return [(instance, optimum_of(instance)) for instance in instances]
+
+
+def assert_valid_bounds(cases, **limits):
+    """Every bound of `branch-price` is true and certified. Returns how many leave a gap."""
+    with_gap = 0
+    for instance, optimum in cases:
+        answer = branch_price(instance, Context(time_limit=60, **limits))
+        assert answer.upper_bound >= optimum * (1 - 1e-7)
+        assert verify_certificate(instance, answer.certificate).outcome == "proven"
+        if answer.upper_bound > optimum * (1 + 1e-5):
+            with_gap += 1
+    return with_gap
+
+
+def test_the_bound_on_a_sum_is_valid_when_the_tree_runs_out_of_memory(small_sums, caplog):
+    assert_valid_bounds(small_sums, memory_limit_bytes=1)
+    assert "outgrew its memory" in caplog.text
+
+
+def test_the_bound_on_a_sum_is_valid_when_the_lp_solver_fails(small_sums, monkeypatch):
+    monkeypatch.setattr(master, "_PIVOTS_PER_ROW", 0)
+    monkeypatch.setattr(master, "_EXTRA_PIVOTS", 0)
+    assert assert_valid_bounds(small_sums) > 0
+
+
+@pytest.mark.parametrize("max_states", [1, 64_000])
+def test_the_bound_on_a_sum_is_valid_when_pricing_runs_out_of_states(
+    small_sums, monkeypatch, max_states
+):
+    """Pricing starts with room for one state. If that room may grow, every gap is still closed."""
+    monkeypatch.setattr(column_generation, "TIGHT_STATE_LIMIT", 1)
+    monkeypatch.setattr(column_generation, "_MAX_STATES_PER_USER", max_states)
+    with_gap = assert_valid_bounds(small_sums)
+    assert (with_gap > 0) == (max_states == 1)
+
+
+def test_nearly_equal_levels_under_a_shared_budget_give_a_certified_optimum():
+    instance = changed(
+        known("objective-sum-rate-all-3x6x3"), power_levels_w=[0.03, 0.03 + 1e-9, 0.1]
+    )
+    optimum = optimum_of(instance)
+    answer = assert_optimal(branch_price, instance, optimum)
+    assert_certified(instance, answer.certificate, optimum)
+
+
+def lone_user(**changes):
+    """One user under `sum-rate`. Its budget of 0.1 W gives an SNR of 1 on RB 0, and 0 on RB 1."""
+    limits = {"power_levels_w": [0.1], "max_power_w": 0.1, "circuit_power_w": 1, **RADIO}
+    return Instance([[10 * NOISE_W, 0]], objective="sum-rate", **limits | changes)
+
+
+LONE_BPS = NAT_BPS * np.log(2)  # the optimum of `lone_user`
+# Two leaves for `lone_user`. The first refutes any target above the optimum. The second refutes the
+# target 2·LONE_BPS only if the branches above it leave the user without a bundle.
+FREE = {"prices": [0, 0]}
+TOO_EXPENSIVE = {"prices": [0, 3 * LONE_BPS]}
+
+
+@pytest.mark.parametrize("exact", [False, True], ids=["fast", "exact"])
+@pytest.mark.parametrize(("power_w", "outcome"), [(0.2, "proven"), (0.05, "rejected")])
+def test_a_leaf_whose_range_of_power_is_empty_needs_no_good_prices(exact, power_w, outcome):
+    tree = {"user": 0, "power_w": power_w, "at_most": FREE, "more": TOO_EXPENSIVE}
+    certificate = {"target": 2 * LONE_BPS, **tree}
+    assert verify_certificate(lone_user(), certificate, exact=exact).outcome == outcome
+
+
+@pytest.mark.parametrize("exact", [False, True], ids=["fast", "exact"])
+def test_with_continuous_power_a_leaf_without_a_bundle_needs_no_good_prices(exact):
+    def outcome(tree, floor_bps=0):
+        instance = lone_user(power_levels_w="continuous", min_rate_bps=floor_bps)
+        certificate = {"target": 2 * LONE_BPS, "user": 0, **tree}
+        return verify_certificate(instance, certificate, exact=exact).outcome
+
+    without_the_rb = {"rb": 0, "reserved": FREE, "forbidden": TOO_EXPENSIVE}
+    assert outcome(without_the_rb, floor_bps=1) == "proven"
+    assert outcome(without_the_rb) == "rejected"  # without a floor, the empty set is a bundle
+    assert outcome({"count": 1, "at_most": FREE, "more": TOO_EXPENSIVE}) == "proven"
+    assert outcome({"count": 0, "at_most": FREE, "more": TOO_EXPENSIVE}) == "rejected"
+
+
+@pytest.mark.parametrize(("target", "outcome"), [(1.01e-70, "proven"), (0.99e-70, "rejected")])
+def test_a_sum_of_tiny_rates_is_verified_correctly(target, outcome):
+    instance = lone_user(rate_table_bps=[[[1e-70], [0]]])
+    assert verify_certificate(instance, {"target": target, **FREE}).outcome == outcome
+
+
+@pytest.mark.parametrize("levels", [[0.1], "continuous"], ids=str)
+@pytest.mark.parametrize(
+    "leaf", [{"prices": [1e308, 1e308]}, {"prices": [0, 0], "watt_price": 1.7e308}], ids=str
+)
+def test_prices_that_overflow_do_not_prove_a_false_bound_on_a_sum(levels, leaf):
+    instance = lone_user(power_levels_w=levels, total_power_w=0.1, min_rate_bps=1)
+    assert verify_certificate(instance, {"target": LONE_BPS / 2, **leaf}).outcome == "rejected"
 
 
 def downlink(objective, rbs=64):
