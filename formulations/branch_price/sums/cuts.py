@@ -1,7 +1,7 @@
 """Cutting planes for the master LP, which round the shared budget down. They need power levels.
 
-An allocation has at most J grants, and their powers p add up to at most P_tot. So for any step u >
-0 and offset α ≥ 0, Σ (p/u + α) ≤ P_tot/u + α·J. Rounding down gives the Chvátal–Gomory cut
+An allocation has at most J grants, and their powers p add up to at most P_tot. So for any step
+u > 0 and offset α ≥ 0, Σ (p/u + α) ≤ P_tot/u + α·J. Rounding down gives the Chvátal–Gomory cut
 
     Σ ⌊p/u + α⌋ ≤ H = ⌊P_tot/u + α·J⌋,    summed over all grants.
 

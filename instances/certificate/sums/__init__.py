@@ -5,8 +5,8 @@ Both objectives are Σ w·R / (D₀ + d·P), where P is the power of all users a
 P_tot, it may also give each watt a price μ, and each of some cuts Σ ⌊p/u + α⌋ ≤ H a price γ.
 
 A *bundle* of a user is a set of RBs with powers that keeps the user's own budget and floor, and
-obeys the branches above the leaf. It holds no RB that can give it no rate, and it may be empty only
-if the user has no floor. With the *watt cost* τ = E·d + μ, the bundle has the
+obeys the branches above the leaf. It uses no level whose rate is 0 or, with continuous power, no RB
+whose gain is 0. It may be empty only if the user has no floor. With the *watt cost* τ = E·d + μ,
 
     profit = w·R − τ·P − Σ π − Σ γ·⌊p/u + α⌋,    summed over its RBs and the cuts.
 
