@@ -9,6 +9,7 @@ The format and the verdict:
 
 The verifiers:
     `exact.py`     is the exact verifier for a max-min objective. Read it first.
+                   `exact_continuous.py` extends it to continuous power.
     `fast/`        is the fast verifier for a max-min objective, in floating point.
     `sums/`        has an exact and a fast verifier for a sum rate or a global EE.
     `margins.py`   has the margins by which the fast verifiers allow for rounding.
@@ -17,7 +18,6 @@ The verifiers use no code of any solver, and an exact verifier shares no arithme
 So a mistake in one of the three is not copied into the other two.
 """
 
-from .fast import any_count, knapsack  # noqa: F401
 from .verdict import Verdict, verify_certificate
 
 __all__ = ["Verdict", "verify_certificate"]

@@ -57,8 +57,6 @@ class Leaf:
     watt_price: float = 0.0  # μ, the price of a watt of the shared budget
     cuts: tuple[Cut, ...] = ()
 
-    turn = property(lambda self: self.decision)
-
 
 class Choices(NamedTuple):
     """The pricing problems of a fast verifier. There is one row for each pair of leaf and user."""
@@ -76,9 +74,6 @@ def decisions_above(leaf: Leaf) -> Iterator[Decision]:
     while decision is not None:
         yield decision
         decision = decision.before
-
-
-Turn, turns_to = Decision, decisions_above
 
 
 def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Work) -> Choices:

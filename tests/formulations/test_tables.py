@@ -21,7 +21,7 @@ from fairjoule.formulations.local_search import local_search
 from fairjoule.formulations.milp import milp
 from fairjoule.formulations.milp.model import reduced
 from fairjoule.instances import Instance, Scenario, score, verify_certificate
-from fairjoule.instances.certificate import any_count, knapsack
+from fairjoule.instances.certificate.fast import any_count, knapsack
 from stages import interpret
 from support import changed
 

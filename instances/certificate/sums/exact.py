@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ...instance import Instance
 from ..exact import ONE, RIVALS, most_bought, staircases_of
-from ..tree import Leaf, turns_to
+from ..tree import Leaf, decisions_above
 from ..work import Work
 from .exact_water import largest_continuous_profit
 
@@ -101,21 +101,21 @@ def _limits_at(
     max_count = instance.rbs
     min_w = Fraction(0)
     max_w = Fraction(min(instance.budget_w[user], instance.shared_budget_w)) * allowance
-    for turn in turns_to(leaf):
+    for decision in decisions_above(leaf):
         work.step(_WORK_PER_BRANCH)
-        if turn.user != user:
-            if turn.side == "reserved":  # the RB is reserved for another user
-                forbidden.add(turn.number)
-        elif turn.side == "forbidden":
-            forbidden.add(turn.number)
-        elif turn.side == "at_most" and turn.is_on_power:
-            max_w = min(max_w, Fraction(turn.number))
-        elif turn.side == "more" and turn.is_on_power:
-            min_w = max(min_w, Fraction(turn.number))
-        elif turn.side == "at_most":
-            max_count = min(max_count, turn.number)
-        elif turn.side == "more":
-            min_count = max(min_count, turn.number + 1)
+        if decision.user != user:
+            if decision.side == "reserved":  # the RB is reserved for another user
+                forbidden.add(decision.number)
+        elif decision.side == "forbidden":
+            forbidden.add(decision.number)
+        elif decision.side == "at_most" and decision.is_on_power:
+            max_w = min(max_w, Fraction(decision.number))
+        elif decision.side == "more" and decision.is_on_power:
+            min_w = max(min_w, Fraction(decision.number))
+        elif decision.side == "at_most":
+            max_count = min(max_count, decision.number)
+        elif decision.side == "more":
+            min_count = max(min_count, decision.number + 1)
     rbs = [rb for rb in range(instance.rbs) if rb not in forbidden]
     return LeafLimits(rbs, range(min_count, max_count + 1), min_w, max_w)
 

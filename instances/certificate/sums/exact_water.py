@@ -23,8 +23,8 @@ from fractions import Fraction
 from itertools import accumulate
 
 from ...instance import Instance
-from ..continuous.exact import DIGITS, LN_2, is_as_good, ln_above, net_above
 from ..exact import ONE, RIVALS
+from ..exact_continuous import DIGITS, LN_2, is_as_good, ln_above, net_above
 from ..work import Work
 
 # For a set that cannot meet the floor, the bound falls without limit as y grows. Multiplying y by

@@ -74,8 +74,8 @@ def _check_batch(instance: Instance, target: float, leaves: list[Leaf], work: Wo
         least_right_side = _right_sides(lower, supply)
         for leaf in np.flatnonzero(least_right_side > required):
             raise InputError(
-                f"{place(leaves[leaf].turn)}: the prices prove nothing: with the users' profits "
-                f"they come to {least_right_side[leaf]:.10g} bit/s, "
+                f"{place(leaves[leaf].decision)}: the prices prove nothing: with the users' "
+                f"profits they come to {least_right_side[leaf]:.10g} bit/s, "
                 f"and the target needs less than {required:.10g}"
             )
         is_proven = _right_sides(upper, supply) <= required

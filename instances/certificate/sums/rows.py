@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ...inputs.values import Floats
 from ...instance import Instance
 from ..margins import sum_margin
-from ..tree import Leaf, choices_at, turns_to
+from ..tree import Leaf, choices_at, decisions_above
 from ..work import Work
 
 Indices = NDArray[np.intp]
@@ -87,11 +87,11 @@ def _power_ranges(instance: Instance, leaves: list[Leaf]) -> tuple[Floats, Float
     min_w = np.zeros(shape)
     max_w = np.full(shape, np.minimum(instance.budget_w, instance.shared_budget_w))
     for index, leaf in enumerate(leaves):
-        for turn in turns_to(leaf):
-            if turn.is_on_power and turn.side == "at_most":
-                max_w[index, turn.user] = min(max_w[index, turn.user], turn.number)
-            elif turn.is_on_power:
-                min_w[index, turn.user] = max(min_w[index, turn.user], turn.number)
+        for decision in decisions_above(leaf):
+            if decision.is_on_power and decision.side == "at_most":
+                max_w[index, decision.user] = min(max_w[index, decision.user], decision.number)
+            elif decision.is_on_power:
+                min_w[index, decision.user] = max(min_w[index, decision.user], decision.number)
     return min_w.ravel(), max_w.ravel()
 
 
