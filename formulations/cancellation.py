@@ -1,7 +1,8 @@
 """Asking a method that runs in another thread to end, as after Ctrl-C.
 
-The method ends at its next look at the clock. Compiled code, which does not look, is told through
-a function that it has registered. `blocks/guest/interrupts.py` makes the threads and the requests.
+The method ends the next time that it reads the clock. Compiled code does not read the clock, so it
+registers a function that stops it. `blocks/guest/interrupts.py` starts the threads and makes the
+requests.
 """
 
 import ctypes
@@ -20,13 +21,14 @@ class Cancellation:
     """The link between a thread that works and the thread that waits for it."""
 
     def __init__(self) -> None:
-        """Make it in the thread that waits."""
-        self.waiter, self.is_requested = threading.current_thread(), False
+        """Create this object in the thread that waits."""
+        self.waiter = threading.current_thread()
+        self.is_requested = False
         self.stops: list[Callable[[], object]] = []
-        self.stops_lock = threading.Lock()  # so that no solver is told after it has been freed
+        self.stops_lock = threading.Lock()  # prevents stopping a solver that has been freed
 
     def apply_to_this_thread(self) -> None:
-        """Call it in the thread that works."""
+        """Make the calling thread the one that works, and that `request` ends."""
         _thread.cancellation = self
 
     def request(self) -> None:
@@ -55,7 +57,7 @@ def end_if_cancelled() -> None:
 
 @contextmanager
 def stopped_by(stop: Callable[[], object]) -> Iterator[None]:
-    """For a call of compiled code that releases the GIL, and ends soon after `stop` is called."""
+    """Wrap a call of compiled code that releases the GIL. A cancellation then calls `stop`."""
     if not can_be_cancelled():
         yield
         return
@@ -72,11 +74,12 @@ def stopped_by(stop: Callable[[], object]) -> Iterator[None]:
 
 @contextmanager
 def stopped_anywhere() -> Iterator[None]:
-    """For a long call of Python code that offers no way to stop it, and has nothing to clean up.
+    """Wrap a long call of Python code that offers no way to stop it, and has nothing to clean up.
 
-    Cancelled is raised in it at whatever line it has reached, as KeyboardInterrupt would be.
+    A cancellation raises Cancelled at whatever line the call has reached, like KeyboardInterrupt.
     """
-    thread, errors = ctypes.c_ulong(threading.get_ident()), [Cancelled]
+    thread = ctypes.c_ulong(threading.get_ident())
+    errors = [Cancelled]
 
     def raise_once() -> None:
         if errors:

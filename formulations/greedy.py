@@ -1,4 +1,4 @@
-"""The simple baseline."""
+"""`greedy`: a quick heuristic, which serves as a baseline and as the start of other methods."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from ..instances.objectives import MAX_MIN_EE, MAX_MINS, SHARED_BUDGET, objectiv
 from .api import Answer, Context, excluding, formulation
 from .blocks.heuristics.fill import fill_greedily
 from .blocks.heuristics.matching import bottleneck_assignment
-from .blocks.heuristics.packing import packed_runs
+from .blocks.heuristics.runs import packed_runs
 from .blocks.heuristics.sums import greedy_for_a_sum
 from .blocks.levels import with_fine_levels
 from .blocks.powers.assigned import with_owners
@@ -37,7 +37,7 @@ def greedy(instance: Instance, context: Context) -> Answer:
 
 
 def _for_a_sum(instance: Instance, context: Context) -> AnyAllocation:
-    """If the deals miss a floor, they start again from the RBs that serve the worst user best."""
+    """The greedy allocation for a sum. If it misses a floor, retry from a max-min allocation."""
     allocation = greedy_for_a_sum(instance, context)
     if score(instance, allocation).value > 0 or not instance.floor_bps.any():
         return allocation
@@ -47,14 +47,14 @@ def _for_a_sum(instance: Instance, context: Context) -> AnyAllocation:
 
 
 def _grown(instance: Instance, start: AnyAllocation, context: Context) -> AnyAllocation:
-    """The allocation that the users' picks make of one RB each."""
+    """Grow `start`, which gives each user one RB, by letting the worst user pick more RBs."""
     if instance.contiguous and instance.continuous:
-        # Runs are compared far more quickly at levels, so water is filled only at the end.
+        # Runs are compared far more quickly at levels. Continuous powers are found only at the end.
         fine = with_fine_levels(instance)
         runs = _grown(fine, bottleneck_assignment(fine) or [], context)
         return with_owners(instance, owners_of(fine, runs))
     allocation = fill_greedily(instance, start, context)
     if instance.contiguous and (packed := packed_runs(instance, context)):
         both = (allocation, fill_greedily(instance, packed, context))
-        allocation = max(both, key=lambda each: score(instance, each).min_ee)
+        allocation = max(both, key=lambda grants: score(instance, grants).min_ee)
     return allocation

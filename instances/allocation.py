@@ -39,19 +39,20 @@ class PowerGrant(NamedTuple):
 Allocation = list[Grant]
 PowerAllocation = list[PowerGrant]
 AnyAllocation = Sequence[Grant | PowerGrant]
-# These need no conversion, which would be inside a formulation's clock.
+# Numbers of these types skip `as_scalar`, whose time would count toward a formulation's run.
 _USUAL_NUMBERS = frozenset((int, float, np.int32, np.int64, np.float32, np.float64))
 
 
 def as_allocation(triples: Any) -> Allocation:
     """Read (user, rb, level) triples, or objects with those keys. Feasibility is not judged."""
-    # Anything longer uses some RB twice, which the first MAX_RBS + 1 entries already show.
+    # A list of more than MAX_RBS grants uses some RB twice, so reading one more is enough to show
+    # it.
     entries = _entries(triples, "level", MAX_RBS + 1)
     return [_grant(index, entry) for index, entry in enumerate(entries)]
 
 
 def as_power_allocation(triples: Any, most: int) -> PowerAllocation:
-    """Read at most so many (user, rb, power_w) triples, or objects with those keys."""
+    """Read at most `most` triples (user, rb, power_w), or objects with those keys."""
     entries = _entries(triples, "power_w", most)
     return [_power_grant(index, entry) for index, entry in enumerate(entries)]
 
@@ -62,7 +63,8 @@ def setting_text(grant: Grant | PowerGrant) -> str:
 
 
 def _entries(triples: Any, last: str, most: int) -> Iterator[Any]:
-    if hasattr(triples, "columns") and hasattr(triples, "to_dict"):  # a DataFrame's names count
+    # A DataFrame is read by the names of its columns, not by their order.
+    if hasattr(triples, "columns") and hasattr(triples, "to_dict"):
         triples = triples.to_dict("records")
     triples = _listed("allocation", triples)
     if not isinstance(triples, Iterable) or isinstance(triples, str | bytes | Mapping):
@@ -104,8 +106,8 @@ def _values(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[
 
 
 def _three(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
-    """An entry's three values. None if it has no three, or names them as the other kind does."""
-    if type(entry) in (kind, list, tuple):  # the usual cases, which spare the slow tests below
+    """An entry's three values; None if it has another number, or other names than `kind` has."""
+    if type(entry) in (kind, list, tuple):  # the usual cases skip the slow tests below
         return entry if len(entry) == 3 else None
     if isinstance(entry, Grant | PowerGrant):
         return None

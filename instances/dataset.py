@@ -31,12 +31,15 @@ from .instance import (
 from .objectives import MAX_MIN_EE, OBJECTIVES
 from .rules import RULES
 
-VERSION = 2  # for instances of version 3; any other dataset is written as version 1
+VERSION = 2  # the version for instances whose own files have version 3; others are written as 1
 _SUFFIXES = (".npz", ".mat")
 _OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()), "rate_table_bps")
 _OBJECTIVE_BYTES = max(map(len, OBJECTIVES))
-_IN_FILES = {"rate_table_bps": TABLE_KEY}  # where an array has another name than its attribute
-# Each array's axes and type. Text is UTF-8 padded with zeros, which every reader takes alike.
+_IN_FILES = {
+    "rate_table_bps": TABLE_KEY
+}  # the arrays whose name in a file is not their attribute's
+# Each array's axes and type. Text is stored as UTF-8 bytes padded with zeros, because NumPy, MATLAB
+# and Octave all read those in the same way.
 _ARRAYS: dict[str, tuple[str, type]] = {
     "gain": ("NMJ", np.float64),
     "power_w": ("NMJ", np.float64),
@@ -126,7 +129,7 @@ class Dataset:
     total_power_w: Floats = _LEFT_OUT
 
     def __post_init__(self) -> None:
-        """What is left out is as in the paper's problem."""
+        """Fill in the omitted arrays with the values of the paper's problem."""
         defaults = {
             "value": np.array(self.min_ee),
             "objective": np.tile(_objective_bytes(MAX_MIN_EE), (len(self), 1)),
@@ -233,7 +236,9 @@ class Dataset:
 def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
     """A dataset of `count` instances, with no labels yet. Only one instance is held at a time."""
     arrays: dict[str, Any] = {}
-    names, metas, first = [], {}, None
+    names = []
+    metas = {}  # the index of each distinct `meta`, by its JSON text
+    first = None
     for index, instance in enumerate(instances):
         if first is None:
             first, arrays = instance, _blank(count, instance)
@@ -261,9 +266,10 @@ def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
 
 
 def checksum(instance: Instance, upper_bound: float) -> float:
-    """48 bits, which a float holds exactly, of a hash of an instance and its proven bound.
+    """A hash of an instance and its proven bound. It has 48 bits, so a float holds it exactly.
 
-    Version 0.2.0 hashed no "verified". Its bounds may be wrong, and so must not match.
+    Version 0.2.0 did not hash the word "verified". Its bounds may be wrong, so its checksums must
+    not match.
     """
     text = f"{instance.id} {float(upper_bound).hex()} verified"
     return float(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6]))
@@ -275,7 +281,7 @@ def is_dataset(path: StrPath) -> bool:
 
 
 def check_destination(dataset: Dataset, path: StrPath) -> None:
-    """Refuse a name that no dataset can have, and a file that would be lost."""
+    """Refuse a path with the wrong suffix, or an existing file that holds other instances."""
     if not is_dataset(path):
         raise InputError(f"{path}: a dataset's name must end in .npz or .mat")
     check_folder(Path(path).parent)
@@ -325,7 +331,8 @@ def load_dataset(path: StrPath) -> Dataset:
     if continuous.any() and not continuous.all():
         raise InputError(f"{path}: continuous: must be the same for every instance")
     levels_w = None if continuous.all() else array("power_levels_w", *_ARRAYS["power_levels_w"])
-    # Levels alone would be version 1, so a file that has lost an array is refused here.
+    # With levels and no other feature the file would have version 1. So version 2 with levels
+    # implies a rate table, and a file that has lost its table is refused below.
     has_table = version[0] > 1 and not continuous.all()
     has_aims = version[0] > 1 and not names.isdisjoint((*AIM_KEYS, "has_rate_table"))
     if has_aims:
@@ -340,14 +347,14 @@ def load_dataset(path: StrPath) -> Dataset:
 
 
 def with_axes(values: np.ndarray, count: int) -> np.ndarray:
-    """An array with the axes of length 1 undone that MATLAB drops from the end, or adds."""
+    """Reshape to `count` axes. MATLAB drops trailing axes of length 1, and adds one to a vector."""
     if count == 1 and values.size == max(values.shape, default=1):
         return values.ravel()
     return values.reshape(values.shape + (1,) * (count - values.ndim))
 
 
 def _fitted(values: np.ndarray, axes: str, kind: type, lengths: dict[str, int]) -> Any:
-    """One array of a file, if its axes have the lengths that they had in the arrays before it."""
+    """Validate one array of a file. `lengths` records each axis's length, so that all agree."""
     shape = with_axes(values, len(axes)).shape
     expected = f"({', '.join(str(lengths.get(axis, axis)) for axis in axes)})"
     if len(shape) != len(axes) or shape != tuple(map(lengths.setdefault, axes, shape)):

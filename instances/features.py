@@ -1,8 +1,8 @@
-"""All that an instance may have beyond the paper's problem (6): the seam to the methods.
+"""The features that an instance may have beyond the paper's problem (6).
 
-Each feature is one row of `FEATURES`. A formulation names the ones that it knows with `supports=`,
-and is skipped on an instance that has any other. The table also says which version of the file an
-instance needs, so neither a method nor an earlier release meets an instance that it would misread.
+Each feature is one row of `FEATURES`. A formulation names the features that it knows with
+`supports=`, and is skipped on an instance that has any other. The table also gives the file version
+that each feature needs. So neither a method nor an earlier release can misread an instance.
 """
 
 from collections.abc import Callable
@@ -17,9 +17,9 @@ from .rules import RULES, Rule
 class Feature:
     """One way in which an instance can differ from problem (6)."""
 
-    name: str  # in `supports=`
-    wording: str  # in messages
-    spelling: str  # how an instance file states it, likewise
+    name: str  # the feature's name in `supports=`
+    wording: str  # what messages call the feature
+    spelling: str  # how an instance file states the feature, for messages
     version: int  # the first version of the instance file that has it
     is_in: Callable[[Instance], bool]
 

@@ -31,9 +31,12 @@ FORMAT = "fairjoule-instance"
 VERSION = 3  # the latest; an instance is written as the earliest version that can hold it
 _RULE_KEYS = tuple(rule.key for rule in RULES.values())
 _KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, *AIM_KEYS, TABLE_KEY, "meta")
-# Commas and brackets in the largest valid instance. Parsing costs some 50 bytes for each.
+# The number of commas and brackets in the largest valid file. Parsing takes about 50 bytes for
+# each.
 _MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
-assert 3 * MAX_TABLE < _MAX_ITEMS  # with one level, each rate comes with a bracket and a gain
+assert (
+    3 * MAX_TABLE < _MAX_ITEMS
+)  # with L = 1, a rate needs a comma, a bracket and its gain's comma
 
 
 def load_instance(path: StrPath) -> Instance:
@@ -113,7 +116,7 @@ def read_json(path: StrPath) -> Any:
 
 
 def parse_json(text: str) -> Any:
-    """A key given twice is refused, since one of its values would be lost."""
+    """Parse JSON text. A key that is given twice is refused, since one value would be lost."""
     if not text.strip():
         raise InputError("is empty")
     if text.count(",") + text.count("[") + text.count("{") > _MAX_ITEMS:
@@ -214,7 +217,7 @@ def _rows_text(array: Floats) -> str:
 
 
 def plain(value: Any) -> Any:
-    """What JSON should hold for a value that it does not know: arrays as lists, others as text."""
+    """The `default` for `json.dumps`: an array becomes a list, and any other value a text."""
     if is_array(value) and not hasattr(value, "tolist") and not hasattr(value, "columns"):
         value = as_numpy("an array", value)
     return value.tolist() if hasattr(value, "tolist") else str(value)

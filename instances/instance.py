@@ -36,20 +36,22 @@ from .objectives import (
 )
 from .rules import RULES
 
-CONTINUOUS = "continuous"  # in place of power levels, and the name of that feature
-RATE_TABLE = "rate-table"  # the name of that feature
+CONTINUOUS = "continuous"  # the value of `power_levels_w` for continuous power, and its feature
+RATE_TABLE = "rate-table"  # the name of the feature of having a rate table
 TABLE_KEY = "rate_bps"  # what files call `Instance.rate_table_bps`
-# Three levels of 0.1 W must fit a budget of 0.3 W, although their float sum exceeds it.
+# A budget may be exceeded by this fraction. Three levels of 0.1 W must fit a budget of 0.3 W,
+# although their floating-point sum exceeds it.
 BUDGET_TOLERANCE = 1e-9
-FLOOR_TOLERANCE = 1e-9  # a rate this far below its floor, relative, still meets it
-# Continuous powers are repaired to meet their limits exactly. This is only for the rounding of a
-# rate whose floor takes the whole budget.
+FLOOR_TOLERANCE = 1e-9  # a rate within this fraction below its floor still meets the floor
+# The floor's tolerance with continuous power. It is smaller, because `repair.py` makes the powers
+# meet their limits exactly. It covers only the rounding of a rate whose floor needs the whole
+# budget.
 CONTINUOUS_FLOOR_TOLERANCE = 1e-11
-# Far beyond any radio, and near enough that the noise power is an ordinary float.
+# The limit on the size of the noise density. Within it, the noise power is an ordinary float.
 _MAX_NOISE_DBM_PER_HZ = 1000
 
-# In a type, marks what is None with continuous power. Unlike `None`, it does not make a type
-# checker refuse the code of a method that only meets power levels.
+# In an annotation, this marks a value that is None with continuous power. With `None` in its place,
+# a type checker would reject the code of methods that only ever get power levels.
 NoneIfContinuous = Any
 Size = tuple[int, int, int]  # (M, J, L), where L is 0 with continuous power
 
@@ -250,7 +252,7 @@ class Instance:
         return f"<Instance {self.name!r}, {size_text(size_of(self), '×')}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor: copies are read-only too, and cached rates do not travel.
+        # Rebuild through the constructor, so that a copy is read-only and has no cached rates.
         return partial(Instance, **{key.name: getattr(self, key.name) for key in fields(self)}), ()
 
     def _validate(self) -> None:
@@ -268,7 +270,8 @@ class Instance:
         if abs(self.noise_psd_dbm_per_hz) > _MAX_NOISE_DBM_PER_HZ:
             raise InputError(f"noise_psd_dbm_per_hz is out of range: {self.noise_psd_dbm_per_hz:g}")
         with np.errstate(all="ignore"):
-            room = self.users * MAX_WEIGHT if aim_of(self) else 1  # for sums and for weights
+            # A sum over the users, or a weight, can multiply an EE by up to this factor.
+            room = self.users * MAX_WEIGHT if aim_of(self) else 1
             finite = np.isfinite(ee_ceilings(self) * room)
         if not finite.all() and self.rate_table_bps is not None:
             raise InputError(
@@ -280,7 +283,8 @@ class Instance:
             )
 
 
-# What defines the problem, in the order that `Instance.id` hashes it. Stored results depend on it.
+# The attributes that define the paper's problem. `Instance.id` hashes them in this order, which
+# must not change, because stored results depend on the ids.
 CONTENT = (
     "gain",
     "power_levels_w",
@@ -290,7 +294,7 @@ CONTENT = (
     "rb_bandwidth_hz",
     "noise_psd_dbm_per_hz",
 )
-# An instance's *aim*: what is maximised, and under which limit that couples the users.
+# An instance's *aim* is its objective, its weights and its shared budget.
 AIM_KEYS = ("objective", "weights", "total_power_w")
 
 
@@ -334,7 +338,7 @@ def content_of(instance: Instance) -> dict[str, Any]:
 
 
 def aim_of(instance: Instance) -> dict[str, Any]:
-    """Those of the `AIM_KEYS` in which an instance differs from the paper's problem."""
+    """The parts of an instance's aim that differ from the paper's problem, by their keys."""
     differs = (
         instance.objective != MAX_MIN_EE,
         is_weighted(instance),
@@ -344,7 +348,7 @@ def aim_of(instance: Instance) -> dict[str, Any]:
 
 
 def most_power_w(instance: Instance) -> Floats:
-    """(M,) no user can transmit more, whatever its RBs."""
+    """(M,) an upper bound on each user's total transmit power, whichever RBs it holds."""
     most_w = np.minimum(instance.budget_w, instance.shared_budget_w)
     if instance.continuous:
         return most_w
@@ -352,7 +356,7 @@ def most_power_w(instance: Instance) -> Floats:
 
 
 def warn_of_odd_budget(instance: Instance) -> None:
-    """Say, once for these numbers, if the shared budget cannot bind or does not suit the levels."""
+    """Warn if the shared budget can never be active, or is too small for the levels."""
     if instance.total_power_w is None:
         return
     most_w = float(instance.max_power_w.sum())
@@ -383,7 +387,7 @@ def _warn_once(message: str) -> None:
 
 
 def ee_ceilings(instance: Instance) -> Floats:
-    """(M,) bit/J: no user has more than J times its best rate, or draws less than its circuit."""
+    """(M,) an upper bound on each user's EE in bit/J: J times its best rate, over its P_C."""
     if instance.rate_table_bps is not None:
         best_bps = instance.rate_table_bps.max(axis=(1, 2))
     else:
@@ -395,7 +399,7 @@ def ee_ceilings(instance: Instance) -> Floats:
 def shannon_bps(instance: Instance, gain: Floats, power_w: Floats) -> Floats:
     """Equation (1): r = B·log₂(1 + p·|g|² / (B·N₀))."""
     rate = gain / instance.noise_w * power_w
-    np.log1p(rate, out=rate)  # exact for faint signals; in place, since (M, J, L) can be large
+    np.log1p(rate, out=rate)  # accurate at a low SNR; in place, since the array can be large
     rate *= instance.rb_bandwidth_hz / np.log(2)
     return rate
 
@@ -416,7 +420,7 @@ def read_rate_table(name: str, values: Any, instance: Instance) -> Floats:
 
 
 def _levels(values: Any, users: int) -> Floats | None:
-    """None for continuous power. `dataclasses.replace` passes that None in again."""
+    """The validated levels, or None for continuous power, which may also be given as None."""
     if values is None or (isinstance(values, str) and values == CONTINUOUS):
         return None
     if isinstance(values, str):

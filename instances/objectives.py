@@ -16,12 +16,12 @@ from .inputs.units import dbm
 from .inputs.values import Floats, per_user, read_only
 
 MAX_MIN_EE = "max-min-ee"  # the default
-WEIGHTS, SHARED_BUDGET = "weights", "shared-budget"  # the names of those features
-MAX_WEIGHT = 1e9  # and its reciprocal is the least
+WEIGHTS, SHARED_BUDGET = "weights", "shared-budget"  # the names of two features
+MAX_WEIGHT = 1e9  # a weight must lie between 1 / MAX_WEIGHT and MAX_WEIGHT
 
 
-class Cell(Protocol):
-    """What the formulas read of an `Instance`."""
+class HasObjective(Protocol):
+    """The attributes of an `Instance` that the objectives' formulas read."""
 
     @property
     def objective(self) -> str: ...
@@ -38,13 +38,13 @@ class Objective:
     """One objective.
 
     Attributes:
-        name: As in files, in suites and in `supports=`.
-        quantity: What it maximises, in a sentence or on an axis.
-        heading: The same in a table. With dashes and in lower case, it also names figures.
-        unit: That of its value.
-        formula: As the manual writes it.
-        evaluate: Its value, from the cell and (..., M) each user's R in bit/s and P in W. Floors
-            are left to the caller.
+        name: Its name in files, in suites and in `supports=`.
+        quantity: What it maximises, as written in a sentence or on an axis.
+        heading: A shorter form for a table. In lower case and with dashes, it also names figures.
+        unit: The unit of its value.
+        formula: Its formula, as the manual writes it.
+        evaluate: Computes its value from the instance, each user's R in bit/s and each user's P in
+            W, both (..., M). It ignores the floors.
         is_sum: Whether it adds the users up. Otherwise it is the value of the worst user.
         is_per_joule: Whether it divides by the consumed power.
     """
@@ -54,31 +54,33 @@ class Objective:
     heading: str
     unit: str
     formula: str
-    evaluate: Callable[[Cell, Floats, Floats], Floats]
+    evaluate: Callable[[HasObjective, Floats, Floats], Floats]
     is_sum: bool
     is_per_joule: bool
 
     def wording(self, *, weighted: bool, short: bool = False) -> str:
-        """The `quantity`, or if `short` the `heading`, which says so if it is weighted."""
+        """The `quantity`, or if `short` the `heading`, with "weighted" in front if that applies."""
         return ("weighted " if weighted else "") + (self.heading if short else self.quantity)
 
 
-def _least_ee(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
-    consumed_w = cell.circuit_power_w + transmit_w / cell.amplifier_efficiency
-    return (rate_bps / consumed_w / cell.weights).min(axis=-1)
+def _least_ee(instance: HasObjective, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    consumed_w = instance.circuit_power_w + transmit_w / instance.amplifier_efficiency
+    return (rate_bps / consumed_w / instance.weights).min(axis=-1)
 
 
-def _least_rate(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
-    return (rate_bps / cell.weights).min(axis=-1)
+def _least_rate(instance: HasObjective, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    return (rate_bps / instance.weights).min(axis=-1)
 
 
-def _global_ee(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
-    consumed_w = cell.circuit_power_w.sum() + transmit_w.sum(axis=-1) / cell.amplifier_efficiency
-    return _sum_rate(cell, rate_bps, transmit_w) / consumed_w
+def _global_ee(instance: HasObjective, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    consumed_w = (
+        instance.circuit_power_w.sum() + transmit_w.sum(axis=-1) / instance.amplifier_efficiency
+    )
+    return _sum_rate(instance, rate_bps, transmit_w) / consumed_w
 
 
-def _sum_rate(cell: Cell, rate_bps: Floats, transmit_w: Floats) -> Floats:
-    return (cell.weights * rate_bps).sum(axis=-1)
+def _sum_rate(instance: HasObjective, rate_bps: Floats, transmit_w: Floats) -> Floats:
+    return (instance.weights * rate_bps).sum(axis=-1)
 
 
 OBJECTIVES = {
@@ -132,24 +134,24 @@ SUMS = tuple(name for name, objective in OBJECTIVES.items() if objective.is_sum)
 MAX_MINS = tuple(name for name in OBJECTIVES if name not in SUMS)
 
 
-def objective_of(cell: Cell) -> Objective:
-    """An instance's row of the table."""
-    return OBJECTIVES[cell.objective]
+def objective_of(instance: HasObjective) -> Objective:
+    """The instance's row of `OBJECTIVES`."""
+    return OBJECTIVES[instance.objective]
 
 
-def is_weighted(cell: Cell) -> bool:
+def is_weighted(instance: HasObjective) -> bool:
     """Whether some weight is not 1."""
-    return bool((cell.weights != 1).any())
+    return bool((instance.weights != 1).any())
 
 
-def is_min_ee(cell: Cell) -> bool:
+def is_min_ee(instance: HasObjective) -> bool:
     """Whether the value of an allocation is simply its minimum EE."""
-    return cell.objective == MAX_MIN_EE and not is_weighted(cell)
+    return instance.objective == MAX_MIN_EE and not is_weighted(instance)
 
 
-def wording_of(cell: Cell, *, short: bool = False) -> str:
+def wording_of(instance: HasObjective, *, short: bool = False) -> str:
     """What an instance's value is called, as in "weighted sum rate"."""
-    return objective_of(cell).wording(weighted=is_weighted(cell), short=short)
+    return objective_of(instance).wording(weighted=is_weighted(instance), short=short)
 
 
 class Denominator(NamedTuple):
@@ -159,15 +161,15 @@ class Denominator(NamedTuple):
     per_watt: Any
 
 
-def denominator_of(cell: Cell) -> Denominator:
-    """That of the instance's objective."""
-    objective = objective_of(cell)
-    per_watt = 1 / cell.amplifier_efficiency if objective.is_per_joule else 0.0
+def denominator_of(instance: HasObjective) -> Denominator:
+    """The denominator fixed + per_watt·P of the instance's objective."""
+    objective = objective_of(instance)
+    per_watt = 1 / instance.amplifier_efficiency if objective.is_per_joule else 0.0
     if objective.is_sum:
-        fixed = float(cell.circuit_power_w.sum()) if objective.is_per_joule else 1.0
+        fixed = float(instance.circuit_power_w.sum()) if objective.is_per_joule else 1.0
         return Denominator(fixed, per_watt)
-    fixed = cell.circuit_power_w if objective.is_per_joule else 1.0
-    return Denominator(read_only(cell.weights * fixed), read_only(cell.weights * per_watt))
+    fixed = instance.circuit_power_w if objective.is_per_joule else 1.0
+    return Denominator(read_only(instance.weights * fixed), read_only(instance.weights * per_watt))
 
 
 def read_objective(value: Any) -> str:
@@ -185,7 +187,7 @@ def read_weights(values: Any, users: int) -> Floats:
     return weights
 
 
-# `aim_parameters` leaves these out where they have these values.
+# `aim_parameters` omits each of these keys while it has its default value.
 AIM_DEFAULTS: dict[str, float | str] = {
     "objective": MAX_MIN_EE,
     "weights": "",

@@ -25,19 +25,20 @@ from .inputs.values import Floats, number
 from .instance import Instance, shannon_bps
 from .repair import Indices, is_in_use
 
-LEVEL_TOLERANCE = 1e-6  # a power this near a level, relative, is that level; float32 is nearer
-_as_power_grant = partial(tuple.__new__, PowerGrant)  # this makes one without calling Python code
+# A power within this fraction of a level counts as that level. The error of float32 is smaller.
+LEVEL_TOLERANCE = 1e-6
+_as_power_grant = partial(tuple.__new__, PowerGrant)  # a faster constructor, with no Python code
 
 
 def grants_of(instance: Instance, triples: Any) -> AnyAllocation:
     """Read triples of the instance's kind. Feasibility is not judged."""
-    if instance.continuous:  # any more entries would repeat a user and an RB
+    if instance.continuous:  # more than M·J entries would repeat a pair of a user and an RB
         return as_power_allocation(triples, instance.gain.size + 1)
     return as_allocation(triples)
 
 
 def columns_of(instance: Instance, allocation: AnyAllocation) -> tuple[Indices, Indices, Floats]:
-    """Each grant's user, RB and watts. All their numbers must be within the instance's."""
+    """Arrays of the grants' users, RBs and watts. The grants' indices must be in range."""
     if instance.continuous:
         user, rb, power_w = np.fromiter(chain(*allocation), np.float64).reshape(-1, 3).T
         return user.astype(np.intp), rb.astype(np.intp), power_w
@@ -55,7 +56,7 @@ def terms_of(instance: Instance, allocation: AnyAllocation) -> tuple[Indices, Fl
 
 
 def power_grants(user: Indices, rb: Indices, power_w: Floats) -> PowerAllocation:
-    """The grants with these columns."""
+    """The grants for these arrays of users, RBs and watts."""
     triples = zip(user.tolist(), rb.tolist(), power_w.tolist(), strict=True)
     return list(map(_as_power_grant, triples))
 
@@ -77,7 +78,7 @@ def power_of(instance: Instance, allocation: AnyAllocation) -> Floats:
 
 
 def real_array(name: str, values: Any, expected: str) -> np.ndarray:
-    """Real numbers in their own type, or else an InputError that begins with `expected`."""
+    """An array of real numbers of the given type, or an InputError that begins with `expected`."""
     try:
         array = as_array(name, values)
     except InputError:
@@ -113,7 +114,7 @@ def _with_any_power(
     given_w = given.astype(np.float64)
     for first in np.flatnonzero(~np.isfinite(given_w)):
         number(f"the power of user {users[first]} on RB {rbs[first]}", given_w[first])
-    # A solver's matrix can have dust in every entry, which would make M·J triples.
+    # A solver's matrix can have a tiny nonzero in every entry, which would give M·J grants.
     kept = is_in_use(instance, users, rbs, given_w)
     return power_grants(users[kept], rbs[kept], given_w[kept])
 
@@ -138,7 +139,7 @@ def _at_levels(instance: Instance, users: Indices, rbs: Indices, given: np.ndarr
 def _best_of_equal_levels(
     instance: Instance, users: Indices, rbs: Indices, level: Indices
 ) -> Indices:
-    """A table can give two rates for one power. Watts then stand for the level with more rate."""
+    """The best of the levels with the same power as `level`. A table can give them other rates."""
     rate_bps = instance.rate_bps[users, rbs]  # (grants, L)
     if instance.contiguous:  # a run has one level, so its whole rate decides
         of_runs_bps = np.zeros(instance.power_levels_w.shape)

@@ -16,6 +16,8 @@ from .instance import Instance, most_power_w, shannon_bps
 Flags = NDArray[np.bool_]
 Order = NDArray[np.int64]
 
+_CEILING_MARGIN = 1e-7  # `sum_ceiling` is raised by this fraction, to allow for rounding
+
 
 def rates_on(instance: Instance, user: int, rbs: list[int]) -> Floats:
     """(RBs, L) `instance.rate_bps[user, rbs]`, without computing all of Shannon's rates."""
@@ -25,7 +27,7 @@ def rates_on(instance: Instance, user: int, rbs: list[int]) -> Floats:
 
 
 def rates_at_level(instance: Instance, level: int) -> Floats:
-    """(M, J) `instance.rate_bps[:, :, level]`, likewise."""
+    """(M, J) `instance.rate_bps[:, :, level]`, without computing all of Shannon's rates."""
     if instance.rate_table_bps is not None:
         return instance.rate_table_bps[:, :, level]
     return shannon_bps(instance, instance.gain, instance.power_levels_w[:, level, None])
@@ -44,20 +46,24 @@ def highest_rates(instance: Instance) -> Floats:
 
 
 def sum_ceiling(instance: Instance) -> float:
-    """A little more than a sum's value, if each RB gave its highest weighted rate for no power."""
+    """An upper bound on a sum objective: each RB gives its highest weighted rate, for no power."""
     weighted_bps = instance.weights[:, None] * highest_rates(instance)
-    return float(weighted_bps.max(axis=0).sum() / instance.denominator.fixed) * (1 + 1e-7)
+    ceiling = float(weighted_bps.max(axis=0).sum() / instance.denominator.fixed)
+    return ceiling * (1 + _CEILING_MARGIN)
 
 
 def rb_traits(instance: Instance) -> Floats:
-    """(M, J, K) all that a user's rates on an RB depend on: equal traits give equal rates."""
+    """(M, J, K) the numbers that decide a user's rates on an RB: its gain, or its table's row."""
     if instance.rate_table_bps is not None:
         return instance.rate_table_bps
     return instance.gain[:, :, None]
 
 
 class Properties(NamedTuple):
-    """What Shannon's rates have and a table may lack. Each is (M,), true if a user's rates have it.
+    """Three properties that Shannon's rates always have, and that a rate table may lack.
+
+    Each is (M,), and true for the users whose rates have the property. The dominance rules rest on
+    them: see docs/mathematics.md, "Rate tables".
 
     Write r(j, l) for a user's rate on RB j at level l, with the levels by rising power p(l).
 
@@ -67,7 +73,7 @@ class Properties(NamedTuple):
         concave: On every RB the rate never falls as the power rises from 0, and no step adds more
             rate for a watt than the step before. So r − σ·p has one peak over the levels, and the
             lowest level has the most bits for a joule.
-        graded: Both of these hold, and an earlier RB gains at least as much from each step:
+        graded: The rates are ordered and concave, and an earlier RB gains as much from each step:
             r(j, l + 1) − r(j, l) ≥ r(k, l + 1) − r(k, l) if j is before k. So an earlier RB never
             needs a lower level than a later one.
     """
@@ -83,7 +89,7 @@ def rb_order(instance: Instance) -> Order:
     by_gain = _falling(instance.gain)
     if table is None:
         return by_gain
-    # Among RBs with equal rates the gain decides, so that users do not all prefer the same ones.
+    # Sort by the sum of an RB's rates. The gain breaks ties, so that users prefer different RBs.
     total_bps = np.take_along_axis(reduce(np.add, np.moveaxis(table, 2, 0)), by_gain, axis=1)
     if (total_bps[:, 1:] <= total_bps[:, :-1]).all():
         return by_gain
@@ -112,7 +118,7 @@ def properties_of(instance: Instance, order: Order | None = None) -> Properties:
         return Properties(*np.ones((3, instance.users), dtype=np.bool_))
     sorted_bps = sorted_table(instance, rb_order(instance) if order is None else order)
     ordered = _falls_along_rbs(sorted_bps)
-    rate_bps = np.ascontiguousarray(sorted_bps.transpose(2, 0, 1))  # long rows are quicker
+    rate_bps = np.ascontiguousarray(sorted_bps.transpose(2, 0, 1))  # (L, M, J), which is quicker
     step_bps = np.diff(rate_bps, axis=0, prepend=0)
     step_w = np.diff(np.sort(instance.power_levels_w).T, axis=0, prepend=0)
     with np.errstate(all="ignore"):
@@ -123,9 +129,8 @@ def properties_of(instance: Instance, order: Order | None = None) -> Properties:
         & (slope[-1] >= 0).all(axis=1)
         & (slope[1:] <= slope[:-1]).all(axis=(0, 2))
     )
-    return Properties(
-        ordered, concave, ordered & concave & _falls_along_rbs(step_bps.transpose(1, 2, 0))
-    )
+    graded = ordered & concave & _falls_along_rbs(step_bps.transpose(1, 2, 0))
+    return Properties(ordered, concave, graded)
 
 
 def _falls_along_rbs(values: Floats) -> Flags:
@@ -134,7 +139,7 @@ def _falls_along_rbs(values: Floats) -> Flags:
 
 
 def _falling(values: Floats) -> Order:
-    """The order of each row from its largest value down, and of equal values by their places."""
+    """The indices that sort each row in falling order. Equal values keep their order."""
     ranked = np.sort(values)
-    has_ties = (ranked[:, 1:] == ranked[:, :-1]).any()  # only then is the slower sort needed
+    has_ties = (ranked[:, 1:] == ranked[:, :-1]).any()  # only ties need the slower, stable sort
     return np.argsort(-values, kind="stable" if has_ties else None).astype(np.int64, copy=False)

@@ -1,4 +1,4 @@
-"""Continuous powers without their rounding errors.
+"""Repairs continuous powers that miss a limit only by rounding.
 
 A solver's tolerance, or a file of float32, leaves powers slightly beyond a limit. That must not
 cost a method its answer, nor let it beat a true bound. So the checker scores and stores repaired
@@ -15,17 +15,19 @@ from .instance import Instance, shannon_bps
 
 Indices = NDArray[np.intp]
 
-DUST = 1e-9  # of a user's budget: a negative or clashing power below this becomes 0
-SAME_POWER = 1e-6  # relative: powers on a contiguous run that agree to this become their mean
-MOST_SCALING = 1e-5  # the share by which a user's powers may be scaled
+# A power below this fraction of its user's budget is *dust*. See `is_in_use` for when it is
+# dropped.
+DUST = 1e-9
+SAME_POWER = 1e-6  # powers on a contiguous run that agree within this fraction become their mean
+MOST_SCALING = 1e-5  # a repair scales a user's powers up or down by at most this fraction
 _EPSILON = float(np.finfo(float).eps)
 
 
 def is_in_use(instance: Instance, user: Indices, rb: Indices, power_w: Floats) -> NDArray[np.bool_]:
-    """Whether each of these (user, RB, watts) is left, once zeros and dust are dropped.
+    """Whether each of these (user, RB, watts) stays a grant.
 
-    A tiny power clashes with any other on its RB. With contiguous RBs, it also clashes with its
-    user's run, whose powers are all alike.
+    Dust is dropped if it is 0 or negative, or if its RB has another positive power. With contiguous
+    RBs it is also dropped if its user has a larger power, since a run has only one power.
     """
     is_tiny = abs(power_w) < DUST * instance.max_power_w[user]
     if not is_tiny.any():
@@ -37,7 +39,7 @@ def is_in_use(instance: Instance, user: Indices, rb: Indices, power_w: Floats) -
 
 
 def within_limits(instance: Instance, user: Indices, rb: Indices, power_w: Floats) -> Floats:
-    """The positive powers of these grants, sorted by user and RB, after the smallest repair."""
+    """The repaired powers of these grants, which must be positive and sorted by user and RB."""
     if instance.contiguous:
         power_w = _evened(instance, user, power_w)
     with np.errstate(all="ignore"):  # absurd powers stay as they are, and are refused later
@@ -49,7 +51,7 @@ def within_limits(instance: Instance, user: Indices, rb: Indices, power_w: Float
 
 
 def _evened(instance: Instance, user: Indices, power_w: Floats) -> Floats:
-    """Each user's powers as their mean, if they differ by rounding only."""
+    """Replace each user's powers by their mean, if they differ only by rounding."""
     least_w, most_w = np.full(instance.users, np.inf), np.zeros(instance.users)
     np.minimum.at(least_w, user, power_w)
     np.maximum.at(most_w, user, power_w)
@@ -61,8 +63,8 @@ def _evened(instance: Instance, user: Indices, power_w: Floats) -> Floats:
 class _Scaling:
     """The powers of some grants, which each user may scale by a factor of its own.
 
-    A sum of n floats depends on their order by up to n − 1 roundings. A limit counts as met if
-    it is met in any order, and a repair goes a few such roundings further.
+    A floating-point sum of n terms depends on their order, by up to n − 1 rounding errors. A limit
+    counts as met only if it is met in every order. A repair leaves a margin of several such errors.
 
     Attributes:
         total_w: (M,) each user's power before any scaling.
@@ -84,28 +86,29 @@ class _Scaling:
 
 
 def _allowances(count: Any) -> tuple[Any, Any]:
-    """The share by which a sum of so many terms is in doubt, and by which a repair goes beyond."""
+    """For a sum of `count` terms: its relative rounding error, and the margin a repair leaves."""
     return (count - 1) * _EPSILON, 4 * (count + 1) * _EPSILON
 
 
 def _own_factors(scaling: _Scaling) -> Floats:
-    """(M,) the factor nearest 1 that meets a user's budget and its floor, or else its budget."""
+    """(M,) each user's factor nearest 1 that meets its budget and, if possible, its floor."""
     instance, total_w = scaling.instance, scaling.total_w
-    doubt, beyond = _allowances(scaling.count)
-    to_budget = instance.max_power_w / total_w * (1 - beyond)
-    is_over = total_w > instance.max_power_w * (1 - doubt)
+    error, margin = _allowances(scaling.count)
+    to_budget = instance.max_power_w / total_w * (1 - margin)
+    is_over = total_w > instance.max_power_w * (1 - error)
     factor = np.where(is_over & (to_budget >= 1 - MOST_SCALING), to_budget, 1.0)
     if not instance.min_rate_bps.any():
         return factor
 
     rate_bps = scaling.rates(factor)
-    has_room = ~is_over & (to_budget > 1 + beyond)
-    is_short = has_room & (rate_bps < instance.min_rate_bps * (1 + doubt))
+    has_room = ~is_over & (to_budget > 1 + margin)
+    is_short = has_room & (rate_bps < instance.min_rate_bps * (1 + error))
     if not is_short.any():
         return factor
-    # The rate is concave in the factor, so it lies above the chord to the largest factor allowed.
+    # The rate is concave in the factor, so it lies above the chord from 1 to the largest allowed
+    # factor. The factor at which that chord meets the floor is therefore large enough.
     largest = np.minimum(to_budget, 1 + MOST_SCALING)
-    largest_bps, aim_bps = scaling.rates(largest), instance.min_rate_bps * (1 + beyond)
+    largest_bps, aim_bps = scaling.rates(largest), instance.min_rate_bps * (1 + margin)
     along_chord = 1 + (largest - 1) * (aim_bps - rate_bps) / (largest_bps - rate_bps)
     factor = np.where(is_short & (largest_bps >= aim_bps), along_chord, factor)
     needs_whole_budget = (largest == to_budget) & (largest_bps < aim_bps)
@@ -116,15 +119,17 @@ def _own_factors(scaling: _Scaling) -> Floats:
 def _shared_factors(scaling: _Scaling, own: Floats) -> Floats:
     """(M,) the users' `own` factors, lowered to meet the shared budget.
 
-    The users who have rate to spare give way first. If that is not enough, floors do.
+    Users above their floors are lowered first. If that is not enough, all users are lowered
+    further.
     """
     instance, total_w = scaling.instance, scaling.total_w
-    doubt, beyond = _allowances(scaling.count.sum())
-    allowed_w, aim_w = instance.shared_budget_w * (1 - np.array([doubt, beyond]))
+    error, margin = _allowances(scaling.count.sum())
+    allowed_w, aim_w = instance.shared_budget_w * (1 - np.array([error, margin]))
     if own @ total_w <= allowed_w:
         return own
 
     def lowered(high: Floats, low: Floats) -> Floats:
+        """The factors between `high` and `low` at which the total power is `aim_w`."""
         return high - (high - low) * ((high @ total_w - aim_w) / ((high - low) @ total_w))
 
     def meets_floors(factor: Floats) -> bool:
@@ -132,16 +137,17 @@ def _shared_factors(scaling: _Scaling, own: Floats) -> Floats:
 
     smallest = np.full(instance.users, 1 - MOST_SCALING)
     own_bps, smallest_bps = scaling.rates(own), scaling.rates(smallest)
-    spare_bps = own_bps - instance.min_rate_bps * (1 + beyond)
-    # A rate lies above its chord, as in `_own_factors`.
-    share = np.where(own_bps > smallest_bps, spare_bps / (own_bps - smallest_bps), 0).clip(0, 1)
-    at_floors = own - share * (own - smallest)
+    above_floor_bps = own_bps - instance.min_rate_bps * (1 + margin)
+    # The rate lies above its chord, as in `_own_factors`, so `at_floors` still meets the floors.
+    fraction = np.where(own_bps > smallest_bps, above_floor_bps / (own_bps - smallest_bps), 0)
+    at_floors = own - fraction.clip(0, 1) * (own - smallest)
     if at_floors @ total_w <= aim_w:
         return lowered(own, at_floors)
     unraised = np.minimum(own, 1)
     if smallest @ total_w > aim_w:
         return unraised
-    below_floors = lowered(at_floors, smallest)  # by rounding only, if the floors take all there is
+    # If the floors need the whole shared budget, these factors miss them only by rounding.
+    below_floors = lowered(at_floors, smallest)
     if unraised @ total_w <= allowed_w and (
         meets_floors(unraised) or not meets_floors(below_floors)
     ):

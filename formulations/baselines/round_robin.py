@@ -13,13 +13,15 @@ from ..api import Answer, Context, formulation
 def round_robin(instance: Instance, context: Context) -> Answer:
     """RBs dealt out in turn, each user at the highest level that its budget allows on them all."""
     holder = np.arange(instance.rbs) % instance.users
-    if instance.contiguous:  # the same numbers of RBs, side by side
+    if instance.contiguous:  # each user keeps its number of RBs, but gets them as one run
         holder.sort()
     allocation = []
     for user, power_w in enumerate(instance.power_levels_w):
         rbs = np.flatnonzero(holder == user).tolist()
-        # How many of them each level can pay for, added up as the checker does.
-        paid = (np.tile(power_w, (len(rbs), 1)).cumsum(axis=0) <= instance.budget_w[user]).sum(0)
+        # (L,) how many of these RBs the budget can power at each level. The powers are added one
+        # by one, as the checker adds them.
+        spent_w = np.tile(power_w, (len(rbs), 1)).cumsum(axis=0)
+        paid = (spent_w <= instance.budget_w[user]).sum(axis=0)
         level = int(np.where(paid == paid.max(), power_w, 0).argmax())
         allocation += [Grant(user, rb, level) for rb in rbs[: paid.max()]]
     return Answer(allocation, stats={"iterations": 0})

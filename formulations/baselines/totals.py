@@ -31,16 +31,18 @@ def max_global_ee(
 
 
 def _best_for(objective: str, instance: Instance, context: Context, solver: str) -> Answer:
-    """What `milp` finds without weights. Its bound is about that objective, and so is dropped."""
+    """Solve with `milp` for another objective, without weights.
+
+    The bound of `milp` applies to that other objective and not to the instance's, so it is dropped.
+    """
     unweighted = replace(instance, objective=objective, weights=None)
 
     def as_baseline(answer: Answer) -> Answer:
         # The floors are constraints here, so an allocation that misses one is no solution.
-        misses = instance.floor_bps.any() and not score(unweighted, answer.allocation).value
-        found = (
-            None if misses or (answer.timed_out and not answer.allocation) else answer.allocation
-        )
-        return replace(answer, allocation=found, upper_bound=None)
+        misses_floor = instance.floor_bps.any() and not score(unweighted, answer.allocation).value
+        found_nothing = answer.timed_out and not answer.allocation
+        allocation = None if misses_floor or found_nothing else answer.allocation
+        return replace(answer, allocation=allocation, upper_bound=None)
 
     inner = context_like(context, context.time_left(), lambda a: context.report(as_baseline(a)))
     return as_baseline(milp(unweighted, inner, solver=solver))

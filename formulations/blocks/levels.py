@@ -1,4 +1,4 @@
-"""Power levels: those that differ by more than rounding, and fine ones for continuous power.
+"""Helpers for power levels: dropping repeated levels, and imitating continuous power with levels.
 
 A list such as `np.union1d(linspace(...), arange(...))` has levels one bit apart. Their rates are
 equal or in the wrong order, so a method that climbs from level to level would stop between them.
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ...instances import Instance
 from ...instances.inputs.values import Floats
 
-SAME_LEVEL = 1e-12  # a level within this share of the next lower one is that level again
-_FINE_LEVELS = 32
+SAME_LEVEL = 1e-12  # a level within this fraction above the next lower level repeats that level
+_FINE_LEVELS = 32  # the number of levels that stand in for continuous power
 
 
 def is_repeat(rising_w: Floats) -> NDArray[np.bool_]:
@@ -24,13 +24,17 @@ def is_repeat(rising_w: Floats) -> NDArray[np.bool_]:
 
 
 def distinct_levels(power_w: Floats) -> NDArray[np.intp]:
-    """The places of one user's distinct levels (L,), from the lowest power up."""
+    """The indices of one user's distinct levels, by rising power. `power_w` is (L,)."""
     order = np.argsort(power_w, kind="stable")
     return order[~is_repeat(power_w[order])]
 
 
 def with_fine_levels(instance: Instance) -> Instance:
-    """Levels in equal steps of dB, from below the best power of the longest run to the budget."""
+    """The instance with many levels, equally spaced in dB, in place of continuous power.
+
+    The highest level is the budget. The lowest is meant to lie below the best power per RB of a
+    user who holds all RBs.
+    """
     most_w = np.minimum(instance.max_power_w, instance.shared_budget_w)
     little_w = instance.circuit_power_w * instance.amplifier_efficiency / 20
     lowest_w = np.minimum(most_w, little_w) / instance.rbs

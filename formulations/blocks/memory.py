@@ -1,10 +1,10 @@
-"""Declining what would not fit, before any memory is spent on it."""
+"""Skips a run that would exceed the memory limit, before that memory is allocated."""
 
 from ..api import Context, Skip
 
 
 def require_memory(context: Context, needed_bytes: float, what: str, instead: str) -> None:
-    """Skip if an estimate exceeds the limit: a failed allocation can abort the process."""
+    """Raise Skip if `needed_bytes` exceeds the limit. Running out of memory can end the process."""
     if needed_bytes > context.memory_limit_bytes:
         raise Skip(
             f"{what} needs about {needed_bytes / 1e9:,.2f} GB, above the memory limit of "

@@ -1,13 +1,16 @@
-"""Any max-min objective with weights, restated as the paper's max-min EE.
+"""Restates a max-min objective with weights, or `max-min-rate`, as the paper's max-min EE.
 
-A user's value is R / (fixed + per_watt·P). Multiply its powers and its budget by s = ρ·per_watt,
-divide its gains by s, and make `fixed` its circuit power. Its rates stay as they are, and its EE is
-then that value. So a method for max-min EE needs no code of its own for weights.
+Under each of these objectives a user's value is R / (fixed + per_watt·P). Let s = ρ·per_watt.
+Multiply the user's levels and budget by s, divide its gains by s, and make `fixed` its circuit
+power. Its rates do not change, and its EE becomes that value. So a method for max-min EE needs no
+code of its own for weights.
 
-Under `max-min-rate` per_watt is 0, which no instance can state. A user's whole budget then costs
-the share _NEARLY_FREE of `fixed`, which is far less than any bound allows for rounding.
+Under `max-min-rate`, per_watt is 0, and s = 0 would give no valid instance. So per_watt is set to a
+tiny number: a user's whole budget then adds the fraction _NEARLY_FREE to `fixed`. That error is far
+below the allowance for rounding in any bound.
 
-A shared budget adds up the true powers, so it cannot be restated like this.
+A shared budget limits the sum of the unscaled powers, so it cannot be restated in this way.
+See docs/mathematics.md, "Weights and max-min rate".
 """
 
 import functools
@@ -27,14 +30,15 @@ from ..api import Answer, Context, context_like
 Options = ParamSpec("Options")
 Method = Callable[Concatenate[Instance, Context, Options], Answer]
 
-RESTATED = (*(name for name in MAX_MINS if name != MAX_MIN_EE), WEIGHTS)  # the features
-_NEARLY_FREE = 1e-11
+# The features that a method gains from the decorator `restating`.
+RESTATED = (*(name for name in MAX_MINS if name != MAX_MIN_EE), WEIGHTS)
+_NEARLY_FREE = 1e-11  # under `max-min-rate`, per_watt·budget as a fraction of `fixed`
 
 
 def restating(method: Method[Options]) -> Method[Options]:
     """Let a method for max-min EE take weights and `max-min-rate` too.
 
-    An instance with a sum or with a shared budget reaches the method as it is.
+    An instance with a sum or a shared budget is passed to the method unchanged.
     """
 
     @functools.wraps(method)
@@ -44,44 +48,48 @@ def restating(method: Method[Options]) -> Method[Options]:
         if is_min_ee(instance) or couples_users(instance):
             return method(instance, context, *args, **options)
 
-        def within(share: float, report: Callable[[Answer], object]) -> Answer:
+        def within(widening: float, report: Callable[[Answer], object]) -> Answer:
             def pass_on(answer: Answer) -> None:
                 report(_true_answer(instance, answer))
 
             inner = context_like(context, context.time_left(), pass_on)
-            restated = as_max_min_ee(instance, widening=share)
+            restated = as_max_min_ee(instance, widening=widening)
             return _true_answer(instance, method(restated, inner, *args, **options))
 
-        # With slightly wider limits, every bound holds for the instance. In the rare case that
-        # the allocation needs that room, one is sought again within slightly narrower limits.
-        share = rounding_share(instance)
-        answer = within(share, context.report)
-        if not _needs_the_room(instance, answer, share):
+        # Restating causes rounding errors. So the budgets and floors are relaxed slightly, which
+        # keeps every bound valid. In rare cases the allocation then breaks a true limit, and a
+        # second solve with slightly tightened limits replaces it.
+        widening = restating_error(instance)
+        answer = within(widening, context.report)
+        if not _breaks_true_limit(instance, answer, widening):
             return answer
-        return with_allocation_of(answer, within(-share, lambda _: None))
+        return with_allocation_of(answer, within(-widening, lambda _: None))
 
     return solve
 
 
 def with_allocation_of(wide: Answer, narrow: Answer) -> Answer:
-    """The bound from a search within wider limits, and the allocation from one within narrower."""
+    """The bound of `wide`, solved with relaxed limits, with the allocation of `narrow`.
+
+    `narrow` was solved with tightened limits, so its allocation keeps the true limits.
+    """
     stats = {key: value for key, value in (wide.stats or {}).items() if key != "proven_users"}
     timed_out = wide.timed_out or narrow.timed_out
     return replace(wide, allocation=narrow.allocation, timed_out=timed_out, stats=stats)
 
 
 def couples_users(instance: Instance) -> bool:
-    """Whether a user's best powers depend on the others', even once the RBs are dealt out."""
+    """Whether a user's best powers on its assigned RBs depend on the other users' powers."""
     return objective_of(instance).is_sum or instance.total_power_w is not None
 
 
-def rounding_share(instance: Instance) -> float:
-    """More than the share by which restating can move a user's rate or power."""
+def restating_error(instance: Instance) -> float:
+    """An upper bound on the relative rounding error that restating adds to a rate or a power."""
     return 8 * instance.rbs * float(np.finfo(float).eps)
 
 
 def as_max_min_ee(instance: Instance, widening: float = 0.0) -> Instance:
-    """The restated instance, with budgets and floors that are wider by the share `widening`."""
+    """The restated instance, with its budgets and floors relaxed by the fraction `widening`."""
     scale = _scales(instance)
     return replace(
         instance,
@@ -97,7 +105,7 @@ def as_max_min_ee(instance: Instance, widening: float = 0.0) -> Instance:
 
 
 def true_grants(instance: Instance, restated: AnyAllocation) -> AnyAllocation:
-    """The instance's grants, from those of `as_max_min_ee`. Levels keep their numbers."""
+    """Convert grants for `as_max_min_ee(instance)` back. Only continuous powers need scaling."""
     if not instance.continuous:
         return restated
     scale = _scales(instance).tolist()
@@ -105,7 +113,7 @@ def true_grants(instance: Instance, restated: AnyAllocation) -> AnyAllocation:
 
 
 def _scales(instance: Instance) -> Floats:
-    """(M,) s."""
+    """(M,) the factor s = ρ·per_watt on each user's powers."""
     fixed, per_watt = instance.denominator
     if not per_watt.any():
         per_watt = _NEARLY_FREE * fixed / most_power_w(instance)
@@ -113,14 +121,14 @@ def _scales(instance: Instance) -> Floats:
 
 
 def _true_answer(instance: Instance, answer: Answer) -> Answer:
-    """Bounds and certificates hold as they are."""
+    """Convert an answer back. Values are unchanged, so its bound and certificate stay valid."""
     restated: Any = answer.allocation
     return replace(answer, allocation=restated and true_grants(instance, restated))
 
 
-def _needs_the_room(instance: Instance, answer: Answer, share: float) -> bool:
-    """Whether the checker finds a budget broken, or a floor missed by no more than `share`."""
+def _breaks_true_limit(instance: Instance, answer: Answer, widening: float) -> bool:
+    """Whether the allocation breaks a true budget, or meets a floor only as it was relaxed."""
     checked = score(instance, answer.allocation or [])
     rate_bps, floor_bps = np.array(checked.rate_per_user), instance.floor_bps
-    is_just_short = (floor_bps * (1 - 2 * share) <= rate_bps) & (rate_bps < floor_bps)
+    is_just_short = (floor_bps * (1 - 2 * widening) <= rate_bps) & (rate_bps < floor_bps)
     return not checked.feasible or bool(is_just_short.any())

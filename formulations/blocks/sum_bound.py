@@ -1,9 +1,12 @@
-"""From prices to a bound on a sum, and to the leaf of a certificate that proves it.
+"""Turns prices into an upper bound on a sum objective, and into a certificate's leaf for it.
 
-Suppose that prices for the RBs, with a price λ for each watt, show Σ w·R − λ·P ≤ S for every
-allocation, where P is the power of all users. The objective is Σ w·R / (fixed + per_watt·P), and P
-is between 0 and the shared budget. So the optimum is at most the larger of
-(S + λ·P) / (fixed + per_watt·P) at those two ends.
+Let P be the total power of all users. Suppose that RB prices and a watt price θ show that every
+allocation has Σ w·R − θ·P ≤ S. The objective Σ w·R / (fixed + per_watt·P) is then at most
+
+    (S + θ·P) / (fixed + per_watt·P).
+
+This ratio is monotone in P, so its maximum lies at P = 0 or at the shared budget.
+See docs/mathematics.md, "Sums".
 """
 
 import math
@@ -15,33 +18,46 @@ from ...instances.inputs.values import Floats
 
 
 def widening_of(instance: Instance) -> float:
-    """The share by which to widen every limit, so that all counts that a verifier counts."""
+    """The fraction by which a solver relaxes every budget and floor when it proves a bound.
+
+    A verifier relaxes them too, to allow for rounding. The solver relaxes them twice as far, so
+    its bound covers every bundle that the verifier will consider.
+    """
     return 2 * sum_margin(instance.rbs)
 
 
 def rounding_of(instance: Instance) -> float:
-    """The share of its terms by which to raise S, which is more than a verifier adds."""
+    """The allowance for rounding in S, as a fraction of the magnitude of the terms of S.
+
+    It exceeds the allowance that a verifier adds, so that the verifier accepts the bound.
+    """
     return 2 * (instance.users + 1) * widening_of(instance)
 
 
 def sum_bound(instance: Instance, surplus: float, watt_price: float) -> float:
-    """The bound from S and λ. It is below 0 if no allocation meets the floors."""
+    """The bound from S = `surplus` and θ = `watt_price`.
+
+    A negative bound proves that no allocation meets the floors.
+    """
     fixed, per_watt = instance.denominator
     if surplus == -math.inf:
         return surplus
     if instance.total_power_w is not None:
         shared_w = instance.shared_budget_w * (1 + widening_of(instance))
         at_most = (surplus + watt_price * shared_w) / (fixed + per_watt * shared_w)
-    else:  # λ is then 0, unless the objective itself charges for power
+    else:  # take the limit P → ∞; without a shared budget, θ > 0 only if per_watt > 0
         at_most = watt_price / per_watt if watt_price else -math.inf
     return max(surplus / fixed, at_most)
 
 
 def sum_leaf(instance: Instance, prices: Floats, watt_price: float, bound: float) -> dict[str, Any]:
-    """A leaf for any target from the bound up.
+    """The leaf of a certificate that refutes every target from `bound` up.
 
-    A verifier charges a watt E·per_watt by itself, so the leaf names only the rest of λ.
+    The watt price is θ = E·per_watt + μ. A verifier adds the first term itself, so the leaf stores
+    only μ, the price of the shared budget.
     """
-    rest = watt_price - max(bound, 0) * instance.denominator.per_watt
-    is_priced = rest > 0 and instance.total_power_w is not None
-    return {"prices": prices.tolist()} | ({"watt_price": float(rest)} if is_priced else {})
+    budget_price = watt_price - max(bound, 0) * instance.denominator.per_watt
+    leaf: dict[str, Any] = {"prices": prices.tolist()}
+    if budget_price > 0 and instance.total_power_w is not None:
+        leaf["watt_price"] = float(budget_price)
+    return leaf

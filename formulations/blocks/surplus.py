@@ -1,4 +1,4 @@
-"""The one inequality behind every method."""
+"""The linear form of "a user reaches the target", on which the MILP and SDP models are built."""
 
 from ...instances import Instance
 from ...instances.inputs.arrays import as_scalar

@@ -1,8 +1,11 @@
-"""`dual`: Lagrangian dual decomposition, in which no channel leaves its user.
+"""`dual`: Lagrangian dual decomposition, in which no user reveals its channel.
 
 In each round the base station broadcasts RB prices, a target and a trial assignment. Each user
 replies with a bid for every RB, and with the EE that it gets from its RBs of the trial.
-`sums.py` has both sides for a sum.
+
+For a max-min objective the two sides are `users.py` and `station.py`, and `messages.py` defines
+what passes between them. For a sum, both sides are in `sums.py`. The station keeps the best bound
+and the loop below keeps the best allocation, because only the users can value an allocation.
 """
 
 from collections import deque
@@ -18,11 +21,11 @@ from ...instances.rules import CONTIGUOUS
 from ..api import Answer, Context, Range, excluding, formulation
 from ..blocks.phases import Phases
 from ..blocks.restating import restating
-from .station import Station
+from .station import MaxMinStation
 from .sums import SumStation, SumUsers
-from .users import Users
+from .users import MaxMinUsers
 
-_REMEMBERED = 32  # trial assignments, since the same few often recur
+_REMEMBERED = 32  # a trial assignment that was among the last this many is not tried again
 
 
 @excluding(MAX_MINS, SHARED_BUDGET, reason="dual takes a shared budget only with a sum; use milp")
@@ -36,7 +39,8 @@ def dual(
     It ends after so many `rounds`, or once its allocation meets its bound.
     """
     users, station = _sides(instance, rounds)
-    phases, best, value = Phases(), [], 0.0
+    phases = Phases()
+    best, value = [], 0.0
     tried: deque[bytes] = deque(maxlen=_REMEMBERED)
 
     def answer(*, timed_out: bool = False) -> Answer:
@@ -49,7 +53,8 @@ def dual(
     while phases.iterations < rounds and station.bound > value * (1 + OPTIMALITY_TOLERANCE):
         if context.time_left() == 0:
             return answer(timed_out=True)
-        broadcast, before = station.broadcast(), (value, station.bound)
+        broadcast = station.broadcast()
+        before = (value, station.bound)
         if (trial := broadcast.owner.tobytes()) not in tried:
             tried.append(trial)
             with phases.timing("round"):
@@ -65,7 +70,7 @@ def dual(
 
 
 def _sides(instance: Instance, rounds: int) -> tuple[Any, Any]:
-    """The users and the base station. Each pair has messages of its own."""
+    """The users and the base station for the instance's objective."""
     if objective_of(instance).is_sum:
         return SumUsers(instance), SumStation(instance, rounds)
-    return Users(instance), Station.of(instance, rounds)
+    return MaxMinUsers(instance), MaxMinStation.of(instance, rounds)

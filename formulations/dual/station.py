@@ -1,4 +1,4 @@
-"""The base station's side. It sees the users' replies and limits, and never a channel."""
+"""The base station under a max-min objective. It sees the users' replies, and never a channel."""
 
 import math
 from typing import Any, Self
@@ -9,14 +9,17 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.repair import Indices
 from ..blocks.powers.owners import NOBODY
-from .messages import FIRST_SHARPNESS, Broadcast, Limits, Replies, clearing_prices, sharpening
+from .messages import FIRST_SHARPNESS, Broadcast, Replies, UserLimits, clearing_prices, sharpening
 
-_MOST_CHANGE = 4.0  # the factor by which the target may change in a round
-_PRECISION = np.float64(1e-10)  # of the least refuted target, relative
-_PRICE_MARGIN, _TARGET_MARGIN = 1e-7, 1e-8  # ten times and more what the verifier needs
+_MOST_CHANGE = 4.0  # the largest factor by which the target changes in one round
+_PRECISION = np.float64(1e-10)  # the relative accuracy to which the least refuted target is found
+# The supply and the refuted target are raised by these fractions, which leave the verifier ample
+# room for its own rounding.
+_PRICE_MARGIN = 1e-7
+_TARGET_MARGIN = 1e-8
 
 
-class Station:
+class MaxMinStation:
     """The prices, the target and the trial assignment, and the least bound that bids have proven.
 
     Attributes:
@@ -24,8 +27,10 @@ class Station:
         certificate: The prices that prove the bound, once there is one.
     """
 
-    def __init__(self, limits: Limits, rbs: int, first_target: float, rounds: int) -> None:
-        self._limits, self._target, self._prices = limits, first_target, np.ones(rbs)
+    def __init__(self, limits: UserLimits, rbs: int, first_target: float, rounds: int) -> None:
+        self._limits = limits
+        self._target = first_target
+        self._prices = np.ones(rbs)
         self._owner = np.arange(rbs) % len(limits.circuit_w)
         self._sharpness, self._sharpening = FIRST_SHARPNESS, sharpening(rounds)
         self.bound = math.inf
@@ -33,10 +38,10 @@ class Station:
 
     @classmethod
     def of(cls, instance: Instance, rounds: int) -> Self:
-        """The first target is that of 1 bit/s/Hz on an equal share of the band."""
+        """A station whose first target is the users' EE at 1 bit/s/Hz and circuit power alone."""
         band_hz = instance.rb_bandwidth_hz * instance.rbs
         first_target = float(band_hz / instance.circuit_power_w.sum())
-        return cls(Limits.of(instance), instance.rbs, first_target, rounds)
+        return cls(UserLimits.of(instance), instance.rbs, first_target, rounds)
 
     def broadcast(self) -> Broadcast:
         """This round's message."""
@@ -45,22 +50,24 @@ class Station:
     def hear(self, replies: Replies) -> None:
         """Take a bound from the bids, and prepare the next broadcast."""
         highest = replies.bids.max(axis=0)
-        if not replies.has_signal.all():  # that user can buy no bundle, even for nothing
+        if not replies.has_signal.all():  # a user has no bundle at any price, so the optimum is 0
             self._prove(0.0, np.zeros(len(highest)))
             return
         if not 0 < highest.sum() < math.inf:  # nobody could bid at this target
             self._target /= _MOST_CHANGE
             return
-        self._lower_bound(replies, highest)
+        self._tighten_bound(replies, highest)
 
         limits, target = self._limits, self._target
-        needs = replies.weight * limits.least_net(target, replies.slope)
+        rate_multiplier = replies.rate_multiplier
+        needs = rate_multiplier * limits.required_net(target, replies.power_multiplier)  # λ·N(σ)
         drawn_w = np.minimum(replies.drawn_w, limits.budget_w)
-        units = needs + replies.weight * target * drawn_w
-        self._owner = settled(replies.bids, needs, units, self._sharpness)
+        units = needs + rate_multiplier * target * drawn_w
+        self._owner = trial_assignment(replies.bids, needs, units, self._sharpness)
         consumed_w = limits.circuit_w + drawn_w
-        # Newton's step toward the target at which the users' needs cost what all RBs do.
-        growth = replies.weight * np.minimum(replies.slope / target, 1) * consumed_w
+        # A Newton step toward the target E at which Σ λ·N(σ) equals the sum of the highest bids.
+        # `growth` estimates the derivative of each user's λ·N(σ) by E.
+        growth = rate_multiplier * np.minimum(replies.power_multiplier / target, 1) * consumed_w
         step = (highest.sum() - needs.sum()) / growth.sum()
         self._target = float(np.clip(target + step, target / _MOST_CHANGE, target * _MOST_CHANGE))
         self._target = min(self._target, self.bound) or target
@@ -68,20 +75,22 @@ class Station:
         self._prices = clearing_prices(replies.bids, self._sharpness)
         self._prices /= self._prices.mean()
 
-    def _lower_bound(self, replies: Replies, highest: Floats) -> None:
-        """Find the least target that the highest bids refute, if it is below the bound.
+    def _tighten_bound(self, replies: Replies, highest: Floats) -> None:
+        """Find the least target that the highest bids refute, and keep it if it beats the bound.
 
-        At those prices each RB costs a user at least its bid, so its bundle costs at least
-        λ·least_net. The target is out of reach if these add up to more than all RBs cost.
+        Take each RB's highest bid as its price πⱼ. Then πⱼ ≥ λ·nⱼ(σ) for every user, so a bundle
+        costs its user at least λ·N(σ). The target is refuted if Σ λ·N(σ) > Σ πⱼ.
+        See docs/mathematics.md, "The dual, and what refutes a target".
         """
         from scipy.optimize import brentq
 
         supply = highest.sum() * (1 + _PRICE_MARGIN)
 
         def excess(target: float) -> float:
-            return float(replies.weight @ self._limits.least_net(target, replies.slope) - supply)
+            required_bps = self._limits.required_net(target, replies.power_multiplier)
+            return float(replies.rate_multiplier @ required_bps - supply)
 
-        if excess(0.0) > 0:  # the floors alone ask for too much
+        if excess(0.0) > 0:  # the floors cannot all be met, so the optimum is 0
             self._prove(0.0, highest)
             return
         high = self.bound / (1 + 2 * _TARGET_MARGIN)
@@ -95,26 +104,35 @@ class Station:
                 self._prove(root * (1 + _TARGET_MARGIN), highest)
 
     def _prove(self, bound: float, prices: Floats) -> None:
-        self.bound, self.certificate = bound, {"target": bound, "prices": prices.tolist()}
+        self.bound = bound
+        self.certificate = {"target": bound, "prices": prices.tolist()}
 
 
-def settled(
+def trial_assignment(
     bids: Floats, needs: Floats, units: Floats, sharpness: float, *, only_needs: bool = False
 ) -> Indices:
-    """(J,) an owner for each RB: the user who lacks most picks, until no RB is of use to anyone.
+    """(J,) an owner for each RB. The user who lacks most picks, until no free RB has a bid.
 
-    A user has enough once its bids for its RBs add up to its entry of `needs` (M,). What it lacks,
-    over its entry of `units`, is about the share by which its EE falls short of the target. It
-    picks by its bid times the share that it would ask for at the highest bid. With `only_needs`,
-    the picks end once every user has enough.
+    A user picks the RB with the largest bid·(bid / highest bid)^β. So it prefers RBs that it values
+    highly, and that no other user values more.
+
+    Args:
+        bids: (M, J) the users' bids.
+        needs: (M,) a user has enough once its bids for its own RBs add up to this.
+        units: (M,) divides what a user lacks, so that the users can be compared. Under a max-min
+            objective, the quotient is about the fraction by which the EE misses the target.
+        sharpness: β.
+        only_needs: Stop as soon as every user has enough.
     """
     highest = bids.max(axis=0)
     appeal = np.where(bids > 0, np.log(bids) + sharpness * np.log(bids / highest), -np.inf)
-    owner, lacking = np.full(len(highest), NOBODY), np.nan_to_num(needs / units)
+    owner = np.full(len(highest), NOBODY)
+    lacking = np.nan_to_num(needs / units)
     while lacking[user := int(lacking.argmax())] > (0 if only_needs else -np.inf):
         rb = int(appeal[user].argmax())
         if appeal[user, rb] > -np.inf:
-            owner[rb], appeal[:, rb] = user, -np.inf
+            owner[rb] = user
+            appeal[:, rb] = -np.inf
             lacking[user] -= bids[user, rb] / units[user]
         else:
             lacking[user] = -np.inf

@@ -1,10 +1,13 @@
-"""Both sides for a sum: the dual method that most papers on global EE and on sum rates use.
+"""The users and the base station under a sum: the usual dual method for global EE and sum rates.
 
-The base station posts a price λ for each watt. A user raises the worth of its rate from its weight
-w to some v while its floor binds, and adds κ to λ while its budget does. It bids the largest
-v·r − (λ + κ)·p for each RB. For any v ≥ w and κ ≥ 0,
+The base station posts a watt price θ. Each user keeps two multipliers: v − w ≥ 0 for its floor,
+where w is its weight, and κ ≥ 0 for its budget. A multiplier rises while its limit is broken. The
+user bids max (v·r − (θ + κ)·p) over the powers p for each RB. For any such v and κ, every
+allocation that meets the floors has
 
-    Σ w·R − λ·P ≤ Σ (each RB's highest bid) + Σ (κ·budget − (v − w)·floor).
+    Σ w·R − θ·P ≤ Σⱼ (the highest bid for RB j) + Σₘ (κ·budget − (v − w)·floor).
+
+`sum_bound` turns the right side into a bound on the objective.
 """
 
 import math
@@ -20,23 +23,29 @@ from ..blocks.heuristics.sums import first_watt_price
 from ..blocks.powers.owners import NOBODY
 from ..blocks.powers.together import Fitter
 from ..blocks.sum_bound import rounding_of, sum_bound, sum_leaf
-from .messages import FIRST_SHARPNESS, Limits, clearing_prices, sharpening
-from .station import settled
+from .messages import FIRST_SHARPNESS, AdaptiveSteps, UserLimits, clearing_prices, sharpening
+from .station import trial_assignment
 from .users import net_rates
 
-_FIRST_STEP, _LEAST_STEP, _LONGEST_STEP = 0.3, 1e-7, 1.0  # of the logarithm of a price
-_SHRINKING, _GROWING = 0.5, 1.2  # of that step, when its direction turns and when it does not
-# A price moves in proportion to itself plus this share of a usual one, so that none sticks at 0.
+_FIRST_STEP = 0.3  # the first step in the logarithm of a price
+# A step multiplies price + offset, where the offset is this fraction of a typical price. Without
+# the offset, a price of 0 could never rise.
 _LIFT = 1e-3
-_MOST_RISE = 4.0  # the factor by which v may grow in a round
-_MORE_CAUTION, _LESS_CAUTION = 1.05, 0.98  # of a stated need, after a trial with and without outage
-_TARGET_MARGIN = 2e-7  # so that the verifier need not find the last digits of v and κ
+_MOST_RISE = 4.0  # the largest factor by which v grows in one round
+# A user overstates its need by a factor of at least 1, its *caution*. The caution is multiplied by
+# the first number after a trial that left the user in outage, and otherwise by the second.
+_MORE_CAUTION, _LESS_CAUTION = 1.05, 0.98
+_LEAST_NEED = 1e-9  # a user's need is at least this times its floor, so that it picks some RB
+_MOST_SHARE_LOG2 = 10  # a user asks for a share of at most 2^10 of an RB, which avoids overflow
+# The bound is raised by this fraction. The verifier searches for its own v and κ, and can then
+# accept the bound without finding their last digits.
+_TARGET_MARGIN = 2e-7
 
 
 class Posted(NamedTuple):
     """From the base station to all users."""
 
-    prices: Floats | None  # (J,), from the second round on
+    prices: Floats | None  # (J,) the RB prices; None in the first round
     watt_price: float
     sharpness: float  # β: a user asks for the share (bid / price)^β of an RB
     owner: Indices  # (J,) the trial assignment
@@ -47,36 +56,37 @@ class Bids(NamedTuple):
 
     bids: Floats  # (M, J)
     offset: Floats  # (M,) κ·budget − (v − w)·floor
-    size: Floats  # (M,) of the terms of that and of its bids, for the allowance for rounding
-    need: Floats  # (M,) what its bids for its RBs must add up to, for it to meet its floor
-    shares: Floats  # (M, J) those that it asks for
-    power_w: Floats  # (M, J) what it would spend on each RB
+    size: Floats  # (M,) the magnitude of the terms in `offset` and `bids`, to allow for rounding
+    need: Floats  # (M,) the user meets its floor once its bids for its own RBs add up to this
+    shares: Floats  # (M, J) the share of each RB that the user asks for
+    power_w: Floats  # (M, J) the power that the user would transmit on each RB
 
 
 class _Price:
-    """Prices that rise while something is short, by steps that shrink whenever they overshoot."""
+    """Prices of power. Each rises while its budget is exceeded, and falls otherwise."""
 
-    def __init__(self, value: Floats, usual: Floats) -> None:
-        self.value, self._lift = value, _LIFT * usual
-        self._step, self._direction = np.full(value.shape, _FIRST_STEP), np.zeros(value.shape)
+    def __init__(self, typical: Floats) -> None:
+        self.value = typical
+        self._lift = _LIFT * typical
+        self._steps = AdaptiveSteps(typical.shape, _FIRST_STEP)
 
-    def follow(self, is_short: Any, least: float = 0.0) -> None:
-        direction = np.where(is_short, 1.0, -1.0)
-        change = np.where(direction * self._direction < 0, _SHRINKING, _GROWING)
-        self._step = (self._step * change).clip(_LEAST_STEP, _LONGEST_STEP)
-        lifted = (self.value + self._lift) * np.exp(direction * self._step)
-        self.value, self._direction = np.maximum(lifted - self._lift, least), direction
+    def follow(self, is_exceeded: Any, least: float = 0.0) -> None:
+        """Move each price by one step, but not below `least`."""
+        lifted = (self.value + self._lift) * self._steps.factor(np.where(is_exceeded, 1.0, -1.0))
+        self.value = np.maximum(lifted - self._lift, least)
 
 
 class SumUsers:
-    """Each user's v and κ. They compute together for speed, but row m reads only its channel."""
+    """All users, computed together for speed. User m's reply depends only on its own channel."""
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._limits, self._fitter = instance, Limits.of(instance), Fitter(instance)
+        self._instance = instance
+        self._limits = UserLimits.of(instance)
+        self._fitter = Fitter(instance)
         self._budget_w = self._limits.budget_w * instance.amplifier_efficiency
-        self._worth, self._caution = np.array(instance.weights), np.ones(instance.users)
-        usual = instance.weights * instance.rb_bandwidth_hz / self._budget_w
-        self._own_price = _Price(usual, usual)
+        self._worth = np.array(instance.weights)  # v, what one bit/s is worth to each user
+        self._caution = np.ones(instance.users)
+        self._own_price = _Price(instance.weights * instance.rb_bandwidth_hz / self._budget_w)  # κ
 
     def try_out(self, owner: Indices) -> tuple[AnyAllocation, float]:
         """The best powers on an assignment (J,), and their value.
@@ -86,16 +96,16 @@ class SumUsers:
         allocation = self._fitter.fit(owner).allocation
         checked = score(self._instance, allocation)
         is_short = np.array(checked.rate_per_user) < self._instance.floor_bps
-        self._caution = (self._caution * np.where(is_short, _MORE_CAUTION, _LESS_CAUTION)).clip(
-            min=1
-        )
+        caution = self._caution * np.where(is_short, _MORE_CAUTION, _LESS_CAUTION)
+        self._caution = caution.clip(min=1)
         return allocation, checked.value
 
     def bid(self, posted: Posted) -> Bids:
-        """Each user first finds the least v at which the shares that it asks for meet its floor."""
+        """Each user moves v toward the value at which its shares meet its floor, and then bids."""
         weights, floor_bps = self._instance.weights, self._limits.floor_bps
         own_price = self._own_price.value
-        if self._instance.continuous and posted.watt_price == 0:  # a free watt has no best power
+        if self._instance.continuous and posted.watt_price == 0:
+            # At a price of 0 the best power would be infinite.
             own_price = np.maximum(own_price, _LIFT * weights / self._budget_w)
         watt_price = posted.watt_price + own_price
         bids, rate_bps, power_w = self._bids_at(watt_price)
@@ -107,33 +117,31 @@ class SumUsers:
         bids, rate_bps, power_w = self._bids_at(watt_price)
         shares = _shares(bids, posted)
         asked_bps, asked_w = (shares * rate_bps).sum(axis=1), (shares * power_w).sum(axis=1)
-        # What it would spend if it had just enough of those shares for its floor.
+        # The power that the user would need if it scaled its shares to meet its floor exactly.
         floor_w = np.minimum(np.nan_to_num(asked_w * floor_bps / asked_bps), self._budget_w)
         self._own_price.follow(
             np.where(self._worth > weights, floor_w >= self._budget_w, asked_w > self._budget_w)
         )
         of_budget, of_floor = own_price * self._budget_w, (self._worth - weights) * floor_bps
         size = of_budget + of_floor + self._worth * np.where(bids > 0, rate_bps, 0).sum(axis=1)
-        need = np.maximum(self._worth * floor_bps - watt_price * floor_w, 1e-9 * floor_bps)
+        need = np.maximum(self._worth * floor_bps - watt_price * floor_w, _LEAST_NEED * floor_bps)
         return Bids(bids, of_budget - of_floor, size, need * self._caution, shares, power_w)
 
     def _bids_at(self, watt_price: Floats) -> tuple[Floats, Floats, Floats]:
         """(M, J) the bids at each user's price of a watt (M,), with their rates and powers."""
         efficiency = self._instance.amplifier_efficiency
-        slope = watt_price / self._worth * efficiency  # for a drawn watt
-        net_bps, drawn_w = net_rates(self._instance, self._limits, slope)
-        rate_bps = net_bps + slope[:, None] * drawn_w
+        power_multiplier = watt_price / self._worth * efficiency  # σ
+        net_bps, drawn_w = net_rates(self._instance, self._limits, power_multiplier)
+        rate_bps = net_bps + power_multiplier[:, None] * drawn_w
         return self._worth[:, None] * net_bps, rate_bps, drawn_w * efficiency
 
 
 def _shares(bids: Floats, posted: Posted) -> Floats:
+    """(M, J) the shares (bid / price)^β that the users ask for; equal shares in the first round."""
     if posted.prices is None:
         return (bids > 0) / len(bids)
-    return np.where(
-        bids > 0,
-        np.minimum(bids / posted.prices, 2 ** (10 / posted.sharpness)) ** posted.sharpness,
-        0,
-    )
+    ratio = np.minimum(bids / posted.prices, 2 ** (_MOST_SHARE_LOG2 / posted.sharpness))
+    return np.where(bids > 0, ratio**posted.sharpness, 0)
 
 
 class SumStation:
@@ -147,10 +155,10 @@ class SumStation:
     """
 
     def __init__(self, instance: Instance, rounds: int) -> None:
-        self._instance, self._prices = instance, None
+        self._instance = instance
+        self._prices: Floats | None = None
         self._owner = np.arange(instance.rbs) % instance.users
-        first = np.array(first_watt_price(instance))
-        self._watt_price = _Price(first, first)
+        self._watt_price = _Price(np.array(first_watt_price(instance)))
         self._sharpness, self._sharpening = FIRST_SHARPNESS, sharpening(rounds)
         self.bound = math.inf
         self.certificate: dict[str, Any] | None = None
@@ -174,7 +182,8 @@ class SumStation:
         self._sharpness *= self._sharpening
         self._prices = clearing_prices(replies.bids, self._sharpness)
 
-        # A watt costs what the objective charges for it, by Dinkelbach's step, or more if scarce.
+        # Dinkelbach's step sets θ to E·per_watt, where E estimates the value of the users' shares.
+        # θ is higher than that while the shares exceed a shared budget.
         shares = np.nan_to_num(replies.shares / replies.shares.sum(axis=0))
         power_w = float((shares * replies.power_w).sum())
         fixed, per_watt = instance.denominator
@@ -185,11 +194,14 @@ class SumStation:
             self._watt_price.follow(power_w > instance.total_power_w, least=charged)
 
     def _trial(self, replies: Bids) -> Indices:
-        """Floors are served first. Each other RB goes to the highest bidder who can afford it.
+        """(J,) the next trial assignment. Users with floors pick first, until their needs are met.
 
-        The RBs whose best bids are furthest ahead go first.
+        Each other RB goes to the highest bidder with enough budget left. These RBs are taken in the
+        order of the lead of their highest bid over their second highest.
         """
-        owner = settled(replies.bids, replies.need, replies.need, self._sharpness, only_needs=True)
+        owner = trial_assignment(
+            replies.bids, replies.need, replies.need, self._sharpness, only_needs=True
+        )
         is_held = owner == np.arange(len(replies.bids))[:, None]
         left_w = self._instance.budget_w - (is_held * replies.power_w).sum(axis=1)
         if self._instance.continuous:  # any budget can be spread over any number of RBs

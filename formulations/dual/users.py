@@ -1,4 +1,4 @@
-"""The users' side. They compute together for speed, but row m reads only user m's channel."""
+"""The users under a max-min objective. `messages.py` defines the symbols."""
 
 import numpy as np
 
@@ -9,25 +9,31 @@ from ...instances.repair import Indices
 from ..blocks.powers.assigned import with_owners
 from ..blocks.powers.continuous import best_response
 from ..blocks.powers.one_user import best_levels_within
-from .messages import Broadcast, Limits, Replies
+from .messages import AdaptiveSteps, Broadcast, Replies, UserLimits
 
-_FIRST_STEP, _LEAST_STEP, _LONGEST_STEP = 0.1, 1e-7, 1.0  # of the logarithm of a slope
-_SHRINKING, _GROWING = 0.5, 1.2  # of that step, when its direction turns and when it does not
-_BELOW = 0.999  # of the slope at which a user would need nothing, or could use nothing
-_LEAST_PRICE = 1e-300
-_ALL_BUT_FREE = 1e-10
+_FIRST_STEP = 0.1  # the first step in the logarithm of σ
+# Above some σ, a user's net rates or its required net rate are 0, and it could not bid. So σ goes
+# at most this fraction of the way to that value.
+_BELOW = 0.999
+_LEAST_PRICE = 1e-300  # replaces a price of 0 in a division
+# Power is nearly free for a user whose Q_max is below this fraction of its circuit power.
+_NEARLY_FREE = 1e-10
 
 
-class Users:
-    """Each user's slope σ, its own price of power, which it carries from round to round."""
+class MaxMinUsers:
+    """All users, computed together for speed. User m's reply depends only on its own channel.
+
+    Each user carries its power multiplier σ from round to round.
+    """
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._limits = instance, Limits.of(instance)
-        # While no limit binds, σ is the target. The budget does bind where power is all but free,
-        # as under `max-min-rate`, and σ then starts from the top.
-        self._is_free = self._limits.budget_w > _ALL_BUT_FREE * self._limits.circuit_w
-        self._slope = np.full(instance.users, np.inf)
-        self._step, self._direction = np.full(instance.users, _FIRST_STEP), np.zeros(instance.users)
+        self._instance = instance
+        self._limits = UserLimits.of(instance)
+        # A user has σ = E while neither its budget nor its floor is active. If power is nearly
+        # free, as under `max-min-rate`, the budget is active, and σ starts at its highest value.
+        self._follows_target = self._limits.budget_w > _NEARLY_FREE * self._limits.circuit_w
+        self._power_multiplier = np.full(instance.users, np.inf)
+        self._steps = AdaptiveSteps(instance.users, _FIRST_STEP)
         self._best_yield = _best_yields(instance, self._limits)
         self._levels_on: dict[tuple[int, bytes], Allocation] = {}
 
@@ -37,70 +43,80 @@ class Users:
         if instance.continuous:
             allocation = with_owners(instance, owner)
         else:
-            users = range(instance.users)
-            allocation = [g for m in users for g in self._levels(m, np.flatnonzero(owner == m))]
+            allocation = []
+            for user in range(instance.users):
+                allocation += self._levels(user, np.flatnonzero(owner == user))
         return allocation, score(instance, allocation).min_ee
 
     def bid(self, posted: Broadcast) -> Replies:
-        """Each user finds the λ at which the shares that it asks for just reach the target."""
+        """Each user bids λ·nⱼ(σ), with the λ at which its shares xⱼ give Σ xⱼ·nⱼ(σ) = N(σ)."""
         limits, target = self._limits, posted.target
         highest = np.minimum(self._best_yield, target * (1 + limits.circuit_w / limits.budget_w))
         ceiling = np.where(highest > target, target + _BELOW * (highest - target), _BELOW * highest)
-        slope = np.minimum(np.where(self._is_free, target, self._slope), ceiling)
-        net_bps, drawn_w = net_rates(self._instance, limits, slope)
+        power_multiplier = np.minimum(
+            np.where(self._follows_target, target, self._power_multiplier), ceiling
+        )
+        net_bps, drawn_w = net_rates(self._instance, limits, power_multiplier)
 
-        # The shares are (λ·net / price)^β. Dividing by the largest first keeps them in range.
+        # The shares are (λ·nⱼ / πⱼ)^β. Dividing by the largest nⱼ / πⱼ first avoids overflow.
         ratio = net_bps / np.maximum(posted.prices, _LEAST_PRICE)
         best_ratio = ratio.max(axis=1)
         shares = (ratio / best_ratio[:, None]) ** posted.sharpness
-        # Where rounding leaves a user no need or no net rate, it sits this round out.
-        needed_bps = limits.least_net(target, slope).clip(min=0)
-        scale = needed_bps / (shares * net_bps).sum(axis=1)
-        weight = np.nan_to_num(scale ** (1 / posted.sharpness) / best_ratio, posinf=0)
+        # A user whose N(σ) or net rates are 0 by rounding gets λ = 0, and bids nothing this round.
+        required_bps = limits.required_net(target, power_multiplier).clip(min=0)
+        scale = required_bps / (shares * net_bps).sum(axis=1)
+        rate_multiplier = np.nan_to_num(scale ** (1 / posted.sharpness) / best_ratio, posinf=0)
         total_w = np.nan_to_num(scale * (shares * drawn_w).sum(axis=1), posinf=0)
-        self._adjust(slope, target, total_w)
-        return Replies(weight[:, None] * net_bps, weight, slope, total_w, self._best_yield > 0)
+        self._adjust(power_multiplier, target, total_w)
+        bids = rate_multiplier[:, None] * net_bps
+        return Replies(
+            bids, rate_multiplier, power_multiplier, total_w, has_signal=self._best_yield > 0
+        )
 
-    def _adjust(self, slope: Floats, target: float, total_w: Floats) -> None:
-        """Power gets dearer than the target while the budget is broken, and cheaper for a floor."""
+    def _adjust(self, power_multiplier: Floats, target: float, total_w: Floats) -> None:
+        """Move σ so that the drawn power `total_w` approaches the Q at which N(σ) is attained.
+
+        That Q is Q_max if σ > E, and `corner_w` if σ < E. At σ = E it is any power between the two.
+        A higher σ makes the user draw less. A σ that would cross E stops at E.
+        """
         budget_w, corner_w = self._limits.budget_w, self._limits.corner_w(target)
-        most_w = np.where(slope < target, corner_w, budget_w)
-        least_w = np.where(slope > target, budget_w, corner_w)
+        most_w = np.where(power_multiplier < target, corner_w, budget_w)
+        least_w = np.where(power_multiplier > target, budget_w, corner_w)
         direction = (total_w > most_w).astype(float) - (total_w < least_w)
-        change = np.where(direction * self._direction < 0, _SHRINKING, _GROWING)
-        self._step = (self._step * np.where(direction, change, 1)).clip(_LEAST_STEP, _LONGEST_STEP)
-        self._slope, self._direction = slope * np.exp(direction * self._step), direction
-        has_crossed = (slope - target) * (self._slope - target) < 0
-        self._is_free = has_crossed | (self._slope == target)
+        self._power_multiplier = power_multiplier * self._steps.factor(direction)
+        has_crossed = (power_multiplier - target) * (self._power_multiplier - target) < 0
+        self._follows_target = has_crossed | (self._power_multiplier == target)
 
     def _levels(self, user: int, rbs: Indices) -> Allocation:
-        """Most users keep their RBs from one round to the next, and need not choose again."""
+        """A user's best grants on these RBs, cached because most users keep their RBs."""
         key = user, rbs.tobytes()
         if key not in self._levels_on:
             self._levels_on[key] = best_levels_within(self._instance, user, rbs.tolist())
         return self._levels_on[key]
 
 
-def net_rates(instance: Instance, limits: Limits, slope: Floats) -> tuple[Floats, Floats]:
-    """(M, J) each RB's net rate at its user's slope (M,), and the drawn power that gives it."""
+def net_rates(
+    instance: Instance, limits: UserLimits, power_multiplier: Floats
+) -> tuple[Floats, Floats]:
+    """(M, J) the net rates nⱼ(σ) at each user's σ (M,), and the drawn powers that give them."""
     efficiency = instance.amplifier_efficiency
     if instance.continuous:
         nat_bps = instance.rb_bandwidth_hz / np.log(2)
-        cost_nats = slope[:, None] / nat_bps / efficiency
+        cost_nats = power_multiplier[:, None] / nat_bps / efficiency
         net_nats, power_w = best_response(instance.gain / instance.noise_w, cost_nats)
         return nat_bps * net_nats.clip(min=0), power_w / efficiency
     net_bps, drawn_w = np.zeros(instance.gain.shape), np.zeros(instance.gain.shape)
     for level, power_w in enumerate(instance.power_levels_w.T):
         level_w = power_w[:, None] / efficiency
-        level_bps = instance.rate_bps[:, :, level] - slope[:, None] * level_w
+        level_bps = instance.rate_bps[:, :, level] - power_multiplier[:, None] * level_w
         is_better = (level_bps > net_bps) & (level_w <= limits.budget_w[:, None])
         np.copyto(net_bps, level_bps, where=is_better)
         np.copyto(drawn_w, level_w, where=is_better)
     return net_bps, drawn_w
 
 
-def _best_yields(instance: Instance, limits: Limits) -> Floats:
-    """(M,) the most bits that a user can get for a drawn joule: no slope is higher."""
+def _best_yields(instance: Instance, limits: UserLimits) -> Floats:
+    """(M,) each user's largest r/q in bit/J. At a σ above this, all its net rates are 0."""
     if instance.continuous:
         nat_bps = instance.rb_bandwidth_hz / np.log(2)
         best = instance.gain.max(axis=1) / instance.noise_w * nat_bps

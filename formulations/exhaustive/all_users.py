@@ -1,7 +1,8 @@
 """Exhaustive search under a sum or a shared budget, where no user can be judged by itself.
 
-With levels it tries every user and level on every RB, and leaving the RB unused. With continuous
-power it tries every assignment, and fills water.
+With levels, each RB has 1 + M·L *options*: it stays unused, or one user has it at one level. Every
+combination of options is tried. With continuous power, every assignment is tried with its
+water-filling powers.
 """
 
 import itertools
@@ -20,49 +21,54 @@ from ..blocks.phases import Phases
 from ..blocks.powers.assigned import with_owners
 from ..blocks.powers.owners import NOBODY
 from ..blocks.powers.shared_water import fill_together
-from .pace import skip_if_too_large
 
-_BATCH = 2**18  # entries of an array
-_BYTES_PER_ENTRY = 100
-_SCORES_PER_FILLED_RB = 30  # what water-filling costs for a sum
-_FOR_THE_WORST = 40  # and how many times more under a max-min objective
+_BATCH = 2**18  # about the number of entries in the largest array of one batch
+_BYTES_PER_ENTRY = 100  # the peak memory per such entry
+_SCORES_PER_FILLED_RB = 30  # the work of water-filling under a sum, per user and RB
+_FOR_THE_WORST = 40  # water-filling takes this many times more work under a max-min objective
 _UNUSED = 0  # the option that leaves an RB unused
 
-Batch = tuple[Indices, Floats]  # (T, J) the option on each RB, and (T,) the values
+Batch = tuple[Indices, Floats]  # T allocations: (T, J) the option on each RB, and (T,) their values
 
 
-def search_all_users(instance: Instance, context: Context) -> Answer:
+def search(instance: Instance, context: Context) -> Answer:
     """The optimum, or at the time limit the best allocation so far."""
-    _skip_if_too_large(instance, context)
-    phases, finished = Phases(), True
+    phases = Phases()
+    finished = True
     best, best_value = np.zeros(instance.rbs, dtype=np.intp), 0.0
+    batches = _assignments(instance) if instance.continuous else _choices(instance)
     with phases.timing("solver"):
-        for options, values in (_assignments if instance.continuous else _choices)(instance):
+        for options, values in batches:
             if phases.iterations and context.time_left() == 0:
                 finished = False
                 break
             phases.iterations += len(values)
             if values.max(initial=0) > best_value:
                 best, best_value = options[values.argmax()].copy(), float(values.max())
-    # Water-filling is exact only to its last digits.
-    bound = best_value * (1 + BOUND_TOLERANCE * instance.continuous) if finished else None
+    # Water-filling can miss the best powers in the last digits, so its bound gets a margin.
+    margin = BOUND_TOLERANCE if instance.continuous else 0.0
+    bound = best_value * (1 + margin) if finished else None
     return Answer(_grants(instance, best), bound, timed_out=not finished, stats=phases.stats())
 
 
-def _skip_if_too_large(instance: Instance, context: Context) -> None:
+def cost(instance: Instance) -> tuple[int, int]:
+    """Estimates of the search's work, in scores, and of its memory, in bytes."""
     users, rbs = instance.gain.shape
     if instance.continuous:
-        scores = (users + instance.contiguous) ** rbs * users * rbs * _SCORES_PER_FILLED_RB
+        options = users + 1 if instance.contiguous else users
+        scores = options**rbs * users * rbs * _SCORES_PER_FILLED_RB
         scores *= 1 if objective_of(instance).is_sum else _FOR_THE_WORST
     else:
-        scores = (users * instance.levels + 1) ** rbs * (users + rbs * instance.contiguous)
-    skip_if_too_large(context, scores, _BYTES_PER_ENTRY * _BATCH)
+        scores_per_allocation = users + rbs if instance.contiguous else users
+        scores = (users * instance.levels + 1) ** rbs * scores_per_allocation
+    return scores, _BYTES_PER_ENTRY * _BATCH
 
 
 def _every_pick(options: int, rbs: int, most: int) -> Iterator[tuple[Indices, int]]:
-    """All options^J picks, in batches (T, J) of about `most`. Each batch reuses the one array.
+    """All options^J ways to pick one option per RB, in batches (T, J) of about `most` rows.
 
-    The first few RBs run through all their picks within each batch. Their number comes with it.
+    Each batch comes with a number k. Within a batch, the first k RBs run through all combinations,
+    and the other RBs are constant. All batches are the same array, overwritten in place.
     """
     first = 0
     while first < rbs and options ** (first + 1) <= max(most, options):
@@ -77,7 +83,7 @@ def _every_pick(options: int, rbs: int, most: int) -> Iterator[tuple[Indices, in
 
 
 def _choices(instance: Instance) -> Iterator[Batch]:
-    """With levels. Option 1 + m·L + l gives an RB to user m at level l."""
+    """All allocations at levels, with their values. Option 1 + m·L + l is user m at level l."""
     users, rbs, levels = instance.rate_bps.shape
     # What each option on each RB adds to each user's rate, and to its power.
     terms = np.zeros((rbs, 1 + users * levels, 2, users))
@@ -85,7 +91,7 @@ def _choices(instance: Instance) -> Iterator[Batch]:
         own = slice(1 + user * levels, 1 + (user + 1) * levels)
         terms[:, own, 0, user] = instance.rate_bps[user]
         terms[:, own, 1, user] = instance.power_levels_w[user]
-    of_first = None
+    of_first = None  # the totals of the first RBs, which are the same in every batch
     for options, first in _every_pick(terms.shape[1], rbs, _BATCH // (4 * users)):
         if of_first is None:
             of_first = np.zeros((len(options), 2, users))
@@ -103,9 +109,9 @@ def _choices(instance: Instance) -> Iterator[Batch]:
 
 
 def _assignments(instance: Instance) -> Iterator[Batch]:
-    """With continuous power. Option 1 + m gives an RB to user m.
+    """All assignments, with their values at the best continuous powers. Option 1 + m is user m.
 
-    A user can leave an RB of its own dry, so only contiguous runs need the option _UNUSED.
+    A user can give an RB no power, so only contiguous runs need the option _UNUSED.
     """
     users, rbs = instance.gain.shape
     lowest = _UNUSED if instance.contiguous else 1
@@ -119,7 +125,7 @@ def _assignments(instance: Instance) -> Iterator[Batch]:
 
 
 def _has_runs(options: Indices, users: int, levels: int) -> np.ndarray:
-    """(T,) whether each user starts one run at most. A change of level starts another."""
+    """(T,) whether each user has at most one run. A change of level starts a new run."""
     starts = (np.diff(options, axis=1, prepend=_UNUSED) != 0) & (options != _UNUSED)
     starter = np.where(starts, (options - 1) // levels, NOBODY)
     return np.logical_and.reduce([(starter == user).sum(axis=1) <= 1 for user in range(users)])

@@ -1,9 +1,12 @@
 """Exhaustive search for max-min EE.
 
-Once the RBs are dealt out, the users do not affect one another. So it is enough to try every
-choice of levels on every set of RBs for each user alone, and then every way to deal the RBs.
-With continuous power, water-filling takes the place of trying levels.
-A set of RBs is a bit mask. The rules concern each user alone, so they enter only the first stage.
+Once the RBs are assigned, the users do not affect one another. So the search has two stages:
+
+1. For each user and each set of RBs, find the best EE. Every choice of levels is tried, or with
+   continuous power water is filled. Floors and contiguity concern one user, so they enter here.
+2. Try every *deal*, which is a way to give each RB to one user, and look up the users' EEs.
+
+A set of RBs is stored as a bit mask.
 """
 
 import itertools
@@ -20,29 +23,28 @@ from ..api import Answer, Context
 from ..blocks.phases import Phases
 from ..blocks.powers.continuous import best_powers, ee_of_sets
 from ..blocks.powers.one_user import with_best_powers
-from .pace import skip_if_too_large
 
 Ints = NDArray[np.int64]
 
-_TIE = 1e-12  # EEs this close, relative, differ only by the order of a sum
-_BATCH = 2**16  # deals scored at a time
-_SCORES_PER_RB_OF_A_SET = 300  # what Python's loop costs, in scores
-_SCORES_PER_FILLED_RB = 8  # what water-filling costs, likewise
-_BYTES_PER_SCORE = 48
+_TIE = 1e-12  # EEs within this fraction count as equal: they may differ only by rounding
+_BATCH = 2**16  # the number of deals that are scored at a time
+_SCORES_PER_RB_OF_A_SET = 300  # the work of Python's loop over the sets, per set and RB
+_SCORES_PER_FILLED_RB = 8  # the work of water-filling, per user, set and RB
+_BYTES_PER_SCORE = 48  # the peak memory per value that is held at one time
 
 
-def search_each_user(instance: Instance, context: Context) -> Answer:
+def search(instance: Instance, context: Context) -> Answer:
     """The optimum. Ties go to the second-worst user, then the third (leximin)."""
-    _skip_if_too_large(instance, context)
     phases = Phases()
     with phases.timing("build"):
         tables = (_filled_sets if instance.continuous else _best_levels)(instance, context)
         if tables is None:
             return Answer(None, timed_out=True, stats=phases.stats())
-        ee, used = _best_subsets(instance, tables[0])
-        levels = tables[1]
+        ee_on_all, levels = tables
+        ee, used = _best_subsets(instance, ee_on_all)
     users = range(instance.users)
-    best, finished = np.zeros((instance.users, 1), dtype=np.int64), True
+    best = np.zeros((instance.users, 1), dtype=np.int64)
+    finished = True
     with phases.timing("solver"):
         for deals in _every_deal(instance):
             contenders = np.hstack([best, deals])
@@ -58,7 +60,8 @@ def search_each_user(instance: Instance, context: Context) -> Answer:
     return Answer(allocation, bound, timed_out=not finished, stats=phases.stats())
 
 
-def _skip_if_too_large(instance: Instance, context: Context) -> None:
+def cost(instance: Instance) -> tuple[int, int]:
+    """Estimates of the search's work, in scores, and of its memory, in bytes."""
     users, rbs, levels = instance.users, instance.rbs, instance.levels
     if instance.continuous:
         sets = rbs**2 if instance.contiguous else 2**rbs
@@ -68,13 +71,14 @@ def _skip_if_too_large(instance: Instance, context: Context) -> None:
     else:
         choices, widest = (levels + 1) ** rbs, levels**rbs
     scores = users * (choices + users**rbs) + _SCORES_PER_RB_OF_A_SET * rbs * 2**rbs
-    skip_if_too_large(context, scores, _BYTES_PER_SCORE * users * (widest + 2**rbs + _BATCH))
+    return scores, _BYTES_PER_SCORE * users * (widest + 2**rbs + _BATCH)
 
 
 def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints] | None:
     """Two (M, 2^J) tables, or None at the time limit.
 
-    A user's best EE on all RBs of a set, and that choice of levels as a column of `_every_choice`.
+    The first holds each user's best EE when it uses all RBs of a set. The second holds the choice
+    of levels that gives this EE, as a column index of `_every_choice`.
     """
     users, sets = instance.users, np.arange(2**instance.rbs)
     ee = np.zeros((users, sets.size))
@@ -82,7 +86,7 @@ def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints] | 
     for mask in range(sets.size):
         rbs = _members(instance, mask)
         if instance.contiguous and rbs and rbs[-1] - rbs[0] >= len(rbs):
-            continue  # a broken run: worth 0, so one of its subsets takes its place
+            continue  # not one run: its EE stays 0, and `_best_subsets` replaces it by a subset
         rate_bps, transmit_w = _every_choice(instance, rbs)
         values = efficiency(instance, rate_bps.T, transmit_w.T).T  # (6a)
         values[rate_bps < instance.floor_bps[:, None]] = 0
@@ -94,11 +98,13 @@ def _best_levels(instance: Instance, context: Context) -> tuple[Floats, Ints] | 
 
 
 def _filled_sets(instance: Instance, context: Context) -> tuple[Floats, Ints] | None:
-    """As `_best_levels`, by water-filling. There is no choice of levels, so that table is 0."""
+    """The two tables of `_best_levels` for continuous power. The table of levels is all zeros."""
     users, rbs = instance.gain.shape
     sets = np.arange(2**rbs)
     ee = np.zeros((users, sets.size))
-    if instance.contiguous:  # adding the lowest bit of a run carries through all of its bits
+    if instance.contiguous:
+        # Keep the masks that are one run of bits. Adding its lowest bit to such a mask clears all
+        # of its bits by carrying.
         sets = sets[(sets + (sets & -sets)) & sets == 0]
     for masks in np.array_split(sets, 1 + sets.size * users * rbs // _BATCH):
         is_member = (masks[:, None, None] >> np.arange(rbs) & 1) == 1
@@ -152,7 +158,7 @@ def _every_deal(instance: Instance) -> Iterator[Ints]:
 
 
 def _leximin(ee: Floats) -> int:
-    """The first column of (M, deals) with the best worst user, then second-worst, and so on."""
+    """The column of `ee` (M, deals) that is best in the leximin order; the first among ties."""
     worst = ee.min(axis=0)
     columns = np.flatnonzero(worst >= worst.max() * (1 - _TIE))
     ranked = np.sort(ee[:, columns], axis=0)

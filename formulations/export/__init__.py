@@ -13,14 +13,13 @@ from ...instances.rules import MIN_RATE
 from ..api import Context, unsupported
 from ..blocks.mip.rows import SUPPORTED
 from ..greedy import greedy
-from .ladder import ladders
-from .linear import milp_text
+from .linear import milp_text, tangent_multipliers
 from .matlab import MAT_HEADER, mat_bytes
 from .sdpa import sdpa_text
 
 MAX_VARIABLES = 1_000_000  # Pyomo takes up to 2 kB of memory for each
-_MAX_COEFFICIENTS = 10_000_000  # of the tangents of continuous power
-_MANY_VARIABLES = 100_000  # more take some seconds
+_MAX_COEFFICIENTS = 10_000_000  # the limit on all tangents' coefficients, with continuous power
+_MANY_VARIABLES = 100_000  # above this, the user is told that writing takes a while
 
 _LINEAR = (*SUPPORTED, CONTINUOUS)
 _HONOURED = {"lp": _LINEAR, "mps": _LINEAR, "sdpa": (MIN_RATE, RATE_TABLE)}  # features, by format
@@ -55,7 +54,7 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
             f"{source}: --to {to} cannot state contiguous RBs with continuous power; use --to mat"
         )
     if feature := unsupported(instance, _HONOURED[to]):
-        others = [each for each in _HONOURED if not unsupported(instance, _HONOURED[each])]
+        others = [name for name in _HONOURED if not unsupported(instance, _HONOURED[name])]
         raise InputError(
             f"{source}: --to {to} cannot state {feature.wording}; "
             f"use --to {' or '.join([*others, 'mat'])}"
@@ -66,7 +65,7 @@ def export_file(source: Path, to: str, path: Path, target: float | None = None) 
     _check_scale(instance, target)
     header = f"{_COMMENT[to]} instance {instance.id} at {target!r} bit/J\n"
     if instance.continuous:
-        tangents = sum(map(len, ladders(instance, target)))
+        tangents = sum(map(len, tangent_multipliers(instance, target)))
         _check_size(tangents * instance.rbs, "coefficients", _MAX_COEFFICIENTS)
         logging.getLogger("fairjoule").warning(_APPROXIMATE)
         header += f"{_COMMENT[to]} {_APPROXIMATE}\n"

@@ -7,21 +7,29 @@ from typing import Any
 import numpy as np
 
 from ...instances import Instance
+from ...instances.inputs.values import Floats
+from ..blocks.dinkelbach.step import Subproblem
 from ..blocks.mip.interface import import_pyomo
 from ..blocks.mip.rows import add_choices, add_contiguity, add_floors, user_totals
 from ..blocks.surplus import surplus
-from .ladder import model_with_ladders
+from ..milp.tangents import Tangents
+
+# With continuous power, a file cannot add tangents as `milp` does, so it has many in advance.
+_RATIO = 1.02  # the ratio between the power multipliers of neighbouring tangents
+_MOST_TANGENTS = 300  # the most tangents for one user
+_MOST_T = 10.0  # the upper limit on the variable t
 
 
 def milp_text(instance: Instance, target: float, file_format: str) -> str:
     """Minimise −t, for t ≥ 0 and each user's Σ s·x ≥ 1 + t: feasible if the target is in reach.
 
-    Floors and contiguity are further rows. Not every reader of MPS knows how to maximise.
+    Floors and contiguity are further rows. The model minimises, because some programs that read MPS
+    cannot maximise.
     """
     import_pyomo()
     import pyomo.environ as pyo
 
-    model = (model_with_ladders if instance.continuous else _model_at_levels)(instance, target)
+    model = (_model_with_tangents if instance.continuous else _model_at_levels)(instance, target)
     model.objective.set_value(-model.t)
     model.objective.sense = pyo.minimize
     options = {"symbolic_solver_labels": True}
@@ -47,4 +55,30 @@ def _model_at_levels(instance: Instance, target: float) -> Any:
     model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= 1 + t)
     add_floors(model, instance, instance.floor_bps)
     add_contiguity(model, instance)
+    return model
+
+
+def tangent_multipliers(instance: Instance, target: float) -> list[Floats]:
+    """For each user, power multipliers σ in bit/J that span every water level at this target."""
+    nat_bps = instance.rb_bandwidth_hz / np.log(2)
+    budget_w = instance.budget_w / instance.amplifier_efficiency
+    circuit_w, floor_bps = instance.circuit_power_w, instance.floor_bps
+    # A set that uses up its budget has a water level of at least budget / J, which bounds σ.
+    highest = nat_bps * instance.rbs / budget_w
+    # Above this σ the required net rate is negative, so the tangent always holds.
+    highest = np.minimum(highest, np.maximum(target * (circuit_w + budget_w), floor_bps) / budget_w)
+    # A set that meets a floor has an RB whose first watt yields floor / budget or more.
+    lowest = nat_bps * floor_bps / (nat_bps + floor_bps) / budget_w
+    lowest = np.where(floor_bps > target * circuit_w, lowest, target)
+    counts = np.ceil(np.log(highest / lowest) / np.log(_RATIO) + 1).clip(0, _MOST_TANGENTS)
+    return list(map(np.geomspace, lowest, highest, counts.astype(int)))
+
+
+def _model_with_tangents(instance: Instance, target: float) -> Any:
+    """An outer approximation for continuous power. It is feasible at every reachable target."""
+    tangents = Tangents(instance, aids=False)
+    model = tangents.model_of(Subproblem(target, _MOST_T, np.ones(instance.users)))
+    for user, multipliers in enumerate(tangent_multipliers(instance, target)):
+        for multiplier in multipliers.tolist():
+            tangents.add_tangent(model, user, multiplier)
     return model

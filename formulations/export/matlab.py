@@ -9,12 +9,12 @@ from ...instances.instance import CONTENT, TABLE_KEY
 from ...instances.rules import RULES
 
 MAT_HEADER = b"MATLAB 5.0 MAT-file, an instance written by fairjoule"
-_HEADER_BYTES = 116  # of free text at the start of the file
+_HEADER_BYTES = 116  # a .mat file starts with this many bytes of free text
 _EMPTY = np.zeros((0, 0))
 
 
 def mat_bytes(instance: Instance) -> bytes:
-    """A version 5 file of doubles, with a row for each user: MATLAB's integers would round."""
+    """A version 5 file with a row for each user. All numbers are doubles, as MATLAB rounds ints."""
     from scipy.io import savemat
 
     rules = (rule.key for rule in RULES.values())

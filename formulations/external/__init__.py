@@ -16,12 +16,16 @@ from ..export.matlab import mat_bytes
 from .answers import read_answer
 from .process import run_command
 
-_PLACEHOLDER = re.compile(r"\{(instance|answer|seed|time_limit)\}")  # other braces are the user's
-_SEEDS = 2**31  # every language's generator takes these
-_GRACE_SECONDS = 0.25  # for writing the answer; half of what the harness allows
+# The placeholders in a command. Any other text in braces is left as it is.
+_PLACEHOLDER = re.compile(r"\{(instance|answer|seed|time_limit)\}")
+_SEEDS = 2**31  # seeds are below this, which the random generator of every language accepts
+# The program gets this long beyond its time limit to write its answer. The harness allows twice
+# that.
+_GRACE_SECONDS = 0.25
 
 
-@formulation("external", requires="scipy", supports=FEATURES)  # its option `supports` decides
+# It declares every feature, and then skips the instances that its option `supports` does not cover.
+@formulation("external", requires="scipy", supports=FEATURES)
 def external(
     instance: Instance,
     context: Context,
@@ -37,7 +41,8 @@ def external(
     `supports` lists what the program honours, as for `@formulation`: rules, "continuous" power, a
     "rate-table", objectives, "weights" and a "shared-budget". Any other instance is skipped.
     """
-    words, phases = _with_paths(command), Phases()
+    words = _with_paths(command)
+    phases = Phases()
     _require_declared(instance, supports)
     with tempfile.TemporaryDirectory(prefix="fairjoule-", ignore_cleanup_errors=True) as folder:
         given, wanted = (Path(folder, f"{stem}.{format}") for stem in ("instance", "answer"))
@@ -61,7 +66,7 @@ def external(
         except InputError as error:
             if not ending.timed_out:
                 raise RuntimeError(ending.describe(f", but its answer file {error}")) from None
-            answer = Answer(None)  # it was stopped before or while it wrote
+            answer = Answer(None)  # the program was stopped before it had written its answer
     timed_out = ending.timed_out or context.time_left() == 0
     return replace(answer, timed_out=timed_out, stats=phases.stats())
 

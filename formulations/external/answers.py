@@ -1,4 +1,4 @@
-"""The file that an external program writes. What it claims is left to the checker."""
+"""Reads the answer file of an external program. The checker judges its content later."""
 
 import io
 from pathlib import Path
@@ -17,7 +17,10 @@ _EITHER = "'allocation' or 'power_w'"
 
 
 def read_answer(path: Path, instance: Instance) -> Answer:
-    """`allocation` or `power_w`, and any `upper_bound`. JSON numbers from 0, and .mat from 1."""
+    """The `allocation` or `power_w` in the file, and any `upper_bound`.
+
+    Users, RBs and levels are numbered from 0 in JSON, and from 1 in a .mat file.
+    """
     if not path.exists():
         raise InputError("was not written")
     content = _read_mat(path, instance) if path.suffix == ".mat" else read_json(path)
@@ -30,7 +33,7 @@ def read_answer(path: Path, instance: Instance) -> Answer:
 
 
 def _as_matrix(power_w: Any, instance: Instance) -> Any:
-    """Many languages write a matrix of one row or one column as a flat list, or as a number."""
+    """Restore a matrix of one row or column, which many languages write as a list or a number."""
     flat = [power_w] if isinstance(power_w, int | float) else power_w
     is_flat = isinstance(flat, list) and not any(isinstance(entry, list) for entry in flat)
     if is_flat and instance.users == 1:
@@ -44,7 +47,7 @@ def _read_mat(path: Path, instance: Instance) -> dict[str, Any]:
     data = read_bytes(path)
     try:
         variables = loadmat(io.BytesIO(data))
-    except Exception:  # SciPy raises a different one for each kind of damage
+    except Exception:  # SciPy raises a different exception for each kind of damage
         raise InputError("is not a .mat file of version 7 or older: use save -v7") from None
     content: dict[str, Any] = {n: _numbers(n, variables[n]) for n in _FORMS if n in variables}
     if not content:
@@ -57,7 +60,7 @@ def _read_mat(path: Path, instance: Instance) -> dict[str, Any]:
 
 
 def _from_0(rows: np.ndarray, instance: Instance) -> np.ndarray:
-    """Rows [user rb level], or with continuous power [user rb watts], numbered from 0."""
+    """Renumber rows [user rb level], or [user rb watts], from MATLAB's 1 to Python's 0."""
     last, numbered = ("watts", 2) if instance.continuous else ("level", 3)
     if rows.size and rows.shape[1:] != (3,):
         shape = "×".join(map(str, rows.shape))

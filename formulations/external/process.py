@@ -12,13 +12,15 @@ from ...instances import InputError
 from ..blocks.platform import system
 from ..cancellation import stopped_by
 
-_TAIL_BYTES = 1000  # of the output, in an error's message
-_DRAIN_SECONDS = 0.1  # a daemon that left the process group may hold the pipe open for ever
+_TAIL_BYTES = 1000  # an error message quotes this much of the end of the command's output
+# How long to wait for the rest of the output. A daemon that the command started may keep the pipe
+# open for ever.
+_DRAIN_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class Exit:
-    """How a command ended, and the last that it printed."""
+    """How a command ended, and the end of its output."""
 
     program: str
     status: int  # negative for a signal
@@ -37,7 +39,10 @@ class Exit:
 
 
 def run_command(words: list[str], seconds: float) -> Exit:
-    """Run it in the current folder, with its output on standard error. Its children end with it."""
+    """Run a command in the current folder, and end its children with it.
+
+    The command's output is passed on to standard error.
+    """
     try:
         tree = system.ProcessTree(
             words,
@@ -51,14 +56,17 @@ def run_command(words: list[str], seconds: float) -> Exit:
             f"cannot start {words[0]!r}: {str(error.strerror).lower()}. The first word of command "
             "is the program alone, on the PATH or as a path; no shell splits it"
         ) from None
-    process, tail, expired = tree.process, bytearray(), threading.Event()
+    process = tree.process
+    tail = bytearray()
+    expired = threading.Event()
 
     def expire() -> None:
         expired.set()
         tree.kill()
 
     reader = threading.Thread(target=_pass_on, args=(process.stdout, tail), daemon=True)
-    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)  # wait(timeout) would poll
+    # A timer, because `process.wait(timeout)` would poll.
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
     reader.start()
     timer.start()
     try:
@@ -78,5 +86,6 @@ def _pass_on(output: IO[bytes], tail: bytearray) -> None:
     with output:
         while chunk := output.read(2**16):
             tail[:] = (tail + chunk)[-_TAIL_BYTES:]
-            with contextlib.suppress(OSError, ValueError):  # the command must not block on that
+            # Keep reading even if standard error is closed, or the command would block on its pipe.
+            with contextlib.suppress(OSError, ValueError):
                 sys.stderr.write(chunk.decode(errors="replace"))

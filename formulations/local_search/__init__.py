@@ -12,15 +12,20 @@ from ..blocks.phases import Phases
 from ..blocks.relaxation.candidates import best_of
 from ..greedy import greedy
 from .kernel import KERNELS, search
-from .state import as_ladders, as_state, best_allocation
+from .state import as_ranked_cell, as_state, best_allocation
 
-# The search ends on a count of work, some 10 ns each, so that a seed gives one answer anywhere.
-_WORK_PER_CHOICE = 30  # for each of MJL
-_LEAST_WORK = 200_000
-_WORK_PER_BATCH = 2_000_000  # the clock is read between batches
+# The search ends after a fixed amount of work, not of time, so that a seed gives the same answer on
+# any machine. One unit of work is a look at one RB, and takes about 10 ns in compiled code.
+_WORK_PER_CHOICE = 30  # the search does this much work times M·J·L
+_LEAST_WORK = 200_000  # the search does at least this much work
+_WORK_PER_BATCH = (
+    2_000_000  # the most work in one batch of steps; the clock is read between batches
+)
 _STEPS_PER_BATCH = 512
-_INTERPRETED_PARTS = 128  # of a batch, which without compiling would overrun a short time limit
-_MOST_INTERPRETED = 300_000  # work, which takes a hundred times as long without compiling
+# Interpreted code is about 100 times slower. It splits a batch into this many parts, and reads the
+# clock between them, so that it does not overrun a short time limit.
+_INTERPRETED_PARTS = 128
+_MOST_INTERPRETED = 300_000  # a search with more work than this is always compiled first
 
 
 @formulation("local-search", requires=("numba", "scipy"), supports="min-rate")
@@ -32,8 +37,9 @@ def local_search(instance: Instance, context: Context) -> Answer:
 
 
 def _exercise() -> None:
+    """Call the kernel once on a tiny instance, so that Numba compiles it."""
     instance = Scenario(users=1, rbs=1, levels=2).draw()
-    search(as_ladders(instance), as_state(instance, []), np.empty((0, 3)), 0, True)
+    search(as_ranked_cell(instance), as_state(instance, []), np.empty((0, 3)), 0, True)
 
 
 def _improve(instance: Instance, work: int, context: Context) -> Answer:
@@ -44,7 +50,8 @@ def _improve(instance: Instance, work: int, context: Context) -> Answer:
         allocation = as_allocation(start.allocation)
         if not allocation or start.timed_out:
             return start
-        cell, state = as_ladders(instance), as_state(instance, allocation)
+        cell = as_ranked_cell(instance)
+        state = as_state(instance, allocation)
     with phases.timing("solver"):
         while state.work[0] < work and context.time_left() > 0:
             random = context.rng.random((_STEPS_PER_BATCH, 3))

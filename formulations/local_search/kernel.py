@@ -1,4 +1,9 @@
-"""The steps of the search, as kernels."""
+"""The steps of the tabu search, as Numba kernels.
+
+The target is just above the best value so far. In each step, a user below the target makes a
+*trade*: it takes an RB, gives one up, or does both. The best trade is the one that most reduces the
+weighted sum of all users' shortfalls from the target.
+"""
 
 from pathlib import Path
 
@@ -6,40 +11,48 @@ import numpy as np
 
 from ...instances.inputs.values import Floats
 from ..blocks.compilation.kernels import Kernels
-from .state import NONE, Ladders, State
+from .state import NONE, RankedCell, State
 
 _AIM = 1.001  # the target, as a multiple of the best value so far
-_GROW = 0.1  # added to a user's weight at each of its steps, so that others learn to give way
-_BAN_STEPS = (2, 7)  # for how long a user may not undo a trade; drawn at random, against cycles
-# A user that misses its floor counts as this, times the share of the floor that it reaches. That
-# is below any real EE, yet tells the search which way the floor lies.
+# A user's weight grows by this at each of its steps. A user who stays below the target thus counts
+# more and more, until it can take RBs from the others.
+_WEIGHT_GROWTH = 0.1
+# A trade may not be undone for a number of steps in this range. The number is random, against
+# cycles.
+_BAN_STEPS = (2, 7)
+# The value of a user in outage is this constant times R / floor. That is below any real EE, but
+# still grows as the user comes nearer to its floor.
 _IN_OUTAGE = 1e-200
 
 KERNELS = Kernels("local-search", Path(__file__).parent, patience_seconds=1.5)
 
 
 @KERNELS.inner
-def _slope(cell: Ladders, user: int, rb: int, rung: int) -> float:
-    """The rate that each watt buys from this rung to the next, or 0 at the top."""
-    if rung + 1 == cell.rungs[user]:
+def _slope(cell: RankedCell, user: int, rb: int, rank: int) -> float:
+    """The rate per drawn watt of raising an RB from this rank to the next; 0 at the top rank."""
+    if rank + 1 == cell.ranks[user]:
         return 0.0
-    low, high = cell.level[user, rung], cell.level[user, rung + 1]
+    low, high = cell.level[user, rank], cell.level[user, rank + 1]
     more_bps = cell.rate_bps[user, rb, high] - cell.rate_bps[user, rb, low]
-    return more_bps / (cell.drawn_w[user, rung + 1] - cell.drawn_w[user, rung])
+    return more_bps / (cell.drawn_w[user, rank + 1] - cell.drawn_w[user, rank])
 
 
 @KERNELS.inner
-def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> float:
-    """The user's EE after giving one RB and taking another, or 0 if it cannot afford that many.
+def _worth(cell: RankedCell, state: State, user: int, give: int, take: int) -> float:
+    """The user's EE if it gives up the RB `give` and takes the RB `take`. Either may be NONE.
 
-    From the lowest level everywhere, it climbs the steepest rung until it meets its floor, and
-    then for as long as that helps.
+    The EE is 0 if the budget cannot power that many RBs. Otherwise all RBs start at the lowest
+    level, and the steepest step is taken until the floor is met, and then while its slope exceeds
+    the EE. This is the method of `fronts.climb`, written as loops so that Numba can compile it.
+    Unlike `climb`, it skips a step that would break the budget, and tries the flatter steps.
     """
-    count, total_bps = 0, 0.0
+    count = 0
+    total_bps = 0.0
     for place in range(state.size[user] + 1):
         rb = state.held[user, place] if place < state.size[user] else take
         if rb != give and rb != NONE:
-            state.rbs[count], state.rung[count] = rb, 0
+            state.rbs[count] = rb
+            state.rank[count] = 0
             state.slope[count] = _slope(cell, user, rb, 0)
             total_bps += cell.rate_bps[user, rb, cell.level[user, 0]]
             count += 1
@@ -49,35 +62,42 @@ def _worth(cell: Ladders, state: State, user: int, give: int, take: int) -> floa
         state.work[0] += count + 2
         ee = total_bps / (cell.circuit_w[user] + total_w)
         served = total_bps >= cell.floor_bps[user]
-        steepest, slope = NONE, ee if served else 0.0
+        steepest = NONE
+        slope = ee if served else 0.0  # a step is worth taking only if it is steeper than this
         for place in range(count):
             if state.slope[place] > slope:
                 steepest, slope = place, state.slope[place]
         if steepest == NONE:
             return ee if served else _IN_OUTAGE * total_bps / cell.floor_bps[user]
-        rung = state.rung[steepest]
-        more_w = cell.drawn_w[user, rung + 1] - cell.drawn_w[user, rung]
+        rank = state.rank[steepest]
+        more_w = cell.drawn_w[user, rank + 1] - cell.drawn_w[user, rank]
         state.slope[steepest] = 0.0
         if total_w + more_w <= cell.most_w[user]:
-            total_bps, total_w = total_bps + slope * more_w, total_w + more_w
-            state.rung[steepest] = rung + 1
-            state.slope[steepest] = _slope(cell, user, state.rbs[steepest], rung + 1)
+            total_bps += slope * more_w
+            total_w += more_w
+            state.rank[steepest] = rank + 1
+            state.slope[steepest] = _slope(cell, user, state.rbs[steepest], rank + 1)
     return 0.0
 
 
 @KERNELS.inner
 def _gain(state: State, user: int, ee: float) -> float:
-    """How much of its weighted shortfall from the target a user makes up by reaching `ee`."""
+    """How much the user's weighted shortfall from the target shrinks if its EE becomes `ee`."""
     target = state.best[0] * _AIM
     return state.weight[user] * (min(ee, target) - min(state.ee[user], target))
 
 
 @KERNELS.inner
 def _best_trade(
-    cell: Ladders, state: State, user: int, first: int, until: int
+    cell: RankedCell, state: State, user: int, first: int, until: int
 ) -> tuple[int, int, bool]:
-    """The RB to take, the RB to give up for it, and whether the other owner gets that one."""
-    best, trade = -np.inf, (NONE, NONE, False)
+    """The user's best trade: (the RB to take, the RB to give up, whether it is a swap).
+
+    In a swap, the owner of the taken RB gets the RB that is given up. Otherwise that RB becomes
+    free. The scan starts at the RB `first`, and stops when the work exceeds `until`.
+    """
+    best = -np.inf
+    trade = (NONE, NONE, False)
     rbs = len(state.owner)
     for offset in range(rbs):
         take = (first + offset) % rbs
@@ -91,32 +111,37 @@ def _best_trade(
             continue
         if other == user:
             if state.without[take] > state.ee[user]:
-                return NONE, take, False  # it is better off without
+                return NONE, take, False  # the user is better off without this RB of its own
             continue
         for place in range(state.size[user] + 1):
             give = state.held[user, place] if place < state.size[user] else NONE
             if give != NONE and cell.gain[user, give] >= cell.gain[user, take]:
                 continue
             ee = _worth(cell, state, user, give, take)
-            # A free RB may be a step down on the way up: it can force lower levels on the others.
-            if ee <= state.ee[user] and (ee == 0 or give != NONE or other != NONE):
+            # Taking a free RB is allowed even if it lowers the EE. One more RB can force lower
+            # levels on the user's other RBs, although several more RBs would raise the EE.
+            only_adds_free_rb = give == NONE and other == NONE
+            if ee <= state.ee[user] and (ee == 0 or not only_adds_free_rb):
                 continue
-            gain, back = _gain(state, user, ee), False
+            gain = _gain(state, user, ee)
+            is_swap = False
             if other != NONE:
-                left = state.without[take]
+                other_ee = state.without[take]
                 if give != NONE and state.banned_until[other, give] <= state.steps[0]:
-                    swapped = _worth(cell, state, other, take, give)
-                    if swapped > left:
-                        left, back = swapped, True
-                gain += _gain(state, other, left)
+                    swapped_ee = _worth(cell, state, other, take, give)
+                    if swapped_ee > other_ee:
+                        other_ee = swapped_ee
+                        is_swap = True
+                gain += _gain(state, other, other_ee)
             if gain > best:
-                best, trade = gain, (take, give, back)
+                best = gain
+                trade = (take, give, is_swap)
     return trade
 
 
 @KERNELS.inner
 def _hand_over(state: State, rb: int, user: int, ban: int) -> None:
-    """Give an RB to a user, or to nobody. Neither may undo that for `ban` steps."""
+    """Give an RB to a user, or to NONE. The old and new owner may not undo this for `ban` steps."""
     owner = state.owner[rb]
     if owner != NONE:
         state.size[owner] -= 1
@@ -134,7 +159,7 @@ def _hand_over(state: State, rb: int, user: int, ban: int) -> None:
 
 
 @KERNELS.inner
-def _revalue(cell: Ladders, state: State) -> None:
+def _revalue(cell: RankedCell, state: State) -> None:
     """Choose levels for the users whose RBs changed, and keep the allocation if it is the best."""
     least = np.inf
     for user in range(len(state.ee)):
@@ -142,7 +167,8 @@ def _revalue(cell: Ladders, state: State) -> None:
             state.ee[user] = _worth(cell, state, user, NONE, NONE)
             for place in range(state.size[user]):
                 rb = state.held[user, place]
-                state.level[rb], state.without[rb] = cell.level[user, state.rung[place]], NONE
+                state.level[rb] = cell.level[user, state.rank[place]]
+                state.without[rb] = NONE
         least = min(least, state.ee[user])
     state.work[0] += len(state.ee)
     if least > state.best[0]:
@@ -152,10 +178,11 @@ def _revalue(cell: Ladders, state: State) -> None:
 
 
 @KERNELS.entry
-def search(cell: Ladders, state: State, random: Floats, until: int, starts_batch: bool) -> None:
-    """Take a step for each row of three uniform numbers, while `state.work` is within `until`.
+def search(cell: RankedCell, state: State, random: Floats, until: int, starts_batch: bool) -> None:
+    """Take one step for each row of `random`, until `state.work` exceeds `until`.
 
-    In a step, a user short of the target makes its best trade, even if that harms another more.
+    A row has three uniform numbers in [0, 1). They choose the user, the first RB to look at, and
+    the length of the ban. The user makes its best trade even if another user loses more by it.
     """
     if starts_batch:
         _revalue(cell, state)
@@ -164,15 +191,16 @@ def search(cell: Ladders, state: State, random: Floats, until: int, starts_batch
         if state.work[0] > until:
             return
         user = int(random[row, 0] * users)
-        while state.ee[user] > state.best[0] * _AIM:  # the worst user ends this
+        # Find a user below the target. The worst user is one, so this loop ends.
+        while state.ee[user] > state.best[0] * _AIM:
             user = (user + 1) % users
         state.steps[0] += 1
-        state.weight[user] += _GROW
+        state.weight[user] += _WEIGHT_GROWTH
         first = int(random[row, 1] * len(state.owner))
-        take, give, back = _best_trade(cell, state, user, first, until)
+        take, give, is_swap = _best_trade(cell, state, user, first, until)
         ban = int(_BAN_STEPS[0] + random[row, 2] * (_BAN_STEPS[1] - _BAN_STEPS[0]))
         if give != NONE:
-            _hand_over(state, give, state.owner[take] if back else NONE, ban)
+            _hand_over(state, give, state.owner[take] if is_swap else NONE, ban)
         if take != NONE:
             _hand_over(state, take, user, ban)
         _revalue(cell, state)

@@ -1,4 +1,11 @@
-"""The exact baseline: a general MILP solver, asked which targets every user can reach."""
+"""`milp`, the exact baseline: a general MILP solver decides which targets all users can reach.
+
+The kind of instance decides the model:
+
+- levels: `model.py`, or for contiguous RBs with the aids, `packing.py`;
+- continuous power: `tangents.py`;
+- a sum or a shared budget: `coupled.py`, which uses `sums.py` and `envelope.py`.
+"""
 
 from functools import partial
 
@@ -9,17 +16,16 @@ from ...instances.objectives import OBJECTIVES, objective_of
 from ...instances.rules import CONTIGUOUS
 from ..api import Answer, Context, excluding, formulation
 from ..blocks.dinkelbach.loop import iterate
-from ..blocks.dinkelbach.search import Search
+from ..blocks.dinkelbach.search import DinkelbachSearch
 from ..blocks.heuristics.matching import bottleneck_assignment
-from ..blocks.heuristics.packing import packed_runs
+from ..blocks.heuristics.runs import packed_runs
 from ..blocks.mip.session import Session
 from ..blocks.restating import couples_users, restating
 from ..blocks.solvers import MilpSolverName
 from .coupled import search_sum, search_worst
 from .model import reduced, textbook
-from .outer import OuterApproximation
 from .packing import pack
-from .tangents import Tangents
+from .tangents import OuterApproximation, Tangents
 
 NO_MODEL = (
     "milp has no model of contiguous RBs with continuous power; use branch-price, or power levels"
@@ -40,13 +46,13 @@ def milp(
     if instance.continuous:
         tangents = Tangents(instance, aids=aids)
         outer = OuterApproximation(instance, session, tangents)
-        search = Search(instance, session, tangents.model_of, fill=aids, solver=outer)
+        search = DinkelbachSearch(instance, session, tangents.model_of, fill=aids, solver=outer)
     else:
         model_of = partial(reduced if aids else textbook, instance)
-        search = Search(instance, session, model_of, fill=aids)
+        search = DinkelbachSearch(instance, session, model_of, fill=aids)
     start = bottleneck_assignment(instance)
     if start is None:
-        search.lower_bound_to(0.0)
+        search.tighten_bound(0.0)
     search.offer(start or [])
     if aids and instance.contiguous:
         if search.is_open() and (packed := packed_runs(instance, context)):

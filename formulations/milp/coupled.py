@@ -6,7 +6,7 @@ from typing import Any
 
 from ...instances import Instance
 from ..blocks.dinkelbach.loop import iterate
-from ..blocks.dinkelbach.search import Incumbent, Search
+from ..blocks.dinkelbach.search import DinkelbachSearch, Incumbent
 from ..blocks.dinkelbach.step import Subproblem
 from ..blocks.heuristics.matching import bottleneck_assignment
 from ..blocks.heuristics.sums import greedy_for_a_sum
@@ -15,14 +15,14 @@ from ..blocks.mip.rows import add_shared_budget
 from ..blocks.mip.session import Session
 from ..blocks.powers.assigned import with_owners
 from ..blocks.powers.owners import owners_of
-from ..blocks.restating import as_max_min_ee, rounding_share
+from ..blocks.restating import as_max_min_ee, restating_error
 from .envelope import Envelope
 from .model import reduced, textbook
-from .sums import climb, model_at_levels
+from .sums import maximise_sum, model_at_levels
 
 
 def search_sum(instance: Instance, session: Session, *, aids: bool) -> Incumbent:
-    """With `aids`, it starts from the greedy allocation."""
+    """Solve an instance with a sum. With `aids`, start from the greedy allocation."""
     incumbent = Incumbent(instance, session, fill=False)
     with session.phases.timing("round"):
         start = greedy_for_a_sum(instance, session.context) if aids else []
@@ -30,15 +30,16 @@ def search_sum(instance: Instance, session: Session, *, aids: bool) -> Incumbent
     if instance.continuous:
         envelope = Envelope(instance, session)
         envelope.learn(owners_of(instance, start))
-        climb(incumbent, envelope.model_of_sum, envelope)
+        maximise_sum(incumbent, envelope.model_of_sum, envelope)
     else:
-        climb(incumbent, partial(model_at_levels, aids=aids), CheckedSolver(instance, session))
+        model_of = partial(model_at_levels, aids=aids)
+        maximise_sum(incumbent, model_of, CheckedSolver(instance, session))
     return incumbent
 
 
 def search_worst(instance: Instance, session: Session, *, aids: bool) -> Incumbent:
-    """A max-min objective under a shared budget. With levels, that is only one more row."""
-    restated = as_max_min_ee(instance, widening=rounding_share(instance))
+    """Solve a max-min objective under a shared budget, which at levels is just one more row."""
+    restated = as_max_min_ee(instance, widening=restating_error(instance))
 
     def at_levels(step: Subproblem) -> Any:
         model = (reduced if aids and not instance.contiguous else textbook)(restated, step)
@@ -47,12 +48,15 @@ def search_worst(instance: Instance, session: Session, *, aids: bool) -> Incumbe
 
     if instance.continuous:
         envelope = Envelope(instance, session)
-        search = Search(instance, session, envelope.model_of_worst, fill=False, solver=envelope)
+        search = DinkelbachSearch(
+            instance, session, envelope.model_of_worst, fill=False, solver=envelope
+        )
     else:
-        search = Search(instance, session, at_levels, fill=False)
+        search = DinkelbachSearch(instance, session, at_levels, fill=False)
     start = bottleneck_assignment(restated)
-    if start is None or search.least_target == math.inf:  # no level may fit the shared budget
-        search.lower_bound_to(0.0)
+    # The least target is ∞ if no user has a level with a rate that fits the shared budget.
+    if start is None or search.least_target == math.inf:
+        search.tighten_bound(0.0)
     search.offer(with_owners(instance, owners_of(restated, start or [])))
     iterate(search, [search.least_target], aids=aids)
     return search

@@ -1,11 +1,15 @@
 """Continuous power under a sum or a shared budget, by outer approximation.
 
-The model has one binary x[m, j] for each user and RB, and a rate R and a power P for each user.
-For a slope σ, let netⱼ(σ) be the largest r − σ·p on RB j. Then R − σ·P ≤ Σⱼ netⱼ(σ)·xⱼ is a
-*tangent*, and all tangents together are exact. All else is linear in R and P.
+The model has one binary x[m, j] for each user and RB, and a rate R and a transmit power P for each
+user. For a slope s in bit/s per watt, let nⱼ(s) be the largest r − s·p on RB j. The row
 
-The model starts with few tangents. Each assignment that a solver finds gets its best powers, and
-the tangents at those powers are added. With them, the model no longer overrates that assignment.
+    R − s·P ≤ Σⱼ nⱼ(s)·xⱼ
+
+is a *tangent* to the user's rate curve R(P), and the tangents of all slopes describe that curve
+exactly. The objective, the floors and the budgets are linear in R and P.
+
+The model starts with a few tangents. For each assignment that the solver finds, the best powers are
+computed and the tangents at those powers are added. The model is then exact for that assignment.
 """
 
 from typing import Any
@@ -19,15 +23,15 @@ from ...instances.rates import highest_rates
 from ...instances.repair import Indices
 from ..blocks.dinkelbach.step import Subproblem
 from ..blocks.mip.rows import LEAST_COEFFICIENT, rounded_up
-from ..blocks.mip.session import TO_THE_END, Effort, Session
+from ..blocks.mip.session import NO_LIMITS, Session, SolveLimits
 from ..blocks.powers.continuous import best_response
 from ..blocks.powers.together import Fitter
-from .outer import read_owners
 from .sums import Step
-from .tangents import ROUNDING, SAME_SLOPE, add_assignment
+from .tangents import ROUNDING, SAME_SLOPE, add_assignment, read_owners
 
-_RUNG = 3.0  # the first tangents are at powers on an RB that differ by this factor
-_STEEPEST = 1e7  # a tangent with a larger coefficient of P would only harm the solver
+_POWER_RATIO = 3.0  # a user's first tangents touch at powers per RB that differ by this factor
+_STEEPEST = 1e7  # a tangent whose coefficient of P exceeds this is left out, as badly scaled
+_LEAST_ROW_UNIT = 1e-6  # a row is divided by at least this fraction of the unit of R
 
 
 class Envelope:
@@ -38,19 +42,23 @@ class Envelope:
     """
 
     def __init__(self, instance: Instance, session: Session) -> None:
-        self._instance, self._session, self._fitter = instance, session, Fitter(instance)
-        self._nat_bps, self._most_w = instance.rb_bandwidth_hz / np.log(2), most_power_w(instance)
+        self._instance, self._session = instance, session
+        self._fitter = Fitter(instance)
+        self._nat_bps = instance.rb_bandwidth_hz / np.log(2)
+        self._most_w = most_power_w(instance)
         self._snr = instance.gain / instance.noise_w
         best_bps = highest_rates(instance).max(axis=1)
         self._unit_bps = np.where(best_bps > 0, best_bps, 1.0)
-        rungs = _RUNG ** -np.arange(2 + np.log(instance.rbs) / np.log(_RUNG))
+        # Fractions of the budget on a user's best RB, from 1 down to less than 1/J.
+        fractions = _POWER_RATIO ** -np.arange(2 + np.log(instance.rbs) / np.log(_POWER_RATIO))
         best_snr = self._snr.max(axis=1, keepdims=True)
-        slopes = self._nat_bps * best_snr / (1 + best_snr * self._most_w[:, None] * rungs)
+        slopes = self._nat_bps * best_snr / (1 + best_snr * self._most_w[:, None] * fractions)
         self._slopes: list[list[float]] = [[] for _ in slopes]
         for user, own in enumerate(slopes.tolist()):
             for slope in (0.0, *own):
                 self._note_slope(user, slope)
-        self._seen: list[Indices] = []  # assignments, none of which beats the caller's best
+        # The assignments that were valued already. None is better than the caller's incumbent.
+        self._seen: list[Indices] = []
 
     def model_of_sum(self, step: Step) -> Any:
         """The model of a step for a sum."""
@@ -64,28 +72,30 @@ class Envelope:
     def model_of_worst(self, step: Subproblem) -> Any:
         """The model of a step for a max-min objective."""
         model = self._with_rows(step.empty_model())
-        model.par = -np.inf  # every solution of the model reaches the target
+        model.par = -np.inf  # no bound on the objective ends `solve` early
         fixed, per_watt = self._instance.denominator
         for user, need in enumerate(model.need):
-            # R ≥ E·(fixed·need + per_watt·P), in units of E·fixed unless that is far below R's.
-            unit_bps = max(step.target * fixed[user], self._unit_bps[user] * 1e-6)
+            # The row R ≥ E·(fixed·need + per_watt·P), divided by `unit_bps` to scale it.
+            unit_bps = max(step.target * fixed[user], self._unit_bps[user] * _LEAST_ROW_UNIT)
             earned = float(self._unit_bps[user] / unit_bps) * model.rate[user]
             cost = float(step.target * per_watt[user] * self._most_w[user] / unit_bps)
-            share = float(step.target * fixed[user] / unit_bps)
-            model.rows.add(earned - cost * model.power[user] >= share * need)
+            fixed_cost = float(step.target * fixed[user] / unit_bps)
+            model.rows.add(earned - cost * model.power[user] >= fixed_cost * need)
             model.rows.add(sum(model.own[user].values()) + model.nothing >= 1)
         return model
 
     def solve(
-        self, model: Any, effort: Effort = TO_THE_END, *, above_ee: float = 0.0
+        self, model: Any, limits: SolveLimits = NO_LIMITS, *, above_ee: float = 0.0
     ) -> tuple[AnyAllocation | None, float]:
-        """The best allocation that was met, and a bound on the objective of all other assignments.
+        """The best allocation found, and a bound on the objective of all assignments not seen.
 
-        It returns once an allocation reaches the target or none can, so `above_ee` is not needed.
+        It solves and adds tangents until an allocation reaches the target or none can. So it has
+        no use for `above_ee`.
         """
-        best, best_value, bound = None, 0.0, np.inf
+        best, best_value = None, 0.0
+        bound = np.inf
         while bound >= model.par:
-            solve = self._session.maximise(model, effort)
+            solve = self._session.maximise(model, limits)
             bound = min(bound, solve.bound)
             if not solve.found:
                 break
@@ -97,14 +107,15 @@ class Envelope:
         return best, bound
 
     def learn(self, owner: Indices, model: Any = None) -> AnyAllocation:
-        """An assignment's best allocation. Its tangents go into `model` and into all later ones."""
+        """The best allocation on an assignment. Its tangents go into `model` and later models."""
         with self._session.phases.timing("round"):
             fit = self._fitter.fit(owner)
         assert fit.slope is not None
-        # A user without RBs would spend until its slope is the watt price over its weight.
-        usual = np.nan_to_num(fit.watt_price, posinf=0) / self._instance.weights
+        # Also add the slope θ/w, at which a user transmits if none of its own limits is active.
+        free_slope = np.nan_to_num(fit.watt_price, posinf=0) / self._instance.weights
         with self._session.phases.timing("build"):
-            for user, slopes in enumerate(zip(fit.slope.tolist(), usual.tolist(), strict=True)):
+            pairs = zip(fit.slope.tolist(), free_slope.tolist(), strict=True)
+            for user, slopes in enumerate(pairs):
                 for slope in slopes:
                     if self._note_slope(user, slope) and model is not None:
                         self._add_tangent(model, user, slope)
@@ -114,11 +125,12 @@ class Envelope:
         return fit.allocation
 
     def _with_rows(self, model: Any) -> Any:
-        """Add the variables, and all rows but those of the objective."""
+        """Add the variables, and all rows that do not depend on the objective."""
         import pyomo.environ as pyo
 
         instance, users = self._instance, range(self._instance.users)
-        # No rate is above J units, and a solver would take a far higher floor for infinite.
+        # No rate exceeds J units, so capping a floor at 2·J units changes nothing. A solver would
+        # read a far higher floor as infinite.
         least = np.minimum(
             instance.floor_bps / self._unit_bps * (1 - ROUNDING), 2 * instance.rbs
         ).tolist()
@@ -152,9 +164,10 @@ class Envelope:
         model.rows.add(model.rate[user] - steepness * model.power[user] - earned <= 0)
 
     def _rule_out(self, model: Any, owner: Indices) -> None:
-        """Some user must hold an RB that it did not hold here, since fewer RBs are never better.
+        """Exclude an assignment that was valued: some user must get an RB that it lacks there.
 
-        No solver's tolerance can pass this row, so no assignment is met twice.
+        Fewer RBs are never better, so no better assignment is lost. The row has only integer
+        coefficients, so a solver's tolerance cannot let the same assignment through again.
         """
         others = (x for (user, rb), x in model.x.items() if owner[rb] != user)
         model.rows.add(sum(others) + model.nothing >= 1)

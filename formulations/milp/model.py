@@ -1,4 +1,7 @@
-"""Problem (6) at one target, as a Pyomo model with a variable for each user, RB and level."""
+"""The paper's problem (6) at one target, in Pyomo, with a variable for each user, RB and level.
+
+A *choice* is one triple (user, RB, level). `s` holds the choices' surpluses, from `surplus`.
+"""
 
 from typing import Any
 
@@ -18,7 +21,7 @@ from ..blocks.mip.rows import (
 )
 from ..blocks.surplus import surplus
 
-_ROUNDING = 1e-9  # terms that add up to this close to 1 may reach it
+_ROUNDING = 1e-9  # a sum within this fraction below a need counts as meeting the need
 
 
 def textbook(instance: Instance, step: Subproblem) -> Any:
@@ -32,7 +35,10 @@ def textbook(instance: Instance, step: Subproblem) -> Any:
 
 
 def reduced(instance: Instance, step: Subproblem) -> Any:
-    """Only the choices that can matter, with identical RBs merged. It knows floors, not runs."""
+    """A smaller model: dominated choices are dropped, and identical RBs are merged.
+
+    It has the rows of the floors, but cannot state contiguous RBs.
+    """
     model, s = step.empty_model(), surplus(instance, step.target)
     # A user that reaches the target has at least this rate, and needs no row for a lower floor.
     implied_bps = step.target * _least_consumed_w(instance)
@@ -48,10 +54,12 @@ def reduced(instance: Instance, step: Subproblem) -> Any:
 
 
 def _add_needs(model: Any, instance: Instance, step: Subproblem, s: Floats, forced: Any) -> None:
-    """Σ s·x ≥ need for each user. A rule may force negative surpluses on those in `forced` (M,).
+    """Add the row Σ s·x ≥ need for each user.
 
-    The others lose nothing when a surplus is cut off at what they need, and their rows are then
-    well scaled. A forced user's row is in units of its least consumed power instead.
+    `forced` (M,) marks the users whom a floor or contiguity may force to take choices with negative
+    surpluses. For the other users, each surplus can be capped at the need without changing the
+    solutions, and that scales their rows well. A forced user's cap must also cover its negative
+    surpluses, so its row is scaled by its least consumed power over P_C.
     """
     import pyomo.environ as pyo
 
@@ -59,20 +67,25 @@ def _add_needs(model: Any, instance: Instance, step: Subproblem, s: Floats, forc
     unit = np.where(forced, _least_consumed_w(instance) / instance.circuit_power_w, 1)
     earned = user_totals(model, capped(s / unit[:, None, None], enough / unit))
     needs = model.need if step.reach else [1] * instance.users
-    need = [each / by for each, by in zip(needs, unit.tolist(), strict=True)]
+    need = [
+        user_need / user_unit for user_need, user_unit in zip(needs, unit.tolist(), strict=True)
+    ]
     model.reach = pyo.Constraint(range(instance.users), rule=lambda _, m: earned[m] >= need[m])
 
 
 def _least_consumed_w(instance: Instance) -> Floats:
+    """(M,) the power that each user consumes with one RB at its lowest level."""
     lowest_w = np.minimum(instance.power_levels_w.min(axis=1), instance.budget_w)
     return instance.circuit_power_w + lowest_w / instance.amplifier_efficiency
 
 
 def _useful(instance: Instance, s: Floats, floor_bps: Floats) -> Kept:
-    """The affordable levels that beat all lower ones, and no RB, in surplus or toward the floor.
+    """The choices that fit the budgets and are not dominated.
 
-    A level that does neither is matched in both by one lower level. Where a user has a floor, that
-    needs concave rates; without them, only a level with no more rate than a lower one is dropped.
+    A level is kept if it has more surplus than every lower level and than leaving the RB unused, or
+    if it brings the user nearer to its floor than they do. Otherwise a single lower level is at
+    least as good in both respects. For a user with a floor, this argument needs concave rates.
+    Without them, a level is dropped only if a lower level has as much rate.
     """
     needs_all_rate = (floor_bps > 0) & ~properties_of(instance).concave
     enough_bps = np.where(needs_all_rate, np.inf, floor_bps)
@@ -89,7 +102,10 @@ def _useful(instance: Instance, s: Floats, floor_bps: Floats) -> Kept:
 def _add_least_counts(
     model: Any, instance: Instance, kept: Kept, s: Floats, floor_bps: Floats
 ) -> None:
-    """A user needs as many RBs as it would if it had the pick of them. The LP does not see that."""
+    """Add that each user holds at least as many RBs as it would need with its best RBs.
+
+    These rows hold for every integer solution, and strengthen the LP relaxation.
+    """
     import pyomo.environ as pyo
 
     def fewest(worth: Floats, need: Floats | float) -> Any:

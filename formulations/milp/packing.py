@@ -1,4 +1,8 @@
-"""Contiguous RBs: bisection over the runs' own EEs, with a set packing model for each target."""
+"""`milp` for contiguous RBs: bisection over the runs' EEs, with a set packing model per target.
+
+A run is *minimal* at a target if it reaches the target and no shorter run inside it does. Only
+minimal runs need to be considered, since any other run can be shortened.
+"""
 
 import bisect
 import math
@@ -12,26 +16,31 @@ from ...instances import Grant, Instance
 from ...instances.allocation import Allocation
 from ...instances.inputs.values import Floats
 from ..blocks.dinkelbach.search import Incumbent
-from ..blocks.mip.session import Effort, Session
+from ..blocks.heuristics.runs import rates_of_runs
+from ..blocks.mip.session import Session, SolveLimits
 
-_FIRST_PACKING = Effort(solutions=1, presolve=False)  # minimal runs leave little to presolve
-_WIDE_CHOICES = (0.3, 0.7, math.inf)  # shares of the RBs; at the last, no user is set aside
-_NARROW = 0.02  # within this of the bound, relative, the best allocation is often optimal
+# Any packing answers the question. Presolve finds little to remove among minimal runs.
+_FIRST_PACKING = SolveLimits(solutions=1, presolve=False)
+# `_ask` sets a user aside if at least this fraction of the RBs would each serve the user alone. It
+# tries these fractions in turn. With the last, no user is set aside.
+_WIDE_CHOICES = (0.3, 0.7, math.inf)
+_NARROW = 0.02  # an incumbent within this relative gap of the bound is often optimal already
+_USER, _FIRST, _LENGTH, _LEVEL = range(4)  # the columns of a table of runs
 
 
 class Runs(NamedTuple):
-    """(N,) arrays over runs of RBs. A run is minimal at the targets in (`inner_ee`, `ee`]."""
+    """N runs of RBs, as (N,) arrays. A run is minimal at the targets in (`inner_ee`, `ee`]."""
 
     user: NDArray[np.intp]
     first: NDArray[np.intp]
     length: NDArray[np.intp]
     level: NDArray[np.intp]
-    ee: Floats  # bit/J, at the run's best level
-    inner_ee: Floats  # bit/J, of the best shorter run inside it
+    ee: Floats  # the run's EE at its best level, in bit/J
+    inner_ee: Floats  # the best EE of a shorter run inside this run, in bit/J
 
 
 def pack(incumbent: Incumbent) -> None:
-    """Close the incumbent's gap. The optimum is some run's EE, so no tolerance is involved."""
+    """Solve to optimality. The optimum is the EE of some run, so the bisection is exact."""
     instance, session = incumbent.instance, incumbent.session
     if not incumbent.is_open():
         return
@@ -43,48 +52,53 @@ def pack(incumbent: Incumbent) -> None:
     np.maximum.at(own_best, runs.user, runs.ee)
     values = np.unique(np.append(runs.ee[runs.ee <= own_best.min()], 0.0))
     low = int(np.searchsorted(values, incumbent.value, side="right"))
-    # A user's shortest run grows with the target, so above some target they no longer all fit.
+    # A user's shortest run grows with the target. Above some target, the lengths of the users'
+    # shortest runs add up to more than J, which refutes that target without a solver.
     too_long = bisect.bisect(
-        values, False, low, key=lambda ee: not len(_columns(instance, runs, ee))
+        values, False, low, key=lambda ee: not len(_minimal_runs(instance, runs, ee))
     )
     high = too_long - 1
-    incumbent.lower_bound_to(float(values[high]))
-    probe = high  # often a best run of the weakest user, or the count of RBs, is what binds
+    incumbent.tighten_bound(float(values[high]))
+    probe = high  # this first bound is often the optimum, so try it first
     asked_for_proof = False
     while low <= high and incumbent.is_open():
         allocation, refuted = _ask(instance, session, runs, values[probe])
         if refuted:
             high = probe - 1
-            incumbent.lower_bound_to(float(values[high]))
+            incumbent.tighten_bound(float(values[high]))
         elif allocation is not None:
             incumbent.offer(allocation)
             low = max(probe + 1, np.searchsorted(values, incumbent.value, side="right"))
         else:
             return  # the solver stopped without an answer
+        # In a narrow gap, try to refute the next value above the incumbent, which ends the search.
+        # Do so only every other time, so that the interval still halves if that fails.
         near = incumbent.bound <= incumbent.value * (1 + _NARROW)
-        asked_for_proof = near and not asked_for_proof  # every other time, so that halving goes on
+        asked_for_proof = near and not asked_for_proof
         probe = low if asked_for_proof else (low + high + 1) // 2
 
 
 def candidate_runs(instance: Instance, session: Session) -> Runs | None:
-    """The runs within budget that meet the floor and beat all inside them; None if time runs out.
+    """The runs that are minimal at some target, or None if the time runs out.
 
+    Such a run keeps the budget, meets the floor, and has a higher EE than every run inside it.
     Rates and powers are added up RB by RB as the checker does, so both agree to the last bit.
     """
     users, rbs, levels = instance.rate_bps.shape
-    rate_bps, transmit_w = np.zeros((users, rbs + 1, levels)), np.zeros((users, 1, levels))
-    within = np.zeros((users, rbs + 1))  # the best EE of any run inside the run that starts here
+    transmit_w = np.zeros((users, 1, levels))
+    # [m, j]: the best EE of any run inside the run of the previous length that starts at RB j.
+    within = np.zeros((users, rbs + 1))
     found = []
-    for length in range(1, rbs + 1):
+    for length, rate_bps in rates_of_runs(instance.rate_bps):
         if session.seconds() == 0:
             return None
-        rate_bps = rate_bps[:, :-1] + instance.rate_bps[:, length - 1 :]
         transmit_w = transmit_w + instance.power_levels_w[:, None, :]
         fits = transmit_w <= instance.budget_w[:, None, None]
         drawn_w = transmit_w / instance.amplifier_efficiency
         ee = rate_bps / (instance.circuit_power_w[:, None, None] + drawn_w)
         ee[~(fits & (rate_bps >= instance.floor_bps[:, None, None]))] = 0
-        best, inner = ee.max(axis=2), np.maximum(within[:, :-1], within[:, 1:])
+        best = ee.max(axis=2)
+        inner = np.maximum(within[:, :-1], within[:, 1:])
         user, first = at = np.nonzero(best > inner)
         lengths = np.full_like(user, length)
         found.append((user, first, lengths, ee[at].argmax(axis=1), best[at], inner[at]))
@@ -94,30 +108,34 @@ def candidate_runs(instance: Instance, session: Session) -> Runs | None:
     return Runs(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _columns(instance: Instance, runs: Runs, target: float) -> NDArray[np.intp]:
-    """(N, 4) the minimal runs at a target that leave enough RBs for the others' shortest ones."""
+def _minimal_runs(instance: Instance, runs: Runs, target: float) -> NDArray[np.intp]:
+    """(N, 4) a table of the minimal runs at a target.
+
+    A run is left out if it leaves too few RBs for the shortest runs of the other users.
+    """
     at = np.flatnonzero((runs.inner_ee < target) & (target <= runs.ee))
     user, length = runs.user[at], runs.length[at]
     shortest = np.full(instance.users, instance.rbs + 1)
     np.minimum.at(shortest, user, length)
     at = at[length - shortest[user] <= instance.rbs - shortest.sum()]
-    return np.column_stack([part[at] for part in runs[:4]])
+    return np.column_stack([runs.user[at], runs.first[at], runs.length[at], runs.level[at]])
 
 
 def _ask(
     instance: Instance, session: Session, runs: Runs, target: float
 ) -> tuple[Allocation | None, bool]:
-    """An allocation of one minimal run to each user, and whether there is proven to be none.
+    """An allocation of one minimal run to each user or None, and whether the target is refuted.
 
-    Users that have a wide choice of single RBs would make up most of the model. So at first it
-    only leaves them enough RBs. That is a relaxation, whose solution can usually be completed.
+    Users who can reach the target on any of many single RBs would make up most of the model. So at
+    first they are *set aside*: the model only leaves one RB free for each. That is a relaxation, so
+    its infeasibility refutes the target. Its solution can usually be completed by a matching.
     """
-    minimal = _columns(instance, runs, target)
-    singles = minimal[minimal[:, 2] == 1]
-    choice = np.bincount(singles[:, 0], minlength=instance.users) / instance.rbs
-    for share in _WIDE_CHOICES:
-        aside = choice >= share
-        columns = minimal[~aside[minimal[:, 0]]]
+    minimal = _minimal_runs(instance, runs, target)
+    singles = minimal[minimal[:, _LENGTH] == 1]
+    choice = np.bincount(singles[:, _USER], minlength=instance.users) / instance.rbs
+    for wide_choice in _WIDE_CHOICES:
+        aside = choice >= wide_choice
+        columns = minimal[~aside[minimal[:, _USER]]]
         taken = columns  # none, if every user is set aside
         if len(columns):
             with session.phases.timing("build"):
@@ -127,20 +145,23 @@ def _ask(
                 return None, solve.bound == -math.inf
             taken = columns[[(y.value or 0) > 0.5 for y in model.y.values()]]
         with session.phases.timing("round"):
-            if allocation := _completed(instance, taken[taken[:, 2] > 1], singles):
+            if allocation := _completed(instance, taken[taken[:, _LENGTH] > 1], singles):
                 return allocation, False
     raise RuntimeError(f"{session.name} gave a packing that leaves a user without an RB")
 
 
 def _packing_model(columns: list[list[int]], most_rbs: int) -> Any:
-    """One of these (user, first, length, level) for each of their users, and no RB twice."""
+    """A model that picks one run for each user in `columns`, with no RB used twice.
+
+    Each column is (user, first RB, length, level). The runs may use `most_rbs` RBs in all.
+    """
     import pyomo.environ as pyo
 
     model: Any = pyo.ConcreteModel(name="fairjoule")
-    # Once the longer runs are chosen, those of one RB are a matching, which has a whole solution
-    # if it has any. So the solver need not branch on them.
+    # Once the longer runs are chosen, choosing the runs of one RB is a matching problem. That has
+    # an integer solution if it has a fractional one, so those variables can be continuous.
     domains = [pyo.Binary if length > 1 else pyo.UnitInterval for _, _, length, _ in columns]
-    domains[0] = pyo.Binary  # Pyomo misreads GLPK's verdict on an infeasible model without one
+    domains[0] = pyo.Binary  # without a binary variable, Pyomo misreads GLPK's "infeasible"
     chosen: Any = pyo.Var(range(len(columns)), domain=lambda _, index: domains[index])
     model.y = chosen
     of_user, on_rb, lengths = defaultdict(list), defaultdict(list), []
@@ -162,7 +183,7 @@ def _packing_model(columns: list[list[int]], most_rbs: int) -> Any:
 def _completed(
     instance: Instance, longer: NDArray[np.intp], singles: NDArray[np.intp]
 ) -> Allocation | None:
-    """The longer runs, and one of the single RBs for each other user; None if there are too few."""
+    """The `longer` runs, and one of `singles` for each other user; None if that is impossible."""
     from scipy.optimize import linear_sum_assignment
 
     allocation = [
@@ -171,11 +192,12 @@ def _completed(
         for rb in range(first, first + length)
     ]
     level = np.full(instance.gain.shape, -1)  # −1 where the RB is not on offer to the user
-    level[singles[:, 0], singles[:, 1]] = singles[:, 3]
+    level[singles[:, _USER], singles[:, _FIRST]] = singles[:, _LEVEL]
     level[:, [grant.rb for grant in allocation]] = -1
-    waiting = np.setdiff1d(np.arange(instance.users), longer[:, 0])
-    row, rb = linear_sum_assignment(level[waiting] < 0)
-    matched = np.column_stack([waiting[row], rb, level[waiting[row], rb]])
-    if (matched[:, 2] >= 0).sum() < len(waiting):
+    waiting = np.setdiff1d(np.arange(instance.users), longer[:, _USER])
+    row, rbs = linear_sum_assignment(level[waiting] < 0)
+    users = waiting[row]
+    levels = level[users, rbs]
+    if (levels >= 0).sum() < len(waiting):
         return None
-    return allocation + list(map(Grant._make, matched.tolist()))
+    return allocation + list(map(Grant, users.tolist(), rbs.tolist(), levels.tolist()))

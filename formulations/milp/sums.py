@@ -1,8 +1,8 @@
-"""A sum, by Dinkelbach's method for one ratio. A sum of rates needs only one step.
+"""`milp` for a sum, by Dinkelbach's method for one ratio. A sum of rates needs only one step.
 
-Write N = Σ w·R, and D for the objective's denominator. A step maximises N − E·D, where the target
-E is just above the best value so far. Its solution is either better, or the step proves that no
-allocation reaches E.
+Write the objective as N/D, with N = Σ w·R and D = fixed + per_watt·P. A step maximises N − E·D,
+where the target E is just above the best value so far. If the maximum is at least 0, the solution
+is a better allocation. Otherwise no allocation reaches E.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.power import totals
-from ..blocks.dinkelbach.search import Incumbent, Solver
+from ..blocks.dinkelbach.search import Incumbent, StepSolver
 from ..blocks.mip.rows import (
     add_choices,
     add_contiguity,
@@ -24,57 +24,66 @@ from ..blocks.mip.rows import (
 )
 from ..blocks.solvers import TOLERANCE
 
-_PROOF_MARGIN = 4e-7  # beyond the solver's tolerance, and within what counts as optimal
-_ALLOWED_EXCESS = 5e-7  # of a bound over the target: with that margin, it is still a proof
-_WIDENING, _WIDEST_MARGIN = 1.6, 1e-3
-# The objective's value at N = E·D. It is far from 0, so that a solver's relative gap applies to
-# it, and large enough that the solver's absolute tolerances are negligible.
+# The target lies this fraction above the best value. That is more than the solver's tolerance, and
+# less than the gap that counts as optimal.
+_PROOF_MARGIN = 4e-7
+# A bound may exceed the target by this fraction. With _PROOF_MARGIN, that still counts as optimal.
+_ALLOWED_EXCESS = 5e-7
+_WIDENING = 1.6  # the factor on the margin after a step that found no better allocation
+_WIDEST_MARGIN = 1e-3  # the search gives up at this margin
+# The value of the model's objective where N = E·D. It is far from 0, so that a solver's relative
+# gap is meaningful, and so large that the solver's absolute tolerances are negligible.
 _PAR = 100.0
 
 
 class Step(NamedTuple):
-    """Maximise _PAR·(1 + (N − E·D) / `unit_bps`)."""
+    """One step of the method: maximise _PAR·(1 + (N − E·D) / `unit_bps`)."""
 
     instance: Instance
     target: float
-    unit_bps: float  # about the best N
+    unit_bps: float  # an estimate of N at the optimum, which scales the objective
 
     def coefficients(self) -> tuple[Floats, float]:
-        """What a bit/s of each user (M,) adds to the objective, and what a watt takes from it."""
+        """The objective's coefficients: of each user's rate (M,), and of minus the total power."""
         instance, scale = self.instance, _PAR / self.unit_bps
         return scale * instance.weights, scale * self.target * instance.denominator.per_watt
 
     def empty_model(self) -> Any:
-        """A model with no objective yet. A bound below its `par` ends the search."""
+        """A model with no objective yet. A solver's bound below `model.par` proves optimality."""
         import pyomo.environ as pyo
 
         model: Any = pyo.ConcreteModel(name="fairjoule")
         allowed = _ALLOWED_EXCESS * self.target * self.instance.denominator.fixed / self.unit_bps
         model.target, model.par = self.target, _PAR * (1 + allowed - TOLERANCE)
-        # Not every interface passes on a constant, or takes a model without a row.
+        # A variable fixed at 1 carries the objective's constant, which some of Pyomo's interfaces
+        # would drop. It also gives the model a row, which some interfaces require.
         one: Any = pyo.Var(bounds=(1, 1))
         model.one = one
         model.anchor = pyo.Constraint(expr=one <= 1)
         return model
 
     def set_objective(self, model: Any, varying: Any) -> None:
-        """`varying` is the part that comes from rates and powers."""
+        """Set the objective. `varying` is the part of it that depends on rates and powers."""
         import pyomo.environ as pyo
 
         constant = _PAR * (1 - self.target * self.instance.denominator.fixed / self.unit_bps)
         model.objective = pyo.Objective(expr=varying + constant * model.one, sense=pyo.maximize)
 
     def implied_bound(self, most: float) -> float:
-        """The bound that follows from a solver's on the objective: N/D ≤ E + (N − E·D) / fixed."""
+        """The bound on N/D that follows from the solver's bound `most` on the model's objective.
+
+        Since D ≥ fixed, N/D ≤ E + max(N − E·D, 0) / fixed.
+        """
         if most == -np.inf:
             return self.target
         excess_bps = ((most + TOLERANCE * abs(most)) / _PAR - 1) * self.unit_bps
         return self.target + max(excess_bps, 0) / self.instance.denominator.fixed
 
 
-def climb(incumbent: Incumbent, model_of: Callable[[Step], Any], solver: Solver) -> None:
-    """Close the incumbent's gap."""
-    instance, margin = incumbent.instance, _PROOF_MARGIN
+def maximise_sum(incumbent: Incumbent, model_of: Callable[[Step], Any], solver: StepSolver) -> None:
+    """Take Dinkelbach steps until the incumbent is proven optimal, or the time is up."""
+    instance = incumbent.instance
+    margin = _PROOF_MARGIN
     fixed, per_watt = instance.denominator
     while incumbent.is_open() and margin < _WIDEST_MARGIN:
         before = incumbent.value
@@ -85,14 +94,19 @@ def climb(incumbent: Incumbent, model_of: Callable[[Step], Any], solver: Solver)
         found, most = solver.solve(model)
         if found is not None:
             incumbent.offer(found)
-        # A solver may have cut off allocations that it has seen, and none of those is better.
-        incumbent.lower_bound_to(max(step.implied_bound(most), incumbent.value))
-        if incumbent.value == before:  # unless that was the proof, rounding is in the way
+        # The bound omits assignments that the solver has excluded. None of them beats the
+        # incumbent.
+        incumbent.tighten_bound(max(step.implied_bound(most), incumbent.value))
+        if incumbent.value == before:
+            # If the gap is still open, the solver's tolerance hid the margin. So widen the margin.
             margin *= _WIDENING
 
 
 def model_at_levels(step: Step, *, aids: bool) -> Any:
-    """A variable for each choice. With `aids`, identical RBs are merged and useless choices go."""
+    """A step's model with a variable for each user, RB and level.
+
+    With `aids`, identical RBs are merged, and choices that cannot help are dropped.
+    """
     instance, model = step.instance, step.empty_model()
     per_bit, per_watt = step.coefficients()
     worth = per_bit[:, None, None] * instance.rate_bps - per_watt * instance.power_levels_w[:, None]

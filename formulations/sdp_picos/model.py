@@ -8,8 +8,9 @@ The SDP is the same, but QICS needs fewer iterations. With the rows Cx + c ≤ 0
 
     minimise Σ η − λᵀc  over λ ≥ 0,  with  [Diag(ν), (Cᵀλ − ν) / 2; ·, η] ⪰ 0  for each block,
 
-and Z is the dual value of that LMI. With Σ λᵢ = 1 over the rows of (11b), the minimum is the
-greatest least slack; without it, this is the dual of the paper's "find Ω".
+and Z is the dual value of that linear matrix inequality (LMI). With Σ λᵢ = 1 over the rows of
+(11b), the minimum is the largest slack t that all demands can have. Without that equation, this is
+the dual of the paper's "find Ω".
 """
 
 from functools import cache
@@ -28,12 +29,11 @@ from ..blocks.phases import Phases
 from ..blocks.relaxation.algorithm import Slack
 from ..blocks.relaxation.bisection import max_ee
 from ..blocks.relaxation.sdp import constraint_rows, diagonal, lifted
-from .read_only import import_qics
-from .solver import PicosSolver
+from .solver import PicosSolver, import_qics
 
 
 class PicosModel:
-    """The variables, from which each step forms its problem."""
+    """The dual's variables in PICOS. Each target gets a new problem in these variables."""
 
     def __init__(
         self, instance: Instance, context: Context, cone: str, solver: str, phases: Phases
@@ -49,7 +49,7 @@ class PicosModel:
         self.of_nu = _to_cvxopt(diagonal(size + 1) + lifted(minus_nu))
 
     def max_slack(self, target: float) -> Slack | None:
-        """The greatest least slack at a target, and the rows' multipliers."""
+        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
         with self.phases.timing("build"):
             problem, _ = self._problem(target)
             problem.add_constraint((picos.Constant(self.rows.is_demand) | self.lam) == 1)
@@ -77,7 +77,8 @@ class PicosModel:
         for block, nu in enumerate(self.nus):
             own = rows[:, block * size : (block + 1) * size]
             edge = sparse.csr_array(sparse.hstack([own, sparse.csr_array(c.shape)]))
-            # From its coefficients: PICOS's own product takes time and memory cubic in the order.
+            # Build the matrix from its coefficients, because a product in PICOS takes time and
+            # memory that are cubic in the order.
             coefficients = {nu: self.of_nu, self.lam: _to_cvxopt(lifted(edge))}
             matrix = AffineExpression(f"S{block}", (size + 1, size + 1), coefficients)
             lmis.append(problem.add_constraint(matrix >> 0))
@@ -86,7 +87,7 @@ class PicosModel:
 
 @cache
 def compile_qics() -> None:
-    """Have QICS compile its kernels. It uses them only on cones larger than a warm-up's."""
+    """Make QICS compile its kernels. The harness's warm-up is too small for QICS to use them."""
     import_qics()
     instance = Scenario(users=2, rbs=8, levels=4).draw(0)
     PicosModel(instance, Context(), "blocks", "qics", Phases()).max_slack(max_ee(instance))

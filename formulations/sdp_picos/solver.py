@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 from unittest.mock import patch
 
 import cvxopt.solvers
+import numba
 
 from ...instances import Instance
 from ..api import Context
@@ -15,11 +17,28 @@ from ..blocks.relaxation.solving import MOSEK_PARAMETERS, contained, counted_sol
 from ..cancellation import stopped_anywhere
 
 _MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
-# Far inside any useful κ. At PICOS's 1e-8, CVXOPT's last iterations often break down.
+# These are far tighter than any useful accuracy κ. At PICOS's default of 1e-8, CVXOPT's last
+# iterations often break down.
 _TOLERANCES = dict.fromkeys(
     ("abs_ipm_opt_tol", "rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"), 1e-7
 )
-_IMPORTS_BYTES = 250 * 2**20
+_IMPORTS_BYTES = 250 * 2**20  # the memory that the imported libraries take
+
+
+def import_qics() -> None:
+    """Import QICS, even if Numba has no writable folder for the cache that QICS asks for.
+
+    In that case each process compiles QICS's kernels for itself, and nothing is written.
+    """
+    njit: Any = numba.njit
+    try:
+        import_module("qics")
+    except RuntimeError:  # "cannot cache function": neither the install nor the home is writable
+        numba.njit = lambda *arguments, **options: njit(*arguments, **options | {"cache": False})
+        try:
+            import_module("qics")
+        finally:
+            numba.njit = njit
 
 
 @dataclass(frozen=True)
@@ -28,7 +47,7 @@ class PicosSolver:
 
     name: str
     blocks: int
-    order: int  # of each block
+    order: int  # the order of each block
     instance: Instance
     context: Context
     phases: Phases
@@ -41,11 +60,13 @@ class PicosSolver:
 
     def solve(self, problem: Any, *, duals: bool = True) -> bool:
         """Set the values of a problem's variables, and of its duals if asked. False on failure."""
-        duals = duals or self.name == "mosek"  # whose duals are our variables: see `_settings`
-        wanted = {"primals": None, "duals": None if duals else False}  # None: even if inexact
+        # MOSEK gets the dualised problem (see `_settings`), so its duals are our variables.
+        duals = duals or self.name == "mosek"
+        # None asks PICOS for the values even if they are inexact.
+        wanted = {"primals": None, "duals": None if duals else False}
         with (
             contained(self.context),
-            patch.dict(cvxopt.solvers.options),  # PICOS replaces the user's with its own
+            patch.dict(cvxopt.solvers.options),  # restores the options, which PICOS overwrites
             counted_solve(self.phases, self.context),
             self.phases.timing("build"),
         ):
@@ -74,7 +95,7 @@ class PicosSolver:
         return settings
 
     def _peak_bytes(self) -> float:
-        """Fitted to measured peaks: matrices of the cones' size, and the Newton system."""
+        """The peak memory, fitted to measurements: the cones' matrices and the Newton system."""
         entries = self.blocks * self.order**2
         variables = self.blocks * self.order + self.instance.rbs + 3 * self.instance.users
         if self.name == "cvxopt":  # dense copies for every variable

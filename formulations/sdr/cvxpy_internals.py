@@ -1,9 +1,11 @@
 """All that `sdr` takes from outside CVXPY's public API. A test fails when any of it changes.
 
-Two short cuts are for speed. `matrix >> 0` makes CVXPY build operators over every entry, zero or
-not, which in a large LMI takes as long as all the solves, and most of the memory. And unpacking a
-whole result rebuilds a dual matrix that a bisection step never reads. The third is for Ctrl-C:
-CVXPY makes and runs Clarabel's solver in one call, which leaves no way to stop it.
+There are three reasons to go outside it:
+
+1. `matrix >> 0` makes CVXPY build operators over every entry, zero or not. For a large linear
+   matrix inequality (LMI), that takes as long as all the solves, and most of the memory.
+2. Unpacking a full result rebuilds a dual matrix that a bisection step never reads.
+3. CVXPY creates and runs Clarabel's solver in one call, so Ctrl-C could not stop the solver.
 """
 
 import math
@@ -38,7 +40,7 @@ class Lmi:
             self.constraint: Any = cp.reshape(terms @ weights, (n, n), order="F") >> 0
             return
         i, j = np.divmod(entries.row.astype(np.int64), n)
-        if self._triangle == TriangleKind.UPPER:  # both go column by column
+        if self._triangle == TriangleKind.UPPER:  # either triangle is stored column by column
             place = i + j * (j + 1) // 2
         else:
             place = j + i * (2 * n - i - 1) // 2

@@ -39,7 +39,7 @@ class PrimalForm:
         self.feasibility = cp.Problem(cp.Minimize(0), [traces <= 0, *cone])  # (9b), (9c), (11b)
 
     def max_slack(self, target: float) -> Slack | None:
-        """The greatest least slack at a target, and the rows' multipliers."""
+        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
         self.target.value = target
         if not self.solver.solve(self.slack_problem):
             return None
@@ -55,8 +55,8 @@ class PrimalForm:
 class DualForm:
     """Minimise Σν over λ ≥ 0 with Diag(ν) + Σ λᵢ·Kᵢ ⪰ 0. Ω is the dual value of this LMI.
 
-    Each Kᵢ fills only the last row and column, so the LMI is an arrow, which Clarabel splits into
-    cones of order 2. With Σ λᵢ = 1 over the rows of (11b), the minimum is the greatest least slack.
+    Each Kᵢ fills only the last row and column, so the LMI is an arrow matrix, which Clarabel splits
+    into cones of order 2. With Σ λᵢ = 1 over the rows of (11b), the minimum is the largest t.
     """
 
     def __init__(self, instance: Instance, context: Context, solver: str, phases: Phases) -> None:
@@ -64,8 +64,8 @@ class DualForm:
         self.solver = CvxpySolver(solver, "dual", order, context, phases)
         self.rows = constraint_rows(instance)
         self.target = cp.Parameter()
-        self.nu = cp.Variable(order)  # of (9e)
-        self.lam = cp.Variable(self.rows.is_demand.size)  # of (9b), (9c) and (11b)
+        self.nu = cp.Variable(order)  # the multipliers of (9e)
+        self.lam = cp.Variable(self.rows.is_demand.size)  # the multipliers of (9b), (9c) and (11b)
 
         fixed, per_target = (lifted(in_signs(k)) for k in (self.rows.fixed, self.rows.per_target))
         terms = sparse.hstack([diagonal(order), fixed, per_target], format="csc")
@@ -75,7 +75,7 @@ class DualForm:
         self.feasibility = cp.Problem(objective, cone)
 
     def max_slack(self, target: float) -> Slack | None:
-        """The greatest least slack at a target, and the rows' multipliers."""
+        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
         self.target.value = target
         if not self.solver.solve(self.slack_problem, duals=False):
             return None

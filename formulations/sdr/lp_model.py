@@ -1,4 +1,4 @@
-"""The rows of problem (11) over x in [0, 1]ⁿ."""
+"""The LP of `sdr-lp`: the rows of problem (11) over x in [0, 1]ⁿ."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..blocks.relaxation.sdp import constraint_rows
 from ..blocks.relaxation.solving import counted_solve
 from ..blocks.solvers.native import run_clarabel, run_highs
 
-_IMPORTS_BYTES = 150 * 2**20
+_IMPORTS_BYTES = 150 * 2**20  # the memory that the imported libraries take
 _BYTES_PER_VARIABLE = 1500  # fitted to measured peaks
 
 # Without presolve, a solve can start from the last step's basis.
@@ -25,7 +25,7 @@ _HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "pres
 
 
 class LpModel:
-    """Steps by the simplex method; then a vertex, or an interior point."""
+    """Decides each target by the simplex method. `find` gives a vertex or an interior point."""
 
     def __init__(self, instance: Instance, context: Context, solution: str, phases: Phases) -> None:
         self.size = instance.rate_bps.size
@@ -36,7 +36,7 @@ class LpModel:
         self.basis = None
 
     def max_slack(self, target: float) -> Slack | None:
-        """The greatest least slack at a target, and the rows' multipliers."""
+        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
         with self.phases.timing("build"):
             lp = self._feasibility(target)
             demands = np.flatnonzero(self.rows.is_demand)
@@ -59,7 +59,7 @@ class LpModel:
         return np.array(lp.getSolution().col_value) if self._simplex(lp) else None
 
     def _interior(self, target: float) -> Floats | None:
-        """In Clarabel, as `sdr` does: HiGHS moves its interior point to the boundary at the end."""
+        """An interior point, from Clarabel. HiGHS would move its point to the boundary."""
         api: Any = clarabel  # a compiled module without type stubs
         with self.phases.timing("build"):
             body, limits = self._inequalities(target)

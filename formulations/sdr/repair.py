@@ -1,4 +1,4 @@
-"""The paper's samples, each read as the users' requests for RBs and made feasible."""
+"""`sdr-repair`: each of the paper's samples is read as requests for RBs, and made feasible."""
 
 import itertools
 from collections.abc import Callable
@@ -23,7 +23,7 @@ Requests = NDArray[np.bool_]  # (M, J): the sample gives the user the RB, at any
 Holdings = list[frozenset[int]]  # each user's RBs
 Worth = Callable[[int, frozenset[int]], float]  # a user's `merit` on a set of RBs
 
-_REMEMBERED_SETS = 50_000
+_REMEMBERED_SETS = 50_000  # the size of the cache of users' merits on sets of RBs
 
 
 @formulation(
@@ -63,19 +63,20 @@ def best_repaired(instance: Instance, batch: Candidates, context: Context) -> Al
 
 
 def _repair(requests: Requests, alone: Floats, worth: Worth) -> Holdings:
-    """One RB each; then the worst user who can gain takes more, from its requests if it can.
+    """Give each user one RB. Then the worst user who can gain takes more, requested RBs first.
 
     `alone` is each user's EE on each RB by itself, which ranks the RBs.
     """
     holdings = [frozenset([rb]) for rb in _one_each(requests, alone)]
     free = set(range(alone.shape[1])).difference(*holdings)
     ranking = np.argsort(-alone, kind="stable").tolist()
-    ee = {user: worth(user, rbs) for user, rbs in enumerate(holdings)}  # of users still picking
+    # The merits of the users who are still picking.
+    ee = {user: worth(user, rbs) for user, rbs in enumerate(holdings)}
     while ee and free:
         user = min(ee, key=ee.__getitem__)
         wanted = [rb for rb in ranking[user] if rb in free]
         requested = ([rb] for rb in wanted if requests[user, rb])
-        # Where the budget binds, several RBs at low levels may pay although one more does not.
+        # If the budget is active, several more RBs at low levels may help although one does not.
         best_free = (wanted[:count] for count in range(1, len(wanted) + 1))
         offers = map(holdings[user].union, itertools.chain(requested, best_free))
         if better := next((rbs for rbs in offers if worth(user, rbs) > ee[user]), None):
@@ -87,7 +88,7 @@ def _repair(requests: Requests, alone: Floats, worth: Worth) -> Holdings:
 
 
 def _one_each(requests: Requests, alone: Floats) -> list[int]:
-    """A usable RB for each user: as many requests met as can be, then the best product."""
+    """One usable RB per user. It meets the most requests, and then maximises the product of EEs."""
     from scipy.optimize import linear_sum_assignment
 
     log_ee = np.log(alone, out=np.full_like(alone, -np.inf), where=alone > 0)

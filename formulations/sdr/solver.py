@@ -2,14 +2,19 @@
 
 import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
+from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
 
 from ..api import Context
 from ..blocks.guest.host import native_settings_kept
+from ..blocks.guest.silence import STDOUT, descriptors_silenced
 from ..blocks.memory import require_memory
 from ..blocks.phases import Phases
 from ..blocks.relaxation.solving import MOSEK_PARAMETERS, contained, counted_solve, require_mosek
@@ -17,15 +22,15 @@ from ..blocks.solvers import require_installed
 from ..blocks.solvers.native import run_clarabel
 from ..cancellation import end_if_cancelled
 from .cvxpy_internals import clarabel_solver, unpack_variables
-from .sdpa import sdpa_alone
 
 _LONGEST_SECONDS = 1e9  # stands for no limit, since not every solver takes infinity
 _SCS_TOLERANCES = {"eps_abs": 1e-6, "eps_rel": 1e-6}
-# Near the bound (11) has almost no interior, and a first-order method never meets its tolerances.
+# SCS's iteration limit. Near the bound, problem (11) has almost no interior, and a first-order
+# method would never meet its tolerances.
 _SCS_ITERATIONS = 2500
-_SCS_INTERRUPTED = -5  # its status after Ctrl-C
-_HANDLER_SECONDS = 0.25  # for the main thread to wake and run a signal's handler
-_IMPORTS_BYTES = 200 * 2**20
+_SCS_INTERRUPTED = -5  # the status that SCS returns after Ctrl-C
+_HANDLER_SECONDS = 0.25  # the time allowed for the main thread to run a signal's handler
+_IMPORTS_BYTES = 200 * 2**20  # the memory that the imported libraries take
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ class CvxpySolver:
             return chain.solve_via_data(problem, data, solver_opts=self._settings(duals))
 
         if self.name == "sdpa":
-            with sdpa_alone():
+            with _sdpa_quiet():
                 return call()
         while True:
             with native_settings_kept():
@@ -104,8 +109,21 @@ class CvxpySolver:
         }
 
     def _peak_bytes(self) -> float:
-        """Fitted to measured peaks. The dense cone puts a dense block in Clarabel's KKT matrix."""
+        """The peak memory, fitted to measurements. The primal form makes Clarabel's KKT dense."""
         if (self.name, self.form) == ("clarabel", "primal"):
             return _IMPORTS_BYTES + 60 * (self.order * (self.order + 1) / 2) ** 2
         per_entry = 75 if self.name == "clarabel" else {"dual": 500, "primal": 1200}[self.form]
         return _IMPORTS_BYTES + per_entry * self.order**2
+
+
+@contextmanager
+def _sdpa_quiet() -> Iterator[None]:
+    """Silence SDPA, and skip the slow work that its Python wrapper does after a solve.
+
+    SDPA's C++ code prints remarks whatever its options say. The wrapper recomputes two residuals
+    that nothing here reads, by an eigenvalue search that rarely converges and prints a warning.
+    """
+    utilities = import_module("sdpap.sdpaputils")
+    unread = dict.fromkeys(("get_primalerror", "get_dualerror"), lambda *_: None)
+    with descriptors_silenced(STDOUT), patch.multiple(utilities, create=True, **unread):
+        yield

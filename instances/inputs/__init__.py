@@ -1,1 +1,1 @@
-"""What users give, as validated values: numbers, units, text files, and the errors for them."""
+"""Validates what users supply, such as numbers, units and text files, and words the errors."""

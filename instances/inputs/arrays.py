@@ -1,4 +1,4 @@
-"""Arrays and scalars of any library, as NumPy's. No such library is imported here.
+"""Converts arrays and scalars of any library to NumPy's, without importing that library.
 
 A tensor may carry a gradient, live on a GPU, be sparse, or have a type that NumPy lacks.
 """
@@ -13,7 +13,9 @@ from .errors import InputError, brief
 from .limits import MAX_FILE_BYTES
 
 _PLAIN = {int, float, bool, str}
-_MOST_AXES = 8  # of nested lists. A deeper one, which may contain itself, is refused later
+# Nested lists are converted down to this depth. A deeper list, which may even contain itself, is
+# left as it is and refused later.
+_MOST_AXES = 8
 _MOST_DENSE_ENTRIES = MAX_FILE_BYTES // 8
 
 
@@ -40,7 +42,8 @@ def as_numpy(name: str, value: Any) -> Any:
             "say what a masked entry stands for, as in .filled(0)"
         )
     array = np.asarray(value) if isinstance(value, np.ndarray) else _converted(name, value)
-    # Other libraries add types such as bfloat16 to NumPy, which files them under raw bytes.
+    # Other libraries add types such as bfloat16 to NumPy, which treats them as raw bytes (kind
+    # "V").
     if array.dtype.kind == "V" and np.can_cast(array.dtype, np.float64):
         return array.astype(np.float64)
     return array
@@ -70,7 +73,7 @@ def _with_numpy_inside(name: str, value: Any, axes: int) -> Any:
 
 
 def _converted(name: str, value: Any) -> np.ndarray:
-    """By the first of the usual ways that the library allows."""
+    """Convert another library's array, trying the usual ways one after the other."""
     value = value.detach() if hasattr(type(value), "detach") else value
     if hasattr(type(value), "toarray"):
         value = _dense(name, value, "toarray")
@@ -80,7 +83,7 @@ def _converted(name: str, value: Any) -> np.ndarray:
             return convert(value)
         except InputError:
             raise
-        except Exception as error:  # each library has its own classes
+        except Exception as error:  # each library raises its own classes of errors
             errors.append(error)
     raise InputError(f"{name} is {brief(value)}, whose values cannot be read: {errors[0]}")
 
@@ -92,7 +95,7 @@ def _by_protocol(value: Any) -> np.ndarray:
 
 
 def _through_lists(value: Any) -> np.ndarray:
-    """This is slow, but works from any device and with any type of number."""
+    """Convert through Python lists. This is slow, but works for any device and type of number."""
     return np.array(value.tolist()).reshape(tuple(value.shape))
 
 

@@ -15,20 +15,23 @@ from .limits import MAX_FILE_BYTES
 
 StrPath = str | os.PathLike[str]
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+# Byte order marks. The little-endian mark of UTF-32 starts with that of UTF-16, so it is tried
+# first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# In East Asian code pages a character can end in the byte of a backslash, which starts no escape.
+# Detects the Japanese code page 932. The second byte of one of its characters can be a backslash,
+# which then appears without a valid JSON escape after it.
 _DOUBLE_BYTE = re.compile(rb'[\x81-\x9f\xe0-\xfc]\\[^"\\/bfnrtu]')
-_MAX_STEM_BYTES = 150  # file systems allow 255; the rest is for suffixes
-# Windows takes these for devices, in any folder and with any suffix.
+_MAX_STEM_BYTES = 150  # the longest stem of a file name; systems allow 255 bytes with the suffixes
+# Windows takes these file names for devices, in any folder and with any suffix.
 _DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)
-# Windows cannot replace a file that is open. A virus scanner or an indexer soon lets go.
-_IN_USE = (5, 32)  # its error codes for that
+# Windows cannot replace a file that is open, and then gives these error codes. A virus scanner or
+# an indexer soon closes the file, so the replacement is tried again after each of the pauses below.
+_IN_USE = (5, 32)
 _RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
@@ -71,7 +74,7 @@ def write_atomically(path: StrPath, content: str | bytes) -> None:
 
 @contextmanager
 def drafted(path: StrPath) -> Iterator[Path]:
-    """A new file to write, which takes the place of `path` only if the block ends well."""
+    """Yield a temporary path to write. It replaces `path` only if the block raises no exception."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
@@ -98,12 +101,12 @@ def _replace(draft: Path, target: Path) -> None:
 
 
 def file_stem(name: str) -> str:
-    """A user's text as the start of a file name that stays inside its folder, on any system."""
+    """Turn a user's text into a file stem that is valid on any system and names no other folder."""
     stem = name_part(name).rstrip(".")
     return f"{device[0]}_{stem[device.end() :]}" if (device := _DEVICE.match(stem)) else stem
 
 
 def name_part(name: str) -> str:
-    """A user's text in the characters that are safe anywhere inside a file name."""
+    """A user's text, reduced to the characters that are safe anywhere in a file name."""
     safe = re.sub(r"[^\w.=+-]+", "_", name).strip("._-") or "unnamed"
     return safe.encode()[:_MAX_STEM_BYTES].decode(errors="ignore")

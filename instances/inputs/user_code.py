@@ -1,4 +1,4 @@
-"""Users' Python code, be it a formulation or a channel model: running it, and telling it apart."""
+"""Runs a user's Python file, such as a formulation or a channel model, and identifies its code."""
 
 import hashlib
 import importlib.util
@@ -19,8 +19,8 @@ def import_file(path: Path, *, leave_no_trace: bool = False) -> ModuleType:
 
     Args:
         path: The file. Whatever its code raises is passed on.
-        leave_no_trace: For a process that does other work too. The module gets a name that no
-            import will meet, and its folder is searched only while the file runs.
+        leave_no_trace: Use this in a process that also does other work. The module then gets a
+            name that no import will use, and its folder is on `sys.path` only while the file runs.
     """
     stem, folder = path.stem, str(path.parent)
     # A file called scipy.py must not hide the real one, not even from its own imports.
@@ -46,8 +46,8 @@ def bytecode(code: CodeType, constant: Callable[[Any], Any] = lambda value: valu
     """What compiled code does, without its file or line numbers: instructions, names, constants.
 
     Args:
-        code: A function's code. That of its inner functions is included.
-        constant: Gives what stands for each constant in the result.
+        code: A function's code. The code of its inner functions is included.
+        constant: Maps each constant to the value that represents it in the result.
     """
     constants = [
         bytecode(item, constant) if isinstance(item, CodeType) else constant(item)
@@ -57,7 +57,7 @@ def bytecode(code: CodeType, constant: Callable[[Any], Any] = lambda value: valu
 
 
 def _source(data: bytes) -> str:
-    """In the encoding that Python would take, or failing that, in one that editors save."""
+    """Decode a source file as Python would, or if that fails, as `decode` does."""
     if b"\0" not in data:
         with suppress(SyntaxError, UnicodeDecodeError):
             return importlib.util.decode_source(data)

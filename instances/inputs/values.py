@@ -71,7 +71,7 @@ def vector(name: str, values: Any, *, zero_allowed: bool = False) -> Floats:
         plain = kinds == {float} or (kinds == {int} and max(map(abs, values)) < 2**63)
     if not plain:
         values = [number(f"{name}[{index}]", value) for index, value in enumerate(values)]
-    array = np.array(values, dtype=np.float64) + 0.0  # −0 becomes 0, so that it hashes alike
+    array = np.array(values, dtype=np.float64) + 0.0  # −0 becomes 0, so that both give the same id
     good = _allowed(array, zero_allowed)
     if not good.all():
         index = int(good.argmin())
@@ -90,7 +90,8 @@ def matrix(name: str, rows: Any, *, zero_allowed: bool = False) -> Floats:
         raise InputError(f"{name} is empty")
     if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.size and rows.dtype.kind in "fiu":
         array = np.array(rows, dtype=np.float64, order="C") + 0.0
-        if _allowed(array, zero_allowed).all():  # or else row by row, to name the entry at fault
+        # If an entry is invalid, the slower check below names it.
+        if _allowed(array, zero_allowed).all():
             return array
     vectors = [vector(f"{name}[{m}]", row, zero_allowed=zero_allowed) for m, row in enumerate(rows)]
     for user, row in enumerate(vectors):
@@ -117,7 +118,7 @@ def table(name: str, values: Any, shape: tuple[int, int, int]) -> Floats:
         _check_lengths(name, values, list(zip(shape, ("user", "RB", "level"), strict=True)))
         is_plain = set(map(type, chain.from_iterable(chain.from_iterable(values)))) <= {float, int}
     if is_plain:
-        with suppress(OverflowError):  # of a huge integer, which `matrix` names
+        with suppress(OverflowError):  # an integer is too large, and `matrix` below names it
             array = np.array(values, dtype=np.float64, order="C") + 0.0
             if _allowed(array, zero_allowed=True).all():
                 return read_only(array)
@@ -126,8 +127,10 @@ def table(name: str, values: Any, shape: tuple[int, int, int]) -> Floats:
 
 
 def _check_lengths(name: str, values: Any, axes: list[tuple[int, str]]) -> None:
-    """Refuse nested lists that are not as long as `axes` say, each a length and what it counts."""
-    (length, item), inner, values = axes[0], axes[1:], as_numpy(name, values)
+    """Refuse nested lists of the wrong lengths. Each axis is (its length, what it counts)."""
+    length, item = axes[0]
+    inner_axes = axes[1:]
+    values = as_numpy(name, values)
     if not is_list(values):
         raise InputError(
             f"{name} must be a list with one entry for each {item}, not {brief(values)}"
@@ -136,8 +139,9 @@ def _check_lengths(name: str, values: Any, axes: list[tuple[int, str]]) -> None:
         raise InputError(
             f"{name} has length {len(values)}, but needs {length}: one for each {item}"
         )
-    for index, entry in enumerate(values if inner else ()):
-        _check_lengths(f"{name}[{index}]", entry, inner)
+    if inner_axes:
+        for index, entry in enumerate(values):
+            _check_lengths(f"{name}[{index}]", entry, inner_axes)
 
 
 def per_user(name: str, values: Any, users: int, *, zero_allowed: bool = False) -> Floats:

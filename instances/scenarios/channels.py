@@ -1,7 +1,7 @@
-"""Channel models. Each is one function from a drop of users to their (M, J) linear gains.
+"""Channel models. Each is a function from a `Drop`, the users' places, to (M, J) linear gains.
 
-The built-in ones give each user a random stream of its own, so that adding users or RBs leaves
-the gains that were already there as they were.
+The built-in models give each user its own random stream. So adding users or RBs does not change the
+gains of the existing users and RBs.
 """
 
 from collections.abc import Callable

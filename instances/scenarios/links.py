@@ -17,8 +17,8 @@ Link = Callable[[Floats], Floats]  # linear SNRs -> bit/s/Hz, of the same shape
 
 SHANNON = "shannon"  # the default, which needs no table
 MAX_GAP_DB = 100
-# The 4-bit CQI tables of 3GPP TS 38.214, 5.2.2.1-2 and 5.2.2.1-3. For each number of bits in a
-# symbol, the code rates times 1024.
+# The 4-bit CQI tables of 3GPP TS 38.214, 5.2.2.1-2 and 5.2.2.1-3. Each maps the number of bits per
+# symbol to the code rates, which are multiplied by 1024.
 _CQI_64QAM = {
     2: (78, 120, 193, 308, 449, 602),
     4: (378, 490, 616),
@@ -30,10 +30,12 @@ _CQI_256QAM = {
     6: (466, 567, 666, 772, 873),
     8: (711, 797, 885, 948),
 }
-_LEAST_ATTENUATED_SNR = 0.1  # −10 dB
-_MOST_PLAUSIBLE = 1000  # bit/s/Hz, beyond any array of antennas
-_PROBES_DB = np.arange(-600, 1201) / 20 + 0.0123  # off the round numbers at which steps begin
-_SERIES_TERMS = 18  # 9⁻¹⁸ is below the last bit of a float
+_LEAST_ATTENUATED_SNR = 0.1  # below this SNR, which is −10 dB, an attenuated link carries nothing
+_MOST_PLAUSIBLE = 1000  # a user's link that returns more bit/s/Hz than this gets a warning
+# The SNRs at which a user's link is sampled for its hash. The offset avoids the round numbers at
+# which a step function is likely to jump.
+_PROBES_DB = np.arange(-600, 1201) / 20 + 0.0123
+_SERIES_TERMS = 18  # the terms of the series in `_log2`; the next is below the last bit of a float
 _LN_2 = 0.6931471805599453
 
 
@@ -44,17 +46,17 @@ def _cqi(code_rates: dict[int, tuple[int, ...]], snr: Floats) -> Floats:
     return np.array([0, *steps])[np.searchsorted(thresholds, snr, side="right")]
 
 
-def _attenuated(share: float, most: float, snr: Floats) -> Floats:
-    """A share of Shannon's efficiency, up to a limit, as in 3GPP TR 36.942, annex A."""
-    shannon = _log2(1 + np.minimum(snr, 2 ** (most / share)))
-    return np.where(snr < _LEAST_ATTENUATED_SNR, 0.0, np.minimum(share * shannon, most))
+def _attenuated(fraction: float, most: float, snr: Floats) -> Floats:
+    """A fraction of Shannon's bit/s/Hz, capped at `most`, as in 3GPP TR 36.942, annex A."""
+    shannon = _log2(1 + np.minimum(snr, 2 ** (most / fraction)))
+    return np.where(snr < _LEAST_ATTENUATED_SNR, 0.0, np.minimum(fraction * shannon, most))
 
 
 def _log2(values: Floats) -> Floats:
-    """log₂ from the series of artanh, in the four basic operations.
+    """log₂ from the series of artanh, using only +, −, × and ÷.
 
-    Every processor rounds those alike, but not NumPy's logarithm, and an instance's id covers every
-    bit of its table.
+    Every processor rounds these four operations in the same way, which is not true of NumPy's
+    logarithm. That matters because an instance's id depends on every bit of its rate table.
     """
     mantissa, exponent = np.frexp(values)
     ratio = (mantissa - 1) / (mantissa + 1)  # between −1/3 and 0
@@ -86,14 +88,16 @@ def own_link(link: object) -> OwnFunction:
     own = own_function("link", link, "link.py:rate")
     try:
         samples = _checked(own, 10 ** (_PROBES_DB[None, :, None] / 10))
-    except InputError:  # it may need the shape or the SNRs of a real cell, which will tell
+    except (
+        InputError
+    ):  # the link may need a real cell's shape or SNRs; it is checked again on those
         return own
     text = " ".join([own.code, *(f"{sample:.5g}" for sample in samples.flat)])
     return replace(own, code=hashlib.sha256(text.encode()).hexdigest()[: len(own.code)])
 
 
 def own_efficiency(link: OwnFunction, snr: Floats) -> Floats:
-    """(M, J, L) what a user's link returns for these SNRs, checked."""
+    """(M, J, L) the validated bit/s/Hz that a user's link returns for these SNRs."""
     efficiency = _checked(link, snr)
     if efficiency.max() > _MOST_PLAUSIBLE:
         _warn_of_unit(link.name)

@@ -23,7 +23,7 @@ _MAX_SOURCE_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class OwnFunction:
-    """The function, its name, and a hash that tells it from others of that name."""
+    """A user's function, with its name, and a hash `code` that identifies its version."""
 
     function: Callable[..., Any]
     name: str
@@ -73,7 +73,7 @@ def own_function(key: str, value: Any, example: str) -> OwnFunction:
 
 @lru_cache(maxsize=16)  # a grid builds many scenarios from one file
 def _module(path: Path, source: str) -> ModuleType:
-    """The file's module. `source` is there so that an edited file is run again."""
+    """Run the file as a module. `source` is in the cache's key, so an edited file runs anew."""
     try:
         return import_file(path, leave_no_trace=True)
     except (Exception, SystemExit) as error:
@@ -88,7 +88,7 @@ def _function(module: ModuleType, name: str) -> Any:
 
 
 def _failure(error: BaseException, usage: str = "") -> InputError:
-    """One line for an exception in the user's code, at the outermost place that is theirs."""
+    """A one-line error for an exception in the user's code, naming its outermost line there."""
     ours = (__file__, import_file.__code__.co_filename)
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename not in ours]
     place = f"line {frames[0].lineno} of {Path(frames[0].filename).name}: " if frames else ""
@@ -98,7 +98,7 @@ def _failure(error: BaseException, usage: str = "") -> InputError:
 
 
 def _identity(function: Any) -> str:
-    """What sets a callable apart, as text that is the same in every process."""
+    """A text that identifies a callable's code and data, and is the same in every process."""
     if isinstance(function, partial):
         parts = [_identity(function.func), function.args, function.keywords]
     elif inspect.isfunction(function):

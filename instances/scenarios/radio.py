@@ -1,4 +1,4 @@
-"""All of an instance but its gains: what generated and imported instances have in common."""
+"""`Radio`: all parameters of an instance except its gains, for generated and imported instances."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -23,17 +23,18 @@ from .links import LINKS, MAX_GAP_DB, SHANNON, Link, own_efficiency, own_link, r
 from .own_function import OwnFunction, is_own
 
 LEVEL_SPACINGS = ("linear", "db")
-# The defaults of fields that another field can set instead.
+# The defaults of these fields apply only if no other field implies a value, as a carrier does.
 _UNLESS_IMPLIED = {
     "levels": 4,
     "max_power": "23dBm",
     "circuit_power": "25dBm",
     "rb_bandwidth_hz": 180e3,
 }
-# `parameters` leaves these out where they have these values.
+# `Radio.parameters` omits each of these keys while it has its default value.
 LINK_DEFAULTS: dict[str, float | str] = {"link": SHANNON, "link_code": "", "snr_gap_db": 0.0}
 _SPACING_FIELDS = ("lowest_level", "highest_level", "single_level", "level_spacing")
-# A plain number is a floor in bit/s. Below this, kbit/s or Mbit/s was more likely meant.
+# A floor without a unit is in bit/s. Below this it is refused, as kbit/s or Mbit/s was likely
+# meant.
 _LEAST_PLAIN_RATE_BPS = 1000
 _DEVICE = re.compile(r"(?:(\d{1,9})\s*[x×*])?([^/]+)/([^/]+)")
 
@@ -44,7 +45,7 @@ def parameter(default: Any, metavar: str, summary: str) -> Any:
 
 
 class Device(NamedTuple):
-    """A run of users in the pattern that `devices` repeats."""
+    """One entry of `devices`: a count of consecutive users, and their budget and circuit power."""
 
     users: int
     max_power_w: float
@@ -100,7 +101,7 @@ class Radio:
         self._set(min_rate=_floors(self.min_rate))
         self._settle_link()
         self._set(objective=read_objective(self.objective), weights=_weights(self.weights))
-        # Instance validates the rest.
+        # Building a trial instance validates the remaining fields.
         users = max(np.size(self.min_rate_bps), len(self.weights))
         self._without_link(np.zeros((users, 1)), "trial", {})
 
@@ -183,7 +184,7 @@ class Radio:
         return watts(self.total_power) if self.total_power else None
 
     def _link_parameters(self) -> dict[str, float | str]:
-        """Those that differ from Shannon's formula."""
+        """The link's parameters that differ from their defaults."""
         own = self._own_link
         described = {
             "link": own.name if own else str(self.link),
@@ -229,10 +230,10 @@ class Radio:
         if self.continuous:
             return CONTINUOUS
         listed_w = [watts(level) for level in self.power_levels]
-        return listed_w or np.outer(max_power_w, self._shares())
+        return listed_w or np.outer(max_power_w, self._fractions())
 
-    def _shares(self) -> list[float]:
-        """The levels as shares of a budget."""
+    def _fractions(self) -> list[float]:
+        """The levels as fractions of a budget."""
         if self.levels == 1:
             return [self.single_level]
         low, high, steps = self.lowest_level, self.highest_level, self.levels - 1
@@ -312,14 +313,14 @@ class Radio:
             self._set(**{key: _UNLESS_IMPLIED[key]})
 
     def _imply(self, key: str, value: float, source: str) -> None:
-        """Set a field that follows from `source`, unless it was given otherwise."""
+        """Set a field to the value that `source` implies. A different given value is an error."""
         if (given := getattr(self, key)) is not None and given != value:
             raise InputError(f"{key} is {brief(given)}, but {source} makes it {value:g}")
         self._set(**{key: value})
 
 
 def _level_count(value: Any) -> int | str:
-    """L, or the word for continuous power."""
+    """The validated value of `levels`: the number L, or "continuous"."""
     if not isinstance(value, str):
         check_size(1, 1, count := whole("levels", value, least=1))
         return count
@@ -338,7 +339,7 @@ def _items(value: Any) -> tuple[Any, ...]:
 
 
 def _floors(value: Any) -> str | tuple[str, ...]:
-    """One rate or a list of them, each in its one spelling."""
+    """One floor or a list of floors, each as the text that `rate_text` gives."""
     if isinstance(value, str) and re.fullmatch(r"\s*0,\d[^,]*", value):
         raise InputError(
             f"min_rate: the comma in {brief(value)} could be a decimal mark; "
@@ -367,7 +368,7 @@ def _floor(value: Any) -> str:
 
 
 def _weights(value: Any) -> tuple[float, ...]:
-    """One number for each user, from a list or from a text with commas. A lone 1 is none."""
+    """The weights, from a list or from a text with commas. A single 1 means no weights."""
     items = () if value is None else _items(value)
     if len(items) > MAX_USERS:
         raise InputError(f"weights must list one number for each user, not {brief(value)}")

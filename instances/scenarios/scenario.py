@@ -20,14 +20,16 @@ from .radio import LINK_DEFAULTS, Radio, parameter
 
 # In a suite's grid, a flat list under these keys is one value and not a sweep.
 LIST_FIELDS = ("power_levels", "devices")
-# Processors differ in the last bits of log and exp. Rounded gains, and so an instance's id, agree.
+# Gains are rounded to this many digits. Processors differ in the last bits of log and exp, and the
+# rounding makes the gains, and so an instance's id, the same on all of them.
 _GAIN_DIGITS = 7
 _POWERS_OF_TEN = np.array([float(f"1e{exponent}") for exponent in range(309)])
-_MAX_DB = 1000  # far beyond any radio, and still an ordinary float as a ratio
+_MAX_DB = 1000  # the limit on parameters in dB; the linear ratio is still an ordinary float
 _MAX_RADIUS_M = 1e12
-_MAX_READABLE_TAG = 32  # characters of a name spent on parameters, before a hash stands for them
+_MAX_READABLE_TAG = 32  # in an instance's name, a hash replaces a longer list of parameters
 _DRAW_DIGITS = 4
-_CHANNEL_OF = {"rician_k_db": "rician", "ripple_db": "flat"}  # the parameters of one channel
+# The parameters that only one channel model uses, each with that model.
+_CHANNEL_OF = {"rician_k_db": "rician", "ripple_db": "flat"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +124,8 @@ class Scenario(Radio):
                 gain = _own_gains(self._own, drop, fading)
             else:
                 gain = _rounded(CHANNELS[str(self.channel)](drop, fading))
-        # "_" sorts after the digits, so longer numbers stay in order too.
+        # A longer number gets a "_" for each extra digit. "_" sorts after the digits, so the names
+        # sort in the order of the draws.
         index = "_" * (len(str(draw)) - _DRAW_DIGITS) + str(draw).zfill(_DRAW_DIGITS)
         meta = {"parameters": dict(self._parameters), "seed": seed, "draw": draw}
         return self.instance(gain, f"{self._name}-s{seed}-d{index}", meta)
@@ -173,7 +176,7 @@ class Scenario(Radio):
 
     @cached_property
     def _name(self) -> str:
-        """The size, channel, budget, rules, link and objective, then all else that is unusual."""
+        """The start of instance names: size, channel, budget, rules and all other non-defaults."""
         values = self.parameters()
         channel = name_part(str(values.pop("channel")))
         del values["max_power_dbm"]
@@ -214,7 +217,7 @@ class Scenario(Radio):
 
 
 def _own_gains(model: OwnFunction, drop: Drop, rng: Generator) -> Floats:
-    """The gains of a user's channel model, checked. Complex values are coefficients."""
+    """The validated gains of a user's channel model. A complex value h gives the gain |h|²."""
     with located(f"channel {model.name}"):
         gain = model.array(
             drop,
@@ -245,7 +248,7 @@ def _decibels(name: str, value: object, least: float = 0) -> float:
 
 
 DEFAULT_PARAMETERS = Scenario(users=1, rbs=1).parameters()
-# `parameters` leaves these out where they have these values.
+# `Scenario.parameters` omits each of these keys while it has its default value.
 OPTIONAL_PARAMETERS: dict[str, float | str] = {
     "min_rate_bps": 0.0,
     "min_rate_per_user": "",

@@ -8,7 +8,7 @@ from any_power import checked
 from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.dual import dual
 from fairjoule.formulations.dual.messages import Broadcast
-from fairjoule.formulations.dual.users import Users
+from fairjoule.formulations.dual.users import MaxMinUsers
 from fairjoule.instances import Scenario, score, verify_certificate
 from support import FAMILY_OPTIMUM, LP_BOUND, OPTIMUM, changed, family, known
 
@@ -63,12 +63,12 @@ def test_its_certificate_holds_on_every_small_instance_with_a_known_optimum():
 def test_a_users_reply_does_not_depend_on_any_other_users_channel(levels):
     instance = Scenario(users=3, rbs=8, levels=levels, max_power="10dBm").draw(0)
     other = changed(instance, gain=instance.gain * np.array([[1], [50], [0.01]]))
-    first, second = Users(instance), Users(other)
+    first, second = MaxMinUsers(instance), MaxMinUsers(other)
     for turn in range(1, 6):
         posted = Broadcast(np.linspace(1, 2, 8), 1e6 * turn, turn, np.arange(8) % 3)
         one, two = first.bid(posted), second.bid(posted)
         assert all(np.array_equal(mine[0], also[0]) for mine, also in zip(one, two, strict=True))
-        assert not np.array_equal(one.weight[1:], two.weight[1:])
+        assert not np.array_equal(one.rate_multiplier[1:], two.rate_multiplier[1:])
 
 
 def test_it_counts_a_broadcast_and_each_reply_and_reports_as_it_goes():

@@ -12,7 +12,7 @@ from fairjoule.cli.entry import main
 from fairjoule.formulations import Context
 from fairjoule.formulations.blocks.dinkelbach.step import Subproblem
 from fairjoule.formulations.blocks.mip import native_calls
-from fairjoule.formulations.blocks.mip.session import Effort, Session
+from fairjoule.formulations.blocks.mip.session import Session, SolveLimits
 from fairjoule.formulations.blocks.mip.stopped_bounds import bound_of_cbc, bound_of_glpk
 from fairjoule.formulations.blocks.solvers import MILP_SOLVERS, readiness
 from fairjoule.formulations.milp import milp
@@ -61,7 +61,7 @@ def test_a_run_that_the_clock_stops_keeps_the_solvers_bound(solver):
     assert optimum <= answer.upper_bound <= 1.25 * optimum
 
 
-@pytest.mark.parametrize("effort", [Effort(nodes=1), Effort(solutions=3)], ids=str)
+@pytest.mark.parametrize("effort", [SolveLimits(nodes=1), SolveLimits(solutions=3)], ids=str)
 @pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "glpk"])
 def test_a_solve_that_a_count_stops_gives_a_true_bound(solver, effort):
     name = "paper-5x10x8-rayleigh-23dbm"

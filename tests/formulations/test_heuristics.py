@@ -10,7 +10,7 @@ from fairjoule.formulations.blocks.powers.one_user import with_best_levels
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.local_search import local_search
 from fairjoule.formulations.local_search.kernel import search
-from fairjoule.formulations.local_search.state import as_ladders, as_state, best_allocation
+from fairjoule.formulations.local_search.state import as_ranked_cell, as_state, best_allocation
 from fairjoule.instances import Instance, Scenario, score
 from support import OPTIMUM, brute_force, ee_by_hand, known, names, tiny_instances
 
@@ -52,14 +52,17 @@ def test_both_choose_the_best_of_all_levels_where_those_are_evenly_spaced(draw, 
     grants = with_best_levels(instance, 0, list(range(rbs)))
     assert ee_by_hand(instance, grants) == best
     state = as_state(instance, grants)
-    search(as_ladders(instance), state, np.empty((0, 3)), 0, True)
+    search(as_ranked_cell(instance), state, np.empty((0, 3)), 0, True)
     assert ee_by_hand(instance, best_allocation(state)) == best
 
 
 @pytest.mark.parametrize("name", ["edge-unsorted-uneven-levels", *names("mid-10x25x4")])
 def test_after_each_step_the_kernels_values_are_those_worked_out_by_hand(name):
     instance = known(name)
-    cell, state = as_ladders(instance), as_state(instance, greedy(instance, Context()).allocation)
+    cell, state = (
+        as_ranked_cell(instance),
+        as_state(instance, greedy(instance, Context()).allocation),
+    )
     owners = set()
     for random in np.random.default_rng(0).random((200, 1, 3)):
         search(cell, state, random, 2**62, True)

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from fairjoule.formulations import Context, best_feasible, randomize
 from fairjoule.formulations.blocks.relaxation import randomization
-from fairjoule.formulations.sdr.readings import about_mean, largest_positive
+from fairjoule.formulations.sdr.variants import about_mean, largest_positive
 from fairjoule.instances import Scenario
 from support import brute_force, ee_by_hand, tiny_instances
 

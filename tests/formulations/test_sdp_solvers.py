@@ -95,7 +95,7 @@ def test_qics_imports_where_numba_has_no_folder_for_its_cache():
     # A locator that finds no folder is what Numba sees in a read-only install with no home.
     program = """
 import numba, pytest
-from fairjoule.formulations.sdp_picos.read_only import import_qics
+from fairjoule.formulations.sdp_picos.solver import import_qics
 with pytest.raises(RuntimeError, match="cannot cache"):
     import qics
 njit = numba.njit

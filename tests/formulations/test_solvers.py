@@ -198,7 +198,7 @@ def test_mosek_gets_the_right_models_and_settings(fresh_look, monkeypatch):
 def test_the_zeros_of_a_solver_that_gave_up_are_no_solution(fresh_look, monkeypatch):
     StandIn(pytest.importorskip("mosek"), monkeypatch, gives_up=True)
     model = textbook(known(NAME), Subproblem(0.9 * OPTIMUM[NAME], 0.0, np.ones(4)))
-    solve = session.Session("mosek", Context()).maximise(model, session.Effort(nodes=1))
+    solve = session.Session("mosek", Context()).maximise(model, session.SolveLimits(nodes=1))
     assert (solve.found, solve.bound) == (False, np.inf)
 
 

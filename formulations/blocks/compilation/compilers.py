@@ -1,7 +1,7 @@
-"""Numba's compiler, less the work that it repeats without need.
+"""Variants of Numba's compiler that skip needless work, to shorten the first compilation.
 
-Numba has no options for this, so private steps are replaced. If a later Numba fails with that,
-`machine_code.build` falls back on the plain compiler.
+Numba has no options for this, so its private steps are replaced. If that fails with a later
+version of Numba, `machine_code.build` falls back on the standard compiler.
 """
 
 from functools import partial
@@ -16,7 +16,7 @@ _DEFAULT_FLAGS = Flags().values()
 
 
 class _QuickFlags(Flags):
-    """Flags that are quick to compare, which Numba does for every operator that it types."""
+    """Flags that are quick to compare. Numba compares them for every operator in a kernel."""
 
     def values(self) -> dict[str, Any]:
         return _DEFAULT_FLAGS | cast(Any, self)._values
@@ -39,10 +39,10 @@ class OptimisedOnce(Compiler):
 
 
 class LinkedOnly(OptimisedOnce):
-    """Compiles a function that is only ever linked into its callers.
+    """Compiles a function that only other kernels call, without making machine code for it.
 
-    Numba would optimise it and make machine code for it, with all that it calls, and do so again
-    for each caller up the chain.
+    By default, Numba would optimise the function with everything that it calls and make machine
+    code for it, and then repeat that work for each of its callers.
     """
 
     def define_pipelines(self) -> Any:
@@ -51,7 +51,7 @@ class LinkedOnly(OptimisedOnce):
         library = state.library
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        # Numba files a function under its entry point, which must be a built-in of its own.
+        # Numba uses a function's entry point as a key, so each needs a distinct built-in object.
         state.targetctx.get_executable = lambda *_: [].append
         return pipelines
 

@@ -16,26 +16,29 @@ CALLABLE = ("entry", "shared")  # the roles that have machine code of their own
 
 
 class Kernels:
-    """Its decorators mark the functions to compile. Both forms must compute the same bits.
+    """The set of a method's kernels. Its decorators mark the functions to compile.
+
+    A kernel must give the same result to the last bit, whether it is interpreted or compiled.
 
     Attributes:
-        name: The method's, for messages.
-        roles: The marked functions, in the order of their definition.
-        compiled: The machine code of those that Python calls. While it is empty, they are
-            interpreted.
-        patience_seconds: For how much longer this process may interpret them.
+        name: The method's name, for messages.
+        roles: The role of each marked function, in the order of their definition.
+        compiled: The machine code of each entry. While this is empty, all kernels are interpreted.
+        patience_seconds: How much more time this process may spend on interpreting the kernels.
     """
 
     def __init__(self, name: str, folder: Path, patience_seconds: float) -> None:
         """`folder` holds the source of all marked functions, and of the constants they use."""
-        self.name, self._folder, self.patience_seconds = name, folder, patience_seconds
+        self.name = name
+        self._folder = folder
+        self.patience_seconds = patience_seconds
         self.roles: dict[Callable[..., Any], Role] = {}
         self.compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
         self._examples: dict[Callable[..., Any], tuple[Any, ...]] | None = None
         self._loading = threading.Lock()
 
     def entry(self, function: Function) -> Function:
-        """Mark a function that only Python calls, always with the same types. It makes no array."""
+        """Mark a function that makes no array, and that only Python calls, with fixed types."""
         return self._mark(function, "entry")
 
     def shared(self, function: Function) -> Function:
@@ -68,8 +71,8 @@ class Kernels:
     def load(self, exercise: Callable[[], object]) -> None:
         """Switch to machine code: from the cache, from another process, or by compiling.
 
-        `exercise` must call every entry and shared function. That shows the types of their
-        arguments, and a second time it takes the cost of each first call.
+        `exercise` must call every entry and every shared function. It runs twice: before compiling,
+        to show the types of the arguments; and afterwards, so that no timed run makes a first call.
         """
         from .machine_code import build
 

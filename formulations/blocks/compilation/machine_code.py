@@ -1,4 +1,4 @@
-"""Numba's twins of the kernels, compiled so that no code is optimised twice."""
+"""Compiles kernels with Numba. Each gets a *twin*: a copy of the function that Numba compiles."""
 
 import functools
 import gc
@@ -18,14 +18,15 @@ from .kernels import CALLABLE, Role
 
 Function = Callable[..., Any]
 
-# Numba makes millions of objects. At the usual pace, collecting them takes a sixth of the time.
+# The garbage collector's threshold while compiling. Numba makes millions of objects, and at the
+# default threshold collecting them takes a sixth of the time.
 _OBJECTS_A_COLLECTION = 400_000
-# Without the GIL, a timer's thread can raise a stop flag while a kernel runs.
+# Kernels release the GIL, so that a timer's thread can set a stop flag while a kernel runs.
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _WHOLE = {**_COMMON, "pipeline_class": OptimisedOnce}
 _LINKED = {**_COMMON, "pipeline_class": LinkedOnly, "no_cpython_wrapper": True}
-# Counting references to arrays (`_nrt`) would take as long as the work itself. Without it a
-# function cannot make an array.
+# Reference counting for arrays (`_nrt`) would take as long as the kernels' own work. So it is on
+# only in the functions that make arrays, which need it.
 _OPTIONS: dict[Role, dict[str, Any]] = {
     "entry": {**_WHOLE, "_nrt": False},
     "shared": {**_WHOLE, "no_cpython_wrapper": True, "_nrt": False},
@@ -37,7 +38,7 @@ _OPTIONS: dict[Role, dict[str, Any]] = {
 def build(
     roles: Mapping[Function, Role], examples: Mapping[Function, tuple[Any, ...]], tag: str | None
 ) -> dict[Function, Function]:
-    """Machine code for the entries, for the types of their examples.
+    """Machine code for the entries, compiled for the types of their example arguments.
 
     `tag` goes into the names of the cache's files. With None, no cache is used.
     """
@@ -86,7 +87,7 @@ def _build(
 
 
 def _compile(dispatcher: Any, argument_types: tuple[Any, ...]) -> Any:
-    """Numba's record of the machine code, which is made before it is saved."""
+    """Compile a function, and return Numba's record of it, even if the cache cannot be written."""
     try:
         dispatcher.compile(argument_types)
     except OSError:  # as on a full disk
@@ -101,10 +102,10 @@ def _symbol(dispatcher: Any) -> str:
 
 
 def _by_symbol(dispatcher: Any) -> Function:
-    """A function that kernels call in place of a shared one, without linking in a copy."""
+    """A stand-in through which kernels call a shared function by its symbol, without a copy."""
 
     def stand_in() -> None:
-        """Only its identity matters."""
+        """Never called: Numba only uses this function as a key."""
 
     @type_callable(stand_in)
     def _type(_: Any) -> Function:

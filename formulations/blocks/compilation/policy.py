@@ -1,4 +1,4 @@
-"""When to compile: once interpreting is no longer the quicker way to an answer."""
+"""Decides whether to interpret or compile the kernels, whichever gives an answer sooner."""
 
 import threading
 import time
@@ -14,7 +14,7 @@ from .kernels import Kernels
 
 # What a method does while its kernels are not in the cache.
 #   "quickest": interpret for a while, and then compile.
-#   "compile": compile first, as before a time that is stored.
+#   "compile": compile first. This is used where the run's time will be stored.
 #   "interpret": interpret for a while, and then raise NeedsCompiling.
 Policy = Literal["quickest", "compile", "interpret"]
 _policy: Policy = "quickest"
@@ -26,18 +26,18 @@ class NeedsCompiling(Exception):
 
 
 def set_policy(policy: Policy) -> None:
-    """For all methods in this process."""
+    """Set the policy for all methods in this process."""
     global _policy
     _policy = policy
 
 
 def setup_seconds() -> float:
-    """All of this thread's time that belongs to no run, such as that of compiling."""
+    """The time that this thread has spent outside any run's clock, for example on compiling."""
     return getattr(_thread, "setup_seconds", 0.0)
 
 
 def count_as_setup(seconds: float) -> None:
-    """Take time that this thread has just spent out of the time of its run."""
+    """Exclude the last `seconds` of this thread from the time of its run."""
     _thread.setup_seconds = setup_seconds() + seconds
 
 
@@ -49,17 +49,20 @@ def solve_soonest(
     *,
     is_small: bool,
 ) -> Answer:
-    """The answer that `solve` gives with compiled kernels. `exercise` is as for `Kernels.load`.
+    """Run `solve`, with interpreted kernels if that is quicker. The answer is the same either way.
 
-    If it comes from the interpreted ones, its `stats` say `interpreted`. An interpreted solve that
-    does not finish is dropped, and the compiled one gets the whole time limit. Unless the instance
-    `is_small`, none is tried: an interpreted kernel would take seconds to notice a limit.
+    An interpreted answer has `interpreted` in its `stats`. If an interpreted solve does not finish,
+    it is dropped, and the compiled solve gets the whole time limit. Interpreting is tried only if
+    `is_small`, because on a large instance a kernel would take seconds to notice a time limit.
+    `exercise` is passed to `Kernels.load`.
     """
     if kernels.compiled:
         return solve(context)
-    start, time_limit = time.perf_counter(), context.time_left()
+    start = time.perf_counter()
+    time_limit = context.time_left()
     if _policy != "compile" and not kernels.is_cached():
-        began, answer = time.perf_counter(), None
+        began = time.perf_counter()
+        answer = None
         if not kernels.can_compile():
             answer = _interpret(solve, context_like(context, time_limit, context.report))
         elif is_small and kernels.patience_seconds > 0:
@@ -78,8 +81,9 @@ def solve_soonest(
 def _attempt(
     solve: Callable[[Context], Answer], context: Context, time_limit: float, patience: float
 ) -> Answer | None:
-    """The interpreted answer if it is complete in time, or else None with the context as it was."""
-    reports, random_state = [], context.rng.bit_generator.state
+    """The interpreted answer, if it finishes in time. Otherwise None, with `context` unchanged."""
+    reports = []
+    random_state = context.rng.bit_generator.state
     deadline = time.perf_counter() + time_limit
     try:
         answer = _interpret(solve, context_like(context, min(time_limit, patience), reports.append))
@@ -94,5 +98,5 @@ def _attempt(
 
 
 def _interpret(solve: Callable[[Context], Answer], context: Context) -> Answer:
-    with np.errstate(all="ignore"):  # as in machine code
+    with np.errstate(all="ignore"):  # machine code gives no floating-point warnings either
         return solve(context)

@@ -13,28 +13,36 @@ from ...api import Answer, Context, require_support
 from ..heuristics.matching import bottleneck_assignment
 from ..mip.cuts import CheckedSolver
 from ..mip.rows import SUPPORTED
-from ..mip.session import TO_THE_END, Effort, Session
+from ..mip.session import NO_LIMITS, Session, SolveLimits
 from ..solvers import TOLERANCE, MilpSolverName
-from .search import Search
-from .step import Build, Subproblem, users_model
+from .search import DinkelbachSearch
+from .step import Build, Subproblem, callers_model
 
-# All relative to the best value so far.
-_PROOF_MARGIN = 5e-7  # beyond the solver's tolerance, and within what counts as optimal
-_CLEAR_GAIN = 0.02  # a step that gains less is slow progress
-_NARROW = 0.005  # halving a smaller gap costs more than it saves
-_WIDEST = 0.4  # the LP bound is seldom further up
-_SHORT_REACH = 0.3  # the less that a step may gain, the tighter its LP relaxation
-_LONG_REACH = 10.0  # all but unlimited; it keeps a strong user's surpluses in the solver's range
+# The next five numbers are fractions of the best value so far.
+# The target of a proof lies this far above the best value. That is more than the solver's
+# tolerance, and less than the gap that counts as optimal.
+_PROOF_MARGIN = 5e-7
+_CLEAR_GAIN = 0.02  # with the aids, Dinkelbach's steps end after one that gains less than this
+_NARROW = 0.005  # the first bisection ends at this gap, below which halving is not worth its time
+_WIDEST = 0.4  # bisection treats a wider gap as this wide: the LP bound is seldom higher
+_SHORT_REACH = 0.3  # with the aids, the limit on a step's gain; a low limit tightens the step's LP
 
-_LARGE_MJL = 5000  # beyond it, one step with an objective outlasts several questions without
-_FIRST_SOLUTION = Effort(solutions=1)
-_PROBE = Effort(nodes=200)  # a target in between that takes more is left undecided
+_LONG_REACH = 10.0  # without the aids, the limit on t; it only keeps the coefficients in range
+_WIDENING = 1.6  # the factor on the margin after a proof that found no better allocation
+# Above this M·J·L the aids go straight to bisection, because one step that maximises t takes longer
+# than several steps that only test feasibility.
+_LARGE_MJL = 5000
+_FIRST_SOLUTION = SolveLimits(solutions=1)
+_PROBE = SolveLimits(
+    nodes=200
+)  # a bisection step that needs more nodes leaves its target undecided
 
 
-def iterate(search: Search, first_targets: Iterable[float], *, aids: bool) -> None:
-    """Dinkelbach's loop: ask for more than the best allocation has, until there is no more.
+def iterate(search: DinkelbachSearch, first_targets: Iterable[float], *, aids: bool) -> None:
+    """Dinkelbach's loop: ask for a value above the incumbent's, until that is proven impossible.
 
-    `first_targets` fall to `search.least_target`, and are for a search whose value is still 0.
+    While the value is still 0, `first_targets` are tried in turn. They must fall, and end with
+    `search.least_target`.
     """
     # Start: any allocation that serves every user.
     for target in first_targets:
@@ -44,42 +52,53 @@ def iterate(search: Search, first_targets: Iterable[float], *, aids: bool) -> No
     if search.value == 0:
         return
 
-    # Climb: each step maximises the least of the users' gains over the best value.
-    reach, effort, least_gain, climbing = _LONG_REACH, TO_THE_END, 0.0, True
+    # Improve: each step maximises the smallest of the users' gains over the best value.
     if aids:
-        reach, effort, least_gain = _SHORT_REACH, _FIRST_SOLUTION, _CLEAR_GAIN
-        stops_early = bool(search.session.solver.solution_limit)
-        choices = choices_of(search.instance)
-        climbing = stops_early and choices <= _LARGE_MJL
-    while climbing and search.is_open():
+        reach = _SHORT_REACH
+        limits = _FIRST_SOLUTION
+        least_gain = _CLEAR_GAIN
+        can_stop_early = bool(search.session.solver.solution_limit)
+        is_improving = can_stop_early and choices_of(search.instance) <= _LARGE_MJL
+    else:
+        reach = _LONG_REACH
+        limits = NO_LIMITS
+        least_gain = 0.0
+        is_improving = True
+    while is_improving and search.is_open():
         before = search.value
-        search.step(before * (1 + _PROOF_MARGIN), reach, effort)
-        climbing = search.value > before * (1 + least_gain)
+        search.step(before * (1 + _PROOF_MARGIN), reach, limits)
+        is_improving = search.value > before * (1 + least_gain)
 
     # Prove: a target just above the best value is out of reach.
-    margin, narrow, missed = _PROOF_MARGIN, _NARROW, []
+    margin = _PROOF_MARGIN
+    narrow = _NARROW
+    probed: list[float] = []
     while search.is_open(margin + 2 * TOLERANCE):
         if aids:
-            _bisect(search, narrow, missed)
+            _bisect(search, narrow, probed)
             narrow = max(min(narrow, search.bound / search.value - 1) / 2, OPTIMALITY_TOLERANCE)
         before = search.value
         if search.is_open():
             search.step(before * (1 + margin))
         if search.value == before:
-            # Unless that was the proof, the solver overlooked a shortfall. It cannot overlook a
-            # margin that keeps growing, although the bound may then be too loose for "optimal".
-            margin *= 1.6
+            # If the gap is still open, the solver's tolerance hid the margin. A growing margin
+            # ends this, although the bound may then be too loose to count as optimal.
+            margin *= _WIDENING
 
 
-def _bisect(search: Search, narrow: float, missed: list[float]) -> None:
-    """Narrow the gap between the best value and the least target above it that was missed."""
+def _bisect(search: DinkelbachSearch, narrow: float, probed: list[float]) -> None:
+    """Bisect above the best value, until the interval's relative width is at most `narrow`.
+
+    The interval ends at the bound, or at the lowest target in `probed` that was not reached. Each
+    new target is appended to `probed`.
+    """
     while search.is_open():
-        top = min([search.bound, *(target for target in missed if target > search.value)])
+        top = min([search.bound, *(target for target in probed if target > search.value)])
         if (gap := top / search.value - 1) <= narrow:
             return
         target = search.value * (1 + min(gap, _WIDEST) / 2)
-        search.step(target, effort=_PROBE)
-        missed.append(target)
+        search.step(target, limits=_PROBE)
+        probed.append(target)
 
 
 def dinkelbach(
@@ -120,12 +139,15 @@ def dinkelbach(
     """
     require_support(instance, SUPPORTED, "dinkelbach")
     session = Session(solver, context)
-    search = Search(instance, session, partial(users_model, instance, build), fill=False)
+    search = DinkelbachSearch(
+        instance, session, partial(callers_model, instance, build), fill=False
+    )
     search.stats["bound_of"] = "model"
-    # One RB each tells the scale of the first target. The model may well forbid that allocation.
+    # The value of one RB per user suggests the first target. It is not offered as an allocation,
+    # because the caller's model may forbid it.
     matched = bottleneck_assignment(instance)
     if unservable := matched is None:
-        search.lower_bound_to(0.0)
+        search.tighten_bound(0.0)
     guess = score(instance, matched or []).min_ee or search.bound / instance.rbs
     iterate(search, _falling(guess * (1 - _PROOF_MARGIN), search.least_target), aids=aids)
     if search.best is None and search.bound == 0:
@@ -137,7 +159,7 @@ def dinkelbach(
 
 
 def _falling(target: float, last: float) -> Iterator[float]:
-    """Targets from this one down to the last, by ever larger factors."""
+    """Targets from `target` down to `last`, divided by 2, 4, 16, 256 and so on."""
     factor = 2.0
     while target > last:
         yield target
@@ -145,18 +167,18 @@ def _falling(target: float, last: float) -> Iterator[float]:
     yield last
 
 
-def _settle_for_nothing(search: Search, build: Build) -> None:
-    """No solution serves every user, so any is optimal. Find one, unless the model has none."""
+def _settle_for_nothing(search: DinkelbachSearch, build: Build) -> None:
+    """Find any solution of the model, if it has one. The optimum is 0, so any is optimal."""
     instance = search.instance
     target = search.least_target if np.isfinite(search.least_target) else 1.0
     step = Subproblem(target, 0.0, np.ones(instance.users))
     try:
-        model = users_model(instance, build, step, serve=False)
+        model = callers_model(instance, build, step, serve=False)
     except ValueError:
         if bottleneck_assignment(instance) is not None:
             raise
-        # Pyomo refuses a row without variables, which a model that leaves out useless choices
-        # has for a user with nothing else. Such a model need not foresee this instance.
+        # Some user has no useful choice. A model that leaves out useless choices then has a row
+        # without variables, which Pyomo refuses. That is not the model's fault: the optimum is 0.
         search.offer([])
         return
     found, _ = CheckedSolver(instance, search.session, floors=False).solve(model)

@@ -15,46 +15,57 @@ from ...api import Answer
 from ..heuristics.fill import fill_greedily
 from ..mip.cuts import CheckedSolver
 from ..mip.rows import affordable
-from ..mip.session import TO_THE_END, Effort, Session
+from ..mip.session import NO_LIMITS, Session, SolveLimits
 from ..powers.continuous import best_powers, ee_of_sets
 from ..relaxation.bisection import max_ee
 from ..restating import as_max_min_ee, couples_users
 from ..solvers import TOLERANCE
 from .step import Subproblem
 
-_LARGEST_WEIGHT = 100.0  # any weights give a valid step, and larger ones a badly scaled one
-_SMALL_PART = 1e-6  # of a shared budget
+_LARGEST_WEIGHT = 100.0  # any weights give a valid step, but larger ones scale its rows badly
+# `_least_positive_ee` assumes that the floors leave at least this fraction of a shared budget.
+_SMALL_PART = 1e-6
+# No positive optimum lies below twice the least target. So a bound below this multiple of the least
+# target proves an optimum of 0.
+_PROVES_ZERO = 1.5
 
 
-class Solver(Protocol):
-    """Solves a step's model until the checker agrees with the solution. See `CheckedSolver`."""
+class StepSolver(Protocol):
+    """Solves a step's model until the checker accepts the solution. See `CheckedSolver.solve`."""
 
     def solve(
-        self, model: Any, effort: Effort = TO_THE_END, *, above_ee: float = 0.0
+        self, model: Any, limits: SolveLimits = NO_LIMITS, *, above_ee: float = 0.0
     ) -> tuple[AnyAllocation | None, float]: ...
 
 
 class Incumbent:
-    """Invariant: `value` is the checker's score of `best`, and value ≤ optimum ≤ `bound`."""
+    """The best allocation and the best upper bound of a run that uses a MILP solver.
+
+    Every search of `milp` and `dinkelbach` keeps them here. `branch-price` has records of its own,
+    because each of its bounds comes with a certificate and it has no solver session.
+
+    Invariant: `value` is the checker's score of `best`, and value ≤ optimum ≤ `bound`.
+    """
 
     def __init__(self, instance: Instance, session: Session, *, fill: bool) -> None:
-        """With `fill`, the RBs that an allocation leaves free go to the worst user."""
+        """With `fill`, each offered allocation is first improved by `fill_greedily`."""
         self.instance, self.session, self._fill = instance, session, fill
         self.best: AnyAllocation | None = None
-        self.value, self.bound = 0.0, _first_bound(instance)
-        self.stats: dict[str, Any] = {}  # for the answer, beside the session's
+        self.value = 0.0
+        self.bound = _first_bound(instance)
+        self.stats: dict[str, Any] = {}  # added to the session's stats in the answer
 
     def is_open(self, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
-        """Whether the bound is further above the value than this, relative, and time is left."""
+        """Whether time is left, and the relative gap exceeds `tolerance` and is not yet optimal."""
         margin = max(tolerance, OPTIMALITY_TOLERANCE)
         return self.bound > self.value * (1 + margin) and self.session.seconds() > 0
 
     def answer(self) -> Answer:
-        """The answer, were the run to end now."""
+        """The answer that the run would give if it ended at this moment."""
         proven = self.bound <= self.value * (1 + OPTIMALITY_TOLERANCE)
         return Answer(
             self.best,
-            max(self.bound, self.value),  # E_max can be the value itself, up to rounding
+            max(self.bound, self.value),  # a tight bound can be below the value by rounding
             timed_out=not proven and self.session.seconds() == 0,
             stats=self.session.stats() | self.stats,
         )
@@ -78,7 +89,7 @@ class Incumbent:
             self.best, self.value = allocation, checked.value
             self.session.context.report(self.answer())
 
-    def lower_bound_to(self, bound: float) -> None:
+    def tighten_bound(self, bound: float) -> None:
         """Keep and report a proven upper bound if it is the least so far."""
         if bound < self.bound:
             self.bound = bound
@@ -86,7 +97,7 @@ class Incumbent:
                 self.session.context.report(self.answer())
 
 
-class Search(Incumbent):
+class DinkelbachSearch(Incumbent):
     """An incumbent that Dinkelbach's steps improve."""
 
     def __init__(
@@ -96,32 +107,39 @@ class Search(Incumbent):
         model_of: Callable[[Subproblem], Any],
         *,
         fill: bool,
-        solver: Solver | None = None,
+        solver: StepSolver | None = None,
     ) -> None:
-        """`model_of` gives the Pyomo model of a step, and `solver` reads it if it has no levels."""
+        """`model_of` builds the Pyomo model of a step.
+
+        The default `solver` suits models with the variables x[m, j, l]. Other models need their
+        own.
+        """
         super().__init__(instance, session, fill=fill)
-        self._model_of, self._solver = model_of, solver or CheckedSolver(instance, session)
+        self._model_of = model_of
+        self._solver = solver or CheckedSolver(instance, session)
         self.least_target = _least_positive_ee(instance)
 
-    def step(self, target: float, reach: float = 0.0, effort: Effort = TO_THE_END) -> None:
-        """Solve one step, and take from it a better allocation, a lower bound, both or neither."""
+    def step(self, target: float, reach: float = 0.0, limits: SolveLimits = NO_LIMITS) -> None:
+        """Solve one `Subproblem`. It may give a better allocation, a tighter bound, or neither."""
         fixed, per_watt = self.instance.denominator
         drawn_w = totals(self.instance, self.best or [])[1] * per_watt
         weight = np.minimum(1 + drawn_w / fixed, _LARGEST_WEIGHT)  # Dₘ / P_C
         step = Subproblem(target, reach, weight)
         with self.session.phases.timing("build"):
             model = self._model_of(step)
-        # A solver with a coarse tolerance would pass the incumbent off as better, step after step.
+        # A solver with a coarse tolerance could return the incumbent again as reaching the target,
+        # in every step. `above_ee` makes it exclude such solutions.
         coarse = self.session.solver.integrality > TOLERANCE
-        found, most_t = self._solver.solve(model, effort, above_ee=self.value if coarse else 0.0)
+        found, most_t = self._solver.solve(model, limits, above_ee=self.value if coarse else 0.0)
         bound = step.implied_bound(most_t)
-        self.lower_bound_to(0.0 if bound < 1.5 * self.least_target and found is None else bound)
+        is_zero = found is None and bound < _PROVES_ZERO * self.least_target
+        self.tighten_bound(0.0 if is_zero else bound)
         if found is not None:
             self.offer(found)
 
 
 def _first_bound(instance: Instance) -> float:
-    """A bound that needs no solver. With continuous power, each user gets all RBs."""
+    """An upper bound that needs no solver. With continuous power, it gives each user all RBs."""
     if objective_of(instance).is_sum:
         return sum_ceiling(instance)
     if couples_users(instance):
@@ -133,10 +151,10 @@ def _first_bound(instance: Instance) -> float:
 
 
 def _least_positive_ee(instance: Instance) -> float:
-    """Half of what the optimum is at least, if it serves every user."""
+    """Half of a lower bound on any positive optimum. Refuting it proves that the optimum is 0."""
     if instance.continuous:  # a user can spend its budget on any one of its RBs
         rate_bps = highest_rates(instance)
-        if instance.total_power_w is not None:  # or a small part, unless the floors leave none
+        if instance.total_power_w is not None:  # or else its part of what the floors leave
             rate_bps = rate_bps * _SMALL_PART / instance.users
     else:
         rate_bps = (instance.rate_bps * affordable(instance)).reshape(instance.users, -1)

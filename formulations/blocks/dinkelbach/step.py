@@ -11,28 +11,35 @@ from ....instances import Instance
 from ....instances.inputs.values import Floats
 from ...api import Skip
 from ..mip.rows import (
+    LARGE_COEFFICIENT,
     LEAST_COEFFICIENT,
     add_contiguity,
     add_floors,
     affordable,
-    first_twin,
+    first_identical_rb,
     rounded_up,
+    tighten,
 )
-from ..mip.tightening import LARGE_COEFFICIENT, tighten
 from ..solvers import TOLERANCE
 from ..surplus import surplus
 
-Build = Callable[[Any, Instance, Floats], object]  # (model, instance, surplus) adds a user's rows
+# The function that a caller of `dinkelbach` supplies: build(model, instance, surplus) adds the
+# rows.
+Build = Callable[[Any, Instance, Floats], object]
 
-_OBJECTIVE_SLACK = 1e-5  # added to a solver's bound on t: too much for that alone to be the proof
-_UNSOLVABLE = 1e6  # with such a coefficient, an x within the tolerance of 0 meets a row
+# The allowance for a solver's error in its bound on t. It exceeds the gap that counts as optimal,
+# so only an infeasible step can prove optimality.
+_OBJECTIVE_SLACK = 1e-5
+# With a coefficient above this, an x that the solver takes for 0 is enough to meet a row.
+_UNSOLVABLE = 1e6
 
 
 @dataclass(frozen=True)
 class Subproblem:
-    """Maximise t in [0, reach], with each user's surpluses at the target at least 1 + weight·t.
+    """Maximise t in [0, reach], subject to Σ s·x ≥ 1 + weight·t for each user.
 
-    With a reach of 0 it only asks whether the target can be reached.
+    s are the surpluses at the target. With reach = 0, the step only asks whether the target can be
+    reached.
     """
 
     target: float  # bit/J
@@ -58,31 +65,32 @@ class Subproblem:
     def implied_bound(self, most_t: float) -> float:
         """The bound in bit/J that follows from a solver's bound on t, which is −∞ if infeasible.
 
-        An allocation worth target·(1 + δ) has surpluses of 1 + δ, so t ≥ min(δ / weight, reach).
+        An allocation with the value target·(1 + g) gives each user Σ s·x ≥ 1 + g. So it is a
+        solution with t = min(g / largest weight, reach), and a bound on t below `reach` bounds g.
         """
         if most_t == -math.inf:
             return self.target * (1 + TOLERANCE)
         most = max(most_t, 0) + _OBJECTIVE_SLACK
-        return (
-            self.target * (1 + most * float(self.weight.max())) if most < self.reach else math.inf
-        )
+        if most < self.reach:
+            return self.target * (1 + most * float(self.weight.max()))
+        return math.inf
 
 
 def capped(s: Floats, enough: Floats) -> Floats:
-    """Surpluses (M, J, L) of at most `enough` (M,), and no lower than J of those make up for."""
+    """The surpluses (M, J, L), clipped to [−J·enough, enough] for each user's `enough` (M,)."""
     most = enough[:, None, None]
     return rounded_up(s).clip(-s.shape[1] * most, most)
 
 
 def largest_deficit(instance: Instance, s: Floats) -> Floats:
-    """(M,) the most that negative surpluses can take from a user that is forced to hold them."""
+    """(M,) the most that negative surpluses can subtract from each user's Σ s·x."""
     return np.where(affordable(instance), -s, 0).max(axis=2).clip(min=0).sum(axis=1)
 
 
-def users_model(instance: Instance, build: Build, step: Subproblem, *, serve: bool = True) -> Any:
-    """The step with the rows of `build` and of the instance's rules.
+def callers_model(instance: Instance, build: Build, step: Subproblem, *, serve: bool = True) -> Any:
+    """The model of a step, with the rows that the caller's `build` adds and those of the rules.
 
-    Without `serve`, no user needs to reach the target or its floor.
+    If `serve` is false, no user needs to reach the target or its floor.
     """
     exact = surplus(instance, step.target)
 
@@ -93,12 +101,13 @@ def users_model(instance: Instance, build: Build, step: Subproblem, *, serve: bo
         build(model, instance, s.copy())
         return model
 
-    model, sizes = built(exact), np.abs(exact[exact != 0])
+    model = built(exact)
+    sizes = np.abs(exact[exact != 0])
     if ((sizes < LEAST_COEFFICIENT) | (sizes > LARGE_COEFFICIENT)).any():
         largest = tighten(model)
         if min(largest, sizes.max()) > _UNSOLVABLE:
-            # The surpluses are in rows that cannot be tightened. This cap changes no user's total
-            # from enough to too little, whichever choices the model forces on it.
+            # The large surpluses are in rows that `tighten` cannot rewrite, so cap them beforehand.
+            # A capped surplus still meets the need alone, whatever other choices the model forces.
             enough = step.largest_need + largest_deficit(instance, exact)
             model = built(capped(exact, np.maximum(enough, LARGE_COEFFICIENT)))
     if instance.contiguous and _counts_rbs(model, instance):
@@ -110,10 +119,11 @@ def users_model(instance: Instance, build: Build, step: Subproblem, *, serve: bo
 
 
 def _counts_rbs(model: Any, instance: Instance) -> bool:
-    """Whether some x may stand for several identical RBs, which says nothing of their places."""
+    """Whether some x may count several identical RBs. Such a model cannot state contiguity."""
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-    twin = first_twin(instance)
-    has_twin = np.bincount(twin)[twin] > 1
-    uppers: Any = (compute_bounds_on_expr(x)[1] for (_, j, _), x in model.x.items() if has_twin[j])
+    first = first_identical_rb(instance)
+    has_copies = np.bincount(first)[first] > 1
+    on_copies = (x for (_, rb, _), x in model.x.items() if has_copies[rb])
+    uppers: Any = (compute_bounds_on_expr(x)[1] for x in on_copies)
     return any(upper is None or upper > 1 for upper in uppers)

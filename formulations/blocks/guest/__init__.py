@@ -1,4 +1,5 @@
-"""Running solvers in a user's process, which must stay as it is and must answer Ctrl-C.
+"""Running solvers as a *guest* in a user's own process, as `fj.solve` does.
 
-A worker has its process to itself and is killed from outside, so it skips most of this.
+A guest must leave the settings of the process as they were, and must respond to Ctrl-C. A worker of
+the harness owns its process and is killed from outside, so it skips most of this.
 """

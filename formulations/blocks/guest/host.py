@@ -1,4 +1,4 @@
-"""Whose process this is, and the settings of it that libraries change when they are imported."""
+"""Records whether fairjoule is a guest, and restores global settings that libraries change."""
 
 import os
 import random
@@ -15,13 +15,13 @@ _is_guest = True
 
 
 def own_this_process() -> None:
-    """Declare that this process is a worker, in which nothing needs to be put back."""
+    """Declare that this process is a worker, whose settings need not be restored."""
     global _is_guest
     _is_guest = False
 
 
 def is_guest() -> bool:
-    """Whether this process is a user's."""
+    """Whether this process belongs to a user, and is not a worker of the harness."""
     return _is_guest
 
 
@@ -33,8 +33,10 @@ class SharedChange:
     """
 
     def __init__(self, change: Callable[[], AbstractContextManager[object]]) -> None:
-        self._change, self._undo = change, ExitStack()
-        self._lock, self._entered = threading.RLock(), 0
+        self._change = change
+        self._undo = ExitStack()
+        self._lock = threading.RLock()
+        self._entered = 0
 
     def __enter__(self) -> None:
         with self._lock:
@@ -51,22 +53,24 @@ class SharedChange:
 
 @contextmanager
 def first_use_undone() -> Iterator[None]:
-    """Undo what libraries settle for the whole process when they are imported or first called.
+    """Undo the process-wide changes that libraries make when they are imported or first called.
 
     Some add environment variables, and some draw from the global random generators. Pyomo, Numba
     and tqdm each make a lock of `multiprocessing`, after which `set_start_method` would raise.
     """
     import multiprocessing
 
-    variables, start_method = set(os.environ), multiprocessing.get_start_method(allow_none=True)
+    variables = set(os.environ)
+    start_method = multiprocessing.get_start_method(allow_none=True)
     python_state, numpy_state = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
     try:
         yield
     finally:
         if start_method is None:
             multiprocessing.set_start_method(None, force=True)
-        # Another thread of the user's may have drawn numbers or set variables, and that must stay.
-        if all(each.daemon or each is callers_thread() for each in threading.enumerate()):
+        # If the user has another thread, that thread may have drawn numbers or set variables. Its
+        # changes must not be undone, so nothing is restored then.
+        if all(thread.daemon or thread is callers_thread() for thread in threading.enumerate()):
             random.setstate(python_state)
             np.random.set_state(numpy_state)  # noqa: NPY002
             for name in os.environ.keys() - variables:
@@ -75,10 +79,10 @@ def first_use_undone() -> Iterator[None]:
 
 @contextmanager
 def native_settings_kept(variables: Iterable[str] = ()) -> Iterator[None]:
-    """Undo what a solver's C code changes. `variables` are those that it sets in the environment.
+    """Undo a solver's changes to the Ctrl-C handler, and to the environment `variables`.
 
-    Gurobi and SCS put the handler of Ctrl-C back with other flags, which leave a blocking call deaf
-    to it. Call this in `own_turn`, or it could save another solver's handler.
+    Gurobi and SCS restore the handler with other flags, after which Ctrl-C does not interrupt a
+    blocking call. Use this inside `own_turn`, or it could save another solver's handler.
     """
     if not _is_guest:
         yield
@@ -88,7 +92,7 @@ def native_settings_kept(variables: Iterable[str] = ()) -> Iterator[None]:
         yield
     finally:
         handler.restore()
-        for name in variables:  # `os.environ` has not seen the change
+        for name in variables:  # C code bypasses `os.environ`, which so still has the old values
             if name in os.environ:
                 os.putenv(name, os.environ[name])
             else:

@@ -3,8 +3,8 @@
 Python raises KeyboardInterrupt in the main thread, between any two instructions. Compiled code
 delays that, and libraries are not written for it: they swallow the exception, turn it into another,
 or are left with a lock held. So our methods and their solvers work in a thread of their own, and
-the caller's thread only waits. That thread also takes with it what solvers set for their thread,
-such as Xpress's lower precision of `longdouble`.
+the caller's thread only waits. Settings that a solver makes for its thread, such as Xpress's lower
+precision of `longdouble`, also end with that working thread.
 """
 
 import contextvars
@@ -17,14 +17,15 @@ from .host import is_guest
 
 Result = TypeVar("Result")
 
-_WAKE_SECONDS = 0.05  # a signal does not always interrupt a wait, and on Windows it never does
+# A waiting thread wakes this often, because a signal does not always interrupt a wait.
+_WAKE_SECONDS = 0.05
 
 
 def interruptible(work: Callable[[], Result]) -> Result:
     """The result of `work`, or its exception.
 
-    If a signal's handler raises meanwhile, as that of Ctrl-C does, the work is cancelled. The
-    exception goes on once the work has ended, or at once after a second signal.
+    If a signal handler raises an exception meanwhile, as for Ctrl-C, the work is cancelled. That
+    exception is raised again once the work has ended, or at once after a second signal.
     """
     if not is_guest() or can_be_cancelled():
         return work()
@@ -35,7 +36,7 @@ def interruptible(work: Callable[[], Result]) -> Result:
         task.wait(lambda: None)
     except BaseException:
         task.cancellation.request()
-        if task.has_begun:  # or else it will see the request before it does anything
+        if task.has_begun:  # a task that has not begun sees the request first, and does nothing
             task.wait(task.cancellation.request)
         raise
     return task.result()
@@ -45,8 +46,11 @@ class _Task(Generic[Result]):
     """A function that runs in a new thread."""
 
     def __init__(self, work: Callable[[], Result]) -> None:
-        self.cancellation, self.has_begun, self._has_ended = Cancellation(), False, False
-        self._work, self._variables = work, contextvars.copy_context()  # such as NumPy's settings
+        self.cancellation = Cancellation()
+        self.has_begun = False
+        self._has_ended = False
+        self._work = work
+        self._variables = contextvars.copy_context()  # such as NumPy's error settings
         self._results: list[Result] = []
         self._errors: list[BaseException] = []
         # A plain lock, since an Event's own Python code is not safe against KeyboardInterrupt.
@@ -56,7 +60,7 @@ class _Task(Generic[Result]):
         self._thread = threading.Thread(target=self._run, name="fairjoule-solve", daemon=True)
 
     def start(self) -> bool:
-        """False if no thread can be had, as at a limit on processes or while Python exits."""
+        """Start the thread. False if that fails, as at a process limit or while Python exits."""
         try:
             self._thread.start()
         except RuntimeError as error:
@@ -66,7 +70,7 @@ class _Task(Generic[Result]):
         return True
 
     def wait(self, meanwhile: Callable[[], object]) -> None:
-        """Until the thread is gone."""
+        """Wait until the thread has ended, and call `meanwhile` at each wake-up."""
         while not self._has_ended:
             meanwhile()
             self._running.acquire(timeout=_WAKE_SECONDS)

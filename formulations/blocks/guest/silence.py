@@ -1,4 +1,4 @@
-"""Dropping the remarks that no setting of a solver turns off."""
+"""Suppresses the output and warnings that a solver's own settings cannot turn off."""
 
 import io
 import os
@@ -21,12 +21,12 @@ _SOLVERS_AND_CALLERS = r"(fairjoule\.formulations|pyomo|xpress|cvxpy|sdpap|picos
 def silenced(*, always: bool = False) -> Iterator[None]:
     """Drop all that is printed, by Python or by C. Call it in `own_turn`.
 
-    The streams belong to the whole process, and what a user's other threads print must not be
-    lost. So beside such threads this does nothing, unless a short block asks for it `always`.
+    The streams belong to the whole process, and the output of a user's other threads must not be
+    lost. So this does nothing while such threads exist, unless `always` is set for a short block.
     """
     streams = sys.stdout, sys.stderr
     is_unusable = any(stream is None or getattr(stream, "closed", False) for stream in streams)
-    our_threads = 2 if can_be_cancelled() else 1  # this one, and the one that waits for it
+    our_threads = 2 if can_be_cancelled() else 1  # this thread, and any thread that waits for it
     is_alone = not is_guest() or threading.active_count() <= our_threads
     if not (always or is_alone or is_unusable):
         yield
@@ -44,7 +44,7 @@ def descriptors_silenced(*descriptors: int) -> Iterator[None]:
         nowhere = os.open(os.devnull, os.O_WRONLY)
         undo.callback(os.close, nowhere)
         for descriptor in descriptors:
-            with suppress(OSError):  # a daemon may have closed it
+            with suppress(OSError):  # in a daemon, the descriptor may be closed
                 original = os.dup(descriptor)
                 undo.callback(os.close, original)
                 undo.callback(os.dup2, original, descriptor)
@@ -55,7 +55,7 @@ def descriptors_silenced(*descriptors: int) -> Iterator[None]:
 
 def _flush() -> None:
     for stream in (sys.stdout, sys.stderr):
-        with suppress(AttributeError, OSError, ValueError):  # it may be None, or closed
+        with suppress(AttributeError, OSError, ValueError):  # the stream may be None, or closed
             stream.flush()
     system.flush_c_streams()
 
@@ -67,5 +67,5 @@ def _solvers_warnings_ignored() -> Iterator[None]:
         yield
 
 
-# Inside it the solvers' warnings are neither shown nor raised, whatever filters the user has set.
+# In a `with` block of this, solvers' warnings are ignored, whatever filters the user has set.
 WITHOUT_WARNINGS = SharedChange(_solvers_warnings_ignored)

@@ -1,4 +1,4 @@
-"""One thread at a time in the modelling libraries, which keep their state in global variables."""
+"""Lets one thread at a time use the modelling libraries, which keep their state in globals."""
 
 import os
 import threading
@@ -11,18 +11,19 @@ from ...cancellation import end_if_cancelled
 from ..compilation.policy import count_as_setup
 from .host import is_guest
 
-_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait
+_WAKE_SECONDS = 0.2  # a waiting thread wakes this often, since on Windows Ctrl-C cannot end a wait
 _turn = threading.RLock()
 
 
 @contextmanager
 def own_turn(context: Context) -> Iterator[None]:
-    """Wait until no other thread is in such a block.
+    """Wait until no other thread is inside `own_turn`, and keep the others out during the block.
 
-    In a user's process the other threads make other runs, so the wait counts neither against this
-    run's time limit nor in its time. In a worker they belong to the same run.
+    In a user's process, the other threads belong to other runs. So the wait counts neither toward
+    this run's time limit nor toward its time. In a worker, all threads belong to the same run.
     """
-    turn, began = _turn, time.perf_counter()
+    turn = _turn
+    began = time.perf_counter()
     had_to_wait = not turn.acquire(blocking=False)
     while had_to_wait and not turn.acquire(timeout=_WAKE_SECONDS):
         end_if_cancelled()
@@ -37,7 +38,7 @@ def own_turn(context: Context) -> Iterator[None]:
 
 
 def _forget_other_threads() -> None:
-    """A forked child has none of them, and would wait for ever for one that had its turn."""
+    """Make a new lock after a fork. The child lacks the thread that held the old lock."""
     global _turn
     _turn = threading.RLock()
 

@@ -1,1 +1,1 @@
-"""Quick allocations, which the methods start from or finish with."""
+"""Quick heuristics, which give the methods a first allocation or improve their last one."""

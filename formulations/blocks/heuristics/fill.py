@@ -1,4 +1,4 @@
-"""Handing out the RBs that an allocation leaves free: the worst user picks."""
+"""Improves an allocation with the RBs that it leaves free: the worst user picks first."""
 
 from typing import Any
 
@@ -9,17 +9,20 @@ from ....instances import Grant, Instance
 from ....instances.allocation import AnyAllocation
 from ...api import Context
 from ..powers.one_user import INSIDE_BUDGET, appeal, merit, merits, with_best_powers
+from .runs import rates_of_runs
 
-_ROUNDING = 1e-12  # a gain this small, relative, may be the same run summed in another order
+# A run must beat the user's own run by this fraction. A smaller difference may come from adding up
+# the rates of the same run in another order.
+_ROUNDING = 1e-12
 
 Flags = NDArray[np.bool_]
 
 
 def fill_greedily(instance: Instance, allocation: AnyAllocation, context: Context) -> list[Any]:
-    """The worst user takes more of the free RBs and chooses its powers anew, while that helps.
+    """Let the worst user take free RBs and choose its powers anew, until it cannot improve.
 
-    It honours both rules, and no user of the feasible `allocation` ends worse off. It stops early
-    at the time limit. With contiguous RBs it needs power levels.
+    `allocation` must be feasible, and no user ends worse off. Floors and contiguity are respected;
+    contiguous RBs need power levels. The loop stops early at the time limit.
     """
     held: list[list[Any]] = [[] for _ in range(instance.users)]
     free = np.ones(instance.rbs, dtype=bool)
@@ -40,7 +43,7 @@ def fill_greedily(instance: Instance, allocation: AnyAllocation, context: Contex
 
 
 def _one_more_rb(instance: Instance, user: int, held: AnyAllocation, free: Flags) -> AnyAllocation:
-    """The better of the user's RBs with and without its best free one, at their best powers."""
+    """The user's best grants on the RBs that it holds, with or without its best free RB."""
     rbs = [grant.rb for grant in held]
     worth = appeal(instance, user, held)
     pick = [int(np.where(free, worth, -np.inf).argmax())] if free.any() else []
@@ -51,15 +54,16 @@ def _one_more_rb(instance: Instance, user: int, held: AnyAllocation, free: Flags
 def _shortest_better_run(
     instance: Instance, user: int, held: AnyAllocation, free: Flags
 ) -> AnyAllocation:
-    """The best of the shortest runs that beat the user's own, over free RBs and those it holds."""
+    """A run that is better than the user's own run `held`, or `held` if there is none.
+
+    It may use free RBs and the user's own. It is the best among the shortest such runs.
+    """
     usable = free.copy()
     usable[[grant.rb for grant in held]] = True
     to_beat = merit(instance, user, held)
-    fits = np.ones(instance.rbs + 1, dtype=bool)  # by first RB: every RB of the run is usable
-    rate_bps = np.zeros((instance.rbs + 1, instance.levels))  # by first RB and level
-    for length in range(1, instance.rbs + 1):
+    fits = np.ones(instance.rbs + 1, dtype=bool)  # [j]: the run from RB j has only usable RBs
+    for length, rate_bps in rates_of_runs(instance.rate_bps[user]):
         fits = fits[:-1] & usable[length - 1 :]
-        rate_bps = rate_bps[:-1] + instance.rate_bps[user, length - 1 :]
         transmit_w = instance.power_levels_w[user] * length
         allowed = fits[:, None] & (transmit_w <= instance.budget_w[user] * INSIDE_BUDGET)
         if not allowed.any():

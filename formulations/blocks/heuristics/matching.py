@@ -13,11 +13,13 @@ from ..powers.continuous import best_powers
 
 
 def bottleneck_assignment(instance: Instance) -> list[Any] | None:
-    """The best allocation of one RB to each user, in user order. None proves an optimum of 0.
+    """The best allocation of one RB to each user, in user order, or None.
 
-    Among the assignments that tie for the worst user, it has the largest product of EEs. It looks
-    at no rule: it is valid under each, but may miss floors. Without floors, the optimum is 0 only
-    if this is None.
+    Bisection finds the highest EE that a matching gives to every user. Among the matchings that
+    reach this EE, the result has the largest product of EEs. It ignores the floors.
+
+    None proves that the optimum is 0: no matching gives every user an RB that it can use. Without
+    floors, that is the only case in which the optimum is 0.
     """
     from scipy.optimize import linear_sum_assignment
 
@@ -31,11 +33,12 @@ def bottleneck_assignment(instance: Instance) -> list[Any] | None:
 
     thresholds = np.unique(ee[(ee > 0) & (ee <= ee.max(axis=1).min())])
     reached, missed = -1, len(thresholds)
-    probe = missed - 1  # the weakest user's best RB is usually the answer
+    probe = missed - 1  # the highest threshold is usually reached, so try it first
     while missed - reached > 1:
-        reached, missed = (
-            (probe, missed) if everyone_reaches(thresholds[probe]) else (reached, probe)
-        )
+        if everyone_reaches(thresholds[probe]):
+            reached = probe
+        else:
+            missed = probe
         probe = (reached + missed) // 2
     if reached < 0:
         return None

@@ -1,7 +1,8 @@
 """A greedy assignment for a sum: each RB goes to the user to whom it adds the most.
 
-While RBs are dealt, a user is taken to have one level on all of them, the best for it. That makes
-the worth of one more RB quick to find. The true best powers are fitted afterwards.
+One pass over the RBs is called a *deal*. During a deal, each user is assumed to use one level on
+all of its RBs, the best such level. That makes the value of one more RB quick to compute. The true
+best powers are computed after the deal.
 """
 
 import numpy as np
@@ -17,23 +18,27 @@ from ..powers.one_user import INSIDE_BUDGET
 from ..powers.owners import NOBODY
 from ..powers.together import Fitter
 
-_DEALS = 5
-_DEARER = 4.0  # the factor on the watt price, after a deal whose floors need too much power
+_DEALS = 5  # the most deals that are tried
+_PRICE_RISE = 4.0  # the factor on the watt price after a deal whose floors need too much power
+_LOOSE_BUDGET = 1.001  # in a deal, one user may exceed the shared budget by this factor
 
 
 def greedy_for_a_sum(
     instance: Instance, context: Context, start: AnyAllocation = ()
 ) -> AnyAllocation:
-    """The best of a few deals, each at the watt price that the one before it has shown.
+    """The best allocation of a few deals. Each deal's powers suggest the next deal's watt price.
 
-    Every deal goes on from the RBs of `start`.
+    In every deal, the users first get the RBs that they hold in `start`.
     """
     at_levels = with_fine_levels(instance) if instance.continuous else instance
-    fitter, watt_price = Fitter(instance), first_watt_price(instance)
+    fitter = Fitter(instance)
+    watt_price = first_watt_price(instance)
     best: AnyAllocation = []
-    best_value, owner = 0.0, np.empty(0, dtype=np.intp)
+    best_value = 0.0
+    owner = np.empty(0, dtype=np.intp)
     for _ in range(_DEALS):
-        before, owner = owner, _Deal(at_levels, watt_price).owners(start, context)
+        before = owner
+        owner = _Deal(at_levels, watt_price).owners(start, context)
         fit = fitter.fit(owner)
         value = score(instance, fit.allocation).value
         if value > best_value or not best:
@@ -41,17 +46,18 @@ def greedy_for_a_sum(
         if context.time_left() == 0 or (value > 0 and np.array_equal(before, owner)):
             break
         if fit.watt_price == np.inf:
-            watt_price = _DEARER * watt_price
+            watt_price = _PRICE_RISE * watt_price
         else:
             watt_price = float(np.sqrt(watt_price * fit.watt_price)) or fit.watt_price
     return best
 
 
 def first_watt_price(instance: Instance) -> float:
-    """A guess at what a watt must add to Σ w·R, for strong signals and equal powers.
+    """A first guess at the watt price θ, which is what one more watt adds to Σ w·R.
 
-    One more watt on an RB that has p watts then gives B / (p·ln 2) bit/s. The power is that of the
-    shared budget, or under `global-ee` about a fifth of the circuit power.
+    At a high SNR, one more watt on an RB with p watts adds B / (p·ln 2) bit/s. The guess takes p
+    from spreading a total power equally over the RBs. That total is the shared budget, or under
+    `global-ee` a fifth of ρ·Σ P_C if that is less.
     """
     fixed, per_watt = instance.denominator
     total_w = min(instance.shared_budget_w, fixed / per_watt / 5 if per_watt else np.inf)
@@ -60,19 +66,25 @@ def first_watt_price(instance: Instance) -> float:
 
 
 class _Deal:
-    """One deal at a watt price λ. A user's *worth* is w·R − λ·P at its best level."""
+    """One deal at the watt price θ. A user's *worth* is w·R − θ·P at its best level."""
 
     def __init__(self, instance: Instance, watt_price: float) -> None:
         self._instance, self._watt_price = instance, watt_price
-        self._most_w = np.minimum(instance.budget_w * INSIDE_BUDGET, most_power_w(instance) * 1.001)
+        self._most_w = np.minimum(
+            instance.budget_w * INSIDE_BUDGET, most_power_w(instance) * _LOOSE_BUDGET
+        )
         self._owner = np.full(instance.rbs, NOBODY)
-        self._rate_bps = np.zeros(instance.power_levels_w.shape)  # of all its RBs at each level
-        self._count = np.zeros(instance.users, dtype=np.intp)
-        self._gain = np.zeros(instance.gain.shape)  # what each RB would add
-        self._lack = np.zeros(instance.users)  # the share of its floor that a user still lacks
+        self._rate_bps = np.zeros(instance.power_levels_w.shape)  # (M, L) each user's total rate
+        self._count = np.zeros(instance.users, dtype=np.intp)  # (M,) how many RBs each user holds
+        self._gain = np.zeros(instance.gain.shape)  # (M, J) what each free RB would add for a user
+        self._lack = np.zeros(instance.users)  # (M,) the fraction of its floor that a user lacks
 
     def owners(self, start: AnyAllocation, context: Context) -> Indices:
-        """(J,) the user furthest from its floor picks, and after that the largest gain wins."""
+        """(J,) the owner of each RB after the deal.
+
+        While some user is below its floor, the user furthest below picks an RB. After that, the
+        pair of a user and an RB with the largest gain in worth is taken, again and again.
+        """
         for user, rb, _ in start:
             self._give(user, rb)
         for user in range(self._instance.users):
@@ -88,30 +100,36 @@ class _Deal:
         return self._owner
 
     def _give(self, user: int, rb: int) -> None:
-        self._owner[rb], self._gain[:, rb] = user, 0
+        self._owner[rb] = user
+        self._gain[:, rb] = 0
         self._rate_bps[user] += self._instance.rate_bps[user, rb]
         self._count[user] += 1
 
     def _appraise(self, user: int) -> None:
-        """Find what each RB would add: to the user's worth, or to its rate while that is short."""
+        """Compute what each free RB would add to the user's worth, or in outage to its rate."""
         instance, count = self._instance, self._count[user]
         own_bps, own_worth = self._best(user, self._rate_bps[user], count)
         more_bps, more_worth = self._best(
             user, self._rate_bps[user] + instance.rate_bps[user], count + 1
         )
-        if count > 0 and own_bps == 0 and own_worth == -np.inf:  # `start` gave it too many RBs
+        if count > 0 and own_bps == 0 and own_worth == -np.inf:
+            # `start` gave the user more RBs than its budget can power, so it takes no more.
             self._gain[user] = self._lack[user] = 0
             return
         is_short = own_bps < instance.floor_bps[user]
         self._lack[user] = 1 - own_bps / instance.floor_bps[user] if is_short else 0
         is_open = self._owner == NOBODY
         if instance.contiguous and count > 0:
+            # Only a neighbour of the user's run can extend that run.
             is_open &= np.convolve(self._owner == user, [1, 0, 1])[1:-1] > 0
         gain = more_bps - own_bps if is_short else more_worth - own_worth
         self._gain[user] = np.where(is_open, gain, 0)
 
     def _best(self, user: int, rate_bps: Floats, count: int) -> tuple[Floats, Floats]:
-        """The most rate and the most worth of `count` RBs, from their rates (..., L)."""
+        """The highest rate and the highest worth over the levels, for sets of `count` RBs.
+
+        `rate_bps` (..., L) is the total rate of each set at each level.
+        """
         instance, power_w = self._instance, count * self._instance.power_levels_w[user]
         fits = power_w <= self._most_w[user]
         worth = instance.weights[user] * rate_bps - self._watt_price * power_w

@@ -1,4 +1,4 @@
-"""Solutions that pass a solver's tolerance of 1e-7 but not the checker's are cut off."""
+"""Cuts off solutions that a solver accepts within its tolerance, but that the checker rejects."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -9,46 +9,52 @@ from ....instances import Instance
 from ....instances.allocation import Allocation
 from ....instances.power import totals
 from .rows import read_allocation
-from .session import TO_THE_END, Effort, Session
+from .session import NO_LIMITS, Session, SolveLimits
 
-_SLIGHT = 1e-3  # a row that is missed by more, relative, is a mistake in the model
+# Only a limit that is missed by less than this fraction gets a cut. A larger miss is a mistake in
+# the model, and must not be hidden.
+_SLIGHT = 1e-3
 
 
-class Cut(NamedTuple):
-    """A user's bundle of RBs that is of no use, and with it all that fail for the same reason."""
+class NoGoodCut(NamedTuple):
+    """Excludes grants that narrowly missed a limit, and all grants that miss it in the same way.
 
-    user: int | None  # None for all users together, who overdraw the shared budget
-    # An overdraft depends on the levels alone, and more RBs do not mend it.
+    Grants are compared by their *kind*, which is their rate and their power.
+    """
+
+    user: int | None  # whose grants are excluded; None for all users, under a shared budget
+    # True if a budget was exceeded. Then only the powers matter, and more RBs cannot help.
     overdraft: bool
-    counts: Counter[tuple[float, float]]  # of RBs, by (rate, power); in an overdraft the rate is 0
+    # The number of grants of each kind (rate, power). In an overdraft, every rate is given as 0.
+    counts: Counter[tuple[float, float]]
 
 
 class CheckedSolver:
-    """Solves a run's models until the checker accepts the solution, and keeps the cuts it took."""
+    """Solves a model until the checker accepts the solution. Its cuts also go into later models."""
 
     def __init__(self, instance: Instance, session: Session, *, floors: bool = True) -> None:
         """With `floors`, the models have the instance's floors as rows."""
         self.instance, self.session = instance, session
         self._floor_bps = instance.floor_bps if floors else np.zeros(instance.users)
-        self._cuts: list[Cut] = []
-        # A cut rules out the same terms in any order. After a miss by the last bit of a sum, the
-        # checker may accept one of those orders, and so no bound of the solver's holds any more.
+        self._cuts: list[NoGoodCut] = []
+        # A cut excludes the same rates and powers in any order. If a sum missed its limit only by
+        # rounding, the checker might accept another order. The solver's bounds are then not valid.
         self._may_cut_too_much = False
 
     def solve(
-        self, model: Any, effort: Effort = TO_THE_END, *, above_ee: float = 0.0
+        self, model: Any, limits: SolveLimits = NO_LIMITS, *, above_ee: float = 0.0
     ) -> tuple[Allocation | None, float]:
         """The allocation, if one was found, and a bound on the objective: −∞ if infeasible.
 
-        Bundles worth just `above_ee` or slightly less under a max-min objective are cut off too,
-        now and later.
+        Under a max-min objective, grants that give a user a value of `above_ee` or slightly less
+        are cut off too, in this model and in later ones.
         """
         new = self._cuts
         while True:
             with self.session.phases.timing("build"):
                 for cut in new:
                     self._add(model, cut)
-            solve = self.session.maximise(model, effort)
+            solve = self.session.maximise(model, limits)
             bound = np.inf if self._may_cut_too_much else solve.bound
             if not solve.found:
                 return None, bound
@@ -57,7 +63,8 @@ class CheckedSolver:
                 return allocation, bound
             self._cuts += new
 
-    def _faults(self, allocation: Allocation, above_ee: float) -> list[Cut]:
+    def _faults(self, allocation: Allocation, above_ee: float) -> list[NoGoodCut]:
+        """The cuts for the limits that the allocation narrowly misses; empty if there are none."""
         instance = self.instance
         rate_bps, transmit_w = totals(instance, allocation)
         fixed, per_watt = instance.denominator
@@ -68,23 +75,29 @@ class CheckedSolver:
         just_over = over & (transmit_w <= instance.budget_w * (1 + rounding))
         just_short = short & (rate_bps >= self._floor_bps * (1 - rounding))
         self._may_cut_too_much |= bool((just_over | just_short).any())
-        # This adds the consumed power up in another way than the checker does.
+        # `ee` may differ from the checker's value by rounding, hence the allowance.
         short |= (ee <= above_ee * (1 + rounding)) & (ee > above_ee * (1 - _SLIGHT))
-        cuts = [Cut(m, bool(over[m]), Counter()) for m in np.flatnonzero(over | short).tolist()]
+        cuts = [
+            NoGoodCut(m, bool(over[m]), Counter()) for m in np.flatnonzero(over | short).tolist()
+        ]
         if 1 < (spent := transmit_w.sum() / instance.shared_budget_w) < 1 + _SLIGHT:
             self._may_cut_too_much |= bool(spent <= 1 + rounding)
-            cuts.append(Cut(None, True, Counter()))
+            cuts.append(NoGoodCut(None, True, Counter()))
         for cut in cuts:
             own = (grant for grant in allocation if cut.user in (None, grant.user))
             cut.counts.update(self._kind(cut, *grant) for grant in own)
         return cuts
 
-    def _kind(self, cut: Cut, user: int, rb: int, level: int) -> tuple[float, float]:
+    def _kind(self, cut: NoGoodCut, user: int, rb: int, level: int) -> tuple[float, float]:
         rate_bps = 0.0 if cut.overdraft else self.instance.rate_bps[user, rb, level]
         return float(rate_bps), float(self.instance.power_levels_w[user, level])
 
-    def _add(self, model: Any, cut: Cut) -> None:
-        """The user must hold fewer RBs of one of the cut's kinds, or more RBs if that can help."""
+    def _add(self, model: Any, cut: NoGoodCut) -> None:
+        """Add a cut: the user must hold fewer grants of some kind, or more grants in all.
+
+        A binary *escape* variable stands for each way out, and at least one must be 1. More grants
+        are no way out of an overdraft.
+        """
         import pyomo.environ as pyo
 
         if model.component("fairjoule_cuts") is None:
@@ -99,7 +112,8 @@ class CheckedSolver:
         escapes = []
         for kind, count in cut.counts.items():
             escapes.append(fewer := switches.add())
-            rows.add(sum(x for each, x in own if each == kind) + (rbs - count + 1) * fewer <= rbs)
+            of_kind = sum(x for its_kind, x in own if its_kind == kind)
+            rows.add(of_kind + (rbs - count + 1) * fewer <= rbs)
         if not cut.overdraft:
             escapes.append(more := switches.add())
             rows.add(sum(x for _, x in own) >= (cut.counts.total() + 1) * more)

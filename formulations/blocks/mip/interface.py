@@ -1,4 +1,4 @@
-"""One solver behind Pyomo's interface to it, read alike whichever interface that is."""
+"""Calls a MILP solver through Pyomo, and gives one kind of result for Pyomo's two interfaces."""
 
 import io
 import math
@@ -18,7 +18,10 @@ from ..solvers.table import MilpSolver
 from .native_calls import new_engine
 from .stopped_bounds import stopped_bound
 
-_PLAINLY_OFF = 1e-4  # well beyond any solver's tolerance, and the digits in its files
+# Values that violate a row or integrality by more than this are no solution. It is well above any
+# solver's tolerance, and above the rounding in a solver's files.
+_PLAINLY_OFF = 1e-4
+_NO_BOUND = 1e19  # a solver reports a number at least this large when it has no bound
 
 # Pyomo's names for how a solve ended, in its newer and its legacy interfaces.
 OPTIMAL = ("convergenceCriteriaSatisfied", "optimal")
@@ -37,13 +40,13 @@ class Solve:
 
 
 def import_pyomo() -> None:
-    """Import Pyomo with its interfaces. This must come before any other import of it."""
+    """Import Pyomo with its interfaces. Call this before any other import of Pyomo."""
     with first_use_undone():
         import pyomo.environ  # noqa: F401
 
 
 class Interface:
-    """Serves one run, so that a licence is checked out once. Use it only in `own_turn`."""
+    """One solver for one run, which takes its licence once. Use it only inside `own_turn`."""
 
     def __init__(self, name: str, phases: Phases) -> None:
         """The solver's own time goes to the phase "solver", and Pyomo's to "build"."""
@@ -59,7 +62,7 @@ class Interface:
 
     @contextmanager
     def _contained(self, *, has_banner: bool = False) -> Iterator[None]:
-        """Nothing that Pyomo or the solver prints or sets gets out of this block."""
+        """Keep what Pyomo and the solver print or set inside this block, and time the block."""
         seconds = self._phases.seconds
         began, solver_before = time.perf_counter(), seconds["solver"]
         with (
@@ -113,7 +116,7 @@ class Interface:
         ending = results.solver.termination_condition.name
         if ending in INFEASIBLE:
             return ending, Solve()
-        # At a limit, some hand over the LP's solution, or zeros, where the solver has found none.
+        # At a limit and without a solution, some interfaces return the LP's solution or zeros.
         found = _load(model, results) and (ending in OPTIMAL or _is_solution(model))
         objective = next(model.component_data_objects(Objective, active=True))
         best: Any = value(objective) if found else None
@@ -146,11 +149,11 @@ def _load(model: Any, results: Any) -> bool:
 
 
 def _is_solution(model: Any) -> bool:
-    """Whether the variables' values are whole where they must be, and meet every row."""
+    """Whether the variables' values are integer where they must be, and meet every row."""
     import pyomo.environ as pyo
 
     for x in model.component_data_objects(pyo.Var):
-        if x.value is None:  # the solver never saw it
+        if x.value is None:  # the variable is in no row, so the solver did not get it
             x.set_value(0, skip_validation=True)
         if x.is_integer() and abs(math.remainder(x.value or 0, 1)) > _PLAINLY_OFF:
             return False
@@ -163,8 +166,8 @@ def _is_solution(model: Any) -> bool:
 
 
 def _sound(bound: float | None, incumbent: float | None) -> float:
-    """A solver's bound, or ∞ for the placeholders that solvers give when they have none."""
-    if bound is None or not abs(bound) < 1e19:
+    """A solver's bound, raised to its incumbent; or ∞ if the solver has no bound."""
+    if bound is None or not abs(bound) < _NO_BOUND:
         return math.inf
     return bound if incumbent is None else max(bound, incumbent)
 

@@ -1,7 +1,8 @@
-"""The moment at which Pyomo calls a solver, which Pyomo itself offers no way to reach.
+"""Hooks around the call that Pyomo makes to each solver.
 
-Only there can a solve be stopped after Ctrl-C, and be timed without Pyomo's translation. So each
-interface gets a subclass that replaces a private method. The tests run every solver through it.
+Only at that call can a solve be stopped after Ctrl-C, and be timed without Pyomo's translation of
+the model. Pyomo offers no hook there, so each of its interfaces gets a subclass that overrides a
+private method. The tests run every solver through these subclasses.
 """
 
 import math
@@ -19,7 +20,7 @@ from ..phases import Phases
 from ..platform import system
 from ..solvers.native import highs_on_one_thread
 
-# A program gets this long beyond its time limit to write its result, and is then ended.
+# CBC and GLPK get this long beyond their time limit to write their result, and are then killed.
 _CBC_GRACE_SECONDS, _GLPK_GRACE_SECONDS = 1.0, 0.1
 
 
@@ -36,10 +37,10 @@ def _subclass(name: str, pyomos_class: type) -> type:
 
 
 class _Changes:
-    """What all the subclasses share."""
+    """The base of the mixins that override methods of Pyomo's interfaces."""
 
     phases: Phases
-    is_at_solution_limit = False  # Pyomo calls that ending "unknown", as it does a failure
+    is_at_solution_limit = False  # Pyomo reports both that ending and a failure as "unknown"
 
     @contextmanager
     def _solving(self, stop: Callable[[], object]) -> Iterator[None]:
@@ -47,12 +48,12 @@ class _Changes:
             yield
 
     def _pyomos(self) -> Any:
-        """The interface as Pyomo wrote it."""
+        """Gives access to Pyomo's original methods, which the mixin overrides."""
         return super()
 
 
 class _Model:
-    """Stands for a solver's own model, with another function in place of one of its methods."""
+    """A proxy for a solver's own model object, with some of its methods replaced."""
 
     def __init__(self, model: Any, **replaced: Callable[..., Any]) -> None:
         vars(self).update(_model=model, **replaced)
@@ -68,7 +69,7 @@ class _Highs(_Changes):
     _solver_model: Any
 
     def add_block(self, block: Any) -> None:
-        self._solver_model.silent()  # or it remarks on the model before it gets our settings
+        self._solver_model.silent()  # otherwise HiGHS prints remarks before it gets our settings
         self._pyomos().add_block(block)
 
     def _solve(self) -> Any:
@@ -100,11 +101,11 @@ class _Scip(_Changes):
 class _Gurobi(_Changes):
     def __init__(self) -> None:
         super().__init__()
-        self._pyomos().env()  # now, while its banner is dropped
+        self._pyomos().env()  # start Gurobi here, where its licence banner is silenced
 
     def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
         model, *rest = self._pyomos()._create_solver_model(*arguments)
-        model.setParam("OutputFlag", 0)  # or it prints each setting that Pyomo makes
+        model.setParam("OutputFlag", 0)  # otherwise Gurobi prints each setting that Pyomo makes
         return _Model(model, optimize=partial(self._optimize, model)), *rest
 
     def _optimize(self, model: Any, callback: Any) -> None:
@@ -115,13 +116,13 @@ class _Gurobi(_Changes):
 
 class _Xpress(_Changes):
     def _warmstart(self, model: Any, *arguments: Any) -> None:
-        model.controls.outputlog = 0  # or it remarks on the start before it gets our settings
+        model.controls.outputlog = 0  # otherwise Xpress prints remarks before it gets our settings
         self._pyomos()._warmstart(model, *arguments)
 
     def _populate_results(self, model: Any, *arguments: Any) -> Any:
         results = self._pyomos()._populate_results(model, *arguments)
         if model.attributes.mipstatus == import_module("xpress").MIPStatus.NO_SOL_FOUND:
-            results.objective_bound = model.attributes.bestbound  # which Pyomo then drops
+            results.objective_bound = model.attributes.bestbound  # Pyomo drops the bound here
         return results
 
     def _create_xpress_model(self, *arguments: Any) -> tuple[Any, ...]:
@@ -129,13 +130,14 @@ class _Xpress(_Changes):
         return _Model(model, optimize=partial(self._optimize, model)), *rest
 
     def _optimize(self, model: Any) -> None:
-        """Xpress sets Ctrl-C to end the process, and has no option against that.
+        """Solve, and keep Python's Ctrl-C handler.
 
-        It first looks at the clock some microseconds later, and there we put the handler back.
+        Xpress installs a handler that ends the process, and has no option against that. Some
+        microseconds later it first calls the time callback, which restores Python's handler.
         """
         if can_be_cancelled():
             restore_once = cache(system.CtrlCHandler().restore)
-            model.addCheckTimeCallback(lambda *_: restore_once() or 0)  # 0 lets it go on
+            model.addCheckTimeCallback(lambda *_: restore_once() or 0)  # 0 tells Xpress to go on
         with self._solving(model.interrupt):
             model.optimize()
         at_limit = import_module("xpress").StopType.SOLLIMIT
@@ -146,12 +148,13 @@ class _Cplex(_Changes):
     _solver_model: Any
 
     def _apply_solver(self) -> Any:
-        from unittest.mock import patch  # not at the top, since it imports all of asyncio
+        from unittest.mock import patch  # imported late, because it imports all of asyncio
 
         problem, procedures = self._solver_model, import_module("cplex._internal._procedural")
         aborter = problem.use_aborter(import_module("cplex").Aborter())
         try:
-            # This is what CPLEX_PY_DISABLE_SIGHANDLER does, but that counts only at the import.
+            # Keep CPLEX from installing a Ctrl-C handler. The variable CPLEX_PY_DISABLE_SIGHANDLER
+            # has the same effect, but is read only when CPLEX is imported.
             no_handler = patch.object(procedures, "SigIntHandler", nullcontext)
             with no_handler, self._solving(aborter.abort):
                 return self._pyomos()._apply_solver()
@@ -175,11 +178,12 @@ class _Program(_Changes):
     _soln_file: str
 
     def _run(self, words: list[str], seconds: float) -> tuple[int, str]:
-        """Its exit status and its log. Raises TimeoutExpired if it had to be ended.
+        """Run the program, and return its exit status and its log.
 
-        It gets a process group of its own, so that only Python hears a terminal's Ctrl-C.
+        Raises TimeoutExpired if the program had to be killed. The program gets its own process
+        group, so that a terminal's Ctrl-C reaches only Python.
         """
-        self._last_solve_time = 0.0  # Pyomo copies it into its results
+        self._last_solve_time = 0.0  # Pyomo expects this attribute
         streams: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         with self.phases.timing("solver"):
             tree = system.ProcessTree(words, stdin=subprocess.DEVNULL, **streams)
@@ -199,15 +203,15 @@ class _Program(_Changes):
 class _Cbc(_Program):
     def _execute_command(self, command: Any) -> tuple[int, str]:
         ending = self._run(command.cmd, self._timelimit + _CBC_GRACE_SECONDS)
-        # Stars mark a value that is slightly out of bounds. On the first variable, they make Pyomo
-        # overlook the whole solution.
+        # CBC marks a value that is slightly out of bounds with stars. Stars on the first variable
+        # make Pyomo overlook the whole solution, so remove them.
         if (solution := Path(self._soln_file)).exists():
             solution.write_bytes(solution.read_bytes().replace(b"\n**", b"\n  "))
         return ending
 
 
 class _Glpk(_Program):
-    """glpsol takes only whole seconds. So it saves each solution, and we end it at the limit."""
+    """glpsol's time limit is an integer. So it saves each solution, and is killed at our limit."""
 
     def _execute_command(self, command: Any) -> tuple[int, str]:
         words = [*command.cmd, "--save", self._soln_file]

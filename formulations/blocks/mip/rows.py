@@ -1,5 +1,9 @@
-"""An allocation in a Pyomo model: the variables `model.x`, the rows on them, and the way back."""
+"""An allocation in a Pyomo model: the variables `model.x`, their rows, and reading a solution.
 
+It also keeps the rows' coefficients within the range that solvers handle well.
+"""
+
+import math
 from collections import Counter, defaultdict
 from typing import Any
 
@@ -16,8 +20,10 @@ from ....instances.rules import CONTIGUOUS, MIN_RATE
 Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
 SUPPORTED = (MIN_RATE, CONTIGUOUS, RATE_TABLE)  # the features that these rows honour
 
-# Solvers ignore coefficients below 1e-9. Rounding those up keeps every proof valid.
+# Solvers ignore coefficients below 1e-9. In a ≥ row, rounding a smaller positive coefficient up to
+# this value only relaxes the row, so every bound stays valid.
 LEAST_COEFFICIENT = 2e-9
+LARGE_COEFFICIENT = 1e3  # `tighten` rewrites a row that has a larger coefficient
 
 
 def add_choices(model: Any, instance: Instance, kept: Kept, *, merge: bool) -> None:
@@ -29,15 +35,16 @@ def add_choices(model: Any, instance: Instance, kept: Kept, *, merge: bool) -> N
 
     copies = np.ones(instance.rbs, dtype=np.intp)
     if merge:
-        copies = np.bincount(first_twin(instance), minlength=instance.rbs)
+        copies = np.bincount(first_identical_rb(instance), minlength=instance.rbs)
     choices = list(map(tuple, np.argwhere(kept & (copies > 0)[:, None]).tolist()))
     most = copies.tolist()
-    share = (instance.power_levels_w / instance.budget_w[:, None]).clip(max=2).tolist()
+    # Each level as a fraction of the budget. Any fraction above 1 is infeasible, so 2 will do.
+    fraction = (instance.power_levels_w / instance.budget_w[:, None]).clip(max=2).tolist()
     model.x = pyo.Var(choices, domain=pyo.Integers, bounds=lambda _, m, j, level: (0, most[j]))
     on_rb, spent = defaultdict(list), defaultdict(list)
     for (m, j, level), x in model.x.items():
         on_rb[j].append(x)
-        spent[m].append(share[m][level] * x)
+        spent[m].append(fraction[m][level] * x)
     model.rb = pyo.Constraint(sorted(on_rb), rule=lambda _, j: sum(on_rb[j]) <= most[j])  # (2)
     model.budget = pyo.Constraint(list(spent), rule=lambda _, m: sum(spent[m]) <= 1)  # (3)
 
@@ -49,10 +56,11 @@ def affordable(instance: Instance) -> Kept:
 
 
 def user_totals(model: Any, worth: Floats) -> list[Any]:
-    """For each user, Σ worth[m, j, l]·x[m, j, l]: an expression even if it has no choice."""
+    """Each user's Σ worth[m, j, l]·x[m, j, l], as a Pyomo expression even if it has no terms."""
     import pyomo.environ as pyo
 
-    values, terms = worth.tolist(), [[] for _ in worth]
+    values = worth.tolist()
+    terms = [[] for _ in worth]
     for (m, j, level), x in model.x.items():
         if value := values[m][j][level]:
             terms[m].append(value * x)
@@ -67,7 +75,7 @@ def user_totals(model: Any, worth: Floats) -> list[Any]:
 
 
 def rounded_up(coefficients: Floats) -> Floats:
-    """The coefficients of a ≥ row, with none so small and positive that a solver would drop it."""
+    """The coefficients of a ≥ row, with the positive ones raised to at least LEAST_COEFFICIENT."""
     return np.where(coefficients > 0, np.maximum(coefficients, LEAST_COEFFICIENT), coefficients)
 
 
@@ -77,8 +85,8 @@ def add_floors(model: Any, instance: Instance, floor_bps: Floats) -> None:
 
     if users := np.flatnonzero(floor_bps).tolist():
         floor = floor_bps[:, None, None]
-        share = np.minimum(instance.rate_bps, floor) / np.where(floor > 0, floor, 1)
-        met = user_totals(model, rounded_up(share))
+        fraction = np.minimum(instance.rate_bps, floor) / np.where(floor > 0, floor, 1)
+        met = user_totals(model, rounded_up(fraction))
         model.fairjoule_floor = pyo.Constraint(users, rule=lambda _, m: met[m] >= 1)
 
 
@@ -87,8 +95,8 @@ def add_shared_budget(model: Any, instance: Instance) -> None:
     import pyomo.environ as pyo
 
     if instance.total_power_w is not None:
-        share = (instance.power_levels_w / instance.shared_budget_w).clip(max=2)
-        spent = user_totals(model, np.broadcast_to(share[:, None, :], instance.rate_bps.shape))
+        fraction = (instance.power_levels_w / instance.shared_budget_w).clip(max=2)
+        spent = user_totals(model, np.broadcast_to(fraction[:, None, :], instance.rate_bps.shape))
         model.fairjoule_shared_budget = pyo.Constraint(expr=sum(spent) <= 1)
 
 
@@ -112,22 +120,62 @@ def add_contiguity(model: Any, instance: Instance) -> None:
     model.fairjoule_one_run = pyo.Constraint(list(starts), rule=lambda _, m: sum(starts[m]) <= 1)
 
 
-def first_twin(instance: Instance) -> NDArray[np.intp]:
-    """(J,) for each RB, the first one that has the same rates for every user."""
+def first_identical_rb(instance: Instance) -> NDArray[np.intp]:
+    """(J,) for each RB, the first RB that has the same rates as that RB for every user."""
     _, first, kind = np.unique(rb_traits(instance), axis=1, return_index=True, return_inverse=True)
     return first[kind.ravel()]
 
 
 def read_allocation(model: Any, instance: Instance) -> Allocation:
-    """The solution in `model.x`. A count above 1 on an RB spills over to RBs identical to it."""
+    """The allocation in `model.x`. A count k > 1 on an RB becomes k RBs identical to that RB."""
     import pyomo.environ as pyo
 
     counts = {key: round(pyo.value(x, exception=False) or 0) for key, x in model.x.items()}
-    twin, free = first_twin(instance), np.ones(instance.rbs, dtype=bool)
+    first = first_identical_rb(instance)
+    free = np.ones(instance.rbs, dtype=bool)
     allocation = []
     for user, rb, level in Counter(counts).elements():
-        spare = np.flatnonzero(free & (twin == twin[rb]))
-        given = rb if free[rb] or not len(spare) else spare[0]
+        free_copies = np.flatnonzero(free & (first == first[rb]))
+        given = rb if free[rb] or not len(free_copies) else free_copies[0]
         free[given] = False
         allocation.append(Grant(int(user), int(given), int(level)))
     return allocation
+
+
+def tighten(model: Any) -> float:
+    """Rewrite each inequality with an extreme coefficient. Returns the largest coefficient left.
+
+    This is coefficient tightening. In Σ a·x ≥ b, let x ≥ 0 be an integer variable. Its coefficient
+    can be lowered to the value at which x = 1 meets the row whatever the other variables are. That
+    keeps every integer solution.
+    """
+    import pyomo.environ as pyo
+    from pyomo.repn import generate_standard_repn
+
+    largest = 0.0
+    for row in list(model.component_data_objects(pyo.Constraint, active=True)):
+        linear: Any = generate_standard_repn(row.body, quadratic=False)
+        sizes = [abs(a) for a in linear.linear_coefs]
+        extreme = any(not LEAST_COEFFICIENT <= size <= LARGE_COEFFICIENT for size in sizes)
+        if extreme and linear.is_linear() and row.has_lb() != row.has_ub():
+            sign, side = (1, row.lb) if row.has_lb() else (-1, row.ub)
+            need = sign * (side - linear.constant)
+            terms = [(sign * a, x) for a, x in zip(linear.linear_coefs, linear.linear_vars)]  # noqa: B905
+            enough = max(need - sum(_least_term(a, x) for a, x in terms), 1)
+            terms = [(_tightened(a, x, enough), x) for a, x in terms]
+            row.set_value(sum(a * x for a, x in terms) >= need)
+            sizes = [abs(a) for a, _ in terms]
+        largest = max([largest, *sizes])
+    return largest
+
+
+def _least_term(a: float, x: Any) -> float:
+    """The least value of a·x within the bounds of the variable x."""
+    end = x.lb if a > 0 else x.ub
+    return -math.inf if end is None else a * end
+
+
+def _tightened(a: float, x: Any, enough: float) -> float:
+    if a > 0 and x.is_integer() and x.lb == 0:
+        return max(min(a, enough), LEAST_COEFFICIENT)
+    return a

@@ -14,27 +14,27 @@ from ..phases import Phases
 from ..solvers import MILP_SOLVERS, licence_skip, require_installed, solver_stats
 from .interface import CRASHED, INFEASIBLE, OPTIMAL, OUT_OF_TIME, Interface, Solve, import_pyomo
 
-Settings = Mapping[str, Any]  # under the solver's own names
+Settings = Mapping[str, Any]  # a solver's options, under the solver's own names
 
 _LONGEST_SECONDS = 10**6  # SCIP refuses an infinite limit, and GLPK counts milliseconds in 32 bits
-_NEARLY_ALL = 0.95  # a solve that stops after this share of its time was stopped by the clock
+_NEARLY_ALL = 0.95  # a solve that used this fraction of its time limit counts as stopped by it
 
 _tried: set[str] = set()  # the solvers that have solved a trial model in this process
 
 
-class Effort(NamedTuple):
-    """Where a solver may stop short of optimality. Counts, not seconds, so that runs repeat."""
+class SolveLimits(NamedTuple):
+    """Limits that stop a solve before optimality. They are counts, so that runs are repeatable."""
 
     nodes: int | None = None
     solutions: int | None = None
-    presolve: bool = True  # false says that it is not worth its time, where a solver's row agrees
+    presolve: bool = True  # if false, the solver's `less_presolve` settings are used
 
 
-TO_THE_END = Effort()
+NO_LIMITS = SolveLimits()
 
 
 class Session:
-    """A solver that is ready, the time that is left for it, and where the time went."""
+    """A MILP solver that is ready for one run, with the run's time limit and its timings."""
 
     def __init__(self, name: str, context: Context) -> None:
         """Skips the run if the solver or its licence is missing."""
@@ -43,13 +43,13 @@ class Session:
         require_installed(name)
         self.name, self.solver, self.context = name, MILP_SOLVERS[name], context
         self.phases = Phases()
-        self.was_stopped = False  # the clock has cut a solve short, or left no time for one
+        self.was_stopped = False  # whether the time limit has ended or prevented a solve
         self._interface: Interface | None = None
         if name not in _tried:  # so that a missing licence also skips runs that need no solve
             self._solve_trial()
 
     def seconds(self) -> float:
-        """The time left, less what building a model takes: that cannot be interrupted."""
+        """The time left, less the mean time to build a model, since building cannot be stopped."""
         build_seconds = self.phases.seconds["build"] / (self.phases.iterations + 1)
         left = self.context.time_left() - build_seconds
         self.was_stopped |= left <= 0
@@ -59,23 +59,25 @@ class Session:
         """The count of solves, the phases' times, and the solver with its version."""
         return self.phases.stats() | solver_stats(self.name)
 
-    def maximise(self, model: Any, effort: Effort = TO_THE_END) -> Solve:
-        """Solve a model whose objective has bounds, as far as the effort and the time allow."""
+    def maximise(self, model: Any, limits: SolveLimits = NO_LIMITS) -> Solve:
+        """Solve a model with a bounded objective, within `limits` and the time that is left."""
         with own_turn(self.context):
-            ending, solve = self._attempt(model, effort, {})
+            ending, solve = self._attempt(model, limits, {})
             if solve is None:
-                ending, solve = self._attempt(model, TO_THE_END, self.solver.second_attempt)
+                ending, solve = self._attempt(model, NO_LIMITS, self.solver.second_attempt)
         if solve is None:
             raise RuntimeError(f"{self.name} failed: it ended with the status {ending!r}")
         return solve
 
-    def _attempt(self, model: Any, effort: Effort, changes: Settings) -> tuple[str, Solve | None]:
-        """The ending, and what the solve has shown; None if it failed for no known reason."""
+    def _attempt(
+        self, model: Any, limits: SolveLimits, changes: Settings
+    ) -> tuple[str, Solve | None]:
+        """How the solve ended, and its result. The result is None after an unexplained failure."""
         seconds = min(self.seconds(), _LONGEST_SECONDS)
         if seconds == 0:
             return OUT_OF_TIME, Solve()
         began = time.perf_counter()
-        ending, solve = self._call(model, effort, seconds, changes)
+        ending, solve = self._call(model, limits, seconds, changes)
         self.phases.iterations += 1
         late = time.perf_counter() - began >= _NEARLY_ALL * seconds
         if ending in OPTIMAL and solve.found:
@@ -83,23 +85,24 @@ class Session:
         # CBC also says "infeasible" when the clock cuts its preprocessing short.
         if ending in INFEASIBLE and not (late and self.solver.program):
             return ending, Solve(bound=-math.inf)
-        # The legacy interfaces name limits unreliably, so the clock and the effort tell them.
+        # Pyomo's legacy interfaces report limits unreliably, so infer which limit was reached.
         self.was_stopped |= late or ending == OUT_OF_TIME
-        at_node_limit = effort.nodes and ending != CRASHED
-        return ending, solve if solve.found or self.was_stopped or at_node_limit else None
+        at_node_limit = limits.nodes and ending != CRASHED
+        is_explained = solve.found or self.was_stopped or at_node_limit
+        return ending, solve if is_explained else None
 
     def _call(
-        self, model: Any, effort: Effort, seconds: float, changes: Settings
+        self, model: Any, limits: SolveLimits, seconds: float, changes: Settings
     ) -> tuple[str, Solve]:
         names = (self.solver.node_limit, self.solver.solution_limit, self.solver.time_limit)
-        limits = zip(names, (effort.nodes, effort.solutions, seconds), strict=True)
-        options = {**self.solver.settings, **{name: most for name, most in limits if name and most}}
-        if not effort.presolve:
+        values = zip(names, (limits.nodes, limits.solutions, seconds), strict=True)
+        options = {**self.solver.settings, **{name: most for name, most in values if name and most}}
+        if not limits.presolve:
             options |= self.solver.less_presolve
         options |= changes
         try:
             return interruptible(lambda: self._ready().maximise(model, options, seconds))
-        except Exception as error:  # each maker has its own classes
+        except Exception as error:  # each solver raises its own classes of errors
             if skip := licence_skip(self.name, error):
                 raise skip from None
             raise
@@ -112,7 +115,7 @@ class Session:
         with own_turn(self.context):
             interruptible(import_pyomo)
             with silenced(always=bool(self.solver.licence)):  # the first solve prints a banner
-                self._call(_trial_model(), TO_THE_END, _LONGEST_SECONDS, {})
+                self._call(_trial_model(), NO_LIMITS, _LONGEST_SECONDS, {})
         _tried.add(self.name)
         self.phases.seconds = Phases().seconds
 

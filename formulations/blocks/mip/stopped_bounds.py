@@ -11,7 +11,7 @@ from ..solvers import TOLERANCE
 
 _NUMBER = r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
 _CBC_SUMMARY = re.compile(rf"^Result - Stopped on .*?^Upper bound: +{_NUMBER}$", re.M | re.S)
-_CBC_SUMMARY_STEP = 1e-3  # it has three decimals
+_CBC_SUMMARY_STEP = 1e-3  # CBC's summary prints the bound with three decimals
 _CBC_SEARCH = re.compile(rf"Partial search - .*\(best possible {_NUMBER}\)")
 _GLPK_PROGRESS = re.compile(rf"^\+ *\d+: (?:mip =|>>>>>) .* <= +{_NUMBER} ", re.M)
 
@@ -24,7 +24,11 @@ def stopped_bound(name: str, engine: Any) -> float | None:
 
 
 def bound_of_cbc(log: str) -> float | None:
-    """CBC's summary has the right sign but few digits. Its search gives more, with either sign."""
+    """The bound in CBC's log.
+
+    The summary has the right sign but few digits. The last line of the search has more digits but
+    may have either sign, so that number is used where it matches the summary.
+    """
     if not (summary := _CBC_SUMMARY.search(log)):
         return None
     rough = float(summary[1])
@@ -34,7 +38,7 @@ def bound_of_cbc(log: str) -> float | None:
 
 
 def bound_of_glpk(log: str) -> float | None:
-    """From the last line of progress of GLPK's search that has a bound."""
+    """The bound in the last progress line of GLPK's log that has one."""
     bounds = _GLPK_PROGRESS.findall(log)
     return _rounded_up(float(bounds[-1])) if bounds else None
 
@@ -55,7 +59,7 @@ def _bound_of_mosek(task: Any) -> float | None:
 
 
 def _rounded_up(printed: float) -> float:
-    """At least the number that a log shows with eight digits or more."""
+    """An upper bound on a number that a log has rounded to eight digits or more."""
     return printed + TOLERANCE * max(abs(printed), 1)
 
 

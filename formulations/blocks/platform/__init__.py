@@ -1,6 +1,6 @@
 """All that differs between operating systems: `posix` and `windows` define the same names.
 
-It is a block of this layer because `external` and the solver calls need it, as the harness does.
+The harness, `external` and the calls of solver programs all use it, so it lives in this layer.
 """
 
 import sys

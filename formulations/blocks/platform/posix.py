@@ -41,17 +41,18 @@ class ProcessTree:
 
 
 class WorkerProcess:
-    """A Python module, run under a reaper that ends it and its children when this process ends.
+    """A worker: a Python module that runs under `reaper.py`, so that it ends when we do.
 
-    It has a temporary folder of its own, and calls `join_harness` for its end of `channel`.
-    After `stop`, `stopped_from_outside` says whether the system had told its processes to end.
+    The worker has its own temporary folder, and calls `join_harness` to get its end of `channel`.
+    After `stop`, `stopped_from_outside` says whether the system had signalled the worker to end.
     """
 
     def __init__(self, module: str, variables: Mapping[str, str]) -> None:
         self.channel, theirs = socket.socketpair()
-        self.pid: int | None = None  # for the caller to set, once the worker has told it
+        self.pid: int | None = None  # the caller sets this, once the worker has reported its id
         self.stopped_from_outside = False
-        python, descriptor = [sys.executable, "-P"], str(theirs.fileno())
+        python = [sys.executable, "-P"]
+        descriptor = str(theirs.fileno())
         with theirs:
             self._reaper = subprocess.Popen(
                 [*python, reaper.__file__, descriptor, *python, "-u", "-m", module, descriptor],
@@ -76,7 +77,7 @@ class WorkerProcess:
         return self.channel.fileno() in dict(self._poll.poll(seconds * 1000))
 
     def output(self) -> bytes:
-        """What it has printed since the last call, without waiting."""
+        """What the worker has printed since the last call. This does not wait."""
         return self._output.read(_CHUNK_BYTES) or b""
 
     def usage(self) -> tuple[int, float]:
@@ -84,12 +85,15 @@ class WorkerProcess:
         return _usage([] if self.pid is None else [self.pid, *_descendants(self.pid)])
 
     def interrupt(self) -> None:
-        """Make it end, from any thread and without waiting."""
+        """Make the worker end. Any thread may call this, and it does not wait."""
         with contextlib.suppress(OSError, ValueError):
             self._lifeline.write(b"x")
 
     def stop(self, patience_seconds: float) -> int | None:
-        """End it and all that it started. Its exit status, if it ended by itself in that time."""
+        """End the worker and its children, after waiting up to `patience_seconds` for it to exit.
+
+        Returns its exit status if it exited by itself, and otherwise None.
+        """
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._reaper.wait(patience_seconds)
         self.interrupt()
@@ -116,11 +120,11 @@ def join_harness() -> socket.socket:
 
 
 class Meter:
-    """Measures a worker from inside, from `start` on."""
+    """Measures a worker's memory and CPU time from inside the worker, from `start` on."""
 
     def __init__(self) -> None:
         self._earlier_peak_bytes = _lifetime_peak_bytes()
-        try:  # both stay open, since opening them costs more than a quick run
+        try:  # both files stay open, since opening them takes longer than a quick run
             self._reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
             self._status = os.open("/proc/self/status", os.O_RDONLY)
             os.write(self._reset, _RESET_PEAK)
@@ -129,7 +133,7 @@ class Meter:
             self._knows_peak = False
 
     def start(self) -> None:
-        """Have Linux measure the peak of memory anew, which catches what polling would miss."""
+        """Reset Linux's record of the peak memory. That record shows peaks that polling misses."""
         if self._knows_peak:
             os.write(self._reset, _RESET_PEAK)
         else:  # as on macOS, where only a peak above all earlier ones can be seen
@@ -145,8 +149,8 @@ class Meter:
     def cpu_seconds(self) -> float:
         """The CPU time so far of this process and its descendants, ended or not.
 
-        The system adds a child's time to its parent's only once it has ended, and joblib's pool
-        and multiprocessing's forkserver outlive the call that started them.
+        The system adds a child's time to its parent's only once the child has ended. Living
+        children are added here, because joblib's pool and a forkserver outlive the run.
         """
         living = _usage(_descendants(os.getpid()))[1] if self.has_children() else 0.0
         ended = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -163,7 +167,7 @@ class Meter:
 
 
 class CtrlCHandler:
-    """The handler of Ctrl-C as it is now. A solver's C code can change it unseen by Python."""
+    """A saved copy of the Ctrl-C handler, which a solver's C code can change unseen by Python."""
 
     def __init__(self) -> None:
         self._in_python = signal.getsignal(signal.SIGINT)
@@ -171,7 +175,7 @@ class CtrlCHandler:
         _c_library().sigaction(signal.SIGINT, None, self._in_c)
 
     def restore(self) -> None:
-        """Put it back, from any thread. A handler that Python code has set meanwhile stays."""
+        """Restore the handler, from any thread, unless Python code has set a new one meanwhile."""
         if signal.getsignal(signal.SIGINT) is self._in_python:
             _c_library().sigaction(signal.SIGINT, self._in_c, None)
 
@@ -183,7 +187,7 @@ def flush_c_streams() -> None:
 
 @cache
 def _c_library() -> ctypes.PyDLL:
-    """Its calls keep the GIL, so that no other Python thread changes a handler in between."""
+    """The C library. Its calls hold the GIL, so no Python thread can change a handler meanwhile."""
     return ctypes.PyDLL(None)
 
 
@@ -201,7 +205,7 @@ def crash_name(status: int) -> str | None:
 
 
 def lock(descriptor: int) -> None:
-    """Lock an open file until it is closed. Raises BlockingIOError if another has the lock."""
+    """Lock an open file until it is closed. Raises BlockingIOError if it is locked already."""
     fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
@@ -220,7 +224,7 @@ def _usage(pids: list[int]) -> tuple[int, float]:
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(pid)
             resident += process.memory_info().rss
-            cpu += sum(process.cpu_times()[:4])  # user and system; its own and its ended children's
+            cpu += sum(process.cpu_times()[:4])  # user and system time, with that of ended children
     return resident, cpu
 
 

@@ -1,9 +1,12 @@
-"""On POSIX, the parent of one worker. It runs no formulation, so it can always clean up.
+"""The reaper: on POSIX, the parent process of one worker, which cleans up after that worker.
 
-Usage: reaper.py FD COMMAND... It starts the command with the descriptor FD, and waits until that
-exits or standard input closes, which the system sees to even if the harness is killed. Then it
-kills every descendant and prints the command's exit status, or `STOPPED` if it was itself told to
-end. A script, so that it starts quickly.
+Usage: reaper.py FD COMMAND...
+
+The reaper starts the command with the descriptor FD. It waits until the command exits or its own
+standard input closes, which happens even if the harness is killed. Then it kills every descendant,
+and prints the command's exit status, or `STOPPED` if the reaper itself was signalled to end.
+
+It runs no formulation, so it cannot hang in one. It is a plain script, so that it starts quickly.
 """
 
 import contextlib
@@ -22,9 +25,10 @@ import psutil
 PR_SET_PDEATHSIG = 1
 PR_SET_CHILD_SUBREAPER = 36
 STOPPED = b"stopped"
-# Slurm at a walltime, or a machine that shuts down, signals every process, in any order.
+# Slurm at a job's time limit, or a machine that shuts down, sends these signals to every process,
+# in any order.
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_NEXT_SIGNAL_SECONDS = 0.25
+_NEXT_SIGNAL_SECONDS = 0.25  # if the worker got SIGTERM, how long the reaper waits for its own
 
 
 def prctl(option: int, value: int) -> None:
@@ -34,10 +38,10 @@ def prctl(option: int, value: int) -> None:
 
 
 def descendants_left() -> list[psutil.Process]:
-    """All that this process started, directly or not, and that still exists.
+    """All processes that this process started, directly or not, and that still exist.
 
-    Without a subreaper, as on macOS, an orphan is no longer among the children. It is still in the
-    session that this process leads, unless it has begun one of its own.
+    On a system without subreapers, such as macOS, an orphan does not count as a child. But it stays
+    in the session that this process leads, unless it starts a session of its own.
     """
     found = set(psutil.Process().children(recursive=True))
     for pid in psutil.pids():
@@ -49,14 +53,16 @@ def descendants_left() -> list[psutil.Process]:
 
 
 def kill_descendants() -> None:
-    """Kill and reap all that this process started, again and again until none has started more."""
+    """Kill and reap all descendants. This repeats, because a dying process may start another."""
     while descendants := descendants_left():
         refused = 0
         for process in descendants:
             try:
                 process.kill()
-            except psutil.Error as error:
-                refused += isinstance(error, psutil.AccessDenied)
+            except psutil.AccessDenied:
+                refused += 1
+            except psutil.Error:
+                pass
         if refused == len(descendants):
             return
         time.sleep(0.002)
@@ -67,7 +73,8 @@ def kill_descendants() -> None:
 
 def main(channel: int, command: list[str]) -> None:
     """Run the worker, and clean up after it."""
-    prctl(PR_SET_CHILD_SUBREAPER, 1)  # orphans come here, even those in a session of their own
+    # Orphans become children of this process, even those in a session of their own.
+    prctl(PR_SET_CHILD_SUBREAPER, 1)
     signals, wake = os.pipe()
     os.set_blocking(wake, False)
     signal.set_wakeup_fd(wake)
@@ -90,7 +97,8 @@ def main(channel: int, command: list[str]) -> None:
         status = worker.poll()
         if status == -signal.SIGTERM and received.isdisjoint(_STOP_SIGNALS):
             time.sleep(_NEXT_SIGNAL_SECONDS)
-        # Stopped, the worker starts nothing more, and its children can still be listed as its own.
+        # Freeze the worker first. It then starts nothing more, and its children can still be
+        # listed.
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(worker.pid, signal.SIGSTOP)
         kill_descendants()

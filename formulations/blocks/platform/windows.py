@@ -1,7 +1,7 @@
 """Processes and locks on Windows. `posix` has the same names.
 
 A Job Object holds a process and all that it starts. The system kills its members when the last
-handle to it closes, so nothing outlives the harness, however that ends.
+handle to it closes. So no process outlives the harness, however the harness ends.
 """
 
 import _winapi
@@ -56,9 +56,11 @@ _CRASHES = {
 }
 
 _JOB_VARIABLE = "FAIRJOULE_JOB"
-_PIPE_BYTES = 2**20  # the pipe is emptied only between waits, and printing must not block on it
-_MAX_MEMBERS = 4096
-_DYING_SECONDS = 5.0
+# The output pipe is this large because it is emptied only between waits, and must not block a
+# print.
+_PIPE_BYTES = 2**20
+_MAX_MEMBERS = 4096  # the most processes of a job that are listed
+_DYING_SECONDS = 5.0  # how long to wait for killed processes to disappear
 
 
 class _Limits(ctypes.Structure):
@@ -125,11 +127,11 @@ class _JobObject:
                 living_cpu += sum(process.cpu_times()[:2])
         account = (ctypes.c_int64 * 6)()  # starts with the user and the kernel time
         _kernel.QueryInformationJobObject(self._handle, _ACCOUNTING, *_sized(account), None)
-        # The account includes members that have ended, but Wine leaves it at 0.
+        # The job's account includes members that have ended, but Wine always reports 0 for it.
         return resident, max(living_cpu, (account[0] + account[1]) / _TICKS_PER_SECOND)
 
     def kill(self) -> None:
-        """Returns once the members are gone, so that their files can be deleted."""
+        """Kill the members, and wait until they are gone, so that their files can be deleted."""
         _kernel.TerminateJobObject(self._handle, 1)
         deadline = time.monotonic() + _DYING_SECONDS
         while self.members() and time.monotonic() < deadline:
@@ -145,8 +147,8 @@ class ProcessTree:
     def __init__(self, command: Sequence[str], job_name: str | None = None, **options: Any) -> None:
         # Windows itself looks on the PATH only for .exe, but Octave and others come as .bat.
         program = shutil.which(command[0]) or command[0]
-        # Suspended, so that it starts nothing outside the job. Without our console, so that Ctrl-C
-        # goes to the harness alone.
+        # The process starts suspended, so that it can start no child before it joins the job. It
+        # does not share our console, so that Ctrl-C reaches only the harness.
         flags = _CREATE_SUSPENDED | subprocess.CREATE_NO_WINDOW
         self.process = subprocess.Popen([program, *command[1:]], creationflags=flags, **options)
         self._lock = threading.Lock()
@@ -173,22 +175,23 @@ class ProcessTree:
 
 
 class WorkerProcess:
-    """A Python module, run in a Job Object that ends it and its children when this process ends.
+    """A worker: a Python module that runs in a Job Object, so that it ends when we do.
 
-    It has a temporary folder of its own, and calls `join_harness` for its end of `channel`.
+    The worker has its own temporary folder, and calls `join_harness` to get its end of `channel`.
     """
 
     stopped_from_outside = False  # Windows has no signal that asks every process to end
 
     def __init__(self, module: str, variables: Mapping[str, str]) -> None:
         self.channel, theirs = socket.socketpair()
-        self._scratch, job_name = _new_scratch(), f"fairjoule-{secrets.token_hex(8)}"
+        self._scratch = _new_scratch()
+        job_name = f"fairjoule-{secrets.token_hex(8)}"
         self._pipe, write_end = _winapi.CreatePipe(None, _PIPE_BYTES)
         self._output = msvcrt.open_osfhandle(self._pipe, os.O_RDONLY)
         printed = msvcrt.open_osfhandle(write_end, 0)
         own = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._scratch) | {_JOB_VARIABLE: job_name}
-        # A virtual environment's python.exe only starts the real one. This is how multiprocessing
-        # gets past it too; the socket can be shared only with a process whose id is known.
+        # Sharing the socket needs the worker's process id, but a virtual environment's python.exe
+        # is only a launcher. So start the real Python directly, as multiprocessing does.
         python = getattr(sys, "_base_executable", sys.executable)
         if python != sys.executable:
             own["__PYVENV_LAUNCHER__"] = sys.executable
@@ -218,7 +221,7 @@ class WorkerProcess:
         return False
 
     def output(self) -> bytes:
-        """What it has printed since the last call, without waiting."""
+        """What the worker has printed since the last call. This does not wait."""
         try:
             waiting = _winapi.PeekNamedPipe(self._pipe, 0)[0]
         except BrokenPipeError:
@@ -231,11 +234,14 @@ class WorkerProcess:
         return self._tree.usage()
 
     def interrupt(self) -> None:
-        """Make it end, from any thread."""
+        """Make the worker end. Any thread may call this."""
         self._tree.kill()
 
     def stop(self, patience_seconds: float) -> int | None:
-        """End it and all that it started. Its exit status, if it ended by itself in that time."""
+        """End the worker and its children, after waiting up to `patience_seconds` for it to exit.
+
+        Returns its exit status if it exited by itself, and otherwise None.
+        """
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._tree.process.wait(patience_seconds)
         status = self._tree.process.poll()
@@ -260,7 +266,7 @@ def join_harness() -> socket.socket:
 
 
 class Meter:
-    """Measures a worker from inside, from `start` on."""
+    """Measures a worker's memory and CPU time from inside the worker, from `start` on."""
 
     def __init__(self) -> None:
         with _own_job() as job:
@@ -271,7 +277,7 @@ class Meter:
         self._earlier_peak = _memory_bytes()[1]
 
     def memory_bytes(self) -> tuple[int, int]:
-        """This process's resident memory now, and at its peak if that is a new one."""
+        """This process's resident memory now, and its peak if that was reached since `start`."""
         now, peak = _memory_bytes()
         return now, peak if peak > self._earlier_peak else now
 
@@ -287,14 +293,14 @@ class Meter:
 
 
 class CtrlCHandler:
-    """The handler of Ctrl-C as it is now. A solver's C code can change it unseen by Python."""
+    """A saved copy of the Ctrl-C handler, which a solver's C code can change unseen by Python."""
 
     def __init__(self) -> None:
         self._in_python = signal.getsignal(signal.SIGINT)
         self._in_c = _c_library.signal(signal.SIGINT, _GET_HANDLER)
 
     def restore(self) -> None:
-        """Put it back, from any thread. A handler that Python code has set meanwhile stays."""
+        """Restore the handler, from any thread, unless Python code has set a new one meanwhile."""
         if signal.getsignal(signal.SIGINT) is self._in_python:
             _c_library.signal(signal.SIGINT, self._in_c)
 
@@ -320,7 +326,7 @@ def crash_name(status: int) -> str | None:
 
 
 def lock(descriptor: int) -> None:
-    """Lock an open file until it is closed. Raises BlockingIOError if another has the lock."""
+    """Lock an open file until it is closed. Raises BlockingIOError if it is locked already."""
     try:
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
     except PermissionError:
@@ -335,12 +341,12 @@ def _memory_bytes() -> tuple[int, int]:
 
 
 def _own_job() -> contextlib.closing[_JobObject]:
-    """To be closed soon: while the worker holds a handle, the harness's death does not kill it."""
+    """The worker's job. Close it soon: an open handle would let the worker outlive the harness."""
     return contextlib.closing(_JobObject(os.environ[_JOB_VARIABLE]))
 
 
 def _new_scratch() -> str:
-    """A temporary folder. Those of a harness that was killed are removed now, by the next one."""
+    """Make a temporary folder, and remove the folders that a killed harness has left behind."""
     home = Path(tempfile.gettempdir(), "fairjoule-workers")
     home.mkdir(exist_ok=True)
     for folder in home.iterdir():
@@ -351,7 +357,7 @@ def _new_scratch() -> str:
 
 
 def _send_at_once(channel: socket.socket) -> None:
-    """A socket pair is TCP here, which would hold a small message back for up to 200 ms."""
+    """Turn off TCP's delay of up to 200 ms for small messages. A socket pair is TCP on Windows."""
     channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
 
 

@@ -1,4 +1,4 @@
-"""From who holds which RB to a whole allocation."""
+"""Completes an assignment of RBs to users with the best powers or levels."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from ....instances.inputs.values import Floats
 from ....instances.objectives import is_min_ee
 from ....instances.power import power_of, real_array
 from ....instances.repair import Indices
-from ..restating import as_max_min_ee, couples_users, rounding_share, true_grants
+from ..restating import as_max_min_ee, couples_users, restating_error, true_grants
 from .continuous import best_powers
 from .one_user import best_levels_within
 from .owners import NOBODY, HeldRbs
@@ -43,17 +43,19 @@ def water_fill(instance: Instance, owner: ArrayLike) -> Floats:
 
 
 def with_owners(instance: Instance, owner: Indices) -> AnyAllocation:
-    """`water_fill` as grants, for an `owner` (J,) that is known to be valid."""
+    """The result of `water_fill` as a list of grants. `owner` (J,) must be valid already."""
     if couples_users(instance):
         return Fitter(instance).fit(owner).allocation
     if not is_min_ee(instance):
-        restated = as_max_min_ee(instance, widening=-rounding_share(instance))
+        restated = as_max_min_ee(instance, widening=-restating_error(instance))
         return true_grants(instance, with_owners(restated, owner))
     held = HeldRbs(instance, owner)
     if instance.continuous:
         return held.grants(best_powers(instance, np.arange(instance.users), held.gains()))
-    each = enumerate(held.lists())
-    return [grant for user, rbs in each for grant in best_levels_within(instance, user, rbs)]
+    allocation = []
+    for user, rbs in enumerate(held.lists()):
+        allocation += best_levels_within(instance, user, rbs)
+    return allocation
 
 
 def _as_owners(instance: Instance, given: ArrayLike) -> Indices:

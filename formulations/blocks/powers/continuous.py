@@ -1,11 +1,12 @@
 """The best continuous powers on given RBs, for many sets of RBs at once.
 
-Let aⱼ be the SNR that one watt gives on RB j. The powers that give the most rate for their sum
-fill water to one level v: pⱼ = max(v − 1/aⱼ, 0). The EE rises with v up to one peak and then falls.
-So the best level is that of the peak, raised to meet the floor or lowered to meet the budget. On a
-contiguous run all powers are equal, and the same holds for that one power.
+Let aⱼ be the SNR that one watt gives on RB j. For a given total power, the rate is largest with
+water-filling: pⱼ = max(v − 1/aⱼ, 0) for one *water level* v. As v rises, the EE rises to one peak
+and then falls. So the best v is the v of that peak, raised if the floor requires it or lowered if
+the budget does. On a contiguous run all RBs have the same power p, and the EE has one peak in p.
 
-Rates are in nats here, R = Σ ln(1 + aⱼ·pⱼ), and the EE is in proportion to R / (ρ·P_C + P).
+Rates are in nats here, R = Σ ln(1 + aⱼ·pⱼ), and the EE is proportional to R / (ρ·P_C + P).
+See docs/mathematics.md, "Continuous power".
 """
 
 from typing import NamedTuple
@@ -18,15 +19,19 @@ from ....instances.instance import efficiency, shannon_bps
 from ....instances.repair import Indices
 
 _EPSILON = float(np.finfo(float).eps)
-_MOST_STEPS = 200  # of Newton's method, which usually takes about five
-_CLOSE = 1e-8  # a relative step this small ends the search for a peak, since the EE is flat there
-# The least share of a power that a step leaves. A longer step could pass a floor by rounding.
+_MOST_STEPS = 200  # the iteration limit of Newton's method, which usually needs about five
+# The search for the peak of the EE ends at a relative step below this. The EE is flat at its peak,
+# so the error of the EE is far smaller.
+_CLOSE = 1e-8
+# A Newton step toward the floor keeps at least this fraction of the power. The rounding error of a
+# longer step could take the rate below the floor.
 _LEAST_LEFT = 0.25
-_LONGEST_STEP = np.log(8)  # of the logarithm of a run's power
+_LONGEST_STEP = np.log(8)  # one Newton step changes the power of a run by a factor of 8 at most
+_AT_FLOOR = 4 * _EPSILON  # a rate within this fraction above the floor is lowered no further
 
 
-class Limits(NamedTuple):
-    """What the user of each of N sets of RBs pays and must keep to. Each array is (N,)."""
+class SetLimits(NamedTuple):
+    """The circuit power, budget and floor that apply to each of N sets of RBs. Each is (N,)."""
 
     fixed_w: Floats  # ρ·P_C, the circuit power as a transmit power
     budget_w: Floats
@@ -41,21 +46,22 @@ def best_powers(
     A user who cannot reach its floor on its set spends its whole budget.
 
     Args:
-        instance: One with continuous power.
+        instance: An instance with continuous power.
         user: (N,) the user who holds each set.
-        gain: (N, K) the gains of each set's RBs. NaN fills the row of a smaller set.
-        with_floors: Whether to heed the floors.
+        gain: (N, K) the gains of each set's RBs. A set of fewer than K RBs is padded with NaN.
+        with_floors: If false, the floors are ignored.
     """
     is_held = ~np.isnan(gain)
     snr = np.where(is_held, gain, 0) / instance.noise_w
     count = is_held.sum(axis=1)
-    # The checker repairs powers that might miss a limit by rounding. These are clear of that.
-    clear = 8 * (count + 1) * _EPSILON
+    # The checker repairs powers that could miss a limit by rounding. Tightening both limits by this
+    # fraction keeps the powers so far inside that the checker leaves them as they are.
+    margin = 8 * (count + 1) * _EPSILON
     floor_nats = instance.min_rate_bps[user] * (np.log(2) / instance.rb_bandwidth_hz)
-    limits = Limits(
-        instance.circuit_power_w[user] * instance.amplifier_efficiency,
-        instance.max_power_w[user] * (1 - clear),
-        floor_nats * (1 + clear) * with_floors,
+    limits = SetLimits(
+        fixed_w=instance.circuit_power_w[user] * instance.amplifier_efficiency,
+        budget_w=instance.max_power_w[user] * (1 - margin),
+        floor_nats=floor_nats * (1 + margin) if with_floors else np.zeros_like(floor_nats),
     )
     has_signal = snr.max(axis=1, initial=0) > 0
     with np.errstate(all="ignore"):  # a set without signal divides by 0, and gets no power
@@ -86,24 +92,25 @@ def best_response(
     return np.log1p(snr * power_w) - cost_nats * power_w, power_w
 
 
-def _filled(snr: Floats, limits: Limits) -> Floats:
-    """(N, K) water-filling.
+def _filled(snr: Floats, limits: SetLimits) -> Floats:
+    """(N, K) the water-filling powers with the best EE within the limits.
 
-    The unknown is the power on the best RB, v − 1/a₁. The level v itself would lose the digits of
-    powers that are far below 1/a.
+    The unknown `top_w` is the power v − 1/a₁ on the best RB, whose SNR is a₁. With v itself as the
+    unknown, a power far below 1/a₁ would lose its digits in the subtraction.
     """
     best_snr = snr.max(axis=1, initial=0)
-    less_w = (1 - snr / best_snr[:, None]) / snr  # 1/aⱼ − 1/a₁: each RB gets this much less
+    less_w = (1 - snr / best_snr[:, None]) / snr  # 1/aⱼ − 1/a₁: RB j gets this much less than top_w
 
     def powers(top_w: Floats) -> Floats:
         return np.maximum(top_w[:, None] - less_w, 0)
 
-    # If the best k RBs shared the budget, the best one would get this. The least is the true one.
+    # If exactly the best k RBs used up the budget, top_w would be (budget + Σ less_w) / k. The
+    # minimum of these values over k is the true top_w at the budget.
     shared_w = limits.budget_w[:, None] + np.sort(less_w).cumsum(axis=1)
     at_budget_w = (shared_w / np.arange(1, snr.shape[1] + 1)).min(axis=1, initial=np.inf)
 
-    # At the peak, v·R − P − ρ·P_C = 0. That function of v is convex and has the derivative R, so
-    # Newton's method comes down to the peak from the budget and never passes it.
+    # The peak of the EE is the root of f(v) = v·R − P − ρ·P_C. This f is convex and f′ = R, so
+    # Newton's method, started at the budget, falls toward the peak and never passes it.
     top_w = at_budget_w
     for _ in range(_MOST_STEPS):
         power_w = powers(top_w)
@@ -115,35 +122,40 @@ def _filled(snr: Floats, limits: Limits) -> Floats:
             break
         top_w = np.where(is_moving, top_w - step_w, top_w)
 
-    # R is convex in ln v, so Newton's method in ln v comes down to the floor likewise.
+    # A set that misses its floor at the peak starts again at the budget. R is convex in ln v, so
+    # Newton's method in ln v falls toward R = floor and never passes that point.
     is_moving = np.log1p(snr * powers(top_w)).sum(axis=1) < limits.floor_nats
     top_w = np.where(is_moving, at_budget_w, top_w)
     for _ in range(_MOST_STEPS):
         if not is_moving.any():
             break
         power_w = powers(top_w)
-        spare = np.log1p(snr * power_w).sum(axis=1) - limits.floor_nats
-        is_moving &= spare > 4 * _EPSILON * limits.floor_nats
-        change_w = (top_w + 1 / best_snr) * np.expm1(-spare / (power_w > 0).sum(axis=1))
+        above_floor = np.log1p(snr * power_w).sum(axis=1) - limits.floor_nats
+        is_moving &= above_floor > _AT_FLOOR * limits.floor_nats
+        change_w = (top_w + 1 / best_snr) * np.expm1(-above_floor / (power_w > 0).sum(axis=1))
         top_w = np.where(is_moving, np.maximum(top_w + change_w, top_w * _LEAST_LEFT), top_w)
     return powers(top_w)
 
 
-def _one_power(snr: Floats, count: Indices, limits: Limits) -> Floats:
-    """(N,) the best power for all RBs of a run."""
+def _one_power(snr: Floats, count: Indices, limits: SetLimits) -> Floats:
+    """(N,) the power p with the best EE, for runs of n = `count` RBs that all transmit at p."""
     at_budget_w = limits.budget_w / count
 
-    # At the peak, R = R′(p)·(ρ·P_C / n + p). Newton's method works on the logarithms of both sides
-    # and of p. A step that would leave the bracket around the peak halves the bracket instead.
-    power_w, low_w, high_w = at_budget_w, np.zeros(len(snr)), at_budget_w
+    # At the peak of the EE, R = R′(p)·(ρ·P_C / n + p). Newton's method solves the logarithm of this
+    # equation for ln p. The peak stays within [low_w, high_w]: a step that would leave this
+    # interval is replaced by a step to its geometric middle.
+    power_w = high_w = at_budget_w
+    low_w = np.zeros(len(snr))
     is_moving = np.ones(len(snr), dtype=bool)
     for _ in range(_MOST_STEPS):
         received = snr * power_w[:, None]
-        elasticity = received / (1 + received)  # of each RB's rate: p times its derivative
-        rate, growth = np.log1p(received).sum(axis=1), elasticity.sum(axis=1)
+        rb_growth = received / (1 + received)  # the derivative of each RB's rate by ln p
+        rate = np.log1p(received).sum(axis=1)
+        growth = rb_growth.sum(axis=1)
         imbalance = np.log(growth / rate * (1 + limits.fixed_w / count / power_w))
-        step = imbalance * growth / (elasticity**2).sum(axis=1)
-        low_w, high_w = np.where(step > 0, power_w, low_w), np.where(step > 0, high_w, power_w)
+        step = imbalance * growth / (rb_growth**2).sum(axis=1)
+        low_w = np.where(step > 0, power_w, low_w)
+        high_w = np.where(step > 0, high_w, power_w)
         is_moving &= (abs(step) > _CLOSE) & (low_w < high_w * (1 - _CLOSE))
         if not is_moving.any():
             break
@@ -151,15 +163,16 @@ def _one_power(snr: Floats, count: Indices, limits: Limits) -> Floats:
         next_w = np.where((low_w < next_w) & (next_w < high_w), next_w, np.sqrt(low_w * high_w))
         power_w = np.where(is_moving, next_w, power_w)
 
-    # R is convex in ln p, so Newton's method in ln p comes down to the floor from the budget.
+    # A run that misses its floor at the peak starts again at the budget. R is convex in ln p, so
+    # Newton's method in ln p falls toward R = floor and never passes that point.
     is_moving = np.log1p(snr * power_w[:, None]).sum(axis=1) < limits.floor_nats
     power_w = np.where(is_moving, at_budget_w, power_w)
     for _ in range(_MOST_STEPS):
         if not is_moving.any():
             break
         received = snr * power_w[:, None]
-        spare = np.log1p(received).sum(axis=1) - limits.floor_nats
-        is_moving &= spare > 4 * _EPSILON * limits.floor_nats
+        above_floor = np.log1p(received).sum(axis=1) - limits.floor_nats
+        is_moving &= above_floor > _AT_FLOOR * limits.floor_nats
         growth = (received / (1 + received)).sum(axis=1)
-        power_w = np.where(is_moving, power_w * np.exp(-spare / growth), power_w)
+        power_w = np.where(is_moving, power_w * np.exp(-above_floor / growth), power_w)
     return power_w

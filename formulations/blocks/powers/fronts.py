@@ -1,7 +1,9 @@
-"""The choices that no other beats in both gain and power, by dynamic programming.
+"""The best trade-offs between gain and power: exactly in `Front`, and approximately in `Ladder`.
 
-There are some *items*, such as a user's RBs, and each has *options*, such as levels. A *choice*
-takes one option of every item, and adds up their gains and their powers.
+Both solve a multiple-choice knapsack problem. There are *items*, such as a user's RBs, and each
+item has *options*, such as levels. An option has a power and a *gain*, which here means a benefit
+such as a rate, not a channel gain. A *choice* takes one option of every item, and adds up their
+gains and their powers. A choice is *dominated* if another has as much gain for no more power.
 """
 
 from collections.abc import Iterable
@@ -11,22 +13,23 @@ import numpy as np
 from ....instances.inputs.values import Floats
 from ....instances.repair import Indices
 
-MOST_CHOICES = 2048
+MOST_CHOICES = 2048  # the default limit on the number of choices in a front
 
 
 class TooManyChoices(Exception):
-    """A front would have to be thinned."""
+    """A front has more choices than its limit, and the caller does not allow dropping any."""
 
 
 class Front:
-    """The unbeaten choices within a budget, by rising power and so by rising gain.
+    """The Pareto front: the undominated choices within a budget, by rising power and gain.
 
-    They are all there, unless more than `most` of them were left after some item. They are then
-    thinned, and each further item adds to what that loses.
+    Dynamic programming adds one item at a time. If more than `most` choices are left after an item,
+    the front is *thinned*: of choices with nearly equal powers, only the one with the most gain
+    stays. Each thinning adds to the error. A front that was never thinned is exact.
 
     Attributes:
-        gain: (choices,) the sum of each choice's gains.
-        power_w: (choices,) the sum of its powers.
+        gain: (choices,) the total gain of each choice.
+        power_w: (choices,) the total power of each choice.
     """
 
     def __init__(
@@ -37,16 +40,18 @@ class Front:
         *,
         may_thin: bool = True,
     ) -> None:
-        """An item is the gains and the powers of its options. No power is negative."""
+        """Each item is a pair: the gains of its options, and their powers, which are 0 or more."""
         gain, power_w = np.zeros(1), np.zeros(1)
+        # For each item: the indices of the kept choices among all (earlier choice, option) pairs,
+        # and the number of options. `options` traces a choice back through this list.
         self._origins: list[tuple[Indices, int]] = []
         for option_gain, option_w in items:
             gain = (gain[:, None] + option_gain).ravel()
             power_w = (power_w[:, None] + option_w).ravel()
-            kept = _unbeaten(gain, power_w, budget_w)
+            kept = _undominated(gain, power_w, budget_w)
             if len(kept) > most and not may_thin:
                 raise TooManyChoices
-            if len(kept) > most:  # of nearly equal powers, keep the one with the most gain
+            if len(kept) > most:  # split the powers into `most` bands, and keep the best of each
                 band = np.ceil(power_w[kept] / power_w[kept[-1]] * most)
                 kept = kept[np.diff(band, append=np.inf) > 0]
             self._origins.append((kept, len(option_w)))
@@ -54,53 +59,91 @@ class Front:
         self.gain, self.power_w = gain, power_w
 
     def options(self, choice: int) -> Indices:
-        """(items,) the options of one choice."""
+        """(items,) the option that each item takes in the choice with this index."""
         taken = np.empty(len(self._origins), dtype=np.intp)
         for item, (kept, options) in reversed(list(enumerate(self._origins))):
             choice, taken[item] = divmod(int(kept[choice]), options)
         return taken
 
 
-class Ladder:
-    """Those choices of a `Front` that are the best at some price of a watt.
+def climb(
+    slope: Floats, more_gain: Floats, more_w: Floats, first_gain: float = 0.0, first_w: float = 0.0
+) -> tuple[Indices, Floats, Floats]:
+    """The greedy method for the knapsack problem: take steps in the order of falling slope.
 
-    From option 0 everywhere, each takes the one step that buys the most gain for a watt. With many
-    items they lie close together, and no other choice is better by more than one step.
+    A *step* moves one item to an option with more power. It adds `more_gain` for `more_w`, and its
+    slope is the ratio of the two. The three arrays have one shape, and are read as flat. An item's
+    later step must not be steeper than its earlier step, nor come before it in the arrays.
+
+    `local-search` and `branch-price` climb in the same way inside Numba kernels, which cannot call
+    this function.
+
+    Returns:
+        The flat indices of the steps in the order taken; then the total gain and the total power
+        after 0, 1, 2, ... steps, starting from `first_gain` and `first_w`.
+    """
+    order = np.argsort(-slope, axis=None, kind="stable")
+    gain = np.cumsum(np.append(first_gain, more_gain.take(order)))
+    power_w = np.cumsum(np.append(first_w, more_w.take(order)))
+    return order, gain, power_w
+
+
+class Ladder:
+    """The choices on the concave envelope of a `Front`, found without building the front.
+
+    Each of them maximises gain − price·power for some price of a watt. The ladder starts with
+    option 0 for every item, and each further choice takes one more step of `climb`. No choice of
+    the front has more gain than the ladder by more than the gain of one step, which is little if
+    there are many items.
     """
 
     def __init__(self, gain: Floats, power_w: Floats, budget_w: float) -> None:
-        """All items have options of these powers (K,), and their own gains (items, K).
+        """`gain` is (items, K). The K options have the same powers `power_w` for every item.
 
         Option 0 has no gain and no power.
         """
-        items, held = np.arange(len(gain)), np.zeros(len(gain), dtype=np.intp)
-        steps, steepest = [], np.full(len(gain), np.inf)
-        for _ in power_w[1:]:
-            more_gain, more_w = gain - gain[items, held, None], power_w - power_w[held, None]
-            is_step = (more_w > 0) & (power_w <= budget_w)
-            slope = np.divide(more_gain, more_w, out=np.zeros(gain.shape), where=is_step)
-            option = slope.argmax(axis=1)
-            # Rounding must not put an item's upper step before its lower one.
-            steepest = np.minimum(steepest, slope[items, option])
-            steps.append([steepest, items, option, more_gain[items, option], more_w[items, option]])
-            held = np.where(steepest > 0, option, held)
-        slope, item, option, more_gain, more_w = map(np.concatenate, zip(*steps, strict=True))
-        order = np.argsort(-slope, kind="stable")[: np.count_nonzero(slope > 0)]
-        order = order[more_w[order].cumsum() <= budget_w]
-        self._items, self._steps = len(gain), (item[order], option[order])
-        self.gain = np.append(0.0, more_gain[order].cumsum())
-        self.power_w = np.append(0.0, more_w[order].cumsum())
+        self._items = len(gain)
+        slope, item, option, more_gain, more_w = _steps_on_envelope(gain, power_w, budget_w)
+        order, total_gain, total_w = climb(slope, more_gain, more_w)
+        useful_steps = np.count_nonzero(slope > 0)
+        choices = np.count_nonzero(total_w[: useful_steps + 1] <= budget_w)
+        self._step_items, self._step_options = item[order], option[order]
+        self.gain, self.power_w = total_gain[:choices], total_w[:choices]
 
     def options(self, choice: int) -> Indices:
-        """(items,) the options of one choice."""
+        """(items,) the option that each item takes in the choice with this index."""
         taken = np.zeros(self._items, dtype=np.intp)
-        for item, option in zip(*(each[:choice].tolist() for each in self._steps), strict=True):
+        items, options = self._step_items[:choice].tolist(), self._step_options[:choice].tolist()
+        for item, option in zip(items, options, strict=True):
             taken[item] = option
         return taken
 
 
-def _unbeaten(gain: Floats, power_w: Floats, budget_w: float) -> Indices:
-    """The choices within the budget that have more gain than all with less power."""
+def _steps_on_envelope(gain: Floats, power_w: Floats, budget_w: float) -> list[np.ndarray]:
+    """The steps along each item's concave envelope, which may skip options.
+
+    Returns five flat arrays: each step's slope, item, new option, added gain and added power. A
+    step with the slope 0 is padding, for an item that has reached its best option.
+    """
+    items = np.arange(len(gain))
+    current = np.zeros(len(gain), dtype=np.intp)
+    steepest = np.full(len(gain), np.inf)
+    steps = []
+    for _ in power_w[1:]:
+        more_gain = gain - gain[items, current, None]
+        more_w = power_w - power_w[current, None]
+        is_step = (more_w > 0) & (power_w <= budget_w)
+        slope = np.divide(more_gain, more_w, out=np.zeros(gain.shape), where=is_step)
+        option = slope.argmax(axis=1)
+        # Rounding must not make an item's later step steeper than its earlier step.
+        steepest = np.minimum(steepest, slope[items, option])
+        steps.append([steepest, items, option, more_gain[items, option], more_w[items, option]])
+        current = np.where(steepest > 0, option, current)
+    return [np.concatenate(column) for column in zip(*steps, strict=True)]
+
+
+def _undominated(gain: Floats, power_w: Floats, budget_w: float) -> Indices:
+    """The indices of the undominated choices within the budget, by rising power."""
     order = np.lexsort((-gain, power_w))[: np.count_nonzero(power_w <= budget_w)]
     best = np.maximum.accumulate(gain[order])
     is_better = np.ones(len(order), dtype=bool)

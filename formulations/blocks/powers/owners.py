@@ -12,7 +12,10 @@ NOBODY = -1  # the owner of a free RB
 
 
 class HeldRbs:
-    """The RBs of an `owner` (J,), user by user. K is the most that one user holds, or 1."""
+    """The RBs of an assignment `owner` (J,), grouped by user.
+
+    In the shapes below, K is the largest number of RBs that one user holds, and at least 1.
+    """
 
     def __init__(self, instance: Instance, owner: Indices) -> None:
         self._instance = instance
@@ -20,20 +23,21 @@ class HeldRbs:
         self._user = owner[self._rb]
         self._counts = np.bincount(self._user, minlength=instance.users)
         first = self._counts.cumsum() - self._counts
-        self._place = np.arange(len(self._rb)) - first[self._user]  # among its user's RBs
+        # The position of each RB among the RBs of its owner.
+        self._place = np.arange(len(self._rb)) - first[self._user]
 
     def lists(self) -> list[list[int]]:
-        """Each user's RBs, rising."""
+        """The numbers of each user's RBs, in rising order."""
         return [rbs.tolist() for rbs in np.split(self._rb, self._counts.cumsum()[:-1])]
 
     def gains(self) -> Floats:
-        """(M, K) the gains of each user's RBs. NaN fills the row of a user who holds fewer."""
+        """(M, K) the gains of each user's RBs, padded with NaN."""
         gain = np.full((self._instance.users, max(self._counts.max(), 1)), np.nan)
         gain[self._user, self._place] = self._instance.gain[self._user, self._rb]
         return gain
 
     def grants(self, power_w: Floats) -> PowerAllocation:
-        """Those with the positive ones of (M, K) watts, which are laid out as `gains` is."""
+        """The grants for the positive entries of `power_w` (M, K), which is laid out as `gains`."""
         held_w = power_w[self._user, self._place]
         is_wet = held_w > 0
         return power_grants(self._user[is_wet], self._rb[is_wet], held_w[is_wet])

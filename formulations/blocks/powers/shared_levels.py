@@ -1,7 +1,7 @@
 """The best levels of all users together, under a sum or under a shared budget.
 
-Each user offers a *menu*: the unbeaten pairs of a rate and a power on its RBs. One entry of each
-menu is then chosen, within the shared budget.
+Each user offers a *menu*: the Pareto front of rate against power on its RBs. One entry of each
+menu is then chosen, so that the powers of all entries fit the shared budget.
 """
 
 import bisect
@@ -19,18 +19,22 @@ from ....instances.repair import Indices
 from .fronts import MOST_CHOICES, Front, Ladder, TooManyChoices
 from .one_user import ABOVE_FLOOR, INSIDE_BUDGET
 
-_CHOICES_IN_ALL, _FEWEST_CHOICES = 40_000, 256  # a menu on many RBs has fewer entries
-_FEW_RBS = 16  # on so few, a thinned front loses less than a ladder does
-_MOST_RIVALS = 24  # the entries of a menu that are tried against its best at the watt price
-_HALVINGS = 30
+# The size limit of a user's front is this number over its number of RBs, which bounds the work.
+_CHOICES_IN_ALL = 40_000
+_FEWEST_CHOICES = 256  # that size limit is never lower than this
+_FEW_RBS = 16  # up to this many RBs, a thinned `Front` is more accurate than a `Ladder`
+_MOST_RIVALS = 24  # `_knapsack` keeps at most this many entries of each menu as candidates
+_HALVINGS = 30  # the number of bisection steps for the price of the shared budget
 
 
 class Menu:
-    """One user's entries on its RBs, by rising power. If one meets the floor, all of them do.
+    """One user's undominated choices of levels on its RBs, by rising power.
+
+    Choices that miss the floor are left out. If all miss it, only the one with the most rate stays.
 
     Attributes:
-        rate_bps: (entries,) each entry's rate.
-        power_w: (entries,) its power.
+        rate_bps: (entries,) the total rate of each entry.
+        power_w: (entries,) the total transmit power of each entry.
     """
 
     def __init__(self, instance: Instance, user: int, rbs: list[int]) -> None:
@@ -54,18 +58,18 @@ class Menu:
         self.rate_bps, self.power_w = front.gain[self._first :], front.power_w[self._first :]
 
     def grants(self, entry: int) -> Allocation:
-        """Those of one entry."""
+        """The user's grants in the entry with this index."""
         options = np.broadcast_to(self._front.options(self._first + entry), len(self._rbs))
         taken = zip(self._rbs, options.tolist(), strict=True)
         return [Grant(self._user, rb, option - 1) for rb, option in taken if option > 0]
 
 
 def choose_together(instance: Instance, menus: Sequence[Menu]) -> tuple[Allocation, float]:
-    """The best allocation from the users' menus, and under a sum what one more watt would add.
+    """The best allocation from the users' menus, and its watt price (see `FittedPowers`).
 
-    If the floors need more than the shared budget, the users who need the most get nothing.
+    If the floors need more than the shared budget, the users who need the most power get no RBs.
     """
-    shared_w, watt_price = instance.shared_budget_w * INSIDE_BUDGET, 0.0
+    shared_w = instance.shared_budget_w * INSIDE_BUDGET
     rate_bps, power_w = _side_by_side(menus)
     if power_w[:, 0].sum() > shared_w:
         order = np.argsort(power_w[:, 0], kind="stable")
@@ -75,12 +79,13 @@ def choose_together(instance: Instance, menus: Sequence[Menu]) -> tuple[Allocati
         entries, watt_price = _for_a_sum(instance, rate_bps, power_w, shared_w)
     else:
         entries = _for_the_worst(instance, rate_bps, power_w, shared_w)
+        watt_price = 0.0
     chosen = zip(menus, entries.tolist(), strict=True)
     return [grant for menu, entry in chosen for grant in menu.grants(entry)], watt_price
 
 
 def _side_by_side(menus: Sequence[Menu]) -> tuple[Floats, Floats]:
-    """(M, entries) the rates and the powers. A shorter menu is filled with rates of −∞."""
+    """(M, entries) the rates and powers of all menus. Short menus are padded with rates of −∞."""
     shape = len(menus), max(len(menu.power_w) for menu in menus)
     rate_bps, power_w = np.full(shape, -np.inf), np.zeros(shape)
     for user, menu in enumerate(menus):
@@ -92,7 +97,11 @@ def _side_by_side(menus: Sequence[Menu]) -> tuple[Floats, Floats]:
 def _for_the_worst(
     instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
 ) -> Indices:
-    """(M,) each user's first entry with the highest value that all reach within the budget."""
+    """(M,) the entries for a max-min objective, by bisection over the entries' own values.
+
+    At a target, each user takes its entry of least power that reaches the target. The result
+    belongs to the highest target at which these entries fit the shared budget.
+    """
     fixed, per_watt = instance.denominator
     value = rate_bps / (fixed[:, None] + per_watt[:, None] * power_w)
     targets = np.unique(value[(value >= 0) & (value <= value.max(axis=1).min())])
@@ -109,14 +118,19 @@ def _for_the_worst(
 def _for_a_sum(
     instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
 ) -> tuple[Indices, float]:
-    """(M,) the entries, and the watt price, by Dinkelbach's method."""
-    users, per_watt = np.arange(instance.users), instance.denominator.per_watt
+    """(M,) the entries for a sum, and the watt price, by Dinkelbach's method.
+
+    Each step maximises Σ w·R − E·per_watt·P at the best value E so far. A sum of rates has
+    per_watt = 0, and needs only one step.
+    """
+    users = np.arange(instance.users)
+    per_watt = instance.denominator.per_watt
     best, best_value = np.zeros(instance.users, dtype=np.intp), 0.0
     while True:
         gain = instance.weights[:, None] * rate_bps - best_value * per_watt * power_w
         entries, budget_price = _knapsack(gain, power_w, shared_w)
-        totals = rate_bps[users, entries], power_w[users, entries]
-        value = float(objective_of(instance).evaluate(instance, *totals))
+        chosen_bps, chosen_w = rate_bps[users, entries], power_w[users, entries]
+        value = float(objective_of(instance).evaluate(instance, chosen_bps, chosen_w))
         if value <= best_value:
             return best, best_value * per_watt + budget_price
         best, best_value = entries, value
@@ -125,10 +139,11 @@ def _for_a_sum(
 
 
 def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, float]:
-    """(M,) the entries with the most gain within the budget, and the budget's multiplier μ.
+    """(M,) the entries with the most gain within the shared budget, and the budget's price μ.
 
-    At the least μ at which the best entries of gain − μ·P fit, they leave some power unspent. An
-    entry that loses more than that power is worth cannot be in a better choice.
+    Bisection finds the least μ at which the entries that maximise gain − μ·P fit the budget. They
+    leave some power unspent. By Lagrangian duality, a better choice can only use entries whose
+    gain − μ·P is within μ·unspent of their user's best. Those *rivals* are searched with a `Front`.
     """
     users = np.arange(len(gain))
 
@@ -136,8 +151,8 @@ def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, 
         entries = (gain - price * power_w).argmax(axis=1)
         return entries, shared_w - float(power_w[users, entries].sum())
 
-    entries, spare_w = best_at(0.0)
-    if spare_w >= 0:
+    entries, unspent_w = best_at(0.0)
+    if unspent_w >= 0:
         return entries, 0.0
     more_w = power_w - power_w[:, :1]
     slopes = np.divide(gain - gain[:, :1], more_w, out=np.zeros(gain.shape), where=more_w > 0)
@@ -145,26 +160,28 @@ def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, 
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if best_at(middle)[1] < 0 else (low, middle)
-    entries, spare_w = best_at(high)
-    net = gain - high * power_w
+    price = high
+    entries, unspent_w = best_at(price)
+
+    net = gain - price * power_w
     loss = net.max(axis=1, keepdims=True) - net
     nearest = np.argsort(loss, axis=1, kind="stable")[:, :_MOST_RIVALS]
-    rivals = [own[loss[m, own] <= high * spare_w] for m, own in enumerate(nearest)]
+    rivals = [own[loss[m, own] <= price * unspent_w] for m, own in enumerate(nearest)]
     in_doubt = [m for m, own in enumerate(rivals) if len(own) > 1]
     least_w = np.array([power_w[m, own].min() for m, own in enumerate(rivals)])
     items = ((gain[m, rivals[m]], power_w[m, rivals[m]] - least_w[m]) for m in in_doubt)
     front = Front(items, max(shared_w - least_w.sum(), 0.0))
-    better = entries.copy()
+    from_front = entries.copy()
     for user, option in zip(in_doubt, front.options(len(front.gain) - 1), strict=True):
-        better[user] = rivals[user][option]
-    both = (_topped_up(gain, power_w, shared_w, each) for each in (entries, better))
-    return max(both, key=lambda each: gain[users, each].sum()), high
+        from_front[user] = rivals[user][option]
+    both = (_topped_up(gain, power_w, shared_w, start) for start in (entries, from_front))
+    return max(both, key=lambda chosen: gain[users, chosen].sum()), price
 
 
 def _topped_up(gain: Floats, power_w: Floats, shared_w: float, entries: Indices) -> Indices:
-    """Spend what is left on the user who gains most by it, while any does.
+    """Improve the entries greedily: give the unspent power to the user who gains most, and repeat.
 
-    Much is left where many entries tie, as on RBs with equal rates.
+    Much power can be unspent if many entries tie, as on RBs with equal rates.
     """
     users, entries = np.arange(len(gain)), entries.copy()
     while True:

@@ -1,8 +1,9 @@
 """The best continuous powers of all users together, under a sum or under a shared budget.
 
-Everything here works on any number of assignments at once. A *watt price* λ is what one more watt
-must add to Σ w·R. At that price, user m fills water until its slope is λ/w, but it spends no less
-than its floor needs and no more than its own budget.
+Every function here takes any number of assignments at once. Under a sum, the *watt price* θ is the
+least that one more watt must add to Σ w·R to be worth spending. At that price a user with the
+weight w raises its power P until R′(P) = θ/w. But it spends at least what its floor needs, and at
+most its own budget.
 """
 
 from typing import NamedTuple
@@ -14,9 +15,10 @@ from ....instances.inputs.values import Floats
 from ....instances.objectives import objective_of
 from .curves import Curves
 
-_HALVINGS = 44  # of the range of a watt price or of a value, which leaves under 1e-10 of it
-_MOST_STEPS = 60  # of Dinkelbach's method, which usually takes about five
-_CLOSE = 1e-12
+_HALVINGS = 44  # bisection steps for the watt price, which leave a relative range under 1e-10
+_MOST_STEPS = 60  # the iteration limit of Dinkelbach's method, which usually needs about five
+_MOST_VALUE_HALVINGS = 104  # the limit on bisection steps for a max-min value
+_CLOSE = 1e-12  # the relative accuracy at which Dinkelbach's method and that bisection end
 
 
 class Filling(NamedTuple):
@@ -24,21 +26,23 @@ class Filling(NamedTuple):
 
     power_w: Floats  # (..., M, K)
     rate_bps: Floats  # (..., M)
-    # (..., M) each user's R′(P). Where the floors are out of reach, P is what they would take.
+    # (..., M) each user's R′(P). If the floors are out of reach, P is the power that the user's
+    # floor asks for, before it is scaled down to the shared budget.
     slope: Floats
-    watt_price: Floats  # (...) under a sum; otherwise 0
+    watt_price: Floats  # (...) θ under a sum, and 0 under a max-min objective
 
 
 def fill_together(instance: Instance, gain: Floats) -> Filling:
-    """The best powers on RBs with these gains (..., M, K). NaN fills the row of a smaller set.
+    """The best powers on RBs with these gains (..., M, K), which are padded with NaN.
 
-    Where the floors are out of reach, every user gets the same share of what its floor would take.
+    If the floors need more than the shared budget, the powers that they need are all scaled down
+    by the same factor.
     """
     with np.errstate(all="ignore"):
         curves = Curves(instance, gain)
-        clear = 8 * (instance.rbs + instance.users) * np.finfo(float).eps
-        shared_w = instance.shared_budget_w * (1 - clear)
-        floor_w = curves.least_power(instance.min_rate_bps * (1 + 2 * curves.clear))
+        margin = 8 * (instance.rbs + instance.users) * np.finfo(float).eps  # above any rounding
+        shared_w = instance.shared_budget_w * (1 - margin)
+        floor_w = curves.least_power(instance.min_rate_bps * (1 + 2 * curves.margin))
         floor_w = np.minimum(floor_w, curves.most_w)
         if objective_of(instance).is_sum:
             total_w, watt_price = _for_a_sum(instance, curves, floor_w, shared_w)
@@ -55,30 +59,40 @@ def fill_together(instance: Instance, gain: Floats) -> Filling:
 def _for_a_sum(
     instance: Instance, curves: Curves, floor_w: Floats, shared_w: float
 ) -> tuple[Floats, Floats]:
-    """Each user's power, and the watt price: the larger of the shared budget's and of E/ρ."""
+    """Each user's total power under a sum, and the watt price θ.
+
+    θ is the larger of two prices: the price at which the users just spend the shared budget, found
+    by bisection; and under `global-ee` the price E/ρ, found by Dinkelbach's method.
+    """
 
     def powers_at(watt_price: Floats) -> Floats:
         return np.maximum(curves.power_at(watt_price[..., None] / instance.weights), floor_w)
 
-    watt_price, total_w = np.zeros(floor_w.shape[:-1]), curves.most_w
+    watt_price = np.zeros(floor_w.shape[:-1])
+    total_w = curves.most_w
     if (is_over := total_w.sum(axis=-1) > shared_w).any():
-        # Below `low` all users spend their own budgets, and above `high` only their floors' needs.
-        at_most, at_least = (curves.rate_and_slope(w)[1] for w in (total_w, floor_w))
+        # At the price `low` each user spends its whole budget, and at `high` what its floor needs.
+        at_most = curves.rate_and_slope(total_w)[1]
+        at_least = curves.rate_and_slope(floor_w)[1]
         low = np.where(at_most > 0, instance.weights * at_most, np.inf).min(axis=-1) / 2
         high = (instance.weights * at_least).max(axis=-1) * 2
         for _ in range(_HALVINGS):
             middle = np.sqrt(low) * np.sqrt(high)
             is_too_low = powers_at(middle).sum(axis=-1) > shared_w
             low, high = np.where(is_too_low, middle, low), np.where(is_too_low, high, middle)
-        # On faint RBs the last digit of the price still moves the power, so both ends are mixed.
+        # On very weak RBs even the last digit of the price changes the power. So interpolate
+        # between the powers at the two ends, to spend exactly the shared budget.
         more_w, less_w = powers_at(low), powers_at(high)
-        share = (shared_w - less_w.sum(axis=-1)) / (more_w - less_w).sum(axis=-1)
-        mixed_w = less_w + np.nan_to_num(share).clip(0, 1)[..., None] * (more_w - less_w)
+        fraction = (shared_w - less_w.sum(axis=-1)) / (more_w - less_w).sum(axis=-1)
+        mixed_w = less_w + np.nan_to_num(fraction).clip(0, 1)[..., None] * (more_w - less_w)
         total_w = np.where(is_over[..., None], mixed_w, total_w)
         watt_price = np.where(is_over, high, 0)
 
-    per_watt, budget_price, budget_w = instance.denominator.per_watt, watt_price, total_w
-    for _ in range(_MOST_STEPS if per_watt else 0):
+    per_watt = instance.denominator.per_watt
+    if not per_watt:
+        return total_w, watt_price
+    budget_price, budget_w = watt_price, total_w
+    for _ in range(_MOST_STEPS):
         rate_bps = curves.rate_and_slope(total_w)[0]
         value = objective_of(instance).evaluate(instance, rate_bps, total_w)
         if (value * per_watt <= watt_price * (1 + _CLOSE)).all():
@@ -89,22 +103,25 @@ def _for_a_sum(
 
 
 def _for_the_worst(instance: Instance, curves: Curves, floor_w: Floats, shared_w: float) -> Floats:
-    """Each user's least power for the highest value that all of them reach within the budget."""
+    """Each user's total power under a max-min objective, by bisection on the value.
+
+    At a value, each user takes the least power that reaches the value and its floor. The value is
+    in reach if these powers fit the shared budget.
+    """
     fixed, per_watt = instance.denominator
-    best_w, low = floor_w, np.zeros(floor_w.shape[:-1])
+    best_w = floor_w
+    low = np.zeros(floor_w.shape[:-1])
     high = (curves.rate_and_slope(curves.most_w)[0] / fixed).min(axis=-1) * (1 + _CLOSE)
-    for _ in range(_HALVINGS + _MOST_STEPS):
+    for _ in range(_MOST_VALUE_HALVINGS):
         value = ((low + high) / 2)[..., None]
         total_w = np.maximum(curves.least_power(value * fixed, value * per_watt), floor_w)
-        # A floor can take a user past the peak of its EE, and below the value again.
+        # The power that a floor needs can lie past the peak of the EE, so test the value again.
         needed_bps = value * (fixed + per_watt * total_w) * (1 - _CLOSE)
         is_reached = (curves.rate_and_slope(total_w)[0] >= needed_bps).all(axis=-1)
         is_reached &= total_w.sum(axis=-1) <= shared_w
         best_w = np.where(is_reached[..., None], total_w, best_w)
-        low, high = (
-            np.where(is_reached, value[..., 0], low),
-            np.where(is_reached, high, value[..., 0]),
-        )
+        low = np.where(is_reached, value[..., 0], low)
+        high = np.where(is_reached, high, value[..., 0])
         if ((high <= low * (1 + _CLOSE)) | (floor_w.sum(axis=-1) > shared_w)).all():
             break
     return best_w

@@ -1,4 +1,4 @@
-"""From who holds which RB to the best allocation, where the users' powers depend on each other."""
+"""The best powers for an assignment under a sum or a shared budget, which couple the users."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,38 +13,41 @@ from .owners import HeldRbs
 from .shared_levels import Menu, choose_together
 from .shared_water import fill_together
 
-_MENUS_A_USER = 8  # that are remembered, since most users keep their RBs from one call to the next
+# The cache holds this many menus per user. Most users keep their RBs from one call to the next.
+_MENUS_A_USER = 8
+_ALL_SPENT = 1 - 1e-9  # a shared budget counts as spent above this fraction
 
 
-class Fit(NamedTuple):
+class FittedPowers(NamedTuple):
     """The best powers or levels for one assignment."""
 
     allocation: AnyAllocation
-    # Under a sum, what one more watt would add to Σ w·R, at the least. It is ∞ where the floors
-    # need more than the shared budget.
+    # Under a sum, the price θ at which these powers maximise Σ w·R − θ·P: what one more watt is
+    # worth. It is ∞ if the floors need more than the shared budget.
     watt_price: float
-    slope: Floats | None = None  # (M,) with continuous power, the bit/s of each user's next watt
+    slope: Floats | None = None  # (M,) with continuous power, each user's R′(P) in bit/s per watt
 
 
 class Fitter:
-    """Fits the powers of many assignments, for one instance with a sum or a shared budget."""
+    """Finds the best powers for many assignments of one instance with a sum or a shared budget."""
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self._menu = lru_cache(_MENUS_A_USER * instance.users)(self._new_menu)
 
-    def fit(self, owner: Indices) -> Fit:
+    def fit(self, owner: Indices) -> FittedPowers:
         """The best allocation in which each RB is unused or held by its `owner` (J,)."""
         instance, held = self._instance, HeldRbs(self._instance, owner)
         if not instance.continuous:
             menus = [self._menu(user, tuple(rbs)) for user, rbs in enumerate(held.lists())]
-            return Fit(*choose_together(instance, menus))
+            allocation, watt_price = choose_together(instance, menus)
+            return FittedPowers(allocation, watt_price)
         filling = fill_together(instance, held.gains())
         watt_price = float(filling.watt_price)
-        is_spent = filling.power_w.sum() > instance.shared_budget_w * (1 - 1e-9)
+        is_spent = filling.power_w.sum() > instance.shared_budget_w * _ALL_SPENT
         if is_spent and (filling.rate_bps < instance.floor_bps).any():
             watt_price = np.inf
-        return Fit(held.grants(filling.power_w), watt_price, filling.slope)
+        return FittedPowers(held.grants(filling.power_w), watt_price, filling.slope)
 
     def _new_menu(self, user: int, rbs: tuple[int, ...]) -> Menu:
         return Menu(self._instance, user, list(rbs))

@@ -9,18 +9,20 @@ from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
 from ...api import Answer, Context, Range
 from ..phases import Phases
-from .bisection import Bracket, Decision, bisect, max_ee
+from .bisection import Bisection, Decision, bisect, max_ee
 from .candidates import Candidates, best_feasible, best_of
 from .randomization import Gaussian, about_zero, normal_batches, signs
 from .refutation import refutes
 
-Samples = Annotated[int, Range(at_least=1)]  # T
-Accuracy = Annotated[float, Range(above=0, below=1)]  # κ, relative
+Samples = Annotated[int, Range(at_least=1)]  # the paper's T, the number of Gaussian samples
+Accuracy = Annotated[
+    float, Range(above=0, below=1)
+]  # the paper's κ, the bisection's relative width
 
 
 @dataclass(frozen=True)
 class Slack:
-    """A solver's answer to "maximise the least slack t of the users' demands" at one target."""
+    """A solver's answer to "maximise t such that each row of an EE or a floor has a slack ≥ t"."""
 
     value: float  # t ≥ 0 means that the target is reachable
     multipliers: Floats  # one for each row, as `refutes` takes them
@@ -75,8 +77,8 @@ def relax_and_round(
     if instance.min_rate_bps.any() and run.decide(relaxation, 0.0) == "refuted":
         return run.answer([])  # not even fractions of RBs meet every floor
 
-    bracket = bisect(instance, context, lambda target: run.decide(relaxation, target), accuracy)
-    omega = _solution(relaxation, bracket, context)  # line 2
+    bisection = bisect(instance, context, lambda target: run.decide(relaxation, target), accuracy)
+    omega = _solution(relaxation, bisection, context)  # line 2
     if omega is None:
         return run.answer(fallback, timed_out=True)
 
@@ -87,27 +89,31 @@ def relax_and_round(
             xi = sample(gaussian, normal)  # line 4
             x = quantise(xi)  # line 5
             best = best_of(instance, [best, select(instance, x)])  # lines 6 to 9
-    timed_out = bracket.timed_out or context.time_left() == 0
+    timed_out = bisection.timed_out or context.time_left() == 0
     return run.answer(best_of(instance, [best, fallback]), timed_out=timed_out)
 
 
-def _solution(relaxation: Relaxation, bracket: Bracket, context: Context) -> Floats | None:
-    """Ω* at the last reachable target, or None if the time ran out first.
+def _solution(relaxation: Relaxation, bisection: Bisection, context: Context) -> Floats | None:
+    """The solution Ω* at the highest reachable target, or None if the time ran out first.
 
-    Within a solver's tolerance of the bound, (11) has no interior; an earlier target then serves.
+    At a target very near the bound, problem (11) has no interior and the solver may fail. The next
+    lower reachable target is then used.
     """
-    for target in reversed(bracket.reachable):
+    for target in reversed(bisection.reachable):
         if context.time_left() > 0 and (omega := relaxation.find(target)) is not None:
             return omega
-    if bracket.timed_out or context.time_left() == 0:
+    if bisection.timed_out or context.time_left() == 0:
         return None
-    # An error, so that it is not mistaken for "no sample was feasible".
+    # Raise, because an answer without an allocation would mean that no sample was feasible.
     raise RuntimeError("the solver found no solution of the relaxation at any target")
 
 
 @dataclass
 class _Run:
-    """The bound proven so far, which is reported after each solve in case the run is killed."""
+    """A run's best bound so far, which is reported after each solve in case the run is killed.
+
+    Unlike a MILP's `Incumbent` it keeps no best value: Algorithm 1 has none until it rounds.
+    """
 
     instance: Instance
     context: Context
@@ -117,7 +123,7 @@ class _Run:
     phases: Phases = field(default_factory=Phases)
 
     def decide(self, relaxation: Relaxation, target: float) -> Decision:
-        """Solve at a target. Only a refutation that is checked here lowers the bound."""
+        """Solve at a target. The bound is lowered only if `refutes` confirms the multipliers."""
         slack = relaxation.max_slack(target)
         decision: Decision = "undecided"
         if slack is not None and refutes(self.instance, target, slack.multipliers):

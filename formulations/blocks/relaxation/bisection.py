@@ -10,13 +10,13 @@ from ...api import Context, require_levels
 
 Decision = Literal["reachable", "refuted", "undecided"]
 
-# Enough to halve E_max thirty decades down and then exhaust a float's digits. It ends a search
-# whose solver never reaches a target.
+# The step limit, which ends a search whose solver never reaches a target. It is enough to halve
+# E_max down by a factor of 10^30, and then to find all digits of a float.
 _MAX_STEPS = 160
 
 
 @dataclass(frozen=True)
-class Bracket:
+class Bisection:
     """What a bisection found.
 
     Attributes:
@@ -40,7 +40,7 @@ def bisect(
     context: Context,
     decide: Callable[[float], Decision],
     accuracy: float = 1e-4,
-) -> Bracket:
+) -> Bisection:
     """Halve [0, E_max] until its ends differ by at most `accuracy`, relative to the lower one.
 
     An undecided target is neither end of the bracket: the search goes on below and above it. The
@@ -66,7 +66,7 @@ def bisect(
         start = time.perf_counter()
         decisions[target] = _checked(decide(target))
         step_seconds = time.perf_counter() - start
-    return Bracket(
+    return Bisection(
         reachable=tuple(_targets(decisions, "reachable")[1:]),
         upper_bound=_targets(decisions, "refuted")[0],
         timed_out=timed_out or context.time_left() == 0,
@@ -74,6 +74,10 @@ def bisect(
 
 
 def _next_target(decisions: dict[float, Decision], accuracy: float) -> float | None:
+    """The next target to decide, or None once no interval is wider than `accuracy`.
+
+    Undecided targets leave two intervals to halve: the one below them, and the one above them.
+    """
     bound = _targets(decisions, "refuted")[0]
     low = max(_targets(decisions, "reachable"), default=0.0)
     undecided = [target for target in _targets(decisions, "undecided") if low < target < bound]

@@ -13,7 +13,7 @@ from ...api import require_levels
 
 Candidates = NDArray[np.bool_]  # (T, M, J, L)
 
-_INTEGRALITY = 1e-6  # a solver's 0 or 1 may be this far off
+_INTEGRALITY = 1e-6  # an entry within this distance of 0 or 1 counts as that integer
 
 
 def best_feasible(instance: Instance, candidates: ArrayLike) -> Allocation | None:
@@ -41,14 +41,14 @@ def best_feasible(instance: Instance, candidates: ArrayLike) -> Allocation | Non
     within_budget = np.flatnonzero((transmit_w <= instance.budget_w).all(axis=1))  # (6c)
     ranking = within_budget[np.argsort(-min_ee[within_budget], kind="stable")]
     allocations = ([Grant(*map(int, triple)) for triple in np.argwhere(x[t])] for t in ranking)
-    # The checker has the last word: it adds the levels up in another order, and knows the runs.
-    return next((each for each in allocations if score(instance, each).feasible), None)
+    # The checker decides: it adds up the powers in another order, and it also checks contiguity.
+    return next((grants for grants in allocations if score(instance, grants).feasible), None)
 
 
 def best_of(instance: Instance, allocations: Iterable[Allocation | None]) -> Allocation | None:
     """The feasible allocation of the highest minimum EE, the first among ties, or None."""
-    scored = ((score(instance, each), each) for each in allocations if each is not None)
-    feasible = ((result.min_ee, each) for result, each in scored if result.feasible)
+    scored = ((score(instance, grants), grants) for grants in allocations if grants is not None)
+    feasible = ((result.min_ee, grants) for result, grants in scored if result.feasible)
     return max(feasible, key=lambda pair: pair[0], default=(0.0, None))[1]
 
 

@@ -1,8 +1,8 @@
 """Gaussian randomization: Algorithm 1, lines 3 to 9.
 
-A sample of N(0, Ω) with Ω = [Y y; yᵀ 1] is (y·z + w, z), for a standard normal z and an
-independent w of N(0, Y − yyᵀ). One sampler therefore serves a whole Ω, one block of it for each
-user, and the bare y of an LP.
+Write Ω = [Y y; yᵀ 1]. A sample of N(0, Ω) is (y·z + w, z), where z is standard normal and w is an
+independent sample of N(0, Y − yyᵀ). In this form, one sampler serves three kinds of solution: the
+full matrix Ω, one block of Ω for each user, and just the vector y from an LP.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ from ....instances.inputs.values import Floats
 from ...api import Context, require_levels
 from .candidates import Candidates, best_feasible, best_of
 
-_BATCH_ENTRIES = 2**21  # 16 MB of normal numbers at a time, whatever T is
+_BATCH_ENTRIES = 2**21  # normal numbers are drawn in batches of this many, which take 16 MB
 
 
 def randomize(
@@ -77,9 +77,9 @@ class Gaussian:
 
 
 def normal_batches(instance: Instance, context: Context, samples: int) -> Iterator[Floats]:
-    """`samples` standard normal rows of MJL + 1, in batches, until the time limit.
+    """`samples` rows of MJL + 1 standard normal numbers, in batches, until the time limit.
 
-    With one seed, fewer samples are the first ones of more.
+    With the same seed, a run with more samples begins with the samples of a run with fewer.
     """
     order = instance.rate_bps.size + 1
     batch = max(1, _BATCH_ENTRIES // order)
@@ -90,7 +90,10 @@ def normal_batches(instance: Instance, context: Context, samples: int) -> Iterat
 
 
 def about_zero(gaussian: Gaussian, normal: Floats) -> Floats:
-    """(T, M, J, L) samples of N(0, Ω), each negated if need be so that, like ŷ, it ends above 0."""
+    """(T, M, J, L) samples of N(0, Ω). A sample whose last entry z is negative is negated.
+
+    That is because the last entry of ŷ = (y, 1), which a sample imitates, is positive.
+    """
     z = normal[:, -1:]
     xi = gaussian.y * z + gaussian.spread(normal[:, :-1])
     return (xi * np.sign(z)).reshape(-1, *gaussian.shape)
@@ -102,7 +105,7 @@ def signs(xi: Floats) -> Candidates:
 
 
 def _from_blocks(blocks: Floats, shape: tuple[int, ...]) -> Gaussian:
-    """Blocks that share their last entry z, and are independent given z."""
+    """The Gaussian of Ω's blocks. They share their last entry z, and are independent given z."""
     y = blocks[:, :-1, -1] / np.sqrt(blocks[:, -1:, -1])
     roots = [
         _root(block[:-1, :-1] - np.outer(y_m, y_m)) for block, y_m in zip(blocks, y, strict=True)
@@ -116,7 +119,7 @@ def _from_blocks(blocks: Floats, shape: tuple[int, ...]) -> Gaussian:
 
 
 def _root(covariance: Floats) -> Floats:
-    """F with FFᵀ = covariance, which may be singular, or indefinite within a solver's tolerance."""
+    """A matrix F with FFᵀ = covariance. The covariance may be singular or slightly indefinite."""
     try:
         return np.asarray(np.linalg.cholesky(covariance), dtype=float)
     except np.linalg.LinAlgError:

@@ -8,7 +8,8 @@ from ....instances.inputs.arrays import as_array, as_scalar
 from ...api import require_levels
 from ..surplus import surplus
 
-# Of the magnitude of the summed terms: thousands of times the rounding error of their sum.
+# The allowance for rounding, as a fraction of the magnitude of the summed terms. It is thousands of
+# times the rounding error of their sum.
 _ROUNDING_MARGIN = 1e-12
 
 
@@ -46,10 +47,10 @@ def refutes(instance: Instance, target: float, multipliers: ArrayLike) -> bool:
     if not np.isfinite(values).all():
         return False
     of_rb, of_budget, of_ee, of_floor = np.split(values, [rbs, rbs + users, rbs + 2 * users])
-    share = instance.power_levels_w / instance.budget_w[:, None]  # (M, L)
-    cost = of_rb[None, :, None] + (of_budget[:, None] * share)[:, None, :]  # μᵀA
+    of_whole_budget = instance.power_levels_w / instance.budget_w[:, None]  # (M, L) p / P_max
+    cost = of_rb[None, :, None] + (of_budget[:, None] * of_whole_budget)[:, None, :]  # μᵀA
 
-    # `worth` is wᵀS, and `size` its largest terms, those inside the surplus too.
+    # `worth` is wᵀS. `size` is the magnitude of its positive terms, for the rounding allowance.
     per_bit = np.divide(of_floor, instance.floor_bps, out=np.zeros(users), where=has_floor)
     worth = size = per_bit[:, None, None] * instance.rate_bps
     demand = of_floor[has_floor].sum()  # Σw

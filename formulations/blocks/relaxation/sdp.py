@@ -4,9 +4,11 @@ With x = vec(x[m, j, l]), ŷ = (2x − 1, 1) and Ω in place of ŷŷᵀ, the pro
 
     find Ω ⪰ 0  with  diag(Ω) = 1  and  Tr(Kᵢ·Ω) ≤ 0  for each of J + 2M rows i:
 
-one for each RB (9b), one for each budget (9c), and one for each user's EE (11b). An instance
-with floors has M more rows, one for each user's rate. Right-hand sides are part of Kᵢ, since Ω
-ends in 1. Importing this module imports SciPy.
+There is one row for each RB (9b), one for each budget (9c), and one for each user's EE (11b). An
+instance with floors has M more rows, one for each user's rate. The rows of the EEs and the floors
+are the users' *demands*. Right-hand sides are part of Kᵢ, since the last entry of Ω is 1.
+
+The numbers of equations are the paper's. Importing this module imports SciPy.
 """
 
 from dataclasses import dataclass
@@ -20,19 +22,19 @@ from ....instances.inputs.values import Floats
 
 Sparse = Any  # a SciPy sparse array; the stubs lose track of its format and shape
 
-# Solvers see floors this much lower, so that one that can only just be met leaves them an interior.
-# Bounds are still proven against the true floors, and samples checked against them.
+# Solvers get floors that are lower by this fraction, so that the feasible set has an interior even
+# if a floor can only just be met. Bounds and samples are still checked against the true floors.
 _FLOOR_MARGIN = 1e-5
 
 
 @dataclass(frozen=True)
-class Rows:
+class ScaledRows:
     """The constraints (fixed + E·per_target)·(x, 1) ≤ 0, each scaled to coefficients near 1."""
 
     fixed: sparse.csr_array  # (rows, MJL + 1)
     per_target: sparse.csr_array  # (rows, MJL + 1)
     is_demand: Floats  # (rows,) 1 on the rows of (11b) and of the floors, which get the slack t
-    # (rows,) each: a row is (scale + E·scale_per_target) times the row that `refutes` knows
+    # Each is (rows,). A row here is scale + E·scale_per_target times that row in `refutes`.
     scale: Floats
     scale_per_target: Floats
 
@@ -45,10 +47,11 @@ class Rows:
         return multipliers * (self.scale + target * self.scale_per_target)
 
 
-def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> Rows:
-    """(7b), (7c), E·(gᵀx / ρ + P_C) − bᵀx ≤ 0 and, if there are floors, floor − bᵀx ≤ 0.
+def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> ScaledRows:
+    """The rows (7b), (7c), E·(gᵀx / ρ + P_C) − bᵀx ≤ 0 and, with floors, floor − bᵀx ≤ 0.
 
-    A user's demands are in units of its best rate. Floors are lowered by the share `floor_margin`.
+    As in the paper, b holds a user's rates and g its transmit powers. Each demand is divided by the
+    user's highest rate on one RB. The floors are lowered by the fraction `floor_margin`.
     """
     users, rbs = instance.users, instance.rbs
     user, rb, level = np.indices(instance.rate_bps.shape).reshape(3, -1)
@@ -57,6 +60,7 @@ def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> 
     unit_bps = np.where(best_bps > 0, best_bps, 1.0)
 
     def band(row: np.ndarray, coefficients: Floats, constants: Floats) -> sparse.csr_array:
+        """A block of rows, in which variable i has `coefficients[i]` in the row `row[i]`."""
         body = sparse.coo_array((coefficients, (row, np.arange(row.size))))
         return sparse.csr_array(sparse.hstack([body, sparse.coo_array(constants[:, None])]))
 
@@ -65,8 +69,10 @@ def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> 
     budget = band(user, power_w / instance.budget_w[user], -np.ones(users))
     b = band(user, instance.rate_bps.ravel() / unit_bps[user], np.zeros(users))
     g = band(user, power_w / instance.amplifier_efficiency / unit_bps[user], idle)
-    packing = np.zeros(rbs + users)
-    fixed, is_demand, scale = [a, budget, -b], [packing, np.ones(users)], [packing + 1, 0 * idle]
+    packing = np.zeros(rbs + users)  # a zero for each row of an RB or a budget
+    fixed = [a, budget, -b]
+    is_demand = [packing, np.ones(users)]
+    scale = [packing + 1, 0 * idle]
     if (has_floor := instance.floor_bps > 0).any():
         # A user without a floor gets the row −1 ≤ 0, which leaves the problem an interior.
         unit_bps = np.maximum(unit_bps, instance.floor_bps)
@@ -77,7 +83,7 @@ def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> 
         scale.append(floor)
     floor_rows = users if has_floor.any() else 0
     before, after = (sparse.csr_array((count, rb.size + 1)) for count in (packing.size, floor_rows))
-    return Rows(
+    return ScaledRows(
         fixed=sparse.csr_array(sparse.vstack(fixed)),
         per_target=sparse.csr_array(sparse.vstack([before, g, after])),
         is_demand=np.concatenate(is_demand),

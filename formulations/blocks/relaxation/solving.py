@@ -1,4 +1,4 @@
-"""What calling any conic solver involves: counting its solves, and MOSEK's licence."""
+"""Helpers for calling a conic solver: counting solves, isolating them, and MOSEK's licence."""
 
 import sys
 from collections.abc import Iterator
@@ -11,16 +11,17 @@ from ..guest.silence import WITHOUT_WARNINGS
 from ..guest.turns import own_turn
 from ..phases import Phases
 
-# One thread. The token goes back after each solve, or an idle worker would keep it from the others.
+# MOSEK uses one thread, and returns its licence token after each solve. Otherwise an idle worker
+# would keep the token from the other workers.
 MOSEK_PARAMETERS = {"MSK_IPAR_NUM_THREADS": 1, "MSK_IPAR_CACHE_LICENSE": 0}
-_MOSEK_LICENCE_ERRORS = range(1000, 1030)  # its response codes from err_license onward
+_MOSEK_LICENCE_ERRORS = range(1000, 1030)  # MOSEK's response codes that concern the licence
 
 
 @contextmanager
 def counted_solve(phases: Phases, context: Context) -> Iterator[None]:
     """Count one solve and its time, unless the time limit may have cut it short.
 
-    So `solver_seconds / iterations` is the time of a whole solve, in a timed-out run too.
+    So `solver_seconds / iterations` is the time of a complete solve, even in a timed-out run.
     """
     before = phases.seconds["solver"]
     with _skipped_without_licence():
@@ -33,7 +34,7 @@ def counted_solve(phases: Phases, context: Context) -> Iterator[None]:
 
 @contextmanager
 def contained(context: Context) -> Iterator[None]:
-    """For a call of CVXPY or PICOS, neither of which is safe in two threads or free of warnings."""
+    """Run CVXPY or PICOS without warnings, and in one thread at a time, as both require."""
     with own_turn(context), WITHOUT_WARNINGS:
         yield
 
@@ -41,7 +42,7 @@ def contained(context: Context) -> Iterator[None]:
 def require_mosek() -> None:
     """Skip, saying what to do, unless MOSEK is installed.
 
-    Its licence is left to the solve: asking beforehand would take a second token.
+    The licence is checked only by the solve, because checking it here would take a second token.
     """
     try:
         import_module("mosek")
@@ -54,7 +55,8 @@ def require_mosek() -> None:
 
 @contextmanager
 def _skipped_without_licence() -> Iterator[None]:
-    mosek_error: Any = getattr(sys.modules.get("mosek"), "Error", ())  # none unless it is in use
+    # While MOSEK is not imported this is the empty tuple, which catches nothing.
+    mosek_error: Any = getattr(sys.modules.get("mosek"), "Error", ())
     try:
         yield
     except mosek_error as error:

@@ -12,12 +12,12 @@ from ...cancellation import can_be_cancelled, stopped_by
 def highs_on_one_thread() -> Iterator[None]:
     """Let HiGHS run in this block with `threads=1`, and afterwards with any number.
 
-    Its first solve in a thread starts a pool, and it then refuses a pool of any other size.
+    HiGHS's first solve in a thread starts a thread pool, and HiGHS then refuses any other size.
     """
     import highspy
 
     highs: Any = highspy.Highs
-    highs.resetGlobalScheduler(False)  # without waiting: a forked child lacks the pool's threads
+    highs.resetGlobalScheduler(False)  # do not wait for the pool's threads: a forked child has none
     try:
         yield
     finally:
@@ -26,7 +26,8 @@ def highs_on_one_thread() -> Iterator[None]:
 
 def run_highs(lp: Any) -> None:
     """Solve a `highspy.Highs` model whose option `threads` is 1."""
-    lp.HandleUserInterrupt = can_be_cancelled()  # which costs a call of Python in every iteration
+    # Checking for interrupts costs a call of Python in every iteration, so do so only if needed.
+    lp.HandleUserInterrupt = can_be_cancelled()
     with highs_on_one_thread(), stopped_by(lp.cancelSolve):
         lp.run()
 

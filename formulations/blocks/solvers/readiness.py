@@ -10,7 +10,7 @@ from functools import cache
 from ...api import Skip
 from .table import SOLVERS
 
-_LONGEST_QUERY_SECONDS = 60  # for a version or a licence; a licence server may never answer
+_LONGEST_QUERY_SECONDS = 60  # the time limit for asking a solver about its version or its licence
 
 
 @cache
@@ -46,7 +46,7 @@ def require_installed(name: str) -> None:
 def obstacle(name: str) -> str | None:
     """What keeps a solver from running, and what to do about it; None if it is ready.
 
-    A licence is tried in a process of its own, which gives any token back when it ends.
+    The licence is tested in a separate process, which returns any licence token when it ends.
     """
     if solver_version(name) is None:
         return _not_installed(name)

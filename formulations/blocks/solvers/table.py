@@ -4,31 +4,32 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-# Of feasibility, integrality and the gap. Looser, and targets that are out of reach come back
-# feasible; 1e-9 gives false infeasibility.
+# The tolerance that every MILP solver gets for feasibility, integrality and the gap. With a looser
+# one, unreachable targets are reported as feasible. With 1e-9, reachable ones are reported as
+# infeasible.
 TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class Licence:
-    """What a commercial solver needs, and how its errors say that this is lacking."""
+    """A commercial solver's licence: how to get it, how to test it, and its error messages."""
 
     advice: str  # how to get a full licence
     trial: str  # Python code that fails without a usable licence
-    refused: str  # matches the error for a missing or unusable licence
-    conic_trial: str = ""  # likewise, if SDPs need more of the licence than MILPs do
-    free_limit: str = ""  # the largest model of the edition that needs no licence
-    too_large: str = "(?!)"  # matches the error for a model beyond that
+    refused: str  # a regular expression for the error of a missing or unusable licence
+    conic_trial: str = ""  # Python code that fails if the licence covers MILPs but not SDPs
+    free_limit: str = ""  # the largest model that the free edition solves
+    too_large: str = "(?!)"  # a regular expression for the error of a larger model
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
     """Where a solver comes from: a Python package, or a program on the PATH."""
 
-    package: str = ""  # as pip names it
-    own_version: Callable[[], str] | None = None  # where the package has other numbers
-    extra: bool = False  # the package comes with fairjoule[NAME] only
-    program: tuple[str, ...] = ()  # the command that prints its version
+    package: str = ""  # the package's name for pip
+    own_version: Callable[[], str] | None = None  # the solver's version, if not the package's
+    extra: bool = False  # whether the package is installed only with the extra fairjoule[NAME]
+    program: tuple[str, ...] = ()  # the command that prints the program's version
     install: str = ""  # how to get the program
     licence: Licence | None = None
 
@@ -41,13 +42,15 @@ class MilpSolver(Solver):
     # Interfaces outside pyomo.contrib.solver get threads and gaps from `settings`.
     legacy: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
-    time_limit: str = ""  # the option's name, where Pyomo does not pass the limit on
-    node_limit: str = ""  # the option's name, if it has one
-    solution_limit: str = ""  # likewise
-    less_presolve: Mapping[str, Any] = field(default_factory=dict)  # for set packing models
-    second_attempt: Mapping[str, Any] = field(default_factory=dict)  # after a solve that failed
-    sets_variables: tuple[str, ...] = ()  # of the process's environment, from C
-    integrality: float = TOLERANCE  # how far from a whole number still counts as one
+    # The names of the solver's options for three limits. A name is empty if there is no such
+    # option. The time limit needs a name only if Pyomo does not pass that limit on.
+    time_limit: str = ""
+    node_limit: str = ""
+    solution_limit: str = ""
+    less_presolve: Mapping[str, Any] = field(default_factory=dict)  # settings for set packing
+    second_attempt: Mapping[str, Any] = field(default_factory=dict)  # settings after a failure
+    sets_variables: tuple[str, ...] = ()  # the environment variables that the solver's C code sets
+    integrality: float = TOLERANCE  # the largest violation that the solver accepts in practice
 
 
 def _scip_version() -> str:
@@ -96,7 +99,7 @@ MILP_SOLVERS = {
         settings={"OutputFlag": 0, "FeasibilityTol": TOLERANCE, "IntFeasTol": TOLERANCE},
         node_limit="NodeLimit",
         solution_limit="SolutionLimit",
-        integrality=1e-6,  # whatever the settings, it accepts rows that are missed by this much
+        integrality=1e-6,  # Gurobi accepts rows that are violated by this, whatever the settings
     ),
     "cplex": MilpSolver(
         package="cplex",
@@ -137,10 +140,10 @@ MILP_SOLVERS = {
             "outputlog": 0,
             "feastol": TOLERANCE,
             "miptol": TOLERANCE,
-            # By default it overlooks solutions that are better by less than 1e-4.
+            # By default Xpress ignores solutions that are better by less than 1e-4.
             "mipaddcutoff": 0,
             "miprelcutoff": 0,
-            "mipdualreductions": 0,  # they have reported false infeasibility
+            "mipdualreductions": 0,  # these reductions have made feasible models infeasible
         },
         node_limit="maxnode",
         solution_limit="maxmipsol",
@@ -173,7 +176,7 @@ MILP_SOLVERS = {
         install="`apt install coinor-cbc`, `brew install cbc` or `conda install coin-or-cbc`",
         interface="_cbc_shell",
         legacy=True,
-        # It is serial unless asked for threads.
+        # CBC uses one thread by default.
         settings={
             "primalTolerance": TOLERANCE,
             "integerTolerance": TOLERANCE,
@@ -182,8 +185,8 @@ MILP_SOLVERS = {
             "increment": TOLERANCE,
             "preprocess": "off",
         },
-        # Its preprocessing has reported false infeasibility. Without it, CBC crashes where
-        # tightening the bounds shows a model to be infeasible.
+        # CBC's preprocessing has made feasible models infeasible, so it is off. But without it CBC
+        # crashes on some infeasible models, so the second attempt turns it on.
         second_attempt={"preprocess": "on"},
         node_limit="maxNodes",
         solution_limit="maxSolutions",
@@ -193,8 +196,8 @@ MILP_SOLVERS = {
         install="`apt install glpk-utils`, `brew install glpk` or `conda install glpk`",
         interface="_glpk_shell",
         legacy=True,
-        # glpsol is serial, and has no option for a tolerance or for a count of nodes or solutions.
-        # Its cover cuts crash it on a model that its presolver has emptied.
+        # glpsol uses one thread, and has no option for a tolerance, a node limit or a solution
+        # limit. Cover cuts stay off: they crash it on a model that its presolver has emptied.
         settings={"pcost": "", "mir": ""},
         integrality=1e-5,
     ),

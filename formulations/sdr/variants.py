@@ -1,18 +1,41 @@
-"""Two other readings of the paper's Algorithm 1.
+"""Three variants of the paper's Algorithm 1, each of which changes one of its lines.
 
+`sdr-lp` changes line 1: it solves the LP relaxation, which has the same bound as the SDP.
 `sdr-mean` changes line 4: it draws samples about the relaxation's own y. `sdr-argmax` changes
 line 5: its quantiser never gives an RB twice.
 """
+
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ..api import Answer, Context, formulation
-from ..blocks.relaxation.algorithm import Accuracy, Samples
+from ..blocks.relaxation.algorithm import Accuracy, Samples, relax_and_round
 from ..blocks.relaxation.candidates import Candidates
 from ..blocks.relaxation.randomization import Gaussian
+from ..blocks.solvers import solver_stats
 from .paper import variant
+
+
+@formulation(
+    "sdr-lp", requires=("highspy", "clarabel", "scipy"), supports=("min-rate", "rate-table")
+)
+def sdr_lp(
+    instance: Instance,
+    context: Context,
+    *,
+    samples: Samples = 1000,
+    accuracy: Accuracy = 1e-4,
+    solution: Literal["interior", "vertex"] = "interior",
+) -> Answer:
+    """The paper's bound from an LP, and its randomization in O(MJL) a sample."""
+    from .lp_model import LpModel
+
+    relax = partial(LpModel, instance, context, solution)
+    return relax_and_round(instance, context, relax, samples, accuracy, stats=solver_stats("highs"))
 
 
 @formulation("sdr-mean", requires=("cvxpy", "clarabel"), supports=("min-rate", "rate-table"))
