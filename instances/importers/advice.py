@@ -1,4 +1,4 @@
-"""Refusals that name a way out, and only one that has been tried on the same source."""
+"""Words an import's error, with flags that would resolve it. Each is first tried on the source."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -9,15 +9,17 @@ from ..inputs.errors import InputError
 from .reading import Reading
 
 Changes = dict[str, Any]  # new values for fields of a Reading
-Remedy = tuple[str, Changes]  # a clause in which FLAGS stands for the changes, and those
-_MOST_STEPS = 3  # doubts that one piece of advice settles in a row
-_MOST_SHOWN = 6
-_OF_A_LAYOUT = ("variable", "draw_axis", "transpose")
-_MOST_LAYOUTS = 30  # each costs one reading of the array
+# A remedy is a clause for the message and the changes to try. FLAGS in the clause is replaced by
+# those changes, written as flags.
+Remedy = tuple[str, Changes]
+_MOST_STEPS = 3  # one suggestion combines the remedies of at most this many successive doubts
+_MOST_SHOWN = 6  # the most suggestions in a message, unless they are layouts
+_OF_A_LAYOUT = ("variable", "draw_axis", "transpose")  # the fields of a Reading that set the axes
+_MOST_LAYOUTS = 30  # the most layouts that are tried, since each try reads the array again
 
 
 class Doubt(InputError):
-    """A refusal that another Reading might lift."""
+    """The source is refused as ambiguous, but it might be accepted with other flags."""
 
     def __init__(self, problem: str, *remedies: Remedy) -> None:
         super().__init__(problem)
@@ -25,24 +27,24 @@ class Doubt(InputError):
 
 
 class LayoutDoubt(Doubt):
-    """Its remedies are layouts of an array. The values cannot rank those, so all are listed."""
+    """A doubt about which axis of an array is which. All layouts that work are listed."""
 
     def __init__(self, problem: str, *remedies: Remedy) -> None:
         super().__init__(problem, *remedies[:_MOST_LAYOUTS])
 
 
 class Incomplete(InputError):
-    """The layout is understood, and only the user can say the rest."""
+    """The layout is understood, but the user must still give the unit."""
 
     size = "a matrix"
 
 
-class Outcome(Protocol):
-    """What advice tells about a successful reading."""
+class ReadResult(Protocol):
+    """What a suggestion says about the result of its remedy."""
 
     @property
     def size(self) -> str:
-        """Such as `2 users × 4 RBs`."""
+        """The size of the result, such as `2 users × 4 RBs`."""
         ...
 
     @property
@@ -51,7 +53,7 @@ class Outcome(Protocol):
         ...
 
 
-Read = TypeVar("Read", bound=Outcome)
+Read = TypeVar("Read", bound=ReadResult)
 
 
 def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
@@ -59,10 +61,16 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
     try:
         return attempt(reading)
     except Doubt as doubt:
-        problem, remedies, are_layouts = str(doubt), doubt.remedies, isinstance(doubt, LayoutDoubt)
+        problem = str(doubt)
+        remedies = doubt.remedies
+        are_layouts = isinstance(doubt, LayoutDoubt)
     obstacles: list[str] = []
 
     def cures(done: Changes, changes: Changes, steps: int) -> Iterator[tuple[Changes, str, bool]]:
+        """Try `done` with `changes`, and then the remedies of any further doubt.
+
+        For each success, yields all its changes, the result's size and whether that is plausible.
+        """
         if steps == 0 or done.keys() & changes.keys():
             return
         done = done | changes
@@ -74,8 +82,8 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
             obstacles.append(str(error))
             for _, further in error.remedies if isinstance(error, Doubt) else ():
                 if are_layouts and not further.keys().isdisjoint(_OF_A_LAYOUT):
-                    continue  # it would no longer be the layout that its clause describes
-                # A further remedy is named without its own clause, so its effect is said here.
+                    continue  # this would change the layout that the first clause describes
+                # The message omits a further remedy's clause, so state its effect here.
                 effect = ", with missing values read as no signal" if "missing" in further else ""
                 for settled, size, plausible in cures(done, further, steps - 1):
                     yield settled, size + effect, plausible
@@ -100,7 +108,7 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
 
 
 def flags(changes: Changes) -> str:
-    """Changes as they are typed. A field's return to its default is `without` its flag."""
+    """The changes as flags. A field that returns to its default is written `without --flag`."""
     words = []
     for key, value in changes.items():
         flag = f"--{key.replace('_', '-')}"
@@ -117,7 +125,7 @@ def flags(changes: Changes) -> str:
 
 
 def refuse_flags(reading: Reading, keys: tuple[str, ...], what: str) -> None:
-    """Refuse those of these fields that were given, since they mean nothing for `what`."""
+    """Raise a Doubt if the user gave any of the fields `keys`, which do not apply to `what`."""
     given = {
         key: value for key in keys if (value := getattr(reading, key)) != getattr(Reading, key)
     }

@@ -1,4 +1,4 @@
-"""A user's channel, read and understood, and the instances that it gives."""
+"""The import as a whole: reads a source into a `Channel`, which then gives the instances."""
 
 import logging
 import os
@@ -18,23 +18,24 @@ from ..rates import highest_rates
 from ..scenarios.links import SHANNON
 from ..scenarios.radio import Radio
 from .advice import Incomplete, advised
-from .gains import MEANINGS, linear_gains, snr
+from .gains import MEANINGS, Snr, linear_gains, snr
 from .layout import arranged, checked_size, find_axes, order_warnings
 from .readers import opened
-from .readers.variables import Variable, choose
+from .readers.variables import FileVariable, choose
 from .reading import Reading
 from .tables import interpret
+from .tables.values import Values
 
 META_KEY = "imported"
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Linear gains, with an account of how they were read."""
+    """Linear gains, with a description of how they were read."""
 
     gain: Floats  # (draws, M, J)
     radio: Radio
-    origin: dict[str, Any]  # for the instances' meta
+    origin: dict[str, Any]  # the file and the flags, which go into the instances' `meta`
     size: str  # such as "3 draws of 2 users × 4 RBs"
     summary: str
     plausible: bool
@@ -94,14 +95,16 @@ def default_name(source: Any) -> str:
 
 
 def read_channel(source: Any, reading: Reading, radio: Radio) -> Channel:
-    """Read a source, or raise an InputError that says what would settle its reading."""
+    """Read a source, or raise an InputError that suggests flags with which it could be read."""
     file = {"file": Path(source).name} if _is_path(source) else {}
     named = (reading.variable or "[")[0] not in "[("
     with located(source) if file else nullcontext(), opened(source, named=named) as variables:
         return advised(partial(_read, variables, radio, file), reading)
 
 
-def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: Reading) -> Channel:
+def _read(
+    variables: Mapping[str, FileVariable], radio: Radio, file: dict, reading: Reading
+) -> Channel:
     name, variable, subscripts = choose(variables, reading.variable)
     values = interpret(name, variable, subscripts, reading)
     axes = find_axes(values, reading, name, subscripts, variable.shape)
@@ -114,10 +117,33 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
         incomplete.size = size
         raise
     gain = arranged(gain, axes, (draws, users, rbs))
-    first = radio.instance(gain[0], "trial", {})  # which refuses floors for other users than these
+    first = radio.instance(gain[0], "trial", {})  # this also checks that the floors fit the users
     span = snr(gain, radio)
 
-    notes = [*([f"from {name}{subscripts}"] if name or subscripts else []), *values.notes]
+    measured = f" at {reading.snr_power}" if reading.snr_power else ""
+    headline = (
+        f"{size}, read as {MEANINGS[unit]}{measured}; "
+        f"{span} with {radio.parameters()['max_power_dbm']:g} dBm on one RB"
+    )
+    source = [f"from {name}{subscripts}"] if name or subscripts else []
+    summary = "\n  ".join([headline, *source, *_notes(values, axes, draws, reading, radio)])
+    warnings = [
+        *values.warnings,
+        *order_warnings(values, reading, radio),
+        *_layout_warnings(values, axes, gain, reading),
+        *_signal_warnings(gain, first, span),
+    ]
+    given = {key: value for key, value in asdict(reading).items() if value != getattr(Reading, key)}
+    origin = {**file, **given, "unit": unit}
+    return Channel(gain, radio, origin, size, summary, span.plausible, warnings)
+
+
+def _notes(
+    values: Values, axes: list[int | None], draws: int, reading: Reading, radio: Radio
+) -> list[str]:
+    """The lines of the summary that say how the source was understood."""
+    notes = list(values.notes)
+    lengths = values.numbers.shape
     if draws > 1 or (len(lengths) > 2 and not values.draws_named):
         kinds = ("draws", "users", "subcarriers" if reading.subcarriers_per_rb > 1 else "RBs")
         notes += [
@@ -132,13 +158,15 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
     if radio.link != SHANNON or radio.snr_gap_db:
         link = radio.parameters().get("link", SHANNON)
         notes.append(f"rates by the link {link}, with an SNR gap of {radio.snr_gap_db:g} dB")
-    measured = f" at {reading.snr_power}" if reading.snr_power else ""
-    summary = (
-        f"{size}, read as {MEANINGS[unit]}{measured}; "
-        f"{span} with {radio.parameters()['max_power_dbm']:g} dBm on one RB"
-    )
+    return notes
 
-    warnings = [*values.warnings, *order_warnings(values, reading, radio)]
+
+def _layout_warnings(
+    values: Values, axes: list[int | None], gain: Floats, reading: Reading
+) -> list[str]:
+    """Warnings that the axes may have been mixed up."""
+    draws, users, rbs = gain.shape
+    warnings = []
     if users > rbs:
         hint = "" if values.oriented else "; check --transpose"
         warnings.append(f"with more users ({users}) than RBs ({rbs}) the optimum is 0{hint}")
@@ -146,14 +174,20 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
         warnings.append(
             f"axis {axes[0]} was taken for the draws, and axis {axes[1]} for the users; "
             "--draw-axis or a slice names others"
-            if len(lengths) > 3
+            if values.numbers.ndim > 3
             else "the first axis was taken for the draws; --draw-axis names another"
         )
+    return warnings
+
+
+def _signal_warnings(gain: Floats, first: Instance, span: Snr) -> list[str]:
+    """Warnings of a user without any rate, and of SNRs that suggest a wrong unit."""
+    warnings = []
     if (silent := ~gain.any(axis=2)).any():
         user = np.argwhere(silent)[0, 1]
         warnings.append(f"user {user} has no signal on any RB, so the optimum is 0")
     elif first.rate_table_bps is not None and (idle := ~highest_rates(first).any(axis=1)).any():
-        where = " in the first draw" if draws > 1 else ""
+        where = " in the first draw" if len(gain) > 1 else ""
         warnings.append(
             f"under this link user {idle.argmax()} has no rate on any RB{where}, "
             "so the optimum is 0"
@@ -163,10 +197,7 @@ def _read(variables: Mapping[str, Variable], radio: Radio, file: dict, reading: 
             f"{span} is implausible for an uplink; check --unit, "
             "or add the missing path loss of normalised values with --offset-db"
         )
-    given = {key: value for key, value in asdict(reading).items() if value != getattr(Reading, key)}
-    origin = {**file, **given, "unit": unit}
-    summary = "\n  ".join([summary, *notes])
-    return Channel(gain, radio, origin, size, summary, span.plausible, warnings)
+    return warnings
 
 
 def _is_path(source: Any) -> bool:

@@ -1,4 +1,4 @@
-"""From a user's values to linear power gains, and whether the result looks like a radio link."""
+"""Converts a user's values to linear power gains, and judges whether their SNRs are plausible."""
 
 import math
 import re
@@ -35,19 +35,20 @@ _FORMULAS = {
     "snr-db": lambda values: 10 ** (values / 10),
     "complex": lambda values: values.real**2 + values.imag**2,
 }
-# 23 dBm on one RB reaches 120 dB through a loss of 24 dB, a few centimetres of free space.
-# At a median of −40 dB, an RB carries some 25 bit/s.
-_HIGHEST_PLAUSIBLE_DB, _LOWEST_PLAUSIBLE_MEDIAN_DB = 120, -40
+# An SNR of 120 dB from 23 dBm on one RB means a loss of 24 dB: a few centimetres of free space.
+_HIGHEST_PLAUSIBLE_DB = 120
+_LOWEST_PLAUSIBLE_MEDIAN_DB = -40  # at this SNR, an RB carries only about 25 bit/s
 _DB_PER_DECADE = {"linear": 10, "amplitude": 20, "complex": 20}
 _POWER_OF_TEN = re.compile(r"(?<![\d.])(?:1(?:[.,]0*)?e|10 ?\^ ?[({]?|10(?=−))([-+−]?\d{1,3})")
 _WRITTEN_OUT = re.compile(r"(?<!\S)(?:0\.0*1|10+)(?= \* *$)|(?<=[*×x] )(?:10{6,}|0\.0+1)\b")
-# What marks it as the values' common factor, as in MATLAB's "1.0e-10 *" or in "Gain (×10^-10)".
+# Words and signs that mark a power of ten as a factor on all values, as in MATLAB's "1.0e-10 *" or
+# in "Gain (×10^-10)".
 _FACTOR = re.compile(r"[*×]|\bx ?1|times|scal|factor|units? of|multipl")
 
 
 @dataclass(frozen=True)
 class Snr:
-    """The SNR in dB, over the positive gains, of the largest budget spent on one RB."""
+    """The range of SNRs in dB, over the positive gains, with the largest budget on one RB."""
 
     lowest: float
     median: float
@@ -55,7 +56,7 @@ class Snr:
 
     @property
     def plausible(self) -> bool:
-        """Whether a real uplink could have it."""
+        """Whether a real uplink could have these SNRs."""
         return self.highest <= _HIGHEST_PLAUSIBLE_DB and self.median >= _LOWEST_PLAUSIBLE_MEDIAN_DB
 
     def __str__(self) -> str:
@@ -74,7 +75,7 @@ def snr(gain: Floats, radio: Radio) -> Snr:
 
 
 def linear_gains(values: Values, reading: Reading, radio: Radio) -> tuple[Floats, str]:
-    """|g|² for each value, and the key in MEANINGS of what the values were."""
+    """The gain |g|² for each value, and the values' unit as a key of MEANINGS."""
     unit = reading.unit
     if values.numbers.dtype.kind == "c":
         if unit not in (None, "amplitude"):
@@ -95,7 +96,7 @@ def _noise_dbm(radio: Radio) -> float:
 
 
 def _check_factor(values: Values, unit: str, reading: Reading, is_plausible: Callable) -> None:
-    """Refuse values whose common factor stands in a remark, unless `offset_db` stands for it."""
+    """Refuse values for which a remark states a common factor, unless `offset_db` applies it."""
     for place, text in values.remarks.items():
         plain = unicodedata.normalize("NFKC", text).lower()  # 10⁻¹⁰ becomes 10−10
         plain = _WRITTEN_OUT.sub(lambda match: f"{float(match[0]):.0e}", plain)
@@ -104,8 +105,8 @@ def _check_factor(values: Values, unit: str, reading: Reading, is_plausible: Cal
             if not exponent or abs(reading.offset_db) >= needed_db / 2 > 0:
                 continue
             if _FACTOR.search(plain) or (needed_db and not is_other(text) and not is_plausible()):
-                # Gains are small, so "×10^10" says what was done to them, not what is to be done.
-                # But MATLAB's, which ends in its star, always multiplies.
+                # Gains are small, so "×10^10" means that they were multiplied, and must be divided.
+                # MATLAB's factor, which ends in a star, is the exception: it must be multiplied.
                 sign = 1 if exponent > 0 and plain.rstrip().endswith("*") else -1
                 changes = {"offset_db": reading.offset_db + sign * needed_db}
                 clause = f"pass FLAGS to multiply them by 1e{sign * abs(exponent)}"
@@ -151,7 +152,7 @@ def _converted(values: Values, unit: str, reading: Reading, radio: Radio) -> Flo
 
 
 def _which_unit(values: Values, reading: Reading, radio: Radio) -> Incomplete:
-    """Gains and amplitudes look alike, so show what each unit would mean."""
+    """The error that asks for the unit. It shows the SNRs that each unit would give."""
     spans = {}
     for unit in ("linear", "db", "loss-db", "amplitude"):
         with suppress(InputError):

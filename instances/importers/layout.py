@@ -53,9 +53,10 @@ def find_axes(
 
 
 def _layouts(shape: tuple[int, ...], reading: Reading) -> Iterator[tuple[int, ...]]:
-    """Examples of the axes of (users, RBs) and of (draws, users, RBs), with the users on each.
+    """Possible axes for (users, RBs) and for (draws, users, RBs), to suggest to the user.
 
-    There are too many to list them all, so the RBs are on the last axis or on the longest one.
+    There are too many to list them all. So the users may be on any axis, but the RBs only on the
+    last axis or on the longest one.
     """
     axes = [axis for axis, length in enumerate(shape) if length > 1]
     if reading.draw_axis is not None:
@@ -74,7 +75,7 @@ def _layouts(shape: tuple[int, ...], reading: Reading) -> Iterator[tuple[int, ..
 def _remedy(
     layout: tuple[int, ...], reading: Reading, name: str, subscripts: str, whole: tuple[int, ...]
 ) -> Remedy:
-    """The flags that keep these axes of the slice, and the first entry of each other axis."""
+    """The flags that select this layout. Of every other axis they take the first entry."""
     parts, axis = [], -1
     for part, length in zip(to_index(subscripts, whole), whole, strict=True):
         if not isinstance(part, slice):
@@ -104,7 +105,7 @@ def _remedy(
 def checked_size(
     shape: tuple[int, ...], axes: list[int | None], reading: Reading, radio: Radio
 ) -> tuple[int, int, int]:
-    """How many draws, users and RBs these axes give, unless no instance can have that size."""
+    """The numbers of draws, users and RBs on these axes. An impossible size raises an error."""
     draws, users, columns = (1 if axis is None else shape[axis] for axis in axes)
     group = reading.subcarriers_per_rb
     if columns % group:
@@ -141,7 +142,7 @@ def arranged(gain: Floats, axes: list[int | None], size: tuple[int, int, int]) -
 
 
 def order_warnings(values: Values, reading: Reading, radio: Radio) -> Iterator[str]:
-    """Say where numbered labels are out of order. To average across that is an error."""
+    """Warn of numbered labels that are out of order, or refuse them if RBs average over them."""
     users, rbs = values.labels[::-1] if reading.transpose else values.labels
     for kind, labels in (("user", users), ("RB", rbs)):
         if not (numbers := serial_numbers(labels)):

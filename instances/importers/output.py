@@ -1,4 +1,4 @@
-"""Where an imported channel is written. Only the results of earlier imports are replaced."""
+"""Writes an imported channel's instance files. It replaces only files from earlier imports."""
 
 import re
 from collections.abc import Iterator
@@ -10,12 +10,13 @@ from ..inputs.errors import InputError
 from .channel import META_KEY, Channel, default_name
 from .readers.variables import describe
 
-_HEAD_BYTES = 2**24  # `meta` comes before the gains, which need not be parsed
+_HEAD_BYTES = 2**24  # this much of a file is searched for `meta`, which comes before the gains
 
 
 def save_channel(channel: Channel, source: Path, out: Path) -> Iterator[Path]:
     """Write one file if `out` ends in .json, and else a folder with one file for each draw."""
-    is_file, is_stack = out.suffix.lower() == ".json" and not out.is_dir(), len(channel.gain) > 1
+    is_file = out.suffix.lower() == ".json" and not out.is_dir()
+    is_stack = len(channel.gain) > 1
     if is_file and is_stack:
         raise InputError(
             f"{source}: holds a stack of {len(channel.gain)} matrices of "
@@ -35,7 +36,8 @@ def save_channel(channel: Channel, source: Path, out: Path) -> Iterator[Path]:
         save_instance(instance, path)
         written.add(path)
         yield path
-    for path in set(earlier) - written:  # a longer stack's last draws would be run with these
+    # Remove the extra draws of an earlier, longer import, or they would be run with the new ones.
+    for path in set(earlier) - written:
         path.unlink()
 
 

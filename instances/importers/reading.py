@@ -13,7 +13,7 @@ MISSING = ("zero",)
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """Each field is a flag of `import`. None leaves it to the source, if that is unambiguous."""
+    """The flags of `import`. A field that is None is inferred from the source, if that is clear."""
 
     unit: str | None = None
     snr_power: str | None = None

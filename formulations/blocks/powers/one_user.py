@@ -56,8 +56,8 @@ def with_best_powers(instance: Instance, user: int, rbs: list[int]) -> AnyAlloca
         return with_best_levels(instance, user, rbs)
     held = np.array(rbs, dtype=np.intp)
     (power_w,) = best_powers(instance, np.array([user]), instance.gain[None, user, held])
-    is_wet = power_w > 0
-    return power_grants(np.full(is_wet.sum(), user), held[is_wet], power_w[is_wet])
+    has_power = power_w > 0
+    return power_grants(np.full(has_power.sum(), user), held[has_power], power_w[has_power])
 
 
 def with_best_levels(instance: Instance, user: int, rbs: list[int]) -> Allocation:

@@ -39,8 +39,8 @@ class HeldRbs:
     def grants(self, power_w: Floats) -> PowerAllocation:
         """The grants for the positive entries of `power_w` (M, K), which is laid out as `gains`."""
         held_w = power_w[self._user, self._place]
-        is_wet = held_w > 0
-        return power_grants(self._user[is_wet], self._rb[is_wet], held_w[is_wet])
+        has_power = held_w > 0
+        return power_grants(self._user[has_power], self._rb[has_power], held_w[has_power])
 
 
 def owners_of(instance: Instance, allocation: AnyAllocation) -> Indices:

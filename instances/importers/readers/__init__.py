@@ -1,4 +1,4 @@
-"""Readers of formats. Each lists a source's variables, which are arrays or grids of cells."""
+"""A reader for each format. It lists a source's variables, which are arrays or grids of cells."""
 
 import errno
 import os
@@ -16,13 +16,13 @@ from .arrays import memory_variables, npy_variables, npz_variables
 from .excel import WORKBOOK, excel_variables
 from .matlab import matlab_variables
 from .text import text_variables
-from .variables import Variable, choose, to_index
+from .variables import FileVariable, choose, to_index
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_HDF5_IN_MAT = 512  # MATLAB's own header comes first
+_HDF5_IN_MAT = 512  # in a v7.3 .mat file, HDF5 starts after this many bytes of MATLAB's header
 _NO_MEMORY = "there is not enough free memory to read it"
-_ENCRYPTED = 1  # among the flags of a zip archive's member
-_BAD_OFFSET = (errno.EINVAL, errno.EOVERFLOW)  # what the system says to a corrupt file's addresses
+_ENCRYPTED = 1  # the bit for encryption in the flags of a zip archive's member
+_BAD_OFFSET = (errno.EINVAL, errno.EOVERFLOW)  # the errors for a corrupt offset inside a file
 _REFUSED = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed; unpack it first",
     (b"\xd0\xcf\x11\xe0",): "is an old .xls workbook or an encrypted one; save it as plain .xlsx",
@@ -50,8 +50,8 @@ def read_array(path: StrPath, name: str | None = None, *, prefer: str | None = N
 
 
 @contextmanager
-def opened(source: Any, *, named: bool) -> Iterator[Mapping[str, Variable]]:
-    """The variables of a path, an array or a DataFrame. `named` says that one is already chosen."""
+def opened(source: Any, *, named: bool) -> Iterator[Mapping[str, FileVariable]]:
+    """The variables of a path, an array or a DataFrame. `named`: the user has chosen a variable."""
     with ExitStack() as stack:
         is_path = isinstance(source, str | os.PathLike)
         try:
@@ -60,9 +60,12 @@ def opened(source: Any, *, named: bool) -> Iterator[Mapping[str, Variable]]:
             raise InputError(_NO_MEMORY) from None
 
 
-def _by_content(path: Path, named: bool, stack: ExitStack) -> Mapping[str, Variable]:
-    head, is_mat = b"", path.suffix.lower() == ".mat"
-    # A pipe can be read only once, so it is taken for text, whose reader also says what is wrong.
+def _by_content(path: Path, named: bool, stack: ExitStack) -> Mapping[str, FileVariable]:
+    """Open a file with the reader that its first bytes call for."""
+    head = b""
+    is_mat = path.suffix.lower() == ".mat"
+    # A pipe can be read only once, so it goes straight to the text reader. So does a file that
+    # cannot be opened, for which that reader words the error.
     if os.access(path, os.R_OK) and path.is_file():
         with _explained("file"), path.open("rb") as file:
             head = file.read(_HDF5_IN_MAT + len(_HDF5))

@@ -14,19 +14,19 @@ from numpy.lib import format as npy
 
 from ...inputs.arrays import as_array
 from ...inputs.errors import InputError, brief
-from .grid import Grid, build_grid, row_blocks, written_cells
+from .grid import CellGrid, build_grid, row_blocks, written_cells
 from .limits import ARRAY_HEADER_BYTES, check_cells, check_unpacked
-from .variables import Index, Variable, describe, numeric
+from .variables import FileVariable, Index, describe, numeric
 
 
-def npy_variables(path: Path) -> dict[str, Variable]:
-    """The file is mapped, so a slice of it costs no more than that slice."""
+def npy_variables(path: Path) -> dict[str, FileVariable]:
+    """The array of a .npy file. The file is memory-mapped, so only the chosen slice is read."""
     with path.open("rb") as file:
         shape, dtype = _header(file)
     return {"": _array(shape, dtype, lambda index: np.array(np.load(path, mmap_mode="r")[index]))}
 
 
-def npz_variables(archive: ZipFile) -> dict[str, Variable]:
+def npz_variables(archive: ZipFile) -> dict[str, FileVariable]:
     """One variable for each array. Only the chosen one is unpacked."""
 
     def read(name: str, size: int, index: Index) -> np.ndarray:
@@ -43,12 +43,14 @@ def npz_variables(archive: ZipFile) -> dict[str, Variable]:
     return variables
 
 
-def memory_variables(source: Any) -> dict[str, Variable]:
-    """The one variable that a Python object is."""
+def memory_variables(source: Any) -> dict[str, FileVariable]:
+    """An array or a DataFrame in memory, as a source with one variable."""
     if hasattr(source, "iloc") and (source.ndim == 2 or source.index.nlevels > 1):
         frame = source if source.ndim == 2 else source.to_frame(source.name or "value")
-        return {"": Variable("a DataFrame", grid=cache(partial(_frame_grid, frame)), likely=True)}
-    if np.ma.is_masked(source) and source.dtype.kind in "fiuc":  # a masked value is a missing one
+        return {
+            "": FileVariable("a DataFrame", grid=cache(partial(_frame_grid, frame)), likely=True)
+        }
+    if np.ma.is_masked(source) and source.dtype.kind in "fiuc":  # masked values count as missing
         source = np.where(np.ma.getmaskarray(source), np.nan, source.data)
     try:
         array = as_array("the array", source)
@@ -59,11 +61,11 @@ def memory_variables(source: Any) -> dict[str, Variable]:
     return {"": _array(array.shape, array.dtype, array.__getitem__)}
 
 
-def _array(shape: tuple[int, ...], dtype: np.dtype, read: Callable) -> Variable:
+def _array(shape: tuple[int, ...], dtype: np.dtype, read: Callable) -> FileVariable:
     if dtype.kind in "fiucb":
         return numeric(shape, dtype, read, draw_axis=0)
     kind = "Python objects, which are never unpickled" if dtype.hasobject else dtype
-    return Variable(describe(shape, f"array of {kind}"))
+    return FileVariable(describe(shape, f"array of {kind}"))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -72,8 +74,8 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     return shape, dtype
 
 
-def _frame_grid(frame: Any, decimal: str | None) -> Grid:
-    """Its cells, after those levels of its index that are more than pandas' own row numbers."""
+def _frame_grid(frame: Any, decimal: str | None) -> CellGrid:
+    """A DataFrame's cells. Its index becomes leading columns, unless it only numbers the rows."""
     if frame.empty:
         raise InputError("the DataFrame is empty")
     check_cells(frame.size)
@@ -83,7 +85,7 @@ def _frame_grid(frame: Any, decimal: str | None) -> Grid:
         if (level.name not in list(frame.columns) if level.name else level.dtype.kind not in "iu")
     ]
     names = [re.sub(r"^Unnamed: \d+$", "", str(name).strip()) for name in frame.columns]
-    if names == list(map(str, range(len(names)))):  # pandas' own numbers, not a header
+    if names == list(map(str, range(len(names)))):  # pandas' default column numbers are no header
         names = [""] * len(names)
     names = [str(level.name or "") for level in levels] + names
 

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, through calamine, and from their XML what it does not tell."""
+"""Reads the sheets of an xlsx workbook with calamine, and checks their XML for what it hides."""
 
 import math
 import posixpath
@@ -13,13 +13,13 @@ from xml.etree import ElementTree
 from zipfile import ZipFile
 
 from ...inputs.errors import InputError, located
-from .grid import COMMENT, WORD, Grid, build_grid, row_blocks, written_cells
+from .grid import COMMENT, WORD, CellGrid, build_grid, row_blocks, written_cells
 from .limits import MAX_CELLS, check_cells, check_unpacked
 from .numerals import find_decimal
-from .variables import Variable
+from .variables import FileVariable
 
 WORKBOOK = "xl/workbook.xml"
-_SAMPLE = 60  # rows and columns searched for numbers that are stored as text
+_SAMPLE = 60  # this many rows and columns are searched for the decimal mark of numbers in text
 _DIMENSION = re.compile(rb'<dimension ref="A1:([A-Z]+)(\d+)"')
 _CELL = re.compile(rb"<(?:\w+:)?c(?: [^>]*?\br=[\"']([A-Z]+)(\d+)|[ >])")
 _UNREADABLE = {
@@ -28,19 +28,20 @@ _UNREADABLE = {
 }
 
 
-def excel_variables(path: Path, archive: ZipFile, *, named: bool) -> dict[str, Variable]:
-    """One variable for each sheet. Unless one is `named`, each is read to see if it has numbers."""
+def excel_variables(path: Path, archive: ZipFile, *, named: bool) -> dict[str, FileVariable]:
+    """One variable for each sheet. Unless the user `named` a sheet, all sheets are read."""
     from python_calamine import CalamineWorkbook
 
     check_unpacked(sum(member.file_size for member in archive.infolist()))
-    with path.open("rb") as file:  # by content, whatever its suffix
+    with path.open("rb") as file:  # given a path, calamine would go by the suffix
         workbook = CalamineWorkbook.from_filelike(file)
     parts = _sheet_parts(archive)
 
     @cache
-    def grid(name: str, decimal: str | None) -> Grid:
+    def grid(name: str, decimal: str | None) -> CellGrid:
         sheet = f"sheet {name!r}, " if len(parts) > 1 else ""
-        # Checking unpacks the sheet a second time, which a full rectangle of known size is spared.
+        # `_check_sheet` unpacks the sheet a second time. That is skipped if the sheet declares its
+        # size and turns out to have no empty cell.
         with archive.open(parts[name]) as file:
             match = _DIMENSION.search(file.read(4096))
         declared = (int(match[2]), _column_number(match[1])) if match else (0, 0)
@@ -58,10 +59,10 @@ def excel_variables(path: Path, archive: ZipFile, *, named: bool) -> dict[str, V
             return True
         return cells is None or bool((cells.is_filled & ~cells.is_name).any())
 
-    return {n: Variable("a sheet", grid=partial(grid, n), likely=is_likely(n)) for n in parts}
+    return {n: FileVariable("a sheet", grid=partial(grid, n), likely=is_likely(n)) for n in parts}
 
 
-def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> Grid:
+def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> CellGrid:
     def locate(row: int, column: int) -> str:
         letters = ""
         while column >= 0:
@@ -74,7 +75,8 @@ def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> Grid:
     rows = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         down, across = range(len(rows))[top : bottom + 1], range(len(rows[0]) if rows else 0)
-        # A merged number holds for all of its cells, and a merged label for all of its rows.
+        # A merged number is copied to all of its cells. A merged label is copied only if the
+        # merged cells lie in one column.
         for row, column in product(down, across[left : right + 1]):
             if left == right or not isinstance(rows[top][left], str):
                 rows[row][column] = rows[top][left]
@@ -98,7 +100,7 @@ def _grid(sheet: Any, prefix: str, given_decimal: str | None) -> Grid:
 
 
 def _sheet_parts(archive: ZipFile) -> dict[str, str]:
-    """Where each worksheet's XML is."""
+    """The path of each worksheet's XML in the archive, by the sheet's name."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {
         link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:]
@@ -115,13 +117,14 @@ def _sheet_parts(archive: ZipFile) -> dict[str, str]:
 
 def _check_sheet(xml: bytes, prefix: str) -> None:
     """Refuse a sheet that calamine would misread, or would run out of memory on."""
-    # It returns these as empty cells, so a whole row of them would vanish unnoticed.
+    # calamine returns errors and missing results as empty cells, so a row of them would vanish.
     for pattern, problem in _UNREADABLE.items():
         for found in re.finditer(pattern, xml):
             cell = _cell_around(xml, found.start())
-            if cell and b't="str"' not in xml[cell.start() : found.start()]:  # a result of ""
+            # A formula of the type "str" has a result, which is the empty text.
+            if cell and b't="str"' not in xml[cell.start() : found.start()]:
                 raise InputError(f"{prefix}cell {(cell[1] + cell[2]).decode()}: {problem}")
-    # It allocates the rectangle around all cells, so one stray cell can exhaust memory.
+    # calamine allocates the rectangle around all cells, so one distant cell can exhaust memory.
     start = width = 0
     for end in (found.start() for found in re.finditer(b"row>", xml)):
         last = xml.rfind(b"v>", start, end)  # the row's last value, or its last inline text
@@ -133,7 +136,7 @@ def _check_sheet(xml: bytes, prefix: str) -> None:
 
 
 def _cell_around(xml: bytes, position: int) -> re.Match[bytes] | None:
-    """The letters and the row of the cell that a position lies in, if its tag has them."""
+    """The column letters and row number of the cell around a position in the XML, or None."""
     while (position := xml.rfind(b"<", 0, position)) >= 0:
         if cell := _CELL.match(xml, position):
             return cell if cell[1] else None

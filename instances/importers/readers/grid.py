@@ -13,67 +13,69 @@ from ...inputs.errors import brief
 from .limits import check_cells
 from .numerals import is_attempt, parse, parse_plain, plain_signs, swap_marks
 
-# What a cell holds. DECIBEL is a number with dB after it, ABSENT pads a short row, and WORD + n
-# stands for `words[n]`.
+# The kinds of cell. DECIBEL is a number followed by "dB", ABSENT pads a short row, and WORD + n is
+# the text `words[n]`.
 REAL, DECIBEL, COMPLEX, EMPTY, ABSENT, WORD = range(6)
 COMMENT = re.compile(r'\s*"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```)', re.IGNORECASE)  # but not #DIV/0!
-_BLOCK_CELLS = 250_000  # held as Python objects at one time
-_TOP_ROWS = 8
+_BLOCK_CELLS = 250_000  # at most this many cells are held as Python objects at one time
+_TOP_ROWS = 8  # this many first rows may be a header, and are read one by one
 _BARE_UNIT = re.compile(r"[^\d.]j")
 Position = int | np.integer
-# The line and the text of each cell in a column. It may give none if all are spelt as `text` does.
+# Gives the line and the original text of each cell in a column. It may give nothing if every cell
+# is written exactly as `CellGrid.text` would write it.
 Written = Callable[[int], Iterable[tuple[int, str]]]
 Strip = tuple[np.ndarray, np.ndarray]  # the values and the kinds of some columns, row by row
 
 
 class Block(NamedTuple):
-    """Rows of one width, with all their cells in one list, or all their numbers in one array."""
+    """Rows of equal width. `cells` is a flat list of their cells, or a flat array of numbers."""
 
     lines: Sequence[int]
     cells: Any
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows of a table that are neither empty nor comments."""
 
     values: np.ndarray  # (R, C), NaN where there is no number
     kinds: np.ndarray  # (R, C)
     words: list[str]
-    lines: np.ndarray  # (R,) each row's number in its source
-    locate: Callable[[int, int], str]  # from such a number and a column
+    lines: np.ndarray  # (R,) each row's line number in the source
+    locate: Callable[[int, int], str]  # words a place for a message, from a line and a column
     decimal: str = "point"
-    comments: Sequence[tuple[int, list[str]]] = ()  # the line and cells of those above all rows
-    names: list[str] | None = None  # of the columns, where the format keeps them apart
-    index_columns: int = 0  # leading columns that the format marks as labels
-    written: Written = lambda column: ()  # tells 01 from 1, as `values` cannot
+    comments: Sequence[tuple[int, list[str]]] = ()  # the line and cells of each comment on top
+    names: list[str] | None = None  # the column names, if the format stores them apart from rows
+    index_columns: int = 0  # the number of leading columns that the format marks as labels
+    written: Written = lambda column: ()  # the original spellings, which tell 01 from 1
 
     def place(self, row: Position, column: Position) -> str:
-        """A cell, as its user would find it."""
+        """A cell's place in the source, for a message."""
         return self.locate(int(self.lines[row]), int(column))
 
     def text(self, row: Position, column: Position) -> str:
-        """A cell as a name."""
+        """A cell's content as text."""
         if (kind := self.kinds[row, column]) >= WORD:
             return self.words[kind - WORD]
         return f"{self.values[row, column].real:.15g}" if kind <= COMPLEX else ""
 
     def shown(self, line: int, column: int, name: str = "") -> str:
-        """A label as it is spelt in the source, with its place. `name` is how it was read."""
-        cells = () if name and parse(name) is None else self.written(column)  # words are unchanged
+        """A label's original spelling and place, for a message. `name` is its parsed form."""
+        is_word = name and parse(name) is None  # reading leaves the spelling of a word unchanged
+        cells = () if is_word else self.written(column)
         text = next((text for at, text in cells if at == line), "") or name
         return f"{brief(text)} ({self.locate(line, column)})"
 
     def row(self, row: Position) -> list[str]:
-        """A row's cells as names."""
+        """A row's cells as text."""
         return [self.text(row, column) for column in range(self.kinds.shape[1])]
 
     def column(self, column: Position) -> list[str]:
-        """A column's cells as names."""
+        """A column's cells as text."""
         return [self.text(row, column) for row in range(len(self.lines))]
 
-    def rows(self, which: Any) -> "Grid":
-        """Only these rows."""
+    def rows(self, which: Any) -> "CellGrid":
+        """The grid with only these rows."""
         return replace(
             self, values=self.values[which], kinds=self.kinds[which], lines=self.lines[which]
         )
@@ -90,7 +92,7 @@ class Grid:
 
     @cached_property
     def columns(self) -> range:
-        """From the first to the last column that holds anything."""
+        """The range from the first to the last column that holds anything."""
         used = np.flatnonzero(self.is_filled.any(axis=0))
         return range(used[0], used[-1] + 1)
 
@@ -100,7 +102,7 @@ class Grid:
 
 
 def row_blocks(rows: Any, first: int) -> Iterator[Block]:
-    """Equally long rows of Python objects in blocks, numbered from `first`."""
+    """Split equally long rows of Python objects into blocks. Lines are numbered from `first`."""
     height = max(1, _BLOCK_CELLS // max(1, len(rows[0]))) if len(rows) else 1
     for start in range(0, len(rows), height):
         part = np.asarray(rows[start : start + height], dtype=object)
@@ -108,17 +110,18 @@ def row_blocks(rows: Any, first: int) -> Iterator[Block]:
 
 
 def written_cells(cells: Iterable[Any], first: int) -> Iterator[tuple[int, str]]:
-    """A column of Python objects as `Grid.written` gives it, numbered from `first`."""
+    """The line and text of each cell in a column of Python objects. Lines start at `first`."""
     for line, cell in enumerate(cells, first):
         yield line, cell.strip() if isinstance(cell, str) else str(cell).removesuffix(".0")
 
 
 def build_grid(
     blocks: Iterable[Block], locate: Callable[[int, int], str], decimal: str, *, grouped: bool
-) -> Grid:
-    """Read every cell, with this decimal mark. `grouped` allows the other one in thousands."""
+) -> CellGrid:
+    """Parse every cell with this decimal mark. If `grouped`, the other mark may mark thousands."""
     reader = _CellReader(decimal == "comma", grouped)
-    parts, rows, width = [], 0, 0
+    parts = []
+    rows = width = 0
     for lines, cells in _top_rows_apart(blocks):
         rows, width = rows + len(lines), max(width, len(cells) // len(lines))
         check_cells(rows * width)
@@ -132,13 +135,13 @@ def build_grid(
         span = slice(rows - len(part_lines), rows), slice(part_kinds.shape[1])
         lines[span[0]], values[span], kinds[span] = part_lines, part_values, part_kinds
         rows -= len(part_lines)
-    grid = Grid(values, kinds, list(reader.words), lines, locate, decimal)
+    grid = CellGrid(values, kinds, list(reader.words), lines, locate, decimal)
     keep = grid.is_filled.any(axis=1)
     return grid if keep.all() else grid.rows(keep)
 
 
 def _top_rows_apart(blocks: Iterable[Block]) -> Iterator[Block]:
-    """A header's words would keep the whole block that they are in from being read in bulk."""
+    """Make each top row a block of its own, so that a header does not slow the rows below it."""
     left = _TOP_ROWS
     for lines, cells in blocks:
         width, apart = len(cells) // len(lines), min(left, len(lines))
@@ -158,12 +161,12 @@ class _CellReader:
         self.words: dict[str, int] = {}
 
     def strips(self, cells: Any, width: int) -> list[Strip]:
-        """A block in runs of columns, as few as its words allow."""
+        """Parse a block as strips of adjacent columns. Plain numbers are read in bulk."""
         if whole := self._bulk(cells):
             return [whole]
         others = cells.copy()
         del others[::width]
-        if width > 1 and (rest := self._bulk(others)):  # only a column of labels was in the way
+        if width > 1 and (rest := self._bulk(others)):  # only the first column has words
             return [self._singly(cells[::width]), rest]
         if width == len(cells):
             return [self._singly(cells)]
@@ -180,7 +183,7 @@ class _CellReader:
         return None
 
     def _numbers(self, cells: list[Any]) -> np.ndarray | None:
-        if not isinstance(cells[0], str):  # of a sheet or a DataFrame
+        if not isinstance(cells[0], str):  # the cells come from a sheet or a DataFrame
             return np.fromiter(cells, float) if set(map(type, cells)) <= {float, int} else None
         # Python would read the label 1_2 as 12.
         if parse(self.with_points(cells[0])) is None or "_" in (text := "\n".join(cells)):
@@ -210,3 +213,6 @@ class _CellReader:
         if isinstance(value, complex):
             return value, COMPLEX
         return value, DECIBEL if text.lower().endswith("db") else REAL
+
+
+Grid = CellGrid

@@ -10,9 +10,10 @@ import numpy as np
 from ...inputs.errors import InputError
 from .limits import check_unpacked
 from .matlab import MAX_DEPTH, NUMERIC_CLASSES, Members, collection
-from .variables import Index, Variable, describe, numeric
+from .variables import FileVariable, Index, describe, numeric
 
-# Attributes under which the stored numbers are not the values, and what each means.
+# A dataset with one of these attributes does not store its values plainly, and is not read. Each
+# attribute comes with the words for the message.
 _UNREAD = {
     "MATLAB_sparse": "sparse; save it as full(...)",
     "pandas_type": "a pandas table; pass its DataFrame to import_instance",
@@ -20,7 +21,7 @@ _UNREAD = {
     "add_offset": "packed with an add_offset",
 }
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
-# By their registered numbers, since a file need not hold a filter's name.
+# The names of compression filters by their registered numbers, since a file may lack the name.
 _FILTERS = {
     4: "szip",
     307: "bzip2",
@@ -33,8 +34,8 @@ _FILTERS = {
 }
 
 
-def hdf5_variables(file: h5py.File, *, reverse: bool) -> dict[str, Variable]:
-    """Each dataset of an open file, with a `.` for each `/` of its path."""
+def hdf5_variables(file: h5py.File, *, reverse: bool) -> dict[str, FileVariable]:
+    """One variable for each dataset. Its name is its path, with `.` in place of `/`."""
     return {key[1:] or "/": member for key, member in _members(file, reverse, 0).items()}
 
 
@@ -43,7 +44,7 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
     kind = kind.decode() if isinstance(kind, bytes) else str(kind)
     reverse = reverse or bool(kind) or "OCTAVE_NEW_FORMAT" in item.attrs
     for attribute in _UNREAD.keys() & item.attrs.keys():
-        return {"": Variable(_UNREAD[attribute], likely=True)}
+        return {"": FileVariable(_UNREAD[attribute], likely=True)}
     if depth > MAX_DEPTH or not isinstance(item, h5py.Group | h5py.Dataset):
         return {}
 
@@ -59,7 +60,7 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
     children: dict[str, Any] = {
         str(key): item[key] for key, link in links.items() if isinstance(link, h5py.HardLink)
     }
-    # A struct array has for each field a dataset of references, which has no class of its own.
+    # In a struct array, each field is a dataset of references without a MATLAB class.
     arrays = {
         key: _stored(child, ())
         for key, child in children.items()
@@ -82,16 +83,19 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
     return fields(0) | unread
 
 
-def _link(link: Any) -> Variable:
-    """A link is never followed, so it is listed with its target."""
+def _link(link: Any) -> FileVariable:
+    """A variable that describes a link and its target. Links are never followed."""
     if isinstance(link, h5py.ExternalLink):
         return _elsewhere(f"a link to {link.path} in another file, {link.filename!r}")
-    return Variable(f"a link to {link.path}, which is not followed")
+    return FileVariable(f"a link to {link.path}, which is not followed")
 
 
-def _elsewhere(where: str) -> Variable:
-    """If its name is a channel's, no other matrix of the file is taken in its place unasked."""
-    return Variable(f"{where}, which is not opened", likely=True, minor=True)
+def _elsewhere(where: str) -> FileVariable:
+    """A variable for data in another file, which is not read.
+
+    If its name suggests a channel, it keeps any other matrix from being chosen by default.
+    """
+    return FileVariable(f"{where}, which is not opened", likely=True, minor=True)
 
 
 def _stored(dataset: Any, index: Index) -> np.ndarray:
@@ -118,9 +122,9 @@ def _is_references(item: Any) -> bool:
     return True
 
 
-def _dataset(dataset: Any, kind: str, reverse: bool) -> Variable:
+def _dataset(dataset: Any, kind: str, reverse: bool) -> FileVariable:
     if dataset.attrs.get("MATLAB_empty") or dataset.shape is None:
-        return Variable("empty")
+        return FileVariable("empty")
     if dataset.external:
         return _elsewhere(f"stored in another file, {dataset.external[0][0]!r}")
     if dataset.is_virtual:
@@ -137,4 +141,6 @@ def _dataset(dataset: Any, kind: str, reverse: bool) -> Variable:
     is_number = dataset.dtype.kind in "fiucb" or parts in _COMPLEX_PARTS
     if is_number and (not kind or kind in NUMERIC_CLASSES):
         return numeric(shape, kind or dataset.dtype, read, None if reverse else 0)
-    return Variable(describe(shape, kind or "not numbers"), likely=kind == "table" or bool(parts))
+    return FileVariable(
+        describe(shape, kind or "not numbers"), likely=kind == "table" or bool(parts)
+    )

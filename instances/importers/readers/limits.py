@@ -3,9 +3,9 @@
 from ...inputs.errors import InputError
 from ...inputs.limits import MAX_FILE_BYTES, MAX_GAINS
 
-MAX_CELLS = MAX_GAINS + MAX_GAINS // 4  # of a table, with room for its headers and labels
-MAX_LINE_CHARACTERS = 10_000_000  # 100 for each RB of the widest instance
-ARRAY_HEADER_BYTES = 1024  # for an array's name and shape, beyond the limit on its size
+MAX_CELLS = MAX_GAINS + MAX_GAINS // 4  # the most cells of a table, with its headers and labels
+MAX_LINE_CHARACTERS = 10_000_000  # 100 characters for each RB of the widest instance
+ARRAY_HEADER_BYTES = 1024  # an array's name and shape may take this much beyond its size limit
 
 
 def check_cells(count: int) -> None:

@@ -1,4 +1,4 @@
-"""MATLAB's .mat files up to v7, through SciPy, and its cell and struct arrays in any version."""
+"""Reads .mat files up to v7 with SciPy. `collection` also serves the cell arrays of v7.3."""
 
 import math
 import struct
@@ -15,20 +15,20 @@ import numpy as np
 from ...inputs.errors import InputError, located
 from ...inputs.limits import MAX_FILE_BYTES
 from .limits import ARRAY_HEADER_BYTES, check_unpacked, check_values
-from .variables import Index, Variable, describe, numeric, to_index
+from .variables import FileVariable, Index, describe, numeric, to_index
 
 NUMERIC_CLASSES = {"double", "single", "logical"}
 NUMERIC_CLASSES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
-MAX_DEPTH = 8  # of structs and cells within each other
-Members = dict[str, Variable]  # the arrays in a value, by their path from it: "" or ".run.H"
+MAX_DEPTH = 8  # the deepest nesting of structs and cells that is searched
+Members = dict[str, FileVariable]  # the arrays in a value, by their path from it: "" or ".run.H"
 _HEADER_BYTES = 128
-_PEEK_BYTES = 4096  # of a variable, enough for its name, class and shape
-_COMPRESSED = 15  # the type of a data element that zlib packed
-_SAMPLED_ELEMENTS = 16  # of a cell or struct array, to learn what it holds
-_POSITION_VALUES = 3  # x, y and z
+_PEEK_BYTES = 4096  # this much of a variable is enough to read its name, class and shape
+_COMPRESSED = 15  # the type of a data element that is compressed with zlib
+_SAMPLED_ELEMENTS = 16  # this many elements of a cell or struct array show what it holds
+_POSITION_VALUES = 3  # a vector of at most this length may be a position (x, y, z)
 
 
-def matlab_variables(path: Path) -> dict[str, Variable]:
+def matlab_variables(path: Path) -> dict[str, FileVariable]:
     """Each variable, and each field of a struct as `name.field`."""
     from scipy.io import loadmat
 
@@ -48,9 +48,11 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
         if kind in NUMERIC_CLASSES or kind == "sparse":
             variables[name] = numeric(shape, kind, partial(read, name, size))
         elif kind not in ("struct", "cell"):
-            variables[name] = Variable(describe(shape, kind), likely=kind == "table")
+            variables[name] = FileVariable(describe(shape, kind), likely=kind == "table")
         elif size > budget:
-            variables[name] = Variable(f"{describe(shape, kind)}, too large to open", likely=True)
+            variables[name] = FileVariable(
+                f"{describe(shape, kind)}, too large to open", likely=True
+            )
         else:
             budget -= size
             variables |= {name + key: v for key, v in _members(load(name, size)).items()}
@@ -58,9 +60,10 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
 
 
 def collection(shape: tuple[int, ...], kind: str, members: Callable[[int], Members]) -> Members:
-    """A cell or struct array, with each path into its elements as one array of them all.
+    """The variables of a cell or struct array. Each stacks one field over all the elements.
 
-    `members` gives those of an element from its position, counted down the columns from 0.
+    `members(n)` gives the variables inside element n. As in MATLAB, elements are counted down the
+    columns, but from 0.
     """
     found: Members = {}
     for position in range(min(math.prod(shape), _SAMPLED_ELEMENTS)):
@@ -68,26 +71,33 @@ def collection(shape: tuple[int, ...], kind: str, members: Callable[[int], Membe
             if key not in found or math.prod(member.shape) > math.prod(found[key].shape):
                 found[key] = member
     gathered = {key: _gathered(shape, kind, members, key, like) for key, like in found.items()}
-    if "" not in gathered:  # and so a field has to be chosen by name
+    if "" not in gathered:  # the elements are structs, so the user must choose a field by name
         fields = ", ".join(dict.fromkeys(key.split(".")[1] for key in found))
         of = " of structs" if kind == "cell array" else ""
         holds = f"{kind}{of} with the fields {fields}" if fields else kind
         likely = [member.minor for member in gathered.values() if member.likely]
-        gathered[""] = Variable(describe(shape, holds), likely=bool(likely), minor=all(likely))
+        gathered[""] = FileVariable(describe(shape, holds), likely=bool(likely), minor=all(likely))
     return gathered
 
 
 def _gathered(
-    shape: tuple[int, ...], kind: str, members: Callable[[int], Members], key: str, like: Variable
-) -> Variable:
-    """The elements' axes come first, then those of each one's array, without any of length 1."""
+    shape: tuple[int, ...],
+    kind: str,
+    members: Callable[[int], Members],
+    key: str,
+    like: FileVariable,
+) -> FileVariable:
+    """The variable that stacks the member `key` of all elements. `like` is an example of it.
+
+    The axes of the elements come first, then the member's own. Axes of length 1 are dropped.
+    """
     outer, inner = (tuple(n for n in lengths if n != 1) for lengths in (shape, like.shape))
     positions = np.arange(math.prod(shape))
 
-    def member(position: int) -> Variable:
-        return members(position).get(key, Variable("something else"))
+    def member(position: int) -> FileVariable:
+        return members(position).get(key, FileVariable("something else"))
 
-    def element(subscripts: str) -> Variable:
+    def element(subscripts: str) -> FileVariable:
         layout = positions.reshape(shape if "," in subscripts else -1, order="F")
         chosen = layout[to_index(f"({subscripts})", layout.shape)]
         if chosen.ndim == 0:
@@ -109,7 +119,7 @@ def _gathered(
         return np.reshape(arrays, outer + inner)[index]
 
     if not like.read or like.logical or 0 in like.shape:
-        return Variable(describe(shape, f"{kind} of {like.holds}"), element=element)
+        return FileVariable(describe(shape, f"{kind} of {like.holds}"), element=element)
     whole = numeric(outer + inner, f"from a {kind}", read, 0 if len(outer) == 1 else None)
     vector = (
         np.ravel(like.read(to_index("", like.shape))) if whole.likely and len(inner) == 1 else []
@@ -125,7 +135,7 @@ def _members(value: Any, depth: int = 0) -> Members:
     if value.dtype.kind in "fiuc":
         return {"": numeric(value.shape, value.dtype, partial(_dense, value))}
     if not value.dtype.hasobject:
-        return {"": Variable("text")}
+        return {"": FileVariable("text")}
     elements = np.asarray(value).ravel("F")
     if not value.dtype.names:
         return collection(value.shape, "cell array", lambda n: _members(elements[n], depth + 1))
@@ -150,13 +160,14 @@ def _dense(value: Any, index: Index) -> np.ndarray:
 def _entries(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, int]]:
     """Each variable's name, shape, class and unpacked bytes.
 
-    SciPy does not tell the size, and one string or table keeps it from listing a whole file.
+    SciPy does not report sizes, and cannot list a file that holds a MATLAB string or table. So the
+    variables are passed to SciPy one at a time.
     """
     from scipy.io import whosmat
 
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
-        if not (order := {b"IM": "<", b"MI": ">"}.get(header[-2:])):  # v4, which packs nothing
+        if not (order := {b"IM": "<", b"MI": ">"}.get(header[-2:])):  # v4, which has no compression
             yield from ((name, shape, kind, 0) for name, shape, kind in whosmat(file))
             return
         while len(tag := file.read(8)) == 8:
@@ -168,7 +179,7 @@ def _entries(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, int]]:
                 _, size = struct.unpack_from(f"{order}II", unpacked)
             try:
                 name, shape, kind = whosmat(BytesIO(header + tag + start))[0]
-            except TypeError:  # an object, whose class follows the mark MCOS
+            except TypeError:  # a MATLAB object, whose class name follows the bytes MCOS
                 kind = "table" if b"table" in unpacked.partition(b"MCOS")[2] else "object"
                 name, shape = f"a MATLAB {kind}", (1, 1)
             yield name, shape, kind, size

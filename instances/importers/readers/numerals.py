@@ -1,4 +1,4 @@
-"""Numbers as people and programs spell them."""
+"""Parses numbers in the many ways that people and programs write them."""
 
 import math
 import re
@@ -34,7 +34,7 @@ _MISSING = {"na", "n/a", "#n/a", "<na>", "null", "none", "-", "—"}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
-# Text that was surely meant as a value, and so must never pass for a title or a label.
+# Text that is not a valid number but was clearly meant as one. It must not be taken for a label.
 _ATTEMPT = re.compile(
     r"(?!1[.,]?0*e[-+]\d+ ?\*$)"  # but not MATLAB's common factor
     r"\[*[-+(]?\d*(?:\de|[.,]\d)[-+\d.,e ij]*[])*?;]*|#[a-z/0]+[!?]"
@@ -44,9 +44,9 @@ _ATTEMPT = re.compile(
 
 
 def parse(text: str, *, grouped: bool = False) -> float | complex | None:
-    """The value of a numeral with a decimal point, NaN if it says "missing", or else None.
+    """The number in a text with a decimal point; NaN for a word such as "n/a"; otherwise None.
 
-    `1,234` counts as 1234 only if `grouped`, since its comma might be a decimal mark.
+    `1,234` is read as 1234 only if `grouped`, since its comma might be a decimal mark.
     """
     text = plain_signs(text.translate(_FULL_WIDTH)).strip().strip(_INVISIBLE).strip("'").lower()
     if _NUMBER.fullmatch(text):
@@ -63,9 +63,9 @@ def parse(text: str, *, grouped: bool = False) -> float | complex | None:
 
 
 def parse_plain(text: str, separator: str) -> np.ndarray | None:
-    """The values between separators, if all are spelt as in JSON.
+    """The numbers between separators if all are valid JSON numbers, and otherwise None.
 
-    Its parser rounds as exactly as `float` does, and is several times as fast on 17 digits.
+    The JSON parser rounds exactly as `float` does, and is several times faster on 17 digits.
     """
     if text.isascii() and (separator == "," or "," not in text):
         listed = text.replace(separator, ",").encode()
@@ -78,12 +78,13 @@ def parse_plain(text: str, separator: str) -> np.ndarray | None:
 
 def find_decimal(cells: Iterable[tuple[str, str]], separator: str = "") -> str:
     """The decimal mark that most of these (place, text) cells have."""
-    points, commas, unsure = 0, 0, ""
+    points = commas = 0
+    unsure = ""
     for place, cell in cells:
         if "." in cell and parse(cell) is not None:
             points += 1
         elif "," in cell and parse(swap_marks(cell)) is not None:
-            # Semicolons separate cells precisely where the comma is the decimal mark.
+            # A file with semicolons between its cells has the comma as its decimal mark.
             if separator != ";" and _EITHER_MARK.fullmatch(cell.strip()):
                 unsure = unsure or f"{place}: the comma in {cell.strip()!r} is ambiguous"
             else:
@@ -98,12 +99,12 @@ def find_decimal(cells: Iterable[tuple[str, str]], separator: str = "") -> str:
 
 
 def plain_signs(text: str) -> str:
-    """With `-` for the typographer's minus and the en dash."""
+    """The text with `-` in place of the Unicode minus and the en dash."""
     return text.replace("−", "-").replace("–", "-")
 
 
 def swap_marks(text: str) -> str:
-    """Commas for points and points for commas."""
+    """The text with commas and points exchanged."""
     return text.translate(_SWAPPED_MARKS)
 
 

@@ -1,7 +1,7 @@
 """CSV, TSV and text with spaces between its columns.
 
-The separator is judged from the first rows. A wrong judgement cannot pass unnoticed: under it,
-some cell is not a number.
+The separator is guessed from the first rows. A wrong guess cannot go unnoticed, because some cell
+is then not a number.
 """
 
 import csv
@@ -17,18 +17,19 @@ import numpy as np
 
 from ...inputs.disk import decode, read_bytes
 from ...inputs.errors import InputError
-from .grid import COMMENT, Block, Grid, build_grid
+from .grid import COMMENT, Block, CellGrid, build_grid
 from .limits import MAX_LINE_CHARACTERS, check_cells
 from .numerals import find_decimal, parse, parse_plain, swap_marks
-from .variables import Variable
+from .variables import FileVariable
 
 _SPACES = " "
-_SEPARATORS = ("\t", ";", ",", "|")  # of two that do equally well, the first
-# Spaces also split a label like "UE 1" into a number, so they have to do clearly better.
+_SEPARATORS = ("\t", ";", ",", "|")  # if two fit equally well, the earlier one is taken
+# Splitting at spaces also finds a number in a label like "UE 1". So spaces are taken as the
+# separator only if they find this many times more numeric text than any other separator.
 _SPACES_HANDICAP = 1.5
 _CHUNK_CHARACTERS = 4_000_000
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
-_MAX_CELL_LINES = 1000
+_MAX_CELL_LINES = 1000  # the most lines that one quoted cell may span
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _OCTAVE_VARIABLE = re.compile(r"^# type: (.*)\n# (\w+)", re.MULTILINE)
 _MATLAB_LITERAL = re.compile(r"^(?:\w+ *= *)?\[(?=\s*[-+.\d])([^][]*)\];?\s*\Z", re.MULTILINE)
@@ -40,7 +41,7 @@ _HAS_INNER_SPACES = (" + ", " - ", " d", " D")
 Lines = tuple[Sequence[int], list[str]]
 
 
-def text_variables(path: Path) -> dict[str, Variable]:
+def text_variables(path: Path) -> dict[str, FileVariable]:
     """The one table of a text file."""
     text = decode(read_bytes(path)).rstrip("\x00\x1a")
     head = text[:4096]
@@ -48,21 +49,22 @@ def text_variables(path: Path) -> dict[str, Variable]:
         raise InputError("is not text, xlsx, .npy, .npz, .mat or HDF5")
     if re.match(r'\s*\{\s*"', head):
         raise InputError("holds JSON, not a table; an instance file needs no import")
-    # Read as a table, several variables would run together and a 3-D one would lose its shape.
+    # In Octave's text format, several variables would merge into one table, and a 3-D variable
+    # would lose its shape.
     if "# type: " in head and _OCTAVE_VARIABLE.findall(text) not in ([], [("matrix", "rows")]):
         raise InputError("is in Octave's own text format; save it with: save -v7 FILE")
     if "[" in head:  # G = [1 2; 3 4];
         text = _MATLAB_LITERAL.sub(lambda match: _ROW_END.sub("\n", match[1]), text)
-    return {"": Variable("a table", grid=cache(partial(_grid, text)), likely=True)}
+    return {"": FileVariable("a table", grid=cache(partial(_grid, text)), likely=True)}
 
 
-def _grid(text: str, given_decimal: str | None) -> Grid:
+def _grid(text: str, given_decimal: str | None) -> CellGrid:
     numbered = chain.from_iterable(zip(*chunk, strict=True) for chunk in _chunks(text))
     sample = {number: _start(line) for number, line in islice(numbered, _SAMPLE_LINES)}
     separator = _find_separator(list(sample.values()), given_decimal)
     if separator != _SPACES:
         check_cells(text.count(separator))
-    if separator != ";" and ";" in text:  # rows that end as MATLAB's do
+    if separator != ";" and ";" in text:  # remove the semicolons that end MATLAB's rows
         text = re.sub(r";[ \t]*$", "", text, flags=re.MULTILINE)
     cells = (
         (_locate(number, column), cell.rstrip("; "))
@@ -82,7 +84,7 @@ def _grid(text: str, given_decimal: str | None) -> Grid:
 
 
 def _written(text: str, separator: str, column: int) -> Iterator[tuple[int, str]]:
-    """The cells of a column, unless a quick search shows that its numbers are plain integers."""
+    """The line and original text of each cell in a column; nothing if all are plain integers."""
     if separator != _SPACES and '"' not in text:
         mark = re.escape(separator)
         before, plain = rf"\n(?:[^{mark}\n]*{mark}){{{column}}}", r"(?:0|[1-9][0-9]{0,14})"
@@ -124,7 +126,8 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         count = 0
         for cells in (_split(line.rstrip("; "), separator) for line in lines):
             lengths = [len(cell) for cell in map(str.strip, cells) if is_number(cell)]
-            if separator != _SPACES or 2 * len(lengths) > len(cells):  # and not a sentence
+            # With spaces, skip a line that is mostly words: it is a sentence.
+            if separator != _SPACES or 2 * len(lengths) > len(cells):
                 count += sum(lengths)
         return count / _SPACES_HANDICAP if separator == _SPACES else count
 
@@ -137,7 +140,7 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
 
 
 def _start(line: str) -> str:
-    """The first cells of a line, none of them cut."""
+    """The start of a line, cut between two cells if the line is long."""
     if len(line) <= _SAMPLE_CHARACTERS:
         return line
     head = line[:_SAMPLE_CHARACTERS]
@@ -146,8 +149,10 @@ def _start(line: str) -> str:
 
 
 def _chunks(text: str) -> Iterator[Lines]:
-    """Runs of lines with their numbers, without blank lines and comments."""
-    start, first, size = 0, 1, _CHUNK_CHARACTERS // 64  # a header slows its whole chunk
+    """The text in chunks of lines, with their line numbers, without blank lines and comments."""
+    start = 0
+    first = 1
+    size = _CHUNK_CHARACTERS // 64  # the first chunk is small, because a header slows all of it
     while start < len(text):
         end = text.find("\n", start + size)
         end = len(text) if end < 0 else end
@@ -156,7 +161,9 @@ def _chunks(text: str) -> Iterator[Lines]:
         chunk = text[start:end]
         lines = chunk.split("\n")
         numbers = range(first, first + len(lines))
-        start, first, size = end + 1, numbers.stop, _CHUNK_CHARACTERS
+        start = end + 1
+        first = numbers.stop
+        size = _CHUNK_CHARACTERS
         if any(mark in chunk for mark in "#%/`") or not all(map(str.strip, lines)):
             kept = [n for n, line in enumerate(lines) if line.strip() and not COMMENT.match(line)]
             numbers, lines = [numbers[n] for n in kept], [lines[n] for n in kept]
@@ -179,7 +186,7 @@ def _with_quoted_breaks(numbers: Sequence[int], lines: list[str]) -> Lines:
 
 
 def _blocks(chunk: Lines, separator: str, decimal: str) -> Iterator[Block]:
-    """Runs of equally wide rows. A list for each row is slow, so it is avoided where it can be."""
+    """Split a chunk into blocks of equally wide rows. For speed, it avoids a list for each row."""
     numbers, lines = chunk
     joined = separator.join(lines)
     if decimal == "point":  # the usual case: nothing but plain numbers
@@ -187,7 +194,7 @@ def _blocks(chunk: Lines, separator: str, decimal: str) -> Iterator[Block]:
         if plain is not None and len(set(map(str.count, lines, repeat(separator)))) == 1:
             yield Block(numbers, plain)
             return
-        with suppress(ValueError):  # such as padded columns, which JSON has no place for
+        with suppress(ValueError):  # NumPy also reads what JSON cannot, such as padded columns
             delimiter = None if separator == _SPACES else separator
             yield Block(numbers, np.loadtxt(lines, delimiter=delimiter, comments=None).ravel())
             return

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...inputs.errors import InputError, brief, unknown
-from .grid import Grid
+from .grid import CellGrid
 
 Index = tuple[int | slice, ...]
 _SLICED = re.compile(r"(.*?)\s*(\[[^\[\]]*\]|\([^()]*\))", re.DOTALL)
@@ -21,36 +21,42 @@ _SYNTAX = "a slice like H[:, 0, :] counts from 0, and one like H(:, 1, :) from 1
 
 
 @dataclass(frozen=True)
-class Variable:
+class FileVariable:
     """An entry of a file: an array if it has `read`, a table if it has `grid`, or else neither."""
 
     holds: str  # such as "72×9×15 double"
     shape: tuple[int, ...] = ()
     read: Callable[[Index], np.ndarray] | None = None
-    grid: Callable[[str | None], Grid] | None = None  # from the decimal mark, if that is given
-    element: "Callable[[str], Variable] | None" = None  # of a cell or struct array, by subscripts
-    draw_axis: int | None = None  # where its format stacks matrices, if it has a convention
-    likely: bool = False  # to hold a channel, as a matrix may and a scalar or a vector does not
-    minor: bool = False  # only its name makes it likely, as when its rows look like positions
-    logical: bool = False  # true and false, which are never gains
+    grid: Callable[[str | None], CellGrid] | None = (
+        None  # takes the decimal mark, or None to guess it
+    )
+    element: "Callable[[str], FileVariable] | None" = (
+        None  # picks an element of a cell or struct array
+    )
+    draw_axis: int | None = None  # the axis on which this format usually stacks matrices
+    likely: bool = False  # it may hold a channel: true of a matrix, but not of a scalar or a vector
+    minor: bool = False  # it counts as likely only if its name suggests a channel
+    logical: bool = False  # it holds true and false, which are never gains
 
 
 def numeric(
     shape: tuple[int, ...], kind: object, read: Callable, draw_axis: int | None = None
-) -> Variable:
+) -> FileVariable:
     """The variable for a plain array of numbers."""
     if str(kind) in ("bool", "logical"):
-        return Variable(describe(shape, f"array of {kind}"), shape, read, logical=True)
+        return FileVariable(describe(shape, f"array of {kind}"), shape, read, logical=True)
     is_matrix = sum(length > 1 for length in shape) > 1
-    return Variable(describe(shape, kind), shape, read, draw_axis=draw_axis, likely=is_matrix)
+    return FileVariable(describe(shape, kind), shape, read, draw_axis=draw_axis, likely=is_matrix)
 
 
 def describe(shape: tuple[int, ...], kind: object = "") -> str:
-    """Such as `4×256 double`."""
+    """A shape and a type for a message, such as `4×256 double`."""
     return f"{'×'.join(map(str, shape)) or 'scalar'} {kind}".strip()
 
 
-def choose(variables: Mapping[str, Variable], request: str | None) -> tuple[str, Variable, str]:
+def choose(
+    variables: Mapping[str, FileVariable], request: str | None
+) -> tuple[str, FileVariable, str]:
     """The name, the variable and the bracketed subscripts (or "") that `request` means."""
     name, subscripts = request or "", ""
     if name not in variables and (match := _SLICED.fullmatch(name.strip())):
@@ -63,7 +69,7 @@ def choose(variables: Mapping[str, Variable], request: str | None) -> tuple[str,
     return name, variable, subscripts
 
 
-def _named(variables: Mapping[str, Variable], name: str) -> Variable:
+def _named(variables: Mapping[str, FileVariable], name: str) -> FileVariable:
     if "" in variables:
         raise InputError(
             f"holds one array without a name, so --variable can only be a slice, not {brief(name)}"
@@ -87,7 +93,8 @@ def _named(variables: Mapping[str, Variable], name: str) -> Variable:
     return variable
 
 
-def _only(variables: Mapping[str, Variable]) -> str:
+def _only(variables: Mapping[str, FileVariable]) -> str:
+    """The name of the one variable that may hold the channel. Raises if there is not just one."""
     readable = [name for name, variable in variables.items() if variable.read or variable.grid]
     matrices = {name: variable for name, variable in variables.items() if variable.likely}
     likely = {n: v for n, v in matrices.items() if not v.minor or _CHANNEL_NAME.search(n)}
@@ -107,7 +114,7 @@ def _only(variables: Mapping[str, Variable]) -> str:
     raise InputError(f"has no matrix of numbers{remedy}; {_contents(variables)}")
 
 
-def _contents(variables: Mapping[str, Variable]) -> str:
+def _contents(variables: Mapping[str, FileVariable]) -> str:
     names = sorted(variables, key=lambda name: not variables[name].likely)
     listed = [
         f"{name} ({variables[name].holds})" if name else variables[name].holds
@@ -121,12 +128,12 @@ def to_index(subscripts: str, shape: tuple[int, ...]) -> Index:
     """The index for NumPy's `[…]`, MATLAB's `(…)`, or "" for everything."""
     first = int(subscripts.startswith("("))
     parts = subscripts[1:-1].replace(" ", "").split(",") if subscripts else []
-    spare = len(shape) - len(parts)
+    omitted = len(shape) - len(parts)
     if first == 0 and parts.count("...") == 1:
         at = parts.index("...")
-        parts[at : at + 1] = [":"] * (spare + 1)
+        parts[at : at + 1] = [":"] * (omitted + 1)
     elif first == 0:
-        parts += [":"] * spare
+        parts += [":"] * omitted
     if len(parts) != len(shape):
         raise InputError(
             f"--variable has {len(parts)} subscripts, but the array is {describe(shape)}"
@@ -148,7 +155,7 @@ def to_index(subscripts: str, shape: tuple[int, ...]) -> Index:
 
 
 def _numpy(part: str, length: int) -> int | slice:
-    """`i`, `start:stop` or `start:stop:step`, from 0 and without `stop`."""
+    """Parse NumPy's `i`, `start:stop` or `start:stop:step`. It counts from 0, without `stop`."""
     if ":" not in part:
         return range(length)[int(part)]
     start, stop, *rest = (int(number) if number else None for number in part.split(":"))
@@ -161,7 +168,7 @@ def _numpy(part: str, length: int) -> int | slice:
 
 
 def _matlab(part: str, length: int) -> int | slice:
-    """`i`, `:`, `first:last` or `first:step:last`, from 1 and with `last`."""
+    """Parse MATLAB's `i`, `:`, `first:last` or `first:step:last`. It counts from 1, to `last`."""
     if part == ":":
         return slice(None)
     numbers = [length if number == "end" else int(number) for number in part.split(":")]
@@ -170,3 +177,6 @@ def _matlab(part: str, length: int) -> int | slice:
     if not (1 <= numbers[0] <= length and 1 <= numbers[-1] <= length):
         raise IndexError
     return slice(numbers[0] - 1, numbers[-1], *numbers[1:-1]) if numbers[1:] else numbers[0] - 1
+
+
+Variable = FileVariable

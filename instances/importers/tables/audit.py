@@ -1,4 +1,7 @@
-"""Whether each row and column that is about to be read as gains belongs with the others."""
+"""Checks that each row and column of a matrix holds gains, and not, say, a mean or a distance.
+
+A *line* is a row or a column. A *stray* is a line that does not belong with the others.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,7 +12,7 @@ import numpy as np
 
 from ...inputs.errors import brief
 from ..advice import Doubt, Remedy
-from ..readers.grid import Grid
+from ..readers.grid import CellGrid
 from ..reading import Reading
 from .names import (
     family,
@@ -25,7 +28,7 @@ from .numbers import is_foreign, may_summarise, off_scale, summarises
 from .spellings import Shown, check_spellings
 
 _EVERYTHING = slice(None)
-_LEAST_WHOLE = 3  # fewer values are whole numbers by chance too often
+_LEAST_WHOLE = 3  # a column needs this many values before it is suspect for having only integers
 _PLURALS = {"user": "users", "rb": "RBs", "frequency": "RBs", "draw": "draws"}
 
 
@@ -33,31 +36,35 @@ class Stray(NamedTuple):
     """What is wrong with a row or a column."""
 
     problem: str
-    verdict: Literal["other", "unsure", "repeat"] = "other"  # a repeat holds gains, of another draw
+    # "other": it holds something else. "unsure": it may hold gains. "repeat": it holds the gains of
+    # another draw.
+    verdict: Literal["other", "unsure", "repeat"] = "other"
 
 
 @dataclass(frozen=True)
-class Axis:
+class MatrixAxis:
     """The rows or the columns of a matrix."""
 
     kind: str  # "row" or "column"
-    values: np.ndarray  # one row for each of them
-    positions: np.ndarray  # as a slice counts them
-    subscript: int | slice  # that chose them
+    values: np.ndarray  # the numbers, with one row for each line
+    positions: np.ndarray  # each line's index, as a slice in `--variable` counts it
+    subscript: int | slice  # the subscript that selected these lines
     place: Callable[[int], str]
     names: list[str] = field(default_factory=list)
-    shown: Shown = str  # each of the names
-    title: str = ""  # above the names of rows
-    lines: np.ndarray | None = None  # in the file, where nothing else tells the rows apart
-    partners: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # imaginary parts
+    shown: Shown = str  # words a line's name for a message
+    title: str = ""  # the heading above the rows' names
+    lines: np.ndarray | None = None  # the rows' line numbers in the file, if they have no labels
+    # The positions of the columns that hold imaginary parts.
+    partners: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
 
 def check_direction(
-    body: Grid, title: str, label: str, across: Axis, reading: Reading, subscripts: str
+    body: CellGrid, title: str, label: str, across: MatrixAxis, reading: Reading, subscripts: str
 ) -> list[str]:
-    """Refuse a table whose names say that its rows are not what they would be read as."""
+    """Refuse a table whose names show that users and RBs would be exchanged, or warn of it."""
     headed = _PLURALS.get(series_role(across.names[-1])) if across.names else None
-    # A corner such as RB may name the header, which it cannot where that or the labels tell more.
+    # The corner cell, such as "RB", usually names the rows. But it may also name the header, so it
+    # is ignored where the header or the labels suggest that.
     corner = _PLURALS.get(role(title.replace("\\", "/").partition("/")[0]))
     is_numbered = not label or stem(label) == "#"
     if reading.transpose or corner == headed or (not is_numbered and family(across.names) == "#"):
@@ -67,7 +74,8 @@ def check_direction(
     for (kind, named), meant in zip(said.items(), read_as, strict=True):
         if named and named != meant:
             problem = f"the {kind}s are named as {named}, but would be read as {meant}"
-            # A DataFrame's columns are often named in passing, and a slice says what is meant.
+            # Only warn for a DataFrame, whose columns are often named carelessly, or if the user
+            # has confirmed the matrix with a slice such as [:, :].
             if (body.names is not None and kind == "column") or _keeps_all(subscripts):
                 return [f"{problem}; check --transpose"]
             remedy = "import it FLAGS" if reading.transpose else "pass FLAGS"
@@ -77,18 +85,26 @@ def check_direction(
 
 
 def audit(
-    down: Axis, across: Axis, reading: Reading, name: str, subscripts: str, *, first_settled: bool
+    down: MatrixAxis,
+    across: MatrixAxis,
+    reading: Reading,
+    name: str,
+    subscripts: str,
+    *,
+    first_settled: bool,
 ) -> list[str]:
-    """Refuse a row or column that is not accounted for, or warn of it if a slice asked for it.
+    """Refuse a stray row or column, or only warn of it if the user's slice selected it.
 
-    `first_settled` says that the first column is already known to be no column of labels.
+    `first_settled` says that the first column is already known not to hold labels.
     """
-    problems, warnings, kept, verdicts = [], [], [], set()
+    problems, warnings = [], []
+    kept = []  # for the columns and then the rows, the subscript that leaves the strays out
+    verdicts = set()
     for axis, of_users in ((across, reading.transpose), (down, not reading.transpose)):
         first_is_open = bool(across.names) if axis is down else not first_settled
         strays = _named_strays(axis, of_users, warnings) or _unnamed_strays(axis, first_is_open)
         if axis is across and reading.labels is False and not family(axis.names):
-            strays.pop(0, None)  # the user said that it holds gains
+            strays.pop(0, None)  # with --no-labels, the user said that this column holds gains
         more = f" (and {len(strays) - 1:,} more)" if len(strays) > 1 else ""
         said = [f"{axis.place(n)}{more}: {strays[n].problem}" for n in sorted(strays)[:1]]
         if not (said or of_users or family(axis.names)) and len(set(axis.names)) > 1:
@@ -116,8 +132,8 @@ def _keeps_all(subscripts: str) -> bool:
     return bool(subscripts) and not subscripts.strip("[]():,. ")
 
 
-def _named_strays(axis: Axis, of_users: bool, warnings: list[str]) -> dict[int, Stray]:
-    """Each line whose name is not of the family, or is there twice."""
+def _named_strays(axis: MatrixAxis, of_users: bool, warnings: list[str]) -> dict[int, Stray]:
+    """The lines whose names do not fit the other names, or occur twice, by their positions."""
     names, kind, strays = axis.names, axis.kind, {}
     unlike = stray_labels(names, of_users=of_users)
     plain = [n for n in range(len(names)) if n not in unlike]
@@ -134,11 +150,14 @@ def _named_strays(axis: Axis, of_users: bool, warnings: list[str]) -> dict[int, 
     first = {name: n for n, name in reversed(rest.items())}
     in_turn = list(rest.values()) == list(first)[::-1] * (len(rest) // max(1, len(first)))
     is_numbered = any("#" in stem(name) for name in first)
-    if len(first) == 1:  # a unit above each column, or a prefix before each row
+    if (
+        len(first) == 1
+    ):  # one repeated name may be a unit above each column, or a prefix of each row
         must_differ = role(axis.title) == "user" or (is_numbered and not role(axis.title))
-    else:  # unless they are classes, such as indoor and outdoor
+    else:  # repeated names are allowed if they are classes, such as indoor and outdoor
         must_differ = is_numbered or in_turn or not axis.title or role(axis.title) != ""
-    # Two users may be called a and A, unless all the names come round again.
+    # Users whose names differ only in case, such as a and A, are distinct, unless the whole list of
+    # names repeats.
     if of_users and not is_numbered and len({names[n] for n in rest}) == len(rest):
         must_differ = must_differ and in_turn and len(first) > 1
     if repeats := [n for n, name in rest.items() if must_differ and first[name] != n]:
@@ -154,8 +173,8 @@ def _named_strays(axis: Axis, of_users: bool, warnings: list[str]) -> dict[int, 
     return strays
 
 
-def _unnamed_strays(axis: Axis, first_is_open: bool) -> dict[int, Stray]:
-    """The same from the numbers, for lines whose names do not vouch for them."""
+def _unnamed_strays(axis: MatrixAxis, first_is_open: bool) -> dict[int, Stray]:
+    """The lines whose numbers do not fit the others. A line named like the gains is trusted."""
     values, kind, series = axis.values, axis.kind, family(axis.names)
     is_open = [stem(name) != series or is_generic(name) for name in axis.names]
     if (series and not any(is_open)) or not values.size:
@@ -179,8 +198,8 @@ def _unnamed_strays(axis: Axis, first_is_open: bool) -> dict[int, Stray]:
     return {n: stray for n, stray in strays.items() if not series or is_open[n]}
 
 
-def _without(axis: Axis, strays: dict[int, Stray]) -> str | None:
-    """The subscript that leaves these lines out, if there is one."""
+def _without(axis: MatrixAxis, strays: dict[int, Stray]) -> str | None:
+    """A subscript that selects all lines but the strays, or None if no slice can do that."""
     if not strays and axis.subscript == _EVERYTHING:
         return ":"
     kept = np.union1d(np.delete(axis.positions, list(strays)), axis.partners)
@@ -189,5 +208,5 @@ def _without(axis: Axis, strays: dict[int, Stray]) -> str | None:
     is_open_ended = kept[-1] == axis.positions[-1] and strays and not axis.names
     stop, step = "" if is_open_ended else kept[-1] + 1, steps.pop()
     if step > 1 and not all(axis.names and is_other(axis.names[n]) for n in strays):
-        return None  # such as the imaginary parts, under names that do not say so
+        return None  # the skipped lines might be imaginary parts, so do not suggest dropping them
     return f"{kept[0] or ''}:{stop}" + (f":{step}" if step > 1 else "")

@@ -1,4 +1,4 @@
-"""Tables whose rows have keys: one row for each user and RB, or for each draw and user."""
+"""Reads long tables. A *key* is a column that says to which user, RB or draw a row belongs."""
 
 import math
 from collections.abc import Iterable
@@ -11,11 +11,11 @@ import numpy as np
 
 from ...inputs.errors import InputError, brief, unknown
 from ..advice import Doubt, Remedy, refuse_flags
-from ..readers.grid import REAL, WORD, Grid
+from ..readers.grid import REAL, WORD, CellGrid
 from ..readers.limits import check_values
 from ..reading import Reading
 from . import names as vocabulary
-from .margins import Table
+from .margins import ParsedTable
 from .names import key_columns, role, serial_numbers
 from .numbers import are_keys
 from .spellings import Shown, check_halves, check_spellings, respelt_numbers, visible
@@ -23,20 +23,22 @@ from .values import Values, cell_values
 
 Keys = dict[str, int]  # the column of each axis: "draw" if there is one, "user" and "RB"
 MAX_UNNAMED_COLUMNS = 6
-_LEAST_FILLED = 0.75  # below this share of rows, a column of times or remarks would pass for draws
+# A column is suggested as the draws only if the table then has this fraction of all combinations of
+# a draw, a user and an RB. Otherwise a column of times or remarks could be mistaken for draws.
+_LEAST_FILLED = 0.75
 _USAGE = "USER,RB,GAIN or USER,RB,GAIN,DRAW"
 
 
 class _Key(NamedTuple):
     """A column that says which user, RB or draw a row is."""
 
-    labels: list[str]  # the distinct ones, in order
-    positions: np.ndarray  # of each row's label among them
+    labels: list[str]  # the column's distinct labels, in order
+    positions: np.ndarray  # for each row, the index of its label in `labels`
     shown: Shown
-    is_numbered: bool  # by bare numbers
+    is_numbered: bool  # whether the labels are plain numbers
 
 
-def is_long(table: Table) -> bool:
+def is_long(table: ParsedTable) -> bool:
     """Whether the header names a user and an RB, and is not just a title with those words."""
     if not (keys := key_columns(table.names)):
         return False
@@ -44,7 +46,7 @@ def is_long(table: Table) -> bool:
     return 2 * _are_keys(body, user).sum() >= max(1, body.is_filled[:, user].sum())
 
 
-def long_values(table: Table, reading: Reading) -> Values:
+def long_values(table: ParsedTable, reading: Reading) -> Values:
     """The (M, J) or (draws, M, J) values of a table with one gain in each row."""
     body, names = table.body, table.names
     refuse_flags(reading, ("labels", "transpose"), "a long table, whose columns name the axes")
@@ -75,7 +77,7 @@ def long_values(table: Table, reading: Reading) -> Values:
 
 
 def by_keys(
-    body: Grid, keys: Keys, cells: Values, reading: Reading, remedies: Iterable[Remedy] = ()
+    body: CellGrid, keys: Keys, cells: Values, reading: Reading, remedies: Iterable[Remedy] = ()
 ) -> Values:
     """The rows of `cells` arranged along one axis for each key, in the order of its labels."""
     axes = {kind: _axis(body, column, kind) for kind, column in keys.items()}
@@ -116,8 +118,13 @@ def by_keys(
     return replace(values, notes=[spans], warnings=warnings)
 
 
-def draw_column(body: Grid, names: list[str], columns: list[int], keys: list[int]) -> int | None:
-    """The one of `columns` that tells draws apart. A `run` or a `time` does only if it must."""
+def draw_column(
+    body: CellGrid, names: list[str], columns: list[int], keys: list[int]
+) -> int | None:
+    """The column that numbers the draws, or None.
+
+    A column named like `run` or `time` counts only if the rows' keys would otherwise repeat.
+    """
     drawn = [column for column in columns if role(names[column]) == "draw"]
     repeats = [column for column in columns if role(names[column]) == "repeat"]
     if not drawn and repeats and keys and _distinct(body, keys) < len(body.lines):
@@ -125,15 +132,17 @@ def draw_column(body: Grid, names: list[str], columns: list[int], keys: list[int
     return drawn[0] if len(drawn) == 1 else None
 
 
-def doubt_if_long(body: Grid, columns: range, as_matrix: Remedy, *, if_full: bool = False) -> None:
-    """Without a telling header, a long table would pass for a matrix with three RBs.
+def doubt_if_long(
+    body: CellGrid, columns: range, as_matrix: Remedy, *, if_full: bool = False
+) -> None:
+    """Raise a Doubt if this may be a long table without a header, and not a matrix of a few RBs.
 
-    With `if_full`, it is a doubt only if the table has each pair of a user and an RB.
+    With `if_full`, do so only if the table has exactly one row for each combination of its keys.
     """
     if not 3 <= len(columns) <= MAX_UNNAMED_COLUMNS or len(body.lines) < 4:
         return
     whole = [column for column in columns if _are_keys(body, column).all()]
-    # Where all values are whole numbers, only the first two columns are suspect.
+    # If all values are integers, only the first two columns are suspected of being keys.
     suspects = whole[:2] if len(whole) == len(columns) else whole
     counts = {column: _distinct(body, [column]) for column in suspects}
     repeating = [c for c in suspects if 2 <= counts[c] <= 2 * len(body.lines) / 3]
@@ -156,22 +165,22 @@ def doubt_if_long(body: Grid, columns: range, as_matrix: Remedy, *, if_full: boo
     raise Doubt(problem, (clause, request), as_matrix)
 
 
-def _fills_draws(body: Grid, keys: Keys, column: int) -> bool:
+def _fills_draws(body: CellGrid, keys: Keys, column: int) -> bool:
     """Whether each value of a column comes with nearly all pairs of a user and an RB."""
     pairs = _distinct(body, list(keys.values()))
     return len(body.lines) > _LEAST_FILLED * pairs * _distinct(body, [column])
 
 
-def _varies(body: Grid, keys: Keys, column: int) -> bool:
-    """Whether a column is more than a property of the user, of the RB or of the draw."""
+def _varies(body: CellGrid, keys: Keys, column: int) -> bool:
+    """Whether a column's value is not determined by any one key, as a user's distance would be."""
     return all(_distinct(body, [key, column]) > _distinct(body, [key]) for key in keys.values())
 
 
-def _are_keys(body: Grid, column: int) -> np.ndarray:
+def _are_keys(body: CellGrid, column: int) -> np.ndarray:
     return body.is_name[:, column] | are_keys(body.values[:, column])
 
 
-def _distinct(body: Grid, columns: list[int]) -> int:
+def _distinct(body: CellGrid, columns: list[int]) -> int:
     """How many different rows these columns have."""
     codes = np.zeros(len(body.lines), np.int64)
     for column in columns:
@@ -182,7 +191,7 @@ def _distinct(body: Grid, columns: list[int]) -> int:
 
 
 def _request(names: list[str], keys: Keys, parts: list[int]) -> dict[str, str]:
-    """The `--columns` that chooses these, by name where a name is simple and unique."""
+    """The value of `--columns` that selects these columns: by name if possible, else by number."""
 
     def spelt(column: int) -> str:
         name = names[column] if names else ""
@@ -193,7 +202,7 @@ def _request(names: list[str], keys: Keys, parts: list[int]) -> dict[str, str]:
     return {"columns": ",".join(listed + ([spelt(keys["draw"])] if "draw" in keys else []))}
 
 
-def _named(table: Table) -> tuple[Keys, list[int]]:
+def _named(table: ParsedTable) -> tuple[Keys, list[int]]:
     """The key columns, and the value's column or its real and imaginary ones, from the header.
 
     Every other column must be a remark: text, a known quantity, or a property of a user or an RB.
@@ -228,9 +237,9 @@ def _named(table: Table) -> tuple[Keys, list[int]]:
         if is_named_so(column)
         or (not vocabulary.is_other(names[column]) and (len(free) == 1 or varies(column)))
     ]
-    if pairs:  # beside which |h| says nothing new
+    if pairs:  # beside real and imaginary parts, a column of |h| adds nothing
         rivals = [c for c in rivals if c in pairs or not vocabulary.is_plain_gain(names[c])]
-    if len(free) > 1 and not any(map(varies, rivals)):  # such as an antenna's gain
+    if len(free) > 1 and not any(map(varies, rivals)):  # the rivals may be, say, antenna gains
         rivals += [column for column in free if varies(column)]
     choices = {c: [c, pairs[c]] if c in pairs else [c] for c in rivals or free}
     if len(rivals) == 1 and (len(free) == 1 or is_named_so(rivals[0])):
@@ -243,8 +252,8 @@ def _named(table: Table) -> tuple[Keys, list[int]]:
     )
 
 
-def _given(request: str, names: list[str], body: Grid) -> tuple[Keys, list[int]]:
-    """The same from `--columns`, which gives names, or numbers from 1."""
+def _given(request: str, names: list[str], body: CellGrid) -> tuple[Keys, list[int]]:
+    """The key columns and the value's columns from `--columns`: names, or numbers from 1."""
     lowered, width = [name.casefold() for name in names], body.kinds.shape[1]
 
     def column(word: str) -> int:
@@ -265,10 +274,11 @@ def _given(request: str, names: list[str], body: Grid) -> tuple[Keys, list[int]]
     raise InputError(f"--columns takes three or four different columns: {_USAGE}")
 
 
-def _axis(body: Grid, column: int, kind: str) -> _Key:
+def _axis(body: CellGrid, column: int, kind: str) -> _Key:
     """The distinct labels of a key column in order, and each row's position among them."""
     rows, filled = np.arange(len(body.lines)), body.is_filled[:, column]
-    # Pivot tables give a key only in the first row of each group, and their groups are all alike.
+    # A pivot table gives a key only in the first row of each group. If all groups have the same
+    # size, copy the key down.
     if not filled.all() and len(set(np.diff([*rows[filled], len(rows)]))) == 1:
         rows = np.maximum.accumulate(rows * filled)
     kinds, values = body.kinds[rows, column], np.real(body.values[rows, column])
@@ -292,7 +302,7 @@ def _axis(body: Grid, column: int, kind: str) -> _Key:
         return _Key(labels, positions, shown, is_numbered=True)
     strays = vocabulary.stray_labels(list(map(visible, labels)), of_users=kind != "RB")
     for stray, is_certain in strays.items():
-        # A user may be called Gateway, or Max among others with names, but not Mean.
+        # "Max" may be a user's name among other names. A label such as "Mean" never is.
         is_name = labels[stray].casefold() in ("max", "min") and not vocabulary.family(labels)
         if kind == "RB" or (is_certain and not is_name):
             place = body.place(first[stray], column)

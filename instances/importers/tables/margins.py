@@ -1,4 +1,4 @@
-"""The rows around a table's values: comments, titles, a header, units and footnotes.
+"""Separates a table's values from its *margins*: comments, titles, header, units and footnotes.
 
 A row with numbers in it is left out only if it is far shorter than the others.
 """
@@ -10,16 +10,16 @@ import numpy as np
 
 from ...inputs.errors import InputError, brief
 from ..advice import Doubt, refuse_flags
-from ..readers.grid import ABSENT, EMPTY, Grid, Position
+from ..readers.grid import ABSENT, EMPTY, CellGrid, Position
 from ..readers.numerals import parse
 from ..reading import Reading
 from .names import family, is_channel, is_note, is_other, key_columns, names_an_axis, role, stem
 from .numbers import is_foreign, is_index
 from .skipped import check_skipped
 
-_TOP_ROWS = 200  # searched for titles and a header
-_HEADER_COMMENTS = 3  # the last ones, of which one may be the header
-_NOTE_WORDS = 3  # a label has fewer
+_TOP_ROWS = 200  # this many rows are searched for titles and a header
+_HEADER_COMMENTS = 3  # the header may be one of this many last comments above the values
+_NOTE_WORDS = 3  # a text of this many words or more is a note, and not a label
 _UNIT = re.compile(
     r"(?<![a-z])(?:db|lin(?:ear)?(?![a-z]))|hz|watt|unit|gain|loss|---|^[\[(]|^(?:re|im|real|imag)$",
     re.IGNORECASE,
@@ -27,16 +27,16 @@ _UNIT = re.compile(
 
 
 @dataclass
-class Table:
+class ParsedTable:
     """Rows of values, and what stood around them."""
 
-    body: Grid
+    body: CellGrid
     names: list[str] = field(default_factory=list)  # one for each column, if there is a header
-    units: list[str] = field(default_factory=list)  # likewise, from a second row of the header
+    units: list[str] = field(default_factory=list)  # one for each column, from a second header row
     remarks: dict[str, str] = field(default_factory=dict)  # the text that was left out, by place
-    notes: list[str] = field(default_factory=list)  # what was understood
+    notes: list[str] = field(default_factory=list)  # how the table was understood, for the summary
     warnings: list[str] = field(default_factory=list)
-    header_line: int | None = None  # as the source numbers it
+    header_line: int | None = None  # the header's line number in the source
 
     def heading(self, column: int, name: str) -> str:
         """A column's name as it is spelt in the source, with its place."""
@@ -45,15 +45,15 @@ class Table:
         return self.body.shown(self.header_line, column, name)
 
 
-def without_margins(grid: Grid, reading: Reading) -> Table:
-    """Tell the rows of values from the rows of words."""
+def without_margins(grid: CellGrid, reading: Reading) -> ParsedTable:
+    """Split a grid into its rows of values and its margins."""
     if not len(grid.lines):
         raise InputError("has no numbers")
     if grid.names is not None:
         return _named_apart(grid, grid.names, reading)
     header, start = _split_top(grid)
     end = _footnotes_start(grid, start)
-    table = Table(grid.rows(slice(start, end)))
+    table = ParsedTable(grid.rows(slice(start, end)))
     table.remarks = {grid.locate(line, 0): " ".join(cells) for line, cells in grid.comments}
     for row in (*range(start), *range(end, len(grid.lines))):
         table.remarks[grid.place(row, _first(grid, row))] = " ".join(grid.row(row))
@@ -90,8 +90,8 @@ def without_margins(grid: Grid, reading: Reading) -> Table:
     return table
 
 
-def take_numeric_header(table: Table, reading: Reading) -> None:
-    """Make the first row the header if it numbers the columns. It is a doubt if it only may."""
+def take_numeric_header(table: ParsedTable, reading: Reading) -> None:
+    """Make the first row the header if it numbers the columns. Raises a Doubt if unsure."""
     body = table.body
     if reading.header is False or not (
         reading.header or _numbers_columns(body, table.body.columns)
@@ -105,12 +105,12 @@ def take_numeric_header(table: Table, reading: Reading) -> None:
 
 
 def some(cells: list[str]) -> str:
-    """The first few of a row or column, in brackets."""
+    """The first few cells of a row or column, in brackets, for a message."""
     return f"({', '.join([*cells[:4], '…'] if len(cells) > 4 else cells)})"
 
 
-def _named_apart(grid: Grid, names: list[str], reading: Reading) -> Table:
-    """A DataFrame, unless `read_csv` seems to have taken the first user's gains for its header."""
+def _named_apart(grid: CellGrid, names: list[str], reading: Reading) -> ParsedTable:
+    """The table of a DataFrame. It is refused if its column names look like a row of gains."""
     if reading.header is False:
         refuse_flags(reading, ("header",), "a DataFrame, whose names are no row")
     numbers = [parse(name) for name in names[grid.index_columns :]]
@@ -122,10 +122,12 @@ def _named_apart(grid: Grid, names: list[str], reading: Reading) -> Table:
                 f"the column names {some(names)} look like a row of gains: read the file with "
                 "header=None, or pass header=True if they are names"
             )
-    return Table(grid, names if any(names[grid.index_columns :]) or key_columns(names) else [])
+    return ParsedTable(
+        grid, names if any(names[grid.index_columns :]) or key_columns(names) else []
+    )
 
 
-def _split_top(grid: Grid) -> tuple[int | None, int]:
+def _split_top(grid: CellGrid) -> tuple[int | None, int]:
     """The row of a header in words, if there is one, and the first row of values."""
     top = grid.rows(slice(_TOP_ROWS))
     names, filled = top.is_name.sum(axis=1), top.is_filled.sum(axis=1)
@@ -136,20 +138,20 @@ def _split_top(grid: Grid) -> tuple[int | None, int]:
     first_full, usual = int(full.argmax()), int(np.median(filled[full]))
     firsts = [stem(top.text(row, _first(top, row))) for row in range(len(names))]
     labels = {firsts[row] for row in np.flatnonzero(full & (names > 0))}
-    # A user's row in which words stand for gains is neither a title nor a header.
+    # A *damaged* row is a user's row with words in place of some gains. It is no title or header.
     damaged = (filled == usual) & _resemble(top.values, top.values[full]).any(axis=1)
     damaged |= [first in labels and "#" in first and first != "#" for first in firsts]
     wordy = (names > numbers) & (names >= max(2, usual - 1)) & ~damaged
     for row in np.flatnonzero(~damaged[:first_full] & (numbers[:first_full] == 0)):
-        wordy[row] |= _is_series(top.row(row))  # however many columns it leaves without a name
-    # Nor is a row that has only labels, with nothing above the numbers.
+        wordy[row] |= _is_series(top.row(row))  # even if it leaves many columns without a name
+    # A header must have a cell above some column of numbers, or start with a name such as "user".
     has_numbers = np.count_nonzero(np.isfinite(top.values[full]), axis=0) > 0
     heads = ((top.is_name | np.isfinite(top.values)) & has_numbers).any(axis=1)
     wordy &= heads | np.array([names_an_axis(first) for first in firsts])
     candidates = np.flatnonzero(wordy[:first_full])[::-1].tolist()
     telling = [row for row in candidates if family(top.row(row)) or key_columns(top.row(row))]
     for row in telling or candidates:
-        # Of several such rows, the last is the header unless it only gives units, such as dB.
+        # Of several candidates the last is the header, unless it only gives units, such as dB.
         if telling or len(set(top.row(row)) - {""}) > 2 or not (row and wordy[row - 1]):
             start = row + 1
             while start < first_full and _gives_units(top, start, has_numbers):
@@ -168,8 +170,8 @@ def _is_series(cells: list[str]) -> bool:
     return series not in ("", "#") and 2 * stems.count(series) >= max(4, len(stems))
 
 
-def _is_title(names: list[str], table: Table) -> bool:
-    """Whether separators split a sentence into cells that do not fit the columns below."""
+def _is_title(names: list[str], table: ParsedTable) -> bool:
+    """Whether a supposed header is a sentence that the separator split, and fits no columns."""
     runs_on = any(names[c] for c in np.flatnonzero((table.body.kinds == ABSENT).all(axis=0)))
     is_phrase = any(map(is_channel, names)) and not any(map(is_other, names))
     is_phrase |= len(names[0].split()) >= _NOTE_WORDS
@@ -177,7 +179,7 @@ def _is_title(names: list[str], table: Table) -> bool:
     return (runs_on or falls_short) and not family(names) and not names_an_axis(names[0])
 
 
-def _gives_units(grid: Grid, row: int, has_numbers: np.ndarray) -> bool:
+def _gives_units(grid: CellGrid, row: int, has_numbers: np.ndarray) -> bool:
     has_label = grid.is_filled[row, grid.is_filled.any(axis=0).argmax()]
     is_words = grid.is_name[row, 1:].any() and not np.isfinite(grid.values[row]).any()
     # Units stand above numbers. Words in the other columns are labels or remarks.
@@ -185,8 +187,8 @@ def _gives_units(grid: Grid, row: int, has_numbers: np.ndarray) -> bool:
     return bool(is_words and above and (not has_label or any(map(_UNIT.search, above))))
 
 
-def _footnotes_start(grid: Grid, start: int) -> int:
-    """The first of the lines of plain text at the end."""
+def _footnotes_start(grid: CellGrid, start: int) -> int:
+    """The first row of the footnotes, which are the lines of plain text at the end."""
     end, labelled = len(grid.lines), grid.is_name[start].any()
     while end > start + 1 and (grid.is_name[end - 1] == grid.is_filled[end - 1]).all():
         text = " ".join(cells := list(filter(None, grid.row(end - 1))))
@@ -197,7 +199,7 @@ def _footnotes_start(grid: Grid, start: int) -> int:
     return end
 
 
-def _heads(names: list[str], table: Table, reading: Reading) -> bool:
+def _heads(names: list[str], table: ParsedTable, reading: Reading) -> bool:
     """Whether a comment is the header, as `numpy.savetxt` and ns-3 write it."""
     width = max((column for column, name in enumerate(names, 1) if name), default=0)
     if reading.header is False or width != table.body.columns.stop:
@@ -212,7 +214,8 @@ def _heads(names: list[str], table: Table, reading: Reading) -> bool:
     return not reading.header and (heads_labels or _is_series(names))
 
 
-def _numbers_columns(body: Grid, columns: range) -> bool:
+def _numbers_columns(body: CellGrid, columns: range) -> bool:
+    """Whether the first row numbers the columns. Raises a Doubt if that is unclear."""
     if len(body.lines) < 2:
         return False
     left, below = columns[0], body.rows(slice(1, None))
@@ -242,5 +245,5 @@ def _resemble(values: np.ndarray, data: np.ndarray) -> np.ndarray:
     return within | (values > np.floor(values))
 
 
-def _first(grid: Grid, row: Position) -> int:
+def _first(grid: CellGrid, row: Position) -> int:
     return int(grid.is_filled[row].argmax())

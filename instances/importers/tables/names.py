@@ -1,11 +1,15 @@
-"""What the names in a header or a column of labels say about a table. Never about its unit."""
+"""What the names in a header or in a column of labels say about a table.
+
+A name's *stem* is the name without its numbering, such as `rb#` for `RB 1`. A *family* is a series
+of names with the same stem. Names are never used to guess the unit.
+"""
 
 import re
 from collections import Counter
 from functools import lru_cache
 from string import ascii_lowercase
 
-# Each role with its words. A name has the role that all of its words have, fillers aside.
+# The words that indicate each role. A name has a role if all of its words have that role.
 _ROLES = {
     "user": "user ue usr terminal device station sta mobile ms imsi rnti nutzer benutzer",
     "rb": "rb prb resource block resourceblock subcarrier subchannel subband sc tone rbg",
@@ -35,7 +39,8 @@ _QUANTITIES = (
 )
 _BANDS = "low lower lowest mid middle medium centre center high higher highest upper first second"
 _PARTS = ("real imaginary", "real imag", "re im", "r i", "i q", "in_phase quadrature")
-_GENERIC = re.compile(r"(?:v|var|col|column|c|x|f|field|spalte)#|@")  # a program's name for any
+# The stems of default column names, such as Var1 or A, which say nothing about a column.
+_GENERIC = re.compile(r"(?:v|var|col|column|c|x|f|field|spalte)#|@")
 _PERCENTILE = re.compile(r"p(?:0?5|10|25|50|75|90|95|99)|\d+ ?%", re.IGNORECASE)
 _NOTE = re.compile(
     r"^(?:[(\[†‡]|table \d+[:.]|(?:sources?|quelle|legend|date|authors?|measured|generated|created"
@@ -51,7 +56,7 @@ _NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:e[-+]?\d+)?")
 def words(name: str) -> tuple[str, ...]:
     """The words of `gainDb`, `gain_db` or `Gain (dB)`, in lower case."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()
-    # In one letter case, `rbId` and `gainDb` still have to come apart.
+    # Also split names without a change of case, such as `rbid` and `gaindb`.
     spaced = re.sub(r"(?<=[a-z]{2})(id|idx|index|db|gain|loss)\b", r" \g<0>", spaced)
     return tuple(re.findall(r"[^\W\d_]+", spaced))
 
@@ -69,7 +74,7 @@ def role(name: str) -> str:
 
 
 def series_role(name: str) -> str:
-    """The role of what `RB 1`, `gain_rb1`, `user_a` or `2.4 GHz` is one of, or else ""."""
+    """The role of the things that a name such as `RB 1`, `user_a` or `2.4 GHz` counts, or ""."""
     name = re.sub(r"^u(?=\d)", "ue", name.lower())
     counted = re.findall(r"([^\W\d_]+)(?:[\W_]*\d|[ _][a-h]$)", name)
     counted += re.findall(r"\d\s*(\w?hz)", name)
@@ -78,7 +83,7 @@ def series_role(name: str) -> str:
 
 
 def stem(name: str) -> str:
-    """What the names of one family share: `rb#` of `RB 1`, `band~` of `band_low`, `@` of `A`."""
+    """A name without its numbering: `rb#` for `RB 1`, `band~` for `band_low`, and `@` for `A`."""
     if (numbered := _NUMBER.sub("#", name.casefold())) != name.casefold():
         return re.sub(r"[\s_]+|[kmg](?=hz)", "", numbered)
     if re.fullmatch(r"(?:.+[ _])?[a-h]|[i-w]", name, re.IGNORECASE):  # x, y and z are coordinates
@@ -87,7 +92,7 @@ def stem(name: str) -> str:
 
 
 def family(names: list[str]) -> str:
-    """The stem that the gains among these columns share, or "" if they are no series."""
+    """The stem of the family that most likely names the gains, or "" if there is no family."""
     stems = [stem(name) for name in names]
     counts = Counter(stems)
     examples = {key: n for key, n in zip(stems, names, strict=True) if not _PERCENTILE.fullmatch(n)}
@@ -107,7 +112,8 @@ def family(names: list[str]) -> str:
 def stray_labels(labels: list[str], *, of_users: bool) -> dict[int, bool]:
     """The names along one axis that do not belong with the others, by position.
 
-    True marks one that says what else it is. False marks one that is only unlike the others.
+    The value is True if the name clearly means something else, and False if it is only unlike the
+    others.
     """
     series, stems = family(labels), [stem(label) for label in labels]
     is_alphabet = len(labels) > 3 and ascii_lowercase.startswith("".join(labels).lower() or "?")
@@ -149,14 +155,17 @@ def is_summary(name: str) -> bool:
 
 
 def is_other(name: str, *, among_users: bool = False) -> bool:
-    """Whether a name tells of something that is no gain. A user may well be called `Cell edge`."""
+    """Whether a name means something other than gains, such as a mean, the noise or a distance.
+
+    With `among_users`, fewer words count, since a user may well be called `Cell edge`.
+    """
     if is_summary(name) or _has_any(name, "noise threshold frequency freq"):
         return True
     return not among_users and _has_any(name, _QUANTITIES) and not is_plain_gain(name)
 
 
 def is_note(text: str) -> bool:
-    """Whether text such as `Source: our lab` or `Values in dB` says that it names no user."""
+    """Whether a text is clearly a note, such as `Source: our lab` or `Values in dB`."""
     return bool(_NOTE.search(text.replace("_", " ")))
 
 
@@ -166,19 +175,19 @@ def is_channel(name: str) -> bool:
 
 
 def is_plain_gain(name: str) -> bool:
-    """Whether a name such as `Power gain (dB)` or `abs_h` says no more than that."""
+    """Whether a name means only "the gain", such as `Power gain (dB)` or `abs_h`."""
     return set(words(name)) <= {*_UNITS.split(), "gain", "channel", "power", "h", "abs", "mag"}
 
 
 def complex_pairs(names: list[str]) -> dict[int, int]:
-    """For each column such as `re0` or `gain_re`, the one that is named as its imaginary part."""
+    """Maps each column of real parts, such as `re0` or `gain_re`, to its imaginary parts."""
     columns = {name.casefold(): column for column, name in enumerate(names)}
     for real, imaginary in map(str.split, _PARTS):
         pairs = {
-            column: columns[twin]
+            column: columns[partner]
             for name, column in columns.items()
             for match in re.finditer(real, name)
-            if (twin := name[: match.start()] + imaginary + name[match.end() :]) in columns
+            if (partner := name[: match.start()] + imaginary + name[match.end() :]) in columns
         }
         if pairs:
             return pairs
@@ -189,7 +198,7 @@ def serial_numbers(labels: list[str]) -> list[tuple[float, ...]] | None:
     """The numbers in each label, if all labels differ in nothing else."""
     if len(stems := set(map(stem, labels))) != 1 or "#" not in stems.pop():
         return None
-    # The dash of UE-1 and UE-2 is no minus, unlike that of sc-1 beside sc0.
+    # In UE-1, UE-2 the dash is a hyphen. In sc-1, sc0 it is a minus sign.
     dashes = all(re.search(r"\w-\d", label) for label in labels)
     pattern = re.compile(rf"{'' if dashes else '-?'}\d+(?:[.,]\d+)?(?:e[-+]?\d+)?")
     found = (pattern.findall(_in_hertz(label.lower())) for label in labels)

@@ -1,12 +1,14 @@
-"""What the numbers of a row or a column say about it, where no name does."""
+"""Judges a row or a column, called a *line*, by its numbers, where its name does not help."""
 
 import numpy as np
 
-_FOREIGN_SCALE = 1000  # labels dwarf linear gains by far more than this
-_LOSS_DB = (20, 300)  # the range in which values may be losses
-_LEAST_COORDINATE = 1e-6  # smaller numbers are gains, however evenly spaced
-_LARGEST_LINEAR_GAIN = 1e-4
-_SUMMARY_TOLERANCE = 0.02  # of the spread of what is summarised, to allow for rounding
+_FOREIGN_SCALE = 1000  # a line this many times larger than all others holds labels, not gains
+_LOSS_DB = (20, 300)  # values in this range may be losses in dB
+_LEAST_COORDINATE = 1e-6  # numbers below this are taken for gains, even if they are evenly spaced
+_LARGEST_LINEAR_GAIN = 1e-4  # positive values that are typically below this look like linear gains
+# A line counts as a statistic of the others if it matches within this fraction of their standard
+# deviation. That allows for rounded digits.
+_SUMMARY_TOLERANCE = 0.02
 
 
 def is_index(line: np.ndarray, others: np.ndarray, least: int = 2) -> bool:
@@ -22,24 +24,29 @@ def is_foreign(line: np.ndarray, others: np.ndarray) -> bool:
     line, others = np.real(line), others[np.isfinite(others) & (others != 0)]
     if not others.size or np.iscomplex(others).any():
         return bool(others.size)
-    others, steps = np.real(others), np.diff(line)
-    whole, rising = (line % 1 == 0).all(), len(line) > 2 and (steps > 0).all()
+    others = np.real(others)
+    steps = np.diff(line)
+    are_integers = (line % 1 == 0).all()
+    rising = len(line) > 2 and (steps > 0).all()
     apart = line.min() > others.max() or line.max() < others.min()
     even = len(line) > 3 and np.allclose(steps, steps[0], atol=0)
     are_losses = _LOSS_DB[0] < others.min() and others.max() < _LOSS_DB[1]
     return bool(
-        # Beside linear gains, beside gains in dB, whole beside fractions, evenly spaced
-        # frequencies, and small numbers beside losses in dB.
+        # Large numbers beside linear gains.
         abs(line).max() >= max(1, _FOREIGN_SCALE * abs(others).max())
-        or (line.min() >= 0 > others.max() and (whole or rising))
-        or (whole and rising and (others % 1 != 0).mean() > 0.5)
+        # Numbers of 0 or more beside negative gains in dB.
+        or (line.min() >= 0 > others.max() and (are_integers or rising))
+        # Rising integers beside fractions.
+        or (are_integers and rising and (others % 1 != 0).mean() > 0.5)
+        # Evenly spaced frequencies.
         or (apart and rising and even and line.max() > _LEAST_COORDINATE)
-        or (whole and are_losses and line.min() >= 0 and 2 * line.max() < others.min())
+        # Small integers beside losses in dB.
+        or (are_integers and are_losses and line.min() >= 0 and 2 * line.max() < others.min())
     )
 
 
 def off_scale(lines: np.ndarray) -> np.ndarray:
-    """Which rows of `lines` are nowhere near the rest, as distances beside gains are."""
+    """Which rows of `lines` differ widely in scale from the rest, like distances beside gains."""
     values = abs(lines) if lines.dtype.kind == "c" else lines
     if not (known := values[np.isfinite(values) & (values != 0)]).size:
         return np.zeros(len(lines), bool)
@@ -59,7 +66,8 @@ def summarises(line: np.ndarray, others: np.ndarray) -> bool:
         summaries = [others.mean(axis=0), others.sum(axis=0)]
         if abs(others).min() > 1:  # perhaps in dB, as gains or as losses
             summaries += [s * np.log10((10 ** (others / s)).mean(axis=0)) for s in (10, -10)]
-        # Whole numbers often agree by chance, and a second copy of the best user is no maximum.
+        # Do not test integers for these statistics, since they often match by chance. Nor is a copy
+        # of the best user's line a maximum.
         if len(line) > 2 and (np.real(line) % 1).any() and not (others == line).all(axis=1).any():
             summaries += [pick(others, axis=0) for pick in (np.max, np.min, np.median)]
         limit = np.minimum(tolerance, _SUMMARY_TOLERANCE * abs(line))
@@ -67,9 +75,10 @@ def summarises(line: np.ndarray, others: np.ndarray) -> bool:
 
 
 def may_summarise(line: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a line lies among the others everywhere, as any average or percentile does.
+    """Whether a line could be a statistic of the others.
 
-    So too if it is flat or of another size, as a threshold, a count or a spread in dB is.
+    That is so if it lies between their extremes everywhere, as an average does. It is also so if it
+    is constant or has another scale, as a threshold, a count or a spread in dB does.
     """
     line, others = abs(line), abs(others)
     lowest, highest = others.min(axis=0), others.max(axis=0)

@@ -1,4 +1,4 @@
-"""Whether a row that passes for a title or a footnote may be a user who has no values."""
+"""Checks that a row which was skipped as a title or a footnote is not a user without values."""
 
 import re
 from collections.abc import Iterator
@@ -6,21 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...inputs.errors import InputError, brief
-from ..readers.grid import Grid
+from ..readers.grid import CellGrid
 from ..reading import Reading
 from .names import family, is_note, is_other, names_an_axis, stem
 from .numbers import is_index
 
 _SAMPLED_ROWS = 200
-_SENTENCE_WORDS = 4  # more than the longest label has
+_SENTENCE_WORDS = 4  # a text with this many words more than the longest label is a sentence
 
 
 def check_skipped(
-    grid: Grid, rows: range, body: Grid, names: list[str], reading: Reading
+    grid: CellGrid, rows: range, body: CellGrid, names: list[str], reading: Reading
 ) -> Iterator[str]:
     """Refuse a row that may be a label without values, or warn if it is more like a note.
 
-    `rows` of the grid run away from `body`: up through the titles, or down through the footnotes.
+    `rows` are the skipped rows of `grid`, starting next to `body`: upward through the titles, or
+    downward through the footnotes.
     """
     if not rows:
         return
@@ -57,27 +58,30 @@ def check_skipped(
 
 
 def _is_plainly_no_label(text: str, labels: list[str]) -> bool:
-    """A note's words tell nothing where labels have them too, and a user may be called Max."""
+    """Whether a text is clearly a note and not a label.
+
+    A note's typical words count only if no label has them. A single word such as Max may be a name.
+    """
     is_quantity = " " in text and is_other(text, among_users=True)
     return is_quantity or names_an_axis(text) or (is_note(text) and not any(map(is_note, labels)))
 
 
 def _is_like(text: str, label: str) -> bool:
     """Whether two texts start with the same word, or have the same form."""
-    first, other = (re.findall(r"^[^\W\d_]+", each.casefold()) for each in (text, label))
+    first, other = (re.findall(r"^[^\W\d_]+", words.casefold()) for words in (text, label))
     has_colons = text.count(":") == label.count(":") > 0 and not is_note(text)
     return bool(first and first == other) or has_colons or stem(text) == stem(label)
 
 
-def _starts_with_header(body: Grid, reading: Reading) -> bool:
-    """Whether the first row will be a header of numbers, above which no user can stand."""
+def _starts_with_header(body: CellGrid, reading: Reading) -> bool:
+    """Whether the first row will become a header of numbers. No row above that can be a user."""
     left = body.columns[0]
     corner, numbers = body.text(0, left), body.values[:, left + 1 :]
     is_corner = not corner or names_an_axis(corner)
     return bool(reading.header or is_corner or is_index(numbers[0], numbers[1:]))
 
 
-def _label_columns(body: Grid, top: list[str], names: list[str], reading: Reading) -> list[int]:
+def _label_columns(body: CellGrid, top: list[str], names: list[str], reading: Reading) -> list[int]:
     """The columns of names, and those of numbers that count the users, the RBs or the draws."""
     left = body.columns[0]
     numbers = body.values[np.isfinite(body.values[:, left])]

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...inputs.errors import InputError
 from ..advice import Doubt
-from ..readers.grid import Grid
+from ..readers.grid import CellGrid
 from ..reading import Reading
 from .names import serial_numbers
 
-Shown = Callable[[int], str]  # a label as it is spelt, with its place, from its position
-_IDLE_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+(?![\d.])")  # of 01 and of 1.0
+# Words the label at a position for a message, with its original spelling and its place.
+Shown = Callable[[int], str]
+_IDLE_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+(?![\d.])")  # the zeros in 01 and in 1.0
 
 
 def visible(label: str) -> str:
@@ -31,11 +32,11 @@ def check_spellings(
     """
     first: dict[str, int] = {}
     for n, label in enumerate(labels):
-        twin = first.setdefault(_folded(label, kind), n)
-        if labels[twin] == label:
+        earlier = first.setdefault(_folded(label, kind), n)
+        if labels[earlier] == label:
             continue
-        problem = f"{shown(twin)} and {shown(n)} may be one {kind} spelt in two ways"
-        pair = has_value[[twin, n]]
+        problem = f"{shown(earlier)} and {shown(n)} may be one {kind} spelt in two ways"
+        pair = has_value[[earlier, n]]
         if not pair.all(axis=0).any() or not (reading.missing or pair.all()):
             raise InputError(
                 f"{problem}, and as two {kind}s they would lack values; spell them alike, or "
@@ -47,7 +48,7 @@ def check_spellings(
 def check_halves(
     kind: str, labels: list[str], shown: Shown, has_value: np.ndarray, reading: Reading
 ) -> Iterator[str]:
-    """Doubt two names of which each has just the values that the other lacks, as after a typo."""
+    """Raise a Doubt if each of two labels has exactly the values that the other lacks: a typo?"""
     seen: dict[bytes, int] = {}
     for n in np.flatnonzero(has_value.any(axis=1) & ~has_value.all(axis=1)).tolist():
         other = seen.get((~has_value[n]).tobytes())
@@ -65,8 +66,8 @@ def check_halves(
         return
 
 
-def respelt_numbers(body: Grid, column: int, kind: str) -> list[str]:
-    """A remark on the first number of a column that is spelt in two ways, such as 1 and 01."""
+def respelt_numbers(body: CellGrid, column: int, kind: str) -> list[str]:
+    """A warning about the first number in a column that is spelt in two ways, such as 1 and 01."""
     lines: dict[str, int] = {}  # where each spelling first stands
     top = int(body.lines[0])
     for line, text in body.written(column):
@@ -77,16 +78,17 @@ def respelt_numbers(body: Grid, column: int, kind: str) -> list[str]:
         row = int(np.searchsorted(body.lines, line))
         if not text or line not in body.lines[row : row + 1]:
             continue
-        if (twin := first.setdefault(body.values[row, column], line)) != line:
-            both = f"{body.shown(twin, column)} and {body.shown(line, column)}"
+        if (earlier := first.setdefault(body.values[row, column], line)) != line:
+            both = f"{body.shown(earlier, column)} and {body.shown(line, column)}"
             return [f"{both} are the same number, so they were read as one {kind}"]
     return []
 
 
 def _folded(label: str, kind: str) -> str:
-    """What is left of a label without its case, spacing, Unicode form and idle zeros."""
+    """A label with its case, spacing, Unicode form and needless zeros removed, for comparing."""
     text = _IDLE_ZEROS.sub("", visible(label).casefold())
-    # The dash of sc-1 may be a minus, and a mark between two digits tells 1_11 from 11_1.
+    # Keep the dash of an RB such as sc-1, which may be a minus. Keep a space between two digits,
+    # which distinguishes 1_11 from 11_1.
     mark = r"(?:[\s_.]|-(?!\d))" if kind == "RB" else r"[\s_.\-‐–]"
     text = re.sub(rf"{mark}+", " ", text)
     return re.sub(r"(?<!\d) | (?!\d)", "", text)

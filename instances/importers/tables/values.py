@@ -1,4 +1,4 @@
-"""The values that were chosen from a source, and the way back to where each one stood."""
+"""The values that were selected from a source, with the place of each for error messages."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from ...inputs.errors import InputError, brief
 from ..advice import Doubt, Remedy
-from ..readers.grid import ABSENT, COMPLEX, DECIBEL, Grid
+from ..readers.grid import ABSENT, COMPLEX, DECIBEL, CellGrid
 from ..readers.numerals import parse, swap_marks
 from ..readers.variables import Index
 from .names import is_summary
@@ -18,15 +18,15 @@ class Values:
     """Numbers in the source's own unit, NaN where one is missing."""
 
     numbers: np.ndarray  # float64 or complex128
-    place: Callable[[tuple[int, ...]], str]  # an element, as its user would find it
-    draw_axis: int | None = None  # where matrices are stacked, if the format has a convention
-    draws_named: bool = False  # by a column, so that `draw_axis` is certain
-    oriented: bool = False  # users and RBs are named by columns, so there is nothing to transpose
-    labels: tuple[list[str], list[str]] = ([], [])  # of a matrix's rows and columns
-    in_db: bool = False  # some cells say so themselves
-    imaginary: str = ""  # the name of a column that gave imaginary parts
+    place: Callable[[tuple[int, ...]], str]  # words an element's place in the source, for a message
+    draw_axis: int | None = None  # the axis on which the format usually stacks matrices
+    draws_named: bool = False  # a column numbers the draws, so `draw_axis` is certain
+    oriented: bool = False  # columns name the users and RBs, so there is nothing to transpose
+    labels: tuple[list[str], list[str]] = ([], [])  # the labels of the rows and of the columns
+    in_db: bool = False  # some cells have "dB" after their number
+    imaginary: str = ""  # the name of a column that was read as imaginary parts
     remarks: dict[str, str] = field(default_factory=dict)  # the text that was left out, by place
-    notes: list[str] = field(default_factory=list)  # what was understood
+    notes: list[str] = field(default_factory=list)  # how the source was understood, for the summary
     warnings: list[str] = field(default_factory=list)
 
 
@@ -39,8 +39,8 @@ def source_element(index: Index, shape: tuple[int, ...], element: tuple[int, ...
     )
 
 
-def cell_values(body: Grid, rows: np.ndarray, columns: list[int], partners: dict) -> Values:
-    """The cells where these cross. `partners` gives the column of a column's imaginary part."""
+def cell_values(body: CellGrid, rows: np.ndarray, columns: list[int], partners: dict) -> Values:
+    """The values in these rows and columns. `partners` maps real parts to imaginary parts."""
     crossing = np.ix_(rows, np.array(columns, np.intp))
     kinds, numbers = body.kinds[crossing], body.values[crossing]
     if (wrong := kinds >= ABSENT).any():
@@ -55,7 +55,7 @@ def cell_values(body: Grid, rows: np.ndarray, columns: list[int], partners: dict
     return replace(values, in_db=bool((kinds == DECIBEL).any()))
 
 
-def _not_a_number(body: Grid, row: int, column: int) -> InputError:
+def _not_a_number(body: CellGrid, row: int, column: int) -> InputError:
     place, text = body.place(row, column), body.text(row, column)
     if not text and not np.isfinite(body.values[row]).any() and (label := body.text(row, 0)):
         return InputError(f"{place}: the row ends here, so {brief(label)} has no values")
@@ -70,7 +70,7 @@ def _not_a_number(body: Grid, row: int, column: int) -> InputError:
             for mark, other in (("point", "comma"), ("comma", "point"))
         ]
     elif not body.is_filled[:, :column].any():
-        # Not for a typo among numbers, or a mistyped number: the flag would drop an RB.
+        # Suggest --labels only for a column of names. For a typo among numbers it would drop an RB.
         is_name = body.is_name[:, column]
         if is_name.mean() > 0.5 or (is_summary(text) and body.is_name[row].sum() == 1):
             remedies = [("if this column holds labels, pass FLAGS", {"labels": True})]

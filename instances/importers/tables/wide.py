@@ -1,4 +1,4 @@
-"""Tables with a matrix in them: which columns are labels or remarks, and which hold gains."""
+"""Reads wide tables, which hold a matrix: finds the columns of labels, of remarks and of gains."""
 
 from dataclasses import replace
 
@@ -6,24 +6,25 @@ import numpy as np
 
 from ...inputs.errors import InputError, brief
 from ..advice import Doubt
-from ..readers.grid import Grid
+from ..readers.grid import CellGrid
 from ..readers.variables import to_index
 from ..reading import Reading
-from .audit import Axis, audit, check_direction
+from .audit import MatrixAxis, audit, check_direction
 from .long import by_keys, draw_column
-from .margins import Table, some
+from .margins import ParsedTable, some
 from .names import complex_pairs, family, is_generic, is_note, is_other, names_an_axis, role, stem
 from .numbers import are_keys, is_index
 from .values import Values, cell_values
 
 
-def wide_values(table: Table, reading: Reading, name: str, subscripts: str) -> Values:
+def wide_values(table: ParsedTable, reading: Reading, name: str, subscripts: str) -> Values:
     """The (rows, columns) values in a slice of the table, or a stack if a column names draws."""
-    body, (columns, names) = table.body, _aligned(table, reading)
+    body = table.body
+    columns, names = _aligned(table, reading)
     series = family(names[columns.start : columns.stop])
 
     def is_remark(column: int) -> bool:
-        """Text that does not stand under a name of the gains' family."""
+        """Whether a column holds text, and is not named like the columns of gains."""
         own = names[column]
         return body.is_text(column) and (not series or stem(own) != series or is_generic(own))
 
@@ -44,7 +45,7 @@ def wide_values(table: Table, reading: Reading, name: str, subscripts: str) -> V
     others = [c for c in counted if not series or stem(names[c]) != series]
     labels += [c for c in others if _is_key(table.body, c, names[c], is_last=c == counted[-1])]
     pairs = complex_pairs([names[column] for column in chosen])
-    # The columns I and Q among A to Z are no pair.
+    # Names form complex pairs only if many do. The columns I and Q among A to Z are not a pair.
     partners = {chosen[a]: chosen[b] for a, b in pairs.items() if 4 * len(pairs) > len(chosen)}
     known = {*labels, *partners.values()}
     gains = [c for c in chosen if c not in known and not (table.names and is_remark(c))] or chosen
@@ -58,13 +59,13 @@ def wide_values(table: Table, reading: Reading, name: str, subscripts: str) -> V
     draw = draw_column(body, names, labels, [] if key is None else [key])
     is_stack = key is not None and draw is not None and len(set(body.column(draw))) > 1
     numbers = body.values[:, gains]
-    down = Axis("row", numbers, rows, index[0], lambda n: body.place(n, columns.start))
+    down = MatrixAxis("row", numbers, rows, index[0], lambda n: body.place(n, columns.start))
     if labels and not is_stack:
         down = _with_labels(down, body, labels, key, names)
     elif not labels:
         down = replace(down, lines=body.lines)
     position = {column: n for n, column in enumerate(counted)}
-    across = Axis(
+    across = MatrixAxis(
         "column",
         numbers.T,
         np.array([position[column] for column in gains]),
@@ -89,7 +90,9 @@ def wide_values(table: Table, reading: Reading, name: str, subscripts: str) -> V
     return replace(values, notes=notes + values.notes, warnings=warnings + values.warnings)
 
 
-def _check_empty_columns(table: Table, names: list[str], used: set[int], reading: Reading) -> None:
+def _check_empty_columns(
+    table: ParsedTable, names: list[str], used: set[int], reading: Reading
+) -> None:
     """Refuse to skip an empty column whose name may be that of a user or an RB."""
     for column, name in enumerate(names if table.names else []):
         if not name or column in used or table.body.is_filled[:, column].any() or is_note(name):
@@ -102,9 +105,9 @@ def _check_empty_columns(table: Table, names: list[str], used: set[int], reading
 
 
 def _with_labels(
-    down: Axis, body: Grid, labels: list[int], key: int | None, names: list[str]
-) -> Axis:
-    """The rows under the labels that tell them apart, or else under the nearest ones."""
+    down: MatrixAxis, body: CellGrid, labels: list[int], key: int | None, names: list[str]
+) -> MatrixAxis:
+    """Name the rows by the column of labels that best tells them apart."""
     if key is None:
         key = labels[-1]
     elif role(names[key]) not in ("user", "rb"):
@@ -118,7 +121,7 @@ def _with_labels(
     return replace(down, names=body.column(key), shown=shown, title=names[key])
 
 
-def _is_key(body: Grid, column: int, name: str, *, is_last: bool) -> bool:
+def _is_key(body: CellGrid, column: int, name: str, *, is_last: bool) -> bool:
     """Whether a column after the first says which user, RB or draw a row is."""
     if role(name) not in (("draw",) if is_last else ("user", "rb", "draw", "repeat", "index")):
         return False
@@ -126,14 +129,15 @@ def _is_key(body: Grid, column: int, name: str, *, is_last: bool) -> bool:
     return role(name) == "repeat" or keys.mean() >= 0.5
 
 
-def _aligned(table: Table, reading: Reading) -> tuple[range, list[str]]:
-    """The columns with any that are named but empty, and each column's whole name."""
+def _aligned(table: ParsedTable, reading: Reading) -> tuple[range, list[str]]:
+    """The range of columns, with named but empty ones, and the full name of each column."""
     body, names = table.body, table.names
     start, stop = body.columns.start, body.columns.stop
     if not names:
         return body.columns, (body.names or [""] * body.kinds.shape[1])
     if len({table.units[c] for c in range(start + 1, stop) if table.units} - {""}) > 1:
-        # Such as re and im below each RB, whose name may stand above the first of the two only.
+        # The header has two rows, such as "re" and "im" below each RB. Join them. The RB's name may
+        # stand only above the first of its two columns.
         above = [names[c] or names[c - 1] if c > start else names[c] for c in range(len(names))]
         both = enumerate(zip(above, table.units, strict=True))
         names = [name if role(name) or c >= stop else f"{name} {unit}" for c, (name, unit) in both]
@@ -156,8 +160,8 @@ def _aligned(table: Table, reading: Reading) -> tuple[range, list[str]]:
     return range(start, stop), names
 
 
-def _has_labels(body: Grid, columns: list[int], names: list[str]) -> bool:
-    """Whether the first column labels the rows. It is a doubt if it only may."""
+def _has_labels(body: CellGrid, columns: list[int], names: list[str]) -> bool:
+    """Whether the first column labels the rows. Raises a Doubt if that is unclear."""
     if len(columns) < 2:
         return False
     left, series = columns[0], family([names[column] for column in columns])
@@ -179,7 +183,7 @@ def _has_labels(body: Grid, columns: list[int], names: list[str]) -> bool:
     if is_index(first, others) and (announced or stands_out or comes_round):
         return True
     shown = some(body.rows(slice(5)).column(left))
-    raise Doubt(  # it may be just a title that starts with "User"
+    raise Doubt(  # a header such as "User" is not enough, since it may be the start of a title
         f"{body.place(0, left)}: the first column {shown} is ambiguous",
         ("it may be labels (FLAGS)", {"labels": True}),
         ("it may be gains (FLAGS)", {"labels": False}),
