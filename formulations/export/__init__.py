@@ -17,7 +17,7 @@ from .linear import milp_text, tangent_multipliers
 from .matlab import MAT_HEADER, mat_bytes
 from .sdpa import sdpa_text
 
-MAX_VARIABLES = 1_000_000  # Pyomo takes up to 2 kB of memory for each
+MAX_VARIABLES = 1_000_000  # the largest model that is written; Pyomo needs up to 2 kB a variable
 _MAX_COEFFICIENTS = 10_000_000  # the limit on all tangents' coefficients, with continuous power
 _MANY_VARIABLES = 100_000  # above this, the user is told that writing takes a while
 
@@ -29,7 +29,7 @@ _APPROXIMATE = (
 )
 _COMMENT = {"lp": "\\", "mps": "*", "sdpa": "*"}
 _FIRST_LINE = re.compile(rb"[\\*] instance [0-9a-f]{16} at ")
-_LARGEST_COEFFICIENT = 1e20  # solvers read more as infinity
+_LARGEST_COEFFICIENT = 1e20  # solvers read a larger number as infinity
 
 
 def export_file(source: Path, to: str, path: Path, target: float | None = None) -> float | None:

@@ -20,9 +20,9 @@ def _lines(instance: Instance, target: float) -> Iterator[str]:
 
     matrices = constraint_matrices(instance, target)
     order, rows = instance.rate_bps.size + 1, len(matrices)
-    yield f"{order + rows}"  # constraints
-    yield "2"  # blocks
-    yield f"{order} {-rows}"  # their sizes; a negative one is diagonal
+    yield f"{order + rows}"  # the number of constraints
+    yield "2"  # the number of blocks
+    yield f"{order} {-rows}"  # the blocks' sizes; a negative size marks a diagonal block
     yield " ".join(["1"] * order + ["0"] * rows)  # right-hand sides
     # Then "constraint block row column value", for upper triangles, numbered from 1.
     yield from (f"{i} 1 {i} {i} 1" for i in range(1, order + 1))

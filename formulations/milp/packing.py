@@ -136,7 +136,7 @@ def _ask(
     for wide_choice in _WIDE_CHOICES:
         aside = choice >= wide_choice
         columns = minimal[~aside[minimal[:, _USER]]]
-        taken = columns  # none, if every user is set aside
+        taken = columns  # this is empty if every user is set aside
         if len(columns):
             with session.phases.timing("build"):
                 model = _packing_model(columns.tolist(), instance.rbs - int(aside.sum()))
@@ -170,12 +170,12 @@ def _packing_model(columns: list[list[int]], most_rbs: int) -> Any:
         lengths.append(length * y)
         for rb in range(first, first + length):
             on_rb[rb].append(y)
-    # Runs that overlap do so on the first RB of one of them, so other RBs need no row.
+    # Two overlapping runs share the first RB of one of them, so other RBs need no row.
     firsts = sorted({first for _, first, _, _ in columns})
     model.rb = pyo.Constraint(firsts, rule=lambda _, j: sum(on_rb[j]) <= 1)
     model.served = pyo.Constraint(list(of_user), rule=lambda _, m: sum(of_user[m]) == 1)
     model.room = pyo.Constraint(expr=sum(lengths) <= most_rbs)
-    # Any solution will do. Asking for the fewest RBs guides the solver to one in a full band.
+    # Any solution will do, but minimising the RBs used helps the solver when few RBs are to spare.
     model.objective = pyo.Objective(expr=-sum(lengths), sense=pyo.maximize)
     return model
 

@@ -112,7 +112,7 @@ def model_at_levels(step: Step, *, aids: bool) -> Any:
     worth = per_bit[:, None, None] * instance.rate_bps - per_watt * instance.power_levels_w[:, None]
     kept = affordable(instance)
     if aids and not instance.contiguous:
-        # A choice that is worth nothing may still lift a user to its floor.
+        # A choice that lowers the objective may still be needed for a user's floor.
         is_needed = (instance.floor_bps[:, None, None] > 0) & (instance.rate_bps > 0)
         kept = kept & ((worth > 0) | is_needed)
     add_choices(model, instance, kept, merge=aids and not instance.contiguous)

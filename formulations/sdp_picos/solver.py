@@ -73,7 +73,7 @@ class PicosSolver:
             try:
                 with stopped_anywhere():  # QICS and CVXOPT iterate in Python
                     solution = problem.solve(**wanted, **self._settings())
-            except (ArithmeticError, ValueError):  # a singular Newton system
+            except (ArithmeticError, ValueError):  # raised when the Newton system is singular
                 return False
             self.phases.seconds["solver"] += solution.searchTime
             self.phases.seconds["build"] -= solution.searchTime  # the rest is PICOS's conversions
@@ -83,12 +83,13 @@ class PicosSolver:
         settings: dict[str, Any] = {"solver": self.name, "max_iterations": _MAX_ITERATIONS}
         settings |= _TOLERANCES
         seconds = self.context.time_left()
-        if self.name == "cvxopt":  # which has no time limit
+        if self.name == "cvxopt":  # CVXOPT has no option for a time limit
             settings["cvxopt_kktsolver"] = "chol"
         elif self.name == "qics":
             settings["qics_params"] = {"max_time": seconds, "ir": False}
         else:
-            # PICOS would make a row of each entry of an LMI. Its dual has a row for each variable.
+            # PICOS would give MOSEK a row for each entry of an LMI. The dualised problem is far
+            # smaller: it has one row for each variable.
             settings |= {"dualize": True, "mosek_params": MOSEK_PARAMETERS}
             if math.isfinite(seconds):
                 settings["timelimit"] = max(1, math.ceil(seconds))
@@ -98,8 +99,8 @@ class PicosSolver:
         """The peak memory, fitted to measurements: the cones' matrices and the Newton system."""
         entries = self.blocks * self.order**2
         variables = self.blocks * self.order + self.instance.rbs + 3 * self.instance.users
-        if self.name == "cvxopt":  # dense copies for every variable
+        if self.name == "cvxopt":  # CVXOPT stores a dense matrix for every variable
             per_entry = 300 + 12 * variables
-        else:  # dense copies only for the two rows of each user in a block
+        else:  # the others store dense matrices only for the two rows of each of a block's users
             per_entry = 300 + 64 * self.instance.users / self.blocks
         return _IMPORTS_BYTES + per_entry * entries + 32 * variables**2

@@ -36,7 +36,7 @@ class Lmi:
         self._triangle, self._scaled = interface.PSD_TRIANGLE_KIND, interface.PSD_SQRT2_SCALING
         entries = terms.tocoo()
         self._order = n = math.isqrt(entries.shape[0])
-        if self._triangle is None:  # SDPA takes the whole square
+        if self._triangle is None:  # SDPA takes the full matrix
             self.constraint: Any = cp.reshape(terms @ weights, (n, n), order="F") >> 0
             return
         i, j = np.divmod(entries.row.astype(np.int64), n)

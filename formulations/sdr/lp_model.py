@@ -18,7 +18,7 @@ from ..blocks.relaxation.solving import counted_solve
 from ..blocks.solvers.native import run_clarabel, run_highs
 
 _IMPORTS_BYTES = 150 * 2**20  # the memory that the imported libraries take
-_BYTES_PER_VARIABLE = 1500  # fitted to measured peaks
+_BYTES_PER_VARIABLE = 1500  # the memory per variable, fitted to measured peaks
 
 # Without presolve, a solve can start from the last step's basis.
 _HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}

@@ -34,9 +34,9 @@ def sdr_repair(
 ) -> Answer:
     """The paper's samples with their conflicts resolved and their levels chosen anew."""
     fallback = bottleneck_assignment(instance)
-    if fallback is None:  # some user starves in every allocation
+    if fallback is None:  # every allocation leaves some user at an EE of 0
         return Answer([], 0.0, stats=Phases().stats())
-    if instance.rules:  # one RB each may miss the floors
+    if instance.rules:  # with only one RB, a user may miss its floor
         fallback = fill_greedily(instance, fallback, context)
     select = partial(best_repaired, context=context)
     return variant(instance, context, samples, accuracy, select=select, fallback=fallback)

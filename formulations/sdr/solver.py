@@ -98,7 +98,7 @@ class CvxpySolver:
             return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, **MOSEK_PARAMETERS}}
         if self.name == "scs":
             return {"time_limit_secs": seconds, "max_iters": _SCS_ITERATIONS, **_SCS_TOLERANCES}
-        if self.name == "sdpa":  # which has no time limit
+        if self.name == "sdpa":  # SDPA has no option for a time limit
             return {"numThreads": 1}
         return {
             "time_limit": seconds,

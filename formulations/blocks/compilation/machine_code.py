@@ -58,7 +58,7 @@ def _build(
     tag: str | None,
     overrides: dict[str, Any],
 ) -> dict[Function, Function]:
-    twins: dict[int, Any] = {}  # by the id of the Python function
+    twins: dict[int, Any] = {}  # each function's twin, by the function's id
     namespaces = {id(function.__globals__): dict(function.__globals__) for function in roles}
     dispatchers = {}
     for function, role in roles.items():

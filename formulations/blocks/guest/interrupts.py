@@ -56,7 +56,8 @@ class _Task(Generic[Result]):
         # A plain lock, since an Event's own Python code is not safe against KeyboardInterrupt.
         self._running = threading.Lock()
         self._running.acquire()
-        # A daemon, so that a second Ctrl-C can end the program even if a solver never stops.
+        # The thread is a daemon, so that a second Ctrl-C can end the program even if a solver never
+        # stops.
         self._thread = threading.Thread(target=self._run, name="fairjoule-solve", daemon=True)
 
     def start(self) -> bool:

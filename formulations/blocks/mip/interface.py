@@ -36,7 +36,7 @@ class Solve:
     """What one solve has shown."""
 
     found: bool = False  # the model's variables now hold a solution
-    bound: float = math.inf  # on the maximum; −∞ if the model is infeasible
+    bound: float = math.inf  # an upper bound on the objective; −∞ if the model is infeasible
 
 
 def import_pyomo() -> None:
@@ -78,7 +78,7 @@ class Interface:
         engine, began = self._engine, time.perf_counter()
         if engine.is_persistent():
             engine.set_instance(model)
-            for check in engine.config.auto_updates:  # the model cannot have changed since
+            for check in engine.config.auto_updates:  # skip the checks for a changed model
                 engine.config.auto_updates[check] = False
             seconds = max(seconds - (time.perf_counter() - began), 0)
         results = engine.solve(

@@ -221,7 +221,7 @@ class _Glpk(_Program):
         except subprocess.TimeoutExpired:
             saved = Path(self._soln_file)
             if not (saved.exists() and saved.read_bytes().rstrip().endswith(b"e o f")):
-                raise  # it had no solution, or was writing one
+                raise  # glpsol had no solution, or was killed while writing one
             return 0, f"{self._log}\nTIME LIMIT EXCEEDED; SEARCH TERMINATED\n"
 
 

@@ -16,7 +16,9 @@ from .interface import CRASHED, INFEASIBLE, OPTIMAL, OUT_OF_TIME, Interface, Sol
 
 Settings = Mapping[str, Any]  # a solver's options, under the solver's own names
 
-_LONGEST_SECONDS = 10**6  # SCIP refuses an infinite limit, and GLPK counts milliseconds in 32 bits
+# The time limit that stands for none. SCIP refuses infinity, and GLPK counts milliseconds in 32
+# bits.
+_LONGEST_SECONDS = 10**6
 _NEARLY_ALL = 0.95  # a solve that used this fraction of its time limit counts as stopped by it
 
 _tried: set[str] = set()  # the solvers that have solved a trial model in this process
@@ -45,7 +47,8 @@ class Session:
         self.phases = Phases()
         self.was_stopped = False  # whether the time limit has ended or prevented a solve
         self._interface: Interface | None = None
-        if name not in _tried:  # so that a missing licence also skips runs that need no solve
+        # A trial solve finds a missing licence, so that even a run that needs no solve is skipped.
+        if name not in _tried:
             self._solve_trial()
 
     def seconds(self) -> float:

@@ -12,8 +12,8 @@ from .any_rates import UNUSED, TableUser, best_choice
 from .continuous import best_powers
 from .fronts import climb
 
-# The checker adds a user's levels and rates in another order, so its sums can differ in the last
-# bits. These factors keep a choice on the safe side of the budget and of the floor.
+# The checker adds up a user's powers and rates in another order, so its sums can differ in the last
+# bits. Multiplying the budget and the floor by these factors keeps a choice valid for the checker.
 INSIDE_BUDGET = 1 - 1e-11
 ABOVE_FLOOR = 1 + 1e-11
 # `_may_reach` tries these multiples of the target as the power multiplier σ.

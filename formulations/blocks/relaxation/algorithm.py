@@ -85,7 +85,7 @@ def relax_and_round(
     best = None
     with run.phases.timing("round"):
         gaussian = Gaussian.of(instance, omega)
-        for normal in normal_batches(instance, context, samples):  # line 3, many t at a time
+        for normal in normal_batches(instance, context, samples):  # line 3, in batches
             xi = sample(gaussian, normal)  # line 4
             x = quantise(xi)  # line 5
             best = best_of(instance, [best, select(instance, x)])  # lines 6 to 9

@@ -20,7 +20,7 @@ from scipy import sparse
 from ....instances import Instance
 from ....instances.inputs.values import Floats
 
-Sparse = Any  # a SciPy sparse array; the stubs lose track of its format and shape
+Sparse = Any  # a SciPy sparse array; SciPy's type stubs are too vague to be of use
 
 # Solvers get floors that are lower by this fraction, so that the feasible set has an interior even
 # if a floor can only just be met. Bounds and samples are still checked against the true floors.
@@ -74,7 +74,7 @@ def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> 
     is_demand = [packing, np.ones(users)]
     scale = [packing + 1, 0 * idle]
     if (has_floor := instance.floor_bps > 0).any():
-        # A user without a floor gets the row −1 ≤ 0, which leaves the problem an interior.
+        # A user without a floor gets the row −1 ≤ 0. The row 0 ≤ 0 would leave no interior.
         unit_bps = np.maximum(unit_bps, instance.floor_bps)
         floor = instance.floor_bps / unit_bps
         rate = np.where(has_floor[user], instance.rate_bps.ravel() / unit_bps[user], 0)

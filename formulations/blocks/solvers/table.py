@@ -38,7 +38,7 @@ class Solver:
 class MilpSolver(Solver):
     """A solver's interface in Pyomo, and its settings under its own names."""
 
-    interface: str  # its name in Pyomo's SolverFactory
+    interface: str  # the name of the interface in Pyomo's SolverFactory
     # Interfaces outside pyomo.contrib.solver get threads and gaps from `settings`.
     legacy: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
