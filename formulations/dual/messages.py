@@ -59,7 +59,7 @@ def clearing_prices(bids: Floats, sharpness: float) -> Floats:
     return highest * demand ** (1 / sharpness)
 
 
-class UserLimits(NamedTuple):
+class ReportedLimits(NamedTuple):
     """What each user tells the base station once, before the first round. Each array is (M,)."""
 
     circuit_w: Floats

@@ -9,7 +9,14 @@ from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.repair import Indices
 from ..blocks.powers.owners import NOBODY
-from .messages import FIRST_SHARPNESS, Broadcast, Replies, UserLimits, clearing_prices, sharpening
+from .messages import (
+    FIRST_SHARPNESS,
+    Broadcast,
+    Replies,
+    ReportedLimits,
+    clearing_prices,
+    sharpening,
+)
 
 _MOST_CHANGE = 4.0  # the largest factor by which the target changes in one round
 _PRECISION = np.float64(1e-10)  # the relative accuracy to which the least refuted target is found
@@ -27,7 +34,7 @@ class MaxMinStation:
         certificate: The prices that prove the bound, once there is one.
     """
 
-    def __init__(self, limits: UserLimits, rbs: int, first_target: float, rounds: int) -> None:
+    def __init__(self, limits: ReportedLimits, rbs: int, first_target: float, rounds: int) -> None:
         self._limits = limits
         self._target = first_target
         self._prices = np.ones(rbs)
@@ -41,7 +48,7 @@ class MaxMinStation:
         """A station whose first target is the users' EE at 1 bit/s/Hz and circuit power alone."""
         band_hz = instance.rb_bandwidth_hz * instance.rbs
         first_target = float(band_hz / instance.circuit_power_w.sum())
-        return cls(UserLimits.of(instance), instance.rbs, first_target, rounds)
+        return cls(ReportedLimits.of(instance), instance.rbs, first_target, rounds)
 
     def broadcast(self) -> Broadcast:
         """This round's message."""

@@ -23,7 +23,7 @@ from ..blocks.heuristics.sums import first_watt_price
 from ..blocks.powers.owners import NOBODY
 from ..blocks.powers.together import Fitter
 from ..blocks.sum_bound import rounding_of, sum_bound, sum_leaf
-from .messages import FIRST_SHARPNESS, AdaptiveSteps, UserLimits, clearing_prices, sharpening
+from .messages import FIRST_SHARPNESS, AdaptiveSteps, ReportedLimits, clearing_prices, sharpening
 from .station import trial_assignment
 from .users import net_rates
 
@@ -81,7 +81,7 @@ class SumUsers:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self._limits = UserLimits.of(instance)
+        self._limits = ReportedLimits.of(instance)
         self._fitter = Fitter(instance)
         self._budget_w = self._limits.budget_w * instance.amplifier_efficiency
         self._worth = np.array(instance.weights)  # v, what one bit/s is worth to each user

@@ -9,7 +9,7 @@ from ...instances.repair import Indices
 from ..blocks.powers.assigned import with_owners
 from ..blocks.powers.continuous import best_response
 from ..blocks.powers.one_user import best_levels_within
-from .messages import AdaptiveSteps, Broadcast, Replies, UserLimits
+from .messages import AdaptiveSteps, Broadcast, Replies, ReportedLimits
 
 _FIRST_STEP = 0.1  # the first step in the logarithm of σ
 # Above some σ, a user's net rates or its required net rate are 0, and it could not bid. So σ goes
@@ -28,7 +28,7 @@ class MaxMinUsers:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self._limits = UserLimits.of(instance)
+        self._limits = ReportedLimits.of(instance)
         # A user has σ = E while neither its budget nor its floor is active. If power is nearly
         # free, as under `max-min-rate`, the budget is active, and σ starts at its highest value.
         self._follows_target = self._limits.budget_w > _NEARLY_FREE * self._limits.circuit_w
@@ -96,7 +96,7 @@ class MaxMinUsers:
 
 
 def net_rates(
-    instance: Instance, limits: UserLimits, power_multiplier: Floats
+    instance: Instance, limits: ReportedLimits, power_multiplier: Floats
 ) -> tuple[Floats, Floats]:
     """(M, J) the net rates nⱼ(σ) at each user's σ (M,), and the drawn powers that give them."""
     efficiency = instance.amplifier_efficiency
@@ -115,7 +115,7 @@ def net_rates(
     return net_bps, drawn_w
 
 
-def _best_yields(instance: Instance, limits: UserLimits) -> Floats:
+def _best_yields(instance: Instance, limits: ReportedLimits) -> Floats:
     """(M,) each user's largest r/q in bit/J. At a σ above this, all its net rates are 0."""
     if instance.continuous:
         nat_bps = instance.rb_bandwidth_hz / np.log(2)
