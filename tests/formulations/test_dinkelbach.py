@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fairjoule.formulations import Context, Skip, dinkelbach
 from fairjoule.formulations.blocks.solvers import MILP_SOLVERS, obstacle
 from fairjoule.instances import Scenario, score
-from support import OPTIMUM, brute_force, ee_by_hand, known, tiny_instances
+from support import OPTIMUM, brute_force, changed, ee_by_hand, known, tiny_instances
 
 NAME = "paper-4x8x1-rayleigh-23dbm"
 RULE_SETS = [(), ("min-rate",), ("contiguous",), ("min-rate", "contiguous")]
@@ -197,3 +197,18 @@ def test_without_time_nothing_is_passed_off_as_a_solution_of_the_model():
     answer = dinkelbach(SMALL, Context(time_limit=0), own_model())
     assert (answer.allocation, answer.timed_out) == (None, True)
     assert answer.upper_bound >= brute_force(SMALL)
+
+
+def test_a_model_without_useless_choices_may_meet_a_user_without_signal():
+    def build(model, instance, s):
+        useful = list(map(tuple, np.argwhere(s > 0).tolist()))
+        model.x = pyo.Var(useful, domain=pyo.Binary)
+        model.rows = pyo.ConstraintList()
+        for user in range(instance.users):
+            own = [choice for choice in useful if choice[0] == user]
+            model.rows.add(sum(model.x[choice] for choice in own) <= 1)
+            model.rows.add(sum(s[choice] * model.x[choice] for choice in own) >= model.need[user])
+
+    instance = changed(known(NAME), gain=known(NAME).gain * [[1], [1], [1], [0]])
+    answer = dinkelbach(instance, Context(), build)
+    assert (answer.allocation, answer.upper_bound) == ([], 0)

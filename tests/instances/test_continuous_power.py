@@ -164,3 +164,11 @@ def test_a_run_with_two_powers_or_a_level_is_a_violation():
 @pytest.mark.parametrize("seed", range(40))
 def test_each_verifier_finds_the_price_of_the_cheapest_bundle(seed):
     any_power.assert_verifiers_price_exactly(seed)
+
+
+def test_floors_that_need_the_whole_shared_budget_are_still_met():
+    power_w = np.array([[0.04, 0.02, 0], [0, 0, 0.04]])
+    instance = cell(min_rate_bps=rates(power_w), total_power_w=0.1)
+    checked = score(instance, power_w=power_w * (1 + 1e-7))
+    assert checked.feasible and checked.value > 0
+    assert checked.rate_per_user == pytest.approx(rates(power_w), rel=1e-11)

@@ -273,3 +273,7 @@ def test_plain_numerals_are_rounded_as_python_rounds_them(cells):
 @pytest.mark.parametrize("line", ["1,5;2", "1;;2", "1 2;3", "true;1", "[1];2", "1e999;1", " "])
 def test_the_quick_parser_leaves_anything_doubtful_to_the_careful_one(line):
     assert numerals.parse_plain(line, ";") is None
+
+
+def test_a_slice_of_a_long_table_counts_its_users_and_rbs(read):
+    assert read("user,rb,gain\n" + LONG, variable="[1, :2]") == [GAIN[1][:2]]
