@@ -10,8 +10,8 @@ import numpy as np
 
 from ...instances import InputError
 from ...instances.importers.readers import opened
-from ...instances.importers.readers.grid import REAL, Grid
-from ...instances.importers.readers.variables import Variable, choose, to_index
+from ...instances.importers.readers.grid import REAL, CellGrid
+from ...instances.importers.readers.variables import FileVariable, choose, to_index
 from ...instances.inputs.errors import brief, located
 from ...instances.inputs.values import Floats
 from ...instances.power import real_array
@@ -34,7 +34,7 @@ def read_seconds(source: Any, count: int) -> Floats:
         return _validated(_numbers_in(variable.grid(None)), count)
 
 
-def _name_of_times(variables: Mapping[str, Variable]) -> str:
+def _name_of_times(variables: Mapping[str, FileVariable]) -> str:
     """In a file of several arrays only the name counts, since a dataset has many of that length."""
     if _VARIABLE in variables:
         return _VARIABLE
@@ -51,7 +51,7 @@ def _check_unit(name: str) -> None:
         raise InputError(f"{brief(name)} names another unit, but the times must be in seconds")
 
 
-def _numbers_in(grid: Grid) -> Floats:
+def _numbers_in(grid: CellGrid) -> Floats:
     """The one row or column of a table, or the column under the heading "seconds"."""
     headings = []
     if len(grid.lines) and (grid.is_name[0] == grid.is_filled[0]).all():
@@ -66,7 +66,7 @@ def _numbers_in(grid: Grid) -> Floats:
     return np.array([grid.values[cell].real for cell in cells])
 
 
-def _columns_of_times(grid: Grid, headings: list[str]) -> list[int]:
+def _columns_of_times(grid: CellGrid, headings: list[str]) -> list[int]:
     """`grid` is the table below its headings, of which it may have none."""
     names, heading = [name.lower() for name in headings], " ".join(headings).strip()
     if names.count(_VARIABLE) == 1:

@@ -20,7 +20,7 @@ from any_objective import (
 )
 from bundles import RADIO
 from fairjoule.formulations import Context, water_fill
-from fairjoule.formulations.baselines.totals import max_global_ee, max_sum_rate
+from fairjoule.formulations.baselines import max_global_ee, max_sum_rate
 from fairjoule.formulations.branch_price import branch_price
 from fairjoule.formulations.branch_price.sums import column_generation, master
 from fairjoule.formulations.dual import dual

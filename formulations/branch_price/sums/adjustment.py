@@ -50,7 +50,7 @@ _WATT_OFFSET_FRACTION = 1e-3
 
 
 def highest_bids(pricer: SumPricer, watt_cost: float) -> tuple[SumPrices, Indices]:
-    """The highest bids at a watt cost τ, as prices, and (J,) each RB's highest bidder or NOBODY."""
+    """The highest bids at a watt cost θ, as prices, and (J,) each RB's highest bidder or NOBODY."""
     bids = _bids(pricer, watt_cost)
     highest = bids.max(axis=0)
     bidder = np.where(highest > 0, bids.argmax(axis=0), NOBODY)
@@ -58,7 +58,7 @@ def highest_bids(pricer: SumPricer, watt_cost: float) -> tuple[SumPrices, Indice
 
 
 def _bids(pricer: SumPricer, watt_cost: float) -> Floats:
-    """(M, J) each user's bid for each RB: the largest w·r − τ·p within its budget, or 0."""
+    """(M, J) each user's bid for each RB: the largest w·r − θ·p within its budget, or 0."""
     instance = pricer.instance
     weights = instance.weights[:, None]
     max_w = pricer.unrestricted.ranges.max_w[:, None]
@@ -125,7 +125,7 @@ class PriceAdjustment:
     def separate(self, first_step: float, rounds: int) -> Indices | None:
         """Look for an allocation, by a growing surcharge that pushes the users' bundles apart.
 
-        Of the rounds in which the bundles were disjoint, the best has the largest Σ w·R − τ·P.
+        Of the rounds in which the bundles were disjoint, the best has the largest Σ w·R − θ·P.
         Returns (J,) the owner of each RB in that round, or None if the bundles always overlapped.
         """
         weights = self._pricer.instance.weights

@@ -144,7 +144,7 @@ class SumColumnGeneration:
         self._master = SumMaster(self._pricer, self._master_scale_bps)
 
     def _first_prices(self, start: SumDual, retries: int) -> SumPrices:
-        """The prices with which a node's rounds begin, with a watt cost τ = E·d + μ for a μ ≥ 0.
+        """The prices with which a node's rounds begin, with a watt cost θ = E·d + μ for a μ ≥ 0.
 
         They are normally the prices of `start`. One retry begins with the highest bids instead,
         because very high prices have a margin for rounding that can by itself keep a node open.
@@ -203,7 +203,7 @@ class SumColumnGeneration:
         return self._price(restrictions, prices, dual, tolerance_bps)
 
     def _excess(self, dual: SumDual) -> float:
-        """The upper bound S + μ·P_tot − E·D₀ on the excess, where μ = τ − E·d."""
+        """The upper bound S + μ·P_tot − E·D₀ on the excess, where μ = θ − E·d."""
         fixed, per_watt = self._pricer.instance.denominator
         target = self._incumbent.target
         budget_price = dual.prices.watt_cost - target * per_watt

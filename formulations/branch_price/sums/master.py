@@ -142,7 +142,7 @@ class SumMaster:
 
     def set_box(self, centre: SumPrices, width: float) -> None:
         """Keep each dual within `width` of its centre price, in the LP's scaled units."""
-        budget_price = max(centre.watt_cost - self._target_watt_cost, 0)  # μ = τ − E·d
+        budget_price = max(centre.watt_cost - self._target_watt_cost, 0)  # μ = θ − E·d
         budget_prices = [budget_price] if self._has_budget else []
         prices = np.concatenate([centre.rbs, budget_prices, centre.cuts])
         duals = prices * self._row_units / self._cost_unit_bps
@@ -203,7 +203,7 @@ class SumMaster:
         return (weighted_bps - self._target_watt_cost * columns.power_w) / self._cost_unit_bps
 
     def _prices_of(self, resource_duals_bps: Floats) -> SumPrices:
-        """The prices π, τ = E·d + μ and γ, from the duals of the resources' scaled rows."""
+        """The prices π, θ = E·d + μ and γ, from the duals of the resources' scaled rows."""
         prices = resource_duals_bps.clip(min=0) / self._row_units
         rbs = self._pricer.instance.rbs
         if self._has_budget:

@@ -1,11 +1,11 @@
 """Prices, the users' most profitable bundles at those prices, and the upper bound that follows.
 
-Give each RB a price π, each watt a cost τ, and each cut a price γ. An allocation gives each user a
+Give each RB a price π, each watt a cost θ, and each cut a price γ. An allocation gives each user a
 bundle, uses no RB twice and satisfies the cuts. So, with P the power of all users,
 
-    Σ w·R − τ·P ≤ S = Σ (each user's largest profit) + Σ π + Σ γ·H,
+    Σ w·R − θ·P ≤ S = Σ (each user's largest profit) + Σ π + Σ γ·H,
 
-where H is the right side of a cut. S is the *Lagrangian value*. `blocks/sum_bound.py` turns S and τ
+where H is the right side of a cut. S is the *Lagrangian value*. `blocks/sum_bound.py` turns S and θ
 into an upper bound on the objective. See docs/mathematics.md, "Sums".
 """
 
@@ -37,7 +37,7 @@ class SumPrices(NamedTuple):
     """The prices of all resources, in bit/s for one unit of each."""
 
     rbs: Floats  # (J,) π
-    watt_cost: float  # τ = E·d + μ: what the objective charges for a watt, plus the budget's price
+    watt_cost: float  # θ = E·d + μ: what the objective charges for a watt, plus the budget's price
     cuts: Floats  # γ, one for each cut
 
 

@@ -6,9 +6,9 @@ P_tot, it may also give each watt a price μ, and each of some cuts Σ ⌊p/u + 
 
 A *bundle* of a user is a set of RBs with powers that keeps the user's own budget and floor, and
 obeys the branches above the leaf. It uses no level whose rate is 0 or, with continuous power, no RB
-whose gain is 0. It may be empty only if the user has no floor. With the *watt cost* τ = E·d + μ,
+whose gain is 0. It may be empty only if the user has no floor. With the *watt cost* θ = E·d + μ,
 
-    profit = w·R − τ·P − Σ π − Σ γ·⌊p/u + α⌋,    summed over its RBs and the cuts.
+    profit = w·R − θ·P − Σ π − Σ γ·⌊p/u + α⌋,    summed over its RBs and the cuts.
 
 An allocation with a positive value gives each user a bundle. Together those bundles use no more of
 any resource than its supply, so

@@ -167,7 +167,7 @@ def _largest_level_profit(
 
 
 def _cost_of_level(leaf: Leaf, watt_cost: Fraction, watts: Fraction) -> Fraction:
-    """τ·p + Σ γ·⌊p/u + α⌋, the cost of transmitting at the power p on one RB."""
+    """θ·p + Σ γ·⌊p/u + α⌋, the cost of transmitting at the power p on one RB."""
     cost = watt_cost * watts
     for step_w, offset, price in leaf.cuts:
         cost += Fraction(price) * math.floor(watts / Fraction(step_w) + Fraction(offset))

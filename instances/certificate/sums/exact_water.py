@@ -1,12 +1,12 @@
 """The exact verifier's upper bound on one user's profit under a sum, with continuous power.
 
-Rates are in nats here. W is the user's weight for one nat, τ is the watt cost, and aⱼ is the SNR of
+Rates are in nats here. W is the user's weight for one nat, θ is the watt cost, and aⱼ is the SNR of
 one watt on RB j. For a power multiplier σ > 0, in nats per watt, the *net rate* nⱼ(σ) is the
-largest value of ln(1 + aⱼ·p) − σ·p. Take any y with y ≥ W and y·σ ≥ τ. Every bundle then satisfies
+largest value of ln(1 + aⱼ·p) − σ·p. Take any y with y ≥ W and y·σ ≥ θ. Every bundle then satisfies
 
-    profit ≤ Σ (y·nⱼ(σ) − πⱼ) − (y − W)·F + (y·σ − τ)·P_hi,    summed over its RBs.
+    profit ≤ Σ (y·nⱼ(σ) − πⱼ) − (y − W)·F + (y·σ − θ)·P_hi,    summed over its RBs.
 
-To see this, add the terms (y − W)·(R − F) and (y·σ − τ)·(P_hi − P) to the profit. Neither is
+To see this, add the terms (y − W)·(R − F) and (y·σ − θ)·(P_hi − P) to the profit. Neither is
 negative. For each set of RBs, one choice of (σ, y), its *own multipliers*, makes the bound exact.
 
 The search keeps a list of multipliers, and bounds each set by the least of their bounds. It finds
@@ -73,7 +73,7 @@ def largest_continuous_profit(
     best_snr = rbs[0][0]
     profit_unit = weight * min(best_snr * max_w, Fraction(1)) / ONE
     nonempty_counts = range(max(counts.start, 1), counts.stop)
-    constants: Bounds = ()  # (y·σ − τ)·P_hi − (y − W)·F
+    constants: Bounds = ()  # (y·σ − θ)·P_hi − (y − W)·F
     terms: list[Bounds] = [()] * len(rbs)  # for each RB, y·nⱼ(σ) − πⱼ
     chosen = tuple(range(len(rbs)))  # a set, as indices into `rbs`
     tried = set()
@@ -102,11 +102,11 @@ def _own_multipliers(
 ) -> tuple[Fraction, Fraction]:
     """The (σ, y) that makes the bound exact for a set with these SNRs, sorted from high to low.
 
-    Water-filling at σ gives RB j the power max(1/σ − 1/aⱼ, 0). The best σ is τ/W, lowered if the
+    Water-filling at σ gives RB j the power max(1/σ − 1/aⱼ, 0). The best σ is θ/W, lowered if the
     floor needs more power, and raised if the budget allows less. For the floor and for the budget,
     σ is the largest of the values that result if exactly the best k RBs get power.
 
-    The result need not be accurate, because any y ≥ W with y·σ ≥ τ gives a valid bound.
+    The result need not be accurate, because any y ≥ W with y·σ ≥ θ gives a valid bound.
     """
     inverse_sums = accumulate(_rounded(1 / snr) for snr in snrs)
     at_budget = max(k / (max_w + total) for k, total in enumerate(inverse_sums, start=1))

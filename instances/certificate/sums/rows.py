@@ -32,7 +32,7 @@ class ProfitRows(NamedTuple):
 
     user: Indices
     prices: Floats  # (rows, J), infinite for an RB that the user may not take
-    power_costs: Floats  # (rows, L) the cost of each level; with continuous power (rows, 1), τ
+    power_costs: Floats  # (rows, L) the cost of each level; with continuous power (rows, 1), θ
     weight: Floats  # w
     floor_bps: Floats  # F
     min_w: Floats  # P_lo
@@ -96,7 +96,7 @@ def _power_ranges(instance: Instance, leaves: list[Leaf]) -> tuple[Floats, Float
 
 
 def _power_costs(instance: Instance, leaf: Leaf, target_watt_cost: float) -> Floats:
-    """(M, L) the cost τ·p + Σ γ·⌊p/u + α⌋ of each level. With continuous power, (M, 1) τ.
+    """(M, L) the cost θ·p + Σ γ·⌊p/u + α⌋ of each level. With continuous power, (M, 1) θ.
 
     Where rounding errors leave ⌊p/u + α⌋ in doubt, the lower integer is taken, which raises
     profits.

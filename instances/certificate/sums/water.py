@@ -1,10 +1,10 @@
 """The fast verifier's upper bound on the profit of one set of RBs, with continuous power.
 
-Rates are in nats here. W is the user's weight for one nat, τ is the watt cost, and aⱼ is the SNR of
+Rates are in nats here. W is the user's weight for one nat, θ is the watt cost, and aⱼ is the SNR of
 one watt on RB j. For a power multiplier σ > 0, in nats per watt, let the set's *net rate* N be the
 sum of the largest values of ln(1 + aⱼ·p) − σ·p. Any powers on the set then have R ≤ N + σ·P. So
 
-    profit ≤ W·N + (W·σ − τ)·P − Σ πⱼ,    and the floor needs P ≥ (F − N)/σ.
+    profit ≤ W·N + (W·σ − θ)·P − Σ πⱼ,    and the floor needs P ≥ (F − N)/σ.
 
 The right side is linear in P, so it is largest at the least P that the floor allows, or at P_hi.
 This bound is valid for every σ, and exact for the σ of the set's optimal water-filling.
@@ -59,7 +59,7 @@ def set_profits(
 def _optimal_multipliers(snr: Floats, at_cost: Floats, floor: Floats, max_w: Floats) -> Floats:
     """(rows,) the σ of each set's optimal water-filling. Each row of `snr` is sorted, high to low.
 
-    Without limits, the best σ is `at_cost` = τ/W. It is lowered if the floor needs more power, and
+    Without limits, the best σ is `at_cost` = θ/W. It is lowered if the floor needs more power, and
     raised if the budget allows less. For the floor and for the budget, σ is the largest of the
     values that result if exactly the best k RBs get power.
     """

@@ -213,6 +213,3 @@ class _CellReader:
         if isinstance(value, complex):
             return value, COMPLEX
         return value, DECIBEL if text.lower().endswith("db") else REAL
-
-
-Grid = CellGrid

@@ -177,6 +177,3 @@ def _matlab(part: str, length: int) -> int | slice:
     if not (1 <= numbers[0] <= length and 1 <= numbers[-1] <= length):
         raise IndexError
     return slice(numbers[0] - 1, numbers[-1], *numbers[1:-1]) if numbers[1:] else numbers[0] - 1
-
-
-Variable = FileVariable

@@ -53,7 +53,7 @@ def try_water_filling(task: ProfitTask, terms: UserTerms, levels: Levels) -> tup
 
     Water-filling is described by `top_w`, the power on the set's best item, whose SNR is a₁. An
     item with the SNR a then gets max(top_w − (1/a − 1/a₁), 0) watts. The profit is concave in
-    `top_w`, and largest where one more watt earns exactly its cost τ. That value of `top_w` is
+    `top_w`, and largest where one more watt earns exactly its cost θ. That value of `top_w` is
     raised if the floor needs more power, and lowered if the budget allows less.
 
     Which items get power is not known beforehand. But for every k, the formula for "exactly the
@@ -106,7 +106,7 @@ def try_water_filling(task: ProfitTask, terms: UserTerms, levels: Levels) -> tup
         profit = terms.weight * rate_bps - terms.watt_cost * power_w - paid
         keep_if_best(task, terms, levels, profit, rate_bps, power_w)
 
-    # At the optimum, (w + ν)·dR/dP = τ + κ, and at most one of ν and κ is positive.
+    # At the optimum, (w + ν)·dR/dP = θ + κ, and at most one of ν and κ is positive.
     bps_per_watt = terms.nat_bps / (1 / best_snr + top_w)  # dR/dP
     floor_multiplier = 0.0
     if top_w > 0:

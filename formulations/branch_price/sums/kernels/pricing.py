@@ -91,7 +91,7 @@ def price_users(
         prices: (M, J) the price of each RB for each user, which is ∞ if the RB is forbidden.
         surcharge: (J,) what a user pays in addition for each other user whose latest bundle holds
             the RB. It must be 0 if the profits are to bound the optimum.
-        power_costs: (M, L) the cost of each level; with continuous power (M, 1), the watt cost τ.
+        power_costs: (M, L) the cost of each level; with continuous power (M, 1), the watt cost θ.
         tolerance: δ. Each user's upper bound is within δ of the profit of its bundle, unless the
             search reached the state limit.
         task: Scratch space.

@@ -122,7 +122,7 @@ def _reduce_level_profits(
 
 @inner
 def _water_level(terms: UserTerms, floor_multiplier: float, budget_multiplier: float) -> float:
-    """The water level (w + ν)·B / ((τ + κ)·ln 2) in watts, which is infinite if power is free."""
+    """The water level (w + ν)·B / ((θ + κ)·ln 2) in watts, which is infinite if power is free."""
     watt_cost = terms.watt_cost + budget_multiplier
     if watt_cost > 0:
         return (terms.weight + floor_multiplier) * terms.nat_bps / watt_cost
@@ -139,7 +139,7 @@ def _item_power(task: ProfitTask, terms: UserTerms, item: int, water_level_w: fl
 def _reduce_continuous_profits(
     task: ProfitTask, terms: UserTerms, floor_multiplier: float, budget_multiplier: float
 ) -> None:
-    """Set each reduced profit v̄ⱼ = max ((w + ν)·r(p) − (τ + κ)·p − πⱼ) over 0 ≤ p ≤ P_hi."""
+    """Set each reduced profit v̄ⱼ = max ((w + ν)·r(p) − (θ + κ)·p − πⱼ) over 0 ≤ p ≤ P_hi."""
     water_level_w = _water_level(terms, floor_multiplier, budget_multiplier)
     log_water_level = math.log(water_level_w)
     nat_value = (terms.weight + floor_multiplier) * terms.nat_bps

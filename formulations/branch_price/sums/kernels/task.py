@@ -47,7 +47,7 @@ class UserTerms(NamedTuple):
     min_count: int  # k_lo
     max_count: int  # k_hi
     is_continuous: bool  # whether power is continuous
-    watt_cost: float  # τ, the cost of one watt; used only with continuous power
+    watt_cost: float  # θ, the cost of one watt; used only with continuous power
     nat_bps: float  # B / ln 2, which converts nats to bit/s; used only with continuous power
     tolerance: float  # δ: pricing ends once its upper bound is within δ of the best profit
 

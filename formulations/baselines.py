@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...instances import Grant, Instance, score
-from ...instances.features import FEATURES
-from ...instances.instance import CONTINUOUS, RATE_TABLE
-from ...instances.objectives import OBJECTIVES, OTHER_OBJECTIVES, WEIGHTS
-from ...instances.rules import CONTIGUOUS, MIN_RATE
-from ..api import Answer, Context, context_like, excluding, formulation
-from ..blocks.solvers import MilpSolverName
-from ..milp import NO_MODEL, milp
+from ..instances import Grant, Instance, score
+from ..instances.features import FEATURES
+from ..instances.instance import CONTINUOUS, RATE_TABLE
+from ..instances.objectives import OBJECTIVES, OTHER_OBJECTIVES, WEIGHTS
+from ..instances.rules import CONTIGUOUS, MIN_RATE
+from .api import Answer, Context, context_like, excluding, formulation
+from .blocks.solvers import MilpSolverName
+from .milp import NO_MODEL, milp
 
 __all__ = ["max_global_ee", "max_sum_rate", "round_robin"]
 
