@@ -1,4 +1,18 @@
-"""`branch-price`: column generation over bundles, with a certificate for every bound."""
+"""`branch-price`: column generation over bundles, with a certificate for every bound.
+
+docs/mathematics.md states the method and defines its symbols. For a max-min objective, read:
+
+    minimum.py    the way from an instance to an answer
+    search.py     the stages of the search, in their order
+    bracket.py    the incumbent and the upper bound, which every stage tries to improve
+    heuristics/   allocations that need no LP
+    bounds/       upper bounds that need no LP
+    master/       the master LP, and the search tree that branches on its solution
+    pricer.py     pricing, on which every bound rests
+    kernels/      the inner loops of all these, which Numba compiles
+
+The objectives that are sums have a search of their own, in sums/.
+"""
 
 from typing import Annotated
 

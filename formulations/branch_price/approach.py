@@ -1,80 +1,120 @@
-"""From the LP alone to a gap of 0.1%: lower the bound, and separate just below it."""
+"""Column generation at the root: bring the gap down to 0.1% with the master LP, without branching.
+
+Two steps alternate. The *descent* lowers the upper bound toward the highest target at which the LP
+is feasible. Conflict resolution then looks for an allocation just below that bound.
+"""
 
 import math
 
 from .bracket import Bracket
-from .relaxation import Relaxation
+from .relaxation import MasterRelaxation
 from .trading import Trader
 
-CLOSE = 1e-3  # the gap that the search wants before it works on the last digits
-_LP_GAP = 1e-4  # to which the LP's highest target is found in the end, relative
-_ROUNDS = 25  # of one solve
-_LEAST_SHORTAGE = 1e-4  # a smaller one is not worth exact pricing
-_ELASTICITY = 1.2  # about the share by which the users' demand falls with the target
-_QUICK_ROUNDS = 4  # a refutation in so few rounds shows that the target was far too high
-_GROWING, _SHRINKING = 1.7, 0.8  # of the step down, after a quick refutation and a slow one
-_FIRST_EFFORTS, _LATER_EFFORTS = (10, 40), (40, 160, 640)  # the rounds of each separation
-_TRADING_EFFORT = 20
-_FEW_RBS = 6  # for each user. With fewer, the LP is seldom close to the optimum
-# The share of an RB by which a feasible LP may overuse it. The tree corrects a wrong "yes".
-_OVERUSE, _HASTY_OVERUSE = 0.3, 0.8
+CLOSE = 1e-3  # the search tries to reach this relative gap first, and only then a smaller one
+_LP_GAP = 1e-4  # the relative precision to which the last descent finds the LP's highest target
+_MAX_ROUNDS = 25  # the limit on the rounds of column generation at one target
+# Pricing is exact only if the users' bundles cost more than the supply by this fraction.
+_LEAST_SHORTAGE = 1e-4
+_ELASTICITY = 1.2  # if the target falls by 1%, Σ cₘ is expected to fall by this many percent
+_QUICK_ROUNDS = 4  # a refutation within this many rounds shows that the target was far too high
+_STEP_GROWTH = 1.7  # the factor on the step to the next target, after a quick refutation
+_STEP_SHRINKING = 0.8  # the factor on the step to the next target, after a slow refutation
+# A descent ends at slightly more than its precision, and aims at slightly less than the wanted gap,
+# so that rounding cannot cause one more solve.
+_SLIGHTLY_MORE = 1.01
+_SLIGHTLY_LESS = 0.99
+# The number of rounds in each attempt at conflict resolution, after the first descent and after
+# the second descent.
+_FIRST_ATTEMPTS = (10, 40)
+_LATER_ATTEMPTS = (40, 160, 640)
+_TRADING_WORK = 20  # the `work_factor` of the trading that ends this stage
+# With fewer RBs per user than this, the LP's bound is seldom close to the optimum, so the later
+# attempts to find an allocation near that bound are skipped.
+_FEW_RBS = 6
+# The LP counts as feasible if no RB's demand exceeds 1 by this much. If the LP is in fact
+# infeasible, the bound stays higher than it could be, and the search tree lowers it later.
+_OVERUSE = 0.3
+_HASTY_OVERUSE = 0.8  # replaces _OVERUSE in a hasty descent
 
 
-def approach(bracket: Bracket, relaxation: Relaxation, trader: Trader) -> None:
-    """Alternate between the bound and the allocation, each time with more effort."""
+def approach(bracket: Bracket, relaxation: MasterRelaxation, trader: Trader) -> None:
+    """Improve the upper bound and the incumbent in turn, first roughly and then with more work."""
     pricer = relaxation.pricer
-    steps = _Approach(bracket, relaxation)
-    steps.descend(steps.gap / 2, is_hasty=pricer.has_many_rbs)
-    steps.separate(_FIRST_EFFORTS)
-    steps.descend(_LP_GAP, is_hasty=False)
+    root = _RootSearch(bracket, relaxation)
+    root.descend(root.wanted_gap / 2, is_hasty=pricer.has_many_rbs)
+    root.find_allocation(_FIRST_ATTEMPTS)
+    root.descend(_LP_GAP, is_hasty=False)
     if pricer.rbs >= _FEW_RBS * pricer.users:
-        steps.separate(_LATER_EFFORTS)
-        if bracket.gap > steps.gap:
-            trader.improve(_TRADING_EFFORT)
+        root.find_allocation(_LATER_ATTEMPTS)
+        if bracket.gap > root.wanted_gap:
+            trader.improve(_TRADING_WORK)
 
 
-class _Approach:
-    def __init__(self, bracket: Bracket, relaxation: Relaxation) -> None:
-        self.bracket, self.relaxation = bracket, relaxation
-        self.gap = max(bracket.tolerance, CLOSE)
-        self._feasible = 0.0  # the highest target at which the LP has converged
+class _RootSearch:
+    """The two steps of this stage, and what they remember from one call to the next."""
+
+    def __init__(self, bracket: Bracket, relaxation: MasterRelaxation) -> None:
+        self.wanted_gap = max(bracket.tolerance, CLOSE)
+        self._bracket = bracket
+        self._relaxation = relaxation
+        self._feasible_target = 0.0  # the highest target at which the LP has seemed feasible
 
     def descend(self, precision: float, *, is_hasty: bool) -> None:
-        """Lower the bound to within `precision` of the highest target at which the LP is feasible.
+        """Lower the upper bound to the LP's highest feasible target, up to a relative `precision`.
 
-        It comes from above, since prices that refute one target say how far to go for the next,
-        and all columns stay valid. It bisects once it has gone too far. In haste, it separates
-        wherever the LP is feasible, and ends as soon as the gap is small enough.
+        The targets fall from above, for two reasons. The shortage at a refuted target suggests how
+        far to step down, and a bundle that reaches one target also reaches every lower target.
+        Once a target has not been refuted, the descent goes on by bisection.
+
+        A *hasty* descent is for users with many RBs, whose pricing is expensive. It looks for an
+        allocation whenever a target is not refuted, and ends as soon as the wanted gap is reached.
         """
-        bracket, relaxation = self.bracket, self.relaxation
-        step, unrefuted = precision, self._feasible
+        bracket = self._bracket
+        relaxation = self._relaxation
+        step = precision  # the relative distance from the upper bound to the next target
+        unrefuted = self._feasible_target  # the highest target that the LP has failed to refute
         overuse = _HASTY_OVERUSE if is_hasty else _OVERUSE
-        while bracket.is_open and bracket.refuted > unrefuted * (1 + 1.01 * precision):
-            if is_hasty and bracket.gap <= self.gap:
+        while bracket.is_open and bracket.refuted > unrefuted * (1 + _SLIGHTLY_MORE * precision):
+            if is_hasty and bracket.gap <= self.wanted_gap:
                 return
-            enough = bracket.value * (1 + 0.99 * self.gap) if is_hasty else 0.0
-            middle = math.sqrt(unrefuted) * math.sqrt(bracket.refuted)
-            target = max(bracket.refuted / (1 + step), middle, enough, bracket.next_target)
-            result = relaxation.solve(bracket.goal(target), _ROUNDS, overuse, _LEAST_SHORTAGE)
+            midpoint = math.sqrt(unrefuted) * math.sqrt(bracket.refuted)
+            target = max(bracket.refuted / (1 + step), midpoint, bracket.next_target)
+            if is_hasty:  # a bound at this target would already give the wanted gap
+                target = max(target, bracket.value * (1 + _SLIGHTLY_LESS * self.wanted_gap))
+
+            result = relaxation.solve(bracket.goal(target), _MAX_ROUNDS, overuse, _LEAST_SHORTAGE)
             if result is not None:
                 bracket.record(target, result)
-            if isinstance(result, dict):
-                step *= _GROWING if relaxation.rounds <= _QUICK_ROUNDS else _SHRINKING
-                step = min(step, self.gap) if is_hasty else step
-                step = max(step, precision, min(relaxation.shortage, 1) / _ELASTICITY)
+            is_refuted = isinstance(result, dict)
+            if is_refuted:
+                step = self._next_step(step, precision, is_hasty=is_hasty)
                 continue
             unrefuted = target
-            if relaxation.rounds < _ROUNDS:
-                self._feasible = target
-            if is_hasty and target > bracket.value * (1 + self.gap / 2):
-                self._separate_at(target / (1 + self.gap / 3), _FIRST_EFFORTS[0])
+            if relaxation.rounds < _MAX_ROUNDS:
+                self._feasible_target = target
+            if is_hasty and target > bracket.value * (1 + self.wanted_gap / 2):
+                # An allocation is easier to find a little below a target that the LP just reaches.
+                self._resolve_conflicts(target / (1 + self.wanted_gap / 3), _FIRST_ATTEMPTS[0])
 
-    def separate(self, efforts: tuple[int, ...]) -> None:
-        """Try for an allocation that leaves the wanted gap, with more and more rounds."""
-        for rounds in efforts:
-            if self.bracket.is_open and self.bracket.gap > self.gap:
-                self._separate_at(self.bracket.within(self.gap), rounds)
+    def find_allocation(self, attempts: tuple[int, ...]) -> None:
+        """Look for an allocation within the wanted gap of the bound, by conflict resolution.
 
-    def _separate_at(self, target: float, rounds: int) -> None:
-        if found := self.relaxation.separate(self.bracket.goal(target), rounds):
-            self.bracket.record(target, found)
+        `attempts` holds the number of rounds of each attempt.
+        """
+        bracket = self._bracket
+        for rounds in attempts:
+            if bracket.is_open and bracket.gap > self.wanted_gap:
+                self._resolve_conflicts(bracket.target_for_gap(self.wanted_gap), rounds)
+
+    def _next_step(self, step: float, precision: float, *, is_hasty: bool) -> float:
+        """The relative step down to the next target, after the LP has refuted a target."""
+        was_quick = self._relaxation.rounds <= _QUICK_ROUNDS
+        step *= _STEP_GROWTH if was_quick else _STEP_SHRINKING
+        if is_hasty:
+            step = min(step, self.wanted_gap)
+        step_that_ends_shortage = min(self._relaxation.shortage, 1) / _ELASTICITY
+        return max(step, precision, step_that_ends_shortage)
+
+    def _resolve_conflicts(self, target: float, rounds: int) -> None:
+        if found := self._relaxation.resolve_conflicts(self._bracket.goal(target), rounds):
+            self._bracket.record(target, found)

@@ -1,4 +1,8 @@
-"""The best allocation and the least refuted target, between which the optimum lies."""
+"""The incumbent and the lowest refuted target, between which the optimum lies.
+
+Every stage of the search asks the `Bracket` which target to try, and reports to the bracket what it
+has found: an allocation that reaches the target, or a proof that no allocation does.
+"""
 
 import math
 import time
@@ -10,22 +14,36 @@ from ...instances.checker import OPTIMALITY_TOLERANCE
 from .kernels.cell import Flags, Goal
 from .records import Bundles, Proof
 
-STEP = 5e-7  # the last target lies this far above the allocation: half of what "optimal" allows
-_CLOSE_ENOUGH = 1e-7  # so that a bound proven for an equal allocation, up to rounding, still serves
-LEAST_TARGET = math.ulp(0.0)  # what every EE above 0 reaches
-_REPORT_SECONDS = 0.005  # between two reports of a better bound, each of which takes 0.1 ms or more
+# To prove an allocation optimal, the search refutes a target that lies this fraction above the
+# allocation's value. STEP is half of OPTIMALITY_TOLERANCE; the other half is left for margins.
+STEP = 5e-7
+# An upper bound that lies at most this fraction above `next_target` also ends the search. Such a
+# bound may have been proven for an allocation whose value differs only by rounding.
+_CLOSE_ENOUGH = 1e-7
+LEAST_TARGET = math.ulp(0.0)  # the smallest positive float, so every EE above 0 reaches this target
+# The shortest time between two reports of a better bound. A report takes 0.1 ms or more.
+_REPORT_SECONDS = 0.005
 
 
 def just_above(value: float) -> float:
-    """The target whose refutation makes this value optimal."""
+    """The target that must be refuted to prove that an allocation of this value is optimal."""
     return max(value * (1 + STEP), math.nextafter(value, math.inf))
 
 
 class Bracket:
-    """The search for the highest target that all `rising` users can reach together.
+    """The state of a search for the highest target that all rising users can reach together.
 
-    The others keep their targets of `base`. Invariant: `best` is an allocation that meets those,
-    and `proof` shows that none takes the rising users to `refuted`.
+    The *rising* users are those whose minimum EE is maximised. In `branch-price` all users are
+    rising. In the later stages of `leximin`, the other users keep fixed targets.
+
+    Attributes:
+        base: The restrictions on all users, and the fixed targets of those who are not rising.
+        rising: (M,) whether each user is rising.
+        best: The incumbent, which is the best allocation found so far. It meets `base`.
+        value: The lowest EE of a rising user in `best`, in bit/J. It is the lower bound.
+        refuted: The lowest target that is proven to be out of reach. It is the upper bound.
+        proof: The proof that no allocation takes all rising users to `refuted`.
+        tolerance: The search ends once `refuted` is at most (1 + `tolerance`) times `value`.
     """
 
     def __init__(
@@ -37,20 +55,24 @@ class Bracket:
         on_progress: Callable[[], object],
         tolerance: float = OPTIMALITY_TOLERANCE,
     ) -> None:
-        """`ceiling` is an EE that some rising user cannot pass even with every RB.
+        """`ceiling` is an EE that some rising user cannot exceed even if it has every RB.
 
-        The bracket is closed once its bound is at most (1 + `tolerance`) times its value.
+        `on_progress` is called when the incumbent or the bound has improved.
         """
-        self.base, self.rising, self.best = base, rising, best
-        self.value = float(best.values[rising].min())  # the worst rising user's EE
+        self.base = base
+        self.rising = rising
+        self.best = best
+        self.value = float(best.values[rising].min())
         self.refuted = just_above(ceiling)
+        # Above the ceiling some user has no bundle, so its cₘ is infinite and any prices are a
+        # proof. Exemptions can break this argument, but a proof with exemptions is never published.
         self.proof: Proof = {"prices": [1] * len(base.capacity)}
-        self._on_progress = on_progress
         self.tolerance = tolerance
-        self._reported = time.perf_counter()
+        self._on_progress = on_progress
+        self._last_report_time = time.perf_counter()
 
     def goal(self, target: float) -> Goal:
-        """What it means to reach this target."""
+        """The goal in which every rising user must reach this target."""
         return self.base._replace(targets=np.where(self.rising, target, self.base.targets))
 
     @property
@@ -58,35 +80,47 @@ class Bracket:
         """The target whose refutation would end the search."""
         return max(just_above(self.value), self.value * (1 + self.tolerance) / (1 + STEP))
 
-    def within(self, gap: float) -> float:
-        """The target that an allocation must reach to leave this gap at most."""
+    def target_for_gap(self, gap: float) -> float:
+        """The target that a new incumbent must reach to bring the gap down to `gap`."""
         return max(self.refuted * (1 + STEP) / (1 + gap), just_above(self.value))
 
     @property
     def gap(self) -> float:
-        """The share by which the bound exceeds the value."""
+        """The fraction by which the upper bound exceeds the incumbent's value."""
         return self.refuted / self.value - 1 if self.value > 0 else math.inf
 
     @property
     def is_open(self) -> bool:
-        """Whether the gap is still above the tolerance."""
+        """Whether the gap is still above the tolerance, so that the search must go on."""
         return self.refuted > self.next_target * (1 + _CLOSE_ENOUGH)
 
-    def halfway(self, ceiling: float, least_gap: float) -> float:
-        """The geometric middle up to the ceiling or the bound; `next_target` in a narrow gap."""
-        low, high = self.next_target, min(ceiling, self.refuted)
+    def bisection_target(self, ceiling: float, least_gap: float) -> float:
+        """The geometric mean of `next_target` and the smaller of `ceiling` and the upper bound.
+
+        The result is `next_target` itself if the two ends differ by at most the fraction
+        `least_gap`, or if no allocation with a positive value is known.
+        """
+        low = self.next_target
+        high = min(ceiling, self.refuted)
         if self.value == 0 or high <= low * (1 + least_gap):
             return low
-        return math.sqrt(low) * math.sqrt(high)
+        return math.sqrt(low) * math.sqrt(high)  # the product low·high could overflow or underflow
 
     def record(self, target: float, result: Bundles | Proof) -> None:
-        """Take in an allocation that reaches the target, or a proof that none does."""
-        if isinstance(result, Bundles):
-            self.best, self.value = result, float(result.values[self.rising].min())
+        """Store an allocation that reaches the target, or a proof that no allocation does.
+
+        An allocation becomes the incumbent, so the caller must only pass a better one.
+        """
+        is_allocation = isinstance(result, Bundles)
+        if is_allocation:
+            self.best = result
+            self.value = float(result.values[self.rising].min())
         elif target <= self.refuted:
-            self.refuted, self.proof = target, result
-        # A better bound is no news without an allocation, and the last one is returned at once.
-        is_due = time.perf_counter() > self._reported + _REPORT_SECONDS
-        if isinstance(result, Bundles) or (is_due and self.value > 0 and self.is_open):
+            self.refuted = target
+            self.proof = result
+        # A bound is not reported before there is an allocation to go with it. The final bound is
+        # not reported either, because the search is about to return that bound in its answer.
+        is_due = time.perf_counter() > self._last_report_time + _REPORT_SECONDS
+        if is_allocation or (is_due and self.value > 0 and self.is_open):
             self._on_progress()
-            self._reported = time.perf_counter()
+            self._last_report_time = time.perf_counter()

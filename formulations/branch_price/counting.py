@@ -1,67 +1,141 @@
-"""The bound from prices that are all 1: the users need more RBs than there are."""
+"""Upper bounds by counting: the users need more RBs than there are.
+
+If every RB has the price 1, then cₘ is the smallest number of RBs with which user m reaches the
+target. The prices refute the target if Σ cₘ > J. This *counting bound* ignores that several users
+may want the same RB, so it is tight on a flat channel, where all RBs are equally good.
+
+Hall's theorem gives a similar proof, with prices of 0 and 1, when the optimum is 0.
+"""
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from ...instances import Instance
+from ...instances.inputs.values import Floats
+from ...instances.rates import highest_rates
 from .bracket import STEP, Bracket
-from .kernels.cell import NONE, Goal
+from .kernels.cell import NO_BUNDLE, NONE, Goal
 from .kernels.counting import raise_by_counting
 from .pricer import Pricer
 from .records import Bundles, Evaluation, Proof, leaf
 
-_FIRST_MARGIN = 1e-4  # above the estimate, which unevenly spaced levels can beat
-_ROUGH_MARGIN = 0.01  # above the value
+# While the counting bound is estimated, each new bundle must raise its user's EE by this fraction.
+_LEAST_GAIN = STEP / 8
+# The estimate can be too low if the levels are unevenly spaced. If the target just above the
+# estimate is not refuted, the next target lies this fraction above the estimate.
+_FIRST_MARGIN = 1e-4
+_MARGIN_GROWTH = 4  # each further target lies this many times as far above the estimate
+_ROUGH_MARGIN = 0.01  # `bound_roughly` first tries a target this fraction above the incumbent
+_ROUGH_MARGIN_GROWTH = 3  # each further target lies this many times as far above the incumbent
 
 
-class Counter:
-    """Carries each user's smallest bundle from one goal to the next."""
+class CountingBound:
+    """Finds counting bounds. It keeps each user's smallest bundle as a start for the next goal."""
 
     def __init__(self, pricer: Pricer, goal: Goal) -> None:
-        self.pricer, self.smallest = pricer, Bundles.none(goal)
-        self.prices = np.ones(len(goal.capacity))
+        self._pricer = pricer
+        self._smallest = Bundles.none(goal)
+        self._prices = np.ones(len(goal.capacity))
 
     def refute(self, goal: Goal) -> Proof | None:
-        """A proof, if there are too few RBs even though each user has its pick."""
-        return leaf(self.prices) if self._evaluate(goal).refuted else None
+        """A proof that the users together need more RBs than there are, or else None."""
+        return leaf(self._prices) if self._evaluate(goal).refuted else None
 
     def bound(self, bracket: Bracket) -> float:
-        """Give the bracket its first bound. Returns the optimum if no RB were contested."""
+        """Estimate the highest target that counting cannot refute, and refute a target just above.
+
+        The proof is recorded in the bracket. Returns the estimate, which would be the optimum if
+        no two users wanted the same RB.
+        """
         goal = bracket.goal(bracket.next_target)
         start = self._evaluate(goal)
         if start.refuted:
-            bracket.record(bracket.next_target, leaf(self.prices))
+            bracket.record(bracket.next_target, leaf(self._prices))
             return bracket.value
-        spare = float(self.prices @ goal.capacity - start.costs.sum())
-        state = start.costs, self.smallest.values.copy(), np.empty(len(self.prices), np.int16)
-        with self.pricer.kernel_call("solver"):
-            estimate = raise_by_counting(
-                self.pricer.cell, goal, bracket.rising, self.prices, spare, STEP / 8, *state
-            )
-        if estimate == np.inf:  # every rising user prefers an exemption
+        estimate = self._estimate(bracket, goal, start.costs)
+        if estimate == np.inf:  # every rising user has chosen an exemption, so nothing is learnt
             return bracket.next_target
-        estimate, margin = max(estimate, bracket.next_target), STEP
+        estimate = max(estimate, bracket.next_target)
+        margin = STEP
         while (target := estimate * (1 + margin)) <= bracket.refuted:
             if proof := self.refute(bracket.goal(target)):
                 bracket.record(target, proof)
                 break
-            margin = max(4 * margin, _FIRST_MARGIN)
+            margin = max(_MARGIN_GROWTH * margin, _FIRST_MARGIN)
         return estimate
 
     def bound_roughly(self, bracket: Bracket) -> None:
-        """A bound from a few trials, in case time runs out while users count up RB by RB."""
+        """Record a weaker counting bound, by trying a few targets above the incumbent.
+
+        `bound` adds RBs one at a time, which with very many RBs may not finish in the time limit.
+        """
         margin = _ROUGH_MARGIN
         while (target := bracket.next_target * (1 + margin)) < bracket.refuted:
             if proof := self.refute(bracket.goal(target)):
                 bracket.record(target, proof)
-            margin *= 3
+            margin *= _ROUGH_MARGIN_GROWTH
+
+    def _estimate(self, bracket: Bracket, goal: Goal, costs: Floats) -> float:
+        """The worst user's EE once all RBs are spent, if users start with bundles of `costs`."""
+        unspent_supply = float(self._prices @ goal.capacity - costs.sum())
+        values = self._smallest.values.copy()
+        scratch_bundle = np.empty(len(self._prices), np.int16)
+        with self._pricer.kernel_call("solver"):
+            return raise_by_counting(
+                self._pricer.cell,
+                goal,
+                bracket.rising,
+                self._prices,
+                unspent_supply,
+                _LEAST_GAIN,
+                costs,
+                values,
+                scratch_bundle,
+            )
 
     def _evaluate(self, goal: Goal) -> Evaluation:
-        """An exemption is priced at the fewest RBs at which not too many users want it."""
-        rbs = self.pricer.rbs
-        self.prices[rbs:] = np.maximum(self.prices[rbs:] - 1, 0)
+        """Price all users, with the price 1 on every RB.
+
+        In `leximin` the exemptions need prices too. Each starts at 1 below its previous price, and
+        rises in steps of 1 while more users choose the exemption than may have it. Any prices of 0
+        or more give a valid test, so this rule affects only how good the bound is.
+        """
+        rbs = self._pricer.rbs
+        smallest = self._smallest
+        exemption_prices = self._prices[rbs:]  # a view, so `self._prices` changes with it
+        exemption_prices[:] = np.maximum(exemption_prices - 1, 0)
         while True:
-            evaluation = self.pricer.evaluate(goal, self.prices, self.smallest)
-            scarce = (self.smallest.levels[:, rbs:] != NONE).sum(axis=0) > goal.capacity[rbs:]
-            if evaluation.refuted or not (scarce & (self.prices[rbs:] <= rbs)).any():
+            evaluation = self._pricer.evaluate(goal, self._prices, smallest)
+            demand = (smallest.levels[:, rbs:] != NONE).sum(axis=0)
+            is_overused = demand > goal.capacity[rbs:]
+            # Once an exemption costs more than all J RBs, raising its price further is of no use.
+            if evaluation.refuted or not (is_overused & (exemption_prices <= rbs)).any():
                 return evaluation
-            self.prices[rbs:] += scarce
-            self.smallest.values[self.smallest.values == np.inf] = -1.0
+            exemption_prices[is_overused] += 1
+            # The users who hold an exemption must choose again at its new price.
+            smallest.values[smallest.values == np.inf] = NO_BUNDLE
+
+
+def hall_prices(instance: Instance) -> Floats:
+    """(J,) prices that refute every positive target, if not all users can have a usable RB.
+
+    An RB is *usable* for a user if it gives that user a positive rate. By Hall's theorem, if no
+    matching gives every user a usable RB, then some k users have fewer than k usable RBs between
+    them. Those RBs get the price 1 and all others 0, so that Σ cₘ ≥ k > Σ πⱼ.
+
+    The k users are those whom a maximum matching leaves out, and all users whom alternating paths
+    reach from them.
+    """
+    usable = highest_rates(instance) > 0  # (M, J)
+    matched_user = maximum_bipartite_matching(csr_array(usable), perm_type="row")  # (J,)
+    is_reached = np.zeros(instance.rbs, dtype=bool)
+    users = np.setdiff1d(np.arange(instance.users), matched_user)
+    while len(users) > 0:
+        newly_reached = usable[users].any(axis=0) & ~is_reached
+        is_reached |= newly_reached
+        users = matched_user[newly_reached]
+    return is_reached.astype(np.float64)
+
+
+Counter = CountingBound

@@ -1,7 +1,8 @@
-"""From the LP to an allocation, by settling one user after the other on its heaviest bundle.
+"""Diving: a heuristic that fixes one user's bundle, solves the master LP again, and repeats.
 
-Where users are alike, branching on one RB changes little, since another user takes the same role.
-Settling a whole bundle does not have that fault, but it proves nothing.
+It is meant for users who value the RBs in the same proportions. Branching on one RB changes little
+for such users, since another user can take over the role of the restricted user. Fixing a whole
+bundle does make progress. It also excludes some allocations, so a failed dive proves nothing.
 """
 
 import numpy as np
@@ -9,44 +10,60 @@ import numpy as np
 from .kernels.cell import NONE, Goal
 from .kernels.pool import SLOTS
 from .records import Bundles
-from .relaxation import Relaxation
+from .relaxation import MasterRelaxation
 
-_LP_ROUNDS, _OVERUSE = 12, 0.1
-_SEPARATION_ROUNDS = 10
-_CHOICES = 2  # of the user to settle next
+_LP_ROUNDS = 12  # the limit on the rounds of column generation after a bundle has been fixed
+_OVERUSE = 0.1  # the LP counts as feasible if no RB's demand exceeds 1 by this much
+_CONFLICT_ROUNDS = 10  # the rounds of conflict resolution after each solve of the LP
+_CHOICES = 2  # how many different users a dive may try to fix at one point
 
 
-def dive(start: Relaxation, goal: Goal, most_solves: int) -> Bundles | None:
-    """An allocation that reaches the goal, if a depth-first search finds one soon enough."""
-    pending = [(start, goal, Bundles.none(goal))]
-    for _ in range(most_solves):
-        if not pending:
+def dive(start: MasterRelaxation, goal: Goal, max_solves: int) -> Bundles | None:
+    """Search depth first for an allocation that reaches the goal, with at most `max_solves` LPs."""
+    # Each item holds an LP to start from, the goal of the remaining users, and the fixed bundles.
+    stack = [(start, goal, Bundles.none(goal))]
+    for _ in range(max_solves):
+        if not stack:
             break
-        parent, rest, settled = pending.pop()
+        parent, remaining_goal, fixed = stack.pop()
         relaxation = parent.copy()
-        result = relaxation.solve(rest, _LP_ROUNDS, _OVERUSE)
-        result = result or relaxation.separate(rest, _SEPARATION_ROUNDS)
-        if isinstance(result, Bundles):
-            values = np.maximum(result.values, settled.values)
-            return Bundles(values, np.maximum(result.levels, settled.levels))
+        result = relaxation.solve(remaining_goal, _LP_ROUNDS, _OVERUSE)
         if result is None:
-            for user in reversed(_most_decided(relaxation, rest)):
-                pending.append((relaxation, *_settle(rest, settled, relaxation.heaviest, user)))
+            result = relaxation.resolve_conflicts(remaining_goal, _CONFLICT_ROUNDS)
+        if isinstance(result, Bundles):
+            # Each user holds RBs in only one of the two records, so the maximum merges them.
+            values = np.maximum(result.values, fixed.values)
+            levels = np.maximum(result.levels, fixed.levels)
+            return Bundles(values, levels)
+        if result is None:
+            for user in reversed(_users_to_fix(relaxation, remaining_goal)):
+                next_goal, next_fixed = _fix(remaining_goal, fixed, relaxation.heaviest, user)
+                stack.append((relaxation, next_goal, next_fixed))
     return None
 
 
-def _most_decided(relaxation: Relaxation, rest: Goal) -> list[int]:
-    """The unsettled users with the largest weight on one bundle, from the largest down."""
-    pool, unsettled = relaxation.pool, np.flatnonzero(rest.targets > 0)
-    weights = np.where(np.arange(SLOTS) < pool.filled[:, None], pool.weights, 0).max(axis=1)
-    return unsettled[np.argsort(-weights[unsettled], kind="stable")][:_CHOICES].tolist()
+def _users_to_fix(relaxation: MasterRelaxation, remaining_goal: Goal) -> list[int]:
+    """The remaining users who have the largest column weight on a single bundle, largest first."""
+    pool = relaxation.pool
+    remaining = np.flatnonzero(remaining_goal.targets > 0)
+    is_filled = np.arange(SLOTS) < pool.filled[:, None]
+    largest_weight = np.where(is_filled, pool.weights, 0).max(axis=1)
+    order = np.argsort(-largest_weight[remaining], kind="stable")
+    return remaining[order][:_CHOICES].tolist()
 
 
-def _settle(rest: Goal, settled: Bundles, bundles: Bundles, user: int) -> tuple[Goal, Bundles]:
-    """The user leaves with its bundle: what is left to do, and what is settled."""
-    settled = settled.copy()
-    settled.values[user], settled.levels[user] = bundles.values[user], bundles.levels[user]
-    capacity = rest.capacity - (bundles.levels[user] != NONE)
-    targets, allowed = rest.targets.copy(), rest.allowed & (capacity > 0)
-    targets[user], allowed[user] = 0.0, False
-    return rest._replace(targets=targets, allowed=allowed, capacity=capacity), settled
+def _fix(goal: Goal, fixed: Bundles, bundles: Bundles, user: int) -> tuple[Goal, Bundles]:
+    """Fix a user to its bundle in `bundles`.
+
+    Returns the goal without this user and its resources, and `fixed` with the bundle added.
+    """
+    fixed = fixed.copy()
+    fixed.values[user] = bundles.values[user]
+    fixed.levels[user] = bundles.levels[user]
+    is_held = bundles.levels[user] != NONE
+    capacity = goal.capacity - is_held
+    allowed = goal.allowed & (capacity > 0)
+    allowed[user] = False
+    targets = goal.targets.copy()
+    targets[user] = 0.0
+    return goal._replace(targets=targets, allowed=allowed, capacity=capacity), fixed

@@ -1,4 +1,4 @@
-"""The search for the best minimum EE of all users, and its result as an answer."""
+"""From an instance to an answer: run the search for the max-min EE, and package its result."""
 
 from collections.abc import Callable
 from typing import cast
@@ -19,54 +19,64 @@ from .pricer import Pricer
 from .records import Bundles, within_limits
 from .search import Search
 
-_CLAIM_MARGIN = 1e-8  # a certificate claims this much less than was shown: the verifier's margin
+# The bound in an answer lies this fraction above the target that was refuted. The verifier lowers
+# a certificate's target slightly before it checks the proof, and the proof must still hold there.
+_CLAIM_MARGIN = 1e-8
 
 
 def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
-    """A search's answer, with an allocation that the checker accepts. See `limits.py`."""
+    """Run a search, and make sure that the checker accepts the allocation in its answer.
+
+    The search uses budgets and floors that are slightly wider than the checker's (see `limits.py`).
+    If its allocation needs that extra room, a second search with narrower limits supplies the
+    allocation. The bound always comes from the first search.
+    """
     wide = search(Pricer(instance, context))
     if not is_refused(instance, cast(AnyAllocation, wide.allocation)):
         return wide
-    # Its bounds would not hold for the instance, so this search reports nothing.
+    # Bounds found within narrower limits do not hold for the instance, so nothing is reported.
     silent = Context(time_limit=context.time_left(), memory_limit_bytes=context.memory_limit_bytes)
-    return with_allocation_of(wide, search(Pricer(instance, silent, narrowed(instance))))
+    narrow = search(Pricer(instance, silent, narrowed(instance)))
+    return with_allocation_of(wide, narrow)
 
 
 def solve(pricer: Pricer, tolerance: float) -> Answer:
-    """The optimum and its certificate, or at the time limit the best of each so far."""
+    """The optimum and its certificate, or at the time limit the best allocation and bound found."""
 
     def report() -> None:
-        pricer.context.report(answer(pricer, bracket, bracket.best.levels))
+        pricer.context.report(as_answer(pricer, bracket, bracket.best.levels))
 
     bracket = open_bracket(pricer.instance, report, tolerance)
-    timed_out = on_time(pricer, lambda: Search(pricer, bracket.base).close(bracket))
-    return answer(pricer, bracket, bracket.best.levels, timed_out)
+    timed_out = run_with_timer(pricer, lambda: Search(pricer, bracket.base).close(bracket))
+    return as_answer(pricer, bracket, bracket.best.levels, timed_out)
 
 
 def open_bracket(
     instance: Instance, on_progress: Callable[[], object], tolerance: float = OPTIMALITY_TOLERANCE
 ) -> Bracket:
-    """The empty allocation, and a bound that needs no search."""
+    """The bracket at the start: the empty allocation, and an upper bound that needs no search."""
     goal = open_goal(instance)
+    everyone = np.ones(instance.users, dtype=np.bool_)
     empty = Bundles(np.zeros(instance.users), Bundles.none(goal).levels)
-    everyone, ceiling = np.ones(instance.users, dtype=np.bool_), float(ee_ceilings(instance).min())
+    ceiling = float(ee_ceilings(instance).min())
     return Bracket(goal, everyone, empty, ceiling, on_progress, tolerance)
 
 
-def on_time(pricer: Pricer, work: Callable[[], object]) -> bool:
-    """`within_limits`, for work whose kernels must be told when the time is up."""
+def run_with_timer(pricer: Pricer, work: Callable[[], object]) -> bool:
+    """Call `work`, and stop its kernels at the time limit. Returns whether time ran out."""
 
-    def watched() -> None:
+    def timed_work() -> None:
         with pricer.stopping_on_time():
             work()
 
-    return within_limits(watched)
+    return within_limits(timed_work)
 
 
-def answer(
+def as_answer(
     pricer: Pricer, bracket: Bracket, levels: Levels, timed_out: bool = False, **stats: int
 ) -> Answer:
-    """An allocation (M, R), with the bracket's bound and its proof."""
+    """The answer with the allocation `levels` (M, R), and the bracket's upper bound and proof."""
+    # If even the smallest positive target is refuted, the optimum is exactly 0.
     bound = bracket.refuted * (1 + _CLAIM_MARGIN) if bracket.refuted > LEAST_TARGET else 0.0
     return Answer(
         pricer.triples(levels),

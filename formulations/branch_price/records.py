@@ -1,4 +1,4 @@
-"""What the stages of the search hand to one another."""
+"""The records that the stages of a search pass to each other, and the errors that end a search."""
 
 import logging
 from collections.abc import Callable
@@ -10,7 +10,9 @@ import numpy as np
 from ...instances.inputs.values import Floats
 from .kernels.cell import NO_BUNDLE, NONE, Goal, Levels
 
-Proof = dict[str, Any]  # a node of a certificate, which shows that a goal is out of reach
+# A proof that no allocation reaches a goal. It is a node of a certificate: either a leaf with
+# prices, or a branch with a proof for each of its two sides. See docs/certificates.md, "Format".
+Proof = dict[str, Any]
 
 
 class OutOfTime(Exception):
@@ -18,11 +20,11 @@ class OutOfTime(Exception):
 
 
 class Undecided(Exception):
-    """Pricing or the tree would need more memory than it may use."""
+    """Pricing or the search tree would need more memory than is allowed."""
 
 
 def within_limits(work: Callable[[], object]) -> bool:
-    """Do the work until it ends or meets a limit. Returns whether that was the time limit."""
+    """Call `work`, which may run out of time or memory. Returns whether it ran out of time."""
     try:
         work()
     except OutOfTime:
@@ -36,34 +38,31 @@ def within_limits(work: Callable[[], object]) -> bool:
 
 @dataclass(frozen=True)
 class Bundles:
-    """A bundle for each user. Where they fit together they are an allocation."""
+    """One bundle for each user. If they overuse no resource, they form an allocation."""
 
-    values: Floats  # (M,) bit/J; NO_BUNDLE for none, and infinite with an exemption
-    levels: Levels  # (M, R) a level, or NONE
+    # (M,) each user's EE in bit/J. It is NO_BUNDLE for a user without a bundle. For a user who
+    # holds an exemption it is infinite, since that user counts as reaching any target.
+    values: Floats
+    levels: Levels  # (M, R) each user's level on each resource, or NONE where it holds nothing
 
     @classmethod
     def none(cls, goal: Goal) -> "Bundles":
-        """No bundle for any user."""
-        shape = goal.allowed.shape
-        return cls(np.full(shape[0], NO_BUNDLE), np.full(shape, NONE, dtype=np.int16))
+        """The record in which no user has a bundle."""
+        users, resources = goal.allowed.shape
+        return cls(np.full(users, NO_BUNDLE), np.full((users, resources), NONE, dtype=np.int16))
 
     def copy(self) -> "Bundles":
-        """Ones that a kernel may change."""
+        """A copy with its own arrays, which a kernel may overwrite."""
         return Bundles(self.values.copy(), self.levels.copy())
-
-    def reach(self, goal: Goal) -> bool:
-        """Whether they fit together and meet every target."""
-        demand = (self.levels != NONE).sum(axis=0)
-        return bool((self.values >= goal.targets).all() and (demand <= goal.capacity).all())
 
 
 class Evaluation(NamedTuple):
-    """What some prices show about a goal."""
+    """The result of pricing all users at one set of prices."""
 
-    refuted: bool
-    costs: Floats  # (M,) the prices of the cheapest bundles found
+    refuted: bool  # whether the prices refute the goal
+    costs: Floats  # (M,) the price of the cheapest bundle that was found for each user
 
 
 def leaf(prices: Floats) -> Proof:
-    """Whole prices as a leaf of a certificate."""
+    """The proof that consists of these integer prices alone, with no branch."""
     return {"prices": prices.astype(np.int64).tolist()}

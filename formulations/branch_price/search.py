@@ -1,46 +1,90 @@
-"""The stages of the search: ever dearer methods, until the allocation and the bound meet."""
+"""The search for the max-min EE: a series of stages, from the cheapest to the most expensive.
+
+Each stage tries to improve the incumbent or the upper bound in a `Bracket`, and the search ends
+when the two meet. The stages differ in how they choose targets and prices, but every upper bound is
+proven in the same way: pricing shows that Σ cₘ > Σ πⱼ. So the constants in this module affect the
+time that a search takes, and never the validity of its bound.
+
+See docs/mathematics.md, "The dual, and what refutes a target".
+"""
 
 import math
 
+from ...instances.inputs.values import Floats
 from .approach import CLOSE, approach
+from .auctions import hold_auctions, opening_prices
 from .bracket import STEP, Bracket, just_above
-from .counting import Counter
+from .counting import CountingBound, hall_prices
 from .diving import dive
-from .hall import hall_prices
 from .kernels.cell import Goal
-from .opening import open_search, opening_prices
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
-from .relaxation import Relaxation
-from .time_sharing import ROUNDS, share_time
+from .relaxation import MasterRelaxation
+from .time_sharing import ROUNDS, TimeSharing, share_time
 from .trading import Trader
 from .tree import Tree
 
-_VERY_MANY_RBS, _VERY_LONG_RUNS = 200, 64  # RBs for each user
-# With so many RBs for each user, closer prices and some trading usually leave a gap of 0.1%.
-_FINE_GRAINED, _FINE_ROUNDS, _FINE_TRADES, _FINE_EFFORT = 64, 40, 2, 300
-_FITS = 3  # of the model, each to the last assignment of time sharing, if users have many RBs
-_WIDE_GAP = 0.04  # counting has left this much, so the number of RBs is not all that matters
-_FEW_RBS = 12  # with so few, the LP needs no better start
-_ESTIMATE_MARGIN = 5e-5  # above the target that time sharing should refute
-_EFFORT_IF_ALIKE = 2000  # of trading, which then often finds the optimum
-_FIRST_STEP, _LEAST_STEP = 1e-4, 2e-5  # by which the tree's target lies below the bound, relative
-# The nodes after which the heuristics get a turn. Each wait is half as long again.
-_FIRST_NODES, _FIRST_NODES_IF_CLOSE = 2, 32
-_EFFORT_A_NODE = 20  # of trading, in that turn
-_ROUNDS_A_NODE, _ROUNDS_A_NODE_IF_CLOSE = 120, 3  # of each separation, in that turn
-_SOLVES_A_NODE = 4  # of a dive, in that turn
-_MOST_RETREATS = 2
-_SEPARATION_GAP = 1e-5
+# The opening.
+_VERY_MANY_RBS = 200  # with at least this many RBs per user, time sharing runs before counting
+_VERY_LONG_RUNS = 64  # replaces _VERY_MANY_RBS if the RBs must be contiguous
+# The first auction's target lies this fraction below the EE that counting estimates. Rounding could
+# otherwise make the very bundle that has this EE miss the target.
+_ROUNDING = 1e-12
+_OPENING_TRADING_WORK = 10  # the `work_factor` of the trading in the opening
+
+# Time sharing.
+_FEW_RBS = 12  # with at most this many RBs in total, the LP is fast, and time sharing is skipped
+# Unless users have many RBs, time sharing runs only if the relative gap is above this. Such a gap
+# shows that it matters which RBs a user gets, and not only how many.
+_WIDE_GAP = 0.04
+_FITS = 3  # if users have many RBs, time sharing runs this often, each time on a refitted model
+# The prices of time sharing are tested at a target this fraction above the lowest target that they
+# are estimated to refute.
+_ESTIMATE_MARGIN = 5e-5
+# A cell with at least this many RBs per user is *fine-grained*. More accurate prices and some
+# trading then usually bring the gap down to 0.1% without the LP.
+_FINE_GRAINED = 64
+_FINE_ROUNDS = 40  # the number of rounds of time sharing in a fine-grained cell
+_FINE_TRADES = 2  # how often trading follows time sharing in a fine-grained cell
+_FINE_TRADING_WORK = 300  # the `work_factor` of the trading in a fine-grained cell
+
+# Partitioning.
+_PARTITION_TRADING_WORK = 2000  # with this `work_factor`, trading often finds the best partition
+
+# Branch and price.
+_FIRST_STEP = 1e-4  # the tree's first target lies this fraction below the upper bound
+_LEAST_STEP = 2e-5  # the smallest fraction by which the tree's target lies below the upper bound
+# After a refutation, the step down to the next target is multiplied by the first factor if the tree
+# has not grown, and by the second if the tree has grown slowly or is still small.
+_STEP_GROWTH_IF_SAME_TREE = 3.0
+_STEP_GROWTH_IF_SLOW_TREE = 1.5
+_SMALL_TREE = 8  # a tree with fewer leaves than this counts as small
+# The tree pauses for the heuristics when it has used up an allowance of nodes, and the allowance
+# then grows by half. It starts at the first value, or at the second if the gap is at most CLOSE.
+_FIRST_NODES = 2
+_FIRST_NODES_IF_CLOSE = 32
+# In such a pause, each heuristic gets work in proportion to the allowance of nodes.
+_TRADING_WORK_PER_NODE = 20
+_DIVE_SOLVES_PER_NODE = 4
+_CONFLICT_ROUNDS_PER_NODE = 120
+_CONFLICT_ROUNDS_PER_NODE_IF_CLOSE = 3
+_TARGETS_PER_PAUSE = 2  # how many targets conflict resolution tries if the gap is above CLOSE
+_BISECTION_GAP = 1e-5  # the relative precision of the bisection in `_resolve_conflicts_finely`
 
 
 class Search:
-    """Closes brackets on one set of resources, and keeps its prices from one to the next."""
+    """Runs the stages on a bracket, until the bracket's bounds meet.
+
+    `leximin` uses one `Search` for several brackets with the same resources. The prices and columns
+    that were found for one bracket are then the starting point for the next.
+    """
 
     def __init__(self, pricer: Pricer, goal: Goal) -> None:
-        self.pricer, self.counter = pricer, Counter(pricer, goal)
-        self._goal, self._relaxation = goal, None
-        self._are_alike = False  # whether all users value the RBs in the same proportions
+        self.pricer = pricer
+        self._counting = CountingBound(pricer, goal)
+        self._goal = goal
+        self._relaxation: MasterRelaxation | None = None
+        self._are_proportional = False  # whether all users value the RBs in the same proportions
 
     def close(self, bracket: Bracket) -> None:
         """Find the optimum and its proof. Each stage runs only while a gap is left."""
@@ -54,156 +98,238 @@ class Search:
         self._branch_and_price(bracket, trader)
 
     def decide(self, goal: Goal, start: Bundles) -> Bundles | Proof:
-        """An allocation that reaches one goal, or the proof that none does."""
+        """An allocation that reaches one given goal, or a proof that no allocation does.
+
+        Four methods are tried, the cheapest first. The auction begins at the allocation `start`.
+        """
         result = (
-            self.counter.refute(goal)
+            self._counting.refute(goal)
             or self.pricer.auction(goal, start, opening_prices(goal))
             or self.relaxation.solve(goal)
             or Tree(goal, self.relaxation).decide(goal.targets)
         )
-        assert result is not None
+        assert result is not None  # a tree without a node limit always decides
         return result
 
     @property
-    def relaxation(self) -> Relaxation:
-        """The root's LP, which most instances never need."""
-        self._relaxation = self._relaxation or Relaxation(self.pricer, self._goal)
+    def relaxation(self) -> MasterRelaxation:
+        """The master LP at the root. It is built on first use, since most instances need no LP."""
+        if self._relaxation is None:
+            self._relaxation = MasterRelaxation(self.pricer, self._goal)
         return self._relaxation
 
     def _open(self, bracket: Bracket, trader: Trader) -> None:
-        """Counting takes a step for each RB that it adds, so with many RBs it does not go first."""
+        """The opening: find an allocation and a bound, usually a few percent apart, without an LP.
+
+        The counting bound takes one pricing call for each RB that it hands out. With very many RBs
+        that is slow, so a rough counting bound and time sharing come first.
+        """
         pricer = self.pricer
         if pricer.deals_first:
             trader.deal()
         very_many = _VERY_LONG_RUNS if pricer.cell.contiguous else _VERY_MANY_RBS
         if pricer.rbs >= very_many * pricer.users and bracket.value > 0:
-            self.counter.bound_roughly(bracket)
+            self._counting.bound_roughly(bracket)
             self._share_time(bracket, trader)
-            if not self.counter.refute(bracket.goal(bracket.refuted)):
-                return  # counting cannot beat that bound
-        open_search(self.counter, trader)
+            if not self._counting.refute(bracket.goal(bracket.refuted)):
+                return  # counting cannot refute the current upper bound, so it cannot lower it
+        self._count_and_allocate(bracket, trader)
+
+    def _count_and_allocate(self, bracket: Bracket, trader: Trader) -> None:
+        """Find the counting bound, and look for an allocation that reaches it.
+
+        One auction at that bound often ends the search. Otherwise the RBs are dealt and traded,
+        or, where trading does not apply, auctions at other targets follow.
+        """
+        pricer = self.pricer
+        target = self._counting.bound(bracket) * (1 - _ROUNDING)
+        if not bracket.is_open:
+            return
+        target = max(target, bracket.next_target)
+        found = pricer.auction(bracket.goal(target), bracket.best, opening_prices(bracket.base))
+        if found:
+            bracket.record(target, found)
+        if not pricer.deals_first and bracket.is_open:
+            trader.deal()
+        if trader.has_model:
+            trader.improve(_OPENING_TRADING_WORK)
+        elif found:
+            hold_auctions(pricer, bracket, failed_target=math.inf)
+        elif target > bracket.next_target:
+            hold_auctions(pricer, bracket, failed_target=target)
 
     def _serve_everyone(self, bracket: Bracket) -> None:
-        """Leave 0 behind, or prove that it is the optimum: by Hall's theorem, if that is enough."""
+        """If the incumbent's value is 0, find a positive value or prove that the optimum is 0.
+
+        The prices from Hall's theorem are tried first. They ignore floors and contiguous RBs, so
+        under those rules the proof can need the search tree.
+        """
         if bracket.value > 0 or not bracket.is_open:
             return
         target = bracket.next_target
-        goal = bracket.goal(target)
-        if len(goal.lower_targets) == 0:
-            prices = hall_prices(self.pricer.instance)
-            if self.pricer.evaluate(goal, prices, Bundles.none(goal)).refuted:
-                bracket.record(target, leaf(prices))
-                return
-        bracket.record(target, self.decide(goal, bracket.best))
+        has_exemptions = len(bracket.base.lower_targets) > 0
+        if not has_exemptions and self._refute(bracket, target, hall_prices(self.pricer.instance)):
+            return
+        bracket.record(target, self.decide(bracket.goal(target), bracket.best))
 
     def _share_time(self, bracket: Bracket, trader: Trader) -> None:
-        """Where counting is weak, bound by the prices of time sharing, and start the LP there."""
-        pricer, sharing = self.pricer, None
+        """Try the prices of time sharing for a better bound, and start the LP from those prices."""
+        pricer = self.pricer
         if not (bracket.is_open and trader.has_model and pricer.rbs > _FEW_RBS):
             return
-        is_fine = pricer.rbs >= _FINE_GRAINED * pricer.users
-        for _ in range(_FITS if pricer.has_many_rbs else int(bracket.gap > _WIDE_GAP)):
-            model = trader.model(bracket.next_target)
-            if sharing := share_time(model, _FINE_ROUNDS if is_fine else ROUNDS):
+        if not (pricer.has_many_rbs or bracket.gap > _WIDE_GAP):
+            return
+        is_fine_grained = pricer.rbs >= _FINE_GRAINED * pricer.users
+        fits = _FITS if pricer.has_many_rbs else 1
+        rounds = _FINE_ROUNDS if is_fine_grained else ROUNDS
+        sharing = None
+        for _ in range(fits):
+            sharing = share_time(trader.model(bracket.next_target), rounds)
+            if sharing is not None:
                 trader.try_assignment(sharing.owner)
         if sharing is None:
             return
-        self._are_alike, self.relaxation.prices = sharing.are_alike, sharing.prices.copy()
+
+        self._are_proportional = sharing.are_proportional
+        self.relaxation.prices = sharing.prices.copy()
         target = sharing.target * (1 + _ESTIMATE_MARGIN)
         if bracket.value < target < bracket.refuted:
-            goal = bracket.goal(target)
-            none, precision = Bundles.none(goal), _ESTIMATE_MARGIN / 2
-            if pricer.evaluate(goal, sharing.prices, none, precision).refuted:
-                bracket.record(target, leaf(sharing.prices))
-        for _ in range(_FINE_TRADES if is_fine else 0):
-            if bracket.gap > max(bracket.tolerance, CLOSE):
-                trader.improve(_FINE_EFFORT)
+            self._refute(bracket, target, sharing.prices, precision=_ESTIMATE_MARGIN / 2)
+        if is_fine_grained:
+            for _ in range(_FINE_TRADES):
+                if bracket.gap > max(bracket.tolerance, CLOSE):
+                    trader.improve(_FINE_TRADING_WORK)
 
     def _partition(self, bracket: Bracket, trader: Trader) -> None:
-        """Solve the number partitioning problem of users who value the RBs alike.
+        """Handle users who value the RBs in the same proportions, as in number partitioning.
 
-        At prices in proportion to the values, the cheapest bundle is the one that wastes least.
-        If that is more than a user's share of the supply, the target is refuted. Otherwise the
-        users take such bundles one after the other, which for two users cannot fail. The LP would
-        have to find these prices to their last digits.
+        Time sharing then prices each RB in proportion to its value, so a user's cheapest bundle is
+        the one that exceeds the target by the least. If even these bundles cost more than the
+        supply, the target is refuted. Otherwise the users take such bundles one after the other.
+        For two users that always succeeds, since the first leaves enough value for the second.
+
+        The master LP does this job badly, because it would have to find these prices exactly.
         """
-        while self._are_alike and bracket.is_open and trader.has_model:
-            if not (sharing := share_time(trader.model(bracket.next_target))):
+        while self._are_proportional and bracket.is_open and trader.has_model:
+            sharing = share_time(trader.model(bracket.next_target))
+            if sharing is None:
                 return
-            trader.improve(_EFFORT_IF_ALIKE, sharing.target)
-            target = bracket.next_target
-            goal, prices = bracket.goal(target), sharing.prices
-            if not bracket.is_open:
+            trader.improve(_PARTITION_TRADING_WORK, sharing.target)
+            if not bracket.is_open or self._refute(bracket, bracket.next_target, sharing.prices):
                 return
-            if self.pricer.evaluate(goal, prices, Bundles.none(goal)).refuted:
-                bracket.record(target, leaf(prices))
+            if not self._serve_in_turn(bracket, sharing):
                 return
-            # A perfect partition is the most likely, if there are many ways to divide the RBs.
-            for aim in sorted({max(sharing.target * (1 - STEP), target), target}, reverse=True):
-                if found := self.pricer.serve_in_turn(bracket.goal(aim), prices):
-                    bracket.record(aim, found)
-                    break
-            else:
-                return
+
+    def _serve_in_turn(self, bracket: Bracket, sharing: TimeSharing) -> bool:
+        """Let each user in turn take its cheapest bundle. Returns whether the incumbent improved.
+
+        The first target is that of a perfect partition, in which no value is wasted. If there are
+        many ways to divide the RBs, such a partition is likely to exist.
+        """
+        targets = [bracket.next_target]
+        perfect_target = sharing.target * (1 - STEP)
+        if perfect_target > bracket.next_target:
+            targets.insert(0, perfect_target)
+        for target in targets:
+            if found := self.pricer.serve_in_turn(bracket.goal(target), sharing.prices):
+                bracket.record(target, found)
+                return True
+        return False
 
     def _branch_and_price(self, bracket: Bracket, trader: Trader) -> None:
-        """Refute ever lower targets with one tree, until it meets an allocation.
+        """Refute lower and lower targets with one search tree, until the bound meets the incumbent.
 
-        Splits that are chosen where a node is barely feasible keep the tree much smaller than
-        those chosen at a target that is too low.
+        The targets fall in small steps, so that each split is chosen where its node's LP is barely
+        feasible. Splits that are chosen at a target far below that point give a much larger tree.
         """
         if not bracket.is_open:
             return
-        tree, step = Tree(bracket.goal(bracket.refuted), self.relaxation), _FIRST_STEP
+        tree = Tree(bracket.goal(bracket.refuted), self.relaxation)
+        step = _FIRST_STEP  # the relative distance from the upper bound to the next target
         nodes = _FIRST_NODES if bracket.gap > CLOSE else _FIRST_NODES_IF_CLOSE
         while bracket.is_open:
-            target, leaves = max(bracket.refuted * (1 - step), bracket.next_target), tree.leaves
-            value, result = bracket.value, tree.decide(bracket.goal(target).targets, leaves + nodes)
+            target = max(bracket.refuted * (1 - step), bracket.next_target)
+            leaves_before = tree.leaves
+            value_before = bracket.value
+            # A lower target reopens every leaf, so those leaves do not count against the allowance.
+            result = tree.decide(bracket.goal(target).targets, leaves_before + nodes)
             if result is None:
-                trader.improve(_EFFORT_A_NODE * nodes)
-                self._dive(bracket, nodes)
-                self._separate(bracket, tree, target, nodes)
+                self._run_heuristics(bracket, trader, tree, target, nodes)
                 nodes = nodes * 3 // 2
             else:
                 bracket.record(target, result)
-            if bracket.value > value:
+            if bracket.value > value_before:
                 self._partition(bracket, trader)
-            if isinstance(result, dict):
-                step *= _pace(leaves, tree.leaves)
-            elif tree.leaves > 1:  # the target was too low
-                step = max((1 - max(target, bracket.value) / bracket.refuted) / 2, _LEAST_STEP)
 
-    def _dive(self, bracket: Bracket, nodes: int) -> None:
-        """If users are alike, try for an allocation that halves the gap."""
-        if self._are_alike and bracket.is_open:
-            target = bracket.within(max(bracket.tolerance, bracket.gap / 2))
-            solves = self.pricer.users + _SOLVES_A_NODE * nodes
-            if found := dive(self.relaxation, bracket.goal(target), solves):
-                bracket.record(target, found)
+            is_refuted = isinstance(result, dict)
+            if is_refuted:
+                step *= _step_growth(leaves_before, tree.leaves)
+            elif tree.leaves > 1:  # the target was too low, so go halfway back to the upper bound
+                distance = 1 - max(target, bracket.value) / bracket.refuted
+                step = max(distance / 2, _LEAST_STEP)
 
-    def _separate(self, bracket: Bracket, tree: Tree, ceiling: float, nodes: int) -> None:
-        """Look for better allocations while the tree is slow, in case time runs out."""
+    def _run_heuristics(
+        self, bracket: Bracket, trader: Trader, tree: Tree, tree_target: float, nodes: int
+    ) -> None:
+        """Look for a better incumbent while the tree pauses, in case the tree does not finish.
+
+        Each heuristic gets work in proportion to `nodes`, the tree's allowance before this pause.
+        """
+        trader.improve(_TRADING_WORK_PER_NODE * nodes)
+        if self._are_proportional and bracket.is_open:
+            self._dive(bracket, self.pricer.users + _DIVE_SOLVES_PER_NODE * nodes)
         if bracket.is_open and bracket.gap > CLOSE:
-            target = bracket.within(max(bracket.tolerance, CLOSE))
-            for _ in range(_MOST_RETREATS):
-                if found := tree.separate(bracket.goal(target).targets, _ROUNDS_A_NODE * nodes):
-                    bracket.record(target, found)
-                    return
-                target = just_above(math.sqrt(target) * math.sqrt(bracket.value))
+            _resolve_conflicts_roughly(bracket, tree, _CONFLICT_ROUNDS_PER_NODE * nodes)
+        else:
+            rounds = _CONFLICT_ROUNDS_PER_NODE_IF_CLOSE * nodes
+            _resolve_conflicts_finely(bracket, tree, tree_target, rounds)
+
+    def _dive(self, bracket: Bracket, max_solves: int) -> None:
+        """Dive for an allocation that halves the gap."""
+        target = bracket.target_for_gap(max(bracket.tolerance, bracket.gap / 2))
+        if found := dive(self.relaxation, bracket.goal(target), max_solves):
+            bracket.record(target, found)
+
+    def _refute(
+        self, bracket: Bracket, target: float, prices: Floats, precision: float = 0.0
+    ) -> bool:
+        """Whether integer prices refute a target. If they do, the bracket records the proof.
+
+        `precision` is that of `Pricer.evaluate`.
+        """
+        goal = bracket.goal(target)
+        is_refuted = self.pricer.evaluate(goal, prices, Bundles.none(goal), precision).refuted
+        if is_refuted:
+            bracket.record(target, leaf(prices))
+        return is_refuted
+
+
+def _resolve_conflicts_roughly(bracket: Bracket, tree: Tree, rounds: int) -> None:
+    """Aim at a gap of CLOSE. If that fails, aim nearer to the incumbent."""
+    target = bracket.target_for_gap(max(bracket.tolerance, CLOSE))
+    for _ in range(_TARGETS_PER_PAUSE):
+        if found := tree.resolve_conflicts(bracket.goal(target).targets, rounds):
+            bracket.record(target, found)
             return
-        while bracket.is_open:
-            target = bracket.halfway(ceiling, _SEPARATION_GAP)
-            rounds = _ROUNDS_A_NODE_IF_CLOSE * nodes
-            if found := tree.separate(bracket.goal(target).targets, rounds):
-                bracket.record(target, found)
-            elif target == bracket.next_target:
-                return
-            else:
-                ceiling = target
+        target = just_above(math.sqrt(target) * math.sqrt(bracket.value))
 
 
-def _pace(leaves_before: int, leaves_after: int) -> float:
-    """What the step down to the next target is multiplied by: less if the tree grows fast."""
+def _resolve_conflicts_finely(bracket: Bracket, tree: Tree, ceiling: float, rounds: int) -> None:
+    """Bisect for the highest target below `ceiling` at which conflict resolution succeeds."""
+    while bracket.is_open:
+        target = bracket.bisection_target(ceiling, _BISECTION_GAP)
+        if found := tree.resolve_conflicts(bracket.goal(target).targets, rounds):
+            bracket.record(target, found)
+        elif target == bracket.next_target:
+            return
+        else:
+            ceiling = target
+
+
+def _step_growth(leaves_before: int, leaves_after: int) -> float:
+    """The factor on the step down to the next target. It is 1 if the tree is growing fast."""
     if leaves_after == leaves_before:
-        return 3.0
-    return 1.5 if leaves_after < max(8, 2 * leaves_before) else 1.0
+        return _STEP_GROWTH_IF_SAME_TREE
+    if leaves_after < max(_SMALL_TREE, 2 * leaves_before):
+        return _STEP_GROWTH_IF_SLOW_TREE
+    return 1.0

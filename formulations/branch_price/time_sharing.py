@@ -1,9 +1,16 @@
-"""The RB prices that would be best if users could share an RB in time.
+"""RB prices from the relaxation in which users may share an RB in time.
 
-With a weight λₘ for each user, an RB's price is its highest weighted net rate:
-πⱼ = maxₘ λₘ·nets[m, j]. Each bundle of user m then costs at least λₘ·needs[m], so the target is out
-of reach if Σ πⱼ < Σ λₘ·needs[m]. These prices are nearly the LP's where users hold very many RBs,
-and where they all value the RBs alike. They are only proposed here: a bound comes from pricing.
+In the linear model of `kernels/trading.py`, user m needs RBs whose net rates nₘⱼ add up to Nₘ.
+Give each user a rate multiplier λₘ > 0, and price each RB at the highest bid for it:
+
+    πⱼ = maxₘ λₘ·nₘⱼ.
+
+Every bundle of user m then costs at least λₘ·Nₘ, so the prices refute the target if the *supply
+ratio* Σ πⱼ / Σ λₘ·Nₘ is below 1. This module looks for the multipliers with the lowest ratio.
+
+The resulting prices are close to those of the master LP if each user holds very many RBs, or if
+the users are *proportional*: all value the RBs in the same proportions. No bound rests on this
+module. It only proposes prices and a target, which the search then tests by pricing.
 """
 
 from typing import NamedTuple
@@ -12,52 +19,96 @@ import numpy as np
 
 from ...instances.inputs.values import Floats
 from .kernels.cell import MEAN_PRICE, NONE, Ints
-from .trading import Model
+from .trading import LinearModel
 
-ROUNDS = 20
-_FIRST_STEP = 0.05  # of a weight, relative
-_SHRINKING, _GROWING = 0.6, 1.2  # of a weight's step, when its direction turns and when not
-_ALIKE = 1e-3  # the share by which weighted net rates may differ, on average
+ROUNDS = 20  # the default number of updates of the multipliers
+_FIRST_STEP = 0.05  # the initial step size: the fraction by which an update changes a multiplier
+_STEP_SHRINKING = 0.6  # the factor on a step size when its multiplier reverses direction
+_STEP_GROWTH = 1.2  # the factor on a step size when its multiplier keeps its direction
+# The users count as proportional if their bids are on average within this fraction of the prices.
+_ALIKE = 1e-3
 
 
 class TimeSharing(NamedTuple):
-    """What the best weights give."""
+    """What the time-sharing relaxation proposes."""
 
-    prices: Floats  # (J,) whole numbers
-    target: float  # the least that they should refute
-    owner: Ints  # (J,) the highest bidders, at the weights that treat the worst user best
-    are_alike: bool  # whether all users value the RBs in the same proportions
+    prices: Floats  # (J,) integer prices
+    target: float  # an estimate of the lowest target that the prices refute
+    # (J,) the highest bidder for each RB, or NONE, in the round that was best for the worst user.
+    # For proportional users all bids tie, and every entry is NONE.
+    owner: Ints
+    are_proportional: bool  # whether all users value the RBs in the same proportions
 
 
-def share_time(model: Model, rounds: int = ROUNDS) -> TimeSharing | None:
-    """Raise the weight of each user who wins too little. None if the model has no such prices."""
-    needs = model.needs
-    nets = np.maximum(np.minimum(model.nets, needs[:, None]), 0)  # no RB is worth more than enough
-    users, rbs = nets.shape
-    if not (np.isfinite(nets).all() and (nets.max(axis=1) > 0).all() and (needs > 0).all()):
+class _Bidding(NamedTuple):
+    """The multipliers of the lowest supply ratio so far, with that ratio and their prices."""
+
+    multipliers: Floats  # (M,) λₘ
+    prices: Floats  # (J,) πⱼ
+    supply_ratio: float
+
+
+def share_time(model: LinearModel, rounds: int = ROUNDS) -> TimeSharing | None:
+    """Solve the time-sharing relaxation of a linear model approximately.
+
+    Returns None if the model is degenerate: some user needs nothing, or gains from no RB.
+    """
+    required = model.required
+    # Net rates are clipped to [0, Nₘ]. Every bundle's clipped net rates still add up to Nₘ or more.
+    net_rates = np.maximum(np.minimum(model.net_rates, required[:, None]), 0)
+    users, rbs = net_rates.shape
+    highest = net_rates.max(axis=1)
+    if not (np.isfinite(net_rates).all() and (highest > 0).all() and (required > 0).all()):
         return None
-    weights = 1 / nets.max(axis=1)
-    offers = weights[:, None] * nets
-    prices, owner = offers.max(axis=0), np.full(rbs, NONE)
-    are_alike = bool(offers.sum() > (1 - _ALIKE) * users * prices.sum())
-    least_supply, best_share = prices.sum() / (weights * needs).sum(), 0.0
-    best_weights = weights
-    step, direction = np.full(users, _FIRST_STEP), np.zeros(users)
-    for _ in range(0 if are_alike else rounds):
-        offers = weights[:, None] * nets
-        winner = offers.argmax(axis=0)
-        paid = offers[winner, np.arange(rbs)]
-        # The supply as a share of all needs, and what each user wins as a share of its own.
-        supply = paid.sum() / (weights * needs).sum()
-        shares = np.bincount(winner, paid, users) / (weights * needs)
-        if supply < least_supply:
-            least_supply, prices, best_weights = supply, paid, weights
-        if shares.min() > best_share:
-            best_share, owner = shares.min(), np.where(paid > 0, winner, NONE)
-        turn = np.sign(supply - shares)
-        step *= np.where(turn * direction < 0, _SHRINKING, _GROWING)
-        weights, direction = weights * (1 + step) ** turn, turn
-    whole = np.maximum(np.rint(prices * (MEAN_PRICE / prices.mean())), 1)
-    # A surplus is about the share by which an EE exceeds the target.
-    surplus = max(least_supply - 1, 0) * np.average(needs, weights=best_weights)
-    return TimeSharing(whole, float(model.target * (1 + surplus)), owner, are_alike)
+
+    multipliers = 1 / highest  # so that each user bids 1 for its best RB
+    bids = multipliers[:, None] * net_rates
+    prices = bids.max(axis=0)
+    are_proportional = bool(bids.sum() > (1 - _ALIKE) * users * prices.sum())
+    best = _Bidding(multipliers, prices, prices.sum() / (multipliers * required).sum())
+    if are_proportional:  # the first multipliers already make all bids equal
+        owner = np.full(rbs, NONE)
+    else:
+        best, owner = _adjust_multipliers(net_rates, required, best, rounds)
+
+    integer_prices = np.maximum(np.rint(best.prices * (MEAN_PRICE / best.prices.mean())), 1)
+    # If the excess of the supply is divided among the users, each gets this relative surplus. By
+    # the scaling of the model, that is about the fraction by which all EEs can exceed the target.
+    surplus = max(best.supply_ratio - 1, 0) * np.average(required, weights=best.multipliers)
+    target = float(model.target * (1 + surplus))
+    return TimeSharing(integer_prices, target, owner, are_proportional)
+
+
+def _adjust_multipliers(
+    net_rates: Floats, required: Floats, start: _Bidding, rounds: int
+) -> tuple[_Bidding, Ints]:
+    """Raise the multipliers of the users who win too few RBs, and lower those of the others.
+
+    Returns the bidding of the lowest supply ratio, and `TimeSharing.owner`.
+    """
+    users, rbs = net_rates.shape
+    best = start
+    multipliers = start.multipliers
+    owner = np.full(rbs, NONE)
+    best_min_coverage = 0.0
+    step = np.full(users, _FIRST_STEP)
+    last_direction = np.zeros(users)
+    for _ in range(rounds):
+        bids = multipliers[:, None] * net_rates
+        winner = bids.argmax(axis=0)
+        prices = bids[winner, np.arange(rbs)]
+        least_costs = multipliers * required
+        supply_ratio = prices.sum() / least_costs.sum()
+        # A user's coverage is the sum of the net rates that it wins, divided by Nₘ. The supply
+        # ratio is a weighted mean of the coverages, and at the optimum all coverages are equal.
+        coverage = np.bincount(winner, prices, users) / least_costs
+        if supply_ratio < best.supply_ratio:
+            best = _Bidding(multipliers, prices, supply_ratio)
+        if coverage.min() > best_min_coverage:
+            best_min_coverage = coverage.min()
+            owner = np.where(prices > 0, winner, NONE)
+        direction = np.sign(supply_ratio - coverage)
+        step *= np.where(direction * last_direction < 0, _STEP_SHRINKING, _STEP_GROWTH)
+        multipliers = multipliers * (1 + step) ** direction
+        last_direction = direction
+    return best, owner

@@ -1,4 +1,9 @@
-"""Good allocations at once, from the linear model of `kernels/trading.py`."""
+"""Dealing and trading: fast heuristics that give the search good allocations without any pricing.
+
+*Dealing* starts with all RBs free, and lets the worst user pick an RB again and again. *Trading*
+improves an allocation by moving or exchanging RBs between two users. Both judge an assignment by
+the linear model that `kernels/trading.py` describes. No bound rests on either.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,115 +14,149 @@ from ...instances.inputs.values import Floats
 from .bracket import Bracket
 from .cells import affordable_rbs, trial_powers
 from .kernels.cell import NONE, Ints
-from .kernels.trading import Market, appraise, trade
+from .kernels.trading import TradingState, deal_and_trade, fit_model
 from .laying import lay_runs
 from .pricer import Pricer
 from .records import Bundles
 
-_MOST_DEALS = 4
-_NEAR = 0.1  # a model whose target is within this share of the value needs no second deal
+_MAX_DEALS = 4  # how often the RBs may be dealt out, each time with a model fitted to the last deal
+# Dealing ends once the value of a deal is within this fraction of the target of the model.
+_NEAR = 0.1
 
 
-class Model(NamedTuple):
-    """User m reaches `target` with RBs whose `nets` (M, J) add up to its entry of `needs` (M,)."""
+class LinearModel(NamedTuple):
+    """The model in which user m reaches `target` if its RBs' net rates add up to `required[m]`."""
 
-    target: float
-    nets: Floats
-    needs: Floats
+    target: float  # bit/J
+    net_rates: Floats  # (M, J) nⱼ(σ), divided by the user's E·(P_C + Q)
+    required: Floats  # (M,) Nₖ(σ), divided by the same number
 
 
 class Trader:
-    """Gives a bracket allocations, without pricing.
+    """Finds allocations by dealing and trading, and records the better ones in a bracket.
 
-    The model knows neither contiguous RBs, nor the targets and exemptions of `leximin`'s later
-    stages. Where it does not apply, `improve` does nothing, and `deal` only lays long runs.
+    The linear model does not cover contiguous RBs. With those, `deal` lays long runs side by side
+    instead, and `improve` does nothing. Neither method does anything in the later stages of
+    `leximin`, because the model does not cover fixed targets or exemptions either.
     """
 
     def __init__(self, pricer: Pricer, bracket: Bracket) -> None:
-        self.pricer, self.bracket = pricer, bracket
-        self._is_minimum = bool(bracket.rising.all()) and len(bracket.base.lower_targets) == 0
+        self._pricer = pricer
+        self._bracket = bracket
+        has_exemptions = len(bracket.base.lower_targets) > 0
+        self._is_plain_max_min = bool(bracket.rising.all()) and not has_exemptions
 
     @property
     def has_model(self) -> bool:
-        """Whether the model applies, and there is an allocation to fit it to."""
-        return self._is_minimum and not self.pricer.cell.contiguous and self.bracket.value > 0
+        """Whether the linear model applies, and there is an incumbent to fit the model to."""
+        is_contiguous = self._pricer.cell.contiguous
+        return self._is_plain_max_min and not is_contiguous and self._bracket.value > 0
 
     def deal(self) -> None:
-        """Start from nothing: the worst user picks."""
-        if not self._is_minimum or not (target := self._guess()) > 0:
+        """Find a first allocation, starting with all RBs free."""
+        if not self._is_plain_max_min:
             return
-        if self.pricer.cell.contiguous:
-            self._offer(lay_runs(self.pricer, self.bracket.base, target))
+        target = self._guess_optimum()
+        if not target > 0:
             return
-        nobody = np.full(self.pricer.rbs, NONE)
-        best, model = self._appraise(nobody, target)
-        for _ in range(_MOST_DEALS):
-            owner = self._trade(model, nobody.copy(), 0)
-            found, _ = self._appraise(owner, model.target)
-            best, value = max(best, found, key=_value), _value(found)
+        if self._pricer.cell.contiguous:
+            self._record_if_better(lay_runs(self._pricer, self._bracket.base, target))
+            return
+        all_free = np.full(self._pricer.rbs, NONE)
+        best, model = self._fit(all_free, target)
+        for _ in range(_MAX_DEALS):
+            owner = self._deal_and_trade(model, all_free.copy(), work_limit=0)
+            found, _ = self._fit(owner, model.target)
+            best = max(best, found, key=_min_ee)
+            value = _min_ee(found)
             if not value > 0 or abs(value / model.target - 1) < _NEAR:
                 break
-            _, model = self._appraise(owner, value)
-        self._offer(best)
+            _, model = self._fit(owner, value)
+        self._record_if_better(best)
 
-    def improve(self, effort: int, target: float = math.inf) -> None:
-        """Trade from the best allocation toward a target or the bound, for `effort`·M·J work."""
-        if self.has_model and self.bracket.is_open:
-            model = self.model(min(target, self.bracket.refuted))
-            owner = self._trade(model, self._owner(), effort * model.nets.size)
-            self._offer(self._appraise(owner, model.target)[0])
+    def improve(self, work_factor: int, target: float = math.inf) -> None:
+        """Trade from the incumbent toward `target`, or toward the upper bound if that is lower.
+
+        Trading may look at an RB about `work_factor`·M·J times.
+        """
+        if self.has_model and self._bracket.is_open:
+            model = self.model(min(target, self._bracket.refuted))
+            work_limit = work_factor * model.net_rates.size
+            owner = self._deal_and_trade(model, self._incumbent_owner(), work_limit)
+            found, _ = self._fit(owner, model.target)
+            self._record_if_better(found)
 
     def try_assignment(self, owner: Ints) -> None:
-        """Choose levels for RBs that others have assigned (J,), if the budgets allow that many."""
-        counts = np.bincount(owner[owner != NONE], minlength=self.pricer.users)
-        if (counts <= affordable_rbs(self.pricer.cell)).all():
-            self._offer(self._appraise(owner, self.bracket.value)[0])
+        """Choose levels for the assignment `owner` (J,), and record the allocation if it is better.
 
-    def model(self, target: float) -> Model:
-        """The model near the best allocation."""
-        return self._appraise(self._owner(), target)[1]
+        The assignment is skipped if it gives some user more RBs than its budget allows.
+        """
+        counts = np.bincount(owner[owner != NONE], minlength=self._pricer.users)
+        if (counts <= affordable_rbs(self._pricer.cell)).all():
+            found, _ = self._fit(owner, self._bracket.value)
+            self._record_if_better(found)
 
-    def _guess(self) -> float:
-        """The least EE if each user had an equal number of RBs, all like the median of its best."""
-        pricer, cell = self.pricer, self.pricer.cell
-        count = np.minimum(affordable_rbs(cell), pricer.rbs // pricer.users)[:, None]
-        rate_bps, drawn_w = trial_powers(pricer.instance, cell, count[:, 0] // 2, count)
+    def model(self, target: float) -> LinearModel:
+        """The linear model for this target, fitted to the incumbent."""
+        _, model = self._fit(self._incumbent_owner(), target)
+        return model
+
+    def _guess_optimum(self) -> float:
+        """A rough guess: the lowest EE if each user had J/M RBs, or as many as it can afford.
+
+        A user with k RBs is assumed to have the rates of its (k/2)-th best RB on all of them.
+        Under contiguous RBs there is no ranking, and RB number k/2 is used.
+        """
+        pricer = self._pricer
+        count = np.minimum(affordable_rbs(pricer.cell), pricer.rbs // pricer.users)[:, None]
+        typical_rank = count[:, 0] // 2
+        rate_bps, drawn_w = trial_powers(pricer.instance, pricer.cell, typical_rank, count)
         circuit_w = pricer.instance.circuit_power_w[:, None]
-        return float((count * rate_bps / (circuit_w + count * drawn_w)).max(axis=1).min())
+        ee = count * rate_bps / (circuit_w + count * drawn_w)  # for each user and trial power
+        return float(ee.max(axis=1).min())
 
-    def _owner(self) -> Ints:
-        users, rbs = np.nonzero(self.bracket.best.levels != NONE)
-        owner = np.full(self.pricer.rbs, NONE)
+    def _incumbent_owner(self) -> Ints:
+        """(J,) the user who holds each RB in the incumbent, or NONE."""
+        users, rbs = np.nonzero(self._bracket.best.levels != NONE)
+        owner = np.full(self._pricer.rbs, NONE)
         owner[rbs] = users
         return owner
 
-    def _trade(self, model: Model, owner: Ints, work: int) -> Ints:
-        """The best assignment (J,) that trading from `owner` meets. `owner` is overwritten."""
-        cell, users = self.pricer.cell, self.pricer.users
-        rbs = np.flatnonzero(owner != NONE)
-        holders = owner[rbs]
-        surplus = np.bincount(holders, model.nets[holders, rbs], users) - model.needs
+    def _deal_and_trade(self, model: LinearModel, owner: Ints, work_limit: int) -> Ints:
+        """(J,) the best assignment that is found from `owner` (J,), which is overwritten."""
+        cell = self._pricer.cell
+        users = self._pricer.users
+        held_rbs = np.flatnonzero(owner != NONE)
+        holders = owner[held_rbs]
+        surplus = np.bincount(holders, model.net_rates[holders, held_rbs], users) - model.required
         room = affordable_rbs(cell) - np.bincount(holders, minlength=users)
+        # If the rates are ordered, the cell's ranking also sorts the net rates.
         ranking = cell.ranking
-        if not self.pricer.is_ordered:
-            ranking = np.argsort(-model.nets, kind="stable").astype(np.int64, copy=False)
-        market, best = Market(model.nets, ranking, owner, surplus, room), owner.copy()
-        counters = np.zeros((2, max(users, len(owner))), np.int64)
-        with self.pricer.kernel_call("round"):
-            trade(market, work, cell.stop, np.ones(users), counters, best)
+        if not self._pricer.is_ordered:
+            ranking = np.argsort(-model.net_rates, kind="stable").astype(np.int64, copy=False)
+        state = TradingState(model.net_rates, ranking, owner, surplus, room)
+        priorities = np.ones(users)
+        tabu_until = np.zeros(len(owner), np.int64)
+        next_rank = np.zeros(users, np.int64)
+        best = owner.copy()
+        with self._pricer.kernel_call("round"):
+            deal_and_trade(state, work_limit, cell.stop, priorities, tabu_until, next_rank, best)
         return best
 
-    def _appraise(self, owner: Ints, target: float) -> tuple[Bundles, Model]:
-        found = Bundles.none(self.bracket.base)
-        nets, needs = np.empty(found.levels.shape), np.empty(self.pricer.users)
-        with self.pricer.kernel_call("round"):
-            appraise(self.pricer.cell, target, owner, found.values, found.levels, nets, needs)
-        return found, Model(target, nets, needs)
+    def _fit(self, owner: Ints, target: float) -> tuple[Bundles, LinearModel]:
+        """The assignment `owner` (J,) with good levels, and the linear model fitted to it."""
+        pricer = self._pricer
+        found = Bundles.none(self._bracket.base)
+        net_rates = np.empty(found.levels.shape)
+        required = np.empty(pricer.users)
+        with pricer.kernel_call("round"):
+            fit_model(pricer.cell, target, owner, found.values, found.levels, net_rates, required)
+        return found, LinearModel(target, net_rates, required)
 
-    def _offer(self, found: Bundles | None) -> None:
-        if found is not None and _value(found) > self.bracket.value:
-            self.bracket.record(_value(found), found)
+    def _record_if_better(self, found: Bundles | None) -> None:
+        if found is not None and _min_ee(found) > self._bracket.value:
+            self._bracket.record(_min_ee(found), found)
 
 
-def _value(allocation: Bundles) -> float:
+def _min_ee(allocation: Bundles) -> float:
     return float(allocation.values.min())

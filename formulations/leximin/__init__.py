@@ -1,4 +1,13 @@
-"""`leximin`: the worst user as well off as possible, then the second worst, and so on."""
+"""`leximin`: the worst user as well off as possible, then the second worst, and so on.
+
+Sort the users' EEs from the lowest up, and call the k-th of them *entry* k. Each entry is maximised
+by one search of `branch-price`, which is called a *stage*. docs/leximin.md explains the method.
+
+    stages.py      the loop over the stages
+    remainder.py   the problem that is left for the next stage
+    bottleneck.py  what the prices of a stage prove about the user who has its entry
+    promise.py     the final check of how many entries are proven
+"""
 
 from ...instances import Instance
 from ..api import Answer, Context, formulation

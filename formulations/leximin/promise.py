@@ -1,8 +1,12 @@
-"""How many entries the stages prove of the allocation that came out at the end.
+"""Checks for how many entries the stages prove the promise of `leximin`.
 
-The promise is about our own sorted EEs: for each k, no allocation has each of its first k − 1 at
-least ours·(1 − TIE) and beats our k-th by more than the optimality tolerance. A stage assumes
-things about the later ones, which can fail where two EEs are nearly, but not quite, equal.
+Let e₁ ≤ e₂ ≤ … be the sorted EEs of the allocation that `leximin` returns. A *rival* for entry k is
+any allocation whose first k − 1 entries are at least eᵢ·(1 − TIE). The promise for entry k is that
+no rival's k-th entry exceeds eₖ by more than the optimality tolerance.
+
+Stage k proves its upper bound only for the allocations that meet the targets of the earlier stages.
+So the promise holds if every rival meets those targets. The targets were chosen before the final
+EEs were known, and where two EEs are nearly equal, a rival can miss one. That is called a *flaw*.
 """
 
 from typing import NamedTuple
@@ -11,30 +15,44 @@ import numpy as np
 
 from ...instances.inputs.values import Floats
 
-TIE = 1e-9
+TIE = 1e-9  # in the promise, two EEs count as equal if they differ by at most this fraction
 
 
-class Entry(NamedTuple):
-    """What one stage showed, and what it left to the later ones."""
+class StageResult(NamedTuple):
+    """What one stage proved about its entry, and what it requires of the later stages."""
 
-    bound: float  # bit/J, which the entry cannot reach
-    target: float  # bit/J, which the later stages keep it at
-    is_one_users: bool  # they keep one user there, and not whichever suits them
+    bound: float  # bit/J; the entry is proven to be below this
+    target: float  # bit/J; the later stages must keep the entry at this value or above
+    # Whether the target was given to one particular user. Otherwise it became an exemption.
+    has_bottleneck: bool
 
 
-def first_flaw(entries: list[Entry], sorted_ee: Floats) -> tuple[int, int] | None:
-    """The first entry on which a later stage may not rely, and how many entries stand anyway."""
-    least = sorted_ee * (1 - TIE)
-    targets = np.array([entry.target for entry in entries])
+class Flaw(NamedTuple):
+    """Where the stages fail to prove the promise."""
+
+    entry: int  # the first entry whose target may exclude a rival, numbered from 0
+    proven_entries: int  # for how many of the lowest entries the promise is still proven
+
+
+def first_flaw(results: list[StageResult], sorted_ee: Floats) -> Flaw | None:
+    """The earliest flaw of the finished stages for these sorted EEs (M,), or None."""
+    rival_ee = sorted_ee * (1 - TIE)  # the lowest value that each entry of a rival can have
+    # The target of the highest entry cannot cause a flaw, since no stage comes after it.
+    checked = results[: len(sorted_ee) - 1]
     flaws = []
-    for place, entry in enumerate(entries[: len(sorted_ee) - 1]):
-        if entry.target > least[place]:  # ours has slipped, so the target rules out too much
-            flaws.append((place + 1, place))
-        elif entry.is_one_users:
-            # Its user could fill a later entry below the bound, and leave this one to another.
-            last = min(len(entries), int(np.searchsorted(least, entry.bound)), len(least) - 1)
-            for later in range(place + 1, last):
-                if targets[later] > least[place]:
-                    flaws.append((later + 1, place))
+    for entry, result in enumerate(checked):
+        if result.target > rival_ee[entry]:
+            # A later stage has lowered this entry so far that a rival can lie below its target.
+            flaws.append(Flaw(entry, proven_entries=entry + 1))
+        elif result.has_bottleneck:
+            # In a rival, the bottleneck user can have any later entry that is below the bound.
+            # Another user then has this entry, but the stages require the later entry's target of
+            # that user. The rival can miss that target.
+            entries_below_bound = int(np.searchsorted(rival_ee, result.bound))
+            for later in range(entry + 1, min(len(checked), entries_below_bound)):
+                if checked[later].target > rival_ee[entry]:
+                    flaws.append(Flaw(entry, proven_entries=later + 1))
                     break
-    return (min(place for _, place in flaws), min(flaws)[0]) if flaws else None
+    if not flaws:
+        return None
+    return Flaw(flaws[0].entry, min(flaw.proven_entries for flaw in flaws))

@@ -1,4 +1,15 @@
-"""The problem that is left once the lowest entries of the sorted EEs are known."""
+"""The problem that is left for the next stage, once the lowest entries are known.
+
+Each known entry restricts the later stages in one of three ways, depending on what is proven:
+
+- `without`: a bottleneck user has the entry and needs all its RBs. Both leave the problem.
+- `with_target`: a bottleneck user has the entry, which becomes that user's fixed target.
+- `with_exemption`: it is not known who has the entry. An *exemption* lets any one user reach only
+  this entry's target, in place of the higher target of a later stage.
+
+The master problem treats exemptions like RBs. All exemptions with one target form one resource,
+called a *kind* of exemption, whose capacity is their number.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,58 +18,68 @@ import numpy as np
 from ..branch_price.kernels.cell import NONE, Flags, Goal, Levels
 from ..branch_price.records import Bundles
 
-_SAME_TARGET = 1e-10  # ties that differ by rounding share one kind of exemption
+# Two exemptions are of the same kind if their targets differ by at most this fraction, which
+# happens when two entries are equal except for rounding.
+_SAME_TARGET = 1e-10
 
 
 @dataclass(frozen=True)
 class Remainder:
-    """Each known entry has become a user's own target, or an exemption that any user may take.
+    """The restrictions from the known entries, with an allocation that meets them."""
 
-    `best` is an allocation that meets them all.
-    """
-
-    goal: Goal
-    rising: Flags  # (M,) the users without a target of their own
-    best: Bundles
+    goal: Goal  # the fixed targets, the exemptions, and the RBs that are still available
+    rising: Flags  # (M,) the users without a fixed target, whose minimum the next stage maximises
+    best: Bundles  # the incumbent, without the users who have left the problem
     settled: Levels  # (M, J) the levels of the users who have left the problem with their RBs
 
     @property
     def levels(self) -> Levels:
-        """(M, J) the whole allocation."""
-        return np.maximum(self.settled, self.best.levels[:, : self.settled.shape[1]])
+        """(M, J) the complete allocation, including the users who have left the problem."""
+        rbs = self.settled.shape[1]
+        return np.maximum(self.settled, self.best.levels[:, :rbs])
 
     def with_target(self, user: int, target: float) -> "Remainder":
-        """The entry is this user's, though which RBs it holds stays open."""
-        targets, allowed, rising = (
-            self.goal.targets.copy(),
-            self.goal.allowed.copy(),
-            self.rising.copy(),
-        )
-        targets[user], allowed[user, self.settled.shape[1] :], rising[user] = target, False, False
-        return replace(
-            self, goal=self.goal._replace(targets=targets, allowed=allowed), rising=rising
-        )
+        """Give a user a fixed target. The user may still change its RBs, but takes no exemption."""
+        rbs = self.settled.shape[1]
+        targets = self.goal.targets.copy()
+        targets[user] = target
+        allowed = self.goal.allowed.copy()
+        allowed[user, rbs:] = False
+        rising = self.rising.copy()
+        rising[user] = False
+        goal = self.goal._replace(targets=targets, allowed=allowed)
+        return replace(self, goal=goal, rising=rising)
 
     def without(self, user: int) -> "Remainder":
-        """The entry is this user's, and so are the RBs that it holds now."""
-        rest, best, settled = self.with_target(user, 0.0), self.best.copy(), self.settled.copy()
-        held, capacity = np.flatnonzero(best.levels[user] != NONE), self.goal.capacity.copy()
-        settled[user, held] = best.levels[user, held]
-        best.levels[user], best.values[user] = NONE, 0.0
-        rest.goal.allowed[:, held], capacity[held] = False, 0.0
-        # Any bundle reaches its target of 0, and would be added to the RBs that it leaves with.
-        rest.goal.allowed[user] = False
-        return replace(rest, goal=rest.goal._replace(capacity=capacity), best=best, settled=settled)
+        """Remove a user from the problem, together with the RBs that it has in the incumbent."""
+        held_rbs = np.flatnonzero(self.best.levels[user] != NONE)
+        settled = self.settled.copy()
+        settled[user, held_rbs] = self.best.levels[user, held_rbs]
+        best = self.best.copy()
+        best.levels[user] = NONE
+        best.values[user] = 0.0
+
+        rest = self.with_target(user, 0.0)
+        allowed = rest.goal.allowed
+        allowed[:, held_rbs] = False
+        # Every bundle reaches the user's new target of 0. The user must not be given such a bundle,
+        # since `levels` would add it to the settled RBs, and could break the budget or the run.
+        allowed[user] = False
+        capacity = self.goal.capacity.copy()
+        capacity[held_rbs] = 0.0
+        goal = rest.goal._replace(allowed=allowed, capacity=capacity)
+        return replace(rest, goal=goal, best=best, settled=settled)
 
     def has_exemption(self, target: float) -> bool:
-        """Whether the newest kind of exemption is for this target."""
+        """Whether the newest kind of exemption has this target."""
         newest = self.goal.lower_targets[-1:]
         return bool((abs(newest - target) <= _SAME_TARGET * target).any())
 
     def with_exemption(self, holder: int, target: float) -> "Remainder":
-        """The entry may be any rising user's. For now it is the holder's."""
-        goal, best = self.goal, self.best.copy()
-        if not self.has_exemption(target):
+        """Add an exemption that any rising user may take. In the incumbent, `holder` takes it."""
+        goal = self.goal
+        best = self.best.copy()
+        if not self.has_exemption(target):  # a new kind, which becomes the last resource
             goal = goal._replace(
                 allowed=np.ascontiguousarray(np.column_stack([goal.allowed, self.rising])),
                 capacity=np.append(goal.capacity, 0.0),
@@ -67,5 +88,6 @@ class Remainder:
             best = replace(best, levels=np.pad(best.levels, [(0, 0), (0, 1)], constant_values=NONE))
         capacity = goal.capacity.copy()
         capacity[-1] += 1
-        best.levels[holder, -1], best.values[holder] = 0, np.inf
+        best.levels[holder, -1] = 0  # any level other than NONE marks a resource as held
+        best.values[holder] = np.inf  # with an exemption, the holder counts as reaching any target
         return replace(self, goal=goal._replace(capacity=capacity), best=best)

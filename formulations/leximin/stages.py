@@ -1,4 +1,9 @@
-"""One stage for each entry of the sorted EEs, each a search of `branch-price`."""
+"""The main loop of `leximin`: one stage for each entry of the sorted EEs.
+
+A stage maximises the minimum EE of the users who are left, by a search of `branch-price`. Its
+result then restricts the later stages (see `remainder.py`). After the last stage the promise is
+checked, and the stages are repeated from the first entry that has a flaw (see `promise.py`).
+"""
 
 import time
 from dataclasses import replace
@@ -6,116 +11,147 @@ from dataclasses import replace
 import numpy as np
 
 from ...instances import score
+from ...instances.inputs.values import Floats
 from ...instances.instance import ee_ceilings
 from ..api import Answer
 from ..branch_price.bracket import Bracket
 from ..branch_price.branching import interchangeable
-from ..branch_price.minimum import answer, on_time, open_bracket
+from ..branch_price.minimum import as_answer, open_bracket, run_with_timer
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
 from ..branch_price.search import Search
-from .forcing import forced_by_proof
-from .promise import TIE, Entry, first_flaw
+from .bottleneck import check_bottleneck
+from .promise import TIE, StageResult, first_flaw
 from .remainder import Remainder
 
-_FIRST_MARGIN = 2 * TIE  # by which a known entry's target lies below its value
-_MOST_MARGIN = 2e-7  # what the tolerance of 1e-6 leaves over
-_REPORT_SECONDS = 0.1
+# An entry's target for the later stages lies this fraction, its *margin*, below the entry's value.
+# The margin must exceed TIE, so that the target excludes no allocation that ties with this one.
+_FIRST_MARGIN = 2 * TIE
+# The largest margin. An entry can end up below its stage's value by its margin, and must then
+# still be within the optimality tolerance of 1e-6 of the stage's upper bound.
+_MOST_MARGIN = 2e-7
+_REPORT_SECONDS = 0.1  # the shortest time between two reports after the first stage
 
 
 class Leximin:
-    """The stages of one run. Invariant: `remainders[k]` is the problem after `entries[:k]`."""
+    """One run of `leximin`."""
 
     def __init__(self, pricer: Pricer) -> None:
-        self.instance, self.pricer = pricer.instance, pricer
-        self.minimum = self.bracket = open_bracket(self.instance, self._report)
-        base, rising, empty = self.minimum.base, self.minimum.rising, self.minimum.best
-        self.remainders = [Remainder(base, rising, empty, empty.levels)]
-        self.entries: list[Entry] = []
-        self.search = Search(self.pricer, base)
-        self._margins: dict[int, float] = {}  # of the entries that have to be asked again
-        self._reported = -np.inf
+        self._pricer = pricer
+        self._instance = pricer.instance
+        # The first stage maximises the minimum EE of all users, so its bound is that of the answer.
+        first = open_bracket(self._instance, self._report)
+        self._first_bracket = first
+        self._bracket = first  # the bracket of the current stage
+        self._search = Search(pricer, first.base)
+        self._results: list[StageResult] = []  # one for each finished stage
+        # `_remainders[k]` is the problem that is left after the first k stages.
+        self._remainders = [Remainder(first.base, first.rising, first.best, first.best.levels)]
+        self._wider_margins: dict[int, float] = {}  # the margin of each entry that has had a flaw
+        self._last_report_time = -np.inf
 
     def solve(self) -> Answer:
         """The leximin optimum, or at the time limit the best allocation so far."""
-        return self._answer(on_time(self.pricer, self._run_stages))
+        timed_out = run_with_timer(self._pricer, self._run_stages)
+        return self._answer(timed_out)
 
     def _run_stages(self) -> None:
-        ceiling = float(ee_ceilings(self.instance).max())
+        ceiling = float(ee_ceilings(self._instance).max())
         while True:
-            self.search.close(self.bracket)  # the next entry: the best minimum of those left
-            self._place_entry()
-            if len(self.entries) == self.instance.users:
-                flaw = first_flaw(self.entries, self._sorted_ee())
-                if flaw is None or not self._go_back(flaw[0]):
+            self._search.close(self._bracket)
+            self._finish_stage()
+            if len(self._results) == self._instance.users:
+                flaw = first_flaw(self._results, self._sorted_ee())
+                if flaw is None or not self._go_back_to(flaw.entry):
                     return
-            left = self.remainders[-1]
-            if len(left.goal.capacity) != len(self.bracket.base.capacity):
-                self.search = Search(self.pricer, left.goal)
-            self.bracket = Bracket(left.goal, left.rising, left.best, ceiling, self._report)
+            rest = self._remainders[-1]
+            # A `Search` has one price for each resource, and a kind of exemption is a resource.
+            if len(rest.goal.capacity) != len(self._bracket.base.capacity):
+                self._search = Search(self._pricer, rest.goal)
+            self._bracket = Bracket(rest.goal, rest.rising, rest.best, ceiling, self._report)
 
-    def _place_entry(self) -> None:
-        """Record the closed bracket's entry, and decide who has to stay there."""
-        bracket, place = self.bracket, len(self.entries)
-        left = replace(self.remainders[-1], best=bracket.best)
-        target = bracket.value * (1 - self._margins.get(place, _FIRST_MARGIN))
-        self.entries.append(Entry(bracket.refuted, target, is_one_users=False))
-        if place + 1 == self.instance.users:
+    def _finish_stage(self) -> None:
+        """Record the result of the current stage, and set up the problem of the next stage."""
+        bracket = self._bracket
+        entry = len(self._results)
+        current = self._current()
+        target = bracket.value * (1 - self._wider_margins.get(entry, _FIRST_MARGIN))
+        # The result is stored at once, so that it counts even if time runs out in the tests below.
+        self._results.append(StageResult(bracket.refuted, target, has_bottleneck=False))
+        if entry + 1 == self._instance.users:
             return
-        values = np.where(left.rising, left.best.values, np.inf)
-        worst = np.argsort(values, kind="stable")[: (values < bracket.refuted).sum()].tolist()
-        if place not in self._margins and not left.has_exemption(target):
-            for user in worst:
-                if forced := self._force(left, user, target):
-                    self.entries[-1] = Entry(bracket.refuted, target, is_one_users=True)
-                    self.remainders.append(forced)
+
+        # Only a rising user whom the incumbent leaves below the upper bound can be a bottleneck.
+        values = np.where(current.rising, current.best.values, np.inf)
+        below_bound = (values < bracket.refuted).sum()
+        worst_users = np.argsort(values, kind="stable")[:below_bound].tolist()
+        # An entry that had a flaw, or that ties with an exemption, becomes an exemption untested.
+        if entry not in self._wider_margins and not current.has_exemption(target):
+            for user in worst_users:
+                if rest := self._remainder_if_bottleneck(current, user, target):
+                    self._results[-1] = StageResult(bracket.refuted, target, has_bottleneck=True)
+                    self._remainders.append(rest)
                     return
-        self.remainders.append(left.with_exemption(worst[0], target))
+        self._remainders.append(current.with_exemption(worst_users[0], target))
 
-    def _force(self, left: Remainder, user: int, target: float) -> Remainder | None:
-        """The remainder with the entry as this user's, if no allocation lets it get further.
+    def _remainder_if_bottleneck(
+        self, current: Remainder, user: int, target: float
+    ) -> Remainder | None:
+        """The next stage's problem if the user is a bottleneck, and otherwise None.
 
-        Of identical users it is enough that they cannot all get further: which one stays is
-        then only a matter of numbering.
+        The user is a bottleneck if it cannot reach the stage's upper bound while the other rising
+        users reach `target`. The stage's prices often prove that. If not, a new search decides.
+
+        For a group of identical users it is enough that they cannot all reach the bound. Some user
+        of the group then stays below the bound, and by symmetry this user can be that one.
         """
-        bracket = self.bracket
+        bracket = self._bracket
         goal = bracket.goal(target)
-        alike = interchangeable(self.instance, goal, user) & left.rising
-        if alike.sum() == 1:
-            stays, needs_rbs = forced_by_proof(self.pricer, bracket, goal, user)
-            if stays:
-                return left.without(user) if needs_rbs else left.with_target(user, target)
-        further = goal._replace(targets=np.where(alike, bracket.refuted, goal.targets))
-        if isinstance(self.search.decide(further, left.best), Bundles):
+        identical = interchangeable(self._instance, goal, user) & current.rising
+        if identical.sum() == 1:
+            proven = check_bottleneck(self._pricer, bracket, goal, user)
+            if proven.needs_its_rbs:
+                return current.without(user)
+            if proven.is_bottleneck:
+                return current.with_target(user, target)
+        at_the_bound = goal._replace(targets=np.where(identical, bracket.refuted, goal.targets))
+        if isinstance(self._search.decide(at_the_bound, current.best), Bundles):
             return None
-        return left.with_target(user, target)
+        return current.with_target(user, target)
 
-    def _go_back(self, place: int) -> bool:
-        """Ask again from this entry on, with a lower target that any user may take."""
-        self._margins[place] = 2 * self._margins.get(place, _FIRST_MARGIN)
-        if self._margins[place] > _MOST_MARGIN:
+    def _go_back_to(self, entry: int) -> bool:
+        """Discard the stages from this entry on, and double the entry's margin for the next try.
+
+        Returns False, and discards nothing, if the margin would become too large.
+        """
+        self._wider_margins[entry] = 2 * self._wider_margins.get(entry, _FIRST_MARGIN)
+        if self._wider_margins[entry] > _MOST_MARGIN:
             return False
-        del self.entries[place:], self.remainders[place + 1 :]
-        if place == 0:
-            self.remainders[0] = replace(self.remainders[0], best=self.minimum.best)
+        del self._results[entry:]
+        del self._remainders[entry + 1 :]
+        if entry == 0:  # start from the first stage's optimum, and not from the empty allocation
+            self._remainders[0] = replace(self._remainders[0], best=self._first_bracket.best)
         return True
 
     def _current(self) -> Remainder:
-        return replace(self.remainders[-1], best=self.bracket.best)
+        """The problem of the current stage, with that stage's incumbent."""
+        return replace(self._remainders[-1], best=self._bracket.best)
 
-    def _sorted_ee(self) -> np.ndarray:
-        triples = self.pricer.triples(self._current().levels)
-        return np.sort(score(self.instance, triples).ee_per_user)
+    def _sorted_ee(self) -> Floats:
+        """(M,) the EEs of the current allocation as the checker finds them, from the lowest up."""
+        allocation = self._pricer.triples(self._current().levels)
+        return np.sort(score(self._instance, allocation).ee_per_user)
 
     def _answer(self, timed_out: bool = False) -> Answer:
-        flaw = first_flaw(self.entries, self._sorted_ee()) if self.entries else None
-        proven = len(self.entries) if flaw is None else flaw[1]
-        return answer(
-            self.pricer, self.minimum, self._current().levels, timed_out, proven_users=proven
-        )
+        """The current allocation, with the first stage's bound and the number of proven entries."""
+        flaw = first_flaw(self._results, self._sorted_ee()) if self._results else None
+        proven = len(self._results) if flaw is None else flaw.proven_entries
+        levels = self._current().levels
+        return as_answer(self._pricer, self._first_bracket, levels, timed_out, proven_users=proven)
 
     def _report(self) -> None:
-        """Every step toward the minimum, and later ones now and then."""
-        if not self.entries or time.perf_counter() > self._reported + _REPORT_SECONDS:
-            self._reported = time.perf_counter()
-            self.pricer.context.report(self._answer())
+        """Report all progress in the first stage, and later progress only from time to time."""
+        is_due = time.perf_counter() > self._last_report_time + _REPORT_SECONDS
+        if not self._results or is_due:
+            self._last_report_time = time.perf_counter()
+            self._pricer.context.report(self._answer())

@@ -1,4 +1,9 @@
-"""An auction for RBs: the quick way to an allocation that reaches a goal."""
+"""An auction for RBs: a fast heuristic that looks for an allocation that reaches a goal.
+
+In one *bid*, a user who is below its target takes its cheapest bundle. It may take RBs away from
+other users, but pays more for those RBs, and their prices stay higher. A user who loses an RB must
+bid again. No bound rests on the auction.
+"""
 
 import numpy as np
 
@@ -7,55 +12,72 @@ from .cell import NO_BUNDLE, NONE, ZERO, Cell, Goal, Levels
 from .compiled import kernel
 from .pricing import EXACT, cheapest_bundle
 
-_RISE = 1.15  # what taking an RB from its holder multiplies its price by
-_ANY_PRICE = 2.0**60  # a slack at which any bundle will do
-_DEAREST = 2.0**40  # sums of whole prices up to this are exact
+_PRICE_RISE = 1.15  # an RB's price is multiplied by this when the RB is taken from another user
+_ANY_PRICE = 2.0**60  # with this price tolerance, pricing accepts the first bundle that it finds
+_MAX_PRICE = 2.0**40  # prices stop rising here, so that a float holds a sum of 8192 prices exactly
 
 
 @kernel
 def run_auction(
     cell: Cell,
     goal: Goal,
-    bids: int,
-    effort: int,
+    max_bids: int,
+    state_limit: int,
     prices: Floats,
     free: Floats,
     values: Floats,
     bundles: Levels,
-    asked: Floats,
-    offer: Levels,
+    quoted: Floats,
+    new_bundle: Levels,
 ) -> bool:
-    """Let the users below their targets buy their cheapest bundles, and evict those in the way.
+    """Let the users bid in turn. Returns whether all reach their targets before the bids run out.
 
-    Returns whether all reached their targets within `bids`. It updates `prices` (R,), and `asked`
-    and `offer` (R,) are scratch space. Invariant: `bundles` (M, R) fit together, leave the
-    capacity `free` (R,), and are worth `values` (M,).
+    The auction updates these arrays in place:
+
+    - `prices` (R,), the prices of the resources;
+    - `bundles` (M, R), which never overuse a resource;
+    - `free` (R,), the capacity that those bundles leave;
+    - `values` (M,), the EEs of those bundles, or NO_BUNDLE for a user who has lost a resource.
+
+    `quoted` and `new_bundle`, both (R,), are scratch space.
     """
     users, resources = bundles.shape
-    user = ZERO
-    for _ in range(bids):
-        waited = 0
-        while values[user] >= goal.targets[user]:
-            user, waited = (user + 1) % users, waited + 1
-            if waited == users:
+    bidder = ZERO
+    for _ in range(max_bids):
+        satisfied_users = 0
+        while values[bidder] >= goal.targets[bidder]:
+            bidder = (bidder + 1) % users
+            satisfied_users += 1
+            if satisfied_users == users:
                 return True
-        for each in range(resources):
-            free[each] += bundles[user, each] != NONE
-            raised = min(np.ceil(prices[each] * _RISE), _DEAREST)
-            asked[each] = prices[each] if free[each] > 0 else raised
-        _, _, value = cheapest_bundle(cell, goal, user, asked, np.inf, 0.0, effort, offer)
-        if value == NO_BUNDLE:
-            _, _, value = cheapest_bundle(cell, goal, user, asked, np.inf, _ANY_PRICE, EXACT, offer)
-        if value == NO_BUNDLE or cell.stop[0]:
+
+        # The bidder gives up what it holds. A resource that is still not free costs more.
+        for resource in range(resources):
+            if bundles[bidder, resource] != NONE:
+                free[resource] += 1
+            raised = min(np.ceil(prices[resource] * _PRICE_RISE), _MAX_PRICE)
+            quoted[resource] = prices[resource] if free[resource] > 0 else raised
+
+        _, _, ee = cheapest_bundle(cell, goal, bidder, quoted, np.inf, 0.0, state_limit, new_bundle)
+        if ee == NO_BUNDLE:  # the state limit may have been too small to find any bundle
+            _, _, ee = cheapest_bundle(
+                cell, goal, bidder, quoted, np.inf, _ANY_PRICE, EXACT, new_bundle
+            )
+        if ee == NO_BUNDLE or cell.stop[0]:
             return False
-        for each in range(resources):
-            if offer[each] != NONE:
-                holder = user
-                while free[each] == 0:
+
+        for resource in range(resources):
+            if new_bundle[resource] != NONE:
+                # If the resource is not free, the next user who holds it loses it.
+                holder = bidder
+                while free[resource] == 0:
                     holder = (holder + 1) % users
-                    if bundles[holder, each] != NONE:
-                        bundles[holder, each], values[holder], free[each] = NONE, NO_BUNDLE, 1.0
-                free[each], prices[each] = free[each] - 1, asked[each]
-            bundles[user, each] = offer[each]
-        values[user] = value
+                    if bundles[holder, resource] != NONE:
+                        bundles[holder, resource] = NONE
+                        values[holder] = NO_BUNDLE
+                        free[resource] = 1.0
+                free[resource] -= 1
+                prices[resource] = quoted[resource]
+            bundles[bidder, resource] = new_bundle[resource]
+        values[bidder] = ee
     return False

@@ -1,4 +1,4 @@
-"""The columns of the LP: for each user a few bundles, and weights on them that add up to 1."""
+"""The pool of columns of the master LP: a few bundles for each user, with their column weights."""
 
 from typing import NamedTuple
 
@@ -9,36 +9,38 @@ from ....instances.inputs.values import Floats
 from .cell import NONE, ZERO, Goal, Ints, Levels
 from .compiled import inner
 
-SLOTS = 16  # K, the most bundles of one user
-_LEAST_WEIGHT = 1e-9  # so that a user whose weighted bundles all drop out still has some weight
+SLOTS = 16  # K, the largest number of bundles that the pool keeps for one user
+# This is added to every column weight before a user's weights are scaled to add up to 1. Without
+# it, their sum would be 0 if all the user's bundles of positive weight had been dropped.
+_LEAST_WEIGHT = 1e-9
 
 
-class Pool(NamedTuple):
-    """User m's bundles are in its first `filled[m]` slots. None has more than W resources."""
+class ColumnPool(NamedTuple):
+    """The columns. Each user has K slots, and a slot holds one bundle of at most W resources."""
 
-    filled: Ints  # (M,)
-    sizes: Ints  # (M, K)
-    resources: NDArray[np.uint32]  # (M, K, W), unsigned since Numba then indexes faster
-    levels: Levels  # (M, K, W)
-    values: Floats  # (M, K) bit/J
-    weights: Floats  # (M, K)
+    filled: Ints  # (M,) the number of bundles of each user; they are in its first slots
+    sizes: Ints  # (M, K) the number of resources in each bundle
+    # (M, K, W) the resources of each bundle. Numba indexes faster with unsigned integers.
+    resources: NDArray[np.uint32]
+    levels: Levels  # (M, K, W) the level on each resource of a bundle
+    values: Floats  # (M, K) the EE of each bundle, in bit/J
+    weights: Floats  # (M, K) the column weights z_b, which add up to 1 for each user
 
 
-def empty_pool(users: int, width: int) -> Pool:
-    """A pool for bundles of at most `width` resources."""
-    shape = users, SLOTS
-    return Pool(
-        np.zeros(users, np.int64),
-        np.zeros(shape, np.int64),
-        np.zeros((*shape, width), np.uint32),
-        np.zeros((*shape, width), np.int16),
-        np.zeros(shape),
-        np.zeros(shape),
+def empty_pool(users: int, width: int) -> ColumnPool:
+    """A pool without columns, with room for bundles of at most `width` resources."""
+    return ColumnPool(
+        filled=np.zeros(users, np.int64),
+        sizes=np.zeros((users, SLOTS), np.int64),
+        resources=np.zeros((users, SLOTS, width), np.uint32),
+        levels=np.zeros((users, SLOTS, width), np.int16),
+        values=np.zeros((users, SLOTS)),
+        weights=np.zeros((users, SLOTS)),
     )
 
 
-def twice_as_wide(pool: Pool) -> Pool:
-    """The same columns, with room for bundles of twice as many resources."""
+def twice_as_wide(pool: ColumnPool) -> ColumnPool:
+    """A pool with the same columns, and room for bundles of twice as many resources."""
     padding = (0, 0), (0, 0), (0, pool.resources.shape[2])
     return pool._replace(
         resources=np.pad(pool.resources, padding), levels=np.pad(pool.levels, padding)
@@ -46,78 +48,95 @@ def twice_as_wide(pool: Pool) -> Pool:
 
 
 @inner
-def restrict(pool: Pool, goal: Goal, user: int) -> None:
-    """Drop the bundles that the goal does not admit, and give their weight to the others."""
-    rbs, kept, total = len(goal.capacity) - len(goal.lower_targets), 0, 0.0
+def drop_invalid(pool: ColumnPool, goal: Goal, user: int) -> None:
+    """Drop the user's bundles that miss the goal's target or break one of its restrictions.
+
+    The other bundles move up to the first slots, and their weights are scaled to add up to 1.
+    """
+    rbs = len(goal.capacity) - len(goal.lower_targets)
+    kept = 0
+    total_weight = 0.0
     for slot in range(pool.filled[user]):
-        size, count = pool.sizes[user, slot], 0
-        admitted = pool.values[user, slot] >= goal.targets[user]
-        for place in range(size):
-            resource = pool.resources[user, slot, place]
-            admitted &= goal.allowed[user, resource]
-            count += resource < rbs
-            pool.resources[user, kept, place] = resource
-            pool.levels[user, kept, place] = pool.levels[user, slot, place]
-        if admitted and goal.fewest[user] <= count <= goal.most[user]:
-            pool.sizes[user, kept], pool.values[user, kept] = size, pool.values[user, slot]
+        size = pool.sizes[user, slot]
+        is_valid = pool.values[user, slot] >= goal.targets[user]
+        rb_count = 0
+        # The bundle is copied while it is checked. If it is invalid, the next one overwrites it.
+        for position in range(size):
+            resource = pool.resources[user, slot, position]
+            is_valid &= goal.allowed[user, resource]
+            if resource < rbs:
+                rb_count += 1
+            pool.resources[user, kept, position] = resource
+            pool.levels[user, kept, position] = pool.levels[user, slot, position]
+        if is_valid and goal.fewest[user] <= rb_count <= goal.most[user]:
+            pool.sizes[user, kept] = size
+            pool.values[user, kept] = pool.values[user, slot]
             pool.weights[user, kept] = pool.weights[user, slot] + _LEAST_WEIGHT
-            kept, total = kept + 1, total + pool.weights[user, kept]
+            total_weight += pool.weights[user, kept]
+            kept += 1
     pool.filled[user] = kept
     for slot in range(kept):
-        pool.weights[user, slot] /= total
+        pool.weights[user, slot] /= total_weight
 
 
 @inner
-def price_of(pool: Pool, user: int, slot: int, prices: Floats) -> float:
-    """What one bundle costs."""
+def price_of(pool: ColumnPool, user: int, slot: int, prices: Floats) -> float:
+    """The price of the bundle in a slot: the sum of the prices of its resources."""
     price = 0.0
-    for place in range(pool.sizes[user, slot]):
-        price += prices[pool.resources[user, slot, place]]
+    for position in range(pool.sizes[user, slot]):
+        price += prices[pool.resources[user, slot, position]]
     return float(price)
 
 
 @inner
-def add_column(pool: Pool, user: int, bundle: Levels, value: float, prices: Floats) -> bool:
-    """Add a bundle (R,). In a full pool it replaces the dearest unused one, or the lightest.
+def add_column(pool: ColumnPool, user: int, bundle: Levels, ee: float, prices: Floats) -> bool:
+    """Add a bundle (R,) to the user's columns.
 
-    Returns False, and changes nothing, if the pool is too narrow for the bundle.
+    If all the user's slots are filled, the bundle replaces a column and takes over its weight.
+    Returns False, and changes nothing, if the bundle has more resources than a slot has room for.
     """
     size = 0
     for resource in range(len(bundle)):
-        size += bundle[resource] != NONE
+        if bundle[resource] != NONE:
+            size += 1
     if size > pool.resources.shape[2]:
         return False
     slot = pool.filled[user]
     if slot < SLOTS:
-        pool.filled[user], pool.weights[user, slot] = slot + 1, 1.0 if slot == 0 else 0.0
+        pool.filled[user] = slot + 1
+        pool.weights[user, slot] = 1.0 if slot == 0 else 0.0
     else:
-        worst = -np.inf
+        # Replace the most expensive column of weight 0, or else the column of the least weight.
+        highest_priority = -np.inf
         for other in range(SLOTS):
             weight = pool.weights[user, other]
-            rank = price_of(pool, user, other, prices) if weight == 0 else -weight
-            if rank > worst:
-                worst, slot = rank, other
-    size = 0
+            priority = price_of(pool, user, other, prices) if weight == 0 else -weight
+            if priority > highest_priority:
+                highest_priority = priority
+                slot = other
+    position = 0
     for resource in range(len(bundle)):
         if bundle[resource] != NONE:
-            pool.resources[user, slot, size] = resource
-            pool.levels[user, slot, size], size = bundle[resource], size + 1
-    pool.sizes[user, slot], pool.values[user, slot] = size, value
+            pool.resources[user, slot, position] = resource
+            pool.levels[user, slot, position] = bundle[resource]
+            position += 1
+    pool.sizes[user, slot] = size
+    pool.values[user, slot] = ee
     return True
 
 
 @inner
-def heaviest(pool: Pool, user: int) -> int:
-    """The slot of the largest weight."""
-    best = ZERO
+def heaviest_slot(pool: ColumnPool, user: int) -> int:
+    """The slot of the user's bundle with the largest column weight."""
+    heaviest = ZERO
     for slot in range(pool.filled[user]):
-        if pool.weights[user, slot] > pool.weights[user, best]:
-            best = slot
-    return best
+        if pool.weights[user, slot] > pool.weights[user, heaviest]:
+            heaviest = slot
+    return heaviest
 
 
 @inner
-def add_demand(pool: Pool, user: int, slot: int, weight: float, demand: Floats) -> None:
-    """Add `weight` to the demand (R,) for each resource of one bundle."""
-    for place in range(pool.sizes[user, slot]):
-        demand[pool.resources[user, slot, place]] += weight
+def add_demand(pool: ColumnPool, user: int, slot: int, weight: float, demand: Floats) -> None:
+    """Add `weight` to the entry of `demand` (R,) for each resource of the bundle in a slot."""
+    for position in range(pool.sizes[user, slot]):
+        demand[pool.resources[user, slot, position]] += weight

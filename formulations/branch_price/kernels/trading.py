@@ -1,9 +1,18 @@
-"""Allocations from a linear model: RBs are dealt out, and then traded between pairs of users.
+"""Dealing and trading: heuristics that assign RBs to users by a linear model of the users' EEs.
 
-Near its present RBs, user m reaches a target if the sum of nets[m, j] over its RBs is at least
-needs[m]. This is the inequality of `powers.py`. It is scaled so that the user's *surplus*, the left
-side less the right, is about the share by which its EE exceeds the target. The model only proposes
-who gets which RB: `appraise` finds the true levels and EEs.
+Fix a power multiplier σ for user m. A set of k RBs can take the user to the target E only if
+
+    Σ nⱼ(σ) ≥ Nₖ(σ),
+
+where nⱼ is the net rate of RB j and Nₖ the required net rate (docs/mathematics.md, "The pricing
+problem"). The *linear model* takes σ and k from the RBs that the user holds, and treats this
+inequality as if it were also sufficient. That is nearly true for sets that differ in few RBs.
+
+Both sides are divided by E·(P_C + Q). The left side minus the right side is then about
+EE / E − 1, and is called the user's *relative surplus*.
+
+The model only proposes who gets which RB, and no bound rests on it. `fit_model` finds the true
+levels and EEs of a proposal.
 """
 
 from typing import NamedTuple
@@ -16,126 +25,161 @@ from .cell import NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner, kernel
 from .powers import good_powers, net_rate, required_net_rate
 
-_LEAST_RISE, _MOST_RISE = 1e-4, 3e-3  # of the surplus that is asked, above the best so far
-_GROWTH = 1.5  # of the weight of a user who finds no trade
-_MOST_WEIGHT = 1e6
-_MOST_FROZEN = 16  # steps for which a traded RB stays where it is
+# Trading aims at a relative surplus above the best minimum so far, by an amount within this range.
+_MIN_RISE = 1e-4
+_MAX_RISE = 3e-3
+_PRIORITY_GROWTH = 1.5  # a user's priority is multiplied by this when no trade helps the user
+_MAX_PRIORITY = 1e6  # once a priority exceeds this, all priorities are scaled down
+_PRIORITY_DIVISOR = 1000  # the priorities are scaled down by dividing them by this
+_MAX_TABU_STEPS = 16  # a traded RB may not be traded again for fewer than this many steps
+_LEAST_GAIN = 1e-15  # a trade that gains no more than this gains only a rounding error
 
 
-class Market(NamedTuple):
-    """Who holds which RB. Invariant: `surplus` and `room` are those of `owner`."""
+class TradingState(NamedTuple):
+    """An assignment of RBs to users. `_hand_over` keeps the last three arrays consistent."""
 
-    nets: Floats  # (M, J)
-    ranking: Ints  # (M, J) each user's RBs by falling net rate
-    owner: Ints  # (J,) a user, or NONE
-    surplus: Floats  # (M,)
-    room: Ints  # (M,) how many more RBs a user's budget allows
+    net_rates: Floats  # (M, J) the scaled net rates of the linear model
+    ranking: Ints  # (M, J) each user's RBs, from the highest net rate to the lowest
+    owner: Ints  # (J,) the user who holds each RB, or NONE
+    surplus: Floats  # (M,) each user's relative surplus
+    room: Ints  # (M,) how many more RBs each user's budget allows
 
 
 @kernel
-def appraise(
+def fit_model(
     cell: Cell,
     target: float,
     owner: Ints,
     values: Floats,
     bundles: Levels,
-    nets: Floats,
-    needs: Floats,
+    net_rates: Floats,
+    required: Floats,
 ) -> None:
-    """Choose levels for the RBs of `owner` (J,), and fit the model for a target to them.
+    """Choose levels for the assignment `owner` (J,), and fit the linear model for a target to it.
 
-    Writes the EEs `values` (M,), the levels `bundles` (M, J), `nets` (M, J) and `needs` (M,).
+    Writes the levels into `bundles` (M, J) and their EEs into `values` (M,). Writes the model's
+    scaled nⱼ into `net_rates` (M, J), and its scaled Nₖ into `required` (M,).
     """
-    ranks, levels = cell.ints[scratch.SET_RANKS], cell.ints[scratch.SET_LEVELS]
+    ranks = cell.ints[0]  # the positions of a user's RBs in that user's ranking
+    levels = cell.ints[1]  # the level on each of a user's RBs
+    scratch = cell.ints[2]
     for user in range(len(values)):
-        terms, ranking = user_of(cell.users, user), cell.ranking[user]
-        rate_bps, drawn_w = cell.rate_bps[user], cell.drawn_w[user]
+        terms = user_of(cell.users, user)
+        ranking = cell.ranking[user]
+        rate_bps = cell.rate_bps[user]
+        drawn_w = cell.drawn_w[user]
         count = ZERO
         for rank in range(len(ranking)):
             if owner[ranking[rank]] == user:
                 ranks[count] = rank
                 count += 1
-        values[user], slope, consumed_w = good_powers(
-            rate_bps,
-            drawn_w,
-            terms,
-            target,
-            ranks[:count],
-            cell.ints[scratch.RAISED_COUNTS],
-            levels,
+        values[user], power_multiplier, consumed_w = good_powers(
+            rate_bps, drawn_w, terms, target, ranks[:count], scratch, levels
         )
-        for slot in range(count):
-            bundles[user, ranking[ranks[slot]]] = levels[slot]
-        unit = target * consumed_w
-        needs[user] = required_net_rate(drawn_w, terms, target, count, slope) / unit
+        for position in range(count):
+            bundles[user, ranking[ranks[position]]] = levels[position]
+        unit_bps = target * consumed_w
+        required[user] = least_net(drawn_w, terms, target, count, power_multiplier) / unit_bps
         for rank in range(len(ranking)):
-            nets[user, ranking[rank]] = net_rate(rate_bps, drawn_w, terms, rank, slope) / unit
+            net_bps = net_rate(rate_bps, drawn_w, terms, rank, power_multiplier)
+            net_rates[user, ranking[rank]] = net_bps / unit_bps
 
 
 @kernel
-def trade(
-    market: Market, work: int, stop: Flags, weights: Floats, counters: Ints, best_owner: Ints
+def deal_and_trade(
+    state: TradingState,
+    work_limit: int,
+    stop: Flags,
+    priorities: Floats,
+    tabu_until: Ints,
+    next_rank: Ints,
+    best_owner: Ints,
 ) -> None:
-    """Deal out the free RBs. Then trade, until no surplus is negative or the work is spent.
+    """Deal out the free RBs, and then trade RBs between users until no surplus is negative.
 
-    This is a tabu search. It asks every user for a little more than the best least surplus so far.
-    The users who fall short take turns to make the trade that most lowers the weighted sum of all
-    shortfalls. `work` counts the RBs looked at. `best_owner` (J,) becomes the best assignment met.
-    `weights` (M,) come as ones, and `counters` (2, max(M, J)) as zeros.
+    Trading is a tabu search. Its *aim* is a relative surplus a little above the best minimum so
+    far. The users below the aim take turns, and each makes the trade that most lowers
+
+        Σₘ priorityₘ · max(0, aim − surplusₘ).
+
+    The search also ends after about `work_limit` looks at an RB, or when `stop` is set. It writes
+    the assignment with the highest minimum surplus into `best_owner` (J,). The caller must fill
+    `priorities` (M,) with ones, and `tabu_until` (J,) and `next_rank` (M,) with zeros.
     """
-    owner, surplus, frozen_until = market.owner, market.surplus, counters[0]
-    _deal(market, counters[1])
-    best, user, step = -np.inf, ZERO, ZERO
+    owner = state.owner
+    surplus = state.surplus
+    users = len(surplus)
+    _deal(state, next_rank)
+    best_minimum = -np.inf
+    user = ZERO
+    step = ZERO
+    work_left = work_limit
     while True:
-        least = np.inf
-        for each in range(len(surplus)):
-            least = min(least, surplus[each])
-        if least > best:
-            best = least
+        minimum = np.inf
+        for other in range(users):
+            minimum = min(minimum, surplus[other])
+        if minimum > best_minimum:
+            best_minimum = minimum
             for rb in range(len(owner)):
                 best_owner[rb] = owner[rb]
-        if best >= 0 or work <= 0 or stop[0]:
+        if best_minimum >= 0 or work_left <= 0 or stop[0]:
             return
-        asked = min(0.0, best + min(max(-best / 2, _LEAST_RISE), _MOST_RISE))
-        for _ in range(len(surplus)):
-            user = (user + 1) % len(surplus)
-            if surplus[user] < asked:
+
+        rise = min(max(-best_minimum / 2, _MIN_RISE), _MAX_RISE)
+        aim = min(0.0, best_minimum + rise)
+        for _ in range(users):
+            user = (user + 1) % users
+            if surplus[user] < aim:
                 break
-        taken, given, spent = _best_trade(market, user, asked, weights, frozen_until, step)
-        work -= spent + len(surplus)
+        taken, given, work = _best_trade(state, user, aim, priorities, tabu_until, step)
+        work_left -= work + users
         step += 1
+
         if taken == NONE:
-            weights[user] *= _GROWTH
-            if weights[user] > _MOST_WEIGHT:
-                for each in range(len(weights)):
-                    weights[each] = max(1.0, weights[each] / 1000)
+            priorities[user] *= _PRIORITY_GROWTH
+            if priorities[user] > _MAX_PRIORITY:
+                for other in range(users):
+                    priorities[other] = max(1.0, priorities[other] / _PRIORITY_DIVISOR)
             continue
-        # The periods vary in an arbitrary but repeatable way, so that the search does not cycle.
-        frozen_until[taken] = step + (step * 7919 + taken * 31) % 101 % _MOST_FROZEN
+        tabu_until[taken] = step + _tabu_steps(step, taken)
         if given != NONE:
-            frozen_until[given] = step + (step * 7919 + given * 31) % 101 % _MOST_FROZEN
-            _hand_over(market, given, owner[taken])
-        _hand_over(market, taken, user)
+            tabu_until[given] = step + _tabu_steps(step, given)
+            _hand_over(state, given, owner[taken])
+        _hand_over(state, taken, user)
 
 
 @inner
-def _deal(market: Market, next_rank: Ints) -> None:
-    """The user with the least surplus takes its best free RB, until none is of use to anyone."""
-    surplus, rbs = market.surplus, len(market.owner)
+def _tabu_steps(step: int, rb: int) -> int:
+    """For how many steps an RB that was just traded may not be traded again.
+
+    The three primes make the number vary like a random one, so that the search does not cycle.
+    Unlike a random number, it is the same in every run.
+    """
+    return (step * 7919 + rb * 31) % 101 % _MAX_TABU_STEPS
+
+
+@inner
+def _deal(state: TradingState, next_rank: Ints) -> None:
+    """Give the user with the least surplus its best free RB, until no user can use a free RB.
+
+    `next_rank` (M,) is where each user goes on in its ranking, or J once the user has finished.
+    """
+    surplus = state.surplus
+    rbs = len(state.owner)
     while True:
-        worst = ZERO + NONE
+        worst = ZERO + NONE  # equal to NONE, but not a literal; see ZERO
         for user in range(len(surplus)):
-            is_picking = next_rank[user] < rbs and market.room[user] > 0
+            is_picking = next_rank[user] < rbs and state.room[user] > 0
             if is_picking and (worst == NONE or surplus[user] < surplus[worst]):
                 worst = user
         if worst == NONE:
             return
         rank = next_rank[worst]
-        while rank < rbs - 1 and market.owner[market.ranking[worst, rank]] != NONE:
+        while rank < rbs - 1 and state.owner[state.ranking[worst, rank]] != NONE:
             rank += 1
-        rb = market.ranking[worst, rank]
-        if market.owner[rb] == NONE and market.nets[worst, rb] > 0:
-            _hand_over(market, rb, worst)
+        rb = state.ranking[worst, rank]
+        if state.owner[rb] == NONE and state.net_rates[worst, rb] > 0:
+            _hand_over(state, rb, worst)
             next_rank[worst] = rank + 1
         else:
             next_rank[worst] = rbs
@@ -143,45 +187,58 @@ def _deal(market: Market, next_rank: Ints) -> None:
 
 @inner
 def _best_trade(
-    market: Market, user: int, asked: float, weights: Floats, frozen_until: Ints, step: int
+    state: TradingState, user: int, aim: float, priorities: Floats, tabu_until: Ints, step: int
 ) -> tuple[int, int, int]:
-    """The RB that the user takes, the RB that it gives for it, and the work spent.
+    """The trade of this user that most lowers Σₘ priorityₘ · max(0, aim − surplusₘ).
 
-    Both RBs are NONE if no trade helps, and the second alone if the user gives nothing.
+    Returns the RB that the user takes, the RB that it gives to that RB's holder in exchange, and
+    the number of RBs looked at. The second RB is NONE if the user gives nothing. Both RBs are NONE
+    if no trade lowers the sum.
     """
-    nets, owner = market.nets, market.owner
-    shortfall, spent = asked - market.surplus[user], len(owner)
-    most_gain, taken, given = 1e-15, NONE, NONE
-    for give in range(NONE if market.room[user] > 0 else 0, len(owner)):
-        if give != NONE and (owner[give] != user or frozen_until[give] > step):
+    net_rates = state.net_rates
+    owner = state.owner
+    rbs = len(owner)
+    shortfall = aim - state.surplus[user]
+    work = rbs
+    best_gain = _LEAST_GAIN
+    best_taken = NONE
+    best_given = NONE
+    # NONE is −1 and stands for giving nothing, which needs room in the budget for one more RB.
+    first_given = NONE if state.room[user] > 0 else 0
+    for given in range(first_given, rbs):
+        if given != NONE and (owner[given] != user or tabu_until[given] > step):
             continue
-        lost = 0.0 if give == NONE else nets[user, give]
-        for rank in range(len(owner)):
-            take = market.ranking[user, rank]
-            gain = weights[user] * min(shortfall, nets[user, take] - lost)
-            if gain <= most_gain:
+        lost = 0.0 if given == NONE else net_rates[user, given]
+        for rank in range(rbs):
+            taken = state.ranking[user, rank]
+            gain = priorities[user] * min(shortfall, net_rates[user, taken] - lost)
+            if gain <= best_gain:  # the user's own gain only falls further along its ranking
                 break
-            spent += 1
-            other = owner[take]
-            if other == user or frozen_until[take] > step:
+            work += 1
+            partner = owner[taken]
+            if partner == user or tabu_until[taken] > step:
                 continue
-            if other != NONE:
-                before = asked - market.surplus[other]
-                after = before + nets[other, take] - (0.0 if give == NONE else nets[other, give])
-                gain -= weights[other] * (max(after, 0.0) - max(before, 0.0))
-            if gain > most_gain:
-                most_gain, taken, given = gain, take, give
-    return int(taken), given, spent
+            if partner != NONE:
+                received = 0.0 if given == NONE else net_rates[partner, given]
+                shortfall_before = aim - state.surplus[partner]
+                shortfall_after = shortfall_before + net_rates[partner, taken] - received
+                partner_loss = max(shortfall_after, 0.0) - max(shortfall_before, 0.0)
+                gain -= priorities[partner] * partner_loss
+            if gain > best_gain:
+                best_gain = gain
+                best_taken = taken
+                best_given = given
+    return int(best_taken), best_given, work
 
 
 @inner
-def _hand_over(market: Market, rb: int, user: int) -> None:
-    """Give an RB to a user, or to NONE."""
-    holder = market.owner[rb]
+def _hand_over(state: TradingState, rb: int, user: int) -> None:
+    """Take an RB from its holder, if it has one, and give it to `user`. NONE leaves the RB free."""
+    holder = state.owner[rb]
     if holder != NONE:
-        market.surplus[holder] -= market.nets[holder, rb]
-        market.room[holder] += 1
+        state.surplus[holder] -= state.net_rates[holder, rb]
+        state.room[holder] += 1
     if user != NONE:
-        market.surplus[user] += market.nets[user, rb]
-        market.room[user] -= 1
-    market.owner[rb] = user
+        state.surplus[user] += state.net_rates[user, rb]
+        state.room[user] -= 1
+    state.owner[rb] = user
