@@ -89,7 +89,8 @@ def test_an_optimum_of_zero_comes_with_a_hall_violator():
 
 
 def test_identical_rbs_are_settled_by_counting():
-    # 120 goods worth 1, 2 and 3 to the three users: 66 + 33 + 22 would be one too many.
+    # Each of 120 goods is worth 1, 2 and 3 to the three users. For all to reach 66, they would
+    # need 66 + 33 + 22 = 121 goods.
     instance = goods(np.outer([1, 2, 3], np.ones(120)))
     assert proven_optimum(instance) == pytest.approx(65)
     assert branch_price(instance, Context()).certificate["prices"] == [1] * 120
@@ -110,7 +111,7 @@ WEAK_IN_DB = {"levels": 16, "lowest_level": 0.001, "level_spacing": "db", "max_p
 
 
 @pytest.mark.parametrize(
-    ("users", "rbs", "radio", "draw", "optimum"),  # from release 0.1.0, whose pricing is another
+    ("users", "rbs", "radio", "draw", "optimum"),  # from release 0.1.0, with other pricing code
     [
         (30, 273, WEAK, 2, 1724527.796),
         (10, 100, WEAK, 16, 7557324.880),

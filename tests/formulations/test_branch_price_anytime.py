@@ -1,4 +1,4 @@
-"""What branch-price holds before its proof is complete, and the stages that give it that."""
+"""The allocation and bound that branch-price has before it finishes, and its early stages."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ SUBCARRIERS = {"rb_bandwidth_hz": 12500, "lowest_level": 0.001, "level_spacing":
 
 
 def checked_gap(instance, answer):
-    """The share by which the verified bound exceeds the checked value."""
+    """The fraction by which the verified bound exceeds the checked value."""
     checked = score(instance, answer.allocation)
     assert checked.feasible
     assert verify_certificate(instance, answer.certificate).outcome == "proven"
@@ -40,11 +40,11 @@ def checked_gap(instance, answer):
 
 
 def best_half(values):
-    """The largest sum of some of the values that is at most half of all."""
+    """The largest subset sum of the values that is at most half of their total."""
     sums = {0}
     for value in values:
-        sums |= {each + value for each in sums}
-    return max(each for each in sums if 2 * each <= sum(values))
+        sums |= {total + value for total in sums}
+    return max(total for total in sums if 2 * total <= sum(values))
 
 
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-3, 0.05, 0.99])
@@ -104,7 +104,7 @@ def test_identical_users_soon_have_as_much_as_the_greedy_method_gives_them(users
 def test_the_stored_partitions_are_proven(path):
     instance = load_instance(path)
     worth = instance.rate_bps[0, :, 0]
-    # The values were whole numbers, of which the largest is worth 50 bit/s.
+    # The values were integers, of which the largest is worth 50 bit/s.
     top = next(
         n for n in range(1, 3001) if np.allclose(worth * n / 50, np.rint(worth * n / 50), 0, 1e-6)
     )
@@ -129,7 +129,7 @@ def test_twenty_identical_users_find_their_triplets(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_twins_share_a_bound_only_while_nothing_tells_them_apart(seed):
+def test_identical_users_share_a_bound_only_while_nothing_tells_them_apart(seed):
     rng = np.random.default_rng(seed)
     instance = goods([rng.integers(1, 30, 7)] * 3)
     differences = {

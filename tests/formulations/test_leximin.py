@@ -42,7 +42,8 @@ def test_two_users_may_swap_entries_that_nearly_tie():
 
 
 def test_identical_users_are_not_permuted():
-    # 100 equal goods for 30 equal users: ten get four, and there are 30 million ways to pick them.
+    # Of 30 identical users who share 100 equal goods, ten get four goods and the others three.
+    # There are 30 million ways to pick those ten users.
     instance = goods(np.ones((30, 100)))
     assert sorted_ee(instance) == pytest.approx([3] * 20 + [4] * 10)
 
@@ -59,10 +60,8 @@ def test_those_in_outage_are_chosen_without_trying_every_subset():
 def test_at_a_time_limit_it_says_how_many_entries_are_proven(readings):
     instance = family("leximin-20x50x4")
     answer = leximin(instance, Countdown(readings))
-    proven, ee = (
-        answer.stats["proven_users"],
-        sorted(score(instance, answer.allocation).ee_per_user),
-    )
+    proven = answer.stats["proven_users"]
+    ee = sorted(score(instance, answer.allocation).ee_per_user)
     assert answer.timed_out and proven < instance.users
     assert (proven > 0) >= (readings == 100)
     assert ee[:proven] == pytest.approx(LEXIMIN["leximin-20x50x4"][:proven], rel=2e-6)
