@@ -9,8 +9,10 @@ import fairjoule as fj
 import trouble
 from bundles import goods, proven_optimum, random_instance
 from fairjoule.formulations import Context
-from fairjoule.formulations.branch_price import branch_price, cells
+from fairjoule.formulations.branch_price import branch_price, cells, counting, relaxation, search
 from fairjoule.formulations.branch_price.limits import widened
+from fairjoule.formulations.branch_price.pricer import Pricer
+from fairjoule.formulations.branch_price.records import Bundles
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.leximin import leximin
 from fairjoule.instances import InputError, Scenario, load_instance, score, verify_certificate
@@ -159,3 +161,45 @@ def test_the_stages_for_many_rbs_withstand_rounding_and_ties(monkeypatch):
     for seed in range(100):
         trouble.check_solver(branch_price, seed)
         assert_promise(tied_instance(seed), sorted_ee(tied_instance(seed)))
+
+
+def test_an_estimate_of_the_counting_bound_that_is_too_low_is_not_taken_for_a_bound(monkeypatch):
+    estimate = counting.raise_by_counting
+    monkeypatch.setattr(counting, "raise_by_counting", lambda *inputs: 0.9 * estimate(*inputs))
+    for name in names("goods"):
+        assert proven_optimum(known(name)) == pytest.approx(OPTIMUM[name], rel=2e-6)
+
+
+def test_column_generation_that_is_stuck_leaves_a_valid_gap(monkeypatch, caplog):
+    monkeypatch.setattr(relaxation, "generate_columns", lambda *_: (relaxation.STUCK, 0.0, 1))
+    name = "goods-feige-sapir-tauber"
+    answer = branch_price(known(name), Context())
+    assert "the gap is left open" in caplog.text and not answer.timed_out
+    assert answer.upper_bound > OPTIMUM[name] and checked_gap(known(name), answer) > 1e-3
+
+
+@pytest.mark.parametrize("close", [1e-6, 1.0], ids=["wide-gap", "narrow-gap"])
+def test_allocations_found_while_the_tree_pauses_lead_to_the_same_optimum(close, monkeypatch):
+    cell = Scenario(users=6, rbs=30, levels=4, channel="epa", **ALIKE)
+    instances = [cell.draw(draw) for draw in range(20)]
+    optima = [proven_optimum(instance) for instance in instances]  # verified by their certificates
+    monkeypatch.setattr(search, "approach", lambda *_: None)
+    monkeypatch.setattr(search.Trader, "improve", lambda *_: None)
+    monkeypatch.setattr(search, "CLOSE", close)
+    monkeypatch.setattr(search, "_FIRST_NODES_IF_CLOSE", 2)
+    monkeypatch.setattr(search, "_CONFLICT_ROUNDS_PER_NODE_IF_CLOSE", 100)
+    assert [proven_optimum(instance) for instance in instances] == pytest.approx(optima, rel=2e-6)
+
+
+@pytest.mark.parametrize("rbs", [40, 70])
+def test_long_runs_with_continuous_power_have_the_optimum_zero_under_an_impossible_floor(rbs):
+    instance = Scenario(users=2, rbs=rbs, levels="continuous", contiguous=True, **ALIKE).draw(0)
+    assert proven_optimum(changed(instance, min_rate_bps=1e11)) == 0
+
+
+def test_no_heuristic_returns_an_allocation_if_a_user_has_no_bundle():
+    instance = goods([[5, 5], [1, 1]])  # with both RBs, the second user has only 2 bit/J
+    pricer = Pricer(instance, Context())
+    goal = cells.open_goal(instance)._replace(targets=np.full(2, 3.0))
+    assert pricer.auction(goal, Bundles.none(goal), np.ones(2)) is None
+    assert relaxation.MasterRelaxation(pricer, goal).resolve_conflicts(goal) is None
