@@ -3,8 +3,10 @@
 import numpy as np
 
 from bundles import goods
-from fairjoule.formulations.branch_price import approach, cells, laying, pricer, search
+from fairjoule.formulations.branch_price import cells, pricer, search
+from fairjoule.formulations.branch_price.heuristics import laying
 from fairjoule.formulations.branch_price.kernels.compiled import KERNELS
+from fairjoule.formulations.branch_price.master import approach
 from fairjoule.formulations.local_search import kernel
 
 

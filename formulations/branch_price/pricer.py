@@ -113,7 +113,7 @@ class Pricer:
         """The times and counts that go into the answer's `stats`."""
         return {**self.phases.stats(), "nodes": self.nodes}
 
-    def twins(self, goal: Goal) -> Flags:
+    def same_as_previous(self, goal: Goal) -> Flags:
         """(M,) whether a user has the same data and restrictions as the user before it.
 
         Two such users have the same bundles, and so the same cₘ at any prices.
@@ -156,7 +156,7 @@ class Pricer:
         self, goal: Goal, prices: Floats, bundles: Bundles, state_limit: int, tolerance: float
     ) -> tuple[Floats, Floats]:
         """Call `price` for all users. Exact pricing is done once for a row of identical users."""
-        if state_limit == QUICK or not (is_identical := self.twins(goal)).any():
+        if state_limit == QUICK or not (is_identical := self.same_as_previous(goal)).any():
             return self.price(goal, prices, bundles, self._everyone, state_limit, tolerance)
         distinct = self._everyone[~is_identical]
         costs, bounds = self.price(goal, prices, bundles, distinct, state_limit, tolerance)

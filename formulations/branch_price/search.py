@@ -11,18 +11,18 @@ See docs/mathematics.md, "The dual, and what refutes a target".
 import math
 
 from ...instances.inputs.values import Floats
-from .approach import CLOSE, approach
-from .auctions import hold_auctions, opening_prices
+from .bounds.counting import CountingBound, hall_prices
+from .bounds.time_sharing import ROUNDS, TimeSharing, share_time
 from .bracket import STEP, Bracket, just_above
-from .counting import CountingBound, hall_prices
-from .diving import dive
+from .heuristics.auctions import hold_auctions, opening_prices
+from .heuristics.trading import Trader
 from .kernels.cell import Goal
+from .master.approach import CLOSE, approach
+from .master.diving import dive
+from .master.relaxation import MasterRelaxation
+from .master.tree import Tree
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
-from .relaxation import MasterRelaxation
-from .time_sharing import ROUNDS, TimeSharing, share_time
-from .trading import Trader
-from .tree import Tree
 
 # The opening.
 _VERY_MANY_RBS = 200  # with at least this many RBs per user, time sharing runs before counting

@@ -8,14 +8,13 @@ import numpy as np
 from ...instances import Instance
 from ..api import Answer, Context
 from ..blocks.compilation.policy import solve_soonest
+from .bounds.counting import CountingBound, hall_prices
 from .cells import most_rbs
-from .counting import Counter
-from .hall import hall_prices
+from .heuristics.trading import Trader
 from .kernels.compiled import KERNELS
+from .master.relaxation import MasterRelaxation
 from .minimum import accepted, open_bracket
 from .pricer import Pricer
-from .relaxation import Relaxation
-from .trading import Trader
 
 _LIKE_LEVELS = 8  # continuous power takes a kernel about as long as this many levels
 # An interpreted kernel takes about 1 µs for each choice of a user, an RB and a level. An instance
@@ -57,10 +56,10 @@ def _exercise() -> None:
         bundles = bracket.best.copy()
         pricer = Pricer(instance, Context())
         Trader(pricer, bracket).deal()
-        Counter(pricer, goal).bound(open_bracket(instance, lambda: None))
+        CountingBound(pricer, goal).bound(open_bracket(instance, lambda: None))
         pricer.auction(goal, bundles, prices)
-        relaxation = Relaxation(pricer, goal)
+        relaxation = MasterRelaxation(pricer, goal)
         relaxation.solve(goal)
-        relaxation.separate(goal)
+        relaxation.resolve_conflicts(goal)
         hall_prices(instance)
         pricer.triples(bundles.levels)

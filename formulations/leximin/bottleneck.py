@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 
 from ...instances.inputs.values import Floats
 from ..branch_price.bracket import Bracket
-from ..branch_price.branching import leaves
 from ..branch_price.kernels.cell import NONE, Goal
 from ..branch_price.kernels.pricing import QUICK
+from ..branch_price.master.branching import leaves
 from ..branch_price.pricer import Pricer, supply_of
 from ..branch_price.records import Bundles
 

@@ -15,7 +15,7 @@ from ...instances.inputs.values import Floats
 from ...instances.instance import ee_ceilings
 from ..api import Answer
 from ..branch_price.bracket import Bracket
-from ..branch_price.branching import interchangeable
+from ..branch_price.master.branching import interchangeable
 from ..branch_price.minimum import as_answer, open_bracket, run_with_timer
 from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles

@@ -9,8 +9,10 @@ import fairjoule as fj
 import trouble
 from bundles import goods, proven_optimum, random_instance
 from fairjoule.formulations import Context
-from fairjoule.formulations.branch_price import branch_price, cells, counting, relaxation, search
+from fairjoule.formulations.branch_price import branch_price, cells, search
+from fairjoule.formulations.branch_price.bounds import counting
 from fairjoule.formulations.branch_price.limits import widened
+from fairjoule.formulations.branch_price.master import relaxation
 from fairjoule.formulations.branch_price.pricer import Pricer
 from fairjoule.formulations.branch_price.records import Bundles
 from fairjoule.formulations.greedy import greedy

@@ -9,16 +9,16 @@ from scipy.optimize import linprog
 
 from bundles import every_bundle, goods, random_instance
 from fairjoule.formulations import Context
-from fairjoule.formulations.branch_price import tree
+from fairjoule.formulations.branch_price.bounds.counting import CountingBound
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
-from fairjoule.formulations.branch_price.counting import Counter
-from fairjoule.formulations.branch_price.diving import dive
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
 from fairjoule.formulations.branch_price.kernels.sets import halves
+from fairjoule.formulations.branch_price.master import tree
+from fairjoule.formulations.branch_price.master.diving import dive
+from fairjoule.formulations.branch_price.master.relaxation import MasterRelaxation
 from fairjoule.formulations.branch_price.minimum import open_bracket
 from fairjoule.formulations.branch_price.pricer import Pricer
 from fairjoule.formulations.branch_price.records import Bundles
-from fairjoule.formulations.branch_price.relaxation import Relaxation
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from fairjoule.instances.certificate import verify_certificate
@@ -110,7 +110,7 @@ def test_pricing_that_is_stopped_claims_no_bound():
 def test_counting_is_optimal_on_identical_rbs(draw):
     instance = Scenario(users=2, rbs=4, levels=3, channel="flat", radius_m=900).draw(draw)
     bracket = open_bracket(instance, lambda: None)
-    estimate = Counter(Pricer(instance, Context()), bracket.base).bound(bracket)
+    estimate = CountingBound(Pricer(instance, Context()), bracket.base).bound(bracket)
     assert estimate == pytest.approx(brute_force(instance))
     assert estimate < bracket.refuted <= estimate * (1 + 1e-6)
 
@@ -128,12 +128,12 @@ def test_an_auction_ends_with_an_allocation_that_reaches_its_target(share):
 
 def decide(instance, target):
     pricer, goal = Pricer(instance, Context()), goal_at(instance, target)
-    return pricer, tree.Tree(goal, Relaxation(pricer, goal)).decide(goal.targets)
+    return pricer, tree.Tree(goal, MasterRelaxation(pricer, goal)).decide(goal.targets)
 
 
 @pytest.mark.parametrize("case", [*names("goods"), *range(60)])
 def test_the_tree_alone_decides_targets_on_both_sides_of_the_optimum(case, monkeypatch):
-    monkeypatch.setattr(Relaxation, "separate", lambda *_: None)
+    monkeypatch.setattr(MasterRelaxation, "resolve_conflicts", lambda *_: None)
     instance = known(case) if isinstance(case, str) else random_instance(case, 4, 7, 2)
     optimum = (
         OPTIMUM.get(case) or score(instance, exhaustive(instance, Context()).allocation).min_ee
@@ -167,16 +167,16 @@ def test_column_generation_refutes_exactly_the_targets_at_which_the_lp_is_infeas
     instance = goods(np.random.default_rng(seed).integers(1, 10, (3, 6)))
     for target in np.arange(8.5, 20):
         goal = goal_at(instance, target)
-        result = Relaxation(Pricer(instance, Context()), goal).solve(goal, 2000, 1e-4)
+        result = MasterRelaxation(Pricer(instance, Context()), goal).solve(goal, 2000, 1e-4)
         assert isinstance(result, dict) == (least_load(instance, target) > 1 + 1e-6), target
 
 
 @pytest.mark.parametrize("share", [0.9, 0.99])
-def test_a_separation_ends_with_an_allocation_that_reaches_its_target(share):
+def test_conflict_resolution_ends_with_an_allocation_that_reaches_its_target(share):
     name = "mid-10x25x4-rayleigh-23dbm"
     instance, target = known(name), share * OPTIMUM[name]
     pricer, goal = Pricer(instance, Context()), goal_at(instance, target)
-    found = Relaxation(pricer, goal).separate(goal, 500)
+    found = MasterRelaxation(pricer, goal).resolve_conflicts(goal, 500)
     checked = score(instance, pricer.triples(found.levels))
     assert checked.feasible and checked.min_ee >= target
 
@@ -186,7 +186,7 @@ def test_a_trees_proofs_stay_valid_while_its_targets_fall(pool_bytes, monkeypatc
     monkeypatch.setattr(tree, "_POOL_BYTES", pool_bytes)
     instance = known("goods-feige-sapir-tauber")  # its best minimum is 39
     pricer, goal = Pricer(instance, Context()), goal_at(instance, 45)
-    search = tree.Tree(goal, Relaxation(pricer, goal))
+    search = tree.Tree(goal, MasterRelaxation(pricer, goal))
     proofs = {target: search.decide(np.full(3, target)) for target in (45.0, 40.5, 39.5)}
     assert score(instance, pricer.triples(search.decide(np.full(3, 38.5)).levels)).min_ee > 38.5
     for target, proof in proofs.items():
@@ -211,11 +211,11 @@ def test_pricing_by_halves_finds_the_cheapest_bundle(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_dive_alone_finds_the_triplets_of_identical_users(seed, monkeypatch):
-    monkeypatch.setattr(Relaxation, "separate", lambda *_: None)
+    monkeypatch.setattr(MasterRelaxation, "resolve_conflicts", lambda *_: None)
     values = triplets(np.random.default_rng(seed), 6)
     instance, optimum = partition(values, 6), 1000 * 50 / max(values)
     pricer, goal = Pricer(instance, Context()), goal_at(instance, optimum * 0.9999)
-    found = dive(Relaxation(pricer, goal), goal, 100)
+    found = dive(MasterRelaxation(pricer, goal), goal, 100)
     assert score(instance, pricer.triples(found.levels)).min_ee == pytest.approx(optimum)
     beyond = goal_at(instance, optimum * 1.0001)
-    assert dive(Relaxation(pricer, beyond), beyond, 100) is None
+    assert dive(MasterRelaxation(pricer, beyond), beyond, 100) is None

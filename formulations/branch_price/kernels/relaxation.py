@@ -1,7 +1,7 @@
 """Column generation for the master LP, with an augmented Lagrangian in place of the simplex method.
 
-The master LP (docs/mathematics.md, "The master problem") minimises the load t of the busiest RB.
-The search only needs to know whether t ≤ 1 is possible. So this module looks for column weights
+The master LP (docs/mathematics.md, "The master problem") minimises the demand t for the busiest
+RB. The search only needs to know whether t ≤ 1 is possible. So this module looks for column weights
 z_b ≥ 0 that add up to 1 over each user's bundles, and that overuse no resource j:
 
     eⱼ(z) = Σ (z_b of the bundles that hold j) − capacityⱼ ≤ 0.
@@ -34,7 +34,7 @@ from ....instances.inputs.values import Floats
 from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Cell, Flags, Goal, Levels
 from .compiled import inner, kernel
 from .pool import ColumnPool, add_column, add_demand, drop_invalid, heaviest_slot, price_of
-from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, slack_for
+from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, price_tolerance_for
 
 # The ways in which column generation can end.
 OPEN = 0  # it has found neither an allocation nor prices that refute the goal
@@ -164,7 +164,7 @@ def _add_cheapest_columns(
         return OPEN, 0.0
 
     # Prices need only be accurate to a part of the smallest shortage that is of interest.
-    price_tolerance = slack_for(least_shortage * supply / 4, users)
+    price_tolerance = price_tolerance_for(least_shortage * supply / 4, users)
     for state_limit in (QUICK, EXACT):
         has_room, total_bound, total_cost = _price_each_user(
             cell,
@@ -185,7 +185,7 @@ def _add_cheapest_columns(
             return STUCK, 0.0
         if total_cost <= threshold * (1 + least_shortage):
             break
-        price_tolerance = slack_for(total_cost - threshold, users)
+        price_tolerance = price_tolerance_for(total_cost - threshold, users)
     return (OPEN if total_cost < np.inf else STUCK), 0.0
 
 

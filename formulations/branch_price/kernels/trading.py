@@ -60,9 +60,9 @@ def fit_model(
     Writes the levels into `bundles` (M, J) and their EEs into `values` (M,). Writes the model's
     scaled nⱼ into `net_rates` (M, J), and its scaled Nₖ into `required` (M,).
     """
-    ranks = cell.ints[0]  # the positions of a user's RBs in that user's ranking
-    levels = cell.ints[1]  # the level on each of a user's RBs
-    scratch = cell.ints[2]
+    ranks = cell.ints[scratch.SET_RANKS]  # the positions of a user's RBs in that user's ranking
+    levels = cell.ints[scratch.SET_LEVELS]  # the level on each of a user's RBs
+    raised_counts = cell.ints[scratch.RAISED_COUNTS]
     for user in range(len(values)):
         terms = user_of(cell.users, user)
         ranking = cell.ranking[user]
@@ -74,12 +74,14 @@ def fit_model(
                 ranks[count] = rank
                 count += 1
         values[user], power_multiplier, consumed_w = good_powers(
-            rate_bps, drawn_w, terms, target, ranks[:count], scratch, levels
+            rate_bps, drawn_w, terms, target, ranks[:count], raised_counts, levels
         )
         for position in range(count):
             bundles[user, ranking[ranks[position]]] = levels[position]
         unit_bps = target * consumed_w
-        required[user] = least_net(drawn_w, terms, target, count, power_multiplier) / unit_bps
+        required[user] = (
+            required_net_rate(drawn_w, terms, target, count, power_multiplier) / unit_bps
+        )
         for rank in range(len(ranking)):
             net_bps = net_rate(rate_bps, drawn_w, terms, rank, power_multiplier)
             net_rates[user, ranking[rank]] = net_bps / unit_bps

@@ -29,8 +29,9 @@ from .pricer import QUICK_STATE_LIMIT, SumDual, SumPricer, SumPrices, SumRestric
 _FIRST_STEP = 0.1
 _LAST_STEP = 5e-4
 _ROUNDS_PER_BOUND = 5  # `descend` computes an upper bound once in this many rounds
-_LAST_SEPARATION_STEP = 0.3  # in `separate`, steps grow up to this size
-_SEPARATION_SURCHARGE = 2.0  # in `separate`, the relative surcharge is this multiple of the step
+_LAST_CONFLICT_STEP = 0.3  # in `resolve_conflicts`, steps grow up to this size
+# In `resolve_conflicts`, the relative surcharge on a shared RB is this multiple of the step.
+_CONFLICT_SURCHARGE = 2.0
 _PRICING_TOLERANCE = 1e-4  # the tolerance of pricing, as a fraction of Σ π
 
 _MOMENTUM = 0.6  # the weight of the previous direction in the next direction of the RBs' prices
@@ -122,7 +123,7 @@ class PriceAdjustment:
             self._choose_bundles(step)
             self._move_prices(step)
 
-    def separate(self, first_step: float, rounds: int) -> Indices | None:
+    def resolve_conflicts(self, first_step: float, rounds: int) -> Indices | None:
         """Look for an allocation, by a growing surcharge that pushes the users' bundles apart.
 
         Of the rounds in which the bundles were disjoint, the best has the largest Σ w·R − θ·P.
@@ -132,8 +133,8 @@ class PriceAdjustment:
         watt_cost = self._prices.watt_cost
         best_owner = None
         best_net_bps = -math.inf
-        for step in np.geomspace(first_step, _LAST_SEPARATION_STEP, rounds).tolist():
-            self._choose_bundles(_SEPARATION_SURCHARGE * step)
+        for step in np.geomspace(first_step, _LAST_CONFLICT_STEP, rounds).tolist():
+            self._choose_bundles(_CONFLICT_SURCHARGE * step)
             bundles = self._bundles
             is_held = bundles.levels != NONE
             demand = is_held.sum(axis=0)

@@ -22,13 +22,14 @@ _BIDDING_ROUNDS = 6  # the most times that the RBs are given to their highest bi
 _FEW_RBS = 12  # with at most this many RBs the LP is quick, so the subgradient method is skipped
 _DESCENT_ROUNDS = 150  # the subgradient steps that improve the prices at the root
 
-# A *separation* looks for an allocation; see `PriceAdjustment.separate`. Each is given by its first
-# step and its number of rounds. The separations in the tree use their settings in a cycle.
-_ROOT_SEPARATION = (2e-3, 100)
-_TREE_SEPARATIONS = ((5e-4, 150), (1e-2, 100), (1e-4, 200), (2e-3, 300))
-# After the n-th separation, the tree gets this many rounds of pricing, times ⌊√n⌋, for each round
-# that the separation was allowed.
-_TREE_ROUNDS_PER_SEPARATION_ROUND = 2
+# A *conflict resolution* looks for an allocation; see `PriceAdjustment.resolve_conflicts`. Each is
+# given by its first step and its number of rounds. The conflict resolutions in the tree use their
+# settings in a cycle.
+_ROOT_RESOLUTION = (2e-3, 100)
+_TREE_RESOLUTIONS = ((5e-4, 150), (1e-2, 100), (1e-4, 200), (2e-3, 300))
+# After the n-th conflict resolution, the tree gets this many rounds of pricing, times ⌊√n⌋, for
+# each round that the conflict resolution was allowed.
+_TREE_ROUNDS_PER_CONFLICT_ROUND = 2
 
 # Between two reports of a better bound, the search waits at least this many seconds, and at least
 # this fraction of the time that it has run.
@@ -116,8 +117,8 @@ class _SumSearch:
             root.keep_if_lower(dual)
             if not self._has_gap():
                 return
-        first_step, rounds = _ROOT_SEPARATION
-        self._separate(adjustment, first_step, rounds)
+        first_step, rounds = _ROOT_RESOLUTION
+        self._resolve_conflicts(adjustment, first_step, rounds)
         if self._incumbent.value == 0:  # no allocation is known yet that meets all floors
             instance = self._pricer.instance
             greedy = greedy_for_a_sum(instance, self._pricer.context)
@@ -126,21 +127,21 @@ class _SumSearch:
     def _branch_and_price(self) -> None:
         """Work on the tree until no leaf is open.
 
-        Separations interrupt that work at growing intervals, so that the allocation is good even if
-        the time runs out.
+        Conflict resolutions interrupt that work at growing intervals, so that the allocation is
+        good even if the time runs out.
         """
         phases = self._pricer.phases
-        settings = itertools.cycle(_TREE_SEPARATIONS)
-        separations = 0
-        next_separation_at = 0  # in rounds of pricing
+        settings = itertools.cycle(_TREE_RESOLUTIONS)
+        resolutions = 0
+        next_resolution_at = 0  # in rounds of pricing
         while node := self._tree.highest_open_leaf():
-            is_due = phases.iterations >= next_separation_at
+            is_due = phases.iterations >= next_resolution_at
             if is_due and node.candidates and self._has_many_rbs:
                 first_step, rounds = next(settings)
-                self._separate(self._adjustment_at(node), first_step, rounds)
-                separations += 1
-                pause = _TREE_ROUNDS_PER_SEPARATION_ROUND * rounds * math.isqrt(separations)
-                next_separation_at = phases.iterations + pause
+                self._resolve_conflicts(self._adjustment_at(node), first_step, rounds)
+                resolutions += 1
+                pause = _TREE_ROUNDS_PER_CONFLICT_ROUND * rounds * math.isqrt(resolutions)
+                next_resolution_at = phases.iterations + pause
             else:
                 self._tree.advance(node)
                 self._report_if_due()
@@ -149,9 +150,11 @@ class _SumSearch:
         """The subgradient method, started from a node's prices and under its restrictions."""
         return PriceAdjustment(self._pricer, node.restrictions, node.dual.prices, node.dual.bundles)
 
-    def _separate(self, adjustment: PriceAdjustment, first_step: float, rounds: int) -> None:
-        """Run one separation, and offer its allocation to the incumbent."""
-        owner = adjustment.separate(first_step, rounds)
+    def _resolve_conflicts(
+        self, adjustment: PriceAdjustment, first_step: float, rounds: int
+    ) -> None:
+        """Run one conflict resolution, and offer its allocation to the incumbent."""
+        owner = adjustment.resolve_conflicts(first_step, rounds)
         if owner is not None:
             self._incumbent.try_owners(owner)
 

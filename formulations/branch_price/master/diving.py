@@ -7,9 +7,9 @@ bundle does make progress. It also excludes some allocations, so a failed dive p
 
 import numpy as np
 
-from .kernels.cell import NONE, Goal
-from .kernels.pool import SLOTS
-from .records import Bundles
+from ..kernels.cell import NONE, Goal
+from ..kernels.pool import SLOTS
+from ..records import Bundles
 from .relaxation import MasterRelaxation
 
 _LP_ROUNDS = 12  # the limit on the rounds of column generation after a bundle has been fixed

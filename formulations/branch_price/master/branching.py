@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...instances import Instance
-from ...instances.inputs.values import Floats
-from ...instances.rates import rb_traits
-from .kernels.cell import MEAN_PRICE, Flags, Goal
-from .records import Proof
+from ....instances import Instance
+from ....instances.inputs.values import Floats
+from ....instances.rates import rb_traits
+from ..kernels.cell import MEAN_PRICE, Flags, Goal
+from ..records import Proof
 from .relaxation import MasterRelaxation
 
 # A split, written as in a certificate. It has the key "user", and one of the keys "rb", "count" and

@@ -6,9 +6,9 @@ is feasible. Conflict resolution then looks for an allocation just below that bo
 
 import math
 
-from .bracket import Bracket
+from ..bracket import Bracket
+from ..heuristics.trading import Trader
 from .relaxation import MasterRelaxation
-from .trading import Trader
 
 CLOSE = 1e-3  # the search tries to reach this relative gap first, and only then a smaller one
 _LP_GAP = 1e-4  # the relative precision to which the last descent finds the LP's highest target

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ...instances import Instance
-from ...instances.inputs.values import Floats
-from ...instances.rates import highest_rates
-from .bracket import STEP, Bracket
-from .kernels.cell import NO_BUNDLE, NONE, Goal
-from .kernels.counting import raise_by_counting
-from .pricer import Pricer
-from .records import Bundles, Evaluation, Proof, leaf
+from ....instances import Instance
+from ....instances.inputs.values import Floats
+from ....instances.rates import highest_rates
+from ..bracket import STEP, Bracket
+from ..kernels.cell import NO_BUNDLE, NONE, Goal
+from ..kernels.counting import raise_by_counting
+from ..pricer import Pricer
+from ..records import Bundles, Evaluation, Proof, leaf
 
 # While the counting bound is estimated, each new bundle must raise its user's EE by this fraction.
 _LEAST_GAIN = STEP / 8
@@ -136,6 +136,3 @@ def hall_prices(instance: Instance) -> Floats:
         is_reached |= newly_reached
         users = matched_user[newly_reached]
     return is_reached.astype(np.float64)
-
-
-Counter = CountingBound

@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from .cells import usual_rbs
-from .kernels.cell import MEAN_PRICE, Goal
-from .kernels.conflicts import initial_state, resolve_conflicts, step_sizes
-from .kernels.pool import ColumnPool, empty_pool, twice_as_wide
-from .kernels.relaxation import OPEN, REFUTED, STUCK, TOO_WIDE, ResourceState, generate_columns
-from .pricer import Pricer
-from .records import Bundles, Proof, Undecided, leaf
+from ..cells import usual_rbs
+from ..kernels.cell import MEAN_PRICE, Goal
+from ..kernels.conflicts import initial_state, resolve_conflicts, step_sizes
+from ..kernels.pool import ColumnPool, empty_pool, twice_as_wide
+from ..kernels.relaxation import OPEN, REFUTED, STUCK, TOO_WIDE, ResourceState, generate_columns
+from ..pricer import Pricer
+from ..records import Bundles, Proof, Undecided, leaf
 
 _MAX_ROUNDS = 60  # the default limit on the rounds of column generation in one solve
 _TOLERANCE = 0.05  # by default, the LP counts as feasible if no RB's demand exceeds 1 by this much
@@ -83,7 +83,7 @@ class MasterRelaxation:
         state.prices[:] = self.prices
         usage = np.zeros(goal.allowed.shape)
         heaviest = Bundles.none(goal)
-        same_as_previous = pricer.twins(goal)
+        same_as_previous = pricer.same_as_previous(goal)
         with pricer.kernel_call("solver"):
             status, unused_supply, self.rounds = generate_columns(
                 pricer.cell,
@@ -128,8 +128,3 @@ class MasterRelaxation:
                 pricer.cell, goal, steps, state, found.values, found.levels, self.mean_excess
             )
         return found if is_allocation else None
-
-    separate = resolve_conflicts
-
-
-Relaxation = MasterRelaxation

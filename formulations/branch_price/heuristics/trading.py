@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...instances.inputs.values import Floats
-from .bracket import Bracket
-from .cells import affordable_rbs, trial_powers
-from .kernels.cell import NONE, Ints
-from .kernels.trading import TradingState, deal_and_trade, fit_model
+from ....instances.inputs.values import Floats
+from ..bracket import Bracket
+from ..cells import affordable_rbs, trial_powers
+from ..kernels.cell import NONE, Ints
+from ..kernels.trading import TradingState, deal_and_trade, fit_model
+from ..pricer import Pricer
+from ..records import Bundles
 from .laying import lay_runs
-from .pricer import Pricer
-from .records import Bundles
 
 _MAX_DEALS = 4  # how often the RBs may be dealt out, each time with a model fitted to the last deal
 # Dealing ends once the value of a deal is within this fraction of the target of the model.

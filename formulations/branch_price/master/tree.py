@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...instances.inputs.values import Floats
+from ....instances.inputs.values import Floats
+from ..kernels.cell import Goal
+from ..records import Bundles, Proof, Undecided
 from .branching import ScoredSplit, Split, candidates, parts
-from .kernels.cell import Goal
-from .records import Bundles, Proof, Undecided
 from .relaxation import MasterRelaxation
 
 # Splits are chosen by strong branching: a *trial* of a split solves the LPs of both parts roughly.

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from .cells import affordable_rbs
-from .kernels.cell import Goal, user_of
-from .kernels.watts import fill_bundles
-from .pricer import Pricer
-from .records import Bundles
+from ..cells import affordable_rbs
+from ..kernels.cell import Goal, user_of
+from ..kernels.watts import fill_bundles
+from ..pricer import Pricer
+from ..records import Bundles
 
 # A run of more than this many RBs counts as long. With shorter runs, an auction is as fast as
 # laying, and finds better allocations.

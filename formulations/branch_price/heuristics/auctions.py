@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ...instances.inputs.values import Floats
-from .bracket import Bracket
-from .kernels.cell import Goal
-from .pricer import Pricer
+from ....instances.inputs.values import Floats
+from ..bracket import Bracket
+from ..kernels.cell import Goal
+from ..pricer import Pricer
 
 _OPENING_PRICE = 1000.0  # the price of every resource at the start of a first auction
 _MAX_AUCTIONS = 60  # the largest number of auctions in one series

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...instances.inputs.values import Floats
-from .kernels.cell import MEAN_PRICE, NONE, Ints
-from .trading import LinearModel
+from ....instances.inputs.values import Floats
+from ..heuristics.trading import LinearModel
+from ..kernels.cell import MEAN_PRICE, NONE, Ints
 
 ROUNDS = 20  # the default number of updates of the multipliers
 _FIRST_STEP = 0.05  # the initial step size: the fraction by which an update changes a multiplier

@@ -1,0 +1,1 @@
+"""Heuristics that find allocations without the master LP. No bound rests on them."""

@@ -1,0 +1,1 @@
+"""The master LP, and the stages that use it: column generation, branching and diving."""
