@@ -26,14 +26,13 @@ from .checking.own_bugs import report_if_bug
 from .checking.plain import from_plain, to_plain
 from .limits import Limits
 from .planning.catalog import Catalog, Request, parse_request, settle_options
-from .plugins.choice import Choice
-from .plugins.fingerprint import Fingerprint
+from .plugins.choice import Choice, Fingerprint
 from .plugins.numba_cache import fresh_kernels
 from .plugins.options import revived
 from .plugins.source import Description, Source, load
-from .plugins.visiting import AS_IN_A_WORKER, VisitingFile
 from .running.seeding import GENERATORS_KEPT, seeded
 from .running.warm_up import warm_up_instance
+from .solving.visiting import AS_IN_A_WORKER, VisitingFile
 
 _MODELLING_LIBRARIES = {"pyomo", "cvxpy", "picos"}
 _FEW_RBS = 32  # with no more, every call of a kernel returns at once

@@ -12,10 +12,10 @@ from ...instances import InputError, Instance
 from ..checking.job import Case
 from ..checking.proof import REJECTED, UNDECIDED
 from ..progress import progress_bar
+from ..staleness import stored_runs
 from ..storing import seals
 from ..storing.details import score_columns
 from ..storing.holdings import Holdings
-from ..storing.inputs import staleness
 from ..storing.schema import update_run
 from .stored_run import StoredRun, runs_by_instance
 
@@ -77,7 +77,7 @@ class _Recovery:
         with self._connection:
             for key in keys:
                 update_run(self._connection, key, {"void": True})
-            staleness.set_aside(self._connection, keys)
+            stored_runs.set_aside(self._connection, keys)
         self.counts[_EDITED] += len(keys)
         self._weaken(instance)
 

@@ -32,8 +32,7 @@ from ..planning.catalog import Catalog
 from ..planning.plan import Plan, run_seed
 from ..planning.settings import Settings
 from ..planning.suite import Suite
-from ..plugins.choice import Choice
-from ..plugins.fingerprint import Fingerprint
+from ..plugins.choice import Choice, Fingerprint
 from ..plugins.source import Source
 from ..progress import progress_bar
 from ..storing.results import TIMED_BY_USER, Results

@@ -14,8 +14,8 @@ from ...instances.dataset import is_dataset, load_dataset
 from ...instances.instance import numbers_in, size_of
 from ..checking.job import Case
 from ..digest import digest
-from ..plugins.fingerprint import file_hash
 from ..provenance import environment, version
+from ..staleness.contents import file_hash
 from .parameters import parameters_of
 
 _KEPT_GAINS = 20_000_000  # 160 MB of instances stay in memory; the rest are made again

@@ -13,13 +13,13 @@ from typing import Any
 from ...formulations.api import Formulation, formulation
 from ...instances.inputs.errors import InputError, brief, located, unknown
 from ..digest import digest
-from ..plugins.choice import Choice
-from ..plugins.fingerprint import Fingerprint, fingerprint
+from ..plugins.choice import Choice, Fingerprint
 from ..plugins.options import spell
 from ..plugins.scripts import pickled
 from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED, Description, Source, builtins
 from ..provenance import version
 from ..running.worker import describe
+from ..staleness.fingerprint import fingerprint
 
 ENTRY_POINTS = "fairjoule.formulations"
 # "sdr:samples=100", a path, a function, or a table {"name": any of these, option: value, ...}

@@ -7,18 +7,44 @@ from pathlib import Path
 from typing import Any
 
 from ..digest import digest
-from .fingerprint import Fingerprint
 from .options import spell
 from .source import BUILT_IN, EXTERNAL, RESERVED, Source
 
-# The only methods whose bounds count where no certificate decides the matter, and with which
-# solvers. For branch-price, which gives one with every bound, that means an undecided certificate.
+# The trusted methods, each with the values of its option `solver` for which it is trusted (None is
+# the default). A trusted method's bound counts as proven without a certificate. `branch-price`
+# always gives a certificate, so its bound is taken on trust only if the verifier cannot decide.
 _TRUSTED = {"branch-price": (None,), "exhaustive": (None,), "milp": (None, "highs", "scip")}
 
 
 @dataclass(frozen=True)
+class Fingerprint:
+    """The code that a formulation's results depend on, as `staleness.fingerprint` finds it.
+
+    The hashes cover contents and never paths, so a project can be moved without making runs stale.
+
+    Attributes:
+        source: The hash of the formulation's own code, the scripts that it names, and `library`.
+        whole: The hash of `source`, and of the scripts, programs and solvers that its options name.
+        library: The hash of the part of fairjoule that it runs on.
+        versions: The version of each package that it uses; None for one that is not installed.
+        code_files: The hash of each of the user's code files, by path.
+        data_files: The data files that the code or the options name. No hash here covers them,
+            because only a run shows which of them are the formulation's own output.
+        library_files: The files behind `library`, relative to the formulations layer.
+    """
+
+    source: str
+    whole: str
+    library: str = ""
+    versions: Mapping[str, str | None] = field(default_factory=dict)
+    code_files: Mapping[str, str] = field(default_factory=dict)
+    data_files: tuple[str, ...] = ()
+    library_files: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Choice:
-    """One column of a comparison: a formulation with a value for each of its options."""
+    """A formulation with a value for each of its options. A comparison has one label for each."""
 
     name: str
     label: str  # the name, with the options that differ from their defaults
@@ -27,7 +53,7 @@ class Choice:
     folder: str  # the working folder of its runs
     options: Mapping[str, Any] = field(default_factory=dict)  # those that differ from the defaults
     exact: bool = False
-    # If it cannot run at all: the termination and the message of each of its runs.
+    # If the formulation cannot run at all, this is the termination and the message of each run.
     obstacle: tuple[str, str] | None = None
     solver: str | None = None  # the value of its option `solver`, also if that is the default
     supports: tuple[str, ...] = ()  # the features that it declares
@@ -35,7 +61,7 @@ class Choice:
 
     @property
     def trusted(self) -> bool:
-        """Whether its bounds count as proof where no certificate decides the matter."""
+        """Whether its bounds count as proven if a certificate is missing or undecided."""
         solvers = _TRUSTED.get(self.name, ())
         return (
             self.exact and self.source.kind == "builtin" and self.options.get("solver") in solvers
@@ -43,9 +69,9 @@ class Choice:
 
     @property
     def tolerance(self) -> float | None:
-        """The share by which the optimum may exceed its value, if it was told to stop early.
+        """The fraction by which the optimum may exceed its value, if it was told to stop early.
 
-        Only `branch-price` can be. An option of this name means nothing to us in a plug-in.
+        Only `branch-price` has such an option. A plug-in's option of this name may mean anything.
         """
         if self.source.kind != "builtin" or self.name != "branch-price":
             return None
@@ -57,7 +83,10 @@ class Choice:
         return self.source.kind == "builtin" and self.name != EXTERNAL
 
     def as_typed(self) -> str | None:
-        """What to give `-f` in the working folder; None for a function, a list or a comma."""
+        """The text after `-f` that names this choice in the working folder.
+
+        None if no such text exists: for a function, or if an option holds a list or a comma.
+        """
         options = [f"{key}={spell(value)}" for key, value in self.options.items()]
         has_list = any(isinstance(value, list | dict) for value in self.options.values())
         if self.source.kind == "object" or has_list or "," in "".join(options):
@@ -71,23 +100,27 @@ class Choice:
 
     @cached_property
     def stored_name(self) -> str:
-        """Its name in the store, where a later built-in is marked, lest a user's have that name."""
+        """The formulation's name in the store.
+
+        A built-in that is not in RESERVED gets the suffix BUILT_IN, since a user's formulation may
+        have the same name.
+        """
         later = self.source.kind == "builtin" and self.name not in RESERVED
         return self.name + BUILT_IN if later else self.name
 
     @cached_property
     def stored_label(self) -> str:
-        """Its label in the store. The tables drop the mark unless they need it."""
+        """The label with `stored_name` in place of the name. Tables drop a needless suffix."""
         head, colon, options = self.label.partition(":")
         return f"{self.stored_name}{colon}{options}" if head == self.name else self.label
 
     @cached_property
     def origin(self) -> str:
-        """Where its code comes from, which an edit that renames or breaks it leaves unchanged."""
+        """A hash of where its code is. It stays the same if an edit renames or breaks the code."""
         return digest(self.source.kind, self.source.place)
 
     @cached_property
     def identity(self) -> str:
-        """Its part of a run's key."""
-        marks = self.fingerprint
-        return digest(self.name, dict(self.options), marks.whole, dict(marks.versions))
+        """The hash of its name, options, code and packages, which is part of each run's key."""
+        code = self.fingerprint
+        return digest(self.name, dict(self.options), code.whole, dict(code.versions))

@@ -1,4 +1,8 @@
-"""Acting on a library without importing it: now if it is loaded, or else once someone loads it."""
+"""Calls a function on a library as soon as that library is loaded, without importing it ourselves.
+
+This is how PyTorch is seeded and Numba's cache is redirected. Importing them takes seconds, and
+most plug-ins use neither.
+"""
 
 import importlib.util
 import sys
@@ -9,38 +13,42 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_changing = threading.Lock()
+_meta_path_lock = threading.Lock()
 
 
 @contextmanager
 def when_loaded(names: Collection[str], action: Callable[[ModuleType], object]) -> Iterator[None]:
-    """Call `action` with each of these modules that is loaded now, or is imported in the block.
+    """Call `action` with each of these modules that is already loaded, or is imported in the block.
 
-    If blocks are nested, the action of the outer block comes first.
+    If such blocks are nested, the action of the outer block is called first.
     """
     loaded = [name for name in names if sys.modules.get(name)]
     for name in loaded:
         action(sys.modules[name])
     finder: Any = _Finder(set(names) - set(loaded), action)
-    # New lists, since an import in another thread may be going through the old one.
-    with _changing:
+    # `sys.meta_path` is replaced and not changed in place, because an import in another thread may
+    # be iterating over it.
+    with _meta_path_lock:
         sys.meta_path = [finder, *sys.meta_path]
     try:
         yield
     finally:
-        with _changing:
-            sys.meta_path = [each for each in sys.meta_path if each is not finder]
+        with _meta_path_lock:
+            sys.meta_path = [other for other in sys.meta_path if other is not finder]
 
 
 class _Finder:
-    """Lets the other finders find a module, and adds the action to its loader."""
+    """An entry of `sys.meta_path` that makes the loader of each named module call the action."""
 
     def __init__(self, names: Collection[str], action: Callable[[ModuleType], object]) -> None:
-        self._names, self._action, self._thread = names, action, threading.local()
+        self._names = names
+        self._action = action
+        self._thread = threading.local()
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name not in self._names or getattr(self._thread, "is_searching", False):
             return None
+        # The other finders do the search. It asks this finder again, which must then decline.
         self._thread.is_searching = True
         try:
             spec = importlib.util.find_spec(name)

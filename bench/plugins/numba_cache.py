@@ -1,9 +1,9 @@
 """Keeps a plug-in's Numba kernels from running machine code that was compiled from older source.
 
-With `cache=True`, Numba watches only the file that defines a kernel. The machine code also holds
-the helpers and the global values that the kernel uses, wherever they come from. So a plug-in's
-kernels get an empty cache in each process. The user's own cache is neither read nor written, and
-installed libraries keep theirs.
+With `cache=True`, Numba compiles a kernel again only if the file that defines it has changed. But
+the machine code also contains the helper functions and global values that the kernel uses, which
+may come from other files. So a plug-in's kernels get an empty cache in each process. The user's own
+cache is neither read nor written. Installed libraries keep their caches.
 """
 
 import tempfile
@@ -21,11 +21,15 @@ _CACHING = "numba.core.caching"
 
 @contextmanager
 def fresh_kernels(package: str = "") -> Iterator[None]:
-    """For the kernels that are defined in the block. `package` is an installed plug-in's own."""
+    """Give an empty cache to each of a user's kernels that is defined in the block.
+
+    For an installed plug-in, `package` names its package, which then counts as the user's code.
+    """
     with ExitStack() as undo:
 
         def redirect(caching: Any) -> None:
-            locators, ours = caching.CacheImpl._locator_classes, _locator(caching, package)
+            locators = caching.CacheImpl._locator_classes  # Numba takes the first that accepts
+            ours = _locator(caching, package)
             locators.insert(0, ours)
             undo.callback(locators.remove, ours)
 
@@ -34,13 +38,14 @@ def fresh_kernels(package: str = "") -> Iterator[None]:
 
 
 def _locator(caching: Any, package: str) -> type:
-    """A class that tells Numba where a function's cache is, or declines the function."""
+    """A class that gives a user's function a temporary cache, and declines a library's function."""
     base: Any = caching.InTreeCacheLocator
 
     class TemporaryLocator(base):
         def __init__(self, function: Callable[..., Any], file: str) -> None:
             super().__init__(function, file)
-            # A folder for each definition, since this process may load an edited helper again.
+            # Each definition gets a new folder, because this process may define the kernel again
+            # after one of its helpers was edited.
             self._cache_path = tempfile.mkdtemp(dir=_folder().name)
 
         @classmethod
@@ -54,5 +59,5 @@ def _locator(caching: Any, package: str) -> type:
 
 @cache
 def _folder() -> tempfile.TemporaryDirectory[str]:
-    """It is removed when the process ends."""
+    """The folder of this process's caches, which is removed when the process ends."""
     return tempfile.TemporaryDirectory(prefix="fairjoule-kernels-", ignore_cleanup_errors=True)

@@ -11,7 +11,7 @@ from ..checking.checked import CheckedRun, check_run
 from ..checking.job import Job, Outcome, Postponed
 from ..checking.plain import from_plain
 from ..progress import announce
-from .recording.file_use import FileUse
+from ..staleness.file_use import FileUse
 from .warm_up import warm_up_instance, warm_up_limits
 from .watchdog import LOADING
 from .worker import STOPPED, Exchange, Worker

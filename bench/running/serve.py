@@ -29,13 +29,14 @@ from ...instances import InputError, Instance
 from ..checking.plain import to_plain
 from ..limits import Limits
 from ..plugins.choice import Choice
-from ..plugins.fingerprint import content_hash, library_hash
 from ..plugins.numba_cache import fresh_kernels
 from ..plugins.options import revived
 from ..plugins.source import FORMULATIONS, Description, Source, explain, load
 from ..provenance import versions
+from ..staleness.contents import Stamp, content_hash, stamp
+from ..staleness.file_use import Observer
+from ..staleness.fingerprint import library_hash
 from . import wire
-from .recording.file_use import Observer, Stamp, stamp
 from .seeding import seeded
 from .warm_up import NEEDS_COMPILING
 

@@ -11,10 +11,9 @@ from ...instances import InputError
 from ..limits import Limits
 from ..plugins.source import Description, Source
 from ..progress import announce
+from ..staleness.file_use import FileUse
 from . import wire
-from .recording.file_use import FileUse
-from .recording.log import Log
-from .recording.trace import Trace
+from .recording import Log, Trace
 from .watchdog import LOADING, POLL_SECONDS, Ending, Watchdog
 
 STOPPED = "its worker was told to end from outside, as at a job's walltime"

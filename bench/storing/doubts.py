@@ -5,9 +5,9 @@ import math
 import sqlite3
 from collections.abc import Sequence
 
-from ..plugins.fingerprint import CHANGED
+from ..staleness.contents import CHANGED
+from ..staleness.versions import Row
 from . import seals
-from .inputs.versions import Row
 
 _OWN_BUG = (
     " For a built-in method that is a bug in fairjoule: please report it, unless a newer version "

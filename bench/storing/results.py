@@ -17,17 +17,18 @@ from ..checking.checked import status_of
 from ..checking.gap import Evidence, Reference, gap, is_refuted, references
 from ..planning.cases import natural
 from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED
-from . import database, doubts, lowest_level
-from .details import PER_USER, TRACE, long_table, unpacked
-from .folder import STORE
-from .inputs.versions import (
+from ..staleness.versions import (
     Row,
     Version,
     add_inputs,
-    not_yet_held,
+    number_versions,
+    split_off_copies,
     tell_versions_apart,
     versions_by_label,
 )
+from . import database, doubts, lowest_level
+from .details import PER_USER, TRACE, long_table, unpacked
+from .folder import STORE
 from .scenarios import describe_scenarios, objective_in
 
 if TYPE_CHECKING:
@@ -136,7 +137,7 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     """Merge result folders, finished or not. One machine's run in several of them counts once."""
     rows: list[Row] = []
     facts, waiting, environments, suites = [], set(), {}, {}
-    holders: dict[str, dict[str, Version]] = defaultdict(dict)  # by label, then by folder
+    known_versions: dict[str, dict[str, Version]] = defaultdict(dict)  # by label, then by folder
     warnings, copies, on_lowest_level = [], [], []
     for folder, tag in zip(folders, _tags(folders), strict=True):
         with database.reading(store_of(folder)) as connection:
@@ -152,7 +153,8 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
             row["folder"] = tag
             row["machine"] = environments[row["environment_id"]]["machine"]
         if len(folders) > 1:
-            ended, held_already = not_yet_held(ended, tag, rows, holders)
+            number_versions(ended, tag, known_versions)
+            ended, held_already = split_off_copies(ended, rows)
             copies += held_already
         rows += ended
     best = references(facts)

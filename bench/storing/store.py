@@ -19,11 +19,11 @@ from ..digest import digest
 from ..planning.cases import StoredDraws
 from ..planning.plan import Plan
 from ..plugins.choice import Choice
+from ..staleness import stored_runs
+from ..staleness.batch import Batch
 from . import database, seals
 from .details import packed, score_columns
 from .folder import STORE
-from .inputs import staleness
-from .inputs.batch import Batch
 
 _LOCK = ".fairjoule-lock"
 _COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
@@ -64,10 +64,10 @@ class Store:
         positions = {choice.stored_label: index for index, choice in enumerate(plan.choices)}
         with self.connection:
             before = self._ended_and_shown()
-            staleness.sort_out(self.connection, plan.choices)
+            stored_runs.sort_out(self.connection, plan.choices)
             if fresh:
                 twins = (replace(job, alone=not job.alone) for job in plan.jobs)
-                staleness.discard(self.connection, {job.key for job in (*plan.jobs, *twins)})
+                stored_runs.discard(self.connection, {job.key for job in (*plan.jobs, *twins)})
             for choice in plan.choices:
                 self._batch(choice)
                 numbers = json.dumps(choice.numbers)

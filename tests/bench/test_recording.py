@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 
 from fairjoule.bench.checking.job import Case, Job, Postponed
 from fairjoule.bench.limits import Limits
-from fairjoule.bench.plugins.fingerprint import ABSENT, content_hash
 from fairjoule.bench.running.pool import Pool
-from fairjoule.bench.running.recording.file_use import CHANGED
-from fairjoule.bench.running.recording.trace import Trace
+from fairjoule.bench.running.recording import Trace
 from fairjoule.bench.single import one_choice
+from fairjoule.bench.staleness.contents import ABSENT, CHANGED, content_hash
 from plugins import drawn, noted, plugin
 from support import changed
 

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from fairjoule import bench
+from fairjoule.bench.plugins.source import Source
+from fairjoule.bench.staleness import fingerprint
 from fairjoule.bench.storing.results import code_changes, read_results
 from fairjoule.cli import main
 from plugins import noted, plugin, suite
@@ -156,6 +158,35 @@ def test_a_file_that_it_keeps_for_itself_is_stale_once_the_user_replaces_it(tmp_
     assert project.run() == (2, 2)
 
 
+def test_a_file_that_a_child_keeps_is_stale_once_the_user_deletes_it(tmp_path):
+    project = Project(tmp_path, f"served = 3\n{OUTPUT['by a child']}")
+    assert project.run()[0] == 1
+    suite(tmp_path, project.request, draws=2)
+    assert [project.run()[0], project.run()[0]] == [1, 0]
+    (tmp_path / "trace.csv").unlink()
+    assert project.run()[0] == 1  # the second run began with the file, and the first without it
+
+
+@pytest.mark.parametrize(("parent", "runs_again"), [(None, 0), (".", 1)])
+def test_output_of_a_child_that_is_read_back_counts_unless_it_is_among_temporary_files(
+    tmp_path, parent, runs_again
+):
+    body = f"""import tempfile
+with tempfile.TemporaryDirectory(dir={parent!r}) as folder:
+    subprocess.run(['sh', '-c', 'echo 2 > answer'], cwd=folder, check=True)
+    served = Path(folder, 'answer').read_text()"""
+    project = Project(tmp_path, body)
+    assert [project.run(), project.run()] == [(1, 2), (runs_again, 2)]
+
+
+def test_a_moved_module_of_fairjoule_is_an_error_and_not_left_out_of_the_hash(monkeypatch):
+    with pytest.raises(RuntimeError, match="moved_away does not exist"):
+        fingerprint.library_files(Source("builtin", "fairjoule.formulations.moved_away"))
+    monkeypatch.setattr(fingerprint, "_PROBLEM_MODULES", ("checker", "moved_away"))
+    with pytest.raises(RuntimeError, match=r"moved_away\.py does not exist"):
+        fingerprint.library_hash(())
+
+
 def test_weights_that_are_replaced_in_mid_run_are_not_taken_for_output(tmp_path, caplog):
     replace = CHILD.format("echo 2 > w.h5")
     body = f"served = {CHILD.format('cat w.h5')}\nif instance.meta['draw'] == 1:\n    {replace}"
@@ -208,8 +239,8 @@ def test_a_new_version_of_the_solver_that_a_run_names_makes_it_stale(tmp_path, m
     body = "note('calls.log', 1)\nreturn Answer([], stats={'solver': 'hi' + 'ghs'})"
     path = suite(tmp_path, plugin(tmp_path, "mine", body), draws=1)
     for installed, calls in (("1.0", 1), ("1.0", 1), ("1.1", 2)):
-        for module in ("store", "inputs.batch", "inputs.staleness"):
-            target = f"fairjoule.bench.storing.{module}.solver_version"
+        for module in ("storing.store", "staleness.batch", "staleness.stored_runs"):
+            target = f"fairjoule.bench.{module}.solver_version"
             monkeypatch.setattr(target, {"highs": installed}.get)
         (run,) = bench.run(path, out=tmp_path / "out", progress=False).itertuples()
         assert (run.solver, run.solver_version) == ("highs", installed)

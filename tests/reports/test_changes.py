@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from fairjoule.bench.storing.inputs.versions import Version
+from fairjoule.bench.staleness.versions import Version
 from fairjoule.reports.pages.compare import compare_results
 from synthetic import CRASHED, SKIPPED, UNTIMED, results, run
 

@@ -1,4 +1,11 @@
-"""Formulations that are functions in a script or a notebook: sent to a worker, and hashed."""
+"""Formulations that are functions in a script or a notebook, and so have no file of their own.
+
+`pickled` sends such a function to a worker, and `behaviour` hashes it for the keys of its runs.
+
+    pickler       pickles what the script has defined
+    walk          turns a value, with all that it refers to, into plain data that can be hashed
+    surroundings  finds the variables and settings that the script has changed in other modules
+"""
 
 import pickle
 import re
@@ -19,7 +26,7 @@ _READS_COMMAND_LINE = re.compile(rb"\b(argv|parse_\w*args|absl|docopt|tyro)\b")
 
 
 def pickled(formulation: Formulation) -> Source:
-    """The source from which a worker gets this formulation back, as it would run here."""
+    """A source that gives a worker this formulation, with the surroundings that it has here."""
     try:
         function = dumps(formulation)
     except Exception as error:
@@ -32,12 +39,12 @@ def pickled(formulation: Formulation) -> Source:
     variables = dumps(packed(variables_used(walk)))
     payload = dumps(_Parcel(settings_used(walk.dependencies), variables, function))
     folders = (Path(entry).absolute() for entry in sys.path)
-    own = tuple(str(folder) for folder in folders if not is_installed(folder))
-    return Source("object", formulation.name, payload, own, tuple(sys.argv))
+    search_path = tuple(str(folder) for folder in folders if not is_installed(folder))
+    return Source("object", formulation.name, payload, search_path, tuple(sys.argv))
 
 
 class _Parcel:
-    """Unpickling it gives the formulation, after setting up its surroundings."""
+    """An object whose pickle, when it is loaded, calls `_unpacked` with these parts."""
 
     def __init__(self, *parts: Any) -> None:
         self._parts = parts
@@ -47,20 +54,23 @@ class _Parcel:
 
 
 def _unpacked(settings: dict[str, Any], variables: bytes, function: bytes) -> Formulation:
-    apply_settings(settings)  # first, since JAX would otherwise cut arrays to 32 bits
+    """In a worker, restore the script's settings and variables, and then load the formulation."""
+    apply_settings(settings)  # first, or JAX would cut the unpickled arrays to 32 bits
     restore(*pickle.loads(variables))
     return pickle.loads(function)
 
 
 def behaviour(formulation: Formulation, dependencies: Dependencies) -> str:
-    """A hash of the function's code and the values it refers to. Notes the files that it uses.
+    """A hash of the function's code and of all values that it refers to.
 
-    A worker imports the script's modules again, under the script's command line. So if any of this
-    code may read the command line, that counts too.
+    The files and packages that the function uses are added to `dependencies`. A worker imports the
+    script's modules again, and gives them the script's command line. So the command line is hashed
+    too, if any of the code may read it.
     """
     walk = Walk(dependencies)
-    parts = [walk.value(formulation), [(each.path, each.mark) for each in variables_used(walk)]]
-    parts.append(str(settings_used(dependencies)))
+    function = walk.value(formulation)
+    variables = [(variable.path, variable.value_hash) for variable in variables_used(walk)]
+    parts = [function, variables, str(settings_used(dependencies))]
     code = [" ".join(walk.names).encode(), *map(Path.read_bytes, dependencies.code)]
     if any(map(_READS_COMMAND_LINE.search, code)):
         parts.append(sys.argv[1:])

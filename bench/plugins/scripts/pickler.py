@@ -1,4 +1,8 @@
-"""Pickling what a script or a notebook has defined."""
+"""Pickles the functions, classes and values that a script or a notebook has defined.
+
+The names of this module, `_cached` and `_lock` appear in pickles that `walk` hashes. If one of them
+is renamed, the runs of a function that uses a cache or a lock become stale.
+"""
 
 import functools
 import io
@@ -13,7 +17,8 @@ from weakref import WeakKeyDictionary
 import cloudpickle
 
 _CACHED_FUNCTION = type(functools.cache(print))
-_LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
+_LOCK = type(threading.Lock())
+_REENTRANT_LOCK = type(threading.RLock())
 
 
 def dumps(value: Any) -> bytes:
@@ -33,17 +38,18 @@ def is_importable(definition: Any) -> bool:
 
 
 class Pickler(cloudpickle.Pickler):
-    """Also takes what cloudpickle leaves to a lookup in the script, or refuses."""
+    """Also pickles objects that cloudpickle refuses, or would look up by name in the script."""
 
     def reducer_override(self, obj: Any) -> Any:
-        """A cache starts empty in the worker, and a lock starts open."""
+        """How to rebuild an object. A function's cache starts empty, and a lock starts open."""
         if type(obj) is _CACHED_FUNCTION and not is_importable(obj):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if type(obj) in (_LOCK, _REENTRANT_LOCK):
             return _lock, (type(obj) is _REENTRANT_LOCK,)
-        if type(obj) is WeakKeyDictionary:  # as in `functools.singledispatch`
+        if type(obj) is WeakKeyDictionary:  # `functools.singledispatch` holds one
             return WeakKeyDictionary, (dict(obj),)
-        if type(obj) is CodeType:  # cloudpickle drops the file's name, which an error should give
+        # Cloudpickle would drop the name of the code's file, which error messages need.
+        if type(obj) is CodeType:
             return marshal.loads, (marshal.dumps(obj),)
         return super().reducer_override(obj)
 

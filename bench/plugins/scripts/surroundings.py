@@ -1,7 +1,8 @@
-"""What a script has set outside itself, which a worker's fresh imports would not have.
+"""The variables and settings that a script has changed in other modules, and that a worker needs.
 
 After `import net`, a script may train `net.model`, or set `config.LEVEL` or PyTorch's default type.
-A worker that only imported these again would benchmark something else, with no sign of it.
+A worker that only imported those modules again would get the untrained model or the default value.
+It would benchmark something else, and nobody would notice. So these values are sent and hashed.
 """
 
 import importlib
@@ -20,7 +21,9 @@ from ..dependencies import Dependencies, is_installed
 from .pickler import dumps, is_importable
 from .walk import Walk, is_librarys_wrapper
 
-_MOST_SENT_BYTES = 64 * 2**20  # for one variable. A larger one is mostly a dataset, read on import
+# The largest pickle of one variable that is sent to a worker. A larger variable is usually a
+# dataset, which the worker gets by importing its module.
+_MOST_SENT_BYTES = 64 * 2**20
 
 
 class _Setting(NamedTuple):
@@ -49,7 +52,7 @@ _SETTINGS = {
 
 
 def settings_used(dependencies: Dependencies) -> dict[str, Any]:
-    """The values of those of the settings above whose library the code uses."""
+    """The value of each of `_SETTINGS` whose library is loaded and is used by the code."""
     found = {}
     for name, setting in _SETTINGS.items():
         if setting.library in dependencies.packages and setting.library in sys.modules:
@@ -58,7 +61,7 @@ def settings_used(dependencies: Dependencies) -> dict[str, Any]:
 
 
 def apply_settings(values: dict[str, Any]) -> None:
-    """In a worker, take over what `settings_used` gave."""
+    """In a worker, set the values that `settings_used` found in the script's process."""
     for name, value in values.items():
         _SETTINGS[name].set(importlib.import_module(_SETTINGS[name].library), value)
 
@@ -68,7 +71,7 @@ class Variable(NamedTuple):
 
     owner: ModuleType | type
     name: str
-    mark: str  # the hash of its value
+    value_hash: str
 
     @property
     def path(self) -> str:
@@ -83,29 +86,38 @@ class Variable(NamedTuple):
 def variables_used(walk: Walk) -> list[Variable]:
     """The variables that the walked code can reach, directly or through the user's functions.
 
-    One that cannot be pickled, such as an open file, is left to the worker's import.
+    Hashing a variable's value may lead the walk to further functions and modules, so the search
+    repeats until it finds nothing new. A variable that cannot be pickled, such as an open file, is
+    left out. The worker gets it by importing its module.
     """
-    marks: dict[tuple[Any, str], str | None] = {}
-    gone_into: dict[int, Any] = {}
+    hashes: dict[tuple[Any, str], str | None] = {}  # by the variable's owner and name
+    visited: dict[int, Any] = {}  # the user's modules, classes and functions, by their id
     while True:
-        places = []
+        reached = []
         while walk.imported:
-            if id(each := walk.imported.pop()) not in gone_into and _users_file(each):
-                gone_into[id(each)] = each
-                places += _places_in(each, walk)
-        # Which module an attribute is taken from is not known, so it counts in all that have it.
-        for module in (each for each in gone_into.values() if isinstance(each, ModuleType)):
-            places += [(module, name) for name in sorted(walk.names & vars(module).keys())]
-        new = [place for place in dict.fromkeys(places) if place not in marks]
+            definition = walk.imported.pop()
+            if id(definition) not in visited and _users_file(definition):
+                visited[id(definition)] = definition
+                reached += _variables_of(definition, walk)
+        # The bytecode does not show from which module an attribute is taken. So the attribute's
+        # name counts as a variable in every visited module that has such a name.
+        modules = [module for module in visited.values() if isinstance(module, ModuleType)]
+        for module in modules:
+            reached += [(module, name) for name in sorted(walk.names & vars(module).keys())]
+        new = [pair for pair in dict.fromkeys(reached) if pair not in hashes]
         if not new and not walk.imported:
-            found = [Variable(*place, mark) for place, mark in marks.items() if mark]
-            return sorted(found, key=lambda variable: (variable.path, variable.mark))
+            break
         for owner, name in new:
-            marks[owner, name] = _mark_of(owner, name, walk)
+            hashes[owner, name] = _value_hash(owner, name, walk)
+    variables = [Variable(owner, name, found) for (owner, name), found in hashes.items() if found]
+    return sorted(variables, key=lambda variable: (variable.path, variable.value_hash))
 
 
 def _users_file(definition: Any) -> Path | None:
-    """The file of a module, a function or a class, if that is one of the user's own modules."""
+    """The file that defines a module, a function or a class; None if it is not a user's module.
+
+    The script itself does not count as a module.
+    """
     is_module = isinstance(definition, ModuleType)
     module = definition if is_module else sys.modules.get(getattr(definition, "__module__", ""))
     if module is None or module.__name__.partition(".")[0] in ("__main__", "fairjoule"):
@@ -114,8 +126,8 @@ def _users_file(definition: Any) -> Path | None:
     return Path(file) if isinstance(file, str) and not is_installed(Path(file)) else None
 
 
-def _places_in(definition: Any, walk: Walk) -> Iterator[tuple[Any, str]]:
-    """The variables that a function reads, or that a class has."""
+def _variables_of(definition: Any, walk: Walk) -> Iterator[tuple[Any, str]]:
+    """The (owner, name) of each global that a function reads, or of a class's variables."""
     if isinstance(definition, type):
         walk.imported += definition.__bases__
         if is_importable(definition):
@@ -126,24 +138,27 @@ def _places_in(definition: Any, walk: Walk) -> Iterator[tuple[Any, str]]:
             yield from ((module, name) for name in walk.globals_of(function))
 
 
-def _mark_of(owner: Any, name: str, walk: Walk) -> str | None:
-    """The hash of a variable's value, or None if the worker's own import is to give that value."""
+def _value_hash(owner: Any, name: str, walk: Walk) -> str | None:
+    """The hash of a variable's value, or None if the worker gets that value by its own import."""
     value = vars(owner).get(name)
     if (function := _function_inside(value)) is not None:
         walk.imported.append(function)
         return None
-    if not isinstance(value, FunctionType | type) and (
-        name.startswith(("__", "_abc")) or inspect.isdatadescriptor(value)
-    ):
-        return None  # Python's own records
+    is_set_by_python = name.startswith(("__", "_abc")) or inspect.isdatadescriptor(value)
+    if is_set_by_python and not isinstance(value, FunctionType | type):
+        return None
     walk.home = (_users_file(owner) or Path()).parent
-    with suppress(Exception):  # anything that an object's own pickling may raise
+    with suppress(Exception):  # an object's own pickling code may raise any error
         return digest(walk.value(value))
     return None
 
 
 def _function_inside(value: Any) -> Any:
-    """The code in a value that the user's file defines, but that cannot be pickled by its name."""
+    """The code in a value that a user's module defines, but that cannot be pickled by its name.
+
+    Such code, as in a property or a lambda, is not sent. It is only searched for the variables that
+    it reads. None for any other value.
+    """
     if isinstance(value, staticmethod | classmethod):
         return value.__func__
     if isinstance(value, property):
@@ -153,8 +168,12 @@ def _function_inside(value: Any) -> Any:
 
 
 def packed(variables: list[Variable]) -> tuple[list[Variable], bytes]:
-    """The variables that can be pickled, and one pickle of those that are not too large."""
-    kept, values = [], {}
+    """The variables that can be pickled, and one pickle of the values that are not too large.
+
+    That pickle is a dict, from a variable's index in the returned list to its value.
+    """
+    kept: list[Variable] = []
+    values: dict[int, Any] = {}
     for variable in variables:
         with suppress(Exception):
             if len(dumps(variable.value())) <= _MOST_SENT_BYTES:
@@ -164,19 +183,19 @@ def packed(variables: list[Variable]) -> tuple[list[Variable], bytes]:
 
 
 def restore(variables: list[Variable], values: bytes) -> None:
-    """In a worker, give the script's values to the variables that the import has set otherwise."""
-    walk = Walk(Dependencies(within=Path(__file__)))  # which reads none of the user's files
+    """In a worker, give each variable the script's value, if the import gave another value."""
+    walk = Walk(Dependencies(within=Path(__file__)))  # so it reads none of the user's files
     differing = [
-        (place, each)
-        for place, each in enumerate(variables)
-        if _mark_of(each.owner, each.name, walk) != each.mark
+        (index, variable)
+        for index, variable in enumerate(variables)
+        if _value_hash(variable.owner, variable.name, walk) != variable.value_hash
     ]
     sent = pickle.loads(values) if differing else {}
-    for place, variable in differing:
-        if place not in sent:
+    for index, variable in differing:
+        if index not in sent:
             raise InputError(
                 f"{variable.path} differs from what importing its module gives, and is too large "
                 f"to send (over {_MOST_SENT_BYTES // 2**20} MiB). Save it to a file, and let the "
                 "module load that"
             )
-        setattr(variable.owner, variable.name, sent[place])
+        setattr(variable.owner, variable.name, sent[index])

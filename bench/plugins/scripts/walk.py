@@ -1,7 +1,8 @@
-"""A value from a script or a notebook as plain data, which is equal whenever it means the same.
+"""Turns a value from a script or a notebook into plain data, which can then be hashed.
 
-Its pickle will not do. That holds cell numbers, line numbers, the order of sets, and for a PyTorch
-tensor the address of its memory.
+The plain data must be the same whenever the script is run again with the same code and values. A
+pickle is not. It holds the numbers of notebook cells and of lines, the order of sets, and for a
+PyTorch tensor the address of its memory.
 """
 
 import dis
@@ -28,18 +29,22 @@ from .pickler import Pickler, is_importable
 
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, type(...))
 _CONTAINERS = (list, tuple, dict, set, frozenset)
-_AS_PICKLED = frozenset((*_SCALARS, list, tuple, dict))  # inside another object
+# Inside another object, `_Hasher` leaves values of these types to `pickle`.
+_AS_PICKLED = frozenset((*_SCALARS, list, tuple, dict))
 
 
 class Walk:
-    """Goes through values and all that they refer to, but not into what a worker can import.
+    """Visits values and all that they refer to, and gives plain data for each.
+
+    It does not enter a module, function or class that a worker can import. Such a definition is
+    represented by its name, and its file is added to the dependencies.
 
     Attributes:
-        dependencies: Gets the files and packages that were met.
-        names: The global names and attributes in the code that was met.
-        imported: The modules, functions and classes that were met and not gone into.
-        home: If set, an absolute path counts by where it lies from this folder. So a path that a
-            module derives from its own file is the same after a move, and on a cluster.
+        dependencies: Collects the files and packages that the visited values use.
+        names: The global names and attribute names in the visited code.
+        imported: The importable modules, functions and classes that were reached.
+        home: If set, each absolute path is made relative to this folder. A path that a module
+            derives from its own `__file__` then has the same hash after a move, and on a cluster.
     """
 
     def __init__(self, dependencies: Dependencies) -> None:
@@ -47,16 +52,17 @@ class Walk:
         self.names: set[str] = set()
         self.imported: list[Any] = []
         self.home: Path | None = None
-        self._modules: set[str] = set()  # whose files have been noted
-        self._open: set[int] = set()  # values being walked, so that recursion ends
+        self._modules: set[str] = set()  # the modules that were added to the dependencies
+        self._visiting: set[int] = set()  # the ids of the values being visited, to detect a cycle
 
     def globals_of(self, function: FunctionType) -> dict[str, Any]:
-        """The global variables that a function reads. Its names and its imports are noted."""
+        """The global variables that a function reads. Its names and imports are also recorded."""
         used: dict[str, Any] = {}
         for instruction in _instructions(function.__code__):
             if instruction.opcode not in dis.hasname:
                 continue
-            self.names.add(name := instruction.argval)
+            name = instruction.argval
+            self.names.add(name)
             if instruction.opname == "IMPORT_NAME":
                 self._module(name)
             elif instruction.opname == "LOAD_GLOBAL" and name in function.__globals__:
@@ -71,22 +77,23 @@ class Walk:
             return relative
         if isinstance(value, _SCALARS):
             return repr(value)
-        if id(value) in self._open:
+        if id(value) in self._visiting:
             return "itself"
-        self._open.add(id(value))
+        self._visiting.add(id(value))
         try:
             return self._composite(value)
         finally:
-            self._open.remove(id(value))
+            self._visiting.remove(id(value))
 
     def relative_path(self, value: Any) -> str | None:
-        """What stands for a value that is an absolute path, if `home` is set; otherwise None."""
+        """The plain data for an absolute path, if `home` is set. None in any other case."""
         if self.home and isinstance(value, str | PurePath) and os.path.isabs(value):  # noqa: PTH117
-            with suppress(ValueError):  # it is on another drive
+            with suppress(ValueError):  # the path is on another Windows drive
                 return f"path {PurePath(os.path.relpath(value, self.home)).as_posix()}"
         return None
 
     def _composite(self, value: Any) -> Any:
+        """The plain data for a value that may refer to other values."""
         if isinstance(value, Formulation):
             return [value.name, value.supports, self.value(value.function)]
         if type(value) in _CONTAINERS:
@@ -103,7 +110,8 @@ class Walk:
         if is_librarys_wrapper(value):
             options = getattr(value, "targetoptions", None)  # Numba's, such as fastmath
             return [kind, self.value(value.__wrapped__), self.value(options)]
-        # Pickling does not look at texts, and those that a user wrote may name files.
+        # `_Hasher` does not search strings for file names. So containers, and objects of the
+        # script's own classes, are also visited, only to add the files that they name.
         if isinstance(value, _CONTAINERS):
             self._items(value)
         elif type(value).__module__ == "__main__":
@@ -111,23 +119,28 @@ class Walk:
         return [kind, _Hasher(self, value).hexdigest()]
 
     def _items(self, container: Any) -> Any:
+        """The plain data for a container. A set's items are sorted, since their order may vary."""
         if isinstance(container, dict):
             return [[self.value(key), self.value(item)] for key, item in container.items()]
         items = [self.value(item) for item in container]
         return sorted(map(digest, items)) if isinstance(container, set | frozenset) else items
 
     def _tensor(self, tensor: Any) -> Any:
-        """Its numbers and how they are held, or None if they cannot be read."""
+        """The plain data for a tensor: its shape, type and device, and a hash of its numbers.
+
+        None if the numbers cannot be read.
+        """
         try:
             numbers = as_numpy("a tensor", tensor)
         except InputError:
             return None
         traits = ("shape", "dtype", "device", "layout", "requires_grad")
-        held = [str(getattr(tensor, trait, None)) for trait in traits]
+        trait_values = [str(getattr(tensor, trait, None)) for trait in traits]
         content = hashlib.sha256(numbers.tobytes()).hexdigest()
-        return [held, content, self.value(_public_attributes(tensor))]
+        return [trait_values, content, self.value(_public_attributes(tensor))]
 
     def _definition(self, value: FunctionType | type) -> Any:
+        """The plain data for a function or class: its name if importable, else its contents."""
         if is_importable(value):
             self.imported.append(value)
             return [self._module(value.__module__), value.__qualname__]
@@ -139,8 +152,9 @@ class Walk:
         return self.value([value.__code__, defaults, cells, used, _public_attributes(value)])
 
     def _class(self, kind: type) -> Any:
+        """The plain data for a class that cannot be imported by its name."""
         if kind.__module__ != "__main__" and "<locals>" not in kind.__qualname__:
-            return [self._module(kind.__module__), kind.__qualname__]  # as for compiled types
+            return [self._module(kind.__module__), kind.__qualname__]  # such as a compiled type
         members = {
             name: getattr(member, "__func__", None) or getattr(member, "fget", member)
             for name, member in vars(kind).items()
@@ -150,27 +164,36 @@ class Walk:
         return [self.value(own), self.value(kind.__bases__)]
 
     def _module(self, name: str) -> str:
+        """Add a module to the dependencies, and return its name as its plain data."""
         top = name.partition(".")[0]
         if top and top != "__main__" and name not in self._modules:
             self._modules.add(name)
             self.imported.append(sys.modules.get(name))
             folders = (Path(entry).absolute() for entry in sys.path)
-            homes = (
+            roots = (
                 folder
                 for folder in folders
                 if not is_installed(folder)
                 and ((folder / f"{top}.py").is_file() or (folder / top).is_dir())
             )
-            self.dependencies.add_import(name, next(homes, Path.cwd()))
+            self.dependencies.add_import(name, next(roots, Path.cwd()))
         return name
 
 
 class _Hasher(Pickler):
-    """Hashes an object's pickle, in which a walk replaces each part whose pickle would vary."""
+    """Hashes the pickle of an object.
+
+    Each part whose pickle may vary from process to process is replaced by the hash of its plain
+    data.
+    """
 
     def __init__(self, walk: Walk, root: Any) -> None:
-        self._walk, self._root, self._hash = walk, root, hashlib.sha256()
-        self._definitions: dict[int, tuple[Any, str]] = {}  # each is kept, so that its id stays
+        self._walk = walk
+        self._root = root
+        self._hash = hashlib.sha256()
+        # Each definition with its hash, by id. Holding the definition keeps Python from giving its
+        # id to another object.
+        self._definitions: dict[int, tuple[Any, str]] = {}
         super().__init__(SimpleNamespace(write=self._hash.update))
 
     def hexdigest(self) -> str:
@@ -178,7 +201,7 @@ class _Hasher(Pickler):
         return self._hash.hexdigest()
 
     def persistent_id(self, obj: Any) -> str | None:
-        """What stands for a part in the pickle, or None if it is pickled as usual."""
+        """The text that replaces a part in the pickle, or None if the part is pickled as usual."""
         if type(obj) in _AS_PICKLED or isinstance(obj, PurePath) or obj is self._root:
             return self._walk.relative_path(obj)
         if isinstance(obj, FunctionType | type | ModuleType | CodeType):
@@ -191,20 +214,24 @@ class _Hasher(Pickler):
 
 
 def _public_attributes(value: Any) -> dict[str, Any]:
-    """What a user has attached to a function or a tensor."""
+    """The attributes that a user has set on a function or a tensor."""
     attached = getattr(value, "__dict__", {})
     return {name: item for name, item in attached.items() if not name.startswith("_")}
 
 
 def _is_tensor(value: Any) -> bool:
-    """Whether it is an array of a library such as PyTorch or JAX. NumPy's pickle does not vary."""
+    """Whether a value is an array of a library such as PyTorch or JAX.
+
+    NumPy's arrays are left out, since their pickles do not vary.
+    """
     return hasattr(type(value), "__dlpack__") and not isinstance(value, np.ndarray)
 
 
 def is_librarys_wrapper(value: Any) -> bool:
-    """Whether it is a function under `functools.cache`, `numba.njit` or `jax.jit`.
+    """Whether a value is a function wrapped by `functools.cache`, `numba.njit` or `jax.jit`.
 
-    Such a wrapper holds results or machine code, which do not change what the function does.
+    Such a wrapper holds cached results or machine code. Those do not change what the function
+    computes, so they are not hashed.
     """
     library = str(type(value).__module__).partition(".")[0]
     is_known = library in ("functools", "numba", "jaxlib") and type(value) is not partial
@@ -212,6 +239,7 @@ def is_librarys_wrapper(value: Any) -> bool:
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """The bytecode of a function, with that of the functions that are defined inside it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -14,10 +14,10 @@ from types import ModuleType
 
 from ...formulations.api import Formulation
 from ...formulations.blocks.guest.host import SharedChange
-from .dependencies import Dependencies, is_installed
-from .fingerprint import content_hash
-from .numba_cache import fresh_kernels
-from .source import Source, load
+from ..plugins.dependencies import Dependencies, is_installed
+from ..plugins.numba_cache import fresh_kernels
+from ..plugins.source import Source, load
+from ..staleness.contents import content_hash
 
 _changing = threading.RLock()  # held while `sys.path` and `sys.modules` are changed or compared
 
