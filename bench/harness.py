@@ -17,9 +17,9 @@ from .checking.checked import CheckedRun
 from .checking.gap import references
 from .checking.job import Case, Job, Postponed
 from .checking.own_bugs import report_if_bug
-from .planning.catalog import Request
 from .planning.plan import Instances, Plan, make_plan
 from .planning.references import from_library, reference_jobs, warn_of_uncertified
+from .planning.requests import Request
 from .planning.settings import Settings
 from .progress import progress_bar
 from .running.executors import Executor, Local

@@ -15,10 +15,15 @@ from .job import Job
 _log = logging.getLogger("fairjoule")
 
 
-def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> bool:
-    """Say so loudly, and keep the instance and the answer in `out`/bugs or a temporary folder."""
-    if not (run.proof.rejected and job.choice.is_ours):
-        return False
+def is_own_bug(job: Job, run: CheckedRun) -> bool:
+    """Whether the verifier has rejected a certificate of one of fairjoule's own methods."""
+    return run.proof.rejected and job.choice.is_ours
+
+
+def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> None:
+    """Log such a bug, and keep the instance and the answer in `out`/bugs or a temporary folder."""
+    if not is_own_bug(job, run):
+        return
     folder = _temporary_folder() if out is None else out / "bugs"
     # The label has the options, so that runs with two tolerances keep an answer each.
     instance = folder / f"{file_stem(job.choice.label)}-{job.case.id}.json"
@@ -28,9 +33,10 @@ def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> bool:
         "THIS IS A BUG IN FAIRJOULE: the verifier rejected the certificate that %s gave for %s, "
         "so that bound counts for nothing. Please report it with the instance, which is kept "
         "as %s beside the answer",
-        *(job.choice.label, job.case.name, instance),
+        job.choice.label,
+        job.case.name,
+        instance,
     )
-    return True
 
 
 @cache

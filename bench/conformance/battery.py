@@ -15,7 +15,8 @@ from ..checking.checked import CheckedRun
 from ..checking.gap import gap
 from ..checking.job import Case, Job, Postponed
 from ..limits import Limits
-from ..planning.catalog import Catalog, Request
+from ..planning.catalog import Catalog
+from ..planning.requests import Request
 from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.pool import Pool

@@ -18,15 +18,15 @@ from ..checking.gap import meets
 from ..checking.job import Case, Job, Postponed
 from ..checking.own_bugs import report_if_bug
 from ..planning.cases import instance_files
-from ..planning.catalog import Request
 from ..planning.plan import Instances, run_seed, suite_of
 from ..planning.references import ByDefault, reference_method
+from ..planning.requests import Request
 from ..planning.settings import Settings
 from ..planning.suite import MAX_RUNS, Suite
 from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.executors import Local
-from ..single import one_choice
+from ..solving.in_worker import one_choice
 
 _MANY = 5_000  # instances take over a second to draw or read, and so get progress of their own
 _log = logging.getLogger("fairjoule")

@@ -1,29 +1,23 @@
-"""Finds formulations by name, path or object, and settles their options."""
+"""Finds the formulations that a command names, without running a plug-in in this process."""
 
 import importlib.metadata
-import itertools
 import logging
-import re
-from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from ...formulations.api import Formulation, formulation
-from ...instances.inputs.errors import InputError, brief, located, unknown
+from ...formulations.api import Formulation
+from ...instances.inputs.errors import InputError, unknown
 from ..digest import digest
 from ..plugins.choice import Choice, Fingerprint
-from ..plugins.options import spell
 from ..plugins.scripts import pickled
 from ..plugins.source import BUILT_IN, EXTERNAL, RESERVED, Description, Source, builtins
 from ..provenance import version
 from ..running.worker import describe
 from ..staleness.fingerprint import fingerprint
+from .requests import Request, Subject, Variant, as_formulation, parse_request, plugin_file, resolve
 
 ENTRY_POINTS = "fairjoule.formulations"
-# "sdr:samples=100", a path, a function, or a table {"name": any of these, option: value, ...}
-Request = str | Path | Callable[..., Any] | Mapping[str, Any]
 
 _log = logging.getLogger("fairjoule")
 
@@ -74,15 +68,14 @@ class Catalog:
 
     def choose(self, request: Request, folder: Path) -> list[Choice]:
         """What a request stands for, several if it sweeps options. Paths start at `folder`."""
-        what, member, given = parse_request(request)
-        entries = self.find(what, folder)
-        if member and entries[0].description:
-            entries = [entry for entry in entries if entry.name == member] or _refuse(
-                member, entries
-            )
-        found = [(choice, entry) for entry in entries for choice in _choices(entry, given, folder)]
-        self._chosen |= {choice.identity: entry for choice, entry in found}
-        return [choice for choice, _ in found]
+        variants = resolve(request, lambda subject: self.find(subject, folder))
+        for entry in {id(variant.found): variant.found for variant in variants}.values():
+            if entry.missing:
+                _log.warning("%s is skipped: %s", entry.name, entry.missing)
+        choices = [_choice(variant, folder) for variant in variants]
+        for choice, variant in zip(choices, variants, strict=True):
+            self._chosen[choice.identity] = variant.found
+        return choices
 
     def named_files(self, choice: Choice) -> tuple[str, ...]:
         """The data files that a choice names and that exist by now, which its runs may change."""
@@ -90,17 +83,15 @@ class Catalog:
         if entry is None or entry.description is None:
             return ()
         source, folder = entry.source, Path(choice.folder)
-        marks = fingerprint(source, entry.description, choice.options, folder, entry.function)
-        return marks.data_files
+        code = fingerprint(source, entry.description, choice.options, folder, entry.function)
+        return code.data_files
 
-    def find(self, what: str | Callable[..., Any], folder: Path) -> list[Entry]:
+    def find(self, what: Subject, folder: Path) -> list[Entry]:
         """The formulation of that name, all those in that file, or the function itself."""
         if callable(what):
-            return [self._of_function(what)]
+            return [self._of_function(as_formulation(what))]
         if what.endswith(".py"):
-            path = (folder / Path(what).expanduser()).resolve()
-            if not path.is_file():
-                raise InputError(f"{what}: there is no such file")
+            path = plugin_file(what, folder)
             return self._describe(Source("file", str(path)), path.name)
         shipped = [entry for entry in self.builtin if entry.name == what.removesuffix(BUILT_IN)]
         if what in RESERVED:
@@ -116,9 +107,8 @@ class Catalog:
             "formulation", what, [entry.name for entry in self.builtin + self.installed()]
         )
 
-    def _of_function(self, function: Callable[..., Any]) -> Entry:
-        if not isinstance(function, Formulation):
-            function = formulation(getattr(function, "__name__", "function"))(function)
+    def _of_function(self, function: Formulation) -> Entry:
+        """The entry of a function. If it is a built-in or was given before, that earlier entry."""
         entry = Entry(function.name, pickled(function), Description.of(function), function=function)
         for shipped in self.builtin:
             if shipped.description == entry.description:
@@ -162,93 +152,34 @@ def _broken(name: str, source: Source, problem: str) -> Entry:
     return Entry(name, source, problem=problem)
 
 
-def _refuse(member: str, entries: list[Entry]) -> list[Entry]:
-    raise unknown("formulation", member, [entry.name for entry in entries])
-
-
-def parse_request(request: Request) -> tuple[str | Callable[..., Any], str | None, dict[str, Any]]:
-    """The name, path or function; the formulation picked from a file; and the options."""
-    if isinstance(request, Mapping):
-        if "name" not in request or isinstance(request["name"], Mapping):
-            raise InputError('a formulation\'s table needs a name, as in { name = "sdr" }')
-        what, member, given = parse_request(request["name"])
-        return what, member, given | {key: value for key, value in request.items() if key != "name"}
-    if callable(request):
-        return request, None, {}
-    if not isinstance(request, str | Path):
-        raise InputError(f"{brief(request)} is neither the name of a formulation nor a .py file")
-    file = re.fullmatch(r"([^=]*?\.py|.*\.py(?=:|$))(?::(.*))?", str(request), re.DOTALL)
-    what, _, rest = str(request).partition(":")
-    if file and (":" not in file[1] or Path(file[1]).is_file()):
-        what, rest = file[1], file[2] or ""
-    items = [item.strip() for item in rest.split(",") if item.strip()]
-    member = items.pop(0) if what.endswith(".py") and items and "=" not in items[0] else None
-    given: dict[str, Any] = {}
-    for item in items:
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or key in given:
-            cause = f"{key} is given twice" if equals else f"{brief(item)} must be option=value"
-            raise InputError(f"{request}: {cause}")
-        given[key] = value
-    return what.strip(), member, given
-
-
-def _choices(entry: Entry, given: Mapping[str, Any], folder: Path) -> Iterator[Choice]:
-    described = entry.description
-    if described is None:
-        marks = Fingerprint(digest(entry.problem), digest(entry.problem))
-        yield Choice(
+def _choice(variant: Variant[Entry], folder: Path) -> Choice:
+    """A variant with its fingerprint, and with all else that a worker and the store need."""
+    entry = variant.found
+    description = entry.description
+    if description is None:
+        # The problem stands in for the code, so that the runs are made again when it changes.
+        problem_hash = digest(entry.problem)
+        return Choice(
             entry.name,
-            entry.name,
+            variant.label,
             entry.source,
-            marks,
+            Fingerprint(problem_hash, problem_hash),
             str(folder),
             obstacle=("error", entry.problem),
         )
-        return
-    variants = list(settle_options(described, given))
-    if entry.missing:
-        _log.warning("%s is skipped: %s", entry.name, entry.missing)
-    defaults = {option.name: option.default for option in described.options}
-    for label, options in variants:
-        values = defaults | options
-        solver = values.get("solver")
-        is_external = entry.source.kind == "builtin" and entry.name == EXTERNAL
-        yield Choice(
-            entry.name,
-            label,
-            entry.source,
-            fingerprint(entry.source, described, options, folder, entry.function),
-            str(folder),
-            options,
-            described.exact,
-            ("skipped", entry.missing) if entry.missing else None,
-            solver if isinstance(solver, str) and solver else None,
-            tuple(values["supports"] if is_external else described.supports),
-            {key: value for key, value in values.items() if type(value) in (int, float)},
-        )
-
-
-def settle_options(
-    described: Description, given: Mapping[str, Any]
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The label, and the options that differ from the defaults, for each point of a sweep."""
-    known = {option.name: option for option in described.options}
-    given = {key.replace("-", "_"): value for key, value in given.items()}
-    label = None if "label" in known else given.pop("label", None)
-    with located(described.name):
-        for key in given.keys() - known.keys():
-            if not known:
-                raise InputError(
-                    f"unknown option {key!r}: it has none (they follow a * in its def)"
-                )
-            raise unknown("option", key, known)
-        for option in (option for option in known.values() if option.required):
-            if option.name not in given:
-                raise InputError(f"the option {option} is missing")
-        sweeps = [[(key, value) for value in known[key].sweep(given[key])] for key in sorted(given)]
-    swept = {sweep[0][0] for sweep in sweeps if len(sweep) > 1}
-    for pairs in itertools.product(*sweeps):
-        options = {k: v for k, v in pairs if known[k].required or v != known[k].default}
-        shown = [f"{k}={spell(v)}" for k, v in options.items() if label is None or k in swept]
-        yield f"{label or described.name}{':' if shown else ''}{','.join(shown)}", options
+    values = {option.name: option.default for option in description.options} | variant.options
+    solver = values.get("solver")
+    is_external = entry.source.kind == "builtin" and entry.name == EXTERNAL
+    return Choice(
+        entry.name,
+        variant.label,
+        entry.source,
+        fingerprint(entry.source, description, variant.options, folder, entry.function),
+        str(folder),
+        variant.options,
+        exact=description.exact,
+        obstacle=("skipped", entry.missing) if entry.missing else None,
+        solver=solver if isinstance(solver, str) and solver else None,
+        supports=tuple(values["supports"] if is_external else description.supports),
+        numbers={key: value for key, value in values.items() if type(value) in (int, float)},
+    )

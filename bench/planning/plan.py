@@ -16,7 +16,8 @@ from ..digest import digest
 from ..limits import Limits
 from ..plugins.choice import Choice
 from .cases import Cases, StoredDraws
-from .catalog import Catalog, Request, as_built_in
+from .catalog import Catalog, as_built_in
+from .requests import Request
 from .settings import Settings
 from .suite import MAX_RUNS, Grid, Suite, builtin_suites, load_suite, suite_from_table
 

@@ -22,7 +22,7 @@ from ...instances.instance import CONTINUOUS
 from ...instances.scenarios.own_function import is_own
 from ...instances.scenarios.scenario import LIST_FIELDS
 from ..limits import Limits, seconds
-from .catalog import Request
+from .requests import Request
 
 SUITES = Path(__file__).parents[1] / "suites"
 VERSION = 1

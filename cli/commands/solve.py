@@ -2,15 +2,9 @@
 
 import argparse
 import json
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from ..flags import FORMULATION_HELP, add_limits
-
-if TYPE_CHECKING:
-    from ...bench.checking.checked import CheckedRun
-    from ...instances import Instance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Solve, check and print."""
     from ...bench.checking.answer_file import answer_document
-    from ...bench.checking.own_bugs import report_if_bug
+    from ...bench.checking.own_bugs import is_own_bug
     from ...bench.limits import Limits
-    from ...bench.single import solve_one
+    from ...bench.solving import solve_instance
     from ...instances import InputError, load_instance
 
     if len(args.formulation) > 1:
@@ -42,76 +36,21 @@ def run(args: argparse.Namespace) -> int:
         from ...reports.figures.allocation import plot_format
 
         plot_format(args.plot)
-    job, checked = solve_one(load_instance(args.file), args.formulation[0], args.seed, limits)
+    instance = load_instance(args.file)
+    job, checked = solve_instance(instance, args.formulation[0], args.seed, limits, in_worker=True)
     answer = answer_document(job, checked)
-    sys.stderr.write(checked.outcome.log)
-    is_bug = report_if_bug(job, checked)
-    print(
-        json.dumps(answer, allow_nan=False) if args.json else _text(answer, job.instance, checked)
-    )
+    if args.json:
+        print(json.dumps(answer, allow_nan=False))
+    else:
+        from ...reports.solution.result import result_of
+        from ...reports.solution.text import full_text
+
+        print(full_text(result_of(job, checked), certified=checked.proof.certified))
     if args.plot:
         from ...reports.figures.allocation import plot_allocation
 
         drawn = [] if checked.violation else checked.outcome.answer.allocation or []
-        title = f"{job.choice.label} on {job.instance.name}: {answer['status']}"
-        plot_allocation(job.instance, drawn, args.plot, title)
-    return int(answer["status"] == "invalid" or answer["termination"] == "error" or is_bug)
-
-
-def _text(answer: dict[str, Any], instance: "Instance", checked: "CheckedRun") -> str:
-    from ...instances.objectives import is_min_ee, wording_of
-    from ...instances.power import grants_of
-    from ...reports.formats import grant_heading, grant_text
-
-    lines = [
-        f"{key:<13} {answer[key]}" for key in ("instance", "formulation", "status", "termination")
-    ]
-    if answer["status"] == "optimal":
-        lines.append(f"{'proven':<13} {_grounds(checked)}")
-    elif checked.proof.certified and answer["status"] == "feasible":
-        lines.append(f"{'proven':<13} only the upper bound, by a verified certificate")
-    is_usual = is_min_ee(instance)
-    least = ("min EE", "min_ee", "{:.8g} bit/J")
-    bound = ("upper bound", "upper_bound", f"{{:.8g}} {checked.unit}")
-    value = ("value", "value", f"{{:.8g}} {checked.unit} ({wording_of(instance)})")
-    totals = [
-        ("global EE", "global_ee", "{:.8g} bit/J"),
-        ("sum rate", "sum_rate_bps", "{:.8g} bit/s"),
-    ]
-    has_score = answer["value"] is not None
-    answer = answer | {
-        key: getattr(checked.score, key) if has_score else None for _, key, _ in totals
-    }
-    for title, key, form in (
-        ("message", "message", "{}"),
-        *([least, bound] if is_usual else [value, bound, least, *totals]),
-        ("Jain (EE)", "jain_ee", "{:.4f}"),
-        ("Jain (rate)", "jain_rate", "{:.4f}"),
-        ("time", "solve_seconds", "{:.3g} s"),
-    ):
-        if answer[key] is not None:
-            lines.append(f"{title:<13} {form.format(answer[key])}")
-    if (checked.outcome.answer.stats or {}).get("interpreted") is True:
-        lines[-1] += ", without compiling"
-    if answer["allocation"] is not None and answer["status"] != "invalid":
-        held: list[list[str]] = [[] for _ in answer["ee_per_user"]]
-        for grant in sorted(grants_of(instance, answer["allocation"])):
-            held[grant.user].append(grant_text(grant))
-        rate_heading = "" if is_usual else "  rate (bit/s)"
-        lines += ["", f"user    EE (bit/J){rate_heading}  {grant_heading(instance)}"]
-        for user, ee in enumerate(answer["ee_per_user"]):
-            rate = checked.score.rate_per_user[user]
-            rate_text = "" if is_usual else f" {rate:>13.8g}"
-            lines.append(f"{user:>4} {ee:>13.8g}{rate_text}  {' '.join(held[user]) or '-'}")
-            if ee == 0 and (floor := instance.min_rate_bps[user]):
-                lines[-1] += f"  (in outage: {rate:,.0f} of {floor:,.0f} bit/s)"
-    return "\n".join(lines)
-
-
-def _grounds(checked: "CheckedRun") -> str:
-    """Who says that an allocation is optimal."""
-    if not checked.proven:
-        return "no, only claimed by the formulation"
-    return (
-        "yes, by a verified certificate" if checked.proof.certified else "yes, by a trusted method"
-    )
+        title = f"{job.choice.label} on {instance.name}: {answer['status']}"
+        plot_allocation(instance, drawn, args.plot, title)
+    has_failed = answer["status"] == "invalid" or answer["termination"] == "error"
+    return int(has_failed or is_own_bug(job, checked))

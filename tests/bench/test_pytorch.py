@@ -80,9 +80,10 @@ def mine(instance, context):
     code = """
     import sys, fairjoule as fj
     from fairjoule.bench.limits import Limits
-    from fairjoule.bench.single import solve_one
+    from fairjoule.bench.solving import solve_instance
     cell = fj.Scenario(users=2, rbs=3, levels=2).draw(0)
-    in_worker = solve_one(cell, "eager.py", 3, Limits())[1].outcome.answer.stats
+    _, run = solve_instance(cell, "eager.py", 3, Limits(), in_worker=True)
+    in_worker = run.outcome.answer.stats
     assert "torch" not in sys.modules
     lazy = fj.solve(cell, "lazy.py", seed=3).stats
 

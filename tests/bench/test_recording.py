@@ -13,7 +13,7 @@ from fairjoule.bench.checking.job import Case, Job, Postponed
 from fairjoule.bench.limits import Limits
 from fairjoule.bench.running.pool import Pool
 from fairjoule.bench.running.recording import Trace
-from fairjoule.bench.single import one_choice
+from fairjoule.bench.solving.in_worker import one_choice
 from fairjoule.bench.staleness.contents import ABSENT, CHANGED, content_hash
 from plugins import drawn, noted, plugin
 from support import changed
