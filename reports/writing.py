@@ -1,4 +1,4 @@
-"""From folders on disk to a report on disk."""
+"""Writes the report on result folders, when asked for and after each run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +10,10 @@ from ..bench.storing.outputs import CSV, write_csv
 from ..bench.storing.results import read_results, store_of
 from ..instances import InputError
 from ..instances.inputs.disk import StrPath
-from .pages.benchmark import benchmark_document
+from .pages.benchmark import benchmark_document, outputs_in
 from .pages.console import summary_text
 from .pages.document import publish
-from .pages.origin import OTHER_FOLDERS
+from .pages.origin import OTHER_FOLDERS, shows_global_ee
 from .study.folder import RUNS, is_study, read_study
 from .study.report import study_document
 
@@ -70,3 +70,16 @@ def report_on(
         elif store.exists() and not (output.path / CSV).exists():
             write_csv(output, results)
     return Report(publish(document, output), text, doubts)
+
+
+def check_room_for_report(folder: Path) -> None:
+    """Refuse before the runs, and not after them, if the report would replace someone's file."""
+    OutputFolder(folder).check_free(outputs_in(folder))
+
+
+def refreshed_report(folder: Path) -> Path:
+    """Drawn again only if results.csv is newer, which is rewritten only when it changes."""
+    report, runs = folder / "report.html", folder / "results.csv"
+    if report.exists() and report.stat().st_mtime_ns > runs.stat().st_mtime_ns:
+        return report
+    return report_on([folder], global_ee=shows_global_ee(report)).page

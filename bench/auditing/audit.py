@@ -2,7 +2,9 @@
 
 import math
 import sqlite3
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...instances import InputError, Instance
@@ -14,7 +16,6 @@ from ..progress import progress_bar
 from ..storing import database, seals
 from ..storing.folder import STORE, instance_file
 from ..storing.holdings import Holdings
-from .findings import Findings
 from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
 
 # The kinds of things that are checked, and that cannot be.
@@ -30,6 +31,39 @@ _KNOWN_FALSE = "Certificates rejected, which the folder itself marks so and does
 _LACKING = "Instances that this older folder lacks, with all their runs (give --instances)"
 _NOT_SHOWN = "Superseded runs on instances that the folder no longer shows or holds"
 _MEND = "; running the instance into this folder again proves it anew"
+
+
+@dataclass
+class Findings:
+    """What does not stand, and how much was checked.
+
+    Attributes:
+        faults: A sentence for each thing that does not stand.
+        checked: How many things of each kind were checked.
+        unchecked: How many of each kind could not be.
+        names: Which things those are, for the kinds where that matters.
+        open_runs: How many runs have an allocation or a certificate that could not be checked.
+    """
+
+    faults: list[str] = field(default_factory=list)
+    checked: Counter[str] = field(default_factory=Counter)
+    unchecked: Counter[str] = field(default_factory=Counter)
+    names: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    open_runs: int = 0
+
+    def note(self, kind: str, name: str, *, checked: bool = False) -> None:
+        """Count one thing that is no fault, and keep its name."""
+        (self.checked if checked else self.unchecked)[kind] += 1
+        self.names[kind].append(name)
+
+    def add(self, other: "Findings", place: str) -> None:
+        """Take in the findings on another folder, which lies at `place`."""
+        self.faults += [f"{place}: {fault}" for fault in other.faults]
+        self.checked += other.checked
+        self.unchecked += other.unchecked
+        self.open_runs += other.open_runs
+        for kind, names in other.names.items():
+            self.names[kind] += names
 
 
 def audit_store(

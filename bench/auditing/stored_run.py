@@ -10,9 +10,8 @@ from ...formulations import Answer
 from ...instances import InputError, Instance, Score, score
 from ...instances.inputs.errors import brief
 from ...instances.power import grants_of
-from ..checking.answer_file import SCORES
+from ..checking.answer_file import SCORES, agrees
 from ..checking.proof import Proof, proof_of
-from ..checking.verification import agrees
 from ..plugins.source import BUILT_IN
 from ..storing.database import select
 from ..storing.details import PER_USER, score_columns, unpacked

@@ -20,7 +20,7 @@ from ..planning.requests import Request
 from ..plugins.choice import Choice
 from ..progress import progress_bar
 from ..running.pool import Pool
-from .findings import Failure, Findings
+from .examination import Examination, Failure
 from .requirements import IN_TIME, REPEATABLE, REQUIREMENTS, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")
@@ -65,21 +65,21 @@ def check(
 
 def examine(
     request: Request, out: StrPath | None, time_limit: float | None, *, progress: bool
-) -> list[Findings]:
+) -> list[Examination]:
     """The findings for each formulation that a request stands for."""
     limits = Limits(_SECONDS, grace_seconds=_GRACE_SECONDS).overridden(time_limit)
     results = []
     for choice in Catalog().choose(request, Path.cwd()):
-        findings = Findings(choice, choice.obstacle and choice.obstacle[1])
+        examination = Examination(choice, choice.obstacle and choice.obstacle[1])
         jobs = [] if choice.obstacle else _jobs(choice, limits)
         with Pool() as pool, progress_bar(choice.label, 0, len(jobs), progress) as advance:
             try:
-                _work_through(jobs, pool, findings, advance)
+                _work_through(jobs, pool, examination, advance)
             except Postponed as reason:
-                findings.obstacle = str(reason)
-        if findings.failures and out is not None:
-            findings.save_smallest(Path(out))
-        results.append(findings)
+                examination.obstacle = str(reason)
+        if examination.failures and out is not None:
+            examination.save_smallest(Path(out))
+        results.append(examination)
     return results
 
 
@@ -100,38 +100,38 @@ def _jobs(choice: Choice, limits: Limits) -> list[Job]:
 
 
 def _work_through(
-    jobs: list[Job], pool: Pool, findings: Findings, advance: Callable[[], object]
+    jobs: list[Job], pool: Pool, examination: Examination, advance: Callable[[], object]
 ) -> None:
     earlier: dict[str, CheckedRun] = {}
     for job in jobs:
         run, name = pool.run(job), job.instance.name
         if run.outcome.termination == "skipped":
-            findings.skips[name] = run.outcome.message or ""
+            examination.skips[name] = run.outcome.message or ""
         reasons = (
             _second_look(job, earlier[name], run)
             if name in earlier
-            else _first_look(job, run, findings)
+            else _first_look(job, run, examination)
         )
         earlier[name] = run
-        findings.failures += [
+        examination.failures += [
             Failure(requirement, job, why) for requirement, why in reasons.items() if why
         ]
         advance()
         if (
             reasons.get(IN_TIME) and job.limits is not _HURRIED
         ):  # each further run would take as long
-            findings.cut_short = True
+            examination.cut_short = True
             return
-    if jobs and not findings.gaps and not findings.failures:
-        findings.obstacle = (
-            f"it skipped every small instance: {next(iter(findings.skips.values()))}"
+    if jobs and not examination.gaps and not examination.failures:
+        examination.obstacle = (
+            f"it skipped every small instance: {next(iter(examination.skips.values()))}"
         )
 
 
-def _first_look(job: Job, run: CheckedRun, findings: Findings) -> dict[str, str | None]:
+def _first_look(job: Job, run: CheckedRun, examination: Examination) -> dict[str, str | None]:
     optimum = job.instance.meta.get("optimum")
     if optimum and run.value is not None:  # where the optimum is 0, any answer reaches it
-        findings.gaps[features_of(job.instance)].append(max(0.0, gap(run.value, optimum)))
+        examination.gaps[features_of(job.instance)].append(max(0.0, gap(run.value, optimum)))
     return {name: requirement(job, run, optimum) for name, requirement in REQUIREMENTS.items()}
 
 

@@ -1,18 +1,25 @@
 """The files of a result folder beside the store."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from ...instances.files import instance_text
 from ..planning.plan import Plan
-from .csv_text import csv_text
 from .folder import OutputFolder, distinct_stem, instance_file
 from .results import COUNTS, DETAILS, LEVEL_COUNTS, Results
 from .store import Store
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 CSV = "results.csv"
 _LOG_FILES = 20  # for each formulation; the store has every log
+# A spreadsheet runs a cell that begins like this as a formula, unless the cell is a plain number.
+_FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?%?|-")
 
 
 def write_instances(folder: OutputFolder, plan: Plan, known: Mapping[str, str]) -> None:
@@ -48,3 +55,18 @@ def write_logs(folder: OutputFolder, store: Store) -> None:
             folder.write(name, f"{label} on {instance}: {message}\n\n{log}")
             names.append(name)
     folder.prune("logs", names)
+
+
+def csv_text(frame: "DataFrame") -> str:
+    """The frame without its index. A cell that would run as a formula gets a leading `'`."""
+    safe = frame.copy()
+    for column in frame.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = frame[column].astype(object).map(_as_text)
+    safe.columns = [_as_text(column) for column in frame.columns]
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell

@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
 
     passed = True
     for request in args.formulation:
-        for findings in examine(request, args.out, args.time_limit, progress=True):
-            print(findings, flush=True)
-            passed &= findings.passed
+        for examination in examine(request, args.out, args.time_limit, progress=True):
+            print(examination, flush=True)
+            passed &= examination.passed
     return int(not passed)

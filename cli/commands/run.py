@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from ...bench.planning.plan import default_folder, make_plan
     from ...bench.planning.settings import Settings
     from ...bench.storing.store import stored_draws
-    from ...reports.refresh import check_room_for_report
+    from ...reports.writing import check_room_for_report
 
     settings = Settings(
         time_limit=args.time_limit,
@@ -62,7 +62,7 @@ def conclude(results: "Results", out: Path) -> int:
     from ...bench.storing.results import any_broke
     from ...instances.inputs.errors import command_line
     from ...reports.pages.console import summary_text
-    from ...reports.refresh import refreshed_report
+    from ...reports.writing import refreshed_report
 
     print(summary_text(results), flush=True)
     results.warned()

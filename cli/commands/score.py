@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Check the answers, write the folder's report, and print its table."""
     from ...bench.datasets.scoring import add_answers
-    from ...reports.refresh import check_room_for_report
+    from ...reports.writing import check_room_for_report
     from .run import conclude
 
     check_room_for_report(args.out)

@@ -53,7 +53,6 @@ def _of_folder(args: argparse.Namespace) -> int:
 
 
 def _of_answer(args: argparse.Namespace) -> int:
-    from ...bench.checking.verification import verify
     from ...instances import InputError, load_instance
 
     if args.instance.is_dir():
@@ -63,6 +62,6 @@ def _of_answer(args: argparse.Namespace) -> int:
         )
     if args.instances:
         raise InputError("--instances goes with a result folder, not with an answer")
-    verification = verify(load_instance(args.instance), args.answer, exact=args.exact)
-    print("\n".join(verification.lines))
-    return int(not verification.passed)
+    verdict = verify_answer(load_instance(args.instance), args.answer, exact=args.exact)
+    print("\n".join(verdict.lines))
+    return int(not verdict.passed)

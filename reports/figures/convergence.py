@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...bench.storing.details import RUN
 from .chart import SECONDS, Axis, Chart, curve_names
-from .parameters import scenario_panels
+from .layout import scenario_panels
 from .times import on_timing, time_labels
 
 _TIMES = 80  # at which each run's state is read

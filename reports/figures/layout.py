@@ -1,4 +1,4 @@
-"""Runs laid out for figures against one axis: a scenario's parameter, or a method's option."""
+"""Arranges runs into panels and curves, for figures against a parameter or a method's option."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..analysis.options import OptionSweep
-from ..analysis.sweeps import Sweep, sweep_of, with_named_levels
+from ..analysis.sweeps import SIZE, Sweep, is_numeric, scenarios_of, sweep_of, with_named_levels
 from ..formats import listed, plural
-from ..parameter_words import titles
-from .chart import curve_names
-from .parameters import scenario_panels
+from ..parameter_words import parameter_heading, titles, value_texts, wording_of
+from .chart import Axis, curve_names
+
+_MOST_TICKS = 8
+_MOST_SCENARIO_PANELS = 12
+_LOG_FROM_RATIO = 8  # of the largest value to the least, where the values also crowd at one end
 
 
 class Layout(NamedTuple):
@@ -82,3 +85,26 @@ def _notes(sweep: Sweep) -> list[str]:
         more = plural(sweep.surplus, "more panel")
         notes.append(f"There is no room for {more}; the summary table has every scenario.")
     return notes
+
+
+def parameter_axis(key: str, values: pd.Series) -> Axis:
+    """An axis for a swept parameter, with a tick at each value if they are few."""
+    _, unit, _, factor = wording_of(key)
+    label = "size (users × RBs × levels)" if key == SIZE else parameter_heading(key)
+    if not is_numeric(values):
+        return Axis(key, label, names=value_texts(key, values.dropna()))
+    shown = values.dropna().astype(float).drop_duplicates().sort_values() * factor
+    least, most = shown.min(), shown.max()
+    crowded = shown.median() < least + 0.3 * (most - least)
+    spread = not unit.startswith("dB") and least > 0 and most >= _LOG_FROM_RATIO * least
+    ticks = shown.tolist() if len(shown) <= _MOST_TICKS else None
+    return Axis(key, label, "log" if spread and crowded else "linear", factor, ticks)
+
+
+def scenario_panels(runs: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The runs with a `panel` for each scenario, or one for all and a sentence that says so."""
+    scenarios = scenarios_of(runs)
+    if len(scenarios) > _MOST_SCENARIO_PANELS:
+        return runs.assign(panel=""), f"All {len(scenarios):,} scenarios are pooled."
+    title = titles(scenarios, map(str, scenarios.columns))
+    return runs.assign(panel=runs.scenario.map(title) if title.is_unique else runs.scenario), ""

@@ -17,8 +17,7 @@ from ..formats import listed, prefixed
 from ..parameter_words import parameter_name
 from .chart import OPTIMUM, Axis, Chart, run_counts
 from .curves import JAIN_EE, MEAN_GAP, MIN_EE, RANGES, Quantity, points, share_of
-from .layout import Layout, along_option, along_parameter
-from .parameters import parameter_axis
+from .layout import Layout, along_option, along_parameter, parameter_axis
 from .times import time_chart, with_exponents
 
 _UNSERVABLE = share_of("unservable", "unservable instances (%)")

@@ -12,7 +12,7 @@ from ..analysis.summary import summarise
 from ..formats import listed, plural
 from ..parameter_words import parameter_name
 from .chart import MJL, SECONDS, Chart, curve_names, run_counts
-from .parameters import parameter_axis
+from .layout import parameter_axis
 
 PROBLEM_SIZE = replace(MJL, label="MJL = users × RBs × levels")
 _MEDIANS = (

@@ -6,7 +6,7 @@ import pandas as pd
 from ...bench.storing.details import RUN
 from ..formats import listed, prefixed
 from .chart import Axis, Chart, curve_names
-from .parameters import scenario_panels
+from .layout import scenario_panels
 
 _MOST_STEPS = 200  # more cannot be told apart in print
 

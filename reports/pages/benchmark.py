@@ -24,12 +24,10 @@ from ..figures.times import runtime_chart
 from ..figures.users import cdf_chart
 from ..formats import plural
 from ..tables.comparison import comparison_table, highlights
-from ..tables.exponents import exponents_table
-from ..tables.failures import failures_table
 from ..tables.paired import differences_table
 from ..tables.paper import Design, paper_table
 from ..tables.solvers import solvers_table
-from ..tables.summary import summary_table, times_table
+from ..tables.summary import exponents_table, failures_table, summary_table, times_table
 from ..tables.table import Table
 from .document import PAGE, Document, file_names
 from .lead import lead_of, leading_names, on_gaps

@@ -12,8 +12,8 @@ from ..analysis.outcomes import classified
 from ..analysis.roles import PAPERS_METHOD
 from ..formats import listed, one_line, plural
 from ..tables.comparison import PROVEN, ROLE, WORST_GAP, comparison_table
-from ..tables.failures import failures_table
 from ..tables.solvers import solvers_table
+from ..tables.summary import failures_table
 from ..tables.table import Table
 from ..tables.terminal import plain, wrapped
 from .lead import lead_of

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...bench.storing.csv_text import csv_text
 from ...bench.storing.folder import OutputFolder
+from ...bench.storing.outputs import csv_text
 from ..figures.chart import Chart
 from ..tables.latex import latex
 from ..tables.markup import markdown

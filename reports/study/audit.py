@@ -16,7 +16,7 @@ from ..figures.chart import OPTIMUM
 from ..figures.curves import JAIN_EE
 from ..tables.table import Column, Table, numbers, text
 from . import claims, design, evidence
-from .claims import Claim, Evidence
+from .claims import Claim, Measurement
 from .design import DEGENERATE, EXACT, KAPPAS, MILP, READINGS, SDR, TEXTBOOK, chosen, setting
 
 METHOD = (
@@ -45,7 +45,7 @@ class _Question(NamedTuple):
     claim: Claim
     method: str
     runs: pd.DataFrame
-    measure: Callable[[pd.DataFrame], Evidence]
+    measure: Callable[[pd.DataFrame], Measurement]
     departures: tuple[str, ...]
 
 
@@ -84,7 +84,7 @@ def audit(runs: pd.DataFrame) -> list[Judgement]:
     for claim, method, own, measure, departures in _questions(runs):
         for reading in READINGS:
             used = chosen(own, channel=reading)
-            found = measure(used) if len(used) else Evidence(Estimate(), doubt="no runs")
+            found = measure(used) if len(used) else Measurement(Estimate(), doubt="no runs")
             if method.startswith(OPTIMUM) and (used.counted & (used.status != "optimal")).any():
                 found = replace(found, doubt="some optima are not proven")
             verdict, reason = claims.verdict_on(claim, found)

@@ -21,7 +21,7 @@ class Claim:
         text: The claim, as claims.json names it.
         rule: What we ask for it to hold, which is `meets(estimate, threshold)`.
         finding: What was measured under the usual conditions, with {} for the estimate and {note}
-            for the note of its evidence.
+            for the note of its measurement.
         fewest: The draws that it needs to hold, and to fail.
     """
 
@@ -36,7 +36,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Measurement:
     """An estimate with a remark. A `doubt` says why it can give no verdict."""
 
     estimate: Estimate
@@ -44,11 +44,11 @@ class Evidence:
     doubt: str = ""
 
 
-def verdict_on(claim: Claim, evidence: Evidence) -> tuple[str, str]:
+def verdict_on(claim: Claim, measurement: Measurement) -> tuple[str, str]:
     """The verdict and, where more than the interval keeps it inconclusive, the reason."""
-    estimate = evidence.estimate
-    if evidence.doubt:
-        return INCONCLUSIVE, evidence.doubt
+    estimate = measurement.estimate
+    if measurement.doubt:
+        return INCONCLUSIVE, measurement.doubt
     if estimate.draws < min(claim.fewest):
         return INCONCLUSIVE, f"a verdict needs {min(claim.fewest)} draws"
     if not estimate.low <= estimate.high:

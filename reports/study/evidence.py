@@ -15,7 +15,7 @@ from ..analysis.exponent import fit_exponent
 from ..analysis.outcomes import PAIR
 from ..analysis.statistics import Statistic, bootstrap, exponentiated, gap_of_means, unseen_share
 from ..formats import digits, percent, plural
-from .claims import Evidence
+from .claims import Measurement
 from .design import GENERAL_SIZES, KAPPAS, LEVELS_DBM, PAPERS_DBM, SWEEP_DBM, chosen
 
 Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these columns
@@ -24,23 +24,23 @@ _GAP = ["min_ee", "reference"]
 _FAILURE = 1e-3  # a draw that falls short of its optimum by more than this share has failed
 
 
-def gap(runs: pd.DataFrame) -> Evidence:
+def gap(runs: pd.DataFrame) -> Measurement:
     """The paper's gap, for the runs of one setting."""
     one_cell = {_POWER: runs[_POWER].unique().tolist()[:1]}
     return _over_gaps(runs, one_cell, lambda gaps: gaps[:, 0], (0, 1))
 
 
-def gap_at_31_dbm(runs: pd.DataFrame) -> Evidence:
+def gap_at_31_dbm(runs: pd.DataFrame) -> Measurement:
     """The gap, with the shortfall in bit/J that the paper quotes."""
-    evidence = _over_gaps(runs, {_POWER: [PAPERS_DBM]}, lambda gaps: gaps[:, 0], (0, 1))
+    measurement = _over_gaps(runs, {_POWER: [PAPERS_DBM]}, lambda gaps: gaps[:, 0], (0, 1))
     used = chosen(runs, max_power_dbm=PAPERS_DBM, counted=True)
     if used.empty:
-        return evidence
+        return measurement
     shortfall = (used.reference - used.min_ee).mean()
-    return _noted(evidence, f"{shortfall:.3g} bit/J short; the paper has 2.97e+04")
+    return _noted(measurement, f"{shortfall:.3g} bit/J short; the paper has 2.97e+04")
 
 
-def change_in_gap(runs: pd.DataFrame) -> Evidence:
+def change_in_gap(runs: pd.DataFrame) -> Measurement:
     """The gap at the highest power minus that at the lowest."""
     ends = {_POWER: [SWEEP_DBM[0], SWEEP_DBM[-1]]}
     return _over_gaps(runs, ends, lambda gaps: np.diff(gaps)[:, 0], (-1, 1), _few_in_change_of_gap)
@@ -50,14 +50,14 @@ def _few_in_change_of_gap(means: Floats) -> bool:
     return misses.in_difference(np.diff(misses.shortfalls(means)))
 
 
-def least_jain(runs: pd.DataFrame, column: str) -> Evidence:
+def least_jain(runs: pd.DataFrame, column: str) -> Measurement:
     """The least over the powers of the mean index, among the runs that have one."""
-    evidence = _over_cells(runs, [column], {_POWER: SWEEP_DBM}, lambda m: m.min(axis=1), (0, 1))
+    measurement = _over_cells(runs, [column], {_POWER: SWEEP_DBM}, lambda m: m.min(axis=1), (0, 1))
     covered = f"covers {runs[column].count():,} of {plural(int(runs.counted.sum()), 'run')}"
-    return _noted(evidence, covered)
+    return _noted(measurement, covered)
 
 
-def gain_from_levels(runs: pd.DataFrame, power_dbm: int) -> Evidence:
+def gain_from_levels(runs: pd.DataFrame, power_dbm: int) -> Measurement:
     """Minimum EE at L = 8 minus that at L = 2, at one power."""
     cells = {_POWER: [power_dbm], "levels": [2, 8]}
     return _over_cells(
@@ -69,10 +69,10 @@ def _few_in_effect(means: Floats) -> bool:
     return misses.in_difference(_effects(means))
 
 
-def change_in_effect(runs: pd.DataFrame) -> Evidence:
+def change_in_effect(runs: pd.DataFrame) -> Measurement:
     """|effect| at the highest power minus at the lowest: a loss that deepens has not shrunk."""
     cells = {_POWER: [LEVELS_DBM[0], LEVELS_DBM[-1]], "levels": [2, 8]}
-    evidence = _over_cells(
+    measurement = _over_cells(
         runs,
         ["min_ee"],
         cells,
@@ -81,9 +81,9 @@ def change_in_effect(runs: pd.DataFrame) -> Evidence:
     )
     table = _complete_draws(runs, ["min_ee"], cells)
     if table.empty:
-        return evidence
+        return measurement
     low, high = (digits(effect / 1000) for effect in _effects(table.mean().to_numpy()[None])[0])
-    return _noted(evidence, f"the effect goes from {low} to {high} kbit/J")
+    return _noted(measurement, f"the effect goes from {low} to {high} kbit/J")
 
 
 def _few_in_change_of_effect(means: Floats) -> bool:
@@ -91,15 +91,15 @@ def _few_in_change_of_effect(means: Floats) -> bool:
     return misses.in_difference(np.diff(effects * np.sign(effects.mean(axis=0))))
 
 
-def larger_gap(runs: pd.DataFrame) -> Evidence:
+def larger_gap(runs: pd.DataFrame) -> Measurement:
     """The larger of the gaps at the two sizes."""
     cells = {"dimensions": GENERAL_SIZES}
-    evidence = _over_gaps(runs, cells, lambda gaps: gaps.max(axis=1), (0, 1))
+    measurement = _over_gaps(runs, cells, lambda gaps: gaps.max(axis=1), (0, 1))
     table = _complete_draws(runs, _GAP, cells)
     if table.empty:
-        return evidence
+        return measurement
     gaps = zip(_gaps(table.mean().to_numpy()[None])[0], GENERAL_SIZES, strict=True)
-    return _noted(evidence, ", ".join(f"{percent(share)} at {size}" for share, size in gaps))
+    return _noted(measurement, ", ".join(f"{percent(share)} at {size}" for share, size in gaps))
 
 
 def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
@@ -108,21 +108,21 @@ def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
     return runs.solver_seconds.astype(float) / solves.where(solves > 0)
 
 
-def order_of_a_solve(runs: pd.DataFrame) -> Evidence:
+def order_of_a_solve(runs: pd.DataFrame) -> Measurement:
     """The exponent of the time per SDP solve. The audit's rule takes any three sizes."""
     fit = fit_exponent(runs, seconds_per_solve(runs), least_span=1)
     if not fit.exists:
-        return Evidence(fit.exponent, doubt=fit.span)
-    return Evidence(fit.exponent, note=fit.span)
+        return Measurement(fit.exponent, doubt=fit.span)
+    return Measurement(fit.exponent, note=fit.span)
 
 
-def race(runs: pd.DataFrame) -> Evidence:
+def race(runs: pd.DataFrame) -> Measurement:
     """`time_ratio` for the runs of one exact formulation and one of `sdr`'s."""
     relaxed = runs.formulation.isin(list(KAPPAS))
     return time_ratio(runs.loc[~relaxed], runs.loc[relaxed])
 
 
-def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
+def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Measurement:
     """The geometric mean of exact / relaxed time. A time-out opens one end of the interval."""
     first, second = (runs.loc[runs.counted] for runs in (exact, relaxed))
     both = first.merge(second, on=PAIR, suffixes=("", "_relaxed"))
@@ -134,7 +134,7 @@ def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Evidence:
         estimate = replace(estimate, low=0.0)
     stopped = int((both.censored | both.censored_relaxed).sum())
     unproven = (~both.censored & (both.status != "optimal")).any()
-    return Evidence(
+    return Measurement(
         estimate,
         note=f"{plural(stopped, 'pair')} with a stopped run" if stopped else "",
         doubt="an exact run ended without a proof" if unproven else "",
@@ -147,7 +147,7 @@ def _over_gaps(
     statistic: Statistic,
     limits: tuple[float, float],
     few_misses: misses.Rule = misses.in_gap_of_means,
-) -> Evidence:
+) -> Measurement:
     """A statistic of the cells' gaps, with an interval that allows for failures not yet seen.
 
     Resampling draws that never fail gives [0, 0]. But n such draws only show that the share of
@@ -155,12 +155,12 @@ def _over_gaps(
     a gap of that share in each cell without a failure. Where every draw loses everything, that
     share might lose nothing. An interval that is widened for every cell needs no mark.
     """
-    evidence = _over_cells(
+    measurement = _over_cells(
         runs, _GAP, cells, lambda means: statistic(_gaps(means)), limits, few_misses
     )
-    estimate = evidence.estimate
+    estimate = measurement.estimate
     if math.isnan(estimate.low):
-        return evidence
+        return measurement
     table = _complete_draws(runs, _GAP, cells)
     values, optima = np.hsplit(table.to_numpy(float), 2)
     flawless = (values >= optima * (1 - _FAILURE)).all(axis=0)
@@ -169,12 +169,12 @@ def _over_gaps(
         other = bootstrap(table, table.index, partial(_raised, statistic, raised), limits)
         low, high = min(estimate.low, other.low), max(estimate.high, other.high)
         estimate = replace(estimate, low=low, high=high)
-    if estimate == evidence.estimate:
-        return evidence
+    if estimate == measurement.estimate:
+        return measurement
     if (flawless | hopeless).all():
         estimate = replace(estimate, few_misses=False)
     note = f"no draw {'failed' if flawless.any() else 'succeeded'}, but up to {percent(unseen)} may"
-    return _noted(replace(evidence, estimate=estimate), note)
+    return _noted(replace(measurement, estimate=estimate), note)
 
 
 def _raised(statistic: Statistic, by: Floats, means: Floats) -> Floats:
@@ -188,7 +188,7 @@ def _over_cells(
     statistic: Statistic,
     limits: tuple[float, float] = (-math.inf, math.inf),
     few_misses: misses.Rule | None = None,
-) -> Evidence:
+) -> Measurement:
     """A statistic of the means of each column in each cell, over draws that have every cell."""
     table = _complete_draws(runs, columns, cells)
     used = chosen(runs, **{key: tuple(values) for key, values in cells.items()})
@@ -199,7 +199,7 @@ def _over_cells(
         f"{plural(unfinished, 'unfinished run')} counted" if unfinished else "",
     ]
     unproven = "reference" in columns and bool(used.unproven.any())
-    return Evidence(
+    return Measurement(
         bootstrap(table, table.index, statistic, limits, few_misses),
         note="; ".join(filter(None, remarks)),
         doubt="some optima are not proven" if unproven else "",
@@ -228,5 +228,5 @@ def _effects(means: Floats) -> Floats:
     return means[:, 1::2] - means[:, ::2]
 
 
-def _noted(evidence: Evidence, note: str) -> Evidence:
-    return replace(evidence, note="; ".join(filter(None, [note, evidence.note])))
+def _noted(measurement: Measurement, note: str) -> Measurement:
+    return replace(measurement, note="; ".join(filter(None, [note, measurement.note])))

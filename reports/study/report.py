@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...bench.storing.csv_text import csv_text
+from ...bench.storing.outputs import csv_text
 from ...bench.storing.results import LEVEL_COUNTS
 from ..analysis.cautions import cautions, on_pending
 from ..analysis.objectives import by_objective
@@ -17,8 +17,7 @@ from ..pages.console import comparison_text, troubles
 from ..pages.document import Document, file_names
 from ..pages.origin import mark_of
 from ..tables.comparison import comparison_table
-from ..tables.failures import failures_table
-from ..tables.summary import summary_table, times_table
+from ..tables.summary import failures_table, summary_table, times_table
 from ..tables.table import Table
 from ..tables.terminal import plain, wrapped
 from . import beyond, continuous, findings, paper, readings, runtime, verdicts

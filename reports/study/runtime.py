@@ -9,7 +9,7 @@ from ..analysis.exponent import Fit, fit_exponent, fits_by
 from ..figures.chart import SECONDS, Chart, curve_names
 from ..figures.curves import BANDS, Quantity, points
 from ..figures.times import PROBLEM_SIZE, on_timing, stopped_points, unanswered, with_exponents
-from ..tables.exponents import exponents_table
+from ..tables.summary import exponents_table
 from ..tables.table import Table
 from .design import ADDED, EXACT, FIGURES, MILP, SDR, by_reading, chosen, reading_looks
 from .evidence import seconds_per_solve

@@ -12,8 +12,15 @@ from ..analysis.objectives import Part
 from ..analysis.options import OptionSweep, on_defaults
 from ..analysis.roles import PAPER, PAPERS_METHOD, roles_of
 from ..analysis.summary import lacks_instances, summarise
-from .exponents import exponent_column
-from .summary import global_ee, in_unit, median_time, sharing, solver_notes, with_time_marks
+from .summary import (
+    exponent_column,
+    global_ee,
+    in_unit,
+    median_time,
+    sharing,
+    solver_notes,
+    with_time_marks,
+)
 from .table import PARTIAL, Column, Table, gaps, numbers, text
 
 ROLE, WORST_GAP, PROVEN = "what it is", "worst gap", "proven optimal"

@@ -1,12 +1,28 @@
-"""The tables of values and of times, from the rows of `summarise`."""
+"""The tables with a row for each group of runs: values, times, exponents of time, and failures."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple
 
 import pandas as pd
 
 from .. import formats
-from ..analysis.cautions import on_ties
+from ..analysis import exponent
+from ..analysis.cautions import on_ties, on_times
+from ..analysis.exponent import Fit
 from ..analysis.objectives import USUAL_QUANTITY, quantity_of, unit_of
 from ..analysis.statistics import SHIFT_SECONDS
-from .table import AT_LEAST, POOLED, UNPROVEN, USERS_TIME, Column, Table, gaps, numbers, text
+from .table import (
+    AT_LEAST,
+    POOLED,
+    UNPROVEN,
+    USERS_TIME,
+    Column,
+    Table,
+    gaps,
+    intervals,
+    numbers,
+    text,
+)
 
 _MEANS = (
     "EEs and rates are means over the runs. A gap is 1 − value / best checked value, run by run. "
@@ -153,3 +169,47 @@ def with_time_marks(column: Column, rows: pd.DataFrame) -> Column:
     """A column that rests on the times of rows of `summarise`, marked by how they were measured."""
     column = column.marked(POOLED, rows.machines > 1)
     return column.marked(USERS_TIME, rows.timed_by_user) if "timed_by_user" in rows else column
+
+
+def exponents_table(runs: pd.DataFrame, fits: Mapping[str, Fit], name: str, title: str) -> Table:
+    """A row for each fit of these classified runs."""
+    found = [(label, *astuple(fit.exponent), fit.span) for label, fit in fits.items()]
+    rows = pd.DataFrame(
+        found, columns=["formulation", "exponent", "low", "high", "draws", "few_misses", "span"]
+    )
+    columns = [
+        text("formulation", rows.formulation),
+        numbers("exponent", rows.exponent, formats.exponent),
+        intervals(rows.low, rows.high, rows.few_misses, formats.exponent),
+        numbers("draws", rows.draws),
+        text("fitted on", rows.span),
+    ]
+    notes = [*exponent.on_other_causes(runs), *on_times(runs)]
+    return Table(name, title, f"{exponent.MEANING} {exponent.METHOD}", rows, columns, notes)
+
+
+def exponent_column(heading: str, fits: Iterable[Fit]) -> Column:
+    """Each exponent with its interval, in one cell."""
+    fits = list(fits)
+    return Column(heading, [fit.text for fit in fits], [fit.exponent.value for fit in fits])
+
+
+def failures_table(runs: pd.DataFrame) -> Table:
+    """Failed, timed-out and skipped runs, counted by formulation and by how they ended."""
+    troubled = runs.loc[runs.failed | runs.timed_out | runs.skipped].fillna({"message": ""})
+    groups = troubled.groupby(["formulation", "termination", "status"], sort=False, dropna=False)
+    rows = groups.agg(
+        runs=("instance", "size"),
+        first_instance=("instance", "first"),
+        first_message=("message", "first"),
+    ).reset_index()
+    columns = [
+        text("formulation", rows.formulation),
+        text("termination", rows.termination),
+        text("status", rows.status),
+        numbers("runs", rows.runs),
+        text("first instance", rows.first_instance),
+        text("its message", rows.first_message),
+    ]
+    method = "The CSV of runs holds every run's own message."
+    return Table("failures", "Failures, time-outs and skips", method, rows, columns)

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...bench.auditing.audit import audit_store
-from ...bench.auditing.findings import Findings
+from ...bench.auditing.audit import Findings, audit_store
 from ...bench.checking.job import Case
 from ...bench.planning.cases import Cases
 from ...bench.storing.results import store_of

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from ...bench.auditing.findings import Findings
+from ...bench.auditing.audit import Findings
 from ...bench.storing import database
 from ...bench.storing.folder import STORE
 from ...bench.storing.outputs import CSV, runs_text

@@ -225,7 +225,7 @@ def test_compare_knows_of_an_edit_to_a_script_that_only_an_option_names(tmp_path
 def test_a_command_says_how_many_runs_it_reused_and_fresh_reuses_none(
     tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("fairjoule.reports.refresh.refreshed_report", Path)
+    monkeypatch.setattr("fairjoule.reports.writing.refreshed_report", Path)
     Project(tmp_path, "served = 3", draws=2)
     words = ["run", str(tmp_path / "suite.toml"), "--out", str(tmp_path / "out")]
     for flags, reused, calls in (([], 0, 2), ([], 2, 2), (["--fresh"], 0, 4)):

@@ -79,12 +79,12 @@ def test_one_draw_gives_estimates_but_no_verdict_however_often_it_is_repeated():
     ],
 )
 def test_a_small_gap_needs_more_draws_than_a_large_one(low, high, draws, verdict):
-    found = claims.Evidence(Estimate(low, low, high, draws))
+    found = claims.Measurement(Estimate(low, low, high, draws))
     assert claims.verdict_on(claims.ONE_PERCENT, found)[0] == verdict
 
 
 def test_a_few_draws_without_any_gap_do_not_refute_that_it_shrinks():
-    no_gap = claims.Evidence(Estimate(0, 0, 0, draws=5))
+    no_gap = claims.Measurement(Estimate(0, 0, 0, draws=5))
     assert claims.verdict_on(claims.GAP_SHRINKS, no_gap)[0] == "inconclusive"
 
 

@@ -20,8 +20,8 @@ from fairjoule.reports.pages.document import Document, texts_of
 from fairjoule.reports.study import evidence, findings
 from fairjoule.reports.study.audit import audit, audit_table, claims_json
 from fairjoule.reports.study.report import study_runs
-from fairjoule.reports.tables.failures import failures_table
 from fairjoule.reports.tables.paired import differences_table
+from fairjoule.reports.tables.summary import failures_table
 from fairjoule.reports.tables.terminal import plain
 from fairjoule.reports.verifying import cells
 from synthetic import TIMED_OUT, frame, run

@@ -14,7 +14,7 @@ from ...analysis.options import OptionSweep, on_defaults
 from ...parameter_words import parameter_name
 from ..summary import solver_notes
 from ..table import PARTIAL, Column, Table, text
-from .columns import COLUMNS, TROUBLES, Rows, default_columns
+from .columns import COLUMNS, TROUBLES, RowRuns, default_columns
 from .groups import group_columns, group_keys, on_shared
 
 _DEPEND_ON_TIES = {
@@ -41,7 +41,7 @@ def paper_table(runs: pd.DataFrame, design: Design, options: Sequence[OptionSwee
     if as_column := [sweep for sweep in options if sweep.column in by]:
         runs, options = _with_option(runs, as_column), ()
     runs = _of_formulations(runs, design)
-    rows = Rows(runs, by, design.names)
+    rows = RowRuns(runs, by, design.names)
     keys = default_columns(rows) if design.columns is None else design.columns
     for key in keys:
         if key not in COLUMNS:
@@ -97,17 +97,17 @@ def _of_formulations(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
     return runs.assign(rank=runs.formulation.map(rank)).dropna(subset="rank")
 
 
-def _caption(rows: Rows) -> str:
+def _caption(rows: RowRuns) -> str:
     by = formats.listed(list(map(parameter_name, rows.keys)))
     return f"Comparison of the methods by {by}" if by else "Comparison of the methods"
 
 
-def _methods(rows: Rows) -> Column:
+def _methods(rows: RowRuns) -> Column:
     names = text("method", map(rows.name_of, rows.summary.formulation))
     return names.marked(PARTIAL, rows.lack_instances)
 
 
-def _on_counts(rows: Rows) -> str:
+def _on_counts(rows: RowRuns) -> str:
     least, most = rows.summary.runs.min(), rows.summary.runs.max()
     span = "" if least == most else f"{least:,} to "
     return f"Each row has {span}{formats.plural(most, 'run')}."
@@ -120,7 +120,7 @@ def _on_ties(runs: pd.DataFrame, keys: Sequence[str]) -> str:
     return f"How a method breaks ties affects {formats.listed(shown)}."
 
 
-def _on_trouble(rows: Rows, key: str) -> str:
+def _on_trouble(rows: RowRuns, key: str) -> str:
     """Runs that ended badly are told even where the user left their column out."""
     counts = Counter[str]()
     for label, count in zip(rows.summary.formulation, rows.summary[TROUBLES[key]], strict=True):

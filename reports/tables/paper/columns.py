@@ -20,16 +20,15 @@ from ...analysis.outcomes import PAIR
 from ...analysis.statistics import Estimate, known_mean
 from ...analysis.summary import lacks_instances, summarise
 from ...analysis.sweeps import with_named_levels
-from ..exponents import exponent_column
 from ..paired import WINS, wins_ties_losses
-from ..summary import in_unit, with_time_marks
+from ..summary import exponent_column, in_unit, with_time_marks
 from ..table import AT_LEAST, UNPROVEN, Column, gaps, intervals, numbers
 
 # The columns that count runs which ended badly, and their names in `summarise`.
 TROUBLES = {"failed": "failed", "timed-out": "timed_out", "skipped": "skipped"}
 
 
-class Rows:
+class RowRuns:
     """The runs behind each row of the table.
 
     Args:
@@ -88,15 +87,15 @@ class Rows:
 class Kind:
     """One choice of `--columns`: what it adds to the table, and to the note under the table."""
 
-    make: Callable[[Rows], list[Column]]
-    note: str | Callable[[Rows], str] = ""
+    make: Callable[[RowRuns], list[Column]]
+    note: str | Callable[[RowRuns], str] = ""
 
-    def meaning(self, rows: Rows) -> str:
+    def meaning(self, rows: RowRuns) -> str:
         """Its note for these rows."""
         return self.note if isinstance(self.note, str) else self.note(rows)
 
 
-def default_columns(rows: Rows) -> list[str]:
+def default_columns(rows: RowRuns) -> list[str]:
     """The usual columns, and each count of runs that a reader needs."""
     summary = rows.summary
     has_intervals = (rows.runs.gap > OPTIMALITY_TOLERANCE).any() and summary.runs.max() > 2
@@ -115,7 +114,7 @@ def _plain(heading: str, key: str, form: formats.Format = formats.count) -> Kind
 
 
 def _measured(heading: str, key: str, unit: str) -> Kind:
-    def make(rows: Rows) -> list[Column]:
+    def make(rows: RowRuns) -> list[Column]:
         values = rows.summary.loc[:, key]
         return [in_unit(heading, values, *formats.prefixed(values, unit))]
 
@@ -123,18 +122,18 @@ def _measured(heading: str, key: str, unit: str) -> Kind:
 
 
 def _share_of_runs(key: str) -> Kind:
-    def make(rows: Rows) -> list[Column]:
+    def make(rows: RowRuns) -> list[Column]:
         return [numbers(key, rows.summary[key] / rows.summary.runs, formats.share)]
 
     return Kind(make)
 
 
-def _runs(rows: Rows) -> list[Column]:
+def _runs(rows: RowRuns) -> list[Column]:
     is_shared = bool((rows.summary.groupby("group").runs.nunique() == 1).all())
     return [replace(numbers("runs", rows.summary.runs), names_groups=is_shared)]
 
 
-def _by_unit(rows: Rows, values: pd.Series) -> list[tuple[pd.Series, float, str]]:
+def _by_unit(rows: RowRuns, values: pd.Series) -> list[tuple[pd.Series, float, str]]:
     """A value for each row, split by the objectives' units, each with its factor and prefix."""
     units = unit_of(rows.runs).groupby(rows.runs.row).first()
     return [
@@ -144,20 +143,20 @@ def _by_unit(rows: Rows, values: pd.Series) -> list[tuple[pd.Series, float, str]
     ]
 
 
-def _optimum(rows: Rows) -> list[Column]:
+def _optimum(rows: RowRuns) -> list[Column]:
     unproven = rows.summary.groupby("group").unproven_references.transform("any")
     columns = [in_unit("optimum", *part) for part in _by_unit(rows, rows.optima)]
     return [replace(column.marked(UNPROVEN, unproven), names_groups=True) for column in columns]
 
 
-def _value(rows: Rows) -> list[Column]:
+def _value(rows: RowRuns) -> list[Column]:
     part, *others = by_objective(rows.runs)
     heading = "value" if others else part.wording(short=True)
     means = rows.runs.groupby("row").value.mean()
     return [in_unit(heading, *each) for each in _by_unit(rows, means)]
 
 
-def _value_interval(rows: Rows) -> list[Column]:
+def _value_interval(rows: RowRuns) -> list[Column]:
     estimates = rows.estimates(rows.runs.value, None, math.inf)
     low, high = pd.Series([e.low for e in estimates]), pd.Series([e.high for e in estimates])
     return [
@@ -172,15 +171,15 @@ def _in_percent(column: Column) -> Column:
     return replace(column, heading=f"{column.heading} (%)", cells=cells)
 
 
-def _gap(rows: Rows) -> list[Column]:
+def _gap(rows: RowRuns) -> list[Column]:
     return [_in_percent(gaps("mean gap", rows.summary.mean_gap, rows.summary.mean_gap_at_most))]
 
 
-def _worst_gap(rows: Rows) -> list[Column]:
+def _worst_gap(rows: RowRuns) -> list[Column]:
     return [_in_percent(gaps("worst gap", rows.summary.worst_gap, rows.summary.worst_gap_at_most))]
 
 
-def _gap_interval(rows: Rows) -> list[Column]:
+def _gap_interval(rows: RowRuns) -> list[Column]:
     """Runs that never miss would give [0, 0], which says nothing of the draws not made."""
     misses_some = rows.summary.worst_gap > OPTIMALITY_TOLERANCE
     estimates = rows.estimates(
@@ -191,12 +190,12 @@ def _gap_interval(rows: Rows) -> list[Column]:
     return [intervals(*ends, marks, lambda gap: formats.percent(gap).removesuffix("%"))]
 
 
-def _found(rows: Rows) -> list[Column]:
+def _found(rows: RowRuns) -> list[Column]:
     found = numbers("optimum found", rows.summary.share_found, formats.share)
     return [found.marked(UNPROVEN, rows.summary.unproven_references > 0)]
 
 
-def _time(rows: Rows) -> list[Column]:
+def _time(rows: RowRuns) -> list[Column]:
     seconds = rows.summary.median_seconds
     factor, unit = (1, "s") if seconds.median() >= 1 else (1000, "ms")
     column = numbers(f"median time ({unit})", seconds * factor, formats.digits)
@@ -205,7 +204,7 @@ def _time(rows: Rows) -> list[Column]:
     ]
 
 
-def _exponent(rows: Rows) -> list[Column]:
+def _exponent(rows: RowRuns) -> list[Column]:
     if not rows.runs.dropna(subset="mjl").drop_duplicates(["row", "mjl"]).row.duplicated().any():
         raise InputError(
             "the column exponent needs several sizes with power levels in one row; "
@@ -216,14 +215,14 @@ def _exponent(rows: Rows) -> list[Column]:
     return [with_time_marks(column, rows.summary)]
 
 
-def _on_exponents(rows: Rows) -> str:
+def _on_exponents(rows: RowRuns) -> str:
     names = map(rows.name_of, rows.summary.formulation)
     ranges = on_ranges(zip(names, rows.fits, strict=True))
     meaning = "The exponent is k in time ∝ (MJL)^k, with its 95% interval."
     return " ".join([meaning, *ranges, *on_other_causes(rows.runs, "row")])
 
 
-def _wins(rows: Rows) -> list[Column]:
+def _wins(rows: RowRuns) -> list[Column]:
     """Each row against the first formulation, on the runs that both made."""
     counted = rows.runs.loc[rows.runs.counted, ["row", "group", "rank", "gap", *PAIR]]
     first = counted.loc[counted["rank"] == 0, ["group", "gap", *PAIR]]
@@ -237,7 +236,7 @@ def _wins(rows: Rows) -> list[Column]:
     return [Column("wins/ties/ losses", cells, order)]
 
 
-def _on_wins(rows: Rows) -> str:
+def _on_wins(rows: RowRuns) -> str:
     first = rows.name_of(rows.runs.formulation[rows.runs["rank"] == 0].iloc[0])
     return f"Wins, ties and losses are against {first}, on the same instances. {WINS}"
 

@@ -28,7 +28,7 @@ class Failure:
 
 
 @dataclass
-class Findings:
+class Examination:
     """The outcome of the battery for one formulation.
 
     Attributes:
