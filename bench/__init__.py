@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from .harness import run
     from .storing.results import load
 else:
-    # Each is imported on first use: every worker imports this package, and needs none of them.
+    # Each public name is imported when it is first used, because every worker imports this package
+    # and needs none of them.
     _HOMES = {
         "check": ".conformance",
         "label": ".datasets.labelling",

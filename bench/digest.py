@@ -7,5 +7,5 @@ _as_json = json.JSONEncoder(sort_keys=True).encode
 
 
 def digest(*parts: object) -> str:
-    """32 hex digits for any JSON-like values."""
+    """A hash of any values that JSON can hold, as 32 hexadecimal digits."""
     return hashlib.sha256(_as_json(parts).encode()).hexdigest()[:32]

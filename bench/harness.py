@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _log = logging.getLogger("fairjoule")
-_RUNS_A_COMMIT = 1000  # of those that were made elsewhere
+_RUNS_A_COMMIT = 1000  # Runs that were made elsewhere are stored in transactions of this size.
 _SUPERSEDED = "%d earlier runs are superseded, and no longer in the tables"
 
 
@@ -112,7 +112,7 @@ def execute(
     kept: bool = True,
     answered: Iterable[tuple[Job, CheckedRun]] | None = None,
 ) -> Results:
-    """Bring a result folder up to the plan. Whatever ends this early, ended runs are kept.
+    """Make the plan's runs that a result folder lacks. If this is interrupted, ended runs are kept.
 
     Args:
         plan: The runs.
@@ -121,7 +121,8 @@ def execute(
         fresh: As for `run`.
         details: As for `run`.
         kept: False for a temporary folder, which needs no files beside the store.
-        answered: The plan's runs if they were made elsewhere, with any unlisted references.
+        answered: If the answers were made elsewhere, as for `score_stack`: the plan's checked
+            runs, and a reference run for each label of the dataset.
     """
     folder = OutputFolder(out)
     folder.check_free([outputs.CSV, "report.html"])
@@ -138,14 +139,16 @@ def execute(
                     _log.warning(_SUPERSEDED, superseded)
                 if answered is not None:
                     runs = iter(answered)
-                    while some := list(islice(runs, _RUNS_A_COMMIT)):
-                        store.record(some)
+                    while chunk := list(islice(runs, _RUNS_A_COMMIT)):
+                        store.record(chunk)
                 elif progress and kept:
                     _say_reused(plan.suite.name, jobs, store.finished())
                 runner = _Runner(plan, store, executor, out if kept else None, progress)
-                certified = answered is None  # a label's certificate was verified as it was made
-                # If no method is exact, the references come first, to give partial results gaps.
-                if not any(one.exact and one.source.kind == "builtin" for one in plan.choices):
+                # A dataset's labels were verified when they were made, and need no new certificate.
+                certified = answered is None
+                # Without an exact method in the plan, the references are proven first, so that an
+                # interrupted command still has gaps.
+                if not any(c.exact and c.source.kind == "builtin" for c in plan.choices):
                     runner.prove(cases, certified=certified)
                 runner.carry_out(jobs, plan.suite.name)
                 runner.prove(cases, certified=certified)
@@ -181,27 +184,28 @@ def _executor(plan: Plan) -> Executor:
 
 @dataclass(frozen=True)
 class _Runner:
-    """Makes the runs that a store lacks. `out` is its folder, unless that is temporary."""
+    """Makes the runs that a store lacks. `out` is the store's folder; None if it is temporary."""
 
     plan: Plan
     store: Store
     executor: Executor
     out: Path | None
     progress: bool
-    _announced: set[str] = field(default_factory=set)  # the keys of reference runs
+    _announced: set[str] = field(default_factory=set)  # keys of reference runs already warned of
 
     def prove(self, cases: list[Case], *, certified: bool) -> None:
-        """Bound each of these optima within the suite's tolerance, unless the store already does.
+        """Run the reference method on each case whose optimum is not yet known.
 
-        With `certified`, only a stored bound that has a verified certificate is enough.
+        The optimum must be known to within the suite's tolerance. With `certified`, a stored bound
+        counts only if it has a verified certificate.
         """
         if not self.plan.suite.reference:
             return
         known = references(evidence(self.store.connection))
         tolerance = self.plan.suite.reference_tolerance
-        done = {key for key, one in known.items() if one.is_within(tolerance, certified=certified)}
+        done = {key for key, ref in known.items() if ref.is_within(tolerance, certified=certified)}
         still_open = {case.id: case for case in cases if case.id not in done}
-        on_trust = {key for key, one in known.items() if one.is_within(tolerance, certified=False)}
+        on_trust = {key for key, ref in known.items() if ref.is_within(tolerance, certified=False)}
         remaining = []
         for job in reference_jobs(self.plan, still_open.values(), on_trust):
             if stored := from_library(job):
@@ -217,7 +221,8 @@ class _Runner:
         """Make and record those of the runs that have not ended yet."""
         if not jobs:
             return
-        distinct, finished = {job.key: job for job in jobs}, self.store.finished()
+        distinct = {job.key: job for job in jobs}
+        finished = self.store.finished()
         missing = [job for key, job in distinct.items() if key not in finished]
         postponed: Counter[tuple[str, str]] = Counter()
         done = len(distinct) - len(missing)

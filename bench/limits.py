@@ -1,4 +1,4 @@
-"""What one run may use."""
+"""The limits of one run: its time, its memory and its threads."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from ..instances.inputs.errors import InputError, brief
 from ..instances.inputs.values import positive
 
 _MEMORY = re.compile(r"(\d{1,15}\.?\d*|\.\d+)\s*([kmgt])(i?)b?", re.IGNORECASE)
-_MAX_SECONDS = 1e9  # 30 years; solvers overflow on limits near the largest float
+_MAX_SECONDS = 1e9  # 30 years; a limit near the largest float overflows in some solvers
 _MAX_BYTES = 2**60
 
 
@@ -20,11 +20,11 @@ class Limits:
     seconds: float = 60.0
     memory_bytes: int = DEFAULT_MEMORY_LIMIT_BYTES
     threads: int = 1
-    # Past the time limit, a formulation has this long to hand its answer back before it is killed.
+    # After the time limit, a formulation has this long to return its answer before it is killed.
     grace_seconds: float = 0.5
 
     def overridden(self, time_limit: object = None, memory_limit: object = None) -> Self:
-        """With those of a user's limits that were given."""
+        """These limits, with the user's time limit and memory limit in their place where given."""
         limits = self if time_limit is None else replace(self, seconds=seconds(time_limit))
         if memory_limit is None:
             return limits
@@ -32,7 +32,7 @@ class Limits:
 
 
 def seconds(value: object) -> float:
-    """A time limit."""
+    """A user's time limit, validated and capped."""
     return min(positive("the time limit in seconds", value), _MAX_SECONDS)
 
 

@@ -1,4 +1,4 @@
-"""One command at a time in a result folder, also on a file system that has no locks."""
+"""Allows only one command at a time in a result folder, even on a file system without locks."""
 
 import contextlib
 import errno
@@ -11,17 +11,18 @@ import psutil
 from ..formulations.blocks.platform import system
 from ..instances import InputError
 
-# What NFS without its lock daemon, Lustre without `flock` and some FUSE mounts answer.
+# The errors that mean "this file system has no locks". They come from NFS without its lock daemon,
+# Lustre without `flock`, and some FUSE mounts.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 _WAY_OUT = "wait for it, or choose another folder with --out"
 
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Hold the lock file `path`, or raise an InputError that says who does.
+    """Hold the lock file `path`, or raise an InputError if another command holds it.
 
-    The system lifts its own lock however this process ends. Where it has none, a second file
-    names the holder.
+    The system releases its lock when this process ends, even after a crash. If the file system has
+    no locks, a second file that names this process serves as the lock.
     """
     with contextlib.ExitStack() as held:
         try:
@@ -39,7 +40,7 @@ def locked(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _signed(path: Path) -> Iterator[None]:
-    """Create the file with this process's name in it; only one process can, even over NFS."""
+    """Create a file that names this process. Only one process can create it, even over NFS."""
     if _holder_has_ended(path):
         path.unlink(missing_ok=True)
     try:
@@ -64,6 +65,6 @@ def _holder(path: Path) -> str:
 
 
 def _holder_has_ended(path: Path) -> bool:
-    """This can be known only on the holder's own machine."""
+    """Whether the process that the file names has ended. False if it is on another machine."""
     pid, _, host = _holder(path).removeprefix("process ").partition(" on ")
     return host == platform.node() and pid.isdecimal() and not psutil.pid_exists(int(pid))

@@ -14,7 +14,7 @@ _announced: set[str] = set()
 
 
 def announce(text: str) -> None:
-    """Tell the user, unless this process has said the same before."""
+    """Log a warning for the user, unless this process has already logged the same text."""
     if text not in _announced:
         _announced.add(text)
         logging.getLogger("fairjoule").warning("%s", text)
@@ -22,13 +22,14 @@ def announce(text: str) -> None:
 
 @contextlib.contextmanager
 def progress_bar(title: str, done: int, total: int, shown: bool) -> Iterator[Callable[[], object]]:
-    """Yields the function to call as each of the remaining runs ends."""
+    """Show the progress of `total` runs. Yields a function to call each time a run ends."""
     if not shown or done == total:
         yield lambda: None
     elif sys.stderr.isatty() or "ipykernel" in sys.modules:
         from tqdm import TqdmWarning, tqdm
 
-        with warnings.catch_warnings():  # in a notebook it asks for widgets, which we do not use
+        # In a notebook, this import warns of missing widgets, which we do not use.
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", TqdmWarning)
             from tqdm.contrib.logging import logging_redirect_tqdm
 

@@ -40,7 +40,7 @@ def versions(packages: Iterable[str]) -> dict[str, str | None]:
 
 @cache
 def environment() -> dict[str, Any]:
-    """This process's surroundings. `machine` tells hosts apart without publishing their names."""
+    """This machine and its software. `machine` identifies the host without revealing its name."""
     cpu, cores = _cpu_name(), psutil.cpu_count()
     return {
         "machine": f"{cpu} {digest(platform.node(), cpu, cores)[:6]}",

@@ -58,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """The installed script: `main`, with SIGTERM ending it as cleanly as Ctrl-C does."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(20_000)  # at the default, collections take a tenth of a large folder's time
+    # At the default threshold, garbage collection takes a tenth of the time for a large folder.
+    gc.set_threshold(20_000)
     words = sys.argv[1:]
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
@@ -66,12 +67,15 @@ def console() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
     status = main(words)
-    gc.freeze()  # Python's last collections would take half a second
+    gc.freeze()  # skips the garbage collections at exit, which would take half a second
     sys.exit(status)
 
 
 def _matches(word: str) -> list[str]:
-    """The files that a word such as `*.json` stands for, which no Windows shell works out."""
+    """The files that a word such as `*.json` stands for.
+
+    Windows shells do not expand such words.
+    """
     if "*" not in word and "?" not in word:
         return [word]
     return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207 - may be absolute

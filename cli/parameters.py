@@ -12,9 +12,10 @@ from ..instances.scenarios.radio import Radio
 
 Parameters = TypeVar("Parameters", bound=Radio)
 
-# A script that loops over --levels passes flags that some of its calls do not use, so an unused
-# flag is only a warning. But one of these is refused unless a flag beside it says what the levels
-# are instead, since its user would get other levels than those asked for.
+# A flag that has no effect gives only a warning, because a script that loops over --levels passes
+# the same flags to every call. The flags below are the exception: if one of them has no effect, the
+# user would get other levels than those asked for. So it is an error, unless one of the flags
+# listed with it is given too, and says what the levels are.
 _NEEDS_BESIDE = {
     "lowest_level": {"single_level", "power_levels"},
     "highest_level": {"single_level", "power_levels"},
@@ -59,7 +60,9 @@ def from_flags(kind: type[Parameters], args: argparse.Namespace) -> Parameters:
 
 
 def _with_flags(message: str, names: list[str]) -> str:
-    # A name without "_" is also an ordinary word, except at the start of the message.
+    """The message, with each name of a field replaced by its flag."""
+    # A name without "_", such as "levels", is also an ordinary word. It is replaced only at the
+    # start of the message.
     words = "|".join(name if "_" in name else f"^{name}" for name in names)
     return re.sub(rf"(?<![\w'/])({words})(?![\w.'])", lambda name: _flag(name[0]), message)
 
@@ -69,10 +72,10 @@ def _flag(name: str) -> str:
 
 
 def _converter(field: Field) -> Callable[[str], Any]:
-    def number(text: str) -> float:  # argparse's message quotes this name
+    def number(text: str) -> float:  # argparse shows this function's name in its error
         return float(text.replace("−", "-"))
 
-    def count(text: str) -> int | str:  # a word is left to the field's own check
+    def count(text: str) -> int | str:  # the field itself checks a word such as "continuous"
         return int(text) if re.fullmatch(r"\s*[-+]?\d{1,18}\s*", text) else text
 
     if field.name == "levels":

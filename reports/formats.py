@@ -1,4 +1,4 @@
-"""Numbers as people read them. The CSV files keep every digit."""
+"""Formats numbers for people to read. The CSV files keep every digit instead."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -9,11 +9,14 @@ from ..instances.allocation import PowerGrant
 
 Format = Callable[[float], str]
 MISSING = "-"
-FEW = "¶"  # marks an interval that rests on too few misses, and a verdict from such an interval
+FEW = "¶"  # the mark of an interval that rests on too few misses, and of a verdict that uses it
 
 
 def digits(value: float, significant: int = 3) -> str:
-    """A number to so many significant digits, without an exponent where that stays short."""
+    """A number with that many significant digits.
+
+    It has an exponent only if very large or small.
+    """
     if value == 0:
         return "0"
     if not 1e-4 <= abs(value) < 1e9:
@@ -42,14 +45,14 @@ def percent_range(low: float, high: float, between: str = "–") -> str:
 
 
 def share(value: float) -> str:
-    """A share of runs in whole percent, where 0% means none and 100% means all."""
+    """A fraction of runs in percent. 0% means exactly none, and 100% exactly all."""
     if 0 < value < 0.005:
         return "<1%"
     return ">99%" if 0.995 <= value < 1 else f"{value:.0%}"
 
 
 def grant_heading(instance: Instance) -> str:
-    """What `grant_text` shows of this instance's grants."""
+    """The heading for a column of `grant_text`."""
     return "RB@mW" if instance.continuous else "RB@level"
 
 
@@ -65,7 +68,7 @@ def duration(seconds: float) -> str:
 
 
 def count(value: float) -> str:
-    """A whole number."""
+    """An integer, with commas between the thousands."""
     return f"{value:,.0f}"
 
 
@@ -75,7 +78,7 @@ def index(value: float) -> str:
 
 
 def exponent(value: float) -> str:
-    """The k of time ∝ (MJL)^k."""
+    """A fitted exponent k, as in time ∝ (MJL)^k."""
     return f"{value:z.2f}"
 
 

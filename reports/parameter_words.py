@@ -1,4 +1,4 @@
-"""How a scenario's parameters read on an axis, in a panel's title and in a table."""
+"""The words for a scenario's parameters on an axis, in a panel's title and in a table."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -14,11 +14,11 @@ _MOST_LISTED = 12
 
 
 class Wording(NamedTuple):
-    """A parameter's name and unit, and the factor from its column's unit to that one."""
+    """A parameter's name and unit. `factor` converts from its column's unit to this unit."""
 
     name: str
     unit: str = ""
-    in_title: str = ""  # a pattern for the value, where "name value unit" is longer than need be
+    in_title: str = ""  # a shorter pattern for titles, in place of "name value unit"
     factor: float = 1.0
 
 
@@ -117,7 +117,7 @@ def _value_text(key: str, value: object, digits: int) -> str:
 
 
 def wording_of(key: str) -> Wording:
-    """The words for any column, from its name if the table above lacks it."""
+    """The wording of any column. For a column that `_WORDINGS` lacks, it is made from the name."""
     unit = "dB" if key.endswith("_db") else ""
     name = key.removeprefix(OPTION).removesuffix("_db").replace("_", " ")
     return _WORDINGS.get(key, Wording(name, unit))

@@ -20,7 +20,7 @@ from .study.report import study_document
 
 @dataclass(frozen=True)
 class Report:
-    """Where the page is, its main table as text, and the reasons not to trust its runs."""
+    """The path of the page, its main table as text, and the reasons not to trust its runs."""
 
     page: Path
     text: str
@@ -59,7 +59,7 @@ def report_on(
         )
     if studies:
         document, text = study_document(read_study(studies[0]), global_ee=global_ee)
-        doubts = ()  # its text has them
+        doubts = ()  # the study's text already includes them
     else:
         results = read_results(*folders)
         document = benchmark_document(results, global_ee=global_ee)
@@ -73,12 +73,15 @@ def report_on(
 
 
 def check_room_for_report(folder: Path) -> None:
-    """Refuse before the runs, and not after them, if the report would replace someone's file."""
+    """Raise InputError if the report would replace a user's file. Call this before the runs."""
     OutputFolder(folder).check_free(outputs_in(folder))
 
 
 def refreshed_report(folder: Path) -> Path:
-    """Drawn again only if results.csv is newer, which is rewritten only when it changes."""
+    """The path of a folder's report, which is written again only if results.csv is newer.
+
+    That is enough, because results.csv is rewritten only when its content changes.
+    """
     report, runs = folder / "report.html", folder / "results.csv"
     if report.exists() and report.stat().st_mtime_ns > runs.stat().st_mtime_ns:
         return report

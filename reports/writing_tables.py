@@ -1,4 +1,4 @@
-"""From folders on disk to a table for a paper."""
+"""Writes a LaTeX table for a paper from result folders."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,5 +1,6 @@
-"""Checking stored runs again.
+"""Checks stored runs again.
 
-`stored_run` scores and verifies one of them. `audit` does so for a whole store and changes nothing.
-`recovery` does so for the runs that a command must not believe, and mends the store.
+stored_run  scores one stored run, and verifies its certificate
+audit       does that for every run of a store, and changes nothing
+recovery    does it for the runs that were edited or never verified, and corrects the store
 """

@@ -18,7 +18,7 @@ from ..storing.folder import STORE, instance_file
 from ..storing.holdings import Holdings
 from .stored_run import RunsOfInstance, StoredRun, runs_by_instance
 
-# The kinds of things that are checked, and that cannot be.
+# The headings under which `verify` counts what it has checked, and what it could not check.
 _SCORED = "Allocations scored again"
 _VERIFIED, _EXACTLY = "Certificates verified", "Certificates verified by the exact verifier"
 _CERTIFIED = "Instances whose optimum one of those certificates proves"
@@ -35,13 +35,13 @@ _MEND = "; running the instance into this folder again proves it anew"
 
 @dataclass
 class Findings:
-    """What does not stand, and how much was checked.
+    """The faults that an audit has found, and how much it has checked.
 
     Attributes:
-        faults: A sentence for each thing that does not stand.
+        faults: A sentence for each fault.
         checked: How many things of each kind were checked.
-        unchecked: How many of each kind could not be.
-        names: Which things those are, for the kinds where that matters.
+        unchecked: How many things of each kind could not be checked.
+        names: For some kinds, the names of the things that were counted.
         open_runs: How many runs have an allocation or a certificate that could not be checked.
     """
 
@@ -57,7 +57,7 @@ class Findings:
         self.names[kind].append(name)
 
     def add(self, other: "Findings", place: str) -> None:
-        """Take in the findings on another folder, which lies at `place`."""
+        """Add the findings on a subfolder, whose relative path is `place`."""
         self.faults += [f"{place}: {fault}" for fault in other.faults]
         self.checked += other.checked
         self.unchecked += other.unchecked
@@ -69,7 +69,7 @@ class Findings:
 def audit_store(
     folder: Path, *, exact: bool = False, at_hand: Sequence[Case] = (), progress: bool = True
 ) -> Findings:
-    """Check a folder's store against its instances, or against those `at_hand` that it lacks."""
+    """Check a folder's store. `at_hand` may supply instances that the folder lacks."""
     with database.reading(folder / STORE) as connection:
         if faults := database.wrong_types(connection):
             return Findings([f"{STORE}: {fault}" for fault in faults])
@@ -90,7 +90,7 @@ class _Audit:
         self.findings = Findings()
 
     def check_instance(self, group: RunsOfInstance, advance: Callable[[], object]) -> None:
-        """All runs on one instance."""
+        """Check all runs on one instance."""
         runs = [StoredRun.read(self._connection, key) for key in group.keys]
         instance = self._instance(group, runs)
         best = max(run.row["value"] or 0.0 for run in runs)
@@ -116,7 +116,7 @@ class _Audit:
             self.findings.faults.append(f"{label} on {name}: is listed with another run's results")
 
     def _instance(self, group: RunsOfInstance, runs: list[StoredRun]) -> Instance | None:
-        """The runs' instance, with a finding if the folder's own copy is changed or gone."""
+        """The instance of these runs, or None. A changed or missing copy in the folder is noted."""
         name, findings = group.name, self.findings
         if name is None:
             instance = self._holdings.find(group.instance_id, group.instance_id)
@@ -145,9 +145,9 @@ class _Audit:
     def _check_run(
         self, run: StoredRun, place: str, instance: Instance | None, best: float
     ) -> float:
-        """The bound that its certificate proves, or ∞. `best` is the value of the best run.
+        """Check one run, and return the bound that its certificate proves, or ∞.
 
-        Raises InputError for the first thing that does not stand.
+        `best` is the highest value of any run on the instance. The first fault raises InputError.
         """
         bound = run.row["proven_bound"]
         if instance is not None:
@@ -165,6 +165,7 @@ class _Audit:
         return math.inf
 
     def _note_bare_bound(self, run: StoredRun) -> None:
+        """Count a bound without a certificate, by how far it can be trusted."""
         if run.row["proven_bound"] is None:
             self.findings.unchecked[_CLAIMED] += run.row["upper_bound"] is not None
         else:

@@ -1,7 +1,8 @@
-"""Before a command reuses a store: nothing in it is believed that has changed or was never checked.
+"""Before a command reuses a store, deals with runs that were edited or were never verified.
 
-An edited run becomes void, and so is made again. A run of an earlier version is scored and verified
-anew, and then sealed. Where its instance is not at hand, its bound waits, and counts for nothing.
+An edited run is marked void: it counts nowhere, and is made again. A run from an earlier version
+has no seal, so it is scored and verified again, and then sealed. If its instance cannot be found,
+its bound is suspended: it does not count as proven until the instance is available.
 """
 
 import logging
@@ -34,13 +35,14 @@ _WAITING = (
 def recover(
     connection: sqlite3.Connection, holdings: Holdings, asked: Sequence[Case], progress: bool
 ) -> list[Case]:
-    """Mend the store, for the instances that it shows or that are `asked` for.
+    """Correct the store, for the instances in its tables and those that are `asked` for.
 
     Returns:
         The instances that lost a run or a bound, and so may need a new proof.
     """
     recovery = _Recovery(connection)
-    edited, names = seals.broken(connection), {case.id: case.name for case in asked}
+    edited = seals.broken(connection)
+    names = {case.id: case.name for case in asked}
     for runs in runs_by_instance(connection, unsealed=False) if edited else ():
         if keys := edited.intersection(runs.keys):
             instance = holdings.find(runs.name, runs.instance_id) if runs.name else None
@@ -65,7 +67,7 @@ def recover(
 
 
 class _Recovery:
-    """Changes to a store, each committed by itself, and what they came to."""
+    """Makes the corrections, each in its own transaction, and counts them."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
@@ -73,7 +75,7 @@ class _Recovery:
         self.weakened: dict[str, Case] = {}
 
     def void(self, keys: list[str], instance: Instance | None) -> None:
-        """Take runs out of the tables and the references for good."""
+        """Take runs out of the tables and the references for ever."""
         with self._connection:
             for key in keys:
                 update_run(self._connection, key, {"void": True})
@@ -82,13 +84,13 @@ class _Recovery:
         self._weaken(instance)
 
     def suspend(self, keys: list[str]) -> None:
-        """Let these runs' bounds count for nothing, until `check` has seen their instance."""
+        """Stop these runs' bounds from counting as proven, until `check` gets their instance."""
         with self._connection:
             for key in keys:
                 update_run(self._connection, key, {"proven_bound": None, "certified": False})
 
     def check(self, run: StoredRun, instance: Instance | None) -> None:
-        """Score and verify an unsealed run, and seal what comes of it."""
+        """Score and verify a run that has no seal. Store the result, and seal it."""
         key, counted = run.row["key"], run.row["proven_bound"] is not None
         if run.has_lost_certificate:
             self.void([key], instance)
@@ -110,7 +112,7 @@ class _Recovery:
             "message": _with_flaw(run.row["message"], proof.flaw),
         }
         if run.row["min_ee"] is not None and run.row["per_user"] is None:
-            columns |= score_columns(checked)  # which version 1 did not store
+            columns |= score_columns(checked)  # a store of version 1 lacks these columns
         with self._connection:
             update_run(self._connection, key, columns)
             seals.seal(self._connection, [key])
@@ -124,7 +126,10 @@ class _Recovery:
 
 
 def _with_flaw(message: str | None, flaw: str | None) -> str | None:
-    """A run's message with today's word on its certificate, which is always the last part."""
+    """A run's message, with the old remark on its certificate replaced by `flaw`.
+
+    That remark is always the last part of the message.
+    """
     for opening in (REJECTED, UNDECIDED):
         message = message and message.partition(opening)[0].removesuffix("; ")
     return "; ".join(filter(None, [message, flaw])) or None

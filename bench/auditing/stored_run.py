@@ -1,4 +1,4 @@
-"""A run as the store has it, held against its instance."""
+"""Checks one stored run against its instance."""
 
 import json
 import sqlite3
@@ -21,7 +21,7 @@ _WITH_CERTIFICATES = "branch-price"  # the trusted method that gives one with ev
 
 
 class RunsOfInstance(NamedTuple):
-    """The runs on one instance: listed ones, references, and superseded ones."""
+    """All runs on one instance: those in the tables, reference runs, and superseded runs."""
 
     instance_id: str
     name: str | None  # None if the folder's tables no longer show the instance
@@ -29,11 +29,13 @@ class RunsOfInstance(NamedTuple):
 
 
 def runs_by_instance(connection: sqlite3.Connection, *, unsealed: bool) -> list[RunsOfInstance]:
-    """All runs that are not void, or only the `unsealed` ones among them."""
+    """All runs that are not void. With `unsealed`, only those that have no seal."""
     query = "SELECT instance_id, instance FROM instances JOIN entries USING (instance)"
     names = dict(connection.execute(query))
     keys = defaultdict(list)
-    query = f"SELECT instance_id, key FROM runs WHERE NOT void {'AND seal IS NULL' * unsealed}"
+    query = "SELECT instance_id, key FROM runs WHERE NOT void"
+    if unsealed:
+        query += " AND seal IS NULL"
     for instance_id, key in connection.execute(query):
         keys[instance_id].append(key)
     return [RunsOfInstance(each, names.get(each), keys[each]) for each in keys]
@@ -41,25 +43,25 @@ def runs_by_instance(connection: sqlite3.Connection, *, unsealed: bool) -> list[
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A run's row with its answer, by column, and with its formulation's `name`."""
+    """A run's columns from the tables `runs` and `answers`, and its formulation's `name`."""
 
     row: dict[str, Any]
 
     @classmethod
     def read(cls, connection: sqlite3.Connection, key: str) -> "StoredRun":
-        """The run of this key. One of version 1 has no batch, and so goes by its label."""
+        """The run with this key. A store of version 1 has no batches, so the label is the name."""
         query = """runs.*, allocation, certificate, coalesce(name, formulation) AS name
             FROM runs LEFT JOIN answers USING (key) LEFT JOIN batches USING (batch) WHERE key = ?"""
         return cls(select(connection, query, key)[0])
 
     @property
     def label(self) -> str:
-        """Its formulation, as messages call it."""
+        """The run's formulation, as messages call it."""
         return self.row["formulation"].replace(BUILT_IN, "")
 
     @property
     def has_certificate(self) -> bool:
-        """Whether the store holds a certificate for it."""
+        """Whether the store holds a certificate for the run."""
         return self.row["certificate"] is not None
 
     @property
@@ -70,11 +72,11 @@ class StoredRun:
 
     @property
     def is_solvers_word(self) -> bool:
-        """Whether it is of a trusted method that gives no certificates."""
+        """Whether the run is of a trusted method that gives no certificates."""
         return self._method in _WITHOUT_CERTIFICATES and not self.has_certificate
 
     def scored(self, instance: Instance) -> Score:
-        """The checker's score. Raises InputError if the row does not say the same."""
+        """Score the allocation again. Raises InputError if the stored scores differ."""
         row, allocation = self.row, self._parsed("allocation")
         checked = score(instance, [] if allocation is None else grants_of(instance, allocation))
         if row["found"] != (allocation is not None):
@@ -88,12 +90,13 @@ class StoredRun:
         return checked
 
     def proof(self, instance: Instance, *, exact: bool = False) -> Proof:
-        """What its bound is worth. Raises InputError if its certificate is not even JSON."""
+        """Verify the run's bound again. Raises InputError if its certificate is not valid JSON."""
         answer = Answer(None, self.row["upper_bound"], certificate=self._parsed("certificate"))
         is_trusted = self.is_solvers_word or (
             self._method == _WITH_CERTIFICATES and self.has_certificate
         )
-        was_counted = self.row["proven_bound"] is not None  # not so with every solver of milp
+        # `milp` is trusted only with some solvers. A stored proven bound shows that it was trusted.
+        was_counted = self.row["proven_bound"] is not None
         return proof_of(instance, answer, trusted=is_trusted and was_counted, exact=exact)
 
     @property
@@ -107,13 +110,13 @@ class StoredRun:
             raise InputError(f"its {column} is not valid JSON") from None
 
     def _scores(self, checked: Score) -> dict[str, tuple[Any, Any]]:
-        """What the row says and what the checker says, by column."""
+        """For each column of scores, the stored value and the checker's value."""
         row = self.row
         if row["termination"] == "skipped":
             return {column: (row[column], None) for column in ("min_ee", "value")}
         actual = {name: getattr(checked, name) for name in SCORES}
         actual["starved_users"] = checked.ee_per_user.count(0.0)
-        if row["per_user"] is not None or row["mean_ee"] is not None:  # version 1 has neither
+        if row["per_user"] is not None or row["mean_ee"] is not None:  # version 1 stored neither
             actual |= score_columns(checked)
         pairs = {column: (row[column], value) for column, value in actual.items()}
         if pairs.pop("per_user", None):

@@ -3,7 +3,8 @@
 One run passes through three records:
 
     Job  ──  a worker calls the formulation  ──>  Outcome  ──  `check_run`  ──>  CheckedRun
-    (what to run)                     (its Answer, and how it ended)      (what that is worth)
+    (what to run)                     (its Answer, and how it ended)      (its score and proof)
 
-`proof` says what the answer's bound is worth. `gap` then compares the checked runs of one instance.
+`proof` decides whether the answer's bound counts as proven. `gap` then compares the checked runs of
+one instance.
 """

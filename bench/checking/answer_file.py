@@ -17,14 +17,15 @@ from .job import Job, Outcome
 from .plain import from_plain, to_plain
 from .proof import proof_of
 
-# The checker's numbers that the object holds, under their names in `Score`.
+# The checker's numbers that an answer file holds, under their names in `Score`.
 SCORES = ("min_ee", "jain_ee", "jain_rate", "value")
-# A saved value may differ from the recomputed one by rounding, here or on another processor.
+# The relative amount by which a saved value may differ from the recomputed value. It allows for
+# rounding, which can differ between processors.
 _VALUE_TOLERANCE = 1e-9
 
 
 def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
-    """The answer as strict JSON. Every value in it is the checker's, not the formulation's."""
+    """The answer as strict JSON. Its scores come from the checker, not from the formulation."""
     answer, skipped = run.outcome.answer, run.value is None
     status, message = run.status()
     grants = None if answer.allocation is None else grants_of(job.instance, answer.allocation)
@@ -49,7 +50,7 @@ def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
 
 
 def read_answer(path: StrPath, instance: Instance) -> tuple[Outcome, dict[str, Any]]:
-    """A saved answer to an instance as the outcome of a run, and the whole of its object."""
+    """Read an answer file. Returns it as the outcome of a run, and also as it was saved."""
     with located(path):
         saved = read_json(path)
         if not isinstance(saved, dict) or "allocation" not in saved:
@@ -68,7 +69,7 @@ def read_answer(path: StrPath, instance: Instance) -> tuple[Outcome, dict[str, A
 
 @dataclass(frozen=True)
 class AnswerVerdict:
-    """What a saved answer is worth, one finding a line, and whether all that it says stands."""
+    """What `verify_answer` found, as lines to print, and whether the file has no fault."""
 
     lines: list[str]
     passed: bool
@@ -119,7 +120,7 @@ def verify_answer(instance: Instance, path: StrPath, *, exact: bool = False) -> 
 
 
 def agrees(stated: Any, actual: Any) -> bool:
-    """Whether a saved number, or a list of them, is the checker's but for rounding."""
+    """Whether a saved number, or a list of numbers, equals the checker's up to rounding."""
     if isinstance(actual, tuple):
         return (
             isinstance(stated, list)

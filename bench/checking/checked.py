@@ -1,4 +1,4 @@
-"""From a formulation's word to a checked run. This happens outside the worker that it ran in."""
+"""Checks a formulation's answer. This happens in the harness, not in the formulation's worker."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,12 +23,12 @@ class CheckedRun:
 
     Attributes:
         outcome: The answer, and how the run ended.
-        score: What the checker makes of its allocation.
+        score: The checker's score of the allocation.
         violation: Why the answer is infeasible or malformed.
-        proof: What its upper bound is worth.
+        proof: Whether the upper bound counts as proven.
         environment: The machine and the packages.
-        trace: The checked value and the claimed bound of each answer on the way, and of the last.
-        unit: That of the instance's objective, and so of all values and bounds.
+        trace: The time, checked value and claimed bound of each kept report and of the answer.
+        unit: The unit of the instance's objective, and so of all values and bounds.
     """
 
     outcome: Outcome
@@ -46,7 +46,7 @@ class CheckedRun:
 
     @property
     def min_ee(self) -> float | None:
-        """The worst user's EE in bit/J, likewise."""
+        """The worst user's EE in bit/J: 0 without a feasible allocation, None if skipped."""
         return None if self.outcome.termination == "skipped" else self.score.min_ee
 
     @property
@@ -87,7 +87,8 @@ def check_run(
     """
     instance, answer = job.instance, outcome.answer
     checked = score(instance, answer.allocation or [])
-    if instance.continuous and answer.allocation and checked.feasible:  # keep what was scored
+    # The checker repairs continuous powers before it scores them, so the repaired ones are kept.
+    if instance.continuous and answer.allocation and checked.feasible:
         repaired = feasible_grants(instance, grants_of(instance, answer.allocation))
         outcome = replace(outcome, answer=replace(answer, allocation=repaired))
     proof = proof_of(instance, answer, trusted=job.choice.trusted, stop=stop) if verify else Proof()
@@ -105,13 +106,14 @@ def check_run(
 
 
 def _trace(instance: Instance, outcome: Outcome) -> tuple[TracePoint, ...]:
-    """The reports that the worker's supervisor kept, and then the run's answer."""
+    """Score the reports that were kept while the run went on, and then the run's answer."""
     if not outcome.trace:
         return ()
     end = max(outcome.solve_seconds or 0.0, outcome.trace[-1][0])
-    points, scored, value = [], None, None
+    points = []
+    scored = value = None  # the allocation that was scored last, and its value
     for seconds, answer in (*outcome.trace, (end, outcome.answer)):
-        if answer.allocation != scored:  # many reports bring only a better bound
+        if answer.allocation != scored:  # many reports change only the bound
             scored = answer.allocation
             value = None if scored is None else score(instance, scored).value
         points.append((seconds, value, answer.upper_bound))
@@ -139,7 +141,7 @@ def status_of(
         best: The best checked value of its instance in any run.
         message: What else went wrong.
         rejected: Whether its certificate is rejected, so that its bound cannot make it optimal.
-        unit: That of the values and the bound.
+        unit: The unit of the values and the bound.
     """
     if bound is not None and is_refuted(bound, best):
         cause = refutation(bound, best, value, unit)
@@ -155,6 +157,7 @@ def status_of(
 def refutation(bound: float, best: float, value: float, unit: str) -> str:
     """Why a bound is wrong, given the `best` checked value and the run's own `value`."""
     cause = f"its bound {bound:.10g} is below the checked value {best:.10g} {unit}"
-    if is_refuted(bound, value):  # its own allocation beats it, so no narrower model explains it
+    # The run's own allocation exceeds the bound, so a model that is too narrow is not the cause.
+    if is_refuted(bound, value):
         return cause
     return f"{cause}; its model may exclude allocations that the instance allows"

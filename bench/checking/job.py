@@ -22,7 +22,7 @@ class Case:
         id: The hash of its content.
         size: (M, J, L), where L is 0 with continuous power.
         source: The instance, or a function that makes it.
-        parameters: What tells its scenario from others of its size.
+        parameters: The parameters of its scenario, by which reports group it.
         draw: Its number among its scenario's draws, if it was generated.
         from_file: Whether the user has it as a file, so that the result folder needs no copy.
         recipe: For a generated instance, a hash of all that its content depends on.
@@ -39,11 +39,11 @@ class Case:
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
-        """The case of an instance at hand."""
+        """The case of an instance that is in memory."""
         return cls(instance.name, instance.id, size_of(instance), instance)
 
     def instance(self) -> Instance:
-        """The instance, unless its file has been edited meanwhile."""
+        """The instance. Raises InputError if its file was edited after the command began."""
         if isinstance(self.source, Instance):
             return self.source
         if (instance := self.source()).id != self.id:
@@ -83,7 +83,7 @@ class Job:
 
     @property
     def setup(self) -> str:
-        """What all of a formulation's runs in one table should have in common."""
+        """The code, options and limits, which all runs of one label in a table must share."""
         limits = self.limits
         return f"{self.choice.identity} {limits.seconds!r} {limits.memory_bytes} {limits.threads}"
 
@@ -101,7 +101,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a run went, as the worker's supervisor saw it. Nothing in it has been checked.
+    """How a run ended, as the harness saw it. Nothing in it has been checked.
 
     Attributes:
         termination: completed, time_limit, memory_limit, error or skipped.
@@ -117,8 +117,8 @@ class Outcome:
         files_read: The `content_hash` that each file or folder had when a plug-in read it, by
             absolute path. Reads at import and in earlier runs of the same worker count too.
         files_written: The absolute paths that it wrote.
-        files_updated: Those that it opened for reading and writing, and that changed. It may
-            only have read them, while something else wrote.
+        files_updated: The paths that it opened for both reading and writing, and that changed.
+            The change may have come from another program.
     """
 
     termination: str
@@ -137,4 +137,4 @@ class Outcome:
 
 
 class Postponed(Exception):
-    """The run could not take place for a reason that is not its own, so nothing is recorded."""
+    """The run failed for an outside reason, such as a full disk, so nothing is stored of it."""

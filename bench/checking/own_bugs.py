@@ -25,7 +25,7 @@ def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> None:
     if not is_own_bug(job, run):
         return
     folder = _temporary_folder() if out is None else out / "bugs"
-    # The label has the options, so that runs with two tolerances keep an answer each.
+    # The label includes the options, so runs with different tolerances get different files.
     instance = folder / f"{file_stem(job.choice.label)}-{job.case.id}.json"
     save_instance(job.instance, instance)
     write_atomically(instance.with_suffix(".answer.json"), json.dumps(answer_document(job, run)))

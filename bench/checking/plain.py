@@ -1,4 +1,4 @@
-"""An Answer, whatever a formulation put into it, as plain data that JSON can carry."""
+"""Turns an Answer into plain data that JSON can hold, whatever a formulation has put into it."""
 
 import json
 import math
@@ -19,9 +19,9 @@ _MAX_STATS_CHARACTERS = 2**16
 
 
 def to_plain(answer: object, instance: Instance) -> dict[str, Any]:
-    """An answer's fields as JSON. A part that cannot be read is None, and `malformed` says why.
+    """An answer's fields as JSON. A part that cannot be read is left out, and `malformed` says why.
 
-    A matrix of watts becomes triples, so that nothing after this meets two forms of allocation.
+    A matrix of watts becomes triples, so that later code needs to handle only that form.
     """
     if not isinstance(answer, Answer):
         raise InputError(f"a formulation must hand back an Answer, not {brief(answer)}")
@@ -66,7 +66,7 @@ def _bound(value: Any) -> float | None:
     value = as_scalar("upper_bound", value)
     if isinstance(value, bool) or not isinstance(value, Real) or not -math.inf < float(value):
         raise InputError(f"upper_bound must be a number or None, not {brief(value)}")
-    return float(value) if math.isfinite(value) else None  # +∞ is true, and says nothing
+    return float(value) if math.isfinite(value) else None  # +∞ is a valid but useless bound
 
 
 def _certificate(value: Any) -> Any:
@@ -77,12 +77,13 @@ def _certificate(value: Any) -> Any:
 
 
 def _stats(answer: Answer) -> dict[str, Any]:
-    """Stats are remarks: what strict JSON cannot hold is dropped rather than failing the run."""
+    """The answer's stats. A value that strict JSON cannot hold is dropped, and fails no run."""
     if not isinstance(answer.stats, Mapping):
         return {}
     kept = {}
     for key, value in answer.stats.items():
-        if type(value) is float and math.isfinite(value):  # the usual case, inside the clock
+        # The usual case gets a shortcut, because this conversion counts toward the run's time.
+        if type(value) is float and math.isfinite(value):
             kept[str(key)] = value
             continue
         try:

@@ -1,4 +1,4 @@
-"""What an answer's upper bound is worth: proven by a certificate, taken on trust, or nothing."""
+"""Decides whether an answer's upper bound is proven by a certificate, trusted, or neither."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,8 @@ from ...instances import Instance
 from ...instances.certificate.verdict import judge
 from ...instances.certificate.work import Stop
 
-# How a flaw begins. It is the last part of a run's message, in every version.
+# The first words of a `Proof.flaw`. In every version, the flaw is the last part of a run's message,
+# and `auditing.recovery` finds it there by these words.
 REJECTED, UNDECIDED = "the certificate is rejected", "the certificate is undecided"
 
 
@@ -28,7 +29,7 @@ class Proof:
 
     @property
     def certified(self) -> bool:
-        """Whether `bound` comes from a verified certificate, and so rests on no one's word."""
+        """Whether `bound` comes from a verified certificate, so that no solver must be trusted."""
         return self.verdict == "proven"
 
     @property
@@ -50,7 +51,7 @@ def proof_of(
     Args:
         instance: The instance that was answered.
         answer: The answer.
-        trusted: Whether its bound counts where no certificate decides the matter.
+        trusted: Whether the bound counts as proven if the certificate is missing or undecided.
         exact: Whether to use the exact verifier alone.
         stop: Says whether to give up, which leaves the certificate undecided.
     """

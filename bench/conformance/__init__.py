@@ -1,4 +1,4 @@
-"""The battery that every formulation must pass."""
+"""The conformance test: a battery of instances on which every formulation must behave well."""
 
 from .battery import check
 

@@ -25,10 +25,12 @@ from .requirements import IN_TIME, REPEATABLE, REQUIREMENTS, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")
 _SECONDS = 5.0
-# More grace than the harness gives, so that a busy machine does not fail a sound formulation.
+# The time after its limit at which a run is killed. It is longer than in a benchmark, so that a
+# busy machine does not make a correct formulation fail.
 _GRACE_SECONDS = 1.5
 _HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
-_REPEATED = 8  # the largest instances, where chance has the most room
+# This many of the largest small instances are run twice. Randomness shows most easily on those.
+_REPEATED = 8
 _SHARED = {"max_power": "23dBm", "total_power": "25dBm"}
 _DRAWN: dict[str, dict[str, Any]] = {
     "": {},
@@ -66,7 +68,7 @@ def check(
 def examine(
     request: Request, out: StrPath | None, time_limit: float | None, *, progress: bool
 ) -> list[Examination]:
-    """The findings for each formulation that a request stands for."""
+    """Run the battery for each formulation that a request stands for."""
     limits = Limits(_SECONDS, grace_seconds=_GRACE_SECONDS).overridden(time_limit)
     results = []
     for choice in Catalog().choose(request, Path.cwd()):
@@ -84,7 +86,7 @@ def examine(
 
 
 def _jobs(choice: Choice, limits: Limits) -> list[Job]:
-    """Smallest first, then some a second time, then those that are too large for their time."""
+    """The small instances by size, then repeats of some, then large instances with little time."""
 
     def jobs_on(instances: Iterable[Instance], limits: Limits) -> list[Job]:
         declared = (each for each in instances if unsupported(each, choice.supports) is None)
@@ -93,7 +95,8 @@ def _jobs(choice: Choice, limits: Limits) -> list[Job]:
     known = map(load_instance, sorted(INSTANCES.glob("*.json")))
     small = jobs_on(sorted(known, key=choices_of), limits)
     small += jobs_on(_drawn(4, 8, 2, "one of the paper's sizes"), limits)
-    # Only context.rng repeats where the formulation is called directly, with no harness.
+    # The repeats seed the global generators differently. A formulation must not depend on those,
+    # since nothing seeds them when a user calls it directly.
     again = [replace(job, global_seed=SEED + 1) for job in reversed(small[-_REPEATED:])]
     hurried = jobs_on(_drawn(10, 25, 4, "a large instance with little time"), _HURRIED)
     return [*small, *again, *hurried]
@@ -117,9 +120,8 @@ def _work_through(
             Failure(requirement, job, why) for requirement, why in reasons.items() if why
         ]
         advance()
-        if (
-            reasons.get(IN_TIME) and job.limits is not _HURRIED
-        ):  # each further run would take as long
+        if reasons.get(IN_TIME) and job.limits is not _HURRIED:
+            # It overran on a small instance, so every further run would have to be killed too.
             examination.cut_short = True
             return
     if jobs and not examination.gaps and not examination.failures:
@@ -136,14 +138,14 @@ def _first_look(job: Job, run: CheckedRun, examination: Examination) -> dict[str
 
 
 def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, str | None]:
-    """A run that breaks only the second time has kept something between calls."""
+    """Compare a repeat with the first run. If only the repeat broke, some state was kept."""
     if first.outcome.termination == "completed" and second.outcome.termination == "error":
         return {REPEATABLE: f"a second run with the same seed broke: {second.message}"}
     return {REPEATABLE: repeatable(job, first, second)}
 
 
 def _drawn(users: int, rbs: int, levels: int, about: str) -> Iterator[Instance]:
-    """One drop of users: without a feature, and with each."""
+    """Instances of one random draw: a plain one, and one for each entry of `_DRAWN`."""
     size: dict[str, Any] = {"users": users, "rbs": rbs, "levels": levels}
     for suffix, feature in _DRAWN.items():
         drawn = Scenario(**size | feature).draw()

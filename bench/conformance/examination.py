@@ -1,4 +1,4 @@
-"""What the battery found, as text."""
+"""What the battery found for one formulation, and the text that `fairjoule check` prints of it."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -51,7 +51,7 @@ class Examination:
 
     @property
     def passed(self) -> bool:
-        """Whether it ran, and broke no requirement."""
+        """Whether the formulation ran, and broke no requirement."""
         return not (self.obstacle or self.failures)
 
     def save_smallest(self, folder: Path) -> None:

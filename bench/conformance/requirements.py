@@ -7,12 +7,14 @@ from ..checking.checked import CheckedRun, refutation
 from ..checking.gap import is_refuted
 from ..checking.job import Job
 
-# Exact methods prove 1e-6; the rest is room for the rounding of both values.
+# How far below the known optimum an exact method's value may be, relative. Exact methods prove
+# optimality to 1e-6, and the rest allows for rounding in both values.
 _EXACT_TOLERANCE = 2e-6
 
-SEED = 1  # of every run
+SEED = 1  # the seed of every run of the battery
 
-Requirement = Callable[[Job, CheckedRun, float | None], str | None]  # the last is the known optimum
+# A requirement takes the job, its run, and the instance's known optimum if there is one.
+Requirement = Callable[[Job, CheckedRun, float | None], str | None]
 
 
 def _runs(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
@@ -34,7 +36,7 @@ def _valid_bound(job: Job, run: CheckedRun, optimum: float | None) -> str | None
 def _exact(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
     if not job.choice.exact or optimum is None or run.outcome.termination not in _ANSWERED:
         return None
-    # A model that has the floors as rows is infeasible where they cannot all be met.
+    # A model that has the floors as constraints is infeasible if they cannot all be met.
     may_be_infeasible = optimum == 0 and MIN_RATE in job.instance.rules
     if run.outcome.answer.allocation is None and not may_be_infeasible:
         return "it is declared exact, but gave no allocation ([] is feasible, and worth 0)"

@@ -1,1 +1,1 @@
-"""Datasets for learned allocators: optimal labels go out as arrays, and answers come back in."""
+"""Datasets for learned allocators: writing optimal labels as arrays, and scoring answers."""

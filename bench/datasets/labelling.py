@@ -28,7 +28,8 @@ from ..progress import progress_bar
 from ..running.executors import Local
 from ..solving.in_worker import one_choice
 
-_MANY = 5_000  # instances take over a second to draw or read, and so get progress of their own
+# Drawing or reading more instances than this takes over a second, and gets a progress bar.
+_MANY = 5_000
 _log = logging.getLogger("fairjoule")
 
 
@@ -75,13 +76,16 @@ def label(
     if out is not None:
         check_destination(dataset, out)
 
-    rows: dict[int, int] = {}  # by the id() of each job in progress, since two may be equal
+    # The dataset's row for each job in progress. The key is the job's id(), since two jobs may be
+    # equal.
+    rows: dict[int, int] = {}
 
     def job_of(index: int) -> Job:
         instance, choice = dataset.instance(index), asked
         if formulation is _LEXIMIN and leximin.obstacle(instance):
             choice = instead(reference_method(instance).name)
-        # Reports take a seventh of a small label's time. The search returns by itself at the limit.
+        # Passing on reports takes a seventh of a small label's time. Our own searches do not need
+        # them, since they return their best answer at the time limit and are not killed.
         is_our_search = choice.is_ours and choice.name in ("leximin", "branch-price")
         case, limits = Case.of(instance), suite.limits.overridden(seconds[index])
         job = Job(case, choice, run_seed(suite.seeds[0], case), limits, reports=not is_our_search)
@@ -132,7 +136,10 @@ def _why_unproven(choice: Choice, run: CheckedRun) -> str:
 
 
 def _read(suite: Suite, objects: list[Instance], progress: bool) -> tuple[Dataset, list[float]]:
-    """The suite's instances as arrays, and each one's time limit. Nothing is solved before."""
+    """The suite's instances as arrays, and the time limit of each.
+
+    All are read before any is solved.
+    """
     paths = [
         path
         for pattern in suite.files
@@ -169,7 +176,10 @@ def _read(suite: Suite, objects: list[Instance], progress: bool) -> tuple[Datase
 def _enter(
     dataset: Dataset, index: int, instance: Instance, run: CheckedRun, every_user: bool
 ) -> None:
-    """Write one checked run into the arrays. Without a feasible allocation, no one transmits."""
+    """Write one checked run into the arrays. Without a feasible allocation, all powers stay 0.
+
+    With `every_user`, the label is proven only if the EE of every user is proven, as by `leximin`.
+    """
     answer, value, bound = run.outcome.answer, run.score.value, run.proven_bound
     if run.violation is not None:
         return

@@ -41,7 +41,7 @@ from .seconds import read_seconds
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_SAMPLE = 20  # answers that are tried with their axes swapped
+_SAMPLE = 20  # this many answers are scored again with swapped axes, to detect that mistake
 _OF_A_DATASET = {field.name for field in fields(Dataset)}
 _log = logging.getLogger("fairjoule")
 
@@ -92,7 +92,7 @@ def add_answers(
     kept: bool = True,
     seconds: Any = None,
 ) -> Results:
-    """`score_stack` into a result folder, which is not `kept` if it is temporary."""
+    """The work of `score_stack`, into the folder `out`. `kept` is False for a temporary folder."""
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
         raise InputError(f"the name must be a text on one line, not {brief(name)}")
     if not isinstance(source, Dataset | str | os.PathLike):
@@ -123,7 +123,11 @@ def _stack(answers: Any, variable: str | None, shape: tuple[int, ...]) -> np.nda
 
 
 def _only_stack(path: StrPath, shape: tuple[int, ...]) -> str | None:
-    """The name of the answers. A saved workspace also holds the labels, which would score well."""
+    """The variable "power_w" if the file has it, and otherwise None.
+
+    In a saved workspace, "power_w" may be the dataset's own labels, which would get a perfect
+    score. So if another array could be the answers, the user must choose.
+    """
     with located(path), opened(path, named=True) as variables:
         size = math.prod(shape)
         names = [name for name, each in variables.items() if math.prod(each.shape) == size]
@@ -135,7 +139,7 @@ def _only_stack(path: StrPath, shape: tuple[int, ...]) -> str | None:
 
 
 def _warn_of_swapped_axes(dataset: Dataset, power_w: np.ndarray) -> None:
-    """The shape cannot show that two axes of one length are swapped, but the answers can."""
+    """Warn if most answers are infeasible, but all become feasible when two axes are swapped."""
 
     def feasible(stack: np.ndarray) -> int:
         return sum(score(dataset.instance(i), power_w=stack[i]).feasible for i in range(count))
@@ -153,7 +157,10 @@ def _warn_of_swapped_axes(dataset: Dataset, power_w: np.ndarray) -> None:
 
 
 def _choice(name: str, content: np.ndarray, times: Floats | None = None) -> Choice:
-    """A formulation that has no code. Its answers identify it, so that new ones supersede old."""
+    """A formulation without code.
+
+    Its answers are hashed instead, so new answers supersede old ones.
+    """
     hashed = hashlib.sha256(np.ascontiguousarray(content).data)
     if times is not None:
         hashed.update(times.tobytes())
@@ -162,7 +169,7 @@ def _choice(name: str, content: np.ndarray, times: Floats | None = None) -> Choi
 
 
 def _jobs(dataset: Dataset, choice: Choice, suite: Suite) -> Iterator[Job]:
-    """One for each row. Copies of one instance get different seeds, so that each answer counts."""
+    """A job for each row. Equal instances get different seeds, so that each answer counts."""
     cases, copies = Cases(), Counter[str]()
     for index in range(len(dataset)):
         case = cases.add(partial(dataset.instance, index), from_file=True)
@@ -173,9 +180,10 @@ def _jobs(dataset: Dataset, choice: Choice, suite: Suite) -> Iterator[Job]:
 def _checked(
     dataset: Dataset, power_w: np.ndarray, times: Floats | None, jobs: list[Job], progress: bool
 ) -> Generator[tuple[Job, CheckedRun], None, None]:
-    """Each answer's run, and an unlisted run for each label with a bound.
+    """A checked run for each answer, and a reference run for each label that has a bound.
 
-    The label's allocation is evidence in any case. Its bound counts if the checksum fits.
+    The label's allocation is scored, so it always counts toward the reference. The label's bound
+    counts as proven only if the dataset's checksum matches.
     """
     reference = _choice("label", np.zeros(0))
     with progress_bar("answers", 0, len(jobs), progress) as advance:

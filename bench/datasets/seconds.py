@@ -34,8 +34,8 @@ def read_seconds(source: Any, count: int) -> Floats:
         return _validated(_numbers_in(variable.grid(None)), count)
 
 
-def _name_of_times(variables: Mapping[str, FileVariable]) -> str:
-    """In a file of several arrays only the name counts, since a dataset has many of that length."""
+def _name_of_times(variables: Mapping[str, Variable]) -> str:
+    """The array with the times. Among several, it is found by name, as others may be as long."""
     if _VARIABLE in variables:
         return _VARIABLE
     if len(variables) != 1:
@@ -66,8 +66,8 @@ def _numbers_in(grid: CellGrid) -> Floats:
     return np.array([grid.values[cell].real for cell in cells])
 
 
-def _columns_of_times(grid: CellGrid, headings: list[str]) -> list[int]:
-    """`grid` is the table below its headings, of which it may have none."""
+def _columns_of_times(grid: Grid, headings: list[str]) -> list[int]:
+    """The columns that hold the times. `grid` is the table without its row of headings."""
     names, heading = [name.lower() for name in headings], " ".join(headings).strip()
     if names.count(_VARIABLE) == 1:
         if not all(names[column] for column in grid.columns[1:]):

@@ -18,17 +18,22 @@ from ..provenance import environment, version
 from ..staleness.contents import file_hash
 from .parameters import parameters_of
 
-_KEPT_GAINS = 20_000_000  # 160 MB of instances stay in memory; the rest are made again
-_GAINS_OF_OVERHEAD = 400  # what an instance takes beside its gains
-# The name, id and parameters of each generated instance that a store knows, by its recipe.
+# Instances stay in memory up to this many numbers in all (160 MB). Later ones are made again when
+# they are needed.
+_KEPT_GAINS = 20_000_000
+_GAINS_OF_OVERHEAD = 400  # the memory of an instance apart from its gains, counted in numbers
+# The name, id and parameters of each generated instance in a store, by its `Case.recipe`.
 StoredDraws = Mapping[str, tuple[str, str, dict[str, Any]]]
 
 
 class Cases:
-    """Makes cases. Different instances of one name get their ids added, so that none is lost."""
+    """Makes the cases of one command.
+
+    If two instances share a name, the later one gets its id added.
+    """
 
     def __init__(self, stored_draws: StoredDraws | None = None) -> None:
-        """`stored_draws` are made only when they are needed, so that resuming is quick."""
+        """An instance in `stored_draws` is not drawn until a run needs it, so resuming is quick."""
         self._stored = stored_draws or {}
         self._by_name: dict[str, Case] = {}
         self._gains = 0
@@ -61,7 +66,8 @@ class Cases:
         common = digest(parameters, size, seed, _generator())
         for draw in range(draws):
             make = partial(scenario.draw, draw, seed=seed)
-            # A user's channel model or link may depend on anything, so it has no recipe.
+            # A user's channel model or link may depend on anything. So its instances get no recipe,
+            # and are drawn again by every command.
             is_own = parameters["channel_code"] or parameters.get("link_code")
             recipe = None if is_own else f"{common} {draw}"
             if recipe and recipe in self._stored:
@@ -92,11 +98,11 @@ def natural(text: object) -> list[str]:
 
 @cache
 def _generator() -> str:
-    """The generator's code, and the NumPy and the processor that it runs on."""
+    """A hash of what a draw depends on: the generator's code, NumPy's version and the machine."""
     layer = Path(instances.__file__).parent
-    files = sorted(
-        file for room in ("", "inputs", "scenarios") for file in (layer / room).glob("*.py")
-    )
+    # Unlike `glob`, `iterdir` raises an error if one of these folders has been moved.
+    folders = (layer, layer / "inputs", layer / "scenarios")
+    files = sorted(file for folder in folders for file in folder.iterdir() if file.suffix == ".py")
     return digest(list(map(file_hash, files)), version("numpy"), environment()["machine"])
 
 

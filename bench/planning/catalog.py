@@ -34,7 +34,7 @@ class Entry:
 
     @property
     def missing(self) -> str:
-        """What to say if a package that it requires is not installed."""
+        """A message that names the required packages that are not installed; empty if none."""
         if self.description is None:
             return ""
         absent = " ".join(name for name in self.description.requires if version(name) is None)
@@ -67,7 +67,7 @@ class Catalog:
         ]
 
     def choose(self, request: Request, folder: Path) -> list[Choice]:
-        """What a request stands for, several if it sweeps options. Paths start at `folder`."""
+        """The choices that a request stands for. Relative paths start at `folder`."""
         variants = resolve(request, lambda subject: self.find(subject, folder))
         for entry in {id(variant.found): variant.found for variant in variants}.values():
             if entry.missing:
@@ -78,7 +78,7 @@ class Catalog:
         return choices
 
     def named_files(self, choice: Choice) -> tuple[str, ...]:
-        """The data files that a choice names and that exist by now, which its runs may change."""
+        """The data files that a choice names and that exist now. Its runs may have made some."""
         entry = self._chosen.get(choice.identity)
         if entry is None or entry.description is None:
             return ()

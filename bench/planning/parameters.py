@@ -15,20 +15,23 @@ from ...instances.scenarios.links import LINKS, MAX_GAP_DB, SHANNON, rate_table
 from ...instances.scenarios.radio import LINK_DEFAULTS
 from ..digest import digest
 
-RADIO = "radio"  # the key of all the instance's numbers but its gains, each as a short text
-AIM = "aim"  # the key of its objective, weights and shared budget, unless they are the paper's
-HAND_BUILT = "hand_built"  # the key that is true where no generator or importer left parameters
-LOWEST_LEVELS = "lowest_levels"  # the key of each user's lowest level, unless all are level 0
+# Keys that `parameters_of` adds to an instance's parameters, each with what it holds.
+RADIO = "radio"  # all the instance's numbers except its gains, each as a short text
+AIM = "aim"  # the objective, weights and shared budget; left out if they are the paper's
+HAND_BUILT = "hand_built"  # True if no generator or importer recorded the parameters
+LOWEST_LEVELS = "lowest_levels"  # the index of each user's lowest power; left out if all are 0
+
 _UNNAMED_TABLE = "table"  # the link of an instance whose table no known link made
 _OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
-_MAX_LISTED = 4  # more numbers are hashed
-_MAX_WEIGHTS_TEXT = 40  # characters, likewise
+_MAX_LISTED = 4  # a list of more numbers than this is shown as a hash
+_MAX_WEIGHTS_TEXT = 40  # weights whose text has more characters than this are shown as a hash
 
 
 def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     """An instance's parameters, and the number of its draw.
 
-    `meta` is free-form and outlives edits, so where the instance itself can say, it overrules it.
+    They start from `meta`, which may hold anything, and may be out of date after an edit. So a
+    parameter that can be read from the instance itself is taken from there.
     """
     recorded, draw = instance.meta.get("parameters"), instance.meta.get("draw")
     if not isinstance(recorded, dict):
@@ -63,7 +66,7 @@ def _has_its_link(instance: Instance, parameters: dict[str, Any]) -> bool:
     if instance.rate_table_bps is None or link == SHANNON:
         return instance.rate_table_bps is None and link == SHANNON
     if link not in LINKS:
-        return True  # a user's function is not at hand
+        return True  # a user's link is not available here, so its name is believed
     if isinstance(gap_db, str) or not 0 <= gap_db <= MAX_GAP_DB:
         return False
     expected_bps = rate_table(instance, LINKS[link], gap_db)
@@ -76,7 +79,7 @@ def _is_scalar(value: object) -> bool:
 
 @lru_cache(maxsize=64)
 def _radio(users: int, *numbers: tuple[str, bytes]) -> dict[str, str]:
-    """The order of the users makes no other scenario, and neither do the last digits."""
+    """A short text for each array of numbers, to six digits and in any order of the users."""
     texts = {}
     for key, data in numbers:
         values = np.frombuffer(data)

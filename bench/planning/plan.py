@@ -38,19 +38,19 @@ class Plan:
 
     @cached_property
     def cases(self) -> list[Case]:
-        """Each instance once."""
+        """The plan's instances, each listed once."""
         return list({job.case.name: job.case for job in self.jobs}.values())
 
     @cached_property
     def choices(self) -> list[Choice]:
-        """Each formulation once."""
+        """The plan's formulations, each listed once."""
         return list({job.choice.stored_label: job.choice for job in self.jobs}.values())
 
 
 def suite_of(source: Instances, draws: int | None = None) -> tuple[Suite, list[Instance]]:
-    """The suite that `bench.run` makes of its `source`, and the Instance objects in that.
+    """The suite that `bench.run` makes of its `source`, and the Instance objects in that source.
 
-    `draws` is the number of draws of each Scenario in it, 1 by default.
+    `draws` is the number of draws of each Scenario in the source, 1 by default.
     """
     if source is None:
         return load_suite("default"), []
@@ -79,7 +79,7 @@ def suite_of(source: Instances, draws: int | None = None) -> tuple[Suite, list[I
 
 
 def default_folder(source: Instances) -> Path:
-    """Where the command keeps results if it is not told."""
+    """The result folder of a command that has no --out."""
     return Path("results", file_stem(suite_of(source)[0].name))
 
 
@@ -128,7 +128,7 @@ def make_plan(
                 for scenario in grid.scenarios
                 for case in cases.of_scenario(scenario, grid.draws, seed)
             ]
-    # Draw by draw, so that a study cut short still has every scenario.
+    # All first draws run before any second draw, so an interrupted study covers every scenario.
     blocks.sort(key=lambda block: block[0].draw or 0)
     jobs = list(_interleaved(blocks, suite.repeats, alone=workers == 1))
     return Plan(suite, jobs, catalog, formulations is None, workers, settings.scheduler)
@@ -143,9 +143,10 @@ def _listed(requests: Any) -> list[Request] | None:
 
 
 def run_seed(seed: int, case: Case) -> int:
-    """From the suite's seed and the instance's content alone; 31 bits, which any language takes.
+    """A run's seed. It has 31 bits, so that it fits an integer in any language.
 
-    Formulations share it, so that their differences are paired. So do repeats, which re-time a run.
+    It depends only on the suite's seed and the instance's content. So all formulations get the same
+    seed, and their runs can be paired. A repeat gets it too, since it only times a run again.
     """
     return int(digest(seed, case.id)[:8], 16) >> 1
 
@@ -153,11 +154,14 @@ def run_seed(seed: int, case: Case) -> int:
 def _interleaved(
     blocks: list[tuple[Case, int, list[Choice], Limits]], repeats: int, alone: bool
 ) -> Iterator[Job]:
-    """Formulations take turns at going first, so that a drifting machine slows all alike."""
+    """The jobs, with the order of the formulations rotated from each instance to the next.
+
+    If the machine gets slower over time, that then affects all formulations equally.
+    """
     seen = set()
     for repeat in range(repeats):
-        for turn, (case, suite_seed, choices, limits) in enumerate(blocks, start=repeat):
-            seed, first = run_seed(suite_seed, case), turn % len(choices)
+        for rotation, (case, suite_seed, choices, limits) in enumerate(blocks, start=repeat):
+            seed, first = run_seed(suite_seed, case), rotation % len(choices)
             for choice in choices[first:] + choices[:first]:
                 if (place := (case.name, choice.stored_label, seed, repeat)) not in seen:
                     seen.add(place)

@@ -1,4 +1,4 @@
-"""The unlisted runs that prove an instance's optimum where the suite's own runs do not."""
+"""Reference runs, which prove the optima that the suite's own runs do not. No table lists them."""
 
 import logging
 from collections import Counter
@@ -22,24 +22,26 @@ from ..plugins.choice import Choice
 from .plan import Plan
 
 LIBRARY = Path(instances.__file__).with_name("library")
-_METHODS = (branch_price, milp, exhaustive)  # the best first; only that one gives certificates
+_METHODS = (branch_price, milp, exhaustive)  # best first; only the first gives certificates
 
 
 class ByDefault(str):
-    """A method's name that the caller did not give, so that another method may stand in for it."""
+    """The name of a default method. As the caller did not choose it, it may be replaced."""
 
 
 def reference_method(instance: Instance) -> Formulation:
-    """The best exact method that takes an instance. The last one takes any that is small."""
+    """The best exact method that takes an instance. `exhaustive` takes any small instance."""
     return next(method for method in _METHODS if method.obstacle(instance) is None)
 
 
 def reference_jobs(plan: Plan, unproven: Collection[Case], on_trust: Collection[str]) -> list[Job]:
-    """One run of the reference method for each of these cases, unless the plan has as good a one.
+    """A run of the reference method for each of these cases, unless the plan already has that run.
 
-    A listed run with another tolerance is not as good. A looser one stops too early, and a tighter
-    one may spend its time on a target that it cannot refute. `on_trust` has the ids of the cases
-    that lack only a certificate. They get no run of a method that gives none.
+    A planned run with another tolerance cannot replace it. With a looser tolerance it stops too
+    early. With a tighter one it may spend all its time on a target that it cannot refute.
+
+    `on_trust` has the ids of the cases whose optimum a trusted method has proven, without a
+    certificate. For those, only a method that gives a certificate is run.
     """
 
     @cache
@@ -47,7 +49,8 @@ def reference_jobs(plan: Plan, unproven: Collection[Case], on_trust: Collection[
         options = {"tolerance": plan.suite.reference_tolerance} if name == branch_price.name else {}
         return plan.catalog.choose({"name": name, **options}, Path.cwd())[0]
 
-    # Never less than the defaults: a heuristic's limits say nothing of what the proof needs.
+    # The limits are at least the defaults. A suite's limits may be meant for a heuristic, and be
+    # far too small for a proof.
     asked = plan.suite.limits
     limits = Limits(
         max(asked.seconds, Limits.seconds), max(asked.memory_bytes, Limits.memory_bytes)
@@ -60,8 +63,9 @@ def reference_jobs(plan: Plan, unproven: Collection[Case], on_trust: Collection[
     jobs = []
     for case in unproven:
         method = reference_method(case.instance())
-        choice, is_idle = choice_of(method.name), method is not branch_price and case.id in on_trust
-        if (case.id, choice.identity) not in tried and not is_idle:
+        choice = choice_of(method.name)
+        would_add_nothing = method is not branch_price and case.id in on_trust
+        if (case.id, choice.identity) not in tried and not would_add_nothing:
             jobs.append(Job(case, choice, 0, limits))
     return jobs
 

@@ -1,4 +1,4 @@
-"""What a command line or a caller may change of a suite."""
+"""The settings of a suite that a command line or a caller may override."""
 
 from dataclasses import dataclass, replace
 
@@ -9,9 +9,9 @@ from .suite import Suite
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """None leaves the suite's own value."""
+    """The overrides. A field that is None keeps the suite's own value."""
 
-    draws: int | None = None  # an upper limit
+    draws: int | None = None  # the most draws of each scenario
     time_limit: float | None = None
     memory_limit: str | None = None
     jobs: int | None = None
@@ -24,7 +24,7 @@ class Settings:
                 whole(name, value, least)
 
     def applied_to(self, suite: Suite) -> Suite:
-        """The suite as it is to run."""
+        """The suite with these overrides."""
         grids = tuple(
             replace(
                 grid,
@@ -41,7 +41,7 @@ class Settings:
         )
 
     def jobs_for(self, suite: Suite) -> int | None:
-        """How many runs go at once. None is as many as a cluster has threads."""
+        """How many runs are made at once. None means as many as the cluster has threads."""
         if suite.alone:
             return 1
         if self.jobs is None and self.scheduler is None:

@@ -42,7 +42,7 @@ _SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
 
 @dataclass(frozen=True)
 class Grid:
-    """Scenarios to draw from. None stands for the suite's own setting."""
+    """Scenarios to draw from. A field that is None takes the suite's own setting."""
 
     scenarios: tuple[Scenario, ...]
     draws: int
@@ -117,7 +117,7 @@ def _as_toml(value: Any) -> Any:
 
 
 def _shown(value: object) -> str:
-    """A function by its name, since its address would differ in every process."""
+    """A function's name, for the suite's text. Its address would differ in every process."""
     return str(getattr(value, "name", None) or getattr(value, "__name__", type(value).__name__))
 
 
@@ -211,7 +211,7 @@ def _axis(table: dict[str, Any], key: str, folder: Path) -> Iterator[dict[str, A
 
 
 def _size(value: Any, *, has_levels: bool) -> dict[str, Any]:
-    """The arguments in a size. "3x4" has continuous power, unless the grid gives `levels`."""
+    """The Scenario arguments of a size. "3x4" means continuous power if `levels` is not given."""
     match = _SIZE.fullmatch(str(value))
     if not match:
         raise InputError(

@@ -1,1 +1,1 @@
-"""From what a user names with -f to code that a worker can run and a store can recognise."""
+"""Loads the formulations that users name with -f, and describes their code and their options."""

@@ -27,7 +27,7 @@ class Option:
     """One keyword-only parameter, as plain data, so that a worker can send it to the harness."""
 
     name: str
-    kind: str = "any"  # bool, int, float, str, path, or any: passed on as given
+    kind: str = "any"  # bool, int, float, str, path, or any if the type is unknown
     default: Any = None
     required: bool = False
     nullable: bool = False
@@ -46,7 +46,10 @@ class Option:
         return [self._scalar(item) for item in value]
 
     def sweep(self, value: Any) -> list[Any]:
-        """The values meant: a list sweeps a scalar option, and a list of lists a list option."""
+        """The values to run.
+
+        For a sweep, a scalar option gets a list, and a list option a list of lists.
+        """
         if not isinstance(value, list) or (
             self.is_list and not (value and all(isinstance(item, list) for item in value))
         ):
@@ -102,7 +105,7 @@ def spell(value: Any) -> str:
 
 
 def options_of(function: Callable[..., Any]) -> list[Option]:
-    """The options in a function's signature. One with no annotation has its default's type."""
+    """The options in a function's signature. Without an annotation, the default gives the type."""
     options = []
     for parameter in _keyword_only(function):
         required = parameter.default is parameter.empty
@@ -130,7 +133,10 @@ def _keyword_only(function: Callable[..., Any]) -> list[inspect.Parameter]:
 
 
 def _annotation(function: Callable[..., Any], parameter: inspect.Parameter) -> Any:
-    """Resolved one at a time: another parameter's type may be imported for type checkers only."""
+    """A parameter's type. It is resolved alone, since another parameter's type may fail to resolve.
+
+    That happens if the other type is imported only for type checkers.
+    """
     if parameter.annotation is not parameter.empty:
         holder = types.SimpleNamespace(__annotations__={"value": parameter.annotation})
         scope = {**vars(typing), **getattr(inspect.unwrap(function), "__globals__", {})}
@@ -140,7 +146,10 @@ def _annotation(function: Callable[..., Any], parameter: inspect.Parameter) -> A
 
 
 def _traits(annotation: Any) -> dict[str, Any]:
-    """Option's fields for a type, and under `revive` how to make that type from plain data."""
+    """The fields of `Option` for a type.
+
+    The key `revive` has a function from plain data to the type.
+    """
     origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
     if origin is Annotated:
         ranges = [vars(note) for note in arguments[1:] if isinstance(note, Range)]
@@ -152,8 +161,12 @@ def _traits(annotation: Any) -> dict[str, Any]:
         return traits | {"nullable": len(real) < len(arguments)}
     if origin in (list, tuple, Sequence):
         item = _traits(arguments[0]) if arguments else {}
-        each, whole = item.get("revive", _same), tuple if origin is tuple else list
-        return item | {"is_list": True, "revive": lambda values: whole(map(each, values))}
+        revive_item = item.get("revive", _same)
+        container = tuple if origin is tuple else list
+        return item | {
+            "is_list": True,
+            "revive": lambda values: container(map(revive_item, values)),
+        }
     if origin is Literal:
         return {"choices": _plain(arguments)}
     if isinstance(origin, type) and issubclass(origin, Enum):
@@ -162,7 +175,7 @@ def _traits(annotation: Any) -> dict[str, Any]:
 
 
 def _parsed(value: Any) -> Any:
-    """Text as the number or truth value that it spells, if it spells one."""
+    """Convert a text such as "3", "0.5" or "true". Any other value is returned unchanged."""
     if isinstance(value, str):
         for parse in (int, float, {"true": True, "false": False}.__getitem__):
             with contextlib.suppress(ValueError, KeyError):

@@ -1,4 +1,4 @@
-"""A working plug-in to start from."""
+"""Writes the template of a plug-in, for `fairjoule new`."""
 
 import keyword
 import re

@@ -1,4 +1,4 @@
-"""Where a formulation's code is, and loading it."""
+"""Says where a formulation's code is, and loads it."""
 
 import importlib
 import inspect
@@ -18,14 +18,15 @@ from ...instances.inputs.user_code import import_file
 from .options import Option, options_of
 
 FORMULATIONS = Path(formulations.__file__).parent
-# The first release's built-ins. A user's formulation may have had any other name before a built-in
-# did, and keeps it. So never add to this list.
+# The names that a user's formulation may not have: the built-ins of the first release. A user may
+# have chosen the name of a later built-in before it existed, and keeps that name. So never add to
+# this list.
 RESERVED = (
     *("branch-price", "exhaustive", "external", "greedy", "local-search", "milp"),
     *("sdp-picos", "sdr", "sdr-lp", "sdr-repair"),
 )
-EXTERNAL = "external"  # the one built-in whose answers are not its own
-BUILT_IN = " (built-in)"  # after a name, tells a later built-in from a user's formulation
+EXTERNAL = "external"  # the only built-in whose answers come from a user's program
+BUILT_IN = " (built-in)"  # a suffix that tells a later built-in from a user's of the same name
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,9 @@ class Source:
 
     kind: Literal["builtin", "installed", "file", "object"]
     place: str
-    payload: bytes = field(default=b"", repr=False)  # the pickle
+    payload: bytes = field(default=b"", repr=False)  # the pickled function
     search_path: tuple[str, ...] = ()  # where the pickled function's own imports are found
-    arguments: tuple[str, ...] = ()  # the command line of the script that it comes from
+    arguments: tuple[str, ...] = ()  # the command line of the function's script
 
     @property
     def package(self) -> str:
@@ -124,7 +125,10 @@ def load(source: Source) -> list[Formulation]:
 
 
 def explain(error: BaseException, preferred: str = "") -> str:
-    """An exception on one line, at its deepest frame under the folder `preferred`, if any."""
+    """An exception on one line, with the file and line at which it was raised.
+
+    If the traceback has frames under the folder `preferred`, the deepest of those is named.
+    """
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
     if isinstance(error, SystemExit):
@@ -146,7 +150,7 @@ def explain(error: BaseException, preferred: str = "") -> str:
 
 
 def _defined_in(module: Any) -> list[Formulation]:
-    """A module's own formulations; failing that, those that it imports from other plug-ins."""
+    """The formulations that a module defines, or if none, those it imports from other plug-ins."""
     found = [value for value in vars(module).values() if isinstance(value, Formulation)]
     homes = {each: f"{getattr(each.function, '__module__', '')}." for each in found}
     own = [each for each, home in homes.items() if home.startswith(f"{module.__name__}.")]

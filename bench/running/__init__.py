@@ -6,7 +6,7 @@
     worker      the harness's handle on one worker process, which it talks to over `wire`
     watchdog    the time limit and the memory limit
     serve       the worker process itself, which calls the formulation after `seeding`
-    recording/  what a run prints, reports, reads and writes
+    recording   what a run prints, and what it reports on the way
 
 Starting, measuring and killing a process differ between systems, and are in
 `formulations.blocks.platform`.

@@ -1,4 +1,4 @@
-"""The cores and the memory that this process may use, which in a container are not the host's."""
+"""The cores and memory that this process may use. In a container they are less than the host's."""
 
 import math
 import os
@@ -34,16 +34,17 @@ def usable_memory_bytes() -> int:
 
 
 def _allowed_cores() -> int:
-    """The physical cores in this process's affinity, which lists each hyperthread of a core."""
+    """How many physical cores this process may run on. Its affinity counts each hyperthread."""
     siblings = "topology/thread_siblings_list"  # the same text for all threads of one core
     return len({_text(_CPUS / f"cpu{cpu}" / siblings) or cpu for cpu in os.sched_getaffinity(0)})
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's group and of those above it, whose limits hold too."""
+    """The folders of this process's control group, and of its parents, whose limits also apply."""
     for line in _text(_MEMBERSHIPS).splitlines():
         _, controllers, group = line.split(":", 2)
-        # Version 2 has one tree, and names no controller. Version 1 has a tree for each.
+        # Control groups of version 2 have one tree of folders, and their line names no controller.
+        # Version 1 has a tree for each controller.
         if not controllers or controller in controllers.split(","):
             tree = _CGROUPS / controller if controllers else _CGROUPS
             own = PurePosixPath(group.lstrip("/"))
@@ -51,7 +52,7 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 
 def _numbers(path: Path) -> list[int]:
-    """The positive numbers in a file, which leaves out both ways to say no limit: max and -1."""
+    """The positive integers in a file. That leaves out "max" and -1, which both mean no limit."""
     return [int(word) for word in _text(path).split() if word.isdecimal() and int(word) > 0]
 
 

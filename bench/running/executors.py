@@ -11,23 +11,23 @@ from ..checking.job import Job, Postponed
 from .capacity import usable_cores, usable_memory_bytes
 from .pool import Pool
 
-_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait
-_MOST_HELD = 64  # jobs, each of which may have its instance in memory
+_WAKE_SECONDS = 0.2  # the longest single wait, since on Windows Ctrl-C does not interrupt one
+_MOST_HELD = 64  # the most jobs that `_Queue` holds back; each may keep its instance in memory
 
 
 class Executor(Protocol):
     """Somewhere to run jobs."""
 
     def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, CheckedRun | Postponed]]:
-        """Start the jobs about in order, and yield each with its result as it ends."""
+        """Start the jobs roughly in their order, and yield each with its result as it ends."""
         ...
 
     def close(self) -> None:
-        """End every worker, also in mid-run."""
+        """End every worker, even during a run."""
 
 
 class Local:
-    """One thread for each job in progress, which only watches its worker and checks the answer."""
+    """Runs jobs on this machine. A job's thread only watches its worker and checks the answer."""
 
     def __init__(self, jobs: int) -> None:
         self._at_once, self._pool, self._threads = jobs, Pool(), ThreadPoolExecutor(jobs)
@@ -36,7 +36,8 @@ class Local:
         """See Executor."""
         queue, running = _Queue(jobs, may_hold=self._at_once > 1), {}
         while True:
-            # Twice the threads: none waits for a commit, and few instances are in memory.
+            # Submit twice as many jobs as there are threads. No thread then waits while a result is
+            # stored, and only few instances are in memory.
             for job in islice(queue, 2 * self._at_once - len(running)):
                 running[self._threads.submit(attempt, self._pool, job)] = job
             if not running:
@@ -52,10 +53,10 @@ class Local:
 
 
 class _Queue(Iterator[Job]):
-    """Jobs in order, except while the first one that needs Numba is running.
+    """The jobs in their order, with one exception while the first job that needs Numba is running.
 
-    That one may be compiling, and others of its kind could only wait for it. So they are held
-    back, as long as there is other work.
+    That job may be compiling, and other jobs that need Numba would only wait for it. So they are
+    held back as long as there is other work.
     """
 
     def __init__(self, jobs: Iterable[Job], *, may_hold: bool) -> None:
@@ -79,11 +80,12 @@ class _Queue(Iterator[Job]):
 
     def ended(self, job: Job) -> None:
         """Take note that a job has its result."""
-        self._is_holding &= job is not self._first
+        if job is self._first:
+            self._is_holding = False
 
 
 def attempt(pool: Pool, job: Job) -> CheckedRun | Postponed:
-    """A job's result, or why it has none yet."""
+    """A job's result, or the reason why the job was postponed."""
     try:
         return pool.run(job)
     except Postponed as reason:
@@ -91,5 +93,5 @@ def attempt(pool: Pool, job: Job) -> CheckedRun | Postponed:
 
 
 def default_jobs(threads: int, memory_limit_bytes: int) -> int:
-    """As many as have physical cores of their own, and fit into memory at their limit."""
+    """The most jobs that each get their own physical cores, and memory up to their limit."""
     return max(1, min(usable_cores() // threads, usable_memory_bytes() // memory_limit_bytes))

@@ -1,4 +1,4 @@
-"""Warm workers, kept apart by source so that no formulation can disturb another's runs."""
+"""Keeps workers between runs. A worker serves one source only, so plug-ins cannot interfere."""
 
 import threading
 from collections import defaultdict
@@ -16,7 +16,9 @@ from .warm_up import warm_up_instance, warm_up_limits
 from .watchdog import LOADING
 from .worker import STOPPED, Exchange, Worker
 
-_MAX_GROWTH_BYTES = 200 * 10**6  # a worker that keeps more would charge it to later runs
+# A worker whose memory has grown by more than this is replaced. The memory that it keeps would
+# otherwise count against later runs.
+_MAX_GROWTH_BYTES = 200 * 10**6
 
 
 class Pool:
@@ -38,7 +40,7 @@ class Pool:
         self.close()
 
     def run(self, job: Job) -> CheckedRun:
-        """Run and check one job. Whatever the formulation does ends up in the result."""
+        """Run and check one job. If the formulation crashes or hangs, the result says so."""
         job = job.loaded()
         if job.choice.obstacle:
             return check_run(job, Outcome(*job.choice.obstacle))
@@ -63,7 +65,7 @@ class Pool:
             worker.stop()
 
     def _attempt(self, job: Job) -> Outcome | None:
-        """The job's outcome, or None if its warm-up cost the worker."""
+        """The job's outcome, or None if the worker died in the warm-up."""
         kind = (job.choice.source, job.limits.threads)
         worker, reusable = self._take(kind, job), False
         try:
@@ -92,7 +94,7 @@ class Pool:
             self._give_back(kind, worker, reusable)
 
     def _warm_up(self, worker: Worker, place: int, job: Job) -> bool:
-        """Once for each formulation and set of features. False if the worker did not survive."""
+        """Warm up, once for each formulation and set of features. False if the worker died."""
         purpose = (job.choice.identity, features_of(job.instance))
         if purpose in worker.warm or purpose in self._not_to_warm:
             return True
@@ -131,7 +133,7 @@ class Pool:
 
 
 def _outcome(exchange: Exchange, files: FileUse) -> Outcome:
-    """How a run went. Where it returned no allocation, the last one that it reported stands."""
+    """How a run ended. If it returned no allocation, its last reported allocation counts."""
     reply, reported = exchange.reply, exchange.last_report
     termination, message = reply.get("termination", "completed"), reply.get("message")
     if termination in ("skipped", "postponed"):
@@ -144,7 +146,7 @@ def _outcome(exchange: Exchange, files: FileUse) -> Outcome:
     if termination == "completed":
         overrun = exchange.watchdog.overrun(seconds, peak, answer.timed_out)
         termination, message = overrun or (termination, message)
-        if termination == "memory_limit":  # its answer goes, as it would have at a kill
+        if termination == "memory_limit":  # the answer is dropped, as if the worker had been killed
             answer, malformed = from_plain(reported)
     read, written, updated = files.collect()
     return Outcome(
@@ -177,5 +179,5 @@ def _without_answer(exchange: Exchange, files: FileUse) -> Outcome:
 
 
 def _encodable(message: str | None) -> str | None:
-    """An exception's text may hold lone surrogates, which no file or database takes."""
+    """Escape any lone surrogates in an exception's text, since UTF-8 cannot store them."""
     return message and message.encode(errors="backslashreplace").decode()

@@ -33,7 +33,7 @@ def _of_numpy(module: Any) -> list[_Generator]:
 
 
 def _of_torch(torch: Any) -> list[_Generator]:
-    """The CPU's, and those of the GPUs that are in use by now."""
+    """PyTorch's generator for the CPU, and those for the GPUs that are in use so far."""
 
     def generator(own: Any) -> _Generator:
         return _Generator(lambda seed: own.manual_seed(seed % 2**64), own.get_state, own.set_state)
@@ -45,7 +45,7 @@ def _of_numba(helpers: Any) -> list[_Generator]:
     """Compiled code has its own `random` and `numpy.random`, which no public function seeds."""
 
     def generator(address: Callable[[], int]) -> _Generator:
-        """The address is asked for at each use, since every thread has another."""
+        """One generator. Its address is looked up at each use, since each thread has its own."""
         return _Generator(
             lambda seed: helpers.rnd_seed(address(), seed % 2**32),
             lambda: helpers.rnd_get_state(address()),
@@ -81,7 +81,7 @@ def _states_kept() -> Iterator[None]:
             yield
 
 
-# Around `seeded`, it gives the caller's generators back as they were.
+# A block that restores the caller's generators when it ends. Put it around `seeded`.
 GENERATORS_KEPT = SharedChange(_states_kept)
 
 
@@ -92,7 +92,7 @@ def _for_each_generator(action: Callable[[_Generator], object]) -> Iterator[None
     def visit(module: ModuleType) -> None:
         try:
             generators = _LIBRARIES[module.__name__](module)
-        except AttributeError:  # a user's own module of that name, or a later version
+        except AttributeError:  # a user's module of that name, or a library that has changed
             return
         for generator in generators:
             action(generator)

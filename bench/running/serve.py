@@ -41,9 +41,9 @@ from .seeding import seeded
 from .warm_up import NEEDS_COMPILING
 
 Reply = dict[str, Any]
-Seeds = tuple[int, int]  # of `context.rng`, and of the global generators
+Seeds = tuple[int, int]  # the seed of `context.rng`, and that of the global generators
 _THREAD_END_SECONDS = 0.05
-_MAX_MESSAGE = 2000  # characters; the log has the whole traceback
+_MAX_MESSAGE = 2000  # the most characters of an error's message; the log has the whole traceback
 
 
 class Server(logging.Handler):
@@ -52,18 +52,19 @@ class Server(logging.Handler):
     def __init__(self, channel: socket.socket) -> None:
         super().__init__(logging.WARNING)
         self.channel = channel
-        # Solvers report from their own threads, and a finalizer may open a file in mid-send.
+        # Solvers report from their own threads, so sending needs a lock. It is reentrant because a
+        # finalizer may open a file during a send, and that sends another event.
         self.sending = threading.RLock()
         self.meter = system.Meter()
         self.pid = os.getpid()
         self.loaded: dict[str, Formulation] = {}
-        self.prepared: list[Choice] = []  # later requests give a choice by its place here
+        self.prepared: list[Choice] = []  # later requests name a choice by its index here
         self.unedited: dict[str, Stamp] = {}  # each code file's stamp when its hash last matched
         self.observer: Observer | None = None
-        self.for_life = contextlib.ExitStack()  # which is never closed
+        self.for_life = contextlib.ExitStack()  # contexts that last as long as the process
 
     def serve(self) -> None:
-        """Until the harness hangs up."""
+        """Answer requests until the harness closes the socket."""
         self.send({"event": "born", "pid": self.pid})
         stream = self.channel.makefile("rb")
         while message := wire.receive(stream):
@@ -77,24 +78,24 @@ class Server(logging.Handler):
             self.send({"event": "done", **reply})
 
     def send(self, reply: Reply) -> None:
-        """Send a reply, or an event on the way to one."""
+        """Send a reply, or an event that comes before the reply."""
         if os.getpid() == self.pid:
             with self.sending:
                 wire.send(self.channel, json.dumps(reply).encode())
 
     def emit(self, record: logging.LogRecord) -> None:
-        """A warning for the user, such as that code is being compiled."""
+        """Pass on a warning for the user, such as that code is being compiled."""
         self.send({"event": "notice", "text": record.getMessage()[:_MAX_MESSAGE]})
 
     def describe(self, source: Source) -> Reply:
         """Load the source, and say what it defines."""
         if source.kind != "builtin":
             sys.argv = list(source.arguments or [source.place])
-            # Cached bytecode goes by whole seconds, so it can outlive a quick edit.
+            # Python checks cached bytecode by a time in whole seconds, so it can miss a quick edit.
             sys.dont_write_bytecode = True
             self.for_life.enter_context(fresh_kernels(source.package))
         try:
-            with seeded(0):  # for what a plug-in draws when it is imported
+            with seeded(0):  # a plug-in may draw random numbers when it is imported
                 found = load(source)
             self.loaded = {formulation.name: formulation for formulation in found}
             return {"descriptions": [Description.of(each).to_json() for each in found]}
@@ -104,12 +105,14 @@ class Server(logging.Handler):
     def prepare(self, choice: Choice, policy: Policy) -> Reply:
         """Load the choice's source, if the code here is the code that the harness hashed."""
         set_policy(policy)
-        marks = choice.fingerprint
-        if library_hash(marks.library_files) != marks.library:
+        expected_code = choice.fingerprint
+        if library_hash(expected_code.library_files) != expected_code.library:
             return _postponed("the worker has another version of fairjoule's code")
-        for name, found in versions(marks.versions).items():
-            if found != marks.versions[name] and marks.versions[name] != "unknown":
-                return _postponed(f"the worker has {name} {found}, not {marks.versions[name]}")
+        for name, found in versions(expected_code.versions).items():
+            if found != expected_code.versions[name] and expected_code.versions[name] != "unknown":
+                return _postponed(
+                    f"the worker has {name} {found}, not {expected_code.versions[name]}"
+                )
         os.chdir(choice.folder)
         self.unedited.clear()
         if edited := self._edited(choice):
@@ -122,7 +125,7 @@ class Server(logging.Handler):
         return self.describe(choice.source)
 
     def warm_up(self, place: int, instance: Instance, seeds: Seeds, limits: Limits) -> Reply:
-        """An untimed run. What it leaves on the heap is spared later collections."""
+        """An untimed run. Later garbage collections skip the objects that it leaves."""
         reply = self.run(place, instance, seeds, limits)
         gc.collect()
         gc.freeze()
@@ -131,8 +134,9 @@ class Server(logging.Handler):
     def run(
         self, place: int, instance: Instance, seeds: Seeds, limits: Limits, reports: bool = True
     ) -> Reply:
-        """Call a prepared choice's formulation, with the clock around nothing else."""
-        choice, (seed, global_seed) = self.prepared[place], seeds
+        """Call the prepared choice with the index `place`, and time only that call."""
+        choice = self.prepared[place]
+        seed, global_seed = seeds
         if edited := self._edited(choice):
             return edited
         with seeded(global_seed):
@@ -163,11 +167,12 @@ class Server(logging.Handler):
         earlier_setup = setup_seconds()
         cpu_start, start = self.meter.cpu_seconds(), time.perf_counter()
         try:
-            # A generator does its work as it is read, so reading is inside the clock too.
+            # An allocation may be a Python generator, which does its work when it is read. So
+            # `to_plain` is timed too.
             reply: Reply = {"answer": to_plain(formulation(instance, context, **options), instance)}
         except BaseException as error:
             reply = _failure(error, _home(choice, formulation))
-        # A plug-in may first need our kernels now, and not in its warm-up.
+        # Compiling is not counted. A plug-in may need a kernel here that its warm-up did not need.
         compiling = setup_seconds() - earlier_setup
         reply["solve_seconds"] = time.perf_counter() - start - compiling
         reply["cpu_seconds"] = max(0.0, self.meter.cpu_seconds() - cpu_start - compiling)
@@ -175,6 +180,7 @@ class Server(logging.Handler):
         return reply | {"left_behind": self.meter.has_children() or _threads_remain(threads)}
 
     def _edited(self, choice: Choice) -> Reply:
+        """A reply that postpones the run if a code file has been edited; otherwise empty."""
         for name, expected in choice.fingerprint.code_files.items():
             now = stamp(name)
             if now is None or now != self.unedited.get(name):
@@ -188,7 +194,7 @@ class Server(logging.Handler):
 
 
 def _threads_remain(earlier: set[threading.Thread]) -> bool:
-    """Whether a new thread is still there after a moment; a cancelled timer needs one to end."""
+    """Whether the call left a thread running. A thread that is about to end gets a moment."""
     deadline = time.perf_counter() + _THREAD_END_SECONDS
     while set(threading.enumerate()) - earlier:
         if time.perf_counter() > deadline:
@@ -207,7 +213,8 @@ def _failure(error: BaseException, home: str) -> Reply:
     with contextlib.suppress(Exception):
         traceback.print_exception(error)
     termination = "memory_limit" if isinstance(error, MemoryError) else "error"
-    # A built-in raises these two with a message for the user, to whom its line means nothing.
+    # A built-in raises these two errors with a message that is meant for the user, so the file and
+    # line are left out.
     worded = home == str(FORMULATIONS) and type(error) in (InputError, RuntimeError)
     message = " ".join(str(error).split()) if worded else explain(error, home)
     return {"termination": termination, "message": message[:_MAX_MESSAGE]}
@@ -226,7 +233,7 @@ def _postponed(reason: str) -> Reply:
 def main() -> None:
     """Serve the harness that started this process."""
     own_this_process()
-    set_policy("compile")  # also for what a plug-in calls when it is imported
+    set_policy("compile")  # a plug-in may call kernels already when it is imported
     server = Server(system.join_harness())
     faulthandler.enable()
     logging.getLogger("fairjoule").addHandler(server)

@@ -12,16 +12,16 @@ from ..checking.job import Job
 from ..limits import Limits
 from .watchdog import LOADING
 
-# A plug-in's warm-up is told that it has little time, since an anytime method uses all it gets.
-# It is killed only later, since compiling ignores the clock.
+# A plug-in's warm-up is told this short time limit, because an anytime method uses all the time
+# that it gets. It is killed only much later, because it cannot stop while it compiles.
 _TOLD_SECONDS = 1.0
-_KILL_SECONDS = (5.0, 60.0)  # the run's own limit, clamped to these
-_COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up, on the slowest of machines
+_KILL_SECONDS = (5.0, 60.0)  # a warm-up is killed at the run's time limit, clamped to this range
+_COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up; enough for a slow machine
 NEEDS_COMPILING = "it is too slow without compiling"
 
 
 def warm_up_limits(job: Job) -> Limits:
-    """The limits of the call that comes before this job. They leave time to compile."""
+    """The limits of the warm-up before this job. They leave time to compile."""
     if job.choice.is_ours:
         return _COMPILING
     least, most = _KILL_SECONDS
@@ -33,7 +33,7 @@ def warm_up_limits(job: Job) -> Limits:
 
 
 def warm_up_instance(like: Instance) -> Instance:
-    """An instance of 2 users and 3 RBs with the same features, since each may need other code."""
+    """An instance of 2 users and 3 RBs with the same features, as each feature has its own code."""
     return _tiny(features_of(like))
 
 

@@ -1,7 +1,7 @@
 """Where the time limit and the memory limit are enforced.
 
-A formulation is trusted to keep neither. While it runs, `Watchdog.breach` says when its worker
-must be killed. When it returns by itself, `Watchdog.overrun` says whether it passed a limit anyway.
+No formulation is trusted to keep these limits. While it runs, `Watchdog.breach` says when its
+worker must be killed. If it returns by itself, `Watchdog.overrun` says whether it exceeded a limit.
 """
 
 import time
@@ -9,9 +9,11 @@ from collections.abc import Callable
 
 from ..limits import Limits
 
-# Imports from a cold network disk can take this long.
+# The limits for loading a formulation. Imports from a network disk can take this long.
 LOADING = Limits(seconds=60.0, memory_bytes=4 * 10**9)
-POLL_SECONDS = 0.025  # memory fills at a few GB/s, so a limit is overshot by some 100 MB at most
+# The time between two looks at a worker's memory. Memory fills at a few GB/s, so a limit is
+# exceeded by about 100 MB at most.
+POLL_SECONDS = 0.025
 
 Ending = tuple[str, str]  # a termination, and its message
 
@@ -33,11 +35,11 @@ class Watchdog:
         self.peak_bytes = 0
 
     def start_clock(self, cpu_seconds: float) -> None:
-        """The formulation is being called, by a worker that has used this much CPU time."""
+        """Start the run's clock. `cpu_seconds` is the CPU time that the worker has used before."""
         self._start, self._cpu_start, self._called = time.perf_counter(), cpu_seconds, True
 
     def elapsed(self) -> tuple[float, float]:
-        """The wall and CPU seconds since the call, as they can be seen from outside."""
+        """The wall and CPU seconds since the call began, as measured from outside the worker."""
         return time.perf_counter() - self._start, max(0.0, self._cpu_end - self._cpu_start)
 
     def breach(self) -> Ending | None:
@@ -46,7 +48,7 @@ class Watchdog:
         if now >= self._next_poll:
             resident, cpu = self._usage()
             self.peak_bytes, self._cpu_end = max(self.peak_bytes, resident), max(self._cpu_end, cpu)
-            # Measuring many children is slow, and gets a tenth of the time at most.
+            # Measuring many child processes is slow, so it may take a tenth of the time at most.
             self._next_poll = now + max(POLL_SECONDS, 10 * (time.perf_counter() - now))
             if resident > limits.memory_bytes:
                 return "memory_limit", f"killed {self._over_memory(resident)}"
@@ -57,8 +59,8 @@ class Watchdog:
         return None
 
     def overrun(self, seconds: float, peak_bytes: int, timed_out: bool) -> Ending | None:
-        """The limit that a call passed although it returned, going by the worker's own measures."""
-        if peak_bytes > self._limits.memory_bytes:  # between two polls
+        """The limit that a call exceeded although it returned, by the worker's own measurements."""
+        if peak_bytes > self._limits.memory_bytes:  # the peak lay between two polls
             return "memory_limit", f"peaked {self._over_memory(peak_bytes)}"
         if timed_out or seconds > self._limits.seconds:
             return "time_limit", f"stopped at the time limit of {self._limits.seconds:g} s"

@@ -9,7 +9,7 @@ import struct
 from typing import BinaryIO
 
 _LENGTH = struct.Struct("!Q")
-MAX_REPLY_BYTES = 2**28  # far above any allocation or certificate
+MAX_REPLY_BYTES = 2**28  # far more than any allocation or certificate needs
 
 
 def send(channel: socket.socket, message: bytes) -> None:

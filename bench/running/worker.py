@@ -1,4 +1,4 @@
-"""The harness's handle on one worker: sends a request, and follows it until it ends or must."""
+"""The harness's side of one worker: it sends a request, and waits for the reply or a limit."""
 
 import json
 import pickle
@@ -32,10 +32,10 @@ _VARIABLES = {
 
 @dataclass
 class Exchange:
-    """One request, and all that came of it.
+    """One request to a worker, with its reply and all that the worker sent and printed meanwhile.
 
     Attributes:
-        watchdog: What held it to its limits.
+        watchdog: Enforces the request's limits.
         reply: The worker's reply. It has a `termination` and a `message` unless all went well.
         killed: Whether the worker did not survive. The reply is then made up by the harness.
         last_report: The last answer given to `context.report`, in the form of `to_plain`.
@@ -56,7 +56,7 @@ class Worker:
 
     Attributes:
         prepared: The (identity, folder) of each choice that it has loaded, in their order.
-        warm: The (identity, rules) pairs that it has been warmed up for.
+        warm: The (identity, features) pairs that it has been warmed up for.
         baseline_bytes: Its resident memory after the last warm-up.
         files: What its plug-in has read and written.
     """
@@ -88,7 +88,7 @@ class Worker:
         termination, message = ending
         seconds, cpu_seconds = exchange.watchdog.elapsed()
         status = self._end(exchange.log, 0 if message else _EXIT_SECONDS)
-        if self._process.stopped_from_outside:  # which is no fault of the formulation
+        if self._process.stopped_from_outside:  # that is not the formulation's fault
             termination, message = "postponed", STOPPED
         exchange.killed = True
         exchange.reply = {
@@ -100,7 +100,7 @@ class Worker:
         return exchange
 
     def responsive(self) -> bool:
-        """False if it died, or spoke, while idle: the next run must not be blamed for that."""
+        """False if the worker died or sent something while idle, and so must not be reused."""
         try:
             return not self._process.wait(0)
         except EOFError:
@@ -111,7 +111,7 @@ class Worker:
         self._process.interrupt()
 
     def stop(self) -> None:
-        """End the worker and all that it started."""
+        """End the worker and all processes that it started."""
         if self._alive:
             self._end(Log(), 0)
 

@@ -1,8 +1,9 @@
-"""Opening the store's file, on any disk and without harm to a foreign one.
+"""Opens the store's file. This works on network disks too, and never harms a file that is no store.
 
-The writer keeps a write-ahead log in SQLite's exclusive mode. That needs no shared memory, which a
-network disk lacks. It leaves a plain file when it closes. A reader opens a plain file of this
-version read-only, and any other through a private copy, so reading never changes a folder.
+The writer uses a write-ahead log in SQLite's exclusive mode. That mode needs no shared memory,
+which a network disk lacks. On closing, the writer merges the log into the file. A reader opens the
+file read-only if it has no log and is of this version. Otherwise it reads a private copy. So
+reading never changes a folder.
 """
 
 import contextlib
@@ -20,9 +21,11 @@ from . import schema, seals
 from .migration import migrate
 from .raw_file import RawFile, held
 
-_WAIT_SECONDS = 30  # for readers to finish
+_WAIT_SECONDS = 30  # how long a writer waits for readers to finish
 _COPY_ATTEMPTS = 20
-_LOG_PAGES = 10_000  # between checkpoints: 40 MB, which gives a reader time to take its copy
+# The log is merged into the file when it has this many pages (40 MB). That is seldom enough for a
+# reader to take its copy in between.
+_LOG_PAGES = 10_000
 _JOURNALS = ("-wal", "-journal")
 _WITHOUT_LOCKS = "win32-none" if os.name == "nt" else "unix-none"
 _CONTINUE = "the runs that ended are kept, and the same command continues from them"
@@ -40,7 +43,7 @@ _ADVICE = {
 
 @contextlib.contextmanager
 def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection]:
-    """A snapshot of a store that is ours, of a version that we know, and whole.
+    """A snapshot of a store. Raises InputError if it is foreign, too new or damaged.
 
     Args:
         path: The store's file.
@@ -51,7 +54,7 @@ def reading(path: Path, *, migrated: bool = True) -> Iterator[sqlite3.Connection
         database = _in_place(path, raw)
         if database is None:
             private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fairjoule-")))
-            # Temporary files may be on a network disk too.
+            # The copy is opened without locks, since temporary files may be on a network disk too.
             copy = f"{_uri(_copied(path, raw, private))}?vfs={_WITHOUT_LOCKS}"
             database = sqlite3.connect(copy, uri=True)
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -76,7 +79,8 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
         held(path),
         contextlib.closing(sqlite3.connect(address, _WAIT_SECONDS, uri=True)) as database,
     ):
-        # A commit then survives the death of any process, and costs no wait for the disk.
+        # With these settings a commit survives if the process is killed, and does not wait for the
+        # disk.
         database.executescript(
             "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
             f"PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = {_LOG_PAGES}"
@@ -87,7 +91,8 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
                 migrate(database, version, path.parent)
             yield database
         finally:
-            with contextlib.suppress(sqlite3.Error):  # on a full disk the log stays, and is read
+            # On a full disk this fails. The log then stays, and later readers use it.
+            with contextlib.suppress(sqlite3.Error):
                 database.rollback()
                 database.execute("PRAGMA journal_mode = DELETE")
 
@@ -96,7 +101,7 @@ def select(database: sqlite3.Connection, query: str, *values: object) -> list[di
     """The rows of "SELECT `query`", each by column."""
     cursor = database.execute(f"SELECT {query}", values)
     names = [column[0] for column in cursor.description]
-    shared: dict[str, str] = {}  # most texts are the same in many rows, and are kept once
+    shared: dict[str, str] = {}  # most texts repeat in many rows, so one copy of each is kept
     return [
         {
             name: shared.setdefault(value, value) if type(value) is str else value
@@ -118,8 +123,8 @@ def wrong_types(database: sqlite3.Connection) -> list[str]:
 
 
 def _create(path: Path) -> None:
-    """Write an empty store, whole or not at all. `serialize` would need SQLite 3.36."""
-    for stale in (*_JOURNALS, "-shm"):  # of a store that was deleted after a kill
+    """Write an empty store atomically. `Connection.serialize` would need SQLite 3.36."""
+    for stale in (*_JOURNALS, "-shm"):  # left by a killed command whose store was then deleted
         Path(f"{path}{stale}").unlink(missing_ok=True)
     with (
         _explained(path),
@@ -132,7 +137,7 @@ def _create(path: Path) -> None:
 
 
 def _in_place(path: Path, raw: RawFile) -> sqlite3.Connection | None:
-    """A read transaction on the file itself, if SQLite would write nothing for it."""
+    """A read transaction on the file itself, or None if the file must be read through a copy."""
     keeps_log = raw.header()[18:19] == b"\2"  # the header's "file format write version"
     if keeps_log or any(Path(f"{path}{kind}").exists() for kind in _JOURNALS):
         return None
@@ -147,7 +152,7 @@ def _in_place(path: Path, raw: RawFile) -> sqlite3.Connection | None:
 
 
 def _copied(path: Path, raw: RawFile, folder: Path) -> Path:
-    """Copy the file and then its journal, again if a writer got in between."""
+    """Copy the file and then its journal. If a writer changed them in between, copy them again."""
     copy = folder / path.name
     for _ in range(_COPY_ATTEMPTS):
         before = _generation(path, raw)
@@ -162,13 +167,17 @@ def _copied(path: Path, raw: RawFile, folder: Path) -> Path:
 
 
 def _generation(path: Path, raw: RawFile) -> object:
-    """A log holds every page that changed since its header was written, and so mends a copy."""
+    """A value that changes whenever a copy in progress may have become inconsistent.
+
+    With a log, this is the log's header. The log holds every page that has changed since that
+    header was written, so a copy of the log corrects an inconsistent copy of the file.
+    """
     status = path.stat()
     return _log_header(path) or (raw.header(), status.st_mtime_ns, status.st_size)
 
 
 def _log_header(path: Path) -> bytes:
-    """SQLite keeps no lock on the log, so it may be opened and closed freely."""
+    """The header of the write-ahead log. SQLite holds no lock on the log that we could release."""
     try:
         with Path(f"{path}-wal").open("rb") as file:
             return file.read(32)
@@ -177,7 +186,7 @@ def _log_header(path: Path) -> bytes:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Whether SQLite can lock a file here. Many network disks say no."""
+    """Whether SQLite can lock a file in this folder. On many network disks it cannot."""
     probe = folder / ".fairjoule-probe"
     try:
         with contextlib.closing(sqlite3.connect(probe, timeout=0)) as database:

@@ -1,4 +1,4 @@
-"""Each run's users and convergence: packed as floats in the store, unpacked as long tables."""
+"""Each run's values per user and over time: packed into bytes for the store, and read as tables."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -39,7 +39,10 @@ def unpacked(data: bytes, columns: Sequence[str]) -> Floats:
 def long_table(
     runs: "DataFrame", blobs: Sequence[bytes | None], columns: Sequence[str], counter: str = ""
 ) -> "DataFrame":
-    """The packed rows of each run under that run's name. `counter` numbers them within a run."""
+    """The packed rows of all runs as one table, with the columns that name each row's run.
+
+    If `counter` is given, a column of that name numbers the rows within each run.
+    """
     counts = np.array([len(blob or b"") // (8 * len(columns)) for blob in blobs], dtype=np.intp)
     owner = np.repeat(np.arange(len(counts)), counts)
     table = runs.reindex(columns=RUN).iloc[owner].reset_index(drop=True)

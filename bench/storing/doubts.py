@@ -1,4 +1,4 @@
-"""What a reader of stored runs must be warned of, as far as it shows without checking them."""
+"""The warnings for a reader of stored runs that can be found without scoring the runs again."""
 
 import logging
 import math
@@ -17,7 +17,7 @@ _COMPARED = ("termination", "found", "broken", "rejected", "min_ee", "value", "u
 
 
 def warn_of(doubts: Sequence[str]) -> None:
-    """Log each one."""
+    """Log each doubt as a warning."""
     for doubt in doubts:
         logging.getLogger("fairjoule").warning("%s", doubt)
 

@@ -8,8 +8,9 @@ from ...instances.inputs.disk import StrPath, file_stem, write_atomically
 from ..digest import digest
 
 STORE = "results.sqlite"
-MANIFEST = ".fairjoule-files"  # one relative path a line
-# Beside a store these are ours even without the manifest, which copying easily leaves behind.
+MANIFEST = ".fairjoule-files"  # lists the files that fairjoule wrote, one relative path a line
+# Beside a store, these files count as ours even without the manifest. The manifest is a hidden
+# file, and is easily lost when a folder is copied.
 _OF_A_STORE = ("results.csv", "report.html")
 
 
@@ -19,13 +20,13 @@ def instance_file(name: str) -> str:
 
 
 def distinct_stem(name: str) -> str:
-    """Different names get different files, also where they differ only in unsafe characters."""
+    """A safe file name. Names that differ only in unsafe characters still get different files."""
     stem = file_stem(name)
     return stem if stem == name else f"{stem}-{digest(name)[:6]}"
 
 
 class OutputFolder:
-    """Writes whole files under `path`, and keeps a manifest of them there."""
+    """Writes files under `path` atomically, and lists them in a manifest there."""
 
     def __init__(self, path: StrPath) -> None:
         self.path = Path(path)
@@ -61,7 +62,7 @@ class OutputFolder:
         return target
 
     def prune(self, subfolder: str, keep: Iterable[str]) -> None:
-        """Delete our files under `subfolder` but for `keep`, so that no stale one stays behind."""
+        """Delete our files in `subfolder`, except those in `keep`."""
         kept = set(keep)
         for path in list((self.path / subfolder).glob("*")):
             name = path.relative_to(self.path).as_posix()

@@ -1,7 +1,8 @@
-"""The instances that a result folder holds.
+"""Finds the instances of a result folder's runs.
 
-A generated instance is a file in `instances/`. One that came from the user's file or dataset is
-text in the store, since a dataset would make too many files, and `instances/` may be the user's.
+A generated instance is kept as a file in `instances/`. An instance from the user's file or dataset
+is kept as text in the store. A dataset would need too many files, and the folder `instances/` may
+be the user's own.
 """
 
 import contextlib
@@ -19,12 +20,12 @@ from .folder import STORE, instance_file
 
 
 class Holdings:
-    """Finds a store's instances by their ids, so that no other content is taken for them.
+    """Finds a store's instances. Each is checked against its id, so an edited copy is never used.
 
     Args:
         connection: The store.
         folder: The folder that it belongs to.
-        at_hand: Instances that may stand in for those which the folder lacks.
+        at_hand: Instances from the caller, which are used if the folder lacks its own copy.
     """
 
     def __init__(
@@ -52,14 +53,14 @@ class Holdings:
         return instance
 
     def elsewhere(self, name: str, instance_id: str) -> Instance | None:
-        """The instance from those at hand, from a file beside the store, or from the library."""
+        """The instance from `at_hand`, from a file beside the store, or from the library."""
         if instance_id in self._at_hand:
             return self._at_hand[instance_id].instance()
         in_library = _loaded([LIBRARY / Path(instance_file(name)).name])
         return self._beside.get(instance_id) or in_library.get(instance_id)
 
     def find(self, name: str, instance_id: str, *, keep: bool = False) -> Instance | None:
-        """The instance from wherever it is unchanged. With `keep`, the folder then holds it."""
+        """An unchanged copy of the instance from any place. `keep` also puts it into the store."""
         with contextlib.suppress(InputError):
             if instance := self.own(name, instance_id):
                 return instance
@@ -69,7 +70,7 @@ class Holdings:
         return instance
 
     def keep(self, cases: Iterable[Case], *, again: bool = False) -> None:
-        """Put those into the store that it does not have yet, or with `again` all of them."""
+        """Put the instances into the store. With `again`, replace those that it already has."""
         query = "SELECT instance_id FROM contents"
         held = set() if again else {key for (key,) in self._connection.execute(query)}
         with self._connection:

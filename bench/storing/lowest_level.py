@@ -1,6 +1,6 @@
-"""How much of an instance's optimum sits on the lowest power level.
+"""The fraction of an optimum's RBs that use the lowest power level.
 
-If most of it does, the users would rather transmit less, so the levels limit the result.
+If most of them do, an even lower power would probably be better, so the levels limit the result.
 """
 
 import contextlib
@@ -14,7 +14,8 @@ import orjson
 from ..checking.gap import Reference, meets
 from ..planning.parameters import LOWEST_LEVELS
 
-_NEAR_OPTIMAL = 0.01  # an allocation this near to a proven bound shows where the optimum sits
+# An allocation within this fraction of a proven bound is taken to use the optimum's levels.
+_NEAR_OPTIMAL = 0.01
 # SQLite takes the other columns from the row that has the maximum.
 _BEST_RUNS = """
     SELECT instance_id, value, parameters, allocation FROM (
@@ -28,14 +29,15 @@ class BestRun(NamedTuple):
 
     instance_id: str
     value: float
-    share: float  # of its RBs, on their users' lowest levels
+    share: float  # the fraction of its granted RBs that use their user's lowest level
 
 
 def best_runs(connection: sqlite3.Connection) -> list[BestRun]:
-    """One for each instance that some run serves."""
+    """The best run of each instance that has a run with a value above 0."""
     found, parsed = [], cache(orjson.loads)
     for instance_id, value, parameters, allocation in connection.execute(_BEST_RUNS):
-        with contextlib.suppress(ValueError, TypeError, LookupError, ArithmeticError):  # if edited
+        # A run that was edited may hold anything, and is left out.
+        with contextlib.suppress(ValueError, TypeError, LookupError, ArithmeticError):
             lowest, grants = parsed(parameters).get(LOWEST_LEVELS), orjson.loads(allocation)
             count = sum(level == (lowest[user] if lowest else 0) for user, _, level in grants)
             found.append(BestRun(instance_id, value, count / len(grants)))
@@ -45,7 +47,7 @@ def best_runs(connection: sqlite3.Connection) -> list[BestRun]:
 def shares_of_optima(
     runs: Iterable[BestRun], references: Mapping[str, Reference]
 ) -> dict[str, float]:
-    """By instance id, for the instances whose best run is proven to be about optimal."""
+    """`BestRun.share` by id, for the instances whose best run is proven to be near-optimal."""
     shares = {}
     for instance_id, value, share in sorted(runs):  # so that an instance's best run comes last
         bound = references[instance_id].bound

@@ -1,6 +1,6 @@
-"""From an older store to this version, with every new value that the old folder implies.
+"""Upgrades an older store to this version, and fills the new columns from what the folder holds.
 
-This is quick, since every reader does it. Verifying old bounds is left to `auditing/recovery.py`.
+This must be quick, since every reader does it. Old bounds are verified in `auditing/recovery.py`.
 """
 
 import json
@@ -32,7 +32,10 @@ def migrate(database: sqlite3.Connection, version: int, folder: Path) -> None:
 
 
 def _name_solvers(database: sqlite3.Connection) -> None:
-    """From the labels. One that a user chose hides the options, so its solver stays unknown."""
+    """Fill in each run's solver from its label.
+
+    A label that the user chose does not show the solver.
+    """
     packages = {
         place: json.loads(text)["packages"]
         for place, text in database.execute("SELECT * FROM environments")
@@ -56,7 +59,7 @@ def _name_solvers(database: sqlite3.Connection) -> None:
 
 
 def _rescore(database: sqlite3.Connection, holdings: Holdings) -> None:
-    """Give the shown runs of version 1 their new scores."""
+    """Fill in the scores that version 1 lacks, for the runs that the tables show."""
     runs = defaultdict(list)
     for name, content, key, allocation in database.execute(
         """SELECT instance, runs.instance_id, key, allocation

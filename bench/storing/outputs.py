@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 CSV = "results.csv"
-_LOG_FILES = 20  # for each formulation; the store has every log
+_LOG_FILES = 20  # the most log files for one formulation; the store has every log
 # A spreadsheet runs a cell that begins like this as a formula, unless the cell is a plain number.
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?%?|-")
 
 
 def write_instances(folder: OutputFolder, plan: Plan, known: Mapping[str, str]) -> None:
-    """Write the instances that are not files yet. `known` has the ids from the last command."""
+    """Write the instances that have no file yet. `known` has the store's instance ids, by name."""
     subfolder = folder.path / "instances"
     there = {f"instances/{name}" for name in os.listdir(subfolder)} if subfolder.is_dir() else ()  # noqa: PTH208
     for case in plan.cases:
@@ -39,7 +39,7 @@ def write_csv(folder: OutputFolder, results: Results) -> None:
 
 
 def runs_text(results: Results) -> str:
-    """One row a run, with floats that read back exactly."""
+    """The text of results.csv: a row for each run, with floats that read back exactly."""
     runs = results.runs.drop(columns=list(DETAILS), errors="ignore")
     return csv_text(runs.astype(dict.fromkeys((*COUNTS, *LEVEL_COUNTS), "Int64")))
 
@@ -58,7 +58,7 @@ def write_logs(folder: OutputFolder, store: Store) -> None:
 
 
 def csv_text(frame: "DataFrame") -> str:
-    """The frame without its index. A cell that would run as a formula gets a leading `'`."""
+    """The frame as CSV. A cell that a spreadsheet would run as a formula gets a leading `'`."""
     safe = frame.copy()
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         safe[column] = frame[column].astype(object).map(_as_text)

@@ -1,8 +1,8 @@
-"""Reading a store's bytes without unlocking it.
+"""Reads a store's bytes without releasing SQLite's locks on it.
 
 On POSIX, a process loses all of its locks on a file when it closes any descriptor of that file.
-SQLite takes care of its own descriptors, but not of ours. So we keep one descriptor for each store,
-and close it only once this process has no connection to that store left.
+SQLite guards against that for its own descriptors, but not for ours. So we keep one descriptor for
+each store, and close it only when this process has no connection to that store left.
 """
 
 import shutil

@@ -62,10 +62,10 @@ _FLOATS = (
     *("cpu_seconds", "reference", "gap", *_STATS, "time_limit_seconds", *_MEASURES),
     *("reference_bound", "value"),
 )
-DETAILS = ("allocation", "ee_per_user", "rate_per_user")  # columns on request, never in the CSV
-# Whole numbers that may be missing.
+DETAILS = ("allocation", "ee_per_user", "rate_per_user")  # added on request, never to the CSV
+# The columns of integers that may be missing.
 COUNTS = ("draw", "peak_memory_bytes", "starved_users", "proven_users", "messages")
-LEVEL_COUNTS = ("levels", "mjl")  # whole numbers that are missing with continuous power
+LEVEL_COUNTS = ("levels", "mjl")  # columns of integers that are missing with continuous power
 
 
 @dataclass(frozen=True)
@@ -77,13 +77,13 @@ class Results:
         pending: How many runs were asked for and have not ended.
         environments: Each machine with its packages, and its number of runs.
         suites: The name, description and text of each suite.
-        versions: What stood behind each label.
+        versions: For each label, the code, files and solvers of its runs.
         builtins: For each label of a built-in formulation, its name.
-        packed_users: For each run, what `users` unpacks.
-        packed_traces: For each run, what `traces` unpacks.
+        packed_users: For each run, the packed numbers behind the property `users`.
+        packed_traces: For each run, the packed numbers behind the property `traces`.
         doubts: A sentence for each reason not to trust these runs.
-        own_bugs: How many of them are of our own methods, and have a rejected certificate.
-        on_lowest_level: By instance id, the share of its optimum's RBs that are on the lowest of
+        own_bugs: How many runs of our own methods have a rejected certificate.
+        on_lowest_level: By instance id, the fraction of its optimum's RBs that are on the lowest of
             several levels.
         numeric_options: For each label, its options that are numbers, with the defaults. A label
             from a store before version 5 is not in it.
@@ -103,7 +103,7 @@ class Results:
     numeric_options: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
 
     def warned(self) -> Self:
-        """These results, once their doubts have been logged."""
+        """Log the doubts as warnings, and return these results."""
         doubts.warn_of(self.doubts)
         return self
 
@@ -114,7 +114,7 @@ class Results:
 
     @cached_property
     def traces(self) -> "DataFrame":
-        """A row for each report on the way: `seconds`, the checked `value`, and `upper_bound`."""
+        """A row for each report during a run: `seconds`, the checked `value`, and `upper_bound`."""
         return long_table(self.runs, self.packed_traces, TRACE)
 
 
@@ -134,7 +134,10 @@ def load(*folders: StrPath, details: bool = False) -> "DataFrame":
 
 
 def read_results(*folders: StrPath, details: bool = False) -> Results:
-    """Merge result folders, finished or not. One machine's run in several of them counts once."""
+    """Merge result folders, finished or not. A run that several of them hold is counted once.
+
+    The same job from two machines counts as two runs.
+    """
     rows: list[Row] = []
     facts, waiting, environments, suites = [], set(), {}, {}
     known_versions: dict[str, dict[str, Version]] = defaultdict(dict)  # by label, then by folder
@@ -166,7 +169,8 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     _drop_needless_marks(rows)
     frame = _frame(rows)
     counts = Counter(row["environment_id"] for row in rows)
-    # Answers that were made elsewhere have no time limit, and may bear a built-in's name.
+    # Answers that were made elsewhere may have a built-in's name. They have no time limit, which is
+    # how they are left out here.
     names = {row["formulation"]: row["name"] for row in rows if row["time_limit_seconds"]}
     builtins = {
         label: name.removesuffix(BUILT_IN)
@@ -202,7 +206,7 @@ def code_changes(before: Results, after: Results) -> dict[str, str]:
 
 
 def evidence(connection: sqlite3.Connection) -> list[Evidence]:
-    """What each run shows of its instance's optimum. A superseded run's evidence still holds."""
+    """The value and proven bound of each run, also of a superseded run, whose numbers stay true."""
     query = """SELECT instance_id, value, proven_bound, certified FROM runs
         WHERE value NOT NULL AND NOT void"""
     return list(map(Evidence._make, connection.execute(query)))
@@ -211,14 +215,15 @@ def evidence(connection: sqlite3.Connection) -> list[Evidence]:
 def any_broke(results: Results) -> bool:
     """Whether a run ended in an error, was invalid, showed a bug of ours or is still missing.
 
-    A limit is a result.
+    A run that reached its time or memory limit has not broken.
     """
     runs = results.runs
     failed = (runs.termination == "error") | (runs.status == "invalid")
     return bool(results.pending or results.own_bugs or failed.any())
 
 
-# A row has its entry's label, since the run may have been made under another one.
+# The ended runs that the tables show. A row gets the label of its entry, since a reused run may
+# have been made under another label.
 _ENDED = """instance, entries.formulation, name, source, setup, position, users, rbs, levels,
     parameters, draw, key, runs.instance_id, runs.seed, runs.repeat, alone, time_limit_seconds,
     termination, message, found, broken, min_ee, upper_bound, jain_ee, jain_rate, starved_users,
@@ -243,7 +248,7 @@ def store_of(folder: StrPath) -> Path:
 
 
 def _tags(folders: Sequence[StrPath]) -> list[str]:
-    """The folders' names, or their paths as typed where names are not enough."""
+    """The folders' names. If two names are equal, their paths as the user typed them."""
     names = [Path(folder).resolve().name for folder in folders]
     return names if len(set(names)) == len(names) else list(map(str, folders))
 
@@ -253,6 +258,7 @@ def _environments(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
 
 
 def _derive(row: Row, reference: Reference | None) -> None:
+    """Add the columns that are not stored, such as the status, the reference and the gap."""
     row["objective"] = objective_in(row["parameters"])
     value, best = row["value"], reference.value if reference else 0.0
     row["status"], row["message"] = status_of(
@@ -286,7 +292,7 @@ def _numeric_options(rows: list[Row]) -> dict[str, dict[str, float]]:
 
 
 def _drop_needless_marks(rows: list[Row]) -> None:
-    """A built-in is marked as such only beside a user's formulation of its name."""
+    """Remove " (built-in)" from a label, unless a user's formulation has the same name."""
     named = {(row["formulation"], row["name"]) for row in rows}
     taken = {name for _, name in named} | {label.partition(":")[0] for label, _ in named}
     plain = {
@@ -325,7 +331,7 @@ def _frame(rows: list[Row]) -> "DataFrame":
         )
     )
     columns = (*_BEFORE_PARAMETERS, *parameters, *_AFTER_PARAMETERS)
-    table = [tuple(map(row.get, columns)) for row in rows]  # one pass over each row is quicker
+    table = [tuple(map(row.get, columns)) for row in rows]  # quicker than a pass for each column
     frame = pd.DataFrame({name: [row[at] for row in table] for at, name in enumerate(columns)})
     kinds: dict[str, Any] = dict.fromkeys((*_FLOATS, *COUNTS), float)
     kinds |= dict.fromkeys(_FLAGS, bool)

@@ -23,8 +23,8 @@ def describe_scenarios(
 ) -> tuple[list[str], dict[str, int]]:
     """Give each row its `scenario` and its instance's parameters.
 
-    Returns the parameters that deserve a column, which are those that are not always the default,
-    and each scenario's place in a table.
+    Returns the parameters that get a column, because they are not always at their default, and each
+    scenario's position in a table.
     """
     kinds = [((row["users"], row["rbs"], row["levels"] or 0), row["parameters"]) for row in rows]
     stored = {kind: json.loads(kind[1]) for kind in dict.fromkeys(kinds)}
@@ -40,7 +40,8 @@ def describe_scenarios(
         kind: {key: values[key] for key in (*_ALWAYS_SHOWN, *columns) if key in values}
         for kind, values in parsed.items()
     }
-    # The size alone names hand-built instances, until their budgets differ.
+    # A hand-built instance is named by its size alone. Its budget is added only if the hand-built
+    # instances have different budgets.
     hand_built = {kind for kind, values in stored.items() if values.get(HAND_BUILT)}
     one_budget = len({f"{shown[kind]['max_power_dbm']:.6g}" for kind in hand_built}) == 1
     names = {
@@ -73,9 +74,9 @@ def _aim_in(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _variants(names: dict[_Kind, str], radios: dict[_Kind, Any]) -> dict[_Kind, str]:
-    """Where one name covers different powers or bandwidths, the numbers in which they differ.
+    """For scenarios that would share a name, the powers or bandwidths in which they differ.
 
-    Rows of the first release have no record of those, and keep the plain name.
+    Rows from the first release have no record of those numbers, and keep the plain name.
     """
     groups = defaultdict(list)
     for kind, name in names.items():
@@ -90,7 +91,10 @@ def _variants(names: dict[_Kind, str], radios: dict[_Kind, Any]) -> dict[_Kind, 
 
 
 def _usable(values: dict[str, Any], reserved: Collection[str]) -> dict[str, Any]:
-    """A user's own `meta` may hold anything, but must not replace a measured column."""
+    """The known parameters.
+
+    A user's `meta` may hold any key, but must not replace a measured column.
+    """
     if isinstance(values.get("max_power_dbm"), str):
         del values["max_power_dbm"]
     usable = {
@@ -102,6 +106,7 @@ def _usable(values: dict[str, Any], reserved: Collection[str]) -> dict[str, Any]
 
 
 def _words(values: dict[str, Any], without_budget: bool) -> str:
+    """The part of a scenario's name that follows its size, as in " rayleigh 23dBm contiguous"."""
     words, implied = "", ["rb_bandwidth_hz"] if values.get("carrier") else []
     implied += ["min_rate_bps"] if values.get("min_rate_per_user") else []
     without_budget |= values.get("max_power_dbm") == values.get("total_power_dbm", "")

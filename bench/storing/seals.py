@@ -1,15 +1,16 @@
-"""A hash of each stored run, so that an edited or damaged one is noticed and not believed.
+"""The seal of a stored run is a hash of its columns. It shows if the run was edited or damaged.
 
-A seal also says that this version's checker and verifier have seen the run: those of 0.1.0 and
-0.2.0 have none. It is no signature, since anyone can compute it. `verify` therefore scores and
-verifies sealed runs like any others.
+A seal also shows that the run was checked by version 0.3.0 or later, since earlier versions wrote
+none. It is not a signature, because anyone can compute it. So `verify` scores and verifies sealed
+runs like all others.
 """
 
 import hashlib
 import sqlite3
 from collections.abc import Iterable
 
-# Stored seals depend on this list. A key's suffix is left out, since it changes as runs go stale.
+# The columns that a seal covers. Changing this list would break every stored seal. A key's suffix
+# is left out, since it changes when a run becomes stale.
 _SEALED = """substr(key, 1, 32), instance_id, formulation, seed, repeat, alone, time_limit_seconds,
     memory_limit_bytes, threads, termination, message, found, broken, min_ee, upper_bound,
     proven_bound, jain_ee, jain_rate, starved_users, solve_seconds, cpu_seconds, peak_memory_bytes,
@@ -41,7 +42,9 @@ def broken(connection: sqlite3.Connection) -> set[str]:
 
 
 def _seal_of(*values: object) -> str:
-    if values[-1] is None:  # the value is the minimum EE, as in every run that had no such column
+    # `value` is left out if it equals the minimum EE. Seals from before that column existed then
+    # stay valid.
+    if values[-1] is None:
         values = values[:-1]
     # Unlike `repr`, `ascii` does not depend on the Unicode version of this Python.
     return hashlib.sha256(ascii(values).encode()).hexdigest()[:24]

@@ -37,28 +37,32 @@ class Store:
         self._suite = {"name": suite.name, "description": suite.description, "text": suite.text}
         self._suite_id = digest(self._suite)
         self._batches: dict[str, Batch] = {}
-        self._written: dict[str, set[str]] = defaultdict(set)  # paths, by the origin of the code
-        self._environment: tuple[dict[str, Any], str] = ({}, "")  # the last one, and its id
+        self._written: dict[str, set[str]] = defaultdict(set)  # written paths, by `Choice.origin`
+        self._environment: tuple[dict[str, Any], str] = ({}, "")  # the last one stored, and its id
 
     def finished(self) -> set[str]:
-        """The keys that need not run. A skip can depend on a licence, so it is asked again."""
+        """The keys of the runs that can be reused.
+
+        A skipped run cannot: a licence may have arrived.
+        """
         query = "SELECT key FROM runs WHERE termination != 'skipped'"
         return {key for (key,) in self.connection.execute(query)}
 
     def instance_ids(self) -> dict[str, str]:
-        """The content of each instance that the folder knows, by name."""
+        """The id of each instance that the folder knows, by name."""
         return dict(self.connection.execute("SELECT instance, instance_id FROM instances"))
 
     def show(self, *, fresh: bool, answered: bool) -> tuple[list[Job], int]:
-        """Make the plan's runs the ones shown, beside earlier ones that they do not supersede.
+        """Enter the plan's runs into the tables, and take out the earlier runs that they supersede.
 
         Args:
-            fresh: Whether to reuse none of them.
-            answered: Whether they were made elsewhere, and so say nothing about other instances.
+            fresh: Whether to discard the stored runs of the plan's jobs.
+            answered: Whether the answers were made elsewhere. They then supersede no runs on other
+                instances.
 
         Returns:
-            The jobs whose runs are shown, and how many ended runs no longer are. Those stay in
-            the store.
+            The jobs whose runs the tables show, and how many ended runs were taken out of the
+            tables. Those runs stay in the store.
         """
         plan = self._plan
         positions = {choice.stored_label: index for index, choice in enumerate(plan.choices)}
@@ -66,8 +70,10 @@ class Store:
             before = self._ended_and_shown()
             stored_runs.sort_out(self.connection, plan.choices)
             if fresh:
-                twins = (replace(job, alone=not job.alone) for job in plan.jobs)
-                stored_runs.discard(self.connection, {job.key for job in (*plan.jobs, *twins)})
+                counterparts = (replace(job, alone=not job.alone) for job in plan.jobs)
+                stored_runs.discard(
+                    self.connection, {job.key for job in (*plan.jobs, *counterparts)}
+                )
             for choice in plan.choices:
                 self._batch(choice)
                 numbers = json.dumps(choice.numbers)
@@ -169,7 +175,7 @@ class Store:
         )
 
     def _follow_instances(self, plan: Plan) -> None:
-        """An edited instance loses its rows, and a renamed one takes them along."""
+        """Drop the entries of an edited instance, and move those of a renamed instance."""
         asked = {case.name: case.id for case in plan.cases}
         names = {case.id: case.name for case in plan.cases}
         moves = []
@@ -183,7 +189,7 @@ class Store:
             self.connection.execute(f"INSERT OR IGNORE INTO entries VALUES ({_marks(row)})", row)
 
     def _put_instances(self, plan: Plan) -> None:
-        """An instance keeps its parameters while the first release's rows on it are shown."""
+        """Store the instances. An instance keeps its old row if it has shown runs of version 1."""
         query = "SELECT instance FROM entries JOIN runs USING (key) WHERE batch IS NULL"
         kept = {name for (name,) in self.connection.execute(query)} & self.instance_ids().keys()
         recipes = dict(self.connection.execute("SELECT instance, recipe FROM instances"))
@@ -264,7 +270,10 @@ def stored_draws(folder: Path | None) -> StoredDraws:
 
 
 def _preferring_lone_runs(jobs: list[Job], finished: set[str]) -> list[Job]:
-    """A run that had the machine to itself serves where sharing it would have been allowed."""
+    """The jobs, each replaced by its version with `alone` if only that version has a stored run.
+
+    A run that had the machine to itself is also valid where sharing the machine was allowed.
+    """
 
     def settled(job: Job) -> Job:
         if not finished or job.alone or job.key in finished:
@@ -275,7 +284,7 @@ def _preferring_lone_runs(jobs: list[Job], finished: set[str]) -> list[Job]:
 
 
 def _solver(job: Job, run: CheckedRun) -> tuple[str | None, str | None]:
-    """The solver and its version as the run names them, or else as its option does."""
+    """The solver and its version, from the run's stats or else from the option `solver`."""
     stats = run.outcome.answer.stats or {}
     named, version = stats.get("solver"), stats.get("solver_version")
     solver = named if isinstance(named, str) and named else job.choice.solver

@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the changes. Proven optima that differ are a failure."""
+    """Print the changes. The exit status is 1 if the folders disagree on a proven optimum."""
     from ...reports.pages.compare import compare_folders
 
     changes = compare_folders(args.before, args.after)

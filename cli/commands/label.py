@@ -1,4 +1,4 @@
-"""fairjoule label"""
+"""`fairjoule label`: instances with their optimal allocations, as a dataset."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""fairjoule score"""
+"""`fairjoule score`: checks allocations that were made elsewhere, and stores them as runs."""
 
 import argparse
 from pathlib import Path

@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER|INSTANCE",
         help="a result folder, the folder of `reproduce`, or an instance file",
     )
-    # Not nargs="?", which older Pythons leave empty when a flag stands between the two.
+    # This does not use nargs="?", since older Pythons then miss the answer if a flag comes between
+    # the two files.
     answer = parser.add_argument(
         "answer", type=Path, metavar="ANSWER", help="what `solve --json` printed for the instance"
     )
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the findings. Exit 1 unless all that could be checked stands."""
+    """Print the findings. The exit status is 1 if there is a fault."""
     return _of_folder(args) if args.answer is None else _of_answer(args)
 
 
@@ -53,6 +54,7 @@ def _of_folder(args: argparse.Namespace) -> int:
 
 
 def _of_answer(args: argparse.Namespace) -> int:
+    from ...bench.checking.answer_file import verify_answer
     from ...instances import InputError, load_instance
 
     if args.instance.is_dir():

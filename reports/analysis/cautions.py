@@ -10,16 +10,17 @@ from ...instances.scenarios.links import SHANNON
 from ..formats import listed, one_line, plural, share
 from .objectives import USUAL_QUANTITY, quantity_of
 
-# Wall and CPU time disagree when they differ by both of these: less is scheduling noise.
+# Wall time and CPU time disagree if they differ by more than this fraction and by more than these
+# seconds. A smaller difference is noise from the system's scheduler.
 _CLOCK_SHARE = 0.2
 _CLOCK_SECONDS = 0.01
 BY_USER = "measured by the user, not by fairjoule, and perhaps on other hardware"
 
 
 def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ()) -> list[str]:
-    """One sentence for each thing that limits what these classified runs show.
+    """A sentence for each thing that limits what these classified runs show.
 
-    `apart` names the columns, beside the scenario, whose values no mean mixes.
+    Means are taken separately for each scenario, and for each value of the columns in `apart`.
     """
     unequal = _unequal(runs, [*apart, "scenario"])
     values = [*without_gap(runs), *_starving(runs)]
@@ -27,12 +28,15 @@ def cautions(runs: pd.DataFrame, pending: int = 0, *, apart: Sequence[str] = ())
 
 
 def on_pending(pending: int) -> list[str]:
-    """A sentence if so many planned runs have not ended."""
+    """A sentence on the number of planned runs that have not ended, if there are any."""
     return [f"Partial results: {plural(pending, 'planned run')} not done yet."] if pending else []
 
 
 def on_ties(rows: pd.DataFrame) -> list[str]:
-    """A sentence if some of these classified runs, or rows of `summarise`, break ties by chance."""
+    """A sentence if some methods break ties arbitrarily.
+
+    `rows` are runs, or rows of `summarise`.
+    """
     if not rows.arbitrary_ties.any():
         return []
     quantity = quantity_of(rows.loc[rows.arbitrary_ties]) if "quantity" in rows else USUAL_QUANTITY
@@ -52,7 +56,7 @@ def on_times(runs: pd.DataFrame) -> list[str]:
 
 
 def on_references(runs: pd.DataFrame) -> str:
-    """A sentence on how firm the references of these classified runs are."""
+    """A sentence that counts the references that are certified, trusted and not proven."""
     own = runs.loc[runs.counted].drop_duplicates("instance_id")
     certified = int(own.reference_certified.sum())
     trusted = int(own.reference_proven.sum()) - certified
@@ -62,7 +66,7 @@ def on_references(runs: pd.DataFrame) -> str:
 
 
 def on_levels(runs: pd.DataFrame, on_lowest_level: Mapping[str, float]) -> list[str]:
-    """A sentence if the lowest level holds most of some optima. See `Results.on_lowest_level`."""
+    """A sentence if some optima use mostly the lowest level. See `Results.on_lowest_level`."""
     once = runs.drop_duplicates("instance_id")
     shares = once.instance_id.map(on_lowest_level).astype(float)
     if not (is_limited := shares > 0.5).any():
@@ -86,7 +90,7 @@ def without_gap(runs: pd.DataFrame) -> list[str]:
         "unservable": "no allocation serves every user and meets every floor",
         "undecided": "no run served every user, but nothing proves that none can",
     }
-    if len(runs) and runs.objective.isin(SUMS).all():  # which need not serve every user
+    if len(runs) and runs.objective.isin(SUMS).all():  # a sum need not serve every user
         kinds = {
             "unservable": "no allocation meets every floor and gives any rate",
             "undecided": "no run met every floor with some rate, but nothing proves that none can",
@@ -103,7 +107,10 @@ def without_gap(runs: pd.DataFrame) -> list[str]:
 
 
 def _starving(runs: pd.DataFrame) -> list[str]:
-    """Continuous powers that are nearly right can be worth 0, since optima sit on their floors."""
+    """A sentence on feasible runs with continuous power that have the value 0.
+
+    The optimum often meets a floor exactly, so powers that are almost right can miss that floor.
+    """
     is_zero = (runs.status == "feasible") & (runs.value == 0) & (runs.reference > 0)
     if not (starving := is_zero & runs.continuous).any():
         return []
@@ -115,7 +122,11 @@ def _starving(runs: pd.DataFrame) -> list[str]:
 
 
 def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
-    """Skips have a column of their own; runs that were never made would go unseen."""
+    """A sentence if some formulations did not run on all instances of a group.
+
+    Skipped runs are counted in a column of the tables, but nothing else shows runs that were never
+    made.
+    """
     own = runs.groupby([*cell, "formulation"]).instance_id.transform("nunique")
     shared = runs.groupby(cell).instance_id.transform("nunique")
     short = runs.loc[own < shared, ["scenario", "formulation"]].drop_duplicates()
@@ -129,7 +140,7 @@ def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
 
 
 def _machines(runs: pd.DataFrame, apart: Sequence[str]) -> list[str]:
-    if apart:  # only the groups that have several machines of their own
+    if apart:  # warn only where a single group mixes machines
         runs = runs.loc[runs.groupby(list(apart)).machine.transform("nunique") > 1]
     names = sorted(map(one_line, runs.timed_on.dropna().unique()))
     if len(names) < 2:

@@ -15,7 +15,9 @@ from .statistics import Estimate, bootstrap
 from .sweeps import SIZES, scenarios_of
 
 _FEWEST_SIZES = 3  # any two points lie on a line
-_LEAST_SPAN = 3  # the largest MJL over the smallest; over less, noise would decide the slope
+# A fit needs at least this ratio of the largest MJL to the smallest. Over a narrower range, noise
+# would decide the slope.
+_LEAST_SPAN = 3
 _NO_SPREAD = 1e-12  # a variance of log MJL below this is a rounding error
 MEANING = (
     "Time grows like (MJL)^k: k = 1 doubles it when MJL doubles, and k = 0 leaves it the same."
@@ -30,7 +32,7 @@ METHOD = (
 
 @dataclass(frozen=True)
 class Fit:
-    """An exponent, which may be NaN, and the values of MJL that it could rest on."""
+    """A fitted exponent, which may be NaN, and the values of MJL that were usable for the fit."""
 
     exponent: Estimate
     mjl: tuple[int, ...]
@@ -42,7 +44,7 @@ class Fit:
 
     @property
     def text(self) -> str:
-        """As in "0.84 [0.72, 0.94]", as far as the draws give that."""
+        """As in "0.84 [0.72, 0.94]". The interval is left out if there are too few draws."""
         return self.exponent.text(formats.exponent)
 
     @property
@@ -61,10 +63,10 @@ def fits_by(runs: pd.DataFrame, key: str = "formulation") -> dict[str, Fit]:
 
 
 def fit_exponent(runs: pd.DataFrame, seconds: pd.Series, least_span: float = _LEAST_SPAN) -> Fit:
-    """Least squares of log time on log MJL, below the first size with an unfinished run.
+    """Fit log time to log MJL by least squares, below the first size with an unfinished run.
 
-    Fitting that size's finished runs alone would keep the fast ones and understate the exponent.
-    A scenario whose runs were all skipped favours none of them, and is simply left out.
+    Using only the finished runs of that size would keep the fast runs, and give too low an
+    exponent. A scenario whose runs were all skipped causes no such bias, and is simply left out.
     """
     is_timed_scenario = runs.timed.groupby(runs.scenario).transform("any").astype(bool)
     unfinished = is_timed_scenario & (runs.censored | ~(seconds > TICK_SECONDS))
@@ -124,7 +126,10 @@ def on_other_causes(runs: pd.DataFrame, key: str = "formulation") -> list[str]:
 
 
 def _uneven_parameters(scenarios: pd.DataFrame) -> list[str]:
-    """Those of which some size lacks a value, given one run of each scenario."""
+    """The parameters for which some size lacks one of the values.
+
+    `scenarios` has one run of each.
+    """
     values = scenarios_of(scenarios).drop(columns=[*SIZES, "variant"], errors="ignore").astype(str)
     fewest = values.groupby(scenarios.mjl.to_numpy()).nunique().min()
     return list(values.columns[fewest.to_numpy() < values.nunique().to_numpy()])

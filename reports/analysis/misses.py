@@ -1,10 +1,12 @@
-"""Whether an interval rests on too few misses to have its coverage.
+"""Decides whether a 95% interval rests on too few misses to be reliable.
 
-A bootstrap can only repeat the draws that it has. If a method finds the optimum on most draws, its
-mean gap comes from the few misses, and their sample is too small however many draws there are.
+A miss is a draw on which a method does not reach the optimum. If a method has few misses, its mean
+gap comes from those few draws alone. A bootstrap can only repeat the draws that it has, so its
+interval may then be far too narrow, however many draws there are in all.
 
-Each rule takes the mean of every column on every draw, (draws, columns), and is true if the
-interval must be marked. `bootstrap` applies it. docs/statistics.md has the measured coverage.
+Each rule takes an array (draws, columns) with the mean of each column on each draw, and is true if
+the interval must be marked. `bootstrap` applies the rule. docs/reports.md has the measured
+coverage.
 """
 
 from collections.abc import Callable
@@ -15,8 +17,12 @@ from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.inputs.values import Floats
 
 FEWEST_MISSES = 30
-_FEWEST_SUCCESSES = 10  # near a gap of 100%, the rare draws are those that keep some value
-_NEGLIGIBLE = 0.1  # of the mean size; or many tiny misses would hide how few the large ones are
+# An interval also needs this many draws with a gap below 100%. If nearly all draws fail, the
+# successes are the rare events.
+_FEWEST_SUCCESSES = 10
+# A miss smaller than this fraction of the mean miss is not counted. Otherwise many tiny misses
+# would hide that there are few large ones.
+_NEGLIGIBLE = 0.1
 
 Rule = Callable[[Floats], bool]
 FEW_MISSES = (
@@ -26,12 +32,12 @@ FEW_MISSES = (
 
 
 def in_difference(differences: Floats) -> bool:
-    """The rule for a paired difference that has no limits."""
+    """The rule for a mean of paired differences that may have any size."""
     return _count(differences) < FEWEST_MISSES
 
 
 def in_share(shares: Floats) -> bool:
-    """The rule for a mean of gaps or other shares of 1, or of their paired differences."""
+    """The rule for a mean of gaps or other fractions, or of their paired differences."""
     return in_difference(shares) or _count(1 - abs(shares)) < _FEWEST_SUCCESSES
 
 
@@ -54,7 +60,7 @@ def shortfalls(means: Floats) -> Floats:
 
 
 def _count(terms: Floats) -> int:
-    """The draws whose term adds noticeably to the mean, in the column that has the fewest."""
+    """The number of draws that add noticeably to a column's mean; the lowest over the columns."""
     sizes = np.nan_to_num(abs(terms))
     least = np.maximum(OPTIMALITY_TOLERANCE, _NEGLIGIBLE * sizes.mean(axis=0))
     return int((sizes > least).sum(axis=0).min())

@@ -1,4 +1,4 @@
-"""What the runs' values are of. No mean, and no figure, mixes two objectives."""
+"""Splits runs by their objective, so that no mean and no figure mixes two objectives."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class Part(NamedTuple):
     Attributes:
         runs: Those runs.
         objective: Its row of the table of objectives.
-        is_alone: Whether the report has no other.
+        is_alone: Whether the report has no other objective.
     """
 
     runs: pd.DataFrame
@@ -31,7 +31,7 @@ class Part(NamedTuple):
         return stem if self.is_alone else name_among_others(stem, self.objective.name)
 
     def labelled(self, text: str) -> str:
-        """A title or a name, which tells the objective if there are others."""
+        """A title or a name, with the objective added if the report has several objectives."""
         return text if self.is_alone else f"{text} ({self.objective.name})"
 
 
@@ -54,11 +54,11 @@ def is_usual(runs: pd.DataFrame) -> bool:
 
 
 def quantity_of(runs: pd.DataFrame) -> str:
-    """What the values of classified runs are, in a sentence. For a mix it is "value"."""
+    """The name of these runs' values, such as "sum rate", or "value" if the runs are mixed."""
     quantities = list(runs.quantity.unique()) or [USUAL_QUANTITY]
     return quantities[0] if len(quantities) == 1 else "value"
 
 
 def unit_of(runs: pd.DataFrame) -> pd.Series:
-    """That of each run's value."""
+    """The unit of each run's value."""
     return runs.objective.map({name: objective.unit for name, objective in OBJECTIVES.items()})

@@ -13,17 +13,18 @@ from ..formats import one_line
 from .outcomes import untagged
 
 Numbers = Mapping[str, Mapping[str, float]]  # by label, then by option
-OPTION = "option_"  # begins the column of an option, which may be named like a parameter
+# The prefix of an option's column. It keeps the option apart from a parameter of the same name.
+OPTION = "option_"
 _IN_A_LABEL = re.compile(r"[:,](\w+)=([^,]*)")
 
 
 @dataclass(frozen=True)
 class OptionSweep:
-    """The formulations that differ from some other only in one numeric option.
+    """Labels that differ from each other only in the value of one numeric option.
 
     Attributes:
-        option: Its name.
-        places: For each of their labels, the name of its curve and its value of the option.
+        option: The option's name.
+        places: For each label, the name of its curve and its value of the option.
     """
 
     option: str
@@ -40,7 +41,10 @@ class OptionSweep:
         return OPTION + self.option
 
     def placed(self, runs: pd.DataFrame) -> pd.DataFrame:
-        """The runs with that column, and with their `curve`. Other formulations have neither."""
+        """The runs with the option's column and a `curve`.
+
+        Both are NaN for runs outside the sweep.
+        """
         curves = {label: curve for label, (curve, _) in self.places.items()}
         values = {label: value for label, (_, value) in self.places.items()}
         labels = runs.formulation
@@ -73,9 +77,9 @@ def option_sweeps(labels: Iterable[str], recorded: Numbers) -> list[OptionSweep]
 
 
 def on_defaults(sweeps: Iterable[OptionSweep], names: Mapping[str, str]) -> list[str]:
-    """A sentence for each label of a sweep that does not show its value, the option's default.
+    """A sentence for each label that does not show its value of the option, which is the default.
 
-    `names` has the labels that are shown, and what each is called.
+    `names` maps the labels that are shown to the names under which they are shown.
     """
     return [
         one_line(f"{names[label]} has {sweep.option} = {value:g}.")
@@ -86,7 +90,7 @@ def on_defaults(sweeps: Iterable[OptionSweep], names: Mapping[str, str]) -> list
 
 
 def _numbers_in(label: str) -> dict[str, float]:
-    """The numeric options that a label shows, which is all that an older folder knows."""
+    """The numeric options that a label shows. An older folder has no other record of them."""
     numbers = {}
     for option, text in _IN_A_LABEL.findall(untagged(label)):
         with suppress(ValueError):
@@ -95,7 +99,10 @@ def _numbers_in(label: str) -> dict[str, float]:
 
 
 def _without(label: str, option: str) -> str:
-    """As in "sdr:solver=scs" for "sdr:samples=10,solver=scs". A folder's tag stays."""
+    """The label without one option: "sdr:samples=10,solver=scs" gives "sdr:solver=scs".
+
+    A folder's name at the end of the label is kept.
+    """
     name, _, options = label.partition(":")
     options, tag = untagged(options), options.removeprefix(untagged(options))
     kept = ",".join(each for each in options.split(",") if each.partition("=")[0] != option)

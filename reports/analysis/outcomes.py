@@ -1,4 +1,7 @@
-"""What each run counts as. Every table and figure takes its rules from here."""
+"""Classifies each run, for example as failed or timed out.
+
+All tables and figures use these rules.
+"""
 
 import re
 
@@ -10,11 +13,12 @@ from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.objectives import MAX_MIN_EE, OBJECTIVES, SUMS
 
 _RUN = ["instance_id", "seed", "repeat"]
-# Runs that agree on these are a pair. Merged folders may hold one run twice, from two machines.
+# Runs of two formulations are paired if they agree in these columns. `occurrence` numbers the
+# copies of a run, since merged folders may hold it from two machines.
 PAIR = [*_RUN, "occurrence"]
 TICK_SECONDS = 1e-6  # stands in for a time of 0, which has no logarithm
 _EXACT_METHODS = ("leximin", "exhaustive", "branch-price", "milp")
-# What a label gains beside a namesake: a user's formulation, or another folder's version.
+# The suffixes that tell two labels of one name apart: " (built-in)", and a folder's name.
 _TAGS = re.compile(rf"{re.escape(BUILT_IN)}| \[[^\]]*\]$")
 # Columns that the results.csv of an earlier release lacks.
 _IF_ABSENT = {
@@ -65,7 +69,8 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
     censored = ~skipped & (runs.termination != "completed")
     unusable = runs.status.isin(["none", "invalid"])
     reference_proven = runs.reference_proven.astype(bool)
-    # The status rests on the formulation's own bound, which may be no more than a plug-in's word.
+    # The status "optimal" rests on the formulation's own bound, which may be a plug-in's unproven
+    # claim. So the reference must be proven too.
     proven = (runs.status == "optimal") & reference_proven
     worthless = ~skipped & (runs.reference == 0)
     no_gap = skipped | worthless
@@ -75,8 +80,8 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
     seconds = runs.solve_seconds.astype(float).clip(lower=TICK_SECONDS).mask(skipped)
     seconds = seconds.mask(censored & seconds.isna(), TICK_SECONDS)
     limit = runs.time_limit_seconds.astype(float).replace(np.inf, np.nan)
-    # Exhaustive search breaks ties as leximin does, and proves every user's EE by finishing.
-    # It does not where the users' powers depend on each other.
+    # `exhaustive` breaks ties as `leximin` does, so a finished run proves every user's EE. That is
+    # not so under a sum or a shared budget, where the users' powers depend on each other.
     sorts_users = (method == "exhaustive") & ~is_sum & ~_is_set(runs, "total_power_dbm")
     every_user_proven = (runs.proven_users.astype(float) >= runs.users) | sorts_users
     ties_settled = every_user_proven & (runs.status == "optimal") & ~censored
@@ -118,12 +123,12 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
 
 
 def untagged(label: str) -> str:
-    """A formulation's label as it is in a report without any namesake."""
+    """A label without the suffixes that tell it from other labels of the same name."""
     return _TAGS.sub("", label)
 
 
 def _is_set(runs: pd.DataFrame, parameter: str) -> pd.Series:
-    """Whether each run's instance has a parameter that most do without."""
+    """Whether each run's instance has an optional parameter, such as weights."""
     values = runs.reindex(columns=[parameter]).iloc[:, 0]
     return values.notna() & (values.astype(object) != "")
 
@@ -142,9 +147,10 @@ def _dimensions(runs: pd.DataFrame) -> pd.Series:
 
 
 def _drop_id(runs: pd.DataFrame) -> pd.Series:
-    """What is independent: a generated draw keeps its users' places in every scenario.
+    """For each run, the name of its independent random sample, which the bootstrap resamples.
 
-    Instances that share a scenario and a draw come from different seeds, and count apart.
+    A draw has the same user positions in every scenario, so its instances are one sample. Two
+    instances with the same scenario and draw come from different seeds, and are two samples.
     """
     draw = runs.draw.astype(float)
     instance = pd.Series(pd.factorize(runs.instance_id)[0], runs.index)

@@ -23,19 +23,19 @@ OF_BUILT_INS = {
     **dict.fromkeys(["round-robin", "max-sum-rate", "max-global-ee"], "baseline"),
 }
 _OF_OTHERS = "a user's method"
-_LEFT_OPEN_BY_THE_PAPER = ("accuracy", "form", "solver")  # options of sdr
-_EARLY_STOP = "tolerance"  # of branch-price
+_LEFT_OPEN_BY_THE_PAPER = ("accuracy", "form", "solver")  # options of `sdr` that the paper omits
+_EARLY_STOP = "tolerance"  # the option with which `branch-price` stops before the optimum
 
 
 def roles_of(labels: Iterable[str], builtins: Mapping[str, str]) -> dict[str, str]:
-    """The words for each label. `builtins` has the built-in's name behind a label, if any."""
+    """The description of each label. `builtins` maps the label of a built-in to its name."""
     return {label: _role(label, builtins.get(label, "")) for label in labels}
 
 
 def _role(label: str, builtin: str) -> str:
     name, _, rest = untagged(label).partition(":")
     options = {option.partition("=")[0] for option in rest.split(",") if option}
-    # A label of the user's own choosing hides the options.
+    # A label that the user chose does not show the options, so it counts as a variant.
     if builtin == "sdr" and (name != builtin or not options.issubset(_LEFT_OPEN_BY_THE_PAPER)):
         return _VARIANT
     if builtin == "branch-price" and _EARLY_STOP in options:

@@ -14,10 +14,14 @@ from .. import formats
 from .misses import Rule
 
 RESAMPLES = 4000
-FEWEST_DRAWS = 3  # two draws can only be resampled into themselves or their mean
-SHIFT_SECONDS = 0.01  # below this, differences in time are mostly the interpreter's
-_MOST_GROUPS = 1000  # more draws are resampled in groups, which are as independent as they are
-_TAIL = 0.025  # of a 95% interval
+FEWEST_DRAWS = 3  # an interval needs this many draws; two give only three distinct resamples
+# The shift of the shifted geometric mean of times. Differences in time below it are mostly Python's
+# overhead.
+SHIFT_SECONDS = 0.01
+# With more draws than this, the draws are pooled into this many groups, and the groups are
+# resampled. Groups of independent draws are independent too.
+_MOST_GROUPS = 1000
+_TAIL = 0.025  # the probability in each tail of a 95% interval
 
 Statistic = Callable[[Floats], Floats]  # (resamples, columns) of means -> (resamples,)
 
@@ -36,7 +40,7 @@ class Estimate:
     few_misses: bool = False
 
     def text(self, form: formats.Format, unit: str = "") -> str:
-        """As in "2.8% [1.6, 4.5]", as far as the draws give that, and with any mark."""
+        """As in "2.8% [1.6, 4.5]", with the mark for few misses if it applies."""
         ends = "" if math.isnan(self.low) else f" {formats.interval(self.low, self.high, form)}"
         mark = formats.FEW if self.few_misses else ""
         return f"{formats.shown(self.value, form)}{unit}{ends}{mark}"
@@ -65,7 +69,8 @@ def bootstrap(
         for terms in (np.where(np.isnan(table), 0, table), ~np.isnan(table))
     )
     weights = _weights(groups)
-    # Where every draw has as many rows, so has every resample, which saves half the time.
+    # If all draws have the same number of rows, so do all resamples. Using that saves half the
+    # time.
     sizes = groups * counts[0] if (counts == counts[0]).all() else weights @ counts
     with np.errstate(all="ignore"):
         results = statistic(weights @ sums / sizes)
@@ -101,19 +106,26 @@ def _weights(draws: int) -> Floats:
 
 
 def _widening(draws: int) -> float:
-    """What a percentile interval lacks against Student's: 2.7 at 3 draws, 1.02 at 100."""
+    """The factor that widens a percentile interval to the width of Student's t interval.
+
+    For n draws it is √(n / (n − 1)) · t / z, with the 97.5% quantiles t of Student's distribution
+    and z of the normal distribution. That is 2.7 at 3 draws, and 1.02 at 100.
+    """
     from scipy.special import ndtri, stdtrit
 
     return math.sqrt(draws / (draws - 1)) * float(stdtrit(draws - 1, _TAIL) / ndtri(_TAIL))
 
 
 def unseen_share(draws: int) -> float:
-    """How common, at most, is what none of so many draws showed: the end of its 95% interval."""
+    """The upper end of the 95% interval for the probability of an event that no draw showed.
+
+    It is the p that solves (1 − p)^draws = 0.025.
+    """
     return 1 - _TAIL ** (1 / draws)
 
 
 def exponentiated(estimate: Estimate) -> Estimate:
-    """An estimate of a logarithm as one of the quantity itself."""
+    """Turn an estimate of log x into an estimate of x."""
     value, low, high = np.exp([estimate.value, estimate.low, estimate.high]).tolist()
     return replace(estimate, value=value, low=low, high=high)
 

@@ -62,7 +62,7 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         unbounded=("unbounded", "any"),
     )
     group = groups.ngroup()
-    # One run without a bound leaves its group without a high end.
+    # If any run of a group has no proven bound, the group's gap has no upper end.
     has_high_end = ~rows.unbounded & rows.mean_gap.notna()
     rows = rows.assign(
         mean_ee=rows.mean_ee.mask(rows.lacks_totals),

@@ -10,16 +10,18 @@ import pandas as pd
 from ...instances.instance import CONTINUOUS
 from ...instances.scenarios.scenario import DEFAULT_PARAMETERS, OPTIONAL_PARAMETERS
 
-SIZE = "dimensions"  # the column that stands for all three of these, as in "3x4x2"
+SIZE = "dimensions"  # the column that joins users, RBs and levels, as in "3x4x2"
 SIZES = ("users", "rbs", "levels")
 _KEYS = (*SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
-_CODES = {"channel_code": "channel", "link_code": "link"}  # each hash, and the name beside it
-# All that may be swept. The others only tell users' functions, instances and objectives apart.
+# The columns with the hash of a user's function, each with the column of that function's name.
+_CODES = {"channel_code": "channel", "link_code": "link"}
+# The parameters that a figure can have on its x axis. The other keys only tell users' functions,
+# hand-built instances and objectives apart.
 PARAMETERS = tuple(key for key in _KEYS if key not in (*_CODES, "variant", "objective"))
 # A figure of more panels or points than these can be neither read nor drawn quickly.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300
-POINTS_OF_A_CURVE = 3  # two points show no shape
+POINTS_OF_A_CURVE = 3  # the fewest points that make a curve; two show no shape
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,9 @@ class Sweep:
         panelled: The other parameters that have a panel for each value.
         coupled: The other parameters that change in step with this one, as the RBs do with the
             users in a list of sizes.
-        alone: How many scenarios are left out for being the only point of their panel, or for
-            having no place of their own on the axis.
-        surplus: How many panels are left out for want of room.
+        alone: How many scenarios are left out because they are the only point of their panel, or
+            have no position of their own on the axis.
+        surplus: How many panels are left out because there is no room.
     """
 
     parameter: str
@@ -67,20 +69,24 @@ def with_named_levels(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def swept_parameters(runs: pd.DataFrame) -> list[str]:
-    """The columns that deserve a figure. Of sizes that only grow together, the first has it."""
+    """The parameters that get a figure.
+
+    If M, J or L change only together, only the first gets one.
+    """
     table = scenarios_of(runs)
     swept: list[str] = []
     for key in filter(table.__contains__, PARAMETERS):
-        twins = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
-        if len(table[key].dropna().unique()) > 1 and not (key in SIZES and any(twins)):
+        in_step = (_follows(table, key, other) and _follows(table, other, key) for other in swept)
+        if len(table[key].dropna().unique()) > 1 and not (key in SIZES and any(in_step)):
             swept.append(key)
     return swept
 
 
 def is_ladder(runs: pd.DataFrame) -> bool:
-    """Whether the sizes are a list, such as 3x4x2, 4x8x2 and 4x8x4, and no sweep of M, J or L.
+    """Whether the sizes are a ladder: a list such as 3x4x2, 4x8x2 and 4x8x4.
 
-    A list either grows in every dimension, or has no three sizes that differ in only one.
+    A ladder is not a sweep of M, J or L. Either no dimension shrinks from one size to the next, or
+    no three sizes differ in only one dimension.
     """
     swept = [key for key in swept_parameters(runs) if key in SIZES]
     sizes = runs.loc[:, list(SIZES)].astype(float).fillna(np.inf).drop_duplicates()
@@ -94,9 +100,9 @@ def is_ladder(runs: pd.DataFrame) -> bool:
 
 
 def axes_of(runs: pd.DataFrame) -> list[str]:
-    """What the runs are meant to be drawn against: `SIZE` stands for the sizes of a ladder.
+    """The parameters for the x axes of these runs' figures. A ladder of sizes is one axis, `SIZE`.
 
-    The parameter with the most values comes first. Among equals, a size comes last.
+    The parameter with the most values comes first. In a tie, a size comes last.
     """
     swept = swept_parameters(runs)
     if is_ladder(runs):
@@ -128,7 +134,10 @@ def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
 
 
 def _varying(table: pd.DataFrame) -> list[str]:
-    """A hash of a user's function counts only where one name has several."""
+    """The parameters that differ between rows.
+
+    The hash of a user's function is included only if one name of a function has several hashes.
+    """
     keys = [key for key in _KEYS if key in table and len(table[key].unique()) > 1]
     has_both = {"max_power_dbm", "total_power_dbm"} <= set(keys)
     if has_both and (table.max_power_dbm == table.total_power_dbm).all():
@@ -143,7 +152,10 @@ def _follows(table: pd.DataFrame, key: str, leader: str) -> bool:
 
 
 def _is_coupled(table: pd.DataFrame, key: str, parameter: str) -> bool:
-    """Whether `key` follows `parameter` so closely that one of its panels would be one point."""
+    """Whether `key` changes together with `parameter`, and so cannot have panels of its own.
+
+    That is so if `parameter` determines `key`, and some panel would have only one point.
+    """
     points = table.groupby(key, dropna=False, sort=False)[parameter].nunique()
     return _follows(table, key, parameter) and bool((points < 2).any())
 

@@ -1,4 +1,4 @@
-"""One allocation as a picture: who got which RB at which power, and what each user has of it."""
+"""Draws one allocation: which user has which RB at which power, and each user's EE."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NUMBERED = 20  # users or RBs whose cells have room for a level's number
-_SHADES = 64  # of continuous power
+_MOST_NUMBERED = 20  # with more users or RBs than this, a cell has no room for its level's number
+_SHADES = 64  # the number of colours for continuous power
 _OUTAGE = "#D55E00"
-# ColorBrewer's YlGnBu. Matplotlib's copy depends on the setting `image.lut`, and can be replaced.
+# ColorBrewer's colour map YlGnBu. Matplotlib's own copy is not used, since a user can replace it or
+# change it with the setting `image.lut`.
 _YELLOW_TO_BLUE = (
     *("#FFFFD9", "#EDF8B1", "#C7E9B4", "#7FCDBB", "#41B6C4"),
     *("#1D91C0", "#225EA8", "#253494", "#081D58"),
@@ -44,7 +45,7 @@ def plot_allocation(instance: Instance, allocation: Any, path: StrPath, title: s
 
 
 def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "Figure":
-    """The grants and each user's EE, and its rate where floors or the objective count that.
+    """The grants and each user's EE. Rates are shown too if there are floors or a rate objective.
 
     Args:
         instance: The instance that the allocation is checked on.
@@ -70,7 +71,7 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
             _rates(axes, instance, checked)
         lines = [label(title or instance.name), *_findings(instance, checked if usable else None)]
         figure.suptitle("\n".join(lines), linespacing=1.1)
-        figure.draw_without_rendering()  # makes the ticks now, while the settings hold
+        figure.draw_without_rendering()  # creates the ticks while our settings are in force
     return figure
 
 
@@ -119,7 +120,7 @@ def _cells(
     from matplotlib import ticker
     from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 
-    # Darker with the value, in colour and in grey; white is kept for "not given".
+    # A higher value is darker, also when printed in grey. White means that the RB is not given.
     scale = LinearSegmentedColormap.from_list("YlGnBu", _YELLOW_TO_BLUE)
     colours = ListedColormap(scale(np.linspace(0.4, 1, shades)))
     image = axes.imshow(values, colours, aspect="auto", interpolation="none")
@@ -153,7 +154,7 @@ def _rates(axes: "Axes", instance: Instance, checked: Score) -> None:
     has = floor > 0
     axes.vlines(floor[has], user[has] - 0.5, user[has] + 0.5, "black", lw=0.9)
     (crosses,) = axes.plot(rate[outage], user[outage], "x", color="black", markersize=3)
-    crosses.set(clip_on=False, in_layout=False)  # so that one at a rate of 0 shows whole
+    crosses.set(clip_on=False, in_layout=False)  # so that a cross at a rate of 0 is not cut off
     axes.set(xlabel=f"rate ({unit})", xlim=(0, 1.2 * max(rate.max(), floor.max()) or 1))
     if has.any():
         axes.set_title("| floor  × outage", size=6.5)

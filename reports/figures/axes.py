@@ -13,11 +13,12 @@ from .style import label
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-_LINEAR_BELOW = 0.1  # on a symlog axis, so that a gap of 0 has a place
-_CHARACTERS_ACROSS = 60  # of tick labels, in a figure's width
-_BETWEEN_LABELS = 1.5  # characters
+_LINEAR_BELOW = 0.1  # a symlog axis is linear below this, so that it can show a gap of 0
+_CHARACTERS_ACROSS = 60  # how many characters of tick labels fit into a figure's width
+_BETWEEN_LABELS = 1.5  # the least space between two tick labels, in characters
 _LONGEST_NAME = 24
-_LEAST_SPAN = 1e-3  # of an axis, relative to its values: less would magnify rounding errors
+# An axis spans at least this fraction of its values. A shorter span would magnify rounding errors.
+_LEAST_SPAN = 1e-3
 
 
 def set_scales(axes: Axes, x: Axis, y: Axis) -> None:
@@ -30,7 +31,7 @@ def set_scales(axes: Axes, x: Axis, y: Axis) -> None:
 
 
 def finish_y(axes: Axes, y: Axis, largest: float) -> None:
-    """Limits, ticks and label of a y axis whose data is in, and goes up to `largest`."""
+    """Set the limits, ticks and label of a y axis, after data up to `largest` has been drawn."""
     low, high = axes.get_ylim()
     size = max(1, abs(high))
     if y.limits is not None:
@@ -46,7 +47,7 @@ def finish_y(axes: Axes, y: Axis, largest: float) -> None:
 
 
 def finish_x(panels: Sequence[Axes], x: Axis, across: int) -> None:
-    """Ticks of the x axis that these panels share, `across` of them side by side."""
+    """Set the ticks of the x axis that these panels share. `across` panels stand side by side."""
     characters = _CHARACTERS_ACROSS / across
     if x.names is None:
         _ticks(panels[0].xaxis, x, 7 if across == 1 else 4, characters)
@@ -74,7 +75,7 @@ def _ticks(line: Any, axis: Axis, most: int, characters: float) -> None:
 
 
 def _round_ticks(low: float, high: float, characters: float) -> list[float]:
-    """As many round numbers as fit on an axis so many characters long, up to seven."""
+    """Up to seven round numbers, as many as fit on an axis that is `characters` long."""
     ticks = []
     for steps in range(6, 1, -1):
         candidates = ticker.MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)
@@ -85,7 +86,7 @@ def _round_ticks(low: float, high: float, characters: float) -> list[float]:
 
 
 def _spaced(ticks: Sequence[float], logarithmic: bool, characters: float) -> list[float]:
-    """Those of the rising ticks whose labels do not touch, on an axis so many characters long."""
+    """A subset of the sorted ticks whose labels do not touch, on an axis `characters` long."""
     places = [math.log(tick) if logarithmic else tick for tick in ticks]
     widest = max(len(_tick_text(tick, short=logarithmic)) for tick in ticks)
     least_step = (places[-1] - places[0]) * (widest + _BETWEEN_LABELS) / characters
@@ -121,7 +122,7 @@ def _log_ticks(low: float, high: float, most: int, characters: float) -> list[fl
 
 
 def _have_room(ticks: Sequence[float], span: float, characters: float) -> bool:
-    """Whether the labels stand apart on a log axis that spans so much in so many characters."""
+    """Whether the labels do not touch, on a log axis with `span` = log(high / low)."""
     for left, right in pairwise(ticks):
         needed = (len(_tick_text(left, short=True)) + len(_tick_text(right, short=True))) / 2
         if characters * math.log(right / left) / span < needed + _BETWEEN_LABELS:

@@ -9,16 +9,19 @@ import pandas as pd
 from ..analysis.misses import FEW_MISSES
 from ..formats import plural
 
-OPTIMUM = "optimum"  # the name of its curve
+OPTIMUM = "optimum"  # the name of the optimum's curve
 
 
 def curve_names(formulations: pd.Series) -> pd.Series:
-    """The formulations' names as those of curves. None of them may pass for the optimum."""
+    """The formulations' names as names of curves. A formulation called "optimum" is renamed."""
     return formulations.replace(OPTIMUM, f"{OPTIMUM} (a formulation)")
 
 
 def run_counts(curves: pd.Series, ending: str) -> dict[str, str]:
-    """Remarks like "3 runs failed", from the curve of each run that ended so."""
+    """A remark such as "3 runs failed" for each curve.
+
+    `curves` names the curve of each such run.
+    """
     return {str(name): f"{plural(n, 'run')} {ending}" for name, n in curves.value_counts().items()}
 
 
@@ -29,8 +32,8 @@ class Axis:
     Attributes:
         key: Its name in the chart's data.
         label: Its name and unit as shown.
-        scale: "symlog" is logarithmic but for a stretch around 0.
-        factor: From the data's unit to the one shown.
+        scale: "symlog" is logarithmic, except that it is linear near 0.
+        factor: Converts from the data's unit to the unit shown.
         ticks: Where to put ticks, in the unit shown; by default at round numbers.
         limits: The ends of the axis, in the unit shown; by default they follow the data.
         names: For an x axis of names and not numbers: the text of each value, in their order.

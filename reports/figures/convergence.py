@@ -8,9 +8,9 @@ from .chart import SECONDS, Axis, Chart, curve_names
 from .layout import scenario_panels
 from .times import on_timing, time_labels
 
-_TIMES = 80  # at which each run's state is read
-_LOOSEST_BOUND = 2.0  # as a share of the optimum; a looser one is out of view
-_HEADROOM = 0.25  # likewise a share, above the last bounds
+_TIMES = 80  # the number of times at which each run's value and bound are read
+_LOOSEST_BOUND = 2.0  # the y axis ends at this multiple of the optimum at most
+_HEADROOM = 0.25  # the room above the final bounds, as a fraction of the optimum
 _METHOD = (
     "The median over runs of the latest checked value, as a share of the optimum, and as a "
     "lighter line that of the latest bound. Until its first answer a run is worth 0 and has no "
@@ -26,7 +26,7 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
         runs: Classified runs.
         traces: `Results.traces`: `seconds`, and `value` and `upper_bound`, run by run.
     """
-    # A run that two machines made has one trace of both.
+    # If two machines made the same run, their traces cannot be told apart, so both are left out.
     runs = runs.loc[runs.timed & (runs.reference > 0)].drop_duplicates(RUN, keep=False)
     runs, pooled = scenario_panels(runs.assign(run=np.arange(len(runs))))
     events = _events(runs, traces)
@@ -38,7 +38,8 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
             parts += [line.assign(**names) for line in _medians(own, events)]
     columns = ["panel", "curve", "bound", "seconds", "value"]
     data = pd.concat(parts).loc[:, columns] if parts else pd.DataFrame(columns=columns)
-    # An early bound can be so loose that it would flatten all else, so the last ones set the view.
+    # An early bound can be so high that all other lines would look flat. So the final bounds set
+    # the range of the y axis.
     last = max([1, *data.groupby(["panel", "curve", "bound"]).value.last()])
     top = 100 * min(_LOOSEST_BOUND, last + _HEADROOM, max([1, *data.value]))
     best = "best known value" if runs.unproven.any() else "optimum"
@@ -67,7 +68,7 @@ def _on_messages(runs: pd.DataFrame) -> str:
 
 
 def _events(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
-    """Each run's reports and then its final answer, as shares of its reference."""
+    """Each run's reports and its final answer, with value and bound divided by the reference."""
     state = ["seconds", "value", "upper_bound"]
     reports = traces[[*RUN, *state]].merge(runs[[*RUN, "run"]]).loc[:, ["run", *state]]
     ends = runs.loc[:, ["run", *state]]

@@ -30,8 +30,8 @@ class Quantity:
         columns: The columns to average.
         statistic: From their means, (resamples, columns), to the quantity, (resamples,).
         limits: The least and the largest value that the quantity can have.
-        optimum: From runs to rows that hold the optimum's values in those columns, or None if
-            the quantity has no optimum to draw.
+        optimum: A function that takes runs, and gives rows with the optimum's values in those
+            columns. None if the quantity has no optimum to draw.
         at_most: For a gap, the columns that give its high end in place of `columns`.
         few_misses: For a gap, a paired difference or a share, the rule that marks its interval.
     """
@@ -50,12 +50,12 @@ class Quantity:
 
 
 def share_of(key: str, label: str) -> Quantity:
-    """The mean of a column of shares or flags, in percent."""
+    """The mean of a column of fractions or flags, in percent."""
     return Quantity(Axis(key, label, factor=100), [key], limits=(0, 1), few_misses=misses.in_share)
 
 
 def _references(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each instance once, as if a run had reached its reference."""
+    """One row for each instance, as if a run had reached the instance's reference."""
     once = runs.drop_duplicates(["scenario", "instance_id"])
     values = dict.fromkeys(["value", "min_ee"], once.reference)
     return once.assign(**values, gap=once.gap * 0, gap_at_most=once.gap * 0)
@@ -141,7 +141,7 @@ def points(runs: pd.DataFrame, x: str, *quantities: Quantity) -> pd.DataFrame:
 
 
 def high_end(runs: pd.DataFrame, gap: Quantity) -> float:
-    """The gap of classified runs that count, against the proven bounds. NaN if one is lacking."""
+    """The upper end of the runs' gap, measured against the proven bounds. NaN if one is missing."""
     if runs.unbounded.any():
         return math.nan
     means = runs.loc[:, list(gap.at_most)].astype(float).mean().to_numpy()

@@ -22,8 +22,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-_LEGEND_CHARACTERS = 74  # across a column
-_LONGEST_TITLE = 400  # of a panel, in characters; only a user's own text can be longer
+_LEGEND_CHARACTERS = 74  # how many characters of a legend fit across the figure
+_LONGEST_TITLE = 400  # the most characters in a panel's title; only a user's text has more
 _LINE_INCHES = 0.125
 _HANDLE_CHARACTERS = 9
 _DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan, "at_most": np.nan}
@@ -36,9 +36,9 @@ _UP = [(0, 0), (0, 1), (-0.25, 0.6), (0.25, 0.6), (0, 1), (0, 0), (-0.25, 0), (0
 _DASHES = Path([(0, y) for y in (-4, -2, -1, 1, 2, 4)], [Path.MOVETO, Path.LINETO] * 3)
 _DASHED_BAR: Look = {"marker": _DASHES, "markersize": 7, "linestyle": "none"}  # for the legend
 _ARROW: Look = {"marker": Path(_UP), "markersize": 12, "linestyle": "none"}
-_ACROSS = 3  # panels side by side, where they wrap
-_MOST_ALIGNED = 4  # rows or columns of panels that each stand for one value
-_TITLE_CHARACTERS = 60  # across a figure
+_ACROSS = 3  # the usual number of panels in a row
+_MOST_ALIGNED = 4  # the most rows or columns of a grid that is arranged by two parameters
+_TITLE_CHARACTERS = 60  # how many characters of a title fit across the figure
 _MOST_TITLE_LINES = 4  # a longer title gets a wider panel
 
 
@@ -65,7 +65,8 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
         grid = figure.subplots(down, across, sharex="all", sharey=sharey, squeeze=False)
         for axes, (y, panel) in zip(grid.flat, cells, strict=False):
             chosen = data.loc[(data.quantity == y.key) & (data.panel == panel)]
-            # Methods that reach the optimum share its band, which would darken with each.
+            # All methods that reach the optimum have the same band. It is drawn once, since each
+            # copy would make it darker.
             chosen = chosen.assign(own_band=_has_own_band(chosen))
             for (name, _), points in chosen.groupby(["curve", "bound"], sort=False):
                 _curve(axes, chart, y, points.sort_values("place", kind="stable"), looks[str(name)])
@@ -95,7 +96,7 @@ def _completed(chart: Chart) -> pd.DataFrame:
 
 def _has_own_band(panel: pd.DataFrame) -> pd.Series:
     """For each point, whether its curve has an interval that no earlier curve has."""
-    ends = panel.loc[:, ["low", "high"]].to_numpy(np.float32)  # equal but for rounding is equal
+    ends = panel.loc[:, ["low", "high"]].to_numpy(np.float32)  # rounded, to ignore the last digits
     new = ~panel.assign(low=ends[:, 0], high=ends[:, 1]).duplicated(["place", "low", "high"])
     return (new & (panel.low < panel.high)).groupby(panel.curve).transform("any")
 
@@ -163,14 +164,14 @@ def _curve(axes: Axes, chart: Chart, y: Axis, points: pd.DataFrame, look: Look) 
         axes.plot(x[ranged], at_most[ranged], color=colour, **_HIGH_END)
     if stopped.any():
         axes.plot(x[stopped], value[stopped], color=colour, clip_on=False, **_ARROW)
-        # Two curves can have one colour, so the arrow stands on its curve's marker.
+        # Two curves can have the same colour, so the curve's marker is drawn under the arrow.
         axes.plot(x[stopped], value[stopped], **(look | _HOLLOW))
 
 
 def _intervals(
     axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, look: Look, opacity: float
 ) -> None:
-    """A band along a line, and a bar for each interval that has no neighbour to join."""
+    """Draw a band through neighbouring intervals, and a bar for each isolated interval."""
     banded = np.isfinite(low) & (look["linestyle"] != "none")
     joined = banded & (np.r_[False, banded][:-1] | np.r_[banded, False][1:])
     if joined.any():
@@ -188,7 +189,7 @@ def _marked(x: np.ndarray, y: np.ndarray, look: Look) -> list[int]:
 
 
 def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
-    """Limits, ticks and labels, once the data is in. `ys` has an entry for each panel in use."""
+    """Set limits, ticks and labels after the data is drawn. `ys` has the y axis of each panel."""
     across = grid.shape[1]
     for number in range(len(ys), grid.size):
         grid.flat[number].set_visible(False)
@@ -204,11 +205,17 @@ def _finish(grid: Any, chart: Chart, ys: list[Axis]) -> None:
         figure.supylabel(chart.ys[0].label)
     for line in (line for axes in grid.flat for line in (axes.xaxis, axes.yaxis)):
         if not line.get_label_text():
-            line.set_label_coords(0.5, 0.5)  # or every drawing would measure the ticks to place it
+            # Without a fixed position, every drawing would measure the ticks to place the empty
+            # label.
+            line.set_label_coords(0.5, 0.5)
 
 
 def panels_across(titles: Sequence[str]) -> int:
-    """One for each value of the last parameter if those are few, or fewer if titles need room."""
+    """How many panels stand side by side.
+
+    If the last parameter in the titles has few values, each value gets a column. There are fewer
+    columns if the titles need more room.
+    """
     rows = Counter(title.rpartition(", ")[0] for title in titles)
     widths = set(rows.values())
     if 1 < len(rows) <= _MOST_ALIGNED and len(widths) == 1 and 1 < max(widths) <= _MOST_ALIGNED:

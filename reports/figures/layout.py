@@ -13,7 +13,9 @@ from .chart import Axis, curve_names
 
 _MOST_TICKS = 8
 _MOST_SCENARIO_PANELS = 12
-_LOG_FROM_RATIO = 8  # of the largest value to the least, where the values also crowd at one end
+# An axis is logarithmic if its largest value is at least this many times its smallest, and most
+# values are near the low end.
+_LOG_FROM_RATIO = 8
 
 
 class Layout(NamedTuple):
@@ -55,12 +57,13 @@ def along_option(runs: pd.DataFrame, sweep: OptionSweep) -> Layout:
     runs, column = sweep.placed(runs.reset_index(drop=True)), sweep.column
     swept, others = runs.loc[runs.curve.notna()], runs.loc[runs.curve.isna()]
     parts = [swept]
-    # An older folder does not know the default, so the run that has it bears the curve's name.
+    # An older folder does not record the option's default. A run with the default has the curve's
+    # own name as its label, and no known position on the axis.
     is_unplaced = others.formulation.isin(swept.curve.unique())
     lines = others.loc[~is_unplaced]
     parts += [lines.assign(curve=lines.formulation, **{column: value}) for value in sweep.values]
     shown = pd.concat(parts).sort_index(kind="stable", ignore_index=True)
-    # Each place on the axis is a scenario of its own, so that each has the optimum.
+    # Each position on the axis is made a scenario of its own, so that the optimum is drawn at each.
     scenario = shown.scenario + " at " + shown[column].astype(str)
     notes = [pooled] if pooled else []
     if len(lines):
@@ -102,7 +105,10 @@ def parameter_axis(key: str, values: pd.Series) -> Axis:
 
 
 def scenario_panels(runs: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The runs with a `panel` for each scenario, or one for all and a sentence that says so."""
+    """The runs with a `panel` for each scenario, and a note.
+
+    If there are too many scenarios, they share one panel, and the note says so.
+    """
     scenarios = scenarios_of(runs)
     if len(scenarios) > _MOST_SCENARIO_PANELS:
         return runs.assign(panel=""), f"All {len(scenarios):,} scenarios are pooled."

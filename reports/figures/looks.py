@@ -21,7 +21,8 @@ _ORANGE, _SKY, _WINE, _OLIVE = "#E69F00", "#56B4E9", "#882255", "#999933"
 _INDIGO, _TEAL, _PURPLE, _BROWN = "#332288", "#44AA99", "#AA4499", "#8C510A"
 _NUMBERED_COLOURS = (_BLACK, _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY)
 _STAR_OF_3, _STAR_OF_4, _STAR_OF_6 = ((points, 1, 0) for points in (3, 4, 6))
-# In points. The exact methods' markers differ in size, so that each shows where they coincide.
+# Marker sizes in points. The exact methods have different sizes, so that all stay visible where
+# their curves coincide.
 _MARKER_SIZES: dict[Any, float] = {
     **{"o": 5.0, "s": 3.0, "D": 2.0, "^": 3.6, "v": 3.6, "p": 4.0, "h": 4.2, "<": 4.0, ">": 4.0},
     **{"P": 4.2, "X": 4.2, "d": 4.0, "*": 5.4, _STAR_OF_3: 5.4, _STAR_OF_4: 5.2, _STAR_OF_6: 5.0},
@@ -47,7 +48,8 @@ _BUILT_IN = {  # colour, marker and the number of a dash
     "max-sum-rate": (_OLIVE, _STAR_OF_6, 1),
     "max-global-ee": (_GREEN, _STAR_OF_4, 3),
 }
-# What other names draw from: no built-in's pair, nor the marks of the most used ones.
+# The (colour, marker) pairs for all other formulations. They exclude the pairs of the built-ins,
+# and the markers of the most common built-ins.
 _FREE = [
     (colour, marker)
     for marker in ("P", "X", "*", "d", "<", ">", "h", _STAR_OF_4, _STAR_OF_6)
@@ -55,7 +57,7 @@ _FREE = [
     if all((colour, marker) != look[:2] for look in _BUILT_IN.values())
     and (colour, marker) != (_WINE, "d")  # too like milp's diamond
 ]
-# Wide and pale, so that it shows behind the methods that reach it.
+# The optimum's line is wide and pale, so that it shows behind the methods that reach it.
 _OPTIMUM: Look = {"color": "0.68", "marker": "_", "markersize": 7, "linestyle": "-", "zorder": 1.5}
 _OPTIMUM |= {"linewidth": 2.8, "markeredgewidth": 2.0, "solid_capstyle": "round"}
 

@@ -14,7 +14,7 @@ from .curves import RANGES
 from .times import on_timing, time_labels, timed
 
 _MOST_PANELS = 6
-_MOST_STEPS = 200  # of a profile: more cannot be told apart in print
+_MOST_STEPS = 200  # the most steps of a profile; more cannot be told apart in print
 _SOLVED_WITHIN = {"gap ≤ 10%": 0.1, "gap ≤ 1%": 0.01, "gap ≤ 1e-6": OPTIMALITY_TOLERANCE}
 _UNPROVEN_NOTE = f" {UNPROVEN} Some references are not proven optimal."
 _LOW_ENDS = "The low end of each gap decides, so fewer problems may truly be solved."
@@ -100,13 +100,13 @@ def profile_chart(runs: pd.DataFrame) -> Chart:
 
 
 def _time_ratios(runs: pd.DataFrame, gap: float) -> pd.Series:
-    """Each run's time over the least on its problem, and infinity where it did not solve it."""
+    """Each run's time divided by the fastest time on its problem; ∞ if it did not solve it."""
     seconds = runs.seconds.where((runs.gap <= gap) & ~runs.failed & ~runs.timed_out)
     return (seconds / seconds.groupby(runs.problem).transform("min")).fillna(np.inf)
 
 
 def _steps(ratios: np.ndarray, end: float) -> list[tuple[float, float]]:
-    """(τ, the share of ratios that are at most τ), from 1 to `end`."""
+    """Pairs of τ and the fraction of the ratios that are at most τ, for τ from 1 to `end`."""
     ordered = np.sort(ratios)
     jumps = np.unique(np.r_[1.0, ordered[np.isfinite(ordered)], end])
     if len(jumps) > _MOST_STEPS:
@@ -115,7 +115,7 @@ def _steps(ratios: np.ndarray, end: float) -> list[tuple[float, float]]:
 
 
 def _caveats(runs: pd.DataFrame, drawn: pd.DataFrame, if_unproven: str) -> str:
-    """What limits a chart of gaps and times that shows the `drawn` ones of these runs."""
+    """The notes for a chart of gaps and times. `drawn` has those of the runs that it shows."""
     unproven = f"{_UNPROVEN_NOTE} {if_unproven}" if drawn.unproven.any() else ""
     left_out = "".join(f" {sentence}" for sentence in without_gap(runs))
     return unproven + left_out + on_timing(runs)

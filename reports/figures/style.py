@@ -31,7 +31,7 @@ def _without_variable(name: str) -> Iterator[None]:
 
 
 def _import_matplotlib() -> None:
-    """Import it even if MPLBACKEND names a backend that is not installed. We use no backend."""
+    """Import Matplotlib even if MPLBACKEND names a backend that is not installed. We need none."""
     if "matplotlib" in sys.modules:
         return
     with _without_variable("MPLBACKEND"):
@@ -60,11 +60,13 @@ _FONT_FILES = (
     *(f"STIXGeneral{face}.ttf" for face in ("", "Italic")),
     *(f"DejaVuSans{face}.ttf" for face in ("", "-Oblique")),
 )
-_LONGEST_LABEL = 64  # what fits across a column
-_NOT_OF_LOOKS = ("backend", "backend_fallback", "interactive")  # these stay the user's
+_LONGEST_LABEL = 64  # the most characters that fit across a figure
+# The user's values of these are kept.
+_NOT_OF_LOOKS = ("backend", "backend_fallback", "interactive")
 _CHANGES_TO_DEFAULTS: dict[Any, Any] = {
     "font.family": _FONTS,
-    # No text uses this family. It keeps our look-ups apart from the user's in Matplotlib's cache.
+    # No text uses this family. It is part of the key of Matplotlib's cache of fonts, and so keeps
+    # our entries apart from the user's.
     "font.fantasy": ["fairjoule"],
     "font.size": 8,
     "axes.titlesize": 8,
@@ -108,7 +110,8 @@ _COLOURS = {"k": (0, 0, 0), "w": (1, 1, 1), "black": "#000000", "white": "#FFFFF
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _OF_PDF_FONTS = ("pdf.fonttype", "pdf.use14corefonts")
 _LAYOUT_DECIMALS = 9
-_LOCK = threading.RLock()  # or one thread would save another's settings as the user's
+# Without this lock, one thread could save our settings from another thread as the user's own.
+_LOCK = threading.RLock()
 
 
 _is_set_up = False  # whether the thread that holds the lock is inside `_own_set_up`
@@ -168,7 +171,7 @@ def _with_own_colours() -> Iterator[None]:
 
 @contextmanager
 def _with_own_fonts() -> Iterator[None]:
-    """Of several fonts with the same name, Matplotlib takes the first that it knows."""
+    """Put our fonts first. Of several fonts with the same name, Matplotlib takes the first."""
     known, ours = font_manager.fontManager.ttflist, _font_entries()
     known[:0] = ours
     try:
@@ -181,11 +184,15 @@ def _with_own_fonts() -> Iterator[None]:
 def _font_entries() -> list[font_manager.FontEntry]:
     folder = Path(mpl.get_data_path(), "fonts", "ttf")
     entries = (font_manager.ttfFontProperty(FT2Font(str(folder / name))) for name in _FONT_FILES)
-    return [replace(entry, weight="normal") for entry in entries]  # a closer match than 400
+    # Matplotlib ranks the weight "normal" as a closer match than the equivalent number 400.
+    return [replace(entry, weight="normal") for entry in entries]
 
 
 class _RepeatableLayout(ConstrainedLayoutEngine):
-    """The last bits of a constrained layout can vary, and an SVG's ids are hashes of them."""
+    """A layout with rounded positions, so that the same figure always gives the same SVG.
+
+    The last bits of a constrained layout can vary, and the ids in an SVG are hashes of them.
+    """
 
     def execute(self, fig: Figure) -> None:
         super().execute(fig)
@@ -193,11 +200,11 @@ class _RepeatableLayout(ConstrainedLayoutEngine):
             in_layout = axes.get_in_layout()
             corners = axes.get_position(original=True).get_points().round(_LAYOUT_DECIMALS)
             axes.set_position(Bbox(corners))
-            axes.set_in_layout(in_layout)  # which `set_position` switches off
+            axes.set_in_layout(in_layout)  # `set_position` has switched this off
 
 
 class _ColumnCanvas(FigureCanvasAgg):
-    """What `savefig` and a notebook's inline backend write a figure through."""
+    """The canvas through which `savefig` and notebooks write a figure. It applies our settings."""
 
     def print_figure(self, filename: Any, *args: Any, **kwargs: Any) -> Any:
         name = os.fspath(filename) if isinstance(filename, str | os.PathLike) else ""
@@ -222,7 +229,8 @@ class _ColumnFigure(Figure):
             return super().get_tightbbox(*args, **kwargs)
 
     def savefig(self, fname: Any, **kwargs: Any) -> None:
-        # A PDF of several pages embeds its fonts when the user closes it, under their settings.
+        # A PDF of several pages embeds its fonts only when the user closes it, under the user's
+        # settings. So the user's settings for PDF fonts must apply here too.
         keeping = _OF_PDF_FONTS if isinstance(fname, PdfPages) else ()
         with _own_set_up(keeping=keeping):
             super().savefig(cast(Any, fname), **kwargs)
@@ -248,7 +256,7 @@ def exported(figure: Figure, suffix: str) -> bytes:
     file = io.BytesIO()
     with _own_set_up():
         figure.savefig(file, format=suffix)
-        figure.set_layout_engine(None)  # the layout is slow, and serves the other formats too
+        figure.set_layout_engine(None)  # the layout is slow, so the other formats reuse it
     return file.getvalue()
 
 

@@ -71,7 +71,8 @@ def sweep_charts(runs: pd.DataFrame, options: Sequence[OptionSweep] = ()) -> lis
     for sweep in options:
         layout = along_option(runs, sweep)
         charts += [*_means(layout, quantities), _times(layout)]
-    # A ladder of sizes is also drawn against M, J and L, though that gives only pieces of curves.
+    # A ladder of sizes (see `is_ladder`) is also drawn against M, J and L separately, although each
+    # then has only short curves.
     for parameter in dict.fromkeys([*axes, *swept_parameters(runs)]):
         layout = along_parameter(runs, parameter)
         charts += _means(layout, quantities)
@@ -154,7 +155,8 @@ def sweep_chart(
     if "few_misses" in data:  # the optimum's gap is 0 by definition
         data["few_misses"] = data.few_misses.eq(True) & (data.curve != OPTIMUM)
     if "at_most" in data:
-        data["at_most"] = data.pop("at_most")  # last, so that the older columns keep their places
+        # Moved to the end, so that older columns keep their places.
+        data["at_most"] = data.pop("at_most")
     flaws = {"optimum not proven": data.unproven.any(), "lacks instances": data.partial.any()}
     subject = quantities[0].axis.label.partition(" (")[0]
     return Chart(
@@ -174,7 +176,7 @@ def sweep_chart(
 
 
 def _unservable_chart(runs: pd.DataFrame, parameter: str) -> Chart:
-    """The share of instances that the gaps leave out."""
+    """The fraction of instances that are unservable, and so are left out of the gaps."""
     once = runs.loc[runs.counted].drop_duplicates(["scenario", "instance_id"])
     curve = "no allocation serves every user"
     name = chart_name("unservable", parameter)
@@ -185,10 +187,10 @@ def _unservable_chart(runs: pd.DataFrame, parameter: str) -> Chart:
 def _flagged(
     own: pd.DataFrame, runs: pd.DataFrame, x: str, quantity: Quantity, *, is_optimum: bool = False
 ) -> pd.DataFrame:
-    """The points of `own`, with two flags.
+    """The points of the runs `own`, with two flags.
 
-    A point is `partial` if it lacks an instance of `runs` that is servable, or on which another
-    run has the quantity. It is `unproven` if it rests on a reference that may be below the optimum.
+    A point is `partial` if it lacks an instance of `runs` that is servable, or on which another run
+    has the quantity. It is `unproven` if it uses a reference that may be below the optimum.
     """
     own = own.assign(known=own.instance_id.where(_has(quantity, own)))
     runs = runs.assign(known=runs.instance_id.where(_has(quantity, runs) | (runs.reference > 0)))

@@ -25,7 +25,7 @@ _LEGEND_TITLE = "time ∝ (MJL)ᵏ, with the 95% interval of k"
 
 
 def runtime_chart(runs: pd.DataFrame) -> Chart:
-    """Median time against MJL, which runs with continuous power do not have."""
+    """Median time against MJL. Runs with continuous power have no L, and are left out."""
     method = _MEDIANS
     if without_mjl := int((runs.timed & runs.mjl.isna()).sum()):
         method += f" So are {plural(without_mjl, 'run')} with continuous power, which has no L."
@@ -94,7 +94,7 @@ def _medians(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def stopped_points(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """For each group with censored runs: how many, and when they stopped."""
+    """For each group with runs that were stopped: their number, and their median time."""
     groups = runs.loc[runs.censored].groupby(keys, sort=False)
     points = groups.agg(value=("seconds", "median"), runs=("seconds", "size"))
     return points.assign(censored=True).reset_index()
@@ -112,12 +112,12 @@ def time_labels(runs: pd.DataFrame) -> dict[str, str]:
 
 
 def unanswered(runs: pd.DataFrame) -> dict[str, str]:
-    """A remark for each `curve` that has the times of runs which ended without a valid answer."""
+    """A remark for each `curve` that includes the times of runs that gave no valid answer."""
     return run_counts(runs.curve[runs.failed & ~runs.censored], "failed")
 
 
 def on_timing(runs: pd.DataFrame) -> str:
-    """The sentences to add to a chart of times: which runs have none, and which are not alike."""
+    """The notes for a chart of times: which runs have no time, and which were timed differently."""
     names = list(runs.formulation[runs.counted & ~runs.timed].unique())
     untimed = [f"The runs of {listed(names)} have no time, and are left out."] if names else []
     return "".join(f" {sentence}" for sentence in (*untimed, *on_times(runs)))

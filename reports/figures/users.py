@@ -8,7 +8,7 @@ from ..formats import listed, prefixed
 from .chart import Axis, Chart, curve_names
 from .layout import scenario_panels
 
-_MOST_STEPS = 200  # more cannot be told apart in print
+_MOST_STEPS = 200  # the most steps of a curve; more cannot be told apart in print
 
 
 def cdf_chart(runs: pd.DataFrame, users: pd.DataFrame) -> Chart:
@@ -26,7 +26,7 @@ def cdf_chart(runs: pd.DataFrame, users: pd.DataFrame) -> Chart:
     curves, unknown = [], []
     for _, own in runs.groupby(["panel", "formulation"], sort=False):
         unlisted = own.loc[~own.listed]
-        if unlisted.jain_rate.notna().any():  # they had an allocation, which was not kept
+        if unlisted.jain_rate.notna().any():  # these runs' EEs exist, but were not stored
             unknown.append(own.formulation.iloc[0])
             continue
         chosen = np.zeros(len(runs), bool)
@@ -49,7 +49,7 @@ def cdf_chart(runs: pd.DataFrame, users: pd.DataFrame) -> Chart:
 
 
 def _steps(ee: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rising EEs and the share of users at or below each, after a start from a share of 0."""
+    """The steps of a CDF: sorted EEs, and the fraction of users at or below each, starting at 0."""
     ordered = np.sort(ee)
     ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_STEPS)).round().astype(int)
     jumps = np.unique(ordered[ranks])

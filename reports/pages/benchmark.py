@@ -33,14 +33,15 @@ from .document import PAGE, Document, file_names
 from .lead import lead_of, leading_names, on_gaps
 from .origin import mark_of
 
-_MOST_LEADING = 3  # figures that the report opens with
+_MOST_LEADING = 3  # the most figures that a report opens with
 
 
 def _for_each_objective(*stems: str) -> list[str]:
     return [*stems, *(name_among_others(stem, name) for stem in stems for name in OBJECTIVES)]
 
 
-# All that such a report may write, but for the figures against an option, whose name is the user's.
+# All files that this report may write, except the figures against an option. Their names depend on
+# the user's options, and match `_OF_AN_OPTION`.
 OUTPUTS = file_names(
     _for_each_objective(
         *SWEEP_NAMES, "user-ee-cdf", "convergence", "runtime", "gap-time", "profile"
@@ -54,7 +55,10 @@ _OF_AN_OPTION = re.compile(rf"figures/({'|'.join(STEMS)})-vs-{OPTION}[\w-]+\.(pd
 
 
 def outputs_in(folder: Path) -> list[str]:
-    """The files in a folder that such a report may write. They are too many to try one by one."""
+    """The existing files in a folder that this report may write.
+
+    The folder is listed, since `OUTPUTS` has too many names to try each.
+    """
     paths = [folder / PAGE, *folder.glob("figures/*"), *folder.glob("tables/*")]
     there = [path.relative_to(folder).as_posix() for path in paths]
     in_any_case = {name.lower() for name in there}
@@ -63,7 +67,7 @@ def outputs_in(folder: Path) -> list[str]:
 
 
 def benchmark_document(results: Results, *, global_ee: bool = False) -> Document:
-    """Everything that the report says about these runs, with their global EE if that is wanted."""
+    """The content of the report on these runs. `global_ee` adds their global EE."""
     runs = classified(results.runs, global_ee=global_ee)
     parts = by_objective(runs)
     overall = summarise(runs, ["formulation"] if len(parts) == 1 else ["objective", "formulation"])

@@ -19,7 +19,9 @@ from ..formats import one_line, plural
 from ..tables.table import POOLED, USERS_TIME, Column, Table, intervals, numbers, text
 from ..tables.terminal import plain, wrapped
 
-DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE  # each of two proofs may be off by its own tolerance
+# Two proven optima disagree if they differ by more than this, relative. Each of the two proofs may
+# be off by its own tolerance.
+DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE
 _MOST_LISTED = 40
 _TIME_METHOD = (
     "The geometric mean of after / before, run by run; below 1 is faster. Skipped runs and "
@@ -29,7 +31,7 @@ _TIME_METHOD = (
 
 @dataclass(frozen=True)
 class Changes:
-    """The account for people, and whether the folders contradict each other."""
+    """The changes as text, and whether the folders contradict each other on a proven optimum."""
 
     text: str
     optima_differ: bool
@@ -148,7 +150,7 @@ def _conflicts(old: pd.DataFrame, new: pd.DataFrame) -> Table:
 
 
 def _optima(runs: pd.DataFrame) -> pd.DataFrame:
-    """By instance: the best checked value, and the least value that anything called optimal."""
+    """For each instance: the best checked value, and the lowest value that was called optimal."""
     proven = runs.value.where(runs.status == "optimal").fillna(
         runs.reference.where(runs.reference_proven.astype(bool))
     )
@@ -162,7 +164,7 @@ def _optima(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _before_and_after(rows: pd.DataFrame, before: pd.Series, after: pd.Series) -> list[Column]:
-    """Two columns of values. Their unit is in the headings, or if it varies in a third column."""
+    """Two columns of values. The unit is in the headings, or in a third column if it varies."""
     units = unit_of(rows)
     unit = units.iloc[0] if units.nunique() == 1 else "value"
     values = {"before": before, "after": after}

@@ -42,7 +42,7 @@ def _comparison(part: Part, results: Results) -> str:
 
 
 def comparison_text(table: Table) -> str:
-    """A comparison of the methods, without its lesser columns where they would not fit."""
+    """The table that compares the methods, without its less important columns if it is too wide."""
     text = plain(table, dispensable=[PROVEN, WORST_GAP, ROLE])
     papers = list(table.data.formulation[table.data.role == PAPERS_METHOD])
     if not papers or PAPERS_METHOD in text:

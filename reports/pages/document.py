@@ -42,7 +42,7 @@ class Document:
         other_files: More files to write, by their relative paths.
         stamp: Goes on every figure and table, so that it stays with a file that is copied away.
         stressed: Words to set in bold in the overview and the findings.
-        mark: Tells which runs it is about; see `origin.py`.
+        mark: A hash of the runs that it is about; see `origin.py`.
     """
 
     title: str = ""
@@ -74,7 +74,7 @@ def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
 
 
 def publish(document: Document, folder: OutputFolder) -> Path:
-    """Write the page with each figure and table that shows something, and remove stale ones."""
+    """Write the page, and each figure and table that has content. Remove outdated ones."""
     charts, tables = _charts(document), _every_table(document)
     names = file_names((chart.name for chart in charts), (table.name for table in tables))
     folder.check_free([*names, *document.other_files])
@@ -88,7 +88,7 @@ def publish(document: Document, folder: OutputFolder) -> Path:
 
 
 def texts_of(document: Document) -> dict[str, str | bytes]:
-    """What `publish` writes, by relative path, but for the images: here they are left out."""
+    """The files that `publish` writes, by relative path, without the images."""
     page = _html(document, {chart.name: "" for chart in _charts(document)})
     return {**_data_files(document), PAGE: page}
 
@@ -138,7 +138,7 @@ def _write_figure(chart: Chart, folder: OutputFolder, stamp: str) -> str:
 
 
 def _with_superscript(value: object) -> object:
-    """Plain text has (MJL)^k, which a page can set properly. Finished markup stays as it is."""
+    """Set the k of "(MJL)^k" as a superscript in plain text. Finished HTML is left as it is."""
     return value.replace("(MJL)^k", "(MJL)ᵏ") if type(value) is str else value
 
 

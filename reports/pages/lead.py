@@ -1,4 +1,4 @@
-"""What a report opens with: a sentence on its runs, and the figures that answer its question."""
+"""The start of a report: a sentence on its runs, and the choice of its first figures."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _WITHOUT_A_SWEEP = ("gap-time", "user-ee-cdf", "profile", "convergence")
 
 
 def lead_of(runs: pd.DataFrame) -> str:
-    """How many of these classified runs there are, and of what."""
+    """A sentence with the numbers of runs, formulations and instances, and with the sizes."""
     sentences = [
         f"{plural(len(runs), 'run')} of {plural(runs.formulation.nunique(), 'formulation')} on "
         f"{plural(runs.instance_id.nunique(), 'instance')}{_sizes(runs)}."
@@ -46,9 +46,9 @@ def _sizes(runs: pd.DataFrame) -> str:
 
 
 def leading_names(runs: pd.DataFrame, options: Sequence[OptionSweep]) -> list[str]:
-    """The names of the figures that matter most for runs of one objective, the best first.
+    """The names of the most useful figures for runs of one objective, the best first.
 
-    A sweep of sizes asks how time grows. Any other sweep asks how the value changes.
+    If the sizes are swept, the figure of time comes first. Otherwise the figure of the value does.
     """
     has_gaps = bool((runs.gap > OPTIMALITY_TOLERANCE).any())
     value = value_stem(runs)

@@ -1,4 +1,7 @@
-"""What a report's page says of itself, so that `verify` knows what to expect of it."""
+"""Two tags in a report's page record which version wrote it, and about which runs.
+
+`verify` reads them to know how closely the page must match the page that it would write itself.
+"""
 
 import math
 import re
@@ -10,22 +13,23 @@ import pandas as pd
 from ...bench.digest import digest
 from ...bench.provenance import version
 
-OTHER_FOLDERS = "of other folders"  # in place of a mark, on a report that was merged into a folder
+# The mark of a report that was written into one result folder, but covers other folders.
+OTHER_FOLDERS = "of other folders"
 WITH_GLOBAL_EE = " with global EE"  # ends the mark of a report that was asked to show it
-# Raise it when the same runs give other tables or words, so that `verify` does not take an earlier
-# report of this version for an edited one.
+# The version of the report's layout. Raise it whenever the same runs give other tables or words.
+# Otherwise `verify` would take an older report for one that was edited.
 _LAYOUT = 5
 _TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-runs" content="{}">'
 
 
 class Origin(NamedTuple):
-    """The version and layout of a page, and the mark of the runs that it is about."""
+    """The version and layout of a page, and its mark, which is a hash of its runs."""
 
     version: str
     mark: str
 
     def tags(self) -> str:
-        """As HTML for the page's head. Neither part is a user's text."""
+        """The tags for the page's head. They need no escaping, since they hold no user's text."""
         return _TAGS.format(*self)
 
 
@@ -35,13 +39,13 @@ def origin_here(mark: str) -> Origin:
 
 
 def origin_of(page: str) -> Origin | None:
-    """None for a page of version 0.2.0 or earlier."""
+    """The origin in a page's HTML. None for a page of version 0.2.0 or earlier."""
     found = re.search(_TAGS.replace("{}", '([^"]*)'), page)
     return Origin(found[1], found[2]) if found else None
 
 
 def shows_global_ee(page: Path) -> bool:
-    """Whether a page is there that was asked to show the global EE."""
+    """Whether the page exists, and was written with the option to show the global EE."""
     origin = origin_of(page.read_text("utf-8", "replace")) if page.is_file() else None
     return origin is not None and origin.mark.endswith(WITH_GLOBAL_EE)
 

@@ -1,4 +1,4 @@
-"""Each claim judged under each reading of the channel."""
+"""Judges each of the paper's claims under each reading of its channel."""
 
 import json
 import math
@@ -28,8 +28,8 @@ METHOD = (
     "is degenerate: it needs RBs that are exactly alike, and is probably not what the paper's "
     "authors ran."
 )
-# How each formulation departs from the usual conditions. Of the two MILPs the textbook loop is the
-# usual one, since the paper's authors could have run it.
+# How each formulation differs from the usual conditions, for which a claim's main verdict is given.
+# Of the two MILPs, the textbook loop is the usual one, since the paper's authors could have run it.
 _DEPARTURES = {
     SDR: (),
     design.SDR_COARSE: ("with a coarser bisection",),
@@ -60,16 +60,17 @@ class Judgement:
     verdict: str
     reason: str  # why it is inconclusive, where the interval does not show that
     note: str
-    departures: tuple[str, ...] = ()  # from the usual conditions, as in ("under epa", "at 19 dBm")
+    # How its conditions differ from the usual ones, as in ("under epa", "at 19 dBm").
+    departures: tuple[str, ...] = ()
 
     @property
     def value(self) -> str:
-        """The estimate, as the rule states it."""
+        """The estimate as text, in the unit of the claim's rule."""
         return formats.shown(self.estimate.value, self.claim.form)
 
     @property
     def interval(self) -> str:
-        """The interval, likewise, without its mark."""
+        """The interval as text, in the unit of the claim's rule, without any mark."""
         return formats.interval(self.estimate.low, self.estimate.high, self.claim.form)
 
     @property
@@ -98,7 +99,11 @@ def audit(runs: pd.DataFrame) -> list[Judgement]:
 
 
 def _questions(runs: pd.DataFrame) -> Iterator[_Question]:
-    """Each claim for each method. The usual conditions are sdr, κ = 1e-4, EEs and 23 dBm."""
+    """Each claim for each method.
+
+    The usual conditions are `sdr` with the bisection accuracy κ = 1e-4, Jain's index over EEs, and
+    23 dBm.
+    """
     checked = setting(runs, dimensions=design.CHECKED_SIZE)
     for claim, measure in (
         (claims.ONE_PERCENT, evidence.gap_at_31_dbm),
@@ -181,7 +186,7 @@ def claims_json(judgements: list[Judgement], *, quick: bool) -> str:
 
 
 def audit_table(judgements: list[Judgement]) -> Table:
-    """A row a judgement. The rules follow the method, below the table."""
+    """A table with a row for each judgement. The claims' rules are in the note below it."""
     data = pd.DataFrame(map(_record, judgements)).drop(columns="interval")
     data.insert(8, "low", [judgement.estimate.low for judgement in judgements])
     data.insert(9, "high", [judgement.estimate.high for judgement in judgements])

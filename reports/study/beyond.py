@@ -57,7 +57,7 @@ def size_table(runs: pd.DataFrame) -> Table:
 
 
 def dimensions_chart(runs: pd.DataFrame) -> Chart:
-    """The same as M, J and L grow one at a time."""
+    """The gap and the starved users as M, J and L grow one at a time."""
     own = _a_curve_a_reading(setting(runs, formulation=INTERIOR, max_power_dbm=HANDSET_DBM))
     sweeps = []
     for varied, name in {"users": "users M", "rbs": "RBs J", "levels": "levels L"}.items():

@@ -8,8 +8,9 @@ from .. import formats
 from ..analysis.statistics import FEWEST_DRAWS, Estimate
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
-_FEWEST_FOR_VALUES = 5  # values scatter far more between draws than times do
-# A mean gap is driven by the rare draws that starve a user, and a small sample may have none.
+_FEWEST_FOR_VALUES = 5  # the draws for a verdict on values, which vary far more than times do
+# The draws for a verdict that a gap is small. A mean gap comes mostly from the rare draws that
+# starve a user, and a small sample may have none of them.
 _FEWEST_FOR_SMALL_GAPS = 30
 
 
@@ -19,10 +20,10 @@ class Claim:
 
     Attributes:
         text: The claim, as claims.json names it.
-        rule: What we ask for it to hold, which is `meets(estimate, threshold)`.
+        rule: Our condition for the claim to hold, in words. It is `meets(estimate, threshold)`.
         finding: What was measured under the usual conditions, with {} for the estimate and {note}
-            for the note of its measurement.
-        fewest: The draws that it needs to hold, and to fail.
+            for the measurement's note.
+        fewest: The fewest draws for the verdict "holds", and for the verdict "fails".
     """
 
     text: str
@@ -37,7 +38,10 @@ class Claim:
 
 @dataclass(frozen=True)
 class Measurement:
-    """An estimate with a remark. A `doubt` says why it can give no verdict."""
+    """The estimate by which a claim is judged.
+
+    If `doubt` is set, it says why there is no verdict.
+    """
 
     estimate: Estimate
     note: str = ""
@@ -45,7 +49,7 @@ class Measurement:
 
 
 def verdict_on(claim: Claim, measurement: Measurement) -> tuple[str, str]:
-    """The verdict and, where more than the interval keeps it inconclusive, the reason."""
+    """The verdict, and the reason if it is inconclusive for another cause than a wide interval."""
     estimate = measurement.estimate
     if measurement.doubt:
         return INCONCLUSIVE, measurement.doubt

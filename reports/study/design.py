@@ -6,10 +6,12 @@ import pandas as pd
 
 from ...instances import Scenario
 
-DEGENERATE = "flat"  # a user's RBs are exactly alike, which the least ripple undoes
+# In this reading all RBs of a user have exactly the same gain. It is called degenerate because the
+# smallest difference between the RBs changes the results.
+DEGENERATE = "flat"
 SOUND_READINGS = ("shadow-per-rb", "rayleigh", "epa")
 READINGS = (DEGENERATE, *SOUND_READINGS)
-USUAL_READING = "rayleigh"  # a Scenario's default channel; each claim's one verdict is for it
+USUAL_READING = "rayleigh"  # a Scenario's default channel, used for each claim's main verdict
 
 # The paper's text names one power. The ranges around it are our assumption.
 PAPERS_DBM, HANDSET_DBM = 31, 23
@@ -17,10 +19,10 @@ SWEEP_DBM = (19, 21, 23, 25, 27, 29, 31, 33)  # Figures 1 and 2
 LEVELS_DBM = (19, 23, 27, 31)  # Figure 3
 
 CHECKED_SIZE = "3x4x2"  # the one size at which the paper gives a gap
-GENERAL_SIZES = ("4x8x4", "5x10x4")  # of its Figures 4 and 3
+GENERAL_SIZES = ("4x8x4", "5x10x4")  # the sizes of the paper's Figures 4 and 3
 LEVELS_SIZES = ("5x10x2", "5x10x4", "5x10x8")
 BEYOND_SIZES = ("10x25x4", "20x50x4", "50x100x8")  # larger than any in the paper
-BASE_SIZE = {"users": 4, "rbs": 16, "levels": 4}  # from which one dimension grows at a time
+BASE_SIZE = {"users": 4, "rbs": 16, "levels": 4}  # M, J and L each grow from here
 SCOPE = "The paper limits its method to small and medium networks, and goes up to 5×10×8."
 
 SDR, SDR_COARSE = "sdr", "sdr:accuracy=0.01"
@@ -34,7 +36,7 @@ KAPPAS = {SDR: "sdr, κ = 1e-4", SDR_COARSE: "sdr, κ = 1e-2"}
 
 @dataclass(frozen=True)
 class Shortcut:
-    """What `--quick` allows a suite: so many draws, and so many seconds a run."""
+    """The limits of a suite under `--quick`: its draws, and the seconds for each run."""
 
     draws: int
     time_limit: float | None = None
@@ -50,7 +52,8 @@ TIMED = {
 }
 # The suites with continuous power. They compare only their own runs, and no claim rests on them.
 CONTINUOUS = {"continuous": Shortcut(1, time_limit=1), "decentralised": Shortcut(1)}
-# In the order in which they run: the paper's figures first, in case the study is cut short.
+# All suites, in the order in which they run. The paper's figures come first, in case the study is
+# interrupted.
 SUITES = {
     "fig1": Shortcut(5),
     "near-optimal": Shortcut(1),
@@ -62,26 +65,27 @@ SUITES = {
 }
 # The suites behind each of the paper's figures. A user's formulations run on the first of them.
 FIGURES = {1: ("fig1",), 2: ("fig1",), 3: ("fig3",), 4: ("fig4", "fig4-slow")}
-# Those runs have folders of their own, so that no claim can come to rest on them.
+# The runs of a user's formulations get folders of their own, so that no claim is judged by them.
 ADDED = {suites[0]: f"added-to-{suites[0]}" for suites in FIGURES.values()}
-QUICK_SECONDS = 2  # the time limit of such a run under --quick
+QUICK_SECONDS = 2  # the time limit of a user's formulation under --quick
 _UNLESS_VARIED = {"radius_m": Scenario.radius_m, "ripple_db": 0.0}
 
 
 def chosen(runs: pd.DataFrame, **wanted: object) -> pd.DataFrame:
-    """The runs whose columns have these values, or one of a tuple's."""
+    """The runs whose columns have the wanted values. A tuple allows any of its values."""
     for column, value in wanted.items():
         runs = runs.loc[runs[column].isin(value if isinstance(value, tuple) else [value])]
-    # Continuous power makes floats of these columns. Where none is left, they are whole again.
+    # Continuous power has NaN in these columns, which makes them floats. If no such run is left,
+    # they become integers again.
     if "mjl" in runs and runs.mjl.dtype.kind == "f" and runs.mjl.notna().all():
         return runs.astype({"levels": int, "mjl": int})
     return runs
 
 
 def setting(runs: pd.DataFrame, varied: str = "", **wanted: object) -> pd.DataFrame:
-    """All the draws of a setting, from whichever suite solved it, so that it has one figure.
+    """The runs of one setting from all suites together, so that the study has one result for it.
 
-    The radius and the ripple are at their defaults, but for the one that `varied` names.
+    The radius and the ripple are at their defaults, except the one that `varied` names.
     """
     pool = chosen(runs.loc[~runs.suite.isin([*TIMED, *CONTINUOUS, *ADDED.values()])], **wanted)
     pool = pool.drop_duplicates(["formulation", "instance_id", "seed", "repeat"])

@@ -18,10 +18,10 @@ from ..formats import digits, percent, plural
 from .claims import Measurement
 from .design import GENERAL_SIZES, KAPPAS, LEVELS_DBM, PAPERS_DBM, SWEEP_DBM, chosen
 
-Cells = Mapping[str, Sequence[object]]  # a cell is one value of each of these columns
+Cells = Mapping[str, Sequence[object]]  # a cell is a combination of one value for each column
 _POWER = "max_power_dbm"
 _GAP = ["min_ee", "reference"]
-_FAILURE = 1e-3  # a draw that falls short of its optimum by more than this share has failed
+_FAILURE = 1e-3  # a draw has failed if its value is below the optimum by more than this fraction
 
 
 def gap(runs: pd.DataFrame) -> Measurement:
@@ -51,7 +51,7 @@ def _few_in_change_of_gap(means: Floats) -> bool:
 
 
 def least_jain(runs: pd.DataFrame, column: str) -> Measurement:
-    """The least over the powers of the mean index, among the runs that have one."""
+    """The lowest mean of Jain's index at any power, among the runs that have an index."""
     measurement = _over_cells(runs, [column], {_POWER: SWEEP_DBM}, lambda m: m.min(axis=1), (0, 1))
     covered = f"covers {runs[column].count():,} of {plural(int(runs.counted.sum()), 'run')}"
     return _noted(measurement, covered)
@@ -70,7 +70,11 @@ def _few_in_effect(means: Floats) -> bool:
 
 
 def change_in_effect(runs: pd.DataFrame) -> Measurement:
-    """|effect| at the highest power minus at the lowest: a loss that deepens has not shrunk."""
+    """|effect| at the highest power minus |effect| at the lowest.
+
+    The effect is the minimum EE at L = 8 minus that at L = 2. Its absolute value is taken, so that
+    an effect that becomes more negative does not count as shrinking.
+    """
     cells = {_POWER: [LEVELS_DBM[0], LEVELS_DBM[-1]], "levels": [2, 8]}
     measurement = _over_cells(
         runs,
@@ -109,7 +113,7 @@ def seconds_per_solve(runs: pd.DataFrame) -> pd.Series:
 
 
 def order_of_a_solve(runs: pd.DataFrame) -> Measurement:
-    """The exponent of the time per SDP solve. The audit's rule takes any three sizes."""
+    """The exponent of the time per SDP solve. Any three sizes are enough for this fit."""
     fit = fit_exponent(runs, seconds_per_solve(runs), least_span=1)
     if not fit.exists:
         return Measurement(fit.exponent, doubt=fit.span)
@@ -123,7 +127,10 @@ def race(runs: pd.DataFrame) -> Measurement:
 
 
 def time_ratio(exact: pd.DataFrame, relaxed: pd.DataFrame) -> Measurement:
-    """The geometric mean of exact / relaxed time. A time-out opens one end of the interval."""
+    """The geometric mean of exact time / relaxed time.
+
+    A stopped run's true time is unknown, so one end of the interval is then ∞ or 0.
+    """
     first, second = (runs.loc[runs.counted] for runs in (exact, relaxed))
     both = first.merge(second, on=PAIR, suffixes=("", "_relaxed"))
     logs = np.log(both.seconds / both.seconds_relaxed)
@@ -150,10 +157,11 @@ def _over_gaps(
 ) -> Measurement:
     """A statistic of the cells' gaps, with an interval that allows for failures not yet seen.
 
-    Resampling draws that never fail gives [0, 0]. But n such draws only show that the share of
-    failures is below 1 − 0.025^(1/n), and each might lose everything. So the interval also covers
-    a gap of that share in each cell without a failure. Where every draw loses everything, that
-    share might lose nothing. An interval that is widened for every cell needs no mark.
+    If no draw fails, the bootstrap gives the interval [0, 0]. But n such draws show only that the
+    probability of a failure is below p = 1 − 0.025^(1/n), and a failure may have a gap of 100%. So
+    for each cell without a failure, the interval is widened to cover a gap that is higher by p.
+    Likewise, for a cell in which every value is 0, it covers a gap that is lower by p. An interval
+    that is widened for every cell needs no mark for few misses.
     """
     measurement = _over_cells(
         runs, _GAP, cells, lambda means: statistic(_gaps(means)), limits, few_misses
@@ -207,7 +215,10 @@ def _over_cells(
 
 
 def _complete_draws(runs: pd.DataFrame, columns: list[str], cells: Cells) -> pd.DataFrame:
-    """(draws, columns × cells), the cells in the order of their product, repeats averaged."""
+    """(draws, columns × cells) each column's mean in each cell, for the draws that have all cells.
+
+    The cells are in the order of their Cartesian product. The mean is over a draw's repeats.
+    """
     used = chosen(runs, counted=True, **{key: tuple(values) for key, values in cells.items()})
     means = pd.DataFrame(used.groupby(["drop_id", *cells])[columns].mean())
     present = Counter(means.index.get_level_values("drop_id"))

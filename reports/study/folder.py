@@ -1,4 +1,4 @@
-"""The folder of a study: a result folder for each suite, and marks of what was asked for."""
+"""A study's folder: a result folder for each suite, and empty files that record its options."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +12,10 @@ from .design import ADDED, FIGURES, SUITES
 
 RUNS = "runs"  # holds a result folder for each suite
 QUICK_MARK = f"{RUNS}/quick"  # an empty file: the runs were planned with --quick
-# Likewise: this figure was asked for. A folder without any of these holds the whole study.
+# Empty files, each of which says that this figure was asked for. A folder without any of them holds
+# the whole study.
 FIGURE_MARKS = {number: f"{RUNS}/only-figure-{number}" for number in FIGURES}
-AS_ADDED = " (added)"  # ends the label of an added formulation that the figure has already
+AS_ADDED = " (added)"  # ends the label of a user's formulation if the figure already has that label
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,13 @@ def is_study(folder: Path) -> bool:
 
 
 def read_study(folder: Path) -> Study:
-    """Whatever has run there."""
+    """The results of all suites that have started in the folder."""
     results = {name: read_results(path) for name, path in started_folders(folder).items()}
     return Study(results, (folder / QUICK_MARK).exists(), marked_figures(folder))
 
 
 def marked_figures(folder: Path) -> tuple[int, ...]:
-    """The figures that a folder holds alone."""
+    """The numbers of the figures that a folder holds; empty if it holds the whole study."""
     return tuple(number for number, mark in FIGURE_MARKS.items() if (folder / mark).exists())
 
 

@@ -69,12 +69,12 @@ def fig3(runs: pd.DataFrame) -> Chart:
     own = own.assign(curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str))
     free = chosen(runs, suite="continuous", dimensions="5x10").assign(curve=_CONTINUOUS)
     own = by_reading(pd.concat([own, free]) if len(free) else own)
-    # Only the draws that L = 2 has, so that every curve covers the same users.
+    # Keep only the draws that were run with L = 2, so that all curves cover the same users.
     drop = ["formulation", "channel", _POWER, "drop_id"]
     two_levels = chosen(own, levels=2, counted=True)[[*drop, "min_ee"]]
     own = own.merge(two_levels, on=drop, suffixes=("", "_at_2"))
     own = own.assign(
-        instance_id=own.drop_id,  # the curves share their users, though not their levels
+        instance_id=own.drop_id,  # a draw counts as one instance, whatever its levels
         gain_over_2_levels=(own.min_ee - own.min_ee_at_2).where(own.levels != 2),
     )
     chart = sweep_chart(own, _POWER, [MIN_EE, _GAIN], "fig3", optimum=False)

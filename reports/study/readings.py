@@ -1,4 +1,4 @@
-"""How much the gap owes to our reading of the paper, and what its objective costs."""
+"""How much the gap depends on our reading of the paper, and what its objective costs."""
 
 from dataclasses import astuple, replace
 
@@ -20,7 +20,7 @@ _RIPPLE = (
     f"sdr at {_WHERE}. Each gain of a flat channel is multiplied by an independent log-normal "
     "factor, whose standard deviation is the ripple. At 0 a user's RBs are exactly alike."
 )
-_LOSS = replace(PAPERS_GAP, limits=(-1, 1))  # negative if the maximiser was stopped early
+_LOSS = replace(PAPERS_GAP, limits=(-1, 1))  # a loss is negative if the rival was stopped early
 # Each rival of leximin, the column that it maximises, and that column in words.
 _OBJECTIVES = {
     "max-sum-rate": ("sum_rate_bps", "sum rate"),
@@ -44,7 +44,7 @@ def ripple_chart(runs: pd.DataFrame) -> Chart:
 
 
 def ripple_table(runs: pd.DataFrame) -> Table:
-    """The same as numbers."""
+    """The numbers of `ripple_chart`, as a table."""
     own = _rippled(runs)
     return gaps_table(
         "ripple", "Gap against the ripple", _RIPPLE, own, {"ripple_db": "ripple (dB)"}
@@ -66,7 +66,7 @@ def roundings_table(runs: pd.DataFrame) -> Table:
 
 
 def fairness_table(runs: pd.DataFrame) -> Table:
-    """What the fairest optimum gives up of each other objective, and that one's of minimum EE."""
+    """What `leximin` loses in each other objective, and what that objective loses in minimum EE."""
     own = setting(runs, formulation=(LEXIMIN, *_OBJECTIVES), counted=True, **_AT)
     own = by_reading(own.assign(global_ee=own.get("global_ee")))
     fair, found = chosen(own, formulation=LEXIMIN), []
@@ -79,7 +79,7 @@ def fairness_table(runs: pd.DataFrame) -> Table:
         for names, compared in losses.items():
             for reading, pairs in both.groupby("channel", sort=False):
                 loss = _LOSS.estimate(pairs[compared].to_numpy(float), pairs.drop_id)
-                if loss.low == 1:  # as for a gap: a rare draw may lose nothing
+                if loss.low == 1:  # every draw lost all, but a rare draw might lose nothing
                     loss = replace(loss, low=1 - unseen_share(loss.draws), few_misses=False)
                 stopped = int((pairs.censored | pairs.censored_rival).sum())
                 found.append((*names, reading, *astuple(loss), stopped))

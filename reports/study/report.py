@@ -108,7 +108,7 @@ def _whole(study: Study, runs: pd.DataFrame, common: Document) -> tuple[Document
 
 
 def _figures_alone(study: Study, runs: pd.DataFrame, common: Document) -> tuple[Document, str]:
-    """Likewise for some of the paper's figures: a table of the methods in each."""
+    """What a folder with only some figures adds to `common`: a table of each figure's methods."""
     suites = dict.fromkeys(FIGURES[number][0] for number in study.figures)
     tables = [_comparison(study, runs, suite) for suite in suites if suite in _COMPARISONS]
     texts = [f"{table.title}:\n{comparison_text(table)}" for table in tables if len(table.data)]

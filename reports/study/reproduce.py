@@ -30,7 +30,7 @@ from .report import OUTPUTS, study_document
 
 @dataclass(frozen=True)
 class Reproduction:
-    """Where the page is, its first screen as text, and whether a run crashed or was invalid."""
+    """The page's path, its first screen as text, and whether a run crashed or was invalid."""
 
     page: Path
     text: str
@@ -41,8 +41,8 @@ class _Step(NamedTuple):
     """One call of the harness."""
 
     suite: str
-    folder: str  # under RUNS
-    formulations: Sequence[str] | None  # in place of the suite's
+    folder: str  # its result folder, under RUNS
+    formulations: Sequence[str] | None  # if given, these replace the suite's formulations
     shortcut: Shortcut  # its limits under --quick
 
 
@@ -72,7 +72,8 @@ def reproduce(
             advice = f"The same command continues; `fairjoule report {out}` draws the runs so far."
             raise KeyboardInterrupt(advice) from None
     others = started_folders(folder.path).keys() - {step.folder for step in steps}
-    if not quick and not others & SUITES.keys():  # only now has every suite its full plan
+    # The mark for --quick is removed only when every suite in the folder has been run in full.
+    if not quick and not others & SUITES.keys():
         (folder.path / QUICK_MARK).unlink(missing_ok=True)
     study = read_study(folder.path)
     for name in sorted(others & set(ADDED.values())):
@@ -107,7 +108,7 @@ def _mark(folder: OutputFolder, figure: int | None, quick: bool) -> None:
 
 
 def _validate(folder: OutputFolder, steps: list[_Step], quick: bool, jobs: int | None) -> None:
-    """Refuse now what would otherwise end the study after many minutes."""
+    """Check all input first, so that no error ends the study after many minutes."""
     if (folder.path / STORE).exists():
         raise InputError(f"{folder.path}: is a result folder; give the study another with --out")
     if quick and is_study(folder.path) and not (folder.path / QUICK_MARK).exists():

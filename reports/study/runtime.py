@@ -84,6 +84,6 @@ def fits(runs: pd.DataFrame) -> dict[str, Fit]:
 
 
 def figure_4_exponents(runs: pd.DataFrame) -> Table:
-    """Those fits as a table."""
+    """The exponents of Figure 4, as a table."""
     own = chosen(runs, suite=_SUITES)
     return exponents_table(own, fits_by(own), "exponents", "Runtime exponents of Figure 4")

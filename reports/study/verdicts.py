@@ -119,7 +119,7 @@ def _on_the_degenerate_reading(by_claim: list[list[Judgement]]) -> list[str]:
 
 
 def verdicts_text(table: Table) -> str:
-    """That table for a terminal, whose lines are too short for its rows."""
+    """The table of verdicts as paragraphs, since its rows are too long for a terminal."""
     parts = [wrapped([CONDITIONS])]
     for (_, verdict, finding, draws, others), claim in zip(
         table.rows, table.data.claim, strict=True

@@ -36,7 +36,7 @@ def comparison_table(
 ) -> Table:
     """Each formulation's gap, time and Jain's index over all its runs of one objective.
 
-    `builtins` has the built-in's name behind a label, as `Results.builtins` does.
+    `builtins` maps the label of a built-in to its name, as `Results.builtins` does.
     """
     runs = part.runs
     rows, fits = summarise(runs, ["formulation"]), fits_by(runs)
@@ -72,7 +72,7 @@ def comparison_table(
 
 
 def _troubles(rows: pd.DataFrame) -> list[Column]:
-    """The counts of the runs that ended badly, if there are any, after the count of all."""
+    """The columns that count all runs and those that ended badly; none if all went well."""
     counts = {"failed": rows.failed, "timed out": rows.timed_out, "skipped": rows.skipped}
     columns = [numbers(heading, own) for heading, own in counts.items() if own.any()]
     return [numbers("runs", rows.runs), *columns] if columns or rows.lacks_instances.any() else []
@@ -91,9 +91,9 @@ def _on_exponents(runs: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
 
 
 def highlights(rows: pd.DataFrame) -> dict[str, str]:
-    """Which methods lead in gap and time, and how times grow, from a comparison's data.
+    """Sentences on the best gap, the best time and the growth of time, from a comparison's data.
 
-    Only those that ran on every instance are ranked. A method that failed is not ranked by time.
+    Only methods that ran on every instance are ranked. A method that failed is not ranked by time.
     """
     ran = rows.loc[rows.runs > 0]
     complete = ran.loc[~ran.lacks_instances]

@@ -9,13 +9,13 @@ from .table import Column, Table
 
 FIRST_LINE = "% Needs \\usepackage{booktabs}.\n"
 _ROWS_A_PAGE, _WRAPPED_ROWS_A_PAGE = 42, 30
-_MOST_WAITING_FLOATS = 8  # LaTeX holds only so many before it must start a page
-_LONGEST_CELL = 200  # TeX cannot set a row wider than about five metres
+_MOST_WAITING_FLOATS = 8  # LaTeX can queue only a few floats, so a page break follows this many
+_LONGEST_CELL = 200  # in characters; TeX cannot set a row wider than about five metres
 _LONGEST_UNWRAPPED = 48
-_COLUMN_POINTS, _PAGE_POINTS = 252, 516  # the widths of an IEEE journal
-_CHARACTER_POINTS = 4.0  # a digit of Times in \footnotesize; most letters are narrower
+_COLUMN_POINTS, _PAGE_POINTS = 252, 516  # a column's and a page's width in an IEEE journal
+_CHARACTER_POINTS = 4.0  # the width of a digit of Times in \footnotesize
 _NARROW_CHARACTERS = " .,:'()[]/-fijlrt"  # each counts as 0.6 of a digit
-_SHRINK_TO_FIT = (  # where the document has graphicx
+_SHRINK_TO_FIT = (  # it has effect only if the document loads graphicx
     r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi"
 )
 Row = tuple[str, ...]
@@ -29,7 +29,10 @@ class _Format(NamedTuple):
 
 
 def latex(table: Table) -> str:
-    """One column of an IEEE page if the table fits there, or else both. Long tables continue."""
+    """The table as a float. It is one IEEE column wide if it fits, and otherwise two.
+
+    A long table continues in further floats.
+    """
     form = _format(table.columns)
     first, *others = _pages(table)
     source = FIRST_LINE + _float(table, first, form, continued=False)
@@ -40,7 +43,10 @@ def latex(table: Table) -> str:
 
 
 def _format(columns: Sequence[Column]) -> _Format:
-    """From an estimate of the table's width. `_SHRINK_TO_FIT` catches one that is too low."""
+    """The format for the table's estimated width.
+
+    If that is too low, `_SHRINK_TO_FIT` corrects it.
+    """
     text_points = sum(map(_points, columns))
 
     def width(padding_points: int) -> float:
@@ -56,7 +62,7 @@ def _format(columns: Sequence[Column]) -> _Format:
 
 def _points(column: Column) -> float:
     if _wraps(column):
-        return _PAGE_POINTS  # its width is a share of the line, so it needs the widest
+        return _PAGE_POINTS  # a wrapped column is a fraction of the line, so ask for a full page
     texts = {*column.cells, *_heading_lines(column.heading)}
     digits = (sum(0.6 if c in _NARROW_CHARACTERS else 1 for c in text) for text in texts)
     return _CHARACTER_POINTS * max(digits, default=0)
@@ -116,7 +122,10 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _cell(column: Column, cell: str) -> str:
-    """A number's marks hang to its right, so that the digits stay aligned."""
+    """A cell as LaTeX.
+
+    A number's marks extend beyond the column, so that the digits stay aligned.
+    """
     if len(cell) > _LONGEST_CELL:
         return latex_text(f"{cell[:_LONGEST_CELL]}...")
     number = cell if column.order is None else cell.rstrip(column.marks)
@@ -125,7 +134,7 @@ def _cell(column: Column, cell: str) -> str:
 
 
 def _prose(text: str) -> str:
-    """Like `latex_text`, but with the one formula that our own notes have."""
+    """Like `latex_text`, but it sets (MJL)^k as a formula."""
     return r"(MJL)$^k$".join(map(latex_text, text.split("(MJL)^k")))
 
 

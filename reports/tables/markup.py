@@ -1,4 +1,4 @@
-"""A user's text in Markdown and in LaTeX, where it stays text, and tables as Markdown."""
+"""Escapes a user's text for Markdown and for LaTeX, and writes tables as Markdown."""
 
 import re
 import unicodedata
@@ -13,7 +13,7 @@ _GREEK = (
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030c\u0327", "`'^~.\"vc", strict=True))
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{c: f"{{{c}}}" for c in "[]*-`'"},  # or they would extend a command, or form a ligature
+    **{c: f"{{{c}}}" for c in "[]*-`'"},  # braces keep these out of a command or a ligature
     **{
         c: f"$\\{n}$"
         for c, n in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
@@ -69,7 +69,7 @@ def latex_text(text: str) -> str:
 
 
 def _latex_character(character: str) -> str:
-    """Plain ASCII for pdflatex. What its standard fonts lack is shown by its code point."""
+    """A character as ASCII for pdflatex. One that the standard fonts lack shows its code point."""
     if character in _LATEX or character.isascii():
         return _LATEX.get(character, character)
     letter, *accents = unicodedata.normalize("NFD", character)

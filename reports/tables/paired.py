@@ -15,7 +15,7 @@ from ..analysis.summary import summarise
 from .summary import solver_notes, with_time_marks
 from .table import UNPROVEN, Column, Table, intervals, numbers, text
 
-_MOST_ROWS = 1500  # nobody reads more, and each row is two bootstraps
+_MOST_ROWS = 1500  # the table's most rows; each row costs two bootstraps
 _EVERYWHERE = "all"
 _COLUMNS = [
     *("scenario", "first", "second", "pairs", "unfinished_pairs", "pairs_without_gap"),
@@ -40,7 +40,7 @@ _RANGE = (
 
 
 def differences_table(runs: pd.DataFrame) -> Table:
-    """Every pair of formulations, on all that they share of an objective, then by scenario."""
+    """A row for each pair of formulations over all their common runs, then by scenario."""
     counted = runs.assign(drop_id=pd.factorize(runs.drop_id, sort=True)[0]).loc[runs.counted]
     names = list(counted.formulation.unique())
     pairs, method = list(combinations(names, 2)), _METHOD
@@ -90,10 +90,10 @@ def wins_ties_losses(gap: pd.Series, rivals_gap: pd.Series) -> tuple[int, int, i
 
 
 def _range(both: pd.DataFrame) -> tuple[float, float]:
-    """The least and the largest mean difference in gap that the true optima could give.
+    """The lowest and the highest mean difference in gap that the unknown true optima could give.
 
-    A pair's difference is (second value − first value) / optimum. It shrinks as the optimum rises
-    to its bound, and tends to 0 without one.
+    A pair's difference is (second value − first value) / optimum. Its size falls as the optimum
+    rises from the reference to the proven bound. Without a bound it tends to 0.
     """
     known = both.loc[both.gap.notna()]
     if known.empty:
@@ -110,7 +110,7 @@ def _range(both: pd.DataFrame) -> tuple[float, float]:
 def _table(rows: pd.DataFrame, method: str) -> Table:
     gap = numbers("gap difference", rows.gap_difference, formats.percent)
     ends = zip(rows.gap_difference_at_least, rows.gap_difference_at_most, strict=True)
-    # A dash between the ends would pass for a minus sign.
+    # The ends are joined by "to", since a dash would look like a minus sign.
     ranges = [formats.percent_range(least, most, between=" to ") for least, most in ends]
     has_ranges = ranges != gap.cells
     columns = [

@@ -30,7 +30,7 @@ _METHOD = (
 
 
 def solvers_table(runs: pd.DataFrame) -> Table:
-    """A row for each solver of each formulation that these classified runs hold under several."""
+    """A row for each solver, for each formulation that was run with several solvers."""
     leagues = [league for part in by_objective(runs) for league in _leagues(part)]
     rows = pd.concat(leagues, ignore_index=True) if leagues else pd.DataFrame(columns=_COLUMNS)
     mean = numbers("shifted geomean", rows.shifted_geometric_mean_seconds, formats.duration)
@@ -60,7 +60,7 @@ def _leagues(part: Part) -> Iterator[pd.DataFrame]:
 
 
 def _family(label: str, method: str, solver: str) -> str:
-    """A formulation's label without its solver: "milp:solver=scip,aids=none" is milp's too."""
+    """A label without its solver, so that "milp:solver=scip" and "milp" are compared."""
     options = untagged(label).partition(":")[2]
     others = [
         option

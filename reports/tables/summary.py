@@ -86,7 +86,7 @@ def summary_table(rows: pd.DataFrame, name: str = "summary", title: str = "Summa
 
 
 def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and memory") -> Table:
-    """Where the time went."""
+    """The table of each group's times, with their phases, and its peak memory."""
     shifted = numbers("shifted geomean", rows.shifted_geometric_mean_seconds, formats.duration)
     limit = rows.time_limit_seconds.where(rows.median_seconds.notna() | (rows.runs == 0))
     columns = [
@@ -121,7 +121,7 @@ def sharing(rows: pd.DataFrame) -> str:
 
 
 def _each(joined: pd.Series) -> str:
-    """The different names in cells that each hold one or several."""
+    """The distinct names in these cells, each of which is a list of names with commas."""
     names = (name for cell in joined.unique() for name in cell.split(", "))
     return formats.listed(list(dict.fromkeys(filter(None, names))))
 
@@ -148,7 +148,7 @@ def _values(rows: pd.DataFrame) -> list[Column]:
 
 
 def global_ee(rows: pd.DataFrame) -> list[Column]:
-    """That column of rows of `summarise`, if they are to show it."""
+    """The column of the global EE, if these rows of `summarise` have one."""
     if "global_ee" not in rows:
         return []
     return [in_unit("global EE", rows.global_ee, *formats.prefixed(rows.global_ee, "bit/J"))]
@@ -160,13 +160,13 @@ def in_unit(heading: str, values: pd.Series, factor: float, unit: str) -> Column
 
 
 def median_time(rows: pd.DataFrame) -> Column:
-    """That column of rows of `summarise`, with its marks."""
+    """The column of the median time for these rows of `summarise`, with its marks."""
     median = numbers("median time", rows.median_seconds, formats.duration)
     return with_time_marks(median.marked(AT_LEAST, rows.median_is_lower_bound), rows)
 
 
 def with_time_marks(column: Column, rows: pd.DataFrame) -> Column:
-    """A column that rests on the times of rows of `summarise`, marked by how they were measured."""
+    """A column of times, with marks on the rows that pool machines or that the user timed."""
     column = column.marked(POOLED, rows.machines > 1)
     return column.marked(USERS_TIME, rows.timed_by_user) if "timed_by_user" in rows else column
 

@@ -1,4 +1,4 @@
-"""A table: its numbers in full for the CSV, and its cells as every other format shows them."""
+"""A table has its numbers in full for the CSV file, and formatted cells for all other formats."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -81,7 +81,7 @@ class Table:
 
     @property
     def legend(self) -> list[str]:
-        """What each mark in use means, then the notes."""
+        """The lines under the table: the meaning of each mark in use, then the notes."""
         used = "".join(column.marks for column in self.columns)
         marks = [f"{mark} {meaning}" for mark, meaning in _MEANINGS.items() if mark in used]
         return [*marks, *self.notes]

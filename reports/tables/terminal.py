@@ -9,13 +9,13 @@ from itertools import groupby
 from ..formats import MISSING
 from .table import Column, Table
 
-_USUAL_WIDTH = 80  # also for a pipe or a file
+_USUAL_WIDTH = 80  # the width if the output is not a terminal
 _LEAST_WIDTH, _MOST_WIDTH = 60, 120
 _INDENT = _BETWEEN = "  "
 
 
 def line_width() -> int:
-    """The terminal's columns, as far as a table or a sentence can use them."""
+    """The terminal's width in characters, kept within a range that reads well."""
     columns = shutil.get_terminal_size((_USUAL_WIDTH, 0)).columns
     return min(max(columns, _LEAST_WIDTH), _MOST_WIDTH)
 
@@ -47,7 +47,7 @@ def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
 
 
 def _name(columns: Sequence[Column], row: int) -> str:
-    """The heading that stands for these columns of one row."""
+    """The heading that replaces these columns for one row."""
     return ", ".join(
         f"{column.heading}: {column.cells[row]}" if column.names_groups else column.cells[row]
         for column in columns
@@ -89,7 +89,7 @@ def _total_width(columns: Sequence[Column]) -> int:
 
 
 def _width(text: str) -> int:
-    """Terminal cells: two for an East Asian character, none for a combining one."""
+    """The width of a text in a terminal. An East Asian character counts 2, and an accent 0."""
     if text.isascii():
         return len(text)
     spacing = (c for c in text if not unicodedata.combining(c))

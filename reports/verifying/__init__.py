@@ -1,7 +1,7 @@
 """`verify`: whether all that a result folder says follows from its allocations and certificates.
 
-`bench/auditing` checks the store. `files` then makes the tables again from that store and compares
-them with those on disk, cell by cell through `cells`.
+`bench/auditing` checks the store. `files` then makes the tables again from that store, and compares
+them with the tables on disk. `cells` does that comparison cell by cell.
 """
 
 import os
@@ -126,7 +126,10 @@ def _cases(source: StrPath | Instance | Iterable[StrPath | Instance]) -> list[Ca
 
 
 def _lines(counts: Mapping[str, int], names: Mapping[str, list[str]]) -> list[str]:
-    """One for each kind that occurs. Those with names come first, since they matter most."""
+    """A line for each kind that was counted.
+
+    Kinds with names come first, since they matter most.
+    """
     named = [
         f"{kind}: {counts[kind]:,} ({listed(each)})" for kind in counts if (each := names.get(kind))
     ]

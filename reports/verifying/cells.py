@@ -11,17 +11,17 @@ from ...instances import InputError
 from ...instances.inputs.errors import brief
 
 Grid = list[list[str]]  # the headings, and then each row
-_MOST_NAMED = 3  # cells of one table
+_MOST_NAMED = 3  # the most differing cells of one table that are named
 _STACKING = re.compile(r"\\shortstack|\\strut|[{}]")
-_MARKS = re.compile(  # in any format
+_MARKS = re.compile(  # the marks on a cell, in any of the formats
     r"\\rlap\{.*\}$|\\d?dag\{\}|\\[SP]\{\}|\$\\(?:geq|diamond)\$|\{\*\}|\\?[*†‡§¶≥°◊]"
 )
-# What a range or a lower limit adds to a gap's low end, likewise.
+# The part of a gap beyond its low end, in any format: the high end of a range, or the sign ≥.
 _BEYOND_LOW_END = re.compile(r"(?<=\.\d\d)(–|\{--\})\d+\.\d\d(?=\\?%)|≥(?=\d+\.\d\d%)")
 
 
 def of_csv(text: str) -> Grid:
-    """Raises InputError for a text that is not CSV."""
+    """The cells of a CSV text. Raises InputError if it is not CSV."""
     try:
         frame = pd.read_csv(io.StringIO(text), header=None, dtype=str, keep_default_na=False)
     except ValueError as error:
@@ -55,7 +55,7 @@ def of_page(text: str) -> dict[str, Grid]:
 
 
 def with_other_numbers(stored: str, expected: str) -> list[str]:
-    """The paragraphs of a page that the expected page has too, but only with other numbers."""
+    """The stored page's paragraphs that differ from an expected paragraph only in their numbers."""
 
     def wording(paragraph: str) -> str:
         return re.sub(r"\d[\d.,]*", "0", paragraph)
@@ -68,7 +68,7 @@ def with_other_numbers(stored: str, expected: str) -> list[str]:
 
 
 def without_marks(grid: Grid) -> Grid:
-    """The cells without the marks that point to a legend, which versions set differently."""
+    """The cells without their marks, such as * and †, which differ between versions."""
     return [[_MARKS.sub("", cell) for cell in row] for row in grid]
 
 
@@ -81,7 +81,10 @@ def with_gaps_like(stored: str, expected: str) -> str:
 
 
 def differences(stored: Grid, expected: Grid) -> list[str]:
-    """The cells that differ, in the columns that both have. Both have as many rows."""
+    """A sentence for each differing cell in the shared columns.
+
+    The grids have equally many rows.
+    """
     theirs, ours = _places(stored), _places(expected)
     shared = [(key[0], theirs[key], ours[key]) for key in theirs if key in ours]
     found = []
@@ -100,7 +103,7 @@ def differences(stored: Grid, expected: Grid) -> list[str]:
 
 
 def unknown_headings(stored: Grid, expected: Grid) -> list[str]:
-    """Those of the stored table that the expected one does not have."""
+    """The headings of the stored table that the expected table does not have."""
     return [heading for heading, _ in _places(stored).keys() - _places(expected).keys()]
 
 
@@ -114,7 +117,7 @@ def _places(grid: Grid) -> dict[tuple[str, int], int]:
 
 
 def _is_same(one: str, other: str) -> bool:
-    """A mean may differ in its last bits from one machine to the next."""
+    """Whether two cells are equal. Numbers may differ in their last bits, as between machines."""
     try:
         return one == other or math.isclose(float(one), float(other), rel_tol=1e-12, abs_tol=1e-13)
     except ValueError:

@@ -1,4 +1,4 @@
-"""A folder's results.csv, tables and page, held against those that its store gives today."""
+"""Compares a folder's results.csv, tables and page with those that its store gives."""
 
 import contextlib
 import gzip
@@ -42,7 +42,7 @@ _REDRAW = "if the store is right, `fairjoule report` makes the report again"
 
 
 def compare_benchmark(folder: Path, findings: Findings) -> None:
-    """Add what a result folder's files show to the findings."""
+    """Compare the files of a result folder, and add the result to the findings."""
     with _readable(findings):
         results = read_results(folder)
         with _advised(findings, _REWRITE):
@@ -54,7 +54,7 @@ def compare_benchmark(folder: Path, findings: Findings) -> None:
 
 
 def compare_study(folder: Path, findings: Findings) -> None:
-    """Add what the report of a study shows to the findings."""
+    """Compare the files of a study's report, and add the result to the findings."""
     with _readable(findings):
         global_ee = shows_global_ee(folder / PAGE)
         document, _ = study.study_document(read_study(folder), global_ee=global_ee)
@@ -64,7 +64,7 @@ def compare_study(folder: Path, findings: Findings) -> None:
 
 @contextlib.contextmanager
 def _advised(findings: Findings, advice: str) -> Iterator[None]:
-    """Add the advice to the last of the faults that are found inside."""
+    """Add the advice to the last fault that is found inside this block."""
     before = len(findings.faults)
     yield
     if len(findings.faults) > before:
@@ -73,7 +73,7 @@ def _advised(findings: Findings, advice: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _readable(findings: Findings) -> Iterator[None]:
-    """An edited store may hold anything, and then fails anywhere on its way to the tables."""
+    """Turn an error inside this block into a fault. An edited store can cause any such error."""
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -87,14 +87,18 @@ def _compare_report(
     sources: Iterable[Path],
     findings: Findings,
 ) -> None:
-    """`possible` names all files that such a report may have, and `sources` its result folders."""
+    """Compare the files of one report with `document`.
+
+    `possible` names all files that such a report may have, and `sources` has its result folders.
+    """
     there = [name for name in possible if (folder / name).is_file()]
     origin = origin_of((folder / PAGE).read_text("utf-8", "replace")) if PAGE in there else None
     if origin and origin.mark == OTHER_FOLDERS:
         findings.unchecked[_MERGED] += len(there)
         return
     expected_origin = origin_here(document.mark)
-    # A page without an origin is older than any store that has seals.
+    # A page without an origin is from version 0.2.0 or earlier. But if the store has seals, this
+    # version has run in the folder, and the page must be as this version writes it.
     is_ours = origin.version == expected_origin.version if origin else any(map(_has_seals, sources))
     with _advised(findings, _REDRAW):
         if is_ours and PAGE in there and origin != expected_origin:
@@ -114,7 +118,11 @@ def _compare_report(
 
 
 def _as_printed_in(folder: Path, table: Table) -> Table:
-    """Earlier versions wrote a whole table as LaTeX, where today's writes one for a paper."""
+    """The table in the form of the folder's LaTeX file.
+
+    Earlier versions wrote the full table as LaTeX. This version writes the shorter table for a
+    paper.
+    """
     path = folder / "tables" / f"{table.name}.tex"
     if table.for_print is None or not path.is_file():
         return table
@@ -129,13 +137,13 @@ def _has_seals(folder: Path) -> bool:
 
 
 class _Comparison:
-    """Files on disk against their expected content.
+    """Compares files on disk with their expected content.
 
     Args:
-        folder: Where they are.
-        findings: Takes what is found.
-        is_ours: Whether this version of fairjoule wrote them, so that all must be as expected.
-            Of another version's files, only the cells under the same headings must be.
+        folder: The folder of the files.
+        findings: Collects the faults and the counts.
+        is_ours: Whether this version of fairjoule wrote the files, which must then match exactly.
+            In another version's files, only the cells under the same headings must match.
     """
 
     def __init__(self, folder: Path, findings: Findings, *, is_ours: bool) -> None:
@@ -156,7 +164,7 @@ class _Comparison:
             self._findings.faults.append(f"{name}: {flaw}")
 
     def surplus(self, place: str) -> None:
-        """A table or figure that the store does not give. Another version may have had it."""
+        """Note a table or figure that the store does not give. Another version may have made it."""
         if self._is_ours:
             self._findings.faults.append(f"{place}: is there, but the store gives no such thing")
         else:
@@ -206,7 +214,7 @@ class _Comparison:
 
 
 def _text(name: str, data: bytes) -> str:
-    """A file's text with any line ends, and a page's without its images."""
+    """A file's text, with its line ends normalised. From the page, the images are removed."""
     try:
         text = decode(gzip.decompress(data) if name.endswith(".gz") else data)
     except (OSError, EOFError, zlib.error):

@@ -1,4 +1,4 @@
-"""Running jobs on dask.distributed: the side inside a Dask worker, which shares no disk."""
+"""Runs jobs inside a Dask worker, on a machine that may share no disk with the harness."""
 
 import os
 import pickle
@@ -18,11 +18,13 @@ from ..pool import Pool
 from ..worker import STOPPED
 
 _WATCH_SECONDS = 0.5
-_LEAVING_SECONDS = 10.0  # whoever stopped a run's worker gets this long to stop the Dask worker too
+# If a run's worker was stopped from outside, the Dask worker is probably being stopped too. This is
+# how long to wait for that.
+_LEAVING_SECONDS = 10.0
 
 
 def pack(value: object) -> bytes:
-    """As bytes, so that neither Dask nor its scheduler looks inside."""
+    """Pickle a value, so that neither Dask nor its scheduler looks inside it."""
     return pickle.dumps(value)
 
 
@@ -34,12 +36,15 @@ class Files:
 
 
 class PrivateCopy:
-    """The client's files under `root`, in their own folders. The client may run another system."""
+    """A copy of the client's files under `root`, in the same tree of folders.
+
+    The client may run another operating system.
+    """
 
     def __init__(self, root: Path, files: Files) -> None:
         self.root = root
-        self._drives: dict[Path, PurePath] = {}  # the folder here of each drive of the client
-        self._shipped: set[PurePath] = set()  # the client's files, and the folders above them
+        self._drives: dict[Path, PurePath] = {}  # each folder here with the client's drive for it
+        self._shipped: set[PurePath] = set()  # the client's files, and their parent folders
         for path, (content, executable) in pickle.loads(files.packed).items():
             copy = Path(self._here(path))
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -63,7 +68,7 @@ class PrivateCopy:
         )
 
     def restored(self, outcome: Outcome) -> Outcome:
-        """The outcome with the client's paths."""
+        """The outcome with each path in the copy changed back to the client's path."""
         return replace(
             outcome,
             message=outcome.message and self._text_for_client(outcome.message),
@@ -110,11 +115,15 @@ class _Session:
         host = get_worker()
         self.pool, self.closed = Pool(), threading.Event()
         root = Path(tempfile.mkdtemp(prefix="fairjoule-", dir=host.local_directory))
-        self.copy = PrivateCopy(root.resolve(), files)  # as a worker's os.getcwd() will spell it
+        # The path is resolved because `os.getcwd()` in a worker returns a resolved path.
+        self.copy = PrivateCopy(root.resolve(), files)
         threading.Thread(target=self._watch, args=(name, host), daemon=True).start()
 
     def _watch(self, name: str, host: Any) -> None:
-        """The scheduler forgets the session's files when its client goes, even by SIGKILL."""
+        """Close the session when the scheduler drops its files.
+
+        The scheduler does so when the client has gone, even if the client was killed.
+        """
         from distributed.utils import sync
 
         try:
@@ -123,7 +132,7 @@ class _Session:
                 if not holders[name]:
                     break
         except (OSError, KeyError, RuntimeError):
-            pass  # no scheduler, no session
+            pass  # the scheduler is gone, so the session ends too
         close(name)
 
 

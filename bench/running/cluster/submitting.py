@@ -21,12 +21,12 @@ from . import remote
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 1.0  # how often workers that joined or left are noticed
-_REMINDER_SECONDS = 300.0  # how often it is repeated that there are none
+_REMINDER_SECONDS = 300.0  # how often the warning that there are no workers is repeated
 _log = logging.getLogger("fairjoule")
 
 
 class Cluster:
-    """Each Dask thread supervises a worker of its own, just as a thread of `Local` does."""
+    """Runs jobs on a cluster. Each Dask thread watches one worker, as a thread of `Local` does."""
 
     def __init__(self, address: str, jobs: int | None, choices: Iterable[Choice]) -> None:
         try:
@@ -44,7 +44,8 @@ class Cluster:
         marks = [choice.fingerprint for choice in choices]
         names = {name for each in marks for name in (*each.code_files, *each.data_files)}
         files = {name: (Path(name).read_bytes(), os.access(name, os.X_OK)) for name in names}
-        # A task and not scattered data, so that it survives the loss of the worker that holds it.
+        # The files are sent as a task, and not with `scatter`. Dask can then make them again if the
+        # worker that holds them is lost.
         self._files = self._client.submit(remote.Files, remote.pack(files), key=self._session)
         self._threads = sum(self._client.nthreads().values())
         self._closed = threading.Event()
@@ -78,12 +79,16 @@ class Cluster:
             self._client.close()
 
     def _window(self) -> int:
+        """How many jobs may be submitted at once."""
         if self._client.status != "running":
             raise OSError("the Dask scheduler was lost; the same command continues")
         return self._jobs or max(1, 2 * self._threads)
 
     def _count_threads(self) -> None:
-        """Say so while the cluster has no worker. The runs wait, since Slurm may yet send one."""
+        """Keep counting the cluster's threads, and warn while there are none.
+
+        The runs wait meanwhile, since Slurm may still start a worker.
+        """
         had_workers, reminder = False, 0.0
         while True:
             if self._threads > 0:
@@ -102,7 +107,7 @@ class Cluster:
                 self._threads = sum(self._client.nthreads().values())
             except (Exception, asyncio.CancelledError):
                 if self._client.status != "running":
-                    return  # `map` reports that
+                    return  # `map` reports the lost scheduler
 
 
 def _result(future: Any) -> CheckedRun | Postponed:

@@ -1,4 +1,4 @@
-"""The table for a paper: few columns, in the user's choice, and what all rows share said once."""
+"""The table for a paper. The user chooses its columns, and what all rows share is in a note."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -51,7 +51,8 @@ def paper_table(runs: pd.DataFrame, design: Design, options: Sequence[OptionSwee
         _methods(rows),
         *(column for key in keys for column in COLUMNS[key].make(rows)),
     ]
-    # What is the same for a whole group, such as the optimum, stands once, before the methods.
+    # A column that is the same for all rows of a group, such as the optimum, comes before the
+    # methods.
     columns.sort(key=lambda column: not column.names_groups)
     sentences = [
         *on_shared(runs, rows.keys),
@@ -121,7 +122,7 @@ def _on_ties(runs: pd.DataFrame, keys: Sequence[str]) -> str:
 
 
 def _on_trouble(rows: RowRuns, key: str) -> str:
-    """Runs that ended badly are told even where the user left their column out."""
+    """A sentence that counts the runs that ended badly, for a table without that column."""
     counts = Counter[str]()
     for label, count in zip(rows.summary.formulation, rows.summary[TROUBLES[key]], strict=True):
         counts[label] += count

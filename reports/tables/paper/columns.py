@@ -29,7 +29,7 @@ TROUBLES = {"failed": "failed", "timed-out": "timed_out", "skipped": "skipped"}
 
 
 class RowRuns:
-    """The runs behind each row of the table.
+    """The runs of the table, each assigned to one of its rows.
 
     Args:
         runs: Classified runs, with each formulation's `rank` within a group.
@@ -74,7 +74,7 @@ class RowRuns:
     def estimates(
         self, of_runs: pd.Series, rule: misses.Rule | None, highest: float
     ) -> list[Estimate]:
-        """Each row's mean of a value for each run, with its interval."""
+        """For each row, the mean of `of_runs` over the row's runs, with its interval."""
         values, draws = of_runs.to_numpy(float), pd.factorize(self.runs.drop_id, sort=True)[0]
         places = self.runs.groupby("row").indices
         return [
@@ -91,7 +91,7 @@ class Kind:
     note: str | Callable[[RowRuns], str] = ""
 
     def meaning(self, rows: RowRuns) -> str:
-        """Its note for these rows."""
+        """The note that explains this column."""
         return self.note if isinstance(self.note, str) else self.note(rows)
 
 
@@ -134,7 +134,7 @@ def _runs(rows: RowRuns) -> list[Column]:
 
 
 def _by_unit(rows: RowRuns, values: pd.Series) -> list[tuple[pd.Series, float, str]]:
-    """A value for each row, split by the objectives' units, each with its factor and prefix."""
+    """Split the rows' values by their objectives' units. Gives (values, factor, unit) for each."""
     units = unit_of(rows.runs).groupby(rows.runs.row).first()
     return [
         (values.where(units == unit), *formats.prefixed(rows.optima[units == unit], unit))
@@ -180,7 +180,10 @@ def _worst_gap(rows: RowRuns) -> list[Column]:
 
 
 def _gap_interval(rows: RowRuns) -> list[Column]:
-    """Runs that never miss would give [0, 0], which says nothing of the draws not made."""
+    """The interval of the mean gap.
+
+    A row without any miss gets none, since [0, 0] would mislead.
+    """
     misses_some = rows.summary.worst_gap > OPTIMALITY_TOLERANCE
     estimates = rows.estimates(
         rows.runs.gap.where(rows.runs.row.map(misses_some)), misses.in_share, 1

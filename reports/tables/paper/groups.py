@@ -1,4 +1,4 @@
-"""What tells the groups of rows apart, and what all of them share."""
+"""The parameters that name the groups of rows in a paper's table, and those that all rows share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
