@@ -145,7 +145,7 @@ def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, s
 
 
 def _drawn(users: int, rbs: int, levels: int, about: str) -> Iterator[Instance]:
-    """Instances of one random draw: a plain one, and one for each entry of `_DRAWN`."""
+    """One random draw, as an instance with each set of features in `_DRAWN`."""
     size: dict[str, Any] = {"users": users, "rbs": rbs, "levels": levels}
     for suffix, feature in _DRAWN.items():
         drawn = Scenario(**size | feature).draw()

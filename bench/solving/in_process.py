@@ -3,7 +3,7 @@
 import contextlib
 import time
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,7 +52,7 @@ class _Loaded:
     def name(self) -> str:
         return self.method.name
 
-    @cached_property
+    @property
     def description(self) -> Description:
         return Description.of(self.method)
 

@@ -26,6 +26,7 @@ from .contents import CHANGED, Stamp, content_hash, stamp
 Use = Literal["read", "list", "update", "write"]
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
+# The parts of fairjoule that every worker has loaded. Their files are not inputs of a plug-in.
 _OWN_PACKAGES = ("fairjoule", "fairjoule.instances", "fairjoule.formulations", "fairjoule.bench")
 # Paths that are ignored: installed packages, whose versions count instead, and the caches of
 # Python and Numba.
