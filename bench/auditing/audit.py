@@ -52,7 +52,7 @@ class Findings:
     open_runs: int = 0
 
     def note(self, kind: str, name: str, *, checked: bool = False) -> None:
-        """Count one thing that is no fault, and keep its name."""
+        """Count one thing of a kind, and keep its name for the output. It is not a fault."""
         (self.checked if checked else self.unchecked)[kind] += 1
         self.names[kind].append(name)
 

@@ -16,8 +16,8 @@ from ..plugins.source import BUILT_IN
 from ..storing.database import select
 from ..storing.details import PER_USER, score_columns, unpacked
 
-_WITHOUT_CERTIFICATES = ("milp", "exhaustive")  # the trusted methods that give none
-_WITH_CERTIFICATES = "branch-price"  # the trusted method that gives one with every bound
+_WITHOUT_CERTIFICATES = ("milp", "exhaustive")  # the trusted methods that give no certificate
+_WITH_CERTIFICATES = "branch-price"  # a trusted method whose bounds all have a certificate
 
 
 class RunsOfInstance(NamedTuple):
@@ -66,7 +66,7 @@ class StoredRun:
 
     @property
     def has_lost_certificate(self) -> bool:
-        """Whether its bound counts as proven, though the certificate that it had is gone."""
+        """Whether the run's bound counts as proven, although its certificate is missing."""
         had_one = self.row["certified"] or self._method == _WITH_CERTIFICATES
         return bool(had_one) and self.row["proven_bound"] is not None and not self.has_certificate
 

@@ -63,13 +63,13 @@ class CheckedRun:
 
     @property
     def proven(self) -> bool:
-        """Whether its allocation is optimal, by a verified certificate or a trusted method."""
+        """Whether a verified certificate or a trusted method proves the allocation optimal."""
         is_feasible = self.outcome.answer.allocation is not None and self.violation is None
         bound = self.proven_bound
         return is_feasible and bound is not None and meets(self.score.value, bound)
 
     def status(self) -> tuple[str, str | None]:
-        """The status and its message, as far as this run alone shows them."""
+        """The run's status and message. Another run could still refute this run's bound."""
         answer, value = self.outcome.answer, self.score.value
         found, broken = answer.allocation is not None, self.violation is not None
         bound, rejected = answer.upper_bound, self.proof.rejected

@@ -89,7 +89,7 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        """A hash of all that is known beforehand to decide the result. It names the stored run."""
+        """The name of the stored run: a hash of all inputs that are known before the run."""
         return digest(self.case.id, self.setup, self.seed, self.repeat, self.alone)
 
     def loaded(self) -> Self:

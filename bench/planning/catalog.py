@@ -129,7 +129,10 @@ class Catalog:
         return self._described[source]
 
     def _claim(self, entry: Entry, fallback_name: str) -> Entry:
-        """The entry, unless its name is taken: one name must never stand for two formulations."""
+        """Reserve the entry's name.
+
+        If another formulation has it, return an entry with that problem.
+        """
         owner = self._owners.setdefault(entry.name, entry)
         if owner is entry or not (owner.description and entry.description):
             return entry

@@ -49,7 +49,7 @@ class Variant(Generic[FoundT]):
 
     found: FoundT
     label: str
-    options: dict[str, Any]  # those that differ from the defaults
+    options: dict[str, Any]  # only the options that differ from their defaults
 
 
 def resolve(request: Request, find: Callable[[Subject], Sequence[FoundT]]) -> list[Variant[FoundT]]:

@@ -71,7 +71,7 @@ class Suite:
 
     @property
     def is_builtin(self) -> bool:
-        """Whether it ships with fairjoule."""
+        """Whether the suite comes with fairjoule."""
         return self.path is not None and self.path.is_relative_to(SUITES)
 
 

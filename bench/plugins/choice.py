@@ -51,13 +51,13 @@ class Choice:
     source: Source
     fingerprint: Fingerprint
     folder: str  # the working folder of its runs
-    options: Mapping[str, Any] = field(default_factory=dict)  # those that differ from the defaults
+    options: Mapping[str, Any] = field(default_factory=dict)  # only those not at their default
     exact: bool = False
     # If the formulation cannot run at all, this is the termination and the message of each run.
     obstacle: tuple[str, str] | None = None
-    solver: str | None = None  # the value of its option `solver`, also if that is the default
+    solver: str | None = None  # the value of the option `solver`, even if that is the default
     supports: tuple[str, ...] = ()  # the features that it declares
-    numbers: Mapping[str, float] = field(default_factory=dict)  # its numeric options, defaults too
+    numbers: Mapping[str, float] = field(default_factory=dict)  # all options that are numbers
 
     @property
     def trusted(self) -> bool:

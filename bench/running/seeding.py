@@ -42,7 +42,7 @@ def _of_torch(torch: Any) -> list[_Generator]:
 
 
 def _of_numba(helpers: Any) -> list[_Generator]:
-    """Compiled code has its own `random` and `numpy.random`, which no public function seeds."""
+    """Numba's own `random` and `numpy.random` generators, which no public function seeds."""
 
     def generator(address: Callable[[], int]) -> _Generator:
         """One generator. Its address is looked up at each use, since each thread has its own."""

@@ -25,7 +25,7 @@ def warm_up_limits(job: Job) -> Limits:
     if job.choice.is_ours:
         return _COMPILING
     least, most = _KILL_SECONDS
-    if "numba" in job.choice.fingerprint.versions:  # its kernels are compiled in every worker
+    if "numba" in job.choice.fingerprint.versions:  # the plug-in's kernels compile in each worker
         least = most
     told = min(job.limits.seconds, _TOLD_SECONDS)
     grace = min(max(job.limits.seconds, least), most) - told

@@ -19,7 +19,7 @@ Ending = tuple[str, str]  # a termination, and its message
 
 
 class Watchdog:
-    """Holds one request to its limits, from outside the worker.
+    """Enforces the limits of one request, from outside the worker.
 
     Attributes:
         peak_bytes: The most memory that the worker and its children were seen to hold.

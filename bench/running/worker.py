@@ -18,7 +18,8 @@ from .watchdog import LOADING, POLL_SECONDS, Ending, Watchdog
 
 STOPPED = "its worker was told to end from outside, as at a job's walltime"
 _REMINDER_SECONDS = 5
-_EXIT_SECONDS = 0.5  # a crashed worker's socket closes a moment before it has an exit status
+# How long to wait for a crashed worker's exit status, which comes just after its socket closes.
+_EXIT_SECONDS = 0.5
 _CHUNK_BYTES = 2**20
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),

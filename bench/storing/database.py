@@ -221,7 +221,10 @@ def _pragma(database: sqlite3.Connection, name: str) -> int:
 
 
 def _uri(path: Path) -> str:
-    """SQLite refuses a host in a URI, so the server of a Windows share goes into the path."""
+    """The file's URI for SQLite.
+
+    A Windows server's name goes into the path part, as SQLite allows no host.
+    """
     uri = path.absolute().as_uri()
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 

@@ -89,7 +89,7 @@ class Holdings:
 
 
 def _loaded(paths: Iterable[Path]) -> dict[str, Instance]:
-    """Those of the files that are instances, by id."""
+    """The instances in these files, by id. A file that holds no instance is skipped."""
     found = {}
     for path in paths:
         with contextlib.suppress(InputError):

@@ -34,7 +34,7 @@ from .scenarios import describe_scenarios, objective_in
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-TIMED_BY_USER = "timed_by_user"  # a column, and the key of a run's stats that it comes from
+TIMED_BY_USER = "timed_by_user"  # the name of a column, and of its key in a run's stats
 _STATS = ("iterations", "build_seconds", "solver_seconds", "round_seconds")
 _MEASURES = ("mean_ee", "sum_rate_bps", "global_ee")
 _FLAGS = (

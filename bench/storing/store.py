@@ -65,7 +65,6 @@ class Store:
             tables. Those runs stay in the store.
         """
         plan = self._plan
-        positions = {choice.stored_label: index for index, choice in enumerate(plan.choices)}
         with self.connection:
             before = self._ended_and_shown()
             stored_runs.sort_out(self.connection, plan.choices)
@@ -81,18 +80,23 @@ class Store:
             jobs = _preferring_lone_runs(plan.jobs, self.finished())
             self._follow_instances(plan)
             self._retire(plan, jobs, answered)
-            query = "SELECT formulation, position FROM entries GROUP BY formulation"
-            earlier = dict(self.connection.execute(query))
-            offset = max(earlier.values(), default=-1) + 1
+            positions = self._positions(plan)
             self._put_instances(plan)
             self.connection.executemany(
                 "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (
                     (
-                        *(job.case.name, (label := job.choice.stored_label), job.seed, job.repeat),
-                        *(job.key, job.choice.stored_name, job.choice.origin),
-                        *(job.choice.fingerprint.source, job.setup, plan.suite.name),
-                        earlier.get(label, offset + positions[label]),
+                        job.case.name,
+                        job.choice.stored_label,
+                        job.seed,
+                        job.repeat,
+                        job.key,
+                        job.choice.stored_name,
+                        job.choice.origin,
+                        job.choice.fingerprint.source,
+                        job.setup,
+                        plan.suite.name,
+                        positions[job.choice.stored_label],
                     )
                     for job in jobs
                 ),
@@ -110,6 +114,14 @@ class Store:
         """End the command's batches."""
         for batch in self._batches.values():
             batch.close()
+
+    def _positions(self, plan: Plan) -> dict[str, int]:
+        """Each label's position in the tables. New labels follow those that are already there."""
+        query = "SELECT formulation, position FROM entries GROUP BY formulation"
+        earlier = dict(self.connection.execute(query))
+        first_free = max(earlier.values(), default=-1) + 1
+        labels = [choice.stored_label for choice in plan.choices]
+        return {label: first_free + index for index, label in enumerate(labels)} | earlier
 
     def _batch(self, choice: Choice) -> Batch:
         if choice.identity not in self._batches:
@@ -205,7 +217,7 @@ class Store:
     def _retire(self, plan: Plan, jobs: Sequence[Job], answered: bool) -> None:
         """Drop the entries that would mix old code, limits, seeds or draws into the new table."""
         places = {(job.case.name, job.choice.stored_label) for job in jobs}
-        elsewhere = {choice.origin for choice in plan.choices} if answered else set()
+        answered_origins = {choice.origin for choice in plan.choices} if answered else set()
         instances = {case.name for case in plan.cases}
         setups, sources = defaultdict(set), defaultdict(set)
         for job in jobs:
@@ -216,20 +228,21 @@ class Store:
         entries = self.connection.execute(
             "SELECT rowid, instance, formulation, name, origin, source, setup, suite FROM entries"
         )
-        stale = []
+        superseded = []
         for rowid, instance, label, name, origin, source, setup, suite in entries:
             other_setup = label in setups and setup not in setups[label]
             other_code = any(source not in sources.get(each, [source]) for each in (name, origin))
+            # The same suite file asked for this entry before, and may have dropped it since.
             left_suite = suite == plan.suite.name and (
                 plan.is_whole_suite or instance not in instances
             )
             if (
                 (instance, label) in places
-                or ((other_setup or other_code) and origin not in elsewhere)
+                or ((other_setup or other_code) and origin not in answered_origins)
                 or (plan.suite.path is not None and left_suite)
             ):
-                stale.append((rowid,))
-        self.connection.executemany("DELETE FROM entries WHERE rowid = ?", stale)
+                superseded.append((rowid,))
+        self.connection.executemany("DELETE FROM entries WHERE rowid = ?", superseded)
 
     def _ended_and_shown(self) -> set[str]:
         return {

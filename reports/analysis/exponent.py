@@ -83,7 +83,7 @@ def fit_exponent(runs: pd.DataFrame, seconds: pd.Series, least_span: float = _LE
 
 
 def _slope(means: Floats) -> Floats:
-    """cov(x, y) / var(x), from the means of x, y, x² and xy. NaN for a resample of one size."""
+    """The slope cov(x, y) / var(x), from the means of x, y, x² and xy. NaN if x does not vary."""
     x, y, xx, xy = means.T
     variance = xx - x * x
     return (xy - x * y) / np.where(variance > _NO_SPREAD, variance, np.nan)

@@ -37,7 +37,7 @@ class OptionSweep:
 
     @property
     def column(self) -> str:
-        """The name of the column that holds those values."""
+        """The name of the column for the option's values."""
         return OPTION + self.option
 
     def placed(self, runs: pd.DataFrame) -> pd.DataFrame:

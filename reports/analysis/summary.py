@@ -102,7 +102,7 @@ def lacks_instances(runs: pd.DataFrame, by: Sequence[str]) -> np.ndarray:
 
 
 def _joined(names: pd.Series, group: pd.Series, groups: int) -> list[str]:
-    """For each group, by its number, its different names with commas between them."""
+    """For each group, the distinct names in it, joined by commas. `group` has each name's group."""
     found: list[list[str]] = [[] for _ in range(groups)]
     for number, name in dict.fromkeys(zip(group.tolist(), names.tolist(), strict=True)):
         if name:

@@ -112,7 +112,7 @@ def axes_of(runs: pd.DataFrame) -> list[str]:
 
 
 def sweep_of(runs: pd.DataFrame, parameter: str) -> Sweep:
-    """Lay the scenarios out against `parameter`, so that no point averages two of them."""
+    """Arrange the scenarios along `parameter`, so that each point shows exactly one scenario."""
     every = scenarios_of(runs)
     if parameter == SIZE:
         every = _with_size(every, runs)

@@ -27,7 +27,7 @@ def run_counts(curves: pd.Series, ending: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Axis:
-    """One quantity of a chart.
+    """An axis of a chart, with the quantity that it shows.
 
     Attributes:
         key: Its name in the chart's data.

@@ -58,7 +58,7 @@ def convergence_chart(runs: pd.DataFrame, traces: pd.DataFrame) -> Chart:
 
 
 def _on_messages(runs: pd.DataFrame) -> str:
-    """A sentence for each decentralised method. Its messages would take time in a real cell."""
+    """A sentence for each decentralised method, since the time to send its messages is left out."""
     counted = runs.dropna(subset=["messages", "iterations"]).groupby("formulation", sort=False)
     return "".join(
         f" {name} took a median of {row.iterations:,.0f} rounds and {row.messages:,.0f} messages, "

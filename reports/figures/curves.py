@@ -62,7 +62,7 @@ def _references(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fairest(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each instance that has one, a run that is proven to be its leximin optimum."""
+    """For each instance, a run that is proven to be its leximin optimum, if there is such a run."""
     leximin_first = runs.loc[runs.fairest].sort_values("method", ascending=False, kind="stable")
     return leximin_first.drop_duplicates(["scenario", "instance_id"])
 

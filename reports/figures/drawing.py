@@ -43,7 +43,7 @@ _MOST_TITLE_LINES = 4  # a longer title gets a wider panel
 
 
 def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
-    """The content of the chart's files, by suffix. A stamp goes in its corner."""
+    """The content of the chart's files, by suffix. `stamp` is a text for the figure's corner."""
     data = _completed(chart)
     looks = looks_of(data.curve.unique(), chart.looks)
     if chart.kind == "points" or chart.x.names is not None:

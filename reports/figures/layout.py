@@ -19,7 +19,7 @@ _LOG_FROM_RATIO = 8
 
 
 class Layout(NamedTuple):
-    """What the figures against one axis draw.
+    """The runs for the figures that share one x axis, arranged into panels and curves.
 
     Attributes:
         runs: Classified runs with a `panel` and a `curve`, in the order of the panels.

@@ -209,7 +209,10 @@ def _flagged(
 
 
 def _has(quantity: Quantity, runs: pd.DataFrame) -> pd.Series:
-    """Whether each run has the quantity. One that serves nobody has no Jain's index."""
+    """Whether each run has the quantity.
+
+    For example, a run that serves nobody has no Jain's index.
+    """
     return runs.loc[:, list(quantity.columns)].notna().all(axis=1)
 
 

@@ -15,7 +15,7 @@ from ...bench.provenance import version
 
 # The mark of a report that was written into one result folder, but covers other folders.
 OTHER_FOLDERS = "of other folders"
-WITH_GLOBAL_EE = " with global EE"  # ends the mark of a report that was asked to show it
+WITH_GLOBAL_EE = " with global EE"  # the end of the mark, if the report shows the global EE
 # The version of the report's layout. Raise it whenever the same runs give other tables or words.
 # Otherwise `verify` would take an older report for one that was edited.
 _LAYOUT = 5

@@ -58,7 +58,7 @@ class Judgement:
     reading: str
     estimate: Estimate
     verdict: str
-    reason: str  # why it is inconclusive, where the interval does not show that
+    reason: str  # why the verdict is inconclusive, if the interval is not the cause
     note: str
     # How its conditions differ from the usual ones, as in ("under epa", "at 19 dBm").
     departures: tuple[str, ...] = ()

@@ -51,7 +51,7 @@ def size_chart(runs: pd.DataFrame) -> Chart:
 
 
 def size_table(runs: pd.DataFrame) -> Table:
-    """The points of the size study, as numbers to cite, and those of the degenerate reading."""
+    """The gap at each size as a table, which also covers the degenerate reading."""
     keys = {"channel": "reading", "dimensions": "size", "formulation": "formulation"}
     return gaps_table("size", "Gap against size", f"At 23 dBm. {_STAND_IN}", _by_size(runs), keys)
 
@@ -149,6 +149,6 @@ def bounds_table(runs: pd.DataFrame) -> Table:
 
 
 def gap_time_chart(runs: pd.DataFrame) -> Chart:
-    """Every formulation on the same draws, one job at a time."""
+    """Every formulation's gap against its time, on the same draws and run one at a time."""
     chart = tradeoff_chart(chosen(runs, suite="gap-time"))
     return replace(chart, method=f"With fading at 23 dBm, one job at a time. {chart.method}")

@@ -31,7 +31,7 @@ _DECENTRALISED = (
 
 
 def against_continuous(runs: pd.DataFrame) -> pd.DataFrame:
-    """The optima with levels. Each has the continuous optimum of its draw as its `reference`."""
+    """The optimal runs with levels, each with its draw's continuous optimum as its `reference`."""
     own = _with_cells(chosen(runs, suite="continuous", formulation=EXACT, counted=True))
     draw = ["cell", "channel", _POWER, "drop_id"]
     free = chosen(own, continuous=True).loc[:, [*draw, "min_ee"]]

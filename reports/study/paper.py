@@ -95,7 +95,10 @@ def fig3(runs: pd.DataFrame) -> Chart:
 
 
 def _looks_of_figure_3(methods: list[str]) -> dict[str, tuple[int, int]]:
-    """The optimum and sdr share a marker for each L. An added method has three of its own."""
+    """A marker for each L, which the optimum and `sdr` share.
+
+    A user's method gets other markers.
+    """
     looks = {_CONTINUOUS: (3, 2)}
     for number, name in enumerate(methods):
         first_marker = 0 if number < 2 else 4 + 3 * (number - 2)

@@ -77,7 +77,7 @@ def study_document(study: Study, *, global_ee: bool = False) -> tuple[Document, 
 
 
 def _whole(study: Study, runs: pd.DataFrame, common: Document) -> tuple[Document, str]:
-    """What the whole study has in addition to the `common` parts."""
+    """The report on the whole study: the `common` parts, the audit and the other experiments."""
     judgements = audit(runs)
     overview = verdicts.verdicts_table(judgements)
     document = replace(
@@ -152,7 +152,7 @@ def _doubts(study: Study) -> list[str]:
 
 
 def _merged(environments: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One entry for the suites that ran on one machine with the same versions."""
+    """The environments, with those of the same machine and package versions merged into one."""
     merged: list[dict[str, Any]] = []
     for new in environments:
         same = next((old for old in merged if _agree(old, new)), None)

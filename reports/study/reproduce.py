@@ -97,7 +97,10 @@ def _steps(figure: int | None, added: Sequence[str]) -> list[_Step]:
 
 
 def _mark(folder: OutputFolder, figure: int | None, quick: bool) -> None:
-    """Record what the folder holds. A whole study stays whole if one figure is asked of it."""
+    """Write the files that say what the folder holds.
+
+    A folder with the whole study is not marked as holding one figure when that figure is asked for.
+    """
     if quick:
         folder.write(QUICK_MARK, "")
     if figure is None:

@@ -71,7 +71,7 @@ def _estimate(claim: Claim, estimate: Estimate) -> str:
 
 
 def percent(estimate: Estimate) -> str:
-    """A share with its interval: to a tenth of a percent, or a hundredth if it is under 1%."""
+    """A fraction with its interval, in percent: with one decimal, or two if it is under 1%."""
     places = 2 if estimate.value < 0.01 else 1
     return estimate.text(lambda share: f"{100 * share:z.{places}f}", "%")
 

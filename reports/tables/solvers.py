@@ -95,7 +95,10 @@ def _league(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_endings(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs with a flag for each of `_ENDINGS`, of which each run has one."""
+    """The runs with a true-or-false column for each of `_ENDINGS`.
+
+    Exactly one is true for a run.
+    """
     refuted = runs.counted & (runs.upper_bound < runs.reference * (1 - BOUND_TOLERANCE))
     stopped = runs.termination.isin(["time_limit", "memory_limit"]) & ~refuted
     answered = runs.counted & ~runs.censored & ~runs.failed & ~refuted

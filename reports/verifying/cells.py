@@ -108,7 +108,7 @@ def unknown_headings(stored: Grid, expected: Grid) -> list[str]:
 
 
 def _places(grid: Grid) -> dict[tuple[str, int], int]:
-    """Each column's place, by its heading and by how often that heading came before."""
+    """Each column's index, by its heading and the number of earlier columns with that heading."""
     seen, places = Counter[str](), {}
     for place, heading in enumerate(grid[0] if grid else ()):
         places[heading, seen[heading]] = place

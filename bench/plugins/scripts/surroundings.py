@@ -75,11 +75,11 @@ class Variable(NamedTuple):
 
     @property
     def path(self) -> str:
-        """Its name as the user would write it."""
+        """The variable's name as the user would write it, such as "config.LEVEL"."""
         return f"{self.owner.__name__}.{self.name}"
 
     def value(self) -> Any:
-        """Its value in this process, or None if it has none."""
+        """The variable's value in this process, or None if it is not set."""
         return vars(self.owner).get(self.name)
 
 

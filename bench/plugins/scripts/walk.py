@@ -108,7 +108,7 @@ class Walk:
         if _is_tensor(value) and (content := self._tensor(value)):
             return [kind, content]
         if is_librarys_wrapper(value):
-            options = getattr(value, "targetoptions", None)  # Numba's, such as fastmath
+            options = getattr(value, "targetoptions", None)  # Numba's options, such as fastmath
             return [kind, self.value(value.__wrapped__), self.value(options)]
         # `_Hasher` does not search strings for file names. So containers, and objects of the
         # script's own classes, are also visited, only to add the files that they name.

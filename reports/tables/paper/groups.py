@@ -57,7 +57,7 @@ def group_columns(rows: pd.DataFrame, keys: Sequence[str]) -> list[Column]:
 
 
 def on_shared(runs: pd.DataFrame, keys: Sequence[str]) -> list[str]:
-    """A sentence on the parameters that all rows share, and one on those that a row pools."""
+    """Sentences on the parameters that all rows share, and on those that vary within a row."""
     if _SCENARIO in keys:
         return []
     scenarios = with_named_levels(runs).drop_duplicates([_SCENARIO, *keys]).assign(everywhere=0)
