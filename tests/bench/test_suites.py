@@ -113,3 +113,13 @@ def test_every_shipped_suite_is_valid_and_described(name):
 @pytest.mark.parametrize(("text", "size"), [("2GB", 2e9), ("512 MiB", 2**29), ("1.5g", 1.5e9)])
 def test_memory_limits_are_typed_with_units(text, size):
     assert memory_bytes(text) == size
+
+
+def test_a_pattern_with_a_star_finds_its_instance_files(tmp_path):
+    first, second, third = drawn(3)
+    for name, instance in (("cell-10", second), ("cell-9", first), ("other", third)):
+        save_instance(instance, tmp_path / f"{name}.json")
+    plan = make_plan(str(tmp_path / "cell-*.json"), "greedy", Settings())
+    assert [case.id for case in plan.cases] == [first.id, second.id]
+    with pytest.raises(InputError, match="matches no file"):
+        make_plan(str(tmp_path / "none-*.json"), "greedy", Settings())

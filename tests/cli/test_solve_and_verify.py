@@ -114,3 +114,9 @@ def test_a_run_that_stops_at_its_tolerance_says_that_its_bound_is_proven():
     file = KNOWN / "goods-feige-sapir-tauber.json"
     printed = fairjoule("solve", file, "-f", "branch-price:tolerance=0.9").stdout
     assert "status        feasible" in printed and "only the upper bound" in printed
+
+
+def test_an_answer_that_states_another_objective_is_not_verified(tmp_path, capsys, answer):
+    status, text = verified(tmp_path, capsys, answer | {"objective": "sum-rate"})
+    assert status == 1
+    assert "the file says objective is 'sum-rate', but it is 'max-min-ee'" in text

@@ -206,3 +206,11 @@ def test_two_sizes_give_no_exponent():
 def test_the_audit_fits_any_three_sizes():
     solves = [run(size=f"4x8x{n}", iterations=2, solver_seconds=n**2.0) for n in (2, 3, 4)]
     assert evidence.order_of_a_solve(prepared(solves)).estimate.value == pytest.approx(2)
+
+
+def test_an_estimate_without_an_interval_gives_no_verdict():
+    found = claims.Measurement(Estimate(0.5, draws=100))
+    assert claims.verdict_on(claims.ONE_PERCENT, found) == (
+        "inconclusive",
+        "the runs give no interval",
+    )

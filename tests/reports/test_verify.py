@@ -212,3 +212,13 @@ def test_a_released_folder_passes_and_lists_the_instances_that_it_lacks(release,
 def test_bad_arguments_get_one_message(made, words, cause, capsys):
     assert main(["verify", *(word.format(made) for word in words)]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_runs_that_no_table_shows_are_verified_too(folder):
+    hidden = "(SELECT instance_id FROM contents)"  # the instance that came from a file
+    edit_store(
+        folder,
+        f"""DELETE FROM entries WHERE key IN (SELECT key FROM runs WHERE instance_id = {hidden});
+        UPDATE runs SET jain_ee = 1 WHERE instance_id = {hidden} AND formulation = 'mine'""",
+    )
+    assert "says jain_ee is" in faults(folder)
