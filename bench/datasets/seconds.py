@@ -34,7 +34,7 @@ def read_seconds(source: Any, count: int) -> Floats:
         return _validated(_numbers_in(variable.grid(None)), count)
 
 
-def _name_of_times(variables: Mapping[str, Variable]) -> str:
+def _name_of_times(variables: Mapping[str, FileVariable]) -> str:
     """The array with the times. Among several, it is found by name, as others may be as long."""
     if _VARIABLE in variables:
         return _VARIABLE
@@ -66,7 +66,7 @@ def _numbers_in(grid: CellGrid) -> Floats:
     return np.array([grid.values[cell].real for cell in cells])
 
 
-def _columns_of_times(grid: Grid, headings: list[str]) -> list[int]:
+def _columns_of_times(grid: CellGrid, headings: list[str]) -> list[int]:
     """The columns that hold the times. `grid` is the table without its row of headings."""
     names, heading = [name.lower() for name in headings], " ".join(headings).strip()
     if names.count(_VARIABLE) == 1:

@@ -5,7 +5,7 @@ gap comes from those few draws alone. A bootstrap can only repeat the draws that
 interval may then be far too narrow, however many draws there are in all.
 
 Each rule takes an array (draws, columns) with the mean of each column on each draw, and is true if
-the interval must be marked. `bootstrap` applies the rule. docs/reports.md has the measured
+the interval must be marked. `bootstrap` applies the rule. docs/statistics.md has the measured
 coverage.
 """
 
