@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import repair
 from .allocation import AnyAllocation
 from .inputs.errors import InputError
 from .inputs.values import Floats
 from .instance import Instance, efficiency
 from .objectives import objective_of
-from .power import allocation_of, as_watts, columns_of, grants_of, power_grants, totals
+from .power import allocation_of, as_watts, columns_of, grants_of, power_grants, repair, totals
 from .rules import RULES
-
-OPTIMALITY_TOLERANCE = 1e-6  # "optimal" is a bound within this of the value, relative
-BOUND_TOLERANCE = 1e-9  # a bound may fall this far below a checked value, relative: rounding
 
 
 @dataclass(frozen=True)

@@ -35,18 +35,11 @@ from .objectives import (
     read_weights,
 )
 from .rules import RULES
+from .tolerances import BUDGET_TOLERANCE, CONTINUOUS_FLOOR_TOLERANCE, FLOOR_TOLERANCE
 
 CONTINUOUS = "continuous"  # the value of `power_levels_w` for continuous power, and its feature
 RATE_TABLE = "rate-table"  # the name of the feature of having a rate table
 TABLE_KEY = "rate_bps"  # what files call `Instance.rate_table_bps`
-# A budget may be exceeded by this fraction. Three levels of 0.1 W must fit a budget of 0.3 W,
-# although their floating-point sum exceeds it.
-BUDGET_TOLERANCE = 1e-9
-FLOOR_TOLERANCE = 1e-9  # a rate within this fraction below its floor still meets the floor
-# The floor's tolerance with continuous power. It is smaller, because `repair.py` makes the powers
-# meet their limits exactly. It covers only the rounding of a rate whose floor needs the whole
-# budget.
-CONTINUOUS_FLOOR_TOLERANCE = 1e-11
 # The limit on the size of the noise density. Within it, the noise power is an ordinary float.
 _MAX_NOISE_DBM_PER_HZ = 1000
 

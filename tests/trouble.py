@@ -18,8 +18,8 @@ from fairjoule.instances.certificate.fast import flips
 from fairjoule.instances.certificate.fast.check import pricing_of
 from fairjoule.instances.certificate.fast.knapsack import LevelPricing
 from fairjoule.instances.certificate.fast.levels import LevelDemand
-from fairjoule.instances.certificate.margins import TARGET_MARGIN, sum_margin
 from fairjoule.instances.certificate.work import OutOfWork, Work
+from fairjoule.instances.tolerances import TARGET_MARGIN, sum_margin
 from support import changed
 
 TOLERANCE = 1e-9  # the checker's relative tolerance on budgets and floors

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
+from ...instances.tolerances import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 
 
 def gap(value: float, reference: float) -> float:

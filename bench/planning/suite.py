@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from ...instances import Scenario
-from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.inputs.arrays import as_numpy
 from ...instances.inputs.disk import StrPath, decode, read_bytes
 from ...instances.inputs.errors import InputError, brief, located, unknown
@@ -21,6 +20,7 @@ from ...instances.inputs.values import number, whole
 from ...instances.instance import CONTINUOUS
 from ...instances.scenarios.own_function import is_own
 from ...instances.scenarios.scenario import LIST_FIELDS
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 from ..limits import Limits, seconds
 from .requests import Request
 

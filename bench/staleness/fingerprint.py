@@ -22,7 +22,16 @@ from ..provenance import versions
 from .contents import content_hash, file_hash, is_content
 
 # The modules of the instances layer that define the problem. Every result depends on them.
-_PROBLEM_MODULES = ("instance", "rates", "rules", "objectives", "checker", "power", "repair")
+_PROBLEM_MODULES = (
+    "instance",
+    "rates",
+    "rules",
+    "objectives",
+    "checker",
+    "power/__init__",
+    "power/repair",
+    "tolerances",
+)
 _BLOCKS = FORMULATIONS / "blocks"
 # If an option names a folder with more files than this, its files do not count as named. Those
 # that the plug-in reads through Python still count, by rule 2.

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
+from ...instances.tolerances import SAME_LEVEL
 
-SAME_LEVEL = 1e-12  # a level within this fraction above the next lower level repeats that level
 _FINE_LEVELS = 32  # the number of levels that stand in for continuous power
 
 

@@ -6,8 +6,8 @@ power. Its rates do not change, and its EE becomes that value. So a method for m
 code of its own for weights.
 
 Under `max-min-rate`, per_watt is 0, and s = 0 would give no valid instance. So per_watt is set to a
-tiny number: a user's whole budget then adds the fraction _NEARLY_FREE to `fixed`. That error is far
-below the allowance for rounding in any bound.
+tiny number: a user's whole budget then adds the fraction NEARLY_FREE_POWER to `fixed`. That error
+is far below the allowance for rounding in any bound.
 
 A shared budget limits the sum of the unscaled powers, so it cannot be restated in this way.
 See docs/mathematics.md, "Weights and max-min rate".
@@ -25,6 +25,7 @@ from ...instances.allocation import AnyAllocation, PowerGrant
 from ...instances.inputs.values import Floats
 from ...instances.instance import most_power_w
 from ...instances.objectives import MAX_MIN_EE, MAX_MINS, WEIGHTS, is_min_ee, objective_of
+from ...instances.tolerances import NEARLY_FREE_POWER
 from ..api import Answer, Context, context_like
 
 Options = ParamSpec("Options")
@@ -32,7 +33,6 @@ Method = Callable[Concatenate[Instance, Context, Options], Answer]
 
 # The features that a method gains from the decorator `restating`.
 RESTATED = (*(name for name in MAX_MINS if name != MAX_MIN_EE), WEIGHTS)
-_NEARLY_FREE = 1e-11  # under `max-min-rate`, per_watt·budget as a fraction of `fixed`
 
 
 def restating(method: Method[Options]) -> Method[Options]:
@@ -116,7 +116,7 @@ def _scales(instance: Instance) -> Floats:
     """(M,) the factor s = ρ·per_watt on each user's powers."""
     fixed, per_watt = instance.denominator
     if not per_watt.any():
-        per_watt = _NEARLY_FREE * fixed / most_power_w(instance)
+        per_watt = NEARLY_FREE_POWER * fixed / most_power_w(instance)
     return per_watt * instance.amplifier_efficiency
 
 

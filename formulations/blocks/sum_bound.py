@@ -13,8 +13,8 @@ import math
 from typing import Any
 
 from ...instances import Instance
-from ...instances.certificate.margins import sum_margin
 from ...instances.inputs.values import Floats
+from ...instances.tolerances import sum_margin
 
 
 def widening_of(instance: Instance) -> float:

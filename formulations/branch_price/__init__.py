@@ -17,10 +17,10 @@ The objectives that are sums have a search of their own, in sums/.
 from typing import Annotated
 
 from ...instances import Instance
-from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.features import FEATURES
 from ...instances.objectives import MAX_MINS, SHARED_BUDGET, SUMS, objective_of
 from ...instances.rules import CONTIGUOUS
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 from ..api import Answer, Context, Range, excluding, formulation
 from ..blocks.restating import restating
 

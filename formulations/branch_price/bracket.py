@@ -10,16 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...instances.checker import OPTIMALITY_TOLERANCE
+from ...instances.tolerances import OPTIMALITY_TOLERANCE, PROOF_STEP, STEP_EXCESS
 from .kernels.cell import Flags, Goal
 from .records import Bundles, Proof
 
-# To prove an allocation optimal, the search refutes a target that lies this fraction above the
-# allocation's value. STEP is half of OPTIMALITY_TOLERANCE; the other half is left for margins.
-STEP = 5e-7
-# An upper bound that lies at most this fraction above `next_target` also ends the search. Such a
-# bound may have been proven for an allocation whose value differs only by rounding.
-_CLOSE_ENOUGH = 1e-7
 LEAST_TARGET = math.ulp(0.0)  # the smallest positive float, so every EE above 0 reaches this target
 # The shortest time between two reports of a better bound. A report takes 0.1 ms or more.
 _REPORT_SECONDS = 0.005
@@ -27,7 +21,7 @@ _REPORT_SECONDS = 0.005
 
 def just_above(value: float) -> float:
     """The target that must be refuted to prove that an allocation of this value is optimal."""
-    return max(value * (1 + STEP), math.nextafter(value, math.inf))
+    return max(value * (1 + PROOF_STEP), math.nextafter(value, math.inf))
 
 
 class Bracket:
@@ -78,11 +72,11 @@ class Bracket:
     @property
     def next_target(self) -> float:
         """The target whose refutation would end the search."""
-        return max(just_above(self.value), self.value * (1 + self.tolerance) / (1 + STEP))
+        return max(just_above(self.value), self.value * (1 + self.tolerance) / (1 + PROOF_STEP))
 
     def target_for_gap(self, gap: float) -> float:
         """The target that a new incumbent must reach to bring the gap down to `gap`."""
-        return max(self.refuted * (1 + STEP) / (1 + gap), just_above(self.value))
+        return max(self.refuted * (1 + PROOF_STEP) / (1 + gap), just_above(self.value))
 
     @property
     def gap(self) -> float:
@@ -92,7 +86,7 @@ class Bracket:
     @property
     def is_open(self) -> bool:
         """Whether the gap is still above the tolerance, so that the search must go on."""
-        return self.refuted > self.next_target * (1 + _CLOSE_ENOUGH)
+        return self.refuted > self.next_target * (1 + STEP_EXCESS)
 
     def bisection_target(self, ceiling: float, least_gap: float) -> float:
         """The geometric mean of `next_target` and the smaller of `ceiling` and the upper bound.

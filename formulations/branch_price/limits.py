@@ -15,10 +15,9 @@ import numpy as np
 
 from ...instances import Instance, score
 from ...instances.allocation import AnyAllocation
-from ...instances.certificate.margins import sum_margin
 from ...instances.inputs.values import Floats
 from ...instances.power import terms_of
-from ..blocks.levels import SAME_LEVEL
+from ...instances.tolerances import SAME_LEVEL, sum_margin
 
 
 class UserLimits(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...instances import Instance
 from ...instances.allocation import AnyAllocation
-from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.instance import ee_ceilings
+from ...instances.tolerances import CLAIM_MARGIN, OPTIMALITY_TOLERANCE
 from ..api import Answer, Context
 from ..blocks.restating import with_allocation_of
 from .bracket import LEAST_TARGET, Bracket
@@ -18,10 +18,6 @@ from .limits import is_refused, narrowed
 from .pricer import Pricer
 from .records import Bundles, within_limits
 from .search import Search
-
-# The bound in an answer lies this fraction above the target that was refuted. The verifier lowers
-# a certificate's target slightly before it checks the proof, and the proof must still hold there.
-_CLAIM_MARGIN = 1e-8
 
 
 def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
@@ -77,7 +73,7 @@ def as_answer(
 ) -> Answer:
     """The answer with the allocation `levels` (M, R), and the bracket's upper bound and proof."""
     # If even the smallest positive target is refuted, the optimum is exactly 0.
-    bound = bracket.refuted * (1 + _CLAIM_MARGIN) if bracket.refuted > LEAST_TARGET else 0.0
+    bound = bracket.refuted * (1 + CLAIM_MARGIN) if bracket.refuted > LEAST_TARGET else 0.0
     return Answer(
         pricer.triples(levels),
         bound,

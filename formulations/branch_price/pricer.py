@@ -11,20 +11,14 @@ import numpy as np
 from ...instances import Instance
 from ...instances.allocation import AnyAllocation
 from ...instances.inputs.values import Floats
+from ...instances.tolerances import PROOF_MARGIN
 from ..api import Context
 from ..blocks.phases import Phase, Phases
 from ..cancellation import stopped_by
 from .cells import as_cell, as_triples, is_flat, repeated_users, same_as_before
 from .kernels.auction import run_auction
 from .kernels.cell import NONE, Flags, Goal, Ints, Levels, User
-from .kernels.pricing import (
-    EXACT,
-    LEAST_SAVING,
-    PROOF_MARGIN,
-    QUICK,
-    price_tolerance_for,
-    price_users,
-)
+from .kernels.pricing import EXACT, LEAST_SAVING, QUICK, price_tolerance_for, price_users
 from .limits import UserLimits, widened
 from .records import Bundles, Evaluation, OutOfTime
 

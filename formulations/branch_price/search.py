@@ -11,9 +11,10 @@ See docs/mathematics.md, "The dual, and what refutes a target".
 import math
 
 from ...instances.inputs.values import Floats
+from ...instances.tolerances import PROOF_STEP
 from .bounds.counting import CountingBound, hall_prices
 from .bounds.time_sharing import ROUNDS, TimeSharing, share_time
-from .bracket import STEP, Bracket, just_above
+from .bracket import Bracket, just_above
 from .heuristics.auctions import hold_auctions, opening_prices
 from .heuristics.trading import Trader
 from .kernels.cell import Goal
@@ -227,7 +228,7 @@ class Search:
         many ways to divide the RBs, such a partition is likely to exist.
         """
         targets = [bracket.next_target]
-        perfect_target = sharing.target * (1 - STEP)
+        perfect_target = sharing.target * (1 - PROOF_STEP)
         if perfect_target > bracket.next_target:
             targets.insert(0, perfect_target)
         for target in targets:

@@ -14,10 +14,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...instances import Instance
-from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.features import FEATURES
 from ...instances.objectives import MAX_MINS, SHARED_BUDGET, objective_of
 from ...instances.rules import CONTIGUOUS
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 from ..api import Answer, Context, Range, excluding, formulation
 from ..blocks.phases import Phases
 from ..blocks.restating import restating

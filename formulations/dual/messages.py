@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
-from ...instances.repair import Indices
+from ...instances.power.repair import Indices
 from ..blocks.sum_bound import widening_of
 
 _ROUNDING = 1e-13  # `required_net` is lowered by this fraction of its terms, to allow for rounding

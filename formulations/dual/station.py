@@ -7,7 +7,8 @@ import numpy as np
 
 from ...instances import Instance
 from ...instances.inputs.values import Floats
-from ...instances.repair import Indices
+from ...instances.power.repair import Indices
+from ...instances.tolerances import DUAL_CLAIM_MARGIN, DUAL_PRICE_MARGIN, DUAL_TARGET_ACCURACY
 from ..blocks.powers.owners import NOBODY
 from .messages import (
     FIRST_SHARPNESS,
@@ -19,11 +20,6 @@ from .messages import (
 )
 
 _MOST_CHANGE = 4.0  # the largest factor by which the target changes in one round
-_PRECISION = np.float64(1e-10)  # the relative accuracy to which the least refuted target is found
-# The supply and the refuted target are raised by these fractions, which leave the verifier ample
-# room for its own rounding.
-_PRICE_MARGIN = 1e-7
-_TARGET_MARGIN = 1e-8
 
 
 class MaxMinStation:
@@ -91,7 +87,7 @@ class MaxMinStation:
         """
         from scipy.optimize import brentq
 
-        supply = highest.sum() * (1 + _PRICE_MARGIN)
+        supply = highest.sum() * (1 + DUAL_PRICE_MARGIN)
 
         def excess(target: float) -> float:
             required_bps = self._limits.required_net(target, replies.power_multiplier)
@@ -100,15 +96,22 @@ class MaxMinStation:
         if excess(0.0) > 0:  # the floors cannot all be met, so the optimum is 0
             self._prove(0.0, highest)
             return
-        high = self.bound / (1 + 2 * _TARGET_MARGIN)
+        high = self.bound / (1 + 2 * DUAL_CLAIM_MARGIN)
         if high == math.inf:
             high = self._target
             while excess(high) <= 0:
                 high *= 2
         if 0 < excess(high) < math.inf:
-            root: Any = brentq(excess, 0.0, high, xtol=math.ulp(0.0), rtol=_PRECISION, disp=False)
-            if excess(root * (1 + _TARGET_MARGIN / 10)) > 0:
-                self._prove(root * (1 + _TARGET_MARGIN), highest)
+            root: Any = brentq(
+                excess,
+                0.0,
+                high,
+                xtol=math.ulp(0.0),
+                rtol=np.float64(DUAL_TARGET_ACCURACY),
+                disp=False,
+            )
+            if excess(root * (1 + DUAL_CLAIM_MARGIN / 10)) > 0:
+                self._prove(root * (1 + DUAL_CLAIM_MARGIN), highest)
 
     def _prove(self, bound: float, prices: Floats) -> None:
         self.bound = bound

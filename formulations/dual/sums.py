@@ -18,7 +18,8 @@ import numpy as np
 from ...instances import Instance, score
 from ...instances.allocation import AnyAllocation
 from ...instances.inputs.values import Floats
-from ...instances.repair import Indices
+from ...instances.power.repair import Indices
+from ...instances.tolerances import DUAL_SUM_CLAIM_MARGIN
 from ..blocks.heuristics.sums import first_watt_price
 from ..blocks.powers.owners import NOBODY
 from ..blocks.powers.together import Fitter
@@ -37,9 +38,6 @@ _MOST_RISE = 4.0  # the largest factor by which v grows in one round
 _MORE_CAUTION, _LESS_CAUTION = 1.05, 0.98
 _LEAST_NEED = 1e-9  # a user's need is at least this times its floor, so that it picks some RB
 _MOST_SHARE_LOG2 = 10  # a user asks for a share of at most 2^10 of an RB, which avoids overflow
-# The bound is raised by this fraction. The verifier searches for its own v and κ, and can then
-# accept the bound without finding their last digits.
-_TARGET_MARGIN = 2e-7
 
 
 class Posted(NamedTuple):
@@ -174,7 +172,7 @@ class SumStation:
         surplus = float(highest.sum() + replies.offset.sum())
         raised = surplus + rounding_of(instance) * float(replies.size.sum())
         bound = sum_bound(instance, raised, watt_price)
-        if (target := max(bound, 0) * (1 + _TARGET_MARGIN)) < self.bound:
+        if (target := max(bound, 0) * (1 + DUAL_SUM_CLAIM_MARGIN)) < self.bound:
             leaf = sum_leaf(instance, highest, watt_price, bound)
             self.bound, self.certificate = target, {"target": target, **leaf}
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...instances import Instance, score
 from ...instances.allocation import Allocation, AnyAllocation
 from ...instances.inputs.values import Floats
-from ...instances.repair import Indices
+from ...instances.power.repair import Indices
 from ..blocks.powers.assigned import with_owners
 from ..blocks.powers.continuous import best_response
 from ..blocks.powers.one_user import best_levels_within

@@ -12,10 +12,11 @@ import numpy as np
 
 from ...instances import Grant, Instance
 from ...instances.allocation import AnyAllocation
-from ...instances.checker import BOUND_TOLERANCE, values_of
+from ...instances.checker import values_of
 from ...instances.inputs.values import Floats
 from ...instances.objectives import objective_of
-from ...instances.repair import Indices
+from ...instances.power.repair import Indices
+from ...instances.tolerances import BOUND_TOLERANCE
 from ..api import Answer, Context
 from ..blocks.phases import Phases
 from ..blocks.powers.assigned import with_owners

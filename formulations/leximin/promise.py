@@ -1,8 +1,8 @@
 """Checks for how many entries the stages prove the promise of `leximin`.
 
 Let e₁ ≤ e₂ ≤ … be the sorted EEs of the allocation that `leximin` returns. A *rival* for entry k is
-any allocation whose first k − 1 entries are at least eᵢ·(1 − TIE). The promise for entry k is that
-no rival's k-th entry exceeds eₖ by more than the optimality tolerance.
+any allocation whose first k − 1 entries are at least eᵢ·(1 − LEXIMIN_TIE). The promise for entry k
+is that no rival's k-th entry exceeds eₖ by more than the optimality tolerance.
 
 Stage k proves its upper bound only for the allocations that meet the targets of the earlier stages.
 So the promise holds if every rival meets those targets. The targets were chosen before the final
@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...instances.inputs.values import Floats
-
-TIE = 1e-9  # in the promise, two EEs count as equal if they differ by at most this fraction
+from ...instances.tolerances import LEXIMIN_TIE
 
 
 class StageResult(NamedTuple):
@@ -36,7 +35,7 @@ class Flaw(NamedTuple):
 
 def first_flaw(results: list[StageResult], sorted_ee: Floats) -> Flaw | None:
     """The earliest flaw of the finished stages for these sorted EEs (M,), or None."""
-    rival_ee = sorted_ee * (1 - TIE)  # the lowest value that each entry of a rival can have
+    rival_ee = sorted_ee * (1 - LEXIMIN_TIE)  # the lowest value that each entry of a rival can have
     # The target of the highest entry cannot cause a flaw, since no stage comes after it.
     checked = results[: len(sorted_ee) - 1]
     flaws = []

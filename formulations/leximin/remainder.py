@@ -15,12 +15,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...instances.tolerances import LEXIMIN_SAME_TARGET
 from ..branch_price.kernels.cell import NONE, Flags, Goal, Levels
 from ..branch_price.records import Bundles
-
-# Two exemptions are of the same kind if their targets differ by at most this fraction, which
-# happens when two entries are equal except for rounding.
-_SAME_TARGET = 1e-10
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ class Remainder:
     def has_exemption(self, target: float) -> bool:
         """Whether the newest kind of exemption has this target."""
         newest = self.goal.lower_targets[-1:]
-        return bool((abs(newest - target) <= _SAME_TARGET * target).any())
+        return bool((abs(newest - target) <= LEXIMIN_SAME_TARGET * target).any())
 
     def with_exemption(self, holder: int, target: float) -> "Remainder":
         """Add an exemption that any rising user may take. In the incumbent, `holder` takes it."""

@@ -13,6 +13,7 @@ import numpy as np
 from ...instances import score
 from ...instances.inputs.values import Floats
 from ...instances.instance import ee_ceilings
+from ...instances.tolerances import LEXIMIN_FIRST_MARGIN, LEXIMIN_MOST_MARGIN
 from ..api import Answer
 from ..branch_price.bracket import Bracket
 from ..branch_price.master.branching import interchangeable
@@ -21,15 +22,9 @@ from ..branch_price.pricer import Pricer
 from ..branch_price.records import Bundles
 from ..branch_price.search import Search
 from .bottleneck import check_bottleneck
-from .promise import TIE, StageResult, first_flaw
+from .promise import StageResult, first_flaw
 from .remainder import Remainder
 
-# An entry's target for the later stages lies this fraction, its *margin*, below the entry's value.
-# The margin must exceed TIE, so that the target excludes no allocation that ties with this one.
-_FIRST_MARGIN = 2 * TIE
-# The largest margin. An entry can end up below its stage's value by its margin, and must then
-# still be within the optimality tolerance of 1e-6 of the stage's upper bound.
-_MOST_MARGIN = 2e-7
 _REPORT_SECONDS = 0.1  # the shortest time between two reports after the first stage
 
 
@@ -75,7 +70,7 @@ class Leximin:
         bracket = self._bracket
         entry = len(self._results)
         current = self._current()
-        target = bracket.value * (1 - self._wider_margins.get(entry, _FIRST_MARGIN))
+        target = bracket.value * (1 - self._wider_margins.get(entry, LEXIMIN_FIRST_MARGIN))
         # The result is stored at once, so that it counts even if time runs out in the tests below.
         self._results.append(StageResult(bracket.refuted, target, has_bottleneck=False))
         if entry + 1 == self._instance.users:
@@ -124,8 +119,8 @@ class Leximin:
 
         Returns False, and discards nothing, if the margin would become too large.
         """
-        self._wider_margins[entry] = 2 * self._wider_margins.get(entry, _FIRST_MARGIN)
-        if self._wider_margins[entry] > _MOST_MARGIN:
+        self._wider_margins[entry] = 2 * self._wider_margins.get(entry, LEXIMIN_FIRST_MARGIN)
+        if self._wider_margins[entry] > LEXIMIN_MOST_MARGIN:
             return False
         del self._results[entry:]
         del self._remainders[entry + 1 :]

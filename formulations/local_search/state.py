@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ...instances import Grant, Instance
 from ...instances.allocation import Allocation
 from ...instances.inputs.values import Floats, read_only
+from ...instances.tolerances import ABOVE_FLOOR, INSIDE_BUDGET
 from ..blocks.levels import distinct_levels
-from ..blocks.powers.one_user import ABOVE_FLOOR, INSIDE_BUDGET
 
 Ints = NDArray[np.int64]
 

@@ -19,8 +19,8 @@ import numpy as np
 from ...instances import Instance, score
 from ...instances.allocation import AnyAllocation
 from ...instances.instance import most_power_w
+from ...instances.power.repair import Indices
 from ...instances.rates import highest_rates
-from ...instances.repair import Indices
 from ..blocks.dinkelbach.step import Subproblem
 from ..blocks.mip.rows import LEAST_COEFFICIENT, rounded_up
 from ..blocks.mip.session import NO_LIMITS, Session, SolveLimits

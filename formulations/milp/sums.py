@@ -13,6 +13,7 @@ import numpy as np
 from ...instances import Instance
 from ...instances.inputs.values import Floats
 from ...instances.power import totals
+from ...instances.tolerances import MILP_SUM_EXCESS, MILP_SUM_PROOF_STEP, MILP_TOLERANCE
 from ..blocks.dinkelbach.search import Incumbent, StepSolver
 from ..blocks.mip.rows import (
     add_choices,
@@ -22,13 +23,7 @@ from ..blocks.mip.rows import (
     affordable,
     user_totals,
 )
-from ..blocks.solvers import TOLERANCE
 
-# The target lies this fraction above the best value. That is more than the solver's tolerance, and
-# less than the gap that counts as optimal.
-_PROOF_MARGIN = 4e-7
-# A bound may exceed the target by this fraction. With _PROOF_MARGIN, that still counts as optimal.
-_ALLOWED_EXCESS = 5e-7
 _WIDENING = 1.6  # the factor on the margin after a step that found no better allocation
 _WIDEST_MARGIN = 1e-3  # the search gives up at this margin
 # The value of the model's objective where N = E·D. It is far from 0, so that a solver's relative
@@ -53,8 +48,8 @@ class Step(NamedTuple):
         import pyomo.environ as pyo
 
         model: Any = pyo.ConcreteModel(name="fairjoule")
-        allowed = _ALLOWED_EXCESS * self.target * self.instance.denominator.fixed / self.unit_bps
-        model.target, model.par = self.target, _PAR * (1 + allowed - TOLERANCE)
+        allowed = MILP_SUM_EXCESS * self.target * self.instance.denominator.fixed / self.unit_bps
+        model.target, model.par = self.target, _PAR * (1 + allowed - MILP_TOLERANCE)
         # A variable fixed at 1 carries the objective's constant, which some of Pyomo's interfaces
         # would drop. It also gives the model a row, which some interfaces require.
         one: Any = pyo.Var(bounds=(1, 1))
@@ -76,14 +71,14 @@ class Step(NamedTuple):
         """
         if most == -np.inf:
             return self.target
-        excess_bps = ((most + TOLERANCE * abs(most)) / _PAR - 1) * self.unit_bps
+        excess_bps = ((most + MILP_TOLERANCE * abs(most)) / _PAR - 1) * self.unit_bps
         return self.target + max(excess_bps, 0) / self.instance.denominator.fixed
 
 
 def maximise_sum(incumbent: Incumbent, model_of: Callable[[Step], Any], solver: StepSolver) -> None:
     """Take Dinkelbach steps until the incumbent is proven optimal, or the time is up."""
     instance = incumbent.instance
-    margin = _PROOF_MARGIN
+    margin = MILP_SUM_PROOF_STEP
     fixed, per_watt = instance.denominator
     while incumbent.is_open() and margin < _WIDEST_MARGIN:
         before = incumbent.value

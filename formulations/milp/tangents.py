@@ -19,7 +19,7 @@ import numpy as np
 
 from ...instances import Instance, score
 from ...instances.allocation import AnyAllocation
-from ...instances.repair import Indices
+from ...instances.power.repair import Indices
 from ..blocks.dinkelbach.step import Subproblem
 from ..blocks.mip.rows import rounded_up
 from ..blocks.mip.session import NO_LIMITS, Session, SolveLimits

@@ -12,7 +12,6 @@ The verifiers:
                    `exact_continuous.py` extends it to continuous power.
     `fast/`        is the fast verifier for a max-min objective, in floating point.
     `sums/`        has an exact and a fast verifier for a sum rate or a global EE.
-    `margins.py`   has the margins by which the fast verifiers allow for rounding.
 
 The verifiers use no code of any solver, and an exact verifier shares no arithmetic with a fast one.
 So a mistake in one of the three is not copied into the other two.

@@ -13,8 +13,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.inputs.values import Floats
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 
 FEWEST_MISSES = 30
 # An interval also needs this many draws with a gap below 100%. If nearly all draws fail, the

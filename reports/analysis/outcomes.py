@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...bench.plugins.source import BUILT_IN
-from ...instances.checker import OPTIMALITY_TOLERANCE
 from ...instances.objectives import MAX_MIN_EE, OBJECTIVES, SUMS
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 
 _RUN = ["instance_id", "seed", "repeat"]
 # Runs of two formulations are paired if they agree in these columns. `occurrence` numbers the

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...instances.checker import OPTIMALITY_TOLERANCE
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 from ..analysis.cautions import without_gap
 from ..analysis.outcomes import PAIR
 from ..analysis.summary import summarise

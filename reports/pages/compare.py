@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...bench.storing.doubts import warn_of
 from ...bench.storing.results import Results, code_changes, read_results
-from ...instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...instances.inputs.disk import StrPath
+from ...instances.tolerances import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from .. import formats
 from ..analysis import misses
 from ..analysis.cautions import cautions

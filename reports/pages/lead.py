@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...instances.checker import OPTIMALITY_TOLERANCE
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 from .. import formats
 from ..analysis.objectives import by_objective, is_usual
 from ..analysis.options import OptionSweep

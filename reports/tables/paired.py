@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ...instances.checker import OPTIMALITY_TOLERANCE
+from ...instances.tolerances import OPTIMALITY_TOLERANCE
 from .. import formats
 from ..analysis import misses
 from ..analysis.outcomes import PAIR

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...instances.checker import BOUND_TOLERANCE
+from ...instances.tolerances import BOUND_TOLERANCE
 from .. import formats
 from ..analysis.objectives import Part, by_objective
 from ..analysis.outcomes import PAIR, untagged

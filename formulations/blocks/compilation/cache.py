@@ -16,6 +16,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 
+from ....instances import tolerances
 from ...cancellation import end_if_cancelled
 from ..platform import system
 
@@ -54,7 +55,9 @@ class Cache:
             probe = cast(Any, numba.njit)(twin, cache=True)
         except (RuntimeError, OSError):  # neither the package's folder nor the user's is writable
             return
-        files = sorted([*sources.rglob("*.py"), *Path(__file__).parent.glob("*.py")])
+        # Numba compiles constants into the code, so the tolerances count among the sources.
+        shared_files = [Path(tolerances.__file__), *Path(__file__).parent.glob("*.py")]
+        files = [*sorted(sources.rglob("*.py")), *sorted(shared_files)]
         machine = probe.targetctx.codegen().magic_tuple(), numba.__version__, np.__version__
         parts = [repr((machine, sys.version_info[:2])).encode(), *map(Path.read_bytes, files)]
         self._folder = Path(probe.stats.cache_path)

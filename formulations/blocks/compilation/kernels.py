@@ -28,7 +28,7 @@ class Kernels:
     """
 
     def __init__(self, name: str, folder: Path, patience_seconds: float) -> None:
-        """`folder` holds the source of all marked functions, and of the constants they use."""
+        """`folder` holds the marked functions, and all constants they use but the tolerances."""
         self.name = name
         self._folder = folder
         self.patience_seconds = patience_seconds

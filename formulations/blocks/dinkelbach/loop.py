@@ -7,21 +7,18 @@ from functools import partial
 import numpy as np
 
 from ....instances import Instance, score
-from ....instances.checker import OPTIMALITY_TOLERANCE
 from ....instances.instance import choices_of
+from ....instances.tolerances import MILP_PROOF_STEP, MILP_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...api import Answer, Context, require_support
 from ..heuristics.matching import bottleneck_assignment
 from ..mip.cuts import CheckedSolver
 from ..mip.rows import SUPPORTED
 from ..mip.session import NO_LIMITS, Session, SolveLimits
-from ..solvers import TOLERANCE, MilpSolverName
+from ..solvers import MilpSolverName
 from .search import DinkelbachSearch
 from .step import Build, Subproblem, callers_model
 
-# The next five numbers are fractions of the best value so far.
-# The target of a proof lies this far above the best value. That is more than the solver's
-# tolerance, and less than the gap that counts as optimal.
-_PROOF_MARGIN = 5e-7
+# The next four numbers are fractions of the best value so far.
 _CLEAR_GAIN = 0.02  # with the aids, Dinkelbach's steps end after one that gains less than this
 _NARROW = 0.005  # the first bisection ends at this gap, below which halving is not worth its time
 _WIDEST = 0.4  # bisection treats a wider gap as this wide: the LP bound is seldom higher
@@ -66,14 +63,14 @@ def iterate(search: DinkelbachSearch, first_targets: Iterable[float], *, aids: b
         is_improving = True
     while is_improving and search.is_open():
         before = search.value
-        search.step(before * (1 + _PROOF_MARGIN), reach, limits)
+        search.step(before * (1 + MILP_PROOF_STEP), reach, limits)
         is_improving = search.value > before * (1 + least_gain)
 
     # Prove: a target just above the best value is out of reach.
-    margin = _PROOF_MARGIN
+    margin = MILP_PROOF_STEP
     narrow = _NARROW
     probed: list[float] = []
-    while search.is_open(margin + 2 * TOLERANCE):
+    while search.is_open(margin + 2 * MILP_TOLERANCE):
         if aids:
             _bisect(search, narrow, probed)
             narrow = max(min(narrow, search.bound / search.value - 1) / 2, OPTIMALITY_TOLERANCE)
@@ -149,7 +146,7 @@ def dinkelbach(
     if unservable := matched is None:
         search.tighten_bound(0.0)
     guess = score(instance, matched or []).min_ee or search.bound / instance.rbs
-    iterate(search, _falling(guess * (1 - _PROOF_MARGIN), search.least_target), aids=aids)
+    iterate(search, _falling(guess * (1 - MILP_PROOF_STEP), search.least_target), aids=aids)
     if search.best is None and search.bound == 0:
         _settle_for_nothing(search, build)
         if search.best is None:  # an infeasible model says nothing of the instance's optimum

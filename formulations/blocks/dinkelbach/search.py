@@ -7,10 +7,10 @@ import numpy as np
 
 from ....instances import Instance, score
 from ....instances.allocation import AnyAllocation
-from ....instances.checker import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 from ....instances.objectives import objective_of
 from ....instances.power import totals
 from ....instances.rates import highest_rates, sum_ceiling
+from ....instances.tolerances import BOUND_TOLERANCE, MILP_TOLERANCE, OPTIMALITY_TOLERANCE
 from ...api import Answer
 from ..heuristics.fill import fill_greedily
 from ..mip.cuts import CheckedSolver
@@ -19,7 +19,6 @@ from ..mip.session import NO_LIMITS, Session, SolveLimits
 from ..powers.continuous import best_powers, ee_of_sets
 from ..relaxation.bisection import max_ee
 from ..restating import as_max_min_ee, couples_users
-from ..solvers import TOLERANCE
 from .step import Subproblem
 
 _LARGEST_WEIGHT = 100.0  # any weights give a valid step, but larger ones scale its rows badly
@@ -129,7 +128,7 @@ class DinkelbachSearch(Incumbent):
             model = self._model_of(step)
         # A solver with a coarse tolerance could return the incumbent again as reaching the target,
         # in every step. `above_ee` makes it exclude such solutions.
-        coarse = self.session.solver.integrality > TOLERANCE
+        coarse = self.session.solver.integrality > MILP_TOLERANCE
         found, most_t = self._solver.solve(model, limits, above_ee=self.value if coarse else 0.0)
         bound = step.implied_bound(most_t)
         is_zero = found is None and bound < _PROVES_ZERO * self.least_target

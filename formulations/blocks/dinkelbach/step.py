@@ -9,6 +9,7 @@ import numpy as np
 
 from ....instances import Instance
 from ....instances.inputs.values import Floats
+from ....instances.tolerances import MILP_BOUND_ALLOWANCE, MILP_TOLERANCE
 from ...api import Skip
 from ..mip.rows import (
     LARGE_COEFFICIENT,
@@ -20,16 +21,12 @@ from ..mip.rows import (
     rounded_up,
     tighten,
 )
-from ..solvers import TOLERANCE
 from ..surplus import surplus
 
 # The function that a caller of `dinkelbach` supplies: build(model, instance, surplus) adds the
 # rows.
 Build = Callable[[Any, Instance, Floats], object]
 
-# The allowance for a solver's error in its bound on t. It exceeds the gap that counts as optimal,
-# so only an infeasible step can prove optimality.
-_OBJECTIVE_SLACK = 1e-5
 # With a coefficient above this, an x that the solver takes for 0 is enough to meet a row.
 _UNSOLVABLE = 1e6
 
@@ -69,8 +66,8 @@ class Subproblem:
         solution with t = min(g / largest weight, reach), and a bound on t below `reach` bounds g.
         """
         if most_t == -math.inf:
-            return self.target * (1 + TOLERANCE)
-        most = max(most_t, 0) + _OBJECTIVE_SLACK
+            return self.target * (1 + MILP_TOLERANCE)
+        most = max(most_t, 0) + MILP_BOUND_ALLOWANCE
         if most < self.reach:
             return self.target * (1 + most * float(self.weight.max()))
         return math.inf

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from ....instances import Grant, Instance
 from ....instances.allocation import AnyAllocation
+from ....instances.tolerances import INSIDE_BUDGET
 from ...api import Context
-from ..powers.one_user import INSIDE_BUDGET, appeal, merit, merits, with_best_powers
+from ..powers.one_user import appeal, merit, merits, with_best_powers
 from .runs import rates_of_runs
 
 # A run must beat the user's own run by this fraction. A smaller difference may come from adding up

@@ -12,8 +12,8 @@ from ....instances import Grant, Instance, score
 from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
 from ....instances.instance import efficiency
+from ....instances.tolerances import ABOVE_FLOOR, INSIDE_BUDGET
 from ...api import Context
-from ..powers.one_user import ABOVE_FLOOR, INSIDE_BUDGET
 
 _HALVINGS = 8  # bisection steps on the target; few suffice, since `fill_greedily` follows
 

@@ -11,10 +11,10 @@ from ....instances import Instance, score
 from ....instances.allocation import AnyAllocation
 from ....instances.inputs.values import Floats
 from ....instances.instance import most_power_w
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
+from ....instances.tolerances import INSIDE_BUDGET
 from ...api import Context
 from ..levels import with_fine_levels
-from ..powers.one_user import INSIDE_BUDGET
 from ..powers.owners import NOBODY
 from ..powers.together import Fitter
 

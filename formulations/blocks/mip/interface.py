@@ -10,10 +10,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from ....instances.tolerances import MILP_TOLERANCE
 from ..guest.host import first_use_undone, native_settings_kept
 from ..guest.silence import WITHOUT_WARNINGS, silenced
 from ..phases import Phases
-from ..solvers import MILP_SOLVERS, TOLERANCE
+from ..solvers import MILP_SOLVERS
 from ..solvers.table import MilpSolver
 from .native_calls import new_engine
 from .stopped_bounds import stopped_bound
@@ -87,8 +88,8 @@ class Interface:
             raise_exception_on_nonoptimal_result=False,
             threads=1,
             time_limit=seconds,
-            rel_gap=TOLERANCE,
-            abs_gap=TOLERANCE,
+            rel_gap=MILP_TOLERANCE,
+            abs_gap=MILP_TOLERANCE,
             solver_options=options,
         )
         ending = results.termination_condition.name
@@ -121,7 +122,7 @@ class Interface:
         objective = next(model.component_data_objects(Objective, active=True))
         best: Any = value(objective) if found else None
         if found and ending in OPTIMAL:
-            return ending, Solve(True, best + TOLERANCE)
+            return ending, Solve(True, best + MILP_TOLERANCE)
         return ending, Solve(found, self._stopped_bound(best))
 
     def _stopped_bound(self, incumbent: float | None) -> float:

@@ -7,7 +7,7 @@ GLPK's. All models here maximise, so these are upper bounds.
 import re
 from typing import Any
 
-from ..solvers import TOLERANCE
+from ....instances.tolerances import MILP_TOLERANCE
 
 _NUMBER = r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
 _CBC_SUMMARY = re.compile(rf"^Result - Stopped on .*?^Upper bound: +{_NUMBER}$", re.M | re.S)
@@ -60,7 +60,7 @@ def _bound_of_mosek(task: Any) -> float | None:
 
 def _rounded_up(printed: float) -> float:
     """An upper bound on a number that a log has rounded to eight digits or more."""
-    return printed + TOLERANCE * max(abs(printed), 1)
+    return printed + MILP_TOLERANCE * max(abs(printed), 1)
 
 
 _OF_LOG = {"cbc": bound_of_cbc, "glpk": bound_of_glpk}

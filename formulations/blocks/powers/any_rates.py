@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 from .fronts import MOST_CHOICES, Front
 
 UNUSED = -1  # the level of an RB that the user leaves unused

@@ -8,7 +8,7 @@ from ....instances.allocation import AnyAllocation
 from ....instances.inputs.values import Floats
 from ....instances.objectives import is_min_ee
 from ....instances.power import power_of, real_array
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 from ..restating import as_max_min_ee, couples_users, restating_error, true_grants
 from .continuous import best_powers
 from .one_user import best_levels_within

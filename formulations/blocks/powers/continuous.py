@@ -16,7 +16,7 @@ import numpy as np
 from ....instances import Instance
 from ....instances.inputs.values import Floats
 from ....instances.instance import efficiency, shannon_bps
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 
 _EPSILON = float(np.finfo(float).eps)
 _MOST_STEPS = 200  # the iteration limit of Newton's method, which usually needs about five

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 
 MOST_CHOICES = 2048  # the default limit on the number of choices in a front
 

@@ -7,15 +7,12 @@ from ....instances.allocation import Allocation, AnyAllocation
 from ....instances.inputs.values import Floats
 from ....instances.power import power_grants, terms_of
 from ....instances.rates import rates_on
+from ....instances.tolerances import ABOVE_FLOOR, INSIDE_BUDGET
 from ..levels import distinct_levels
 from .any_rates import UNUSED, TableUser, best_choice
 from .continuous import best_powers
 from .fronts import climb
 
-# The checker adds up a user's powers and rates in another order, so its sums can differ in the last
-# bits. Multiplying the budget and the floor by these factors keeps a choice valid for the checker.
-INSIDE_BUDGET = 1 - 1e-11
-ABOVE_FLOOR = 1 + 1e-11
 # `_may_reach` tries these multiples of the target as the power multiplier σ.
 _MULTIPLES = np.array([1, 1.1, 1.25, 1.5, 2, 3, 5, 10])
 

@@ -6,7 +6,7 @@ from ....instances import Instance
 from ....instances.allocation import AnyAllocation, PowerAllocation
 from ....instances.inputs.values import Floats
 from ....instances.power import columns_of, power_grants
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 
 NOBODY = -1  # the owner of a free RB
 

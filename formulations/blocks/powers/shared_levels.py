@@ -14,10 +14,10 @@ from ....instances.allocation import Allocation
 from ....instances.inputs.values import Floats
 from ....instances.instance import most_power_w
 from ....instances.objectives import objective_of
+from ....instances.power.repair import Indices
 from ....instances.rates import rates_on
-from ....instances.repair import Indices
+from ....instances.tolerances import ABOVE_FLOOR, INSIDE_BUDGET
 from .fronts import MOST_CHOICES, Front, Ladder, TooManyChoices
-from .one_user import ABOVE_FLOOR, INSIDE_BUDGET
 
 # The size limit of a user's front is this number over its number of RBs, which bounds the work.
 _CHOICES_IN_ALL = 40_000

@@ -8,7 +8,7 @@ import numpy as np
 from ....instances import Instance
 from ....instances.allocation import AnyAllocation
 from ....instances.inputs.values import Floats
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 from .owners import HeldRbs
 from .shared_levels import Menu, choose_together
 from .shared_water import fill_together

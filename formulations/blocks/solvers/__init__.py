@@ -8,13 +8,12 @@ from .readiness import (
     solver_stats,
     solver_version,
 )
-from .table import MILP_SOLVERS, SDP_SOLVERS, SOLVERS, TOLERANCE, MilpSolverName
+from .table import MILP_SOLVERS, SDP_SOLVERS, SOLVERS, MilpSolverName
 
 __all__ = [
     "MILP_SOLVERS",
     "SDP_SOLVERS",
     "SOLVERS",
-    "TOLERANCE",
     "MilpSolverName",
     "conic_obstacle",
     "licence_skip",

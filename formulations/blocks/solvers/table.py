@@ -4,10 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-# The tolerance that every MILP solver gets for feasibility, integrality and the gap. With a looser
-# one, unreachable targets are reported as feasible. With 1e-9, reachable ones are reported as
-# infeasible.
-TOLERANCE = 1e-7
+from ....instances.tolerances import MILP_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class MilpSolver(Solver):
     less_presolve: Mapping[str, Any] = field(default_factory=dict)  # settings for set packing
     second_attempt: Mapping[str, Any] = field(default_factory=dict)  # settings after a failure
     sets_variables: tuple[str, ...] = ()  # the environment variables that the solver's C code sets
-    integrality: float = TOLERANCE  # the largest violation that the solver accepts in practice
+    integrality: float = MILP_TOLERANCE  # the largest violation that the solver accepts in practice
 
 
 def _scip_version() -> str:
@@ -64,7 +61,7 @@ MILP_SOLVERS = {
     "highs": MilpSolver(
         package="highspy",
         interface="highs",
-        settings={"mip_feasibility_tolerance": TOLERANCE, "output_flag": False},
+        settings={"mip_feasibility_tolerance": MILP_TOLERANCE, "output_flag": False},
         node_limit="mip_max_nodes",
         solution_limit="mip_max_improving_sols",
         less_presolve={"presolve": "off"},
@@ -75,7 +72,7 @@ MILP_SOLVERS = {
         extra=True,
         interface="scip_direct",
         settings={
-            "numerics/feastol": TOLERANCE,
+            "numerics/feastol": MILP_TOLERANCE,
             "display/verblevel": 0,
             "presolving/maxrestarts": 0,
             "propagating/probing/maxprerounds": 0,
@@ -96,7 +93,7 @@ MILP_SOLVERS = {
         ),
         interface="gurobi_direct",
         sets_variables=("MKL_DEBUG_CPU_TYPE",),
-        settings={"OutputFlag": 0, "FeasibilityTol": TOLERANCE, "IntFeasTol": TOLERANCE},
+        settings={"OutputFlag": 0, "FeasibilityTol": MILP_TOLERANCE, "IntFeasTol": MILP_TOLERANCE},
         node_limit="NodeLimit",
         solution_limit="SolutionLimit",
         integrality=1e-6,  # Gurobi accepts rows that are violated by this, whatever the settings
@@ -116,10 +113,10 @@ MILP_SOLVERS = {
         legacy=True,
         settings={
             "threads": 1,
-            "simplex_tolerances_feasibility": TOLERANCE,
-            "mip_tolerances_integrality": TOLERANCE,
-            "mip_tolerances_mipgap": TOLERANCE,
-            "mip_tolerances_absmipgap": TOLERANCE,
+            "simplex_tolerances_feasibility": MILP_TOLERANCE,
+            "mip_tolerances_integrality": MILP_TOLERANCE,
+            "mip_tolerances_mipgap": MILP_TOLERANCE,
+            "mip_tolerances_absmipgap": MILP_TOLERANCE,
         },
         time_limit="timelimit",
         node_limit="mip_limits_nodes",
@@ -138,8 +135,8 @@ MILP_SOLVERS = {
         interface="xpress_direct",
         settings={
             "outputlog": 0,
-            "feastol": TOLERANCE,
-            "miptol": TOLERANCE,
+            "feastol": MILP_TOLERANCE,
+            "miptol": MILP_TOLERANCE,
             # By default Xpress ignores solutions that are better by less than 1e-4.
             "mipaddcutoff": 0,
             "miprelcutoff": 0,
@@ -162,10 +159,10 @@ MILP_SOLVERS = {
         legacy=True,
         settings={
             "iparam.num_threads": 1,
-            "dparam.mio_tol_feas": TOLERANCE,
-            "dparam.mio_tol_abs_relax_int": TOLERANCE,
-            "dparam.mio_tol_rel_gap": TOLERANCE,
-            "dparam.mio_tol_abs_gap": TOLERANCE,
+            "dparam.mio_tol_feas": MILP_TOLERANCE,
+            "dparam.mio_tol_abs_relax_int": MILP_TOLERANCE,
+            "dparam.mio_tol_rel_gap": MILP_TOLERANCE,
+            "dparam.mio_tol_abs_gap": MILP_TOLERANCE,
         },
         time_limit="dparam.optimizer_max_time",
         node_limit="iparam.mio_max_num_branches",
@@ -178,11 +175,11 @@ MILP_SOLVERS = {
         legacy=True,
         # CBC uses one thread by default.
         settings={
-            "primalTolerance": TOLERANCE,
-            "integerTolerance": TOLERANCE,
-            "ratioGap": TOLERANCE,
-            "allowableGap": TOLERANCE,
-            "increment": TOLERANCE,
+            "primalTolerance": MILP_TOLERANCE,
+            "integerTolerance": MILP_TOLERANCE,
+            "ratioGap": MILP_TOLERANCE,
+            "allowableGap": MILP_TOLERANCE,
+            "increment": MILP_TOLERANCE,
             "preprocess": "off",
         },
         # CBC's preprocessing has made feasible models infeasible, so it is off. But without it CBC

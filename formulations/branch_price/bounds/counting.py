@@ -14,14 +14,15 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from ....instances import Instance
 from ....instances.inputs.values import Floats
 from ....instances.rates import highest_rates
-from ..bracket import STEP, Bracket
+from ....instances.tolerances import PROOF_STEP
+from ..bracket import Bracket
 from ..kernels.cell import NO_BUNDLE, NONE, Goal
 from ..kernels.counting import raise_by_counting
 from ..pricer import Pricer
 from ..records import Bundles, Evaluation, Proof, leaf
 
 # While the counting bound is estimated, each new bundle must raise its user's EE by this fraction.
-_LEAST_GAIN = STEP / 8
+_LEAST_GAIN = PROOF_STEP / 8
 # The estimate can be too low if the levels are unevenly spaced. If the target just above the
 # estimate is not refuted, the next target lies this fraction above the estimate.
 _FIRST_MARGIN = 1e-4
@@ -57,7 +58,7 @@ class CountingBound:
         if estimate == np.inf:  # every rising user has chosen an exemption, so nothing is learnt
             return bracket.next_target
         estimate = max(estimate, bracket.next_target)
-        margin = STEP
+        margin = PROOF_STEP
         while (target := estimate * (1 + margin)) <= bracket.refuted:
             if proof := self.refute(bracket.goal(target)):
                 bracket.record(target, proof)

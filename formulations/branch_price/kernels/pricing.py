@@ -32,7 +32,6 @@ EXACT = cast(int, np.int64(2**21))
 # Prices are integers, so a cheaper bundle saves at least 1. A δ just below 1 therefore loses
 # nothing.
 LEAST_SAVING = 0.999
-PROOF_MARGIN = 1e-8  # by which Σ cₘ must exceed Σ πⱼ: ten times what the verifier demands
 
 
 @inner

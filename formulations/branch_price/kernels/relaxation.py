@@ -31,10 +31,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....instances.inputs.values import Floats
+from ....instances.tolerances import PROOF_MARGIN
 from .cell import LIFT, MEAN_PRICE, NO_BUNDLE, NONE, ZERO, Cell, Flags, Goal, Levels
 from .compiled import inner, kernel
 from .pool import ColumnPool, add_column, add_demand, drop_invalid, heaviest_slot, price_of
-from .pricing import EXACT, PROOF_MARGIN, QUICK, cheapest_bundle, price_tolerance_for
+from .pricing import EXACT, QUICK, cheapest_bundle, price_tolerance_for
 
 # The ways in which column generation can end.
 OPEN = 0  # it has found neither an allocation nor prices that refute the goal

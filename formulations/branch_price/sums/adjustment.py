@@ -17,7 +17,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 from ...blocks.heuristics.sums import first_watt_price
 from ...blocks.powers.continuous import best_response
 from ...blocks.powers.owners import NOBODY

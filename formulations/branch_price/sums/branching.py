@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....instances.inputs.values import Floats
-from ....instances.repair import Indices
+from ....instances.power.repair import Indices
 from ...blocks.powers.owners import NOBODY
 from .kernels.task import NONE, Levels
 from .master import USED, SumLpSolution

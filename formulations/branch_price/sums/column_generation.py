@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....instances.tolerances import SUM_CONVERGED
 from .adjustment import highest_bids
 from .incumbent import SumIncumbent
 from .master import LpFailed, SumLpSolution, SumMaster
@@ -25,9 +26,9 @@ _WIDENING = 2.5  # the factor for the width when the box holds the duals back
 _NARROWING = 0.8  # the factor for the width after a round that made the bound worse
 
 # The rounds end when the upper and the lower estimate of the excess differ by at most this fraction
-# of the excess, or by at most this fraction of Σ w·R. A retry uses only the second test.
+# of the excess, or by at most the fraction SUM_CONVERGED of Σ w·R. A retry uses only the second
+# test.
 _ROUGH = 0.1
-_CONVERGED = 1e-7
 # Far from convergence, the tolerance of pricing is this fraction of the gap that is still open.
 _ROUGH_SLACK = 0.02
 # A bundle becomes a column if it beats the user's columns by this fraction of the user's tolerance.
@@ -160,7 +161,7 @@ class SumColumnGeneration:
     def _accuracy_bps(self, lp: SumLpSolution, retries: int) -> float:
         """How closely the excess must be known before the rounds end."""
         fraction_of_excess = 0.0 if retries else _ROUGH
-        return max(fraction_of_excess * lp.excess_bps, _CONVERGED * self._incumbent.scale_bps)
+        return max(fraction_of_excess * lp.excess_bps, SUM_CONVERGED * self._incumbent.scale_bps)
 
     def _price(
         self,

@@ -7,17 +7,12 @@ import numpy as np
 from ....instances import Grant, score
 from ....instances.allocation import AnyAllocation
 from ....instances.power import totals
+from ....instances.power.repair import Indices
 from ....instances.rates import sum_ceiling
-from ....instances.repair import Indices
+from ....instances.tolerances import PROOF_STEP, SUM_PRICING_TOLERANCE, SUM_PRUNING_MARGIN
 from ...blocks.powers.together import Fitter
-from ..bracket import STEP
 from .kernels.task import NONE, Levels
 from .pricer import SumPricer
-
-_SLACK = 2e-8  # the tolerance of pricing where a bound must be tight, as a fraction of Σ w·R
-# A node is pruned even if its bound exceeds the target by this fraction. A bound that was computed
-# at exactly the target can exceed the target by rounding.
-_PRUNING_MARGIN = STEP / 5
 
 
 class SumIncumbent:
@@ -53,16 +48,16 @@ class SumIncumbent:
         It stays below (1 + tolerance)·value, to leave room for the margins that are added to
         bounds.
         """
-        return self.value * max(1 + STEP, (1 + self._tolerance) / (1 + STEP))
+        return self.value * max(1 + PROOF_STEP, (1 + self._tolerance) / (1 + PROOF_STEP))
 
     @property
     def pricing_tolerance_bps(self) -> float:
         """The amount by which pricing may overstate the sum of the profits, for a tight bound."""
-        return _SLACK * self.scale_bps
+        return SUM_PRICING_TOLERANCE * self.scale_bps
 
     def prunes(self, bound: float) -> bool:
         """Whether a node with this upper bound needs no further search."""
-        return bound <= self.target * (1 + _PRUNING_MARGIN)
+        return bound <= self.target * (1 + SUM_PRUNING_MARGIN)
 
     def try_owners(self, owner: Indices) -> None:
         """Optimise the powers for (J,) these owners of the RBs, and keep the result if better."""

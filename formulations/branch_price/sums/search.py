@@ -8,6 +8,7 @@ import math
 import time
 
 from ....instances import Instance
+from ....instances.tolerances import SUM_CLAIM_MARGIN
 from ...api import Answer, Context
 from ...blocks.heuristics.sums import first_watt_price, greedy_for_a_sum
 from ...blocks.powers.owners import owners_of
@@ -37,9 +38,8 @@ _REPORT_SECONDS = 0.005
 _REPORT_FRACTION = 0.02
 
 # A certificate's target is a little above the bound that the tree proves, so that the verifiers
-# need not compute the last digits. The target is higher by a fraction of the bound, plus a fraction
-# of the gap that is still open.
-_CLAIM_MARGIN = 2e-7
+# need not compute the last digits. The target is higher by the fraction SUM_CLAIM_MARGIN of the
+# bound, plus this fraction of the gap that is still open.
 _CLAIM_OF_GAP = 2e-3
 
 
@@ -73,7 +73,7 @@ class _SumSearch:
         """The best allocation, with the tree's upper bound and the certificate of that bound."""
         tree_bound, proof = self._tree.proof()
         gap = max(tree_bound - self._incumbent.target, 0)
-        bound = tree_bound * (1 + _CLAIM_MARGIN) + _CLAIM_OF_GAP * gap
+        bound = tree_bound * (1 + SUM_CLAIM_MARGIN) + _CLAIM_OF_GAP * gap
         return Answer(
             self._incumbent.allocation,
             bound,

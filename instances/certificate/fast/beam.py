@@ -20,7 +20,7 @@ See docs/mathematics.md, "Dominance rules".
 import numpy as np
 
 from ...inputs.values import Floats
-from ..margins import TIE
+from ...tolerances import PRICE_TIE
 from ..work import Work
 from .demand import Indices
 from .dominance import beyond_width, load_class, pareto_order
@@ -157,7 +157,7 @@ class _LevelBeam:
             paid, load, rate = self.state[_TOTALS].take(keep, axis=1)
             net = rate - sigma[sack] * load
             new_bound = paid - lam[sack] * net + table.take(sack * self._stride + to_take)
-            bound = np.fmax(bound, new_bound * (1 + TIE))
+            bound = np.fmax(bound, new_bound * (1 + PRICE_TIE))
             is_below_limit = bound < price_limit[sack]
             keep = keep[is_below_limit]
             bound = bound[is_below_limit]

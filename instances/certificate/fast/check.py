@@ -4,7 +4,7 @@ import numpy as np
 
 from ...inputs.errors import InputError
 from ...instance import Instance
-from ..margins import PRICE_MARGIN
+from ...tolerances import PRICE_MARGIN
 from ..tree import Leaf, choices_at, place
 from ..work import OutOfWork, Work
 from .continuous.beam import ContinuousPricing

@@ -32,7 +32,7 @@ from numpy.typing import NDArray
 from ...inputs.values import Floats
 from ...instance import Instance
 from ...rates import properties_of, rb_order
-from ..margins import TARGET_MARGIN, sum_margin
+from ...tolerances import TARGET_MARGIN, sum_margin
 from ..work import OutOfWork
 
 Indices = NDArray[np.intp]
@@ -47,7 +47,7 @@ SIGMA_OFFSETS = (0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.5)
 class Demand(ABC):
     """Every user's target, floor and budget. A subclass says which powers an RB may have.
 
-    The target and the floors are lowered, and the budgets raised, as `margins.py` describes.
+    The target and the floors are lowered, and the budgets raised, as `__init__.py` describes.
 
     Attributes:
         margin: A fraction that exceeds the relative rounding error of a sum of J terms.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...inputs.values import Floats
 from ...rates import Flags
-from ..margins import IGNORED_BITS
+from ...tolerances import IGNORED_BITS
 from .demand import Indices
 
 
@@ -43,7 +43,7 @@ def load_class(load: Floats) -> Indices:
     """Each load's bit pattern without its last bits.
 
     Sums of the same levels can differ in these bits if they were added in different orders.
-    `margins.py` allows for the error of treating all loads of one class as equal.
+    `tolerances.py` allows for the error of treating all loads of one class as equal.
     """
     return np.ascontiguousarray(load).view(np.int64) >> IGNORED_BITS
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...inputs.values import Floats
 from ...rates import Flags
-from ..margins import TIE
+from ...tolerances import PRICE_TIE
 from ..work import Work
 from .demand import Demand, Indices
 from .dominance import beyond_width, to_front, undominated, worth_trying
@@ -109,7 +109,7 @@ def _flip(best: _BestSets, lam: Floats, chosen: Indices, price_limit: Floats, wo
     reduced = best.terms[_PRICE] - lam[:, None] * best.terms[_NET]
     order = np.argsort(reduced)
     reduced = np.take_along_axis(reduced, order, axis=1)
-    first_bound = (lam * best.required + reduced.cumsum(axis=1)[sack, count - 1]) * (1 + TIE)
+    first_bound = (lam * best.required + reduced.cumsum(axis=1)[sack, count - 1]) * (1 + PRICE_TIE)
     penalty = abs(reduced - reduced[sack, count - 1, None])
     by_penalty = np.argsort(penalty)  # places in `order`, from the least penalty up
     penalty = np.take_along_axis(penalty, by_penalty, axis=1)
@@ -160,7 +160,7 @@ def _has_ample_set(best: _BestSets) -> Flags:
     """(T,) whether any k RBs on offer are ample. This also records the k highest net rates.
 
     Only that set can decide the question. Another set, such as the first guess, may fail by
-    rounding alone while a better set is ample. This is rule 2 of `margins.py`.
+    rounding alone while a better set is ample. This is rule 2 of `__init__.py`.
     """
     is_offered = best.terms[_PRICE] < np.inf
     by_net = np.argsort(-np.where(is_offered, best.terms[_NET], -np.inf))

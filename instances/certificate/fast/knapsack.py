@@ -17,7 +17,7 @@ import numpy as np
 
 from ...inputs.values import Floats
 from ...rates import Flags
-from ..margins import TIE
+from ...tolerances import PRICE_TIE
 from ..tree import Choices
 from ..work import OutOfWork, Work
 from . import any_count, beam, flips
@@ -118,7 +118,7 @@ class KnapsackPricing(ABC):
     def _simple_bounds(self, choices: Choices, prices: Floats) -> Floats:
         """[row, k − 1] the sum of the k least prices, or ∞ if no bundle can have k RBs."""
         counts = self._counts
-        lower = np.sort(prices)[:, : len(counts)].cumsum(axis=1) * (1 + TIE)
+        lower = np.sort(prices)[:, : len(counts)].cumsum(axis=1) * (1 + PRICE_TIE)
         most = np.minimum(choices.most, self._demand.most_rbs[choices.user])
         lower[(counts < choices.fewest[:, None]) | (counts > most[:, None])] = np.inf
         lower[self._is_infeasible(choices.user)] = np.inf
@@ -171,7 +171,7 @@ class KnapsackPricing(ABC):
         for multiple in _LAMBDA_MULTIPLES:
             least_reduced = np.sort(prices - multiple * lam * net)[:, : order.shape[1]]
             lower = np.fmax(lower, multiple * lam * required + least_reduced.cumsum(axis=1))
-        return lower * (1 + TIE)
+        return lower * (1 + PRICE_TIE)
 
     def _batches(self, is_due: Flags, visits: Indices) -> Iterator[tuple[int, Indices, Indices]]:
         """Yield (width, rows, counts) for batches of knapsacks that fit into memory together.
@@ -219,7 +219,7 @@ class KnapsackPricing(ABC):
         reduced = reduced_prices(prices, demand.nets(user, sigma, sacks.offers), lam)
         constant = lam * demand.required_net(user, sigma)
         least_reduced = np.sort(reduced)[:, : len(self._counts)]
-        lower = (constant[:, None] + least_reduced.cumsum(axis=1)) * (1 + TIE)
+        lower = (constant[:, None] + least_reduced.cumsum(axis=1)) * (1 + PRICE_TIE)
         found = np.full(len(user), np.inf)
         rows = rows[~(lower[rows, count - 1] >= price_limit)]
         if len(rows) == 0:

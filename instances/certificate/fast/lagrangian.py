@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...inputs.values import Floats
-from ..margins import TIE
+from ...tolerances import PRICE_TIE
 from ..work import Work
 from .demand import Demand, Indices
 
@@ -55,7 +55,7 @@ def reduced_prices(prices: Floats, net: Floats, lam: Floats) -> Floats:
 def bounds_by_count(prices: Floats, net: Floats, required: Floats, lam: Floats) -> Floats:
     """(T, n) the bound for k = 1 to n, from (T, n) prices and net rates, and (T,) N(σ) and λ."""
     reduced = reduced_prices(prices, net, lam)
-    return ((lam * required)[:, None] + np.sort(reduced).cumsum(axis=1)) * (1 + TIE)
+    return ((lam * required)[:, None] + np.sort(reduced).cumsum(axis=1)) * (1 + PRICE_TIE)
 
 
 def completion_table(reduced: Floats, constant: Floats, most: int, work: Work) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...inputs.values import Floats
 from ...instance import Instance, shannon_bps
-from ..margins import ENOUGH
+from ...tolerances import ENOUGH
 from ..work import OutOfWork
 from .demand import LEAST_NORMAL, Demand, Indices
 

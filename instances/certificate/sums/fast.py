@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...inputs.errors import InputError
 from ...inputs.values import Floats
 from ...instance import Instance
-from ..margins import TARGET_MARGIN, sum_margin
+from ...tolerances import TARGET_MARGIN, sum_margin
 from ..tree import Leaf, place
 from ..work import OutOfWork, Work
 from .flips import search

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...inputs.values import Floats
-from ..margins import ENOUGH, IGNORED_BITS
+from ...tolerances import ENOUGH, IGNORED_BITS
 from ..work import Work
 from .relaxation import ProfitRelaxation, base_sets
 from .rows import Indices

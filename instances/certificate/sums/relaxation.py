@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ...inputs.values import Floats
 from ...instance import Instance
-from ..margins import sum_margin
+from ...tolerances import sum_margin
 from ..work import OutOfWork, Work
 from .rows import Indices, ProfitRows
 

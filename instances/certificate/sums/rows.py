@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ...inputs.values import Floats
 from ...instance import Instance
-from ..margins import sum_margin
+from ...tolerances import sum_margin
 from ..tree import Leaf, choices_at, decisions_above
 from ..work import Work
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...inputs.values import Floats
 from ...instance import Instance
-from ..margins import sum_margin
+from ...tolerances import sum_margin
 from ..work import OutOfWork, Work
 from .relaxation import nat_bps_of, snrs_of
 from .rows import ProfitRows

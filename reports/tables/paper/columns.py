@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ....instances import InputError
-from ....instances.checker import OPTIMALITY_TOLERANCE
 from ....instances.objectives import OBJECTIVES
+from ....instances.tolerances import OPTIMALITY_TOLERANCE
 from ... import formats
 from ...analysis import misses
 from ...analysis.exponent import Fit, fits_by, on_other_causes, on_ranges

@@ -17,7 +17,7 @@ import numpy as np
 
 from ....inputs.values import Floats
 from ....rates import Flags
-from ...margins import TIE
+from ....tolerances import PRICE_TIE
 from ...work import Work
 from ..demand import Indices
 from ..dominance import beyond_width, pareto_order
@@ -131,7 +131,7 @@ class _NetRateBeam:
             for table, (s, pair_lam) in zip(completion[rb + 1], pairs, strict=True):
                 reduced_so_far = state[_PRICE] - pair_lam[sack] * state[_FIRST_NET + s]
                 bound = np.fmax(bound, reduced_so_far + table[sack, to_take])
-            bound *= 1 + TIE
+            bound *= 1 + PRICE_TIE
             is_below_limit = bound < np.minimum(price_limit, self.cheapest)[sack]
             keep = np.flatnonzero((to_take > 0) & is_below_limit)
             if len(keep) == 0:

@@ -5,7 +5,7 @@ import numpy as np
 from ....inputs.values import Floats
 from ....instance import Instance
 from ....rates import Flags
-from ...margins import ENOUGH, TARGET_MARGIN
+from ....tolerances import ENOUGH, TARGET_MARGIN
 from ...work import OutOfWork
 from ..demand import LEAST_NORMAL, Demand, Indices
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .allocation import (
+from ..allocation import (
     Allocation,
     AnyAllocation,
     Grant,
@@ -19,14 +19,13 @@ from .allocation import (
     as_allocation,
     as_power_allocation,
 )
-from .inputs.arrays import as_array
-from .inputs.errors import InputError, brief
-from .inputs.values import Floats, number
-from .instance import Instance, shannon_bps
+from ..inputs.arrays import as_array
+from ..inputs.errors import InputError, brief
+from ..inputs.values import Floats, number
+from ..instance import Instance, shannon_bps
+from ..tolerances import LEVEL_TOLERANCE
 from .repair import Indices, is_in_use
 
-# A power within this fraction of a level counts as that level. The error of float32 is smaller.
-LEVEL_TOLERANCE = 1e-6
 _as_power_grant = partial(tuple.__new__, PowerGrant)  # a faster constructor, with no Python code
 
 

@@ -10,16 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .inputs.values import Floats
-from .instance import Instance, shannon_bps
+from ..inputs.values import Floats
+from ..instance import Instance, shannon_bps
+from ..tolerances import DUST, MOST_SCALING, SAME_POWER
 
 Indices = NDArray[np.intp]
 
-# A power below this fraction of its user's budget is *dust*. See `is_in_use` for when it is
-# dropped.
-DUST = 1e-9
-SAME_POWER = 1e-6  # powers on a contiguous run that agree within this fraction become their mean
-MOST_SCALING = 1e-5  # a repair scales a user's powers up or down by at most this fraction
 _EPSILON = float(np.finfo(float).eps)
 
 
