@@ -4,13 +4,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 SPREAD := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint docs bench reproduce solvers torch lowest wheels clean
+.PHONY: run test test-slow lint docs bench reproduce solvers torch lowest wheels clean
 
 run: .venv/.run  ## the default benchmark; ARGS="lte-cell --jobs 1" passes arguments
 	$(BIN)/fairjoule run $(ARGS)
 
-test: .venv/.dev
-	$(BIN)/pytest $(SPREAD) $(ARGS)
+test: .venv/.dev  ## all tests but the slowest
+	$(BIN)/pytest $(SPREAD) -m "not slow" $(ARGS)
+
+test-slow: .venv/.dev  ## the other tests, which include the manual's examples
+	$(BIN)/pytest $(SPREAD) -m slow $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

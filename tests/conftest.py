@@ -16,7 +16,9 @@ if threading.current_thread() is threading.main_thread():
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
-    """As in the harness. `test_compilation.py` tries the interpreted ones."""
+    """Compile the kernels first, as the harness does. `test_compilation.py` interprets them."""
+    if os.environ.get("NUMBA_DISABLE_JIT"):  # as for a debugger, or to measure coverage
+        return
     from fairjoule.formulations.blocks.compilation.policy import set_policy
     from fairjoule.formulations.branch_price.sums.warm_up import warm_up as warm_up_sums
     from fairjoule.formulations.branch_price.warm_up import warm_up

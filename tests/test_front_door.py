@@ -137,6 +137,7 @@ def test_a_result_prints_and_plots_with_names_as_text(tmp_path):
     assert len(str(cell).splitlines()) < 30
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_shows_its_results_and_warns_of_nothing(tmp_path):
     fj.solve(INSTANCE)  # compiles, which is worth a notice on a first run
     notebook = nbformat.read(ROOT / "docs" / "quickstart.ipynb", as_version=4)

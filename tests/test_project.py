@@ -51,6 +51,7 @@ def test_the_wheel_holds_every_file_of_the_layers_but_the_published_results(whee
     assert files_under(wheel / "site" / "fairjoule") == expected
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_a_benchmark_outside_the_clone(wheel, tmp_path):
     # An environment with the dependencies, but without the hook that leads to the clone.
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)

@@ -46,6 +46,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_rows_although_a_dask_worker_is_killed(tmp_path, cluster):
     address, workers = cluster
     (tmp_path / "helper.py").write_text("LEVEL = 1")

@@ -57,6 +57,7 @@ def state():
 """
 
 
+@pytest.mark.slow
 @on_posix
 def test_no_method_changes_anything_in_a_new_process(tmp_path):
     code = f"""{STATE}
@@ -232,6 +233,7 @@ ENDLESS = {
 }
 
 
+@pytest.mark.slow
 @on_posix
 @pytest.mark.parametrize("method", ENDLESS, ids=lambda each: getattr(each, "name", each))
 def test_ctrl_c_reaches_the_caller_and_leaves_nothing_running(method, once_in_the_solver):
@@ -246,6 +248,7 @@ def test_ctrl_c_reaches_the_caller_and_leaves_nothing_running(method, once_in_th
     assert fj.solve(CELL, method).value > 0
 
 
+@pytest.mark.slow
 @on_posix
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_handler_that_does_not_raise_is_called_and_the_solve_goes_on(solver, once_in_the_solver):

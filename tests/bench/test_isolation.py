@@ -79,6 +79,7 @@ def mixed(tmp_path_factory):
     return folder, done, pd.read_csv(folder / "out" / "results.csv")
 
 
+@pytest.mark.slow
 def test_each_kind_of_failure_costs_only_its_own_run(mixed):
     folder, done, runs = mixed
     assert done.returncode == 1

@@ -25,6 +25,7 @@ REPORT = "note('calls.log', 1)\ncontext.report(Answer(one_each(instance)))\n"
 CRASH = "import faulthandler; faulthandler._read_null()"
 
 
+@pytest.mark.slow
 def test_a_suite_with_broken_plug_ins_ends_resumes_and_leaves_no_process(tmp_path):
     (folder := tmp_path / "Zoë's runs").mkdir()
     bodies = {

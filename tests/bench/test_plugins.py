@@ -214,6 +214,7 @@ def test_a_function_from_a_script_runs_and_resumes_until_what_it_uses_changes(tm
     ] == [1, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_an_installed_package_registers_through_its_entry_point(tmp_path):
     package = tmp_path / "source" / "theirs"
     package.mkdir(parents=True)

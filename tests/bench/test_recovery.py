@@ -81,6 +81,7 @@ def test_a_right_bound_of_an_earlier_version_is_verified_once_and_kept(tmp_path,
     assert "bound" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cover", ["", "UPDATE runs SET seal = NULL"], ids=["sealed", "unsealed"])
 def test_edited_values_and_blanked_certificates_are_not_reused(tmp_path, cover, caplog):
     mine = plugin(tmp_path, "mine", "note('calls.log', 1)\nreturn Answer(one_each(instance))")

@@ -156,6 +156,7 @@ def level():
 """
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_follows_its_helper_and_its_data(tmp_path):
     def edit(part, offset):
         helper = f"import numba\n@numba.njit(cache=True)\ndef part():\n    return {part}\n"
@@ -234,6 +235,7 @@ def level():
 """
 
 
+@pytest.mark.slow
 def test_what_a_script_sets_in_its_modules_reaches_the_worker_and_counts_as_an_edit(tmp_path):
     (tmp_path / "sibling.py").write_text(SIBLING)
     changes = [

@@ -36,6 +36,7 @@ def study(tmp_path):
     return again
 
 
+@pytest.mark.slow
 def test_a_harness_killed_at_twenty_random_moments_resumes_to_the_same_rows(tmp_path):
     slow = plugin(tmp_path, "slow", "time.sleep(0.005)" + SHUFFLE)
     path = suite(tmp_path, slow, draws=200)
@@ -71,6 +72,7 @@ def test_a_full_disk_stops_the_harness_cleanly_and_the_same_command_continues(tm
     assert (len(runs), calls) == (30, partial.pending)
 
 
+@pytest.mark.slow
 def test_only_what_a_result_depends_on_makes_it_run_again(tmp_path, study):
     file = plugin(tmp_path, "shuffle", "import helper" + SHUFFLE, options="level: int = 0")
     (tmp_path / "helper.py").write_text("X = 1")

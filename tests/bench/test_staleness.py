@@ -63,6 +63,7 @@ WEIGHTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", WEIGHTS)
 def test_new_weights_make_the_runs_again(tmp_path, case):
     name, body, parts = WEIGHTS[case]
@@ -95,6 +96,7 @@ OUTPUT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", OUTPUT)
 def test_its_own_output_does_not_make_it_stale(tmp_path, case):
     project = Project(tmp_path, f"served = 3\ntime.sleep(0.03)\n{OUTPUT[case]}", draws=8)
@@ -114,6 +116,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", READERS)
 def test_weights_that_a_trainer_keeps_rewriting_are_not_taken_for_output(tmp_path, case, caplog):
     train = CHILD.format("[ -e ../stop ] || { echo 1 >> w.pt; touch ckpt/e$$; }")

@@ -132,6 +132,7 @@ print(len(fairjoule.load(".")), len(fairjoule.run("suite.toml", "round-robin", o
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="preloads a library")
 def test_a_folder_works_on_a_disk_without_locks_or_shared_memory(tmp_path, old):
     source, library = ROOT / "tests" / "data" / "network_disk.c", tmp_path / "disk.so"

@@ -39,6 +39,7 @@ RUNS = ["contiguous-10x25x4-alike", "contiguous-across-a-dead-rb"]
 BOTH = ["both-10x25x4-alike", "both-3x7x3-flat"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cases"),
     [

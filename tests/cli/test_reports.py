@@ -54,6 +54,7 @@ def one_suite():
         yield
 
 
+@pytest.mark.slow
 def test_reproduce_runs_a_study_that_report_redraws(one_suite, folders, tmp_path, capsys):
     out = tmp_path / "study"
     assert main(["reproduce", "--quick", "--jobs", "1", "--out", str(out)]) == 0
@@ -87,6 +88,7 @@ def test_reproduce_refuses_before_it_runs_anything(tmp_path, capsys):
     assert [path.name for path in tmp_path.iterdir()] == ["claims.json"]
 
 
+@pytest.mark.slow
 def test_compare_says_when_a_plug_in_was_edited(tmp_path, capsys):
     plug_in = tmp_path / "mine.py"
     for rb, folder in enumerate(("before", "after")):
@@ -107,6 +109,7 @@ def one_draw():
         yield
 
 
+@pytest.mark.slow
 def test_one_figure_is_made_alone_with_the_users_curve_and_its_exponent(one_draw, tmp_path, capsys):
     out = tmp_path / "figure"
     slow = plugin(
@@ -125,6 +128,7 @@ def test_one_figure_is_made_alone_with_the_users_curve_and_its_exponent(one_draw
     assert main(["report", str(out)]) == 0 and (out / "report.html").read_bytes() == page
 
 
+@pytest.mark.slow
 def test_a_figure_asked_of_a_whole_study_adds_its_curve_and_changes_no_verdict(one_suite, tmp_path):
     words = ["reproduce", "--quick", "--out", str(tmp_path)]
     assert main([*words, "--figure", "2"]) == 0 and not (tmp_path / "claims.json").exists()

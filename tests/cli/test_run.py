@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from fairjoule.cli import main
 from fairjoule.reports.pages.benchmark import OUTPUTS
@@ -9,6 +10,7 @@ from plugins import plugin, suite
 from support import KNOWN, OPTIMUM, fairjoule, names
 
 
+@pytest.mark.slow
 def test_run_prints_a_table_and_writes_a_folder_that_a_second_run_leaves_alone(tmp_path):
     files = [KNOWN / f"{name}.json" for name in names("paper-3x4x2")]
     idle = plugin(tmp_path, "idle", "return Answer(None)")

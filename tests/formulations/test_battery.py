@@ -14,9 +14,13 @@ FILES = (
     *("paper-3x4x2-flat-31dbm", "paper-4x8x1-rayleigh-13dbm", "edge-per-user-limits"),
     *("goods-needs-branching-1", "goods-feige-sapir-tauber"),
 )
+QUICK = ("branch-price", "leximin", "greedy", "local-search", "round-robin", "sdr-lp")
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in NAMES],
+)
 def test_it_passes_the_conformance_battery(name):
     bench.check(name, time_limit=60)  # raises AssertionError with the findings
 

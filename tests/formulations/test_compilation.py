@@ -210,6 +210,7 @@ def scrambled(content):
     return content[:300] + bytes(200) + content[500:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "damage"),
     [("*.nbi", lambda _: b""), ("*.nbc", scrambled), ("*.nbc", None), ("*", lambda _: b"\xff")],
@@ -237,6 +238,7 @@ def test_a_full_disk_fails_no_solve_and_spoils_no_later_one(toy):
     assert toy() == ("50.0", True) and toy() == ("50.0", False)
 
 
+@pytest.mark.slow
 def test_each_cpu_and_each_edit_has_files_of_its_own(toy, tmp_path):
     assert toy() == toy(NUMBA_CPU_NAME="generic") == ("50.0", True)
     assert toy() == toy(NUMBA_CPU_NAME="generic") == ("50.0", False)

@@ -25,6 +25,7 @@ SOLVERS = [name for name in MILP_SOLVERS if name != "mosek"]
 TROUBLED = {"plain": [16], "ruled": [12], "tied": [55], "table": [166], "aimed": [84, 211, 455]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", any_solver.GENERATORS, ids=lambda each: each.__name__)
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_it_proves_the_optima_of_the_generators_that_test_branch_price(solver, generator):
@@ -52,6 +53,7 @@ def identical_users():
     return replace(instance, gain=np.repeat(instance.gain[:1], 10, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_run_that_the_clock_stops_keeps_the_solvers_bound(solver):
     instance = identical_users()

@@ -78,6 +78,7 @@ def test_no_banner_reaches_the_terminal_of_a_new_process(name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gurobi", "cplex", "xpress", "cbc", "glpk"])
 def test_it_passes_the_conformance_battery(name):
     bench.check(f"milp:solver={ready(name)}", time_limit=60)
