@@ -1,4 +1,8 @@
-"""What a release offered keeps working. Add to these lists and folders; never change or remove."""
+"""What a release offered keeps working. Add to these lists and folders; never change or remove.
+
+The folders of `data/released` are from 0.1.0, from 0.2.0, from an early state of 0.3.0, and from
+0.3.0.
+"""
 
 import json
 import shutil
@@ -7,13 +11,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fairjoule import bench, load_dataset, score_stack
+from fairjoule import bench, load_dataset, score_stack, verify
 from fairjoule.cli import main
 from fairjoule.reports import write_report
 from support import OPTIMUM, ROOT
 from surface import surface
 
 RELEASES = sorted((ROOT / "tests" / "data" / "released").iterdir())
+FEATURES = RELEASES[3] / "features"  # the kinds of instance that 0.3.0 added
 INSTANCE = "paper-3x4x2-flat-31dbm"
 
 
@@ -69,13 +74,17 @@ def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
 
-def test_a_released_result_folder_opens_whole(stored):
-    then, now = pd.read_csv(stored / "results.csv"), bench.load(stored)
-    assert len(then) == len(now) == 9
+def assert_same_columns(then, now):
     assert [column for column in now if column in then] == list(then)
     for column, values in then.items():
         assert list(now[column].isna()) == list(values.isna()), column
         assert list(now[column].dropna()) == pytest.approx(list(values.dropna())), column
+
+
+def test_a_released_result_folder_opens_whole(stored):
+    then, now = pd.read_csv(stored / "results.csv"), bench.load(stored)
+    assert len(then) == len(now) == 9
+    assert_same_columns(then, now)
     assert now.value.equals(now.min_ee) and set(now.objective) == {"max-min-ee"}
     assert write_report(stored).exists()
 
@@ -117,3 +126,35 @@ def test_the_labels_of_the_third_release_still_count_as_proven():
     dataset = load_dataset(RELEASES[2] / "labels.npz")
     runs = score_stack(dataset, dataset.power_w, progress=False)
     assert runs.reference_proven.all() and not runs.reference_certified.any()  # none was solved
+
+
+def test_a_released_folder_with_each_new_kind_of_instance_opens_verifies_and_runs_on(tmp_path):
+    folder = shutil.copytree(FEATURES, tmp_path / "stored")
+    then = pd.read_csv(folder / "results.csv")
+    assert len(then) == 10
+    assert_same_columns(then, bench.load(folder).replace("", np.nan))  # as CSV reads no text
+    assert verify(folder, progress=False).passed
+    now = bench.run(folder / "suite.toml", out=folder)
+    assert list(now.instance_id) == list(then.instance_id)
+    assert list(now.reference) == pytest.approx(list(then.reference))
+
+
+@pytest.mark.parametrize("flags", [[], ["--exact"]])
+@pytest.mark.parametrize("name", ["watts", "cuts"])
+def test_released_answers_in_watts_and_with_cuts_and_a_power_branch_verify(name, flags, capsys):
+    files = [str(FEATURES / f"{name}{ending}.json") for ending in ("", "-answer")]
+    assert main(["verify", *files, *flags]) == 0
+    assert "optimal, proven" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["labels.npz", "labels.mat"])
+def test_a_released_dataset_of_version_2_opens_whole(name):
+    stored, dataset = np.load(FEATURES / "labels.npz"), load_dataset(FEATURES / name)
+    instance = dataset.instance(0)
+    assert instance.continuous and instance.objective == "global-ee"
+    assert list(instance.weights) == [2, 1, 1]
+    assert instance.total_power_w == pytest.approx(10**2.5 / 1000)  # 25 dBm
+    assert (dataset.gain == stored["gain"]).all() and dataset.proven.all()
+    runs = score_stack(dataset, stored["power_w"], progress=False)
+    assert sorted(runs.value) == pytest.approx(sorted(stored["value"]))
+    assert list(runs.gap) == [0, 0]

@@ -29,7 +29,7 @@ _Outputs = dict[tuple[str, str], str | None]
 _log = logging.getLogger("fairjoule")
 
 
-class _Comparison(NamedTuple):
+class _InputState(NamedTuple):
     """How the inputs of a batch compare with their present state.
 
     A batch may be neither stale nor unchanged. That happens if its runs read a file, such as a
@@ -75,7 +75,7 @@ def set_aside(connection: sqlite3.Connection, keys: Iterable[str]) -> None:
 
 def _compare_batches(
     connection: sqlite3.Connection, name: str, choices: list[Choice]
-) -> dict[int, _Comparison]:
+) -> dict[int, _InputState]:
     """Compare each stored batch of the formulation `name`, which the command runs as `choices`."""
     requested = {choice.identity: choice for choice in choices}
     query = """SELECT identity, path, state FROM outputs
@@ -105,7 +105,7 @@ def _named_files_that_appeared(inputs: set[Input], choice: Choice) -> set[str]:
     return named_now - {path for kind, path, _ in inputs if kind == NAMED}
 
 
-def _compare(inputs: set[Input], outputs: _Outputs, identity: str, choice: Choice) -> _Comparison:
+def _compare(inputs: set[Input], outputs: _Outputs, identity: str, choice: Choice) -> _InputState:
     """Compare the stored inputs of one batch, whose choice had this identity, with the present."""
     is_unchanged = True
     for kind, what, stored_state in sorted(inputs):
@@ -120,8 +120,8 @@ def _compare(inputs: set[Input], outputs: _Outputs, identity: str, choice: Choic
         if kind == READ and is_as_left:
             is_unchanged = False
             continue
-        return _Comparison(_cause(kind, what, state), is_unchanged=False)
-    return _Comparison(None, is_unchanged)
+        return _InputState(_cause(kind, what, state), is_unchanged=False)
+    return _InputState(None, is_unchanged)
 
 
 def _present_state(kind: str, what: str, choice: Choice) -> str | None:
