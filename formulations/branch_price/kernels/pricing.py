@@ -1,15 +1,15 @@
 """Pricing: find cₘ, the price of the cheapest bundle that takes user m to its target.
 
-See docs/mathematics.md, "The pricing problem". Every bound of `branch-price` is a sum of the lower
-bounds on cₘ that this module returns. The search itself is in `sets/`, or for contiguous RBs in
-`runs.py` and `filled_runs.py`.
+See docs/mathematics.md, "The pricing problem". Under a max-min objective, every refutation adds up
+the lower bounds on cₘ that this module returns. The search itself is in `sets/`, or for contiguous
+RBs in `runs.py` and `filled_runs.py`.
 
-All those searches take the same three controls.
+A search has three controls.
 
 - `cutoff` is the price of a bundle that the caller already has, or infinity.
 - `price_tolerance` is δ. A bundle is wanted only if it saves more than δ, so the *price limit* U
   starts at cutoff − δ, and falls to π(b) − δ with each bundle b that is found.
-- `state_limit` is QUICK or EXACT, and says how long a search may go on.
+- `state_limit` is QUICK or EXACT, and says how long a search over sets may go on.
 """
 
 from typing import cast
@@ -51,8 +51,8 @@ def cheapest_at(
     """Search for the cheapest bundle at one positive target, and write its levels into `bundle`.
 
     Returns:
-        A lower bound on the price of every bundle. It is the final price limit U, unless the search
-            gave up on some sets.
+        A lower bound on the price of every bundle. For sets it is the final price limit U, unless
+            the search gave up on some. For runs it is the cheapest run's price, if one is found.
         The price of the bundle found, or infinity if none costs less than cutoff − δ. In that case
             `bundle` stays as it was.
         The EE of the bundle found, or NO_BUNDLE.
@@ -122,7 +122,7 @@ def cheapest_bundle(
                 state_limit,
                 bundle,
             )
-        elif goal.fewest[user] == 0:  # the empty bundle reaches a target of 0
+        elif goal.fewest[user] == 0:  # even a user without RBs, and in outage, has an EE of 0
             rbs_bound = rbs_price = rbs_ee = 0.0
             for rb in range(rbs):
                 bundle[rb] = NONE

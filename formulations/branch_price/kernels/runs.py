@@ -59,7 +59,7 @@ def cheapest_run(
     """Search all runs. The results are those of `pricing.cheapest_at`, and the search is exact.
 
     Prices are not negative, so from each first RB only the shortest run that reaches the target can
-    be the cheapest. Among runs of equal price it takes the one with the best EE. The search tree
+    be the cheapest. Among those runs, a tie in price goes to the better EE. The search tree
     never branches on the length of a run, so there are no limits on the count.
     """
     best_ee = cell.best_ee[user]

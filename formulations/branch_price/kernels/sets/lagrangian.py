@@ -4,7 +4,7 @@ A bundle S of k RBs passes the net-rate test Σ nⱼ(σ) ≥ Nₖ(σ). So for ev
 
     π(S) ≥ π(S) + λ·(Nₖ − Σ nⱼ) = λ·Nₖ + Σ π̄ⱼ,   with the reduced prices π̄ⱼ = πⱼ − λ·nⱼ.
 
-The right side is least for the k smallest reduced prices, and that least value is the bound L(λ).
+The right side is least for the k smallest reduced prices, and that least value is the bound Λ(λ).
 Every σ and λ give a valid bound, so the way in which they are chosen here affects only the speed.
 Net rates are divided by `unit_bps` throughout, which keeps λ on the scale of a price.
 """
@@ -43,10 +43,10 @@ def search_count(
 ) -> float:
     """Search the sets of `count` candidates. Returns the last λ, as a start for the next count.
 
-    It first maximises L(λ) by a cutting-plane method. Each set S gives a line
-    π(S) + λ·(Nₖ − n(S)) that lies on or above L. The line rises for a *short* set, which fails the
+    It first maximises Λ(λ) by a cutting-plane method. Each set S gives a line
+    π(S) + λ·(Nₖ − n(S)) that lies on or above Λ. The line rises for a *short* set, which fails the
     net-rate test, and does not rise for a *sufficient* set, which passes. The next λ is where the
-    last lines of the two kinds cross, and the set that attains L there replaces one of them.
+    last lines of the two kinds cross, and the set that attains Λ there replaces one of them.
 
     If the bound stays below the price limit, the sets that it leaves open are enumerated.
     """
@@ -68,7 +68,7 @@ def search_count(
             return first_rate_multiplier
         short_price = 0.0
         short_net = -np.inf  # no short set is known yet
-        highest_bound = np.inf  # where the two lines cross: L is at most this for every λ
+        highest_bound = np.inf  # where the two lines cross: Λ is at most this for every λ
         must_restart = False
         while True:
             price, net = _select_lowest(problem, listed, count, 1.0, rate_multiplier)
@@ -83,7 +83,7 @@ def search_count(
                 )
             if bound >= progress[PRICE_LIMIT]:  # no bundle of this count is cheap enough
                 return rate_multiplier
-            # If even the cheapest set is sufficient, L falls from λ = 0 on, and 0 is the best λ.
+            # If even the cheapest set is sufficient, Λ falls from λ = 0 on, and 0 is the best λ.
             if must_restart or (rate_multiplier == 0 and is_sufficient):
                 break
             gap = min(progress[PRICE_LIMIT], 2 * highest_bound) - bound  # the limit may be infinite
