@@ -56,7 +56,8 @@ def _typeset(writer: Any, formula: nodes.Element) -> None:
     if isinstance(formula, nodes.math):
         writer.body.append(convert(formula.astext()))
     else:
-        writer.body.append(f'<div class="math">{convert(formula.astext(), display="block")}</div>')
+        latex = formula.astext().replace("{aligned}", "{align*}")  # the converter knows only this
+        writer.body.append(f'<div class="math">{convert(latex, display="block")}</div>')
     raise nodes.SkipNode
 
 
