@@ -13,7 +13,7 @@ from fairjoule.formulations.baselines import max_global_ee, max_sum_rate
 from fairjoule.formulations.blocks.dinkelbach.step import Subproblem
 from fairjoule.formulations.blocks.powers import any_rates
 from fairjoule.formulations.branch_price import branch_price
-from fairjoule.formulations.branch_price.kernels import sets
+from fairjoule.formulations.branch_price.kernels.sets import enumeration
 from fairjoule.formulations.dual import dual
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.leximin import leximin
@@ -185,9 +185,9 @@ def test_the_fast_verifiers_later_steps_price_exactly_too(monkeypatch):
 def test_the_solvers_second_search_prices_exactly_too(monkeypatch):
     """Small questions reach it only if the first search gives up at once."""
     interpret(monkeypatch)
-    monkeypatch.setattr(sets, "_enumerate", lambda *arguments: False)
-    searches = mock.Mock(wraps=sets._enumerate_closely)
-    monkeypatch.setattr(sets, "_enumerate_closely", searches)
+    monkeypatch.setattr(enumeration, "_search_with_one_bound", lambda *arguments: False)
+    searches = mock.Mock(wraps=enumeration._search_with_tables)
+    monkeypatch.setattr(enumeration, "_search_with_tables", searches)
     with np.errstate(all="ignore"):
         for seed in range(150):
             any_table.assert_shortcuts_price_exactly(seed)
