@@ -110,7 +110,8 @@ def every_verdict(runs):
             found = {each.reading: each for each in own}
             if draws := [each.estimate.draws for each in found.values() if each.estimate.draws]:
                 rows.append([method, min(draws), *(cell(found[reading]) for reading in COLUMNS)])
-        heading = f"**{claim.text[0].upper()}{claim.text[1:]}.** Our rule: {claim.rule}."
+        text = claim.text[0].upper() + claim.text[1:]
+        heading = f"**{text}.** We accept this claim if our data show that {claim.rule}."
         parts += [heading, markdown(["method", "draws", *map(design.reading_name, COLUMNS)], rows)]
     return "\n\n".join(parts)
 

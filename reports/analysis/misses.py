@@ -26,8 +26,9 @@ _NEGLIGIBLE = 0.1
 
 Rule = Callable[[Floats], bool]
 FEW_MISSES = (
-    f"rests on too few misses, and may be far too narrow: under {FEWEST_MISSES} draws miss the "
-    "optimum or show a difference, or nearly all draws fail"
+    f"rests on too few misses, and may be far too narrow: fewer than {FEWEST_MISSES} draws fall "
+    "short of the optimum (in a comparison: differ between its two sides), or nearly all draws "
+    "have a gap of 100%"
 )
 
 

@@ -18,7 +18,7 @@ OTHER_FOLDERS = "of other folders"
 WITH_GLOBAL_EE = " with global EE"  # the end of the mark, if the report shows the global EE
 # The version of the report's layout. Raise it whenever the same runs give other tables or words.
 # Otherwise `verify` would take an older report for one that was edited.
-_LAYOUT = 5
+_LAYOUT = 6
 _TAGS = '<meta name="generator" content="fairjoule {}"><meta name="fairjoule-runs" content="{}">'
 
 

@@ -103,7 +103,7 @@ FAIRNESS = Claim(
 )
 LEVELS_HELP = Claim(
     "minimum EE rises with L",
-    "at 5×10 and a given power, L = 8 minus L = 2 is above 0 kbit/J",
+    "at 5×10 and a given power, the mean minimum EE is higher with 8 levels than with 2",
     "At 5×10 and 23 dBm, 8 levels gain {} kbit/J over 2.",
     operator.gt,
     0,
@@ -112,7 +112,7 @@ LEVELS_HELP = Claim(
 )
 EFFECT_SHRINKS = Claim(
     "that effect shrinks with power",
-    "the size of L's effect at 31 dBm minus that at 19 dBm is under 0 kbit/J",
+    "the minimum EEs with 8 levels and with 2 differ less at 31 dBm than at 19 dBm",
     "The gain from 8 levels changes by {} kbit/J from 19 to 31 dBm.",
     operator.lt,
     0,
@@ -121,7 +121,7 @@ EFFECT_SHRINKS = Claim(
 )
 ORDER = Claim(
     "runtime is of order at most 3.5",
-    "the exponent in MJL of one dense cone's time per SDP solve is at most 3.5",
+    "the time of one solve of the paper's dense SDP grows as (MJL)^k, with k at most 3.5",
     "One solve of the paper's dense SDP, not our quicker form, has the exponent {} on {note}.",
     operator.le,
     3.5,
@@ -141,7 +141,7 @@ NEAR_OPTIMAL = Claim(
 )
 PROHIBITIVE = Claim(
     "the exact optimum is prohibitive",
-    "at 5×10×8, the geometric mean of an exact MILP's time over sdr's is above 1",
+    "at 5×10×8, an exact MILP takes longer than sdr, in the geometric mean",
     "At 5×10×8 a textbook MILP takes {} of the method's time.",
     operator.gt,
     1,

@@ -66,9 +66,10 @@ def _on_bounds(both: pd.DataFrame) -> list[str]:
     if both.empty:
         return []
     apart = both.apart.max()
-    agreement = f"differ by at most {apart:.2g}, relative" if apart else "bisect to the same value"
+    agreement = f"differ by at most {apart:.2g}, relative" if apart else "are the same"
+    same_value = np.isclose(both.min_ee, both.min_ee_lp, rtol=1e-9, atol=0).sum()
     return [
         f"On {plural(len(both), 'instance')} up to MJL {both.mjl.max():,}, the SDP's bound and the "
-        f"LP's {agreement}, and sdr-lp rounds to sdr's "
-        f"value on {np.isclose(both.min_ee, both.min_ee_lp, rtol=1e-9, atol=0).sum():,}."
+        f"LP's {agreement}. On {same_value:,} of them, the allocations of sdr-lp and sdr also have "
+        "the same value."
     ]

@@ -22,8 +22,8 @@ STRESSED = tuple(verdict + mark for verdict in (HOLDS, FAILS) for mark in ("", f
 _LEGEND = (
     "A size is users × RBs × levels, and a gap is the paper's: 1 − mean value / mean optimum. "
     "Brackets are 95% intervals, and a verdict is inconclusive if its interval straddles our "
-    "limit. The coarser bisection stops at 1e-2. The other channels are shadow-per-rb (shadowing "
-    "drawn for each RB) and epa (correlated fading)."
+    "limit. The coarser bisection has an accuracy of 1e-2. The other channels are shadow-per-rb "
+    "(shadowing drawn for each RB) and epa (correlated fading)."
 )
 
 
