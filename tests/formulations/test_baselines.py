@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fairjoule.formulations import Context
+from fairjoule.formulations import Context, formulation, surplus
 from fairjoule.formulations.baselines import max_global_ee, max_sum_rate, round_robin
-from fairjoule.instances import Instance, Scenario, score
+from fairjoule.instances import InputError, Instance, Scenario, score
 from support import ee_by_hand, family, tiny_instances
 
 RULES = [(), ("min-rate",), ("contiguous",), ("min-rate", "contiguous")]
@@ -82,3 +82,16 @@ def test_round_robin_deals_the_rbs_at_the_highest_level_that_fits(changes, expec
 @given(instance=any_rules)
 def test_round_robin_is_always_feasible(instance):
     assert score(instance, round_robin(instance, Context()).allocation).feasible
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [(print, "needs a name"), ("a:b", "cannot name"), ("a.py", "cannot name")]
+)
+def test_a_formulation_needs_a_name_that_the_command_line_can_take(name, message):
+    with pytest.raises(InputError, match=message):
+        formulation(name)
+
+
+def test_a_surplus_needs_a_positive_target():
+    with pytest.raises(ValueError, match="the target must be positive, not 0"):
+        surplus(Scenario(users=1, rbs=1).draw(0), 0)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 
 import numpy as np
 import pytest
@@ -11,20 +12,22 @@ from bundles import every_bundle, goods, random_instance
 from fairjoule.formulations import Context
 from fairjoule.formulations.branch_price.bounds.counting import CountingBound
 from fairjoule.formulations.branch_price.cells import as_triples, open_goal
+from fairjoule.formulations.branch_price.kernels.cell import User
+from fairjoule.formulations.branch_price.kernels.powers import levels, water
 from fairjoule.formulations.branch_price.kernels.pricing import EXACT, QUICK, price_users
-from fairjoule.formulations.branch_price.kernels.sets import halves
+from fairjoule.formulations.branch_price.kernels.sets import enumeration, halves
 from fairjoule.formulations.branch_price.master import tree
 from fairjoule.formulations.branch_price.master.diving import dive
 from fairjoule.formulations.branch_price.master.relaxation import MasterRelaxation
 from fairjoule.formulations.branch_price.minimum import open_bracket
 from fairjoule.formulations.branch_price.pricer import Pricer
-from fairjoule.formulations.branch_price.records import Bundles
+from fairjoule.formulations.branch_price.records import Bundles, OutOfTime
 from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
 from fairjoule.instances.certificate import verify_certificate
 from fairness import with_rules
 from stages import interpret, partition, triplets
-from support import OPTIMUM, brute_force, ee_by_hand, known, names
+from support import OPTIMUM, brute_force, changed, ee_by_hand, known, names
 
 
 def goal_at(instance, target):
@@ -219,3 +222,119 @@ def test_a_dive_alone_finds_the_triplets_of_identical_users(seed, monkeypatch):
     assert score(instance, pricer.triples(found.levels)).min_ee == pytest.approx(optimum)
     beyond = goal_at(instance, optimum * 1.0001)
     assert dive(MasterRelaxation(pricer, beyond), beyond, 100) is None
+
+
+class StopAfter:
+    """A stop flag for interpreted kernels, which is set after this number of readings."""
+
+    def __init__(self, readings):
+        self.readings = readings
+
+    def __getitem__(self, _):
+        self.readings -= 1
+        return self.readings < 0
+
+
+ONE_USER = Scenario(users=1, rbs=4, levels=3).draw(0)
+STOPPED = {
+    "sets": goods([[31, 27, 24, 22, 19, 17]]),
+    "runs": changed(ONE_USER, contiguous=True),
+    "continuous-runs": changed(ONE_USER, contiguous=True, power_levels_w="continuous"),
+}
+
+
+@pytest.mark.parametrize("case", STOPPED)
+def test_pricing_claims_no_bound_wherever_it_is_stopped(case, monkeypatch):
+    interpret(monkeypatch)
+    monkeypatch.setattr(enumeration, "_NODE_LIMIT", -100)  # so that the tables are always used
+    monkeypatch.setattr("fairjoule.formulations.branch_price.cells._MOST_RUNS", 0)
+    monkeypatch.setattr("fairjoule.formulations.branch_price.cells._SHORT_RUN", 0)
+    instance = STOPPED[case]
+    best = score(instance, exhaustive(instance, Context()).allocation).min_ee
+    pricer = Pricer(instance, Context())
+    goal = goal_at(instance, best * (0.5 if case == "sets" else 0.9999))
+    prices = np.rint(1000 * instance.gain[0] / instance.gain.max())
+    for readings in itertools.count():
+        pricer.cell = pricer.cell._replace(stop=StopAfter(readings))
+        with np.errstate(all="ignore"):
+            bound, found = price(pricer, goal, prices)
+        if found.values[0] > 0:
+            assert score(instance, pricer.triples(found.levels)).min_ee >= goal.targets[0]
+        if pricer.cell.stop.readings >= 0:  # the search ended before the flag was set
+            break
+        assert bound == 0
+    assert readings > 1 and bound > 0
+
+
+@pytest.mark.parametrize("has_tables", [True, False])
+def test_pricing_without_memory_for_its_searches_still_gives_a_lower_bound(has_tables, monkeypatch):
+    interpret(monkeypatch)
+    monkeypatch.setattr(halves, "_MOST_SUBSETS", 2)
+    monkeypatch.setattr(enumeration, "_NODE_LIMIT", -100)
+    if not has_tables:
+        monkeypatch.setattr(enumeration, "_MOST_TABLE_ENTRIES", 0)
+    values = np.array([31.0, 27, 24, 22, 19, 17])
+    instance = goods([values])
+    with np.errstate(all="ignore"):
+        bound, _ = price(Pricer(instance, Context()), goal_at(instance, 50.5), values)
+    assert bound == 51 if has_tables else 0 < bound <= 51  # 27 + 24 is the least sum above 50.5
+
+
+def test_the_time_limit_sets_the_flag_that_stops_a_kernel():
+    pricer = Pricer(goods([[1] * 20]), Context(time_limit=0))
+    with pricer.stopping_on_time():
+        for _ in range(30_000):  # another thread sets the flag
+            if pricer.cell.stop[0]:
+                break
+            time.sleep(0.001)
+    assert pricer.cell.stop[0]
+
+
+def test_column_generation_refutes_no_reachable_target_wherever_it_is_stopped(monkeypatch):
+    interpret(monkeypatch)
+    instance = goods([[5, 4, 1], [5, 1, 4]])  # each user can have 5 bit/J
+    goal = goal_at(instance, 4.5)
+    for readings in itertools.count():
+        pricer = Pricer(instance, Context())
+        pricer.cell = pricer.cell._replace(stop=StopAfter(readings))
+        try:
+            with np.errstate(all="ignore"):
+                result = MasterRelaxation(pricer, goal).solve(goal)
+        except OutOfTime:
+            continue
+        assert not isinstance(result, dict) and pricer.cell.stop.readings >= 0
+        break
+
+
+def user_with(**values):
+    return User(**dict.fromkeys(User._fields, 0) | values)
+
+
+@pytest.mark.parametrize(
+    ("target", "is_stopped", "expected"),
+    [(10, False, 10), (11, False, levels.NO_BUNDLE), (11, True, levels.UNDECIDED)],
+)
+def test_a_stopped_search_for_levels_does_not_rule_out_the_set(target, is_stopped, expected):
+    user = user_with(levels=2, circuit_w=1, budget_w=2)
+    rate_bps, drawn_w = np.array([[10.0, 30.0]]), np.array([1.0, 2.0])  # 5 and 10 bit/J
+    ee = levels._search_levels(
+        rate_bps, drawn_w, user, target, [0], 10, 1, QUICK, [is_stopped], np.zeros(1, int)
+    )
+    assert ee == expected
+
+
+def test_water_filling_spends_a_budget_just_below_the_peak_and_skips_an_rb_without_signal():
+    """The EE ln(1 + q) / (1 + q) peaks at q = e − 1, where it is 1/e."""
+    budget_w = (math.e - 1) * (1 - 1e-9)
+    user = user_with(nat_bps=1, circuit_w=1, budget_w=budget_w)
+    target = 1 / (1 + budget_w * (1 - 5e-8))  # the search then starts just below the budget
+    ee, _, total_w, _ = water.fill_water(np.array([[1.0], [0.0]]), user, target, np.arange(2))
+    assert total_w == budget_w and ee == pytest.approx(1 / math.e, rel=1e-14)
+
+
+def test_a_user_who_must_hold_an_rb_is_not_given_the_empty_bundle():
+    instance = goods([[3, 2]])
+    pricer, goal = Pricer(instance, Context()), goal_at(instance, 0)
+    goal.fewest[0] = 1
+    _, found = price(pricer, goal, np.ones(2))
+    assert found.values[0] < 0 or (found.levels >= 0).any()

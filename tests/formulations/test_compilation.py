@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +14,9 @@ import pytest
 import trouble
 from any_table import table_instance
 from bundles import random_instance
-from fairjoule.formulations import Context
+from fairjoule.formulations import Answer, Context
+from fairjoule.formulations.blocks.compilation import policy
+from fairjoule.formulations.blocks.guest import host, interrupts
 from fairjoule.formulations.branch_price import branch_price
 from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.local_search import local_search
@@ -266,3 +270,38 @@ def test_the_real_kernels_are_cached_and_load_without_a_word():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("ending", ["overflow", "time"])
+def test_an_interpreted_solve_that_fails_leaves_no_trace(ending, monkeypatch):
+    """The compiled solve gets the same random numbers, and only its reports are passed on."""
+
+    def solve(context):
+        draws.append(context.rng.random())
+        context.report(Answer([], upper_bound=len(draws)))
+        if len(draws) == 1 and ending == "overflow":
+            raise OverflowError
+        return Answer([], timed_out=len(draws) == 1)
+
+    draws, reports = [], []
+    kernels = SimpleNamespace(
+        compiled={},
+        is_cached=lambda: False,
+        can_compile=lambda: True,
+        load=lambda _: None,
+        patience_seconds=600,
+    )
+    monkeypatch.setattr(policy, "_policy", "quickest")
+    context = Context(on_report=reports.append)
+    answer = policy.solve_soonest(kernels, lambda: None, solve, context, is_small=True)
+    assert not answer.timed_out and draws[0] == draws[1]
+    assert [report.upper_bound for report in reports] == [2]
+
+
+def test_a_solve_runs_in_the_callers_thread_if_no_thread_can_be_started(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(host, "_is_guest", True)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert interrupts.interruptible(threading.current_thread) is threading.current_thread()

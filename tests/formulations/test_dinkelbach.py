@@ -212,3 +212,20 @@ def test_a_model_without_useless_choices_may_meet_a_user_without_signal():
     instance = changed(known(NAME), gain=known(NAME).gain * [[1], [1], [1], [0]])
     answer = dinkelbach(instance, Context(), build)
     assert (answer.allocation, answer.upper_bound) == ([], 0)
+
+
+def test_a_model_that_contradicts_its_own_bound_is_told_so():
+    def build(model, instance, s):
+        """It is infeasible at the first target, but then forces the optimal allocation."""
+        own_model()(model, instance, s)
+        targets.append(model.target)
+        if len(targets) == 1:
+            model.rows.add(pyo.Constraint.Infeasible)
+        else:
+            for key, x in model.x.items():
+                x.fix(int(key in best))
+
+    targets = []
+    best = dinkelbach(SMALL, Context(), own_model()).allocation
+    with pytest.raises(RuntimeError, match="has ruled out a feasible allocation"):
+        dinkelbach(SMALL, Context(), build)

@@ -10,6 +10,7 @@ from fairjoule.formulations.dual import dual
 from fairjoule.formulations.dual.messages import Broadcast
 from fairjoule.formulations.dual.users import MaxMinUsers
 from fairjoule.instances import Scenario, score, verify_certificate
+from fairness import Countdown
 from support import FAMILY_OPTIMUM, LP_BOUND, OPTIMUM, changed, family, known
 
 
@@ -90,3 +91,9 @@ def test_a_user_whose_weight_vanishes_is_not_taken_for_one_without_signal(seed):
     instance = any_power.random_instance(seed)
     answer, _ = checked(dual, instance)
     assert answer.upper_bound >= any_power.fairest_by_enumeration(instance)[0] > 0
+
+
+def test_the_bound_is_valid_when_the_time_runs_out():
+    name = "mid-10x25x4-rayleigh-23dbm"
+    answer = dual(known(name), Countdown(3))
+    assert answer.timed_out and answer.upper_bound >= OPTIMUM[name]

@@ -2,9 +2,10 @@ import pytest
 from hypothesis import given
 
 from fairjoule.formulations import Context, Skip
+from fairjoule.formulations.exhaustive import all_users, exhaustive
 from fairjoule.formulations.exhaustive import each_user as module
-from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import Scenario, score
+from fairness import Countdown
 from support import OPTIMUM, ee_by_hand, every_outcome, known, names, tiny_instances
 
 SMALL = ("edge", "paper-3x4x2", "paper-4x8x1-", "paper-4x8x4", "paper-5x10x2-flat", "goods-feige")
@@ -54,3 +55,12 @@ def test_an_interrupted_search_claims_no_bound(monkeypatch, checks):
     answer = exhaustive(known("paper-3x4x2-flat-31dbm"), context)
     assert (answer.timed_out, answer.upper_bound) == (True, None)
     assert (answer.allocation is None) == (checks == 5)
+
+
+@pytest.mark.parametrize("objective", ["max-min-ee", "sum-rate"])
+def test_an_enumeration_that_runs_out_of_time_claims_no_optimum(objective, monkeypatch):
+    monkeypatch.setattr(all_users, "_BATCH", 100)
+    instance = Scenario(users=2, rbs=5, levels="continuous", objective=objective).draw(0)
+    answer = exhaustive(instance, Countdown(0))
+    assert answer.timed_out and answer.upper_bound is None
+    assert score(instance, answer.allocation or []).feasible

@@ -140,3 +140,16 @@ def test_the_mat_file_holds_the_rules():
     saved = loadmat("m.mat")
     assert saved["min_rate_bps"].ravel().tolist() == family(name).min_rate_bps.tolist()
     assert saved["contiguous"].item() == 1
+
+
+def test_contiguous_rbs_with_continuous_power_are_refused(capsys):
+    instance = Scenario(users=2, rbs=3, levels="continuous", contiguous=True).draw(0)
+    save_instance(instance, "a.json")
+    assert main(["export", "a.json", "--to", "lp", "--out", "m.lp"]) == 2
+    assert "cannot state contiguous RBs" in " ".join(capsys.readouterr().err.split())
+
+
+def test_a_large_model_is_announced(monkeypatch, caplog, capsys):
+    monkeypatch.setattr("fairjoule.formulations.export._MANY_VARIABLES", 23)
+    assert export(NAME, "lp") == 0
+    assert "writing 24 variables" in caplog.text + capsys.readouterr().err

@@ -2,6 +2,7 @@ import json
 import shutil
 import sys
 from importlib.resources import files
+from pathlib import Path
 
 import psutil
 import pytest
@@ -10,7 +11,8 @@ from scipy.io import loadmat, savemat
 from fairjoule import bench
 from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.external import external
-from fairjoule.instances import InputError, load_instance, score
+from fairjoule.formulations.external.answers import read_answer
+from fairjoule.instances import InputError, Scenario, load_instance, score
 from support import KNOWN, OPTIMUM, changed, known
 
 NAME = "paper-3x4x2-rayleigh-23dbm"
@@ -204,3 +206,15 @@ def test_in_a_suite_scripts_are_found_beside_it_and_their_answers_are_checked(tm
     (run,) = bench.run(folder / "suite.toml", out="out", jobs=1, progress=False).itertuples()
     assert run.status == "invalid"
     assert "RB 0 is given twice" in run.message
+
+
+def test_an_answer_may_not_hold_both_an_allocation_and_powers():
+    (path := Path("answer.json")).write_text('{"allocation": [], "power_w": [[0]]}')
+    with pytest.raises(InputError, match="not both"):
+        read_answer(path, known(NAME))
+
+
+def test_the_powers_of_a_single_user_may_be_a_plain_list():
+    (path := Path("answer.json")).write_text('{"power_w": [0.1, 0, 0.05]}')
+    instance = Scenario(users=1, rbs=3, levels="continuous").draw(0)
+    assert read_answer(path, instance).power_w == [[0.1, 0, 0.05]]

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.formulations import Context
+from fairjoule.formulations.blocks.heuristics import runs
 from fairjoule.formulations.blocks.powers.one_user import with_best_levels
 from fairjoule.formulations.greedy import greedy
 from fairjoule.formulations.local_search import local_search
@@ -108,3 +109,9 @@ def test_with_no_time_every_user_still_gets_one_rb(method):
     answer = method(instance, Context(time_limit=0))
     assert answer.timed_out
     assert sorted(user for user, _, _ in answer.allocation) == list(range(instance.users))
+
+
+def test_no_runs_are_packed_once_the_time_has_run_out():
+    instance = Scenario(users=2, rbs=4, levels=2, contiguous=True).draw(0)
+    assert score(instance, runs._packed_at(instance, Context(), 1.0)).min_ee > 1
+    assert runs._packed_at(instance, Context(time_limit=0), 1.0) is None

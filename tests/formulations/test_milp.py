@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from fairjoule.formulations import Context
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score
+from fairness import Countdown
 from support import (
     FAMILY_OPTIMUM,
     OPTIMUM,
@@ -157,3 +160,15 @@ def test_the_floor_is_the_checkers_and_not_the_solvers(excess, aids):
     instance = radio([[1e-10, 1e-16, 1e-16]], [0.1], circuit_power_w=0.02)
     instance = changed(instance, min_rate_bps=instance.rate_bps[0, 0, 0] * (1 + excess))
     assert_proves(instance, brute_force(instance), {"aids": aids})
+
+
+def test_the_bound_on_contiguous_rbs_is_valid_wherever_the_time_runs_out():
+    name = "contiguous-3x6x3-rayleigh"
+    for readings in itertools.count():
+        clock = Countdown(readings)
+        answer = milp(family(name), clock)
+        assert score(family(name), answer.allocation or []).feasible
+        assert answer.upper_bound >= FAMILY_OPTIMUM[name] * (1 - 2e-6)
+        if clock.readings >= 0:
+            break
+        assert answer.timed_out or answer.upper_bound <= FAMILY_OPTIMUM[name] * (1 + 2e-6)

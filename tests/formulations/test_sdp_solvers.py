@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from importlib.metadata import version
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -15,8 +16,8 @@ from fairjoule.formulations.blocks.solvers import readiness
 from fairjoule.formulations.sdp_picos import sdp_picos
 from fairjoule.formulations.sdr import sdr, sdr_lp
 from fairjoule.formulations.sdr.cvxpy_internals import Lmi, unpack_variables
-from fairjoule.instances import score
-from support import LP_BOUND, OPTIMUM, ROOT, known
+from fairjoule.instances import Scenario, score
+from support import LP_BOUND, OPTIMUM, ROOT, brute_force, known
 
 NAME = "paper-3x4x2-rayleigh-23dbm"
 INSTANCE = known(NAME)
@@ -204,3 +205,33 @@ def test_a_licence_that_fails_in_a_solve_is_a_skip_and_other_errors_stay_errors(
     expected = (mosek.Error, "refused") if code == "err_space" else (Skip, f"{code}.*PTON")
     with pytest.raises(expected[0], match=expected[1]):
         method(INSTANCE, Context(), solver="mosek")
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+FAILURES = {
+    "picos": (sdp_picos, {}, "picos.Problem.solve", raising(ArithmeticError())),
+    "clarabel": (
+        sdr,
+        {},
+        "fairjoule.formulations.sdr.solver.CvxpySolver._result",
+        lambda *_: SimpleNamespace(status="NumericalError"),
+    ),
+    "primal": (sdr, {"form": "primal"}, "cvxpy.Problem.unpack_results", raising(cp.SolverError())),
+    "highs": (sdr_lp, {}, "fairjoule.formulations.sdr.lp_model.run_highs", lambda _: None),
+}
+
+
+@pytest.mark.parametrize("case", FAILURES)
+def test_a_solver_that_always_fails_gives_an_error_and_no_false_bound(case, monkeypatch):
+    method, options, name, stand_in = FAILURES[case]
+    monkeypatch.setattr(name, stand_in)
+    instance, reports = Scenario(users=1, rbs=2, levels=1).draw(0), []
+    with pytest.raises(RuntimeError, match="found no solution of the relaxation"):
+        method(instance, Context(time_limit=600, on_report=reports.append), **options)
+    assert min(report.upper_bound for report in reports) >= brute_force(instance) * (1 - 1e-9)

@@ -14,6 +14,7 @@ from fairjoule.cli.entry import main
 from fairjoule.formulations import Context, Skip
 from fairjoule.formulations.blocks.dinkelbach.step import Subproblem
 from fairjoule.formulations.blocks.mip import session
+from fairjoule.formulations.blocks.mip.session import Session
 from fairjoule.formulations.blocks.solvers import (
     MILP_SOLVERS,
     SOLVERS,
@@ -221,3 +222,28 @@ def test_the_suite_holds_every_solver_of_the_table(tmp_path):
     choices = [choice for each in requests for choice in catalog.choose(each, tmp_path)]
     assert {choice.solver for choice in choices} == set(SOLVERS)
     assert {choice.solver for choice in choices if choice.name == "milp"} == set(MILP_SOLVERS)
+
+
+def test_a_solver_that_fails_twice_gives_an_error_and_no_bound(monkeypatch):
+    monkeypatch.setattr(Session, "_call", lambda *_: ("unknown", session.Solve()))
+    with pytest.raises(RuntimeError, match="highs failed: it ended with the status 'unknown'"):
+        milp(known(NAME), Context())
+
+
+def test_a_solvers_error_is_not_taken_for_a_missing_licence(monkeypatch):
+    def fail(_):
+        raise MemoryError("no room for the model")
+
+    monkeypatch.setattr(Session, "_ready", fail)
+    with pytest.raises(MemoryError, match="no room for the model"):
+        milp(known(NAME), Context())
+
+
+def test_a_solver_that_does_not_answer_is_not_ready(fresh_look, monkeypatch):
+    def hang(*command):
+        raise subprocess.TimeoutExpired(command, 1)
+
+    monkeypatch.setattr(readiness, "_query", hang)
+    monkeypatch.setattr(readiness.shutil, "which", lambda name: name)
+    assert solver_version("glpk") is None and solver_version("no-such-solver") is None
+    assert "no answer on its licence" in readiness.conic_obstacle("mosek")

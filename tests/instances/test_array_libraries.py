@@ -188,3 +188,32 @@ def test_a_physical_unit_is_not_dropped():
 
     with pytest.raises(fj.InputError, match="max_power_w has the unit milliwatt"):
         replace(CELL, max_power_w=Quantity(200))
+
+
+class OnlySparse(Foreign):
+    def __init__(self, values, dense=np.array):
+        super().__init__(values)
+        self._dense = dense
+
+    def __array__(self, *_, **__):
+        raise TypeError("make it dense first")
+
+    def to_dense(self):
+        return self._dense(self._values)
+
+
+@pytest.mark.parametrize("dense", [np.array, OnGpu])
+def test_a_sparse_array_of_another_library_is_made_dense(dense):
+    assert fj.score(CELL, power_w=OnlySparse(WATTS, dense)).min_ee == pytest.approx(VALUE)
+
+
+def test_a_sparse_array_that_would_fill_the_memory_is_refused():
+    huge = OnlySparse(WATTS)
+    huge.shape = (10**5, 10**5)
+    with pytest.raises(fj.InputError, match="has 10,000,000,000 entries"):
+        fj.import_instance(huge, unit="linear")
+
+
+def test_an_array_that_cannot_be_read_is_refused_with_its_librarys_words():
+    with pytest.raises(fj.InputError, match="cannot be read: make it dense first"):
+        replace(CELL, gain=OnlySparse(WATTS, dense=None))

@@ -131,6 +131,7 @@ def test_a_models_file_may_import_its_neighbours_and_leaves_no_trace(tmp_path, e
     [
         ("def f(drop, rng): return drop.mean_gain", r"\(2, 3\), not the shape \(2, 1\)"),
         ("def f(drop, rng): pass", "not None"),
+        ("def f(drop, rng): return [[1, 1, 1], [1]]", r"\(2, 3\), not "),
         ("def f(drop, rng): return [[1, 1, 1], [1, -3, 1]]", r"gain\[1\]\[1\] must be 0 or more"),
         ("def f(drop, rng):\n  1 / 0", "line 2 of model.py: ZeroDivisionError"),
         ("def f(users): pass", r"takes \(drop, rng\)"),

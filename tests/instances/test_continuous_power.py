@@ -21,6 +21,7 @@ from fairjoule.instances import (
     load_instance,
     save_instance,
     score,
+    verify_certificate,
 )
 from fairjoule.instances.allocation import Grant
 from fairjoule.instances.checker import feasible_grants
@@ -172,3 +173,31 @@ def test_floors_that_need_the_whole_shared_budget_are_still_met():
     checked = score(instance, power_w=power_w * (1 + 1e-7))
     assert checked.feasible and checked.value > 0
     assert checked.rate_per_user == pytest.approx(rates(power_w), rel=1e-11)
+
+
+def test_a_floor_is_not_met_with_power_beyond_the_shared_budget():
+    power_w = np.array([[0.04, 0.02, 0], [0, 0, 0.04]])
+    total_w = 0.1 * (1 + 1e-12)
+    instance = cell(min_rate_bps=rates(power_w * (1 + 5e-6)), total_power_w=total_w)
+    checked = score(instance, power_w=power_w)
+    assert checked.feasible and checked.value == 0
+    assert (repaired(instance, power_w) == power_w).all()
+
+
+def test_powers_in_rows_of_different_lengths_are_refused():
+    with pytest.raises(InputError, match=r"must be watts of shape \(2, 3\)"):
+        score(cell(), power_w=[[0.1, 0, 0], [0.1]])
+
+
+@pytest.mark.parametrize(
+    ("node", "reason"),
+    [
+        ({"prices": [0, 0, 0], "cuts": [{}]}, "cuts need power levels"),
+        ({"user": 0, "power_w": 0.1}, "a branch on power needs levels"),
+        ({"user": 0, "rb": 0, "reserve": {}}, "unknown key 'reserve'"),
+    ],
+)
+def test_a_certificate_with_a_part_that_does_not_apply_is_rejected(node, reason):
+    instance = cell(objective="sum-rate", total_power_w=0.1)
+    verdict = verify_certificate(instance, {"target": 1e9, **node})
+    assert verdict.outcome == "rejected" and reason in verdict.reason

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 
 from fairjoule.instances import InputError, load_instance, save_instance
-from fairjoule.instances.inputs.disk import file_stem, write_atomically
-from support import tiny_instances
+from fairjoule.instances.files import save_all
+from fairjoule.instances.inputs.disk import decode, file_stem, read_bytes, write_atomically
+from support import changed, tiny_instances
 
 GOOD = {
     "format": "fairjoule-instance",
@@ -153,3 +154,55 @@ def test_a_file_that_windows_holds_open_is_waited_for_or_left_whole(
     else:
         write_atomically(path, "new")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old" if refusals == 99 else "new"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"name": " "}, "name must be a non-empty text"),
+        ({"name": "a\ud800"}, "is not valid Unicode"),
+        ({"meta": [1]}, "meta must be an object"),
+        ({"noise_psd_dbm_per_hz": -1e4}, "noise_psd_dbm_per_hz is out of range: -10000"),
+        ({"gain": 1e-12}, "gain must be a list with one row for each user"),
+    ],
+)
+def test_an_instance_refuses_a_value_of_the_wrong_kind(tmp_path, change, message):
+    instance = loaded(tmp_path, text())
+    with pytest.raises(InputError, match=message):
+        changed(instance, **change)
+
+
+def test_a_file_with_too_many_bytes_values_or_digits_is_refused(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="an integer with too many digits"):
+        loaded(tmp_path, text().replace("180000", "1" * 5000))
+    with pytest.raises(InputError, match="is larger than the limit"):
+        read_bytes(tmp_path / "a.json", limit=5000)
+    monkeypatch.setattr("fairjoule.instances.files._MAX_ITEMS", 5)
+    with pytest.raises(InputError, match="holds more values than the limit"):
+        loaded(tmp_path, text())
+
+
+def test_utf_16_that_ends_within_a_character_is_refused_with_the_place():
+    with pytest.raises(InputError, match=r"is not valid UTF-16\S* at byte 4"):
+        decode("abc".encode("utf-16-le")[:-1])
+
+
+def test_saving_leaves_a_file_in_its_way_untouched(tmp_path):
+    instance = changed(loaded(tmp_path, text()), name="notes")
+    (notes := tmp_path / "notes.json").write_text("my notes")
+    with pytest.raises(InputError, match="already holds something else"):
+        list(save_all([instance], tmp_path))
+    with pytest.raises(InputError, match="is a file, but the output needs a folder there"):
+        list(save_all([instance], notes / "draws"))
+    assert notes.read_text() == "my notes"
+
+
+def test_a_file_that_may_not_be_replaced_is_kept(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    (path := tmp_path / "a.json").write_text("old")
+    monkeypatch.setattr(Path, "replace", refuse)
+    with pytest.raises((InputError, PermissionError), match=r"(?i)permission denied"):
+        write_atomically(path, "new")
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]

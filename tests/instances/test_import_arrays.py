@@ -6,7 +6,9 @@ import shutil
 import struct
 import subprocess
 import sys
+from zipfile import ZipFile
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -16,7 +18,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from fairjoule.instances import InputError, import_instance, import_stack
-from fairjoule.instances.importers.readers import limits
+from fairjoule.instances.importers.readers import limits, matlab, read_array
 
 GAIN = np.array([[1e-10, 4e-12, 9e-14], [1e-12, 25e-12, 1e-8]])
 CUBE = np.arange(1, 25).reshape(2, 3, 4) * 1e-12  # user × sector × RB
@@ -314,3 +316,93 @@ def test_the_readers_libraries_are_not_loaded_with_the_package():
     code = "import sys, fairjoule.instances; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"pandas", "scipy", "h5py", "python_calamine"}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"transpose": "no"}, "transpose must be True or False"),
+        ({"variable": 1}, "variable must be one text"),
+        ({"draw_axis": 3}, "--draw-axis must be 0, 1 or 2, not 3"),
+        ({"variable": "H"}, "holds one array without a name"),
+        ({"variable": "[:, ::-1]"}, "'::-1' is no subscript"),
+        ({"variable": "(:, 3:-1:1)"}, "'3:-1:1' is no subscript"),
+    ],
+)
+def test_an_option_that_cannot_apply_to_an_array_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        import_stack(GAIN, unit="linear", **options)
+
+
+@pytest.mark.parametrize(
+    ("variable", "message"), [("H[0", "is not understood"), ("H{2}", "has no element 2")]
+)
+def test_a_malformed_choice_of_a_variable_is_refused(save, variable, message):
+    with pytest.raises(InputError, match=message):
+        gain(save(H=GAIN), variable=variable)
+
+
+def test_a_dataframe_must_have_rows_and_its_names_are_never_gains():
+    with pytest.raises(InputError, match="the DataFrame is empty"):
+        gain(pd.DataFrame())
+    with pytest.raises(InputError, match="a DataFrame, whose names are no row"):
+        gain(pd.DataFrame(GAIN), header=False)
+
+
+def test_a_stack_with_too_many_draws_is_refused(monkeypatch):
+    monkeypatch.setattr("fairjoule.instances.importers.layout.MAX_DRAWS", 1)
+    with pytest.raises(InputError, match="2 draws are more than the limit of 1"):
+        import_stack(CUBE, unit="linear", draw_axis=0)
+
+
+def test_a_file_of_another_kind_is_not_taken_for_arrays(tmp_path):
+    (tmp_path / "a.csv").write_text("1,2\n3,4\n")
+    with pytest.raises(InputError, match=r"is not a \.npy, \.npz, \.mat or HDF5 file"):
+        read_array(tmp_path / "a.csv")
+    with ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(tmp_path / "a.csv", "a.csv")
+    with pytest.raises(InputError, match=r"is a zip archive of .*a\.csv"):
+        gain(tmp_path / "a.zip")
+
+
+def test_hdf5_entries_without_values_of_their_own_are_never_read_as_gains(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["s/H"] = GAIN.T  # MATLAB reverses the axes
+        file["s"].attrs["MATLAB_class"] = np.bytes_("struct")
+        file["type"] = np.dtype(float)
+        file["nothing"] = np.zeros(2, "u8")  # for an empty array, MATLAB stores its shape
+        file["nothing"].attrs["MATLAB_empty"] = 1
+        file.create_virtual_dataset("view", h5py.VirtualLayout(GAIN.shape, float))
+    assert same(gain(path, variable="s.H"), GAIN)
+    for name, holds in (("nothing", "empty"), ("view", "a virtual dataset")):
+        with pytest.raises(InputError, match=rf"{name} is no matrix.*{name} \({holds}"):
+            gain(path, variable=name)
+
+
+def test_parts_of_a_mat_file_that_cannot_be_gains_are_described(tmp_path, monkeypatch):
+    cells = {"names": np.array(["ab", "cd"], object), "s": {"H": GAIN, "S": sparse.eye(2).tocsc()}}
+    savemat(path := tmp_path / "a.mat", cells)
+    assert same(gain(path, variable="s.H"), GAIN)
+    with pytest.raises(InputError, match=r"names is no matrix.*cell array of"):
+        gain(path, variable="names")
+    monkeypatch.setattr(matlab, "MAX_FILE_BYTES", 10)
+    with pytest.raises(InputError, match="struct, too large to open"):
+        gain(path, variable="s")
+
+
+def test_a_sheet_that_cannot_be_read_is_not_passed_over_for_another(tmp_path, monkeypatch):
+    path = write_workbook(
+        tmp_path / "a.xlsx", large=np.tile(GAIN, (5, 5)).tolist(), small=GAIN.tolist()
+    )
+    monkeypatch.setattr(limits, "MAX_CELLS", 20)
+    monkeypatch.setattr("fairjoule.instances.importers.readers.excel.MAX_CELLS", 20)
+    with pytest.raises(InputError, match="choose a matrix with --variable"):
+        gain(path)
+
+
+def test_a_quantity_with_a_unit_is_refused_with_that_unit():
+    class Quantity(np.ndarray):
+        magnitude, dimensionality, units = GAIN, "power", "mW"
+
+    with pytest.raises(InputError, match="has the unit mW"):
+        gain(GAIN.view(Quantity))

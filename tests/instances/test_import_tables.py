@@ -277,3 +277,36 @@ def test_the_quick_parser_leaves_anything_doubtful_to_the_careful_one(line):
 
 def test_a_slice_of_a_long_table_counts_its_users_and_rbs(read):
     assert read("user,rb,gain\n" + LONG, variable="[1, :2]") == [GAIN[1][:2]]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (f"a,b,c\n{A}\n{B}\n", {"header": False}, "this row is text, so it cannot be gains"),
+        ("1,1,.1,.5\n1,2,.2,.6\n2,1,.3,.7\n2,2,.4,.8\n", {}, "several columns may hold its gains"),
+        (f"north,south,fading\n{A}\n{B}\n", {}, "fading"),
+        (f"rb0,rb1,rb2,rb3\n,{A}\n,{B}\n", {}, "line 2, column 1"),
+        (f"# rb0,rb1,rb2,speed\n{A},3\n{B},4\n", {}, "speed"),
+    ],
+)
+def test_a_table_whose_columns_are_in_doubt_is_refused(read, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(content, **options)
+
+
+def test_columns_may_be_chosen_by_the_names_in_a_comment(read):
+    assert read("# who,where,what\n" + LONG, columns="who,where,what") == GAIN
+
+
+def test_a_table_with_a_column_of_draws_takes_no_draw_axis(tmp_path):
+    rows = [f"{draw},{row}\n" for draw in (1, 2) for row in LONG.split()]
+    (path := tmp_path / "a.csv").write_text("draw,user,rb,gain\n" + "".join(rows))
+    with pytest.raises(InputError, match="a table with a column for each axis"):
+        import_stack(path, unit="linear", draw_axis=1)
+
+
+def test_a_line_beyond_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(text, "MAX_LINE_CHARACTERS", 100)
+    monkeypatch.setattr(text, "_CHUNK_CHARACTERS", 64)
+    with pytest.raises(InputError, match="has a line past the limit of 100 characters"):
+        read(f"{A}\n" * 200 + ",".join([B] * 20))

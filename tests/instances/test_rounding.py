@@ -102,3 +102,17 @@ def test_a_false_proof_is_still_rejected_when_the_fast_verifier_runs_out_of_beam
     verdict = verify_certificate(instance, {"target": 5.01, "prices": [1, 0, 0]})
     assert verdict.outcome == "rejected"
     assert "for no more in all than the RBs cost" in verdict.reason  # the exact verifier's words
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(0.99, "rejected"), (1.01, "proven")])
+def test_a_bound_is_judged_correctly_where_the_whole_budget_would_overflow(factor, expected):
+    instance = changed(goods([[5]]), power_levels_w=[1e-12, 1e10], max_power_w=1e10)
+    instance = changed(instance, amplifier_efficiency=1e-300)
+    optimum = 5 / (1 + 1e-12 / 1e-300)  # the lower level gives 5 bit/s
+    certificate = {"target": factor * optimum, "prices": [0]}
+    assert verify_certificate(instance, certificate).outcome == expected
+
+
+def test_the_fast_verifier_gives_up_before_it_makes_an_array_of_several_gigabytes():
+    with pytest.raises(OutOfWork):
+        Work(10**12).sweep(10**9)

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fairjoule.instances import InputError, Scenario
+from fairjoule.instances.dataset import load_dataset, unlabelled
 from fairjoule.instances.files import instance_text
 from fairjoule.instances.inputs.disk import file_stem
 from fairjoule.instances.scenarios.carriers import CARRIERS
@@ -242,3 +243,39 @@ def test_a_scenario_can_be_copied_with_changes_hashed_and_pickled():
 def test_a_bad_parameter_is_refused_by_name(parameters, message):
     with pytest.raises(InputError, match=message):
         scenario(**parameters)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"weights": [1, 2]}, "weights is a list of 2 for 3 users"),
+        ({"weights": [1] * 20_001}, "weights must list one number for each user"),
+        ({"levels": "many"}, 'levels must be a whole number of at least 1, or "continuous"'),
+    ],
+)
+def test_weights_or_levels_that_do_not_fit_are_refused(parameters, message):
+    with pytest.raises(InputError, match=message):
+        scenario(**parameters)
+
+
+def test_a_dataset_shows_its_size_and_says_how_to_take_one_instance():
+    dataset = unlabelled([scenario(levels=2).draw(draw) for draw in range(2)], 2)
+    assert repr(dataset) == "<Dataset of 2 instances, 3×4×2, 0 proven>"
+    with pytest.raises(InputError, match=r"one instance is dataset\.instance\(0\)"):
+        dataset[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"continuous": [True, False]}, "continuous: must be the same for every instance"),
+        ({"gain": np.ones((2, 3, 4), complex)}, "gain: must hold real numbers"),
+    ],
+)
+def test_a_damaged_dataset_is_refused(tmp_path, change, message):
+    instances = [scenario(levels="continuous").draw(draw) for draw in range(2)]
+    unlabelled(instances, 2).save(tmp_path / "good.npz")
+    with np.load(tmp_path / "good.npz") as arrays:
+        np.savez(tmp_path / "bad.npz", **dict(arrays) | change)
+    with pytest.raises(InputError, match=message):
+        load_dataset(tmp_path / "bad.npz")

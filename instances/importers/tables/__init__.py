@@ -4,8 +4,7 @@
   them.
 - `long` reads a *long* table, which has one gain in each row.
 - `wide` reads a *wide* table, which holds a matrix. `audit` checks that each of its rows and
-columns
-  holds gains, from their `names` and their `numbers`.
+  columns holds gains, from their `names` and their `numbers`.
 - `spellings` finds labels that may be the same label, spelt in two ways.
 """
 
