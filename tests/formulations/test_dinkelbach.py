@@ -229,3 +229,22 @@ def test_a_model_that_contradicts_its_own_bound_is_told_so():
     best = dinkelbach(SMALL, Context(), own_model()).allocation
     with pytest.raises(RuntimeError, match="has ruled out a feasible allocation"):
         dinkelbach(SMALL, Context(), build)
+
+
+def test_huge_surpluses_behind_a_variable_of_the_users_own_do_not_hide_the_optimum():
+    def build(model, instance, s):
+        users, rbs, levels = map(range, s.shape)
+        model.x = pyo.Var(users, rbs, levels, domain=pyo.Binary)
+        model.earned = pyo.Var(users)
+        model.rows = pyo.ConstraintList()
+        for j in rbs:
+            model.rows.add(sum(model.x[:, j, :]) <= 1)
+        for m in users:
+            model.rows.add(model.earned[m] == sum(s[m, j, 0] * model.x[m, j, 0] for j in rbs))
+            model.rows.add(model.earned[m] >= model.need[m])
+
+    instance = changed(SMALL, gain=SMALL.gain * [[1], [1e-16]], power_levels_w=[0.01])
+    answer = dinkelbach(instance, Context(), build)
+    optimum = brute_force(instance)
+    assert min(ee_by_hand(instance, answer.allocation)) == pytest.approx(optimum, rel=1e-6, abs=0)
+    assert answer.upper_bound >= optimum * (1 - 1e-9)

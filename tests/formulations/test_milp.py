@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fairjoule.formulations import Context
+from fairjoule.formulations.blocks.mip.session import Session, Solve
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score
 from fairness import Countdown
@@ -172,3 +173,10 @@ def test_the_bound_on_contiguous_rbs_is_valid_wherever_the_time_runs_out():
         if clock.readings >= 0:
             break
         assert answer.timed_out or answer.upper_bound <= FAMILY_OPTIMUM[name] * (1 + 2e-6)
+
+
+def test_a_packing_that_the_solver_leaves_open_is_not_taken_for_a_refutation(monkeypatch):
+    monkeypatch.setattr(Session, "maximise", lambda *_: Solve())
+    name = "contiguous-10x25x4-alike"
+    answer = milp(family(name), Context())
+    assert answer.upper_bound >= FAMILY_OPTIMUM[name] * (1 - 2e-6)

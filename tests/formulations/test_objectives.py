@@ -28,6 +28,7 @@ from fairjoule.formulations.leximin import leximin
 from fairjoule.formulations.milp import milp
 from fairjoule.instances import Instance, Scenario, score, verify_certificate
 from fairjoule.instances.objectives import OBJECTIVES
+from fairness import Countdown
 from support import ROOT, changed
 
 SMALL = [name for name in OPTIMUM if "3x6" in name]
@@ -285,3 +286,23 @@ def test_a_method_that_does_not_take_a_sum_is_skipped_with_the_reason(name):
     result = fj.solve(known("objective-sum-rate-floors-3x6x3"), name)
     assert result.termination == "skipped" and "sum-rate" in result.message
     assert result.value is None
+
+
+@pytest.mark.parametrize("levels", [[0.5, 1], "continuous"], ids=str)
+@pytest.mark.parametrize("price", [1e150, 1e300, 1e305, 1e307, 1.7e308])
+def test_prices_near_an_overflow_do_not_prove_a_false_bound_on_a_sum(levels, price):
+    limits = {"max_power_w": 1, "total_power_w": 1, "min_rate_bps": 1}
+    instance = lone_user(power_levels_w=levels, **limits)
+    for leaf in ({"prices": [price, 0]}, {"prices": [0, 0], "watt_price": price}):
+        assert verify_certificate(instance, {"target": LONE_BPS, **leaf}).outcome == "rejected"
+
+
+def test_the_bound_on_a_sum_is_valid_wherever_the_time_runs_out(small_sums):
+    for instance, optimum in small_sums[:20]:
+        for readings in range(30):
+            clock = Countdown(readings)
+            answer = branch_price(instance, clock)
+            assert answer.upper_bound is None or answer.upper_bound >= optimum * (1 - 1e-7)
+            assert score(instance, answer.allocation or []).feasible
+            if clock.readings >= 0:
+                break

@@ -391,3 +391,10 @@ def test_a_tree_of_a_thousand_leaves_with_counts_is_judged_at_every_leaf():
     assert outcome(RIVALS, {"target": 5.01, **tree(10, iter([good] * 1024))}) == "proven"
     flawed = tree(10, iter([bad] + [good] * 1023))
     assert outcome(RIVALS, {"target": 5.01, **flawed}) == "rejected"
+
+
+def test_a_cut_with_an_unknown_key_is_rejected():
+    instance = with_rules(RIVALS, objective="sum-rate", total_power_w=1)
+    cut = {"step_w": 1, "offset": 0, "price": 0, "weight": 1}
+    verdict = verify_certificate(instance, {"target": 100, "prices": [0, 0, 0], "cuts": [cut]})
+    assert verdict.outcome == "rejected" and "unknown key 'weight'" in verdict.reason
