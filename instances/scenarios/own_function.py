@@ -19,6 +19,8 @@ from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.user_code import bytecode, import_file
 
 _MAX_SOURCE_BYTES = 16 * 2**20
+_MOST_SHOWN = 1000  # by default, NumPy's `repr` abbreviates an array with more entries than this
+_MOST_DEPTH = 6  # the deepest nesting that is searched for arrays, since a list may hold itself
 
 
 @dataclass(frozen=True)
@@ -112,4 +114,14 @@ def _identity(function: Any) -> str:
     else:
         owner = getattr(function, "__self__", function)
         parts = [function, getattr(owner, "__dict__", None)]
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(parts))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(parts)) + _large_array_hashes(parts)
+
+
+def _large_array_hashes(value: Any, depth: int = 0) -> str:
+    """The hashes of the large arrays in nested lists and dicts. `repr` shows only their edges."""
+    if isinstance(value, np.ndarray) and value.size > _MOST_SHOWN and not value.dtype.hasobject:
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, dict | list | tuple) and depth < _MOST_DEPTH:
+        items = value.values() if isinstance(value, dict) else value
+        return "".join(_large_array_hashes(item, depth + 1) for item in items)
+    return ""

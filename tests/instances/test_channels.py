@@ -143,3 +143,23 @@ def test_a_broken_model_is_refused_with_its_fault(tmp_path, source, message):
     (tmp_path / "model.py").write_text(source)
     with pytest.raises(InputError, match=message):
         own(f"{tmp_path / 'model.py'}:f")
+
+
+class Measured:
+    def __init__(self, samples):
+        self.samples = samples
+
+    def __call__(self, drop, rng):
+        return drop.mean_gain * rng.choice(self.samples, drop.rbs)
+
+
+@pytest.mark.parametrize(
+    "model_of",
+    [Measured, lambda samples: lambda drop, rng: Measured(samples)(drop, rng)],
+    ids=["object", "closure"],
+)
+def test_models_are_told_apart_by_one_entry_in_the_middle_of_a_large_array(model_of):
+    samples = np.ones(2000)
+    edited = np.where(np.arange(2000) == 1000, 2.0, samples)
+    assert own(model_of(samples)).name == own(model_of(samples.copy())).name
+    assert own(model_of(samples)).name != own(model_of(edited)).name
