@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.arrays import as_array
+from ..inputs.arrays import as_array, as_numpy
 from ..inputs.disk import decode, read_bytes
 from ..inputs.errors import InputError, brief, located, unknown
 from ..inputs.user_code import bytecode, import_file
@@ -114,13 +114,27 @@ def _identity(function: Any) -> str:
     else:
         owner = getattr(function, "__self__", function)
         parts = [function, getattr(owner, "__dict__", None)]
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(parts)) + _large_array_hashes(parts)
+    return _text_of(parts) + _large_array_hashes(parts)
+
+
+def _text_of(value: Any) -> str:
+    """`repr` without memory addresses, which differ from one process to the next."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def _large_array_hashes(value: Any, depth: int = 0) -> str:
     """The hashes of the large arrays in nested lists and dicts. `repr` shows only their edges."""
-    if isinstance(value, np.ndarray) and value.size > _MOST_SHOWN and not value.dtype.hasobject:
-        return hashlib.sha256(value.tobytes()).hexdigest()
+    # An array of NumPy, a tensor or a DataFrame. A sparse matrix has no `__array__`, and an HDF5
+    # dataset has no `mean`. Both are left out, since they may not fit into memory as an array.
+    if hasattr(type(value), "__array__") and hasattr(type(value), "mean"):
+        try:
+            array = as_numpy("", np.ma.getdata(value) if np.ma.isMaskedArray(value) else value)
+        except InputError:  # the user's function may still be able to use it
+            return ""
+        if array.size <= _MOST_SHOWN and "..." not in repr(value):
+            return ""
+        content = _text_of(array.tolist()).encode() if array.dtype.hasobject else array.tobytes()
+        return hashlib.sha256(content).hexdigest()
     if isinstance(value, dict | list | tuple) and depth < _MOST_DEPTH:
         items = value.values() if isinstance(value, dict) else value
         return "".join(_large_array_hashes(item, depth + 1) for item in items)

@@ -4,6 +4,7 @@ import sys
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -163,3 +164,20 @@ def test_models_are_told_apart_by_one_entry_in_the_middle_of_a_large_array(model
     edited = np.where(np.arange(2000) == 1000, 2.0, samples)
     assert own(model_of(samples)).name == own(model_of(samples.copy())).name
     assert own(model_of(samples)).name != own(model_of(edited)).name
+
+
+@pytest.mark.parametrize(
+    "container",
+    [pd.Series, lambda column: pd.DataFrame({"gain": column, "site": "a"}), np.ma.masked_invalid],
+    ids=["series", "frame", "masked"],
+)
+@pytest.mark.parametrize("rows", [200, 2000])
+def test_models_are_told_apart_by_one_entry_of_another_kind_of_array(container, rows):
+    samples = np.append(np.nan, np.ones(rows))
+    edited = np.where(np.arange(rows + 1) == rows // 2, 2.0, samples)
+
+    def capturing(table):
+        return lambda drop, rng: drop.mean_gain * np.full(drop.rbs, len(table))
+
+    first, again, other = (own(capturing(container(x))).name for x in (samples, samples, edited))
+    assert first == again != other
