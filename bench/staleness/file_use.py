@@ -26,8 +26,9 @@ from .contents import CHANGED, Stamp, content_hash, stamp
 Use = Literal["read", "list", "update", "write"]
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/lib64", "/usr/share")
-# The parts of fairjoule that every worker has loaded. Their files are not inputs of a plug-in.
-_OWN_PACKAGES = ("fairjoule", "fairjoule.instances", "fairjoule.formulations", "fairjoule.bench")
+# The layers of fairjoule. Their files are not inputs of a plug-in. In an editable install, the
+# layers lie beside the folder of the package `fairjoule`, and not inside it.
+_LAYERS = ("instances", "formulations", "bench", "reports", "cli")
 # Paths that are ignored: installed packages, whose versions count instead, and the caches of
 # Python and Numba.
 _PACKAGE_OR_CACHE = re.compile(
@@ -227,8 +228,17 @@ def _ignored_folders() -> list[str]:
     python = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     if sys.pycache_prefix:
         python.append(sys.pycache_prefix)
-    fairjoule = [folder for name in _OWN_PACKAGES for folder in sys.modules[name].__path__]
     windows = [str(Path(sys.base_prefix, "DLLs"))]
     if system_root := os.environ.get("SYSTEMROOT"):
         windows.append(system_root)
-    return [*_SYSTEM_FOLDERS, *python, *fairjoule, *windows, tempfile.gettempdir()]
+    return [*_SYSTEM_FOLDERS, *python, *_own_folders(), *windows, tempfile.gettempdir()]
+
+
+def _own_folders() -> list[str]:
+    """The folders of fairjoule and of its layers. They are found without importing any layer."""
+    folders = list(sys.modules["fairjoule"].__path__)
+    for layer in _LAYERS:
+        spec = importlib.util.find_spec(f"fairjoule.{layer}")
+        if spec and spec.submodule_search_locations:
+            folders += spec.submodule_search_locations
+    return folders

@@ -157,3 +157,10 @@ def test_a_trace_stays_within_its_stated_size(pauses, grants):
     assert numbers == sorted(set(numbers))
     assert (numbers[0], numbers[-1]) == (0, len(times) - 1)
     assert [seconds for seconds, _ in trace.kept()] == list(times[numbers])
+
+
+def test_no_layer_of_fairjoule_is_an_input_of_a_plug_in_that_imports_it(tmp_path):
+    file = plugin(tmp_path, "p", "import fairjoule.cli, fairjoule.reports; return Answer([])")
+    (run,) = outcomes(file)
+    assert run.termination == "completed", run.log
+    assert names(run.files_read, tmp_path) == {"p.py"}
