@@ -83,8 +83,6 @@ class Cases:
         for path in instance_files(folder / Path(pattern).expanduser()):
             if is_dataset(path):
                 dataset = load_dataset(path)
-                if not len(dataset):
-                    raise InputError(f"{path}: holds no instances")
                 for index in range(len(dataset)):
                     yield self.add(partial(dataset.instance, index), from_file=True)
             else:

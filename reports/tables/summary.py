@@ -105,8 +105,6 @@ def times_table(rows: pd.DataFrame, name: str = "times", title: str = "Time and 
 
 def solver_notes(rows: pd.DataFrame) -> list[str]:
     """The line that says which solver each formulation ran, if any of them names one."""
-    if "formulation" not in rows:
-        return []
     ran = rows.loc[(rows.runs > 0) & (rows.solver != "")]
     uses = [
         f"{name} ran {_each(own.solver)} {_each(own.solver_version)}".rstrip()
