@@ -1,17 +1,19 @@
 """A real Dask scheduler and two workers on loopback."""
 
+import contextlib
 import json
 import os
 import socket
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 from fairjoule import bench
-from fairjoule.bench.checking.job import Outcome
+from fairjoule.bench.checking.job import Outcome, Postponed
 from fairjoule.bench.running.cluster import remote, submitting
 from fairjoule.instances import InputError
 from plugins import HANG_IN_C, eventually, gone, noted, plugin, suite, untimed
@@ -128,3 +130,26 @@ def test_an_address_where_no_scheduler_answers_is_named(tmp_path, monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(InputError, match=f"{address}: no Dask scheduler answers"):
             bench.run(suite(tmp_path, "greedy"), scheduler=address)
+
+
+def test_without_dask_a_scheduler_is_refused_with_the_command_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="pip install distributed"):
+        submitting.Cluster("unused", None, [])
+
+
+def test_a_task_that_dask_could_not_run_is_postponed_and_is_no_failed_run():
+    lost = Future()
+    lost.set_exception(OSError("the node is gone"))
+    result = submitting._result(lost)
+    assert isinstance(result, Postponed) and "OSError: the node is gone" in str(result)
+
+
+def test_a_lost_scheduler_ends_the_command_with_advice(monkeypatch):
+    client = mock.Mock(status="closed", nthreads=dict)
+    monkeypatch.setattr("distributed.Client", mock.Mock(return_value=client))
+    with (
+        contextlib.closing(submitting.Cluster("unused", None, [])) as cluster,
+        pytest.raises(OSError, match="scheduler was lost; the same command continues"),
+    ):
+        next(cluster.map([]))

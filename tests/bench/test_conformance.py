@@ -1,3 +1,4 @@
+import errno
 import shlex
 
 import pytest
@@ -5,10 +6,15 @@ import pytest
 from any_objective import optimum_of
 from any_power import fairest_by_enumeration
 from fairjoule import bench
+from fairjoule.bench.checking.job import Case, Job
+from fairjoule.bench.conformance import battery
 from fairjoule.bench.conformance.battery import INSTANCES, examine
+from fairjoule.bench.conformance.examination import Examination, Failure
+from fairjoule.bench.limits import Limits
 from fairjoule.bench.planning.catalog import Catalog
 from fairjoule.cli import main
 from fairjoule.instances import load_instance
+from fairjoule.instances.features import features_of
 from fairjoule.instances.instance import aim_of
 from plugins import plugin
 from support import brute_force, changed, fairjoule
@@ -138,3 +144,56 @@ def test_the_command_that_it_prints_repeats_the_failure(tmp_path, capsys, monkey
     command = shlex.split(capsys.readouterr().out.partition("To repeat it:")[2])
     assert (command[0], main(command[1:])) == ("fairjoule", 1)
     assert "on purpose" in capsys.readouterr().out
+
+
+@pytest.fixture
+def two_runs(monkeypatch):
+    """The battery cut down to one small instance, which is run twice."""
+
+    def jobs(choice, limits):
+        case = Case.of(load_instance(min(INSTANCES.glob("*.json"), key=needs_no_feature)))
+        return [Job(case, choice, 1, limits)] * 2
+
+    def needs_no_feature(path):
+        return features_of(load_instance(path)), path
+
+    monkeypatch.setattr(battery, "_jobs", jobs)
+
+
+@pytest.mark.parametrize(
+    ("body", "arguments", "reason"),
+    [
+        ("return Answer(None)", "exact=True", "is declared exact, but gave no allocation"),
+        ("return Answer(ONCE.pop())", "", "a second run with the same seed broke"),
+        (f"raise OSError({errno.ENOSPC}, '')", "", "nothing could be checked: the disk is full"),
+    ],
+)
+def test_a_failure_is_given_with_its_reason(two_runs, tmp_path, body, arguments, reason):
+    file = plugin(tmp_path, "p", body, arguments=arguments, top="ONCE = [[]]")
+    with pytest.raises(AssertionError, match=reason):
+        bench.check(file)
+
+
+def test_the_battery_stops_at_the_first_run_that_is_killed(two_runs, tmp_path, monkeypatch):
+    monkeypatch.setattr(battery, "_GRACE_SECONDS", 0.1)
+    (found,) = examine(plugin(tmp_path, "p", "time.sleep(600)"), None, 0.1, progress=False)
+    assert [failure.requirement for failure in found.failures] == ["respects the time limit"]
+    assert "the battery stopped" in str(found) and "  ok  " not in str(found)
+
+
+@pytest.mark.parametrize(
+    ("request_", "advice"),
+    [
+        ("greedy", "-f greedy"),
+        ("sdr:samples=7", "-f sdr:samples=7"),
+        ({"name": "external", "command": ["true"]}, "solve, with seed=1 and time_limit=5"),
+    ],
+)
+def test_a_failure_is_repeated_from_python_if_no_command_can_name_the_method(
+    tmp_path, request_, advice
+):
+    (choice,) = Catalog().choose(request_, tmp_path)
+    job = Job(Case.of(load_instance(min(INSTANCES.glob("*.json")))), choice, 1, Limits(5))
+    found = Examination(choice, failures=[Failure("runs without error", job, "it broke")])
+    found.save_smallest(tmp_path)
+    assert str(found).endswith(advice)

@@ -1,5 +1,6 @@
 """Labels out as arrays, and answers back in."""
 
+import errno
 import io
 import logging
 import shutil
@@ -263,3 +264,40 @@ def test_a_dataset_of_exactly_the_limit_opens_again(tmp_path, monkeypatch, suffi
     assert fj.load_dataset(path).instance(39).id == instance.id
     with pytest.raises(fj.InputError, match="more than the 40 that fit"):
         unlabelled([instance] * 41, 41)
+
+
+def test_an_infeasible_allocation_is_never_a_label(tmp_path):
+    body = "return Answer(one_each(instance) * (1 + instance.meta['draw']))"
+    data = fj.label(SCENARIO, plugin(tmp_path, "twice", body), draws=2, jobs=1, progress=False)
+    assert data.power_w[0].any() and data.min_ee[0] > 0
+    assert not data.power_w[1].any() and data.min_ee[1] == 0 and not data.proven[1]
+
+
+def test_a_run_that_did_not_take_place_stops_the_labelling(tmp_path):
+    full = plugin(tmp_path, "full", f"raise OSError({errno.ENOSPC}, 'no space')")
+    with pytest.raises(OSError, match="instance 0 was not solved: the disk is full"):
+        fj.label(SCENARIO, full, out=tmp_path / "d.npz", jobs=1, progress=False)
+    assert not (tmp_path / "d.npz").exists()
+
+
+def test_label_refuses_a_method_that_cannot_run_and_too_many_draws():
+    needy = fj.formulation("needy", requires=["absent-package"])(lambda instance, context: None)
+    with pytest.raises(fj.InputError, match=r"needy cannot run: .*needs absent-package"):
+        fj.label(SCENARIO, needy)
+    with pytest.raises(fj.InputError, match="1,000,000,000 instances are more than the limit"):
+        fj.label(SCENARIO, draws=10**9)
+
+
+def test_scoring_refuses_a_bad_name_or_dataset(data):
+    for dataset, name, message in (
+        (data, "two\nlines", "the name must be a text on one line"),
+        (data.gain, "mine", "is neither a Dataset nor the path of one"),
+        (data[:0], "mine", "the dataset has no instances"),
+    ):
+        with pytest.raises(fj.InputError, match=message):
+            scored(dataset, data.power_w, name)
+
+
+def test_a_time_of_0_gets_a_warning(data, caplog):
+    scored(data[:2], data.power_w[:2], seconds=[0.0, 0.5])
+    assert "some times are 0" in caplog.text

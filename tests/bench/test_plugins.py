@@ -11,7 +11,10 @@ from fairjoule import bench
 from fairjoule.bench.planning.catalog import Catalog
 from fairjoule.bench.plugins.dependencies import Dependencies
 from fairjoule.bench.plugins.options import options_of, revived
-from fairjoule.formulations import Answer, Range
+from fairjoule.bench.plugins.source import Source
+from fairjoule.bench.staleness import fingerprint
+from fairjoule.formulations import Answer, Range, formulation
+from fairjoule.formulations.exhaustive import exhaustive
 from fairjoule.instances import InputError, save_instance
 from plugins import HEADER, drawn, noted, plugin, suite
 from support import fairjoule
@@ -105,6 +108,9 @@ def test_a_label_has_the_options_that_differ_from_the_defaults(request_, labels)
         ("sdr:samples=1,samples=2", "given twice"),
         ("external", "command .* is missing"),
         ("absent.py", "absent.py: there is no such file"),
+        ("greedy:speed=1", "unknown option 'speed': it has none"),
+        ({"name": "sdr", "samples": []}, "samples is an empty list"),
+        ({"name": "external", "command": [{"a": 1}]}, "command must be a text"),
     ],
 )
 def test_a_misspelt_request_is_named(request_, message):
@@ -258,3 +264,54 @@ def test_an_installed_package_keeps_the_name_of_a_later_built_in(tmp_path, monke
     for request, kind in (("max-sum-rate", "installed"), ("max-sum-rate (built-in)", "builtin")):
         (choice,) = catalog.choose(request, tmp_path)
         assert (choice.source.kind, choice.obstacle) == (kind, None)
+
+
+def test_a_plug_in_that_is_named_without_its_suffix_gets_a_hint(tmp_path):
+    plugin(tmp_path, "my-method", "return Answer([])")
+    with pytest.raises(InputError, match=r"for the plug-in file, name my_method\.py"):
+        Catalog().choose("my-method", tmp_path)
+
+
+def test_a_function_that_is_built_in_or_was_given_before_is_no_clash_of_names(tmp_path):
+    def mine(instance, context):
+        return Answer([])
+
+    catalog, function = Catalog(), formulation("mine")(mine)
+    for one, other in ((exhaustive, "exhaustive"), (function, function)):
+        first, second = (catalog.choose(request, tmp_path)[0] for request in (one, other))
+        assert (first.identity, first.obstacle) == (second.identity, None)
+
+
+def test_a_formulation_that_a_second_file_imports_is_no_clash_of_names(tmp_path):
+    plugin(tmp_path, "mine", "return Answer([])")
+    (tmp_path / "again.py").write_text("from mine import solve")
+    catalog = Catalog()
+    first, second = (catalog.choose(file, tmp_path)[0] for file in ("mine.py", "again.py"))
+    assert (second.identity, second.obstacle) == (first.identity, None)
+
+
+def test_a_helper_with_a_syntax_error_or_an_odd_string_is_still_followed(tmp_path):
+    (tmp_path / "main.py").write_text("import helper\nend = '\\0'")
+    (tmp_path / "helper.py").write_text("def (")
+    used = Dependencies()
+    used.add(tmp_path / "main.py")
+    assert {path.name for path in used.code} == {"main.py", "helper.py"}
+
+
+def test_an_installed_plug_in_in_a_subpackage_depends_on_its_whole_package(tmp_path):
+    (inner := tmp_path / "theirs" / "methods").mkdir(parents=True)
+    for folder in (inner, inner.parent):
+        (folder / "__init__.py").touch()
+    (inner / "mine.py").write_text("from ..constants import STEP")
+    source, hashes = Source("installed", "theirs.methods.mine"), set()
+    for step in (1, 10):
+        (inner.parent / "constants.py").write_text(f"STEP = {step}")
+        hashes.add(fingerprint._package_hash(source, inner / "mine.py", set()))
+    assert len(hashes) == 2
+
+
+def test_the_files_of_a_very_large_folder_do_not_count_as_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(fingerprint, "_MAX_FOLDER_FILES", 2)
+    for name, count in (("a", 1), ("b", 2), ("c", 0)):
+        (tmp_path / name).touch()
+        assert len(fingerprint._files_under(tmp_path)) == count

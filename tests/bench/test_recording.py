@@ -3,6 +3,10 @@
 import os
 import random
 import signal
+import sys
+from dataclasses import replace
+from types import ModuleType
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,11 +15,16 @@ from hypothesis import strategies as st
 
 from fairjoule.bench.checking.job import Case, Job, Postponed
 from fairjoule.bench.limits import Limits
-from fairjoule.bench.running.pool import Pool
+from fairjoule.bench.running import wire
+from fairjoule.bench.running.pool import Pool, _outcome
 from fairjoule.bench.running.recording import Trace
+from fairjoule.bench.running.seeding import GENERATORS_KEPT, seeded
+from fairjoule.bench.running.watchdog import Watchdog
+from fairjoule.bench.running.worker import Exchange
 from fairjoule.bench.solving.in_worker import one_choice
 from fairjoule.bench.staleness.contents import ABSENT, CHANGED, content_hash
-from plugins import drawn, noted, plugin
+from fairjoule.bench.staleness.file_use import FileUse
+from plugins import drawn, eventually, noted, plugin
 from support import changed
 
 PLAIN = drawn()[0]
@@ -164,3 +173,109 @@ def test_no_layer_of_fairjoule_is_an_input_of_a_plug_in_that_imports_it(tmp_path
     (run,) = outcomes(file)
     assert run.termination == "completed", run.log
     assert names(run.files_read, tmp_path) == {"p.py"}
+
+
+def test_a_peak_over_the_memory_limit_drops_the_answer_and_keeps_the_last_report():
+    watchdog = Watchdog(Limits(memory_bytes=10**8), usage=lambda: (0, 0.0))
+    reply = {"solve_seconds": 0.1, "cpu_seconds": 0.1, "peak_bytes": 3 * 10**8}
+    reply["answer"] = {"allocation": [(0, 0, 0)], "upper_bound": 5.0}
+    exchange = Exchange(watchdog, reply, last_report={"allocation": [(1, 1, 1)]})
+    run = _outcome(exchange, FileUse())
+    assert (run.termination, run.answer.allocation) == ("memory_limit", [(1, 1, 1)])
+    assert run.answer.upper_bound is None
+    assert run.message == "peaked at 300 MB, over the memory limit of 100 MB"
+
+
+def test_a_formulation_that_does_not_load_has_an_error_and_no_time_out(monkeypatch):
+    clock = mock.Mock(return_value=0.0)
+    monkeypatch.setattr("fairjoule.bench.running.watchdog.time", mock.Mock(perf_counter=clock))
+    watchdog = Watchdog(Limits(seconds=1), usage=lambda: (0, 0.0))
+    clock.return_value = 59.0
+    assert watchdog.breach() is None
+    clock.return_value = 61.0
+    assert watchdog.breach() == ("error", "it did not load within 60 s")
+
+
+def test_a_message_is_taken_only_when_all_of_it_has_arrived():
+    buffer = bytearray((5).to_bytes(8, "big") + b"hel")
+    assert wire.take(buffer) is None
+    buffer += b"lo!"
+    assert (wire.take(buffer), buffer) == (b"hello", b"!")
+
+
+def test_a_reply_that_is_too_long_is_an_error_of_its_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(wire, "MAX_REPLY_BYTES", 10_000)
+    (run,) = outcomes(plugin(tmp_path, "p", "return Answer([], stats={'text': 'x' * 20_000})"))
+    assert (run.termination, run.message) == ("error", "the worker's reply cannot be read")
+
+
+def test_a_warning_in_a_worker_reaches_the_user_and_the_log(tmp_path, caplog):
+    body = "import logging; logging.getLogger('fairjoule').warning('mind this'); return Answer([])"
+    (run,) = outcomes(plugin(tmp_path, "p", body))
+    assert "mind this" in run.log and "mind this" in caplog.text
+
+
+def test_a_worker_that_died_while_idle_costs_no_run_and_a_closed_pool_makes_none(tmp_path):
+    file = plugin(tmp_path, "p", "return Answer([])")
+    job = Job(Case.of(PLAIN), one_choice(file), 0, Limits())
+    with Pool() as pool:
+        pool.run(job)
+        ((worker,),) = pool._idle.values()
+        worker.interrupt()
+        eventually(lambda: not worker.responsive())
+        assert pool.run(job).outcome.termination == "completed"
+    with pytest.raises(Postponed, match="the harness is stopping"):
+        pool.run(job)
+
+
+def test_a_worker_with_other_code_or_packages_makes_no_run():
+    choice = one_choice("greedy")
+    for change, reason in (
+        ({"library": "another hash"}, "another version of fairjoule's code"),
+        ({"versions": {"numpy": "0.1"}}, f"has numpy {np.__version__}, not 0.1"),
+    ):
+        other = replace(choice, fingerprint=replace(choice.fingerprint, **change))
+        with Pool() as pool, pytest.raises(Postponed, match=reason):
+            pool.run(Job(Case.of(PLAIN), other, 0, Limits()))
+
+
+def test_a_run_that_is_told_to_end_in_its_warm_up_is_postponed(tmp_path):
+    kill = "['sh', '-c', 'kill $0 $1', str(os.getppid()), str(os.getpid())]"
+    file = plugin(tmp_path, "p", f"subprocess.run({kill}); time.sleep(60)", spare_warm_up=False)
+    with pytest.raises(Postponed, match="walltime"):
+        outcomes(file)
+
+
+def test_a_path_that_the_system_refuses_counts_as_absent(tmp_path):
+    assert content_hash(tmp_path / ("x" * 5000)) == ABSENT
+
+
+def test_renaming_and_making_a_folder_are_writes_and_loading_a_library_is_a_read(tmp_path):
+    for name in ("draft", "own.so"):
+        (tmp_path / name).write_text("no library")
+    body = """
+    os.mkdir("made"), os.replace("draft", "final")
+    try: ctypes.CDLL("./own.so")
+    except OSError: pass
+    return Answer([])
+    """
+    (run,) = outcomes(plugin(tmp_path, "p", body))
+    assert names(run.files_written, tmp_path) == {"made", "draft", "final"}
+    assert names(run.files_read, tmp_path) == {"p.py", "own.so"}
+
+
+def test_a_thread_that_a_run_leaves_behind_cannot_slow_the_next_run(tmp_path):
+    body = """
+    import threading
+    others = threading.active_count() - 1
+    threading.Thread(target=time.sleep, args=[600], daemon=True).start()
+    return Answer([], stats={"others": others})
+    """
+    runs = outcomes(plugin(tmp_path, "p", body), seeds=[0, 1])
+    assert runs[1].answer.stats["others"] == runs[0].answer.stats["others"]
+
+
+def test_a_users_module_with_the_name_of_a_library_does_not_stop_the_seeding(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", ModuleType("torch"))
+    with GENERATORS_KEPT, seeded(7):
+        assert random.random() == random.Random(7).random()

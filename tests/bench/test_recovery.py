@@ -1,6 +1,8 @@
 """A folder is not believed: edited runs are made again, and old bounds are verified first."""
 
+import contextlib
 import shutil
+import sqlite3
 
 import pytest
 
@@ -114,3 +116,11 @@ def test_a_merge_warns_of_runs_that_disagree_and_of_no_others(tmp_path, caplog):
 def test_labels_of_the_second_release_are_proven_again_when_answers_are_scored(tmp_path):
     dataset = fj.load_dataset(ROOT / "tests" / "data" / "released" / "2" / "labels.npz")
     assert fj.score_stack(dataset, dataset.power_w, progress=False).reference_certified.all()
+
+
+def test_an_old_bound_on_an_instance_that_no_table_shows_stops_counting(wrong):
+    edit_store(wrong, "DELETE FROM entries")
+    fj.run({"grid": {"size": "3x4x2"}, "reference": False}, "greedy", out=wrong, progress=False)
+    with contextlib.closing(sqlite3.connect(wrong / "results.sqlite")) as store:
+        query = "SELECT proven_bound, certified FROM runs WHERE formulation = 'branch-price'"
+        assert store.execute(query).fetchall() == [(None, 0)] * len(TWINS)

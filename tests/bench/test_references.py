@@ -9,6 +9,7 @@ from fairjoule import bench
 from fairjoule.bench.checking.checked import check_run, status_of
 from fairjoule.bench.checking.job import Case, Job, Outcome
 from fairjoule.bench.limits import Limits
+from fairjoule.bench.planning import references
 from fairjoule.bench.planning.catalog import Catalog
 from fairjoule.bench.planning.references import LIBRARY
 from fairjoule.formulations import Answer
@@ -115,3 +116,14 @@ def test_a_bound_that_only_another_run_refutes_may_come_from_a_narrower_model():
         f"its bound 4 is below the checked value 6 bit/J; {narrower}",
     )
     assert narrower not in status_of(True, False, 5.0, 4.0, 6.0, None)[1]
+
+
+def test_a_stored_answer_that_proves_nothing_is_no_reference(tmp_path, monkeypatch):
+    path = min(LIBRARY.glob("*.json"), key=lambda path: path.stat().st_size)
+    stored = json.loads((LIBRARY / "answers" / path.name).read_text())
+    (choice,) = Catalog().choose("branch-price", tmp_path)
+    job = Job(Case.of(load_instance(path)), choice, 0, Limits())
+    assert references.from_library(job) is not None
+    (edited := tmp_path / path.name).write_text(json.dumps(stored | {"certificate": None}))
+    monkeypatch.setattr(references, "_library_answers", lambda: {path.stem: edited})
+    assert references.from_library(job) is None

@@ -1,10 +1,13 @@
 """Plug-ins as researchers write them: with caches, argument parsers and compiled kernels."""
 
+import importlib
 import json
 
 import pytest
 
 import fairjoule as fj
+from fairjoule.bench.plugins.dependencies import Dependencies
+from fairjoule.bench.plugins.scripts import behaviour
 from plugins import noted, script
 
 START = """
@@ -281,3 +284,32 @@ def test_a_path_from_a_modules_own_file_is_no_edit_after_a_move(tmp_path):
     script(first, START + level + METHOD + "run(mine)")
     script(second := first.rename(tmp_path / "second"), START + level + METHOD + "run(mine)")
     assert len(noted(second, "calls.log")) == 1
+
+
+WITH_A_PROPERTY = """
+LEVEL = 0
+
+class Handle:
+    def __reduce__(self):
+        raise RuntimeError("cannot be pickled")
+
+class Model:
+    handle = Handle()
+
+    @property
+    def level(self):
+        return LEVEL
+"""
+
+
+def test_a_variable_that_only_a_property_reads_counts_as_an_edit(tmp_path, monkeypatch):
+    (tmp_path / "with_a_property.py").write_text(WITH_A_PROPERTY)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("with_a_property")
+    model = module.Model()
+    mine = fj.formulation("mine")(lambda instance, context: fj.Answer([(0, 0, model.level)]))
+    hashes = []
+    for level in (0, 1, 0):
+        module.LEVEL = level
+        hashes.append(behaviour(mine, Dependencies()))
+    assert hashes[0] == hashes[2] != hashes[1]

@@ -1,22 +1,25 @@
 """The store: its columns, its scenarios, older folders, and disks that allow little."""
 
 import contextlib
+import errno
 import importlib.metadata
 import os
 import shutil
 import sqlite3
 import subprocess
 import sys
+from unittest import mock
 
 import pandas as pd
 import pytest
 
 from fairjoule import bench
+from fairjoule.bench import lock
 from fairjoule.bench.storing import database, migration, schema
 from fairjoule.bench.storing.results import read_results
 from fairjoule.formulations.blocks.solvers import solver_version
-from fairjoule.instances import Scenario, load_instance
-from folders import snapshot
+from fairjoule.instances import InputError, Scenario, load_instance
+from folders import edit_store, snapshot
 from plugins import drawn, plugin, suite
 from support import ROOT, changed, ee_by_hand
 
@@ -216,3 +219,41 @@ def test_reading_a_store_leaves_the_locks_of_its_own_process_in_place(tmp_path, 
         assert len(bench.load(tmp_path)) == 1
         assert is_locked()
     assert not is_locked()
+
+
+def test_a_store_with_a_damaged_page_is_refused_even_if_its_tables_can_be_read(old):
+    content = bytearray((old / "results.sqlite").read_bytes())
+    content[36:40] = (99).to_bytes(4, "big")  # the header's count of free pages
+    (old / "results.sqlite").write_bytes(content)
+    with pytest.raises(InputError, match="is damaged"):
+        bench.load(old)
+
+
+def test_a_store_that_changes_during_every_copy_is_not_read(old, monkeypatch):
+    monkeypatch.setattr(database, "_generation", lambda path, raw: object())
+    with pytest.raises(OSError, match="changes faster than it can be read"):
+        bench.load(old)
+
+
+def test_a_text_that_an_older_store_holds_as_the_budget_is_left_out(old):
+    edit_store(
+        old, "UPDATE instances SET parameters = json_set(parameters, '$.max_power_dbm', 'high')"
+    )
+    assert not bench.load(old).scenario.str.contains("high|dBm").any()
+
+
+def test_a_lock_that_fails_for_an_unknown_reason_stops_the_command(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock.system, "lock", mock.Mock(side_effect=OSError(errno.EIO, "bad disk")))
+    with pytest.raises(OSError, match="bad disk"), lock.locked(tmp_path / "lock"):
+        pytest.fail("the folder was used without its lock")
+
+
+def test_ctrl_c_in_a_run_without_a_folder_promises_no_kept_runs(monkeypatch):
+    monkeypatch.setattr("fairjoule.bench.harness._Runner", mock.Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt) as interrupt:
+        bench.run(drawn(), "greedy", progress=False)
+    assert not interrupt.value.args
+
+
+def test_names_that_are_imported_on_first_use_are_listed_too():
+    assert {"check", "label", "load", "run", "score_stack"} <= set(dir(bench))

@@ -1,14 +1,20 @@
+import json
 import re
 
+import numpy as np
 import pytest
 
 from fairjoule import bench
 from fairjoule.bench.limits import memory_bytes
-from fairjoule.bench.planning.plan import make_plan
+from fairjoule.bench.planning.parameters import parameters_of
+from fairjoule.bench.planning.plan import make_plan, suite_of
 from fairjoule.bench.planning.settings import Settings
 from fairjoule.bench.planning.suite import builtin_suites, load_suite
-from fairjoule.instances import InputError, save_instance
+from fairjoule.instances import InputError, Scenario, save_instance
+from fairjoule.instances.dataset import unlabelled
+from fairjoule.instances.files import instance_text
 from plugins import drawn
+from support import changed
 
 GRID = '[grid]\nsize = "3x4x2"\n'
 SWEEP = """# Größe
@@ -78,6 +84,17 @@ def test_settings_override_the_suite_and_a_seed_does_not_depend_on_the_other_run
         (GRID + "contiguous = 'yes'", "contiguous must be true or false"),
         ("min_rate = '1Mbps'\n" + GRID, "min_rate belongs under [grid]"),
         ("draws = 1000000000\n" + GRID, "runs are more than the limit"),
+        ("grid = 3", "must be a table under [grid]"),
+        (GRID + "users = 3", "give either size, or users, rbs and levels"),
+        (GRID + "levels = 4", "give either size, or users, rbs and levels"),
+        (GRID + "weights = [1, 2, 3]", "is written as weights = [[1, 2, 3]]"),
+        (f"[grid]\nusers = {[1] * 999}\nrbs = {[1] * 999}", "998,001 scenarios are more than"),
+        ("formulations = [{ samples = 3 }]\n" + GRID, "table needs a name"),
+        (
+            "formulations = [{ name = 'greedy', label = 'x' }, { name = 'milp', label = 'x' }]\n"
+            + GRID,
+            "the label 'x' stands for two formulations",
+        ),
         ("a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
     ],
     ids=lambda value: value[:30],
@@ -123,3 +140,58 @@ def test_a_pattern_with_a_star_finds_its_instance_files(tmp_path):
     assert [case.id for case in plan.cases] == [first.id, second.id]
     with pytest.raises(InputError, match="matches no file"):
         make_plan(str(tmp_path / "none-*.json"), "greedy", Settings())
+
+
+@pytest.mark.parametrize(
+    ("source", "formulations", "message"),
+    [
+        ([], "greedy", "no instances were given"),
+        ([3], "greedy", "3 is neither a path nor an Instance"),
+        (["default", "library"], "greedy", "a suite runs by itself"),
+        ("default", [], "no formulations were given"),
+        ({"grid": {"size": "3x4x2"}, "seed": range(10**9)}, None, "list of 1,000,000,000 is more"),
+    ],
+)
+def test_bad_arguments_from_python_are_named(source, formulations, message):
+    with pytest.raises(InputError, match=message):
+        make_plan(source, formulations, Settings())
+
+
+def test_a_folder_or_a_dataset_without_instances_is_named(tmp_path):
+    with pytest.raises(InputError, match=f"{tmp_path.name}: holds no instance files"):
+        planned(tmp_path)
+    for name in ("none.npz", "none.mat"):
+        unlabelled(drawn(), 1)[:0].save(tmp_path / name)
+        with pytest.raises(InputError, match=f"{name}: .*is empty"):
+            planned(tmp_path / name)
+
+
+def test_no_source_means_the_default_suite():
+    assert suite_of(None)[0].path == builtin_suites()["default"]
+
+
+def test_a_dict_may_hold_arrays_functions_and_the_plural_of_seed():
+    def mine(instance, context): ...
+
+    grid = {"users": np.array([2, 3]), "rbs": 4, "levels": 2}
+    suite, _ = suite_of({"grid": grid, "seeds": np.arange(5, 7), "formulations": [mine]})
+    assert suite.seeds == (5, 6)
+    assert [scenario.users for scenario in suite.grids[0].scenarios] == [2, 3]
+    assert json.loads(suite.text)["formulations"] == ["mine"]
+
+
+def test_an_instance_file_that_is_edited_after_planning_is_not_run(tmp_path, monkeypatch):
+    monkeypatch.setattr("fairjoule.bench.planning.cases._KEPT_GAINS", 0)  # so it is read again
+    first, second = drawn(2)
+    save_instance(first, path := tmp_path / "cell.json")
+    (case,) = planned(path).cases
+    path.write_text(instance_text(second))
+    with pytest.raises(InputError, match="changed after the command began"):
+        case.instance()
+
+
+def test_long_lists_of_weights_get_short_names_that_tell_them_apart():
+    cell = Scenario(users=30, rbs=2, levels=2).draw()
+    weighted = (changed(cell, weights=[*range(1, 30), last]) for last in (30, 31))
+    texts = {parameters_of(instance)[0]["aim"]["weights"] for instance in weighted}
+    assert len(texts) == 2 and max(map(len, texts)) < 10

@@ -133,3 +133,10 @@ def test_check_catches_a_method_that_declares_tables_and_ignores_them():
     file = plugin(Path(), "deaf", IGNORES_THE_TABLE, arguments=declared, spare_warm_up=False)
     with pytest.raises(AssertionError, match=r"FAIL  finds the optimum\s+on table-"):
         fj.bench.check(file)
+
+
+@pytest.mark.parametrize("gap_db", ["three", -1])
+def test_a_recorded_link_with_an_impossible_snr_gap_is_not_believed(gap_db):
+    stepped = fj.Scenario(users=2, rbs=3, link="cqi-64qam").draw()
+    meta = {"parameters": {"link": "cqi-64qam", "snr_gap_db": gap_db}}
+    assert parameters_of(replace(stepped, meta=meta))[0]["link"] == "table"

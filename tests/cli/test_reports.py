@@ -6,9 +6,11 @@ from unittest import mock
 import pandas as pd
 import pytest
 
+import fairjoule as fj
 from fairjoule import bench
 from fairjoule.cli.entry import main
-from fairjoule.reports.study import design
+from fairjoule.reports.study import design, reproduce
+from folders import edit_store
 from plugins import plugin
 from support import known
 
@@ -148,3 +150,46 @@ def test_a_figure_asked_of_a_whole_study_adds_its_curve_and_changes_no_verdict(o
 def test_a_bad_addition_is_refused_before_any_run(flags, said, tmp_path, capsys):
     assert main(["reproduce", *flags, "--out", str(tmp_path)]) == 2
     assert said in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_reproduce_refuses_a_result_folder(folders, capsys):
+    assert main(["reproduce", "--out", folders[0]]) == 2
+    assert "is a result folder; give the study another" in capsys.readouterr().err
+
+
+def test_an_interrupted_study_says_how_to_go_on(one_suite, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(reproduce, "make_plan", mock.Mock())
+    monkeypatch.setattr(bench, "run", mock.Mock(side_effect=KeyboardInterrupt))
+    assert main(["reproduce", "--out", str(tmp_path)]) == 130
+    assert f"continues; `fairjoule report {tmp_path}` draws" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("other", "stays_quick"), [("added-to-fig1", False), ("fig3", True)])
+def test_a_study_is_marked_as_quick_until_all_its_suites_have_run_in_full(
+    other, stays_quick, folders, tmp_path, monkeypatch, capsys
+):
+    for name in ("fig1", other):
+        shutil.copytree(folders[0], tmp_path / "runs" / name)
+    (tmp_path / "runs" / "quick").touch()
+    # Nothing is run or drawn, since only the mark matters here.
+    monkeypatch.setattr(bench, "run", mock.Mock())
+    for name in ("make_plan", "publish", "study_document"):
+        monkeypatch.setattr(reproduce, name, mock.Mock(return_value=(None, "")))
+    reproduce.reproduce(tmp_path, figure=1)
+    (study,) = reproduce.study_document.call_args.args
+    assert study.quick == stays_quick
+    is_mentioned = "not run again without -f: exhaustive" in capsys.readouterr().err
+    assert is_mentioned == (other == "added-to-fig1")
+
+
+@pytest.mark.parametrize("write", [fj.write_report, fj.write_table])
+def test_a_report_or_a_table_needs_a_folder(write, tmp_path):
+    with pytest.raises(fj.InputError, match="needs at least one result folder"):
+        write(out=tmp_path / "table.tex")
+
+
+def test_a_folder_in_which_no_run_has_ended_gives_no_table(folders, tmp_path, capsys):
+    copy = shutil.copytree(folders[0], tmp_path / "copy")
+    edit_store(copy, "DELETE FROM runs")
+    assert main(["table", str(copy)]) == 2
+    assert "has no runs that have ended" in capsys.readouterr().err

@@ -1,8 +1,11 @@
 import json
+import os
+import sys
 
 import pytest
 
 from fairjoule.cli import main
+from fairjoule.cli.entry import _matches
 from support import KNOWN, OPTIMUM, fairjoule
 
 NAME = "paper-3x4x2-rayleigh-23dbm"
@@ -93,6 +96,9 @@ def test_a_skipped_run_has_no_value_and_exits_0(capsys):
         (["solve", FILE, "-f", "sdr", "--seed", "-1"], "seed must be"),
         (["solve", FILE, "-f", "sdr", "--plot", "a.doc"], "a.doc"),
         (["verify", FILE, FILE], "is not an answer"),
+        (["verify", FILE], "name the answer too"),
+        (["verify", FILE, FILE, "--instances", FILE], "--instances goes with a result folder"),
+        (["label", FILE, "-f", "sdr", "-f", "milp", "--out", "a.npz"], "takes one formulation"),
         (["run", "libary"], "did you mean 'library'"),
         (["run", "--jobs", "0"], "jobs must be"),
         (["run", FILE, "--out", FILE], "is a file"),
@@ -120,3 +126,27 @@ def test_an_answer_that_states_another_objective_is_not_verified(tmp_path, capsy
     status, text = verified(tmp_path, capsys, answer | {"objective": "sum-rate"})
     assert status == 1
     assert "the file says objective is 'sum-rate', but it is 'max-min-ee'" in text
+
+
+def test_an_unknown_flag_exits_2_with_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", FILE, "-f", "sdr", "--fast"])
+    said = capsys.readouterr().err
+    assert said.count("\n") == 1 and "--fast" in said and "--help" in said
+
+
+def test_a_closed_pipe_ends_a_command_without_a_message(monkeypatch, capsys):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert main(["list"]) == 1
+    assert capsys.readouterr().err == ""
+
+
+def test_a_word_with_a_star_is_expanded_as_a_shell_would(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("b[1].json", "a[1].json", "a1.json"):
+        (tmp_path / name).touch()
+    assert _matches("*[1].json") == ["a[1].json", "b[1].json"]
+    assert (_matches("*.toml"), _matches("--out")) == (["*.toml"], ["--out"])

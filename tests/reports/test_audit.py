@@ -214,3 +214,21 @@ def test_an_estimate_without_an_interval_gives_no_verdict():
         "inconclusive",
         "the runs give no interval",
     )
+
+
+def test_two_sizes_give_no_verdict_on_the_order_of_a_solve():
+    solves = [
+        run(draw=d, size=f"4x8x{n}", iterations=2, solver_seconds=n**2.0)
+        for d in range(9)
+        for n in (2, 4)
+    ]
+    found = evidence.order_of_a_solve(prepared(solves))
+    assert found.doubt and claims.verdict_on(claims.ORDER, found)[0] == "inconclusive"
+
+
+def test_a_claim_about_the_optimum_gets_no_verdict_if_one_optimum_is_unproven():
+    runs = study(5, "holds", ["flat"])["fig3"]
+    next(row for row in runs if row["formulation"] == "branch-price")["status"] = "feasible"
+    on_levels = [r for r in audited({"fig3": runs}) if "rises" in r["claim"] and r["draws"]]
+    undecided = [r["method"] for r in on_levels if r["verdict"] != "holds"]
+    assert len(undecided) == 1 and "optimum" in undecided[0] and undecided[0].endswith("19 dBm")

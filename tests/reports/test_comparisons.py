@@ -98,3 +98,42 @@ def test_a_chart_with_one_point_on_its_axis_is_not_worth_drawing():
     assert made(runtime_chart, [run(), run(size="4x8x4")]).worth_drawing
     for kind in (tradeoff_chart, profile_chart):
         assert not made(kind, [run(), run(size="4x8x4", seconds=2.0)]).worth_drawing
+
+
+def test_many_sizes_share_a_panel_for_each_decade_and_continuous_power_stays_apart():
+    gaps = {"1x3x3": 1, "1x5x2": 2, "3x11x3": 4, "5x10x2": 5, "9x37x3": 7, "10x25x4": 8}
+    runs = [run(size=size, value=100.0 - gap) for size, gap in gaps.items()]
+    runs.append(run(size="5x10x1", value=90.0) | {"levels": None, "mjl": None, "continuous": True})
+    data = made(tradeoff_chart, runs).data
+    assert dict(zip(data.panel, data.value.round(9), strict=True)) == {
+        "MJL < 10": 0.01,
+        "MJL < 100": 0.03,
+        "MJL < 1000": 0.06,
+        "MJL < 10000": 0.08,
+        "continuous, MJ < 100": 0.1,
+    }
+
+
+def test_a_profile_of_many_problems_has_fewer_steps_that_lie_on_the_true_curve():
+    ratios = [1.005 + draw / 100 for draw in range(300)]
+    runs = [run("fast", draw) for draw in range(300)]
+    runs += [run("slow", draw, seconds=ratio) for draw, ratio in enumerate(ratios)]
+    steps = made(profile_chart, runs).data.query("curve == 'slow' and panel == 'gap ≤ 1%'")
+    assert len(steps) < 300 and (steps.value.iloc[0], steps.value.iloc[-1]) == (0, 1)
+    solved = [sum(ratio <= limit for ratio in ratios) / 300 for limit in steps.time_ratio]
+    assert list(steps.value) == solved
+
+
+def test_too_many_pairs_are_cut_to_those_with_the_first_formulation(monkeypatch):
+    monkeypatch.setattr("fairjoule.reports.tables.paired._MOST_ROWS", 2)
+    values = {"a": 100.0, "b": 90.0, "c": 70.0}
+    runs = [run(n, value=v, size=size) for n, v in values.items() for size in ("3x4x2", "4x8x2")]
+    table = made(differences_table, runs)
+    rows = table.data[["scenario", "first", "second", "gap_difference"]].round(9)
+    assert rows.to_numpy().tolist() == [["all", "a", "b", -0.1], ["all", "a", "c", -0.3]]
+    assert "with the first only" in table.method and "too many scenarios" in table.method
+
+
+def test_undecided_instances_alone_give_no_range_of_the_difference():
+    row = made(differences_table, [run(name, **UNDECIDED) for name in "ab"]).data.iloc[0]
+    assert math.isnan(row.gap_difference_at_least) and math.isnan(row.gap_difference_at_most)

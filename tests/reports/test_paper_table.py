@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fairjoule as fj
 from fairjoule.cli import main
+from fairjoule.reports.analysis.options import option_sweeps
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.tables.latex import latex
 from fairjoule.reports.tables.paired import differences_table
@@ -212,3 +213,30 @@ def test_a_bad_choice_gets_one_message_and_writes_nothing(
 def test_a_table_is_not_written_where_the_next_report_would_replace_it(folder):
     with pytest.raises(fj.InputError, match="next report"):
         fj.write_table(folder, out=folder / "tables" / "summary.tex", columns=["gap"])
+
+
+def test_scenarios_that_no_parameter_tells_apart_keep_their_own_rows():
+    rows = [
+        run(value=value, scenario=name, instance=name, instance_id=name)
+        for name, value in (("indoors", 90.0), ("outdoors", 70.0))
+    ]
+    shown = cells(rows)
+    assert shown["Scenario"] == ["indoors", "outdoors"]
+    assert shown["Mean gap (%)"] == ["10.00", "30.00"]
+    assert "All rows" not in table_of(rows).method
+
+
+def test_the_rows_cannot_be_grouped_by_two_options():
+    numbers = {f"a:x={x},y={y}": {"x": x, "y": y} for x in (1, 2) for y in (1, 2)}
+    runs, sweeps = classified(frame(list(map(run, numbers)))), option_sweeps(numbers, numbers)
+    with pytest.raises(fj.InputError, match="by one option at most"):
+        paper_table(runs, Design(by=["option_x", "option_y"]), sweeps)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"names": ["SDR"]}, "names must be a dict of texts"), ({"caption": 3}, "must be a text")],
+)
+def test_names_or_a_caption_of_the_wrong_type_are_refused(tmp_path, given, message):
+    with pytest.raises(fj.InputError, match=message):
+        fj.write_table(tmp_path, out=tmp_path / "table.tex", **given)

@@ -16,6 +16,7 @@ from fairjoule.reports.pages.document import publish
 from fairjoule.reports.study import design
 from fairjoule.reports.study.continuous import levels_cost_table
 from fairjoule.reports.study.folder import Study, study_runs
+from fairjoule.reports.study.paper import fig3
 from fairjoule.reports.study.report import WHOLE_STUDY, study_document
 from synthetic import SKIPPED, TIMED_OUT, results, run
 
@@ -243,3 +244,11 @@ def test_each_line_has_the_usual_verdict_and_the_fewest_departures_that_change_i
     assert set(table.data.verdict) == {"holds"} and len(table.data) == 8
     assert {text.replace("¶", "") for text in table.data.other_verdicts} == {"Fails under epa."}
     assert "changes verdicts on claims 1, 2, 3, 4, 5, 6, 7 and 8" in table.notes[-1]
+
+
+@pytest.mark.parametrize("status", ["optimal", "feasible"])
+def test_figure_3_says_if_an_optimum_is_not_proven(status):
+    rows = study(1, "holds", ["rayleigh"])["fig3"]
+    next(row for row in rows if row["formulation"] == "branch-price")["status"] = status
+    chart = fig3(study_runs({"fig3": results(rows).runs}))
+    assert ("Some of the optima are not proven" in chart.method) == (status == "feasible")

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from fairjoule.reports.analysis.outcomes import classified
 from fairjoule.reports.analysis.sweeps import sweep_of
 from fairjoule.reports.figures.drawing import draw
+from fairjoule.reports.figures.layout import along_parameter, scenario_panels
 from fairjoule.reports.figures.sweeps import SWEEP_NAMES, sweep_charts
 from synthetic import CRASHED, SKIPPED, UNSERVABLE, frame, run
 
@@ -143,3 +144,16 @@ def test_an_index_that_leaves_out_a_run_which_served_nobody_is_hollow():
     assert not drawn["min-ee-vs-max_power_dbm"].data.hollow.any()  # there it counts, as 0
     alone = charts([row for row in runs if row["formulation"] == "a"])
     assert values(alone["jain-vs-max_power_dbm"], "a", "hollow") == [True, False]
+
+
+def test_panels_that_do_not_fit_are_counted_in_a_note():
+    runs = classified(frame(over_power(*({"size": f"2x{rbs}x2"} for rbs in range(2, 22)))))
+    layout = along_parameter(runs, "max_power_dbm")
+    assert layout.runs.panel.nunique() == 18
+    assert "There is no room for 2 more panels" in " ".join(layout.notes)
+
+
+def test_too_many_scenarios_share_one_panel_and_a_note_says_so():
+    runs = classified(frame([run(max_power_dbm=float(power)) for power in range(13)]))
+    pooled, note = scenario_panels(runs)
+    assert (len(pooled), pooled.panel.nunique(), note) == (13, 1, "All 13 scenarios are pooled.")

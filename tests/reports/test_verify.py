@@ -1,6 +1,7 @@
 """`verify FOLDER`: an untouched folder passes, and any edit of what it says is named."""
 
 import csv
+import gzip
 import json
 import re
 import shutil
@@ -8,7 +9,10 @@ import shutil
 import pytest
 
 import fairjoule as fj
+from fairjoule.bench.auditing.audit import Findings
 from fairjoule.cli import main
+from fairjoule.reports.verifying import Verification
+from fairjoule.reports.verifying.files import _Comparison
 from folders import cover_up, edit_store, edit_text, snapshot
 from plugins import drawn, plugin
 from support import ROOT
@@ -60,6 +64,7 @@ FORGERIES = {
     "UPDATE runs SET jain_ee = 1": "says jain_ee is",
     "UPDATE runs SET sum_rate_bps = 2 * sum_rate_bps": "says sum_rate_bps is",
     "UPDATE runs SET per_user = zeroblob(48)": "says ee_per_user is",
+    "UPDATE runs SET per_user = zeroblob(32)": "has another number of users",
     "UPDATE runs SET min_ee = NULL WHERE formulation = 'mine'": "says min_ee is None",
     "UPDATE runs SET termination = 'skipped' WHERE formulation = 'mine'": "says min_ee is",
     "UPDATE answers SET allocation = '[[0,3,0],[1,2,0],[2,1,0]]'": "its allocation gives",
@@ -147,6 +152,13 @@ def test_an_edit_in_any_column_of_a_csv_file_is_named(folder, name):
         ("results.csv", "jain_ee,jain_rate", "jain_rate,jain_ee", "row 1, jain_rate: says"),
         ("tables/summary.md", "mean gap", "best gap", "gives no column 'best gap'"),
         ("results.csv", ",gap,", ",gaps,", "gives no column 'gaps'"),
+        ("tables/summary.md", "0.00%", "0.00% | 1", "cells under"),
+        (
+            "report.html",
+            'id="table-comparison',
+            'id="table-mine',
+            "table mine: is there, but the store",
+        ),
         ("results.csv", "\n", '\n"', "results.csv: "),
     ],
 )
@@ -222,3 +234,57 @@ def test_runs_that_no_table_shows_are_verified_too(folder):
         UPDATE runs SET jain_ee = 1 WHERE instance_id = {hidden} AND formulation = 'mine'""",
     )
     assert "says jain_ee is" in faults(folder)
+
+
+def test_a_bound_that_another_run_refutes_is_a_fault_even_without_its_instance(folder):
+    edit_store(folder, "DELETE FROM contents; UPDATE runs SET proven_bound = 1 WHERE certified")
+    assert "its bound 1 was stored as proven, but another run has the value" in faults(folder)
+
+
+def test_an_instance_object_stands_in_for_one_that_the_folder_lacks(folder):
+    edit_store(folder, "DELETE FROM contents")
+    found = fj.verify(folder, instances=drawn(3)[2], progress=False)
+    assert "Allocations scored again: 9" in found.checked
+
+
+def test_a_page_without_its_tables_is_a_fault(folder):
+    page = folder / "report.html"
+    page.write_text(re.sub("(?s)<body.*", "", page.read_text("utf-8")), "utf-8")
+    assert "report.html: has none of its tables" in faults(folder)
+
+
+def test_a_table_that_the_store_does_not_give_is_a_fault_unless_another_version_wrote_it(folder):
+    (folder / "tables" / "solvers.csv").write_text("solver\nmine\n")
+    assert "tables/solvers.csv: is there, but the store gives no such thing" in faults(folder)
+    edit_text(folder / "report.html", f"fairjoule {fj.__version__}", "fairjoule 99.0.0")
+    found = fj.verify(folder, progress=False)
+    assert found.passed and "tables/solvers.csv" in " ".join(found.unchecked)
+
+
+def test_a_cut_gzip_file_is_a_fault(tmp_path):
+    whole = gzip.compress(b"gap\n0.5\n")
+    (tmp_path / "runs.csv.gz").write_bytes(whole[:-9])
+    findings = Findings()
+    _Comparison(tmp_path, findings, is_ours=True).file("runs.csv.gz", whole)
+    assert findings.faults == ["runs.csv.gz: is not a whole gzip file"]
+
+
+def test_the_findings_on_a_study_keep_the_names_from_all_its_folders():
+    whole = Findings()
+    for name in ("first", "second"):
+        part = Findings()
+        part.note("undecided", name)
+        whole.add(part, place=f"runs/{name}")
+    assert (whole.unchecked["undecided"], whole.names["undecided"]) == (2, ["first", "second"])
+
+
+def test_faults_that_are_not_shown_are_counted():
+    text = str(Verification([f"fault {number}" for number in range(500)], [], [], 0))
+    assert f"and {500 - text.count('- fault')} more" in text and "FAILED: 500 faults" in text
+
+
+def test_arguments_of_the_wrong_type_are_named(made):
+    with pytest.raises(fj.InputError, match="takes the path of a result folder, not 3"):
+        fj.verify(3)
+    with pytest.raises(fj.InputError, match="instances: 3 is neither a path nor an Instance"):
+        fj.verify(made, instances=[3])
