@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _log = logging.getLogger("fairjoule")
-_RUNS_A_COMMIT = 1000  # Runs that were made elsewhere are stored in transactions of this size.
+_RUNS_A_COMMIT = 1000  # Answers from `score_stack` are stored in transactions of this many runs.
 _SUPERSEDED = "%d earlier runs are superseded, and no longer in the tables"
 
 
@@ -58,17 +58,19 @@ def run(
         source: A suite: a built-in's name, a TOML file, or a dict with that file's keys. Or one
             or more of: instance files, folders of them, datasets, `Instance` and `Scenario`
             objects. None is the default suite.
-        formulations: Replace the suite's. Each is a name with options, a .py file, a function,
-            or `{"name": one of these, option: a value or a list to sweep}`.
-        out: The result folder, in which a second call resumes. None keeps nothing.
-        draws: The number of draws of each `Scenario`, 1 by default. It only lowers a suite's.
-        time_limit: Seconds for each run, in place of the suite's.
-        memory_limit: Memory for each run, like "2GB", in place of the suite's.
-        jobs: How many runs go at once. By default, one for each core.
+        formulations: These replace the suite's formulations. Each is a name with options, a .py
+            file, a function, or `{"name": one of these, option: a value or a list to sweep}`.
+        out: The result folder. A second call with the same folder makes only the missing runs. With
+            None, no folder is kept.
+        draws: The number of draws of each `Scenario`, 1 by default. For a suite, it is an upper
+            limit on the suite's own draws.
+        time_limit: Seconds for each run, in place of the suite's limit.
+        memory_limit: Memory for each run, like "2GB", in place of the suite's limit.
+        jobs: How many runs are made at the same time. By default, one for each core.
         seed: Replaces the suite's seed.
         scheduler: The address of a Dask scheduler to run on.
         progress: Whether to show progress, and the runs reused or skipped, on standard error.
-        fresh: Whether to make every run again, though `out` has it.
+        fresh: Whether to make every run again, even if `out` already has it.
         details: Whether to add each run's allocation and its users' EEs and rates, as `load` does.
 
     Returns:
@@ -146,8 +148,8 @@ def execute(
                 runner = _Runner(plan, store, executor, out if kept else None, progress)
                 # A dataset's labels were verified when they were made, and need no new certificate.
                 certified = answered is None
-                # Without an exact method in the plan, the references are proven first, so that an
-                # interrupted command still has gaps.
+                # Without an exact method in the plan, the references are proven first, so that gaps
+                # can be computed even if the command is interrupted.
                 if not any(c.exact and c.source.kind == "builtin" for c in plan.choices):
                     runner.prove(cases, certified=certified)
                 runner.carry_out(jobs, plan.suite.name)

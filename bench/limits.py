@@ -9,7 +9,9 @@ from ..instances.inputs.errors import InputError, brief
 from ..instances.inputs.values import positive
 
 _MEMORY = re.compile(r"(\d{1,15}\.?\d*|\.\d+)\s*([kmgt])(i?)b?", re.IGNORECASE)
-_MAX_SECONDS = 1e9  # 30 years; a limit near the largest float overflows in some solvers
+# A longer time limit is lowered to this (30 years), since a limit near the largest float overflows
+# in some solvers.
+_MAX_SECONDS = 1e9
 _MAX_BYTES = 2**60
 
 

@@ -88,12 +88,12 @@ def size(dimensions: str) -> str:
 
 
 def plural(number: int, noun: str) -> str:
-    """As in "1 run" and "2,000 runs"."""
+    """A count with its noun, as in "1 run" and "2,000 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(names: Sequence[object], most: int = 6) -> str:
-    """As in "a, b and c", or "a, b and 7 others" where there are more than `most`."""
+    """Names joined as in "a, b and c", or as in "a, b and 7 others" if there are over `most`."""
     words = [one_line(name) for name in names[:most]]
     if len(names) > most:
         words.append(plural(len(names) - most, "other"))
@@ -101,7 +101,7 @@ def listed(names: Sequence[object], most: int = 6) -> str:
 
 
 def prefixed(values: Iterable[float], unit: str) -> tuple[float, str]:
-    """A factor and a unit, like (1e-6, "Mbit/J"), in which the typical value is readable."""
+    """A factor and a unit, like (1e-6, "Mbit/J"), that suit the median of the positive values."""
     positive = [value for value in values if value > 0]
     typical = median(positive) if positive else 1e6
     for multiple, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
@@ -111,12 +111,12 @@ def prefixed(values: Iterable[float], unit: str) -> tuple[float, str]:
 
 
 def shown(value: float, form: Format) -> str:
-    """`value` in that format, or a dash where there is none."""
+    """`value` in the format `form`, or a dash if it is NaN."""
     return MISSING if math.isnan(value) else form(value)
 
 
 def interval(low: float, high: float, form: Format) -> str:
-    """As in "[1.2, 3.4]", or a dash where there is none."""
+    """An interval as in "[1.2, 3.4]", or a dash if one of its ends is NaN."""
     return MISSING if math.isnan(low) or math.isnan(high) else f"[{form(low)}, {form(high)}]"
 
 

@@ -63,7 +63,7 @@ def parameter_heading(key: str) -> str:
 
 
 def titles(scenarios: pd.DataFrame, keys: Iterable[str]) -> pd.Series:
-    """For each row of parameters, the values of these as text, like "M = 4, 23 dBm"."""
+    """For each scenario, the values of the parameters `keys` as text, like "M = 4, 23 dBm"."""
     columns = []
     for key in keys:
         shown = value_texts(key, scenarios.loc[:, key].dropna())
@@ -96,7 +96,7 @@ def _in_title(key: str, value: Any, text: str) -> str:
 
 
 def value_texts(key: str, values: pd.Series) -> dict[Any, str]:
-    """A text for each of a parameter's values, with no more digits than tell them apart."""
+    """A text for each of a parameter's values, with enough digits to make the texts differ."""
     texts = {}
     for digits in (4, 6, 10, 17):
         texts = {value: _value_text(key, value, digits) for value in values.unique()}

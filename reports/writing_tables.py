@@ -36,12 +36,13 @@ def write_table(
 
     Args:
         folders: Result folders, which are merged.
-        out: The .tex file. An existing one is replaced only if it is such a table.
+        out: The .tex file. An existing file is replaced only if it is a table that fairjoule wrote.
         columns: The columns in their order, such as `["gap", "gap-interval", "time"]`.
         formulations: The formulations to show, in their order. By default all.
         names: What to call some formulations, as in `{"sdr": "SDR [3]"}`.
-        by: The parameters that each get a column and their own rows, such as `["users"]`. The
-            others are pooled, and `[]` pools all. By default each scenario has its own rows.
+        by: The parameters that each get a column and their own rows, such as `["users"]`. Runs that
+            differ only in other parameters share a row, and `[]` pools all scenarios.
+            By default each scenario has its own rows.
         caption: The caption, as plain text.
         label: The label for `\\ref`. By default "tab:" and the file's name.
 

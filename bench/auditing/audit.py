@@ -39,9 +39,9 @@ class Findings:
 
     Attributes:
         faults: A sentence for each fault.
-        checked: How many things of each kind were checked.
-        unchecked: How many things of each kind could not be checked.
-        names: For some kinds, the names of the things that were counted.
+        checked: How many items were checked, under a heading such as "Certificates verified".
+        unchecked: How many items could not be checked, under a heading that says why.
+        names: For some headings of `checked` and `unchecked`, the names of the counted items.
         open_runs: How many runs have an allocation or a certificate that could not be checked.
     """
 
@@ -52,7 +52,7 @@ class Findings:
     open_runs: int = 0
 
     def note(self, kind: str, name: str, *, checked: bool = False) -> None:
-        """Count one thing of a kind, and keep its name for the output. It is not a fault."""
+        """Count one item that is not a fault under the heading `kind`, and keep its name."""
         (self.checked if checked else self.unchecked)[kind] += 1
         self.names[kind].append(name)
 
@@ -69,7 +69,7 @@ class Findings:
 def audit_store(
     folder: Path, *, exact: bool = False, at_hand: Sequence[Case] = (), progress: bool = True
 ) -> Findings:
-    """Check a folder's store. `at_hand` may supply instances that the folder lacks."""
+    """Check a folder's store. `at_hand` has instances to use if the folder lacks its own copy."""
     with database.reading(folder / STORE) as connection:
         if faults := database.wrong_types(connection):
             return Findings([f"{STORE}: {fault}" for fault in faults])
@@ -108,7 +108,7 @@ class _Audit:
         self.findings.checked[_CERTIFIED] += bool(group.name) and meets(best, verified)
 
     def check_entries(self) -> None:
-        """Each row of the tables must show a run on the instance that it names."""
+        """Check that each row of `entries` points to a valid run on the row's own instance."""
         query = """SELECT entries.formulation, instance
             FROM entries JOIN runs USING (key) LEFT JOIN instances USING (instance)
             WHERE runs.instance_id IS NOT instances.instance_id OR void"""
@@ -165,7 +165,7 @@ class _Audit:
         return math.inf
 
     def _note_bare_bound(self, run: StoredRun) -> None:
-        """Count a bound without a certificate, by how far it can be trusted."""
+        """Count a bound that has no certificate: as trusted, as outdated or as only claimed."""
         if run.row["proven_bound"] is None:
             self.findings.unchecked[_CLAIMED] += run.row["upper_bound"] is not None
         else:

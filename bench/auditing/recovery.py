@@ -51,7 +51,7 @@ def recover(
     for runs in runs_by_instance(connection, unsealed=True):
         if name := runs.name or names.get(runs.instance_id):
             unchecked.append((name, runs))
-        else:  # no table here shows the instance, but a merge with another folder may
+        else:  # this folder hides the instance, but a merged report may show it
             recovery.suspend(runs.keys)
     total = sum(len(runs.keys) for _, runs in unchecked)
     with progress_bar("checking earlier runs", 0, total, progress) as advance:
@@ -75,7 +75,7 @@ class _Recovery:
         self.weakened: dict[str, Case] = {}
 
     def void(self, keys: list[str], instance: Instance | None) -> None:
-        """Take runs out of the tables and the references for ever."""
+        """Mark these runs as void, so that no table and no reference value uses them again."""
         with self._connection:
             for key in keys:
                 update_run(self._connection, key, {"void": True})
@@ -126,7 +126,7 @@ class _Recovery:
 
 
 def _with_flaw(message: str | None, flaw: str | None) -> str | None:
-    """A run's message, with the old remark on its certificate replaced by `flaw`.
+    """A run's message, with the earlier remark on its certificate replaced by `flaw`.
 
     That remark is always the last part of the message.
     """

@@ -49,7 +49,10 @@ class StoredRun:
 
     @classmethod
     def read(cls, connection: sqlite3.Connection, key: str) -> "StoredRun":
-        """The run with this key. A store of version 1 has no batches, so the label is the name."""
+        """Read the run with this key.
+
+        A store of version 1 does not record the formulation's name, so the run's label is used.
+        """
         query = """runs.*, allocation, certificate, coalesce(name, formulation) AS name
             FROM runs LEFT JOIN answers USING (key) LEFT JOIN batches USING (batch) WHERE key = ?"""
         return cls(select(connection, query, key)[0])
@@ -95,7 +98,8 @@ class StoredRun:
         is_trusted = self.is_solvers_word or (
             self._method == _WITH_CERTIFICATES and self.has_certificate
         )
-        # `milp` is trusted only with some solvers. A stored proven bound shows that it was trusted.
+        # `milp` is trusted only with some solvers. If the run's bound was stored as proven, its
+        # solver was one of those.
         was_counted = self.row["proven_bound"] is not None
         return proof_of(instance, answer, trusted=is_trusted and was_counted, exact=exact)
 

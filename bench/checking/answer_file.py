@@ -50,7 +50,7 @@ def answer_document(job: Job, run: CheckedRun) -> dict[str, Any]:
 
 
 def read_answer(path: StrPath, instance: Instance) -> tuple[Outcome, dict[str, Any]]:
-    """Read an answer file. Returns it as the outcome of a run, and also as it was saved."""
+    """Read an answer file. Returns the answer as a run's outcome, and the file's parsed JSON."""
     with located(path):
         saved = read_json(path)
         if not isinstance(saved, dict) or "allocation" not in saved:

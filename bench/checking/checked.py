@@ -19,7 +19,7 @@ _USUAL_UNIT = OBJECTIVES[MAX_MIN_EE].unit
 
 @dataclass(frozen=True)
 class CheckedRun:
-    """An outcome with the checker's findings. Its status also depends on other runs.
+    """A run's outcome with the checker's findings. Another run may still refute its bound.
 
     Attributes:
         outcome: The answer, and how the run ended.
@@ -27,7 +27,8 @@ class CheckedRun:
         violation: Why the answer is infeasible or malformed.
         proof: Whether the upper bound counts as proven.
         environment: The machine and the packages.
-        trace: The time, checked value and claimed bound of each kept report and of the answer.
+        trace: The time, checked value and claimed bound of some intermediate answers (those given
+            to `context.report`), and of the final answer.
         unit: The unit of the instance's objective, and so of all values and bounds.
     """
 
@@ -87,7 +88,8 @@ def check_run(
     """
     instance, answer = job.instance, outcome.answer
     checked = score(instance, answer.allocation or [])
-    # The checker repairs continuous powers before it scores them, so the repaired ones are kept.
+    # The checker repairs continuous powers before it scores them, so the answer is stored with the
+    # repaired powers.
     if instance.continuous and answer.allocation and checked.feasible:
         repaired = feasible_grants(instance, grants_of(instance, answer.allocation))
         outcome = replace(outcome, answer=replace(answer, allocation=repaired))
@@ -106,14 +108,14 @@ def check_run(
 
 
 def _trace(instance: Instance, outcome: Outcome) -> tuple[TracePoint, ...]:
-    """Score the reports that were kept while the run went on, and then the run's answer."""
+    """Score the intermediate answers that were recorded during the run, then its final answer."""
     if not outcome.trace:
         return ()
     end = max(outcome.solve_seconds or 0.0, outcome.trace[-1][0])
     points = []
     scored = value = None  # the allocation that was scored last, and its value
     for seconds, answer in (*outcome.trace, (end, outcome.answer)):
-        if answer.allocation != scored:  # many reports change only the bound
+        if answer.allocation != scored:  # often only the bound has changed
             scored = answer.allocation
             value = None if scored is None else score(instance, scored).value
         points.append((seconds, value, answer.upper_bound))
@@ -157,7 +159,8 @@ def status_of(
 def refutation(bound: float, best: float, value: float, unit: str) -> str:
     """Why a bound is wrong, given the `best` checked value and the run's own `value`."""
     cause = f"its bound {bound:.10g} is below the checked value {best:.10g} {unit}"
-    # The run's own allocation exceeds the bound, so a model that is too narrow is not the cause.
+    # If the run's own allocation exceeds the bound, the cause cannot be that the formulation's
+    # model excludes some allocations.
     if is_refuted(bound, value):
         return cause
     return f"{cause}; its model may exclude allocations that the instance allows"

@@ -13,7 +13,7 @@ from ...instances.tolerances import BOUND_TOLERANCE, OPTIMALITY_TOLERANCE
 
 
 def gap(value: float, reference: float) -> float:
-    """The share of the reference that a run falls short of: 1 − value / reference.
+    """The fraction by which a run falls short of the reference: 1 − value / reference.
 
     Args:
         value: The run's checked value.
@@ -28,7 +28,7 @@ def is_refuted(bound: float, value: float) -> bool:
 
 
 def meets(value: float, bound: float, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
-    """Whether an upper bound is within a share of a value, by default so as to make it optimal."""
+    """Whether bound ≤ value · (1 + tolerance). At the default, the value then counts as optimal."""
     return bound <= value * (1 + tolerance)
 
 
@@ -55,7 +55,7 @@ class Reference:
     Attributes:
         value: The best checked value.
         proven: Whether a proof shows that none is better.
-        certified: Whether a verified certificate shows it, so that it rests on no solver's word.
+        certified: Whether a verified certificate shows it, so that no solver must be trusted.
         bound: The least proven upper bound on the optimum.
         certified_bound: The least of those bounds that has a verified certificate.
     """
@@ -73,7 +73,7 @@ class Reference:
 
 
 def references(evidence: Iterable[Evidence]) -> dict[str, Reference]:
-    """By instance id. A bound that a checked value refutes proves nothing, whoever gave it."""
+    """Each instance's reference, by its id. A bound that a checked value refutes is ignored."""
     best: dict[str, float] = defaultdict(float)
     bounds = defaultdict(list)
     for instance, value, bound, certified in evidence:

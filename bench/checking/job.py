@@ -60,11 +60,12 @@ class Job:
         choice: The formulation with its options.
         seed: Seeds the formulation.
         limits: Its time, memory and threads.
-        repeat: Which timing of the same run this is, from 0.
+        repeat: The number of this repetition, from 0. A run is repeated only to time it again.
         alone: Whether no other run shares the machine.
         global_seed: Seeds the global generators in place of `seed`, in order to find out
             whether the formulation draws from them.
-        reports: Whether the worker passes on what the formulation reports before it returns.
+        reports: Whether the worker sends the harness each intermediate answer that the formulation
+            gives to `context.report`.
     """
 
     case: Case
@@ -109,14 +110,15 @@ class Outcome:
         answer: The formulation's answer, as `plain.from_plain` gives it.
         solve_seconds: The wall time of the call.
         cpu_seconds: The CPU time of the call, with that of its children.
-        peak_memory_bytes: The most that the worker and its children held.
-        log: What it printed.
+        peak_memory_bytes: The most memory that the worker and its child processes held.
+        log: What the formulation printed.
         killed: Whether the worker did not survive.
         malformed: Why a part of the answer could not even be read.
-        trace: What it gave to `context.report`, each with the seconds since the call began.
+        trace: The intermediate answers given to `context.report`, each with the seconds since the
+            call began.
         files_read: The `content_hash` that each file or folder had when a plug-in read it, by
             absolute path. Reads at import and in earlier runs of the same worker count too.
-        files_written: The absolute paths that it wrote.
+        files_written: The absolute paths that the plug-in wrote.
         files_updated: The paths that it opened for both reading and writing, and that changed.
             The change may have come from another program.
     """

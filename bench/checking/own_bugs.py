@@ -21,7 +21,10 @@ def is_own_bug(job: Job, run: CheckedRun) -> bool:
 
 
 def report_if_bug(job: Job, run: CheckedRun, out: Path | None = None) -> None:
-    """Log such a bug, and keep the instance and the answer in `out`/bugs or a temporary folder."""
+    """If one of our own certificates was rejected, log an error and save the evidence.
+
+    The instance and the answer go into `out`/bugs, or without `out` into a temporary folder.
+    """
     if not is_own_bug(job, run):
         return
     folder = _temporary_folder() if out is None else out / "bugs"

@@ -21,7 +21,8 @@ _MAX_STATS_CHARACTERS = 2**16
 def to_plain(answer: object, instance: Instance) -> dict[str, Any]:
     """An answer's fields as JSON. A part that cannot be read is left out, and `malformed` says why.
 
-    A matrix of watts becomes triples, so that later code needs to handle only that form.
+    A matrix of watts becomes (user, RB, level or watts) triples, so that later code needs to handle
+    only that form.
     """
     if not isinstance(answer, Answer):
         raise InputError(f"a formulation must hand back an Answer, not {brief(answer)}")
@@ -77,12 +78,12 @@ def _certificate(value: Any) -> Any:
 
 
 def _stats(answer: Answer) -> dict[str, Any]:
-    """The answer's stats. A value that strict JSON cannot hold is dropped, and fails no run."""
+    """The answer's stats. A value that strict JSON cannot hold is dropped without an error."""
     if not isinstance(answer.stats, Mapping):
         return {}
     kept = {}
     for key, value in answer.stats.items():
-        # The usual case gets a shortcut, because this conversion counts toward the run's time.
+        # A finite float skips the conversion to JSON, which would count toward the run's time.
         if type(value) is float and math.isfinite(value):
             kept[str(key)] = value
             continue

@@ -19,7 +19,7 @@ class Proof:
 
     Attributes:
         bound: The bound that counts as proven, in the unit of the instance's objective.
-        verdict: None if there is no certificate, or if nobody has looked at it.
+        verdict: None if there is no certificate, or if the verifier was not run on it.
         flaw: Why the certificate proves nothing.
     """
 

@@ -25,11 +25,12 @@ from .requirements import IN_TIME, REPEATABLE, REQUIREMENTS, SEED, repeatable
 
 INSTANCES = Path(__file__).with_name("instances")
 _SECONDS = 5.0
-# The time after its limit at which a run is killed. It is longer than in a benchmark, so that a
+# A run is killed this long after its time limit. That is longer than in a benchmark, so that a
 # busy machine does not make a correct formulation fail.
 _GRACE_SECONDS = 1.5
 _HURRIED = Limits(seconds=0.5, grace_seconds=_GRACE_SECONDS)
-# This many of the largest small instances are run twice. Randomness shows most easily on those.
+# Of the small instances, this many are run twice, to check that the answer stays the same. The
+# largest are taken, since unseeded randomness shows most easily on them.
 _REPEATED = 8
 _SHARED = {"max_power": "23dBm", "total_power": "25dBm"}
 _DRAWN: dict[str, dict[str, Any]] = {
@@ -51,7 +52,8 @@ def check(
     """Run the conformance battery, with its cases for each feature that the formulation declares.
 
     Args:
-        formulation: A name with options, a .py file, a function or a table, as for `run`.
+        formulation: A name with options, a .py file, a function, or a dict `{"name": one of these,
+            option: value}`, as for `run`.
         out: The folder in which to save the smallest failing instance. None saves nothing.
         time_limit: The seconds allowed on each small instance; 5 by default.
 
@@ -86,7 +88,7 @@ def examine(
 
 
 def _jobs(choice: Choice, limits: Limits) -> list[Job]:
-    """The small instances by size, then repeats of some, then large instances with little time."""
+    """The battery's jobs: small instances, repeats of some, and large ones with a short limit."""
 
     def jobs_on(instances: Iterable[Instance], limits: Limits) -> list[Job]:
         declared = (each for each in instances if unsupported(each, choice.supports) is None)
@@ -95,8 +97,8 @@ def _jobs(choice: Choice, limits: Limits) -> list[Job]:
     known = map(load_instance, sorted(INSTANCES.glob("*.json")))
     small = jobs_on(sorted(known, key=choices_of), limits)
     small += jobs_on(_drawn(4, 8, 2, "one of the paper's sizes"), limits)
-    # The repeats seed the global generators differently. A formulation must not depend on those,
-    # since nothing seeds them when a user calls it directly.
+    # The repeats seed the global generators differently. A formulation must not depend on those
+    # generators, since nothing seeds them when a user calls it directly.
     again = [replace(job, global_seed=SEED + 1) for job in reversed(small[-_REPEATED:])]
     hurried = jobs_on(_drawn(10, 25, 4, "a large instance with little time"), _HURRIED)
     return [*small, *again, *hurried]
@@ -121,7 +123,8 @@ def _work_through(
         ]
         advance()
         if reasons.get(IN_TIME) and job.limits is not _HURRIED:
-            # It overran on a small instance, so every further run would have to be killed too.
+            # The formulation had to be killed on a small instance, so every further run would have
+            # to be killed too.
             examination.cut_short = True
             return
     if jobs and not examination.gaps and not examination.failures:
@@ -138,7 +141,10 @@ def _first_look(job: Job, run: CheckedRun, examination: Examination) -> dict[str
 
 
 def _second_look(job: Job, first: CheckedRun, second: CheckedRun) -> dict[str, str | None]:
-    """Compare a repeat with the first run. If only the repeat broke, some state was kept."""
+    """Compare a repeat with the first run.
+
+    If only the repeat ends in an error, the formulation must have kept some state between calls.
+    """
     if first.outcome.termination == "completed" and second.outcome.termination == "error":
         return {REPEATABLE: f"a second run with the same seed broke: {second.message}"}
     return {REPEATABLE: repeatable(job, first, second)}

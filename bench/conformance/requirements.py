@@ -7,8 +7,8 @@ from ..checking.checked import CheckedRun, refutation
 from ..checking.gap import is_refuted
 from ..checking.job import Job
 
-# How far below the known optimum an exact method's value may be, relative. Exact methods prove
-# optimality to 1e-6, and the rest allows for rounding in both values.
+# An exact method fails if its value is below the known optimum by more than this fraction. Exact
+# methods prove optimality to 1e-6, and the other 1e-6 allows for rounding in both values.
 _EXACT_TOLERANCE = 2e-6
 
 SEED = 1  # the seed of every run of the battery
@@ -59,7 +59,7 @@ def _in_time(job: Job, run: CheckedRun, optimum: float | None) -> str | None:
 
 
 def repeatable(job: Job, first: CheckedRun, second: CheckedRun) -> str | None:
-    """Two runs of one job must agree, unless the clock may have cut one of them short."""
+    """Two runs of one job must agree, unless the time limit may have stopped one of them early."""
     for run in (first, second):
         unhurried = (run.outcome.solve_seconds or 0.0) < job.limits.seconds / 2
         if run.outcome.termination != "completed" or not unhurried:

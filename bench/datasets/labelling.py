@@ -28,7 +28,7 @@ from ..progress import progress_bar
 from ..running.executors import Local
 from ..solving.in_worker import one_choice
 
-# Drawing or reading more instances than this takes over a second, and gets a progress bar.
+# A progress bar is shown if more instances than this are drawn or read, which takes over a second.
 _MANY = 5_000
 _log = logging.getLogger("fairjoule")
 
@@ -54,12 +54,14 @@ def label(
         source: the instances, as for `run`: a `Scenario`, a suite (a dict, a name or a file),
             instance files, folders or `Instance` objects. A suite's formulations are not used.
         formulation: the method that makes the labels, as for `run`. If it is left out, an instance
-            that `leximin` does not take is labelled by the method that `run` takes as a reference.
+            that `leximin` does not support is labelled by the exact method with which `run` would
+            prove that instance's optimum.
         out: an .npz or a .mat file to write the dataset to.
-        draws: how many instances to draw from a `Scenario`; for a suite, at most so many.
+        draws: how many instances to draw from a `Scenario`; for a suite, an upper limit on its
+            draws.
         time_limit: seconds for each instance; by default the suite's, or 60.
         memory_limit: memory for each instance, such as "2GB".
-        jobs: how many instances are solved at once; by default one a core.
+        jobs: how many instances are solved at once; by default one for each core.
         seed: replaces the suite's seed.
         progress: whether to show progress on standard error.
 
@@ -84,8 +86,9 @@ def label(
         instance, choice = dataset.instance(index), asked
         if formulation is _LEXIMIN and leximin.obstacle(instance):
             choice = instead(reference_method(instance).name)
-        # Passing on reports takes a seventh of a small label's time. Our own searches do not need
-        # them, since they return their best answer at the time limit and are not killed.
+        # On a small instance, sending the intermediate answers to the harness takes a seventh of
+        # the solving time. They are needed only if a run is killed, and `leximin` and
+        # `branch-price` return their best answer by themselves at the time limit.
         is_our_search = choice.is_ours and choice.name in ("leximin", "branch-price")
         case, limits = Case.of(instance), suite.limits.overridden(seconds[index])
         job = Job(case, choice, run_seed(suite.seeds[0], case), limits, reports=not is_our_search)

@@ -41,7 +41,9 @@ from .seconds import read_seconds
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_SAMPLE = 20  # this many answers are scored again with swapped axes, to detect that mistake
+# This many answers are also scored with two axes swapped, to detect an array whose axes are in the
+# wrong order.
+_SAMPLE = 20
 _OF_A_DATASET = {field.name for field in fields(Dataset)}
 _log = logging.getLogger("fairjoule")
 
@@ -58,7 +60,8 @@ def score_stack(
 ) -> "DataFrame":
     """Check a stack of allocations that were made anywhere, and give each its gap.
 
-    The gap is against the dataset's label where that is proven. Any other instance is solved.
+    The gap is measured against the dataset's label, if that label is proven. Otherwise the instance
+    is solved to find its optimum.
 
     Args:
         dataset: a `Dataset`, or its .npz or .mat file.
@@ -67,7 +70,7 @@ def score_stack(
             levels makes that one run invalid. Another shape raises InputError.
         name: what the tables and figures call the method.
         out: a result folder to add the runs to. They replace earlier runs of the same name.
-        variable: the array to take from a file of several.
+        variable: the name of the array to take, if the file holds several arrays.
         progress: whether to show progress on standard error.
         seconds: (N,) the time that each answer took, as you measured it, or a file with those
             numbers. Reports mark them as your measurement. Without them the runs have no time.
@@ -125,8 +128,8 @@ def _stack(answers: Any, variable: str | None, shape: tuple[int, ...]) -> np.nda
 def _only_stack(path: StrPath, shape: tuple[int, ...]) -> str | None:
     """The variable "power_w" if the file has it, and otherwise None.
 
-    In a saved workspace, "power_w" may be the dataset's own labels, which would get a perfect
-    score. So if another array could be the answers, the user must choose.
+    In a file with all of a session's variables, "power_w" may be the dataset's own labels, which
+    would get a perfect score. So if another array could be the answers, the user must choose.
     """
     with located(path), opened(path, named=True) as variables:
         size = math.prod(shape)
@@ -157,9 +160,9 @@ def _warn_of_swapped_axes(dataset: Dataset, power_w: np.ndarray) -> None:
 
 
 def _choice(name: str, content: np.ndarray, times: Floats | None = None) -> Choice:
-    """A formulation without code.
+    """A stand-in formulation for answers that were made elsewhere.
 
-    Its answers are hashed instead, so new answers supersede old ones.
+    It has no code to hash. Its answers are hashed instead, so new answers supersede old ones.
     """
     hashed = hashlib.sha256(np.ascontiguousarray(content).data)
     if times is not None:
@@ -169,7 +172,7 @@ def _choice(name: str, content: np.ndarray, times: Floats | None = None) -> Choi
 
 
 def _jobs(dataset: Dataset, choice: Choice, suite: Suite) -> Iterator[Job]:
-    """A job for each row. Equal instances get different seeds, so that each answer counts."""
+    """A job for each instance. Equal instances get different seeds, so each answer is a run."""
     cases, copies = Cases(), Counter[str]()
     for index in range(len(dataset)):
         case = cases.add(partial(dataset.instance, index), from_file=True)

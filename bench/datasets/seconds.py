@@ -35,7 +35,10 @@ def read_seconds(source: Any, count: int) -> Floats:
 
 
 def _name_of_times(variables: Mapping[str, FileVariable]) -> str:
-    """The array with the times. Among several, it is found by name, as others may be as long."""
+    """The name of the array with the times.
+
+    If the file has several arrays, only the name decides, since others may have the same length.
+    """
     if _VARIABLE in variables:
         return _VARIABLE
     if len(variables) != 1:

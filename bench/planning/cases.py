@@ -18,10 +18,10 @@ from ..provenance import environment, version
 from ..staleness.contents import file_hash
 from .parameters import parameters_of
 
-# Instances stay in memory up to this many numbers in all (160 MB). Later ones are made again when
-# they are needed.
+# Instances are kept in memory until they hold this many numbers in all (160 MB). Each further
+# instance is drawn or read again when it is needed.
 _KEPT_GAINS = 20_000_000
-_GAINS_OF_OVERHEAD = 400  # the memory of an instance apart from its gains, counted in numbers
+_GAINS_OF_OVERHEAD = 400  # an instance's memory apart from its arrays, as a number of floats
 # The name, id and parameters of each generated instance in a store, by its `Case.recipe`.
 StoredDraws = Mapping[str, tuple[str, str, dict[str, Any]]]
 
@@ -29,7 +29,7 @@ StoredDraws = Mapping[str, tuple[str, str, dict[str, Any]]]
 class Cases:
     """Makes the cases of one command.
 
-    If two instances share a name, the later one gets its id added.
+    If two instances share a name, the start of the later instance's id is added to its name.
     """
 
     def __init__(self, stored_draws: StoredDraws | None = None) -> None:
@@ -66,8 +66,9 @@ class Cases:
         common = digest(parameters, size, seed, _generator())
         for draw in range(draws):
             make = partial(scenario.draw, draw, seed=seed)
-            # A user's channel model or link may depend on anything. So its instances get no recipe,
-            # and are drawn again by every command.
+            # A user's channel model or link may depend on anything. So its instances get no
+            # `Case.recipe` by which a store could recognise them, and are drawn again by every
+            # command.
             is_own = parameters["channel_code"] or parameters.get("link_code")
             recipe = None if is_own else f"{common} {draw}"
             if recipe and recipe in self._stored:

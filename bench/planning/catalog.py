@@ -78,7 +78,7 @@ class Catalog:
         return choices
 
     def named_files(self, choice: Choice) -> tuple[str, ...]:
-        """The data files that a choice names and that exist now. Its runs may have made some."""
+        """The existing data files that a choice's code or options name. Its runs may add some."""
         entry = self._chosen.get(choice.identity)
         if entry is None or entry.description is None:
             return ()
@@ -108,7 +108,7 @@ class Catalog:
         )
 
     def _of_function(self, function: Formulation) -> Entry:
-        """The entry of a function. If it is a built-in or was given before, that earlier entry."""
+        """The entry of a function. A built-in, or a function given before, keeps its entry."""
         entry = Entry(function.name, pickled(function), Description.of(function), function=function)
         for shipped in self.builtin:
             if shipped.description == entry.description:
@@ -131,7 +131,7 @@ class Catalog:
     def _claim(self, entry: Entry, fallback_name: str) -> Entry:
         """Reserve the entry's name.
 
-        If another formulation has it, return an entry with that problem.
+        If another formulation has that name, return an entry whose `problem` says so.
         """
         owner = self._owners.setdefault(entry.name, entry)
         if owner is entry or not (owner.description and entry.description):
@@ -160,7 +160,8 @@ def _choice(variant: Variant[Entry], folder: Path) -> Choice:
     entry = variant.found
     description = entry.description
     if description is None:
-        # The problem stands in for the code, so that the runs are made again when it changes.
+        # The plug-in cannot be loaded, so its error message is hashed in place of its code. The
+        # runs are then made again when that message changes.
         problem_hash = digest(entry.problem)
         return Choice(
             entry.name,

@@ -21,7 +21,7 @@ AIM = "aim"  # the objective, weights and shared budget; left out if they are th
 HAND_BUILT = "hand_built"  # True if no generator or importer recorded the parameters
 LOWEST_LEVELS = "lowest_levels"  # the index of each user's lowest power; left out if all are 0
 
-_UNNAMED_TABLE = "table"  # the link of an instance whose table no known link made
+_UNNAMED_TABLE = "table"  # the link's name if no known link gives the instance's rate table
 _OF_RULES = ("min_rate_bps", "min_rate_per_user", "contiguous")
 _MAX_LISTED = 4  # a list of more numbers than this is shown as a hash
 _MAX_WEIGHTS_TEXT = 40  # weights whose text has more characters than this are shown as a hash
@@ -30,8 +30,8 @@ _MAX_WEIGHTS_TEXT = 40  # weights whose text has more characters than this are s
 def parameters_of(instance: Instance) -> tuple[dict[str, Any], int | None]:
     """An instance's parameters, and the number of its draw.
 
-    They start from `meta`, which may hold anything, and may be out of date after an edit. So a
-    parameter that can be read from the instance itself is taken from there.
+    They are taken from `instance.meta`, which may hold anything, and may be out of date after an
+    edit. So where the instance's own numbers give a parameter, those numbers are used.
     """
     recorded, draw = instance.meta.get("parameters"), instance.meta.get("draw")
     if not isinstance(recorded, dict):
@@ -66,7 +66,7 @@ def _has_its_link(instance: Instance, parameters: dict[str, Any]) -> bool:
     if instance.rate_table_bps is None or link == SHANNON:
         return instance.rate_table_bps is None and link == SHANNON
     if link not in LINKS:
-        return True  # a user's link is not available here, so its name is believed
+        return True  # a user's link cannot be evaluated here, so the record is trusted
     if isinstance(gap_db, str) or not 0 <= gap_db <= MAX_GAP_DB:
         return False
     expected_bps = rate_table(instance, LINKS[link], gap_db)
@@ -79,7 +79,7 @@ def _is_scalar(value: object) -> bool:
 
 @lru_cache(maxsize=64)
 def _radio(users: int, *numbers: tuple[str, bytes]) -> dict[str, str]:
-    """A short text for each array of numbers, to six digits and in any order of the users."""
+    """A short text for each array, with six digits. The users' order does not change the text."""
     texts = {}
     for key, data in numbers:
         values = np.frombuffer(data)

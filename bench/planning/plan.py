@@ -146,7 +146,8 @@ def run_seed(seed: int, case: Case) -> int:
     """A run's seed. It has 31 bits, so that it fits an integer in any language.
 
     It depends only on the suite's seed and the instance's content. So all formulations get the same
-    seed, and their runs can be paired. A repeat gets it too, since it only times a run again.
+    seed, and their runs can be paired. A repeat has the same seed too, since its only purpose is to
+    time the run again.
     """
     return int(digest(seed, case.id)[:8], 16) >> 1
 

@@ -26,7 +26,7 @@ _METHODS = (branch_price, milp, exhaustive)  # best first; only the first gives 
 
 
 class ByDefault(str):
-    """The name of a default method. As the caller did not choose it, it may be replaced."""
+    """A method's name as a default argument. Another method is used where this one does not fit."""
 
 
 def reference_method(instance: Instance) -> Formulation:
@@ -37,11 +37,12 @@ def reference_method(instance: Instance) -> Formulation:
 def reference_jobs(plan: Plan, unproven: Collection[Case], on_trust: Collection[str]) -> list[Job]:
     """A run of the reference method for each of these cases, unless the plan already has that run.
 
-    A planned run with another tolerance cannot replace it. With a looser tolerance it stops too
-    early. With a tighter one it may spend all its time on a target that it cannot refute.
+    A planned run with another tolerance cannot replace the reference run. With a looser tolerance,
+    the planned run stops too early. With a tighter one it may spend all its time on a target that
+    it cannot refute.
 
     `on_trust` has the ids of the cases whose optimum a trusted method has proven, without a
-    certificate. For those, only a method that gives a certificate is run.
+    certificate. For those cases, the reference run is made only if its method gives a certificate.
     """
 
     @cache
@@ -49,8 +50,8 @@ def reference_jobs(plan: Plan, unproven: Collection[Case], on_trust: Collection[
         options = {"tolerance": plan.suite.reference_tolerance} if name == branch_price.name else {}
         return plan.catalog.choose({"name": name, **options}, Path.cwd())[0]
 
-    # The limits are at least the defaults. A suite's limits may be meant for a heuristic, and be
-    # far too small for a proof.
+    # A reference run gets at least the default limits. A suite's limits may be meant for a
+    # heuristic, and be far too small for a proof.
     asked = plan.suite.limits
     limits = Limits(
         max(asked.seconds, Limits.seconds), max(asked.memory_bytes, Limits.memory_bytes)
@@ -87,7 +88,7 @@ def _library_answers() -> dict[str, Path]:
 
 
 def from_library(job: Job) -> tuple[Job, CheckedRun] | None:
-    """A library instance's stored answer, checked like a plug-in's, if it proves the optimum."""
+    """The answer that ships with a library instance, as a checked run. None unless it is proven."""
     if job.case.name not in _library_answers():
         return None
     outcome, saved = read_answer(_library_answers()[job.case.name], job.instance)

@@ -1,6 +1,6 @@
 """What a user's request for a formulation stands for. Every command resolves a request here.
 
-A request is a text such as "sdr:samples=100" or "methods.py:mine", a path, a function, or a table
+A request is a text such as "sdr:samples=100" or "methods.py:mine", a path, a function, or a dict
 {"name": any of these, option: value, ...}. It may stand for several variants, because a file may
 define several formulations, and a list of values for an option asks for each of those values.
 """
@@ -83,7 +83,7 @@ def plugin_file(name: str, folder: Path) -> Path:
 
 
 def as_formulation(function: Callable[..., Any]) -> Formulation:
-    """A user's function as a formulation. One without `@formulation` goes by its own name."""
+    """A user's function as a formulation. Without `@formulation`, the function's name is used."""
     if isinstance(function, Formulation):
         return function
     return formulation(getattr(function, "__name__", "function"))(function)
@@ -126,7 +126,7 @@ def _split_at_colon(text: str) -> tuple[str, str]:
 def _settle_options(
     description: Description, given: Mapping[str, Any]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """For each combination of the given values: its label, and its options that are no defaults.
+    """For each combination of the given values: its label, and its non-default options.
 
     A label shows those options. If the user chose the label, it shows only the swept options.
     """

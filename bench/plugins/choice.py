@@ -1,4 +1,4 @@
-"""A formulation with its options settled: all that a worker needs in order to run it."""
+"""A formulation with its options' values: all that a worker needs in order to run it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Fingerprint:
         code_files: The hash of each of the user's code files, by path.
         data_files: The data files that the code or the options name. No hash here covers them,
             because only a run shows which of them are the formulation's own output.
-        library_files: The files behind `library`, relative to the formulations layer.
+        library_files: The files that the hash `library` covers, relative to the formulations layer.
     """
 
     source: str
@@ -44,7 +44,7 @@ class Fingerprint:
 
 @dataclass(frozen=True)
 class Choice:
-    """A formulation with a value for each of its options. A comparison has one label for each."""
+    """A formulation with a value for each of its options. Each choice has its own label."""
 
     name: str
     label: str  # the name, with the options that differ from their defaults
@@ -57,7 +57,7 @@ class Choice:
     obstacle: tuple[str, str] | None = None
     solver: str | None = None  # the value of the option `solver`, even if that is the default
     supports: tuple[str, ...] = ()  # the features that it declares
-    numbers: Mapping[str, float] = field(default_factory=dict)  # all options that are numbers
+    numbers: Mapping[str, float] = field(default_factory=dict)  # all numeric options
 
     @property
     def trusted(self) -> bool:
@@ -69,7 +69,7 @@ class Choice:
 
     @property
     def tolerance(self) -> float | None:
-        """The fraction by which the optimum may exceed its value, if it was told to stop early.
+        """The fraction by which the optimum may exceed the answer's value; None if not set.
 
         Only `branch-price` has such an option. A plug-in's option of this name may mean anything.
         """
@@ -110,7 +110,7 @@ class Choice:
 
     @cached_property
     def stored_label(self) -> str:
-        """The label with `stored_name` in place of the name. Tables drop a needless suffix."""
+        """The label with `stored_name` in place of the name. Tables usually hide the suffix."""
         head, colon, options = self.label.partition(":")
         return f"{self.stored_name}{colon}{options}" if head == self.name else self.label
 

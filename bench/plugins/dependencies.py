@@ -101,7 +101,7 @@ class Dependencies:
                 self.add_import(module, root)
             elif node.level <= len(path.parents):
                 base = path.parents[node.level - 1]
-                # In `from . import name`, a name that is no module comes from __init__.py.
+                # In `from . import name`, a name that is not a module comes from __init__.py.
                 files = list(_module_files(base, module)) or _module_files(base, "__init__")
                 for file in files:
                     self.add(file, root)

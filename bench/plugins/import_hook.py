@@ -48,7 +48,8 @@ class _Finder:
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name not in self._names or getattr(self._thread, "is_searching", False):
             return None
-        # The other finders do the search. It asks this finder again, which must then decline.
+        # `importlib.util.find_spec` lets the other finders search. It also calls this finder again,
+        # which must then return None.
         self._thread.is_searching = True
         try:
             spec = importlib.util.find_spec(name)

@@ -28,7 +28,7 @@ def fresh_kernels(package: str = "") -> Iterator[None]:
     with ExitStack() as undo:
 
         def redirect(caching: Any) -> None:
-            locators = caching.CacheImpl._locator_classes  # Numba takes the first that accepts
+            locators = caching.CacheImpl._locator_classes  # Numba uses the first that fits
             ours = _locator(caching, package)
             locators.insert(0, ours)
             undo.callback(locators.remove, ours)

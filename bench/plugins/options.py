@@ -46,7 +46,7 @@ class Option:
         return [self._scalar(item) for item in value]
 
     def sweep(self, value: Any) -> list[Any]:
-        """The values to run.
+        """The option's values to run: one value, or several for a sweep.
 
         For a sweep, a scalar option gets a list, and a list option a list of lists.
         """
@@ -133,9 +133,9 @@ def _keyword_only(function: Callable[..., Any]) -> list[inspect.Parameter]:
 
 
 def _annotation(function: Callable[..., Any], parameter: inspect.Parameter) -> Any:
-    """A parameter's type. It is resolved alone, since another parameter's type may fail to resolve.
+    """A parameter's type, resolved apart from the annotations of the other parameters.
 
-    That happens if the other type is imported only for type checkers.
+    Another annotation may fail to resolve, because its type is imported only for type checkers.
     """
     if parameter.annotation is not parameter.empty:
         holder = types.SimpleNamespace(__annotations__={"value": parameter.annotation})
@@ -148,7 +148,7 @@ def _annotation(function: Callable[..., Any], parameter: inspect.Parameter) -> A
 def _traits(annotation: Any) -> dict[str, Any]:
     """The fields of `Option` for a type.
 
-    The key `revive` has a function from plain data to the type.
+    The extra key `revive` holds a function that converts plain data to that type.
     """
     origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
     if origin is Annotated:

@@ -26,7 +26,9 @@ RESERVED = (
     *("sdp-picos", "sdr", "sdr-lp", "sdr-repair"),
 )
 EXTERNAL = "external"  # the only built-in whose answers come from a user's program
-BUILT_IN = " (built-in)"  # a suffix that tells a later built-in from a user's of the same name
+# This suffix distinguishes a built-in that is not in RESERVED from a user's formulation of the same
+# name.
+BUILT_IN = " (built-in)"
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,10 @@ class Description:
         summary: The first line of its docstring.
         requires: The packages that it needs.
         exact: Whether it promises the optimum.
-        supports: The rules that it declares.
+        supports: The features that it declares, such as "min-rate".
         options: Its keyword-only parameters.
         file: Where it is defined.
-        line: The line there.
+        line: The line of that file at which its definition starts.
     """
 
     name: str
@@ -150,7 +152,7 @@ def explain(error: BaseException, preferred: str = "") -> str:
 
 
 def _defined_in(module: Any) -> list[Formulation]:
-    """The formulations that a module defines, or if none, those it imports from other plug-ins."""
+    """The formulations that a module defines, or else those that it imports from other plug-ins."""
     found = [value for value in vars(module).values() if isinstance(value, Formulation)]
     homes = {each: f"{getattr(each.function, '__module__', '')}." for each in found}
     own = [each for each, home in homes.items() if home.startswith(f"{module.__name__}.")]

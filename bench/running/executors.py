@@ -11,8 +11,12 @@ from ..checking.job import Job, Postponed
 from .capacity import usable_cores, usable_memory_bytes
 from .pool import Pool
 
-_WAKE_SECONDS = 0.2  # the longest single wait, since on Windows Ctrl-C does not interrupt one
-_MOST_HELD = 64  # the most jobs that `_Queue` holds back; each may keep its instance in memory
+# The wait for a result is cut into steps of this length, since on Windows Ctrl-C does not interrupt
+# a wait.
+_WAKE_SECONDS = 0.2
+# While Numba compiles, `_Queue` delays at most this many jobs, since each may keep its instance in
+# memory.
+_MOST_HELD = 64
 
 
 class Executor(Protocol):

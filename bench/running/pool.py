@@ -1,4 +1,4 @@
-"""Keeps workers between runs. A worker serves one source only, so plug-ins cannot interfere."""
+"""Keeps workers between runs. Each plug-in has its own workers, so none can disturb another."""
 
 import threading
 from collections import defaultdict

@@ -8,10 +8,12 @@ from typing import Any
 
 from ...formulations import Answer
 
-_KEPT_BYTES = 8192  # kept from the start of a run's output, and again from its end
-MAX_REPORTS = 64  # kept of one run
-MAX_GRANTS = 100_000  # in all of a run's kept reports together
-_EARLIEST_SECONDS = 1e-6  # an earlier report counts as made at this time, since log 0 is undefined
+_KEPT_BYTES = 8192  # this much is kept of the start of a run's output, and as much of its end
+MAX_REPORTS = 64  # the most intermediate answers that are kept of one run
+MAX_GRANTS = 100_000  # fewer answers are kept if together they would have more grants than this
+# An answer that comes before this time counts as given at it, since the time axis is
+# logarithmic.
+_EARLIEST_SECONDS = 1e-6
 
 
 class Log:

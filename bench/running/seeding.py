@@ -1,6 +1,6 @@
 """Makes a formulation repeatable even if it draws from a global generator, not `context.rng`.
 
-The generators are those of `random`, NumPy, PyTorch and Numba. The last two are never imported
+The generators are those of `random`, NumPy, PyTorch and Numba. PyTorch and Numba are never imported
 here: each is seeded if it is loaded, or as soon as the formulation loads it.
 """
 

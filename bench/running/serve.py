@@ -59,7 +59,8 @@ class Server(logging.Handler):
         self.pid = os.getpid()
         self.loaded: dict[str, Formulation] = {}
         self.prepared: list[Choice] = []  # later requests name a choice by its index here
-        self.unedited: dict[str, Stamp] = {}  # each code file's stamp when its hash last matched
+        # Each code file's times and size, from when its hash was last found unchanged.
+        self.unedited: dict[str, Stamp] = {}
         self.observer: Observer | None = None
         self.for_life = contextlib.ExitStack()  # contexts that last as long as the process
 
@@ -91,7 +92,8 @@ class Server(logging.Handler):
         """Load the source, and say what it defines."""
         if source.kind != "builtin":
             sys.argv = list(source.arguments or [source.place])
-            # Python checks cached bytecode by a time in whole seconds, so it can miss a quick edit.
+            # No bytecode is cached. Python compares modification times only to the second, so it
+            # could run old bytecode after a quick edit.
             sys.dont_write_bytecode = True
             self.for_life.enter_context(fresh_kernels(source.package))
         try:
@@ -194,7 +196,7 @@ class Server(logging.Handler):
 
 
 def _threads_remain(earlier: set[threading.Thread]) -> bool:
-    """Whether the call left a thread running. A thread that is about to end gets a moment."""
+    """Whether the call left a thread running. It waits briefly for threads to end."""
     deadline = time.perf_counter() + _THREAD_END_SECONDS
     while set(threading.enumerate()) - earlier:
         if time.perf_counter() > deadline:
@@ -213,8 +215,8 @@ def _failure(error: BaseException, home: str) -> Reply:
     with contextlib.suppress(Exception):
         traceback.print_exception(error)
     termination = "memory_limit" if isinstance(error, MemoryError) else "error"
-    # A built-in raises these two errors with a message that is meant for the user, so the file and
-    # line are left out.
+    # A built-in raises InputError and RuntimeError with a message that is meant for the user, so
+    # the file and line are left out.
     worded = home == str(FORMULATIONS) and type(error) in (InputError, RuntimeError)
     message = " ".join(str(error).split()) if worded else explain(error, home)
     return {"termination": termination, "message": message[:_MAX_MESSAGE]}

@@ -12,11 +12,13 @@ from ..checking.job import Job
 from ..limits import Limits
 from .watchdog import LOADING
 
-# A plug-in's warm-up is told this short time limit, because an anytime method uses all the time
-# that it gets. It is killed only much later, because it cannot stop while it compiles.
+# In its warm-up, a plug-in is given this short time limit, because an anytime method uses all the
+# time that it gets. The plug-in is killed only much later, because it cannot stop while it
+# compiles.
 _TOLD_SECONDS = 1.0
 _KILL_SECONDS = (5.0, 60.0)  # a warm-up is killed at the run's time limit, clamped to this range
-_COMPILING = replace(LOADING, seconds=300.0)  # a built-in's warm-up; enough for a slow machine
+# The limits of a built-in's warm-up, which let even a slow machine compile.
+_COMPILING = replace(LOADING, seconds=300.0)
 NEEDS_COMPILING = "it is too slow without compiling"
 
 

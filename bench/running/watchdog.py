@@ -11,7 +11,7 @@ from ..limits import Limits
 
 # The limits for loading a formulation. Imports from a network disk can take this long.
 LOADING = Limits(seconds=60.0, memory_bytes=4 * 10**9)
-# The time between two looks at a worker's memory. Memory fills at a few GB/s, so a limit is
+# The time between two measurements of a worker's memory. Memory fills at a few GB/s, so a limit is
 # exceeded by about 100 MB at most.
 POLL_SECONDS = 0.025
 
@@ -48,7 +48,8 @@ class Watchdog:
         if now >= self._next_poll:
             resident, cpu = self._usage()
             self.peak_bytes, self._cpu_end = max(self.peak_bytes, resident), max(self._cpu_end, cpu)
-            # Measuring many child processes is slow, so it may take a tenth of the time at most.
+            # Measuring many child processes is slow, so the pause is at least ten times as long as
+            # the measurement took.
             self._next_poll = now + max(POLL_SECONDS, 10 * (time.perf_counter() - now))
             if resident > limits.memory_bytes:
                 return "memory_limit", f"killed {self._over_memory(resident)}"

@@ -1,7 +1,7 @@
 """Messages on a worker's socket: a length, then the bytes.
 
 Requests are pickles. Replies are JSON, so that nothing a formulation made runs in the harness.
-Standard output cannot carry them, because solvers write there from C.
+Standard output cannot carry the messages, because solvers write there from C.
 """
 
 import socket
@@ -9,7 +9,7 @@ import struct
 from typing import BinaryIO
 
 _LENGTH = struct.Struct("!Q")
-MAX_REPLY_BYTES = 2**28  # far more than any allocation or certificate needs
+MAX_REPLY_BYTES = 2**28  # a longer reply is an error; no allocation or certificate comes near it
 
 
 def send(channel: socket.socket, message: bytes) -> None:

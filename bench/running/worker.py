@@ -38,9 +38,9 @@ class Exchange:
     Attributes:
         watchdog: Enforces the request's limits.
         reply: The worker's reply. It has a `termination` and a `message` unless all went well.
-        killed: Whether the worker did not survive. The reply is then made up by the harness.
+        killed: Whether the worker did not survive. The harness then writes the reply itself.
         last_report: The last answer given to `context.report`, in the form of `to_plain`.
-        trace: A selection of all such answers.
+        trace: A selection of the answers given to `context.report`.
         log: What the worker printed.
     """
 
@@ -53,7 +53,7 @@ class Exchange:
 
 
 class Worker:
-    """One process that serves run after run. It and its children end when this process does.
+    """A process that makes one run after another. It and its children end with the harness.
 
     Attributes:
         prepared: The (identity, folder) of each choice that it has loaded, in their order.
@@ -74,7 +74,7 @@ class Worker:
         self.files = FileUse()
 
     def ask(self, limits: Limits, method: str, *arguments: object) -> Exchange:
-        """Have the worker call a method of `serve.Server`, and kill it if it passes the limits."""
+        """Have the worker call a method of `serve.Server`, and kill it if it exceeds a limit."""
         exchange = Exchange(Watchdog(limits, self._process.usage))
         try:
             wire.send(self._process.channel, pickle.dumps((method, arguments)))

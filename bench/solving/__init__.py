@@ -38,7 +38,8 @@ def solve_instance(
         instance: The instance.
         request: Names exactly one formulation, with one value for each option.
         seed: Seeds the formulation.
-        limits: The formulation is told these. Only a worker enforces them.
+        limits: The time and memory limits. The formulation is told them, but they are enforced only
+            in a worker.
         in_worker: Whether to run in a worker process, and not in this process.
         verify: Whether to verify the certificate. A worker's answer is always verified.
     """

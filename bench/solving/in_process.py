@@ -32,8 +32,10 @@ from ..running.warm_up import warm_up_instance
 from .visiting import AS_IN_A_WORKER, VisitingFile
 
 _MODELLING_LIBRARIES = {"pyomo", "cvxpy", "picos"}
-_FEW_RBS = 32  # up to this many RBs, each call of a kernel is so short that Ctrl-C need not wait
-_MOST_FILES = 16  # the number of plug-in files that stay loaded
+# With at most this many RBs, each call of a kernel is so short that Ctrl-C takes effect quickly
+# without a separate thread.
+_FEW_RBS = 32
+_MOST_FILES = 16  # the most plug-in files that stay loaded; the oldest is dropped first
 _files: dict[Path, VisitingFile] = {}  # the loaded plug-in files, oldest first
 _warm: set[tuple[str, tuple[str, ...]]] = set()  # the (label, features) pairs that had a warm-up
 
@@ -44,7 +46,8 @@ class _Loaded:
 
     method: Formulation
     source: Source
-    # The block in which it must be called. For a file, this makes the file's modules visible.
+    # The context manager inside which the formulation must be called. For a plug-in's file, it puts
+    # that file's modules into `sys.modules`.
     block: contextlib.AbstractContextManager[object] = field(default_factory=contextlib.nullcontext)
     problem: str = ""  # always empty, since an error in loading passes through to the caller
 
@@ -65,7 +68,7 @@ class LoadedChoice(NamedTuple):
     options: dict[str, Any]  # with the types that the function's signature asks for
 
     def run(self, job: Job, *, verify: bool) -> CheckedRun:
-        """Call the formulation and check its answer. Any exception but Skip passes through."""
+        """Call the formulation and check its answer. Exceptions other than Skip propagate."""
         method = self.loaded.method
         if self.choice.source.kind == "builtin":
             outcome = _call_built_in(method, self.options, job)
@@ -78,7 +81,8 @@ class LoadedChoice(NamedTuple):
 
 def load_choice(request: Request) -> LoadedChoice:
     """The one formulation that a request names, loaded in this process."""
-    # A name means the same in every call. A file may have been edited, and a function redefined.
+    # Only a request by name is cached. Between two calls, a file may have been edited, and a
+    # function redefined.
     if isinstance(request, str) and ".py" not in request:
         return _load_named_choice(str(request))
     return _load_choice(request)
@@ -148,7 +152,7 @@ def _loaded_file(path: Path) -> VisitingFile:
 
 
 def _call_built_in(method: Formulation, options: dict[str, Any], job: Job) -> Outcome:
-    """Call a built-in so that it answers Ctrl-C, and ignores the user's settings for warnings."""
+    """Call a built-in so that Ctrl-C stops it, and the user's warning filters do not affect it."""
     warm_up_key = job.choice.label, features_of(job.instance)
 
     def warm_up_and_call() -> Outcome:
@@ -158,8 +162,8 @@ def _call_built_in(method: Formulation, options: dict[str, Any], job: Job) -> Ou
                 _warm.add(warm_up_key)
             return _call(method, options, job)
 
-    # `interruptible` starts a thread, which would double the time of a small instance. Our own
-    # code needs no thread there, once it has had its warm-up.
+    # `interruptible` starts a thread, which would double the time of a small instance. On such an
+    # instance, our own methods need no thread after their warm-up.
     is_quick = job.instance.rbs <= _FEW_RBS and _MODELLING_LIBRARIES.isdisjoint(method.requires)
     with np.errstate(all="ignore"):
         if is_quick and warm_up_key in _warm:

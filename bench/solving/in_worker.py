@@ -35,7 +35,10 @@ def run_in_worker(job: Job) -> CheckedRun:
 
 
 def _run(job: Job) -> CheckedRun:
-    """Try a built-in without compiling first. That answers sooner, and no time is stored."""
+    """Run the job. A built-in is first tried without compiling its kernels.
+
+    That gives the answer sooner. The longer solving time does no harm, since it is not stored.
+    """
     if job.choice.is_ours:
         try:
             with Pool("interpret") as pool:

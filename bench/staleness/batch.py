@@ -1,4 +1,4 @@
-"""Stores the inputs of a batch of runs, and tells the plug-in's own output from them.
+"""Stores the inputs of a batch of runs, and separates them from the plug-in's own output.
 
 A batch is one command's runs of one formulation with one set of options. Its inputs go into the
 store's table `inputs`, each with its state: a hash, or a solver's version. Its own output goes
@@ -12,7 +12,7 @@ c. A child process or compiled code must have written it: it is a named file tha
    trains a model, may be writing it.
 
 The plug-in may also read its own output, as with a cache. The table `outputs` then has the hash
-with which the runs left that path, so that a later change by anyone else is noticed.
+that the path had after the last run, so that a later change by anyone else is noticed.
 """
 
 import contextlib
@@ -33,7 +33,9 @@ READ = "read"  # a file or folder that the plug-in was seen to read (rule 2)
 NAMED = "named"  # a data file that the code or an option names (rule 3)
 HOME = "home"  # where the plug-in's file lies in its working folder (rule 5)
 SOLVER = "solver"  # the solver that a run called (rule 6)
-SCRIPTS = "scripts"  # one hash of all code files. Only `versions` needs it: the key covers them
+# One hash of all code files. Only the module `versions` uses it, since a run's key already covers
+# the code.
+SCRIPTS = "scripts"
 Input = tuple[str, str, str]  # its kind, its path or name, and its state
 
 # An SQL condition for the rows of `outputs` that have a hash and belong to the formulation of a
@@ -127,7 +129,8 @@ class Batch:
         if changed_by_others:
             _log.warning(_CHANGED_MEANWHILE, choice.label, changed_by_others[0])
         with self._connection:
-            # Rule 4. No content hashes as CHANGED, so the runs stay stale whatever the file holds.
+            # Rule 4 of `staleness`. The word CHANGED is stored in place of a hash. It never equals
+            # a file's hash, so the runs stay stale whatever the file holds.
             self._store_inputs({(READ, path, CHANGED) for path in changed_by_others})
             self._store_written_paths()
             for path in own_output:
@@ -146,7 +149,7 @@ class Batch:
         """Take in the files that this run is the first to read, and return them as inputs."""
         inputs = set()
         for path, state in outcome.files_read.items() - self._read:
-            if path in self._choice.fingerprint.code_files:  # the run's key covers these
+            if path in self._choice.fingerprint.code_files:  # the run's key covers code
                 continue
             self._read.add((path, state))
             self._hashes_seen.setdefault(path, set()).add(state)
@@ -160,7 +163,7 @@ class Batch:
             hashes.add(content_hash(Path(path)))
 
     def _folders_changed_by_own_files(self) -> set[str]:
-        """The listed folders that are own output by case b."""
+        """The listed folders in which only the plug-in's own files came or went (case b above)."""
         written_to = {str(Path(path).parent) for path in self._written}
         folders = set()
         for folder in self._listings.keys() & written_to:
@@ -172,7 +175,10 @@ class Batch:
     def _written_unseen(
         self, changed: set[str], read: set[str], earlier_outputs: set[str]
     ) -> set[str]:
-        """The files that are own output by case c. `earlier_outputs` has paths as stored."""
+        """The files that a child process or compiled code must have written (case c above).
+
+        The paths in `earlier_outputs` are relative, as in the store.
+        """
         changed_again = {
             path for path in changed if stored_path(path, self._choice) in earlier_outputs
         }
@@ -190,7 +196,7 @@ class Batch:
         self._stored_inputs |= inputs
 
     def _store_written_paths(self) -> None:
-        """Store the own output of case a, with no hash."""
+        """Store the paths that the plug-in was seen to write (case a above), without a hash."""
         if len(self._stored_outputs) == len(self._written):  # no path is new
             return
         insert = "INSERT OR IGNORE INTO outputs VALUES (?, ?, NULL)"
@@ -201,7 +207,7 @@ class Batch:
         self._stored_outputs |= self._written
 
     def _store_final_hash(self, path: str, earlier_outputs: set[str]) -> None:
-        """Store the hash with which the runs left a path of their own output."""
+        """Store the hash that one path of the plug-in's own output has after the last run."""
         choice = self._choice
         name = stored_path(path, choice)
         state = content_hash(Path(path))

@@ -36,9 +36,11 @@ _PACKAGE_OR_CACHE = re.compile(
     r"|\.nb[ic](\.tmp\..*)?$|\.numba-(lock|sha256)$"
 )
 _BYTECODE_SUFFIX = f".{sys.implementation.cache_tag}.pyc"
-# The files of Python that list folders in order to find a module. Such a listing is no input.
+# The files of Python that list folders in order to find a module. Such a listing is not an input of
+# the plug-in.
 _MODULE_FINDERS = re.compile(r"importlib[._\\/]|pkgutil|pkg_resources")
-# The file of Python that reads source lines for a traceback or a warning. Those are no input.
+# The file of Python that reads source lines for a traceback or a warning. Those lines are not an
+# input of the plug-in.
 _TRACEBACK_READER = f"{os.sep}tokenize.py"
 # A file that is opened with any of these flags counts as written.
 _WRITE_FLAGS = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
@@ -96,7 +98,8 @@ class Observer:
 
     def _open(self, path: Any, _mode: str | None, flags: int) -> None:
         if flags & _WRITE_FLAGS:
-            # `tempfile` gives the folder as the path. Path.is_dir would not take a descriptor.
+            # Folders are left out, since `tempfile` opens a file by giving its folder. `path` may
+            # be a file descriptor, which Path.is_dir would not accept.
             if not os.path.isdir(path):  # noqa: PTH112
                 self._note("write", path)
         elif flags & os.O_RDWR:  # numpy.memmap opens a file like this even if it only reads
@@ -139,7 +142,7 @@ class Observer:
         is_in_ignored_folder = f"{os.path.normcase(path)}{os.sep}".startswith(self._ignored)
         if is_in_ignored_folder or _PACKAGE_OR_CACHE.search(path):
             return
-        if path in self._written_in_this_run:  # a run that reads it back gets its own output
+        if path in self._written_in_this_run:  # this run wrote it, so it is not an input
             return
         if use == "write":
             self._written_in_this_run.add(path)
@@ -165,7 +168,7 @@ class FileUse:
     """
 
     def __init__(self) -> None:
-        self._hashes: dict[str, str] = {}  # of each path that was read or listed
+        self._hashes: dict[str, str] = {}  # the hash of each path that was read or listed
         self._to_hash: list[tuple[str, Stamp]] = []  # each with its stamp when it was opened
         self._opened_for_update: dict[str, Stamp] = {}  # each with its stamp when it was opened
         self._written: list[str] = []
@@ -205,7 +208,8 @@ class FileUse:
         """Hash the files that were opened since the last call.
 
         A file's present content is what the plug-in read only if its stamp is still the same. If
-        the stamp differs, or this worker has read another version before, the file gets CHANGED.
+        the stamp differs, or this worker has read another version before, CHANGED is recorded in
+        place of the file's hash.
         """
         for path, stamp_when_opened in self._to_hash:
             current = content_hash(Path(path))

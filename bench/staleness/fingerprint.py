@@ -33,8 +33,8 @@ _PROBLEM_MODULES = (
     "tolerances",
 )
 _BLOCKS = FORMULATIONS / "blocks"
-# If an option names a folder with more files than this, its files do not count as named. Those
-# that the plug-in reads through Python still count, by rule 2.
+# If an option names a folder with more files than this, those files are not hashed before the runs.
+# A file that the plug-in reads through Python is still watched (rule 2 in `staleness`).
 _MAX_FOLDER_FILES = 2000
 
 
@@ -112,7 +112,10 @@ def library_hash(files: tuple[str, ...]) -> str:
 
 
 def _existing(path: Path) -> Path:
-    """A path of fairjoule's own code. If that code has moved, edits to it would go unnoticed."""
+    """Return a path of fairjoule's own code, or raise an error if it does not exist.
+
+    Without this check, edits to code that has been moved would not make stored runs stale.
+    """
     if not path.exists():
         raise RuntimeError(
             f"{path} does not exist, so stored runs cannot be checked against it; "
@@ -185,7 +188,7 @@ def _programs_installed(values: Mapping[str, Any]) -> list[bool]:
     """For each option that is a list, whether its first word is an installed program.
 
     Such a list may be a command. Runs that failed because the program was missing get another key
-    once it is installed, and so are made again.
+    when the program is installed, and so are made again.
     """
     commands = (value for value in values.values() if isinstance(value, list))
     return [bool(shutil.which(word)) for command in commands for word in _texts(command[:1])]

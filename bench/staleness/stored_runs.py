@@ -22,8 +22,8 @@ from .contents import ABSENT, content_hash
 
 _KEY_LENGTH = 32  # the characters of a job's key, without a suffix
 
-# For each (choice's identity, path) of a formulation's own output, the hash with which its runs
-# left the path. It is None for a path that they only wrote.
+# For each (choice's identity, path) of a formulation's own output, the hash that the path had after
+# the last run. It is None for a path that the runs wrote but never read.
 _Outputs = dict[tuple[str, str], str | None]
 
 _log = logging.getLogger("fairjoule")
@@ -37,7 +37,7 @@ class _InputState(NamedTuple):
     """
 
     why_stale: str | None  # None if the batch's runs may stay in use
-    is_unchanged: bool  # whether its runs may also come back, if they were set aside
+    is_unchanged: bool  # whether runs of the batch that were set aside as stale may be used again
 
 
 def sort_out(connection: sqlite3.Connection, choices: Iterable[Choice]) -> None:
@@ -127,7 +127,8 @@ def _compare(inputs: set[Input], outputs: _Outputs, identity: str, choice: Choic
 def _present_state(kind: str, what: str, choice: Choice) -> str | None:
     """The state of an input as it would be stored by a new run.
 
-    None for a solver that is not installed here. That is no change: it may be on the cluster.
+    None for a solver that is not installed here. That does not count as a change, since the solver
+    may be installed on the cluster.
     """
     if kind == SOLVER:
         return solver_version(what)

@@ -21,8 +21,8 @@ class Version:
     """The code, files and solvers with which the runs of one label were made.
 
     Attributes:
-        code: Pairs of hashes: of its code with the part of fairjoule that it runs on, and of all
-            its scripts.
+        code: Pairs of hashes. The first covers the formulation's code and the part of fairjoule
+            that it runs on. The second covers all its scripts.
         files: The (path, hash) of each file that it read or named, except its own output.
         solvers: The (name, version) of each solver.
     """
@@ -85,7 +85,8 @@ def add_inputs(connection: sqlite3.Connection, rows: list[Row]) -> None:
 def versions_by_label(rows: list[Row]) -> dict[str, Version]:
     """The version of each label in these rows."""
     versions: dict[str, Version] = defaultdict(Version)
-    # Rows that agree in these columns add the same to a version, so one of them is enough.
+    # Rows that agree in these columns have the same code, files and solver, so only one of them is
+    # read.
     origin = itemgetter("formulation", "source", "folder", "batch", "solver", "solver_version")
     for row in {origin(row): row for row in rows}.values():
         version = versions[row["formulation"]]
@@ -101,8 +102,9 @@ def number_versions(
 ) -> None:
     """Give each row of a folder the columns `code` and `run`, by which merged rows are compared.
 
-    Both include the number of the label's set of data files. So a model with other trained
-    parameters counts as other code, although its runs have the same keys.
+    The different sets of data files of one label are numbered, and both columns include that
+    number. So a model with other trained parameters counts as other code, although its runs have
+    the same keys.
 
     Args:
         folder_rows: The rows of the folder that is merged next.

@@ -1,4 +1,4 @@
-"""Opens the store's file. This works on network disks too, and never harms a file that is no store.
+"""Opens the store's file. This works on network disks too, and leaves other kinds of file intact.
 
 The writer uses a write-ahead log in SQLite's exclusive mode. That mode needs no shared memory,
 which a network disk lacks. On closing, the writer merges the log into the file. A reader opens the
@@ -23,8 +23,8 @@ from .raw_file import RawFile, held
 
 _WAIT_SECONDS = 30  # how long a writer waits for readers to finish
 _COPY_ATTEMPTS = 20
-# The log is merged into the file when it has this many pages (40 MB). That is seldom enough for a
-# reader to take its copy in between.
+# The write-ahead log is merged into the file when the log has this many pages (40 MB). Merges are
+# then so rare that a reader can copy the store between two of them.
 _LOG_PAGES = 10_000
 _JOURNALS = ("-wal", "-journal")
 _WITHOUT_LOCKS = "win32-none" if os.name == "nt" else "unix-none"
@@ -91,7 +91,8 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
                 migrate(database, version, path.parent)
             yield database
         finally:
-            # On a full disk this fails. The log then stays, and later readers use it.
+            # Merge the write-ahead log into the file. On a full disk this fails. The log then
+            # stays, and later readers use it.
             with contextlib.suppress(sqlite3.Error):
                 database.rollback()
                 database.execute("PRAGMA journal_mode = DELETE")
@@ -177,7 +178,7 @@ def _generation(path: Path, raw: RawFile) -> object:
 
 
 def _log_header(path: Path) -> bytes:
-    """The header of the write-ahead log. SQLite holds no lock on the log that we could release."""
+    """The header of the write-ahead log. SQLite does not lock the log, so reading is safe."""
     try:
         with Path(f"{path}-wal").open("rb") as file:
             return file.read(32)

@@ -32,7 +32,7 @@ def packed(rows: Sequence[Sequence[float | None]]) -> bytes | None:
 
 
 def unpacked(data: bytes, columns: Sequence[str]) -> Floats:
-    """(rows, columns) the numbers that `packed` took."""
+    """The inverse of `packed`: an array of shape (rows, columns)."""
     return np.frombuffer(data, dtype="<f8").reshape(-1, len(columns))
 
 

@@ -48,7 +48,7 @@ def of_a_store(connection: sqlite3.Connection, folder: object) -> list[str]:
 
 
 def of_rejections(rows: Sequence[Row], own_bugs: int) -> list[str]:
-    """A sentence on the runs whose certificates were rejected, of which `own_bugs` are ours."""
+    """A sentence on the runs whose certificates were rejected, `own_bugs` of them by built-ins."""
     rejected = [row for row in rows if row["rejected"]]
     if not rejected:
         return []

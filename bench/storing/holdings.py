@@ -1,8 +1,8 @@
 """Finds the instances of a result folder's runs.
 
 A generated instance is kept as a file in `instances/`. An instance from the user's file or dataset
-is kept as text in the store. A dataset would need too many files, and the folder `instances/` may
-be the user's own.
+is kept as text in the store. It gets no file, because a dataset would need too many files, and the
+folder `instances/` may be the user's own.
 """
 
 import contextlib

@@ -14,7 +14,8 @@ import orjson
 from ..checking.gap import Reference, meets
 from ..planning.parameters import LOWEST_LEVELS
 
-# An allocation within this fraction of a proven bound is taken to use the optimum's levels.
+# If an allocation's value is within this fraction of a proven bound, its levels are counted as
+# those of the optimum.
 _NEAR_OPTIMAL = 0.01
 # SQLite takes the other columns from the row that has the maximum.
 _BEST_RUNS = """

@@ -18,7 +18,8 @@ from .holdings import Holdings
 # The first release's methods with their default solvers, and the packages of its solvers.
 _DEFAULT_SOLVERS = {"milp": "highs", "sdr": "clarabel", "sdp-picos": "qics"}
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt"}
-_TRUSTED = ("branch-price", "exhaustive", "milp")  # any other proven bound had a certificate
+# The methods whose bounds could count as proven without a certificate.
+_TRUSTED = ("branch-price", "exhaustive", "milp")
 
 
 def migrate(database: sqlite3.Connection, version: int, folder: Path) -> None:

@@ -45,7 +45,7 @@ def runs_text(results: Results) -> str:
 
 
 def write_logs(folder: OutputFolder, store: Store) -> None:
-    """The output of runs that broke, as text files."""
+    """Write a text file with the printed output of each run that failed or hit a limit."""
     counts: Counter[str] = Counter()
     names = []
     for label, instance, message, log in store.logs_of_broken_runs():

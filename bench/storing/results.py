@@ -1,4 +1,4 @@
-"""Reading result folders. Status, reference and gap depend on other runs, so are derived here."""
+"""Reads result folders, and derives what depends on several runs: status, reference and gap."""
 
 import json
 import sqlite3
@@ -79,8 +79,8 @@ class Results:
         suites: The name, description and text of each suite.
         versions: For each label, the code, files and solvers of its runs.
         builtins: For each label of a built-in formulation, its name.
-        packed_users: For each run, the packed numbers behind the property `users`.
-        packed_traces: For each run, the packed numbers behind the property `traces`.
+        packed_users: For each run, the bytes from which the property `users` is made.
+        packed_traces: For each run, the bytes from which the property `traces` is made.
         doubts: A sentence for each reason not to trust these runs.
         own_bugs: How many runs of our own methods have a rejected certificate.
         on_lowest_level: By instance id, the fraction of its optimum's RBs that are on the lowest of
@@ -114,7 +114,7 @@ class Results:
 
     @cached_property
     def traces(self) -> "DataFrame":
-        """A row for each report during a run: `seconds`, the checked `value`, and `upper_bound`."""
+        """A row for each intermediate answer: `seconds`, the checked `value`, `upper_bound`."""
         return long_table(self.runs, self.packed_traces, TRACE)
 
 
@@ -124,8 +124,8 @@ def load(*folders: StrPath, details: bool = False) -> "DataFrame":
     Args:
         folders: The result folders to merge.
         details: Whether to add the columns `allocation` (a list of triples, as in `Result`),
-            `ee_per_user` ((M,) in bit/J) and `rate_per_user` ((M,) in bit/s). Each is None
-            where there is none.
+            `ee_per_user` ((M,) in bit/J) and `rate_per_user` ((M,) in bit/s). A cell is None if its
+            run has no such data.
 
     Returns:
         One row a run, as in results.csv.
@@ -169,8 +169,8 @@ def read_results(*folders: StrPath, details: bool = False) -> Results:
     _drop_needless_marks(rows)
     frame = _frame(rows)
     counts = Counter(row["environment_id"] for row in rows)
-    # Answers that were made elsewhere may have a built-in's name. They have no time limit, which is
-    # how they are left out here.
+    # Answers that were made elsewhere may have a built-in's name. They are recognised by having no
+    # time limit, and are not counted as built-ins.
     names = {row["formulation"]: row["name"] for row in rows if row["time_limit_seconds"]}
     builtins = {
         label: name.removesuffix(BUILT_IN)
@@ -235,7 +235,7 @@ _WITH_ALLOCATIONS = f"allocation, {_ENDED} JOIN answers USING (key)"
 
 
 def store_of(folder: StrPath) -> Path:
-    """The store of a result folder, which the user may also name itself."""
+    """The path of a result folder's store. `folder` may also be the store's own path."""
     path = Path(folder) if Path(folder).name == STORE else Path(folder) / STORE
     if not path.is_file():
         cause = f"holds no {STORE}" if Path(folder).exists() else "does not exist"

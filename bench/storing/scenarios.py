@@ -53,7 +53,7 @@ def describe_scenarios(
     for kind, values in shown.items():
         name = f"{names[kind]} {variants.get(kind, '')}".rstrip()
         ranks = [(isinstance(value, str), value) for value in values.values()]
-        # Continuous power is the limit of ever more levels, and so comes after them.
+        # Continuous power is like infinitely many levels, so its scenarios are sorted last.
         mjl = math.prod(kind[0]) or math.inf
         order.setdefault(name, (mjl, kind[0], ranks, name))
         values.update(scenario=name, variant=variants.get(kind, ""))

@@ -43,7 +43,7 @@ class Store:
     def finished(self) -> set[str]:
         """The keys of the runs that can be reused.
 
-        A skipped run cannot: a licence may have arrived.
+        A skipped run is never reused, since a missing solver or licence may have been installed.
         """
         query = "SELECT key FROM runs WHERE termination != 'skipped'"
         return {key for (key,) in self.connection.execute(query)}
@@ -201,7 +201,7 @@ class Store:
             self.connection.execute(f"INSERT OR IGNORE INTO entries VALUES ({_marks(row)})", row)
 
     def _put_instances(self, plan: Plan) -> None:
-        """Store the instances. An instance keeps its old row if it has shown runs of version 1."""
+        """Store the instances. An old row stays if the tables show runs on it from version 1."""
         query = "SELECT instance FROM entries JOIN runs USING (key) WHERE batch IS NULL"
         kept = {name for (name,) in self.connection.execute(query)} & self.instance_ids().keys()
         recipes = dict(self.connection.execute("SELECT instance, recipe FROM instances"))
@@ -232,7 +232,8 @@ class Store:
         for rowid, instance, label, name, origin, source, setup, suite in entries:
             other_setup = label in setups and setup not in setups[label]
             other_code = any(source not in sources.get(each, [source]) for each in (name, origin))
-            # The same suite file asked for this entry before, and may have dropped it since.
+            # An earlier command made this entry for the same suite, whose file may not list it any
+            # more.
             left_suite = suite == plan.suite.name and (
                 plan.is_whole_suite or instance not in instances
             )
@@ -271,7 +272,7 @@ def locked(folder: Path) -> contextlib.AbstractContextManager[None]:
 
 
 def stored_draws(folder: Path | None) -> StoredDraws:
-    """The generated instances that a folder knows."""
+    """The name, id and parameters of each generated instance in a folder's store."""
     if folder is None or not (folder / STORE).exists():
         return {}
     parsed = cache(json.loads)

@@ -10,8 +10,8 @@ from ...instances.scenarios.links import SHANNON
 from ..formats import listed, one_line, plural, share
 from .objectives import USUAL_QUANTITY, quantity_of
 
-# Wall time and CPU time disagree if they differ by more than this fraction and by more than these
-# seconds. A smaller difference is noise from the system's scheduler.
+# Wall time and CPU time disagree if they differ by more than this fraction and by more than this
+# many seconds. A smaller difference is noise from the system's scheduler.
 _CLOCK_SHARE = 0.2
 _CLOCK_SECONDS = 0.01
 BY_USER = "measured by the user, not by fairjoule, and perhaps on other hardware"
@@ -140,7 +140,7 @@ def _unequal(runs: pd.DataFrame, cell: list[str]) -> list[str]:
 
 
 def _machines(runs: pd.DataFrame, apart: Sequence[str]) -> list[str]:
-    if apart:  # warn only where a single group mixes machines
+    if apart:  # warn only where one group has several machines
         runs = runs.loc[runs.groupby(list(apart)).machine.transform("nunique") > 1]
     names = sorted(map(one_line, runs.timed_on.dropna().unique()))
     if len(names) < 2:

@@ -14,7 +14,7 @@ from .outcomes import TICK_SECONDS
 from .statistics import Estimate, bootstrap
 from .sweeps import SIZES, scenarios_of
 
-_FEWEST_SIZES = 3  # any two points lie on a line
+_FEWEST_SIZES = 3  # a fit needs this many sizes, since any two points lie on a line
 # A fit needs at least this ratio of the largest MJL to the smallest. Over a narrower range, noise
 # would decide the slope.
 _LEAST_SPAN = 3
@@ -49,7 +49,7 @@ class Fit:
 
     @property
     def span(self) -> str:
-        """The fitted range in words, or why there is none."""
+        """The range of MJL that the fit covers, in words, or why there is no fit."""
         if len(self.mjl) < _FEWEST_SIZES:
             return f"fewer than {_FEWEST_SIZES} sizes finished"
         span = f"MJL {self.mjl[0]} to {self.mjl[-1]}"
@@ -100,7 +100,7 @@ def as_columns(fits: Iterable[Fit]) -> dict[str, list[float]]:
 
 
 def on_ranges(fits: Iterable[tuple[str, Fit]]) -> list[str]:
-    """Sentences on what each named fit covers."""
+    """Sentences on the range of MJL that each fit covers. `fits` has (name, fit) pairs."""
     names = defaultdict(dict)
     for name, fit in fits:
         words = f"The fit covers {fit.span}" if fit.exists else f"There is no fit ({fit.span})"
@@ -126,9 +126,9 @@ def on_other_causes(runs: pd.DataFrame, key: str = "formulation") -> list[str]:
 
 
 def _uneven_parameters(scenarios: pd.DataFrame) -> list[str]:
-    """The parameters for which some size lacks one of the values.
+    """The parameters that have a value which occurs at some sizes but not at all sizes.
 
-    `scenarios` has one run of each.
+    `scenarios` has one run of each scenario.
     """
     values = scenarios_of(scenarios).drop(columns=[*SIZES, "variant"], errors="ignore").astype(str)
     fewest = values.groupby(scenarios.mjl.to_numpy()).nunique().min()

@@ -17,8 +17,8 @@ from ...instances.inputs.values import Floats
 from ...instances.tolerances import OPTIMALITY_TOLERANCE
 
 FEWEST_MISSES = 30
-# An interval also needs this many draws with a gap below 100%. If nearly all draws fail, the
-# successes are the rare events.
+# An interval is also marked as unreliable if fewer draws than this have a gap below 100%. The mean
+# then depends on those few draws.
 _FEWEST_SUCCESSES = 10
 # A miss smaller than this fraction of the mean miss is not counted. Otherwise many tiny misses
 # would hide that there are few large ones.
@@ -33,24 +33,30 @@ FEW_MISSES = (
 
 
 def in_difference(differences: Floats) -> bool:
-    """The rule for a mean of paired differences that may have any size."""
+    """Whether too few draws have a noticeable paired difference for a reliable interval."""
     return _count(differences) < FEWEST_MISSES
 
 
 def in_share(shares: Floats) -> bool:
-    """The rule for a mean of gaps or other fractions, or of their paired differences."""
+    """Whether too few fractions, such as gaps or their differences, differ from 0 or from ±1."""
     return in_difference(shares) or _count(1 - abs(shares)) < _FEWEST_SUCCESSES
 
 
 def in_gap_of_means(means: Floats) -> bool:
-    """The rule for 1 − mean value / mean optimum. The values' columns precede the optima's."""
+    """Whether the interval of 1 − mean value / mean optimum is unreliable.
+
+    The first half of the columns of `means` holds the values, and the second half the optima.
+    """
     values, optima = np.hsplit(means, 2)
     successes = _count(values / optima.mean(axis=0))
     return in_difference(shortfalls(means)) or successes < _FEWEST_SUCCESSES
 
 
 def in_time_ratio(logarithms: Floats) -> bool:
-    """The rule for paired times, which differ on every draw unless both runs were stopped."""
+    """Whether too few draws have a time ratio other than 1 for a reliable interval.
+
+    Paired times differ on every draw, unless both runs were stopped at the time limit.
+    """
     return _count(logarithms) < min(FEWEST_MISSES, len(logarithms) / 2)
 
 

@@ -14,7 +14,7 @@ class Part(NamedTuple):
 
     Attributes:
         runs: Those runs.
-        objective: Its row of the table of objectives.
+        objective: Their objective, from `OBJECTIVES`.
         is_alone: Whether the report has no other objective.
     """
 

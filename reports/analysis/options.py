@@ -52,7 +52,7 @@ class OptionSweep:
 
 
 def option_sweeps(labels: Iterable[str], recorded: Numbers) -> list[OptionSweep]:
-    """The sweeps among these labels, the longest first.
+    """The option sweeps among these labels. The sweep with the most values comes first.
 
     Args:
         labels: The formulations, as in "sdr:samples=10".

@@ -31,11 +31,12 @@ _IF_ABSENT = {
 
 
 def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
-    """The runs with the columns that reports count by.
+    """The runs with the further columns that tables and figures need.
 
     Args:
         runs: A row for each run, with the columns of results.csv.
-        global_ee: Whether to show the global EE, whatever the objective. It is `shows_global_ee`.
+        global_ee: Whether to show the global EE, whatever the objective. This value goes into the
+            column `shows_global_ee`.
 
     Returns:
         The same rows with these columns added or changed.
@@ -49,7 +50,7 @@ def classified(runs: pd.DataFrame, *, global_ee: bool = False) -> pd.DataFrame:
         - `timed_on`: the machine on which fairjoule measured the run's time, if it did.
         - `unservable`: the optimum is proven to be 0, so no allocation serves every user.
           `undecided`: no run served every user, but nothing proves that none can.
-        - `gap`, `found`, `proven`: NaN for those two kinds, where all allocations would tie.
+        - `gap`, `found`, `proven`: NaN on unservable and undecided instances, where all runs tie.
         - `optimum_at_most`: the reference if that is proven, and otherwise the proven bound.
           `gap_at_most`: 1 − value / optimum_at_most, the high end of the range that begins at
           `gap`. It is 1 on an undecided instance, which may turn out to be servable. Both are NaN

@@ -15,8 +15,8 @@ from .misses import Rule
 
 RESAMPLES = 4000
 FEWEST_DRAWS = 3  # an interval needs this many draws; two give only three distinct resamples
-# The shift of the shifted geometric mean of times. Differences in time below it are mostly Python's
-# overhead.
+# The shift s in the shifted geometric mean of times, exp(mean log(t + s)) − s. Differences in time
+# below s are mostly Python's overhead.
 SHIFT_SECONDS = 0.01
 # With more draws than this, the draws are pooled into this many groups, and the groups are
 # resampled. Groups of independent draws are independent too.
@@ -69,8 +69,8 @@ def bootstrap(
         for terms in (np.where(np.isnan(table), 0, table), ~np.isnan(table))
     )
     weights = _weights(groups)
-    # If all draws have the same number of rows, so do all resamples. Using that saves half the
-    # time.
+    # If all draws have the same number of rows, so do all resamples. Their rows then need no
+    # counting, which halves the time.
     sizes = groups * counts[0] if (counts == counts[0]).all() else weights @ counts
     with np.errstate(all="ignore"):
         results = statistic(weights @ sums / sizes)
@@ -100,7 +100,10 @@ def known_mean(
 
 @lru_cache(maxsize=4)
 def _weights(draws: int) -> Floats:
-    """(1 + resamples, draws) how often each draw is taken; the first row is the sample itself."""
+    """How often each resample takes each draw, as an array (1 + resamples, draws).
+
+    The first row is the original sample, which takes each draw once.
+    """
     taken = np.random.default_rng(0).multinomial(draws, np.full(draws, 1 / draws), RESAMPLES)
     return np.vstack([np.ones(draws), taken.astype(np.float64)])
 

@@ -21,13 +21,14 @@ def summarise(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 
     Returns:
         The rows. They have `mean_value` only if it is not simply the minimum EE, `global_ee`
-        only if the runs are to show it, and `timed_by_user` only if some run is.
+        only if `shows_global_ee` is set, and `timed_by_user` only if a user timed some run.
     """
     groups = runs.assign(
         if_endless=runs.seconds.mask(runs.censored, np.finfo(float).max / 4),
         shifted_log=np.log(runs.charged_seconds + SHIFT_SECONDS),
         timed_alone=runs.alone | (runs.counted & ~runs.timed) | runs.timed_by_user,
-        # A run from an earlier release may lack these, and a mean of the others would mislead.
+        # A run from an earlier release may lack the mean EE and the sum rate. A mean over only the
+        # remaining runs would mislead.
         lacks_totals=runs.counted & (runs.mean_ee.isna() | runs.sum_rate_bps.isna()),
         **{phase: runs[phase].astype(float).mask(runs.censored) for phase in _PHASES},
     ).groupby(list(by), sort=False, observed=True, dropna=False)

@@ -15,10 +15,11 @@ SIZES = ("users", "rbs", "levels")
 _KEYS = (*SIZES, *(DEFAULT_PARAMETERS | OPTIONAL_PARAMETERS), "variant")
 # The columns with the hash of a user's function, each with the column of that function's name.
 _CODES = {"channel_code": "channel", "link_code": "link"}
-# The parameters that a figure can have on its x axis. The other keys only tell users' functions,
-# hand-built instances and objectives apart.
+# The parameters that a figure can have on its x axis. The keys that are left out serve only to
+# distinguish users' functions, hand-built instances and objectives.
 PARAMETERS = tuple(key for key in _KEYS if key not in (*_CODES, "variant", "objective"))
-# A figure of more panels or points than these can be neither read nor drawn quickly.
+# Panels beyond these limits on a figure's panels and scenarios are left out. A larger figure would
+# be hard to read and slow to draw.
 _MOST_PANELS = 18
 _MOST_SCENARIOS = 300
 POINTS_OF_A_CURVE = 3  # the fewest points that make a curve; two show no shape
@@ -33,7 +34,7 @@ class Sweep:
         scenarios: The parameters of each scenario that is drawn, indexed by its name, in the
             order of the panels. Each is one point of one panel.
         panelled: The other parameters that have a panel for each value.
-        coupled: The other parameters that change in step with this one, as the RBs do with the
+        coupled: The other parameters that change together with `parameter`, as the RBs do with the
             users in a list of sizes.
         alone: How many scenarios are left out because they are the only point of their panel, or
             have no position of their own on the axis.
@@ -61,7 +62,7 @@ def _with_size(scenarios: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_named_levels(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs with continuous power as one more value of `levels`, as a suite writes it."""
+    """The runs, with the word "continuous" in the column `levels` where the power is continuous."""
     if not runs.levels.isna().any():
         return runs
     counts = runs.levels.fillna(0).astype(int).astype(object)
@@ -69,9 +70,9 @@ def with_named_levels(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def swept_parameters(runs: pd.DataFrame) -> list[str]:
-    """The parameters that get a figure.
+    """The parameters that vary, and so get a figure with that parameter on its x axis.
 
-    If M, J or L change only together, only the first gets one.
+    If some of M, J and L always change together, only the first of them gets a figure.
     """
     table = scenarios_of(runs)
     swept: list[str] = []
@@ -102,7 +103,7 @@ def is_ladder(runs: pd.DataFrame) -> bool:
 def axes_of(runs: pd.DataFrame) -> list[str]:
     """The parameters for the x axes of these runs' figures. A ladder of sizes is one axis, `SIZE`.
 
-    The parameter with the most values comes first. In a tie, a size comes last.
+    The parameter with the most values comes first. In a tie, M, J, L and `SIZE` come last.
     """
     swept = swept_parameters(runs)
     if is_ladder(runs):
@@ -141,7 +142,7 @@ def _varying(table: pd.DataFrame) -> list[str]:
     keys = [key for key in _KEYS if key in table and len(table[key].unique()) > 1]
     has_both = {"max_power_dbm", "total_power_dbm"} <= set(keys)
     if has_both and (table.max_power_dbm == table.total_power_dbm).all():
-        keys.remove("max_power_dbm")  # each user's budget is simply the shared one
+        keys.remove("max_power_dbm")  # each user's budget equals the shared budget
     named = [code for code, name in _CODES.items() if {code, name} <= set(keys)]
     return [key for key in keys if key not in named or not _follows(table, key, _CODES[key])]
 
@@ -161,7 +162,10 @@ def _is_coupled(table: pd.DataFrame, key: str, parameter: str) -> bool:
 
 
 def _numbered(table: pd.DataFrame, keys: Iterable[str]) -> pd.Series:
-    """A number for each combination of values: numbers rise, and names keep their order."""
+    """For each row, the position of its combination of values among all combinations.
+
+    Numeric values are put in ascending order, and other values in the order of first appearance.
+    """
     codes = [pd.factorize(table[key], sort=is_numeric(table.loc[:, key]))[0] for key in keys]
     return table.groupby(codes or [np.zeros(len(table))]).ngroup()
 

@@ -49,7 +49,8 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
 
     Args:
         instance: The instance that the allocation is checked on.
-        allocation: The triples that `score` takes. None, or an infeasible one, is drawn empty.
+        allocation: The triples that `score` takes. For None or an infeasible allocation, the grid
+            is drawn empty.
         title: The heading; by default the instance's name.
 
     Returns:
@@ -71,12 +72,12 @@ def allocation_figure(instance: Instance, allocation: Any, title: str = "") -> "
             _rates(axes, instance, checked)
         lines = [label(title or instance.name), *_findings(instance, checked if usable else None)]
         figure.suptitle("\n".join(lines), linespacing=1.1)
-        figure.draw_without_rendering()  # creates the ticks while our settings are in force
+        figure.draw_without_rendering()  # creates the ticks while our settings still apply
     return figure
 
 
 def _findings(instance: Instance, checked: Score | None) -> list[str]:
-    """The lines under the heading: the value, and the rules in force."""
+    """The lines under the heading: the value, and the instance's rules."""
     rules = ", ".join(instance.rules)
     if checked is None:
         worth = "no feasible allocation"
@@ -116,7 +117,7 @@ def _powers(axes: "Axes", instance: Instance, allocation: AnyAllocation) -> None
 def _cells(
     axes: "Axes", values: np.ndarray, shades: int, limits: tuple[float, float], label: str
 ) -> "Axes":
-    """Draw (M, J) values, with NaN where an RB is not given. Returns the axes of the key."""
+    """Draw (M, J) values, with NaN where an RB is not given. Returns the colour bar's axes."""
     from matplotlib import ticker
     from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 

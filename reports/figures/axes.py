@@ -9,7 +9,7 @@ from .chart import Axis
 from .style import label
 
 # isort: split
-# After `style`, which must be the first to import Matplotlib.
+# These imports come after `style`, which must be the first module to import Matplotlib.
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
@@ -17,7 +17,8 @@ _LINEAR_BELOW = 0.1  # a symlog axis is linear below this, so that it can show a
 _CHARACTERS_ACROSS = 60  # how many characters of tick labels fit into a figure's width
 _BETWEEN_LABELS = 1.5  # the least space between two tick labels, in characters
 _LONGEST_NAME = 24
-# An axis spans at least this fraction of its values. A shorter span would magnify rounding errors.
+# A linear y axis is widened if its range is less than this fraction of its largest value. A shorter
+# range would make rounding errors look like real differences.
 _LEAST_SPAN = 1e-3
 
 

@@ -20,7 +20,7 @@ def curve_names(formulations: pd.Series) -> pd.Series:
 def run_counts(curves: pd.Series, ending: str) -> dict[str, str]:
     """A remark such as "3 runs failed" for each curve.
 
-    `curves` names the curve of each such run.
+    `curves` has the curve's name for each run to count, and `ending` is a word such as "failed".
     """
     return {str(name): f"{plural(n, 'run')} {ending}" for name, n in curves.value_counts().items()}
 
@@ -59,13 +59,13 @@ class Chart:
         data: A row for each point, with `curve`, `x.key` and `value`. It may have `panel`;
             `quantity`, the key of one of several `ys`; an interval from `low` to `high`; the
             flags `hollow` and `censored`, which keep a point off its curve's line; the flag
-            `bound`, for the steps of a second, lighter line of the same curve; `at_most`, the
+            `bound`, for points of the curve's upper bound, which is a lighter line; `at_most`, the
             high end of a gap whose low end is `value`; and the flag `few_misses` of an interval.
         x: The axis that all panels share.
         ys: The axis of each row. With only one, the panels wrap into rows.
         kind: Points joined by lines, points alone, or steps.
-        looks: The numbers of a marker and a dash, for curves that are not formulations. A
-            formulation's look follows from its name.
+        looks: The indices of a marker and of a dash pattern, for curves that are not formulations.
+            A formulation's look follows from its name.
         labels: A curve's text in the legend, if not its name.
         hollow_means: The legend's text for hollow points.
         shows: Its caption: what it shows, in a sentence or two.
@@ -89,7 +89,7 @@ class Chart:
 
     @property
     def notes(self) -> str:
-        """The method, and what the marked intervals mean if there are any."""
+        """The text in `method`, and a warning if some intervals rest on too few misses."""
         if "few_misses" not in self.data or not self.data.few_misses.any():
             return self.method
         return f"{self.method} An interval that is dashed, or has no width, {FEW_MISSES}."

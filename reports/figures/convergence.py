@@ -10,7 +10,7 @@ from .times import on_timing, time_labels
 
 _TIMES = 80  # the number of times at which each run's value and bound are read
 _LOOSEST_BOUND = 2.0  # the y axis ends at this multiple of the optimum at most
-_HEADROOM = 0.25  # the room above the final bounds, as a fraction of the optimum
+_HEADROOM = 0.25  # the y axis ends this fraction of the optimum above the final bounds
 _METHOD = (
     "The median over runs of the latest checked value, as a share of the optimum, and as a "
     "lighter line that of the latest bound. Until its first answer a run is worth 0 and has no "
@@ -68,7 +68,7 @@ def _on_messages(runs: pd.DataFrame) -> str:
 
 
 def _events(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
-    """Each run's reports and its final answer, with value and bound divided by the reference."""
+    """Each run's intermediate and final answers, with value and bound divided by the reference."""
     state = ["seconds", "value", "upper_bound"]
     reports = traces[[*RUN, *state]].merge(runs[[*RUN, "run"]]).loc[:, ["run", *state]]
     ends = runs.loc[:, ["run", *state]]
@@ -89,7 +89,7 @@ def _medians(own: pd.DataFrame, events: pd.DataFrame) -> list[pd.DataFrame]:
     """The steps of one curve's value and of its bound, over the time span of all `events`."""
     times = np.geomspace(events.seconds.min() / 1.5, events.seconds.max() * 1.5, _TIMES)
     run = pd.factorize(own.run)[0]
-    # (runs, times): the number of each run's latest event, or -1 before its first.
+    # For each run and each time, the index of the run's latest answer, or -1 if it has none yet.
     latest = np.full((run.max() + 1, _TIMES), -1)
     np.maximum.at(latest, (run, np.searchsorted(times, own.seconds)), np.arange(len(own)))
     latest = np.maximum.accumulate(latest, axis=1)

@@ -33,7 +33,8 @@ class Quantity:
         optimum: A function that takes runs, and gives rows with the optimum's values in those
             columns. None if the quantity has no optimum to draw.
         at_most: For a gap, the columns that give its high end in place of `columns`.
-        few_misses: For a gap, a paired difference or a share, the rule that marks its interval.
+        few_misses: For a gap, a paired difference or a fraction, the function that decides whether
+            its interval rests on too few misses.
     """
 
     axis: Axis
@@ -141,7 +142,7 @@ def points(runs: pd.DataFrame, x: str, *quantities: Quantity) -> pd.DataFrame:
 
 
 def high_end(runs: pd.DataFrame, gap: Quantity) -> float:
-    """The upper end of the runs' gap, measured against the proven bounds. NaN if one is missing."""
+    """The upper end of the runs' gap, measured against the proven bounds. NaN if any has none."""
     if runs.unbounded.any():
         return math.nan
     means = runs.loc[:, list(gap.at_most)].astype(float).mean().to_numpy()

@@ -16,14 +16,15 @@ from .looks import Look, looks_of
 from .style import FORMATS, column_figure, exported, label
 
 # isort: split
-# After `style`, which must be the first to import Matplotlib.
+# These imports come after `style`, which must be the first module to import Matplotlib.
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 _LEGEND_CHARACTERS = 74  # how many characters of a legend fit across the figure
-_LONGEST_TITLE = 400  # the most characters in a panel's title; only a user's text has more
+# A panel's title is shortened to this many characters; only a user's own text can be longer.
+_LONGEST_TITLE = 400
 _LINE_INCHES = 0.125
 _HANDLE_CHARACTERS = 9
 _DEFAULTS = {"panel": "", "low": np.nan, "high": np.nan, "at_most": np.nan}
@@ -37,9 +38,11 @@ _DASHES = Path([(0, y) for y in (-4, -2, -1, 1, 2, 4)], [Path.MOVETO, Path.LINET
 _DASHED_BAR: Look = {"marker": _DASHES, "markersize": 7, "linestyle": "none"}  # for the legend
 _ARROW: Look = {"marker": Path(_UP), "markersize": 12, "linestyle": "none"}
 _ACROSS = 3  # the usual number of panels in a row
-_MOST_ALIGNED = 4  # the most rows or columns of a grid that is arranged by two parameters
+# Panels get a column for each value of a parameter only if the grid then has at most this many rows
+# and columns.
+_MOST_ALIGNED = 4
 _TITLE_CHARACTERS = 60  # how many characters of a title fit across the figure
-_MOST_TITLE_LINES = 4  # a longer title gets a wider panel
+_MOST_TITLE_LINES = 4  # if a title needs more lines, fewer panels stand side by side
 
 
 def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
@@ -65,8 +68,8 @@ def draw(chart: Chart, stamp: str = "") -> dict[str, bytes]:
         grid = figure.subplots(down, across, sharex="all", sharey=sharey, squeeze=False)
         for axes, (y, panel) in zip(grid.flat, cells, strict=False):
             chosen = data.loc[(data.quantity == y.key) & (data.panel == panel)]
-            # All methods that reach the optimum have the same band. It is drawn once, since each
-            # copy would make it darker.
+            # All methods that reach the optimum have the same confidence band. It is drawn only
+            # once, since each copy would make it darker.
             chosen = chosen.assign(own_band=_has_own_band(chosen))
             for (name, _), points in chosen.groupby(["curve", "bound"], sort=False):
                 _curve(axes, chart, y, points.sort_values("place", kind="stable"), looks[str(name)])

@@ -63,7 +63,8 @@ def along_option(runs: pd.DataFrame, sweep: OptionSweep) -> Layout:
     lines = others.loc[~is_unplaced]
     parts += [lines.assign(curve=lines.formulation, **{column: value}) for value in sweep.values]
     shown = pd.concat(parts).sort_index(kind="stable", ignore_index=True)
-    # Each position on the axis is made a scenario of its own, so that the optimum is drawn at each.
+    # Each value of the option is treated as a separate scenario, so that the optimum's curve gets a
+    # point at each value.
     scenario = shown.scenario + " at " + shown[column].astype(str)
     notes = [pooled] if pooled else []
     if len(lines):

@@ -1,8 +1,8 @@
 """The colour, marker and dash of each curve.
 
 A formulation's colour and marker follow from its name alone, so they are the same in every figure
-of every report. Where two curves of one figure share a marker, its filling and the dash tell them
-apart, in grey too.
+of every report. Where two curves of one figure share a marker, the marker's filling and the dash
+pattern distinguish them, even when printed in grey.
 """
 
 import zlib
@@ -30,7 +30,7 @@ _MARKER_SIZES: dict[Any, float] = {
 _NUMBERED_MARKERS = "os^Dv<>PXp*"
 _FILLINGS = ("full", "left", "right", "bottom", "top")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2.5)))
-_BUILT_IN = {  # colour, marker and the number of a dash
+_BUILT_IN = {  # each built-in's colour, marker and index into `_DASHES`
     "leximin": (_BLACK, "o", 0),
     "branch-price": (_SKY, "s", 1),
     "milp": (_WINE, "D", 2),
@@ -55,7 +55,7 @@ _FREE = [
     for marker in ("P", "X", "*", "d", "<", ">", "h", _STAR_OF_4, _STAR_OF_6)
     for colour in (_RED, _PINK, _OLIVE, _WINE, _INDIGO, _BROWN, _PURPLE)
     if all((colour, marker) != look[:2] for look in _BUILT_IN.values())
-    and (colour, marker) != (_WINE, "d")  # too like milp's diamond
+    and (colour, marker) != (_WINE, "d")  # too similar to the marker of `milp`
 ]
 # The optimum's line is wide and pale, so that it shows behind the methods that reach it.
 _OPTIMUM: Look = {"color": "0.68", "marker": "_", "markersize": 7, "linestyle": "-", "zorder": 1.5}
@@ -67,7 +67,8 @@ def looks_of(curves: Iterable[str], numbered: Mapping[str, tuple[int, int]]) -> 
 
     Args:
         curves: The curves' names.
-        numbered: The numbers of a marker and a dash, for curves that do not go by their names.
+        numbered: The indices of a marker and of a dash pattern, for curves whose look is not
+            derived from their name.
     """
     looks = dict.fromkeys(curves, _OPTIMUM)
     sharing: Counter[Any] = Counter()

@@ -14,7 +14,8 @@ from .curves import RANGES
 from .times import on_timing, time_labels, timed
 
 _MOST_PANELS = 6
-_MOST_STEPS = 200  # the most steps of a profile; more cannot be told apart in print
+# A performance profile is reduced to this many steps; more would not be visible in print.
+_MOST_STEPS = 200
 _SOLVED_WITHIN = {"gap ≤ 10%": 0.1, "gap ≤ 1%": 0.01, "gap ≤ 1e-6": OPTIMALITY_TOLERANCE}
 _UNPROVEN_NOTE = f" {UNPROVEN} Some references are not proven optimal."
 _LOW_ENDS = "The low end of each gap decides, so fewer problems may truly be solved."

@@ -31,7 +31,7 @@ def _without_variable(name: str) -> Iterator[None]:
 
 
 def _import_matplotlib() -> None:
-    """Import Matplotlib even if MPLBACKEND names a backend that is not installed. We need none."""
+    """Import Matplotlib even if MPLBACKEND names a backend that is missing. We need no backend."""
     if "matplotlib" in sys.modules:
         return
     with _without_variable("MPLBACKEND"):
@@ -61,12 +61,12 @@ _FONT_FILES = (
     *(f"DejaVuSans{face}.ttf" for face in ("", "-Oblique")),
 )
 _LONGEST_LABEL = 64  # the most characters that fit across a figure
-# The user's values of these are kept.
+# These settings do not affect a figure's look, so they keep the user's values.
 _NOT_OF_LOOKS = ("backend", "backend_fallback", "interactive")
 _CHANGES_TO_DEFAULTS: dict[Any, Any] = {
     "font.family": _FONTS,
-    # No text uses this family. It is part of the key of Matplotlib's cache of fonts, and so keeps
-    # our entries apart from the user's.
+    # No text uses this family. But the setting is part of the key under which Matplotlib caches its
+    # font look-ups, so our look-ups never share a cache entry with the user's.
     "font.fantasy": ["fairjoule"],
     "font.size": 8,
     "axes.titlesize": 8,
@@ -105,12 +105,14 @@ _SETTINGS = {
     for key, value in dict.items(settings)
     if key not in _NOT_OF_LOOKS
 }
-# The named colours in our figures and in Matplotlib's defaults. seaborn, for one, redefines "k".
+# The named colours in our figures and in Matplotlib's defaults. They are reset while we draw, since
+# a library such as seaborn may redefine "k".
 _COLOURS = {"k": (0, 0, 0), "w": (1, 1, 1), "black": "#000000", "white": "#FFFFFF"}
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _OF_PDF_FONTS = ("pdf.fonttype", "pdf.use14corefonts")
 _LAYOUT_DECIMALS = 9
-# Without this lock, one thread could save our settings from another thread as the user's own.
+# Only one thread at a time may replace Matplotlib's global settings. A second thread would take our
+# settings for the user's, and would restore the wrong ones at its end.
 _LOCK = threading.RLock()
 
 
@@ -122,7 +124,8 @@ def _own_set_up(*, keeping: Collection[str] = ()) -> Iterator[None]:
     """Our settings, colours and fonts in place of the user's, for one thread at a time.
 
     Args:
-        keeping: The settings that stay the user's. A block inside another one changes nothing.
+        keeping: The settings that keep the user's values. A nested call changes nothing, so it
+            ignores this argument.
     """
     global _is_set_up
     with _LOCK:
@@ -144,7 +147,10 @@ def _own_set_up(*, keeping: Collection[str] = ()) -> Iterator[None]:
 
 @contextmanager
 def _with_settings(settings: Mapping[str, Any]) -> Iterator[None]:
-    """Like `rc_context`, which would also warn of deprecated settings and reset all the others."""
+    """Apply these Matplotlib settings inside the block, and restore them afterwards.
+
+    `rc_context` is not used: it warns of deprecated settings, and also resets all other settings.
+    """
     rc: Any = mpl.rcParams  # Matplotlib promises to keep its `_get` and `_set`
     before = {key: rc._get(key) for key in settings}
     try:
@@ -191,7 +197,8 @@ def _font_entries() -> list[font_manager.FontEntry]:
 class _RepeatableLayout(ConstrainedLayoutEngine):
     """A layout with rounded positions, so that the same figure always gives the same SVG.
 
-    The last bits of a constrained layout can vary, and the ids in an SVG are hashes of them.
+    The last bits of a constrained layout can vary, and the ids in an SVG are hashes of the
+    positions.
     """
 
     def execute(self, fig: Figure) -> None:
@@ -211,7 +218,8 @@ class _ColumnCanvas(FigureCanvasAgg):
         suffix = (kwargs.get("format") or Path(name).suffix.removeprefix(".")).lower()
         if suffix in _UNDATED:
             kwargs["metadata"] = _UNDATED[suffix] | (kwargs.get("metadata") or {})
-        # The writer of PDFs parses this variable even for an undated file, and may fail on it.
+        # Matplotlib's PDF writer parses SOURCE_DATE_EPOCH even for an undated file, and may fail on
+        # it.
         undated = _without_variable("SOURCE_DATE_EPOCH") if suffix == "pdf" else nullcontext()
         with _own_set_up(), undated:
             return super().print_figure(filename, *args, **kwargs)

@@ -71,8 +71,8 @@ def sweep_charts(runs: pd.DataFrame, options: Sequence[OptionSweep] = ()) -> lis
     for sweep in options:
         layout = along_option(runs, sweep)
         charts += [*_means(layout, quantities), _times(layout)]
-    # A ladder of sizes (see `is_ladder`) is also drawn against M, J and L separately, although each
-    # then has only short curves.
+    # A list of sizes such as 3x4x2, 4x8x2 and 4x8x4 (see `is_ladder`) is also drawn against M, J
+    # and L separately, although the curves are then short.
     for parameter in dict.fromkeys([*axes, *swept_parameters(runs)]):
         layout = along_parameter(runs, parameter)
         charts += _means(layout, quantities)
@@ -155,7 +155,8 @@ def sweep_chart(
     if "few_misses" in data:  # the optimum's gap is 0 by definition
         data["few_misses"] = data.few_misses.eq(True) & (data.curve != OPTIMUM)
     if "at_most" in data:
-        # Moved to the end, so that older columns keep their places.
+        # This column goes last, so that the other columns of the CSV file stay where earlier
+        # versions had them.
         data["at_most"] = data.pop("at_most")
     flaws = {"optimum not proven": data.unproven.any(), "lacks instances": data.partial.any()}
     subject = quantities[0].axis.label.partition(" (")[0]
@@ -187,7 +188,7 @@ def _unservable_chart(runs: pd.DataFrame, parameter: str) -> Chart:
 def _flagged(
     own: pd.DataFrame, runs: pd.DataFrame, x: str, quantity: Quantity, *, is_optimum: bool = False
 ) -> pd.DataFrame:
-    """The points of the runs `own`, with two flags.
+    """The chart's points for the runs in `own`, with the flags `partial` and `unproven`.
 
     A point is `partial` if it lacks an instance of `runs` that is servable, or on which another run
     has the quantity. It is `unproven` if it uses a reference that may be below the optimum.

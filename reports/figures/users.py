@@ -8,7 +8,7 @@ from ..formats import listed, prefixed
 from .chart import Axis, Chart, curve_names
 from .layout import scenario_panels
 
-_MOST_STEPS = 200  # the most steps of a curve; more cannot be told apart in print
+_MOST_STEPS = 200  # a CDF is reduced to this many steps; more would not be visible in print
 
 
 def cdf_chart(runs: pd.DataFrame, users: pd.DataFrame) -> Chart:

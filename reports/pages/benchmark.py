@@ -57,7 +57,7 @@ _OF_AN_OPTION = re.compile(rf"figures/({'|'.join(STEMS)})-vs-{OPTION}[\w-]+\.(pd
 def outputs_in(folder: Path) -> list[str]:
     """The existing files in a folder that this report may write.
 
-    The folder is listed, since `OUTPUTS` has too many names to try each.
+    The folder's entries are read once, since testing each name in `OUTPUTS` would be slow.
     """
     paths = [folder / PAGE, *folder.glob("figures/*"), *folder.glob("tables/*")]
     there = [path.relative_to(folder).as_posix() for path in paths]

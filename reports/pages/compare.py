@@ -19,7 +19,7 @@ from ..formats import one_line, plural
 from ..tables.table import POOLED, USERS_TIME, Column, Table, intervals, numbers, text
 from ..tables.terminal import plain, wrapped
 
-# Two proven optima disagree if they differ by more than this, relative. Each of the two proofs may
+# Two proven optima disagree if they differ by more than this fraction. Each of the two proofs may
 # be off by its own tolerance.
 DISAGREEMENT = 2 * OPTIMALITY_TOLERANCE
 _MOST_LISTED = 40
@@ -46,7 +46,7 @@ def compare_folders(before: StrPath, after: StrPath) -> Changes:
 
 
 def compare_results(before: Results, after: Results) -> Changes:
-    """Runs are matched on formulation, instance content, seed and repeat."""
+    """Compare two results. Runs are matched on formulation, instance content, seed and repeat."""
     old, new = classified(before.runs), classified(after.runs)
     both = old.merge(new, on=["formulation", *PAIR], suffixes=("", "_after"))
     conflicts = _conflicts(old, new)

@@ -22,7 +22,7 @@ _LONGEST_MESSAGE = 330
 
 
 def summary_text(results: Results, *, global_ee: bool = False) -> str:
-    """The methods' comparison and the solvers' league, then what went wrong or needs care."""
+    """The tables that compare the methods and the solvers, followed by failures and warnings."""
     runs = classified(results.runs, global_ee=global_ee)
     league = solvers_table(runs)
     warnings = [*cautions(runs, results.pending), *on_levels(runs, results.on_lowest_level)]

@@ -18,7 +18,9 @@ from ..tables.table import Table
 from .origin import origin_here
 
 PAGE = "report.html"
-_MOST_ROWS_SHOWN = 2000  # beyond this a browser sorts slowly; the table's files have every row
+# The page shows at most this many rows of a table, since a browser sorts more rows slowly. The
+# table's own files have every row.
+_MOST_ROWS_SHOWN = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +33,7 @@ class Document:
         doubts: What a reader must know before looking at any number.
         highlights: A short sentence on each of a few subjects.
         overview: The tables of its first screen.
-        cautions: What limits the numbers in those.
+        cautions: Warnings on how far the numbers in `overview` can be trusted.
         leading_charts: The figures that it opens with.
         charts: Its other figures. Any figure with one point on its axis is left out.
         tables: Its other tables. Any table without rows is left out.
@@ -40,9 +42,10 @@ class Document:
         environments: The machines and package versions that the runs were made with.
         suites: The name, description and text of each suite.
         other_files: More files to write, by their relative paths.
-        stamp: Goes on every figure and table, so that it stays with a file that is copied away.
+        stamp: A text such as "quick study: few draws". It is printed on every figure and table, so
+            that a copied file still shows it.
         stressed: Words to set in bold in the overview and the findings.
-        mark: A hash of the runs that it is about; see `origin.py`.
+        mark: A hash of the runs that the report covers; see `origin.py`.
     """
 
     title: str = ""
@@ -65,7 +68,7 @@ class Document:
 
 
 def file_names(charts: Iterable[str], tables: Iterable[str]) -> list[str]:
-    """Where charts and tables with these names go."""
+    """The relative paths of the page, and of the files of these charts and tables."""
     return [
         PAGE,
         *(f"figures/{name}.{suffix}" for name in charts for suffix in ("pdf", "svg", "png", "csv")),
@@ -123,7 +126,10 @@ def _data_files(document: Document) -> dict[str, str | bytes]:
 
 
 def _csv(data: pd.DataFrame) -> str:
-    """The column `few_misses` comes last, so that the released columns keep their places."""
+    """The data as CSV.
+
+    The column `few_misses` comes last, so that the others stay where earlier versions had them.
+    """
     return csv_text(data.loc[:, sorted(data.columns, key=lambda name: name == "few_misses")])
 
 

@@ -48,7 +48,8 @@ def _sizes(runs: pd.DataFrame) -> str:
 def leading_names(runs: pd.DataFrame, options: Sequence[OptionSweep]) -> list[str]:
     """The names of the most useful figures for runs of one objective, the best first.
 
-    If the sizes are swept, the figure of time comes first. Otherwise the figure of the value does.
+    Against a size, the figure of the time comes first. Against any other parameter, the figure of
+    the objective's value comes first.
     """
     has_gaps = bool((runs.gap > OPTIMALITY_TOLERANCE).any())
     value = value_stem(runs)

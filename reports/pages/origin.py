@@ -13,9 +13,11 @@ import pandas as pd
 from ...bench.digest import digest
 from ...bench.provenance import version
 
-# The mark of a report that was written into one result folder, but covers other folders.
+# This text replaces the hash of the runs (the page's *mark*) if the report was written into one
+# result folder, but covers other folders.
 OTHER_FOLDERS = "of other folders"
-WITH_GLOBAL_EE = " with global EE"  # the end of the mark, if the report shows the global EE
+# Appended to the hash of the runs if the report shows the global EE.
+WITH_GLOBAL_EE = " with global EE"
 # The version of the report's layout. Raise it whenever the same runs give other tables or words.
 # Otherwise `verify` would take an older report for one that was edited.
 _LAYOUT = 6

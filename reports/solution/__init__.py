@@ -24,14 +24,15 @@ def solve(
 ) -> Result:
     """Solve one instance in the calling process, and check the answer.
 
-    Nothing stands between the formulation and the caller: its exceptions pass through, and it is
-    told the time limit but never killed. `run` gives each run a worker that enforces the limits.
+    The formulation is called directly, so its exceptions reach the caller. It is told the time
+    limit, but is never killed. `run` gives each run a worker that enforces the limits.
 
     Args:
         instance: the instance, such as `Scenario(users=4, rbs=8, levels=4).draw(0)`.
         formulation: a name with any options, as in "milp:solver=scip", a .py file, a function,
             or `{"name": one of these, option: value}`. If it is left out, an instance that
-            `branch-price` does not take goes to the method that `run` takes as a reference.
+            `branch-price` does not support is solved by the exact method with which `run` would
+            prove its optimum.
         time_limit: in seconds; by default 60.
         seed: seeds the formulation.
         verify: whether to verify the certificate, which takes about as long as solving and is not

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """One formulation's answer to one instance. Every value is the checker's, but the bound.
+    """A formulation's answer to an instance. The checker computes all values except the bound.
 
     Attributes:
         instance: the instance that was solved.
@@ -33,11 +33,13 @@ class Result:
             continuous power they are (user, rb, power_w), for the positive powers after repair.
         score: all that the checker found, such as each user's rate and Jain's indices.
         solve_seconds: the wall time of the call, in s, apart from any compilation. If `stats` says
-            `interpreted`, it is far longer than the time that `run` would store.
+            `interpreted`, the code ran uncompiled, and this time is far longer than the time that
+            `run` would store.
         certificate: the proof of the bound, if any, for `verify_certificate`.
         stats: the formulation's own remarks, such as its iterations.
         proven: whether the allocation is optimal, and a verified certificate or a trusted method
-            shows it. The status "optimal" alone may be only the formulation's word.
+            shows it. The status "optimal" alone may rest only on the formulation's unverified
+            bound.
     """
 
     instance: Instance
@@ -66,7 +68,7 @@ class Result:
 
     @property
     def power_w(self) -> Floats:
-        """(M, J) each user's watts on each RB: 0 where it does not hold it, or if infeasible."""
+        """(M, J) each user's watts on each RB: 0 on an RB that it lacks, all 0 if infeasible."""
         return power_of(self.instance, self._feasible or [])
 
     def plot(self, path: StrPath | None = None) -> "Figure":

@@ -13,8 +13,8 @@ from ..formats import digits, duration, grant_heading, grant_text, index, one_li
 if TYPE_CHECKING:
     from .result import Result
 
-_MOST_USERS = 20  # in the short form; if there are more, it shows those with the lowest EE
-_MOST_GRANTS = 12  # of one user, in the short form
+_MOST_USERS = 20  # the short form shows at most this many users: those with the lowest EE
+_MOST_GRANTS = 12  # the short form lists at most this many grants of one user
 
 
 def short_text(result: "Result") -> str:

@@ -28,8 +28,9 @@ METHOD = (
     "is degenerate: it needs RBs that are exactly alike, and is probably not what the paper's "
     "authors ran."
 )
-# How each formulation differs from the usual conditions, for which a claim's main verdict is given.
-# Of the two MILPs, the textbook loop is the usual one, since the paper's authors could have run it.
+# A claim's main verdict is given for the *usual conditions* (see `_questions`). This says how each
+# formulation differs from them. Of the two MILPs, the textbook Dinkelbach loop counts as usual,
+# since the paper's authors could have run it.
 _DEPARTURES = {
     SDR: (),
     design.SDR_COARSE: ("with a coarser bisection",),
@@ -40,7 +41,7 @@ _DEPARTURES = {
 
 
 class _Question(NamedTuple):
-    """A claim and a method, with the runs to judge it by and how to measure them."""
+    """A claim and a method, with the runs and the measurement by which the claim is judged."""
 
     claim: Claim
     method: str
@@ -80,7 +81,7 @@ class Judgement:
 
 
 def audit(runs: pd.DataFrame) -> list[Judgement]:
-    """The judgements, from the study's classified runs, whose `suite` is the short name."""
+    """Judge all claims by the study's classified runs. Their `suite` is a name such as "fig1"."""
     judgements = []
     for claim, method, own, measure, departures in _questions(runs):
         for reading in READINGS:
@@ -180,7 +181,7 @@ def claims_json(judgements: list[Judgement], *, quick: bool) -> str:
     """Strict JSON. An estimate or an end of an interval that the runs do not give is null."""
     records = [_record(judgement) | {"quick": quick} for judgement in judgements]
     for record in records:
-        if record["few_misses"]:  # also for a program that reads only the verdict and the note
+        if record["few_misses"]:  # the note says so too, for programs that ignore this flag
             record["note"] = f"the interval {FEW_MISSES}; {record['note']}".removesuffix("; ")
     return json.dumps(records, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 

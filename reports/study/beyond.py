@@ -34,7 +34,7 @@ def _a_curve_a_reading(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def size_chart(runs: pd.DataFrame) -> Chart:
-    """The gap and the starved users from the paper's smallest size up to a cell."""
+    """The gap and the starved users, from the paper's smallest size up to an LTE cell."""
     own = chosen(_by_size(runs), channel=design.SOUND_READINGS)
     sizes = ", ".join(own.sort_values("mjl").dimensions.unique())
     chart = gap_chart(
@@ -51,7 +51,7 @@ def size_chart(runs: pd.DataFrame) -> Chart:
 
 
 def size_table(runs: pd.DataFrame) -> Table:
-    """The gap at each size as a table, which also covers the degenerate reading."""
+    """The gap at each size as a table, which also covers the degenerate flat channel."""
     keys = {"channel": "reading", "dimensions": "size", "formulation": "formulation"}
     return gaps_table("size", "Gap against size", f"At 23 dBm. {_STAND_IN}", _by_size(runs), keys)
 
@@ -133,7 +133,7 @@ def bound_chart(runs: pd.DataFrame) -> Chart:
 
 
 def bounds_table(runs: pd.DataFrame) -> Table:
-    """The largest distance between the two bounds at each size."""
+    """The largest relative difference between the bounds of `sdr` and `sdr-lp`, at each size."""
     groups = paired_bounds(runs).sort_values("mjl").groupby("dimensions", sort=False)
     rows = groups.agg(pairs=("apart", "size"), largest_difference=("apart", "max")).reset_index()
     columns = [

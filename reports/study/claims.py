@@ -8,9 +8,11 @@ from .. import formats
 from ..analysis.statistics import FEWEST_DRAWS, Estimate
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
-_FEWEST_FOR_VALUES = 5  # the draws for a verdict on values, which vary far more than times do
-# The draws for a verdict that a gap is small. A mean gap comes mostly from the rare draws that
-# starve a user, and a small sample may have none of them.
+# A claim about objective values is inconclusive with fewer draws than this. Values vary far more
+# between draws than times do.
+_FEWEST_FOR_VALUES = 5
+# A claim that a gap is small needs this many draws in order to hold. A mean gap comes mostly from
+# the rare draws that starve a user, and a small sample may have none of them.
 _FEWEST_FOR_SMALL_GAPS = 30
 
 
@@ -49,7 +51,7 @@ class Measurement:
 
 
 def verdict_on(claim: Claim, measurement: Measurement) -> tuple[str, str]:
-    """The verdict, and the reason if it is inconclusive for another cause than a wide interval."""
+    """The verdict, and the reason if it is inconclusive and a wide interval is not the cause."""
     estimate = measurement.estimate
     if measurement.doubt:
         return INCONCLUSIVE, measurement.doubt

@@ -1,4 +1,4 @@
-"""What power levels cost against continuous power, and what decentralising costs."""
+"""What power levels cost against continuous power, and how far the heuristics fall short."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace
@@ -40,7 +40,10 @@ def against_continuous(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def levels_cost_chart(runs: pd.DataFrame) -> Chart:
-    """The loss against the power budget, with a curve for each L and a panel for each size."""
+    """The fraction of the continuous optimum that is lost with L levels, against the budget.
+
+    The chart has a curve for each L, and a panel for each size.
+    """
     own = chosen(against_continuous(runs), channel=_CHARTED, rb_bandwidth_hz=_USUAL_HZ)
     own = own.assign(panel=own.cell, curve="L = " + own.levels.astype(str))
     return Chart(
@@ -56,7 +59,7 @@ def levels_cost_chart(runs: pd.DataFrame) -> Chart:
 
 
 def levels_cost_table(runs: pd.DataFrame) -> Table:
-    """The loss by size, power budget, L and reading."""
+    """The fraction of the continuous optimum that levels lose, by size, budget, L and channel."""
     rows = _estimates(against_continuous(runs), ["cell", _POWER, "levels", "channel"], _LOSS)
     columns = [
         text("size", rows.cell),

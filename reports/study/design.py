@@ -6,14 +6,14 @@ import pandas as pd
 
 from ...instances import Scenario
 
-# In this reading all RBs of a user have exactly the same gain. It is called degenerate because the
-# smallest difference between the RBs changes the results.
+# In this reading of the paper's channel model, all RBs of a user have exactly the same gain. It is
+# called degenerate because the smallest difference between the RBs changes the results.
 DEGENERATE = "flat"
 SOUND_READINGS = ("shadow-per-rb", "rayleigh", "epa")
 READINGS = (DEGENERATE, *SOUND_READINGS)
 USUAL_READING = "rayleigh"  # a Scenario's default channel, used for each claim's main verdict
 
-# The paper's text names one power. The ranges around it are our assumption.
+# The paper's text names only one power budget, 31 dBm. The other budgets are our assumption.
 PAPERS_DBM, HANDSET_DBM = 31, 23
 SWEEP_DBM = (19, 21, 23, 25, 27, 29, 31, 33)  # Figures 1 and 2
 LEVELS_DBM = (19, 23, 27, 31)  # Figure 3
@@ -22,7 +22,8 @@ CHECKED_SIZE = "3x4x2"  # the one size at which the paper gives a gap
 GENERAL_SIZES = ("4x8x4", "5x10x4")  # the sizes of the paper's Figures 4 and 3
 LEVELS_SIZES = ("5x10x2", "5x10x4", "5x10x8")
 BEYOND_SIZES = ("10x25x4", "20x50x4", "50x100x8")  # larger than any in the paper
-BASE_SIZE = {"users": 4, "rbs": 16, "levels": 4}  # M, J and L each grow from here
+# M, J and L are varied from this size, one at a time.
+BASE_SIZE = {"users": 4, "rbs": 16, "levels": 4}
 SCOPE = "The paper limits its method to small and medium networks, and goes up to 5×10×8."
 
 SDR, SDR_COARSE = "sdr", "sdr:accuracy=0.01"
@@ -44,7 +45,7 @@ class Shortcut:
 
 # The suites that measure time, one job at a time. No value or gap is taken from them.
 TIMED = {
-    "fig4": Shortcut(3),  # so that the exponents have intervals
+    "fig4": Shortcut(3),  # three draws are the fewest that give an exponent an interval
     "fig4-slow": Shortcut(1, time_limit=1.5),
     "dense-cone": Shortcut(1, time_limit=1),
     "exact-time": Shortcut(1, time_limit=2),
@@ -63,7 +64,8 @@ SUITES = {
     **dict.fromkeys(["dimensions", "samples", "radius"], Shortcut(1)),
     **CONTINUOUS,
 }
-# The suites behind each of the paper's figures. A user's formulations run on the first of them.
+# The suites behind each of the paper's figures. A user's formulations are run on the figure's first
+# suite.
 FIGURES = {1: ("fig1",), 2: ("fig1",), 3: ("fig3",), 4: ("fig4", "fig4-slow")}
 # The runs of a user's formulations get folders of their own, so that no claim is judged by them.
 ADDED = {suites[0]: f"added-to-{suites[0]}" for suites in FIGURES.values()}
@@ -75,15 +77,15 @@ def chosen(runs: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     """The runs whose columns have the wanted values. A tuple allows any of its values."""
     for column, value in wanted.items():
         runs = runs.loc[runs[column].isin(value if isinstance(value, tuple) else [value])]
-    # Continuous power has NaN in these columns, which makes them floats. If no such run is left,
-    # they become integers again.
+    # Runs with continuous power have NaN in `levels` and `mjl`, which makes them floats. If no such
+    # run is left, they become integers again.
     if "mjl" in runs and runs.mjl.dtype.kind == "f" and runs.mjl.notna().all():
         return runs.astype({"levels": int, "mjl": int})
     return runs
 
 
 def setting(runs: pd.DataFrame, varied: str = "", **wanted: object) -> pd.DataFrame:
-    """The runs of one setting from all suites together, so that the study has one result for it.
+    """The runs with the `wanted` values, pooled over the suites so that a setting has one result.
 
     The radius and the ripple are at their defaults, except the one that `varied` names.
     """
@@ -102,11 +104,11 @@ def by_reading(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def reading_looks() -> dict[str, tuple[int, int]]:
-    """The numbers of a marker and a dash for each reading's curve, as a `Chart` takes them."""
+    """For each reading's curve, the indices of a marker and a dash pattern, for `Chart.looks`."""
     readings = map(reading_name, (*SOUND_READINGS, DEGENERATE))
     return {reading: (number, number) for number, reading in enumerate(readings)}
 
 
 def reading_name(reading: str) -> str:
-    """A reading as a heading, which names the degenerate one as such."""
+    """A reading's name for a heading, with "(degenerate)" added for the flat channel."""
     return f"{reading} (degenerate)" if reading == DEGENERATE else reading

@@ -25,7 +25,7 @@ _FAILURE = 1e-3  # a draw has failed if its value is below the optimum by more t
 
 
 def gap(runs: pd.DataFrame) -> Measurement:
-    """The paper's gap, for the runs of one setting."""
+    """The paper's gap, 1 − mean value / mean optimum, for the runs of one setting."""
     one_cell = {_POWER: runs[_POWER].unique().tolist()[:1]}
     return _over_gaps(runs, one_cell, lambda gaps: gaps[:, 0], (0, 1))
 
@@ -96,7 +96,7 @@ def _few_in_change_of_effect(means: Floats) -> bool:
 
 
 def larger_gap(runs: pd.DataFrame) -> Measurement:
-    """The larger of the gaps at the two sizes."""
+    """The larger of the gaps at the two sizes in `GENERAL_SIZES`."""
     cells = {"dimensions": GENERAL_SIZES}
     measurement = _over_gaps(runs, cells, lambda gaps: gaps.max(axis=1), (0, 1))
     table = _complete_draws(runs, _GAP, cells)
@@ -215,9 +215,10 @@ def _over_cells(
 
 
 def _complete_draws(runs: pd.DataFrame, columns: list[str], cells: Cells) -> pd.DataFrame:
-    """(draws, columns × cells) each column's mean in each cell, for the draws that have all cells.
+    """Each column's mean in each cell, with a row for each draw that has runs in all cells.
 
-    The cells are in the order of their Cartesian product. The mean is over a draw's repeats.
+    The shape is (draws, columns × cells). The cells are in the order of their Cartesian product.
+    The mean is over a draw's repeats.
     """
     used = chosen(runs, counted=True, **{key: tuple(values) for key, values in cells.items()})
     means = pd.DataFrame(used.groupby(["drop_id", *cells])[columns].mean())
@@ -230,12 +231,15 @@ def _complete_draws(runs: pd.DataFrame, columns: list[str], cells: Cells) -> pd.
 
 
 def _gaps(means: Floats) -> Floats:
-    """(resamples, cells) from the means of the values followed by those of the optima."""
+    """The gaps, (resamples, cells). `means` has the values' columns, then the optima's columns."""
     return gap_of_means(*np.hsplit(means, 2))
 
 
 def _effects(means: Floats) -> Floats:
-    """(resamples, powers) from means that alternate between L = 2 and L = 8."""
+    """The mean at L = 8 minus that at L = 2, as an array (resamples, powers).
+
+    The columns of `means` alternate between L = 2 and L = 8.
+    """
     return means[:, 1::2] - means[:, ::2]
 
 

@@ -40,7 +40,7 @@ def on_claims(judgements: list[Judgement]) -> dict[str, list[str]]:
 
 
 def _verdicts(judgements: list[Judgement]) -> str:
-    """As in "holds under flat (0.2%); fails under shadow-per-rb (4%) and rayleigh (5%)"."""
+    """The verdicts in words, as in "holds under flat (0.2%); fails under rayleigh (5%)"."""
     readings: dict[str, list[str]] = {HOLDS: [], FAILS: [], INCONCLUSIVE: []}
     for j in judgements:
         unit = " kbit/J" if j.claim.unit == "bit/J" else ""

@@ -12,8 +12,8 @@ from .design import ADDED, FIGURES, SUITES
 
 RUNS = "runs"  # holds a result folder for each suite
 QUICK_MARK = f"{RUNS}/quick"  # an empty file: the runs were planned with --quick
-# Empty files, each of which says that this figure was asked for. A folder without any of them holds
-# the whole study.
+# Empty files, each of which says that `--figure` was used with its number. A folder without any of
+# them holds the whole study.
 FIGURE_MARKS = {number: f"{RUNS}/only-figure-{number}" for number in FIGURES}
 AS_ADDED = " (added)"  # ends the label of a user's formulation if the figure already has that label
 
@@ -53,7 +53,7 @@ def started_folders(folder: Path) -> dict[str, Path]:
 
 
 def study_runs(suites: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The runs under their suites' short names, each suite classified by itself."""
+    """All suites' runs, classified suite by suite, with a name such as "fig1" in `suite`."""
     runs = joined([classified(own).assign(suite=name) for name, own in suites.items()])
     for names in dict.fromkeys(FIGURES.values()):
         taken = runs.formulation[runs.suite.isin(names)].unique()

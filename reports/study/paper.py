@@ -26,7 +26,7 @@ _GAIN = Quantity(
 
 
 def fig1(runs: pd.DataFrame) -> Chart:
-    """Minimum EE against power, and below it the gap, which is too small to see above."""
+    """Minimum EE against power. The gap is too small to see there, so it gets a second row."""
     own = _of_figure_1(runs, *KAPPAS)
     relaxed = chosen(own, formulation=SDR)
     bound = relaxed.assign(formulation=_BOUND, min_ee=relaxed.upper_bound, reference=math.nan)
@@ -69,7 +69,7 @@ def fig3(runs: pd.DataFrame) -> Chart:
     own = own.assign(curve=own.formulation.replace(methods) + ", L = " + own.levels.astype(str))
     free = chosen(runs, suite="continuous", dimensions="5x10").assign(curve=_CONTINUOUS)
     own = by_reading(pd.concat([own, free]) if len(free) else own)
-    # Keep only the draws that were run with L = 2, so that all curves cover the same users.
+    # Keep only the draws that were run with L = 2, so that all curves average over the same draws.
     drop = ["formulation", "channel", _POWER, "drop_id"]
     two_levels = chosen(own, levels=2, counted=True)[[*drop, "min_ee"]]
     own = own.merge(two_levels, on=drop, suffixes=("", "_at_2"))

@@ -20,8 +20,10 @@ _RIPPLE = (
     f"sdr at {_WHERE}. Each gain of a flat channel is multiplied by an independent log-normal "
     "factor, whose standard deviation is the ripple. At 0 a user's RBs are exactly alike."
 )
-_LOSS = replace(PAPERS_GAP, limits=(-1, 1))  # a loss is negative if the rival was stopped early
-# Each rival of leximin, the column that it maximises, and that column in words.
+# A loss can be negative if the method that it is measured against was stopped early.
+_LOSS = replace(PAPERS_GAP, limits=(-1, 1))
+# Each baseline that `leximin` is compared with, the column that it maximises, and that column in
+# words.
 _OBJECTIVES = {
     "max-sum-rate": ("sum_rate_bps", "sum rate"),
     "max-global-ee": ("global_ee", "global EE"),
@@ -66,7 +68,7 @@ def roundings_table(runs: pd.DataFrame) -> Table:
 
 
 def fairness_table(runs: pd.DataFrame) -> Table:
-    """What `leximin` loses in each other objective, and what that objective loses in minimum EE."""
+    """What `leximin` loses in sum rate and global EE, and what their optima lose in minimum EE."""
     own = setting(runs, formulation=(LEXIMIN, *_OBJECTIVES), counted=True, **_AT)
     own = by_reading(own.assign(global_ee=own.get("global_ee")))
     fair, found = chosen(own, formulation=LEXIMIN), []
@@ -79,7 +81,7 @@ def fairness_table(runs: pd.DataFrame) -> Table:
         for names, compared in losses.items():
             for reading, pairs in both.groupby("channel", sort=False):
                 loss = _LOSS.estimate(pairs[compared].to_numpy(float), pairs.drop_id)
-                if loss.low == 1:  # every draw lost all, but a rare draw might lose nothing
+                if loss.low == 1:  # the loss is 100% on every draw, but a rare draw might have none
                     loss = replace(loss, low=1 - unseen_share(loss.draws), few_misses=False)
                 stopped = int((pairs.censored | pairs.censored_rival).sum())
                 found.append((*names, reading, *astuple(loss), stopped))

@@ -44,7 +44,8 @@ _TABLES = (
     *("levels-cost", "decentralised", "gap-time", "heuristics", "summary", "times", "failures"),
 )
 WHOLE_STUDY = (*file_names(_CHARTS, _TABLES), _CLAIMS, _ALL_RUNS)
-_COMPARISONS = {"fig1": "comparison-fig1", "fig3": "comparison-fig3"}  # of a figure made alone
+# The table of methods for each figure, if that figure is made without the whole study.
+_COMPARISONS = {"fig1": "comparison-fig1", "fig3": "comparison-fig3"}
 # All that a study's report may write.
 OUTPUTS = tuple(dict.fromkeys([*WHOLE_STUDY, *file_names((), _COMPARISONS.values())]))
 _QUICK = "Quick study: a few draws and short time limits, to try things out. Do not cite it."

@@ -72,7 +72,8 @@ def reproduce(
             advice = f"The same command continues; `fairjoule report {out}` draws the runs so far."
             raise KeyboardInterrupt(advice) from None
     others = started_folders(folder.path).keys() - {step.folder for step in steps}
-    # The mark for --quick is removed only when every suite in the folder has been run in full.
+    # The file that marks the folder as made with --quick is removed only when every suite in the
+    # folder has been run in full.
     if not quick and not others & SUITES.keys():
         (folder.path / QUICK_MARK).unlink(missing_ok=True)
     study = read_study(folder.path)

@@ -15,7 +15,7 @@ from .design import ADDED, EXACT, FIGURES, MILP, SDR, by_reading, chosen, readin
 from .evidence import seconds_per_solve
 
 _SUITES = (*FIGURES[4], ADDED["fig4"])
-# Slowest first, so that the legend reads like the curves.
+# The slowest method is first, so that the legend has the same order as the curves from the top.
 _NAMES = {
     "sdp-picos:cone=dense": "sdp-picos, one dense cone",
     "sdp-picos": "sdp-picos, a cone for each user",

@@ -77,9 +77,9 @@ def percent(estimate: Estimate) -> str:
 
 
 def _other_verdicts(judgements: list[Judgement]) -> str:
-    """The fewest departures from the usual conditions that give each other verdict.
+    """For each verdict other than the main one, the changes of conditions that lead to it.
 
-    A combination is named only if no part of it gives that verdict by itself.
+    A combination of changes is named only if no part of it gives that verdict by itself.
     """
     sound = [each for each in judgements if each.reading != DEGENERATE and each.estimate.draws]
     usual = next((each.verdict for each in sound if not each.departures), INCONCLUSIVE)

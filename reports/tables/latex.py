@@ -9,8 +9,10 @@ from .table import Column, Table
 
 FIRST_LINE = "% Needs \\usepackage{booktabs}.\n"
 _ROWS_A_PAGE, _WRAPPED_ROWS_A_PAGE = 42, 30
-_MOST_WAITING_FLOATS = 8  # LaTeX can queue only a few floats, so a page break follows this many
-_LONGEST_CELL = 200  # in characters; TeX cannot set a row wider than about five metres
+# A page break is forced after this many floats, since LaTeX can queue only a few.
+_MOST_WAITING_FLOATS = 8
+# A cell is cut to this many characters, since TeX cannot set a row wider than about five metres.
+_LONGEST_CELL = 200
 _LONGEST_UNWRAPPED = 48
 _COLUMN_POINTS, _PAGE_POINTS = 252, 516  # a column's and a page's width in an IEEE journal
 _CHARACTER_POINTS = 4.0  # the width of a digit of Times in \footnotesize
@@ -45,7 +47,7 @@ def latex(table: Table) -> str:
 def _format(columns: Sequence[Column]) -> _Format:
     """The format for the table's estimated width.
 
-    If that is too low, `_SHRINK_TO_FIT` corrects it.
+    If the estimate is too low, `_SHRINK_TO_FIT` scales the table down.
     """
     text_points = sum(map(_points, columns))
 
@@ -124,7 +126,7 @@ def _line(cells: Iterable[str]) -> str:
 def _cell(column: Column, cell: str) -> str:
     """A cell as LaTeX.
 
-    A number's marks extend beyond the column, so that the digits stay aligned.
+    Footnote marks after a number extend beyond the column, so that the digits stay aligned.
     """
     if len(cell) > _LONGEST_CELL:
         return latex_text(f"{cell[:_LONGEST_CELL]}...")

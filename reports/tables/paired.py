@@ -15,7 +15,9 @@ from ..analysis.summary import summarise
 from .summary import solver_notes, with_time_marks
 from .table import UNPROVEN, Column, Table, intervals, numbers, text
 
-_MOST_ROWS = 1500  # the table's most rows; each row costs two bootstraps
+# If the table would have more rows, it lists fewer pairs or no single scenarios, since each row
+# costs two bootstraps.
+_MOST_ROWS = 1500
 _EVERYWHERE = "all"
 _COLUMNS = [
     *("scenario", "first", "second", "pairs", "unfinished_pairs", "pairs_without_gap"),

@@ -1,4 +1,4 @@
-"""The league table of one formulation under several solvers, after Mittelmann's benchmarks."""
+"""Ranks the solvers of one formulation by time, in the style of Mittelmann's benchmarks."""
 
 from collections.abc import Iterator
 

@@ -114,7 +114,7 @@ def solver_notes(rows: pd.DataFrame) -> list[str]:
 
 
 def sharing(rows: pd.DataFrame) -> str:
-    """The sentence to add to a table of times, if its runs shared the machine."""
+    """A note for a table of times, if some of its runs were made while other runs went on."""
     return "" if rows.timed_alone.all() else " Not every run was timed one job at a time."
 
 

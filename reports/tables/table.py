@@ -9,7 +9,7 @@ from .. import formats
 from ..analysis.cautions import BY_USER
 from ..analysis.misses import FEW_MISSES
 
-# Marks on a cell. A table explains those that it uses.
+# Footnote marks for a cell. The legend of a table explains the marks that the table uses.
 UNPROVEN, AT_LEAST, POOLED, USERS_TIME, UNCERTIFIED, PARTIAL = "*", "≥", "†", "°", "§", "◊"
 _MEANINGS = {
     UNPROVEN: "some best known values are not proven optimal. A gap is then a range, from the gap "
@@ -59,7 +59,7 @@ class Table:
         data: Its numbers in full, for the CSV.
         columns: What the other formats show.
         notes: Lines that go under it in every format, the terminal included.
-        label: Its label in LaTeX, if not "tab:" and its name.
+        label: Its label in LaTeX. By default, "tab:" followed by `name`.
         for_print: The table that takes its place in LaTeX, if it is too wide for a paper.
         details_in: The name of a fuller table, to which the page links.
     """

@@ -34,7 +34,7 @@ def plain(table: Table, dispensable: Sequence[str] = ()) -> str:
         return "\n".join(filter(None, [*head, *body, wrapped(fitting[0].legend)]))
     room = line_width() - len(_INDENT)
     naming = sum(column.names_groups for column in table.columns)
-    # If it is still too wide, each row's own name becomes a heading too.
+    # If the table is still too wide, each row's own name becomes a heading too.
     layouts = [(each, count) for count in (naming or 1, naming + 1) for each in shorter]
     roomy = (each for each in layouts if _total_width(each[0].columns[each[1] :]) <= room)
     table, count = next(roomy, layouts[-1])

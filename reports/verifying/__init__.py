@@ -29,9 +29,10 @@ class Verification:
     """What `verify` found. It is true if the folder passed, and prints as the command does.
 
     Attributes:
-        faults: A sentence for each thing that does not stand.
+        faults: A sentence for each thing that was found to be wrong.
         checked: A line for each kind of thing that was checked, with its count.
-        unchecked: The same for what could not be checked. That does not fail a folder.
+        unchecked: A line for each kind of thing that could not be checked. A folder can pass
+            although it has such things.
         open_runs: How many runs lack their instance, or have an undecided certificate.
     """
 
@@ -81,9 +82,10 @@ def verify(
 
     Args:
         folder: A result folder of any version, or the folder of a study.
-        exact: Whether to use the exact verifier alone, which may leave whole cells undecided.
+        exact: Whether to use the exact verifier alone, which may reach its work limit on instances
+            as large as a whole radio cell, and leave their certificates undecided.
         instances: Instance files, folders of them, datasets or `Instance` objects, for a folder of
-            version 0.2.0 or earlier that lacks its own.
+            version 0.2.0 or earlier that lacks its own instances.
         progress: Whether to show progress on standard error.
 
     Returns:

@@ -11,7 +11,7 @@ from ...instances import InputError
 from ...instances.inputs.errors import brief
 
 Grid = list[list[str]]  # the headings, and then each row
-_MOST_NAMED = 3  # the most differing cells of one table that are named
+_MOST_NAMED = 3  # at most this many differing cells of a table are named; the rest are counted
 _STACKING = re.compile(r"\\shortstack|\\strut|[{}]")
 _MARKS = re.compile(  # the marks on a cell, in any of the formats
     r"\\rlap\{.*\}$|\\d?dag\{\}|\\[SP]\{\}|\$\\(?:geq|diamond)\$|\{\*\}|\\?[*†‡§¶≥°◊]"
@@ -30,13 +30,13 @@ def of_csv(text: str) -> Grid:
 
 
 def of_markdown(text: str) -> Grid:
-    """The cells as they are written, with their escapes."""
+    """The cells of a Markdown table, with their escapes left in."""
     rows = [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| ")]
     return rows[:1] + rows[2:]  # without the rule under the headings
 
 
 def of_latex(text: str) -> Grid:
-    """The cells as they are written. Each page of a long table repeats the headings."""
+    """The cells of a LaTeX table. The headings that a long table repeats are left out."""
     rows = [line[:-3].split(" & ") for line in text.splitlines() if line.endswith(r" \\")]
     body = [row for row in rows[1:] if row != rows[0]]
     headings = [[_STACKING.sub("", cell).replace(r"\\", " ") for cell in row] for row in rows[:1]]

@@ -97,8 +97,8 @@ def _compare_report(
         findings.unchecked[_MERGED] += len(there)
         return
     expected_origin = origin_here(document.mark)
-    # A page without an origin is from version 0.2.0 or earlier. But if the store has seals, this
-    # version has run in the folder, and the page must be as this version writes it.
+    # A page without an origin is from version 0.2.0 or earlier. But those versions did not seal
+    # their runs. So if the store has seals, the page is held to what this version writes.
     is_ours = origin.version == expected_origin.version if origin else any(map(_has_seals, sources))
     with _advised(findings, _REDRAW):
         if is_ours and PAGE in there and origin != expected_origin:

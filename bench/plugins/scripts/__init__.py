@@ -26,7 +26,7 @@ _READS_COMMAND_LINE = re.compile(rb"\b(argv|parse_\w*args|absl|docopt|tyro)\b")
 
 
 def pickled(formulation: Formulation) -> Source:
-    """A source that gives a worker this formulation, with the surroundings that it has here."""
+    """A source from which a worker gets this formulation, and the script's variables it uses."""
     try:
         function = dumps(formulation)
     except Exception as error:

@@ -1,7 +1,8 @@
 """Pickles the functions, classes and values that a script or a notebook has defined.
 
-The names of this module, `_cached` and `_lock` appear in pickles that `walk` hashes. If one of them
-is renamed, the runs of a function that uses a cache or a lock become stale.
+The names of this module, `_cached` and `_lock` appear in pickles that `walk` hashes. If this module
+or one of those two functions is renamed, the runs of a function that uses a cache or a lock become
+stale.
 """
 
 import functools

@@ -84,7 +84,7 @@ class Variable(NamedTuple):
 
 
 def variables_used(walk: Walk) -> list[Variable]:
-    """The variables that the walked code can reach, directly or through the user's functions.
+    """The variables that the visited code can reach, directly or through the user's functions.
 
     Hashing a variable's value may lead the walk to further functions and modules, so the search
     repeats until it finds nothing new. A variable that cannot be pickled, such as an open file, is
@@ -184,7 +184,7 @@ def packed(variables: list[Variable]) -> tuple[list[Variable], bytes]:
 
 def restore(variables: list[Variable], values: bytes) -> None:
     """In a worker, give each variable the script's value, if the import gave another value."""
-    walk = Walk(Dependencies(within=Path(__file__)))  # so it reads none of the user's files
+    walk = Walk(Dependencies(within=Path(__file__)))  # this walk reads no user's file
     differing = [
         (index, variable)
         for index, variable in enumerate(variables)

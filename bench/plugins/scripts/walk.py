@@ -1,8 +1,8 @@
 """Turns a value from a script or a notebook into plain data, which can then be hashed.
 
 The plain data must be the same whenever the script is run again with the same code and values. A
-pickle is not. It holds the numbers of notebook cells and of lines, the order of sets, and for a
-PyTorch tensor the address of its memory.
+pickle does not stay the same. It holds the numbers of notebook cells and of lines, the order of
+sets, and for a PyTorch tensor the address of its memory.
 """
 
 import dis

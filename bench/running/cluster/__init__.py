@@ -1,4 +1,4 @@
-"""Running jobs on dask.distributed: `submitting` is the harness's side, and `remote` a node's."""
+"""Runs jobs on a Dask cluster: `submitting` runs in the harness, and `remote` on each node."""
 
 from .submitting import Cluster
 

@@ -18,8 +18,8 @@ from ..pool import Pool
 from ..worker import STOPPED
 
 _WATCH_SECONDS = 0.5
-# If a run's worker was stopped from outside, the Dask worker is probably being stopped too. This is
-# how long to wait for that.
+# If a run's worker was stopped from outside, the Dask worker is probably being stopped too. The
+# task waits this long for that stop, so that it can hand the run to another Dask worker.
 _LEAVING_SECONDS = 10.0
 
 
@@ -43,7 +43,8 @@ class PrivateCopy:
 
     def __init__(self, root: Path, files: Files) -> None:
         self.root = root
-        self._drives: dict[Path, PurePath] = {}  # each folder here with the client's drive for it
+        # Maps a folder of the copy to the client's drive that it stands for.
+        self._drives: dict[Path, PurePath] = {}
         self._shipped: set[PurePath] = set()  # the client's files, and their parent folders
         for path, (content, executable) in pickle.loads(files.packed).items():
             copy = Path(self._here(path))
@@ -141,7 +142,7 @@ _lock = threading.Lock()
 
 
 def run(packed_job: bytes, name: str, files: Files) -> CheckedRun | Postponed:
-    """One Dask task."""
+    """Run one job, as a task of Dask."""
     from distributed import Reschedule
 
     with _lock:

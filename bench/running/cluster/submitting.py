@@ -26,7 +26,7 @@ _log = logging.getLogger("fairjoule")
 
 
 class Cluster:
-    """Runs jobs on a cluster. Each Dask thread watches one worker, as a thread of `Local` does."""
+    """Runs jobs on a cluster. Each Dask thread supervises one of our worker processes."""
 
     def __init__(self, address: str, jobs: int | None, choices: Iterable[Choice]) -> None:
         try:

@@ -96,7 +96,7 @@ class Kind:
 
 
 def default_columns(rows: RowRuns) -> list[str]:
-    """The usual columns, and each count of runs that a reader needs."""
+    """The default columns. Runs are counted only if rows differ in number or some ended badly."""
     summary = rows.summary
     has_intervals = (rows.runs.gap > OPTIMALITY_TOLERANCE).any() and summary.runs.max() > 2
     return [
@@ -182,7 +182,7 @@ def _worst_gap(rows: RowRuns) -> list[Column]:
 def _gap_interval(rows: RowRuns) -> list[Column]:
     """The interval of the mean gap.
 
-    A row without any miss gets none, since [0, 0] would mislead.
+    A row whose runs all reach the optimum gets no interval, since [0, 0] would mislead.
     """
     misses_some = rows.summary.worst_gap > OPTIMALITY_TOLERANCE
     estimates = rows.estimates(
@@ -226,7 +226,7 @@ def _on_exponents(rows: RowRuns) -> str:
 
 
 def _wins(rows: RowRuns) -> list[Column]:
-    """Each row against the first formulation, on the runs that both made."""
+    """Each row's wins, ties and losses against the first formulation, on their paired runs."""
     counted = rows.runs.loc[rows.runs.counted, ["row", "group", "rank", "gap", *PAIR]]
     first = counted.loc[counted["rank"] == 0, ["group", "gap", *PAIR]]
     pairs = counted.loc[counted["rank"] > 0].merge(
