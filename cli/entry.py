@@ -58,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """The installed script: `main`, with SIGTERM ending it as cleanly as Ctrl-C does."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # At the default threshold, garbage collection takes a tenth of the time for a large folder.
+    # At the default threshold, garbage collection takes a tenth of a command's time on a large
+    # result folder.
     gc.set_threshold(20_000)
     words = sys.argv[1:]
     if sys.platform == "win32":
@@ -91,7 +92,8 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
         parser.add_argument("--version", action="version", version=version("fairjoule"))
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        # No abbreviated flags: a later flag would make one that works today ambiguous.
+        # Flags cannot be abbreviated: a flag added in a later version could make an abbreviation in
+        # a user's script ambiguous.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
             module = module_of(name)

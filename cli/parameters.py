@@ -13,9 +13,9 @@ from ..instances.scenarios.radio import Radio
 Parameters = TypeVar("Parameters", bound=Radio)
 
 # A flag that has no effect gives only a warning, because a script that loops over --levels passes
-# the same flags to every call. The flags below are the exception: if one of them has no effect, the
-# user would get other levels than those asked for. So it is an error, unless one of the flags
-# listed with it is given too, and says what the levels are.
+# the same flags to every call. The keys below are the exception: if such a flag has no effect, the
+# user would get other power levels than those asked for. That is an error, unless the user also
+# gives a flag from the key's set, which says what the levels are.
 _NEEDS_BESIDE = {
     "lowest_level": {"single_level", "power_levels"},
     "highest_level": {"single_level", "power_levels"},
@@ -24,8 +24,8 @@ _NEEDS_BESIDE = {
 
 
 def add_flags(parser: argparse.ArgumentParser, title: str, parameters: Iterable[Field]) -> None:
-    """One flag for each field, under a heading."""
-    # Before Python 3.14, argparse takes -10dBm and -1.74e2 for unknown flags.
+    """Add one flag for each dataclass field in `parameters`, under the heading `title`."""
+    # Before Python 3.14, argparse mistakes values such as -10dBm and -1.74e2 for unknown flags.
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
     group = parser.add_argument_group(title)
     for field in parameters:
@@ -43,7 +43,7 @@ def add_flags(parser: argparse.ArgumentParser, title: str, parameters: Iterable[
 
 
 def from_flags(kind: type[Parameters], args: argparse.Namespace) -> Parameters:
-    """The parameters that the flags give. A message names the flag rather than the field."""
+    """A Radio or Scenario made from the flags. Its errors name the flag rather than the field."""
     names = [field.name for field in fields(kind)]
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     try:

@@ -30,14 +30,14 @@ class Answer:
         allocation: (user, rb, level) triples, numbered from 0, or an array of shape (K, 3).
             `[]` is feasible and worth 0, and None means that nothing was found. With continuous
             power the triples are (user, rb, watts).
-        upper_bound: What no allocation's value exceeds, in the objective's unit, or None.
+        upper_bound: A number that no allocation's value exceeds, in the objective's unit, or None.
         certificate: A proof of that bound, in the format that `fairjoule verify` reads.
         timed_out: Whether the time limit ended the search.
         stats: Plain data about the run. `iterations`, `build_seconds`, `solver_seconds`,
             `round_seconds`, `solver` and `solver_version` become columns of the results, and so
             does `messages`.
-        power_w: Instead of `allocation`, (M, J) each user's watts on each RB, and 0 where it does
-            not hold it. With levels, each power must be 0 or one of its user's levels.
+        power_w: Instead of `allocation`, (M, J) each user's watts on each RB, and 0 where the user
+            does not hold the RB. With levels, each power must be 0 or one of its user's levels.
     """
 
     allocation: Iterable[Sequence[float]] | np.ndarray | None = None
@@ -54,7 +54,7 @@ class Answer:
 
 
 class Skip(Exception):
-    """Raise `Skip(reason)` to decline an instance. A skipped run is counted apart.
+    """Raise `Skip(reason)` to decline an instance. Skipped runs are counted separately.
 
     The reason is shown to the user, so say what to do about it.
     """
@@ -81,7 +81,8 @@ class Context:
     Args:
         seed: Seeds `rng`.
         time_limit: Seconds from now. The formulation must watch it, through `time_left`.
-        memory_limit_bytes: What the run may use, so that it can skip an instance that needs more.
+        memory_limit_bytes: The memory that the run may use. A formulation can read it to skip an
+            instance that needs more.
         on_report: Is called with each answer that the formulation reports.
 
     Attributes:
@@ -108,7 +109,7 @@ class Context:
         return max(0.0, self._deadline - time.perf_counter())
 
     def report(self, answer: Answer) -> None:
-        """Hand over the best answer so far. The last one is kept if the run is killed.
+        """Hand over the best answer so far. If the run is killed, its last report is kept.
 
         Args:
             answer: What the formulation would return if it had to stop now.
@@ -120,7 +121,7 @@ class Context:
 def context_like(
     context: Context, seconds: float, on_report: Callable[[Answer], object]
 ) -> Context:
-    """A context with the same generator and memory limit, for a part of a run."""
+    """A context for a part of a run, with the random generator and memory limit of `context`."""
     limit_bytes = context.memory_limit_bytes
     fresh = Context(time_limit=seconds, memory_limit_bytes=limit_bytes, on_report=on_report)
     fresh.rng = context.rng
@@ -128,20 +129,20 @@ def context_like(
 
 
 def postpone_deadline(context: Context, seconds: float) -> None:
-    """Give a run back the time in which it could not work."""
+    """Extend a run's time limit by `seconds`, to make up for time in which it had to wait."""
     context._deadline += seconds
 
 
 class Exclusion(NamedTuple):
-    """Features that a method takes one by one, but not together."""
+    """Features of an instance that a method supports separately, but not together."""
 
-    features: tuple[str, ...]  # it is skipped on an instance that has all of these
+    features: tuple[str, ...]  # the method skips an instance that has all of these
     reason: str
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """A function `(instance, context, *, options) -> Answer` with its name and promises."""
+    """A function `(instance, context, *, options) -> Answer` with what it declares."""
 
     function: Callable[..., Answer]
     name: str
@@ -161,7 +162,7 @@ class Formulation:
         return self.function(instance, context, **options)
 
     def obstacle(self, instance: Instance) -> str | None:
-        """Why it does not take instances of this kind, or None if it does."""
+        """Why this formulation skips instances of this kind, or None if it accepts them."""
         if feature := unsupported(instance, self.supports):
             return self._why_skipped(feature)
         features = {instance.objective, *features_of(instance)} if self.exclusions else set()
@@ -196,7 +197,7 @@ def declared(supports: str | Iterable[str]) -> tuple[str, ...]:
     """The names in a user's `supports`, each of which must be that of a feature."""
     names = (supports,) if isinstance(supports, str) else tuple(supports)
     for name in names:
-        if name not in FEATURES and name != MAX_MIN_EE:  # which every formulation is given
+        if name not in FEATURES and name != MAX_MIN_EE:  # all formulations support that
             raise unknown("feature", name, FEATURES)
     return names
 
@@ -208,7 +209,10 @@ def require_support(instance: Instance, supports: Iterable[str], block: str) -> 
 
 
 def require_levels(instance: Instance, block: str) -> None:
-    """Skip what a building block for the paper's objective, at power levels, would misread."""
+    """Raise Skip unless the instance has power levels and the paper's objective.
+
+    Weights and a shared budget raise Skip too. `block` names the calling function in the message.
+    """
     if instance.continuous:
         raise Skip(f"{block} chooses among power levels, and so does not honour continuous power")
     require_support(instance, (*RULES, RATE_TABLE), block)
@@ -225,12 +229,13 @@ def formulation(
 
     Args:
         name: What `-f` and the tables call it. It has no colon, and does not end in ".py".
-        requires: The packages that it needs, as pip names them. Without one its runs are skipped,
-            and their versions are recorded.
+        requires: The packages that it needs, as pip names them. Their versions are recorded. If a
+            package is missing, the formulation's runs are skipped.
         exact: Promises the optimum, which `fairjoule check` then demands.
-        supports: What it honours, of the rules "min-rate" and "contiguous", "continuous" power,
-            a "rate-table", the objectives "max-min-rate", "global-ee" and "sum-rate", "weights"
-            and a "shared-budget". An instance with any other of these is skipped.
+        supports: The features that it honours. They can be the rules "min-rate" and "contiguous";
+            "continuous" power; a "rate-table"; the objectives "max-min-rate", "global-ee" and
+            "sum-rate"; "weights"; and a "shared-budget". An instance with a feature that is not in
+            `supports` is skipped.
 
     Returns:
         A decorator for a function `(instance, context, *, options) -> Answer`.

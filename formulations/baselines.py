@@ -64,7 +64,7 @@ def _best_for(objective: str, instance: Instance, context: Context, solver: str)
     unweighted = replace(instance, objective=objective, weights=None)
 
     def as_baseline(answer: Answer) -> Answer:
-        # The floors are constraints here, so an allocation that misses one is no solution.
+        # The floors are constraints here, so an allocation that misses a floor is not a solution.
         misses_floor = instance.floor_bps.any() and not score(unweighted, answer.allocation).value
         found_nothing = answer.timed_out and not answer.allocation
         allocation = None if misses_floor or found_nothing else answer.allocation

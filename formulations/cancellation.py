@@ -1,8 +1,8 @@
 """Asking a method that runs in another thread to end, as after Ctrl-C.
 
-The method ends the next time that it reads the clock. Compiled code does not read the clock, so it
-registers a function that stops it. `blocks/guest/interrupts.py` starts the threads and makes the
-requests.
+The method ends the next time that it reads the clock. Compiled code does not read the clock, so its
+caller registers a function that stops that code. `blocks/guest/interrupts.py` starts the threads
+and makes the requests.
 """
 
 import ctypes
@@ -14,7 +14,7 @@ _thread = threading.local()
 
 
 class Cancelled(BaseException):
-    """Unwinds a cancelled method. It never leaves the method's thread."""
+    """The exception that ends a cancelled method. It never leaves the method's thread."""
 
 
 class Cancellation:
@@ -32,7 +32,7 @@ class Cancellation:
         _thread.cancellation = self
 
     def request(self) -> None:
-        """Ask the work to end. Repeat this, since a solver that is still starting may forget it."""
+        """Ask the work to end. Call it repeatedly: a solver that is starting may miss a request."""
         self.is_requested = True
         with self.stops_lock:
             for stop in self.stops:

@@ -23,7 +23,8 @@ from .blocks.restating import restating
 def greedy(instance: Instance, context: Context) -> Answer:
     """One RB each by bottleneck assignment, then the worst user picks.
 
-    Under a sum, users below their floors pick, and then each RB goes where it adds the most.
+    Under a sum objective, users below their floors pick first, and then each RB goes where it adds
+    the most.
     """
     if objective_of(instance).is_sum:
         return Answer(_for_a_sum(instance, context), timed_out=context.time_left() == 0)
@@ -49,7 +50,8 @@ def _for_a_sum(instance: Instance, context: Context) -> AnyAllocation:
 def _grown(instance: Instance, start: AnyAllocation, context: Context) -> AnyAllocation:
     """Grow `start`, which gives each user one RB, by letting the worst user pick more RBs."""
     if instance.contiguous and instance.continuous:
-        # Runs are compared far more quickly at levels. Continuous powers are found only at the end.
+        # Runs of RBs are compared far more quickly with power levels than with continuous power.
+        # Continuous powers are found only at the end.
         fine = with_fine_levels(instance)
         runs = _grown(fine, bottleneck_assignment(fine) or [], context)
         return with_owners(instance, owners_of(fine, runs))

@@ -4,8 +4,9 @@
 when it is first used, so the import itself is instant.
 """
 
-# This folder is installed as `fairjoule`, with the five layers inside it. In the repository they
-# are its neighbours, so a test checks these imports with pyright in the built wheel.
+# This folder is installed as `fairjoule`, with the five layers inside it. In the repository the
+# layers lie beside this folder, where pyright cannot resolve the imports below. So a test checks
+# those imports in the built wheel.
 # pyright: reportMissingImports=false
 
 import importlib
@@ -63,7 +64,7 @@ if not TYPE_CHECKING:  # hidden from type checkers, so that they still report a 
             return importlib.import_module(f".{name}", __name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        # Each layer imports those before it, so looking in order loads nothing extra.
+        # Each layer imports the layers before it, so searching them in order loads nothing extra.
         home = next(layer for layer in map(__getattr__, _LAYERS) if name in layer.__all__)
         globals()[name] = getattr(home, name)
         return globals()[name]

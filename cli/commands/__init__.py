@@ -1,7 +1,7 @@
 """One module for each command, with `add_arguments(parser)` and `run(args) -> exit status`.
 
-Only the chosen one is imported, and it imports anything slow inside `run`, so that `--help`
-answers at once.
+Only the chosen command's module is imported. That module imports slow libraries inside `run`, so
+that `--help` answers at once.
 """
 
 import importlib

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Write the instances, and print what was understood."""
+    """Write the instances, and print how the input file was interpreted."""
     from tqdm import tqdm
 
     given = {field.name: getattr(args, field.name) for field in fields(Reading)}

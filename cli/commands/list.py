@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _solvers() -> list[str]:
-    """A line for each solver: its kinds of model, its version, and what it lacks if not ready."""
+    """A line for each solver: MILP or SDP, its version, and what it lacks if it is not ready."""
     from concurrent.futures import ThreadPoolExecutor
 
     from ...formulations.blocks.solvers import (
@@ -63,7 +63,7 @@ def _solvers() -> list[str]:
         solver_version,
     )
 
-    with ThreadPoolExecutor(len(SOLVERS)) as pool:  # each may wait for a licence server
+    with ThreadPoolExecutor(len(SOLVERS)) as pool:  # each test may wait for a licence server
         obstacles = list(pool.map(obstacle, SOLVERS))
     tables, lines = {"MILP": MILP_SOLVERS, "SDP": SDP_SOLVERS}, []
     for (name, solver), lacking in zip(SOLVERS.items(), obstacles, strict=True):

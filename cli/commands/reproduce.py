@@ -34,7 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run the study and print the audit. A claim that fails is a finding, not an error."""
+    """Run the study and print the audit.
+
+    If a claim of the paper fails the audit, that is a result, and the exit status is still 0.
+    """
     from ...reports.study.reproduce import reproduce
 
     name = f"figure-{args.figure}" if args.figure else "study"

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run what the folder lacks, write its report, and print its table."""
+    """Make the runs that the result folder lacks, write its report, and print its table."""
     from ...bench.harness import execute
     from ...bench.planning.plan import default_folder, make_plan
     from ...bench.planning.settings import Settings
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def conclude(results: "Results", out: Path) -> int:
-    """Print a folder's table, write its report, say where things are, and give the exit status."""
+    """Print a result folder's table and paths, write its report, and return the exit status."""
     from ...bench.storing.results import any_broke
     from ...instances.inputs.errors import command_line
     from ...reports.pages.console import summary_text

@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER|INSTANCE",
         help="a result folder, the folder of `reproduce`, or an instance file",
     )
-    # This does not use nargs="?", since older Pythons then miss the answer if a flag comes between
-    # the two files.
+    # This does not use nargs="?", since older Pythons then overlook the ANSWER argument if a flag
+    # comes between the two files.
     answer = parser.add_argument(
         "answer", type=Path, metavar="ANSWER", help="what `solve --json` printed for the instance"
     )

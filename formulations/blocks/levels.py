@@ -1,7 +1,8 @@
 """Helpers for power levels: dropping repeated levels, and imitating continuous power with levels.
 
-A list such as `np.union1d(linspace(...), arange(...))` has levels one bit apart. Their rates are
-equal or in the wrong order, so a method that climbs from level to level would stop between them.
+A list such as `np.union1d(linspace(...), arange(...))` has levels one bit apart. Such levels differ
+only by rounding, and their rates are equal or in the wrong order, so a method that climbs from
+level to level would stop between them.
 """
 
 from dataclasses import replace
@@ -32,8 +33,8 @@ def distinct_levels(power_w: Floats) -> NDArray[np.intp]:
 def with_fine_levels(instance: Instance) -> Instance:
     """The instance with many levels, equally spaced in dB, in place of continuous power.
 
-    The highest level is the budget. The lowest is meant to lie below the best power per RB of a
-    user who holds all RBs.
+    The highest level is the budget. The lowest level is meant to lie below the best power per RB of
+    a user who holds all RBs.
     """
     most_w = np.minimum(instance.max_power_w, instance.shared_budget_w)
     little_w = instance.circuit_power_w * instance.amplifier_efficiency / 20

@@ -36,7 +36,7 @@ RESTATED = (*(name for name in MAX_MINS if name != MAX_MIN_EE), WEIGHTS)
 
 
 def restating(method: Method[Options]) -> Method[Options]:
-    """Let a method for max-min EE take weights and `max-min-rate` too.
+    """Let a method for max-min EE accept weights and `max-min-rate` too.
 
     An instance with a sum or a shared budget is passed to the method unchanged.
     """
@@ -57,8 +57,8 @@ def restating(method: Method[Options]) -> Method[Options]:
             return _true_answer(instance, method(restated, inner, *args, **options))
 
         # Restating causes rounding errors. So the budgets and floors are relaxed slightly, which
-        # keeps every bound valid. In rare cases the allocation then breaks a true limit, and a
-        # second solve with slightly tightened limits replaces it.
+        # keeps every bound valid. In rare cases the allocation then breaks a budget or floor of the
+        # original instance, and a second solve with slightly tightened limits replaces it.
         widening = restating_error(instance)
         answer = within(widening, context.report)
         if not _breaks_true_limit(instance, answer, widening):
@@ -121,13 +121,16 @@ def _scales(instance: Instance) -> Floats:
 
 
 def _true_answer(instance: Instance, answer: Answer) -> Answer:
-    """Convert an answer back. Values are unchanged, so its bound and certificate stay valid."""
+    """Convert an answer for the restated instance to an answer for the original instance.
+
+    Restating changes no value, so the answer's bound and certificate stay valid.
+    """
     restated: Any = answer.allocation
     return replace(answer, allocation=restated and true_grants(instance, restated))
 
 
 def _breaks_true_limit(instance: Instance, answer: Answer, widening: float) -> bool:
-    """Whether the allocation breaks a true budget, or meets a floor only as it was relaxed."""
+    """Whether the allocation breaks an original budget, or meets only a relaxed floor."""
     checked = score(instance, answer.allocation or [])
     rate_bps, floor_bps = np.array(checked.rate_per_user), instance.floor_bps
     is_just_short = (floor_bps * (1 - 2 * widening) <= rate_bps) & (rate_bps < floor_bps)

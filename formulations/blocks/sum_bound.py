@@ -27,15 +27,16 @@ def widening_of(instance: Instance) -> float:
 
 
 def rounding_of(instance: Instance) -> float:
-    """The allowance for rounding in S, as a fraction of the magnitude of the terms of S.
+    """The allowance for rounding in S, as a fraction of the magnitude of its terms.
 
-    It exceeds the allowance that a verifier adds, so that the verifier accepts the bound.
+    S is the bound on Σ w·R − θ·P. The allowance exceeds the one that a verifier adds, so that the
+    verifier accepts the bound.
     """
     return 2 * (instance.users + 1) * widening_of(instance)
 
 
 def sum_bound(instance: Instance, surplus: float, watt_price: float) -> float:
-    """The bound from S = `surplus` and θ = `watt_price`.
+    """The bound on the objective, given that Σ w·R − `watt_price`·P ≤ `surplus`.
 
     A negative bound proves that no allocation meets the floors.
     """

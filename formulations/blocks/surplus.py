@@ -12,8 +12,8 @@ def surplus(instance: Instance, target: float) -> Floats:
     User m reaches the target exactly when Σ s[m, j, l]·x[m, j, l] ≥ 1. For the worst user s is
     of order 1, whereas rates are near 1e6 and gains near 1e-12: give solvers s, not SI units.
 
-    The rules change no surplus. A floor or a run is a further row of your model, and may force a
-    choice whose surplus is negative.
+    The rules change no surplus. A floor or a contiguous run of RBs needs further rows in your
+    model, and may force a choice whose surplus is negative.
 
     Args:
         instance: The problem.

@@ -25,7 +25,7 @@ from .station import MaxMinStation
 from .sums import SumStation, SumUsers
 from .users import MaxMinUsers
 
-_REMEMBERED = 32  # a trial assignment that was among the last this many is not tried again
+_REMEMBERED = 32  # this many recent trial assignments are remembered, and not tried again
 
 
 @excluding(MAX_MINS, SHARED_BUDGET, reason="dual takes a shared budget only with a sum; use milp")
@@ -36,7 +36,7 @@ def dual(
 ) -> Answer:
     """Each user bids for RBs from its own channel. The bound tends to that of time sharing.
 
-    It ends after so many `rounds`, or once its allocation meets its bound.
+    It ends after `rounds` rounds of bids, or as soon as its allocation's value meets its bound.
     """
     users, station = _sides(instance, rounds)
     phases = Phases()

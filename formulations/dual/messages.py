@@ -22,14 +22,14 @@ from ...instances.power.repair import Indices
 from ..blocks.sum_bound import widening_of
 
 _ROUNDING = 1e-13  # `required_net` is lowered by this fraction of its terms, to allow for rounding
-# The sharpness grows by the same factor in each round. A low sharpness moves the prices quickly,
-# and a high sharpness makes them accurate.
+# The sharpness β starts at this value, and grows by the same factor in each round of bids. A low
+# sharpness moves the prices quickly, and a high sharpness makes them accurate.
 FIRST_SHARPNESS = 1.0
 _LAST_SHARPNESS_A_ROUND = 5.0  # the final sharpness is this times the number of rounds
 
 _LEAST_STEP, _LONGEST_STEP = 1e-7, 1.0  # the range of a step in the logarithm of a multiplier
-_SHRINKING = 0.5  # the factor on a step that reverses the direction of the step before it
-_GROWING = 1.2  # the factor on a step that does not
+_SHRINKING = 0.5  # a step size is multiplied by this when its multiplier reverses direction
+_GROWING = 1.2  # a step size is multiplied by this when its multiplier keeps its direction
 
 
 def sharpening(rounds: int) -> float:
@@ -68,7 +68,7 @@ class ReportedLimits(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
-        """The limits of an instance's users, relaxed by `widening_of` so that bounds verify."""
+        """The limits of an instance's users, relaxed slightly so that a verifier accepts bounds."""
         widening = widening_of(instance)
         budget_w = instance.budget_w * (1 + widening) / instance.amplifier_efficiency
         return cls(instance.circuit_power_w, budget_w, instance.floor_bps * (1 - widening))

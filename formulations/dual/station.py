@@ -27,7 +27,7 @@ class MaxMinStation:
 
     Attributes:
         bound: No allocation reaches this, in bit/J.
-        certificate: The prices that prove the bound, once there is one.
+        certificate: The prices that prove the bound, or None while there is no bound.
     """
 
     def __init__(self, limits: ReportedLimits, rbs: int, first_target: float, rounds: int) -> None:
@@ -41,7 +41,7 @@ class MaxMinStation:
 
     @classmethod
     def of(cls, instance: Instance, rounds: int) -> Self:
-        """A station whose first target is the users' EE at 1 bit/s/Hz and circuit power alone."""
+        """A station whose first target is the band's rate at 1 bit/s/Hz over all circuit power."""
         band_hz = instance.rb_bandwidth_hz * instance.rbs
         first_target = float(band_hz / instance.circuit_power_w.sum())
         return cls(ReportedLimits.of(instance), instance.rbs, first_target, rounds)
@@ -51,7 +51,7 @@ class MaxMinStation:
         return Broadcast(self._prices, self._target, self._sharpness, self._owner)
 
     def hear(self, replies: Replies) -> None:
-        """Take a bound from the bids, and prepare the next broadcast."""
+        """Derive an upper bound from the bids, and prepare the next broadcast."""
         highest = replies.bids.max(axis=0)
         if not replies.has_signal.all():  # a user has no bundle at any price, so the optimum is 0
             self._prove(0.0, np.zeros(len(highest)))
@@ -121,16 +121,17 @@ class MaxMinStation:
 def trial_assignment(
     bids: Floats, needs: Floats, units: Floats, sharpness: float, *, only_needs: bool = False
 ) -> Indices:
-    """(J,) an owner for each RB. The user who lacks most picks, until no free RB has a bid.
+    """(J,) an owner for each RB. The user furthest below its need picks the next RB.
 
     A user picks the RB with the largest bid·(bid / highest bid)^β. So it prefers RBs that it values
-    highly, and that no other user values more.
+    highly, and that no other user values more. Picking goes on until no free RB has a bid.
 
     Args:
         bids: (M, J) the users' bids.
         needs: (M,) a user has enough once its bids for its own RBs add up to this.
-        units: (M,) divides what a user lacks, so that the users can be compared. Under a max-min
-            objective, the quotient is about the fraction by which the EE misses the target.
+        units: (M,) each user's shortfall from its need is divided by this, so that the users can be
+            compared. Under a max-min objective, the quotient is about the fraction by which the EE
+            misses the target.
         sharpness: β.
         only_needs: Stop as soon as every user has enough.
     """

@@ -28,13 +28,14 @@ from .messages import FIRST_SHARPNESS, AdaptiveSteps, ReportedLimits, clearing_p
 from .station import trial_assignment
 from .users import net_rates
 
-_FIRST_STEP = 0.3  # the first step in the logarithm of a price
+_FIRST_STEP = 0.3  # the first change of a power price's logarithm; later steps adapt
 # A step multiplies price + offset, where the offset is this fraction of a typical price. Without
 # the offset, a price of 0 could never rise.
 _LIFT = 1e-3
-_MOST_RISE = 4.0  # the largest factor by which v grows in one round
-# A user overstates its need by a factor of at least 1, its *caution*. The caution is multiplied by
-# the first number after a trial that left the user in outage, and otherwise by the second.
+_MOST_RISE = 4.0  # a user's worth of one bit/s, v, grows by at most this factor in one round
+# A user's *need* is the sum of bids that it must win to meet its floor. The user overstates its
+# need by a factor of at least 1, its *caution*. The caution is multiplied by the first number after
+# a trial that left the user in outage, and otherwise by the second.
 _MORE_CAUTION, _LESS_CAUTION = 1.05, 0.98
 _LEAST_NEED = 1e-9  # a user's need is at least this times its floor, so that it picks some RB
 _MOST_SHARE_LOG2 = 10  # a user asks for a share of at most 2^10 of an RB, which avoids overflow
@@ -99,7 +100,10 @@ class SumUsers:
         return allocation, checked.value
 
     def bid(self, posted: Posted) -> Bids:
-        """Each user moves v toward the value at which its shares meet its floor, and then bids."""
+        """Each user adjusts v, its worth of one bit/s, and then bids.
+
+        v moves toward the value at which the user's shares of the RBs just meet its floor.
+        """
         weights, floor_bps = self._instance.weights, self._limits.floor_bps
         own_price = self._own_price.value
         if self._instance.continuous and posted.watt_price == 0:
@@ -149,7 +153,7 @@ class SumStation:
 
     Attributes:
         bound: No allocation reaches this.
-        certificate: The prices that prove the bound, once there is one.
+        certificate: The prices that prove the bound, or None while there is no bound.
     """
 
     def __init__(self, instance: Instance, rounds: int) -> None:
@@ -166,7 +170,7 @@ class SumStation:
         return Posted(self._prices, float(self._watt_price.value), self._sharpness, self._owner)
 
     def hear(self, replies: Bids) -> None:
-        """Take a bound from the bids, and prepare the next broadcast."""
+        """Derive an upper bound from the bids, and prepare the next broadcast."""
         instance, watt_price = self._instance, float(self._watt_price.value)
         highest = replies.bids.max(axis=0)
         surplus = float(highest.sum() + replies.offset.sum())
@@ -194,8 +198,8 @@ class SumStation:
     def _trial(self, replies: Bids) -> Indices:
         """(J,) the next trial assignment. Users with floors pick first, until their needs are met.
 
-        Each other RB goes to the highest bidder with enough budget left. These RBs are taken in the
-        order of the lead of their highest bid over their second highest.
+        Each other RB goes to the highest bidder with enough budget left. Among these RBs, those
+        whose highest bid is furthest above their second highest are given out first.
         """
         owner = trial_assignment(
             replies.bids, replies.need, replies.need, self._sharpness, only_needs=True

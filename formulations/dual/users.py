@@ -11,12 +11,14 @@ from ..blocks.powers.continuous import best_response
 from ..blocks.powers.one_user import best_levels_within
 from .messages import AdaptiveSteps, Broadcast, Replies, ReportedLimits
 
-_FIRST_STEP = 0.1  # the first step in the logarithm of σ
-# Above some σ, a user's net rates or its required net rate are 0, and it could not bid. So σ goes
-# at most this fraction of the way to that value.
+_FIRST_STEP = 0.1  # the first change of ln σ, where σ is the power multiplier; later steps adapt
+# Above some power multiplier σ, a user's net rates or its required net rate are 0, and the user
+# could not bid. So σ goes at most this fraction of the way to that value, from the target if the
+# target is lower, and otherwise from 0.
 _BELOW = 0.999
 _LEAST_PRICE = 1e-300  # replaces a price of 0 in a division
-# Power is nearly free for a user whose Q_max is below this fraction of its circuit power.
+# If a user's budget Q_max is below this fraction of its circuit power, transmitting hardly lowers
+# its EE, and the user is expected to spend its whole budget.
 _NEARLY_FREE = 1e-10
 
 

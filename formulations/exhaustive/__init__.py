@@ -13,8 +13,9 @@ from ..blocks.memory import require_memory
 from ..blocks.restating import couples_users, restating
 from . import all_users, each_user
 
-# The assumed speed, where a *score* is the work of computing one user's value from its totals. It
-# is fixed and modest, so that the same instances are skipped on every machine.
+# The assumed speed of the search, where a *score* is the work of computing one user's value from
+# its rate and power. The speed is fixed and low, so that the same instances are skipped on every
+# machine.
 _SCORES_PER_SECOND = 3e7
 _MOST_SECONDS = 600  # a search that would take longer is skipped, whatever the time limit is
 

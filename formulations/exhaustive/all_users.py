@@ -24,8 +24,9 @@ from ..blocks.powers.owners import NOBODY
 from ..blocks.powers.shared_water import fill_together
 
 _BATCH = 2**18  # about the number of entries in the largest array of one batch
-_BYTES_PER_ENTRY = 100  # the peak memory per such entry
-_SCORES_PER_FILLED_RB = 30  # the work of water-filling under a sum, per user and RB
+_BYTES_PER_ENTRY = 100  # the peak memory, per entry of a batch's largest array
+# Under a sum, water-filling takes as long per user and RB as computing this many values of users.
+_SCORES_PER_FILLED_RB = 30
 _FOR_THE_WORST = 40  # water-filling takes this many times more work under a max-min objective
 _UNUSED = 0  # the option that leaves an RB unused
 
@@ -53,7 +54,7 @@ def search(instance: Instance, context: Context) -> Answer:
 
 
 def cost(instance: Instance) -> tuple[int, int]:
-    """Estimates of the search's work, in scores, and of its memory, in bytes."""
+    """Estimates of the search's work, in evaluations of a user's value, and memory, in bytes."""
     users, rbs = instance.gain.shape
     if instance.continuous:
         options = users + 1 if instance.contiguous else users
@@ -84,7 +85,7 @@ def _every_pick(options: int, rbs: int, most: int) -> Iterator[tuple[Indices, in
 
 
 def _choices(instance: Instance) -> Iterator[Batch]:
-    """All allocations at levels, with their values. Option 1 + m·L + l is user m at level l."""
+    """All allocations with levels, and their values. Option 1 + m·L + l is user m at level l."""
     users, rbs, levels = instance.rate_bps.shape
     # What each option on each RB adds to each user's rate, and to its power.
     terms = np.zeros((rbs, 1 + users * levels, 2, users))
@@ -99,7 +100,7 @@ def _choices(instance: Instance) -> Iterator[Batch]:
             for rb in range(first):
                 of_first += terms[rb, options[:, rb]]
         totals = of_first.copy()
-        for rb in range(first, rbs):  # RB by RB as the checker does, so that the last bits agree
+        for rb in range(first, rbs):  # add in the checker's order, so that the last bits agree
             totals += terms[rb, options[0, rb]]
         rate_bps, power_w = totals[:, 0], totals[:, 1]
         is_valid = (power_w <= instance.budget_w).all(axis=1)

@@ -3,7 +3,8 @@
 Once the RBs are assigned, the users do not affect one another. So the search has two stages:
 
 1. For each user and each set of RBs, find the best EE. Every choice of levels is tried, or with
-   continuous power water is filled. Floors and contiguity concern one user, so they enter here.
+   continuous power, water-filling gives the powers. Floors and contiguity concern one user, so they
+   enter here.
 2. Try every *deal*, which is a way to give each RB to one user, and look up the users' EEs.
 
 A set of RBs is stored as a bit mask.
@@ -27,9 +28,12 @@ from ..blocks.powers.one_user import with_best_powers
 Ints = NDArray[np.int64]
 
 _TIE = 1e-12  # EEs within this fraction count as equal: they may differ only by rounding
-_BATCH = 2**16  # the number of deals that are scored at a time
-_SCORES_PER_RB_OF_A_SET = 300  # the work of Python's loop over the sets, per set and RB
-_SCORES_PER_FILLED_RB = 8  # the work of water-filling, per user, set and RB
+_BATCH = 2**16  # this many assignments of RBs to users are evaluated at a time
+# Python's loop over the sets of RBs takes as long, per set and RB, as this many evaluations of a
+# user's EE.
+_SCORES_PER_RB_OF_A_SET = 300
+# Water-filling takes as long, per user, set and RB, as this many evaluations of a user's EE.
+_SCORES_PER_FILLED_RB = 8
 _BYTES_PER_SCORE = 48  # the peak memory per value that is held at one time
 
 
@@ -61,7 +65,7 @@ def search(instance: Instance, context: Context) -> Answer:
 
 
 def cost(instance: Instance) -> tuple[int, int]:
-    """Estimates of the search's work, in scores, and of its memory, in bytes."""
+    """Estimates of the search's work, in evaluations of a user's EE, and memory, in bytes."""
     users, rbs, levels = instance.users, instance.rbs, instance.levels
     if instance.continuous:
         sets = rbs**2 if instance.contiguous else 2**rbs

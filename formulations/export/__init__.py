@@ -17,12 +17,13 @@ from .linear import milp_text, tangent_multipliers
 from .matlab import MAT_HEADER, mat_bytes
 from .sdpa import sdpa_text
 
-MAX_VARIABLES = 1_000_000  # the largest model that is written; Pyomo needs up to 2 kB a variable
-_MAX_COEFFICIENTS = 10_000_000  # the limit on all tangents' coefficients, with continuous power
-_MANY_VARIABLES = 100_000  # above this, the user is told that writing takes a while
+MAX_VARIABLES = 1_000_000  # a larger model is refused; Pyomo needs up to 2 kB per variable
+_MAX_COEFFICIENTS = 10_000_000  # with continuous power, a model with more coefficients is refused
+_MANY_VARIABLES = 100_000  # with more variables, the user is told that writing takes a while
 
 _LINEAR = (*SUPPORTED, CONTINUOUS)
-_HONOURED = {"lp": _LINEAR, "mps": _LINEAR, "sdpa": (MIN_RATE, RATE_TABLE)}  # features, by format
+# The features of an instance that each file format can state.
+_HONOURED = {"lp": _LINEAR, "mps": _LINEAR, "sdpa": (MIN_RATE, RATE_TABLE)}
 _APPROXIMATE = (
     "with continuous power the model is an outer approximation: it can be feasible at a target "
     "slightly above the optimum"
@@ -87,7 +88,10 @@ def _check_size(count: int, what: str, limit: int) -> None:
 
 
 def _is_an_export(path: Path) -> bool:
-    """Only an earlier export may be replaced: a .mat file may well be the user's channels."""
+    """Whether the file is empty or an earlier export, and so may be overwritten.
+
+    Any other file is kept: a .mat file may well hold the user's channels.
+    """
     with path.open("rb") as file:
         start = file.read(len(MAT_HEADER) + 32)
     return not start or start.startswith(MAT_HEADER) or bool(_FIRST_LINE.match(start))

@@ -14,10 +14,11 @@ from ..blocks.mip.rows import add_choices, add_contiguity, add_floors, user_tota
 from ..blocks.surplus import surplus
 from ..milp.tangents import Tangents
 
-# With continuous power, a file cannot add tangents as `milp` does, so it has many in advance.
+# With continuous power, the model approximates each user's rate by tangents. `milp` adds them as it
+# needs them, but a file must have many from the start.
 _RATIO = 1.02  # the ratio between the power multipliers of neighbouring tangents
-_MOST_TANGENTS = 300  # the most tangents for one user
-_MOST_T = 10.0  # the upper limit on the variable t
+_MOST_TANGENTS = 300  # a user gets at most this many tangents, which are then further apart
+_MOST_T = 10.0  # the upper limit on t, the gain over the target that the model maximises
 
 
 def milp_text(instance: Instance, target: float, file_format: str) -> str:
@@ -63,11 +64,12 @@ def tangent_multipliers(instance: Instance, target: float) -> list[Floats]:
     nat_bps = instance.rb_bandwidth_hz / np.log(2)
     budget_w = instance.budget_w / instance.amplifier_efficiency
     circuit_w, floor_bps = instance.circuit_power_w, instance.floor_bps
-    # A set that uses up its budget has a water level of at least budget / J, which bounds σ.
+    # A set of RBs that uses up its budget has a water level of at least budget / J, which bounds σ.
     highest = nat_bps * instance.rbs / budget_w
     # Above this σ the required net rate is negative, so the tangent always holds.
     highest = np.minimum(highest, np.maximum(target * (circuit_w + budget_w), floor_bps) / budget_w)
-    # A set that meets a floor has an RB whose first watt yields floor / budget or more.
+    # A set of RBs that meets a floor has an RB whose rate rises by at least floor / budget per watt
+    # at zero power.
     lowest = nat_bps * floor_bps / (nat_bps + floor_bps) / budget_w
     lowest = np.where(floor_bps > target * circuit_w, lowest, target)
     counts = np.ceil(np.log(highest / lowest) / np.log(_RATIO) + 1).clip(0, _MOST_TANGENTS)

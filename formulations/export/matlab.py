@@ -14,7 +14,10 @@ _EMPTY = np.zeros((0, 0))
 
 
 def mat_bytes(instance: Instance) -> bytes:
-    """A version 5 file with a row for each user. All numbers are doubles, as MATLAB rounds ints."""
+    """The instance as a .mat file of version 5, with a row for each user.
+
+    All numbers are doubles, because MATLAB rounds the results of arithmetic with integers.
+    """
     from scipy.io import savemat
 
     rules = (rule.key for rule in RULES.values())

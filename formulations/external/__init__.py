@@ -19,12 +19,13 @@ from .process import run_command
 # The placeholders in a command. Any other text in braces is left as it is.
 _PLACEHOLDER = re.compile(r"\{(instance|answer|seed|time_limit)\}")
 _SEEDS = 2**31  # seeds are below this, which the random generator of every language accepts
-# The program gets this long beyond its time limit to write its answer. The harness allows twice
-# that.
+# The program gets this long beyond its time limit to write its answer. The harness waits twice as
+# long before it kills the run.
 _GRACE_SECONDS = 0.25
 
 
-# It declares every feature, and then skips the instances that its option `supports` does not cover.
+# `external` declares every feature, and then skips the instances that its option `supports` does
+# not cover.
 @formulation("external", requires="scipy", supports=FEATURES)
 def external(
     instance: Instance,
@@ -37,9 +38,10 @@ def external(
     """Your own program, in any language, on the instance as JSON or .mat.
 
     In `command`, {instance} and {answer} become the paths of the two files, {seed} a whole number
-    and {time_limit} the seconds that are left. With neither path in it, both are appended.
+    and {time_limit} the seconds that are left. If `command` has neither path, both are appended.
     `supports` lists what the program honours, as for `@formulation`: rules, "continuous" power, a
-    "rate-table", objectives, "weights" and a "shared-budget". Any other instance is skipped.
+    "rate-table", objectives, "weights" and a "shared-budget". An instance with a feature that is
+    not listed is skipped.
     """
     words = _with_paths(command)
     phases = Phases()

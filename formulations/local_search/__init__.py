@@ -16,11 +16,10 @@ from .state import as_ranked_cell, as_state, best_allocation
 
 # The search ends after a fixed amount of work, not of time, so that a seed gives the same answer on
 # any machine. One unit of work is a look at one RB, and takes about 10 ns in compiled code.
-_WORK_PER_CHOICE = 30  # the search does this much work times M·J·L
+_WORK_PER_CHOICE = 30  # the search does this many units of work times M·J·L
 _LEAST_WORK = 200_000  # the search does at least this much work
-_WORK_PER_BATCH = (
-    2_000_000  # the most work in one batch of steps; the clock is read between batches
-)
+# A batch of steps ends after this much work. The time limit is checked between batches.
+_WORK_PER_BATCH = 2_000_000
 _STEPS_PER_BATCH = 512
 # Interpreted code is about 100 times slower. It splits a batch into this many parts, and reads the
 # clock between them, so that it does not overrun a short time limit.

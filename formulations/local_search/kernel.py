@@ -14,11 +14,11 @@ from ..blocks.compilation.kernels import Kernels
 from .state import NONE, RankedCell, State
 
 _AIM = 1.001  # the target, as a multiple of the best value so far
-# A user's weight grows by this at each of its steps. A user who stays below the target thus counts
-# more and more, until it can take RBs from the others.
+# The weight of a user's shortfall from the target grows by this in each step that the user makes. A
+# user who stays below the target thus counts more and more, until it can take RBs from the others.
 _WEIGHT_GROWTH = 0.1
-# A trade may not be undone for a number of steps in this range. The number is random, against
-# cycles.
+# A trade may not be undone for a number of steps in this range. The number is random, which keeps
+# the search from cycling.
 _BAN_STEPS = (2, 7)
 # The value of a user in outage is this constant times R / floor. That is below any real EE, but
 # still grows as the user comes nearer to its floor.
@@ -29,7 +29,10 @@ KERNELS = Kernels("local-search", Path(__file__).parent, patience_seconds=1.5)
 
 @KERNELS.inner
 def _slope(cell: RankedCell, user: int, rb: int, rank: int) -> float:
-    """The rate per drawn watt of raising an RB from this rank to the next; 0 at the top rank."""
+    """The added rate per added drawn watt if an RB moves up from the level with this rank.
+
+    It is 0 at the user's highest level.
+    """
     if rank + 1 == cell.ranks[user]:
         return 0.0
     low, high = cell.level[user, rank], cell.level[user, rank + 1]
@@ -42,9 +45,10 @@ def _worth(cell: RankedCell, state: State, user: int, give: int, take: int) -> f
     """The user's EE if it gives up the RB `give` and takes the RB `take`. Either may be NONE.
 
     The EE is 0 if the budget cannot power that many RBs. Otherwise all RBs start at the lowest
-    level, and the steepest step is taken until the floor is met, and then while its slope exceeds
-    the EE. This is the method of `fronts.climb`, written as loops so that Numba can compile it.
-    Unlike `climb`, it skips a step that would break the budget, and tries the flatter steps.
+    level, and the step to a next level with the most added rate per watt is taken repeatedly: until
+    the floor is met, and then while that slope exceeds the EE. This is the method of
+    `fronts.climb`, written as loops so that Numba can compile it. Unlike `climb`, it skips a step
+    that would break the budget, and tries the flatter steps.
     """
     count = 0
     total_bps = 0.0
@@ -93,8 +97,9 @@ def _best_trade(
 ) -> tuple[int, int, bool]:
     """The user's best trade: (the RB to take, the RB to give up, whether it is a swap).
 
-    In a swap, the owner of the taken RB gets the RB that is given up. Otherwise that RB becomes
-    free. The scan starts at the RB `first`, and stops when the work exceeds `until`.
+    In a swap, the owner of the taken RB gets the RB that is given up. Without a swap, the RB that
+    is given up becomes free. The scan starts at the RB `first`, and stops when the work exceeds
+    `until`.
     """
     best = -np.inf
     trade = (NONE, NONE, False)
@@ -182,7 +187,8 @@ def search(cell: RankedCell, state: State, random: Floats, until: int, starts_ba
     """Take one step for each row of `random`, until `state.work` exceeds `until`.
 
     A row has three uniform numbers in [0, 1). They choose the user, the first RB to look at, and
-    the length of the ban. The user makes its best trade even if another user loses more by it.
+    for how many steps the trade may not be undone. The user makes its best trade even if another
+    user loses more by it.
     """
     if starts_batch:
         _revalue(cell, state)

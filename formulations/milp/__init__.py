@@ -2,7 +2,7 @@
 
 The kind of instance decides the model:
 
-- levels: `model.py`, or for contiguous RBs with the aids, `packing.py`;
+- levels: `model.py`, or for contiguous RBs with `aids=true`, `packing.py`;
 - continuous power: `tangents.py`;
 - a sum or a shared budget: `coupled.py`, which uses `sums.py` and `envelope.py`.
 """

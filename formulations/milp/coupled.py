@@ -38,7 +38,7 @@ def search_sum(instance: Instance, session: Session, *, aids: bool) -> Incumbent
 
 
 def search_worst(instance: Instance, session: Session, *, aids: bool) -> Incumbent:
-    """Solve a max-min objective under a shared budget, which at levels is just one more row."""
+    """Solve a max-min objective under a shared budget. With levels, that budget is one more row."""
     restated = as_max_min_ee(instance, widening=restating_error(instance))
 
     def at_levels(step: Subproblem) -> Any:

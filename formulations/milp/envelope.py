@@ -29,9 +29,12 @@ from ..blocks.powers.together import Fitter
 from .sums import Step
 from .tangents import ROUNDING, SAME_SLOPE, add_assignment, read_owners
 
-_POWER_RATIO = 3.0  # a user's first tangents touch at powers per RB that differ by this factor
+# A user's initial tangents touch its rate curve at powers per RB that differ by this factor.
+_POWER_RATIO = 3.0
 _STEEPEST = 1e7  # a tangent whose coefficient of P exceeds this is left out, as badly scaled
-_LEAST_ROW_UNIT = 1e-6  # a row is divided by at least this fraction of the unit of R
+# A user's target row is scaled by dividing it by a rate. That rate is at least this fraction of the
+# user's highest rate on one RB.
+_LEAST_ROW_UNIT = 1e-6
 
 
 class Envelope:
@@ -57,7 +60,8 @@ class Envelope:
         for user, own in enumerate(slopes.tolist()):
             for slope in (0.0, *own):
                 self._note_slope(user, slope)
-        # The assignments that were valued already. None is better than the caller's incumbent.
+        # The assignments that were evaluated already. Not one of them is better than the caller's
+        # incumbent.
         self._seen: list[Indices] = []
 
     def model_of_sum(self, step: Step) -> Any:
@@ -72,7 +76,7 @@ class Envelope:
     def model_of_worst(self, step: Subproblem) -> Any:
         """The model of a step for a max-min objective."""
         model = self._with_rows(step.empty_model())
-        model.par = -np.inf  # no bound on the objective ends `solve` early
+        model.par = -np.inf  # `solve` ends at a bound below `par`, so here it never ends early
         fixed, per_watt = self._instance.denominator
         for user, need in enumerate(model.need):
             # The row R ≥ E·(fixed·need + per_watt·P), divided by `unit_bps` to scale it.
@@ -87,7 +91,7 @@ class Envelope:
     def solve(
         self, model: Any, limits: SolveLimits = NO_LIMITS, *, above_ee: float = 0.0
     ) -> tuple[AnyAllocation | None, float]:
-        """The best allocation found, and a bound on the objective of all assignments not seen.
+        """The best allocation found, and a bound on all assignments not yet evaluated.
 
         It solves and adds tangents until an allocation reaches the target or none can. So it has
         no use for `above_ee`.
@@ -129,8 +133,9 @@ class Envelope:
         import pyomo.environ as pyo
 
         instance, users = self._instance, range(self._instance.users)
-        # No rate exceeds J units, so capping a floor at 2·J units changes nothing. A solver would
-        # read a far higher floor as infinite.
+        # The unit of a rate is the user's highest rate on one RB. No rate exceeds J units, so
+        # capping a floor at 2·J units changes nothing. A solver would read a far higher floor as
+        # infinite.
         least = np.minimum(
             instance.floor_bps / self._unit_bps * (1 - ROUNDING), 2 * instance.rbs
         ).tolist()
@@ -164,7 +169,7 @@ class Envelope:
         model.rows.add(model.rate[user] - steepness * model.power[user] - earned <= 0)
 
     def _rule_out(self, model: Any, owner: Indices) -> None:
-        """Exclude an assignment that was valued: some user must get an RB that it lacks there.
+        """Exclude the evaluated assignment `owner`: some user must get an RB that it lacks there.
 
         Fewer RBs are never better, so no better assignment is lost. The row has only integer
         coefficients, so a solver's tolerance cannot let the same assignment through again.

@@ -21,7 +21,7 @@ from ..blocks.mip.rows import (
 )
 from ..blocks.surplus import surplus
 
-_ROUNDING = 1e-9  # a sum within this fraction below a need counts as meeting the need
+_ROUNDING = 1e-9  # a sum within this fraction below a row's right side counts as meeting the row
 
 
 def textbook(instance: Instance, step: Subproblem) -> Any:
@@ -57,9 +57,9 @@ def _add_needs(model: Any, instance: Instance, step: Subproblem, s: Floats, forc
     """Add the row Σ s·x ≥ need for each user.
 
     `forced` (M,) marks the users whom a floor or contiguity may force to take choices with negative
-    surpluses. For the other users, each surplus can be capped at the need without changing the
-    solutions, and that scales their rows well. A forced user's cap must also cover its negative
-    surpluses, so its row is scaled by its least consumed power over P_C.
+    surpluses. For the other users, each surplus can be capped at the row's right side without
+    changing the solutions, and that scales their rows well. A forced user's cap must also cover its
+    negative surpluses, so its row is scaled by its least consumed power over P_C.
     """
     import pyomo.environ as pyo
 
@@ -83,9 +83,10 @@ def _useful(instance: Instance, s: Floats, floor_bps: Floats) -> Kept:
     """The choices that fit the budgets and are not dominated.
 
     A level is kept if it has more surplus than every lower level and than leaving the RB unused, or
-    if it brings the user nearer to its floor than they do. Otherwise a single lower level is at
-    least as good in both respects. For a user with a floor, this argument needs concave rates.
-    Without them, a level is dropped only if a lower level has as much rate.
+    if it brings the user nearer to its floor than all of these options do. Otherwise one of these
+    options is at least as good in both respects. For a user with a floor, this argument needs
+    concave rates. If the rates are not concave, a level is dropped only if a lower level has as
+    much rate.
     """
     needs_all_rate = (floor_bps > 0) & ~properties_of(instance).concave
     enough_bps = np.where(needs_all_rate, np.inf, floor_bps)

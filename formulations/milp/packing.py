@@ -19,12 +19,15 @@ from ..blocks.dinkelbach.search import Incumbent
 from ..blocks.heuristics.runs import rates_of_runs
 from ..blocks.mip.session import Session, SolveLimits
 
-# Any packing answers the question. Presolve finds little to remove among minimal runs.
+# The solver stops at its first solution, since any packing shows that the target is reachable.
+# Presolve is reduced, because it finds little to remove among minimal runs.
 _FIRST_PACKING = SolveLimits(solutions=1, presolve=False)
-# `_ask` sets a user aside if at least this fraction of the RBs would each serve the user alone. It
-# tries these fractions in turn. With the last, no user is set aside.
+# `_ask` leaves a user out of the model if at least this fraction of the RBs would each take the
+# user to the target alone. It tries these fractions in turn. With the last, no user is left out.
 _WIDE_CHOICES = (0.3, 0.7, math.inf)
-_NARROW = 0.02  # an incumbent within this relative gap of the bound is often optimal already
+# Within this relative gap of the bound, the incumbent is often optimal already, so the search tries
+# to prove that directly.
+_NARROW = 0.02
 _USER, _FIRST, _LENGTH, _LEVEL = range(4)  # the columns of a table of runs
 
 
@@ -124,7 +127,7 @@ def _minimal_runs(instance: Instance, runs: Runs, target: float) -> NDArray[np.i
 def _ask(
     instance: Instance, session: Session, runs: Runs, target: float
 ) -> tuple[Allocation | None, bool]:
-    """An allocation of one minimal run to each user or None, and whether the target is refuted.
+    """Try to give each user a run. Returns (the allocation or None, whether that is impossible).
 
     Users who can reach the target on any of many single RBs would make up most of the model. So at
     first they are *set aside*: the model only leaves one RB free for each. That is a relaxation, so

@@ -24,8 +24,10 @@ from ..blocks.mip.rows import (
     user_totals,
 )
 
-_WIDENING = 1.6  # the factor on the margin after a step that found no better allocation
-_WIDEST_MARGIN = 1e-3  # the search gives up at this margin
+# A step's target is value·(1 + margin). After a step that found no better allocation, the margin is
+# multiplied by this factor.
+_WIDENING = 1.6
+_WIDEST_MARGIN = 1e-3  # when the target's margin grows to this, the search ends without a proof
 # The value of the model's objective where N = E·D. It is far from 0, so that a solver's relative
 # gap is meaningful, and so large that the solver's absolute tolerances are negligible.
 _PAR = 100.0
@@ -89,18 +91,20 @@ def maximise_sum(incumbent: Incumbent, model_of: Callable[[Step], Any], solver: 
         found, most = solver.solve(model)
         if found is not None:
             incumbent.offer(found)
-        # The bound omits assignments that the solver has excluded. None of them beats the
-        # incumbent.
+        # The solver's bound does not cover the assignments that cuts have excluded. Those are no
+        # better than the incumbent.
         incumbent.tighten_bound(max(step.implied_bound(most), incumbent.value))
         if incumbent.value == before:
-            # If the gap is still open, the solver's tolerance hid the margin. So widen the margin.
+            # If the gap is still open, the solver could not tell the target from the best value
+            # within its tolerance. So move the next target further away.
             margin *= _WIDENING
 
 
 def model_at_levels(step: Step, *, aids: bool) -> Any:
     """A step's model with a variable for each user, RB and level.
 
-    With `aids`, identical RBs are merged, and choices that cannot help are dropped.
+    With `aids`, identical RBs are merged, and variables that cannot improve a solution are left
+    out.
     """
     instance, model = step.instance, step.empty_model()
     per_bit, per_watt = step.coefficients()

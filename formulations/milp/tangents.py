@@ -38,7 +38,9 @@ class FailedSet(NamedTuple):
 
     rbs: Indices
     ee: float  # the user's best EE on these RBs, in bit/J
-    multiplier: float  # the σ of their water level in bit/J, or 0 if no limit is active there
+    # The power multiplier σ of the best powers on these RBs, in bit/J. It is 0 if neither the
+    # budget nor the floor is active at those powers.
+    multiplier: float
 
 
 class Tangents:
@@ -57,7 +59,8 @@ class Tangents:
         first_yield = (
             instance.gain / instance.noise_w * self._nat_bps * instance.amplifier_efficiency
         )
-        # Without a floor, an RB whose first watt yields less than the target is of no use.
+        # `first_yield` is an RB's rate per drawn watt at zero power. Without a floor, an RB is of
+        # no use if that is below the target.
         is_useful = first_yield > np.where(instance.floor_bps > 0, 0, step.target)[:, None]
         add_assignment(model, is_useful)
         model.step, model.multipliers = step, [[] for _ in range(instance.users)]
@@ -105,7 +108,8 @@ class Tangents:
         cost_nats = multiplier / self._nat_bps / instance.amplifier_efficiency
         snr = instance.gain[user] / instance.noise_w
         net_bps = self._nat_bps * best_response(snr, cost_nats, instance.budget_w[user])[0]
-        enough_bps = fixed_bps + growth_bps * step.reach  # one such RB meets the row at every t
+        # An RB with this net rate meets the row at every t.
+        enough_bps = fixed_bps + growth_bps * step.reach
         terms = rounded_up(np.minimum(net_bps, enough_bps) / fixed_bps).tolist()
         earned = sum(terms[rb] * x for rb, x in model.own[user].items() if terms[rb] > 0)
         model.rows.add(earned + model.nothing >= 1 + float(growth_bps / fixed_bps) * model.t)

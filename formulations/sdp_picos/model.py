@@ -1,4 +1,4 @@
-"""The dual of problem (11) in PICOS, as one LMI or as one for each user.
+"""The dual of problem (11) in PICOS, as one matrix inequality or as one for each user.
 
 No constraint links two users' entries of Ω, so it is enough that each user's block, with the
 shared last row and column, is semidefinite.
@@ -49,7 +49,7 @@ class PicosModel:
         self.of_nu = _to_cvxopt(diagonal(size + 1) + lifted(minus_nu))
 
     def max_slack(self, target: float) -> Slack | None:
-        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
+        """The largest common slack t of the EE and floor rows, and all rows' multipliers."""
         with self.phases.timing("build"):
             problem, _ = self._problem(target)
             problem.add_constraint((picos.Constant(self.rows.is_demand) | self.lam) == 1)
@@ -58,7 +58,7 @@ class PicosModel:
         return Slack(problem.value, self.rows.unscaled(np.ravel(self.lam.value), target))
 
     def find(self, target: float) -> Floats | None:
-        """The blocks of Ω* at a target."""
+        """The blocks of a solution Ω of the relaxation at a target, or None on failure."""
         with self.phases.timing("build"):
             problem, lmis = self._problem(target)
         if not self.solver.solve(problem):
@@ -87,7 +87,7 @@ class PicosModel:
 
 @cache
 def compile_qics() -> None:
-    """Make QICS compile its kernels. The harness's warm-up is too small for QICS to use them."""
+    """Make QICS compile its kernels. The harness's warm-up instance is too small to call them."""
     import_qics()
     instance = Scenario(users=2, rbs=8, levels=4).draw(0)
     PicosModel(instance, Context(), "blocks", "qics", Phases()).max_slack(max_ee(instance))

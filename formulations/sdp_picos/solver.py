@@ -16,9 +16,11 @@ from ..blocks.phases import Phases
 from ..blocks.relaxation.solving import MOSEK_PARAMETERS, contained, counted_solve, require_mosek
 from ..cancellation import stopped_anywhere
 
-_MAX_ITERATIONS = 100  # an interior-point method needs under 40 here; PICOS allows a million
-# These are far tighter than any useful accuracy κ. At PICOS's default of 1e-8, CVXOPT's last
-# iterations often break down.
+# A solve fails after this many iterations. An interior-point method needs under 40 here, and
+# PICOS's default is a million.
+_MAX_ITERATIONS = 100
+# The solver's tolerances, which are far tighter than any useful accuracy κ of the bisection. At
+# PICOS's default of 1e-8, CVXOPT's last iterations often break down.
 _TOLERANCES = dict.fromkeys(
     ("abs_ipm_opt_tol", "rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"), 1e-7
 )
@@ -43,7 +45,7 @@ def import_qics() -> None:
 
 @dataclass(frozen=True)
 class PicosSolver:
-    """One solver for one shape of SDP. Creating it skips the run if it cannot work."""
+    """One solver for one shape of SDP. Creating it raises Skip if the solver cannot run."""
 
     name: str
     blocks: int
@@ -101,6 +103,6 @@ class PicosSolver:
         variables = self.blocks * self.order + self.instance.rbs + 3 * self.instance.users
         if self.name == "cvxopt":  # CVXOPT stores a dense matrix for every variable
             per_entry = 300 + 12 * variables
-        else:  # the others store dense matrices only for the two rows of each of a block's users
+        else:  # QICS and MOSEK store dense matrices only for two rows of each user in a block
             per_entry = 300 + 64 * self.instance.users / self.blocks
         return _IMPORTS_BYTES + per_entry * entries + 32 * variables**2

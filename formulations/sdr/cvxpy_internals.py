@@ -28,7 +28,8 @@ from ..blocks.relaxation.sdp import Sparse
 class Lmi:
     """Σ weightsᵢ·Mᵢ ⪰ 0, where column i of `terms` is vec(Mᵢ) for a symmetric Mᵢ.
 
-    A solver that takes a triangle is handed that triangle directly.
+    If the solver takes only the upper or lower triangle of the matrix, that triangle is built
+    directly.
     """
 
     def __init__(self, terms: Sparse, weights: cp.Expression, solver: str) -> None:

@@ -39,7 +39,7 @@ class PrimalForm:
         self.feasibility = cp.Problem(cp.Minimize(0), [traces <= 0, *cone])  # (9b), (9c), (11b)
 
     def max_slack(self, target: float) -> Slack | None:
-        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
+        """The largest common slack t of the EE and floor rows, and all rows' multipliers."""
         self.target.value = target
         if not self.solver.solve(self.slack_problem):
             return None
@@ -47,7 +47,7 @@ class PrimalForm:
         return Slack(np.asarray(self.slack_problem.value).item(), multipliers)
 
     def find(self, target: float) -> Floats | None:
-        """Ω* at a target."""
+        """A solution Ω of the relaxation at a target, or None on failure."""
         self.target.value = target
         return np.asarray(self.omega.value) if self.solver.solve(self.feasibility) else None
 
@@ -75,7 +75,7 @@ class DualForm:
         self.feasibility = cp.Problem(objective, cone)
 
     def max_slack(self, target: float) -> Slack | None:
-        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
+        """The largest common slack t of the EE and floor rows, and all rows' multipliers."""
         self.target.value = target
         if not self.solver.solve(self.slack_problem, duals=False):
             return None
@@ -83,6 +83,6 @@ class DualForm:
         return Slack(np.asarray(self.nu.value).sum(), multipliers)
 
     def find(self, target: float) -> Floats | None:
-        """Ω* at a target."""
+        """A solution Ω of the relaxation at a target, or None on failure."""
         self.target.value = target
         return self.lmi.dual_value() if self.solver.solve(self.feasibility) else None

@@ -20,7 +20,7 @@ from ..blocks.solvers.native import run_clarabel, run_highs
 _IMPORTS_BYTES = 150 * 2**20  # the memory that the imported libraries take
 _BYTES_PER_VARIABLE = 1500  # the memory per variable, fitted to measured peaks
 
-# Without presolve, a solve can start from the last step's basis.
+# Without presolve, a solve can start from the basis of the previous bisection step.
 _HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
 
 
@@ -36,7 +36,7 @@ class LpModel:
         self.basis = None
 
     def max_slack(self, target: float) -> Slack | None:
-        """The largest slack t that all demands can have at a target, and the rows' multipliers."""
+        """The largest common slack t of the EE and floor rows, and all rows' multipliers."""
         with self.phases.timing("build"):
             lp = self._feasibility(target)
             demands = np.flatnonzero(self.rows.is_demand)

@@ -63,9 +63,10 @@ def best_repaired(instance: Instance, batch: Candidates, context: Context) -> Al
 
 
 def _repair(requests: Requests, alone: Floats, worth: Worth) -> Holdings:
-    """Give each user one RB. Then the worst user who can gain takes more, requested RBs first.
+    """Give each user one RB. Then the worst user who can still gain takes more RBs.
 
-    `alone` is each user's EE on each RB by itself, which ranks the RBs.
+    A user first tries the RBs that the sample gave it (`requests`). `alone` is each user's EE on
+    each RB by itself, which ranks the RBs.
     """
     holdings = [frozenset([rb]) for rb in _one_each(requests, alone)]
     free = set(range(alone.shape[1])).difference(*holdings)
@@ -88,7 +89,10 @@ def _repair(requests: Requests, alone: Floats, worth: Worth) -> Holdings:
 
 
 def _one_each(requests: Requests, alone: Floats) -> list[int]:
-    """One usable RB per user. It meets the most requests, and then maximises the product of EEs."""
+    """One usable RB per user: the matching that meets the most of the sample's `requests`.
+
+    Among such matchings, it has the largest product of EEs.
+    """
     from scipy.optimize import linear_sum_assignment
 
     log_ee = np.log(alone, out=np.full_like(alone, -np.inf), where=alone > 0)

@@ -23,7 +23,7 @@ from ..blocks.solvers.native import run_clarabel
 from ..cancellation import end_if_cancelled
 from .cvxpy_internals import clarabel_solver, unpack_variables
 
-_LONGEST_SECONDS = 1e9  # stands for no limit, since not every solver takes infinity
+_LONGEST_SECONDS = 1e9  # replaces an infinite time limit, which not every solver accepts
 _SCS_TOLERANCES = {"eps_abs": 1e-6, "eps_rel": 1e-6}
 # SCS's iteration limit. Near the bound, problem (11) has almost no interior, and a first-order
 # method would never meet its tolerances.
@@ -35,7 +35,7 @@ _IMPORTS_BYTES = 200 * 2**20  # the memory that the imported libraries take
 
 @dataclass(frozen=True)
 class CvxpySolver:
-    """One solver for one form of the SDP. Creating it skips the run if it cannot work."""
+    """One solver for one form of the SDP. Creating it raises Skip if the solver cannot run."""
 
     name: str
     form: str
@@ -105,11 +105,14 @@ class CvxpySolver:
             "max_threads": 1,
             "chordal_decomposition_merge_method": "none",  # merging cliques is far slower
             "chordal_decomposition_complete_dual": duals,
-            "iterative_refinement_enable": duals,  # a step needs only the sign of its slack
+            "iterative_refinement_enable": duals,  # bisection needs only the slack's sign
         }
 
     def _peak_bytes(self) -> float:
-        """The peak memory, fitted to measurements. The primal form makes Clarabel's KKT dense."""
+        """The peak memory, fitted to measurements.
+
+        In the primal form, the linear system that Clarabel solves in each iteration is dense.
+        """
         if (self.name, self.form) == ("clarabel", "primal"):
             return _IMPORTS_BYTES + 60 * (self.order * (self.order + 1) / 2) ** 2
         per_entry = 75 if self.name == "clarabel" else {"dual": 500, "primal": 1200}[self.form]

@@ -1,8 +1,8 @@
 """Three variants of the paper's Algorithm 1, each of which changes one of its lines.
 
 `sdr-lp` changes line 1: it solves the LP relaxation, which has the same bound as the SDP.
-`sdr-mean` changes line 4: it draws samples about the relaxation's own y. `sdr-argmax` changes
-line 5: its quantiser never gives an RB twice.
+`sdr-mean` changes line 4: its samples have the mean y, the relaxation's solution, instead of the
+mean 0. `sdr-argmax` changes line 5: its quantiser never gives an RB twice.
 """
 
 from functools import partial

@@ -1,1 +1,1 @@
-"""Kernels that run as plain Python until it pays to compile them with Numba."""
+"""Kernels: functions that run as plain Python until compiling them with Numba saves time."""

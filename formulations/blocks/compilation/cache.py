@@ -20,7 +20,9 @@ from ....instances import tolerances
 from ...cancellation import end_if_cancelled
 from ..platform import system
 
-_MOST_WAIT_SECONDS = 120  # the holder of the lock may have been suspended
+# A process waits at most this long for the cache's lock, and then goes on without it. The process
+# that holds the lock may have been suspended.
+_MOST_WAIT_SECONDS = 120
 _POLL_SECONDS = 0.05
 
 
@@ -28,7 +30,8 @@ def twin_of(function: Callable[..., Any], namespace: dict[str, Any]) -> types.Fu
     """A copy of a function for Numba to compile, with `namespace` as its globals.
 
     Numba's files get long names beside the source, which can pass the limit that Windows sets on a
-    path. So the copy names its source in the form that has no limit.
+    path. So the copy gives the path of its source file in the extended form, to which that limit
+    does not apply.
     """
     source = system.unlimited_path(function.__code__.co_filename)
     return types.FunctionType(function.__code__.replace(co_filename=source), namespace)
@@ -38,7 +41,7 @@ class Cache:
     """The files of one method's kernels, for this source code, these libraries and this CPU.
 
     Each file's name holds a *tag*, which is a hash of the code, the libraries and the CPU. One more
-    file holds a checksum of the others, and they are trusted only if it matches.
+    file holds a checksum of the others, which are trusted only if the checksum matches.
     """
 
     def __init__(self, sources: Path, kernels: Sequence[Callable[..., Any]]) -> None:
@@ -64,7 +67,7 @@ class Cache:
         self._tag = hashlib.sha256(b"".join(parts)).hexdigest()[:12]
 
     def is_complete(self) -> bool:
-        """Whether every kernel is there, exactly as it was written."""
+        """Whether the cache holds every kernel, and no file has changed since it was written."""
         try:
             return self._folder is not None and self._file("sha256").read_bytes() == self._digest()
         except OSError:
@@ -72,9 +75,10 @@ class Cache:
 
     @contextlib.contextmanager
     def opened(self, on_wait: Callable[[], object]) -> Iterator[str | None]:
-        """For loading, or else for filling. Gives the tag of its files, or None if it is unusable.
+        """Open the cache for loading the kernels or, if it is incomplete, for saving them.
 
-        Of several processes that find it incomplete, one fills it while the others wait.
+        Yields the tag in the names of the cache's files, or None if the cache is unusable. If
+        several processes find the cache incomplete, one fills it while the others wait.
         """
         with contextlib.ExitStack() as lock:
             if self._folder is not None and not self.is_complete():
@@ -87,14 +91,16 @@ class Cache:
             else:
                 yield self._tag
                 with contextlib.suppress(OSError):
-                    if len(self._kernel_files()) == 2 * self._kernels:  # an index and code each
+                    # Numba writes two files for each kernel: an index and the code.
+                    if len(self._kernel_files()) == 2 * self._kernels:
                         self._file("sha256").write_bytes(self._digest())
 
     def _take_turn(self, held: contextlib.ExitStack, on_wait: Callable[[], object]) -> None:
         """Take the lock, or wait until it is free. Without locks, each process works by itself.
 
-        Whoever has waited does not keep the lock. If the first could not fill the cache, as on a
-        full disk, the others then compile side by side, and not one after the other.
+        A process that had to wait does not keep the lock. So if the first process could not fill
+        the cache, as on a full disk, the others compile at the same time, and not one after the
+        other.
         """
         with contextlib.suppress(OSError):
             descriptor = held.enter_context(self._file("lock").open("ab")).fileno()
@@ -108,7 +114,7 @@ class Cache:
             held.close()
 
     def _clear(self) -> bool:
-        """Remove what cannot be trusted. Returns whether all of it is gone."""
+        """Delete the kernels' files and their checksum. Returns whether all of them are gone."""
         try:
             for path in (self._file("sha256"), *self._kernel_files()):
                 path.unlink(missing_ok=True)

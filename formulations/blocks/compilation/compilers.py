@@ -16,14 +16,14 @@ _DEFAULT_FLAGS = Flags().values()
 
 
 class _QuickFlags(Flags):
-    """Flags that are quick to compare. Numba compares them for every operator in a kernel."""
+    """Compiler flags that are quick to compare, which Numba does for every operator in a kernel."""
 
     def values(self) -> dict[str, Any]:
         return _DEFAULT_FLAGS | cast(Any, self)._values
 
 
 class OptimisedOnce(Compiler):
-    """Compiles a kernel, and leaves all optimisation to the passes on its finished module."""
+    """Compiles a kernel. LLVM optimises only the finished module, and not each function first."""
 
     def __init__(self, *arguments: Any) -> None:
         end_if_cancelled()

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Role = Literal["entry", "shared", "inner", "allocating"]
-CALLABLE = ("entry", "shared")  # the roles that have machine code of their own
+CALLABLE = ("entry", "shared")  # functions with these roles get machine code of their own
 
 
 class Kernels:
@@ -22,13 +22,19 @@ class Kernels:
 
     Attributes:
         name: The method's name, for messages.
-        roles: The role of each marked function, in the order of their definition.
-        compiled: The machine code of each entry. While this is empty, all kernels are interpreted.
+        roles: For each kernel, the name of the decorator that marked it, in the order in which the
+            kernels are defined.
+        compiled: The machine code of each kernel that Python calls (an *entry*). While this is
+            empty, all kernels are interpreted.
         patience_seconds: How much more time this process may spend on interpreting the kernels.
     """
 
     def __init__(self, name: str, folder: Path, patience_seconds: float) -> None:
-        """`folder` holds the marked functions, and all constants they use but the tolerances."""
+        """Start an empty set of kernels, whose source files lie in `folder`.
+
+        Every constant that a kernel uses must also be defined in `folder`, except the tolerances.
+        The cache of machine code would not notice a change of a constant elsewhere.
+        """
         self.name = name
         self._folder = folder
         self.patience_seconds = patience_seconds
@@ -42,9 +48,10 @@ class Kernels:
         return self._mark(function, "entry")
 
     def shared(self, function: Function) -> Function:
-        """Mark a large function that several entries call, always with the same types.
+        """Mark a large function that several `entry` kernels call, always with the same types.
 
-        It is compiled once. An inner function is compiled again into each entry that uses it.
+        It is compiled once, whereas an `inner` function is compiled again into each `entry` kernel
+        that uses it.
         """
         return self._mark(function, "shared")
 
@@ -71,8 +78,9 @@ class Kernels:
     def load(self, exercise: Callable[[], object]) -> None:
         """Switch to machine code: from the cache, from another process, or by compiling.
 
-        `exercise` must call every entry and every shared function. It runs twice: before compiling,
-        to show the types of the arguments; and afterwards, so that no timed run makes a first call.
+        `exercise` must call every kernel that is marked `entry` or `shared`. It runs twice: before
+        compiling, to show the types of the arguments; and afterwards, so that the slow first call
+        of the machine code does not fall into a timed run.
         """
         from .machine_code import build
 

@@ -38,7 +38,7 @@ _OPTIONS: dict[Role, dict[str, Any]] = {
 def build(
     roles: Mapping[Function, Role], examples: Mapping[Function, tuple[Any, ...]], tag: str | None
 ) -> dict[Function, Function]:
-    """Machine code for the entries, compiled for the types of their example arguments.
+    """Machine code for the `entry` kernels, compiled for the types of their example arguments.
 
     `tag` goes into the names of the cache's files. With None, no cache is used.
     """
@@ -68,7 +68,8 @@ def _build(
         dispatcher = cast(Any, numba.njit)(twin, cache=cached, **_OPTIONS[role] | overrides)
         dispatchers[function] = dispatcher
         twins[id(function)] = _by_symbol(dispatcher) if role == "shared" else dispatcher
-    # Kernels call each other by global names, so each twin gets globals that name the twins.
+    # Kernels call each other by global names, so in each compiled copy's globals, the names of the
+    # kernels must refer to their compiled copies (the twins).
     for namespace in namespaces.values():
         for name, value in namespace.items():
             if isinstance(value, types.FunctionType):
@@ -102,7 +103,10 @@ def _symbol(dispatcher: Any) -> str:
 
 
 def _by_symbol(dispatcher: Any) -> Function:
-    """A stand-in through which kernels call a shared function by its symbol, without a copy."""
+    """A stand-in through which kernels call a `shared` kernel by its linker symbol.
+
+    The callers then need no copy of that kernel's code.
+    """
 
     def stand_in() -> None:
         """Never called: Numba only uses this function as a key."""

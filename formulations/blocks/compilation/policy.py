@@ -32,7 +32,7 @@ def set_policy(policy: Policy) -> None:
 
 
 def setup_seconds() -> float:
-    """The time that this thread has spent outside any run's clock, for example on compiling."""
+    """The seconds of this thread that count toward no run's time, such as those for compiling."""
     return getattr(_thread, "setup_seconds", 0.0)
 
 
@@ -87,7 +87,7 @@ def _attempt(
     deadline = time.perf_counter() + time_limit
     try:
         answer = _interpret(solve, context_like(context, min(time_limit, patience), reports.append))
-    except ArithmeticError:  # Python's floats raise where machine code gives an infinity
+    except ArithmeticError:  # Python raises an error where machine code gives an infinity
         answer = None
     if answer is None or answer.timed_out or time.perf_counter() > deadline:
         context.rng.bit_generator.state = random_state

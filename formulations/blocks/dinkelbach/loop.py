@@ -18,28 +18,34 @@ from ..solvers import MilpSolverName
 from .search import DinkelbachSearch
 from .step import Build, Subproblem, callers_model
 
-# The next four numbers are fractions of the best value so far.
-_CLEAR_GAIN = 0.02  # with the aids, Dinkelbach's steps end after one that gains less than this
-_NARROW = 0.005  # the first bisection ends at this gap, below which halving is not worth its time
+# The next four numbers are fractions of the best value so far. The *aids* are our improvements of
+# the textbook method, which `aids=False` turns off.
+_CLEAR_GAIN = 0.02  # with the aids, bisection takes over after a step that gains less than this
+# The first bisection ends at this gap. Below it, a direct proof of optimality is quicker than more
+# halving.
+_NARROW = 0.005
 _WIDEST = 0.4  # bisection treats a wider gap as this wide: the LP bound is seldom higher
 _SHORT_REACH = 0.3  # with the aids, the limit on a step's gain; a low limit tightens the step's LP
 
-_LONG_REACH = 10.0  # without the aids, the limit on t; it only keeps the coefficients in range
-_WIDENING = 1.6  # the factor on the margin after a proof that found no better allocation
-# Above this M·J·L the aids go straight to bisection, because one step that maximises t takes longer
-# than several steps that only test feasibility.
+# Without the aids, the upper limit on a step's gain t. This limit only keeps the model's
+# coefficients from growing too large.
+_LONG_REACH = 10.0
+# A proof of optimality tries to refute the target value·(1 + margin). If it finds no better
+# allocation and the gap stays open, the margin is multiplied by this factor.
+_WIDENING = 1.6
+# Above this M·J·L, the loop with the aids goes straight to bisection, because one step that
+# maximises the gain t takes longer than several steps that only test feasibility.
 _LARGE_MJL = 5000
 _FIRST_SOLUTION = SolveLimits(solutions=1)
-_PROBE = SolveLimits(
-    nodes=200
-)  # a bisection step that needs more nodes leaves its target undecided
+# A bisection step that needs more branch-and-bound nodes than this leaves its target undecided.
+_PROBE = SolveLimits(nodes=200)
 
 
 def iterate(search: DinkelbachSearch, first_targets: Iterable[float], *, aids: bool) -> None:
     """Dinkelbach's loop: ask for a value above the incumbent's, until that is proven impossible.
 
-    While the value is still 0, `first_targets` are tried in turn. They must fall, and end with
-    `search.least_target`.
+    While the value is still 0, `first_targets` are tried in turn. They must be in decreasing order,
+    and end with `search.least_target`.
     """
     # Start: any allocation that serves every user.
     for target in first_targets:
@@ -66,7 +72,7 @@ def iterate(search: DinkelbachSearch, first_targets: Iterable[float], *, aids: b
         search.step(before * (1 + MILP_PROOF_STEP), reach, limits)
         is_improving = search.value > before * (1 + least_gain)
 
-    # Prove: a target just above the best value is out of reach.
+    # Prove optimality: show that a target just above the best value is out of reach.
     margin = MILP_PROOF_STEP
     narrow = _NARROW
     probed: list[float] = []
@@ -78,8 +84,9 @@ def iterate(search: DinkelbachSearch, first_targets: Iterable[float], *, aids: b
         if search.is_open():
             search.step(before * (1 + margin))
         if search.value == before:
-            # If the gap is still open, the solver's tolerance hid the margin. A growing margin
-            # ends this, although the bound may then be too loose to count as optimal.
+            # If the gap is still open, the solver could not tell the target from the best value
+            # within its tolerance. A larger margin between the two ends the loop, although the
+            # bound may then be too loose to prove optimality.
             margin *= _WIDENING
 
 
@@ -109,9 +116,10 @@ def dinkelbach(
     """The optimum of your MILP of "every user reaches this target", to a proven 1e-6.
 
     With Rₘ a user's rate, Dₘ its consumed power, and xₖ the best allocation so far, of value E, a
-    step maximises minₘ (Rₘ − E·Dₘ) / (E·Dₘ(xₖ)). What it returns is a solution of your model, so
-    any rows of your own hold. The loop adds the objective and the rows of the instance's floors
-    and contiguity. The checker scores each solution, and each better one is reported.
+    step maximises minₘ (Rₘ − E·Dₘ) / (E·Dₘ(xₖ)). The returned allocation is a solution of your
+    model, so it meets any rows of your own. The loop adds the objective and the rows of the
+    instance's floors and contiguity. The checker scores each solution, and each better solution is
+    reported to `context`.
 
     Args:
         instance: The problem.
@@ -124,15 +132,15 @@ def dinkelbach(
             Σ surplus[m, j, l]·x[m, j, l] ≥ `model.need[m]`.
         solver: "highs", "scip", "gurobi", "cplex", "xpress", "mosek", "cbc" or "glpk".
         aids: Stop steps at their first solution, and bisect when progress is slow or the instance
-            is large. Without, every step is solved to optimality.
+            is large. If false, every step is solved to optimality.
 
     Returns:
         The model's best allocation, with an upper bound in bit/J on what the model allows; at the
         time limit, the best so far. An infeasible model gives no allocation and no bound.
 
     Raises:
-        Skip: The solver or its licence is missing, or the model is beyond its free edition, or
-            it counts RBs (k > 1) on an instance with contiguous RBs.
+        Skip: The solver or its licence is missing, or the model is too large for the solver's free
+            edition, or the model counts RBs (k > 1) on an instance with contiguous RBs.
     """
     require_support(instance, SUPPORTED, "dinkelbach")
     session = Session(solver, context)
@@ -140,8 +148,8 @@ def dinkelbach(
         instance, session, partial(callers_model, instance, build), fill=False
     )
     search.stats["bound_of"] = "model"
-    # The value of one RB per user suggests the first target. It is not offered as an allocation,
-    # because the caller's model may forbid it.
+    # The first target comes from the value of the best allocation with one RB per user. That
+    # allocation does not become the incumbent, because the caller's model may forbid it.
     matched = bottleneck_assignment(instance)
     if unservable := matched is None:
         search.tighten_bound(0.0)
@@ -165,7 +173,7 @@ def _falling(target: float, last: float) -> Iterator[float]:
 
 
 def _settle_for_nothing(search: DinkelbachSearch, build: Build) -> None:
-    """Find any solution of the model, if it has one. The optimum is 0, so any is optimal."""
+    """Find any solution of the model, if it has one. The optimum is 0, so all are optimal."""
     instance = search.instance
     target = search.least_target if np.isfinite(search.least_target) else 1.0
     step = Subproblem(target, 0.0, np.ones(instance.users))
@@ -174,8 +182,9 @@ def _settle_for_nothing(search: DinkelbachSearch, build: Build) -> None:
     except ValueError:
         if bottleneck_assignment(instance) is not None:
             raise
-        # Some user has no useful choice. A model that leaves out useless choices then has a row
-        # without variables, which Pyomo refuses. That is not the model's fault: the optimum is 0.
+        # Some user can get no RB that gives it a rate. A model that leaves out useless RBs and
+        # levels then has a row without variables, which Pyomo refuses. That is not the model's
+        # fault: the optimum is 0.
         search.offer([])
         return
     found, _ = CheckedSolver(instance, search.session, floors=False).solve(model)

@@ -21,11 +21,13 @@ from ..relaxation.bisection import max_ee
 from ..restating import as_max_min_ee, couples_users
 from .step import Subproblem
 
-_LARGEST_WEIGHT = 100.0  # any weights give a valid step, but larger ones scale its rows badly
+# The weight of the gain t in a user's row is capped at this. The step is valid with any weights,
+# but larger weights would scale its rows badly.
+_LARGEST_WEIGHT = 100.0
 # `_least_positive_ee` assumes that the floors leave at least this fraction of a shared budget.
 _SMALL_PART = 1e-6
-# No positive optimum lies below twice the least target. So a bound below this multiple of the least
-# target proves an optimum of 0.
+# No positive optimum lies below twice `DinkelbachSearch.least_target`. So a bound below this
+# multiple of that target proves an optimum of 0.
 _PROVES_ZERO = 1.5
 
 
@@ -55,7 +57,10 @@ class Incumbent:
         self.stats: dict[str, Any] = {}  # added to the session's stats in the answer
 
     def is_open(self, tolerance: float = OPTIMALITY_TOLERANCE) -> bool:
-        """Whether time is left, and the relative gap exceeds `tolerance` and is not yet optimal."""
+        """Whether to go on: time is left, and the relative gap exceeds `tolerance`.
+
+        A `tolerance` below OPTIMALITY_TOLERANCE counts as OPTIMALITY_TOLERANCE.
+        """
         margin = max(tolerance, OPTIMALITY_TOLERANCE)
         return self.bound > self.value * (1 + margin) and self.session.seconds() > 0
 
@@ -126,8 +131,9 @@ class DinkelbachSearch(Incumbent):
         step = Subproblem(target, reach, weight)
         with self.session.phases.timing("build"):
             model = self._model_of(step)
-        # A solver with a coarse tolerance could return the incumbent again as reaching the target,
-        # in every step. `above_ee` makes it exclude such solutions.
+        # A solver with a coarse tolerance could return the incumbent in every step, as if it
+        # reached the target. Passing `above_ee` excludes solutions that are no better than the
+        # incumbent.
         coarse = self.session.solver.integrality > MILP_TOLERANCE
         found, most_t = self._solver.solve(model, limits, above_ee=self.value if coarse else 0.0)
         bound = step.implied_bound(most_t)
@@ -153,7 +159,8 @@ def _least_positive_ee(instance: Instance) -> float:
     """Half of a lower bound on any positive optimum. Refuting it proves that the optimum is 0."""
     if instance.continuous:  # a user can spend its budget on any one of its RBs
         rate_bps = highest_rates(instance)
-        if instance.total_power_w is not None:  # or else its part of what the floors leave
+        # Under a shared budget, the floors may leave only a little power for each user.
+        if instance.total_power_w is not None:
             rate_bps = rate_bps * _SMALL_PART / instance.users
     else:
         rate_bps = (instance.rate_bps * affordable(instance)).reshape(instance.users, -1)

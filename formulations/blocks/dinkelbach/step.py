@@ -24,10 +24,11 @@ from ..mip.rows import (
 from ..surplus import surplus
 
 # The function that a caller of `dinkelbach` supplies: build(model, instance, surplus) adds the
-# rows.
+# variables x and the constraints to the model.
 Build = Callable[[Any, Instance, Floats], object]
 
-# With a coefficient above this, an x that the solver takes for 0 is enough to meet a row.
+# With a coefficient above this, a tiny x that the solver treats as 0 is enough to meet a row.
+# `callers_model` then caps the surpluses.
 _UNSOLVABLE = 1e6
 
 
@@ -35,8 +36,8 @@ _UNSOLVABLE = 1e6
 class Subproblem:
     """Maximise t in [0, reach], subject to Σ s·x ≥ 1 + weight·t for each user.
 
-    s are the surpluses at the target. With reach = 0, the step only asks whether the target can be
-    reached.
+    The coefficients s are the surpluses at the target (see `surplus`), and t is the gain over the
+    target. With reach = 0, the step only asks whether the target can be reached.
     """
 
     target: float  # bit/J
@@ -49,7 +50,7 @@ class Subproblem:
         return 1 + self.weight * self.reach
 
     def empty_model(self) -> Any:
-        """A model with the objective t, the `target` and each user's `need`, but no rows."""
+        """A model without rows. It has the objective t, the `target`, and `need` = 1 + weight·t."""
         import pyomo.environ as pyo
 
         model: Any = pyo.ConcreteModel(name="fairjoule")
@@ -104,7 +105,8 @@ def callers_model(instance: Instance, build: Build, step: Subproblem, *, serve: 
         largest = tighten(model)
         if min(largest, sizes.max()) > _UNSOLVABLE:
             # The large surpluses are in rows that `tighten` cannot rewrite, so cap them beforehand.
-            # A capped surplus still meets the need alone, whatever other choices the model forces.
+            # One capped surplus still meets its user's row, whatever negative surpluses the model
+            # forces on that user.
             enough = step.largest_need + largest_deficit(instance, exact)
             model = built(capped(exact, np.maximum(enough, LARGE_COEFFICIENT)))
     if instance.contiguous and _counts_rbs(model, instance):

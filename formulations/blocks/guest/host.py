@@ -1,4 +1,4 @@
-"""Records whether fairjoule is a guest, and restores global settings that libraries change."""
+"""Records whether we run in a user's process, and restores the settings that libraries change."""
 
 import os
 import random
@@ -92,7 +92,7 @@ def native_settings_kept(variables: Iterable[str] = ()) -> Iterator[None]:
         yield
     finally:
         handler.restore()
-        for name in variables:  # C code bypasses `os.environ`, which so still has the old values
+        for name in variables:  # C code bypasses `os.environ`, so the old values are still there
             if name in os.environ:
                 os.putenv(name, os.environ[name])
             else:

@@ -1,10 +1,10 @@
 """Ctrl-C during a solve. It must reach the caller soon, as it would from any Python code.
 
 Python raises KeyboardInterrupt in the main thread, between any two instructions. Compiled code
-delays that, and libraries are not written for it: they swallow the exception, turn it into another,
-or are left with a lock held. So our methods and their solvers work in a thread of their own, and
-the caller's thread only waits. Settings that a solver makes for its thread, such as Xpress's lower
-precision of `longdouble`, also end with that working thread.
+delays that exception, and libraries do not expect it: they swallow it, turn it into another
+exception, or are left with a lock held. So our methods and their solvers work in a thread of their
+own, and the caller's thread only waits. Settings that a solver makes for its thread, such as
+Xpress's lower precision of `longdouble`, also end with that working thread.
 """
 
 import contextvars
@@ -25,7 +25,7 @@ def interruptible(work: Callable[[], Result]) -> Result:
     """The result of `work`, or its exception.
 
     If a signal handler raises an exception meanwhile, as for Ctrl-C, the work is cancelled. That
-    exception is raised again once the work has ended, or at once after a second signal.
+    exception is raised again as soon as the work has ended, or at once after a second signal.
     """
     if not is_guest() or can_be_cancelled():
         return work()

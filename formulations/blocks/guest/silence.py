@@ -22,7 +22,8 @@ def silenced(*, always: bool = False) -> Iterator[None]:
     """Drop all that is printed, by Python or by C. Call it in `own_turn`.
 
     The streams belong to the whole process, and the output of a user's other threads must not be
-    lost. So this does nothing while such threads exist, unless `always` is set for a short block.
+    lost. So this does nothing while such threads exist, unless `always` is set. Set `always` only
+    for a block that ends quickly.
     """
     streams = sys.stdout, sys.stderr
     is_unusable = any(stream is None or getattr(stream, "closed", False) for stream in streams)

@@ -12,8 +12,8 @@ from ...api import Context
 from ..powers.one_user import appeal, merit, merits, with_best_powers
 from .runs import rates_of_runs
 
-# A run must beat the user's own run by this fraction. A smaller difference may come from adding up
-# the rates of the same run in another order.
+# A new run of RBs must beat the user's present run by this fraction to replace it. A smaller
+# difference may come from adding up the rates of the same run in another order.
 _ROUNDING = 1e-12
 
 Flags = NDArray[np.bool_]
@@ -57,7 +57,8 @@ def _shortest_better_run(
 ) -> AnyAllocation:
     """A run that is better than the user's own run `held`, or `held` if there is none.
 
-    It may use free RBs and the user's own. It is the best among the shortest such runs.
+    The new run may use free RBs and the user's own RBs. Among the shortest runs that are better
+    than `held`, it is the best.
     """
     usable = free.copy()
     usable[[grant.rb for grant in held]] = True

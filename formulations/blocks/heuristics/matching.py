@@ -18,8 +18,8 @@ def bottleneck_assignment(instance: Instance) -> list[Any] | None:
     Bisection finds the highest EE that a matching gives to every user. Among the matchings that
     reach this EE, the result has the largest product of EEs. It ignores the floors.
 
-    None proves that the optimum is 0: no matching gives every user an RB that it can use. Without
-    floors, that is the only case in which the optimum is 0.
+    A result of None proves that the optimum is 0: no matching gives every user an RB that it can
+    use. Without floors, that is the only case in which the optimum is 0.
     """
     from scipy.optimize import linear_sum_assignment
 

@@ -22,7 +22,7 @@ def rates_of_runs(rate_bps: Floats) -> Iterator[tuple[int, Floats]]:
     """For each length from 1 to J: the length, and the total rate of every run of that length.
 
     `rate_bps` is (..., J, L). The totals are (..., J − length + 1, L), by first RB and level. They
-    are added up from the first RB on, as the checker does, so that both agree to the last bit.
+    are added up from the first RB on, so that they equal the checker's totals to the last bit.
 
     `branch-price` has the same table as a Numba kernel. `exhaustive` adds up its own runs, because
     it is the independent check of the other methods.

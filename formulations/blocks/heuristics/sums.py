@@ -1,4 +1,4 @@
-"""A greedy assignment for a sum: each RB goes to the user to whom it adds the most.
+"""A greedy assignment for a sum objective: each RB goes to the user to whom it adds the most.
 
 One pass over the RBs is called a *deal*. During a deal, each user is assumed to use one level on
 all of its RBs, the best such level. That makes the value of one more RB quick to compute. The true
@@ -18,15 +18,15 @@ from ..levels import with_fine_levels
 from ..powers.owners import NOBODY
 from ..powers.together import Fitter
 
-_DEALS = 5  # the most deals that are tried
+_DEALS = 5  # the most passes over the RBs that are tried; the best allocation is kept
 _PRICE_RISE = 4.0  # the factor on the watt price after a deal whose floors need too much power
-_LOOSE_BUDGET = 1.001  # in a deal, one user may exceed the shared budget by this factor
+_LOOSE_BUDGET = 1.001  # while RBs are dealt, one user's power may be this times the shared budget
 
 
 def greedy_for_a_sum(
     instance: Instance, context: Context, start: AnyAllocation = ()
 ) -> AnyAllocation:
-    """The best allocation of a few deals. Each deal's powers suggest the next deal's watt price.
+    """The best allocation of a few deals. Each deal's powers set the next deal's price of a watt.
 
     In every deal, the users first get the RBs that they hold in `start`.
     """

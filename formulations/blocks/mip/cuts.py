@@ -11,21 +11,23 @@ from ....instances.power import totals
 from .rows import read_allocation
 from .session import NO_LIMITS, Session, SolveLimits
 
-# Only a limit that is missed by less than this fraction gets a cut. A larger miss is a mistake in
-# the model, and must not be hidden.
+# A solution is cut off only if it misses a budget or a floor by less than this fraction. A larger
+# miss is a mistake in the model, and must not be hidden.
 _SLIGHT = 1e-3
 
 
 class NoGoodCut(NamedTuple):
-    """Excludes grants that narrowly missed a limit, and all grants that miss it in the same way.
+    """Excludes a set of grants that narrowly missed a budget or floor, and equivalent sets.
 
-    Grants are compared by their *kind*, which is their rate and their power.
+    A grant's *kind* is its rate and its power. Two sets are equivalent if they have equally many
+    grants of each kind.
     """
 
     user: int | None  # whose grants are excluded; None for all users, under a shared budget
     # True if a budget was exceeded. Then only the powers matter, and more RBs cannot help.
     overdraft: bool
-    # The number of grants of each kind (rate, power). In an overdraft, every rate is given as 0.
+    # The number of grants of each kind (rate, power). If a budget was exceeded, every rate is given
+    # as 0.
     counts: Counter[tuple[float, float]]
 
 
@@ -37,8 +39,9 @@ class CheckedSolver:
         self.instance, self.session = instance, session
         self._floor_bps = instance.floor_bps if floors else np.zeros(instance.users)
         self._cuts: list[NoGoodCut] = []
-        # A cut excludes the same rates and powers in any order. If a sum missed its limit only by
-        # rounding, the checker might accept another order. The solver's bounds are then not valid.
+        # A cut excludes the same rates and powers in any order. If their sum missed a budget or
+        # floor only by rounding, the checker might accept them in another order. This flag is then
+        # set, because the solver's bounds are not valid after such a cut.
         self._may_cut_too_much = False
 
     def solve(
@@ -95,8 +98,8 @@ class CheckedSolver:
     def _add(self, model: Any, cut: NoGoodCut) -> None:
         """Add a cut: the user must hold fewer grants of some kind, or more grants in all.
 
-        A binary *escape* variable stands for each way out, and at least one must be 1. More grants
-        are no way out of an overdraft.
+        Each of these alternatives has a binary *escape* variable, and at least one of the variables
+        must be 1. If a budget was exceeded, holding more grants is not among the alternatives.
         """
         import pyomo.environ as pyo
 

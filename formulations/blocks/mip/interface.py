@@ -19,8 +19,8 @@ from ..solvers.table import MilpSolver
 from .native_calls import new_engine
 from .stopped_bounds import stopped_bound
 
-# Values that violate a row or integrality by more than this are no solution. It is well above any
-# solver's tolerance, and above the rounding in a solver's files.
+# Values that violate a row or integrality by more than this do not count as a solution. This number
+# is well above any solver's tolerance, and above the rounding in a solver's files.
 _PLAINLY_OFF = 1e-4
 _NO_BOUND = 1e19  # a solver reports a number at least this large when it has no bound
 
@@ -34,7 +34,7 @@ _STOPPED = (OUT_OF_TIME, "iterationLimit")
 
 @dataclass(frozen=True)
 class Solve:
-    """What one solve has shown."""
+    """The result of one call of the solver."""
 
     found: bool = False  # the model's variables now hold a solution
     bound: float = math.inf  # an upper bound on the objective; −∞ if the model is infeasible
@@ -47,7 +47,7 @@ def import_pyomo() -> None:
 
 
 class Interface:
-    """One solver for one run, which takes its licence once. Use it only inside `own_turn`."""
+    """One run's connection to a solver, which takes a licence once. Use it only in `own_turn`."""
 
     def __init__(self, name: str, phases: Phases) -> None:
         """The solver's own time goes to the phase "solver", and Pyomo's to "build"."""
@@ -56,14 +56,14 @@ class Interface:
             self._engine = new_engine(name, _pyomos_class(self._solver), phases)
 
     def maximise(self, model: Any, options: dict[str, Any], seconds: float) -> tuple[str, Solve]:
-        """Pyomo's name for the ending, and what the solver gave."""
+        """Solve the model. Returns Pyomo's name for how the solve ended, and the result."""
         call = self._call_legacy if self._solver.legacy else self._call_newer
         with self._contained():
             return call(model, options, seconds)
 
     @contextmanager
     def _contained(self, *, has_banner: bool = False) -> Iterator[None]:
-        """Keep what Pyomo and the solver print or set inside this block, and time the block."""
+        """Time this block, hide what Pyomo and the solver print, and undo their settings."""
         seconds = self._phases.seconds
         began, solver_before = time.perf_counter(), seconds["solver"]
         with (
@@ -110,7 +110,7 @@ class Interface:
                 results = self._engine.solve(
                     model, load_solutions=False, options=options, timelimit=seconds
                 )
-            except subprocess.TimeoutExpired:  # a program was ended, and left no solution
+            except subprocess.TimeoutExpired:  # CBC or GLPK was killed, and left no solution
                 return OUT_OF_TIME, Solve(False, self._stopped_bound(None))
             except ApplicationError:
                 return CRASHED, Solve()

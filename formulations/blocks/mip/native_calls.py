@@ -40,7 +40,9 @@ class _Changes:
     """The base of the mixins that override methods of Pyomo's interfaces."""
 
     phases: Phases
-    is_at_solution_limit = False  # Pyomo reports both that ending and a failure as "unknown"
+    # Whether the solver stopped at its limit on the number of solutions. Pyomo reports such a stop
+    # as "unknown", just as it reports a failure.
+    is_at_solution_limit = False
 
     @contextmanager
     def _solving(self, stop: Callable[[], object]) -> Iterator[None]:
@@ -133,7 +135,8 @@ class _Xpress(_Changes):
         """Solve, and keep Python's Ctrl-C handler.
 
         Xpress installs a handler that ends the process, and has no option against that. Some
-        microseconds later it first calls the time callback, which restores Python's handler.
+        microseconds later, Xpress first calls the callback for checking the time. We use that
+        callback to restore Python's handler.
         """
         if can_be_cancelled():
             restore_once = cache(system.CtrlCHandler().restore)
@@ -167,7 +170,7 @@ class _Mosek(_Changes):
 
     def _apply_solver(self) -> Any:
         stop = threading.Event()
-        if can_be_cancelled():  # MOSEK stops once this function returns anything but 0
+        if can_be_cancelled():  # MOSEK stops as soon as this callback returns a value other than 0
             self._solver_model.set_Progress(lambda *_: int(stop.is_set()))
         with self._solving(stop.set):
             return self._pyomos()._apply_solver()
@@ -211,7 +214,10 @@ class _Cbc(_Program):
 
 
 class _Glpk(_Program):
-    """glpsol's time limit is an integer. So it saves each solution, and is killed at our limit."""
+    """GLPK's program glpsol, whose own time limit is a whole number of seconds.
+
+    So glpsol is told to save each solution, and is killed at the exact time limit.
+    """
 
     def _execute_command(self, command: Any) -> tuple[int, str]:
         words = [*command.cmd, "--save", self._soln_file]

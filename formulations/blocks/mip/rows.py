@@ -17,7 +17,7 @@ from ....instances.instance import RATE_TABLE, most_power_w
 from ....instances.rates import rb_traits
 from ....instances.rules import CONTIGUOUS, MIN_RATE
 
-Kept = NDArray[np.bool_]  # (M, J, L) the choices that get a variable
+Kept = NDArray[np.bool_]  # (M, J, L) true for each choice (user, RB, level) that gets a variable
 SUPPORTED = (MIN_RATE, CONTIGUOUS, RATE_TABLE)  # the features that these rows honour
 
 # Solvers ignore coefficients below 1e-9. In a ≥ row, rounding a smaller positive coefficient up to
@@ -38,7 +38,8 @@ def add_choices(model: Any, instance: Instance, kept: Kept, *, merge: bool) -> N
         copies = np.bincount(first_identical_rb(instance), minlength=instance.rbs)
     choices = list(map(tuple, np.argwhere(kept & (copies > 0)[:, None]).tolist()))
     most = copies.tolist()
-    # Each level as a fraction of the budget. Any fraction above 1 is infeasible, so 2 will do.
+    # Each level as a fraction of the budget. Any fraction above 1 is infeasible, so capping the
+    # fractions at 2 loses nothing.
     fraction = (instance.power_levels_w / instance.budget_w[:, None]).clip(max=2).tolist()
     model.x = pyo.Var(choices, domain=pyo.Integers, bounds=lambda _, m, j, level: (0, most[j]))
     on_rb, spent = defaultdict(list), defaultdict(list)
@@ -50,7 +51,7 @@ def add_choices(model: Any, instance: Instance, kept: Kept, *, merge: bool) -> N
 
 
 def affordable(instance: Instance) -> Kept:
-    """The choices whose level is within the user's budget, and within the shared one."""
+    """(M, J, L) whether each level fits both its user's budget and the shared budget."""
     fits = instance.power_levels_w <= most_power_w(instance)[:, None]
     return np.broadcast_to(fits[:, None, :], instance.rate_bps.shape)
 
@@ -101,7 +102,7 @@ def add_shared_budget(model: Any, instance: Instance) -> None:
 
 
 def add_contiguity(model: Any, instance: Instance) -> None:
-    """If the instance demands it, let each user start one run at most.
+    """If the instance demands contiguous RBs, add rows that allow each user one run of RBs.
 
     A run starts where a user holds an RB at a level, but not the RB before it at that level.
     """

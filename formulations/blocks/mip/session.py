@@ -1,4 +1,4 @@
-"""One run's calls to a MILP solver: their limits, and what each ending shows."""
+"""One run's calls to a MILP solver: their limits, and what each solver status proves."""
 
 import math
 import time
@@ -16,8 +16,8 @@ from .interface import CRASHED, INFEASIBLE, OPTIMAL, OUT_OF_TIME, Interface, Sol
 
 Settings = Mapping[str, Any]  # a solver's options, under the solver's own names
 
-# The time limit that stands for none. SCIP refuses infinity, and GLPK counts milliseconds in 32
-# bits.
+# A solve without a time limit gets this limit instead. SCIP refuses infinity, and GLPK counts
+# milliseconds in 32 bits.
 _LONGEST_SECONDS = 10**6
 _NEARLY_ALL = 0.95  # a solve that used this fraction of its time limit counts as stopped by it
 
@@ -47,7 +47,8 @@ class Session:
         self.phases = Phases()
         self.was_stopped = False  # whether the time limit has ended or prevented a solve
         self._interface: Interface | None = None
-        # A trial solve finds a missing licence, so that even a run that needs no solve is skipped.
+        # Solving a tiny model reveals a missing licence. So without a licence every run is skipped,
+        # even a run that would not need the solver.
         if name not in _tried:
             self._solve_trial()
 
@@ -85,7 +86,7 @@ class Session:
         late = time.perf_counter() - began >= _NEARLY_ALL * seconds
         if ending in OPTIMAL and solve.found:
             return ending, solve
-        # CBC also says "infeasible" when the clock cuts its preprocessing short.
+        # CBC also says "infeasible" when the time limit interrupts its preprocessing.
         if ending in INFEASIBLE and not (late and self.solver.program):
             return ending, Solve(bound=-math.inf)
         # Pyomo's legacy interfaces report limits unreliably, so infer which limit was reached.

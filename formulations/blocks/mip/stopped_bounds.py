@@ -1,4 +1,4 @@
-"""The bound of a solve that stopped at a limit, where Pyomo's legacy interfaces lose it.
+"""Recovers the bound of a solve that stopped at a limit, which Pyomo's legacy interfaces lose.
 
 Pyomo drops CPLEX's bound if there is no solution yet, gives CBC's the wrong sign, and does not read
 GLPK's. All models here maximise, so these are upper bounds.

@@ -1,6 +1,7 @@
 """All that differs between operating systems: `posix` and `windows` define the same names.
 
-The harness, `external` and the calls of solver programs all use it, so it lives in this layer.
+The harness, `external` and the calls of solver programs all use this package, so it lies in the
+lowest layer that needs it.
 """
 
 import sys

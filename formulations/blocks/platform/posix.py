@@ -21,8 +21,8 @@ import psutil
 
 from . import reaper
 
-_CHUNK_BYTES = 2**20  # more than a pipe holds
-_RESET_PEAK = b"5"  # see clear_refs in proc(5)
+_CHUNK_BYTES = 2**20  # one read takes up to this many bytes, which is more than a pipe holds
+_RESET_PEAK = b"5"  # writing this to clear_refs resets the peak memory; see proc(5)
 _PEAK_AND_NOW = re.compile(rb"VmHWM:\s*(\d+) kB\s+VmRSS:\s*(\d+) kB")
 _MAXRSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
 _SIGACTION_BYTES = 512  # more than any system's `struct sigaction` takes
@@ -41,7 +41,7 @@ class ProcessTree:
 
 
 class WorkerProcess:
-    """A worker: a Python module that runs under `reaper.py`, so that it ends when we do.
+    """A worker: a Python module that runs under `reaper.py`, so that it ends with the harness.
 
     The worker has its own temporary folder, and calls `join_harness` to get its end of `channel`.
     After `stop`, `stopped_from_outside` says whether the system had signalled the worker to end.
@@ -104,7 +104,7 @@ class WorkerProcess:
         return int(status) if status.lstrip(b"-").isdigit() else None
 
     def close(self) -> None:
-        """Release what is left after `stop`."""
+        """Close the socket and the pipes to the worker. Call this after `stop`."""
         for end in (self.channel, self._lifeline, self._status, self._output):
             end.close()
 
@@ -112,7 +112,7 @@ class WorkerProcess:
 def join_harness() -> socket.socket:
     """Set this process up as a worker, and return its end of the channel."""
     reaper.prctl(reaper.PR_SET_PDEATHSIG, signal.SIGKILL)
-    reaper.prctl(reaper.PR_SET_CHILD_SUBREAPER, 1)  # so that daemons count as its children
+    reaper.prctl(reaper.PR_SET_CHILD_SUBREAPER, 1)  # orphans become this worker's children
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core dump takes seconds, and fills disks
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)

@@ -6,7 +6,8 @@ The reaper starts the command with the descriptor FD. It waits until the command
 standard input closes, which happens even if the harness is killed. Then it kills every descendant,
 and prints the command's exit status, or `STOPPED` if the reaper itself was signalled to end.
 
-It runs no formulation, so it cannot hang in one. It is a plain script, so that it starts quickly.
+The reaper runs no formulation, so a formulation that hangs cannot block it. It is a plain script,
+so that it starts quickly.
 """
 
 import contextlib
@@ -28,7 +29,9 @@ STOPPED = b"stopped"
 # Slurm at a job's time limit, or a machine that shuts down, sends these signals to every process,
 # in any order.
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_NEXT_SIGNAL_SECONDS = 0.25  # if the worker got SIGTERM, how long the reaper waits for its own
+# If the worker died of SIGTERM, the reaper waits this long to see whether it gets a stop signal
+# too.
+_NEXT_SIGNAL_SECONDS = 0.25
 
 
 def prctl(option: int, value: int) -> None:

@@ -1,7 +1,7 @@
 """Processes and locks on Windows. `posix` has the same names.
 
-A Job Object holds a process and all that it starts. The system kills its members when the last
-handle to it closes. So no process outlives the harness, however the harness ends.
+A Job Object holds a process and all that it starts. Windows kills these processes when the last
+handle to the Job Object closes. So no process outlives the harness, however the harness ends.
 """
 
 import _winapi
@@ -56,8 +56,8 @@ _CRASHES = {
 }
 
 _JOB_VARIABLE = "FAIRJOULE_JOB"
-# The output pipe is this large because it is emptied only between waits, and must not block a
-# print.
+# The size of the pipe for a worker's output. The harness empties the pipe only between its waits
+# for messages, so a small pipe could fill up and block the worker.
 _PIPE_BYTES = 2**20
 _MAX_MEMBERS = 4096  # the most processes of a job that are listed
 _DYING_SECONDS = 5.0  # how long to wait for killed processes to disappear
@@ -175,7 +175,7 @@ class ProcessTree:
 
 
 class WorkerProcess:
-    """A worker: a Python module that runs in a Job Object, so that it ends when we do.
+    """A worker: a Python module that runs in a Job Object, so that it ends with the harness.
 
     The worker has its own temporary folder, and calls `join_harness` to get its end of `channel`.
     """
@@ -212,7 +212,10 @@ class WorkerProcess:
         self._flowing = False
 
     def wait(self, seconds: float) -> bool:
-        """Wait at most this long for a message. True if `channel` can be read; EOFError if dead."""
+        """Wait at most this long for a message. True if `channel` can be read.
+
+        Raises EOFError if the worker has ended and there is nothing to read.
+        """
         ended = self._tree.process.poll() is not None
         if select.select([self.channel], [], [], 0 if self._flowing else seconds)[0]:
             return True
@@ -250,7 +253,7 @@ class WorkerProcess:
         return status
 
     def close(self) -> None:
-        """Release what is left after `stop`."""
+        """Close the socket and the pipe, and delete the temporary folder. Call it after `stop`."""
         self.channel.close()
         os.close(self._output)
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -341,7 +344,10 @@ def _memory_bytes() -> tuple[int, int]:
 
 
 def _own_job() -> contextlib.closing[_JobObject]:
-    """The worker's job. Close it soon: an open handle would let the worker outlive the harness."""
+    """A new handle to the worker's Job Object.
+
+    Close it soon: while it is open, the worker could outlive the harness.
+    """
     return contextlib.closing(_JobObject(os.environ[_JOB_VARIABLE]))
 
 

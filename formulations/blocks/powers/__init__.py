@@ -1,5 +1,5 @@
 """The best powers or levels on RBs that have been assigned already.
 
-`assigned.py` is the way in. Where each user can choose alone, it calls `one_user.py` for levels and
-`continuous.py` for continuous power. Under a sum or a shared budget it calls `together.py`.
+Start reading at `assigned.py`. Where each user can choose alone, it calls `one_user.py` for levels
+and `continuous.py` for continuous power. Under a sum or a shared budget it calls `together.py`.
 """

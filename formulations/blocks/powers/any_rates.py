@@ -20,7 +20,7 @@ class TableUser(NamedTuple):
 
     rate_bps: Floats  # (RBs, L)
     power_w: Floats  # (L,)
-    circuit_w: float  # ρ·P_C, the circuit power as transmit power
+    circuit_w: float  # ρ·P_C, the circuit power converted to transmit power
     budget_w: float
     floor_bps: float
 
@@ -28,10 +28,11 @@ class TableUser(NamedTuple):
 def best_choice(user: TableUser) -> Indices:
     """(RBs,) the levels that give the best EE within the budget and the floor.
 
-    If the floor is out of reach, they give the most rate. The result is exact, unless the budget or
-    the floor is active and unevenly spaced levels give more than MOST_CHOICES different powers P.
+    If the floor is out of reach, the returned levels give the most rate. The result is exact,
+    unless the budget or the floor is active and unevenly spaced levels give more than MOST_CHOICES
+    different powers P.
     """
-    # The functions below count the levels from 1, and take level 0 for an unused RB.
+    # The functions below count the levels from 1, and level 0 stands for an unused RB.
     rate_bps = np.pad(user.rate_bps * (user.power_w <= user.budget_w), [(0, 0), (1, 0)])
     user = user._replace(rate_bps=rate_bps, power_w=np.append(0.0, user.power_w))
     choice = _without_limits(user)

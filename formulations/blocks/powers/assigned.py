@@ -19,15 +19,16 @@ from .together import Fitter
 def water_fill(instance: Instance, owner: ArrayLike) -> Floats:
     """The best powers for the instance's objective, once each RB has an owner.
 
-    They keep every budget, and meet the floors if that is possible. Under the default objective
-    they give each user its best EE, and a user who cannot reach its floor comes as near as it can.
+    The powers keep every budget, and meet the floors if that is possible. Under the default
+    objective they give each user its best EE, and a user who cannot reach its floor comes as near
+    as it can.
 
     With continuous power they are pⱼ = max(v − B·N₀/gⱼ, 0), for one water level v of each user.
     A weak RB may get no power. With contiguous RBs, a user has one power on its whole run.
 
-    With levels it chooses among those, so that one method serves both kinds of instance. That
-    choice is the best one too, unless the levels are unevenly spaced and a limit binds. It honours
-    a rate table.
+    If the instance has power levels, the function chooses among them, so that one method serves
+    both kinds of instance. That choice is optimal too, unless the levels are unevenly spaced and a
+    budget or a floor is active. The function honours a rate table.
 
     Args:
         instance: The problem.

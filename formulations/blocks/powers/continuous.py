@@ -27,7 +27,8 @@ _CLOSE = 1e-8
 # longer step could take the rate below the floor.
 _LEAST_LEFT = 0.25
 _LONGEST_STEP = np.log(8)  # one Newton step changes the power of a run by a factor of 8 at most
-_AT_FLOOR = 4 * _EPSILON  # a rate within this fraction above the floor is lowered no further
+# Newton's method stops when the rate is within this fraction above the floor.
+_AT_FLOOR = 4 * _EPSILON
 
 
 class SetLimits(NamedTuple):
@@ -54,8 +55,8 @@ def best_powers(
     is_held = ~np.isnan(gain)
     snr = np.where(is_held, gain, 0) / instance.noise_w
     count = is_held.sum(axis=1)
-    # The checker repairs powers that could miss a limit by rounding. Tightening both limits by this
-    # fraction keeps the powers so far inside that the checker leaves them as they are.
+    # The checker adjusts powers that could miss the budget or the floor by rounding. With both
+    # limits tightened by this fraction, the checker leaves the powers as they are.
     margin = 8 * (count + 1) * _EPSILON
     floor_nats = instance.min_rate_bps[user] * (np.log(2) / instance.rb_bandwidth_hz)
     limits = SetLimits(
@@ -84,7 +85,8 @@ def best_response(
 ) -> tuple[Floats, Floats]:
     """The largest ln(1 + a·p) − cost·p over 0 ≤ p ≤ `most_w`, and the power p that gives it.
 
-    `snr` is a, for one watt, and `cost_nats` is what a watt costs. All arguments broadcast.
+    `snr` is a, the SNR that one watt gives, and `cost_nats` is the cost of one watt. All arguments
+    broadcast.
     """
     with np.errstate(all="ignore"):
         unlimited_w = (snr - cost_nats) / snr / cost_nats
@@ -122,8 +124,8 @@ def _filled(snr: Floats, limits: SetLimits) -> Floats:
             break
         top_w = np.where(is_moving, top_w - step_w, top_w)
 
-    # A set that misses its floor at the peak starts again at the budget. R is convex in ln v, so
-    # Newton's method in ln v falls toward R = floor and never passes that point.
+    # If a set misses its floor at the peak of the EE, its search starts again at the budget. R is
+    # convex in ln v, so Newton's method in ln v falls toward R = floor and never passes that point.
     is_moving = np.log1p(snr * powers(top_w)).sum(axis=1) < limits.floor_nats
     top_w = np.where(is_moving, at_budget_w, top_w)
     for _ in range(_MOST_STEPS):
@@ -163,8 +165,8 @@ def _one_power(snr: Floats, count: Indices, limits: SetLimits) -> Floats:
         next_w = np.where((low_w < next_w) & (next_w < high_w), next_w, np.sqrt(low_w * high_w))
         power_w = np.where(is_moving, next_w, power_w)
 
-    # A run that misses its floor at the peak starts again at the budget. R is convex in ln p, so
-    # Newton's method in ln p falls toward R = floor and never passes that point.
+    # If a run misses its floor at the peak of the EE, its search starts again at the budget. R is
+    # convex in ln p, so Newton's method in ln p falls toward R = floor and never passes that point.
     is_moving = np.log1p(snr * power_w[:, None]).sum(axis=1) < limits.floor_nats
     power_w = np.where(is_moving, at_budget_w, power_w)
     for _ in range(_MOST_STEPS):

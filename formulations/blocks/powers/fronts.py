@@ -13,7 +13,7 @@ import numpy as np
 from ....instances.inputs.values import Floats
 from ....instances.power.repair import Indices
 
-MOST_CHOICES = 2048  # the default limit on the number of choices in a front
+MOST_CHOICES = 2048  # by default, a `Front` with more choices than this drops some of them
 
 
 class TooManyChoices(Exception):
@@ -24,8 +24,8 @@ class Front:
     """The Pareto front: the undominated choices within a budget, by rising power and gain.
 
     Dynamic programming adds one item at a time. If more than `most` choices are left after an item,
-    the front is *thinned*: of choices with nearly equal powers, only the one with the most gain
-    stays. Each thinning adds to the error. A front that was never thinned is exact.
+    the front is *thinned*: among choices with nearly equal powers, only the choice with the most
+    gain stays. Each thinning adds to the error. A front that was never thinned is exact.
 
     Attributes:
         gain: (choices,) the total gain of each choice.
@@ -92,9 +92,9 @@ class Ladder:
     """The choices on the concave envelope of a `Front`, found without building the front.
 
     Each of them maximises gain − price·power for some price of a watt. The ladder starts with
-    option 0 for every item, and each further choice takes one more step of `climb`. No choice of
-    the front has more gain than the ladder by more than the gain of one step, which is little if
-    there are many items.
+    option 0 for every item, and each further choice takes one more step of `climb`. At any power,
+    the ladder falls short of the front by at most the gain of one step, which is little if there
+    are many items.
     """
 
     def __init__(self, gain: Floats, power_w: Floats, budget_w: float) -> None:

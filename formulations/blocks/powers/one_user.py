@@ -58,11 +58,11 @@ def with_best_powers(instance: Instance, user: int, rbs: list[int]) -> AnyAlloca
 
 
 def with_best_levels(instance: Instance, user: int, rbs: list[int]) -> Allocation:
-    """A user's grants on all of `rbs`; none if even the lowest level on all breaks the budget.
+    """A user's grants on all of `rbs`; empty if even the lowest levels break the budget.
 
-    All RBs start at the lowest level. `climb` raises one RB by one level at a time, and the point
-    with the best `merit` is kept. Shannon's rates are concave in power, so that point is optimal,
-    unless the budget or the floor is active and the levels are unevenly spaced.
+    All RBs start at the lowest level. `climb` raises one RB by one level at a time, and the levels
+    with the best `merit` along the way are kept. Shannon's rates are concave in power, so these
+    levels are optimal, unless the budget or the floor is active and the levels are unevenly spaced.
 
     A table's rates need not be concave, so `best_choice` chooses for them. It may leave RBs unused.
     """

@@ -37,7 +37,7 @@ class HeldRbs:
         return gain
 
     def grants(self, power_w: Floats) -> PowerAllocation:
-        """The grants for the positive entries of `power_w` (M, K), which is laid out as `gains`."""
+        """The grants for the positive entries of `power_w` (M, K), laid out like `gains()`."""
         held_w = power_w[self._user, self._place]
         has_power = held_w > 0
         return power_grants(self._user[has_power], self._rb[has_power], held_w[has_power])

@@ -1,4 +1,4 @@
-"""The best levels of all users together, under a sum or under a shared budget.
+"""The best levels of all users together, under a sum objective or a shared budget.
 
 Each user offers a *menu*: the Pareto front of rate against power on its RBs. One entry of each
 menu is then chosen, so that the powers of all entries fit the shared budget.
@@ -19,10 +19,13 @@ from ....instances.rates import rates_on
 from ....instances.tolerances import ABOVE_FLOOR, INSIDE_BUDGET
 from .fronts import MOST_CHOICES, Front, Ladder, TooManyChoices
 
-# The size limit of a user's front is this number over its number of RBs, which bounds the work.
+# A user's Pareto front may have this many choices divided by the user's number of RBs. A larger
+# front is approximated, which bounds the work.
 _CHOICES_IN_ALL = 40_000
-_FEWEST_CHOICES = 256  # that size limit is never lower than this
-_FEW_RBS = 16  # up to this many RBs, a thinned `Front` is more accurate than a `Ladder`
+_FEWEST_CHOICES = 256  # a front may always have this many choices, however many RBs the user has
+# With up to this many RBs, a front that is too large drops some choices. With more RBs it is
+# replaced by a `Ladder`, which is then more accurate.
+_FEW_RBS = 16
 _MOST_RIVALS = 24  # `_knapsack` keeps at most this many entries of each menu as candidates
 _HALVINGS = 30  # the number of bisection steps for the price of the shared budget
 
@@ -30,7 +33,8 @@ _HALVINGS = 30  # the number of bisection steps for the price of the shared budg
 class Menu:
     """One user's undominated choices of levels on its RBs, by rising power.
 
-    Choices that miss the floor are left out. If all miss it, only the one with the most rate stays.
+    Choices that miss the floor are left out. If all choices miss the floor, only the choice with
+    the most rate stays. Each choice that stays is an *entry* of the menu.
 
     Attributes:
         rate_bps: (entries,) the total rate of each entry.
@@ -97,7 +101,7 @@ def _side_by_side(menus: Sequence[Menu]) -> tuple[Floats, Floats]:
 def _for_the_worst(
     instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
 ) -> Indices:
-    """(M,) the entries for a max-min objective, by bisection over the entries' own values.
+    """(M,) each user's menu entry under a max-min objective, by bisection over their values.
 
     At a target, each user takes its entry of least power that reaches the target. The result
     belongs to the highest target at which these entries fit the shared budget.
@@ -118,7 +122,7 @@ def _for_the_worst(
 def _for_a_sum(
     instance: Instance, rate_bps: Floats, power_w: Floats, shared_w: float
 ) -> tuple[Indices, float]:
-    """(M,) the entries for a sum, and the watt price, by Dinkelbach's method.
+    """(M,) each user's menu entry under a sum, and the watt price, by Dinkelbach's method.
 
     Each step maximises Σ w·R − E·per_watt·P at the best value E so far. A sum of rates has
     per_watt = 0, and needs only one step.
@@ -139,7 +143,7 @@ def _for_a_sum(
 
 
 def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, float]:
-    """(M,) the entries with the most gain within the shared budget, and the budget's price μ.
+    """(M,) the menu entries with the most gain within the shared budget, and its price μ.
 
     Bisection finds the least μ at which the entries that maximise gain − μ·P fit the budget. They
     leave some power unspent. By Lagrangian duality, a better choice can only use entries whose
@@ -179,7 +183,7 @@ def _knapsack(gain: Floats, power_w: Floats, shared_w: float) -> tuple[Indices, 
 
 
 def _topped_up(gain: Floats, power_w: Floats, shared_w: float, entries: Indices) -> Indices:
-    """Improve the entries greedily: give the unspent power to the user who gains most, and repeat.
+    """Improve the chosen menu entries: repeatedly give unspent power to the user who gains most.
 
     Much power can be unspent if many entries tie, as on RBs with equal rates.
     """

@@ -17,8 +17,8 @@ from .curves import Curves
 
 _HALVINGS = 44  # bisection steps for the watt price, which leave a relative range under 1e-10
 _MOST_STEPS = 60  # the iteration limit of Dinkelbach's method, which usually needs about five
-_MOST_VALUE_HALVINGS = 104  # the limit on bisection steps for a max-min value
-_CLOSE = 1e-12  # the relative accuracy at which Dinkelbach's method and that bisection end
+_MOST_VALUE_HALVINGS = 104  # the bisection on a max-min value ends after this many steps at most
+_CLOSE = 1e-12  # Dinkelbach's method and the max-min bisection end at this relative accuracy
 
 
 class Filling(NamedTuple):
@@ -40,7 +40,8 @@ def fill_together(instance: Instance, gain: Floats) -> Filling:
     """
     with np.errstate(all="ignore"):
         curves = Curves(instance, gain)
-        margin = 8 * (instance.rbs + instance.users) * np.finfo(float).eps  # above any rounding
+        # This relative margin exceeds the rounding error of the sum of all users' powers.
+        margin = 8 * (instance.rbs + instance.users) * np.finfo(float).eps
         shared_w = instance.shared_budget_w * (1 - margin)
         floor_w = curves.least_power(instance.min_rate_bps * (1 + 2 * curves.margin))
         floor_w = np.minimum(floor_w, curves.most_w)
@@ -81,7 +82,7 @@ def _for_a_sum(
             is_too_low = powers_at(middle).sum(axis=-1) > shared_w
             low, high = np.where(is_too_low, middle, low), np.where(is_too_low, high, middle)
         # On very weak RBs even the last digit of the price changes the power. So interpolate
-        # between the powers at the two ends, to spend exactly the shared budget.
+        # between the powers at the prices `low` and `high`, to spend exactly the shared budget.
         more_w, less_w = powers_at(low), powers_at(high)
         fraction = (shared_w - less_w.sum(axis=-1)) / (more_w - less_w).sum(axis=-1)
         mixed_w = less_w + np.nan_to_num(fraction).clip(0, 1)[..., None] * (more_w - less_w)

@@ -13,9 +13,10 @@ from .owners import HeldRbs
 from .shared_levels import Menu, choose_together
 from .shared_water import fill_together
 
-# The cache holds this many menus per user. Most users keep their RBs from one call to the next.
+# `Fitter` caches this many `Menu` objects per user. That saves work, because most users keep their
+# RBs from one assignment to the next.
 _MENUS_A_USER = 8
-_ALL_SPENT = 1 - 1e-9  # a shared budget counts as spent above this fraction
+_ALL_SPENT = 1 - 1e-9  # a shared budget counts as spent if more than this fraction of it is used
 
 
 class FittedPowers(NamedTuple):

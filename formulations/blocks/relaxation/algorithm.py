@@ -15,9 +15,8 @@ from .randomization import Gaussian, about_zero, normal_batches, signs
 from .refutation import refutes
 
 Samples = Annotated[int, Range(at_least=1)]  # the paper's T, the number of Gaussian samples
-Accuracy = Annotated[
-    float, Range(above=0, below=1)
-]  # the paper's κ, the bisection's relative width
+# The paper's κ: the bisection ends when its interval has this relative width.
+Accuracy = Annotated[float, Range(above=0, below=1)]
 
 
 @dataclass(frozen=True)
@@ -29,10 +28,13 @@ class Slack:
 
 
 class Relaxation(Protocol):
-    """Problem (11) in one solver. Both methods return None where the solver fails."""
+    """The paper's feasibility problem (11) in one solver.
+
+    Both methods return None if the solver fails.
+    """
 
     def max_slack(self, target: float) -> Slack | None:
-        """Decide problem (11) at a target in bit/J."""
+        """Find whether the paper's problem (11) is feasible at a target in bit/J."""
         ...
 
     def find(self, target: float) -> Floats | None:
@@ -53,7 +55,7 @@ def relax_and_round(
     fallback: Allocation | None = None,
     stats: Mapping[str, Any] | None = None,
 ) -> Answer:
-    """Algorithm 1. With the defaults it is the paper's; a variant replaces one of its lines.
+    """The paper's Algorithm 1. The keyword arguments let a variant replace one of its lines.
 
     Args:
         instance: the problem.
@@ -64,7 +66,7 @@ def relax_and_round(
         sample: turns standard normal rows into samples of shape (T, M, J, L) (line 4).
         quantise: turns samples into zeros and ones of the same shape (line 5).
         select: the best allocation that a batch of candidates gives (lines 6 to 8).
-        fallback: the answer until the rounding does at least as well.
+        fallback: an allocation to return, unless the rounding finds one that is at least as good.
         stats: further entries of the answer's `stats`.
     """
     run = _Run(instance, context, max_ee(instance), fallback, stats or {})
@@ -112,7 +114,8 @@ def _solution(relaxation: Relaxation, bisection: Bisection, context: Context) ->
 class _Run:
     """A run's best bound so far, which is reported after each solve in case the run is killed.
 
-    Unlike a MILP's `Incumbent` it keeps no best value: Algorithm 1 has none until it rounds.
+    Unlike a MILP's `Incumbent`, this keeps no best value, because Algorithm 1 has no allocation
+    before its final rounding.
     """
 
     instance: Instance

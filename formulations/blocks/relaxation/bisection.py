@@ -1,4 +1,4 @@
-"""The search over targets, which turns problem (10) into a series of problems (11)."""
+"""Bisection over targets: it solves the paper's problem (10) by feasibility problems (11)."""
 
 import time
 from collections.abc import Callable
@@ -10,8 +10,9 @@ from ...api import Context, require_levels
 
 Decision = Literal["reachable", "refuted", "undecided"]
 
-# The step limit, which ends a search whose solver never reaches a target. It is enough to halve
-# E_max down by a factor of 10^30, and then to find all digits of a float.
+# The bisection ends after this many steps, even if no target was reachable. They are enough to
+# lower the target from the first upper bound E_max by a factor of 10^30, and then to find all
+# digits of a float.
 _MAX_STEPS = 160
 
 
@@ -43,19 +44,20 @@ def bisect(
 ) -> Bisection:
     """Halve [0, E_max] until its ends differ by at most `accuracy`, relative to the lower one.
 
-    An undecided target is neither end of the bracket: the search goes on below and above it. The
-    search ends early, as timed out, while there is still time for one more solve. E_max is a bound
-    under both rules, so the bracket honours whichever of them `decide` does.
+    An undecided target does not become an end of the interval: the search goes on below and above
+    it. The search ends early, as timed out, while there is still time for one more solve. E_max is
+    also a bound under floors and contiguous RBs, so the result honours each of these rules that
+    `decide` honours.
 
     Args:
         instance: the problem.
         context: gives the time limit.
         decide: takes a target in bit/J. It says "reachable" if the relaxation has a solution,
             "refuted" if it is proven that no allocation reaches the target, and else "undecided".
-        accuracy: κ, a share of the lower end.
+        accuracy: κ, the width at which the search ends, as a fraction of the interval's lower end.
 
     Returns:
-        The bracket, with its `reachable` targets, `upper_bound` and `timed_out`.
+        The final interval, with its `reachable` targets, `upper_bound` and `timed_out`.
     """
     require_levels(instance, "bisect")
     decisions: dict[float, Decision] = {0.0: "reachable", max_ee(instance): "refuted"}
@@ -74,7 +76,7 @@ def bisect(
 
 
 def _next_target(decisions: dict[float, Decision], accuracy: float) -> float | None:
-    """The next target to decide, or None once no interval is wider than `accuracy`.
+    """The next target to decide, or None when no interval is wider than `accuracy`.
 
     Undecided targets leave two intervals to halve: the one below them, and the one above them.
     """

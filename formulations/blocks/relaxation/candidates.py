@@ -19,7 +19,8 @@ _INTEGRALITY = 1e-6  # an entry within this distance of 0 or 1 counts as that in
 def best_feasible(instance: Instance, candidates: ArrayLike) -> Allocation | None:
     """The feasible candidate of the highest minimum EE, and the first among ties.
 
-    It honours both rules: a user below its floor counts as 0, and a broken run is not feasible.
+    It honours floors and contiguous RBs: a user below its floor counts as 0, and a candidate that
+    breaks a required run of RBs is not feasible.
 
     Args:
         instance: the problem.
@@ -41,7 +42,8 @@ def best_feasible(instance: Instance, candidates: ArrayLike) -> Allocation | Non
     within_budget = np.flatnonzero((transmit_w <= instance.budget_w).all(axis=1))  # (6c)
     ranking = within_budget[np.argsort(-min_ee[within_budget], kind="stable")]
     allocations = ([Grant(*map(int, triple)) for triple in np.argwhere(x[t])] for t in ranking)
-    # The checker decides: it adds up the powers in another order, and it also checks contiguity.
+    # The checker has the last word on feasibility: it adds up the powers in another order, and it
+    # also checks contiguity.
     return next((grants for grants in allocations if score(instance, grants).feasible), None)
 
 

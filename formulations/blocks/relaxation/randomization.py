@@ -26,8 +26,8 @@ def randomize(
 ) -> Allocation | None:
     """The paper's rounding: the best feasible of some quantised samples of N(0, Ω).
 
-    Nothing is repaired. It honours both rules, as `best_feasible` does, and stops sampling at the
-    time limit.
+    Infeasible samples are not repaired. It honours floors and contiguous RBs, as `best_feasible`
+    does, and stops sampling at the time limit.
 
     Args:
         instance: the problem.
@@ -105,7 +105,10 @@ def signs(xi: Floats) -> Candidates:
 
 
 def _from_blocks(blocks: Floats, shape: tuple[int, ...]) -> Gaussian:
-    """The Gaussian of Ω's blocks. They share their last entry z, and are independent given z."""
+    """The Gaussian of Ω's blocks.
+
+    The blocks' samples share the last entry z, and are independent given z.
+    """
     y = blocks[:, :-1, -1] / np.sqrt(blocks[:, -1:, -1])
     roots = [
         _root(block[:-1, :-1] - np.outer(y_m, y_m)) for block, y_m in zip(blocks, y, strict=True)

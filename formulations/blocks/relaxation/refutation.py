@@ -1,4 +1,4 @@
-"""A proof that a target is out of reach, which trusts no solver."""
+"""Checks a proof that a target is out of reach, without trusting any solver."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +21,9 @@ def refutes(instance: Instance, target: float, multipliers: ArrayLike) -> bool:
 
         0 ≤ μᵀ(1 − Ax) + wᵀ(Sx − 1) ≤ Σμ − Σw + Σᵢ max(0, (wᵀS − μᵀA)ᵢ),
 
-    so there is none if the right side is negative. A rule only takes allocations away, so a proof
-    holds under both rules, whether or not it uses the floors' rows.
+    so no such x exists if the right side is negative. Floors and contiguous RBs only take
+    allocations away, so a proof also holds under these rules, whether or not it uses the floors'
+    rows.
 
     Args:
         instance: the problem.
@@ -31,7 +32,7 @@ def refutes(instance: Instance, target: float, multipliers: ArrayLike) -> bool:
         multipliers: (J + 2M,), for the rows Σ x ≤ 1 of each RB, Σ (p / P_max)·x ≤ 1 of each user
             and Σ s·x ≥ 1 of each user, in this order. An instance with floors also takes
             (J + 3M,), with Σ (r / floor)·x ≥ 1 of each user last. Negative multipliers count as 0,
-            and so does the last one of a user without a floor.
+            and so does the multiplier of the floor's row for a user without a floor.
     """
     require_levels(instance, "refutes")
     target = as_scalar("target", target)

@@ -22,8 +22,9 @@ from ....instances.inputs.values import Floats
 
 Sparse = Any  # a SciPy sparse array; SciPy's type stubs are too vague to be of use
 
-# Solvers get floors that are lower by this fraction, so that the feasible set has an interior even
-# if a floor can only just be met. Bounds and samples are still checked against the true floors.
+# The floors that a solver sees are lowered by this fraction, so that the feasible set has an
+# interior even if a floor can only just be met. Bounds and samples are still checked against the
+# true floors.
 _FLOOR_MARGIN = 1e-5
 
 
@@ -33,8 +34,10 @@ class ScaledRows:
 
     fixed: sparse.csr_array  # (rows, MJL + 1)
     per_target: sparse.csr_array  # (rows, MJL + 1)
-    is_demand: Floats  # (rows,) 1 on the rows of (11b) and of the floors, which get the slack t
-    # Each is (rows,). A row here is scale + E·scale_per_target times that row in `refutes`.
+    # (rows,) has a 1 for each row of an EE (11b) or a floor. These rows get the slack t.
+    is_demand: Floats
+    # Each is (rows,). At the target E, each row here equals the matching row in `refutes` times the
+    # factor (scale + E·scale_per_target).
     scale: Floats
     scale_per_target: Floats
 
@@ -50,8 +53,9 @@ class ScaledRows:
 def constraint_rows(instance: Instance, floor_margin: float = _FLOOR_MARGIN) -> ScaledRows:
     """The rows (7b), (7c), E·(gᵀx / ρ + P_C) − bᵀx ≤ 0 and, with floors, floor − bᵀx ≤ 0.
 
-    As in the paper, b holds a user's rates and g its transmit powers. Each demand is divided by the
-    user's highest rate on one RB. The floors are lowered by the fraction `floor_margin`.
+    As in the paper, b holds a user's rates and g its transmit powers. The row of a user's EE is
+    divided by the user's highest rate on one RB. The row of its floor is divided by that rate or by
+    the floor, whichever is larger. The floors are lowered by the fraction `floor_margin`.
     """
     users, rbs = instance.users, instance.rbs
     user, rb, level = np.indices(instance.rate_bps.shape).reshape(3, -1)

@@ -42,7 +42,8 @@ def contained(context: Context) -> Iterator[None]:
 def require_mosek() -> None:
     """Skip, saying what to do, unless MOSEK is installed.
 
-    The licence is checked only by the solve, because checking it here would take a second token.
+    The licence is checked only by the solve, because checking it here would take a second token
+    from the licence server.
     """
     try:
         import_module("mosek")

@@ -17,7 +17,8 @@ def highs_on_one_thread() -> Iterator[None]:
     import highspy
 
     highs: Any = highspy.Highs
-    highs.resetGlobalScheduler(False)  # do not wait for the pool's threads: a forked child has none
+    # False: do not wait for the pool's threads, which a forked child lacks.
+    highs.resetGlobalScheduler(False)
     try:
         yield
     finally:

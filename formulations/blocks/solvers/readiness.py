@@ -71,7 +71,7 @@ def _failure(trial: str, if_refused: str) -> str | None:
 
 
 def licence_skip(name: str, error: Exception) -> Skip | None:
-    """The skip that a solver's error calls for, if its cause is the licence."""
+    """A `Skip` that explains a solver's error if its cause is the licence, and otherwise None."""
     licence = SOLVERS[name].licence
     # Outside the main thread, Gurobi's errors have a number but no text.
     said = " ".join(str(error).split()) or f"error {getattr(error, 'errno', '')}"

@@ -1,4 +1,4 @@
-"""One row for each solver: where it comes from and, for a MILP solver, how it is set."""
+"""One row for each solver: where it comes from and, for a MILP solver, its settings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -24,7 +24,8 @@ class Solver:
     """Where a solver comes from: a Python package, or a program on the PATH."""
 
     package: str = ""  # the package's name for pip
-    own_version: Callable[[], str] | None = None  # the solver's version, if not the package's
+    # Gives the solver's version, if that differs from its package's version.
+    own_version: Callable[[], str] | None = None
     extra: bool = False  # whether the package is installed only with the extra fairjoule[NAME]
     program: tuple[str, ...] = ()  # the command that prints the program's version
     install: str = ""  # how to get the program
@@ -36,7 +37,8 @@ class MilpSolver(Solver):
     """A solver's interface in Pyomo, and its settings under its own names."""
 
     interface: str  # the name of the interface in Pyomo's SolverFactory
-    # Interfaces outside pyomo.contrib.solver get threads and gaps from `settings`.
+    # True for an interface outside pyomo.contrib.solver. Such an interface gets its number of
+    # threads and its optimality gaps from `settings`.
     legacy: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     # The names of the solver's options for three limits. A name is empty if there is no such
@@ -44,10 +46,13 @@ class MilpSolver(Solver):
     time_limit: str = ""
     node_limit: str = ""
     solution_limit: str = ""
-    less_presolve: Mapping[str, Any] = field(default_factory=dict)  # settings for set packing
-    second_attempt: Mapping[str, Any] = field(default_factory=dict)  # settings after a failure
+    # Settings that reduce presolve, which finds little in the set packing model.
+    less_presolve: Mapping[str, Any] = field(default_factory=dict)
+    # Settings for repeating a solve that has failed.
+    second_attempt: Mapping[str, Any] = field(default_factory=dict)
     sets_variables: tuple[str, ...] = ()  # the environment variables that the solver's C code sets
-    integrality: float = MILP_TOLERANCE  # the largest violation that the solver accepts in practice
+    # The largest violation of a row or of integrality that the solver accepts in practice.
+    integrality: float = MILP_TOLERANCE
 
 
 def _scip_version() -> str:
@@ -194,7 +199,7 @@ MILP_SOLVERS = {
         interface="_glpk_shell",
         legacy=True,
         # glpsol uses one thread, and has no option for a tolerance, a node limit or a solution
-        # limit. Cover cuts stay off: they crash it on a model that its presolver has emptied.
+        # limit. Cover cuts stay off: they crash glpsol on a model that its presolver has emptied.
         settings={"pcost": "", "mir": ""},
         integrality=1e-5,
     ),
