@@ -20,7 +20,7 @@ class Grant(NamedTuple):
     Attributes:
         user: The user, from 0 to M − 1.
         rb: The RB, from 0 to J − 1.
-        level: The place in that user's list of power levels, from 0 to L − 1.
+        level: The index in that user's list of power levels, from 0 to L − 1.
     """
 
     user: int
@@ -39,14 +39,15 @@ class PowerGrant(NamedTuple):
 Allocation = list[Grant]
 PowerAllocation = list[PowerGrant]
 AnyAllocation = Sequence[Grant | PowerGrant]
-# Numbers of these types skip `as_scalar`, whose time would count toward a formulation's run.
+# Numbers of these types are not passed to `as_scalar`. It is slow, and its time would be measured
+# as part of the formulation's running time.
 _USUAL_NUMBERS = frozenset((int, float, np.int32, np.int64, np.float32, np.float64))
 
 
 def as_allocation(triples: Any) -> Allocation:
     """Read (user, rb, level) triples, or objects with those keys. Feasibility is not judged."""
-    # A list of more than MAX_RBS grants uses some RB twice, so reading one more is enough to show
-    # it.
+    # A list of more than MAX_RBS grants uses some RB twice, so MAX_RBS + 1 grants are enough to
+    # show that the list is infeasible.
     entries = _entries(triples, "level", MAX_RBS + 1)
     return [_grant(index, entry) for index, entry in enumerate(entries)]
 
@@ -106,7 +107,7 @@ def _values(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[
 
 
 def _three(index: int, entry: Any, kind: type[Grant | PowerGrant]) -> Sequence[Any] | None:
-    """An entry's three values; None if it has another number, or other names than `kind` has."""
+    """An entry's three values; None if it has more or fewer, or other field names than `kind`."""
     if type(entry) in (kind, list, tuple):  # the usual cases skip the slow tests below
         return entry if len(entry) == 3 else None
     if isinstance(entry, Grant | PowerGrant):

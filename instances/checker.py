@@ -1,4 +1,4 @@
-"""The checker: problem (6) evaluated on one allocation, with no solver."""
+"""The checker: the paper's problem (6), evaluated on one allocation, with no solver."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,16 +19,17 @@ from .rules import RULES
 
 @dataclass(frozen=True)
 class Score:
-    """What an allocation is worth. One that breaks a constraint is worth 0 to every user.
+    """What an allocation is worth. If it breaks a constraint, it is worth 0 to every user.
 
     Attributes:
         min_ee: The worst user's EE, in bit/J.
         ee_per_user: (M,) each user's EE in bit/J; 0 for a user below its floor.
         rate_per_user: (M,) each user's rate, in bit/s.
         jain_ee: Jain's index of the EEs, from 1/M to 1; None if all are 0.
-        jain_rate: Jain's index of the rates, likewise.
+        jain_rate: Jain's index of the rates, from 1/M to 1; None if all are 0.
         violation: The first constraint that is broken, as a sentence; None if there is none.
-        global_ee: All users' bits over all users' joules, in bit/J. Users in outage count too.
+        global_ee: All users' bits divided by all users' joules, in bit/J. Users below their floors
+            count too.
         value: The instance's objective with its weights, in bit/J or bit/s; 0 if any floor is
             missed. By default it is `min_ee`. No other attribute is ever weighted.
     """
@@ -43,7 +44,7 @@ class Score:
     value: float = nan
 
     def __post_init__(self) -> None:
-        if isnan(self.value):  # it was left out
+        if isnan(self.value):  # the caller gave no `value`
             vars(self)["value"] = self.min_ee
 
     @property
@@ -53,17 +54,20 @@ class Score:
 
     @property
     def sum_rate_bps(self) -> float:
-        """The sum of the users' rates, those in outage included, in bit/s."""
+        """The sum of the users' rates, in bit/s. Users below their floors count too."""
         return sum(self.rate_per_user)
 
     @property
     def feasible(self) -> bool:
-        """Whether the allocation meets (6b) to (6d) and the rules. It may still miss a floor."""
+        """Whether the allocation meets the paper's constraints (6b) to (6d) and the rules.
+
+        A feasible allocation may still miss a floor.
+        """
         return self.violation is None
 
 
 def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) -> Score:
-    """Check an allocation against (6b) to (6d) and the instance's rules, and evaluate it.
+    """Check an allocation against the paper's constraints (6b) to (6d) and the rules; evaluate it.
 
     Continuous powers are first repaired, if they miss a constraint only by rounding.
 
@@ -71,9 +75,10 @@ def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) ->
         instance: the instance that the allocation is for.
         allocation: (user, rb, level) triples, each numbered from 0. With continuous power they
             are (user, rb, watts).
-        power_w: instead of triples, (M, J) each user's watts on each RB, 0 where it does not hold
-            it. With levels, a power within 1e-6, relative, of one of the user's levels is that
-            level, and any other is a violation. Another shape raises InputError.
+        power_w: instead of triples, (M, J) each user's watts on each RB, 0 where the user does not
+            hold the RB. With levels, a power within a relative 1e-6 of one of the user's levels
+            counts as that level, and any other power is a violation. An array of another shape
+            raises InputError.
 
     Returns:
         What the allocation is worth, or its first violation.
@@ -92,7 +97,7 @@ def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) ->
         zeros = (0.0,) * instance.users
         return Score(0.0, zeros, zeros, None, None, str(violation))
     ee = np.where(_in_outage(instance, rate_bps), 0.0, efficiency(instance, rate_bps, transmit_w))
-    # A user in outage still spends its power, and its bits still arrive.
+    # A user below its floor still spends its power, and its bits still arrive.
     consumed_w = instance.circuit_power_w.sum() + transmit_w.sum() / instance.amplifier_efficiency
     ees, rates = tuple(ee.tolist()), tuple(rate_bps.tolist())
     global_ee = float(sum(rates) / consumed_w)
@@ -101,7 +106,10 @@ def score(instance: Instance, allocation: Any = None, *, power_w: Any = None) ->
 
 
 def values_of(instance: Instance, rate_bps: Floats, transmit_w: Floats) -> Floats:
-    """(...) the objective's value of (..., M) each user's totals. Budgets are not looked at."""
+    """The objective's value for the users' total rates and powers. Budgets are not checked.
+
+    Both arrays have the shape (..., M), and the result has the shape (...).
+    """
     value = objective_of(instance).evaluate(instance, rate_bps, transmit_w)
     if not instance.rules:
         return value
@@ -141,7 +149,7 @@ def feasible_grants(instance: Instance, grants: AnyAllocation) -> AnyAllocation:
         grants = _repaired(instance, grants)
     holder: dict[int, int] = {}
     for user, rb, _ in grants:
-        if rb in holder:  # (2)
+        if rb in holder:  # the paper's constraint (2)
             raise InputError(f"RB {rb} is given twice: to user {holder[rb]} and to user {user}")
         holder[rb] = user
     grants = sorted(grants)
@@ -166,7 +174,7 @@ def _totals(instance: Instance, grants: AnyAllocation) -> tuple[Floats, Floats]:
     """Each user's rate and transmit power, or an InputError for the first broken constraint."""
     with np.errstate(over="ignore"):  # only a power far above the budget can overflow
         total_bps, total_w = totals(instance, feasible_grants(instance, grants))
-    for m in (total_w > instance.budget_w).nonzero()[0]:  # (3)
+    for m in (total_w > instance.budget_w).nonzero()[0]:  # the paper's constraint (3)
         may_be_levels = instance.continuous and total_w[m].is_integer()
         advice = "; this instance takes watts, not the numbers of levels" if may_be_levels else ""
         raise InputError(

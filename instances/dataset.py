@@ -1,4 +1,4 @@
-"""A dataset: instances of one shape with their labels, as plain arrays in an .npz or a .mat."""
+"""A dataset: instances of one shape with an allocation for each, as arrays in .npz or .mat."""
 
 import hashlib
 import io
@@ -31,13 +31,14 @@ from .instance import (
 from .objectives import MAX_MIN_EE, OBJECTIVES
 from .rules import RULES
 
-VERSION = 2  # the version for instances whose own files have version 3; others are written as 1
+# A dataset has this format version if its instances need version 3 of the instance file. Any other
+# dataset is written as version 1.
+VERSION = 2
 _SUFFIXES = (".npz", ".mat")
 _OF_AN_INSTANCE = (*CONTENT, *(rule.key for rule in RULES.values()), "rate_table_bps")
 _OBJECTIVE_BYTES = max(map(len, OBJECTIVES))
-_IN_FILES = {
-    "rate_table_bps": TABLE_KEY
-}  # the arrays whose name in a file is not their attribute's
+# The arrays that have one name as an attribute of `Dataset` and another name in a file.
+_IN_FILES = {"rate_table_bps": TABLE_KEY}
 # Each array's axes and type. Text is stored as UTF-8 bytes padded with zeros, because NumPy, MATLAB
 # and Octave all read those in the same way.
 _ARRAYS: dict[str, tuple[str, type]] = {
@@ -78,23 +79,27 @@ class Dataset:
 
     Attributes:
         gain: (N, M, J) the linear power gains.
-        power_w: (N, M, J) the labels: each user's watts on each RB, 0 where it does not hold it.
+        power_w: (N, M, J) the labels: each user's watts on each RB, 0 where the user does not hold
+            the RB.
         min_ee: (N,) the checker's minimum EE of each label, in bit/J.
-        proven: (N,) whether the label is proven optimal; for `leximin`, in every entry.
+        proven: (N,) whether the label is proven optimal; for `leximin`, this must hold for the
+            lowest EE, the second lowest, and so on.
         upper_bound: (N,) the proven bound on `value`, or NaN.
-        checksum: (N,) ties each bound to its instance, so that an edited one loses its proof.
+        checksum: (N,) a hash of each instance and its bound. If either is edited, the bound no
+            longer counts as proven.
         power_levels_w: (N, M, L) each user's power levels, in W; None with continuous power.
         max_power_w: (N, M) each user's budget, in W.
         circuit_power_w: (N, M) each user's circuit power, in W.
-        amplifier_efficiency: (N,) between 0 and 1.
+        amplifier_efficiency: (N,) the amplifier's efficiency ρ, between 0 and 1.
         rb_bandwidth_hz: (N,) the bandwidth of one RB, in Hz.
         noise_psd_dbm_per_hz: (N,) the noise density, in dBm/Hz.
         min_rate_bps: (N, M) each user's floor in bit/s, 0 for none.
         contiguous: (N,) whether each user's RBs must be one run at one power.
         name: (N, C) each instance's name, as UTF-8 bytes padded with zeros.
         draw: (N,) the number of each generated instance's draw, or NaN.
-        meta_index: (N,) each instance's place in `meta`, from 0.
-        meta: (T,) the UTF-8 bytes of a JSON list of the instances' distinct `meta`, without draws.
+        meta_index: (N,) each instance's index in the list `meta`, from 0.
+        meta: (T,) the UTF-8 bytes of a JSON list of the instances' distinct `meta`, without the
+            numbers of their draws.
         rate_table_bps: (N, M, J, L) the rate tables in bit/s, which the file calls `rate_bps`;
             None under Shannon's formula.
         value: (N,) the checker's value of each label under its instance's objective, in bit/J or
@@ -171,7 +176,7 @@ class Dataset:
         """One instance, exactly as it was labelled.
 
         Args:
-            index: its place in the dataset, from 0.
+            index: the instance's position in the dataset, from 0.
         """
         meta, draw = self._metas[int(self.meta_index[index])], self.draw[index]
         total_power_w = self.total_power_w[index]
@@ -186,11 +191,11 @@ class Dataset:
             )
 
     def save(self, path: StrPath) -> None:
-        """Write the dataset, whole or not at all.
+        """Write the dataset. The file is written completely or not at all.
 
         Args:
-            path: an .npz or a .mat file. One that holds anything but labels of the same instances
-                is left untouched, and raises InputError.
+            path: an .npz or a .mat file. If the file exists and holds anything other than labels of
+                the same instances, it is left untouched, and InputError is raised.
         """
         check_destination(self, path)
         arrays: dict[str, Any] = {"version": np.array(1)}
@@ -234,7 +239,7 @@ class Dataset:
 
 
 def unlabelled(instances: Iterable[Instance], count: int) -> Dataset:
-    """A dataset of `count` instances, with no labels yet. Only one instance is held at a time."""
+    """A dataset of `count` instances, with no labels yet. It reads one instance at a time."""
     arrays: dict[str, Any] = {}
     names = []
     metas = {}  # the index of each distinct `meta`, by its JSON text
@@ -302,8 +307,8 @@ def load_dataset(path: StrPath) -> Dataset:
     """Read a dataset. Nothing in the file is unpickled.
 
     Args:
-        path: an .npz or a .mat file that `label` wrote, also after NumPy, MATLAB or Octave has
-            saved its arrays, or some of their rows, again.
+        path: an .npz or a .mat file that `label` wrote. Its arrays, or some of their rows, may have
+            been saved again by NumPy, MATLAB or Octave.
     """
     with located(path), opened(path, named=True) as variables:
         names = set(variables)

@@ -1,8 +1,9 @@
 """The features that an instance may have beyond the paper's problem (6).
 
 Each feature is one row of `FEATURES`. A formulation names the features that it knows with
-`supports=`, and is skipped on an instance that has any other. The table also gives the file version
-that each feature needs. So neither a method nor an earlier release can misread an instance.
+`supports=`, and is skipped on an instance that has any other. `FEATURES` also gives the version of
+the instance file that each feature needs. So neither a method nor an earlier release can misread an
+instance.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from .rules import RULES, Rule
 
 @dataclass(frozen=True)
 class Feature:
-    """One way in which an instance can differ from problem (6)."""
+    """One way in which an instance can differ from the paper's problem (6)."""
 
     name: str  # the feature's name in `supports=`
     wording: str  # what messages call the feature

@@ -31,12 +31,12 @@ FORMAT = "fairjoule-instance"
 VERSION = 3  # the latest; an instance is written as the earliest version that can hold it
 _RULE_KEYS = tuple(rule.key for rule in RULES.values())
 _KEYS = ("format", "version", "name", *CONTENT, *_RULE_KEYS, *AIM_KEYS, TABLE_KEY, "meta")
-# The number of commas and brackets in the largest valid file. Parsing takes about 50 bytes for
-# each.
+# A file with more commas and opening brackets than this is refused before it is parsed, because
+# parsing takes about 50 bytes of memory for each. No valid file has more.
 _MAX_ITEMS = MAX_GAINS + MAX_USERS * MAX_LEVELS // 4
-assert (
-    3 * MAX_TABLE < _MAX_ITEMS
-)  # with L = 1, a rate needs a comma, a bracket and its gain's comma
+# The largest rate table must fit too. With L = 1, each rate needs a comma and a bracket, and its
+# gain needs another comma.
+assert 3 * MAX_TABLE < _MAX_ITEMS
 
 
 def load_instance(path: StrPath) -> Instance:
@@ -46,7 +46,8 @@ def load_instance(path: StrPath) -> Instance:
         path: A JSON file of format version 1, 2 or 3, in any common encoding.
 
     Raises:
-        InputError: If it is not a valid instance. The message names the place and the cause.
+        InputError: If it is not a valid instance. The message names the place in the file and the
+            cause.
     """
     with located(path):
         instance = from_document(read_json(path), Path(path).stem)
@@ -61,13 +62,13 @@ def save_instance(instance: Instance, path: StrPath) -> None:
         instance: The instance. It is written as version 3 with continuous power, a rate table,
             another objective, weights or a shared budget; as version 2 with a rule; and otherwise
             as version 1.
-        path: The file, which is replaced whole or not at all. Its folder is made if need be.
+        path: The file, which is replaced completely or not at all. A missing folder is created.
     """
     write_atomically(path, instance_text(instance))
 
 
 def instance_path(folder: StrPath, instance: Instance) -> Path:
-    """Where an instance goes in a folder."""
+    """The path of an instance's file in a folder."""
     return Path(folder) / f"{file_stem(instance.name)}.json"
 
 
@@ -103,7 +104,7 @@ def existing(path: Path) -> Instance | None:
 
 
 def occupied(path: Path) -> InputError:
-    """The error for a file that would be lost."""
+    """The error for an existing file that must not be overwritten."""
     return InputError(
         f"{path}: already holds something else and is left untouched; "
         "move it, or choose another --out"
@@ -209,7 +210,7 @@ def instance_text(instance: Instance) -> str:
 
 
 def _rows_text(array: Floats) -> str:
-    # orjson prints the same digits as json, some thirty times as fast.
+    # orjson prints the same digits as json, about thirty times as fast.
     return ",\n    ".join(
         orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace(",", ", ")
         for row in array

@@ -1,4 +1,4 @@
-"""The problem's data, and the paper's equations (1), (4) and (5), which follow from it alone."""
+"""The problem's data, and the paper's equations (1), (4) and (5), for rate, power and EE."""
 
 import hashlib
 import logging
@@ -37,10 +37,12 @@ from .objectives import (
 from .rules import RULES
 from .tolerances import BUDGET_TOLERANCE, CONTINUOUS_FLOOR_TOLERANCE, FLOOR_TOLERANCE
 
-CONTINUOUS = "continuous"  # the value of `power_levels_w` for continuous power, and its feature
+# The name of the feature of continuous power, and the value of `power_levels_w` that selects it.
+CONTINUOUS = "continuous"
 RATE_TABLE = "rate-table"  # the name of the feature of having a rate table
 TABLE_KEY = "rate_bps"  # what files call `Instance.rate_table_bps`
-# The limit on the size of the noise density. Within it, the noise power is an ordinary float.
+# A noise density beyond ± this value is refused, so that the noise power in watts neither overflows
+# nor underflows.
 _MAX_NOISE_DBM_PER_HZ = 1000
 
 # In an annotation, this marks a value that is None with continuous power. With `None` in its place,
@@ -62,8 +64,9 @@ class Instance:
         power_levels_w: (L,) or (M, L) the powers at which a user may transmit on an RB, in watts;
             or "continuous" for any power of 0 or more.
         max_power_w: A number or (M,): the budget for all of a user's RBs together, in watts.
-            With `total_power_w` it may be left out, and is then that total.
-        circuit_power_w: A number or (M,): P_C, which a user spends in any case, in watts.
+            If `total_power_w` is given, the budget may be left out, and then equals that total.
+        circuit_power_w: A number or (M,): P_C, which a user consumes even if it transmits nothing,
+            in watts.
         amplifier_efficiency: ρ, above 0 and at most 1.
         rb_bandwidth_hz: B, the width of an RB, in Hz.
         noise_psd_dbm_per_hz: N₀, the density of the noise, in dBm/Hz.
@@ -71,13 +74,14 @@ class Instance:
             user below its floor counts as 0.
         contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
         rate_table_bps: (M, J, L) each user's bit/s on each RB at each level, 0 or more, in place
-            of Shannon's formula. The gains and the noise then decide no rate. It needs levels.
+            of Shannon's formula. The rates then do not depend on the gains or the noise. A table
+            needs power levels.
         objective: What to maximise: "max-min-ee", "max-min-rate", "global-ee" or "sum-rate".
         weights: (M,) positive numbers, by default all 1. A larger weight favours its user.
         total_power_w: A limit on the transmit power of all users together, in watts, or None.
-            Their own budgets still hold.
+            Each user's own budget still holds.
         name: The instance's name in results and file names.
-        meta: Any remarks that JSON can hold. They are no part of the problem.
+        meta: Any remarks that JSON can hold. They are not part of the problem.
     """
 
     gain: Floats
@@ -173,19 +177,25 @@ class Instance:
 
     @cached_property
     def budget_w(self) -> Floats:
-        """(M,) the most watts that each user's powers may add up to: (3), with any tolerance."""
+        """(M,) the most watts that each user's powers may add up to, in the paper's constraint (3).
+
+        This is `max_power_w`. With power levels, it is raised by a small tolerance for rounding.
+        """
         return read_only(self.max_power_w * (1 if self.continuous else 1 + BUDGET_TOLERANCE))
 
     @property
     def shared_budget_w(self) -> float:
-        """The most watts of all users together: `total_power_w` with any tolerance, or ∞."""
+        """The most watts of all users together, or ∞ if there is no shared budget.
+
+        This is `total_power_w`. With power levels, it is raised by a small tolerance for rounding.
+        """
         if self.total_power_w is None:
             return math.inf
         return self.total_power_w * (1 if self.continuous else 1 + BUDGET_TOLERANCE)
 
     @cached_property
     def floor_bps(self) -> Floats:
-        """(M,) the least bit/s that meet each user's floor: `min_rate_bps`, with its tolerance."""
+        """(M,) the least bit/s that meet each user's floor: `min_rate_bps`, less a tolerance."""
         tolerance = CONTINUOUS_FLOOR_TOLERANCE if self.continuous else FLOOR_TOLERANCE
         return read_only(self.min_rate_bps * (1 - tolerance))
 
@@ -201,12 +211,15 @@ class Instance:
 
     @property
     def is_extended(self) -> bool:
-        """Whether its file has version 3: it differs from the paper's by more than rules."""
+        """Whether the instance differs from the paper's problem by more than floors and contiguity.
+
+        The file of such an instance has version 3.
+        """
         return self.continuous or self.rate_table_bps is not None or bool(aim_of(self))
 
     @cached_property
     def rules(self) -> tuple[str, ...]:
-        """The names of the rules in force, of "min-rate" and "contiguous"."""
+        """The names of the rules that this instance has: "min-rate", "contiguous", both or none."""
         return tuple(
             name for name, rule in RULES.items() if np.count_nonzero(getattr(self, rule.key))
         )
@@ -225,7 +238,7 @@ class Instance:
 
     @cached_property
     def id(self) -> str:
-        """Sixteen hex digits that stand for the whole problem, but not for `name` or `meta`."""
+        """Sixteen hex digits that identify the problem. They do not depend on `name` or `meta`."""
         digest = hashlib.sha256(f"{self.users}x{self.rbs}x{self.levels or CONTINUOUS}".encode())
         for values in content_of(self).values():
             digest.update(np.asarray(values, dtype="<f8").tobytes())
@@ -310,7 +323,7 @@ def size_of(problem: Sized) -> Size:
 
 
 def choices_of(instance: Instance) -> int:
-    """The product of an instance's users, RBs and any levels: MJL, or MJ."""
+    """The product M·J·L of an instance's sizes, or M·J with continuous power."""
     return instance.gain.size * (instance.levels or 1)
 
 
@@ -325,13 +338,13 @@ def size_text(size: Size, times: str = "x") -> str:
 
 
 def content_of(instance: Instance) -> dict[str, Any]:
-    """The numbers of `CONTENT` that an instance has. With continuous power it has no levels."""
+    """An instance's attributes that `CONTENT` names. Continuous power leaves out the levels."""
     values = {key: getattr(instance, key) for key in CONTENT}
     return {key: value for key, value in values.items() if value is not None}
 
 
 def aim_of(instance: Instance) -> dict[str, Any]:
-    """The parts of an instance's aim that differ from the paper's problem, by their keys."""
+    """An instance's objective, weights and shared budget, where they differ from the paper's."""
     differs = (
         instance.objective != MAX_MIN_EE,
         is_weighted(instance),
@@ -349,7 +362,7 @@ def most_power_w(instance: Instance) -> Floats:
 
 
 def warn_of_odd_budget(instance: Instance) -> None:
-    """Warn if the shared budget can never be active, or is too small for the levels."""
+    """Warn if the shared budget can never limit the users, or is too small for the levels."""
     if instance.total_power_w is None:
         return
     most_w = float(instance.max_power_w.sum())
@@ -390,7 +403,7 @@ def ee_ceilings(instance: Instance) -> Floats:
 
 
 def shannon_bps(instance: Instance, gain: Floats, power_w: Floats) -> Floats:
-    """Equation (1): r = B·log₂(1 + p·|g|² / (B·N₀))."""
+    """The paper's equation (1): r = B·log₂(1 + p·|g|² / (B·N₀))."""
     rate = gain / instance.noise_w * power_w
     np.log1p(rate, out=rate)  # accurate at a low SNR; in place, since the array can be large
     rate *= instance.rb_bandwidth_hz / np.log(2)
@@ -398,7 +411,7 @@ def shannon_bps(instance: Instance, gain: Floats, power_w: Floats) -> Floats:
 
 
 def efficiency(instance: Instance, rate_bps: Floats, transmit_w: Floats) -> Floats:
-    """Equations (4) and (5): EE = R / (P_C + P / ρ), for totals whose last axis is the user."""
+    """The paper's equations (4) and (5): EE = R / (P_C + P / ρ). The last axis is the user."""
     return rate_bps / (instance.circuit_power_w + transmit_w / instance.amplifier_efficiency)
 
 

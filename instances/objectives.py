@@ -39,13 +39,14 @@ class Objective:
 
     Attributes:
         name: Its name in files, in suites and in `supports=`.
-        quantity: What it maximises, as written in a sentence or on an axis.
+        quantity: What the objective maximises, as written in a sentence or on an axis.
         heading: A shorter form for a table. In lower case and with dashes, it also names figures.
         unit: The unit of its value.
         formula: Its formula, as the manual writes it.
         evaluate: Computes its value from the instance, each user's R in bit/s and each user's P in
             W, both (..., M). It ignores the floors.
-        is_sum: Whether it adds the users up. Otherwise it is the value of the worst user.
+        is_sum: Whether the objective is a sum over the users. Otherwise it is the value of the
+            worst user.
         is_per_joule: Whether it divides by the consumed power.
     """
 
@@ -173,14 +174,14 @@ def denominator_of(instance: HasObjective) -> Denominator:
 
 
 def read_objective(value: Any) -> str:
-    """A user's name of an objective, validated."""
+    """The validated name of an objective, in lower case."""
     if not (isinstance(value, str) and value.strip().lower() in OBJECTIVES):
         raise unknown("objective", value, OBJECTIVES)
     return value.strip().lower()
 
 
 def read_weights(values: Any, users: int) -> Floats:
-    """(M,) a user's weights, validated. None stands for all 1."""
+    """(M,) the validated weights of the users. None means that every weight is 1."""
     weights = per_user("weights", 1.0 if values is None else values, users)
     for user in np.flatnonzero((weights > MAX_WEIGHT) | (weights < 1 / MAX_WEIGHT)):
         raise InputError(f"weights[{user}] must be between 1e-9 and 1e9, not {weights[user]:g}")

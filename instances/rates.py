@@ -1,7 +1,8 @@
-"""An instance's rates at power levels, from Shannon's formula or from its table, and their shape.
+"""An instance's rates at power levels, from Shannon's formula or a table, and their properties.
 
-Code that reads rates here, or from `Instance.rate_bps`, serves both kinds of instance. A shortcut
-that is valid for Shannon's rates must also ask `properties_of` whether it is valid for a table.
+Code that reads rates here, or from `Instance.rate_bps`, works for instances with and without a rate
+table. A shortcut that is valid for Shannon's rates must also ask `properties_of` whether it is
+valid for a table.
 """
 
 from functools import reduce
@@ -46,14 +47,14 @@ def highest_rates(instance: Instance) -> Floats:
 
 
 def sum_ceiling(instance: Instance) -> float:
-    """An upper bound on a sum objective: each RB gives its highest weighted rate, for no power."""
+    """An upper bound on a sum objective: each RB gives its best weighted rate, at no power cost."""
     weighted_bps = instance.weights[:, None] * highest_rates(instance)
     ceiling = float(weighted_bps.max(axis=0).sum() / instance.denominator.fixed)
     return ceiling * (1 + _CEILING_MARGIN)
 
 
 def rb_traits(instance: Instance) -> Floats:
-    """(M, J, K) the numbers that decide a user's rates on an RB: its gain, or its table's row."""
+    """(M, J, K) the numbers that decide a user's rates on an RB: the gain, or the L table rates."""
     if instance.rate_table_bps is not None:
         return instance.rate_table_bps
     return instance.gain[:, :, None]
@@ -71,11 +72,11 @@ class Properties(NamedTuple):
         ordered: One order of the RBs holds at every level: r(j, l) ≥ r(k, l) if j is before k.
             So a set loses nothing if it exchanges an RB for an earlier one.
         concave: On every RB the rate never falls as the power rises from 0, and no step adds more
-            rate for a watt than the step before. So r − σ·p has one peak over the levels, and the
-            lowest level has the most bits for a joule.
-        graded: The rates are ordered and concave, and an earlier RB gains as much from each step:
-            r(j, l + 1) − r(j, l) ≥ r(k, l + 1) − r(k, l) if j is before k. So an earlier RB never
-            needs a lower level than a later one.
+            rate per watt than the step before. So r − σ·p has one peak over the levels, and the
+            lowest level has the most bits per joule.
+        graded: The rates are ordered and concave, and an earlier RB gains at least as much from
+            each step: r(j, l + 1) − r(j, l) ≥ r(k, l + 1) − r(k, l) if j is before k. So an earlier
+            RB never needs a lower level than a later one.
     """
 
     ordered: Flags
@@ -84,7 +85,7 @@ class Properties(NamedTuple):
 
 
 def rb_order(instance: Instance) -> Order:
-    """(M, J) each user's RBs from the best to the worst: the order of `ordered` rates."""
+    """(M, J) each user's RBs from the best to the worst: the order in `Properties.ordered`."""
     table = instance.rate_table_bps
     by_gain = _falling(instance.gain)
     if table is None:
@@ -97,7 +98,7 @@ def rb_order(instance: Instance) -> Order:
 
 
 def level_order(instance: Instance) -> Order:
-    """(M, L) each user's levels by rising power, and equal ones by their numbers."""
+    """(M, L) the indices of each user's levels by rising power. Equal levels keep their order."""
     return np.argsort(instance.power_levels_w, kind="stable").astype(np.int64, copy=False)
 
 
@@ -110,7 +111,7 @@ def sorted_table(instance: Instance, order: Order) -> Floats:
 
 
 def properties_of(instance: Instance, order: Order | None = None) -> Properties:
-    """Shannon's rates have every property. A table's are tested, entry by entry.
+    """Whether each user's rates are ordered, concave and graded. Shannon's rates always are.
 
     `order` is the instance's `rb_order`, if the caller has it already.
     """

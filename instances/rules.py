@@ -22,21 +22,21 @@ MIN_RATE, CONTIGUOUS = "min-rate", "contiguous"
 
 @dataclass(frozen=True)
 class Rule:
-    """One rule. It is in force where its value has an entry that is neither 0 nor false."""
+    """One rule. It applies to an instance whose attribute `key` has a nonzero or true entry."""
 
-    name: str  # in `supports=` and in messages
+    name: str  # the rule's name in `supports=` and in messages
     key: str  # the attribute and keyword of Instance, and the key of its file
-    read: Callable[[str, Any, int], Any]  # (key, a user's value, M) -> the validated value
-    # a value that is in force -> the parameters that set its results apart, as numbers or text
+    read: Callable[[str, Any, int], Any]  # (key, the given value, M) -> the validated value
+    # the value of a rule that applies -> the result columns that describe it, as numbers or text
     parameters: Callable[[Any], dict[str, float | str]]
-    # (value, an allocation sorted by user and RB) -> why it is invalid, or None
+    # (value, an allocation sorted by user and RB) -> why the allocation breaks the rule, or None
     violation: Callable[[Any, AnyAllocation], str | None] = lambda value, allocation: None
-    # (the instance, (M,) rates in bit/s) -> whose EE counts as 0
+    # (the instance, (M,) rates in bit/s) -> the users whose EE counts as 0
     outage: Callable[[Any, Floats], NDArray[np.bool_] | bool] = lambda _, rate_bps: False
 
 
 def rule_parameters(holder: Any) -> dict[str, float | str]:
-    """The result columns that describe the rules in force on an `Instance` or a `Scenario`."""
+    """The result columns that describe the rules that apply to an `Instance` or a `Scenario`."""
     values = [(rule, getattr(holder, rule.key)) for rule in RULES.values()]
     described = [rule.parameters(value) for rule, value in values if np.any(value)]
     return {key: value for parameters in described for key, value in parameters.items()}
@@ -82,7 +82,8 @@ def _broken_run(contiguous: bool, allocation: AnyAllocation) -> str | None:
     return None
 
 
-# In the order that `Instance.id` hashes them, on which stored results depend.
+# `Instance.id` hashes the rules in this order. It must not change, because stored results depend on
+# the ids.
 RULES = {
     rule.name: rule
     for rule in (

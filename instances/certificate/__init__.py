@@ -14,7 +14,7 @@ The verifiers:
     `sums/`        has an exact and a fast verifier for a sum rate or a global EE.
 
 The verifiers use no code of any solver, and an exact verifier shares no arithmetic with a fast one.
-So a mistake in one of the three is not copied into the other two.
+So a mistake in a solver or in one verifier is not copied into the others.
 """
 
 from .verdict import Verdict, verify_certificate

@@ -5,10 +5,11 @@ of (RB, level) pairs whose transmit power P and rate R satisfy
 
     P ≤ budget,    R ≥ floor,    R − E·P/ρ ≥ E·P_C.
 
-E is the target times the user's weight, and the third left side is the *surplus*. That inequality
-is R ≥ E under `max-min-rate`, and R > 0 for E = 0. Each inequality is scaled to the right side ONE.
-A pair's terms are rounded so that more sets count as bundles, which never helps a certificate.
-Nothing is assumed about the rates. See docs/mathematics.md, "The dual, and what refutes a target".
+E is the target times the user's weight, and R − E·P/ρ is the *surplus*. The third inequality
+becomes R ≥ E under `max-min-rate`, and R > 0 for E = 0. Each inequality is scaled so that its right
+side is the integer ONE. Rounding only lets more sets count as bundles. That can only lower cₘ, so
+it never helps a false certificate. Nothing is assumed about the rates. See docs/mathematics.md,
+"The dual, and what refutes a target".
 """
 
 import heapq
@@ -23,8 +24,8 @@ from ..instance import Instance
 from .work import Work
 
 ONE = 2**64  # the integer that stands for a whole budget, a whole floor, or E·P_C
-RIVALS = 64  # a state is tested for dominance against this many earlier states; fewer only slow it
-NARROWEST_STEP = ONE // 4096  # of power, so that a staircase has at most about 4096 steps
+RIVALS = 64  # a search state is tested for dominance against at most this many earlier states
+NARROWEST_STEP = ONE // 4096  # the least width of a `Staircase` step, in scaled power
 
 
 class LeftSides(NamedTuple):
@@ -37,10 +38,11 @@ class LeftSides(NamedTuple):
 
 PairTable = list[list[LeftSides | None]]  # one user's pairs by [RB][level]; None for a useless pair
 Staircase = list[tuple[int, int]]  # a rising step function: (power, value) at each step's start
-Prices = list[int | None]  # for each RB, or None if the user may not hold that RB
-# Takes prices, the allowed counts of RBs and a price limit. Returns cₘ, or None if cₘ is higher.
+Prices = list[int | None]  # each RB's price, or None if the user may not hold that RB
+# Takes prices, the allowed counts of RBs and a price limit. Returns cₘ, or None if cₘ is above that
+# limit.
 ExactPricer = Callable[[Prices, range, int], int | None]
-# The sides that lead to a node, the forbidden (user, RB), each user's allowed counts, and the node.
+# The path to a node, the forbidden (user, RB) pairs, each user's allowed RB counts, and the node.
 Place = tuple[tuple[str, ...], frozenset[tuple[int, int]], dict[int, range], Any]
 
 
@@ -50,7 +52,7 @@ def failed_leaf(
     make_pricer: Callable[[Instance, int, Fraction, Work], ExactPricer],
     work: Work,
 ) -> tuple[str, ...] | None:
-    """The sides that lead to a leaf with Σ cₘ ≤ Σ πⱼ, or None. The certificate is well formed."""
+    """The path to a leaf with Σ cₘ ≤ Σ πⱼ, or None. The certificate must be well formed."""
     target = Fraction(float(certificate["target"]))
     pricers = [make_pricer(instance, user, target, work) for user in range(instance.users)]
     for sides, forbidden, counts, leaf in leaves(instance, certificate, work):
@@ -62,7 +64,7 @@ def failed_leaf(
             offered = [None if (user, rb) in forbidden else p for rb, p in enumerate(prices)]
             paid = pricer(offered, counts[user], supply_left)
             if paid is None:
-                break  # the users so far already need more than Σ πⱼ, so this leaf holds
+                break  # the users so far already need more than Σ πⱼ, so the leaf is proven
             supply_left -= paid
         else:
             return sides
@@ -94,19 +96,19 @@ def leaves(instance: Instance, certificate: Mapping[str, Any], work: Work) -> It
 
 
 def level_pricer(instance: Instance, user: int, target: Fraction, work: Work) -> ExactPricer:
-    """The search for a user's cheapest bundle. `exact_continuous.py` has it for any power."""
+    """The search for one user's cheapest bundle, for an instance with power levels."""
     table = pair_table(instance, user, target, work)
     cheapest = cheapest_run if instance.contiguous else cheapest_set
     return lambda prices, counts, price_limit: cheapest(table, prices, counts, price_limit, work)
 
 
 def checker_allowance(instance: Instance) -> Fraction:
-    """With rates raised and powers lowered by this factor, all that the checker accepts counts."""
-    return 1 + Fraction(instance.rbs + 16, 2**51)  # the checker adds J floats, each off by 2⁻⁵³
+    """The factor by which rates are raised and powers lowered, to cover the checker's rounding."""
+    return 1 + Fraction(instance.rbs + 16, 2**51)  # each of J additions can be off by 2⁻⁵³
 
 
 def pair_table(instance: Instance, user: int, target: Fraction, work: Work) -> PairTable:
-    """What each pair of one user adds to the three inequalities."""
+    """What each (RB, level) pair adds to one user's inequalities for power, rate and surplus."""
     work.spend(200 * instance.rbs * instance.levels)
     allowance = checker_allowance(instance)
     budget, floor = Fraction(instance.budget_w[user]), Fraction(instance.floor_bps[user])
@@ -131,7 +133,7 @@ def pair_table(instance: Instance, user: int, target: Fraction, work: Work) -> P
 
 
 def is_bundle(total: LeftSides) -> bool:
-    """Whether a set with these totals meets the three inequalities."""
+    """Whether a set with these totals keeps the budget, meets the floor and reaches the target."""
     return total.power <= ONE and total.rate >= ONE and total.surplus >= ONE
 
 
@@ -195,15 +197,15 @@ def cheapest_set(
         paid, decided, count, _, total = heapq.heappop(queue)
         if count in counts and is_bundle(total):
             return paid
-        # A rival left the queue earlier, so it costs no more. If it dominates this state, then any
-        # pairs that complete this state to a bundle also complete the rival.
+        # The rivals are states that left the queue earlier, so they cost no more. If one dominates
+        # this state, any pairs that complete this state to a bundle also complete that rival.
         rivals = expanded[decided, count]
         work.step(20 + len(rivals))
         if decided == len(offers) or any(_dominates(rival, total) for rival in reversed(rivals)):
             continue
         rivals.append(total)
         price, pairs = offers[decided]
-        successors = [(paid, count, total)]  # this one leaves the next RB out
+        successors = [(paid, count, total)]  # this successor leaves the next RB out
         if paid + price <= price_limit and count + 1 < counts.stop:
             successors += [(paid + price, count + 1, plus(total, pair)) for pair in pairs]
         work.step(60 * len(successors))

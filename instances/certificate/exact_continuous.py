@@ -32,13 +32,15 @@ from .work import Work
 DIGITS = 40  # the decimal digits of LN_2. Other logarithms are computed with twice as many
 LN_2 = Fraction(Context(DIGITS).next_minus(Context(DIGITS).ln(Decimal(2))))  # just below ln 2
 
-# These four constants serve `good_power`. They affect how tight a bound is, but not its validity.
+# These four constants control the bisection in `good_power`. They affect how tight a bound is, but
+# not its validity.
 _BISECTION_STEPS = 64
 _LEAST_LOG_POWER = -100.0  # the bisection starts at e⁻¹⁰⁰ times the largest power
-_JUST_BELOW = 1 - 1e-14  # σ is aimed at this multiple of E/ρ
+_JUST_BELOW = 1 - 1e-14  # the bisection seeks the power at which σ is this multiple of E/ρ
 _LARGEST_FLOAT = Fraction(10**300)  # fractions are clipped here, so that floats can hold them
 
-# The net rates of an RB or a set, at each σ found so far. Each is scaled so that N(σ) is ONE.
+# The net rates of an RB or a set, at each power multiplier σ found so far. Each is scaled so that
+# the required net rate N(σ) becomes the integer ONE.
 NetRates = tuple[int, ...]
 
 
@@ -58,7 +60,7 @@ class ExactContinuousPricer:
         fixed, per_watt = instance.denominator
         self.circuit_cost = target * nats_per_bit * Fraction(fixed[user])  # E·P_C
         self.watt_cost = target * nats_per_bit * Fraction(per_watt[user])  # E/ρ
-        # The *corner* of need(P) is the power up to which need(P) is constant.
+        # The required rate need(P) is constant up to some power P, which is called the *corner*.
         corner = self.budget
         if self.watt_cost > 0:
             corner = (self.floor - self.circuit_cost) / self.watt_cost
@@ -69,8 +71,8 @@ class ExactContinuousPricer:
     def __call__(self, prices: list[int | None], counts: range, price_limit: int) -> int | None:
         """The least price of a bundle, or None if it is above `price_limit`.
 
-        The cheapest set that passes the test at every σ so far gives a lower bound on cₘ. If a new
-        σ rules that set out, the search is repeated.
+        The cheapest set with Σ nⱼ(σ) ≥ N(σ) at every σ found so far gives a lower bound on cₘ. If a
+        new σ rules that set out, the search is repeated.
         """
         if self.is_contiguous:
             return self.cheapest_run(prices, counts, price_limit)
@@ -90,14 +92,20 @@ class ExactContinuousPricer:
         return None
 
     def required_net(self, sigma: Fraction) -> Fraction:
-        """N(σ). need(P) − σ·P falls up to the corner, and is linear from there to the budget."""
+        """The required net rate N(σ): the minimum of need(P) − σ·P over 0 ≤ P ≤ budget.
+
+        That function falls up to P = `self.corner`, and is linear from there to the budget. So its
+        minimum is at one of these two powers.
+        """
         return min(
             max(self.floor, self.circuit_cost + self.watt_cost * power) - sigma * power
             for power in (self.corner, self.budget)
         )
 
     def rule_out(self, rbs: tuple[int, ...]) -> bool:
-        """Test a set at the σ that is hardest for it. If it fails, keep that σ and return True.
+        """Test Σ nⱼ(σ) ≥ N(σ) at the σ that is hardest for a set of RBs.
+
+        If the set fails the test, keep that σ for later searches and return True.
 
         That σ belongs to the powers that maximise R − need(P). These are water-filling powers,
         pⱼ = max(0, 1/σ − 1/aⱼ), with σ = E/ρ unless P is then above the budget or below the corner.
@@ -125,9 +133,9 @@ class ExactContinuousPricer:
     def cheapest_set(
         self, offers: list[tuple[int, int]], counts: range, price_limit: int
     ) -> tuple[int, tuple[int, ...]] | None:
-        """The price and the RBs of the cheapest set that passes at every σ so far, or None.
+        """The price and the RBs of the cheapest set with Σ nⱼ(σ) ≥ N(σ) at every σ so far, or None.
 
-        `offers` lists (RB, price). This is Dijkstra's method, which `levels.cheapest_set` explains.
+        `offers` lists (RB, price). This is Dijkstra's method, which `exact.cheapest_set` explains.
         """
         zeros = (0,) * len(self.nets[0])
         nets = [self.nets[rb] for rb, _ in offers]
@@ -152,7 +160,7 @@ class ExactContinuousPricer:
             if paid + price <= price_limit and len(rbs) + 1 < counts.stop:
                 successors.append((paid + price, _plus(total, nets[decided]), (*rbs, rb)))
             for new_paid, new_total, new_rbs in successors:
-                # A state is dropped if it would fail even with all the undecided RBs.
+                # A state is dropped if its net rates are too low even with all the undecided RBs.
                 if _passes(_plus(new_total, nets_from[decided + 1])):
                     state = (new_paid, decided + 1, -sum(new_total), new_total, new_rbs)
                     heapq.heappush(queue, state)

@@ -65,7 +65,7 @@ class Choices(NamedTuple):
     prices: Floats  # (rows, J), infinite for an RB that the user may not take
     fewest: NDArray[np.intp]  # (rows,) the least number of RBs that the bundle may have
     most: NDArray[np.intp]  # (rows,) the largest number of RBs that the bundle may have
-    price_limit: Floats  # (rows,) U: a lower bound that has reached U need not be improved
+    price_limit: Floats  # (rows,) U: a row's search stops when its lower bound on cₘ reaches U
 
 
 def decisions_above(leaf: Leaf) -> Iterator[Decision]:
@@ -106,7 +106,7 @@ def choices_at(instance: Instance, leaves: list[Leaf], prices: Floats, work: Wor
 
 
 def place(decision: Decision | None) -> str:
-    """The name of the node below a decision, such as `certificate.reserved.forbidden`."""
+    """The node below a decision, named for a message, such as `certificate.reserved.forbidden`."""
     sides: list[str] = []
     while decision is not None and len(sides) <= _SHOWN_DEPTH:
         sides.insert(0, decision.side)
@@ -115,7 +115,7 @@ def place(decision: Decision | None) -> str:
 
 
 def place_of(sides: Sequence[str]) -> str:
-    """The name of the node to which these sides lead from the root. A long name is shortened."""
+    """The name of the node to which these branch sides lead from the root, shortened if long."""
     root = "certificate" if len(sides) <= _SHOWN_DEPTH else "certificate…"
     return ".".join([root, *sides[-_SHOWN_DEPTH:]])
 
@@ -131,9 +131,8 @@ def read_target(certificate: Any) -> float:
 def read_leaves(instance: Instance, certificate: Mapping[str, Any], work: Work) -> Iterator[Leaf]:
     """Yield every leaf, depth first. Raises InputError at the first malformed node."""
     root = {key: value for key, value in certificate.items() if key != "target"}
-    pending: list[tuple[Any, Decision | None]] = [
-        (root, None)
-    ]  # nodes, each with its last decision
+    # The nodes that are still to be read, each with the last decision on the path to it.
+    pending: list[tuple[Any, Decision | None]] = [(root, None)]
     while pending:
         node, above = pending.pop()
         work.spend(instance.rbs)

@@ -19,7 +19,7 @@ from .sums import fast as fast_for_sums
 from .tree import Leaf, place, place_of, read_leaves, read_target
 from .work import WORK_LIMIT, OutOfWork, Stop, Work
 
-# Each leaf adds 1% to the work limit of the fast verifier, up to this number of leaves.
+# Each leaf adds 1% to the work limit of the fast verifier. Leaves beyond this number add nothing.
 _MOST_PAID_LEAVES = 1_400
 # If the fast verifier gives up, the exact verifier gets the work limit divided by this number.
 _FALLBACK_DIVISOR = 10
@@ -27,13 +27,14 @@ _FALLBACK_DIVISOR = 10
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the verifier made of a certificate.
+    """The verifier's judgement of a certificate.
 
     Attributes:
         outcome: "proven" if the optimum is at most `target`. "rejected" (the proof is wrong) and
-            "undecided" (the work limit came first) say nothing about the optimum.
+            "undecided" (the verifier reached its work limit) say nothing about the optimum.
         reason: The outcome as a sentence, with the place of any flaw.
-        target: The certificate's target in the objective's unit, or None if it names no valid one.
+        target: The certificate's target in the objective's unit, or None if the certificate has no
+            valid target.
     """
 
     outcome: Literal["proven", "rejected", "undecided"]
@@ -46,15 +47,17 @@ def verify_certificate(
 ) -> Verdict:
     """Judge a proof that no allocation reaches a target, under the instance's rules.
 
-    For target 0, which every allocation reaches, it must prove that none has a value above 0.
+    Every allocation reaches the target 0. For that target, the certificate must prove that no
+    allocation has a value above 0.
 
     Args:
         instance: The instance that the proof is about.
-        certificate: Any JSON value. One that is not a certificate is rejected.
-        work_limit: The steps after which to give up, of which a second has about ten million.
-            The fast verifier gives a tree 1% more for each leaf, up to 15 times as many.
+        certificate: Any JSON value. A value that is not a certificate is rejected.
+        work_limit: The number of steps after which the verifier gives up. About ten million steps
+            take one second. The fast verifier raises the limit by 1% for each leaf of the
+            certificate, up to 15 times the given limit.
         exact: Whether to use the exact verifier alone. It is short and assumes nothing about
-            rates, but may end undecided on a whole cell.
+            rates, but may end undecided on an instance as large as a whole radio cell.
 
     Returns:
         The verdict. Nothing is raised, whatever the certificate holds.

@@ -12,9 +12,11 @@ from dataclasses import dataclass
 WORK_LIMIT = 150_000_000  # the default limit, in units: about 15 s
 _NUMPY_OVERHEAD = 1_000  # the units that a group of NumPy calls costs, however short its arrays
 _ENTRIES_PER_UNIT = 20  # simple arithmetic on this many entries of an array costs one unit
-MAX_ARRAY = 30_000_000  # the most entries of one array, which keeps a verifier within about 1 GB
+# A verifier gives up rather than build an array with more entries than this. That keeps its memory
+# within about 1 GB.
+MAX_ARRAY = 30_000_000
 
-# A function that returns True once the verdict is no longer wanted, for example after Ctrl-C.
+# A function that returns True as soon as the verdict is no longer wanted, for example after Ctrl-C.
 Stop = Callable[[], bool]
 
 

@@ -1,4 +1,4 @@
-"""Words an import's error, with flags that would resolve it. Each is first tried on the source."""
+"""Writes an import's error message. It suggests flags, each of which was tried on the source."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -9,13 +9,13 @@ from ..inputs.errors import InputError
 from .reading import Reading
 
 Changes = dict[str, Any]  # new values for fields of a Reading
-# A remedy is a clause for the message and the changes to try. FLAGS in the clause is replaced by
-# those changes, written as flags.
+# A remedy is a way to resolve an ambiguous source: a clause for the error message, and the changes
+# of options to try. The word FLAGS in the clause is replaced by those changes, written as flags.
 Remedy = tuple[str, Changes]
-_MOST_STEPS = 3  # one suggestion combines the remedies of at most this many successive doubts
-_MOST_SHOWN = 6  # the most suggestions in a message, unless they are layouts
+_MOST_STEPS = 3  # one suggestion resolves at most this many ambiguities, one after another
+_MOST_SHOWN = 6  # a message shows at most this many suggestions, unless they are orders of axes
 _OF_A_LAYOUT = ("variable", "draw_axis", "transpose")  # the fields of a Reading that set the axes
-_MOST_LAYOUTS = 30  # the most layouts that are tried, since each try reads the array again
+_MOST_LAYOUTS = 30  # at most this many orders of axes are tried, since each try reads the array
 
 
 class Doubt(InputError):
@@ -27,14 +27,14 @@ class Doubt(InputError):
 
 
 class LayoutDoubt(Doubt):
-    """A doubt about which axis of an array is which. All layouts that work are listed."""
+    """A doubt about which axis of an array is which. The message lists every choice that works."""
 
     def __init__(self, problem: str, *remedies: Remedy) -> None:
         super().__init__(problem, *remedies[:_MOST_LAYOUTS])
 
 
 class Incomplete(InputError):
-    """The layout is understood, but the user must still give the unit."""
+    """The source's axes are understood, but the user must still give the unit of its values."""
 
     size = "a matrix"
 
@@ -67,9 +67,10 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
     obstacles: list[str] = []
 
     def cures(done: Changes, changes: Changes, steps: int) -> Iterator[tuple[Changes, str, bool]]:
-        """Try `done` with `changes`, and then the remedies of any further doubt.
+        """Try the options `done` plus `changes`. If a new Doubt arises, try its remedies too.
 
-        For each success, yields all its changes, the result's size and whether that is plausible.
+        For each success, yields all its changes, the result's size and whether its gains are
+        plausible.
         """
         if steps == 0 or done.keys() & changes.keys():
             return
@@ -83,7 +84,7 @@ def advised(attempt: Callable[[Reading], Read], reading: Reading) -> Read:
             for _, further in error.remedies if isinstance(error, Doubt) else ():
                 if are_layouts and not further.keys().isdisjoint(_OF_A_LAYOUT):
                     continue  # this would change the layout that the first clause describes
-                # The message omits a further remedy's clause, so state its effect here.
+                # The message explains only the first remedy, so describe this one's effect here.
                 effect = ", with missing values read as no signal" if "missing" in further else ""
                 for settled, size, plausible in cures(done, further, steps - 1):
                     yield settled, size + effect, plausible

@@ -56,7 +56,7 @@ def import_instance(source: Any, *, name: str | None = None, **options: Any) -> 
 
     Args:
         source: An (M, J) array, a DataFrame, or the path of a file.
-        name: The instance's name. By default the file's, or `imported`.
+        name: The instance's name. By default the file's name, or `imported` if there is no file.
         **options: The flags of `fairjoule import` as keywords, such as `unit="db"`,
             `max_power="200mW"`, `min_rate="2Mbps"` or `header=False` for `--no-header`.
 
@@ -64,7 +64,7 @@ def import_instance(source: Any, *, name: str | None = None, **options: Any) -> 
         The instance. Warnings go to the logger `fairjoule`.
 
     Raises:
-        InputError: A cell or a name of the source cannot be accounted for.
+        InputError: The role of some cell or name in the source is not clear.
     """
     channel = _with_options(source, options)
     if len(channel.gain) > 1:
@@ -90,7 +90,7 @@ def import_stack(source: Any, *, name: str | None = None, **options: Any) -> lis
 
 
 def default_name(source: Any) -> str:
-    """The name of a file without its suffix, in valid Unicode."""
+    """The name of a file without its suffix, in valid Unicode; "imported" if there is no file."""
     return Path(source).stem.encode(errors="replace").decode() if _is_path(source) else "imported"
 
 
@@ -117,7 +117,7 @@ def _read(
         incomplete.size = size
         raise
     gain = arranged(gain, axes, (draws, users, rbs))
-    first = radio.instance(gain[0], "trial", {})  # this also checks that the floors fit the users
+    first = radio.instance(gain[0], "trial", {})  # this also checks the number of floors
     span = snr(gain, radio)
 
     measured = f" at {reading.snr_power}" if reading.snr_power else ""

@@ -35,9 +35,11 @@ _FORMULAS = {
     "snr-db": lambda values: 10 ** (values / 10),
     "complex": lambda values: values.real**2 + values.imag**2,
 }
-# An SNR of 120 dB from 23 dBm on one RB means a loss of 24 dB: a few centimetres of free space.
+# A higher SNR than this is reported as implausible. An SNR of 120 dB from 23 dBm on one RB means a
+# loss of 24 dB: a few centimetres of free space.
 _HIGHEST_PLAUSIBLE_DB = 120
-_LOWEST_PLAUSIBLE_MEDIAN_DB = -40  # at this SNR, an RB carries only about 25 bit/s
+# A lower median SNR is reported as implausible. At this SNR, an RB carries only about 25 bit/s.
+_LOWEST_PLAUSIBLE_MEDIAN_DB = -40
 _DB_PER_DECADE = {"linear": 10, "amplitude": 20, "complex": 20}
 _POWER_OF_TEN = re.compile(r"(?<![\d.])(?:1(?:[.,]0*)?e|10 ?\^ ?[({]?|10(?=−))([-+−]?\d{1,3})")
 _WRITTEN_OUT = re.compile(r"(?<!\S)(?:0\.0*1|10+)(?= \* *$)|(?<=[*×x] )(?:10{6,}|0\.0+1)\b")
@@ -48,7 +50,7 @@ _FACTOR = re.compile(r"[*×]|\bx ?1|times|scal|factor|units? of|multipl")
 
 @dataclass(frozen=True)
 class Snr:
-    """The range of SNRs in dB, over the positive gains, with the largest budget on one RB."""
+    """The range of SNRs in dB, over the positive gains, if the largest budget goes to one RB."""
 
     lowest: float
     median: float
@@ -96,7 +98,7 @@ def _noise_dbm(radio: Radio) -> float:
 
 
 def _check_factor(values: Values, unit: str, reading: Reading, is_plausible: Callable) -> None:
-    """Refuse values for which a remark states a common factor, unless `offset_db` applies it."""
+    """Refuse a table whose text states a factor on all values, unless `offset_db` applies it."""
     for place, text in values.remarks.items():
         plain = unicodedata.normalize("NFKC", text).lower()  # 10⁻¹⁰ becomes 10−10
         plain = _WRITTEN_OUT.sub(lambda match: f"{float(match[0]):.0e}", plain)
@@ -106,7 +108,8 @@ def _check_factor(values: Values, unit: str, reading: Reading, is_plausible: Cal
                 continue
             if _FACTOR.search(plain) or (needed_db and not is_other(text) and not is_plausible()):
                 # Gains are small, so "×10^10" means that they were multiplied, and must be divided.
-                # MATLAB's factor, which ends in a star, is the exception: it must be multiplied.
+                # The exception is a factor in MATLAB's output, which ends in "*": the values must
+                # be multiplied by it.
                 sign = 1 if exponent > 0 and plain.rstrip().endswith("*") else -1
                 changes = {"offset_db": reading.offset_db + sign * needed_db}
                 clause = f"pass FLAGS to multiply them by 1e{sign * abs(exponent)}"

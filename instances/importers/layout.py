@@ -22,7 +22,7 @@ MAX_DRAWS = 100_000
 def find_axes(
     values: Values, reading: Reading, name: str, subscripts: str, whole: tuple[int, ...]
 ) -> list[int | None]:
-    """The axes that count the draws, the users and the RBs. None stands for a single one.
+    """The axes that count the draws, the users and the RBs. None means no such axis.
 
     The values are the slice `subscripts` of the variable `name`, which has the shape `whole`.
     """
@@ -75,7 +75,7 @@ def _layouts(shape: tuple[int, ...], reading: Reading) -> Iterator[tuple[int, ..
 def _remedy(
     layout: tuple[int, ...], reading: Reading, name: str, subscripts: str, whole: tuple[int, ...]
 ) -> Remedy:
-    """The flags that select this layout. Of every other axis they take the first entry."""
+    """The flags that select the axes in `layout`, and the first entry of every other axis."""
     parts, axis = [], -1
     for part, length in zip(to_index(subscripts, whole), whole, strict=True):
         if not isinstance(part, slice):
@@ -142,7 +142,10 @@ def arranged(gain: Floats, axes: list[int | None], size: tuple[int, int, int]) -
 
 
 def order_warnings(values: Values, reading: Reading, radio: Radio) -> Iterator[str]:
-    """Warn of numbered labels that are out of order, or refuse them if RBs average over them."""
+    """Warn if the users' or RBs' numbered labels are out of order.
+
+    Raises InputError if an RB would then be the mean of subcarriers that are not neighbours.
+    """
     users, rbs = values.labels[::-1] if reading.transpose else values.labels
     for kind, labels in (("user", users), ("RB", rbs)):
         if not (numbers := serial_numbers(labels)):

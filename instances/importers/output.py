@@ -10,7 +10,9 @@ from ..inputs.errors import InputError
 from .channel import META_KEY, Channel, default_name
 from .readers.variables import describe
 
-_HEAD_BYTES = 2**24  # this much of a file is searched for `meta`, which comes before the gains
+# To tell whether a file was imported, this many bytes are searched for its `meta`, which comes
+# before the gains.
+_HEAD_BYTES = 2**24
 
 
 def save_channel(channel: Channel, source: Path, out: Path) -> Iterator[Path]:

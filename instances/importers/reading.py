@@ -1,4 +1,4 @@
-"""What a user can say about how a source is to be read."""
+"""The options with which a user says how a source must be read."""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,1 @@
-"""Validates what users supply, such as numbers, units and text files, and words the errors."""
+"""Validates what users supply, such as numbers, units and text files, and describes any errors."""

@@ -26,7 +26,9 @@ _MARKS = (
 # Detects the Japanese code page 932. The second byte of one of its characters can be a backslash,
 # which then appears without a valid JSON escape after it.
 _DOUBLE_BYTE = re.compile(rb'[\x81-\x9f\xe0-\xfc]\\[^"\\/bfnrtu]')
-_MAX_STEM_BYTES = 150  # the longest stem of a file name; systems allow 255 bytes with the suffixes
+# The stem of a file name is cut to this length. Systems allow 255 bytes for the name with its
+# suffixes.
+_MAX_STEM_BYTES = 150
 # Windows takes these file names for devices, in any folder and with any suffix.
 _DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)
 # Windows cannot replace a file that is open, and then gives these error codes. A virus scanner or
@@ -36,7 +38,7 @@ _RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 def read_bytes(path: StrPath, limit: int = MAX_FILE_BYTES) -> bytes:
-    """A file's content, or an InputError that says why not. The caller adds the file's name."""
+    """A file's content. If it cannot be read, the InputError gives the reason but not the path."""
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -67,7 +69,7 @@ def decode(data: bytes) -> str:
 
 
 def write_atomically(path: StrPath, content: str | bytes) -> None:
-    """Write a whole file or nothing, making its folder if need be."""
+    """Write a file completely or not at all. A missing folder is created."""
     with drafted(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
 

@@ -21,7 +21,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def unknown(kind: str, word: object, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name: it offers the nearest known one, or else all of them."""
+    """The error for a misspelt name: it suggests the nearest known name, or else lists all."""
     names = list(known)
     nearest = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
     if nearest:

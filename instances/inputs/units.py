@@ -67,4 +67,4 @@ def rate_text(rate_bps: float) -> str:
 
 
 def _significant_digits(text: str) -> int:
-    return max(3, len(re.sub(r"\D", "", text).strip("0")))  # up to three digits count as equal
+    return max(3, len(re.sub(r"\D", "", text).strip("0")))  # 1, 2 and 3 digits all count as 3

@@ -15,15 +15,15 @@ from .disk import decode
 def import_file(path: Path, *, leave_no_trace: bool = False) -> ModuleType:
     """Run a .py file as a module, which may import the files beside it, as a script may.
 
-    It sees a command line without arguments, so that a `parse_args()` in it gives its defaults.
+    The file sees a command line without arguments, so a `parse_args()` in it gives the defaults.
 
     Args:
-        path: The file. Whatever its code raises is passed on.
+        path: The file. Any exception that its code raises reaches the caller.
         leave_no_trace: Use this in a process that also does other work. The module then gets a
             name that no import will use, and its folder is on `sys.path` only while the file runs.
     """
     stem, folder = path.stem, str(path.parent)
-    # A file called scipy.py must not hide the real one, not even from its own imports.
+    # A file called scipy.py must not hide the real SciPy, not even from the imports in that file.
     is_taken = stem in sys.modules or "." in stem or importlib.util.find_spec(stem) is not None
     if leave_no_trace:
         name = f"fairjoule_file_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"

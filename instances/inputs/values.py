@@ -1,4 +1,4 @@
-"""Users' numbers, lists and tables as validated values. Every error names the entry at fault."""
+"""Validates numbers, lists and tables from the input. Every error names the entry at fault."""
 
 import math
 from contextlib import suppress

@@ -1,7 +1,7 @@
-"""An instance's allocations as triples, and as the matrix of watts that arrays and models hold.
+"""Converts between an allocation's two forms: a list of triples, and an (M, J) matrix of watts.
 
-The third entry of a triple is a level, or with continuous power a number of watts. Code that is
-to serve both kinds reads triples through this module.
+The third entry of a triple is a level, or with continuous power a number of watts. Code that must
+work with both levels and continuous power reads triples through this module.
 """
 
 from functools import partial
@@ -30,7 +30,7 @@ _as_power_grant = partial(tuple.__new__, PowerGrant)  # a faster constructor, wi
 
 
 def grants_of(instance: Instance, triples: Any) -> AnyAllocation:
-    """Read triples of the instance's kind. Feasibility is not judged."""
+    """Read triples with levels or with watts, as the instance needs. Feasibility is not checked."""
     if instance.continuous:  # more than M·J entries would repeat a pair of a user and an RB
         return as_power_allocation(triples, instance.gain.size + 1)
     return as_allocation(triples)
@@ -77,7 +77,7 @@ def power_of(instance: Instance, allocation: AnyAllocation) -> Floats:
 
 
 def real_array(name: str, values: Any, expected: str) -> np.ndarray:
-    """An array of real numbers of the given type, or an InputError that begins with `expected`."""
+    """`values` as an array of real numbers, or an InputError that begins with `expected`."""
     try:
         array = as_array(name, values)
     except InputError:
@@ -101,7 +101,7 @@ def as_watts(values: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def allocation_of(instance: Instance, power_w: np.ndarray) -> AnyAllocation:
-    """The grants in (M, J) watts. A power that no grant can have raises InputError."""
+    """The grants that an (M, J) matrix of watts describes. An invalid power raises InputError."""
     users, rbs = np.nonzero(power_w)
     grants_in = _with_any_power if instance.continuous else _at_levels
     return grants_in(instance, users, rbs, power_w[users, rbs])
@@ -138,9 +138,9 @@ def _at_levels(instance: Instance, users: Indices, rbs: Indices, given: np.ndarr
 def _best_of_equal_levels(
     instance: Instance, users: Indices, rbs: Indices, level: Indices
 ) -> Indices:
-    """The best of the levels with the same power as `level`. A table can give them other rates."""
+    """Of the levels with the same power as `level`, the one with the highest rate in the table."""
     rate_bps = instance.rate_bps[users, rbs]  # (grants, L)
-    if instance.contiguous:  # a run has one level, so its whole rate decides
+    if instance.contiguous:  # a run has one level, so compare the run's total rates
         of_runs_bps = np.zeros(instance.power_levels_w.shape)
         np.add.at(of_runs_bps, users, rate_bps)
         rate_bps = of_runs_bps[users]

@@ -1,8 +1,9 @@
 """Repairs continuous powers that miss a limit only by rounding.
 
-A solver's tolerance, or a file of float32, leaves powers slightly beyond a limit. That must not
-cost a method its answer, nor let it beat a true bound. So the checker scores and stores repaired
-powers, which keep every limit exactly. Repairing them a second time changes nothing.
+A solver's tolerance, or a file of float32, leaves powers slightly beyond a limit. Such an error
+must neither make a method's answer infeasible, nor let the answer exceed a true bound. So the
+checker scores and stores repaired powers, which keep every limit exactly. Repairing them a second
+time changes nothing.
 """
 
 from typing import Any
@@ -22,8 +23,9 @@ _EPSILON = float(np.finfo(float).eps)
 def is_in_use(instance: Instance, user: Indices, rb: Indices, power_w: Floats) -> NDArray[np.bool_]:
     """Whether each of these (user, RB, watts) stays a grant.
 
-    Dust is dropped if it is 0 or negative, or if its RB has another positive power. With contiguous
-    RBs it is also dropped if its user has a larger power, since a run has only one power.
+    A power below the fraction DUST of its user's budget is dropped if it is 0 or negative, or if
+    its RB has another positive power. With contiguous RBs such a power is also dropped if its user
+    has a larger power, since a run has only one power.
     """
     is_tiny = abs(power_w) < DUST * instance.max_power_w[user]
     if not is_tiny.any():
@@ -57,7 +59,7 @@ def _evened(instance: Instance, user: Indices, power_w: Floats) -> Floats:
 
 
 class _Scaling:
-    """The powers of some grants, which each user may scale by a factor of its own.
+    """The powers of some grants. All powers of one user are scaled by the same factor.
 
     A floating-point sum of n terms depends on their order, by up to n − 1 rounding errors. A limit
     counts as met only if it is met in every order. A repair leaves a margin of several such errors.
@@ -115,8 +117,8 @@ def _own_factors(scaling: _Scaling) -> Floats:
 def _shared_factors(scaling: _Scaling, own: Floats) -> Floats:
     """(M,) the users' `own` factors, lowered to meet the shared budget.
 
-    Users above their floors are lowered first. If that is not enough, all users are lowered
-    further.
+    First the factors of users above their floors are lowered. If that is not enough, the factors of
+    all users are lowered further.
     """
     instance, total_w = scaling.instance, scaling.total_w
     error, margin = _allowances(scaling.count.sum())
@@ -134,7 +136,8 @@ def _shared_factors(scaling: _Scaling, own: Floats) -> Floats:
     smallest = np.full(instance.users, 1 - MOST_SCALING)
     own_bps, smallest_bps = scaling.rates(own), scaling.rates(smallest)
     above_floor_bps = own_bps - instance.min_rate_bps * (1 + margin)
-    # The rate lies above its chord, as in `_own_factors`, so `at_floors` still meets the floors.
+    # The rate is concave in the factor, so it is at least the linear interpolation used here. The
+    # factors `at_floors` therefore still meet the floors.
     fraction = np.where(own_bps > smallest_bps, above_floor_bps / (own_bps - smallest_bps), 0)
     at_floors = own - fraction.clip(0, 1) * (own - smallest)
     if at_floors @ total_w <= aim_w:

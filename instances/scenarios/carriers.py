@@ -37,7 +37,8 @@ def _family(name: str, rbs_by_mhz: Mapping[Any, int], spacing_hz: float) -> dict
 
 CARRIERS = {
     **_family("lte-{}mhz", _LTE, 15e3),
-    # Without a spacing in its name, an NR carrier has the narrowest one that its width allows.
+    # If an NR carrier's name gives no subcarrier spacing, the carrier has the narrowest spacing
+    # that its bandwidth allows.
     **_family("nr-{}mhz", _NR_30_KHZ, 30e3),
     **_family("nr-{}mhz", _NR_15_KHZ, 15e3),
     **_family("nr-{}mhz-15khz", _NR_15_KHZ, 15e3),

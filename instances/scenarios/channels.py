@@ -1,4 +1,4 @@
-"""Channel models. Each is a function from a `Drop`, the users' places, to (M, J) linear gains.
+"""Channel models. Each is a function from a `Drop`, the users' positions, to (M, J) linear gains.
 
 The built-in models give each user its own random stream. So adding users or RBs does not change the
 gains of the existing users and RBs.
@@ -27,7 +27,7 @@ DELAY_PROFILES = {
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """Where the users of one draw are. Columns and rows broadcast to (M, J).
+    """The users' positions and shadowing in one draw. Every array broadcasts to (M, J).
 
     Attributes:
         users: M, the number of users.
@@ -35,10 +35,10 @@ class Drop:
         distance_m: (M, 1) each user's distance from the base station, in metres.
         path_gain: (M, 1) the path loss alone, as a linear gain.
         mean_gain: (M, 1) the path loss and one shadowing draw for each user, as a linear gain.
-        frequency_hz: (J,) each RB's centre above the first one's, in Hz.
+        frequency_hz: (J,) each RB's centre frequency minus that of the first RB, in Hz.
         shadowing_db: The scenario's standard deviation of the shadowing, in dB.
         rician_k_db: The scenario's K-factor, in dB.
-        ripple_db: The scenario's standard deviation of the ripple, in dB.
+        ripple_db: The scenario's standard deviation of the channel "flat" from RB to RB, in dB.
     """
 
     users: int
@@ -56,7 +56,7 @@ ChannelModel = Callable[[Drop, Generator], ArrayLike]
 
 
 def flat(drop: Drop, rng: Generator) -> Floats:
-    """Path loss and shadowing, the same on every RB but for a log-normal ripple, if any."""
+    """Path loss and shadowing, equal on all RBs. `ripple_db` adds a log-normal factor per RB."""
     if drop.ripple_db == 0:
         return drop.mean_gain * np.ones(drop.rbs)
     return drop.mean_gain * _log_normal(drop, rng, drop.ripple_db)

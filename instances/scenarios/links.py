@@ -1,4 +1,4 @@
-"""Links: how many bit/s/Hz an RB carries at an SNR. Any but Shannon's gives a rate table."""
+"""A *link* turns an SNR into bit/s/Hz. Every link except Shannon's formula gives a rate table."""
 
 import hashlib
 import logging
@@ -32,10 +32,12 @@ _CQI_256QAM = {
 }
 _LEAST_ATTENUATED_SNR = 0.1  # below this SNR, which is −10 dB, an attenuated link carries nothing
 _MOST_PLAUSIBLE = 1000  # a user's link that returns more bit/s/Hz than this gets a warning
-# The SNRs at which a user's link is sampled for its hash. The offset avoids the round numbers at
-# which a step function is likely to jump.
+# A link function that the user wrote is evaluated at these SNRs, and the results enter the hash
+# that identifies the link. The offset avoids the round numbers at which a step function is likely
+# to jump.
 _PROBES_DB = np.arange(-600, 1201) / 20 + 0.0123
-_SERIES_TERMS = 18  # the terms of the series in `_log2`; the next is below the last bit of a float
+# `_log2` sums this many terms of its series. Later terms are too small to change a float.
+_SERIES_TERMS = 18
 _LN_2 = 0.6931471805599453
 
 
@@ -84,13 +86,15 @@ def rate_table(instance: Instance, link: Link, snr_gap_db: float) -> Floats:
 
 
 def own_link(link: object) -> OwnFunction:
-    """A user's link. Its hash also covers what it returns, since it may read a data file."""
+    """Load a link function that the user wrote.
+
+    Its hash also covers the values that it returns, since the function may read a data file.
+    """
     own = own_function("link", link, "link.py:rate")
     try:
         samples = _checked(own, 10 ** (_PROBES_DB[None, :, None] / 10))
-    except (
-        InputError
-    ):  # the link may need a real cell's shape or SNRs; it is checked again on those
+    except InputError:
+        # The link may need the shape or the SNRs of a real instance. It is checked again on those.
         return own
     text = " ".join([own.code, *(f"{sample:.5g}" for sample in samples.flat)])
     return replace(own, code=hashlib.sha256(text.encode()).hexdigest()[: len(own.code)])
@@ -104,7 +108,7 @@ def own_efficiency(link: OwnFunction, snr: Floats) -> Floats:
     return efficiency
 
 
-@cache  # once, and not for every draw
+@cache  # warn a single time, and not for every draw
 def _warn_of_unit(name: str) -> None:
     logging.getLogger("fairjoule").warning(
         "link %s returns more than %d bit/s/Hz; it must not multiply by the bandwidth itself",

@@ -1,4 +1,4 @@
-"""A user's own channel model or link: a Python function, given as such or as `file.py:function`."""
+"""A user's own channel model or link: a Python function, or the text `file.py:function`."""
 
 import hashlib
 import inspect
@@ -53,12 +53,12 @@ class OwnFunction:
 
 
 def is_own(value: Any) -> bool:
-    """Whether a parameter's value is a user's function or names one, and is no built-in name."""
+    """Whether a parameter's value is a user's function or names one, and is not a built-in name."""
     return callable(value) or (isinstance(value, str) and ".py" in value)
 
 
 def own_function(key: str, value: Any, example: str) -> OwnFunction:
-    """Load and identify the function that the parameter `key` gives, or names as in `example`."""
+    """Load and hash the function that `value` is or names. `key` and `example` are for messages."""
     if callable(value):
         function, identity = value, _identity(value)
         inner = value.func if isinstance(value, partial) else value
@@ -73,7 +73,7 @@ def own_function(key: str, value: Any, example: str) -> OwnFunction:
     return OwnFunction(function, name, hashlib.sha256(identity.encode()).hexdigest()[:6])
 
 
-@lru_cache(maxsize=16)  # a grid builds many scenarios from one file
+@lru_cache(maxsize=16)  # a suite's grid builds many scenarios from one file
 def _module(path: Path, source: str) -> ModuleType:
     """Run the file as a module. `source` is in the cache's key, so an edited file runs anew."""
     try:
@@ -90,7 +90,7 @@ def _function(module: ModuleType, name: str) -> Any:
 
 
 def _failure(error: BaseException, usage: str = "") -> InputError:
-    """A one-line error for an exception in the user's code, naming its outermost line there."""
+    """A one-line error for an exception in the user's code, with its outermost line number."""
     ours = (__file__, import_file.__code__.co_filename)
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename not in ours]
     place = f"line {frames[0].lineno} of {Path(frames[0].filename).name}: " if frames else ""
@@ -123,9 +123,10 @@ def _text_of(value: Any) -> str:
 
 
 def _large_array_hashes(value: Any, depth: int = 0) -> str:
-    """The hashes of the large arrays in nested lists and dicts. `repr` shows only their edges."""
+    """The hashes of the large arrays in nested lists and dicts. `repr` shows only their ends."""
     # An array of NumPy, a tensor or a DataFrame. A sparse matrix has no `__array__`, and an HDF5
-    # dataset has no `mean`. Both are left out, since they may not fit into memory as an array.
+    # dataset has no `mean`. Those two kinds are not hashed, since they may not fit into memory as
+    # an array.
     if hasattr(type(value), "__array__") and hasattr(type(value), "mean"):
         try:
             array = as_numpy("", np.ma.getdata(value) if np.ma.isMaskedArray(value) else value)

@@ -23,7 +23,8 @@ from .links import LINKS, MAX_GAP_DB, SHANNON, Link, own_efficiency, own_link, r
 from .own_function import OwnFunction, is_own
 
 LEVEL_SPACINGS = ("linear", "db")
-# The defaults of these fields apply only if no other field implies a value, as a carrier does.
+# The defaults of these fields apply only if no other field implies a value. For example, `carrier`
+# implies `rb_bandwidth_hz`.
 _UNLESS_IMPLIED = {
     "levels": 4,
     "max_power": "23dBm",
@@ -33,8 +34,8 @@ _UNLESS_IMPLIED = {
 # `Radio.parameters` omits each of these keys while it has its default value.
 LINK_DEFAULTS: dict[str, float | str] = {"link": SHANNON, "link_code": "", "snr_gap_db": 0.0}
 _SPACING_FIELDS = ("lowest_level", "highest_level", "single_level", "level_spacing")
-# A floor without a unit is in bit/s. Below this it is refused, as kbit/s or Mbit/s was likely
-# meant.
+# A floor without a unit is in bit/s. Such a floor is refused if it is positive and below this
+# value, because the user probably meant kbit/s or Mbit/s.
 _LEAST_PLAIN_RATE_BPS = 1000
 _DEVICE = re.compile(r"(?:(\d{1,9})\s*[x×*])?([^/]+)/([^/]+)")
 
@@ -161,7 +162,10 @@ class Radio:
         )
 
     def parameters(self) -> dict[str, float | str]:
-        """Each parameter but the sizes, as a number or text. Of mixed powers, the largest."""
+        """Each parameter except the sizes, as a number or text.
+
+        If `devices` gives the users different budgets or circuit powers, the largest is reported.
+        """
         devices = self._devices()
         mix = (f"{n}x{power_text(most)}/{power_text(circuit)}" for n, most, circuit in devices)
         return {
@@ -332,7 +336,7 @@ def _level_count(value: Any) -> int | str:
 
 
 def _items(value: Any) -> tuple[Any, ...]:
-    """A list, given as such or as one text with commas."""
+    """The items of a list, or of a text that separates them by commas."""
     if isinstance(value, str):
         return tuple(item.strip() for item in value.split(",")) if value.strip() else ()
     return tuple(as_numpy("the list", value)) if is_list(value) else (value,)

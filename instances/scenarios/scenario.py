@@ -18,15 +18,16 @@ from .channels import CHANNELS, ChannelModel, Drop
 from .own_function import OwnFunction, is_own, own_function
 from .radio import LINK_DEFAULTS, Radio, parameter
 
-# In a suite's grid, a flat list under these keys is one value and not a sweep.
+# In a suite's grid, a list of plain values under these keys is a single value, and not a sweep.
 LIST_FIELDS = ("power_levels", "devices")
 # Gains are rounded to this many digits. Processors differ in the last bits of log and exp, and the
 # rounding makes the gains, and so an instance's id, the same on all of them.
 _GAIN_DIGITS = 7
 _POWERS_OF_TEN = np.array([float(f"1e{exponent}") for exponent in range(309)])
-_MAX_DB = 1000  # the limit on parameters in dB; the linear ratio is still an ordinary float
+_MAX_DB = 1000  # a parameter beyond this many dB is refused, so that its linear ratio fits a float
 _MAX_RADIUS_M = 1e12
-_MAX_READABLE_TAG = 32  # in an instance's name, a hash replaces a longer list of parameters
+# In an instance's name, a list of parameters with more characters than this is replaced by a hash.
+_MAX_READABLE_TAG = 32
 _DRAW_DIGITS = 4
 # The parameters that only one channel model uses, each with that model.
 _CHANNEL_OF = {"rician_k_db": "rician", "ripple_db": "flat"}
@@ -34,9 +35,10 @@ _CHANNEL_OF = {"rician_k_db": "rician", "ripple_db": "flat"}
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Radio):
-    """Everything but the seed that a random instance depends on. The defaults are the paper's.
+    """Everything that a random instance depends on, except the seed. The defaults are the paper's.
 
-    A power is a text with its unit, such as "23dBm" or "200mW". A share is of the user's budget.
+    A power is a text with its unit, such as "23dBm" or "200mW". A share is a fraction of the user's
+    budget.
 
     Args:
         users: M, the number of users.
@@ -45,32 +47,35 @@ class Scenario(Radio):
         channel: "flat", "shadow-per-rb", "rayleigh", "rician", "epa", "eva" or "etu"; or a
             function `(drop, rng)` that returns the (M, J) gains, also as "file.py:function".
         radius_m: The outer radius of the ring over which users are spread, in metres.
-        min_distance_m: Its inner radius, in metres.
+        min_distance_m: The inner radius of that ring, in metres.
         path_loss_db: The path loss at 1 km, in dB.
-        path_loss_slope_db: Its growth for each decade of distance, in dB.
+        path_loss_slope_db: The growth of the path loss for a tenfold distance, in dB.
         shadowing_db: The standard deviation of the log-normal shadowing, in dB.
         rician_k_db: The K-factor of the channel "rician", in dB.
         ripple_db: The standard deviation of the channel "flat" from RB to RB, in dB.
         max_power: Each user's budget; by default "23dBm".
         circuit_power: Each user's circuit power; by default "25dBm".
-        devices: Instead of those two, mixed budgets and circuit powers that are dealt in turn,
-            such as "3x23dBm/25dBm,14dBm/10mW".
+        devices: Instead of `max_power` and `circuit_power`, a list of budgets and circuit powers
+            that is assigned to the users in order and then repeated, such as
+            "3x23dBm/25dBm,14dBm/10mW".
         lowest_level: The lowest level, as a share, if L is 2 or more.
-        highest_level: The highest level, likewise.
+        highest_level: The highest level, as a share, if L is 2 or more.
         single_level: The level if L is 1, as a share.
         level_spacing: "linear" for equal steps in watts, or "db" for equal steps in dB.
-        power_levels: Instead of shares, the L powers outright, such as "10mW,50mW,0.1W".
+        power_levels: Instead of shares, the L powers themselves, such as "10mW,50mW,0.1W".
         amplifier_efficiency: ρ, above 0 and at most 1.
         carrier: An LTE or NR carrier, such as "lte-20mhz", which sets J and the width of an RB.
         rb_bandwidth_hz: B, the width of an RB in Hz; by default 180,000.
-        noise_psd_dbm_per_hz: N₀ in dBm/Hz, with any noise figure.
+        noise_psd_dbm_per_hz: N₀ in dBm/Hz. It includes the noise figure, if there is one.
         min_rate: The floor of every user, as a text such as "2Mbps" or a number in bit/s; or a
             list of M such floors.
         contiguous: Whether each user must hold one unbroken run of RBs, all at one power.
-        link: What makes the rates: "shannon", "cqi-64qam", "cqi-256qam", "attenuated-uplink" or
-            "attenuated-downlink"; or a function from an array of linear SNRs to bit/s/Hz, also as
-            "file.py:function". Any but "shannon" gives the instance a rate table.
-        snr_gap_db: A loss in dB by which every SNR is divided first, under any link.
+        link: The function from SNR to rate: "shannon", "cqi-64qam", "cqi-256qam",
+            "attenuated-uplink" or "attenuated-downlink"; or a function from an array of linear SNRs
+            to bit/s/Hz, also as "file.py:function". Every link except "shannon" gives the instance
+            a rate table.
+        snr_gap_db: A loss in dB by which every SNR is lowered before the link is applied. It works
+            with every link.
         objective: What to maximise: "max-min-ee", "max-min-rate", "global-ee" or "sum-rate".
         weights: M positive numbers, as a list or as a text such as "2,1,1". A larger weight
             favours its user.
@@ -109,7 +114,10 @@ class Scenario(Radio):
                 raise InputError(reason)
 
     def draw(self, draw: int = 0, *, seed: int = 0) -> Instance:
-        """One random instance. All scenarios share the drop of users of a seed and a draw.
+        """One random instance.
+
+        For one seed and one draw, all scenarios place and shadow their users with the same random
+        numbers.
 
         Args:
             draw: The instance's number, from 0.
@@ -124,14 +132,14 @@ class Scenario(Radio):
                 gain = _own_gains(self._own, drop, fading)
             else:
                 gain = _rounded(CHANNELS[str(self.channel)](drop, fading))
-        # A longer number gets a "_" for each extra digit. "_" sorts after the digits, so the names
-        # sort in the order of the draws.
+        # A draw's number gets a leading "_" for each digit beyond _DRAW_DIGITS. "_" sorts after the
+        # digits, so the names sort in the order of the draws.
         index = "_" * (len(str(draw)) - _DRAW_DIGITS) + str(draw).zfill(_DRAW_DIGITS)
         meta = {"parameters": dict(self._parameters), "seed": seed, "draw": draw}
         return self.instance(gain, f"{self._name}-s{seed}-d{index}", meta)
 
     def parameters(self) -> dict[str, float | str]:
-        """Each parameter but the sizes, as a number or text."""
+        """Each parameter except the sizes, as a number or text."""
         return {
             "channel": self._own.name if self._own else str(self.channel),
             "channel_code": self._own.code if self._own else "",

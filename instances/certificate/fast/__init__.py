@@ -7,7 +7,7 @@ certificate. The last part of this text says why rounding cannot make them too h
 
     `check.py`       compares the brackets with Σ πⱼ at every leaf.
     `demand.py`      says what a bundle must achieve, and defines the scaled units of all files.
-    `levels.py`      adds what is special to power levels.
+    `levels.py`      computes the rates and net rates for users with power levels.
     `knapsack.py`    narrows the brackets, with the help of the next five files.
     `lagrangian.py`  gives a lower bound for each number of RBs.
     `flips.py`       is a quick search, which is exact unless a budget or a floor is active.
@@ -15,13 +15,13 @@ certificate. The last part of this text says why rounding cannot make them too h
     `any_count.py`   searches all numbers of RBs at once, for a user whose budget is active.
     `dominance.py`   has the dominance rules of these searches.
     `runs.py`        replaces `knapsack.py` if RBs must be contiguous.
-    `continuous/`    has the counterparts of `levels.py`, `beam.py` and `runs.py` for any power.
+    `continuous/`    replaces `levels.py`, `beam.py` and `runs.py` if power is continuous.
 
 To keep NumPy's arrays long, most functions solve T problems at once. A shape such as (T, n) has one
 row for each problem and one column for each RB. Unless a function says otherwise, a user's RBs are
 sorted from its best RB to its worst.
 
-Rounding. The margins themselves are in `instances/tolerances.py`.
+Rounding. The sizes of the safety margins are in `instances/tolerances.py`.
 
 Call a bundle *true* if the checker accepts it and finds that it reaches the certificate's target.
 A verifier is sound if its lower bound on cₘ never exceeds the price of a true bundle.
@@ -36,8 +36,8 @@ certificate.
 
 1. A comparison may rule out a set only if it would also rule out that set with slightly higher
    rates. So no true bundle is ruled out. A set in the margin may be judged either way.
-2. If a set fails a test, another set may be ruled out untested only if the first set is at least as
-   good. In particular, a set in the margin that fails says nothing about better sets.
+2. If a set fails a test, another set may be ruled out untested only if the failed set is at least
+   as good. In particular, the failure of a set in the margin says nothing about better sets.
 3. No step takes away the slack of a true bundle. A value is clipped only above what a bundle needs,
    and two values are treated as equal only if they differ by less than the slack.
 

@@ -1,10 +1,12 @@
 """A beam search for one user's cheapest bundle of any number of RBs, with power levels.
 
-This suits a weak user whose budget is active. A few strong RBs then decide the bundle, and dozens
-of counts do about equally well. A search for each count would repeat the same choices.
+This suits a weak user whose budget is active. A few strong RBs then decide the bundle, and bundles
+with dozens of different numbers of RBs cost about the same. A separate search for each number of
+RBs would repeat the same choices.
 
 The search ignores the user's floor, which can only lower the price. So it asks for a total surplus
-of at least 1 and a total load of at most 1. `LevelDemand.surplus` defines the surplus of a pair.
+of at least 1 and a total load of at most 1. A load is a power as a fraction of the budget, and
+`LevelDemand.surplus` defines the surplus of an RB at a level.
 """
 
 import numpy as np
@@ -17,7 +19,7 @@ from .dominance import load_class, undominated
 # half-widths of the successive grids.
 _GRID_RADII = 0.5 / 4.0 ** np.arange(7)
 _GRID_POINTS = 9  # the number of points in each grid
-# Partial bundles are bounded with each of these multiples of the best s.
+# A partial bundle gets one lower bound for each of these multiples of the best multiplier s.
 _MULTIPLES = (0, 1, 0.7, 1.3, 0.9, 1.1, 0.97, 1.03, 0.99, 1.01)
 
 
@@ -34,8 +36,9 @@ def search(
     """A lower bound on the price of a bundle, and the price of the cheapest set found.
 
     `surplus` is (n, L), `load` is (L,) and `prices` is (n,). Only sets below `price_limit` are
-    sought. At most `width` partial bundles are kept, and the result does not exceed the bound of
-    any that are cut off. `margin` is `Demand.margin`.
+    sought. At most `width` partial bundles are kept. The returned lower bound stays valid, because
+    it never exceeds the bound of a discarded partial bundle. `margin` is `Demand.margin`, the
+    allowance for rounding.
     """
     work.spend(20_000 + len(prices) * (len(prices) + 2_000) // 50 + 4 * surplus.size)
     rbs = _worth_trying(prices, load.min(), is_ordered, price_limit)
@@ -65,7 +68,8 @@ def search(
         keep = np.flatnonzero(bound < min(price_limit, found))
         if len(keep) == 0:
             break
-        # Dominance is tested first among equal loads, and then among equal prices.
+        # Dominance is tested first among partial bundles of equal load, and then among those of
+        # equal price.
         keep = keep[undominated(load_class(total_load[keep]), paid[keep], total_surplus[keep])]
         keep = keep[undominated(paid[keep], total_load[keep], total_surplus[keep])]
         if len(keep) > width:
@@ -82,7 +86,8 @@ def _worth_trying(
     """The RBs that the search must try.
 
     With ordered rates, some cheapest bundle holds an RB only together with every better RB that
-    costs no more. An RB is not needed if that group exceeds the budget or reaches the price limit.
+    costs no more. An RB is not needed if it and those better RBs together exceed the budget or
+    reach the price limit.
     """
     rbs = []
     for rb, price in enumerate(prices):
@@ -113,8 +118,9 @@ class _FractionalBound:
     def bound(self, state: Floats, first_rb: int, margin: float = 0.0) -> Floats:
         """The bound for each column of `state`, which may still take the RBs from `first_rb` on.
 
-        The bound jumps to ∞ where the RBs run out. So that rounding cannot cause this jump, the
-        net surplus that a column lacks is lowered by `margin`·(1 + s).
+        The bound jumps to ∞ if the remaining RBs cannot supply the net surplus that is lacking. So
+        that rounding cannot cause this jump, the net surplus that a column lacks is lowered by
+        `margin`·(1 + s).
         """
         paid, total_load, total_surplus = state
         s = self._multiplier
@@ -127,7 +133,7 @@ class _FractionalBound:
 
 
 def _best_multiplier(surplus: Floats, load: Floats, prices: Floats) -> float:
-    """About the s between 0 and 1 that gives the empty set its highest bound."""
+    """Approximately the budget's multiplier s in [0, 1] that gives the highest lower bound."""
     empty_set = np.zeros((3, 1))
 
     def bound_at(multiplier: float) -> float:

@@ -13,8 +13,8 @@ both restrictions, because each exchange raises neither price nor load, and does
   RBs could swap their levels.
 
 So each partial bundle has two *caps*, on the price and on the load of its next RB. A partial bundle
-that dominates others stands in for them, and therefore gets the highest of their caps.
-See docs/mathematics.md, "Dominance rules".
+that dominates others replaces them, and therefore gets the highest of their caps. See
+docs/mathematics.md, "Dominance rules".
 """
 
 import numpy as np
@@ -29,10 +29,11 @@ from .levels import LevelDemand
 
 # One pair of multipliers prunes poorly deep in the search, so partial bundles are bounded with
 # these multiples of the knapsack's (σ, λ). With λ = 0 the bound looks at the prices alone. With a
-# huge λ it tests whether the required net rate can still be reached.
+# huge λ the bound tests whether the required net rate can still be reached.
 MULTIPLES = ((1, 1), (1, 1e12), (0.7, 1), (1.4, 1), (1, 0.5), (1, 2), (1, 0))
 
-# The rows of `_LevelBeam.state`: the price, load and rate, and then the caps on load and price.
+# The rows of `_LevelBeam.state`: a partial bundle's price, load and rate, and then the upper limits
+# (*caps*) on the load and the price of the next RB that it takes.
 _TOTALS = slice(0, 3)
 _CAPS = slice(3, 5)
 
@@ -48,8 +49,9 @@ def search(
     """(T,) a lower bound on each knapsack's price, and (T,) the price of the best bundle found.
 
     Only bundles below `price_limit` are sought. Each knapsack keeps at most `width` partial
-    bundles, and the result does not exceed the bound of any that are cut off. If none is cut off,
-    the lower bound is the smaller of the true price and `price_limit`.
+    bundles. The returned lower bound never exceeds the bound of a partial bundle that was discarded
+    for that reason. If none was discarded, the lower bound is the smaller of the cheapest bundle's
+    price and `price_limit`.
     """
     beam = _LevelBeam(demand, sacks, multipliers, work)
     lower = price_limit.copy()
@@ -89,7 +91,7 @@ class _LevelBeam:
         self._least_efficiency = demand.least_efficiency[sacks.user]
         self._is_ordered = demand.properties.ordered[sacks.user]
         self._is_graded = demand.properties.graded[sacks.user]
-        # knapsack·stride + (RBs still to take) is one number for each pair of labels.
+        # knapsack·stride + (RBs still to take) encodes both entries of `labels` as one integer.
         self._stride = sacks.count.max() + 1
 
         self._multipliers = [
@@ -106,19 +108,19 @@ class _LevelBeam:
             np.array(reduced), np.array(constants), sacks.count.max(), work
         )
 
-        # Each knapsack starts with the empty set, which has no caps.
+        # Each knapsack starts with the empty set, whose next RB may have any load and any price.
         self.labels = np.array([np.arange(len(sacks.user)), sacks.count])
         self.state = np.zeros((5, len(sacks.user)))
         self.state[_CAPS] = np.inf
 
     def take_or_leave(self, rb: int) -> None:
-        """Let the present columns leave the RB out, and append columns that take it."""
+        """Let the present partial bundles leave the RB out, and append new ones that take it."""
         sack, to_take = self.labels
         paid, load, rate, load_cap, price_cap = self.state
         self._work.spend(2_000 + len(sack) * (2 + len(self._loads) // 2))
         price = self._sacks.prices[sack, rb]
         takers = np.flatnonzero(price < price_cap)
-        # The budget must also hold the RBs that are taken later, each at least at the lowest level.
+        # Some budget must remain for the RBs taken later, which each need the lowest level or more.
         budget_left = 1 - load - (to_take - 1) * self._least_load[sack] + self._demand.margin
         most_load = np.minimum(load_cap, budget_left)
         level, taker_index = np.nonzero(self._loads[:, sack[takers]] <= most_load[takers])
@@ -132,13 +134,13 @@ class _LevelBeam:
             np.where(self._is_graded[parent_sack], added_load, np.inf),
             price_cap[parent],
         ]
-        # A column that leaves this RB out may later take only cheaper RBs.
+        # A partial bundle that leaves this RB out may later take only cheaper RBs.
         np.minimum(price_cap, price, out=price_cap, where=self._is_ordered[sack])
         self.labels = np.hstack([self.labels, [parent_sack, to_take[parent] - 1]])
         self.state = np.hstack([self.state, children])
 
     def record_bundles(self, found: Floats) -> None:
-        """Lower `found` (T,) to the price of each column that has k RBs and enough rate."""
+        """Lower `found` (T,) to the price of each partial bundle with k RBs and enough rate."""
         sack, to_take = self.labels
         paid, load, rate = self.state[_TOTALS]
         full = np.flatnonzero(to_take == 0)
@@ -147,7 +149,11 @@ class _LevelBeam:
         np.minimum.at(found, sack[bundles], paid[bundles])
 
     def promising(self, next_rb: int, price_limit: Floats) -> tuple[Indices, Floats]:
-        """The columns that the RBs from `next_rb` on may complete below the limit, with bounds."""
+        """The indices of the partial bundles that are worth keeping, and their lower bounds.
+
+        A partial bundle is kept if the RBs from `next_rb` on may complete it for less than
+        `price_limit`.
+        """
         _, to_take = self.labels
         _, _, rate = self.state[_TOTALS]
         keep = np.flatnonzero((to_take > 0) & (rate > -np.inf))  # −∞ comes from a useless pair
@@ -164,11 +170,12 @@ class _LevelBeam:
         return keep, bound
 
     def undominated(self, keep: Indices) -> Indices:
-        """The places in `keep` of the columns that remain after two tests for dominance.
+        """The positions in `keep` of the partial bundles that remain after two tests for dominance.
 
-        A column dominates another with the same labels if it has no higher price, no higher load,
-        and no lower *value*. The value is the rate R for a user with a floor, and R − e·Q for other
-        users. To be quick, one test compares only equal loads, and the other only equal prices.
+        A partial bundle dominates another with the same `labels` if it has no higher price, no
+        higher load, and no lower *value*. The value is the rate R for a user with a floor, and R −
+        e·Q for other users. To be quick, one test compares only equal loads, and the other only
+        equal prices.
         """
         self._work.spend(4 * len(keep))
         sack, to_take = self.labels[:, keep]
@@ -179,13 +186,14 @@ class _LevelBeam:
         best = np.arange(len(keep))
         for equal, cost in ((load_class(load), paid), (paid, load)):
             order, places = pareto_order([equal[best], group[best]], cost[best], value[best])
-            # Each remaining column gets the highest caps of the columns that it replaces.
+            # A partial bundle replaces those that it dominates. So its next RB may have any load
+            # and price that one of them allowed.
             caps = np.maximum.reduceat(caps[:, order], places, axis=1)
             best = best[order[places]]
         self.state[_CAPS, keep[best]] = caps
         return best
 
     def keep_only(self, columns: Indices) -> None:
-        """Drop all other columns."""
+        """Keep the partial bundles with these indices, and drop all others."""
         self.labels = self.labels[:, columns]
         self.state = self.state[:, columns]

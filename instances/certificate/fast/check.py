@@ -1,4 +1,4 @@
-"""Decides Σ cₘ > Σ πⱼ at every leaf, from brackets around each cₘ."""
+"""Decides Σ cₘ > Σ πⱼ at every leaf, from lower and upper bounds on each user's cₘ."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def check(instance: Instance, target: float, leaves: list[Leaf], work: Work) -> 
 
 
 def pricing_of(instance: Instance, target: float, work: Work) -> KnapsackPricing | RunPricing:
-    """The method that brackets each cₘ for this kind of instance."""
+    """The method that finds lower and upper bounds on each cₘ for this kind of instance."""
     if instance.continuous:
         demand = ContinuousDemand(instance, target)
         if instance.contiguous:
@@ -43,7 +43,7 @@ def pricing_of(instance: Instance, target: float, work: Work) -> KnapsackPricing
 def _check_batch(
     instance: Instance, leaves: list[Leaf], pricing: KnapsackPricing | RunPricing, work: Work
 ) -> None:
-    """Narrow the brackets until they prove the inequality at all leaves, or disprove it at one."""
+    """Tighten the bounds on cₘ until Σ cₘ > Σ πⱼ is proven at all leaves, or disproven at one."""
     given = np.array([leaf.prices for leaf in leaves])
     # Each leaf's prices are scaled so that the largest is between 0.5 and 1. The factor is a power
     # of 2, so the scaling changes no digit, and sums that were equal stay equal.
@@ -67,7 +67,8 @@ def _check_batch(
         is_proven = shortfall < 0
         if is_proven.all():
             return
-        # A leaf is proven once any one user's lower bound rises by more than the shortfall, so no
-        # bound needs to rise further. At a leaf that is proven, the limit 0 ends all searches.
+        # A leaf is proven as soon as any one user's lower bound rises by more than the shortfall,
+        # so no bound needs to rise further. At a leaf that is proven, the limit 0 ends all
+        # searches.
         choices.price_limit[:] = np.where(is_proven, 0, lower + shortfall + PRICE_MARGIN).ravel()
     raise OutOfWork

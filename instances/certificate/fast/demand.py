@@ -37,10 +37,11 @@ from ..work import OutOfWork
 
 Indices = NDArray[np.intp]
 
-# Near 1e-308, floats lose digits, and the margins would not cover their rounding. So the fast
-# verifier gives up if a number that matters is below this value.
+# Near 1e-308, floats lose digits, and the safety margins would not cover their rounding errors. So
+# the fast verifier gives up if a number that matters is below this value.
 LEAST_NORMAL = 1e-295
-# Quick tests of Σ nⱼ(σ) ≥ N(σ) try these values of σ, each added to `least_efficiency` or to e.
+# Quick tests of Σ nⱼ(σ) ≥ N(σ) try several σ. Each σ is one of these offsets, plus the user's
+# `Demand.least_efficiency` or `Demand.rate_per_load`.
 SIGMA_OFFSETS = (0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.5)
 
 
@@ -57,7 +58,8 @@ class Demand(ABC):
         properties: Whether each user's rates are ordered, concave and graded.
         rate_per_load: (M,) e, the rate that the target requires for each unit of load.
         corner: (M,) the load up to which the required rate max(R₀ + e·Q, F) is constant.
-        least_efficiency: (M,) a pair is useless if its r/q is below this value.
+        least_efficiency: (M,) an RB at some power is useless if its rate per load, r/q, is below
+            this value.
     """
 
     most_rbs: Indices
@@ -67,7 +69,8 @@ class Demand(ABC):
         """`most_w` (M,) is a transmit power that no bundle needs to exceed.
 
         It replaces the budget where it is smaller, so that a huge budget does not spoil the
-        scaling. Raises OutOfWork for numbers so large or small that the margins would not hold.
+        scaling. Raises OutOfWork for numbers so large or small that the safety margins would not
+        cover their rounding errors.
         """
         self.instance = instance
         self.order = rb_order(instance)
@@ -86,8 +89,9 @@ class Demand(ABC):
         if not np.isfinite(self._full_w).all():
             raise OutOfWork
 
-        # With the target 0 and no floor, the unit is 0, and any positive rate is enough. Such a
-        # user gets R₀ = e = 0 and F = 1, and the subclasses scale its positive rates to above 1.
+        # With the target 0 and no floor, the unit of rate is 0, and any positive rate is enough.
+        # Such a user gets R₀ = e = 0 and F = 1, and the subclasses scale its positive rates to
+        # above 1.
         self._has_unit = self._full_ee > 0
         target_fraction = np.where(self._has_unit, self._target / self._full_ee, 0)
         self._base_rate = target_fraction * (circuit_w / self._full_w)  # R₀
@@ -95,14 +99,15 @@ class Demand(ABC):
         scaled_floor = np.fmin(floor_bps / self._full_ee / self._full_w, 1)
         self._floor = np.where(self._has_unit, scaled_floor, 1)
         self.corner = np.nan_to_num((self._floor - self._base_rate) / self.rate_per_load).clip(0, 1)
-        # A pair with r < e·q lowers the EE below the target, but a floor may need its rate.
+        # A grant with r < e·q earns less than the target, and is useless unless a floor needs it.
         self.least_efficiency = np.where(floor_bps > 0, 0, self.rate_per_load)
 
     @abstractmethod
     def offers(self, user: Indices, rb_count: int | None = None) -> Floats:
         """(levels, T, n) the numbers from which `nets` computes net rates; −∞ for a useless pair.
 
-        They are for T users, each on its `rb_count` best RBs, or by default on all RBs.
+        The T rows are for the users in `user`, each on its `rb_count` best RBs, or by default on
+        all RBs.
         """
 
     @abstractmethod
@@ -121,16 +126,16 @@ class Demand(ABC):
     def best_load(self, user: Indices, sigma: Floats) -> Floats:
         """The load Q that minimises `required_rate` − σ·Q.
 
-        That function falls up to the corner, and has the slope e − σ from the corner to Q = 1.
+        That function falls up to Q = `self.corner`, and has the slope e − σ from there to Q = 1.
         """
         return np.where(sigma > self.rate_per_load[user], 1.0, self.corner[user])
 
     def required_net(self, user: Indices, sigma: Floats) -> Floats:
-        """N(σ), for σ ≥ 0."""
+        """The required net rate N(σ), a lower bound on R − σ·Q of every bundle, for σ ≥ 0."""
         return self._required_net_at(user, sigma, self.best_load(user, sigma))
 
     def required_net_of_count(self, user: Indices, sigma: Floats, count: Indices) -> Floats:
-        """Nₖ(σ), for bundles of k = `count` RBs. A subclass may know a higher value than N(σ)."""
+        """The required net rate Nₖ(σ) of k = `count` RBs. In a subclass it may exceed N(σ)."""
         return self.required_net(user, sigma)
 
     def _required_net_at(self, user: Indices, sigma: Floats, load: Floats) -> Floats:

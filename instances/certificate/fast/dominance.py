@@ -15,9 +15,9 @@ def worth_trying(prices: Floats, count: Indices, is_ordered: Flags) -> Flags:
     """(T, J) whether a search for the cheapest bundle of k = `count` RBs must try each RB.
 
     With ordered rates, an RB is not needed if k better RBs each cost no more. A bundle that holds
-    the RB lacks one of those k, and loses nothing if it takes that RB instead. For the users whose
-    rates are not ordered, every RB with a finite price must be tried. This is rule 2 of
-    docs/mathematics.md.
+    the RB lacks one of those k better RBs, and loses nothing if it takes the better RB instead. For
+    the users whose rates are not ordered, every RB with a finite price must be tried. This is rule
+    2 of docs/mathematics.md.
     """
     is_worth_trying = np.zeros(prices.shape, dtype=bool)
     prices = np.ascontiguousarray(prices.T)  # (J, T)
@@ -34,13 +34,13 @@ def worth_trying(prices: Floats, count: Indices, is_ordered: Flags) -> Flags:
 
 
 def to_front(is_offered: Flags, least_columns: int) -> Indices:
-    """(T, n) the RBs on offer in each row, in their order. Other RBs pad the rows to one length."""
+    """(T, n) the indices of each row's offered RBs, in order. Other RBs pad the shorter rows."""
     columns = max(is_offered.sum(axis=1).max(), least_columns)
     return np.argsort(~is_offered, kind="stable")[:, :columns]
 
 
 def load_class(load: Floats) -> Indices:
-    """Each load's bit pattern without its last bits.
+    """An integer that nearly equal loads share: the float's bit pattern without its last bits.
 
     Sums of the same levels can differ in these bits if they were added in different orders.
     `tolerances.py` allows for the error of treating all loads of one class as equal.
@@ -61,14 +61,14 @@ def undominated(group: Indices | Floats, cost: Floats, value: Floats) -> Indices
 def pareto_order(
     keys: list[Indices | Floats], cost: Floats, value: Floats
 ) -> tuple[Indices, Indices]:
-    """An order of the entries, and the places in that order of the undominated entries.
+    """The indices that sort the entries, and the positions of the undominated ones after sorting.
 
     Entries are compared only within a group, in which all `keys` are equal. Each dominated entry is
     dominated by the last undominated entry before it in the order.
     """
     # Within a group the cost rises, so an entry is undominated if its value is the highest so far.
     order = np.lexsort((-value, cost, *keys))
-    rank = np.empty(len(order), dtype=np.int64)  # of the value; a tie goes to the earlier entry
+    rank = np.empty(len(order), dtype=np.int64)  # by value; in a tie, the earlier entry is higher
     rank[np.argsort(-value[order], kind="stable")] = np.arange(len(order), 0, -1)
     # Each group's ranks are raised above all earlier ranks, so one running maximum serves them all.
     starts_group = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
@@ -77,7 +77,7 @@ def pareto_order(
 
 
 def beyond_width(width: int, sack: Indices, bound: Floats) -> Flags:
-    """Which entries are cut off if each knapsack keeps only its `width` entries of least bound.
+    """Which entries are discarded if each knapsack keeps the `width` with the lowest bounds.
 
     `sack` holds the number of each entry's knapsack.
     """

@@ -2,7 +2,8 @@
 
 It solves a relaxation at one σ: find the cheapest k RBs that are *ample*, which means
 Σ nⱼ(σ) ≥ Nₖ(σ). Every bundle is ample, so the result is a lower bound. No power needs to be chosen.
-Unless a budget or a floor is active, the cheapest ample set is a bundle, and the bound is exact.
+Unless a budget or a floor is an active constraint, the cheapest ample set is a bundle, and the
+bound is exact.
 
 The search starts from the k RBs of least reduced price π̄ⱼ. To *flip* an RB is to remove it from
 that set, or to add it. The *penalty* of RB j is the distance of π̄ⱼ from the k-th least reduced
@@ -23,8 +24,10 @@ from .demand import Demand, Indices
 from .dominance import beyond_width, to_front, undominated, worth_trying
 from .lagrangian import best_lambda, best_sigma, bounds_by_count
 
-_MOST_FLIPS = 20  # the number of RBs that are tried. Where more RBs matter, `beam.py` is quicker
-_WIDTH = 256  # the number of sets that each knapsack keeps after a test for dominance
+# The search flips at most this many RBs, and then returns its lower bound so far. Where more RBs
+# matter, `beam.py` is quicker.
+_MOST_FLIPS = 20
+_WIDTH = 256  # after a test for dominance, each knapsack keeps at most this many sets of RBs
 
 # The rows of the arrays that describe RBs or sets. Only sets have the row _BOUND.
 _PRICE, _NET, _LOAD, _BOUND = range(4)
@@ -36,8 +39,9 @@ def search(
 ) -> tuple[Floats, Floats]:
     """(T, J) each knapsack's lower bounds for all counts, and (T,) the prices of the bundles found.
 
-    `prices` is (T, J). The flips improve only the bound for the knapsack's own `count`, and stop
-    when that bound reaches `price_limit`.
+    `prices` is (T, J). A knapsack's bounds for all numbers of RBs come from `bounds_by_count`. The
+    search then raises only the bound for `count` RBs, and stops when that bound reaches
+    `price_limit`.
     """
     work.sweep(prices.size, 10 + count.max())
     sigma, net, load = _nets_at_good_sigma(demand, user, count, work)
@@ -56,13 +60,13 @@ def search(
 
 
 class _BestSets:
-    """T knapsacks, and the prices of the best sets of k RBs that the search has met in each.
+    """T knapsacks, and the prices of the best sets of k RBs that the search has found for each.
 
     Attributes:
-        count: (T,) k.
+        count: (T,) k, the number of RBs in a bundle.
         terms: (3, T, n) each RB's price, net rate and load.
-        required: (T,) Nₖ(σ).
-        cheapest_ample: (T,) the least price of an ample set so far.
+        required: (T,) the required net rate Nₖ(σ).
+        cheapest_ample: (T,) the least price so far of an *ample* set, which has Σ nⱼ(σ) ≥ Nₖ(σ).
         cheapest_bundle: (T,) the least price of a bundle so far.
     """
 
@@ -98,7 +102,9 @@ class _BestSets:
 
 
 def _flip(best: _BestSets, lam: Floats, chosen: Indices, price_limit: Floats, work: Work) -> Floats:
-    """(T,) lower bounds on the price of an ample set. `chosen` is a first guess at such a set.
+    """(T,) lower bounds on the price of k RBs with Σ nⱼ(σ) ≥ Nₖ(σ).
+
+    `chosen` is a first guess at such a set of RBs.
 
     Step i doubles the list of sets: each set either flips the RB with the i-th least penalty, or
     does not. On the way, a set may have more or fewer than k RBs.
@@ -122,7 +128,8 @@ def _flip(best: _BestSets, lam: Floats, chosen: Indices, price_limit: Floats, wo
     is_feasible = _has_ample_set(best)
     labels = labels[:, is_feasible]
     state = state[:, is_feasible]
-    # The least bound of the sets that are abandoned unsearched. The result must not exceed it.
+    # The least lower bound of the sets that are dropped before they were fully searched. The
+    # returned bound must not exceed this value.
     abandoned = np.where(is_feasible, price_limit, np.inf)
     for step in range(rbs):
         sack, excess = labels
@@ -157,10 +164,11 @@ def _flip(best: _BestSets, lam: Floats, chosen: Indices, price_limit: Floats, wo
 
 
 def _has_ample_set(best: _BestSets) -> Flags:
-    """(T,) whether any k RBs on offer are ample. This also records the k highest net rates.
+    """(T,) whether some k of the offered RBs are *ample*: Σ nⱼ(σ) ≥ Nₖ(σ).
 
-    Only that set can decide the question. Another set, such as the first guess, may fail by
-    rounding alone while a better set is ample. This is rule 2 of `__init__.py`.
+    The k RBs with the highest net rates are tested, and are recorded in `best`. Only that set can
+    decide the question. Another set, such as the first guess, may fail by rounding alone while a
+    better set is ample. This is rule 2 of `__init__.py`.
     """
     is_offered = best.terms[_PRICE] < np.inf
     by_net = np.argsort(-np.where(is_offered, best.terms[_NET], -np.inf))
@@ -173,7 +181,7 @@ def _nets_at_good_sigma(
 ) -> tuple[Floats, Floats, Floats]:
     """(T,) a σ fitted to each user's k best RBs, and (T, J) every RB's net rate and load at that σ.
 
-    These do not depend on the prices, so they are computed once for each pair of user and k.
+    The results do not depend on the prices, so they are computed once for each pair of user and k.
     """
     stride = count.max() + 1
     pairs, pair_of_sack = np.unique(user * stride + count, return_inverse=True)

@@ -1,13 +1,13 @@
-"""Narrows the brackets around each cₘ, where a bundle may consist of any RBs.
+"""Tightens the lower and upper bounds on each cₘ, where a bundle's RBs need not be contiguous.
 
-The cheapest bundle of exactly k RBs is a knapsack problem. Each count k has a lower bound of its
-own, and the least of these bounds is a lower bound on cₘ. A knapsack is *open* while its bound is
+The cheapest bundle of exactly k RBs is a knapsack problem. Each *count* k has a separate lower
+bound, and the least of these bounds is a lower bound on cₘ. A knapsack is *open* while its bound is
 below both the price limit and the price of the incumbent, the cheapest bundle found so far.
 
 Each round searches the open knapsacks that have the lowest bounds. The first search of a knapsack
 is that of `flips.py`, which is quick. Later searches are beam searches. The *width* of a beam is
-the number of partial bundles that it may keep. A beam that is wide enough is exact, and each visit
-to a knapsack uses a wider beam than the last.
+the number of partial bundles that it may keep. A beam that is wide enough is exact, and each
+further search of a knapsack, called a *visit*, uses a wider beam.
 """
 
 from abc import ABC, abstractmethod
@@ -26,17 +26,20 @@ from .dominance import to_front, worth_trying
 from .lagrangian import HUGE_LAMBDA, Knapsacks, MultiplierPair, good_multipliers, reduced_prices
 from .levels import LevelDemand
 
-# The width of the beam at each visit to a knapsack, from visit 0 on. A 0 stands for `flips.py`.
+# Search number i of a knapsack, counted from 0, keeps at most _WIDTHS[i] partial bundles. The width
+# 0 means that `flips.py` does the search. If the widest search is not enough, the verifier gives
+# up.
 _WIDTHS = (0, 48, 2_048, 32_768, 262_144)
-# Before each of these visits, `any_count.py` may search all counts with the width given here.
+# Before a knapsack's search number 2, 3 or 4, `any_count.py` may search all numbers of RBs at once.
+# It then keeps at most this many partial bundles.
 _ANY_COUNT_WIDTHS = {2: 512, 3: 4_096, 4: 32_768}
 _LAMBDA_MULTIPLES = (0.3, 0.6, 1, 1.6)  # `_first_bounds` tries these multiples of its λ
 _BATCH_ENTRIES = 2_000_000  # knapsacks are searched in batches whose arrays have about this size
-_ROUND_LIMIT = 1_000  # the rounds stop before this number
+_ROUND_LIMIT = 1_000  # the fast verifier gives up when `brackets` reaches this round of searches
 
 
 class KnapsackPricing(ABC):
-    """Brackets the prices of the cheapest bundles, for one instance and one target."""
+    """Bounds the cheapest bundles' prices from both sides, for one instance and one target."""
 
     def __init__(self, demand: Demand, work: Work) -> None:
         work.sweep(demand.instance.gain.size, 10)
@@ -45,9 +48,9 @@ class KnapsackPricing(ABC):
         self._counts = np.arange(1, max(1, demand.most_rbs.max()) + 1)  # every k that may occur
 
     def brackets(self, choices: Choices) -> Iterator[tuple[Floats, Floats]]:
-        """Yield ever closer brackets: (rows,) lower bounds on cₘ, and the incumbents' prices.
+        """Yield ever tighter bounds on cₘ: (rows,) lower bounds, and the best bundles' prices.
 
-        The caller may change `choices.price_limit` after each bracket.
+        The caller may change `choices.price_limit` after each yield.
         """
         counts = self._counts
         user = choices.user
@@ -55,16 +58,16 @@ class KnapsackPricing(ABC):
         prices = np.take_along_axis(choices.prices, self._demand.order[user], axis=1)
         lower = self._simple_bounds(choices, prices)  # [row, k − 1]
         upper = np.full(len(user), np.inf)
-        yield lower.min(axis=1), upper  # this is enough where the users simply need too many RBs
+        yield lower.min(axis=1), upper  # these bounds suffice if the users need too many RBs
 
         lower = np.fmax(lower, self._first_bounds(user, prices))
         visits = np.zeros(lower.shape, dtype=np.intp)  # how often each knapsack has been searched
-        # For each row, the latest visit before which all counts were searched together.
+        # For each row, the highest value of `next_visit` at which `_search_all_counts` has run.
         prepared_visit = np.ones(len(user), dtype=np.intp)
         for round_number in range(1, _ROUND_LIMIT):
             yield lower.min(axis=1), upper
             self._work.sweep(lower.size, 10)
-            # Round i considers only the i² counts of each row that have the lowest bounds.
+            # In each row, round i searches only the i² numbers of RBs with the lowest bounds.
             rank = lower.argsort(kind="stable").argsort()
             is_open = lower < np.minimum(upper, choices.price_limit)[:, None]
             is_due = is_open & (rank < round_number**2)
@@ -108,10 +111,11 @@ class KnapsackPricing(ABC):
         visit: int,
         largest_count: int,
     ) -> tuple[float, float]:
-        """A lower bound that holds for every count of one row, and the price of some bundle.
+        """One row's lower bound for bundles of any number of RBs, and the price of some bundle.
 
-        `visit` is the number of the row's next visit, and `largest_count` is the largest k that is
-        about to be searched. This default learns nothing; a subclass may have a quick search.
+        `visit` is the index in _WIDTHS of the row's next search, and `largest_count` is the largest
+        k that is about to be searched. This default returns the trivial bounds 0 and ∞. A subclass
+        may replace it by a quick search.
         """
         return 0.0, np.inf
 
@@ -176,7 +180,8 @@ class KnapsackPricing(ABC):
     def _batches(self, is_due: Flags, visits: Indices) -> Iterator[tuple[int, Indices, Indices]]:
         """Yield (width, rows, counts) for batches of knapsacks that fit into memory together.
 
-        Raises OutOfWork if a knapsack is still open after the widest beam that fits into memory.
+        Raises OutOfWork if a knapsack is still unsolved after the widest beam search that fits into
+        memory.
         """
         levels = self._demand.levels
         rbs = self._demand.instance.rbs
@@ -199,7 +204,7 @@ class KnapsackPricing(ABC):
     def _search(
         self, user: Indices, count: Indices, prices: Floats, price_limit: Floats, width: int
     ) -> tuple[Floats, Floats]:
-        """Choose multipliers for T knapsacks, and run a beam on those that their bound leaves open.
+        """Bound T knapsacks, and run a beam search where the bound is below `price_limit`.
 
         Returns (T, counts) lower bounds for every count, since the multipliers are valid for all
         counts, and (T,) the prices of the bundles found.
@@ -238,7 +243,7 @@ class KnapsackPricing(ABC):
 
 
 class LevelPricing(KnapsackPricing):
-    """Brackets the prices of the cheapest bundles with power levels."""
+    """Finds lower and upper bounds on the cheapest bundles' prices, with power levels."""
 
     def __init__(self, demand: LevelDemand, work: Work) -> None:
         super().__init__(demand, work)
@@ -284,8 +289,9 @@ class LevelPricing(KnapsackPricing):
             demand.margin,
             self._work,
         )
-        # That search ignores the floor and the limits on the count. Its lower bound is still valid,
-        # but the set that it found is known to be a bundle only if the row has no such constraints.
+        # `any_count.search` ignores the floor and the limits on the number of RBs. Its lower bound
+        # is still valid, but the set that it found is known to be a bundle only if the row has no
+        # such constraints.
         any_count_is_allowed = (
             choices.fewest[row] <= 1 and choices.most[row] >= demand.most_rbs[user]
         )
@@ -295,7 +301,7 @@ class LevelPricing(KnapsackPricing):
 
 
 def _restricted(sacks: Knapsacks, is_offered: Flags, rows: Indices) -> Knapsacks:
-    """The knapsacks `rows`, with only the RBs on offer. RBs of infinite price pad the rows."""
+    """The knapsacks `rows`, with only the RBs in `is_offered`. Infinite prices pad short rows."""
     is_offered = is_offered[rows]
     count = sacks.count[rows]
     rbs = to_front(is_offered, count.max())

@@ -24,8 +24,8 @@ from ..work import Work
 from .demand import Demand, Indices
 
 HUGE_LAMBDA = 1e9  # the largest λ that is chosen. Prices and net rates are about 1
-_NEWTON_STEPS = 12  # the most steps in the search for λ
-_BISECTION_STEPS = 16  # the steps in the search for σ, to which log₂ k more are added
+_NEWTON_STEPS = 12  # the search for λ ends after this many steps, and keeps its last λ
+_BISECTION_STEPS = 16  # for a bundle of k RBs, the search for σ takes this many steps plus log₂ k
 _ALTERNATIONS = 2  # how often `good_multipliers` chooses σ and then λ
 _PRICE, _NET = range(2)  # the rows of an array that holds the totals of sets
 
@@ -53,7 +53,10 @@ def reduced_prices(prices: Floats, net: Floats, lam: Floats) -> Floats:
 
 
 def bounds_by_count(prices: Floats, net: Floats, required: Floats, lam: Floats) -> Floats:
-    """(T, n) the bound for k = 1 to n, from (T, n) prices and net rates, and (T,) N(σ) and λ."""
+    """(T, n) the Lagrangian lower bound on the price of a bundle of k RBs, for k = 1 to n.
+
+    `prices` and `net` are (T, n). `required` is N(σ) and `lam` is λ, both (T,).
+    """
     reduced = reduced_prices(prices, net, lam)
     return ((lam * required)[:, None] + np.sort(reduced).cumsum(axis=1)) * (1 + PRICE_TIE)
 
@@ -80,7 +83,7 @@ def completion_table(reduced: Floats, constant: Floats, most: int, work: Work) -
 
 
 def good_multipliers(demand: Demand, sacks: Knapsacks) -> MultiplierPair:
-    """Multipliers that give a high bound.
+    """Multipliers σ and λ that give a high Lagrangian lower bound for each knapsack.
 
     σ is first fitted to the k best RBs. The choice of λ then suggests a cheaper set of RBs, and
     both multipliers are chosen again for that set.
@@ -97,7 +100,7 @@ def good_multipliers(demand: Demand, sacks: Knapsacks) -> MultiplierPair:
 
 
 def best_sigma(demand: Demand, user: Indices, count: Indices, offers: Floats) -> Floats:
-    """(T,) about the σ that minimises Σ nⱼ(σ) − N(σ) for the first `count` RBs of `offers`.
+    """(T,) approximately the σ that minimises Σ nⱼ(σ) − N(σ) for the first `count` RBs.
 
     That function is convex. Its derivative is `best_load` minus the load of the RBs at σ, so the
     minimum is found by bisection on the sign of this difference.
@@ -125,9 +128,10 @@ def best_lambda(
     """(T,) a λ that gives a high bound, and (T, k) a cheap set of RBs that may reach Nₖ(σ).
 
     Each set of k RBs defines the line Σ πⱼ + λ·(Nₖ − Σ nⱼ), and the bound is the minimum of these
-    lines. Newton's method for its peak keeps two sets: an *ample* set with Σ nⱼ ≥ Nₖ, whose line
-    falls, and a *short* set with Σ nⱼ < Nₖ, whose line rises. It tries the λ at which the two lines
-    cross. The k least reduced prices at that λ form a new set, which replaces one of the two sets.
+    lines. Newton's method for its peak keeps two sets: a set `ample` with Σ nⱼ ≥ Nₖ, whose line
+    falls, and a set `short` with too little net rate, Σ nⱼ < Nₖ, whose line rises. It tries the λ
+    at which the two lines cross. The k least reduced prices at that λ form a new set, which
+    replaces one of the two sets.
     """
     is_counted = np.arange(count.max()) < count[:, None]
 
@@ -141,7 +145,7 @@ def best_lambda(
     rows = np.arange(len(count))
     chosen, ample = least_by(rows, np.where(prices < np.inf, -net, np.inf))
     cheapest_rbs, short = least_by(rows, prices)
-    is_easy = short[_NET] >= required  # the cheapest set is ample, so λ = 0 is best
+    is_easy = short[_NET] >= required  # the k cheapest RBs reach Nₖ(σ), so λ = 0 is best
     is_infeasible = ~(ample[_NET] >= required) | (ample[_PRICE] == np.inf)
     chosen[is_easy] = cheapest_rbs[is_easy]
     lam = np.where(is_infeasible, HUGE_LAMBDA, 0)
@@ -152,7 +156,7 @@ def best_lambda(
         extra_price, extra_net = ample[:, rows] - short[:, rows]
         lam[rows] = (extra_price / extra_net).clip(0, HUGE_LAMBDA)
         rbs, totals = least_by(rows, prices[rows] - lam[rows, None] * net[rows])
-        # A set whose net rate is not strictly between those of the two sets ends the search.
+        # The search ends unless the new set's net rate is strictly between `short` and `ample`.
         is_between = (short[_NET, rows] < totals[_NET]) & (totals[_NET] < ample[_NET, rows])
         is_ample = is_between & (totals[_NET] >= required[rows])
         chosen[rows[is_ample]] = rbs[is_ample]

@@ -13,7 +13,7 @@ _LEAST_STEP = 1e-9
 
 
 class LevelDemand(Demand):
-    """The demand with power levels. What an RB offers is its rate at each level.
+    """What bundles need with power levels. `offers` returns each RB's rate at each level.
 
     Attributes:
         load: (L, M) the load q of each level, for each user.
@@ -44,7 +44,7 @@ class LevelDemand(Demand):
         return shannon_bps(instance, instance.gain[user_column, rbs], levels_w)
 
     def _scaled(self, user: Indices, rate_bps: Floats) -> Floats:
-        """The rates in each user's unit. No bundle needs a rate above 1, so they are clipped."""
+        """The scaled rates, clipped just above 1. No bundle needs a scaled rate above 1."""
         rate = rate_bps / self._full_ee[user, None] / self._full_w[user, None]
         return np.where(rate_bps > 0, np.fmin(rate, ENOUGH), 0)
 
@@ -55,8 +55,9 @@ class LevelDemand(Demand):
         rate = self._scaled(user, rate_bps)
         load = self.load[:, user, None]
         is_efficient = rate >= self.least_efficiency[user, None] * load
-        # These are the two cases of docs/certificates.md, "Useless pairs". With Shannon's formula
-        # they differ only where a tiny gain gives a rate that is rounded to 0.
+        # docs/certificates.md, "Useless pairs", tests the rate for an extended instance and the
+        # gain for any other. With Shannon's formula the two tests differ only where a tiny gain
+        # gives a rate that is rounded to 0.
         if self.instance.is_extended:
             has_signal = rate_bps > 0
         else:
@@ -89,9 +90,10 @@ class LevelDemand(Demand):
     def required_net_of_count(self, user: Indices, sigma: Floats, count: Indices) -> Floats:
         """Nₖ(σ) for k = `count`. It can exceed N(σ) where the levels are evenly spaced.
 
-        The load of k RBs is k times the lowest level's load, plus an integer number of steps, give
-        or take `error`. If `best_load` falls into a gap between these loads, no bundle has that
-        load. `required_rate` − σ·Q is convex in Q, so its minimum is then at one end of the gap.
+        The load of k RBs is k times the lowest level's load, plus an integer number of steps
+        between levels, with an error of at most `error`. If `best_load` falls into a gap between
+        these loads, no bundle has that load. `required_rate` − σ·Q is convex in Q, so its minimum
+        is then at one end of the gap.
         """
         best = self.best_load(user, sigma)
         step = self._step[user]

@@ -1,8 +1,8 @@
-"""Brackets each cₘ under contiguous RBs, where a bundle is a run of RBs that all have one power.
+"""Bounds each cₘ under contiguous RBs, where a bundle is a run of RBs that all have one power.
 
 No price is negative. So among the bundles that start at one RB, the shortest is the cheapest. Its
 length does not depend on the prices, and is computed only once for all leaves.
-See docs/mathematics.md, "Contiguous RBs". In this file, RBs are in their order in the band.
+See docs/mathematics.md, "Contiguous RBs". In this file, RBs are sorted by frequency.
 """
 
 from abc import ABC, abstractmethod
@@ -18,14 +18,14 @@ from .levels import LevelDemand
 
 
 class RunPricing(ABC):
-    """Prices the shortest bundle from every first RB. A subclass finds the lengths."""
+    """Prices the shortest contiguous bundle that starts at each RB. Subclasses find the lengths."""
 
     def __init__(self, work: Work) -> None:
         self._work = work
         self._lengths: dict[tuple[int, int], Indices] = {}  # the results of `_shortest_runs`
 
     def brackets(self, choices: Choices) -> Iterator[tuple[Floats, Floats]]:
-        """Yield a single bracket: (rows,) lower bounds and (rows,) upper bounds on cₘ."""
+        """Yield (rows,) lower bounds and (rows,) upper bounds on cₘ, a single time."""
         questions = zip(choices.user.tolist(), choices.fewest.tolist(), strict=True)
         length = np.array([self._cached_runs(user, fewest) for user, fewest in questions])
         length[length > choices.most[:, None, None]] = 0
@@ -45,8 +45,9 @@ class RunPricing(ABC):
     def _shortest_runs(self, user: int, fewest: int) -> Indices:
         """(1, J) for each first RB, the length of the shortest bundle of at least `fewest` RBs.
 
-        The length is 0 if there is no such bundle. A subclass whose test can leave a run in doubt
-        returns (2, J): the shortest run that may be a bundle, and the shortest that surely is one.
+        The length is 0 if there is no such bundle. A subclass that cannot always decide whether a
+        run is a bundle returns (2, J): the shortest run that may be a bundle, and the shortest that
+        surely is one.
         """
 
 
@@ -58,7 +59,7 @@ class LevelRunPricing(RunPricing):
         self._demand = demand
 
     def _shortest_runs(self, user: int, fewest: int) -> Indices:
-        """Lengthen the runs from all first RBs together, and test each run at every level."""
+        """Start a run at every RB, lengthen all runs together, and test each at every level."""
         demand = self._demand
         rbs = demand.instance.rbs
         rates = demand.rate(np.array([user]), np.arange(rbs)[None])[:, 0]  # (L, J)

@@ -2,7 +2,7 @@
 
 Both objectives are Σ w·R / (D₀ + d·P), where P is the power of all users and (D₀, d) is
 `Instance.denominator`. A leaf of the certificate gives each RB a price π. Under a shared budget
-P_tot, it may also give each watt a price μ, and each of some cuts Σ ⌊p/u + α⌋ ≤ H a price γ.
+P_tot, it may also give each watt a price μ, and list cuts Σ ⌊p/u + α⌋ ≤ H, each with a price γ.
 
 A *bundle* of a user is a set of RBs with powers that keeps the user's own budget and floor, and
 obeys the branches above the leaf. It uses no level whose rate is 0 or, with continuous power, no RB

@@ -44,8 +44,8 @@ class IntegerTotals(NamedTuple):
 def failed_leaf(instance: Instance, target: float, leaves: list[Leaf], work: Work) -> Leaf | None:
     """The first leaf whose prices do not refute the target, or None if the proof is correct."""
     # The checker adds up to J + M floats, and each operation has a relative error of at most 2⁻⁵³.
-    # Rates and budgets are multiplied by this factor, so that every allocation counts here which
-    # the checker accepts at the target.
+    # Rates and budgets are multiplied by this factor, so that the verifier overlooks no allocation
+    # that reaches the target in the checker's arithmetic.
     allowance = 1 + Fraction(instance.rbs + instance.users + 16, 2**50)
     fixed, per_watt = instance.denominator
     required = Fraction(target) * Fraction(fixed)  # E·D₀
@@ -157,7 +157,7 @@ def _largest_level_profit(
 
     min_power = 0
     if limits.min_w > 0:
-        # Each pair's power was rounded down by less than 1, so the limit is lowered by 1 for each
+        # Each pair's power was rounded down by less than 1, so `min_power` is lowered by 1 for each
         # RB.
         min_power = math.floor(ONE * limits.min_w / limits.max_w) - len(pairs_by_rb)
     # Without a floor, the empty set already has the rate that a bundle needs.
@@ -200,9 +200,9 @@ def _best_set(
 
     # A heap of (−bound, −RBs decided, RBs taken, totals). Among equal bounds, the deepest is first.
     queue = [(-most_bought(profit_steps[0], ONE), 0, 0, empty_set)]
-    # The latest expanded states, by the number of RBs decided and the count. Two states can only be
-    # compared at the same count. But if the upper limit on the count cannot be exceeded, then all
-    # counts from the lower limit up are equivalent.
+    # The latest expanded states, by the number of RBs decided and the count of RBs taken. Two
+    # states can only be compared at the same count. But if the upper limit on the count cannot be
+    # exceeded, then all counts from the lower limit up are equivalent.
     expanded: dict[tuple[int, int], deque[IntegerTotals]] = defaultdict(
         lambda: deque(maxlen=RIVALS)
     )
@@ -242,7 +242,10 @@ def _with_pair(totals: IntegerTotals, pair: IntegerTotals) -> IntegerTotals:
 
 
 def _dominates(first: IntegerTotals, second: IntegerTotals, min_power: int) -> bool:
-    """Whether all pairs that extend `second` to a bundle also extend `first` to one as profitable.
+    """Whether the set `first` is at least as good as `second`, however both are completed.
+
+    Any (RB, level) pairs that complete `second` to a bundle then also complete `first`, with no
+    less profit.
 
     Less power is an advantage only for a set that already has the least power allowed.
     """

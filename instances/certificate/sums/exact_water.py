@@ -7,12 +7,13 @@ largest value of ln(1 + aⱼ·p) − σ·p. Take any y with y ≥ W and y·σ �
     profit ≤ Σ (y·nⱼ(σ) − πⱼ) − (y − W)·F + (y·σ − θ)·P_hi,    summed over its RBs.
 
 To see this, add the terms (y − W)·(R − F) and (y·σ − θ)·(P_hi − P) to the profit. Neither is
-negative. For each set of RBs, one choice of (σ, y), its *own multipliers*, makes the bound exact.
+negative. For each set of RBs, one choice of (σ, y) makes the bound exact. We call that choice the
+set's *own multipliers*.
 
-The search keeps a list of multipliers, and bounds each set by the least of their bounds. It finds
-the set whose bound is highest, adds that set's own multipliers to the list, and repeats. It ends
-when it finds a set for the second time, since that set's bound is exact. Every logarithm is rounded
-up.
+The search keeps a list of multipliers, and bounds each set by the least bound that any of them
+gives. It finds the set whose bound is highest, adds that set's own multipliers to the list, and
+repeats. It ends when it finds a set for the second time, since that set's bound is exact. Every
+logarithm is rounded up.
 """
 
 import heapq
@@ -37,7 +38,7 @@ _WORK_PER_RB = 100
 _WORK_PER_LOGARITHM = 1_000
 _WORK_PER_STATE = 20
 
-Bounds = tuple[int, ...]  # a bound, or a term of a bound, for each (σ, y) in the list
+Bounds = tuple[int, ...]  # a bound, or one of its terms, at each pair (σ, y) tried so far
 
 
 def largest_continuous_profit(

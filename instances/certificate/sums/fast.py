@@ -24,11 +24,15 @@ from .rows import Indices, ProfitRows, rows_at, supply_of
 # Leaves are checked in batches of about this many (leaf, user, RB, level) entries, because NumPy is
 # quicker on long arrays.
 _ENTRIES_PER_BATCH = 400_000
-_SPLIT_LIMIT = 6  # how often a row's range of counts may be split in succession
+# One pricing problem's range of RB counts is split in two at most this many times in succession.
+# Dynamic programming then closes the remaining gap.
+_SPLIT_LIMIT = 6
 _INTEGER_TOLERANCE = 1e-6  # a mean count this close to an integer is treated as that integer
-_STATE_LIMITS = (8, 128, 2_048, 32_768)  # the most states for each row, in successive searches
-_STATES_PER_BATCH = 200_000  # about the most states that all rows of one search may have together
-# For each term of a sum of profits, the sum is raised by this fraction of Σ |profit|.
+# Successive searches keep at most this many states for each pricing problem. If the last search is
+# not enough, the fast verifier gives up.
+_STATE_LIMITS = (8, 128, 2_048, 32_768)
+_STATES_PER_BATCH = 200_000  # pricing problems are searched in batches of about this many states
+# To cover rounding, a sum of M profits is raised by M times this fraction of Σ |profit|.
 _ADDITION_ROUNDING = 1e-15
 # A product of a few numbers between these two neither overflows nor underflows.
 _SMALLEST_SAFE = 1e-60
@@ -36,7 +40,10 @@ _LARGEST_SAFE = 1e60
 
 
 class _CountRanges(NamedTuple):
-    """Subproblems that were relaxed together. Each is a row, restricted to a range of counts."""
+    """Subproblems that were relaxed together.
+
+    Each is one user's pricing problem at one leaf (a *row*), restricted to a range of RB counts.
+    """
 
     relaxation: ProfitRelaxation
     row: Indices  # the row to which each subproblem belongs
@@ -44,7 +51,7 @@ class _CountRanges(NamedTuple):
 
 
 def check(instance: Instance, target: float, leaves: list[Leaf], work: Work) -> None:
-    """Return if the inequality holds at every leaf.
+    """Return if the prices refute the target at every leaf, by the inequality of `__init__.py`.
 
     Raises:
         InputError: The inequality fails at some leaf.
@@ -60,7 +67,7 @@ def check(instance: Instance, target: float, leaves: list[Leaf], work: Work) -> 
 
 
 def _check_batch(instance: Instance, target: float, leaves: list[Leaf], work: Work) -> None:
-    """Do what `check` does, for some leaves whose rows are bounded together."""
+    """Do what `check` does, for one batch of leaves."""
     fixed, per_watt = instance.denominator
     lowered_target = target * (1 - TARGET_MARGIN)
     required = lowered_target * fixed  # E·D₀
@@ -101,7 +108,8 @@ def _profit_bounds(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield ever tighter lower and upper bounds on each row's largest profit.
 
-    The caller updates `is_open` after each yield, and only the open rows get further work.
+    The caller updates `is_open` after each yield, and only the rows that are true in it get further
+    work.
 
     The optimum of a relaxation can mix sets with different counts of RBs, and most of its gap comes
     from that mixing. So a row's range of counts is first split at a fractional mean count, and each

@@ -1,8 +1,9 @@
 """The fast verifier's dynamic programming, which closes the gaps that `relaxation.py` leaves.
 
-Every bundle differs from the base set by some *flips*. A flip drops an RB, adds an RB, or moves an
-RB to another level. Its *loss* is the reduced profit that it gives up. With v̄ⱼₗ the reduced profit
-at level l, and η a multiplier for the count of RBs, dropping an RB loses v̄ⱼ − η, adding one loses
+The *base set* is the set of RBs that attains the Lagrangian upper bound V of `relaxation.py`. Every
+bundle differs from the base set by some *flips*. A flip drops an RB, adds an RB, or moves an RB to
+another level. Its *loss* is the reduced profit that it gives up. With v̄ⱼₗ the reduced profit at
+level l, and η a multiplier for the count of RBs, dropping an RB loses v̄ⱼ − η, adding one loses
 η − v̄ⱼₗ, and moving one loses v̄ⱼ − v̄ⱼₗ. No loss is negative, and every bundle satisfies
 
     profit ≤ V − (the sum of the losses of its flips).
@@ -28,11 +29,11 @@ from .water import set_profits
 _TOTALS = 4
 _POWER = 2
 _COUNT = 3
-_FEW_BASE_RBS = 8  # if the base set has at most this many RBs, they are decided first
+_FEW_BASE_RBS = 8  # if the base set has at most this many RBs, the search decides those RBs first
 
 
 class DecidedSets(NamedTuple):
-    """The *states* of the search: sets that are decided on the first few RBs.
+    """The *states* of the search: sets for which the first few RBs have been decided.
 
     On the undecided RBs, each state agrees with its row's base set. Its totals cover only the
     decided RBs. So a flip never subtracts from a total, and a total's rounding error stays small
@@ -53,8 +54,8 @@ def search(relaxation: ProfitRelaxation, selected: Indices, state_limit: int, wo
     """Raise the best profits of the selected rows. Returns an upper bound on each row's profit.
 
     A row's upper bound equals its best profit, unless the row needed more than `state_limit`
-    states. A state that is discarded leads to profits of at most V minus its loss, so the upper
-    bound stays valid even then.
+    states. A state that is discarded leads to profits of at most the Lagrangian bound V minus the
+    state's loss, so the upper bound stays valid even then.
     """
     flip_search = _FlipSearch(relaxation, selected, work)
     bounds = flip_search.run(state_limit)
@@ -63,7 +64,7 @@ def search(relaxation: ProfitRelaxation, selected: Indices, state_limit: int, wo
 
 
 class _FlipSearch:
-    """One search over some rows. On each RB, *option* 0 leaves the RB, and 1 + l takes level l."""
+    """One search over some rows. On each RB, *option* 0 omits the RB, and 1 + l takes level l."""
 
     def __init__(self, relaxation: ProfitRelaxation, selected: Indices, work: Work) -> None:
         rows = relaxation.rows.at(selected)
@@ -82,7 +83,7 @@ class _FlipSearch:
         self._in_base = base_sets(reduced_by_rb, rows)
         self._base_option = np.where(self._in_base, 1 + reduced.argmax(axis=2), 0)
 
-        # (rows, J, 1 + L) the loss of each option, which is 0 for the base set's option.
+        # (rows, J, 1 + L) the reduced profit that each option loses against the base set's option.
         count_multiplier = self._count_multipliers(reduced_by_rb, least.magnitude)
         advantage = (reduced_by_rb - count_multiplier[:, None])[..., None]  # v̄ⱼ − η
         leaving_loss = advantage.clip(min=0)
@@ -106,7 +107,7 @@ class _FlipSearch:
         negative only if it has k_lo.
 
         η is also kept near the magnitude of V's terms or below. A far larger η would add rounding
-        errors to the losses that V's margin does not cover.
+        errors to the losses, beyond the allowance for rounding that V includes.
         """
         count = self._in_base.sum(axis=1)
         worst_in_base = np.where(self._in_base, reduced_by_rb, np.inf).min(axis=1)
@@ -141,11 +142,14 @@ class _FlipSearch:
         return np.maximum(self.best_profit, discarded_bound)
 
     def _order_of_rbs(self) -> tuple[Indices, Floats]:
-        """(rows, J) the order of deciding, and the least loss of a flip from each position on.
+        """(rows, J) the order in which the RBs are decided, and (rows, J) a bound on the losses.
+
+        Entry i of the bound is the least loss of any flip on the RBs from position i of the order
+        on.
 
         The RBs are sorted by the least loss of their flips. But the RBs of a small base set go
-        first. Once they are decided, the totals of a state include all its RBs, so every state with
-        too many RBs or too much power is pruned.
+        first. After they are decided, the totals of a state include all its RBs, so every state
+        with too many RBs or too much power is pruned.
         """
         is_base_option = np.arange(self._loss.shape[2]) == self._base_option[..., None]
         least_loss = np.where(is_base_option, np.inf, self._loss).min(axis=2)
@@ -233,7 +237,7 @@ class _FlipSearch:
         count_of_states = len(states.row)
         self._work.spend(2 * count_of_states)
         profit, rate_bps, power_w, count = states.totals.T
-        # Rate beyond the floor is no advantage. Powers that differ only in their last bits are
+        # Rate beyond the floor is no advantage. Powers that differ only in their last bits count as
         # equal.
         rate_bps = np.minimum(rate_bps, self._rows.floor_bps[states.row] * ENOUGH)
         power_key = np.ascontiguousarray(power_w).view(np.int64) >> IGNORED_BITS

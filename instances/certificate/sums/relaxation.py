@@ -23,9 +23,9 @@ from ...tolerances import sum_margin
 from ..work import OutOfWork, Work
 from .rows import Indices, ProfitRows
 
-_STEP_LIMIT = 30  # the most trials in one line search
+_STEP_LIMIT = 30  # a line search ends after this many trials; its bound is valid even then
 _FIRST_TRIAL = 0.3  # a line search first tries this fraction of the multiplier's typical size
-_GROWTH = 4.0  # while V still falls, each trial multiplies the multiplier by this factor
+_GROWTH = 4.0  # while the bound V still falls, each trial scales the multiplier by this factor
 # A line search ends when it could lower V by at most this fraction of the magnitude of V's terms.
 _CLOSE = 1e-10
 
@@ -43,14 +43,15 @@ class PairProfits(NamedTuple):
 
 
 class RelaxedRows(NamedTuple):
-    """For each of some rows, V at some multipliers, and the totals of the base set there."""
+    """For each row, the upper bound V(ν, κ), and the totals of the set of RBs that attains it."""
 
     bound: Floats  # V, raised to cover its rounding error
     floor_multiplier: Floats  # ν
     budget_multiplier: Floats  # κ
     rate_bps: Floats
     power_w: Floats
-    mean_count: Floats  # the count of the base set, or the mean count of a mixture of base sets
+    # The number of RBs in that set, or the mean number over a mixture of such sets.
+    mean_count: Floats
     magnitude: Floats  # the sum of the absolute values of V's terms
 
     def at(self, selection: Any) -> "RelaxedRows":
@@ -63,13 +64,15 @@ class RelaxedRows(NamedTuple):
             values[selection] = new
 
 
-# Evaluates some of the functions of a line search. It takes their positions in the search and a
-# multiplier for each. It returns V and its slope for each.
+# A line search minimises the bound V of many rows at once. This function takes the positions of
+# some of these rows, and a multiplier for each. It returns each row's V and the slope of V.
 _Evaluator = Callable[[Indices, Floats], tuple[RelaxedRows, Floats]]
 
 
 class ProfitRelaxation:
-    """The Lagrangian relaxations of some rows. In its methods, `selected` are indices of rows.
+    """The Lagrangian relaxations of several pricing problems, which are called *rows*.
+
+    In the methods, `selected` holds indices of rows.
 
     Attributes:
         least: For each row, the least bound V so far, with its multipliers.

@@ -22,23 +22,23 @@ from ..work import Work
 
 Indices = NDArray[np.intp]
 
-# A cut's terms are moved by this fraction before they are rounded down to integers. It is more than
-# the rounding error of computing them, and each term is moved in the direction that is safe.
+# In a cut Σ ⌊p/u + α⌋ ≤ H, each p/u + α is lowered and H is raised by this fraction, before they
+# are rounded down to integers. So rounding errors can never make the cut too strict.
 _CUT_ROUNDING = 1e-15
 
 
 class ProfitRows(NamedTuple):
-    """The data of some rows. Each array is (rows,), unless its comment gives another shape."""
+    """The pricing problems, one *row* for each leaf and user. Arrays are (rows,) by default."""
 
     user: Indices
     prices: Floats  # (rows, J), infinite for an RB that the user may not take
     power_costs: Floats  # (rows, L) the cost of each level; with continuous power (rows, 1), θ
-    weight: Floats  # w
-    floor_bps: Floats  # F
-    min_w: Floats  # P_lo
-    max_w: Floats  # P_hi
-    min_count: Indices  # k_lo
-    max_count: Indices  # k_hi
+    weight: Floats  # w, the user's weight
+    floor_bps: Floats  # F, the user's floor
+    min_w: Floats  # P_lo, the least power of a bundle
+    max_w: Floats  # P_hi, the most power of a bundle
+    min_count: Indices  # k_lo, the fewest RBs of a bundle
+    max_count: Indices  # k_hi, the most RBs of a bundle
 
     def at(self, selection: Any) -> Self:
         """A copy of the rows that an array of indices, or a mask, selects."""

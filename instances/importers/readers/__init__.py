@@ -1,4 +1,4 @@
-"""A reader for each format. It lists a source's variables, which are arrays or grids of cells."""
+"""Each file format has a reader, which lists a source's variables: arrays or grids of cells."""
 
 import errno
 import os
@@ -64,8 +64,8 @@ def _by_content(path: Path, named: bool, stack: ExitStack) -> Mapping[str, FileV
     """Open a file with the reader that its first bytes call for."""
     head = b""
     is_mat = path.suffix.lower() == ".mat"
-    # A pipe can be read only once, so it goes straight to the text reader. So does a file that
-    # cannot be opened, for which that reader words the error.
+    # A pipe can be read only once, so it goes straight to the text reader. A file that cannot be
+    # opened goes there too, because the text reader explains that error.
     if os.access(path, os.R_OK) and path.is_file():
         with _explained("file"), path.open("rb") as file:
             head = file.read(_HDF5_IN_MAT + len(_HDF5))
@@ -97,7 +97,7 @@ def _by_content(path: Path, named: bool, stack: ExitStack) -> Mapping[str, FileV
 
 
 def _check_packing(archive: ZipFile) -> None:
-    """Refuse an intact archive whose arrays or sheets cannot be unpacked here."""
+    """Refuse an intact archive whose arrays or sheets cannot be unpacked by this Python."""
     for member in archive.infolist():
         if not (member.filename.endswith(".npy") or member.filename == WORKBOOK):
             continue
@@ -114,9 +114,10 @@ def _check_packing(archive: ZipFile) -> None:
 
 @contextmanager
 def _explained(kind: str) -> Iterator[None]:
-    """Turn a library's exception into an InputError, which blames the file only as a last resort.
+    """Turn a library's exception into an InputError that names the cause.
 
-    The libraries raise exceptions of many types on a file that is cut short or corrupt.
+    The libraries raise exceptions of many types on a file that is cut short or corrupt. The message
+    calls the file unreadable only if no other cause is recognised.
     """
     try:
         yield

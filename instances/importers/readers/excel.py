@@ -1,4 +1,4 @@
-"""Reads the sheets of an xlsx workbook with calamine, and checks their XML for what it hides."""
+"""Reads an xlsx workbook's sheets with the library calamine, and checks their XML for errors."""
 
 import math
 import posixpath

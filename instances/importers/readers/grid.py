@@ -18,7 +18,7 @@ from .numerals import is_attempt, parse, parse_plain, plain_signs, swap_marks
 REAL, DECIBEL, COMPLEX, EMPTY, ABSENT, WORD = range(6)
 COMMENT = re.compile(r'\s*"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```)', re.IGNORECASE)  # but not #DIV/0!
 _BLOCK_CELLS = 250_000  # at most this many cells are held as Python objects at one time
-_TOP_ROWS = 8  # this many first rows may be a header, and are read one by one
+_TOP_ROWS = 8  # up to this many rows at the top may be a header, so they are parsed one by one
 _BARE_UNIT = re.compile(r"[^\d.]j")
 Position = int | np.integer
 # Gives the line and the original text of each cell in a column. It may give nothing if every cell
@@ -42,12 +42,12 @@ class CellGrid:
     kinds: np.ndarray  # (R, C)
     words: list[str]
     lines: np.ndarray  # (R,) each row's line number in the source
-    locate: Callable[[int, int], str]  # words a place for a message, from a line and a column
+    locate: Callable[[int, int], str]  # (line, column) -> that cell's place, as text for a message
     decimal: str = "point"
-    comments: Sequence[tuple[int, list[str]]] = ()  # the line and cells of each comment on top
-    names: list[str] | None = None  # the column names, if the format stores them apart from rows
+    comments: Sequence[tuple[int, list[str]]] = ()  # (line, cells) of each comment at the top
+    names: list[str] | None = None  # the column names, if the format stores them separately
     index_columns: int = 0  # the number of leading columns that the format marks as labels
-    written: Written = lambda column: ()  # the original spellings, which tell 01 from 1
+    written: Written = lambda column: ()  # the cells as written, so that 01 and 1 differ
 
     def place(self, row: Position, column: Position) -> str:
         """A cell's place in the source, for a message."""
@@ -118,7 +118,7 @@ def written_cells(cells: Iterable[Any], first: int) -> Iterator[tuple[int, str]]
 def build_grid(
     blocks: Iterable[Block], locate: Callable[[int, int], str], decimal: str, *, grouped: bool
 ) -> CellGrid:
-    """Parse every cell with this decimal mark. If `grouped`, the other mark may mark thousands."""
+    """Parse every cell with this decimal mark. If `grouped`, the other mark separates thousands."""
     reader = _CellReader(decimal == "comma", grouped)
     parts = []
     rows = width = 0
@@ -141,7 +141,7 @@ def build_grid(
 
 
 def _top_rows_apart(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Make each top row a block of its own, so that a header does not slow the rows below it."""
+    """Make each top row a block of its own, so that the rows below a header are read in bulk."""
     left = _TOP_ROWS
     for lines, cells in blocks:
         width, apart = len(cells) // len(lines), min(left, len(lines))

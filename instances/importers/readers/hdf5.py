@@ -55,7 +55,7 @@ def _members(item: Any, reverse: bool, depth: int) -> Members:
         if kind == "cell" and _is_references(item):
             return collection(item.shape[::-1], "cell array", partial(referred, _stored(item, ())))
         return {"": _dataset(item, kind, reverse)}
-    # MATLAB keeps the content of cells under #refs#.
+    # Skip the group #refs#, in which MATLAB keeps the content of cell arrays.
     links = {key: item.get(key, getlink=True) for key in item if not str(key).startswith("#")}
     children: dict[str, Any] = {
         str(key): item[key] for key, link in links.items() if isinstance(link, h5py.HardLink)
@@ -93,7 +93,7 @@ def _link(link: Any) -> FileVariable:
 def _elsewhere(where: str) -> FileVariable:
     """A variable for data in another file, which is not read.
 
-    If its name suggests a channel, it keeps any other matrix from being chosen by default.
+    If the variable's name suggests a channel, no other matrix of the file is chosen by default.
     """
     return FileVariable(f"{where}, which is not opened", likely=True, minor=True)
 

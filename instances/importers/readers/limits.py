@@ -5,7 +5,7 @@ from ...inputs.limits import MAX_FILE_BYTES, MAX_GAINS
 
 MAX_CELLS = MAX_GAINS + MAX_GAINS // 4  # the most cells of a table, with its headers and labels
 MAX_LINE_CHARACTERS = 10_000_000  # 100 characters for each RB of the widest instance
-ARRAY_HEADER_BYTES = 1024  # an array's name and shape may take this much beyond its size limit
+ARRAY_HEADER_BYTES = 1024  # the bytes allowed for an array's name and shape, beyond its values
 
 
 def check_cells(count: int) -> None:

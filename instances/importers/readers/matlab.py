@@ -1,4 +1,4 @@
-"""Reads .mat files up to v7 with SciPy. `collection` also serves the cell arrays of v7.3."""
+"""Reads .mat files up to v7 with SciPy. `hdf5.py` also uses `collection`, for v7.3."""
 
 import math
 import struct
@@ -22,9 +22,10 @@ NUMERIC_CLASSES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16,
 MAX_DEPTH = 8  # the deepest nesting of structs and cells that is searched
 Members = dict[str, FileVariable]  # the arrays in a value, by their path from it: "" or ".run.H"
 _HEADER_BYTES = 128
-_PEEK_BYTES = 4096  # this much of a variable is enough to read its name, class and shape
+_PEEK_BYTES = 4096  # this many bytes of a variable are enough to read its name, class and shape
 _COMPRESSED = 15  # the type of a data element that is compressed with zlib
-_SAMPLED_ELEMENTS = 16  # this many elements of a cell or struct array show what it holds
+# To list what a cell or struct array holds, only this many elements are read.
+_SAMPLED_ELEMENTS = 16
 _POSITION_VALUES = 3  # a vector of at most this length may be a position (x, y, z)
 
 
@@ -87,9 +88,9 @@ def _gathered(
     key: str,
     like: FileVariable,
 ) -> FileVariable:
-    """The variable that stacks the member `key` of all elements. `like` is an example of it.
+    """The variable that stacks the member `key` of all elements. `like` is one such member.
 
-    The axes of the elements come first, then the member's own. Axes of length 1 are dropped.
+    The axes of the elements come first, then the axes of the member. Axes of length 1 are dropped.
     """
     outer, inner = (tuple(n for n in lengths if n != 1) for lengths in (shape, like.shape))
     positions = np.arange(math.prod(shape))

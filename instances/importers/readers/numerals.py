@@ -36,7 +36,7 @@ _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # as East Asi
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 # Text that is not a valid number but was clearly meant as one. It must not be taken for a label.
 _ATTEMPT = re.compile(
-    r"(?!1[.,]?0*e[-+]\d+ ?\*$)"  # but not MATLAB's common factor
+    r"(?!1[.,]?0*e[-+]\d+ ?\*$)"  # except MATLAB's factor on all values, "1.0e-10 *"
     r"\[*[-+(]?\d*(?:\de|[.,]\d)[-+\d.,e ij]*[])*?;]*|#[a-z/0]+[!?]"
     r"|(?:[<>≤≥~≈]=? ?[-+]?|-)\d[-+\d.,e]* ?(?:dbm?|\*|\?)?|[-+]?\d[\d.,]* ?db[mw]",
     re.IGNORECASE,
@@ -109,5 +109,5 @@ def swap_marks(text: str) -> str:
 
 
 def is_attempt(text: str) -> bool:
-    """Whether text that is no number looks like a mistyped one, or a spreadsheet's error."""
+    """Whether a text that is not a number looks like a mistyped number or a spreadsheet error."""
     return bool(_ATTEMPT.fullmatch(plain_signs(text)))

@@ -25,7 +25,8 @@ from .variables import FileVariable
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|")  # if two fit equally well, the earlier one is taken
 # Splitting at spaces also finds a number in a label like "UE 1". So spaces are taken as the
-# separator only if they find this many times more numeric text than any other separator.
+# separator only if they give more than this many times as many characters of numbers as any other
+# separator.
 _SPACES_HANDICAP = 1.5
 _CHUNK_CHARACTERS = 4_000_000
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400
@@ -116,7 +117,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
-    """The separator under which most of the text is numbers."""
+    """The separator that turns the largest part of the text into numbers."""
 
     def is_number(cell: str) -> bool:
         spellings = () if cell.strip(",") != cell else (cell, swap_marks(cell))
@@ -152,7 +153,8 @@ def _chunks(text: str) -> Iterator[Lines]:
     """The text in chunks of lines, with their line numbers, without blank lines and comments."""
     start = 0
     first = 1
-    size = _CHUNK_CHARACTERS // 64  # the first chunk is small, because a header slows all of it
+    # The first chunk is small, because a chunk that holds a header cannot be parsed in bulk.
+    size = _CHUNK_CHARACTERS // 64
     while start < len(text):
         end = text.find("\n", start + size)
         end = len(text) if end < 0 else end
@@ -189,7 +191,7 @@ def _blocks(chunk: Lines, separator: str, decimal: str) -> Iterator[Block]:
     """Split a chunk into blocks of equally wide rows. For speed, it avoids a list for each row."""
     numbers, lines = chunk
     joined = separator.join(lines)
-    if decimal == "point":  # the usual case: nothing but plain numbers
+    if decimal == "point":  # the usual case: only plain numbers
         plain = parse_plain(joined, separator)
         if plain is not None and len(set(map(str.count, lines, repeat(separator)))) == 1:
             yield Block(numbers, plain)

@@ -27,16 +27,14 @@ class FileVariable:
     holds: str  # such as "72×9×15 double"
     shape: tuple[int, ...] = ()
     read: Callable[[Index], np.ndarray] | None = None
-    grid: Callable[[str | None], CellGrid] | None = (
-        None  # takes the decimal mark, or None to guess it
-    )
-    element: "Callable[[str], FileVariable] | None" = (
-        None  # picks an element of a cell or struct array
-    )
+    # Reads the table. Its argument is the decimal mark, or None to guess that mark.
+    grid: Callable[[str | None], CellGrid] | None = None
+    # Picks an element of a MATLAB cell array or struct array.
+    element: "Callable[[str], FileVariable] | None" = None
     draw_axis: int | None = None  # the axis on which this format usually stacks matrices
-    likely: bool = False  # it may hold a channel: true of a matrix, but not of a scalar or a vector
-    minor: bool = False  # it counts as likely only if its name suggests a channel
-    logical: bool = False  # it holds true and false, which are never gains
+    likely: bool = False  # whether it may hold gains: true of a matrix, not of a scalar or a vector
+    minor: bool = False  # if true, `likely` counts only if the variable's name suggests a channel
+    logical: bool = False  # whether it holds Booleans, which are never gains
 
 
 def numeric(
@@ -94,7 +92,7 @@ def _named(variables: Mapping[str, FileVariable], name: str) -> FileVariable:
 
 
 def _only(variables: Mapping[str, FileVariable]) -> str:
-    """The name of the one variable that may hold the channel. Raises if there is not just one."""
+    """The name of the one variable that may hold the channel. Raises for none or several."""
     readable = [name for name, variable in variables.items() if variable.read or variable.grid]
     matrices = {name: variable for name, variable in variables.items() if variable.likely}
     likely = {n: v for n, v in matrices.items() if not v.minor or _CHANNEL_NAME.search(n)}
@@ -155,7 +153,7 @@ def to_index(subscripts: str, shape: tuple[int, ...]) -> Index:
 
 
 def _numpy(part: str, length: int) -> int | slice:
-    """Parse NumPy's `i`, `start:stop` or `start:stop:step`. It counts from 0, without `stop`."""
+    """Parse NumPy's `i`, `start:stop` or `start:stop:step`. It counts from 0, excluding `stop`."""
     if ":" not in part:
         return range(length)[int(part)]
     start, stop, *rest = (int(number) if number else None for number in part.split(":"))
@@ -168,7 +166,7 @@ def _numpy(part: str, length: int) -> int | slice:
 
 
 def _matlab(part: str, length: int) -> int | slice:
-    """Parse MATLAB's `i`, `:`, `first:last` or `first:step:last`. It counts from 1, to `last`."""
+    """Parse MATLAB's `i`, `:`, `first:last` or `first:step:last`. It counts from 1."""
     if part == ":":
         return slice(None)
     numbers = [length if number == "end" else int(number) for number in part.split(":")]

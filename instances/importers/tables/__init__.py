@@ -1,7 +1,7 @@
 """Interprets a table. A file is read only if the role of each of its cells and names is clear.
 
-- `margins` removes titles, the header and footnotes, and `skipped` checks that no user went with
-  them.
+- `margins` removes titles, the header and footnotes, and `skipped` checks that no user's row was
+  removed with them.
 - `long` reads a *long* table, which has one gain in each row.
 - `wide` reads a *wide* table, which holds a matrix. `audit` checks that each of its rows and
   columns holds gains, from their `names` and their `numbers`.
@@ -29,14 +29,14 @@ _FIRST_KEYS = ([0, 0], [0, 1], [1, 0], [1, 1])  # the (user, RB) in the first ro
 
 
 def interpret(name: str, variable: FileVariable, subscripts: str, reading: Reading) -> Values:
-    """The values in a slice of a variable, be it a table or an array."""
+    """The values in a slice of a variable, which is a table or an array."""
     if not variable.grid:
         return _array_values(name, variable, subscripts, reading)
     table = without_margins(variable.grid(reading.decimal), reading)
     is_settled = reading.columns or reading.labels is not None or "#" in family(table.names)
     as_matrix = ("pass FLAGS for a matrix", {"labels": False})
     if not (is_settled or reading.header or is_long(table)):
-        # Test this first, or the first row of a long table could be taken for a header.
+        # Test for a long table first, or the first row of a long table could be taken for a header.
         doubt_if_long(table.body, table.body.columns, as_matrix)
     if not table.names and table.body.names is None and (reading.header or not reading.columns):
         take_numeric_header(table, reading)

@@ -28,7 +28,8 @@ from .numbers import is_foreign, may_summarise, off_scale, summarises
 from .spellings import Shown, check_spellings
 
 _EVERYTHING = slice(None)
-_LEAST_WHOLE = 3  # a column needs this many values before it is suspect for having only integers
+# A column of integers is suspected of not holding gains only if it has at least this many values.
+_LEAST_WHOLE = 3
 _PLURALS = {"user": "users", "rb": "RBs", "frequency": "RBs", "draw": "draws"}
 
 
@@ -36,8 +37,8 @@ class Stray(NamedTuple):
     """What is wrong with a row or a column."""
 
     problem: str
-    # "other": it holds something else. "unsure": it may hold gains. "repeat": it holds the gains of
-    # another draw.
+    # "other": the row or column does not hold gains. "unsure": it may hold gains. "repeat": it
+    # holds the gains of another draw.
     verdict: Literal["other", "unsure", "repeat"] = "other"
 
 
@@ -46,12 +47,12 @@ class MatrixAxis:
     """The rows or the columns of a matrix."""
 
     kind: str  # "row" or "column"
-    values: np.ndarray  # the numbers, with one row for each line
-    positions: np.ndarray  # each line's index, as a slice in `--variable` counts it
-    subscript: int | slice  # the subscript that selected these lines
+    values: np.ndarray  # the matrix, transposed if this axis is the columns
+    positions: np.ndarray  # the index of each row or column, as a slice in `--variable` counts it
+    subscript: int | slice  # the subscript that selected these rows or columns
     place: Callable[[int], str]
     names: list[str] = field(default_factory=list)
-    shown: Shown = str  # words a line's name for a message
+    shown: Shown = str  # gives the name of a row or column, as text for a message
     title: str = ""  # the heading above the rows' names
     lines: np.ndarray | None = None  # the rows' line numbers in the file, if they have no labels
     # The positions of the columns that hold imaginary parts.
@@ -63,8 +64,8 @@ def check_direction(
 ) -> list[str]:
     """Refuse a table whose names show that users and RBs would be exchanged, or warn of it."""
     headed = _PLURALS.get(series_role(across.names[-1])) if across.names else None
-    # The corner cell, such as "RB", usually names the rows. But it may also name the header, so it
-    # is ignored where the header or the labels suggest that.
+    # The corner cell, such as "RB", usually names the rows. But it may name the columns instead, so
+    # it is ignored if the header or the labels suggest that it does.
     corner = _PLURALS.get(role(title.replace("\\", "/").partition("/")[0]))
     is_numbered = not label or stem(label) == "#"
     if reading.transpose or corner == headed or (not is_numbered and family(across.names) == "#"):
@@ -93,12 +94,12 @@ def audit(
     *,
     first_settled: bool,
 ) -> list[str]:
-    """Refuse a stray row or column, or only warn of it if the user's slice selected it.
+    """Refuse a row or column that seems not to hold gains. Only warn if a slice selected it.
 
     `first_settled` says that the first column is already known not to hold labels.
     """
     problems, warnings = [], []
-    kept = []  # for the columns and then the rows, the subscript that leaves the strays out
+    kept = []  # for the columns and then the rows, a subscript that omits those without gains
     verdicts = set()
     for axis, of_users in ((across, reading.transpose), (down, not reading.transpose)):
         first_is_open = bool(across.names) if axis is down else not first_settled
@@ -133,7 +134,7 @@ def _keeps_all(subscripts: str) -> bool:
 
 
 def _named_strays(axis: MatrixAxis, of_users: bool, warnings: list[str]) -> dict[int, Stray]:
-    """The lines whose names do not fit the other names, or occur twice, by their positions."""
+    """The rows or columns whose names do not fit the others or occur twice, by position."""
     names, kind, strays = axis.names, axis.kind, {}
     unlike = stray_labels(names, of_users=of_users)
     plain = [n for n in range(len(names)) if n not in unlike]
@@ -150,9 +151,8 @@ def _named_strays(axis: MatrixAxis, of_users: bool, warnings: list[str]) -> dict
     first = {name: n for n, name in reversed(rest.items())}
     in_turn = list(rest.values()) == list(first)[::-1] * (len(rest) // max(1, len(first)))
     is_numbered = any("#" in stem(name) for name in first)
-    if (
-        len(first) == 1
-    ):  # one repeated name may be a unit above each column, or a prefix of each row
+    if len(first) == 1:
+        # One repeated name may be a unit above each column, or a prefix of each row.
         must_differ = role(axis.title) == "user" or (is_numbered and not role(axis.title))
     else:  # repeated names are allowed if they are classes, such as indoor and outdoor
         must_differ = is_numbered or in_turn or not axis.title or role(axis.title) != ""
@@ -174,7 +174,7 @@ def _named_strays(axis: MatrixAxis, of_users: bool, warnings: list[str]) -> dict
 
 
 def _unnamed_strays(axis: MatrixAxis, first_is_open: bool) -> dict[int, Stray]:
-    """The lines whose numbers do not fit the others. A line named like the gains is trusted."""
+    """The rows or columns whose values do not fit the others, unless their names mark gains."""
     values, kind, series = axis.values, axis.kind, family(axis.names)
     is_open = [stem(name) != series or is_generic(name) for name in axis.names]
     if (series and not any(is_open)) or not values.size:
@@ -199,7 +199,7 @@ def _unnamed_strays(axis: MatrixAxis, first_is_open: bool) -> dict[int, Stray]:
 
 
 def _without(axis: MatrixAxis, strays: dict[int, Stray]) -> str | None:
-    """A subscript that selects all lines but the strays, or None if no slice can do that."""
+    """A subscript for all rows or columns except `strays`, or None if no slice selects those."""
     if not strays and axis.subscript == _EVERYTHING:
         return ":"
     kept = np.union1d(np.delete(axis.positions, list(strays)), axis.partners)
@@ -208,5 +208,5 @@ def _without(axis: MatrixAxis, strays: dict[int, Stray]) -> str | None:
     is_open_ended = kept[-1] == axis.positions[-1] and strays and not axis.names
     stop, step = "" if is_open_ended else kept[-1] + 1, steps.pop()
     if step > 1 and not all(axis.names and is_other(axis.names[n]) for n in strays):
-        return None  # the skipped lines might be imaginary parts, so do not suggest dropping them
+        return None  # those skipped might be imaginary parts, so do not suggest dropping them
     return f"{kept[0] or ''}:{stop}" + (f":{step}" if step > 1 else "")

@@ -1,4 +1,7 @@
-"""Reads long tables. A *key* is a column that says to which user, RB or draw a row belongs."""
+"""Reads *long* tables, which have one gain in each row.
+
+A *key* is a column that says to which user, RB or draw a row belongs.
+"""
 
 import math
 from collections.abc import Iterable
@@ -23,14 +26,15 @@ from .values import Values, cell_values
 
 Keys = dict[str, int]  # the column of each axis: "draw" if there is one, "user" and "RB"
 MAX_UNNAMED_COLUMNS = 6
-# A column is suggested as the draws only if the table then has this fraction of all combinations of
-# a draw, a user and an RB. Otherwise a column of times or remarks could be mistaken for draws.
+# An error message suggests that a column numbers the draws only if the table then has more than
+# this fraction of all combinations of a draw, a user and an RB. Otherwise a column of times or
+# remarks could be mistaken for draws.
 _LEAST_FILLED = 0.75
 _USAGE = "USER,RB,GAIN or USER,RB,GAIN,DRAW"
 
 
 class _Key(NamedTuple):
-    """A column that says which user, RB or draw a row is."""
+    """A column that says to which user, RB or draw a row belongs."""
 
     labels: list[str]  # the column's distinct labels, in order
     positions: np.ndarray  # for each row, the index of its label in `labels`
@@ -123,7 +127,7 @@ def draw_column(
 ) -> int | None:
     """The column that numbers the draws, or None.
 
-    A column named like `run` or `time` counts only if the rows' keys would otherwise repeat.
+    A column named like `run` or `time` counts only if two rows are equal in the columns `keys`.
     """
     drawn = [column for column in columns if role(names[column]) == "draw"]
     repeats = [column for column in columns if role(names[column]) == "repeat"]
@@ -137,12 +141,13 @@ def doubt_if_long(
 ) -> None:
     """Raise a Doubt if this may be a long table without a header, and not a matrix of a few RBs.
 
-    With `if_full`, do so only if the table has exactly one row for each combination of its keys.
+    With `if_full`, do so only if the table has exactly one row for each combination of the
+    suspected labels.
     """
     if not 3 <= len(columns) <= MAX_UNNAMED_COLUMNS or len(body.lines) < 4:
         return
     whole = [column for column in columns if _are_keys(body, column).all()]
-    # If all values are integers, only the first two columns are suspected of being keys.
+    # If all values are integers, only the first two columns may be labels of users and RBs.
     suspects = whole[:2] if len(whole) == len(columns) else whole
     counts = {column: _distinct(body, [column]) for column in suspects}
     repeating = [c for c in suspects if 2 <= counts[c] <= 2 * len(body.lines) / 3]
@@ -172,7 +177,7 @@ def _fills_draws(body: CellGrid, keys: Keys, column: int) -> bool:
 
 
 def _varies(body: CellGrid, keys: Keys, column: int) -> bool:
-    """Whether a column's value is not determined by any one key, as a user's distance would be."""
+    """Whether a column varies even for one user, for one RB and for one draw, unlike a distance."""
     return all(_distinct(body, [key, column]) > _distinct(body, [key]) for key in keys.values())
 
 
@@ -203,7 +208,9 @@ def _request(names: list[str], keys: Keys, parts: list[int]) -> dict[str, str]:
 
 
 def _named(table: ParsedTable) -> tuple[Keys, list[int]]:
-    """The key columns, and the value's column or its real and imaginary ones, from the header.
+    """From the header, find the columns of the users, RBs and draws, and those of the values.
+
+    The values are in one column, or in two for real and imaginary parts.
 
     Every other column must be a remark: text, a known quantity, or a property of a user or an RB.
     """
@@ -239,7 +246,7 @@ def _named(table: ParsedTable) -> tuple[Keys, list[int]]:
     ]
     if pairs:  # beside real and imaginary parts, a column of |h| adds nothing
         rivals = [c for c in rivals if c in pairs or not vocabulary.is_plain_gain(names[c])]
-    if len(free) > 1 and not any(map(varies, rivals)):  # the rivals may be, say, antenna gains
+    if len(free) > 1 and not any(map(varies, rivals)):  # these may be only antenna gains
         rivals += [column for column in free if varies(column)]
     choices = {c: [c, pairs[c]] if c in pairs else [c] for c in rivals or free}
     if len(rivals) == 1 and (len(free) == 1 or is_named_so(rivals[0])):
@@ -277,7 +284,7 @@ def _given(request: str, names: list[str], body: CellGrid) -> tuple[Keys, list[i
 def _axis(body: CellGrid, column: int, kind: str) -> _Key:
     """The distinct labels of a key column in order, and each row's position among them."""
     rows, filled = np.arange(len(body.lines)), body.is_filled[:, column]
-    # A pivot table gives a key only in the first row of each group. If all groups have the same
+    # A pivot table gives a label only in the first row of each group. If all groups have the same
     # size, copy the key down.
     if not filled.all() and len(set(np.diff([*rows[filled], len(rows)]))) == 1:
         rows = np.maximum.accumulate(rows * filled)

@@ -18,7 +18,7 @@ from .numbers import is_foreign, is_index
 from .skipped import check_skipped
 
 _TOP_ROWS = 200  # this many rows are searched for titles and a header
-_HEADER_COMMENTS = 3  # the header may be one of this many last comments above the values
+_HEADER_COMMENTS = 3  # only the last this many comments above the values are tried as the header
 _NOTE_WORDS = 3  # a text of this many words or more is a note, and not a label
 _UNIT = re.compile(
     r"(?<![a-z])(?:db|lin(?:ear)?(?![a-z]))|hz|watt|unit|gain|loss|---|^[\[(]|^(?:re|im|real|imag)$",
@@ -28,7 +28,7 @@ _UNIT = re.compile(
 
 @dataclass
 class ParsedTable:
-    """Rows of values, and what stood around them."""
+    """A table's rows of values, and the header and other text around them."""
 
     body: CellGrid
     names: list[str] = field(default_factory=list)  # one for each column, if there is a header
@@ -128,7 +128,7 @@ def _named_apart(grid: CellGrid, names: list[str], reading: Reading) -> ParsedTa
 
 
 def _split_top(grid: CellGrid) -> tuple[int | None, int]:
-    """The row of a header in words, if there is one, and the first row of values."""
+    """The index of a header row of words (None if there is none), and of the first value row."""
     top = grid.rows(slice(_TOP_ROWS))
     names, filled = top.is_name.sum(axis=1), top.is_filled.sum(axis=1)
     numbers = filled - names
@@ -138,7 +138,8 @@ def _split_top(grid: CellGrid) -> tuple[int | None, int]:
     first_full, usual = int(full.argmax()), int(np.median(filled[full]))
     firsts = [stem(top.text(row, _first(top, row))) for row in range(len(names))]
     labels = {firsts[row] for row in np.flatnonzero(full & (names > 0))}
-    # A *damaged* row is a user's row with words in place of some gains. It is no title or header.
+    # A *damaged* row is a user's row with words in place of some gains. It is not a title or a
+    # header.
     damaged = (filled == usual) & _resemble(top.values, top.values[full]).any(axis=1)
     damaged |= [first in labels and "#" in first and first != "#" for first in firsts]
     wordy = (names > numbers) & (names >= max(2, usual - 1)) & ~damaged
@@ -165,7 +166,7 @@ def _split_top(grid: CellGrid) -> tuple[int | None, int]:
 
 
 def _is_series(cells: list[str]) -> bool:
-    """Whether most of these are names of one family, such as `rb0` and `rb1`."""
+    """Whether most of these cells are numbered names of one series, such as `rb0` and `rb1`."""
     series, stems = family(cells), [stem(cell) for cell in cells if cell]
     return series not in ("", "#") and 2 * stems.count(series) >= max(4, len(stems))
 
@@ -200,7 +201,7 @@ def _footnotes_start(grid: CellGrid, start: int) -> int:
 
 
 def _heads(names: list[str], table: ParsedTable, reading: Reading) -> bool:
-    """Whether a comment is the header, as `numpy.savetxt` and ns-3 write it."""
+    """Whether a comment line is the header. `numpy.savetxt` and ns-3 write headers as comments."""
     width = max((column for column, name in enumerate(names, 1) if name), default=0)
     if reading.header is False or width != table.body.columns.stop:
         return False

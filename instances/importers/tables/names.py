@@ -9,7 +9,8 @@ from collections import Counter
 from functools import lru_cache
 from string import ascii_lowercase
 
-# The words that indicate each role. A name has a role if all of its words have that role.
+# The words that indicate each role. A role is what a row or column holds, such as users or RBs. A
+# name has a role if all of its words have that role.
 _ROLES = {
     "user": "user ue usr terminal device station sta mobile ms imsi rnti nutzer benutzer",
     "rb": "rb prb resource block resourceblock subcarrier subchannel subband sc tone rbg",
@@ -62,7 +63,7 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def role(name: str) -> str:
-    """The key of _ROLES that a name such as `User ID` stands for, or "". `UE 1` has none."""
+    """The key of _ROLES that a name such as `User ID` stands for, or "". `UE 1` gives ""."""
     if any(map(str.isdigit, name)):
         return ""
     whole = "".join(words(name))
@@ -92,7 +93,10 @@ def stem(name: str) -> str:
 
 
 def family(names: list[str]) -> str:
-    """The stem of the family that most likely names the gains, or "" if there is no family."""
+    """The common stem, such as `rb#`, of the numbered names that most likely head the gains.
+
+    The result is "" if the names include no such series.
+    """
     stems = [stem(name) for name in names]
     counts = Counter(stems)
     examples = {key: n for key, n in zip(stems, names, strict=True) if not _PERCENTILE.fullmatch(n)}
@@ -195,7 +199,7 @@ def complex_pairs(names: list[str]) -> dict[int, int]:
 
 
 def serial_numbers(labels: list[str]) -> list[tuple[float, ...]] | None:
-    """The numbers in each label, if all labels differ in nothing else."""
+    """The numbers in each label, or None unless the labels differ only in their numbers."""
     if len(stems := set(map(stem, labels))) != 1 or "#" not in stems.pop():
         return None
     # In UE-1, UE-2 the dash is a hyphen. In sc-1, sc0 it is a minus sign.

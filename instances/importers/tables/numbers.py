@@ -2,12 +2,14 @@
 
 import numpy as np
 
-_FOREIGN_SCALE = 1000  # a line this many times larger than all others holds labels, not gains
+# A first row or column whose largest value is at least 1, and this many times larger than all other
+# values, is taken for labels.
+_FOREIGN_SCALE = 1000
 _LOSS_DB = (20, 300)  # values in this range may be losses in dB
 _LEAST_COORDINATE = 1e-6  # numbers below this are taken for gains, even if they are evenly spaced
 _LARGEST_LINEAR_GAIN = 1e-4  # positive values that are typically below this look like linear gains
-# A line counts as a statistic of the others if it matches within this fraction of their standard
-# deviation. That allows for rounded digits.
+# A row or column counts as a statistic of the others, such as their mean, if it matches that
+# statistic within this fraction of their standard deviation. That allows for rounded digits.
 _SUMMARY_TOLERANCE = 0.02
 
 
@@ -58,7 +60,7 @@ def off_scale(lines: np.ndarray) -> np.ndarray:
 
 
 def summarises(line: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a line is a statistic of the other lines, such as their mean in dB or in power."""
+    """Whether a row or column is a statistic of the others, such as their mean in dB or power."""
     if len(others) < 2 or len(np.unique(line)) < 2 or (others == others[0]).all():
         return False
     with np.errstate(all="ignore"):
@@ -66,8 +68,8 @@ def summarises(line: np.ndarray, others: np.ndarray) -> bool:
         summaries = [others.mean(axis=0), others.sum(axis=0)]
         if abs(others).min() > 1:  # perhaps in dB, as gains or as losses
             summaries += [s * np.log10((10 ** (others / s)).mean(axis=0)) for s in (10, -10)]
-        # Do not test integers for these statistics, since they often match by chance. Nor is a copy
-        # of the best user's line a maximum.
+        # Test for a maximum, minimum or median, with two exceptions. Integers often match those by
+        # chance. And a copy of another row or column may simply be an identical user.
         if len(line) > 2 and (np.real(line) % 1).any() and not (others == line).all(axis=1).any():
             summaries += [pick(others, axis=0) for pick in (np.max, np.min, np.median)]
         limit = np.minimum(tolerance, _SUMMARY_TOLERANCE * abs(line))
@@ -75,7 +77,7 @@ def summarises(line: np.ndarray, others: np.ndarray) -> bool:
 
 
 def may_summarise(line: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a line could be a statistic of the others.
+    """Whether a row or column could be a statistic of the others.
 
     That is so if it lies between their extremes everywhere, as an average does. It is also so if it
     is constant or has another scale, as a threshold, a count or a spread in dB does.
@@ -89,5 +91,5 @@ def may_summarise(line: np.ndarray, others: np.ndarray) -> bool:
 
 
 def are_keys(column: np.ndarray) -> np.ndarray:
-    """Which numbers could count users, RBs or draws."""
+    """Which values are integers of 0 or more, and so could number users, RBs or draws."""
     return (np.real(column) >= 0) & (column == np.floor(np.real(column)))

@@ -60,7 +60,8 @@ def check_skipped(
 def _is_plainly_no_label(text: str, labels: list[str]) -> bool:
     """Whether a text is clearly a note and not a label.
 
-    A note's typical words count only if no label has them. A single word such as Max may be a name.
+    Words that are typical of notes, such as "source", count only if no label has such words. A
+    single word such as Max may be a name.
     """
     is_quantity = " " in text and is_other(text, among_users=True)
     return is_quantity or names_an_axis(text) or (is_note(text) and not any(map(is_note, labels)))

@@ -1,4 +1,4 @@
-"""Labels that may be one user, RB or draw spelt in two ways. None is merged or split silently."""
+"""Finds labels that may be one user, RB or draw spelt in two ways, and warns or refuses."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from ..readers.grid import CellGrid
 from ..reading import Reading
 from .names import serial_numbers
 
-# Words the label at a position for a message, with its original spelling and its place.
+# Takes a label's position. Returns its original spelling and its place, as text for a message.
 Shown = Callable[[int], str]
 _IDLE_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+(?![\d.])")  # the zeros in 01 and in 1.0
 
@@ -48,7 +48,10 @@ def check_spellings(
 def check_halves(
     kind: str, labels: list[str], shown: Shown, has_value: np.ndarray, reading: Reading
 ) -> Iterator[str]:
-    """Raise a Doubt if each of two labels has exactly the values that the other lacks: a typo?"""
+    """Raise a Doubt if each of two labels has exactly the values that the other lacks.
+
+    Such labels are probably one label with a typing error.
+    """
     seen: dict[bytes, int] = {}
     for n in np.flatnonzero(has_value.any(axis=1) & ~has_value.all(axis=1)).tolist():
         other = seen.get((~has_value[n]).tobytes())

@@ -18,7 +18,7 @@ class Values:
     """Numbers in the source's own unit, NaN where one is missing."""
 
     numbers: np.ndarray  # float64 or complex128
-    place: Callable[[tuple[int, ...]], str]  # words an element's place in the source, for a message
+    place: Callable[[tuple[int, ...]], str]  # an element's place in the source, as message text
     draw_axis: int | None = None  # the axis on which the format usually stacks matrices
     draws_named: bool = False  # a column numbers the draws, so `draw_axis` is certain
     oriented: bool = False  # columns name the users and RBs, so there is nothing to transpose

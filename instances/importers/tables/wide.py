@@ -28,7 +28,7 @@ def wide_values(table: ParsedTable, reading: Reading, name: str, subscripts: str
         own = names[column]
         return body.is_text(column) and (not series or stem(own) != series or is_generic(own))
 
-    # A slice counts the columns between the labels and the remarks.
+    # A slice in `--variable` numbers only the columns between the labels and the remarks.
     counted = list(columns[body.index_columns :])
     if reading.labels or (reading.labels is None and _has_labels(body, counted, names)):
         counted.pop(0)
@@ -45,7 +45,8 @@ def wide_values(table: ParsedTable, reading: Reading, name: str, subscripts: str
     others = [c for c in counted if not series or stem(names[c]) != series]
     labels += [c for c in others if _is_key(table.body, c, names[c], is_last=c == counted[-1])]
     pairs = complex_pairs([names[column] for column in chosen])
-    # Names form complex pairs only if many do. The columns I and Q among A to Z are not a pair.
+    # Columns are paired as real and imaginary parts only if more than half of them form such pairs.
+    # So the columns I and Q among A to Z are not paired.
     partners = {chosen[a]: chosen[b] for a, b in pairs.items() if 4 * len(pairs) > len(chosen)}
     known = {*labels, *partners.values()}
     gains = [c for c in chosen if c not in known and not (table.names and is_remark(c))] or chosen
@@ -122,7 +123,7 @@ def _with_labels(
 
 
 def _is_key(body: CellGrid, column: int, name: str, *, is_last: bool) -> bool:
-    """Whether a column after the first says which user, RB or draw a row is."""
+    """Whether a column after the first says to which user, RB or draw a row belongs."""
     if role(name) not in (("draw",) if is_last else ("user", "rb", "draw", "repeat", "index")):
         return False
     keys = body.is_name[:, column] | are_keys(body.values[:, column]) | ~body.is_filled[:, column]
@@ -130,7 +131,7 @@ def _is_key(body: CellGrid, column: int, name: str, *, is_last: bool) -> bool:
 
 
 def _aligned(table: ParsedTable, reading: Reading) -> tuple[range, list[str]]:
-    """The range of columns, with named but empty ones, and the full name of each column."""
+    """The range of columns, including empty columns that have names, and each column's name."""
     body, names = table.body, table.names
     start, stop = body.columns.start, body.columns.stop
     if not names:

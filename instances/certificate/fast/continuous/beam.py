@@ -1,8 +1,8 @@
 """The cheapest bundle of exactly k RBs with continuous power, by a beam search over many knapsacks.
 
 Dynamic programming finds the cheapest k RBs that have Σ nⱼ(σ) ≥ N(σ) at each σ of a short list.
-Their price is a lower bound. If these RBs are not a bundle, their own σ is added to the list, and
-the search is repeated.
+Their price is a lower bound. If these RBs are not a bundle, the σ of their best water-filling is
+added to the list, and the search is repeated. These RBs fail the inequality at that σ.
 
 The RBs are decided from the highest gain to the lowest. An RB is taken only if it is cheaper than
 every better RB that was left out, since otherwise the better RB could replace it. So each partial
@@ -10,7 +10,7 @@ set has a *price cap* for its next RB.
 
 A partial set is pruned if a Lagrangian bound shows that it cannot beat the incumbent. It is also
 pruned if another set dominates it, with as many RBs, no higher price, and no lower net rate at any
-σ. The other set then stands in for both sets, and gets the higher of their price caps.
+σ. The other set then replaces the pruned set, and gets the higher of the two price caps.
 """
 
 import numpy as np
@@ -25,13 +25,14 @@ from ..knapsack import KnapsackPricing
 from ..lagrangian import Knapsacks, MultiplierPair, completion_table
 from .demand import ContinuousDemand
 
-_MOST_SIGMAS = 24  # the longest list of σ that is searched
+_MOST_SIGMAS = 24  # a search tries at most this many σ, and then returns its lower bound so far
 # Partial sets are bounded with several multiples of the knapsack's λ. With λ = 0 the bound looks at
-# the prices alone. With a huge λ it tests whether the required net rate can still be reached.
+# the prices alone. With a huge λ the bound tests whether the required net rate can still be
+# reached.
 _FIRST_MULTIPLES = (1, 1e12, 0.5, 2, 0)  # used with the first σ of the list
 _LATER_MULTIPLES = (1, 1e12)  # used with each of the latest values of σ
 _LATEST_SIGMAS = 3  # how many of the latest values of σ give bounds
-_NO_LINK = -1  # the link of a set that has taken no RB
+_NO_LINK = -1  # a set's *link* says which RB it took last; this value marks the empty set
 
 # The rows of a beam's `state`: the price, the price cap, and then the net rate at each σ.
 _PRICE, _PRICE_CAP, _FIRST_NET = range(3)
@@ -39,7 +40,7 @@ _NETS = slice(_FIRST_NET, None)
 
 
 class ContinuousPricing(KnapsackPricing):
-    """Brackets the prices of the cheapest bundles with continuous power."""
+    """Finds lower and upper bounds on the cheapest bundles' prices, with continuous power."""
 
     def __init__(self, demand: ContinuousDemand, work: Work) -> None:
         super().__init__(demand, work)
@@ -69,8 +70,9 @@ class ContinuousPricing(KnapsackPricing):
             rows = rows[has_set]
             sigmas = sigmas[:, has_set]
             found[rows[is_bundle]] = beam.cheapest[has_set][is_bundle]
-            # If the own σ is in the list already, the set has passed the test there. The set then
-            # lies in the margin, and another search would only find it again.
+            # `own_sigma` is the σ at which Σ nⱼ(σ) ≥ N(σ) is hardest for the set that was found. If
+            # it is in `sigmas` already, the set has met that inequality, and misses being a bundle
+            # only by the allowance for rounding. Another search would find the same set.
             needs_search = ~is_bundle & (sigmas != own_sigma).all(axis=0)
             rows = rows[needs_search]
             sigmas = np.vstack([sigmas, own_sigma])[:, needs_search]
@@ -86,7 +88,7 @@ class _NetRateBeam:
     set had before. The links let `members` recover the RBs of a set.
 
     Attributes:
-        cheapest: (T,) the least price of such a set that `search` has met.
+        cheapest: (T,) the least price of such k RBs that `search` has found so far.
     """
 
     def __init__(
@@ -107,9 +109,9 @@ class _NetRateBeam:
     def search(self, lam: Floats, price_limit: Floats, width: int) -> Floats:
         """(T,) lower bounds on the least price of a set.
 
-        Each knapsack keeps at most `width` partial sets, and the result does not exceed the bound
-        of any that are cut off. If none is cut off, the result is the smaller of the least price
-        and `price_limit`.
+        Each knapsack keeps at most `width` partial sets. The result never exceeds the bound of a
+        set that was discarded for that reason. If none was discarded, the result is the smaller of
+        the least price and `price_limit`.
         """
         pairs = self._multiplier_pairs(lam)
         reduced = np.array([self._prices - lam[:, None] * self._nets[s] for s, lam in pairs])
@@ -179,7 +181,7 @@ class _NetRateBeam:
         return np.hstack([labels, [taker_sack, to_take - 1, link]]), np.hstack([state, children])
 
     def _record_full_sets(self, labels: Indices, state: Floats) -> None:
-        """Update each knapsack's cheapest set from the sets that have k RBs and pass at every σ."""
+        """Record each knapsack's cheapest set that has k RBs and Σ nⱼ(σ) ≥ N(σ) at every σ."""
         sack, to_take, link = labels
         full = np.flatnonzero(to_take == 0)
         passing = full[(state[_NETS, full] >= self._required[:, sack[full]]).all(axis=0)]
@@ -189,7 +191,7 @@ class _NetRateBeam:
         self._cheapest_link[sack[best]] = link[best]
 
     def _undominated(self, keep: Indices, group: Indices, state: Floats) -> Indices:
-        """The columns of `keep` that remain after a quick test for dominance within each group.
+        """The partial sets of `keep` that remain after a quick test for dominance in each group.
 
         Each set is compared with only one rival: a set that dominates it in the price and in the
         net rate at the first σ. The set is pruned if the rival is as good at every other σ too.
@@ -197,7 +199,7 @@ class _NetRateBeam:
         self._work.spend(4 * len(keep))
         order, places = pareto_order([group[keep]], state[_PRICE, keep], state[_FIRST_NET, keep])
         keep = keep[order]
-        # The rival is the last undominated set up to this place, which may be the set itself.
+        # Each set is compared with a rival: the last undominated set at or before it in `order`.
         rival_place = places[np.searchsorted(places, np.arange(len(keep)), side="right") - 1]
         rival = keep[rival_place]
         is_dominated = (rival != keep) & (state[_NETS, rival] >= state[_NETS, keep]).all(axis=0)

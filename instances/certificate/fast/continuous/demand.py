@@ -17,12 +17,12 @@ _AMPLE_SNR = 1e9
 
 
 class ContinuousDemand(Demand):
-    """The demand with continuous power. At a load q, an RB gives the rate r = κ·ln(1 + x·q).
+    """What bundles need with continuous power. At a load q, an RB gives the rate r = κ·ln(1 + x·q).
 
-    What an RB offers is x, its SNR at a load of 1.
+    x is the RB's SNR at a load of 1, which is the whole budget. The method `offers` returns x.
 
     Attributes:
-        snr: (M, J) x, with the RBs in their order in the band.
+        snr: (M, J) x, with the RBs in the order of their frequencies.
         scale: (M,) κ, which is B / ln 2 in the user's unit of rate.
     """
 
@@ -41,7 +41,7 @@ class ContinuousDemand(Demand):
             raise OutOfWork
 
     def offers(self, user: Indices, rb_count: int | None = None) -> Floats:
-        """(1, T, n) x on each user's best RBs, or −∞ for a useless RB.
+        """(1, T, n) the SNR x of each user's best RBs, or −∞ for a useless RB.
 
         An RB's r/q is highest as q goes to 0, where it is κ·x. The RB is useless unless that
         exceeds `least_efficiency`.
@@ -70,11 +70,14 @@ class ContinuousDemand(Demand):
         return np.where(snr > -np.inf, net, -np.inf), load
 
     def water_fill(self, user: Indices, snr: Floats) -> tuple[Flags, Floats]:
-        """(T,) whether each set is a bundle, and (T,) its own σ. `snr` (T, n) is 0 outside the set.
+        """(T,) whether each set is a bundle, and (T,) the σ of the set's best water-filling.
 
-        Water-filling gives RB j the load max(0, κ/σ − 1/xⱼ). The rate exceeds the required rate by
-        most at σ = e, unless the set's load is then above 1 or below the corner. The unknown here
-        is the load on the set's best RB, which keeps its digits even if κ/σ is close to 1/xⱼ.
+        `snr` (T, n) is 0 for the RBs outside the set.
+
+        Water-filling gives RB j the load max(0, κ/σ − 1/xⱼ). The rate minus the required rate is
+        highest at σ = e, unless the set's load is then above 1 or below `self.corner`. The code
+        solves for the load on the set's best RB, and not for σ, because that load stays accurate
+        even if κ/σ is close to 1/xⱼ.
         """
         scale = self.scale[user]
         e = self.rate_per_load[user]
@@ -98,10 +101,10 @@ class ContinuousDemand(Demand):
 def _most_useful_w(instance: Instance, target: float) -> Floats:
     """(M,) a transmit power that no bundle needs to exceed, however large the budget is.
 
-    Let E be the target times the user's weight. Once an RB has B·ρ / (E·ln 2) watts, a further watt
-    adds less rate than the E/ρ that it costs. Beyond J times that power, a user spends more only to
-    meet its floor F. And beyond F·ρ/E watts, the target requires more rate than the floor does.
-    If power costs nothing, only the budget limits the power.
+    Let E be the target times the user's weight. After an RB has received B·ρ / (E·ln 2) watts, a
+    further watt adds less rate than the E/ρ that it costs. Beyond J times that power, a user spends
+    more only to meet its floor F. And beyond F·ρ/E watts, the target requires more rate than the
+    floor does. If power costs nothing, only the budget limits the power.
     """
     per_watt = instance.denominator.per_watt
     if target == 0 or not per_watt.all():

@@ -11,11 +11,13 @@ from ..runs import RunPricing
 from .demand import ContinuousDemand
 
 # Newton's method for a run's best load stops after _NEWTON_STEPS steps, or once the relative step
-# is below _NEWTON_TOLERANCE. A load that is not the best leaves more runs in doubt, but is safe.
+# is below _NEWTON_TOLERANCE. An inaccurate load is safe: it can only leave open whether a run is a
+# bundle.
 _NEWTON_STEPS = 40
 _NEWTON_TOLERANCE = 1e-12
 
-_MAYBE, _SURELY = range(2)  # the rows for runs that may be bundles, and that surely are bundles
+# Two rows of a result: runs that may be bundles, and runs that surely are.
+_MAYBE, _SURELY = range(2)
 
 
 class ContinuousRunPricing(RunPricing):
@@ -26,10 +28,11 @@ class ContinuousRunPricing(RunPricing):
         self._demand = demand
 
     def _shortest_runs(self, user: int, fewest: int) -> Indices:
-        """Lengthen the runs from all first RBs together, until each surely is a bundle.
+        """Start a run at every RB, and lengthen all runs together until each surely is a bundle.
 
         A run is first tested for Σ nⱼ(σ) ≥ N(σ) at a few values of σ. That test is quick, and lets
-        each RB have a power of its own. So a run that fails it is no bundle with one power either.
+        each RB have a power of its own. So a run that fails the test cannot be a bundle with a
+        single power either.
         """
         demand = self._demand
         snr = demand.snr[user]
@@ -60,7 +63,7 @@ class ContinuousRunPricing(RunPricing):
 
         A run surely is a bundle if it has the required rate at the load Q₀ that is tried. The run's
         rate R(Q) is concave, so for σ = R′(Q₀), the load Q₀ maximises R(Q) − σ·Q. The run is
-        therefore no bundle if R(Q₀) − σ·Q₀ < N(σ).
+        therefore not a bundle if R(Q₀) − σ·Q₀ < N(σ).
         """
         demand = self._demand
         scale = demand.scale[user]
@@ -73,7 +76,9 @@ class ContinuousRunPricing(RunPricing):
         return np.array([maybe | surely, surely])
 
     def _best_rb_loads(self, user: int, snr: Floats) -> Floats:
-        """(T,) the load q on each RB at which a run has R′(Q) = e, with Q between corner and 1.
+        """(T,) the load q on each RB at which a run has R′(Q) = e, within limits on Q.
+
+        R(Q) is the run's rate at the total load Q, which is kept between `demand.corner` and 1.
 
         Newton's method solves 1/R′ = 1/e, and starts at the corner. The function 1/R′ rises and is
         concave in q, so the steps approach the solution from below.
