@@ -2,14 +2,14 @@
 
 docs/mathematics.md states the method and defines its symbols. For a max-min objective, read:
 
-    minimum.py    the way from an instance to an answer
+    minimum.py    the steps from an instance to an answer
     search.py     the stages of the search, in their order
     bracket.py    the incumbent and the upper bound, which every stage tries to improve
     heuristics/   allocations that need no LP
     bounds/       upper bounds that need no LP
     master/       the master LP, and the search tree that branches on its solution
     pricer.py     pricing, on which every bound rests
-    kernels/      the inner loops of all these, which Numba compiles
+    kernels/      the inner loops of the modules above, which Numba compiles
 
 The objectives that are sums have a search of their own, in sums/.
 """
@@ -38,7 +38,7 @@ def branch_price(
 ) -> Answer:
     """The optimum by branch and price, with RB prices that prove it.
 
-    It stops once its bound is at most (1 + `tolerance`) times its value.
+    It stops as soon as its bound is at most (1 + `tolerance`) times its value.
     """
     if objective_of(instance).is_sum:
         from .sums.warm_up import run as run_for_a_sum

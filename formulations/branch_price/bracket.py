@@ -15,7 +15,8 @@ from .kernels.cell import Flags, Goal
 from .records import Bundles, Proof
 
 LEAST_TARGET = math.ulp(0.0)  # the smallest positive float, so every EE above 0 reaches this target
-# The shortest time between two reports of a better bound. A report takes 0.1 ms or more.
+# A better bound is reported to the harness only if this many seconds have passed since the last
+# report, because each report takes 0.1 ms or more.
 _REPORT_SECONDS = 0.005
 
 
@@ -49,7 +50,7 @@ class Bracket:
         on_progress: Callable[[], object],
         tolerance: float = OPTIMALITY_TOLERANCE,
     ) -> None:
-        """`ceiling` is an EE that some rising user cannot exceed even if it has every RB.
+        """`ceiling` is an EE that some user in `rising` cannot exceed, even with every RB.
 
         `on_progress` is called when the incumbent or the bound has improved.
         """
@@ -58,15 +59,17 @@ class Bracket:
         self.best = best
         self.value = float(best.values[rising].min())
         self.refuted = just_above(ceiling)
-        # Above the ceiling some user has no bundle, so its cₘ is infinite and any prices are a
-        # proof. Exemptions can break this argument, but a proof with exemptions is never published.
+        # At a target above `ceiling`, some user has no bundle. Its cₘ is then infinite, so any
+        # prices refute the target. In the later stages of `leximin` this argument can fail, since a
+        # user may hold an exemption (see `Goal`), but the proofs of those stages never enter a
+        # certificate.
         self.proof: Proof = {"prices": [1] * len(base.capacity)}
         self.tolerance = tolerance
         self._on_progress = on_progress
         self._last_report_time = time.perf_counter()
 
     def goal(self, target: float) -> Goal:
-        """The goal in which every rising user must reach this target."""
+        """The goal `base`, with this target for every user in `rising`."""
         return self.base._replace(targets=np.where(self.rising, target, self.base.targets))
 
     @property
@@ -112,8 +115,9 @@ class Bracket:
         elif target <= self.refuted:
             self.refuted = target
             self.proof = result
-        # A bound is not reported before there is an allocation to go with it. The final bound is
-        # not reported either, because the search is about to return that bound in its answer.
+        # A bound is not reported to the harness while the incumbent's value is still 0. The final
+        # bound is not reported either, because the search is about to return that bound in its
+        # answer.
         is_due = time.perf_counter() > self._last_report_time + _REPORT_SECONDS
         if is_allocation or (is_due and self.value > 0 and self.is_open):
             self._on_progress()

@@ -27,16 +27,25 @@ from .kernels.scratch import FLOAT_ROWS, INT_ROWS
 from .kernels.watts import fill_bundles
 from .limits import UserLimits, clear_of_repair, widened
 
-# Levels count as evenly spaced if none misses its place by more than this fraction of a step.
+# Power levels count as evenly spaced if each differs from an evenly spaced grid by at most this
+# fraction of the grid's step.
 _EVEN = 1e-4
-_SHORT_RUN = 32  # if no user can afford a run of more RBs than this, all runs are tabulated
-_MOST_RUNS = 2**24  # longer runs are tabulated only up to this many entries, which take 130 MB
+# Under contiguous RBs, the EEs of all runs of RBs are computed in advance if no user's budget
+# allows a run of more RBs than this.
+_SHORT_RUN = 32
+# The most entries (130 MB) in the table of the EEs of long runs. Pricing computes the EEs that are
+# not in the table when it needs them.
+_MOST_RUNS = 2**24
 # With continuous power, the heuristics try these multiples of P_C as a user's total drawn power.
 _MULTIPLES_OF_CIRCUIT_POWER = np.array([0.1, 0.3, 1, 4, 20])
-_USUAL_SHARES = 4  # with continuous power, few bundles have more than this many times J/M RBs
+# With continuous power, a column of the master LP at first has room for this many times J/M RBs.
+# Few bundles need more.
+_USUAL_SHARES = 4
 _QUOTIENT_ROUNDING = 1e-12  # keeps a quotient that should be an integer from being rounded down
-_SHORTEST_WORKING_ARRAY = 8  # a working array also holds the few numbers of a search's progress
-# The harness reads `Grant` objects fastest, and this makes one without running any Python code.
+# The least length of a working array, so that one of them has room for `PricingProblem.progress`.
+_SHORTEST_WORKING_ARRAY = 8
+# The harness reads `Grant` objects fastest, and `_as_grant` makes a `Grant` without running any
+# Python code.
 _as_grant = partial(tuple.__new__, Grant)
 
 
@@ -60,7 +69,7 @@ def as_cell(instance: Instance, context: Context, limits: UserLimits) -> Cell:
 def _cell_of_runs(instance: Instance, context: Context, limits: UserLimits) -> Cell:
     longest = most_rbs(instance)
     if longest > _SHORT_RUN and instance.gain.size * longest > _MOST_RUNS:
-        longest = 0  # pricing then adds up each run when it needs it
+        longest = 0  # no table; pricing computes a run's EE when it needs that EE
     require_memory(context, 8 * instance.gain.size * longest, "the table of runs", "greedy")
     power_w, rate_bps = _rates_in_order(instance, np.arange(instance.rbs)[None])
     nothing_assumed = Properties(*np.zeros((3, instance.users), np.bool_))
@@ -78,7 +87,8 @@ def _continuous_cell(instance: Instance, context: Context, limits: UserLimits) -
         drawn_w=np.zeros((instance.users, 1)),
         users=_continuous_users(instance, limits),
     )
-    # An RB's initial slope is its SNR for one watt, times this factor.
+    # An RB's *initial slope* is the derivative of its rate by the drawn power, at 0 W. It equals
+    # the RB's SNR for one watt, times this factor.
     factor = instance.rb_bandwidth_hz / math.log(2) * instance.amplifier_efficiency
     if instance.contiguous:
         entries = min(_MOST_RUNS, context.memory_limit_bytes // 32)  # a quarter of the memory
@@ -100,7 +110,7 @@ def _new_cell(
     ranking: Ints | None = None,
     best_ee: Floats | None = None,
 ) -> Cell:
-    """A cell with fresh working arrays. An array that it does not need is empty."""
+    """A cell with fresh working arrays. An array that is not passed is left empty."""
     length = max(instance.rbs, instance.levels or 0, _SHORTEST_WORKING_ARRAY) + 1
     return Cell(
         contiguous=bool(instance.contiguous),
@@ -117,11 +127,14 @@ def _new_cell(
 
 def _rates_in_order(instance: Instance, order: Ints) -> tuple[Floats, Floats]:
     """The transmit powers (M, L), ascending, and their rates (M, J, L) on the RBs in `order`."""
-    if instance.rate_table_bps is not None:  # equal powers can have different rates, so all stay
+    # In a rate table, equal levels can have different rates, so no level is removed.
+    if instance.rate_table_bps is not None:
         rate_bps = np.ascontiguousarray(sorted_table(instance, order))
         return np.ascontiguousarray(np.sort(instance.power_levels_w)), rate_bps
     power_w = _distinct_levels(instance)
-    if is_flat(instance):  # one RB is computed and copied, since the logarithms take most time
+    # All RBs have the same rates, so those of RB 0 are computed and copied, which saves most of the
+    # logarithms.
+    if is_flat(instance):
         rate_bps = shannon_bps(instance, instance.gain[:, :1, None], power_w[:, None, :])
         return power_w, rate_bps.repeat(instance.rbs, axis=1)
     return power_w, shannon_bps(instance, _gains_in_order(instance, order), power_w[:, None, :])
@@ -149,7 +162,7 @@ def _users_with_levels(
     """`Cell.users`, for the ascending transmit powers `power_w` (M, L)."""
     drawn_w = power_w / instance.amplifier_efficiency
     is_usable = power_w <= limits.budget_w[:, None]
-    if instance.rate_table_bps is None:  # a repeated level only fills the row
+    if instance.rate_table_bps is None:  # a repeated level is only padding, so it is not usable
         is_usable[:, 1:] &= drawn_w[:, 1:] > drawn_w[:, :-1]
     levels = is_usable.sum(axis=1)
     above_lowest_w = (drawn_w - drawn_w[:, :1]) * is_usable
@@ -184,7 +197,10 @@ def _continuous_users(instance: Instance, limits: UserLimits) -> Floats:
 def _user_rows(
     instance: Instance, limits: UserLimits, properties: Properties, **columns: np.ndarray | float
 ) -> Floats:
-    """(M, 10) the fields of `User`. `columns` are those that depend on the kind of power."""
+    """(M, 10) the fields of `User`.
+
+    `columns` holds the fields that differ between power levels and continuous power.
+    """
     columns.update(
         circuit_w=instance.circuit_power_w,
         budget_w=limits.budget_w / instance.amplifier_efficiency,
@@ -228,7 +244,10 @@ def as_triples(instance: Instance, cell: Cell, levels: Levels) -> AnyAllocation:
 def _with_watts(
     instance: Instance, cell: Cell, levels: Levels, users: Ints, rbs: Ints
 ) -> PowerAllocation:
-    """The grants of the held pairs (`users`, `rbs`) that get some power, each at its best power."""
+    """The grants for the pairs (`users[i]`, `rbs[i]`), at the powers with the best EE.
+
+    A pair whose best power is 0 gets no grant.
+    """
     exact_limits = _continuous_users(instance, clear_of_repair(instance))
     drawn_w = np.zeros(instance.rbs)
     fill_bundles(cell, exact_limits, levels, np.empty(instance.users), drawn_w)
@@ -240,7 +259,7 @@ def _with_watts(
 def affordable_rbs(cell: Cell) -> Ints:
     """(M,) how many RBs each user's budget allows at its lowest level, but at most J."""
     budget_w = cell.users[:, User._fields.index("budget_w")]
-    with np.errstate(divide="ignore"):  # with continuous power, the nominal level is 0 W
+    with np.errstate(divide="ignore"):  # with continuous power, `cell.drawn_w` is 0
         return np.minimum(budget_w / cell.drawn_w[:, 0], cell.rate_bps.shape[1]).astype(np.int64)
 
 
@@ -253,7 +272,7 @@ def most_rbs(instance: Instance) -> int:
 
 
 def usual_rbs(instance: Instance) -> int:
-    """For how many RBs a column of the master problem has room at first."""
+    """The number of RBs for which each column of the master LP has room at first."""
     if instance.continuous:
         return min(instance.rbs, _USUAL_SHARES * math.ceil(instance.rbs / instance.users))
     return most_rbs(instance)
@@ -279,7 +298,7 @@ def trial_powers(instance: Instance, cell: Cell, rank: Ints, count: Ints) -> tup
 def is_flat(instance: Instance) -> bool:
     """Whether each user has the same rates on all RBs."""
     traits = rb_traits(instance)
-    is_first_user_flat = (traits[0] == traits[0, :1]).all()  # a quick way to rule most cells out
+    is_first_user_flat = (traits[0] == traits[0, :1]).all()  # most instances fail this quick test
     return bool(is_first_user_flat and (traits == traits[:, :1]).all())
 
 

@@ -1,9 +1,9 @@
 """Budgets and floors as the search sees them: slightly looser than the checker's.
 
 The checker, the verifier and the kernels each add a bundle's terms in their own order, so their
-sums can differ in the last bits. To be safe, the verifier also counts bundles that miss a limit by
-that little. It accepts a bound only if the search has counted those bundles too, so the search uses
-looser limits still.
+sums can differ in the last bits. To be safe, the verifier also treats a set as a bundle if it
+misses a budget or a floor by such a rounding error. The verifier accepts a bound only if the bound
+holds for those bundles too, so the search uses even looser limits.
 
 In rare cases the search then puts such a bundle into its allocation, and the checker refuses it.
 The allocation is then sought again, within limits that are slightly tighter than the checker's.
@@ -28,7 +28,7 @@ class UserLimits(NamedTuple):
 
 
 def widened(instance: Instance) -> UserLimits:
-    """Limits so loose that every bundle which the verifier counts is within them."""
+    """Budgets and floors so loose that they admit every bundle that the verifier admits."""
     allowance = _allowance(instance)
     return UserLimits(instance.budget_w * (1 + allowance), instance.floor_bps * (1 - allowance))
 
@@ -40,18 +40,22 @@ def narrowed(instance: Instance) -> UserLimits:
 
 
 def clear_of_repair(instance: Instance) -> UserLimits:
-    """Limits for final continuous powers, just so tight that the checker repairs nothing."""
+    """The budgets and floors within which the final continuous powers are chosen.
+
+    They are tighter than the instance's by a rounding error, so that the checker need not correct
+    the powers.
+    """
     rounding = 8 * (instance.rbs + 1) * np.finfo(float).eps
     return UserLimits(instance.max_power_w * (1 - rounding), instance.min_rate_bps * (1 + rounding))
 
 
 def is_refused(instance: Instance, triples: AnyAllocation) -> bool:
-    """Whether the checker finds a budget or a floor broken that the search believed to be kept."""
+    """Whether the allocation breaks a budget or a floor only because the search widened them."""
     if not triples:
         return False
     user, rate_bps, power_w = terms_of(instance, triples)
     safe = narrowed(instance)
-    if instance.continuous:  # such powers are chosen at the end, within the true budget
+    if instance.continuous:  # continuous powers are chosen last, within the exact budget
         safe = safe._replace(budget_w=instance.budget_w)
     is_safe = (np.bincount(user, power_w, instance.users) <= safe.budget_w).all()
     if is_safe and instance.floor_bps.any():
@@ -67,9 +71,9 @@ def is_refused(instance: Instance, triples: AnyAllocation) -> bool:
 
 
 def _allowance(instance: Instance) -> float:
-    """The fraction by which limits are moved.
+    """The fraction by which `widened` and `narrowed` change the budgets and the floors.
 
-    It is twice the verifier's margin, plus the rate that is lost where nearly equal levels are
-    merged.
+    It is twice the verifier's margin for rounding, plus the fraction of rate that can be lost
+    because nearly equal levels are treated as one level.
     """
     return 2 * sum_margin(instance.rbs) + SAME_LEVEL * (instance.levels or 0)

@@ -24,13 +24,14 @@ def accepted(search: Callable[[Pricer], Answer], instance: Instance, context: Co
     """Run a search, and make sure that the checker accepts the allocation in its answer.
 
     The search uses budgets and floors that are slightly wider than the checker's (see `limits.py`).
-    If its allocation needs that extra room, a second search with narrower limits supplies the
-    allocation. The bound always comes from the first search.
+    If the checker refuses the resulting allocation for that reason, a second search with narrower
+    limits supplies the allocation. The bound always comes from the first search.
     """
     wide = search(Pricer(instance, context))
     if not is_refused(instance, cast(AnyAllocation, wide.allocation)):
         return wide
-    # Bounds found within narrower limits do not hold for the instance, so nothing is reported.
+    # Bounds that are found with the narrower budgets and floors do not hold for the instance, so
+    # the second search reports no progress to the harness.
     silent = Context(time_limit=context.time_left(), memory_limit_bytes=context.memory_limit_bytes)
     narrow = search(Pricer(instance, silent, narrowed(instance)))
     return with_allocation_of(wide, narrow)

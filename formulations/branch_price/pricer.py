@@ -1,4 +1,4 @@
-"""The search's way to the pricing kernels: it holds their arrays, times them, and stops them."""
+"""`Pricer`, which calls the pricing kernels, holds their arrays, times them and stops them."""
 
 import _thread
 import threading
@@ -22,11 +22,12 @@ from .kernels.pricing import EXACT, LEAST_SAVING, QUICK, price_tolerance_for, pr
 from .limits import UserLimits, widened
 from .records import Bundles, Evaluation, OutOfTime
 
-# With at most this many RBs no kernel runs for long, so no thread is started to stop it on time.
+# With at most this many RBs, every kernel ends quickly. So no thread is started to stop the kernels
+# at the time limit.
 _FEW_RBS = 12
-# From this many RBs for each user on, a single RB matters little and pricing is expensive.
+# If there are at least this many RBs per user, a single RB matters little and pricing is expensive.
 _MANY_RBS = 16
-# An auction gives up after this many bids for each user, and this many more.
+# An auction gives up after _BIDS_A_USER·M + _EXTRA_BIDS bids.
 _BIDS_A_USER = 3
 _EXTRA_BIDS = 30
 
@@ -41,13 +42,13 @@ class Pricer:
         has_many_rbs: Whether there are so many RBs for each user that pricing is expensive.
         is_ordered: Whether all users have ordered rates.
         is_flat: Whether each user has the same rates on all RBs.
-        deals_first: Whether pricing can be slow, so that a heuristic should run before it.
+        deals_first: Whether pricing can be slow, so that the dealing heuristic should run first.
     """
 
     def __init__(
         self, instance: Instance, context: Context, limits: UserLimits | None = None
     ) -> None:
-        """Without `limits`, it uses the widened limits. Only those give valid bounds."""
+        """`limits` are the budgets and floors. Only the default, `widened`, gives valid bounds."""
         self.instance = instance
         self.context = context
         self.users, self.rbs = instance.users, instance.rbs
@@ -97,7 +98,10 @@ class Pricer:
             raise OutOfTime
 
     def triples(self, levels: Levels) -> AnyAllocation:
-        """An allocation (M, R) as grants. The last result is kept, since most calls repeat it."""
+        """An allocation (M, R) as grants.
+
+        The last result is cached, since most calls pass the same `levels` again.
+        """
         if levels is not self._last_levels:
             self._last_levels = levels
             self._last_triples = as_triples(self.instance, self.cell, levels)
@@ -127,10 +131,10 @@ class Pricer:
     ) -> Evaluation:
         """Decide whether the prices refute the goal. `bundles` are replaced by cheaper ones.
 
-        The lower bounds on cₘ refute it if their sum exceeds the supply. The bundles found show
-        that these prices cannot refute it if their prices add up to no more than the supply. Until
-        one of the two happens, pricing is repeated with a smaller price tolerance. The first
-        tolerance suits an excess of the fraction `precision` of the supply.
+        The goal is refuted if the lower bounds on cₘ add up to more than the supply Σ πⱼ. It cannot
+        be refuted if the bundles found cost at most the supply in total. Until one of these two
+        cases occurs, pricing is repeated with a smaller price tolerance. The first tolerance is
+        small enough for a refutation if Σ cₘ exceeds the supply by the fraction `precision`.
         """
         supply = supply_of(goal, prices)
         state_limit = QUICK
@@ -149,7 +153,7 @@ class Pricer:
     def _price_everyone(
         self, goal: Goal, prices: Floats, bundles: Bundles, state_limit: int, tolerance: float
     ) -> tuple[Floats, Floats]:
-        """Call `price` for all users. Exact pricing is done once for a row of identical users."""
+        """Call `price` for all users. Consecutive identical users share one exact pricing."""
         if state_limit == QUICK or not (is_identical := self.same_as_previous(goal)).any():
             return self.price(goal, prices, bundles, self._everyone, state_limit, tolerance)
         distinct = self._everyone[~is_identical]
@@ -195,13 +199,14 @@ class Pricer:
 
         The auction raises `prices` in place. Returns None if it gives up.
         """
-        # On a flat channel a user must take exactly its fewest RBs, which needs exact pricing.
+        # On a flat channel, each user must take as few RBs as possible. Only exact pricing is sure
+        # to find so small a bundle.
         state_limit = EXACT if self.is_flat else QUICK
         bids = _BIDS_A_USER * self.users + _EXTRA_BIDS
         return self._auction(goal, start.copy(), prices, bids, state_limit)
 
     def serve_in_turn(self, goal: Goal, prices: Floats) -> Bundles | None:
-        """An auction in which each user bids once, for exactly its cheapest bundle."""
+        """An auction in which each user bids once, for its cheapest bundle by exact pricing."""
         return self._auction(goal, Bundles.none(goal), prices.copy(), self.users + 1, EXACT)
 
     def _auction(

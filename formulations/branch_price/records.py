@@ -40,8 +40,9 @@ def within_limits(work: Callable[[], object]) -> bool:
 class Bundles:
     """One bundle for each user. If they overuse no resource, they form an allocation."""
 
-    # (M,) each user's EE in bit/J. It is NO_BUNDLE for a user without a bundle. For a user who
-    # holds an exemption it is infinite, since that user counts as reaching any target.
+    # (M,) each user's EE in bit/J. It is NO_BUNDLE for a user without a bundle. It is infinite for
+    # a user who holds an exemption of `leximin` (see `Goal`), since that user counts as reaching
+    # any target.
     values: Floats
     levels: Levels  # (M, R) each user's level on each resource, or NONE where it holds nothing
 

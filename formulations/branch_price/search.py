@@ -25,51 +25,64 @@ from .master.tree import Tree
 from .pricer import Pricer
 from .records import Bundles, Proof, leaf
 
-# The opening.
-_VERY_MANY_RBS = 200  # with at least this many RBs per user, time sharing runs before counting
+# The opening: the first stage, in `Search._open`.
+# With at least this many RBs per user, the time-sharing bound is computed before the counting
+# bound.
+_VERY_MANY_RBS = 200
 _VERY_LONG_RUNS = 64  # replaces _VERY_MANY_RBS if the RBs must be contiguous
-# The first auction's target lies this fraction below the EE that counting estimates. Rounding could
-# otherwise make the very bundle that has this EE miss the target.
+# The first auction's target lies this fraction below the optimum that the counting bound estimates.
+# That estimate is the EE of some bundle, and rounding could otherwise make this bundle miss the
+# target.
 _ROUNDING = 1e-12
-_OPENING_TRADING_WORK = 10  # the `work_factor` of the trading in the opening
+_OPENING_TRADING_WORK = 10  # the `work_factor` for `Trader.improve` in the first stage
 
 # Time sharing.
 _FEW_RBS = 12  # with at most this many RBs in total, the LP is fast, and time sharing is skipped
-# Unless users have many RBs, time sharing runs only if the relative gap is above this. Such a gap
-# shows that it matters which RBs a user gets, and not only how many.
+# Unless `Pricer.has_many_rbs` holds, the time-sharing stage runs only if the relative gap is above
+# this. Such a gap shows that it matters which RBs a user gets, and not only how many.
 _WIDE_GAP = 0.04
-_FITS = 3  # if users have many RBs, time sharing runs this often, each time on a refitted model
-# The prices of time sharing are tested at a target this fraction above the lowest target that they
-# are estimated to refute.
+# If `Pricer.has_many_rbs` holds, time sharing is solved this many times. Each time, its linear
+# model is fitted to the latest incumbent.
+_FITS = 3
+# Time sharing gives prices, and estimates the lowest target that they refute. Pricing tests them at
+# a target that is this fraction above the estimate.
 _ESTIMATE_MARGIN = 5e-5
-# A cell with at least this many RBs per user is *fine-grained*. More accurate prices and some
+# An instance with at least this many RBs per user is *fine-grained*. More accurate prices and some
 # trading then usually bring the gap down to 0.1% without the LP.
 _FINE_GRAINED = 64
-_FINE_ROUNDS = 40  # the number of rounds of time sharing in a fine-grained cell
-_FINE_TRADES = 2  # how often trading follows time sharing in a fine-grained cell
-_FINE_TRADING_WORK = 300  # the `work_factor` of the trading in a fine-grained cell
+# Time sharing updates its multipliers this many times if the instance has at least _FINE_GRAINED
+# RBs per user.
+_FINE_ROUNDS = 40
+_FINE_TRADES = 2  # the most calls of `Trader.improve` after time sharing, in such an instance
+_FINE_TRADING_WORK = 300  # the `work_factor` of each of those calls
 
 # Partitioning.
-_PARTITION_TRADING_WORK = 2000  # with this `work_factor`, trading often finds the best partition
+# The `work_factor` for `Trader.improve` in `Search._partition`. It is often enough to find the best
+# division of the RBs.
+_PARTITION_TRADING_WORK = 2000
 
 # Branch and price.
 _FIRST_STEP = 1e-4  # the tree's first target lies this fraction below the upper bound
 _LEAST_STEP = 2e-5  # the smallest fraction by which the tree's target lies below the upper bound
-# After a refutation, the step down to the next target is multiplied by the first factor if the tree
-# has not grown, and by the second if the tree has grown slowly or is still small.
+# After a refutation, the distance from the upper bound down to the next target grows. It is
+# multiplied by the first factor if the tree has gained no leaf. It is multiplied by the second if
+# the number of leaves has less than doubled, or is below _SMALL_TREE.
 _STEP_GROWTH_IF_SAME_TREE = 3.0
 _STEP_GROWTH_IF_SLOW_TREE = 1.5
 _SMALL_TREE = 8  # a tree with fewer leaves than this counts as small
-# The tree pauses for the heuristics when it has used up an allowance of nodes, and the allowance
-# then grows by half. It starts at the first value, or at the second if the gap is at most CLOSE.
+# When the tree search has used up an allowance of nodes, it pauses and the heuristics run. The
+# allowance then grows by half. It starts at _FIRST_NODES, or at _FIRST_NODES_IF_CLOSE if the
+# relative gap is at most CLOSE.
 _FIRST_NODES = 2
 _FIRST_NODES_IF_CLOSE = 32
-# In such a pause, each heuristic gets work in proportion to the allowance of nodes.
+# How much work each heuristic may do while the tree pauses, for each node of the tree's allowance.
 _TRADING_WORK_PER_NODE = 20
 _DIVE_SOLVES_PER_NODE = 4
 _CONFLICT_ROUNDS_PER_NODE = 120
 _CONFLICT_ROUNDS_PER_NODE_IF_CLOSE = 3
-_TARGETS_PER_PAUSE = 2  # how many targets conflict resolution tries if the gap is above CLOSE
+# While the tree pauses, conflict resolution tries at most this many targets if the relative gap is
+# above CLOSE.
+_TARGETS_PER_PAUSE = 2
 _BISECTION_GAP = 1e-5  # the relative precision of the bisection in `_resolve_conflicts_finely`
 
 
@@ -122,8 +135,8 @@ class Search:
     def _open(self, bracket: Bracket, trader: Trader) -> None:
         """The opening: find an allocation and a bound, usually a few percent apart, without an LP.
 
-        The counting bound takes one pricing call for each RB that it hands out. With very many RBs
-        that is slow, so a rough counting bound and time sharing come first.
+        The counting bound needs one call of pricing for each RB that it gives to a user. With very
+        many RBs that is slow, so a rough counting bound and time sharing come first.
         """
         pricer = self.pricer
         if pricer.deals_first:
@@ -133,14 +146,14 @@ class Search:
             self._counting.bound_roughly(bracket)
             self._share_time(bracket, trader)
             if not self._counting.refute(bracket.goal(bracket.refuted)):
-                return  # counting cannot refute the current upper bound, so it cannot lower it
+                return  # the counting bound is no better than the current upper bound
         self._count_and_allocate(bracket, trader)
 
     def _count_and_allocate(self, bracket: Bracket, trader: Trader) -> None:
         """Find the counting bound, and look for an allocation that reaches it.
 
-        One auction at that bound often ends the search. Otherwise the RBs are dealt and traded,
-        or, where trading does not apply, auctions at other targets follow.
+        One auction with that bound as its target often ends the search. Otherwise the heuristics of
+        `Trader` run. Where trading does not apply, auctions at other targets follow.
         """
         pricer = self.pricer
         target = self._counting.bound(bracket) * (1 - _ROUNDING)
@@ -207,7 +220,8 @@ class Search:
         Time sharing then prices each RB in proportion to its value, so a user's cheapest bundle is
         the one that exceeds the target by the least. If even these bundles cost more than the
         supply, the target is refuted. Otherwise the users take such bundles one after the other.
-        For two users that always succeeds, since the first leaves enough value for the second.
+        For two users that always succeeds, since the RBs that the first user leaves are enough for
+        the second.
 
         The master LP does this job badly, because it would have to find these prices exactly.
         """
@@ -224,8 +238,9 @@ class Search:
     def _serve_in_turn(self, bracket: Bracket, sharing: TimeSharing) -> bool:
         """Let each user in turn take its cheapest bundle. Returns whether the incumbent improved.
 
-        The first target is that of a perfect partition, in which no value is wasted. If there are
-        many ways to divide the RBs, such a partition is likely to exist.
+        The first target is that of a perfect partition, in which every user reaches the target
+        exactly and no RB is left over. If there are many ways to divide the RBs, such a partition
+        is likely to exist.
         """
         targets = [bracket.next_target]
         perfect_target = sharing.target * (1 - PROOF_STEP)
@@ -252,7 +267,8 @@ class Search:
             target = max(bracket.refuted * (1 - step), bracket.next_target)
             leaves_before = tree.leaves
             value_before = bracket.value
-            # A lower target reopens every leaf, so those leaves do not count against the allowance.
+            # At a lower target, every leaf must be solved again. So the node limit is the number of
+            # leaves plus the allowance `nodes` for new work.
             result = tree.decide(bracket.goal(target).targets, leaves_before + nodes)
             if result is None:
                 self._run_heuristics(bracket, trader, tree, target, nodes)
@@ -274,7 +290,8 @@ class Search:
     ) -> None:
         """Look for a better incumbent while the tree pauses, in case the tree does not finish.
 
-        Each heuristic gets work in proportion to `nodes`, the tree's allowance before this pause.
+        Each heuristic gets work in proportion to `nodes`, the number of new nodes that the tree was
+        allowed before this pause.
         """
         trader.improve(_TRADING_WORK_PER_NODE * nodes)
         if self._are_proportional and bracket.is_open:
@@ -296,7 +313,7 @@ class Search:
     ) -> bool:
         """Whether integer prices refute a target. If they do, the bracket records the proof.
 
-        `precision` is that of `Pricer.evaluate`.
+        `precision` is passed to `Pricer.evaluate`, which explains it.
         """
         goal = bracket.goal(target)
         is_refuted = self.pricer.evaluate(goal, prices, Bundles.none(goal), precision).refuted
@@ -306,7 +323,10 @@ class Search:
 
 
 def _resolve_conflicts_roughly(bracket: Bracket, tree: Tree, rounds: int) -> None:
-    """Aim at a gap of CLOSE. If that fails, aim nearer to the incumbent."""
+    """Run conflict resolution at a target that would bring the relative gap down to CLOSE.
+
+    If that fails, try a target nearer to the incumbent's value.
+    """
     target = bracket.target_for_gap(max(bracket.tolerance, CLOSE))
     for _ in range(_TARGETS_PER_PAUSE):
         if found := tree.resolve_conflicts(bracket.goal(target).targets, rounds):
@@ -328,7 +348,10 @@ def _resolve_conflicts_finely(bracket: Bracket, tree: Tree, ceiling: float, roun
 
 
 def _step_growth(leaves_before: int, leaves_after: int) -> float:
-    """The factor on the step down to the next target. It is 1 if the tree is growing fast."""
+    """The factor by which the distance from the upper bound to the next target grows.
+
+    It is 1 if the tree is growing fast.
+    """
     if leaves_after == leaves_before:
         return _STEP_GROWTH_IF_SAME_TREE
     if leaves_after < max(_SMALL_TREE, 2 * leaves_before):

@@ -16,16 +16,19 @@ from .master.relaxation import MasterRelaxation
 from .minimum import accepted, open_bracket
 from .pricer import Pricer
 
-_LIKE_LEVELS = 8  # continuous power takes a kernel about as long as this many levels
+# A kernel needs about as much time for continuous power as for this many power levels.
+_LIKE_LEVELS = 8
 # An interpreted kernel takes about 1 µs for each choice of a user, an RB and a level. An instance
-# with more choices than this is never tried without compiling.
+# with more choices than this always uses the compiled kernels.
 _MOST_INTERPRETED = 400_000
 
 
 def run(search: Callable[[Pricer], Answer], instance: Instance, context: Context) -> Answer:
     """Run the search with interpreted or compiled kernels, whichever gives the answer sooner."""
     choices = instance.levels or _LIKE_LEVELS
-    if instance.contiguous:  # tabulating the runs from one RB takes about three steps a length
+    # The table of runs of RBs adds about as much work as three levels for each length that a run
+    # can have.
+    if instance.contiguous:
         choices += 3 * most_rbs(instance)
     is_small = instance.gain.size * choices <= _MOST_INTERPRETED
     solve = partial(accepted, search, instance)
@@ -38,7 +41,10 @@ def warm_up() -> None:
 
 
 def _exercise() -> None:
-    """Call every kernel once, which shows Numba its types. Solving would skip most of them."""
+    """Call every kernel once, so that Numba learns the types of its arguments.
+
+    An ordinary solve of so small an instance would skip most kernels.
+    """
     for contiguous, levels_w in ((False, [0.1]), (True, [0.1]), (False, "continuous")):
         instance = Instance(
             [[1e-12]],

@@ -5,7 +5,7 @@ by one search of `branch-price`, which is called a *stage*. docs/leximin.md expl
 
     stages.py      the loop over the stages
     remainder.py   the problem that is left for the next stage
-    bottleneck.py  what the prices of a stage prove about the user who has its entry
+    bottleneck.py  what the prices of a stage prove about the user whose EE is that stage's entry
     promise.py     the final check of how many entries are proven
 """
 
@@ -24,7 +24,8 @@ from ..blocks.restating import RESTATED, restating
 def leximin(instance: Instance, context: Context) -> Answer:
     """The fairest optimum: its sorted EEs are lexicographically largest.
 
-    With weights or under `max-min-rate`, it sorts the users' own values in place of their EEs.
+    With weights or under `max-min-rate`, it sorts the values that the objective gives the users,
+    such as their rates, in place of their EEs.
     """
     from ..branch_price.warm_up import run
     from .stages import Leximin

@@ -1,4 +1,4 @@
-"""Finds the bottleneck user of a stage and its RBs from the prices, where they identify one.
+"""Tests whether the prices of a stage prove which user is the bottleneck, and on which RBs.
 
 A user is a *bottleneck* if it stays below the stage's upper bound in every allocation that reaches
 the stage's target. The test reuses the prices π of each leaf of the stage's proof. In an allocation
@@ -33,9 +33,10 @@ class BottleneckTest(NamedTuple):
 
 
 def check_bottleneck(pricer: Pricer, bracket: Bracket, goal: Goal, user: int) -> BottleneckTest:
-    """Test a user with the proof of a finished stage, for all allocations that reach `goal`.
+    """Test whether a finished stage's proof shows that this user is a bottleneck.
 
-    `goal` is the stage's goal at a target just below the incumbent's value.
+    The result holds for all allocations that reach `goal`, which is the stage's goal at a target
+    just below the incumbent's value.
     """
     held_rbs = np.flatnonzero(bracket.best.levels[user] != NONE)
     others = np.flatnonzero((goal.targets > 0) & (np.arange(pricer.users) != user))

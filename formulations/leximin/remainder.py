@@ -1,8 +1,9 @@
-"""The problem that is left for the next stage, once the lowest entries are known.
+"""The problem that is left for the next stage, when the lowest EEs (the *entries*) are known.
 
 Each known entry restricts the later stages in one of three ways, depending on what is proven:
 
-- `without`: a bottleneck user has the entry and needs all its RBs. Both leave the problem.
+- `without`: a bottleneck user has the entry and needs all its RBs. The user and its RBs are
+  removed.
 - `with_target`: a bottleneck user has the entry, which becomes that user's fixed target.
 - `with_exemption`: it is not known who has the entry. An *exemption* lets any one user reach only
   this entry's target, in place of the higher target of a later stage.
@@ -59,8 +60,9 @@ class Remainder:
         rest = self.with_target(user, 0.0)
         allowed = rest.goal.allowed
         allowed[:, held_rbs] = False
-        # Every bundle reaches the user's new target of 0. The user must not be given such a bundle,
-        # since `levels` would add it to the settled RBs, and could break the budget or the run.
+        # Every bundle reaches the user's new target of 0. The user must not be given such a bundle:
+        # `levels` would add it to the user's RBs in `settled`, which could break the user's budget
+        # or the rule of contiguous RBs.
         allowed[user] = False
         capacity = self.goal.capacity.copy()
         capacity[held_rbs] = 0.0

@@ -1,8 +1,9 @@
 """The main loop of `leximin`: one stage for each entry of the sorted EEs.
 
 A stage maximises the minimum EE of the users who are left, by a search of `branch-price`. Its
-result then restricts the later stages (see `remainder.py`). After the last stage the promise is
-checked, and the stages are repeated from the first entry that has a flaw (see `promise.py`).
+result then restricts the later stages (see `remainder.py`). After the last stage, `promise.py`
+checks that the stages prove every entry. If they do not, they are repeated from the first entry
+whose target causes the failure.
 """
 
 import time
@@ -25,7 +26,8 @@ from .bottleneck import check_bottleneck
 from .promise import StageResult, first_flaw
 from .remainder import Remainder
 
-_REPORT_SECONDS = 0.1  # the shortest time between two reports after the first stage
+# After the first stage, progress is reported to the harness at most once in this many seconds.
+_REPORT_SECONDS = 0.1
 
 
 class Leximin:
@@ -42,7 +44,9 @@ class Leximin:
         self._results: list[StageResult] = []  # one for each finished stage
         # `_remainders[k]` is the problem that is left after the first k stages.
         self._remainders = [Remainder(first.base, first.rising, first.best, first.best.levels)]
-        self._wider_margins: dict[int, float] = {}  # the margin of each entry that has had a flaw
+        # A stage's target lies a fraction, the *margin*, below the stage's value. This holds the
+        # larger margin of each entry at which the stages had to start again.
+        self._wider_margins: dict[int, float] = {}
         self._last_report_time = -np.inf
 
     def solve(self) -> Answer:
@@ -76,11 +80,13 @@ class Leximin:
         if entry + 1 == self._instance.users:
             return
 
-        # Only a rising user whom the incumbent leaves below the upper bound can be a bottleneck.
+        # A user can be a bottleneck only if it has no fixed target yet, and its EE in the incumbent
+        # is below the upper bound.
         values = np.where(current.rising, current.best.values, np.inf)
         below_bound = (values < bracket.refuted).sum()
         worst_users = np.argsort(values, kind="stable")[:below_bound].tolist()
-        # An entry that had a flaw, or that ties with an exemption, becomes an exemption untested.
+        # No bottleneck user is sought if this entry's margin had to be doubled, or if its target
+        # equals that of the newest exemption. The target then becomes an exemption.
         if entry not in self._wider_margins and not current.has_exemption(target):
             for user in worst_users:
                 if rest := self._remainder_if_bottleneck(current, user, target):
@@ -95,7 +101,8 @@ class Leximin:
         """The next stage's problem if the user is a bottleneck, and otherwise None.
 
         The user is a bottleneck if it cannot reach the stage's upper bound while the other rising
-        users reach `target`. The stage's prices often prove that. If not, a new search decides.
+        users reach `target`. The prices in the stage's proof often show this. If not, a new search
+        decides.
 
         For a group of identical users it is enough that they cannot all reach the bound. Some user
         of the group then stays below the bound, and by symmetry this user can be that one.
@@ -115,9 +122,10 @@ class Leximin:
         return current.with_target(user, target)
 
     def _go_back_to(self, entry: int) -> bool:
-        """Discard the stages from this entry on, and double the entry's margin for the next try.
+        """Discard the stages from this entry on, so that they are repeated with a lower target.
 
-        Returns False, and discards nothing, if the margin would become too large.
+        The *margin*, the fraction by which the entry's target lies below its value, is doubled.
+        Returns False, and discards nothing, if the margin would exceed LEXIMIN_MOST_MARGIN.
         """
         self._wider_margins[entry] = 2 * self._wider_margins.get(entry, LEXIMIN_FIRST_MARGIN)
         if self._wider_margins[entry] > LEXIMIN_MOST_MARGIN:

@@ -23,16 +23,20 @@ from ..records import Bundles, Evaluation, Proof, leaf
 
 # While the counting bound is estimated, each new bundle must raise its user's EE by this fraction.
 _LEAST_GAIN = PROOF_STEP / 8
-# The estimate can be too low if the levels are unevenly spaced. If the target just above the
-# estimate is not refuted, the next target lies this fraction above the estimate.
+# The estimate of the counting bound can be too low if the levels are unevenly spaced. If the target
+# just above the estimate is not refuted, the next target lies this fraction above the estimate.
 _FIRST_MARGIN = 1e-4
 _MARGIN_GROWTH = 4  # each further target lies this many times as far above the estimate
-_ROUGH_MARGIN = 0.01  # `bound_roughly` first tries a target this fraction above the incumbent
-_ROUGH_MARGIN_GROWTH = 3  # each further target lies this many times as far above the incumbent
+# `bound_roughly` first tries a target this fraction above the incumbent's value.
+_ROUGH_MARGIN = 0.01
+_ROUGH_MARGIN_GROWTH = 3  # each further target lies this many times as far above that value
 
 
 class CountingBound:
-    """Finds counting bounds. It keeps each user's smallest bundle as a start for the next goal."""
+    """Finds counting bounds.
+
+    It keeps each user's bundle with the fewest RBs, and starts from that bundle at the next goal.
+    """
 
     def __init__(self, pricer: Pricer, goal: Goal) -> None:
         self._pricer = pricer
@@ -44,7 +48,7 @@ class CountingBound:
         return leaf(self._prices) if self._evaluate(goal).refuted else None
 
     def bound(self, bracket: Bracket) -> float:
-        """Estimate the highest target that counting cannot refute, and refute a target just above.
+        """Estimate the highest target for which J RBs are enough, and refute one just above it.
 
         The proof is recorded in the bracket. Returns the estimate, which would be the optimum if
         no two users wanted the same RB.
@@ -55,7 +59,9 @@ class CountingBound:
             bracket.record(bracket.next_target, leaf(self._prices))
             return bracket.value
         estimate = self._estimate(bracket, goal, start.costs)
-        if estimate == np.inf:  # every rising user has chosen an exemption, so nothing is learnt
+        # In `leximin`, every user in `bracket.rising` has chosen an exemption (see `Goal`), so the
+        # estimate gives no bound.
+        if estimate == np.inf:
             return bracket.next_target
         estimate = max(estimate, bracket.next_target)
         margin = PROOF_STEP
@@ -78,7 +84,10 @@ class CountingBound:
             margin *= _ROUGH_MARGIN_GROWTH
 
     def _estimate(self, bracket: Bracket, goal: Goal, costs: Floats) -> float:
-        """The worst user's EE once all RBs are spent, if users start with bundles of `costs`."""
+        """The lowest EE after the worst user has been given more RBs until none is left.
+
+        `costs` (M,) holds the prices of the bundles with which the users start.
+        """
         unspent_supply = float(self._prices @ goal.capacity - costs.sum())
         values = self._smallest.values.copy()
         scratch_bundle = np.empty(len(self._prices), np.int16)
@@ -98,9 +107,10 @@ class CountingBound:
     def _evaluate(self, goal: Goal) -> Evaluation:
         """Price all users, with the price 1 on every RB.
 
-        In `leximin` the exemptions need prices too. Each starts at 1 below its previous price, and
-        rises in steps of 1 while more users choose the exemption than may have it. Any prices of 0
-        or more give a valid test, so this rule affects only how good the bound is.
+        In `leximin`, the exemptions (see `Goal`) need prices too. An exemption's price starts 1
+        lower than in the previous call, and rises in steps of 1 while more users choose the
+        exemption than its capacity allows. Any prices of 0 or more give a valid test, so this rule
+        affects only how good the bound is.
         """
         rbs = self._pricer.rbs
         smallest = self._smallest
@@ -110,7 +120,7 @@ class CountingBound:
             evaluation = self._pricer.evaluate(goal, self._prices, smallest)
             demand = (smallest.levels[:, rbs:] != NONE).sum(axis=0)
             is_overused = demand > goal.capacity[rbs:]
-            # Once an exemption costs more than all J RBs, raising its price further is of no use.
+            # If an exemption already costs more than all J RBs, a higher price is of no use.
             if evaluation.refuted or not (is_overused & (exemption_prices <= rbs)).any():
                 return evaluation
             exemption_prices[is_overused] += 1

@@ -23,9 +23,12 @@ from ..kernels.cell import MEAN_PRICE, NONE, Ints
 
 ROUNDS = 20  # the default number of updates of the multipliers
 _FIRST_STEP = 0.05  # the initial step size: the fraction by which an update changes a multiplier
-_STEP_SHRINKING = 0.6  # the factor on a step size when its multiplier reverses direction
-_STEP_GROWTH = 1.2  # the factor on a step size when its multiplier keeps its direction
-# The users count as proportional if their bids are on average within this fraction of the prices.
+# A multiplier's step size is multiplied by this when the multiplier turns from rising to falling,
+# or back.
+_STEP_SHRINKING = 0.6
+_STEP_GROWTH = 1.2  # otherwise the step size is multiplied by this
+# The users count as valuing the RBs in the same proportions if their bids λₘ·nₘⱼ are, on average,
+# within this fraction of the highest bids πⱼ.
 _ALIKE = 1e-3
 
 
@@ -35,13 +38,13 @@ class TimeSharing(NamedTuple):
     prices: Floats  # (J,) integer prices
     target: float  # an estimate of the lowest target that the prices refute
     # (J,) the highest bidder for each RB, or NONE, in the round that was best for the worst user.
-    # For proportional users all bids tie, and every entry is NONE.
+    # If `are_proportional` holds, all bids tie, and every entry is NONE.
     owner: Ints
     are_proportional: bool  # whether all users value the RBs in the same proportions
 
 
 class _Bidding(NamedTuple):
-    """The multipliers of the lowest supply ratio so far, with that ratio and their prices."""
+    """The multipliers with the lowest supply ratio Σ πⱼ / Σ λₘ·Nₘ so far, and their prices."""
 
     multipliers: Floats  # (M,) λₘ
     prices: Floats  # (J,) πⱼ
@@ -51,7 +54,8 @@ class _Bidding(NamedTuple):
 def share_time(model: LinearModel, rounds: int = ROUNDS) -> TimeSharing | None:
     """Solve the time-sharing relaxation of a linear model approximately.
 
-    Returns None if the model is degenerate: some user needs nothing, or gains from no RB.
+    Returns None if the model is degenerate: some user has Nₘ ≤ 0, or has no RB with a positive net
+    rate.
     """
     required = model.required
     # Net rates are clipped to [0, Nₘ]. Every bundle's clipped net rates still add up to Nₘ or more.
@@ -72,8 +76,9 @@ def share_time(model: LinearModel, rounds: int = ROUNDS) -> TimeSharing | None:
         best, owner = _adjust_multipliers(net_rates, required, best, rounds)
 
     integer_prices = np.maximum(np.rint(best.prices * (MEAN_PRICE / best.prices.mean())), 1)
-    # If the excess of the supply is divided among the users, each gets this relative surplus. By
-    # the scaling of the model, that is about the fraction by which all EEs can exceed the target.
+    # The prices add up to more than the users need if `supply_ratio` is above 1. Divided among the
+    # users, that excess gives each of them `surplus` more than its required net rate. The model is
+    # scaled so that all EEs can then exceed the target by about the fraction `surplus`.
     surplus = max(best.supply_ratio - 1, 0) * np.average(required, weights=best.multipliers)
     target = float(model.target * (1 + surplus))
     return TimeSharing(integer_prices, target, owner, are_proportional)
@@ -84,7 +89,7 @@ def _adjust_multipliers(
 ) -> tuple[_Bidding, Ints]:
     """Raise the multipliers of the users who win too few RBs, and lower those of the others.
 
-    Returns the bidding of the lowest supply ratio, and `TimeSharing.owner`.
+    Returns the `_Bidding` with the lowest supply ratio, and the array for `TimeSharing.owner`.
     """
     users, rbs = net_rates.shape
     best = start

@@ -1,7 +1,7 @@
 """A series of auctions at different targets: a heuristic for an allocation near the optimum.
 
-The search uses this series where it cannot trade (see `Trader.has_model`). One auction is described
-in `kernels/auction.py`.
+The search uses this series where the trading heuristic does not apply (see `Trader.has_model`). One
+auction is described in `kernels/auction.py`.
 """
 
 import math
@@ -18,8 +18,8 @@ _MAX_AUCTIONS = 60  # the largest number of auctions in one series
 # After an auction has failed, the next target is lower by at most this fraction. A small drop comes
 # first, because the optimum is seldom far below the failed target.
 _FIRST_DROP = 0.1
-_DROP_GROWTH = 4  # each further drop may be this many times as large
-# Once the relative gap is below this, the target rises in small steps from the incumbent. Such
+_DROP_GROWTH = 4  # each further drop of the target may be this many times as large
+# If the relative gap is below this, each target lies just above the incumbent's value. Such
 # steps take less time than bisection, in which many auctions would fail.
 _AUCTION_GAP = 3e-3
 
@@ -28,8 +28,8 @@ def hold_auctions(pricer: Pricer, bracket: Bracket, failed_target: float) -> Non
     """Raise the target until an auction fails, or lower it until an auction succeeds.
 
     `failed_target` is a target at which an auction has already failed, or infinity. The series
-    ends once an auction has failed and the incumbent's value is positive. A failed auction uses up
-    all its bids, so from that point the master LP makes better use of the time.
+    ends as soon as an auction has failed and the incumbent's value is positive. A failed auction
+    uses up all its bids, so from that point the master LP makes better use of the time.
     """
     drop = _FIRST_DROP
     prices = opening_prices(bracket.base)

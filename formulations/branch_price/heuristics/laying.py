@@ -14,15 +14,15 @@ from ..kernels.watts import fill_bundles
 from ..pricer import Pricer
 from ..records import Bundles
 
-# A run of more than this many RBs counts as long. With shorter runs, an auction is as fast as
-# laying, and finds better allocations.
+# A run of more than this many RBs counts as long. With shorter runs, an auction is as fast as this
+# module's heuristic, and finds better allocations.
 _LONG = 32
 _PRECISION = 2e-3  # the relative precision at which the bisection over targets ends
 _MAX_TRIALS = 24  # the largest number of allocations that are tried
-# With continuous power, each run's length is divided by (its EE / the best user's EE) to this
-# power after each trial.
+# With continuous power, the length of each user's run is divided by x ** _RESIZING_EXPONENT after
+# each trial, where x is that user's EE divided by the highest EE of any user.
 _RESIZING_EXPONENT = 1.5
-_MIN_EE_RATIO = 0.5  # in that resizing, a smaller ratio of EEs is raised to this value
+_MIN_EE_RATIO = 0.5  # a ratio x below this value is replaced by this value
 
 
 def lay_runs(pricer: Pricer, goal: Goal, guess: float) -> Bundles | None:

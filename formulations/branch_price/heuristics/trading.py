@@ -19,8 +19,11 @@ from ..pricer import Pricer
 from ..records import Bundles
 from .laying import lay_runs
 
-_MAX_DEALS = 4  # how often the RBs may be dealt out, each time with a model fitted to the last deal
-# Dealing ends once the value of a deal is within this fraction of the target of the model.
+# The most times that `Trader.deal` assigns all RBs. Each time, the linear model is fitted to the
+# previous assignment.
+_MAX_DEALS = 4
+# `Trader.deal` ends as soon as an assignment's lowest EE is within this fraction of the target for
+# which the linear model was fitted.
 _NEAR = 0.1
 
 
@@ -29,7 +32,7 @@ class LinearModel(NamedTuple):
 
     target: float  # bit/J
     net_rates: Floats  # (M, J) nⱼ(σ), divided by the user's E·(P_C + Q)
-    required: Floats  # (M,) Nₖ(σ), divided by the same number
+    required: Floats  # (M,) Nₖ(σ), also divided by the user's E·(P_C + Q)
 
 
 class Trader:
@@ -77,7 +80,7 @@ class Trader:
     def improve(self, work_factor: int, target: float = math.inf) -> None:
         """Trade from the incumbent toward `target`, or toward the upper bound if that is lower.
 
-        Trading may look at an RB about `work_factor`·M·J times.
+        Trading stops after it has examined about `work_factor`·M·J RBs, counting repeats.
         """
         if self.has_model and self._bracket.is_open:
             model = self.model(min(target, self._bracket.refuted))
@@ -102,7 +105,9 @@ class Trader:
         return model
 
     def _guess_optimum(self) -> float:
-        """A rough guess: the lowest EE if each user had J/M RBs, or as many as it can afford.
+        """A rough guess at the optimum: the lowest EE if each user had J/M RBs.
+
+        A user whose budget allows fewer RBs gets as many as it can afford.
 
         A user with k RBs is assumed to have the rates of its (k/2)-th best RB on all of them.
         Under contiguous RBs there is no ranking, and RB number k/2 is used.
@@ -130,7 +135,8 @@ class Trader:
         holders = owner[held_rbs]
         surplus = np.bincount(holders, model.net_rates[holders, held_rbs], users) - model.required
         room = affordable_rbs(cell) - np.bincount(holders, minlength=users)
-        # If the rates are ordered, the cell's ranking also sorts the net rates.
+        # If the rates are ordered, `cell.ranking` already lists each user's RBs by falling net
+        # rate.
         ranking = cell.ranking
         if not self._pricer.is_ordered:
             ranking = np.argsort(-model.net_rates, kind="stable").astype(np.int64, copy=False)

@@ -1,1 +1,1 @@
-"""The compiled loops. Prices are whole numbers held in floats, so that their sums tie exactly."""
+"""The compiled loops. Prices are integers held in floats, so that their sums are exact."""

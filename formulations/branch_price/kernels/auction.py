@@ -51,7 +51,8 @@ def run_auction(
             if satisfied_users == users:
                 return True
 
-        # The bidder gives up what it holds. A resource that is still not free costs more.
+        # The bidder gives up its resources. It must pay a raised price for any resource that other
+        # users still use up.
         for resource in range(resources):
             if bundles[bidder, resource] != NONE:
                 free[resource] += 1
@@ -68,7 +69,7 @@ def run_auction(
 
         for resource in range(resources):
             if new_bundle[resource] != NONE:
-                # If the resource is not free, the next user who holds it loses it.
+                # If the resource is not free, it is taken from the next user in turn who holds it.
                 holder = bidder
                 while free[resource] == 0:
                     holder = (holder + 1) % users

@@ -1,12 +1,12 @@
-"""What the kernels read: an instance as arrays, and the goal that is asked of it.
+"""What the kernels read: an instance as arrays, and the goal that an allocation must reach.
 
 The symbols are those of docs/mathematics.md, "Notation". The kernels differ from an `Instance` in
 three ways.
 
 - Every power is a drawn power q = p / ρ, and so is a budget.
 - A user's levels are those that fit its budget, numbered from the lowest power up. Under Shannon's
-  formula, equal levels count as one. With continuous power there is one nominal level, 0, which
-  only says that an RB is held.
+  formula, equal levels are merged. With continuous power there is one nominal level, 0, which only
+  says that an RB is held.
 - Unless RBs must be contiguous, each user's RBs are sorted from its best to its worst. An RB's
   position in that order is its *rank*.
 
@@ -25,14 +25,16 @@ Ints = NDArray[np.int64]
 Levels = NDArray[np.int16]
 Flags = NDArray[np.bool_]
 
-NONE = -1  # in place of an index that does not exist, such as the level on an RB that is not held
-NO_BUNDLE = -1.0  # in place of an EE, where there is no bundle
+NONE = -1  # stands for a missing index, such as the level on an RB that the user does not hold
+NO_BUNDLE = -1.0  # stands for the EE where no bundle exists or none was found
 # Counters start at ZERO if they are passed to another kernel. Numba gives the literal 0 a type of
 # its own, and would compile that kernel twice.
 ZERO = cast(int, np.int64(0))
-# Prices are integers held in floats, so that their sums are exact. They are scaled to this mean.
+# Prices are integers held in floats, so that their sums are exact. They are scaled so that their
+# mean is this number.
 MEAN_PRICE = 2.0**24
-# A price π changes in proportion to π + LIFT. In proportion to π alone, a price near 0 would stay.
+# Each update changes a price π in proportion to π + LIFT. Without LIFT, a price near 0 could hardly
+# rise again.
 LIFT = 0.2 * MEAN_PRICE
 
 
@@ -45,8 +47,9 @@ class User(NamedTuple):
         budget_w: Its budget Q_max.
         floor_bps: Its floor F, or 0.
         step_w: The distance between its levels if they are evenly spaced, and otherwise 0.
-        off_step_w: The most by which a level misses that even spacing, as in a rounded file.
-        nat_bps: With continuous power B / ln 2, the rate of one nat a symbol. With levels it is 0.
+        off_step_w: The largest distance of a level from that even grid, as when a file has rounded
+            the levels.
+        nat_bps: With continuous power B / ln 2, which converts nats to bit/s. With levels it is 0.
         is_ordered: Whether its rates are ordered, as instances/rates.py defines that.
         is_concave: Whether its rates are concave.
         is_graded: Whether its rates are graded.
@@ -102,12 +105,12 @@ class Goal(NamedTuple):
     exemptions: a user who holds one need only reach a lower target.
 
     Attributes:
-        targets: (M,) in bit/J. A target of 0 needs no RB, and an infinite one needs an exemption.
+        targets: (M,) in bit/J. A target of 0 needs no RB. A target of ∞ needs an exemption.
         allowed: (M, R) whether a user may hold a resource.
         fewest: (M,) the least number of RBs in a user's bundle.
         most: (M,) the largest number of RBs in a user's bundle.
-        capacity: (R,) how many users may hold a resource. For an RB that is 1, or 0 once `leximin`
-            has given the RB away for good.
+        capacity: (R,) how many users may hold a resource. For an RB that is 1, or 0 after `leximin`
+            has assigned the RB permanently.
         lower_targets: (R − J,) the target of each kind of exemption, in bit/J.
     """
 

@@ -19,12 +19,13 @@ from .compiled import inner, kernel
 from .pricing import QUICK, cheapest_bundle, price_if_valid
 
 # The step size grows geometrically from the first value to the last. A good surcharge is about as
-# large as the extra price that the users can afford. That is not known, so a range is tried.
+# large as the extra price that the users can afford. That price is not known, so a range of steps
+# is tried.
 _FIRST_STEP = 0.005
 _LAST_STEP = 0.03
-# For each user too many on a resource, the surcharge is _SURCHARGE·step·(πⱼ + LIFT).
+# For each holder beyond a resource's capacity, the surcharge is _SURCHARGE·step·(πⱼ + LIFT).
 _SURCHARGE = 4.0
-_MAX_EXCESS = 2.0  # in the subgradient step, the excess demand is clipped at plus or minus this
+_MAX_EXCESS = 2.0  # in the subgradient step, the excess demand is clipped to ± this value
 _IDLE_ROUNDS = 21  # a user without a conflict chooses a bundle only once in this many rounds
 # The change in the demand for a resource when a user takes it, and when a user gives it up.
 _TAKE = 1.0
@@ -36,7 +37,7 @@ class ConflictState(NamedTuple):
 
     prices: Floats  # (R,) πⱼ, without any surcharge
     excess: Floats  # (R,) the excess demand eⱼ
-    surcharge: Floats  # (R,) the surcharge for each user too many
+    surcharge: Floats  # (R,) the surcharge for each holder beyond the resource's capacity
     quoted: Floats  # (R,) the integer price that one more user would pay, surcharge included
     held: Ints  # (M, R) user m holds the resources held[m, :sizes[m]]
     sizes: Ints  # (M,) the number of resources that each user holds
@@ -147,7 +148,10 @@ def _list_resources(bundle: Levels, held: Ints) -> int:
 
 @inner
 def _change_demand(state: ConflictState, user: int, change: float) -> float:
-    """Add `change` to the demand for each resource of a user. Returns their new quoted price."""
+    """Add `change` to the demand for each resource of a user.
+
+    Returns the sum of the new prices of those resources in `state.quoted`.
+    """
     prices, excess, surcharge, quoted, held, sizes = state
     bundle_price = 0.0
     for position in range(sizes[user]):

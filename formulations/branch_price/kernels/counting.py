@@ -39,7 +39,8 @@ def raise_by_counting(
             if rising[user] and (worst == NONE or values[user] < values[worst]):
                 worst = user
         goal.targets[worst] = np.nextafter(values[worst] * (1 + least_gain), np.inf)
-        # Pricing looks strictly below its limit, so the limit is 1 above what the user can afford.
+        # Pricing finds only bundles that cost strictly less than the price limit, so the limit is 1
+        # above what the user can afford.
         price_limit = costs[worst] + unspent_supply + 1
         _, price, ee = cheapest_bundle(
             cell, goal, worst, prices, price_limit, 0.0, QUICK, new_bundle

@@ -19,7 +19,9 @@ from .compiled import inner
 from .powers.levels import ROUNDING
 from .powers.water import continuous_net_rate, continuous_required_net_rate, fill_run
 
-# The net rates are computed again once a failed run's own σ differs from theirs by this fraction.
+# Each run of RBs that misses the target suggests a power multiplier σ, namely dR/dQ at its best
+# power. If that σ differs by more than this fraction from the σ of the stored net rates, the net
+# rates are computed again at the suggested σ.
 _MULTIPLIER_CHANGE = 0.05
 
 
@@ -47,12 +49,14 @@ def cheapest_filled_run(
     power_multiplier = target
     failed_runs_multiplier = target
     required_bps = _fill_net_rates(initial_slopes, user_data, target, power_multiplier, net_rates)
-    power_w = user_data.budget_w  # later the last run's best power, a good guess for the next run
+    # The guess for a run's best power. After the first run, it is the best power of the previous
+    # run.
+    power_w = user_data.budget_w
 
     best_first = NONE
     best_length = 0
     best_price = cutoff - price_tolerance
-    ee_of_best = np.inf  # so that a first run must cost strictly less than the price limit
+    ee_of_best = np.inf  # so that a run that costs exactly the price limit does not win the tie
     for first in range(rbs):
         if cell.stop[0]:
             break
@@ -63,7 +67,8 @@ def cheapest_filled_run(
             )
         price = 0.0
         net_bps = 0.0
-        # Once a run from this RB has failed, these two give the tangent at q = `power_w`.
+        # After a run that starts at RB `first` has missed the target, the next two numbers give the
+        # tangent to the rate R(q) of the current run at q = `power_w`.
         rate_bps = 0.0  # R(q)
         growth_bps = 0.0  # q·R′(q)
         for extra in range(rbs - first):

@@ -60,7 +60,8 @@ def drop_invalid(pool: ColumnPool, goal: Goal, user: int) -> None:
         size = pool.sizes[user, slot]
         is_valid = pool.values[user, slot] >= goal.targets[user]
         rb_count = 0
-        # The bundle is copied while it is checked. If it is invalid, the next one overwrites it.
+        # The bundle is copied while it is checked. If it is invalid, the next bundle overwrites the
+        # copy.
         for position in range(size):
             resource = pool.resources[user, slot, position]
             is_valid &= goal.allowed[user, resource]

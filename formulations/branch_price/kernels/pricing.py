@@ -4,7 +4,7 @@ See docs/mathematics.md, "The pricing problem". Under a max-min objective, every
 the lower bounds on cₘ that this module returns. The search itself is in `sets/`, or for contiguous
 RBs in `runs.py` and `filled_runs.py`.
 
-A search has three controls.
+Three arguments control a search.
 
 - `cutoff` is the price of a bundle that the caller already has, or infinity.
 - `price_tolerance` is δ. A bundle is wanted only if it saves more than δ, so the *price limit* U
@@ -25,8 +25,8 @@ from .sets.counts import cheapest_set
 from .sets.problem import QUICK_STATES
 
 # The two state limits: how many states, of 120 bytes each, the search for a set's levels may hold.
-# QUICK also leaves out the slower searches over sets. Both are NumPy's integers, since Numba would
-# compile a kernel again for each Python literal.
+# With QUICK, pricing also skips its slower searches over sets of RBs. Both are NumPy's integers,
+# since Numba would compile a kernel again for each Python literal.
 QUICK = cast(int, np.int64(QUICK_STATES))
 EXACT = cast(int, np.int64(2**21))
 # Prices are integers, so a cheaper bundle saves at least 1. A δ just below 1 therefore loses
@@ -51,8 +51,9 @@ def cheapest_at(
     """Search for the cheapest bundle at one positive target, and write its levels into `bundle`.
 
     Returns:
-        A lower bound on the price of every bundle. For sets it is the final price limit U, unless
-            the search gave up on some. For runs it is the cheapest run's price, if one is found.
+        A lower bound on the price of every bundle. Without contiguous RBs it is the final price
+            limit U, or less if the search gave up on some sets. With contiguous RBs it is the price
+            of the cheapest run, if a run is found.
         The price of the bundle found, or infinity if none costs less than cutoff − δ. In that case
             `bundle` stays as it was.
         The EE of the bundle found, or NO_BUNDLE.
@@ -91,9 +92,9 @@ def cheapest_bundle(
 ) -> tuple[float, float, float]:
     """Search for the user's cheapest way to meet the goal. The results are those of `cheapest_at`.
 
-    The user may reach its own target, or buy an exemption and reach that exemption's lower target.
-    A bundle with an exemption is valid however high the user's own target is, so its EE is returned
-    as infinity. If the time limit stopped the search, the lower bound is 0.
+    The user may reach its own target or, in `leximin`, buy an exemption and reach that exemption's
+    lower target. A bundle with an exemption is valid however high the user's own target is, so its
+    EE is returned as infinity. If the time limit stopped the search, the lower bound is 0.
     """
     rbs = len(prices) - len(goal.lower_targets)
     allowed = goal.allowed[user]
@@ -145,7 +146,7 @@ def price_tolerance_for(excess: float, users: int) -> float:
     """A price tolerance δ that still allows a refutation, if Σ cₘ − Σ πⱼ is about `excess`.
 
     With δ = excess / (2·M), the users' lower bounds together lose at most half of the excess. That
-    saves time, since the last digits of a cheapest price can take far longer than the first.
+    saves time, since an exact cₘ can take far longer to find than an approximate one.
     """
     if not excess < np.inf:
         return LEAST_SAVING
@@ -167,8 +168,8 @@ def price_users(
 ) -> None:
     """Replace the bundle of each of the `users` by its cheapest bundle.
 
-    `bundles` (M, R) and `values` (M,) hold the levels and the EE of each user's bundle. Those that
-    come in need not meet the goal. `costs` (M,) receives the new bundles' prices, and
+    `bundles` (M, R) and `values` (M,) hold the levels and the EE of each user's bundle. The bundles
+    that are passed in need not meet the goal. `costs` (M,) receives the new bundles' prices, and
     `lower_bounds` (M,) a lower bound on each cₘ.
     """
     for user in users:

@@ -23,7 +23,8 @@ A falls when a user moves column weight to a cheaper bundle. One *round* does th
 The code clips prices at 1 and not at 0. The difference is negligible, since their mean is 2²⁴.
 
 No bound rests on the accuracy of this iteration. The test of step 1 is valid for any prices π ≥ 0.
-If the iteration takes an infeasible LP for feasible, the tree only has to branch once more.
+If the iteration mistakes an infeasible LP for a feasible one, the tree only has to branch once
+more.
 """
 
 from typing import NamedTuple
@@ -54,7 +55,7 @@ _SURCHARGE = 0.04
 # Pricing is skipped if the users' cheapest columns in the pool cost less than this fraction of the
 # supply, since the prices then cannot refute the goal.
 _WORTH_PRICING = 1 - 1e-4
-# The LP counts as feasible only if the price of the demand exceeds the supply by less than this
+# The LP counts as feasible only if Σ πⱼ·demandⱼ exceeds the supply Σ πⱼ·capacityⱼ by less than this
 # fraction of the supply.
 _DEMAND_TOLERANCE = 1e-7
 
@@ -88,8 +89,8 @@ def generate_columns(
 ) -> tuple[int, float, int]:
     """Run rounds of column generation, until the goal is decided or the LP seems feasible.
 
-    The LP seems feasible once every excess demand is below `overuse_tolerance`, and the price of
-    the demand is within the supply. `pool` and `multipliers` (R,) are updated in place.
+    The LP seems feasible if every excess demand is below `overuse_tolerance`, and Σ πⱼ·demandⱼ is
+    at most the supply, up to a small tolerance. `pool` and `multipliers` (R,) are updated in place.
     `same_as_previous` and `least_shortage` are explained in `_add_cheapest_columns`.
 
     Returns the status, the fraction of the supply that the users leave unused, and the number of
@@ -139,12 +140,13 @@ def _add_cheapest_columns(
 ) -> tuple[int, float]:
     """Step 1 of a round: add the users' cheapest bundles, and test if the prices refute the goal.
 
-    Pricing first runs with a small state limit. It is repeated exactly only if a refutation is
-    likely, that is, if the bundles found cost more than (1 + `least_shortage`) times the supply.
-    `same_as_previous` (M,) marks the users who have the same bundles as the user before them.
-    `costs` (M,) and `new_bundle` (R,) are scratch space.
+    Pricing first runs with the small state limit QUICK. A second pass, with the limit EXACT,
+    follows only if a refutation is likely: if the bundles found cost more than
+    (1 + `least_shortage`) times the supply. `same_as_previous` (M,) marks the users who have the
+    same bundles as the user before them. `costs` (M,) and `new_bundle` (R,) are scratch space.
 
-    Returns the status and, if that is REFUTED, about 1 − Σ cₘ / supply, which is negative.
+    Returns the status and a number. If the status is REFUTED, the number is 1 − (the lower bound on
+    Σ cₘ) / (the supply with its margin for rounding), which is negative. Otherwise it is 0.
     """
     users = len(costs)
     prices = state.integer_prices
@@ -164,7 +166,8 @@ def _add_cheapest_columns(
     if total_cost < _WORTH_PRICING * supply:
         return OPEN, 0.0
 
-    # Prices need only be accurate to a part of the smallest shortage that is of interest.
+    # The caller cares only whether Σ cₘ exceeds the supply by the fraction `least_shortage` or
+    # more. So pricing may miss each cₘ by a small part of that amount.
     price_tolerance = price_tolerance_for(least_shortage * supply / 4, users)
     for state_limit in (QUICK, EXACT):
         has_room, total_bound, total_cost = _price_each_user(
@@ -206,7 +209,7 @@ def _price_each_user(
 
     Identical users have the same cₘ, so the lower bound of the first one holds for all of them.
     The others are priced only to get columns. They pay a surcharge on the RBs already chosen,
-    since all of them would otherwise get the same column.
+    since they would otherwise all get the same column.
 
     Lowers `costs`. Returns whether the pool had room for every new bundle, a lower bound on Σ cₘ,
     and the sum of `costs`, which is an upper bound on Σ cₘ.
@@ -275,7 +278,8 @@ def _update_weights_and_multipliers(
             state.unclipped[resource] = multipliers[resource] + penalty * excess[resource]
             prices[resource] = max(state.unclipped[resource], 1.0)
         for sweep in range(_SWEEPS_PER_UPDATE):
-            # To save time, only the first sweep looks at the columns whose weight is 0.
+            # To save time, only the first pass over the users looks at the columns whose weight is
+            # 0.
             include_unused = sweep == 0
             for user in range(users):
                 if pool.filled[user] > 1:

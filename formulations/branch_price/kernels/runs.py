@@ -16,9 +16,10 @@ _RB_RATES, _RUN_RATES = range(2)
 def tabulate_runs(
     rate_bps: Floats, drawn_w: Floats, users: Floats, best_ee: Floats, working: Floats
 ) -> None:
-    """Fill the table `Cell.best_ee`, which must come as zeros. `working` has the shape (2, J).
+    """Fill the table `Cell.best_ee`, which must be all 0 at first. `working` has the shape (2, J).
 
-    A run's rates are added in the same order as in `_extend_run`, so both give the same bits.
+    A run's rates are added in the same order as in `_extend_run`, so both functions give exactly
+    the same sums.
     """
     _, longest, rbs = best_ee.shape
     for user in range(len(users)):
@@ -39,7 +40,7 @@ def tabulate_runs(
                     meets_floor = run_bps[first] >= user_data.floor_bps
                     ee = run_bps[first] / consumed_w * meets_floor
                     best_by_start[first] = ee if ee > best_by_start[first] else best_by_start[first]
-        for extra in range(1, longest):  # let each entry cover the shorter runs too
+        for extra in range(1, longest):  # each entry becomes the best EE of runs up to its length
             for first in range(rbs):
                 shorter_ee = best_ee[user, extra - 1, first]
                 best_ee[user, extra, first] = max(best_ee[user, extra, first], shorter_ee)
@@ -60,7 +61,7 @@ def cheapest_run(
 
     Prices are not negative, so from each first RB only the shortest run that reaches the target can
     be the cheapest. Among those runs, a tie in price goes to the better EE. The search tree
-    never branches on the length of a run, so there are no limits on the count.
+    never branches on the length of a run, so the number of RBs is not restricted.
     """
     best_ee = cell.best_ee[user]
     user_data = user_of(cell.users, user)
@@ -74,7 +75,7 @@ def cheapest_run(
     best_first = NONE
     best_length = ZERO
     best_price = cutoff - price_tolerance
-    ee_of_best = np.inf  # so that a first run must cost strictly less than the price limit
+    ee_of_best = np.inf  # so that a run that costs exactly the price limit does not win the tie
     for first in range(rbs):
         if is_tabulated:
             if best_ee[longest - 1, first] < target:  # no run from this RB reaches the target
@@ -100,7 +101,7 @@ def cheapest_run(
     if best_first == NONE:
         return best_price, np.inf, NO_BUNDLE
 
-    level = NONE  # the table holds no levels, so the chosen run is added up again
+    level = NONE  # `best_ee` holds no levels, so the chosen run's best level is computed again
     for extra in range(best_length):
         _, level = _extend_run(rate_bps, drawn_w, user_data, best_first, extra + 1, run_bps)
     for rb in range(rbs):
@@ -112,10 +113,10 @@ def cheapest_run(
 def _extend_run(
     rate_bps: Floats, drawn_w: Floats, user: User, first: int, length: int, run_bps: Floats
 ) -> tuple[float, int]:
-    """Add a run's last RB to `run_bps` (L,), the rates of the run before that RB at each level.
+    """Add the rates of a run's last RB to `run_bps` (L,), the run's rate so far at each level.
 
-    Returns the longer run's best EE within the budget and the floor, or 0; and the level of that
-    EE.
+    Returns the extended run's best EE and the level that gives it. The EE is 0 if no level meets
+    both the budget and the floor.
     """
     best_ee = 0.0
     best_level = 0

@@ -1,8 +1,8 @@
 """The names of the rows of `Cell.ints` and `Cell.floats`.
 
-Pricing is called millions of times, and making an array would cost more than many a call. So a cell
-has two matrices whose rows serve as working arrays. Each row has one use. Passing a separate array
-for each use would slow down every call of a kernel.
+Pricing is called millions of times, and allocating an array would often take longer than the call
+itself. So a `Cell` has two matrices whose rows serve as working arrays. Each row has one use.
+Passing a separate array for each use would slow down every call of a kernel.
 """
 
 # Rows of `Cell.ints`.
@@ -20,7 +20,8 @@ for each use would slow down every call of a kernel.
     CHOSEN_SLOTS,
     IS_CHOSEN,
     DOMINATOR_SLOTS,
-    # 1 for each member of the set that `try_candidates` is sorting. All 0 between its calls.
+    # 1 for each member of the set that `try_candidates` is sorting. All entries are 0 between calls
+    # of that function.
     IS_MEMBER,
     # A set of RBs whose powers are being chosen: its ranks, its levels, and for each level the
     # number of its RBs that are above that level.

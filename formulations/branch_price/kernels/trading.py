@@ -25,14 +25,16 @@ from .cell import NONE, ZERO, Cell, Flags, Ints, Levels, user_of
 from .compiled import inner, kernel
 from .powers import good_powers, net_rate, required_net_rate
 
-# Trading aims at a relative surplus above the best minimum so far, by an amount within this range.
+# Trading tries to raise the users' lowest relative surplus (about EE / E − 1) above its best value
+# so far, by an amount between _MIN_RISE and _MAX_RISE.
 _MIN_RISE = 1e-4
 _MAX_RISE = 3e-3
 _PRIORITY_GROWTH = 1.5  # a user's priority is multiplied by this when no trade helps the user
-_MAX_PRIORITY = 1e6  # once a priority exceeds this, all priorities are scaled down
+_MAX_PRIORITY = 1e6  # if a user's priority exceeds this, all priorities are scaled down
 _PRIORITY_DIVISOR = 1000  # the priorities are scaled down by dividing them by this
-_MAX_TABU_STEPS = 16  # a traded RB may not be traded again for fewer than this many steps
-_LEAST_GAIN = 1e-15  # a trade that gains no more than this gains only a rounding error
+_MAX_TABU_STEPS = 16  # a traded RB is blocked for some steps, always fewer than this many
+# A trade whose gain is at most this is not made, since the gain is only a rounding error.
+_LEAST_GAIN = 1e-15
 
 
 class TradingState(NamedTuple):
@@ -99,14 +101,16 @@ def deal_and_trade(
 ) -> None:
     """Deal out the free RBs, and then trade RBs between users until no surplus is negative.
 
-    Trading is a tabu search. Its *aim* is a relative surplus a little above the best minimum so
-    far. The users below the aim take turns, and each makes the trade that most lowers
+    Trading is a tabu search. Its *aim* is a relative surplus a little above the highest value that
+    the users' lowest surplus has had so far. The users below the aim take turns, and each makes the
+    trade that most lowers
 
         Σₘ priorityₘ · max(0, aim − surplusₘ).
 
-    The search also ends after about `work_limit` looks at an RB, or when `stop` is set. It writes
-    the assignment with the highest minimum surplus into `best_owner` (J,). The caller must fill
-    `priorities` (M,) with ones, and `tabu_until` (J,) and `next_rank` (M,) with zeros.
+    The search also ends after it has examined about `work_limit` RBs, counting repeats, or when
+    `stop` is set. It writes the assignment with the highest minimum surplus into `best_owner` (J,).
+    The caller must fill `priorities` (M,) with ones, and `tabu_until` (J,) and `next_rank` (M,)
+    with zeros.
     """
     owner = state.owner
     surplus = state.surplus
@@ -164,7 +168,8 @@ def _tabu_steps(step: int, rb: int) -> int:
 def _deal(state: TradingState, next_rank: Ints) -> None:
     """Give the user with the least surplus its best free RB, until no user can use a free RB.
 
-    `next_rank` (M,) is where each user goes on in its ranking, or J once the user has finished.
+    `next_rank` (M,) is the next position to look at in each user's ranking, or J if the user can
+    use no more RBs.
     """
     surplus = state.surplus
     rbs = len(state.owner)

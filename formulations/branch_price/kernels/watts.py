@@ -1,6 +1,7 @@
 """The powers of a finished allocation, under continuous power.
 
-During the search, such a bundle records only which RBs it holds. Its powers are computed here.
+During the search, a bundle with continuous power records only which RBs it holds. Its powers are
+computed here.
 """
 
 import numpy as np

@@ -11,30 +11,34 @@ from ..heuristics.trading import Trader
 from .relaxation import MasterRelaxation
 
 CLOSE = 1e-3  # the search tries to reach this relative gap first, and only then a smaller one
-_LP_GAP = 1e-4  # the relative precision to which the last descent finds the LP's highest target
+# The highest target at which the LP is feasible is finally found to this relative precision.
+_LP_GAP = 1e-4
 _MAX_ROUNDS = 25  # the limit on the rounds of column generation at one target
-# Pricing is exact only if the users' bundles cost more than the supply by this fraction.
+# Quick pricing is followed by exact pricing only if the bundles that it has found cost more than
+# the supply Σ πⱼ by this fraction.
 _LEAST_SHORTAGE = 1e-4
 _ELASTICITY = 1.2  # if the target falls by 1%, Σ cₘ is expected to fall by this many percent
-_QUICK_ROUNDS = 4  # a refutation within this many rounds shows that the target was far too high
-_STEP_GROWTH = 1.7  # the factor on the step to the next target, after a quick refutation
-_STEP_SHRINKING = 0.8  # the factor on the step to the next target, after a slow refutation
-# A descent ends at slightly more than its precision, and aims at slightly less than the wanted gap,
-# so that rounding cannot cause one more solve.
+# A refutation is *quick* if it takes at most this many rounds of column generation. The target was
+# then far too high.
+_QUICK_ROUNDS = 4
+_STEP_GROWTH = 1.7  # after a quick refutation, the next step down is this many times as long
+_STEP_SHRINKING = 0.8  # after any other refutation, it is this many times as long
+# `descend` multiplies its precision by the first factor, and the wanted gap by the second. A
+# rounding error in a comparison then cannot cause one more solve of the LP.
 _SLIGHTLY_MORE = 1.01
 _SLIGHTLY_LESS = 0.99
-# The number of rounds in each attempt at conflict resolution, after the first descent and after
-# the second descent.
+# The number of rounds in each attempt at conflict resolution, after the first and after the second
+# call of `descend`.
 _FIRST_ATTEMPTS = (10, 40)
 _LATER_ATTEMPTS = (40, 160, 640)
-_TRADING_WORK = 20  # the `work_factor` of the trading that ends this stage
+_TRADING_WORK = 20  # the `work_factor` for `Trader.improve` at the end of `approach`
 # With fewer RBs per user than this, the LP's bound is seldom close to the optimum, so the later
 # attempts to find an allocation near that bound are skipped.
 _FEW_RBS = 6
 # The LP counts as feasible if no RB's demand exceeds 1 by this much. If the LP is in fact
 # infeasible, the bound stays higher than it could be, and the search tree lowers it later.
 _OVERUSE = 0.3
-_HASTY_OVERUSE = 0.8  # replaces _OVERUSE in a hasty descent
+_HASTY_OVERUSE = 0.8  # replaces _OVERUSE if `descend` is called with `is_hasty`
 
 
 def approach(bracket: Bracket, relaxation: MasterRelaxation, trader: Trader) -> None:
@@ -51,7 +55,7 @@ def approach(bracket: Bracket, relaxation: MasterRelaxation, trader: Trader) -> 
 
 
 class _RootSearch:
-    """The two steps of this stage, and what they remember from one call to the next."""
+    """The two steps of `approach`, and the data that they keep from one call to the next."""
 
     def __init__(self, bracket: Bracket, relaxation: MasterRelaxation) -> None:
         self.wanted_gap = max(bracket.tolerance, CLOSE)
@@ -62,9 +66,10 @@ class _RootSearch:
     def descend(self, precision: float, *, is_hasty: bool) -> None:
         """Lower the upper bound to the LP's highest feasible target, up to a relative `precision`.
 
-        The targets fall from above, for two reasons. The shortage at a refuted target suggests how
-        far to step down, and a bundle that reaches one target also reaches every lower target.
-        Once a target has not been refuted, the descent goes on by bisection.
+        The targets fall from above, for two reasons. The amount by which Σ cₘ exceeds the supply at
+        a refuted target suggests how far to step down, and a bundle that reaches one target also
+        reaches every lower target. After the first target that is not refuted, the descent goes on
+        by bisection.
 
         A *hasty* descent is for users with many RBs, whose pricing is expensive. It looks for an
         allocation whenever a target is not refuted, and ends as soon as the wanted gap is reached.
@@ -93,7 +98,8 @@ class _RootSearch:
             if relaxation.rounds < _MAX_ROUNDS:
                 self._feasible_target = target
             if is_hasty and target > bracket.value * (1 + self.wanted_gap / 2):
-                # An allocation is easier to find a little below a target that the LP just reaches.
+                # An allocation is easier to find a little below a target at which the LP is barely
+                # feasible.
                 self._resolve_conflicts(target / (1 + self.wanted_gap / 3), _FIRST_ATTEMPTS[0])
 
     def find_allocation(self, attempts: tuple[int, ...]) -> None:

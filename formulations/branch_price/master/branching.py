@@ -24,13 +24,15 @@ Split = dict[str, Any]
 
 # A user's number of RBs in the LP counts as an integer if it is this near to an integer.
 _INTEGER_TOLERANCE = 0.01
-# A user with fewer RBs than this gets no split on its count, since a split on an RB does as much.
+# If a user holds fewer RBs than this in the LP, no split on its number of RBs is proposed, since a
+# split on a single RB helps as much.
 _FEW_RBS = 4
 _MAX_RB_CANDIDATES = 40  # the largest number of splits on RBs that are proposed at one node
-# The score of a user's n-th split on an RB is multiplied by this to the power n, so that the best
+# The score of a user's n-th split on an RB is multiplied by _REPEAT_DISCOUNT ** n, so that the best
 # candidates do not all concern the same user.
 _REPEAT_DISCOUNT = 0.8
-# The score of a split on an RB has the factor √(_EXCESS_OFFSET + _EXCESS_SCALE·|mean excess|).
+# The score of a split on an RB has the factor √(_EXCESS_OFFSET + _EXCESS_SCALE·|e|), where e is the
+# RB's mean excess demand in the last conflict resolution.
 _EXCESS_OFFSET = 0.1
 _EXCESS_SCALE = 9
 
@@ -43,7 +45,7 @@ class ScoredSplit(NamedTuple):
 
 
 def parts(instance: Instance, goal: Goal, split: Split) -> dict[str, Goal]:
-    """The two parts into which a split divides a goal, under the keys that a proof gives them."""
+    """The two parts into which a split divides a goal, by their names in a certificate."""
     if "count" in split:
         return _split_on_count(goal, split["user"], split["count"])
     if "rb" in split:
@@ -79,10 +81,11 @@ def _split_on_rb(goal: Goal, user: int, rb: int) -> dict[str, Goal]:
 def _split_on_exemption(
     instance: Instance, goal: Goal, user: int, exemption: int
 ) -> dict[str, Goal]:
-    """Either the user takes this kind of exemption, or no user interchangeable with it does.
+    """Either the user takes this kind of exemption, or neither it nor an identical user does.
 
-    The split is valid up to the numbering of the users. If an interchangeable user takes the
-    exemption, the two users can swap their bundles, which gives an allocation of the first part.
+    The split is valid up to the numbering of the users. If an identical user (see
+    `interchangeable`) takes the exemption, the two users can swap their bundles, which gives an
+    allocation of the first part.
     """
     # With an infinite target the user must take an exemption, and it is allowed only this kind.
     targets = goal.targets.copy()
@@ -91,7 +94,7 @@ def _split_on_exemption(
     taken[user, instance.rbs :] = False
     taken[user, exemption] = True
     must_take = (targets == np.inf) & taken[:, exemption]
-    if must_take.sum() >= goal.capacity[exemption]:  # none is left for the other users
+    if must_take.sum() >= goal.capacity[exemption]:  # no exemption of this kind is left for others
         taken[:, exemption] = must_take
 
     left = goal.allowed.copy()
@@ -144,7 +147,8 @@ def candidates(instance: Instance, goal: Goal, relaxation: MasterRelaxation) -> 
     usage = relaxation.usage
     is_contested = (usage > 0).sum(axis=0) > goal.capacity
 
-    # An exemption matters more than any RB, so a contested exemption is the only candidate.
+    # An exemption matters more than any RB, so if an exemption is contested, a split on it is the
+    # only candidate.
     is_undecided = (usage[:, rbs:] > 0) & is_contested[rbs:] & (goal.targets < np.inf)[:, None]
     if is_undecided.any():
         fractionality = np.where(is_undecided, np.minimum(usage, 1 - usage)[:, rbs:], -1)
@@ -156,7 +160,7 @@ def candidates(instance: Instance, goal: Goal, relaxation: MasterRelaxation) -> 
 
 
 def _count_candidates(rb_usage: Floats) -> list[ScoredSplit]:
-    """A split for each user whose number of RBs in the LP is fractional and not small."""
+    """A split for each user whose number of RBs in the LP is fractional and at least _FEW_RBS."""
     count = rb_usage.sum(axis=1)
     fractionality = abs(count - np.rint(count))
     users = np.flatnonzero((fractionality > _INTEGER_TOLERANCE) & (count >= _FEW_RBS)).tolist()

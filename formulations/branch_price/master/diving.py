@@ -15,7 +15,7 @@ from .relaxation import MasterRelaxation
 _LP_ROUNDS = 12  # the limit on the rounds of column generation after a bundle has been fixed
 _OVERUSE = 0.1  # the LP counts as feasible if no RB's demand exceeds 1 by this much
 _CONFLICT_ROUNDS = 10  # the rounds of conflict resolution after each solve of the LP
-_CHOICES = 2  # how many different users a dive may try to fix at one point
+_CHOICES = 2  # at each node, a dive tries to fix the bundles of at most this many users
 
 
 def dive(start: MasterRelaxation, goal: Goal, max_solves: int) -> Bundles | None:
@@ -31,7 +31,8 @@ def dive(start: MasterRelaxation, goal: Goal, max_solves: int) -> Bundles | None
         if result is None:
             result = relaxation.resolve_conflicts(remaining_goal, _CONFLICT_ROUNDS)
         if isinstance(result, Bundles):
-            # Each user holds RBs in only one of the two records, so the maximum merges them.
+            # Each user holds RBs in only one of `result` and `fixed`, so the maximum merges the
+            # two.
             values = np.maximum(result.values, fixed.values)
             levels = np.maximum(result.levels, fixed.levels)
             return Bundles(values, levels)
@@ -43,7 +44,7 @@ def dive(start: MasterRelaxation, goal: Goal, max_solves: int) -> Bundles | None
 
 
 def _users_to_fix(relaxation: MasterRelaxation, remaining_goal: Goal) -> list[int]:
-    """The remaining users who have the largest column weight on a single bundle, largest first."""
+    """The _CHOICES unfixed users with the largest column weight on one bundle, largest first."""
     pool = relaxation.pool
     remaining = np.flatnonzero(remaining_goal.targets > 0)
     is_filled = np.arange(SLOTS) < pool.filled[:, None]

@@ -1,7 +1,8 @@
 """The master LP at one node of the search tree, as an object that the search can solve and copy.
 
 The LP is stated in docs/mathematics.md, "The master problem", and `kernels/relaxation.py` explains
-how it is solved. The object keeps its columns and multipliers, so each solve starts from the last.
+how it is solved. The object keeps its columns and multipliers, so each solve starts where the
+previous solve ended.
 """
 
 import copy
@@ -76,7 +77,7 @@ class MasterRelaxation:
         """Generate columns for a goal. The parameters are those of `generate_columns`.
 
         Returns an allocation that reaches the goal, or prices that refute the goal. Returns None if
-        neither was found, because the LP has a fractional solution or the rounds ran out.
+        neither was found, because the LP has a fractional solution or `max_rounds` was reached.
         """
         pricer = self.pricer
         state = ResourceState._make(np.zeros((len(ResourceState._fields), len(self.prices))))

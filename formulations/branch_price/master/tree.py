@@ -19,22 +19,29 @@ from .branching import ScoredSplit, Split, candidates, parts
 from .relaxation import MasterRelaxation
 
 # Splits are chosen by strong branching: a *trial* of a split solves the LPs of both parts roughly.
-# The *gain* of a part is the fraction by which it lowers the LP's unused supply. The gain of a
-# split is the geometric mean of the gains of its two parts.
+# The *gain* of a part is the fraction by which its LP's `unused_supply` is below the parent's. The
+# gain of a split is the geometric mean of the gains of its two parts.
 _MAX_TRIALS = 10  # the largest number of splits that get a trial at one node
 _MAX_FRUITLESS_TRIALS = 4  # the trials end after this many in a row that bring no better gain
 _TRIAL_ROUNDS = 12  # the limit on the rounds of column generation for each part in a trial
 _GOOD_GAIN = 0.25  # a split with at least this gain is chosen without further trials
 _UNTRIED_GAIN = 0.3  # the gain that is expected of a split before its first trial
-_GAIN_OFFSET = 0.05  # added to each part's gain, so that a gain of 0 does not hide the other part's
+# This is added to each part's gain, so that one part with a gain of 0 does not make the geometric
+# mean 0.
+_GAIN_OFFSET = 0.05
 _REFUTING_GAIN = 1.5  # the gain of a part that is refuted in the trial
-_LEAST_UNUSED = 2e-6  # if the unused supply is below this fraction, changes in it are only noise
+# If the parent's `unused_supply` is below this, a change in it is only noise, and a part that is
+# not refuted has the gain 0.
+_LEAST_UNUSED = 2e-6
 
-# The LPs of all leaves together may take _POOL_BYTES, and at most the fraction _POOL_FRACTION of
-# the memory limit. After that, a new node shares its parent's LP and solves a temporary copy.
+# The LPs of all leaves together may take at most _POOL_BYTES bytes, and at most the fraction
+# _POOL_FRACTION of the memory limit. When either limit is reached, a new node shares its parent's
+# LP and solves a temporary copy.
 _POOL_BYTES = 250e6
 _POOL_FRACTION = 1 / 8
-_TREE_FRACTION = 1 / 2  # the fraction of the memory limit that the nodes may take, without LPs
+# The search gives up if the nodes, without their LPs, take more than this fraction of the memory
+# limit.
+_TREE_FRACTION = 1 / 2
 _NODE_BYTES_PER_RESOURCE = 40  # the memory of a node for each resource, mostly for a proof's prices
 _NODE_OVERHEAD_BYTES = 2000  # the memory of a node that does not depend on the instance's size
 
@@ -45,7 +52,8 @@ class Node:
 
     goal: Goal
     relaxation: MasterRelaxation  # the LP from which the next solve of this node starts
-    # For an inner node, its split. For a leaf, the prices of its last refutation, if it had one.
+    # For an inner node, the node's split. For a leaf, the prices that last refuted the leaf, if
+    # any.
     proof: Proof = field(default_factory=dict)
     children: dict[str, "Node"] = field(default_factory=dict)
 
@@ -76,13 +84,16 @@ class Tree:
         self._open: list[tuple[float, int, Node]] = []  # a heap; see `_add_open`
         self._refuted: list[Node] = []
         self._tie_breaker = itertools.count(step=-1)
-        self._past_gains: dict[object, float] = {}  # a moving average for each `_history_key`
+        # For each `_history_key`, a moving average of the gains that such splits had in their
+        # trials.
+        self._past_gains: dict[object, float] = {}
         self._add_open(self._root, relaxation.unused_supply)
 
     def decide(self, targets: Floats, max_nodes: float = math.inf) -> Bundles | Proof | None:
         """An allocation that reaches the targets (M,), or a proof that no allocation does.
 
-        Returns None if `max_nodes` nodes were solved without a result. A later call goes on.
+        Returns None if `max_nodes` nodes were solved without a result. A later call continues the
+        same search.
         """
         pricer = self._pricer
         if (targets < self._targets).any():

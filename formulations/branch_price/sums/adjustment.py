@@ -40,8 +40,8 @@ _MAX_EXCESS_DEMAND = 2  # an RB's excess demand, which is its holders minus 1, i
 # of 0 can rise again.
 _MEAN_PRICE_FRACTION = 0.2
 
-# The watt cost has a step of its own. That step shrinks by the first factor when the direction
-# changes, and otherwise grows by the second factor.
+# The watt cost θ has its own step size. That size is multiplied by the first factor when θ turns
+# from rising to falling or back, and otherwise by the second factor.
 _WATT_STEP_SHRINKAGE = 0.5
 _WATT_STEP_GROWTH = 1.2
 _MAX_STEP_RATIO = 10  # the watt cost's step stays within this factor of the RB prices' step
@@ -77,7 +77,7 @@ def dual_without_pricing(pricer: SumPricer) -> SumDual:
     """The first upper bound, which is available even if the time limit is 0.
 
     The prices are the highest bids when power is free. No bundle has a positive profit at those
-    prices, so S ≤ Σ π, and the objective is at most Σ π / D₀.
+    prices, so Σ w·R ≤ Σ π, and the objective is at most Σ π / D₀.
     """
     prices, _ = highest_bids(pricer, 0.0)
     lagrangian_bps = float(prices.rbs.sum()) * (1 + pricer.rounding)
@@ -107,7 +107,8 @@ class PriceAdjustment:
     def descend(self, rounds: int) -> Iterator[SumDual]:
         """Lower the upper bound with shrinking steps, and yield a bound every few rounds.
 
-        The bounds come from pricing with a small state limit. They are valid, but may be loose.
+        The bounds come from quick pricing, which may give up early. They are valid, but may be
+        loose.
         """
         steps = np.geomspace(_FIRST_STEP, _LAST_STEP, rounds).tolist()
         for done, step in enumerate(steps):
@@ -170,7 +171,7 @@ class PriceAdjustment:
         return _PRICING_TOLERANCE * float(self._prices.rbs.sum())
 
     def _price_scales(self) -> Floats:
-        """(J,) the amounts to which the steps and the surcharges of the RBs are relative."""
+        """(J,) each RB's scale: its price steps and its surcharge are fractions of this amount."""
         return self._prices.rbs + _MEAN_PRICE_FRACTION * self._prices.rbs.mean()
 
     def _move_prices(self, step: float) -> None:

@@ -25,7 +25,9 @@ from .pricer import SumPricer, SumRestrictions
 # "power_w".
 Split = dict[str, Any]
 
-_FRACTIONAL = 10 * USED  # a branch must cut off more than this column weight on each side
+# A branch is proposed only if each of its sides excludes columns whose weights in the LP add up to
+# more than this.
+_FRACTIONAL = 10 * USED
 # A branch on power lies this fraction above the user's mean power. A bundle whose power equals the
 # mean is then clearly on the side `at_most`.
 _ASIDE = 1e-6
@@ -34,7 +36,8 @@ _ASIDE = 1e-6
 class SplitCandidate(NamedTuple):
     """A branch whose two sides both cut off the LP's solution."""
 
-    weight: float  # the column weight that is cut off, on the side that cuts off less
+    # Each side excludes some of the LP's columns; this is the smaller of the two excluded weights.
+    weight: float
     split: Split
 
 
@@ -81,7 +84,8 @@ def sides_of(
             "more": parent.with_limit("min_count", user, split["count"] + 1),
         }
     if "power_w" in split:
-        # Both ranges are widened, so that they include every bundle that a verifier counts.
+        # Both ranges are widened, so that they include every bundle that a verifier, with its
+        # margin for rounding, puts on that side.
         return {
             "at_most": parent.with_limit("max_w", user, split["power_w"] * (1 + pricer.widening)),
             "more": parent.with_limit("min_w", user, split["power_w"] * (1 - pricer.widening)),

@@ -19,32 +19,39 @@ from .incumbent import SumIncumbent
 from .master import LpFailed, SumLpSolution, SumMaster
 from .pricer import TIGHT_STATE_LIMIT, SumDual, SumPricer, SumPrices, SumRestrictions
 
-# The half-width of the box around the duals, in units in which an RB's mean price is about 1.
+# The LP's duals are kept in a box around the best prices so far (see `master.py`). This is the
+# box's first half-width, in units in which an RB's mean price is about 1.
 _FIRST_WIDTH = 0.01
-_MAX_WIDTH = 1e9  # the rounds end if the box grows wider than this
-_WIDENING = 2.5  # the factor for the width when the box holds the duals back
-_NARROWING = 0.8  # the factor for the width after a round that made the bound worse
+_MAX_WIDTH = 1e9  # column generation ends if the box's half-width grows beyond this
+_WIDENING = 2.5  # the box grows by this factor when its limits on the duals slow the progress
+_NARROWING = 0.8  # the box shrinks by this factor after a round that made the bound worse
 
-# The rounds end when the upper and the lower estimate of the excess differ by at most this fraction
-# of the excess, or by at most the fraction SUM_CONVERGED of Σ w·R. A retry uses only the second
-# test.
+# Column generation ends when its upper and lower estimates of the excess (see the module's
+# docstring) differ by at most this fraction of the excess, or by at most the fraction SUM_CONVERGED
+# of Σ w·R. If a node is solved again because it gave no branch, only the second test applies.
 _ROUGH = 0.1
-# Far from convergence, the tolerance of pricing is this fraction of the gap that is still open.
+# Far from convergence, the tolerance of pricing is this fraction of the gap between the two
+# estimates of the excess, or of the LP's excess if that is smaller in size.
 _ROUGH_SLACK = 0.02
-# A bundle becomes a column if it beats the user's columns by this fraction of the user's tolerance.
+# A bundle becomes a column only if its profit exceeds that of the user's best column by more than
+# this fraction of the tolerance with which one user is priced.
 _LEAST_IMPROVEMENT = 0.25
 
 # The state limit grows by _STATE_GROWTH when pricing's upper bounds exceed the profits that it
 # found by more than this fraction of the excess.
 _MAX_PRICING_GAP = 0.3
 _STATE_GROWTH = 4
-# These limits on the states keep a round of pricing short.
+# The state limit of pricing stops growing at these values, so that a round of pricing stays short.
 _MAX_STATES_PER_USER = 64_000
 _MAX_STATES_OF_ALL_USERS = 640_000
 
-_RETRY_WITH_FRESH_PRICES = 3  # the number of the retry that starts from the highest bids
-_RESCALING_FACTOR = 100  # the LP is built anew when Σ w·R turns out this many times smaller
-_OVERSHOOT = 1.03  # lengthens the Newton step in `_with_higher_watt_cost`
+# At this retry, a node starts from the prices of `highest_bids`, and not from its best prices so
+# far.
+_RETRY_WITH_FRESH_PRICES = 3
+# The LP is built anew if the incumbent's Σ w·R is smaller than the LP's scale by more than this
+# factor.
+_RESCALING_FACTOR = 100
+_OVERSHOOT = 1.03  # the Newton step in `_with_higher_watt_cost` is multiplied by this
 
 
 class SumNodeBound(NamedTuple):
@@ -148,7 +155,8 @@ class SumColumnGeneration:
         """The prices with which a node's rounds begin, with a watt cost θ = E·d + μ for a μ ≥ 0.
 
         They are normally the prices of `start`. One retry begins with the highest bids instead,
-        because very high prices have a margin for rounding that can by itself keep a node open.
+        because the margin for rounding grows with the prices. With very high prices, that margin
+        alone can keep a node from being pruned.
         """
         prices = start.prices
         if retries == _RETRY_WITH_FRESH_PRICES:
@@ -159,7 +167,7 @@ class SumColumnGeneration:
         return prices._replace(watt_cost=watt_cost)
 
     def _accuracy_bps(self, lp: SumLpSolution, retries: int) -> float:
-        """How closely the excess must be known before the rounds end."""
+        """Column generation may end when its two estimates of the excess are this close."""
         fraction_of_excess = 0.0 if retries else _ROUGH
         return max(fraction_of_excess * lp.excess_bps, SUM_CONVERGED * self._incumbent.scale_bps)
 

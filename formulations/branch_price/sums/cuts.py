@@ -18,17 +18,17 @@ import numpy as np
 from ....instances import Instance
 from ....instances.inputs.values import Floats
 
-# Each step is multiplied by this factor. A quotient p/u + α that should be an integer then lies
-# just above that integer, and is not rounded down to the next one.
+# Each cut's step u is multiplied by this factor. A quotient p/u + α that should be an integer then
+# lies just above that integer, and is not rounded down to the next one.
 _SHORTER = 1 - 1e-10
 # A verifier might round a coefficient differently if it is within this relative distance of an
 # integer. Such a cut is not used.
 _IN_DOUBT = 1e-12
-# A step must be more than this fraction of the lowest level. Likewise, a cut must round its right
-# side down by more than this fraction of a step.
+# A cut is used only if its step u is more than this fraction of the lowest level, and if rounding
+# lowers its right side by more than this number.
 _FINEST_STEP = 1e-3
-# A remainder below this fraction of the highest level, or an offset below this, is a rounding
-# error.
+# In Euclid's algorithm, a remainder below this fraction of the highest level counts as 0. So does
+# an offset α below this number.
 _OFF_STEP = 1e-11
 _MOST_CUTS = 12  # the most cuts for one instance; a leaf of a certificate may have up to 16
 
@@ -101,8 +101,8 @@ def _common_step(lengths_w: list[float], levels_w: list[float]) -> float | None:
         step_w = dividend_w
     if not step_w > _FINEST_STEP * levels_w[0]:
         return None
-    # The remainders have accumulated rounding errors, so the step is computed again by one
-    # division.
+    # The remainders have accumulated rounding errors, so the step is computed again, as the longest
+    # length divided by an integer.
     return max(lengths_w) / round(max(lengths_w) / step_w)
 
 

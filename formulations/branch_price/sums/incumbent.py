@@ -60,7 +60,7 @@ class SumIncumbent:
         return bound <= self.target * (1 + SUM_PRUNING_MARGIN)
 
     def try_owners(self, owner: Indices) -> None:
-        """Optimise the powers for (J,) these owners of the RBs, and keep the result if better."""
+        """Optimise the powers for the RBs' owners `owner` (J,), and keep the result if better."""
         key = hash(owner.tobytes())
         if key in self._tried:
             return
@@ -70,7 +70,7 @@ class SumIncumbent:
         self._keep_if_better(fit.allocation, fit.watt_price)
 
     def try_levels(self, levels: Levels) -> None:
-        """Keep the bundles with (M, J) these levels, if they form a better feasible allocation."""
+        """Keep the bundles in `levels` (M, J), if they form a better feasible allocation."""
         if not self._pricer.instance.continuous:
             users, rbs = np.nonzero(levels != NONE)
             grants = map(Grant, users.tolist(), rbs.tolist(), levels[users, rbs].tolist())

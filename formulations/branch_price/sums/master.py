@@ -34,11 +34,12 @@ _OPTIONS = {
 # Two values of the option `simplex_strategy` of HiGHS.
 _PRIMAL_SIMPLEX = 4
 _DUAL_SIMPLEX = 1
-# The simplex method can cycle where many RBs are nearly identical. So one solve may take only this
-# many pivots for each row, plus the extra pivots.
+# The simplex method can cycle where many RBs are nearly identical. So one solve is stopped after
+# _PIVOTS_PER_ROW·rows + _EXTRA_PIVOTS pivots.
 _PIVOTS_PER_ROW = 20
 _EXTRA_PIVOTS = 400
-# With more columns than this for each row, the half that has been unused for longest is deleted.
+# If the LP has more than this many columns per row, then the half of its columns that have been
+# unused for longest are deleted.
 _COLUMNS_PER_ROW = 8
 USED = 1e-7  # a variable of the LP counts as 0 unless its value is above this
 
@@ -150,7 +151,9 @@ class SumMaster:
         selling_costs = np.maximum(duals - width, 0)
         costs = np.append(buying_costs, selling_costs)
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        self._has_selling_price = duals > width  # selling for 0 only takes up a row's slack
+        # A sale at the price 0 only fills a row's slack, and does not show that the box limits the
+        # row's dual.
+        self._has_selling_price = duals > width
 
     def solve(self) -> SumLpSolution:
         """Solve the LP, after `set_box`. Every user must have a column that is allowed."""
@@ -220,7 +223,7 @@ class SumMaster:
         obeys = ~holds_forbidden_rb
         obeys &= ranges.min_count[user] <= columns.rb_count
         obeys &= columns.rb_count <= ranges.max_count[user]
-        if not self._pricer.instance.continuous:  # only levels have branches on power
+        if not self._pricer.instance.continuous:  # the tree branches on power only with levels
             obeys &= ranges.min_w[user] <= columns.power_w
             obeys &= columns.power_w <= ranges.max_w[user]
         return obeys
@@ -240,7 +243,7 @@ class SumMaster:
         self._lp.addRows(len(upper), lower, upper, 0, starts, np.empty(0, np.int32), np.empty(0))
 
     def _add_variables(self, costs: Floats, entries: Floats) -> None:
-        """Add N variables of 0 or more, with (N,) these costs and (N, rows) these coefficients."""
+        """Add N variables ≥ 0, with `costs` (N,) and the coefficients `entries` (N, rows)."""
         count = len(costs)
         variable, row = np.nonzero(entries)
         starts = np.searchsorted(variable, np.arange(count)).astype(np.int32)

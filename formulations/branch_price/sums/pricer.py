@@ -72,7 +72,7 @@ class SumPricer:
     Attributes:
         unrestricted: The restrictions at the root of the tree, which allow every bundle.
         widening: The relative amount by which budgets are higher, and floors lower, than the
-            checker's. Pricing thereby counts every bundle that a verifier counts.
+            checker's. Pricing thereby admits every bundle that a verifier admits.
         rounding: The relative amount by which the terms of S are raised, to cover rounding errors.
         shared_w: The widened shared budget, or ∞ if the instance has none.
         cuts: The cuts of the shared budget.
@@ -157,7 +157,8 @@ class SumPricer:
         """Each user's most profitable bundle, to within `tolerance_bps` for all users together.
 
         The users choose one after another. On each RB, a user pays `surcharge` (J,) in addition for
-        each other user whose latest bundle holds that RB. `start` has the bundles at the beginning.
+        each other user whose latest bundle holds that RB. `start` holds the users' bundles before
+        any user has chosen.
         """
         if self.context.time_left() == 0:
             raise OutOfTime

@@ -23,17 +23,17 @@ _BIDDING_ROUNDS = 6  # the most times that the RBs are given to their highest bi
 _FEW_RBS = 12  # with at most this many RBs the LP is quick, so the subgradient method is skipped
 _DESCENT_ROUNDS = 150  # the subgradient steps that improve the prices at the root
 
-# A *conflict resolution* looks for an allocation; see `PriceAdjustment.resolve_conflicts`. Each is
-# given by its first step and its number of rounds. The conflict resolutions in the tree use their
-# settings in a cycle.
+# The arguments (first step, number of rounds) of `PriceAdjustment.resolve_conflicts`, a heuristic
+# that looks for an allocation. The first constant is used at the root. The calls in the tree cycle
+# through the pairs of the second constant.
 _ROOT_RESOLUTION = (2e-3, 100)
 _TREE_RESOLUTIONS = ((5e-4, 150), (1e-2, 100), (1e-4, 200), (2e-3, 300))
-# After the n-th conflict resolution, the tree gets this many rounds of pricing, times ⌊√n⌋, for
-# each round that the conflict resolution was allowed.
+# If the n-th conflict resolution was allowed r rounds, the tree then runs for this number times
+# r·⌊√n⌋ rounds of pricing before the next conflict resolution.
 _TREE_ROUNDS_PER_CONFLICT_ROUND = 2
 
-# Between two reports of a better bound, the search waits at least this many seconds, and at least
-# this fraction of the time that it has run.
+# Between two reports of a better bound to the harness, the search waits at least _REPORT_SECONDS,
+# and at least the fraction _REPORT_FRACTION of the time that it has run.
 _REPORT_SECONDS = 0.005
 _REPORT_FRACTION = 0.02
 
@@ -89,7 +89,8 @@ class _SumSearch:
         """Give each RB to its highest bidder, and update the watt cost, for a few rounds.
 
         The next watt cost is what one more watt would earn in the allocation just found. The rounds
-        end at the optimum if no user's own floor or budget is active. Returns the first prices.
+        reach the optimum if no user's own floor or budget is active. Returns the prices of the
+        first round.
         """
         pricer = self._pricer
         incumbent = self._incumbent

@@ -23,25 +23,26 @@ from .incumbent import SumIncumbent
 from .pricer import SumDual, SumPricer, SumRestrictions
 
 _ROUNDS = 60  # the most rounds of column generation in one full solve of a node
-# A node whose LP gives no branch is solved again up to this many times. After that it is left as it
-# is, and its bound still counts in the answer.
+# A node whose LP gives no branch is solved again up to this many times. After that the search stops
+# working on the node, but the answer's bound is still at least the node's bound.
 _MOST_RETRIES = 8
 
 # Strong branching tries a few branches before it chooses one. A child's *progress* is the fraction
-# of its parent's excess that it has lost. A branch's *score* is the geometric mean of the progress
-# of its two children.
+# by which its `excess_bps` is below its parent's. A branch's *score* is the geometric mean of the
+# progress of its two children.
 _MOST_TRIALS = 4  # the most branches that are tried at one node
 _TRIAL_ROUNDS = 12  # the most rounds of column generation for each child in a trial
 _GOOD_SCORE = 0.5  # a branch with this score is chosen without further trials
 _UNTRIED_SCORE = 0.3  # the score that is expected of a kind of branch that was never tried
-_PRUNED_PROGRESS = 1.5  # the progress that is credited to a child that can be pruned
+_PRUNED_PROGRESS = 1.5  # a child that can be pruned counts as having this progress
 _PROGRESS_OFFSET = 0.02  # added to each progress, so that one child cannot make the score 0
 
 # An estimate of the memory that one node takes.
 _BYTES_PER_USER_AND_RB = 3  # the allowed RBs, and the levels of the bundles
 _BYTES_PER_USER_OR_RB = 80  # mostly the prices, as Python numbers in the certificate
 _BYTES_PER_NODE = 4000  # the overhead of the node's Python objects
-_MEMORY_FRACTION = 0.25  # the estimate for all nodes may reach this fraction of the memory limit
+# The search gives up if the estimate for all nodes exceeds this fraction of the memory limit.
+_MEMORY_FRACTION = 0.25
 
 
 @dataclass
@@ -51,14 +52,15 @@ class SumNode:
     restrictions: SumRestrictions
     dual: SumDual  # the dual solution with the least upper bound for this node
     excess_bps: float = math.inf  # by how much the node's LP may still exceed the target
-    candidates: list[SplitCandidate] = field(default_factory=list)  # from its last LP solution
+    # The branches that cut off the last solution of the node's LP.
+    candidates: list[SplitCandidate] = field(default_factory=list)
     solved_at: float | None = None  # the incumbent's value at the last full solve of the node
-    retries: int = 0  # how often the node was solved again at that value, for lack of a branch
-    split: Split = field(default_factory=dict)  # the branch, once the node has been split
+    retries: int = 0  # how often the node was solved again at that value, because it gave no branch
+    split: Split = field(default_factory=dict)  # the branch, after the node has been split
     children: dict[str, "SumNode"] = field(default_factory=dict)  # by the name of their side
 
     def keep_if_lower(self, dual: SumDual) -> None:
-        """Take a dual solution that is valid for this node, if it has a lower bound."""
+        """Take a dual solution that is valid for this node, if it lowers the node's bound."""
         if dual.bound < self.dual.bound:
             self.dual = dual
 
@@ -166,7 +168,7 @@ class SumTree:
         return best_split, best_children
 
     def _expected_score(self, candidate: SplitCandidate) -> float:
-        """A guess that is high if the branch cuts off much, and if its kind has scored well."""
+        """A guess at a branch's score, from the weight that it cuts off and its kind's scores."""
         mean_score = self._mean_scores.get(_kind_of(candidate.split), _UNTRIED_SCORE)
         return math.sqrt(candidate.weight) * mean_score
 
@@ -182,7 +184,7 @@ class SumTree:
         return score, children
 
     def _progress(self, parent: SumNode, child: SumNode) -> float:
-        """The fraction of the parent's excess that the child has lost."""
+        """The fraction by which the child's `excess_bps` is below the parent's."""
         if self._incumbent.prunes(child.dual.bound):
             return _PRUNED_PROGRESS
         if not parent.excess_bps > 0:

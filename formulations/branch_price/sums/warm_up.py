@@ -24,7 +24,7 @@ def warm_up() -> None:
 
 
 def _exercise() -> None:
-    """Solve a tiny instance that calls every kernel, which shows the types of their arguments.
+    """Solve a tiny instance that calls every kernel, so that Numba learns the argument types.
 
     Both users want RB 0, and user 0 has a floor. So the search needs both pricing and the LP.
     """

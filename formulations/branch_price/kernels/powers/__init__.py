@@ -1,4 +1,4 @@
-"""The powers on a given set of RBs. Only here do the searches over sets meet both kinds of power.
+"""The powers on a given set of RBs, with one interface for levels and for continuous power.
 
 See docs/mathematics.md, "The pricing problem". A set is given by `ranks`, the ascending ranks of
 its RBs. Its powers give a rate R for a drawn power Q, and make it a bundle at the target E if
@@ -65,10 +65,10 @@ def most_affordable(drawn_w: Floats, user: User, most: int) -> int:
 
 @inner
 def is_useful(rate_bps: Floats, drawn_w: Floats, user: User, target: float, rank: int) -> bool:
-    """Whether the RB can help the user to its target at some power (rule 1).
+    """Whether the RB can help the user to its target at some power (dominance rule 1).
 
-    Without a floor that needs r > E·q, for otherwise a bundle stays one without this RB. With a
-    floor any positive rate can help, since the floor may need an RB that lowers the EE.
+    Without a floor that needs r > E·q, for otherwise a bundle is still a bundle without this RB.
+    With a floor any positive rate can help, since the floor may need an RB that lowers the EE.
     """
     least_bits_a_joule = 0.0 if user.floor_bps > 0 else target
     if is_continuous(user):
@@ -111,7 +111,7 @@ def choose_powers(
     Returns:
         The EE of those levels; NO_BUNDLE if it is proven that no powers reach the target; or
             UNDECIDED if the search for levels met the state limit or the time limit.
-        The set's own power multiplier.
+        The power multiplier σ at which the set is most likely to fail the net-rate test.
     """
     if is_continuous(user):  # water-filling is exact, so no search is needed
         ee, own_multiplier, _ = good_powers(
@@ -139,7 +139,7 @@ def good_powers(
 
     Returns:
         The EE of those levels, or NO_BUNDLE if they miss the floor.
-        The set's own power multiplier.
+        The power multiplier σ at which the set is most likely to fail the net-rate test.
         The consumed power P_C + Q.
     """
     if is_continuous(user):

@@ -13,8 +13,11 @@ from ..cell import NO_BUNDLE, NONE, ZERO, Ints, User
 from ..compiled import inner
 
 _STEEPEST = 1e300  # steeper than any step
-_SAME_SLOPE = 1 - 1e-12  # a step with this fraction of the last step's slope ties with that step
-_NO_LIMIT_ACTIVE = -1.0  # in place of the multiplier at which a limit became active
+# A step counts as equally steep as the previous step if it has at least this fraction of that
+# step's slope.
+_SAME_SLOPE = 1 - 1e-12
+# The value of `active_multiplier` while neither the budget nor the floor is active.
+_NO_LIMIT_ACTIVE = -1.0
 
 
 @inner
@@ -27,15 +30,17 @@ def raise_levels(
     raised_counts: Ints,
     levels: Ints,
 ) -> tuple[float, float]:
-    """Climb, and write the final levels into `levels`. `raised_counts` (L,) is a working array.
+    """Raise the levels greedily, and write them into `levels`.
+
+    `raised_counts` (L,) is a working array.
 
     The levels have the best EE if neither the budget nor the floor is active. With graded rates and
     evenly spaced levels they have the best EE in any case.
 
     Returns:
         Their EE, or NO_BUNDLE if they miss the floor.
-        The set's own power multiplier: the slope of the step at which the budget or the floor
-            became active, or the target if neither did.
+        The power multiplier σ at which to test the set. It is the slope of the step at which the
+            budget or the floor became active, or the target if neither did.
     """
     if user.is_graded:
         total_bps = 0.0
@@ -58,8 +63,8 @@ def raise_levels(
             step = _next_step(rate_bps, drawn_w, user, ranks, levels, total_w, slot, slope)
         slot, level, slope, steepest_slope = step
 
-        # The budget becomes active when it forbids a step that the user wants. A step raises the EE
-        # exactly if its slope is above the EE.
+        # The budget becomes active when it forbids a step that would help to meet the floor or
+        # would raise the EE. A step raises the EE exactly if its slope is above the EE.
         is_steepest_wanted = misses_floor or steepest_slope > ee
         if active_multiplier < 0 and steepest_slope > slope and is_steepest_wanted:
             active_multiplier = steepest_slope if misses_floor else max(steepest_slope, target)
@@ -161,17 +166,19 @@ def _next_step(
 def _skip_ahead(
     rate_bps: Floats, drawn_w: Floats, user: User, target: float, ranks: Ints, levels: Ints
 ) -> tuple[float, float]:
-    """Write levels that the climb would pass shortly before its end. Returns their R and Q.
+    """Write the levels that the greedy steps of `raise_levels` would reach near their end.
+
+    Returns the total rate R and the total power Q of those levels.
 
     For any σ, the levels with the best net rates are those after all steps that are steeper than σ.
-    The search keeps one such point (Q, R) before the end of the climb and one after it. Its next σ
-    is the slope of the line between the two points.
+    The search keeps the totals (Q, R) of two such choices of levels, one before the last greedy
+    step and one beyond it. Its next σ is the slope of the line between the two points.
     """
     after_bps, after_w = _best_levels(rate_bps, drawn_w, user, ranks, 0.0, levels)
     before_bps, before_w = _best_levels(rate_bps, drawn_w, user, ranks, _STEEPEST, levels)
     before_multiplier = _STEEPEST
     multiplier = target
-    for _ in range(len(ranks)):  # after so many rounds, single steps would have been as quick
+    for _ in range(len(ranks)):  # more rounds than this would be no faster than single steps
         total_bps, total_w = _best_levels(rate_bps, drawn_w, user, ranks, multiplier, levels)
         wants_no_more = total_bps >= max(user.floor_bps, multiplier * (user.circuit_w + total_w))
         if wants_no_more or total_w > user.budget_w:

@@ -1,7 +1,7 @@
 """Discrete power levels on a set of RBs: the net-rate test, and the exact choice of levels.
 
 The symbols are those of this package's `__init__.py`. Choosing levels is a multiple-choice knapsack
-problem, so a set can pass the net-rate test at every σ and still be no bundle.
+problem, so a set can pass the net-rate test at every σ although it is not a bundle.
 """
 
 import numpy as np
@@ -11,16 +11,18 @@ from ..cell import NO_BUNDLE, NONE, Flags, Ints, User
 from ..compiled import allocating, inner
 from .climbing import raise_levels
 
-UNDECIDED = -2.0  # in place of an EE, where the search for levels gave up
-# Nₖ(σ) is lowered by this fraction of its terms, so that rounding never makes a bundle fail the
-# test.
+UNDECIDED = -2.0  # stands for the EE of a set if the search for its levels gave up
+# The required net rate Nₖ(σ) is lowered by this fraction of the terms in its formula, so that
+# rounding never makes a bundle fail the test Σ nⱼ(σ) ≥ Nₖ(σ).
 ROUNDING = 1e-11
 _NOISE = 1e-14  # rounding changes r − σ·q by less than this fraction of r
-_SAME_RATE = 1e-15  # two sums of rates this close, relative, differ only by rounding
+_SAME_RATE = 1e-15  # sums of rates that differ by at most this fraction count as equal
 
-# The columns of a state of `_search_levels`: its Q, its R, and the row of its last change of level.
+# The columns of a state of `_search_levels`: its Q, its R, and the row of the array `changes` that
+# holds its last change of level.
 _POWER, _RATE, _LAST_CHANGE = range(3)
-# The columns of a change: the row of the change before it, the RB's slot, and the RB's new level.
+# The columns of the array `changes`: the row of the previous change, the RB's slot, and the RB's
+# new level.
 _PREVIOUS_CHANGE, _SLOT, _LEVEL = range(3)
 
 
@@ -31,7 +33,7 @@ def net_rate_at_levels(
     """nⱼ(σ): the largest r − σ·q over the levels of one RB.
 
     With concave rates, r − σ·q has one peak over the levels, so the scan ends at the first fall. A
-    fall that rounding alone could have caused does not end it.
+    fall that rounding alone could have caused does not end the scan.
     """
     best = rate_bps[rank, 0] - power_multiplier * drawn_w[0]
     for level in range(1, user.levels):
@@ -90,7 +92,8 @@ def choose_levels(
     """`choose_powers` for discrete levels, in three steps of rising cost.
 
     A greedy choice usually shows that the set is a bundle. If it does not, the net-rate test at the
-    set's own multiplier usually shows that it is none. Dynamic programming decides the rest.
+    σ from the greedy choice usually shows that the set is not a bundle. Dynamic programming decides
+    the rest.
     """
     ee, own_multiplier = raise_levels(rate_bps, drawn_w, user, target, ranks, raised_counts, levels)
     if ee >= target:
@@ -98,7 +101,7 @@ def choose_levels(
     margin_bps = -required_net_rate_at_levels(drawn_w, user, target, len(ranks), own_multiplier)
     for rank in ranks:
         margin_bps += net_rate_at_levels(rate_bps, drawn_w, user, rank, own_multiplier)
-    if margin_bps < 0:  # rule 5
+    if margin_bps < 0:  # the set fails the net-rate test (dominance rule 5)
         return NO_BUNDLE, own_multiplier
     ee = _search_levels(
         rate_bps,
@@ -128,7 +131,7 @@ def _search_levels(
     stop: Flags,
     levels: Ints,
 ) -> float:
-    """Search for levels that reach the target, by dynamic programming (rule 7).
+    """Search for levels that reach the target, by dynamic programming (dominance rule 7).
 
     A level's *loss* is nⱼ(σ) − (r − σ·q). The set passes the net-rate test by `margin_bps`, so the
     losses of a bundle's levels add up to at most that margin.
@@ -143,7 +146,8 @@ def _search_levels(
     """
     losses = np.empty((len(ranks), user.levels))
     least_losses = np.empty(len(ranks))  # for each RB, the loss of its cheapest change of level
-    states = np.empty((state_limit, 3))  # the states before the present RB may change its level
+    # The states in which the present RB still has its first level.
+    states = np.empty((state_limit, 3))
     merged = np.empty((state_limit, 3))  # the states with the levels of that RB tried so far
     merging = np.empty((state_limit, 3))  # the next version of `merged`
     changes = np.empty((4 * state_limit, 3), np.int32)
@@ -177,7 +181,8 @@ def _search_levels(
         for other in range(len(ranks)):
             if least_losses[other] < least_losses[slot]:
                 slot = other
-        if least_losses[slot] > margin_bps:  # no RB that is left can afford a change
+        # Every change of level that is left loses more than `margin_bps`.
+        if least_losses[slot] > margin_bps:
             return NO_BUNDLE
         # A state that keeps this RB's level must change a later RB, which loses at least as much.
         required_if_unchanged = required_net + least_losses[slot]

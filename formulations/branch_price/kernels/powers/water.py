@@ -22,12 +22,15 @@ from ..cell import NO_BUNDLE, Ints, User
 from ..compiled import inner
 
 _MOST_STEPS = 200  # a limit on the steps of Newton's method, which usually takes about four
-# A step this small, relative, ends the search for a peak. The EE is flat there, so its own error
-# is of the order of this number's square.
+# The search for the power with the highest EE ends when a step changes the power by at most this
+# fraction. The EE is flat at its peak, so the EE's relative error is about the square of this
+# number.
 _CLOSE = 1e-7
-_AT_FLOOR = 1e-15  # a rate within this fraction of the floor, for each of its RBs, is at the floor
-# A step down leaves at least this fraction of a power. Rounding could carry a longer step below the
-# power that the floor needs.
+# The rate of k RBs counts as equal to the floor if it exceeds the floor by at most k times this
+# fraction.
+_AT_FLOOR = 1e-15
+# In the search for the lowest power that meets the floor, each step keeps at least this fraction of
+# the power. With a longer step, rounding could take the rate below the floor.
 _LEAST_LEFT = 0.25
 _LONGEST_STEP = 2.0  # a step changes the natural logarithm of a run's power by at most this
 
@@ -71,8 +74,7 @@ def fill_water(
 
     Returns:
         The EE, or NO_BUNDLE if the whole budget does not reach the floor.
-        The set's own power multiplier. If the set misses the target, it fails the net-rate test at
-            this σ.
+        A power multiplier σ. If the set misses the target, it fails the net-rate test at this σ.
         The total drawn power Q.
         The power on the best RB. `less_than_best` says how much less each other RB gets.
     """
@@ -106,12 +108,14 @@ def fill_water(
             break
         top_w = next_w
     is_at_budget = top_w >= top_at_budget_w * (1 - 2 * _CLOSE)
-    if is_at_budget and top_w < top_at_budget_w:  # the EE still rises there, so every digit counts
+    # The EE still rises at the budget, so the whole budget must be spent exactly.
+    if is_at_budget and top_w < top_at_budget_w:
         top_w = top_at_budget_w
         nats, total_w, _ = _set_totals(initial_slopes, user, ranks, top_w)
     own_multiplier = max(user.nat_bps / (base_w + top_w), target) if is_at_budget else target
 
-    # If that misses the floor, come down from the budget to the lowest level that meets the floor.
+    # If the powers with the best EE miss the floor, start at the budget, and lower the water level
+    # as far as the floor allows.
     floor_nats = user.floor_bps / user.nat_bps
     if nats < floor_nats:
         top_w = top_at_budget_w
@@ -167,7 +171,7 @@ def fill_run(
     Returns:
         The EE, or NO_BUNDLE if the run has no signal or cannot reach the floor.
         The power q on each RB.
-        dR/dQ at that power, which serves as the run's own power multiplier.
+        dR/dQ at that power, which is the power multiplier σ that suits this run.
     """
     at_budget_w = user.budget_w / length
     power_w = min(guess_w, at_budget_w)
@@ -198,7 +202,8 @@ def fill_run(
         else:
             power_w = math.sqrt(below_peak_w * above_peak_w)
 
-    # If that misses the floor, come down from the budget to the lowest power that meets the floor.
+    # If the power with the best EE misses the floor, start at the budget, and lower the power as
+    # far as the floor allows.
     floor_nats = user.floor_bps / user.nat_bps
     if nats < floor_nats:
         power_w = at_budget_w

@@ -43,9 +43,9 @@ def cheapest_set(
 ) -> tuple[float, float, float]:
     """Search the sets of `fewest` to `most` RBs. The results are those of `pricing.cheapest_at`.
 
-    At the end, each set is no bundle, or costs at least the price limit, or is dominated by another
-    set, or was given up. So no bundle costs less than both the limit and the bound of the sets that
-    were given up.
+    At the end, one of four things holds for each set: it is not a bundle, it costs at least the
+    price limit, another set dominates it, or the search gave up on it. So the smaller of the price
+    limit and `progress[UNEXPLORED_BOUND]` is a lower bound on the price of every bundle.
     """
     problem = new_problem(cell, user, target, cutoff, price_tolerance, state_limit)
     if problem.user.levels == 0:  # not even the lowest level fits the budget
@@ -77,23 +77,23 @@ def _search_ordered(
     """Search each count k at which the user's k best RBs may be a bundle.
 
     With ordered rates, those RBs have at least the rate of any other k RBs at the same levels. So
-    if they are no bundle, no k RBs are (rule 3).
+    if the k best RBs are not a bundle, then no set of k RBs is a bundle (dominance rule 3).
     """
     rate_bps, drawn_w, user = problem.rate_bps, problem.drawn_w, problem.user
     progress = problem.progress
     cheapest_sums = problem.floats[scratch.CHEAPEST_SUMS]
-    top_ranks = problem.ints[scratch.TOP_RANKS]  # of the `count` best RBs that the user may hold
+    top_ranks = problem.ints[scratch.TOP_RANKS]  # the ranks of the `count` best allowed RBs
     count = ZERO
     top_price = 0.0
     top_net_bps = 0.0
     power_multiplier = problem.target
     rate_multiplier = 0.0
-    candidates = NONE  # their number, once they are listed
+    candidates = NONE  # the number of candidate RBs, or NONE until they are listed
 
     for rank in range(len(ranking)):
         if not allowed[ranking[rank]]:
             continue
-        # After a useless RB, all later ones are useless too (rule 1).
+        # If this RB cannot help the user to its target, no later RB can either (dominance rule 1).
         if count == most or problem.stop[0] or not _is_useful(problem, rank):
             break
         top_ranks[count] = rank
@@ -101,13 +101,14 @@ def _search_ordered(
         top_price += float(prices[ranking[rank]])
         top_net_bps += net_rate(rate_bps, drawn_w, user, rank, power_multiplier)
 
-        # If the cheapest sets of this count cost too much, so do all larger sets (rule 4).
+        # Dominance rule 4: if the cheapest set of this count costs too much, so do all larger sets.
         is_listed = candidates != NONE
         if is_listed and (count > candidates or cheapest_sums[count] >= progress[PRICE_LIMIT]):
             break
         if count < fewest:
             continue
-        # The net-rate test is cheaper than choosing powers (rule 5).
+        # Every bundle has Σ nⱼ(σ) ≥ Nₖ(σ) (dominance rule 5). Testing that is faster than choosing
+        # powers.
         if top_net_bps < required_net_rate(drawn_w, user, problem.target, count, power_multiplier):
             continue
         ee = try_set(problem, top_ranks[:count], top_price)
@@ -116,16 +117,20 @@ def _search_ordered(
             top_net_bps = 0.0
             for top_rank in top_ranks[:count]:
                 top_net_bps += net_rate(rate_bps, drawn_w, user, top_rank, power_multiplier)
-        if ee == NO_BUNDLE:  # rule 3
+        # Then no other set of `count` RBs is a bundle either (dominance rule 3).
+        if ee == NO_BUNDLE:
             continue
 
-        # Candidates are listed only now, because the first bundle's price excludes many RBs.
+        # The candidate RBs are listed only after a first bundle is known, because its price lowers
+        # the price limit, which excludes many RBs.
         if not is_listed:
             candidates = _list_candidates(problem, ranking, prices, allowed, most)
             is_exact = problem.state_limit > QUICK_STATES
             if is_exact and pair_halves(problem, candidates, fewest, most):
                 break
-        if count > candidates or cheapest_sums[count] >= progress[PRICE_LIMIT]:  # rule 4
+        # Dominance rule 4: stop if no set of `count` or more candidates costs less than the price
+        # limit.
+        if count > candidates or cheapest_sums[count] >= progress[PRICE_LIMIT]:
             break
         rate_multiplier = search_count(
             problem, candidates, count, power_multiplier, rate_multiplier
@@ -136,7 +141,7 @@ def _search_ordered(
 def _search_unordered(
     problem: PricingProblem, ranking: Ints, prices: Floats, allowed: Flags, fewest: int, most: int
 ) -> None:
-    """Search every count. Without ordered rates, no one set has the most rate at all levels."""
+    """Search every count k. Without ordered rates, the best k RBs depend on the levels."""
     progress = problem.progress
     cheapest_sums = problem.floats[scratch.CHEAPEST_SUMS]
     power_multiplier = problem.target
@@ -144,7 +149,8 @@ def _search_unordered(
     unit_bps = highest_rate(problem.rate_bps, problem.user)
     candidates = _list_candidates(problem, ranking, prices, allowed, most)
     for count in range(max(fewest, 1), min(most, candidates) + 1):
-        if problem.stop[0] or cheapest_sums[count] >= progress[PRICE_LIMIT]:  # rule 4
+        # Dominance rule 4: if the `count` cheapest candidates cost too much, so do all larger sets.
+        if problem.stop[0] or cheapest_sums[count] >= progress[PRICE_LIMIT]:
             break
         required_bps = required_net_rate(
             problem.drawn_w, problem.user, problem.target, count, power_multiplier
@@ -152,9 +158,10 @@ def _search_unordered(
         listed, top_price, _ = make_shortlist(
             problem, candidates, count, power_multiplier, unit_bps, required_bps / unit_bps
         )
-        if listed < count:  # even the largest net rates are too small (rule 5)
+        if listed < count:  # even the largest net rates are too small (dominance rule 5)
             continue
-        # The RBs with the largest net rates give a first bundle, or a σ that suits this count.
+        # The RBs with the largest net rates may be a bundle. In any case, trying them gives a power
+        # multiplier σ that suits sets of this size.
         try_candidates(problem, problem.shortlist[:count], top_price)
         power_multiplier = progress[LAST_SETS_MULTIPLIER]
         rate_multiplier = search_count(
@@ -171,12 +178,13 @@ def _is_useful(problem: PricingProblem, rank: int) -> bool:
 def _list_candidates(
     problem: PricingProblem, ranking: Ints, prices: Floats, allowed: Flags, most: int
 ) -> int:
-    """List the RBs that a closed set below the price limit can hold. Returns their number.
+    """List the *candidates*: the RBs that a cheap enough closed set can hold. Returns how many.
 
     A *closed* set holds an RB only together with all RBs that dominate it, and only such sets need
-    to be searched (rule 2). With ordered rates, every earlier RB that costs no more dominates. So
-    an RB is dropped if it and its dominators cost too much, or are more than `most` RBs. With other
-    rates, only its own price and its usefulness are checked.
+    to be searched (dominance rule 2). With ordered rates, an RB is dominated by every RB of an
+    earlier rank that costs no more. So an RB is dropped if it and the RBs that dominate it together
+    reach the price limit, or number more than `most`. Without ordered rates, an RB is dropped only
+    if its own price reaches the limit, or if it cannot help the user to its target.
 
     Entry k of the row CHEAPEST_SUMS becomes the price of the k cheapest candidates.
     """
@@ -186,14 +194,16 @@ def _list_candidates(
     lowest_prices = cheapest_sums[1:]  # the `kept` lowest prices of the candidates, ascending
     kept = 0
     candidates = 0
-    # Later RBs at this price or more are dropped. With ordered rates, a dropped RB dominates them.
+    # An RB that costs `barred_price` or more is not listed. With ordered rates, `barred_price` is
+    # the price of an earlier RB that was dropped. That RB dominates every later RB that costs at
+    # least as much, so those must be dropped too.
     barred_price = np.inf if is_ordered else price_limit
 
     for rank in range(len(ranking)):
         price = prices[ranking[rank]]
         if price >= barred_price or not allowed[ranking[rank]]:
             continue
-        if not _is_useful(problem, rank):  # rule 1
+        if not _is_useful(problem, rank):  # the RB cannot help the user (dominance rule 1)
             if is_ordered:
                 break
             continue

@@ -1,8 +1,9 @@
-"""Two depth-first searches over the sets of k RBs that the Lagrangian bound has left open.
+"""Two depth-first searches over the sets of k RBs that the Lagrangian bound could not exclude.
 
 A node of either search has chosen `depth` RBs, and takes the others from `slot` onward in the
-shortlist. It is pruned if no such completion can be a closed set, a bundle, and cheaper than the
-price limit. The rules are those of docs/mathematics.md, "Dominance rules".
+shortlist. The node is pruned if it cannot be completed to a bundle that costs less than the price
+limit and is *closed*, which means that it holds each RB only together with the RBs that dominate
+it. The rules are those of docs/mathematics.md, "Dominance rules".
 
 The first search uses one pair of multipliers (σ, λ), and usually ends after a few nodes. A single
 pair prunes poorly deep in the tree, so the second search tabulates the bound for many pairs.
@@ -26,15 +27,19 @@ from .problem import (
     try_candidates,
 )
 
-_NODE_LIMIT = 2048  # the first search gives up after this many nodes, and four more for each RB
-# The second search uses these multiples of the λ that was best before any RB was chosen.
+# `_search_with_one_bound` gives up after this many nodes, plus 4·k for sets of k RBs.
+_NODE_LIMIT = 2048
+# `_search_with_tables` computes its bounds at these multiples of the rate multiplier λ that was
+# best before any RB was chosen.
 _SMALL_FACTORS = 0, 2e-4, 1e-3, 4e-3, 0.015, 0.05, 0.15, 0.3
 _FACTORS_NEAR_1 = 0.5, 0.65, 0.8, 0.9, 0.95, 1, 1.05, 1.1, 1.25, 1.5, 2
 _LARGE_FACTORS = 3, 5, 16, 100, 1e4
 _RATE_FACTORS = np.array([*_SMALL_FACTORS, *_FACTORS_NEAR_1, *_LARGE_FACTORS])
-_MOST_TABLES = 12  # the second search keeps one table of bounds for each of this many values of σ
-_MOST_TABLE_ENTRIES = 24_000_000  # all tables together then take 192 MB
-_FAILURES_FOR_A_TABLE = 8  # after so many sets that were no bundle, the last one's σ gets a table
+_MOST_TABLES = 12  # `_search_with_tables` keeps tables of bounds for at most this many values of σ
+_MOST_TABLE_ENTRIES = 24_000_000  # the most entries in all those tables together, which is 192 MB
+# Each time this many sets have turned out not to be bundles, a table is added for the power
+# multiplier σ that suits the last of them.
+_FAILURES_FOR_A_TABLE = 8
 
 
 @inner
@@ -46,7 +51,7 @@ def enumerate_sets(
     power_multiplier: float,
     rate_multiplier: float,
 ) -> bool:
-    """Search the sets of `count` among the first `listed` candidates of the shortlist.
+    """Search the sets of `count` RBs among the first `listed` candidates of the shortlist.
 
     The shortlist comes sorted by reduced price, and `required` is Nₖ(σ) in the unit of the net
     rates. Returns whether every set was tried or pruned.
@@ -66,8 +71,9 @@ def _search_with_one_bound(
     shortlist, prices, net_rates = problem.shortlist, problem.prices, problem.net_rates
     progress = problem.progress
 
-    # For each slot: the sum of the reduced prices, the lowest price and the highest net rate, all
-    # over the slots from it onward; and the nearest earlier slot whose RB dominates it.
+    # For slot s of the shortlist, the first three arrays hold the sum of the reduced prices, the
+    # lowest price and the highest net rate of the slots from s onward. `dominator_slots[s]` is the
+    # nearest earlier slot whose RB dominates the RB in slot s.
     reduced_from = problem.floats[scratch.REDUCED_FROM_SLOT]
     lowest_price_from = problem.floats[scratch.LOWEST_PRICE_FROM_SLOT]
     highest_net_from = problem.floats[scratch.HIGHEST_NET_FROM_SLOT]
@@ -90,7 +96,8 @@ def _search_with_one_bound(
                 dominator_slots[slot] = earlier
                 break
 
-    # `chosen_slots[:depth]` are the node's RBs. Entry `depth` of the next two arrays is their sum.
+    # `chosen_slots[:depth]` are the node's RBs. `price_so_far[depth]` is their total price, and
+    # `net_so_far[depth]` their total net rate.
     chosen_slots = problem.ints[scratch.CHOSEN_SLOTS]
     price_so_far = problem.floats[scratch.PRICE_SO_FAR]
     net_so_far = problem.floats[scratch.NET_RATE_SO_FAR]
@@ -104,12 +111,15 @@ def _search_with_one_bound(
         price_left = progress[PRICE_LIMIT] - price_so_far[depth]
         if (
             slot + missing_rbs > listed
-            # Rule 6: the next `missing_rbs` slots have the lowest reduced prices that are left.
+            # Dominance rule 6: the next `missing_rbs` slots have the lowest reduced prices that are
+            # left.
             or rate_multiplier * missing_net + reduced_from[slot] - reduced_from[slot + missing_rbs]
             >= price_left
-            # Rule 5: even the highest net rate that is left, for every missing RB, is too little.
+            # Dominance rule 5: the net rate is too low, even if each missing RB has the highest net
+            # rate that is left.
             or missing_rbs * highest_net_from[slot] < missing_net
-            # Rule 4: even the lowest price that is left, for every missing RB, is too much.
+            # Dominance rule 4: the price is too high, even if each missing RB has the lowest price
+            # that is left.
             or missing_rbs * lowest_price_from[slot] >= price_left
         ):
             if depth == 0:
@@ -119,7 +129,9 @@ def _search_with_one_bound(
             depth -= 1  # go back, and continue without the RB that was chosen last
             slot = chosen_slots[depth]
             is_chosen[slot] = False
-        elif is_chosen[dominator_slots[slot]]:  # rule 2: an RB is taken only with its dominator
+        # An RB is chosen only if the nearest earlier RB that dominates it is chosen too (dominance
+        # rule 2).
+        elif is_chosen[dominator_slots[slot]]:
             candidate = shortlist[slot]
             chosen_slots[depth] = slot
             if missing_rbs > 1:
@@ -147,8 +159,8 @@ def _search_with_tables(
     """Search in the order of the ranks, with the Lagrangian bound at many pairs (σ, λ).
 
     Every pair gives a valid bound, so a node is pruned if any one of them reaches the price limit
-    (rule 6). Sets that are no bundle supply further values of σ. Each new σ gets a table of
-    bounds, which replaces the oldest table once there is no room for more.
+    (dominance rule 6). Sets that turn out not to be bundles suggest further values of σ. Each new σ
+    gets a table of bounds, which replaces the oldest table if there is no room for more.
 
     Returns False if not even one table fits into memory, or if the time limit has passed.
     """
@@ -159,17 +171,18 @@ def _search_with_tables(
     most_tables = min(_MOST_TABLES, _MOST_TABLE_ENTRIES // entries_a_table)
     if most_tables == 0:
         return False
-    if not rate_multiplier > 0:  # the multiples of λ need a scale, and a price gives one
+    # All multiples of λ = 0 would be 0, so a typical price is used as λ.
+    if not rate_multiplier > 0:
         rate_multiplier = float(prices[shortlist[0]]) + 1
 
-    # For each table: its entries, its σ, each slot's net rate at that σ, and for each depth the net
-    # rate that the RBs chosen so far leave missing.
+    # For each table, the four arrays hold: its bounds; its σ; each slot's net rate at that σ; and,
+    # for each depth, the required net rate minus the net rates of the RBs chosen so far.
     tables = np.empty((most_tables, listed + 1, count + 1, len(_RATE_FACTORS)))
     power_multipliers = np.empty(most_tables)
     net_rates = np.empty((most_tables, listed))
     missing_net = np.empty((most_tables, count + 1))
     tables_made = 0
-    new_multiplier = power_multiplier  # a σ that is still to get its table
+    new_multiplier = power_multiplier  # the next σ to get a table, or NO_MULTIPLIER
     failures = 0
 
     # `chosen_slots[:depth]` are the node's RBs, and `price_so_far[depth]` is their price.
@@ -201,14 +214,15 @@ def _search_with_tables(
         for table in range(tables_in_use):
             if not is_open:
                 break
-            for factor in range(len(_RATE_FACTORS)):  # rule 6, for the RBs that are still missing
+            # Dominance rule 6: the Lagrangian bound on the price of the RBs that are still missing.
+            for factor in range(len(_RATE_FACTORS)):
                 multiplier = rate_multiplier * _RATE_FACTORS[factor]
                 least_reduced = tables[table, slot, missing_rbs, factor]
                 is_open &= multiplier * missing_net[table, depth] + least_reduced < price_left
 
         if is_open and missing_rbs > 0:
-            # Rule 2: an earlier RB that was left out and costs no more may dominate this RB. With
-            # ordered rates it always does.
+            # Dominance rule 2: an earlier RB that was left out and costs no more may dominate this
+            # RB. With ordered rates it always does.
             is_dominated = prices[shortlist[slot]] >= skipped_price[depth]
             if is_dominated and not problem.user.is_ordered:
                 is_dominated = _lacks_a_dominator(problem, shortlist, chosen_slots[:depth], slot)
@@ -232,7 +246,7 @@ def _search_with_tables(
                 failures = 0
                 new_multiplier = progress[LAST_SETS_MULTIPLIER]
                 for table in range(tables_in_use):
-                    if power_multipliers[table] == new_multiplier:  # it has a table already
+                    if power_multipliers[table] == new_multiplier:  # this σ has a table
                         new_multiplier = NO_MULTIPLIER
         if depth == 0:
             return True
@@ -265,7 +279,9 @@ def _fill_table(
     net_rates: Floats,
     table: Floats,
 ) -> float:
-    """Compute one σ's table of bounds, and each slot's net rate. Returns Nₖ(σ) in their unit.
+    """Compute the table of bounds for one σ, and each slot's net rate. Returns Nₖ(σ).
+
+    The net rates and Nₖ(σ) are divided by the user's `highest_rate`.
 
     `table[slot, k, factor]` becomes the least sum of k reduced prices among `shortlist[slot:]`, at
     λ = rate_multiplier · _RATE_FACTORS[factor]. The recursion runs from the last slot back: the

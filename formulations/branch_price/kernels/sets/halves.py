@@ -18,11 +18,15 @@ from .problem import PRICE_LIMIT, PricingProblem, try_candidates
 
 # The columns of a list of subsets. Bit i of _MEMBERS is set if the subset holds RB i of its half.
 _PRICE, _NET, _MEMBERS = range(3)
-_MOST_CANDIDATES = 104  # each half then has 52 RBs, and a float holds that many bits exactly
-_MOST_SUBSETS = 2**21  # the longest list allowed; three such lists take 150 MB
-# Prices count as proportional if their deviations add up to less than this fraction of their sum.
+# With more candidate RBs, this method is not used. Each half has at most 52 RBs, because a subset
+# is stored as bits in a float.
+_MOST_CANDIDATES = 104
+# The method gives up if a list would have more subsets than this. Its three lists then take 150 MB.
+_MOST_SUBSETS = 2**21
+# The method is used only if the prices are nearly proportional to the net rates: their distances
+# from exactly proportional prices must add up to less than this fraction of the sum of the prices.
 _PROPORTIONAL = 0.02
-_SAME_NET = 1e-13  # two sums of net rates this close, relative, differ only by rounding
+_SAME_NET = 1e-13  # sums of net rates that differ by at most this fraction count as equal
 
 
 @allocating
@@ -30,7 +34,7 @@ def pair_halves(problem: PricingProblem, candidates: int, fewest: int, most: int
     """Search the sets of all counts. Returns True if that has solved the pricing problem.
 
     It returns False if the method does not suit the problem, or if the cheapest set that passes the
-    test is no bundle. The caller must then search count by count.
+    net-rate test is not a bundle. The caller must then search count by count.
     """
     if candidates > _MOST_CANDIDATES or problem.user.floor_bps > 0:
         return False
@@ -60,8 +64,9 @@ def pair_halves(problem: PricingProblem, candidates: int, fewest: int, most: int
     if even_length == 0 or odd_length == 0:
         return False
 
-    # Each even subset's best partner is the first odd subset that completes its net rate. The more
-    # net rate the even subset has, the earlier that partner lies, so one pass finds all partners.
+    # Each even subset's best partner is the first odd subset with which it reaches the required net
+    # rate. The more net rate the even subset has, the earlier that partner lies, so one pass finds
+    # all partners.
     largest_count = min(most, candidates)
     required_bps = required_net_rate(problem.drawn_w, problem.user, target, largest_count, target)
     best_price = np.inf

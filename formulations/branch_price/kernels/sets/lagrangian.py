@@ -25,12 +25,14 @@ from .problem import (
     try_candidates,
 )
 
-# A set can pass the net-rate test at the present σ and still be no bundle. The search then starts
-# again with that set's own σ, at most this many times for one count.
+# A set can pass the net-rate test at the present σ, although it is not a bundle. The search then
+# starts again with the σ that `choose_powers` suggests for that set. It does so at most this many
+# times for each number k of RBs.
 _MOST_RESTARTS = 3
-# The search for λ ends once the best λ could close at most this fraction of the gap to the limit.
+# The search for λ ends as soon as even the best λ could close at most this fraction of the gap
+# between the bound Λ(λ) and the price limit.
 _SMALL_GAIN = 0.2
-_NOT_COMPUTED = np.inf  # in place of a net rate
+_NOT_COMPUTED = np.inf  # marks a net rate that has not been computed yet
 
 
 @inner
@@ -44,11 +46,12 @@ def search_count(
     """Search the sets of `count` candidates. Returns the last λ, as a start for the next count.
 
     It first maximises Λ(λ) by a cutting-plane method. Each set S gives a line
-    π(S) + λ·(Nₖ − n(S)) that lies on or above Λ. The line rises for a *short* set, which fails the
-    net-rate test, and does not rise for a *sufficient* set, which passes. The next λ is where the
-    last lines of the two kinds cross, and the set that attains Λ there replaces one of them.
+    π(S) + λ·(Nₖ − n(S)) that lies on or above Λ. The line rises if the set's net rate n(S) is below
+    Nₖ, and the variables `short_price` and `short_net` describe the last such set. Otherwise the
+    line does not rise, and the set is called *sufficient*. The next λ is where the last lines of
+    the two kinds cross, and the set that attains Λ there replaces the last set of its kind.
 
-    If the bound stays below the price limit, the sets that it leaves open are enumerated.
+    If the bound stays below the price limit, the sets that the bound cannot exclude are enumerated.
     """
     progress = problem.progress
     unit_bps = highest_rate(problem.rate_bps, problem.user)
@@ -64,11 +67,12 @@ def search_count(
         listed, sufficient_price, sufficient_net = make_shortlist(
             problem, candidates, count, power_multiplier, unit_bps, required
         )
-        if listed < count:  # no set of this count passes the net-rate test (rule 5)
+        if listed < count:  # no set of this count passes the net-rate test (dominance rule 5)
             return first_rate_multiplier
         short_price = 0.0
-        short_net = -np.inf  # no short set is known yet
-        highest_bound = np.inf  # where the two lines cross: Λ is at most this for every λ
+        short_net = -np.inf  # no set with a net rate below `required` is known yet
+        # The height at which the lines of the two sets cross. Λ(λ) is at most this for every λ.
+        highest_bound = np.inf
         must_restart = False
         while True:
             price, net = _select_lowest(problem, listed, count, 1.0, rate_multiplier)
@@ -83,7 +87,8 @@ def search_count(
                 )
             if bound >= progress[PRICE_LIMIT]:  # no bundle of this count is cheap enough
                 return rate_multiplier
-            # If even the cheapest set is sufficient, Λ falls from λ = 0 on, and 0 is the best λ.
+            # If even the cheapest set has the required net rate, then Λ does not rise from λ = 0
+            # on, and 0 is the best λ.
             if must_restart or (rate_multiplier == 0 and is_sufficient):
                 break
             gap = min(progress[PRICE_LIMIT], 2 * highest_bound) - bound  # the limit may be infinite
@@ -96,7 +101,7 @@ def search_count(
             else:
                 short_price = price
                 short_net = net
-            crossing = 0.0  # without a short set, λ = 0 is tried next
+            crossing = 0.0  # if every set so far had the required net rate, λ = 0 is tried next
             if short_net > -np.inf:
                 crossing = max(0.0, (sufficient_price - short_price) / (sufficient_net - short_net))
                 highest_bound = short_price + crossing * (required - short_net)
@@ -117,9 +122,10 @@ def search_count(
 def _keep_promising(problem: PricingProblem, listed: int, count: int, bound: float) -> int:
     """Drop RBs from the shortlist by their reduced prices, and sort the rest. Returns their number.
 
-    The first `count` slots hold the set that attains `bound`. A set with some other RB j does best
-    to give up the last of those, so its bound is at least `bound` + π̄ⱼ − π̄_last. If that reaches
-    the price limit, no wanted set holds j. This is reduced-cost fixing.
+    The first `count` slots hold the set that attains `bound`. To include another RB j, it is
+    cheapest to give up the last RB of that set. So every set with j has a bound of at least
+    `bound` + π̄ⱼ − π̄_last. If that reaches the price limit, j can be dropped. This is reduced-cost
+    fixing.
     """
     shortlist, reduced_prices = problem.shortlist, problem.reduced_prices
     too_high = reduced_prices[count - 1] + problem.progress[PRICE_LIMIT] - bound
@@ -159,7 +165,8 @@ def make_shortlist(
     top_net = 0.0
     top_net_but_last = np.inf
     for candidate in range(candidates):
-        # A closed set would hold this RB and all of its dominators, which are too many (rule 2).
+        # Dominance rule 2: a set that holds this RB is searched only if it also holds all RBs that
+        # dominate this RB. Together they would be more than `count` RBs.
         if problem.dominator_counts[candidate] >= count:
             continue
         net = net_rates[candidate]
@@ -174,8 +181,9 @@ def make_shortlist(
             top_net_but_last = top_net
             top_net += net
             top_price += problem.prices[candidate]
-        # With ordered rates, net rates fall along the candidates. If this RB fails the test even
-        # beside the best count − 1 RBs, it fails in every set, and so do all later RBs (rule 5).
+        # With ordered rates, net rates fall along the candidates. If this RB and the best count − 1
+        # RBs together have less than the required net rate, then so does every set that holds this
+        # RB or a later one (dominance rule 5).
         if listed >= count - 1 and top_net_but_last + net < required and problem.user.is_ordered:
             break
         problem.shortlist[listed] = candidate

@@ -1,8 +1,8 @@
 """The data of one pricing problem, and the test of one set of RBs.
 
-An RB has three numbers here. Its *rank* is its position among all of the user's RBs, from the best
-to the worst. The RBs that `counts.py` keeps are the *candidates*, and are numbered in the order of
-their ranks. A *slot* is a position in a list of candidates, such as the shortlist.
+An RB is indexed in three ways here. Its *rank* is its position among all of the user's RBs, from
+the best to the worst. The RBs that `counts.py` keeps are the *candidates*, and are numbered in the
+order of their ranks. A *slot* is a position in a list of candidates, such as the shortlist.
 """
 
 from typing import NamedTuple
@@ -16,15 +16,18 @@ from ..compiled import inner
 from ..powers import choose_powers, is_no_worse
 from ..powers.levels import UNDECIDED
 
-QUICK_STATES = 128  # a search with no higher state limit is quick, and may give up early
-NO_MULTIPLIER = -1.0  # in place of a power multiplier σ, which is never negative
+# With a state limit of at most this, pricing skips its slower searches, so it may miss the cheapest
+# bundle.
+QUICK_STATES = 128
+NO_MULTIPLIER = -1.0  # stands for a missing power multiplier σ; a real σ is never negative
 
 # The entries of `PricingProblem.progress`.
 PRICE_LIMIT = 0  # U: only a bundle that costs less than this is still wanted
 BEST_PRICE = 1  # the price of the cheapest bundle so far, or infinity
 BEST_EE = 2  # the EE of that bundle, or NO_BUNDLE
 UNEXPLORED_BOUND = 3  # a lower bound on the price of all sets on which the search gave up
-LAST_SETS_MULTIPLIER = 4  # the own power multiplier of the set that was tried last
+# The power multiplier σ that `choose_powers` suggested for the set that was tried last.
+LAST_SETS_MULTIPLIER = 4
 NET_RATES_MULTIPLIER = 5  # the power multiplier at which `net_rates` were computed
 
 
@@ -106,7 +109,8 @@ def new_problem(
 def dominates(problem: PricingProblem, earlier: int, later: int) -> bool:
     """Whether the earlier candidate costs no more than the later one, and has no less rate.
 
-    A bundle can then exchange the later RB for the earlier one, and stays a bundle (rule 2).
+    A bundle can then exchange the later RB for the earlier one, and is still a bundle. This is
+    dominance rule 2.
     """
     if problem.prices[earlier] > problem.prices[later]:
         return False
@@ -147,9 +151,12 @@ def try_set(problem: PricingProblem, ranks: Ints, price: float) -> float:
 
 @inner
 def try_candidates(problem: PricingProblem, candidates: Ints, price: float) -> float:
-    """Call `try_set` for candidates that come in any order. They may lie in `trial_set` itself.
+    """Call `try_set` for candidates that come in any order.
 
-    A set that stays undecided could be a bundle, so the lower bound must not exceed its price.
+    `candidates` may be a part of `problem.trial_set`, which this function overwrites.
+
+    If the search for the set's levels gives up, the set could still be a bundle. So the lower bound
+    that pricing returns must not exceed the set's price.
     """
     is_member = problem.ints[scratch.IS_MEMBER]
     for slot in range(len(candidates)):

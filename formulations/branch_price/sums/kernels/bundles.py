@@ -1,4 +1,4 @@
-"""Computes the profit of one given set of items, and records the best bundle so far.
+"""Computes the profit of one given set of RBs (*items*), and records the best bundle so far.
 
 The profit of the best bundle is the lower bound with which pricing prunes.
 """
@@ -15,7 +15,10 @@ from .task import BEST_POWER, BEST_PROFIT, BEST_RATE, NONE, SNR, Levels, ProfitT
 def keep_if_best(
     task: ProfitTask, terms: UserTerms, bundle: Levels, profit: float, rate: float, power: float
 ) -> None:
-    """Record a bundle if it is the most profitable so far. The caller has checked its limits."""
+    """Record a bundle if it is the most profitable so far.
+
+    The caller must have checked that the bundle meets the floor and the ranges of power and count.
+    """
     if profit > task.found[BEST_PROFIT]:
         task.found[BEST_PROFIT] = profit
         task.found[BEST_RATE] = rate

@@ -1,15 +1,15 @@
 """The second step of pricing: dynamic programming closes the gap that `relaxation.py` leaves.
 
-Every bundle differs from the base set by some *flips*. A flip drops an item, adds an item, or moves
-an item to another level. Its *loss* is the reduced profit that it gives up (see `_loss`). No loss
-is negative, and every bundle satisfies
+Every bundle differs from the base set of `relaxation.py` by some *flips*. A flip drops an item,
+adds an item, or moves an item to another level. Its *loss* is the reduced profit that it gives up
+(see `_loss`). No loss is negative, and every bundle satisfies
 
     profit ≤ V − (the sum of the losses of its flips).
 
 So a bundle can only be better than the best one so far if its loss is less than the *gap*, which is
-V minus the best profit. The search decides one item at a time. A *state* is the base set with flips
-on some of the decided items. States whose loss reaches the gap are pruned, and with levels so are
-dominated states. Nothing here assumes that rates are ordered, concave or graded.
+the upper bound V minus the best profit. The search decides one item at a time. A *state* is the
+base set with flips on some of the decided items. States whose loss reaches the gap are pruned, and
+with levels so are dominated states. Nothing here assumes that rates are ordered, concave or graded.
 See docs/mathematics.md, "Sums".
 """
 
@@ -30,14 +30,17 @@ from .task import (
     UserTerms,
 )
 
-# The test of dominance rounds powers to multiples of P_hi / _POWER_KEYS. The error of at most one
-# such unit for each item is covered by the wider limits of `widening_of` in blocks/sum_bound.py.
+# The test of dominance rounds powers to multiples of P_hi / _POWER_KEYS. That causes an error of at
+# most one such multiple for each item. `widening_of` in blocks/sum_bound.py widens the limits on
+# power by enough to cover this error.
 _POWER_KEYS = 2.0**46
 # Two primes, with which a state's power and count are hashed.
 _HASH_MODULUS = 1_000_003
 _HASH_FACTOR = 7
 _NO_STATE = -1  # ends a linked list, and is the parent of the base set
-_FEW_BASE_ITEMS = 8  # once at most this many items of the base set can flip, they are decided first
+# If at most this many items of the base set can still be dropped or change their level, the search
+# decides those items first.
+_FEW_BASE_ITEMS = 8
 
 
 class RemainingFlips(NamedTuple):
@@ -71,7 +74,8 @@ def search(task: ProfitTask, terms: UserTerms, states: FlipStates) -> float:
     active = 1  # the length of the list `states.active`
     least_unstored_loss = np.inf  # among the states that did not fit within the state limit
     for _ in range(terms.items):
-        # A state whose loss is above that of an unstored state cannot raise the returned bound.
+        # The returned bound is at least `bound` − `least_unstored_loss`. A state with a larger loss
+        # cannot raise it, and so is pruned too.
         gap = min(bound - task.found[BEST_PROFIT] - terms.tolerance, least_unstored_loss)
         item, remaining = _next_item(task, terms, states, gap)
         states.least_loss[item] = np.inf
@@ -140,7 +144,7 @@ def _loss(
     """
     if level == task.base[item]:
         return np.inf
-    advantage = task.reduced_profit[item] - count_multiplier  # at least 0 only in the base set
+    advantage = task.reduced_profit[item] - count_multiplier  # ≥ 0 in the base set, otherwise ≤ 0
     if level == NONE:
         return max(advantage, 0.0)
     loss = max(-advantage, 0.0)
@@ -215,8 +219,8 @@ def _next_item(
     """The item to decide next, and what flips of all undecided items, this one included, can do.
 
     The next item is normally the one with the least loss. But if only a few items of the base set
-    can still flip, those go first. Once they are decided, no flip can lower the count or the power,
-    so every state with too many items or too much power can be pruned.
+    can still flip, those go first. After they are decided, no flip can lower the count or the
+    power, so every state with too many items or too much power can be pruned.
     """
     least_loss_item = 0
     last_base_item = 0

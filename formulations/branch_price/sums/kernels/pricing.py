@@ -32,8 +32,10 @@ from .task import (
     UserTerms,
 )
 
-_INTEGER_TOLERANCE = 1e-6  # a mean count this close to an integer is treated as that integer
-_SPLIT_LIMIT = 8  # from this relaxation of one user on, the range of counts is not split further
+_INTEGER_TOLERANCE = 1e-6  # a mean number of RBs this close to an integer counts as that integer
+# After this many relaxations for one user, `_price_user` stops splitting the range of the number of
+# RBs.
+_SPLIT_LIMIT = 8
 _LEAST_GUESS = 0.02  # the guess for a multiplier is at least this fraction of its typical size
 _ROUND_UP = 1 + 1e-15  # keeps a quotient that should be an integer from falling just below it
 
@@ -145,10 +147,11 @@ def _load_user(
 ) -> UserTerms:
     """Write a user's items into `task`, at the prices `task.rb_price`. Returns the user's scalars.
 
-    An RB is no item if it is forbidden, or if it gives no rate at any power within the budget.
+    The *items* are the RBs that the user may choose from. An RB is left out if it is forbidden, or
+    if it gives no rate at any power within the budget.
 
     If the user has no lower limit on its rate, power or count, then dropping an RB from a bundle
-    leaves a bundle. An RB without a positive profit at any level is then no item either.
+    leaves a bundle. An RB without a positive profit at any level is then left out too.
     """
     weight = users.weight[user]
     floor_bps = users.floor_bps[user]
@@ -168,7 +171,8 @@ def _load_user(
         price = task.rb_price[rb]
         if price == np.inf:
             continue
-        # The RB is written to the next free row. If it is no item, the next RB overwrites the row.
+        # The RB is written to the next free row. If the RB is left out, the next RB overwrites the
+        # row.
         if users.is_continuous:
             task.rate_bps[items, SNR] = users.rate_bps[user, rb, SNR]
             task.rate_bps[items, LOG_SNR] = users.rate_bps[user, rb, LOG_SNR]
@@ -236,7 +240,8 @@ def _price_user(
         subrange = _with_counts(terms, min_count, max_count)
         task.found[LEAST_BOUND] = np.inf
         mean_count = minimise_bound(task, subrange, floor_guess, budget_guess)
-        if relaxations == 1:  # the multipliers of the full range are the guesses from here on
+        # The multipliers for the full range of counts become the guesses for all subranges.
+        if relaxations == 1:
             floor_guess = max(task.found[FLOOR_MULTIPLIER], least_floor_guess)
             if task.found[BUDGET_MULTIPLIER] != 0:
                 budget_guess = abs(task.found[BUDGET_MULTIPLIER])
@@ -246,7 +251,7 @@ def _price_user(
         fraction = mean_count - math.floor(mean_count)
         is_fractional = _INTEGER_TOLERANCE < fraction < 1 - _INTEGER_TOLERANCE
         if is_fractional and relaxations < _SPLIT_LIMIT and not is_closed(task, subrange):
-            max_count = math.floor(mean_count)  # the lower counts first; the others follow below
+            max_count = math.floor(mean_count)  # search the lower counts first, then the others
             continue
 
         bound = max(bound, _close_gap(task, subrange, states))
@@ -256,7 +261,7 @@ def _price_user(
         max_count = terms.max_count
 
     if terms.is_continuous and task.found[BEST_PROFIT] > -np.inf:
-        try_water_filling(task, terms, task.best)  # a base set may lack its best powers
+        try_water_filling(task, terms, task.best)  # the best set may not have its best powers yet
     return max(bound, task.found[BEST_PROFIT])
 
 
@@ -264,8 +269,8 @@ def _price_user(
 def _try_previous_bundle(task: ProfitTask, terms: UserTerms, levels_by_rb: Levels) -> None:
     """Evaluate the user's bundle from the previous call at the new prices, as a first lower bound.
 
-    With continuous power, V is also evaluated at the multipliers of that bundle. If the bundle is
-    still the best one, this often proves it at once.
+    With continuous power, the upper bound V(ν, κ) is also evaluated at that bundle's optimal
+    multipliers. If the bundle is still the best one, this bound often proves so at once.
     """
     for item in range(terms.items):
         task.trial[item] = levels_by_rb[task.rb[item]]
@@ -278,9 +283,10 @@ def _try_previous_bundle(task: ProfitTask, terms: UserTerms, levels_by_rb: Level
 
 @inner
 def _close_gap(task: ProfitTask, terms: UserTerms, states: FlipStates) -> float:
-    """After V has been minimised, find the best bundle. Returns an upper bound on the profit."""
+    """Find the best bundle, after `minimise_bound`. Returns an upper bound on the profit."""
     if terms.is_continuous and not is_closed(task, terms):
-        # The line searches are inexact. The exact multipliers of their base set may give a lower V.
+        # `minimise_bound` finds ν and κ only approximately. The exact multipliers of the set that
+        # it leaves in `task.base` may lower the upper bound V(ν, κ).
         evaluate(task, terms, task.found[FLOOR_MULTIPLIER], task.found[BUDGET_MULTIPLIER])
         floor_multiplier, budget_multiplier = try_water_filling(task, terms, task.base)
         evaluate(task, terms, floor_multiplier, budget_multiplier)

@@ -2,7 +2,8 @@
 
 Give the floor a multiplier ν ≥ 0. Give the range of power a multiplier κ, which prices the upper
 limit if κ > 0 and the lower limit if κ < 0. An item's *reduced profit* v̄ⱼ is the largest value of
-profit + ν·r − κ·p over its levels or powers. Every bundle keeps its limits, so it satisfies
+profit + ν·r − κ·p over its levels or powers. Every bundle meets the floor and the range of power,
+so it satisfies
 
     profit ≤ Σ v̄ⱼ − ν·F + κ·(P_hi if κ > 0, otherwise P_lo),    summed over its items.
 
@@ -32,18 +33,19 @@ from .task import (
 )
 
 _STEP_LIMIT = 40  # the most trials in one line search
-# A line search ends when it could lower V by at most this fraction of the gap between V and the
-# best profit, or by at most this fraction of the tolerance δ.
+# A line search ends when it could lower the upper bound V by at most _FRACTION_OF_GAP of the gap
+# between V and the best profit, or by at most _FRACTION_OF_TOLERANCE of the tolerance δ.
 _FRACTION_OF_GAP = 0.03
 _FRACTION_OF_TOLERANCE = 0.25
 # A line search first tries this multiple of its guess. The minimum is often near the guess, so the
 # first two trials then lie on both sides of the minimum.
 _BELOW_GUESS = 0.9
-# While V still falls, trial number s multiplies the multiplier by _GROWTH ** min(s²,
-# _MAX_EXPONENT).
+# While the bound V still falls, trial number s of a line search raises the Lagrange multiplier by
+# the factor _GROWTH ** min(s², _MAX_EXPONENT).
 _GROWTH = 1.25
 _MAX_EXPONENT = 9
-# Above this SNR, ln a + ln(water level) equals ln(1 + a·p) without a harmful loss of digits.
+# Above this SNR, ln(1 + a·p) is computed as ln a + ln(water level), which is faster. At a lower
+# SNR, that sum would lose too many digits.
 _SNR_FOR_SUM_OF_LOGS = 0.01
 
 
@@ -198,7 +200,7 @@ def _choose_base_set(task: ProfitTask, terms: UserTerms) -> int:
 
 @inner
 def is_closed(task: ProfitTask, terms: UserTerms) -> bool:
-    """Whether the least bound is within the tolerance δ of the best profit so far."""
+    """Whether the lowest upper bound is within the tolerance δ of the best profit so far."""
     return task.found[LEAST_BOUND] <= task.found[BEST_PROFIT] + terms.tolerance
 
 

@@ -31,9 +31,9 @@ LOG_SNR = 1  # ln a
 BEST_PROFIT = 0  # the profit of the best bundle so far, or −∞ if no bundle is known
 BEST_RATE = 1  # the rate of the best bundle so far
 BEST_POWER = 2  # the power of the best bundle so far
-LEAST_BOUND = 3  # the least upper bound V(ν, κ) on the profit so far
-FLOOR_MULTIPLIER = 4  # the ν that gave the least bound
-BUDGET_MULTIPLIER = 5  # the κ that gave the least bound
+LEAST_BOUND = 3  # the lowest upper bound V(ν, κ) on the profit so far; see `relaxation.py`
+FLOOR_MULTIPLIER = 4  # the multiplier ν of the floor that gave that bound
+BUDGET_MULTIPLIER = 5  # the multiplier κ of the range of power that gave that bound
 
 
 class UserTerms(NamedTuple):
@@ -84,10 +84,11 @@ class ProfitTask(NamedTuple):
 class FlipStates(NamedTuple):
     """Scratch space for `flips.search`, with one entry for each state unless stated otherwise.
 
-    A *state* is the base set with some flips. It is stored as a parent state and one more flip.
+    A *flip* adds an item, drops an item or changes its level. A *state* is the set
+    `ProfitTask.base` with some flips. It is stored as a parent state and one more flip.
     """
 
-    loss: Floats  # the sum of the losses of the state's flips
+    loss: Floats  # the total reduced profit that the state's flips give up
     profit: Floats
     rate_bps: Floats
     power_w: Floats
@@ -103,7 +104,9 @@ class FlipStates(NamedTuple):
     first_in_bucket: Ints  # for each bucket, the first state of its linked list
     next_in_bucket: Ints  # the next state in the same linked list
 
-    least_loss: Floats  # for each item, the least loss of any flip; ∞ once the item is decided
+    # For each item, the least loss of any flip of it; ∞ after the search has tried the item's
+    # flips.
+    least_loss: Floats
 
 
 def empty_task(rbs: int, levels: int) -> ProfitTask:
