@@ -28,6 +28,7 @@ def _lines(instance: Instance, target: float) -> Iterator[str]:
     yield from (f"{i} 1 {i} {i} 1" for i in range(1, order + 1))
     for i, matrix in enumerate(matrices, start=1):
         upper = sparse.coo_array(sparse.triu(matrix))
+        upper.sum_duplicates()  # older versions of SciPy keep them, and CSDP refuses them
         entries = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)
         yield from (f"{order + i} 1 {r + 1} {c + 1} {value!r}" for r, c, value in entries if value)
         yield f"{order + i} 2 {i} {i} 1"

@@ -372,7 +372,9 @@ def test_hdf5_entries_without_values_of_their_own_are_never_read_as_gains(tmp_pa
         file["type"] = np.dtype(float)
         file["nothing"] = np.zeros(2, "u8")  # for an empty array, MATLAB stores its shape
         file["nothing"].attrs["MATLAB_empty"] = 1
-        file.create_virtual_dataset("view", h5py.VirtualLayout(GAIN.shape, float))
+        layout = h5py.VirtualLayout(GAIN.shape, float)
+        layout[:] = h5py.VirtualSource("elsewhere.h5", "H", GAIN.shape)
+        file.create_virtual_dataset("view", layout)
     assert same(gain(path, variable="s.H"), GAIN)
     for name, holds in (("nothing", "empty"), ("view", "a virtual dataset")):
         with pytest.raises(InputError, match=rf"{name} is no matrix.*{name} \({holds}"):
