@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fairjoule.instances import InputError, import_instance, import_stack
@@ -223,6 +223,8 @@ def test_any_combination_of_habits_reads_alike(
     gain = np.random.default_rng(seed).lognormal(-25, 3, shape)
     values = {"linear": gain, "db": 10 * np.log10(gain), "loss-db": -10 * np.log10(gain)}[unit]
     separator, mark = dialect
+    # Without a header, five words above five columns cannot be told from one. That is tested below.
+    assume(not (title.startswith("Run") and separator == " " and shape[1] == 5 and not header))
     rows = [
         [f"Zoë{m}"] * labels + [repr(value).replace(".", mark) for value in row]
         for m, row in enumerate(values.tolist())
@@ -230,6 +232,29 @@ def test_any_combination_of_habits_reads_alike(
     rows[:0] = [["User"] * labels + [f"RB{j}" for j in range(shape[1])]] * header
     content = title + "".join(f"{separator.join(row)}{separator * trailing}\r\n" for row in rows)
     assert np.array(read(content.encode(encoding), unit)) == pytest.approx(gain, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    "title", ["Run 3 of our simulator", "Time is given in seconds", "All in one time step"]
+)
+@pytest.mark.parametrize("users", [1, 3])
+@pytest.mark.parametrize("unit", ["linear", "db", "loss-db"])
+def test_a_title_with_a_word_for_each_column_is_refused_until_it_is_a_comment(
+    read, title, users, unit
+):
+    gain = np.random.default_rng(1).lognormal(-25, 3, (users, 5))
+    values = {"linear": gain, "db": 10 * np.log10(gain), "loss-db": -10 * np.log10(gain)}[unit]
+    rows = "".join(" ".join(map(repr, row)) + "\n" for row in values.tolist())
+    with pytest.raises(InputError, match="start the title with #"):
+        read(f"{title}\n\n{rows}".encode(), unit)
+    found = np.array(read(f"# {title}\n\n{rows}".encode(), unit))
+    assert found == pytest.approx(gain, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("times", [(0.001, 0.002), (0.5, 0.25), (1, 2)])
+def test_a_column_of_times_beside_unnumbered_names_is_still_no_gains(read, times):
+    content = f"time,low,high\n{times[0]},1e-12,2e-12\n{times[1]},3e-12,4e-12\n"
+    assert read(content.encode(), "linear") == [[1e-12, 2e-12], [3e-12, 4e-12]]
 
 
 CELLS = ["", "0", "1", "2", "2.5", "-3", "1,5", "1+2i", "nan", "x", "user", "rb", "gain", '"', "#"]

@@ -24,7 +24,7 @@ from .names import (
     stem,
     stray_labels,
 )
-from .numbers import is_foreign, may_summarise, off_scale, summarises
+from .numbers import are_like_gains, is_foreign, may_summarise, off_scale, summarises
 from .spellings import Shown, check_spellings
 
 _EVERYTHING = slice(None)
@@ -141,6 +141,13 @@ def _named_strays(axis: MatrixAxis, of_users: bool, warnings: list[str]) -> dict
     for n, is_certain in unlike.items():
         line, others = axis.values[n], axis.values[plain]
         problem = f"the {kind} {brief(names[n])} may not hold gains"
+        may_be_title = kind == "column" and family(names) in ("", "#")
+        if (
+            may_be_title
+            and role(names[n]) in ("repeat", "frequency")
+            and are_like_gains(line, others)
+        ):
+            problem += " (if that word is part of a title, start the title with #)"
         if is_certain or not (plain and of_users) or summarises(line, others):
             strays[n] = Stray(problem if names[n] else f"this {kind} has no name")
         elif not plain[0] < n < plain[-1] and may_summarise(line, others):

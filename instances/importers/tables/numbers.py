@@ -47,6 +47,20 @@ def is_foreign(line: np.ndarray, others: np.ndarray) -> bool:
     )
 
 
+def are_like_gains(line: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a column is plainly more of the other values, and not times or frequencies."""
+    line = np.real(line)
+    others = np.real(others[np.isfinite(others)])
+    rising = len(line) > 2 and (np.diff(line) > 0).all()
+    if not others.size or (line % 1 == 0).all() or not np.isfinite(line).all():
+        return False
+    if abs(line).max() < _LEAST_COORDINATE:
+        return True
+    margin = abs(others).max() / 2
+    is_among_others = others.min() - margin <= line.min() and line.max() <= others.max() + margin
+    return bool(is_among_others and not rising)
+
+
 def off_scale(lines: np.ndarray) -> np.ndarray:
     """Which rows of `lines` differ widely in scale from the rest, like distances beside gains."""
     values = abs(lines) if lines.dtype.kind == "c" else lines

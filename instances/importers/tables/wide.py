@@ -13,7 +13,7 @@ from .audit import MatrixAxis, audit, check_direction
 from .long import by_keys, draw_column
 from .margins import ParsedTable, some
 from .names import complex_pairs, family, is_generic, is_note, is_other, names_an_axis, role, stem
-from .numbers import are_keys, is_index
+from .numbers import are_keys, are_like_gains, is_index
 from .values import Values, cell_values
 
 
@@ -43,7 +43,12 @@ def wide_values(table: ParsedTable, reading: Reading, name: str, subscripts: str
     body = body.rows(rows := np.atleast_1d(np.arange(len(body.lines))[index[0]]))
     chosen = np.atleast_1d(np.array(counted)[index[1]]).tolist()
     others = [c for c in counted if not series or stem(names[c]) != series]
-    labels += [c for c in others if _is_key(table.body, c, names[c], is_last=c == counted[-1])]
+    labels += [
+        c
+        for c in others
+        if _is_key(table.body, c, names[c], is_last=c == counted[-1])
+        and not _has_gains_despite_name(table.body, c, counted, series)
+    ]
     pairs = complex_pairs([names[column] for column in chosen])
     # Columns are paired as real and imaginary parts only if more than half of them form such pairs.
     # So the columns I and Q among A to Z are not paired.
@@ -130,6 +135,16 @@ def _is_key(body: CellGrid, column: int, name: str, *, is_last: bool) -> bool:
     return role(name) == "repeat" or keys.mean() >= 0.5
 
 
+def _has_gains_despite_name(body: CellGrid, column: int, columns: list[int], series: str) -> bool:
+    """Whether a column holds gains, although a word such as "time" or "run" stands above it.
+
+    That word may be part of a title that happens to have one word for each column. This is possible
+    only if the header has no `series` of numbered names.
+    """
+    others = body.values[:, [other for other in columns if other != column]]
+    return series in ("", "#") and are_like_gains(body.values[:, column], others)
+
+
 def _aligned(table: ParsedTable, reading: Reading) -> tuple[range, list[str]]:
     """The range of columns, including empty columns that have names, and each column's name."""
     body, names = table.body, table.names
@@ -175,7 +190,9 @@ def _has_labels(body: CellGrid, columns: list[int], names: list[str]) -> bool:
         return False
     announced = named and (names_an_axis(corner) or not corner)
     stands_out = "#" in series and stem(corner) != series
-    if role(corner) in ("repeat", "frequency") or (announced and stands_out):
+    if role(corner) in ("repeat", "frequency"):
+        return not _has_gains_despite_name(body, left, columns, series)
+    if announced and stands_out:
         return True
     if not is_index(first, others) and not announced:
         return False
