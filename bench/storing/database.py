@@ -113,7 +113,10 @@ def select(database: sqlite3.Connection, query: str, *values: object) -> list[di
 
 
 def wrong_types(database: sqlite3.Connection) -> list[str]:
-    """A sentence for each column that holds a value of another type, which only an edit causes."""
+    """A sentence for each column that holds a value of another type than its declared one.
+
+    fairjoule never writes such a value, so someone must have edited the database.
+    """
     sentences = []
     for table in ("runs", "answers", "entries", "instances"):
         for _, column, kind, *_ in database.execute(f"PRAGMA table_info({table})").fetchall():

@@ -151,7 +151,7 @@ class OuterApproximation:
     def solve(
         self, model: Any, limits: SolveLimits = NO_LIMITS, *, above_ee: float = 0.0
     ) -> tuple[AnyAllocation | None, float]:
-        """The best allocation found, and a bound on the objective, which is −∞ if infeasible.
+        """The best allocation found, and a bound on the objective (−∞ for an infeasible model).
 
         It returns once a solution reaches the target or none is left, so it ignores `above_ee`.
         """

@@ -28,7 +28,10 @@ _EARLY_STOP = "tolerance"  # the option with which `branch-price` stops before t
 
 
 def roles_of(labels: Iterable[str], builtins: Mapping[str, str]) -> dict[str, str]:
-    """The description of each label. `builtins` maps the label of a built-in to its name."""
+    """A few words on what each method is, by its label: its name with any options.
+
+    `builtins` maps the labels of the built-in methods to their names without options.
+    """
     return {label: _role(label, builtins.get(label, "")) for label in labels}
 
 

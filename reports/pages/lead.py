@@ -48,7 +48,7 @@ def _sizes(runs: pd.DataFrame) -> str:
 def leading_names(runs: pd.DataFrame, options: Sequence[OptionSweep]) -> list[str]:
     """The names of the most useful figures for runs of one objective, the best first.
 
-    Against a size, the figure of the time comes first. Against any other parameter, the figure of
+    If the x axis is a size, the figure of the time comes first. For any other x axis, the figure of
     the objective's value comes first.
     """
     has_gaps = bool((runs.gap > OPTIMALITY_TOLERANCE).any())

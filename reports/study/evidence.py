@@ -31,7 +31,7 @@ def gap(runs: pd.DataFrame) -> Measurement:
 
 
 def gap_at_31_dbm(runs: pd.DataFrame) -> Measurement:
-    """The gap, with the shortfall in bit/J that the paper quotes."""
+    """The gap, and also our measured shortfall in bit/J, since the paper quotes its own."""
     measurement = _over_gaps(runs, {_POWER: [PAPERS_DBM]}, lambda gaps: gaps[:, 0], (0, 1))
     used = chosen(runs, max_power_dbm=PAPERS_DBM, counted=True)
     if used.empty:

@@ -61,7 +61,9 @@ class Subproblem:
         return model
 
     def implied_bound(self, most_t: float) -> float:
-        """The bound in bit/J that follows from a solver's bound on t, which is −∞ if infeasible.
+        """The bound in bit/J that follows from `most_t`, a solver's bound on t.
+
+        `most_t` is −∞ if the step is infeasible.
 
         An allocation with the value target·(1 + g) gives each user Σ s·x ≥ 1 + g. So it is a
         solution with t = min(g / largest weight, reach), and a bound on t below `reach` bounds g.

@@ -96,7 +96,10 @@ class CheckedSolver:
         return float(rate_bps), float(self.instance.power_levels_w[user, level])
 
     def _add(self, model: Any, cut: NoGoodCut) -> None:
-        """Add a cut: the user must hold fewer grants of some kind, or more grants in all.
+        """Add a cut that excludes one user's rejected bundle.
+
+        Compared with that bundle, the user must hold a larger total number of grants, or fewer
+        grants of one kind, as `NoGoodCut` defines that.
 
         Each of these alternatives has a binary *escape* variable, and at least one of the variables
         must be 1. If a budget was exceeded, holding more grants is not among the alternatives.

@@ -37,8 +37,9 @@ class TimeSharing(NamedTuple):
 
     prices: Floats  # (J,) integer prices
     target: float  # an estimate of the lowest target that the prices refute
-    # (J,) the highest bidder for each RB, or NONE, in the round that was best for the worst user.
-    # If `are_proportional` holds, all bids tie, and every entry is NONE.
+    # (J,) the highest bidder for each RB, or NONE, from the round in which the least satisfied user
+    # came nearest to its required net rate. If `are_proportional` holds, all bids tie, and every
+    # entry is NONE.
     owner: Ints
     are_proportional: bool  # whether all users value the RBs in the same proportions
 

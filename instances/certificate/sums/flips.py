@@ -35,9 +35,9 @@ _FEW_BASE_RBS = 8  # if the base set has at most this many RBs, the search decid
 class DecidedSets(NamedTuple):
     """The *states* of the search: sets for which the first few RBs have been decided.
 
-    On the undecided RBs, each state agrees with its row's base set. Its totals cover only the
-    decided RBs. So a flip never subtracts from a total, and a total's rounding error stays small
-    relative to its own terms.
+    On the undecided RBs, each state agrees with its row's base set. A state's totals, such as its
+    power and its rate, cover only the decided RBs. Deciding an RB therefore only adds to them, so
+    no cancellation can enlarge their rounding error.
     """
 
     row: Indices  # the row to which each state belongs
