@@ -235,7 +235,7 @@ def test_any_combination_of_habits_reads_alike(
 
 
 @pytest.mark.parametrize(
-    "title", ["Run 3 of our simulator", "Time is given in seconds", "All in one time step"]
+    "title", ["Run 3 of our simulator", "Time is given in seconds", "Gains in one time step"]
 )
 @pytest.mark.parametrize("users", [1, 3])
 @pytest.mark.parametrize("unit", ["linear", "db", "loss-db"])
