@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 SPREAD := --numprocesses auto --maxprocesses 4 --dist worksteal
+# The tests start hundreds of processes. With this variable, each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow lint docs bench reproduce solvers torch lowest wheels clean
 

@@ -71,6 +71,7 @@ print(fj.bench.__file__)
     assert (tmp_path / "out" / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_type_checker_knows_every_name_of_the_installed_package(wheel):
     lines = ["import fairjoule as fj", *(f"reveal_type(fj.{name})" for name in fairjoule.__all__)]
     lines += ["reveal_type(fj.solve(fj.Scenario(users=2, rbs=2).draw(0)).status)", "fj.slove"]

@@ -95,6 +95,7 @@ def test_workers_on_a_cluster_end_when_the_harness_is_killed(tmp_path, cluster):
     eventually(lambda: all(map(gone, noted(tmp_path, "pids.log"))))
 
 
+@pytest.mark.slow
 def test_a_harness_whose_workers_are_all_gone_says_so_and_waits(tmp_path, cluster):
     address, workers = cluster
     body = f"note({str(tmp_path / 'pids.log')!r}, os.getpid())\n"

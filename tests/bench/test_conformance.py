@@ -49,6 +49,7 @@ BROKEN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BROKEN)
 def test_a_broken_plug_in_fails_exactly_the_rule_that_it_breaks(tmp_path, name):
     body, rule = BROKEN[name]
@@ -78,6 +79,7 @@ def test_skipping_everything_is_no_pass(tmp_path):
         bench.check(plugin(tmp_path, "shy", "raise Skip('no')", spare_warm_up=False))
 
 
+@pytest.mark.slow
 def test_the_batterys_optima_are_those_of_an_enumeration():
     instances = list(map(load_instance, INSTANCES.glob("*.json")))
     assert len(instances) > 20

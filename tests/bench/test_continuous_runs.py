@@ -68,6 +68,7 @@ def test_the_store_holds_the_repaired_powers_and_levels_get_no_repair(swept):
         assert user == rb and 10**0.3 * (1 - 1e-12) < power_w <= 10**0.3
 
 
+@pytest.mark.slow
 def test_the_report_has_continuous_power_as_the_last_number_of_levels(swept):
     document = benchmark_document(read_results(swept))
     charts = {chart.name: chart for chart in (*document.leading_charts, *document.charts)}
@@ -78,6 +79,7 @@ def test_the_report_has_continuous_power_as_the_last_number_of_levels(swept):
     assert main(["report", str(swept)]) == 0 and main(["verify", str(swept)]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("levels_w", "is_limited"),
     [([0.1, 0.2], True), ([0.2, 0.1], True), ([1e-6, 0.01], False), ([0.01, 1e-6], False)],
@@ -170,6 +172,7 @@ def test_export_refuses_the_sdp_and_names_what_it_can_write(capsys):
     assert "cannot state continuous power; use --to lp or mps or mat" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_report_says_why_powers_just_below_a_floor_are_worth_nothing():
     def cautions(power_w):
         @formulation("scaled", supports=("continuous", "min-rate"))

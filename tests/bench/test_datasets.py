@@ -135,6 +135,7 @@ def test_swapped_axes_of_one_length_get_a_warning(data, caplog):
     assert "the instances and the users may be swapped" in caplog.text
 
 
+@pytest.mark.slow
 def test_unproven_labels_are_marked_and_never_taken_for_the_optimum(tmp_path, optima, caplog):
     first = plugin(tmp_path, "first", "return Answer([(m, m, 0) for m in range(2)], 0.0)")
     with caplog.at_level(logging.WARNING):
@@ -146,6 +147,7 @@ def test_unproven_labels_are_marked_and_never_taken_for_the_optimum(tmp_path, op
     assert list(runs.reference) == pytest.approx(optima, rel=2e-6)
 
 
+@pytest.mark.slow
 def test_an_edited_instance_or_label_loses_its_proof(data, optima):
     edited = data[[0, 1]]
     edited.gain[0] /= 7
@@ -161,6 +163,7 @@ def test_each_copy_of_one_instance_has_its_own_run(data):
     assert sorted(scored(twice, twice.power_w * [[[1]], [[0]]]).gap) == [0, 1]
 
 
+@pytest.mark.slow
 def test_the_commands_put_answers_beside_other_methods_and_replace_them(data, tmp_path, capsys):
     dataset, answers, out = (str(tmp_path / name) for name in ("d.npz", "a.npz", "out"))
     data.save(dataset)

@@ -74,6 +74,7 @@ multiprocessing.set_start_method("spawn")
     assert script(tmp_path, code) == ""
 
 
+@pytest.mark.slow
 @on_posix
 def test_every_method_works_in_a_strict_and_crippled_process(tmp_path):
     code = f"""
@@ -143,6 +144,7 @@ def with_dinkelbach(instance, context):
     return dinkelbach(instance, context, build, aids=False)
 
 
+@pytest.mark.slow
 def test_threads_get_the_answers_of_one_thread_and_restore_everything():
     methods = [each for each in METHODS if "scs" not in each] + [with_dinkelbach]
     serial = [fj.solve(CELL, method).value for method in methods]

@@ -118,6 +118,7 @@ def test_a_misspelt_request_is_named(request_, message):
         Catalog().choose(request_, Path())
 
 
+@pytest.mark.slow
 def test_unusable_plug_ins_are_reported_with_file_and_line_and_the_others_run(tmp_path):
     (tmp_path / "syntax.py").write_text("x = 1\ndef (")
     (tmp_path / "imports.py").write_text("\n\nimport no_such_package")
@@ -200,6 +201,7 @@ print(runs.formulation[0], runs.status[0], len(runs))
 """
 
 
+@pytest.mark.slow
 def test_a_function_from_a_script_runs_and_resumes_until_what_it_uses_changes(tmp_path):
     suite(tmp_path, "greedy", draws=1)
 

@@ -71,6 +71,7 @@ def test_a_rejected_certificate_leaves_a_run_feasible_and_its_bound_unused(tmp_p
     assert found.passed and "rejected, which the folder itself marks so" in found.checked[0]
 
 
+@pytest.mark.slow
 def test_any_method_gets_a_certified_reference_and_the_least_proven_bound():
     optimum = brute_force(drawn()[0])
     for method in ("exhaustive", "milp", "round-robin"):
@@ -107,6 +108,7 @@ def run_by_command(tmp_path):
     assert len(list((tmp_path / "o" / "bugs").iterdir())) == 4  # the reference run's too
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", [solved, labelled, solved_by_command, run_by_command])
 def test_a_rejected_certificate_of_ours_is_called_a_bug_and_kept(verdict, use, tmp_path, caplog):
     verdict("rejected")
@@ -124,6 +126,7 @@ def test_the_command_rejects_a_false_proof_with_either_verifier(name, flags, cap
     assert "the certificate is rejected" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "reference", "line"),
     [

@@ -65,6 +65,7 @@ POOLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", POOLS)
 def test_the_cpu_time_of_children_that_outlive_the_call_counts(tmp_path, library):
     pytest.importorskip(library)

@@ -46,6 +46,7 @@ def test_a_table_of_an_earlier_version_is_compared_cell_by_cell(wrong):
     assert "summary.md: has 1 rows" in "\n".join(fj.verify(wrong, progress=False).faults)
 
 
+@pytest.mark.slow
 def test_running_the_same_methods_again_gives_the_right_optima(wrong, caplog):
     runs = fj.run(TWINS, ["branch-price", "leximin"], out=wrong, progress=False)
     assert references(runs) == OPTIMA and len(runs) == 8
@@ -55,6 +56,7 @@ def test_running_the_same_methods_again_gives_the_right_optima(wrong, caplog):
     assert fj.verify(wrong, progress=False).passed
 
 
+@pytest.mark.slow
 def test_a_run_of_anything_else_proves_again_the_instances_that_the_folder_can_find(wrong):
     for file in TWINS[:2]:
         shutil.copy(file, wrong)
@@ -102,6 +104,7 @@ def test_edited_values_and_blanked_certificates_are_not_reused(tmp_path, cover, 
     assert fj.verify(tmp_path / "out", progress=False).passed
 
 
+@pytest.mark.slow
 def test_a_merge_warns_of_runs_that_disagree_and_of_no_others(tmp_path, caplog):
     one, other = tmp_path / "one", tmp_path / "other"
     for out in (one, other):

@@ -53,6 +53,7 @@ def test_a_heuristic_alone_gets_its_true_gap_and_no_extra_rows(tmp_path):
     assert list(runs.reference) == pytest.approx(list(map(brute_force, instances)))
 
 
+@pytest.mark.slow
 def test_a_plug_ins_certificate_is_proof_only_if_it_verifies(tmp_path):
     body = """
     from dataclasses import replace

@@ -89,6 +89,7 @@ from fairjoule.bench.plugins.scripts import behaviour
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_helpers_reach_the_worker_and_its_run_is_reused(tmp_path):
     for comment, part in (("", None), ("# moved\n", None), ("", "recursive")):
         helpers = HELPERS.format(**{name: int(name == part) for name in PARTS})
@@ -133,6 +134,7 @@ def test_a_file_that_parses_arguments_gets_its_defaults(tmp_path):
     assert script(tmp_path, START + "run('method.py')", "--level", "1", "--unknown") == "0\n"
 
 
+@pytest.mark.slow
 def test_a_scripts_function_sees_the_scripts_arguments_and_is_stale_when_they_change(tmp_path):
     (tmp_path / "settings.py").write_text(SETTINGS)
     code = START + FROM_SETTINGS + METHOD + "run(mine)"

@@ -56,6 +56,7 @@ def test_a_harness_killed_at_twenty_random_moments_resumes_to_the_same_rows(tmp_
     assert resumed.seed.nunique() == 200
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_harness_cleanly_and_the_same_command_continues(tmp_path, study):
     path = suite(tmp_path, plugin(tmp_path, "shuffle", SHUFFLE), draws=30)
 
@@ -113,6 +114,7 @@ def test_a_renamed_instance_is_not_solved_again_and_an_edited_one_is(tmp_path, s
     assert (list(runs.instance_id), calls) == ([second.id], 1)
 
 
+@pytest.mark.slow
 def test_runs_of_an_edited_plug_in_leave_the_table_even_on_other_instances(tmp_path, study):
     first, second = drawn(2)
     file = plugin(tmp_path, "shuffle", SHUFFLE)
@@ -203,6 +205,7 @@ def test_resuming_draws_no_instance_again_unless_the_channel_is_the_users(
     assert len(contents) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "name"), [("Path", "weights.txt"), ("str", "weights.csv")])
 def test_editing_a_data_file_that_an_option_names_makes_it_run_again(tmp_path, study, kind, name):
     file = plugin(tmp_path, "shuffle", SHUFFLE, options=f"weights: {kind}")

@@ -63,6 +63,7 @@ def labelled(rbs):
     return fj.label(fj.Scenario(users=2, rbs=rbs, levels=2), "exhaustive", draws=3, progress=False)
 
 
+@pytest.mark.slow
 def test_scored_times_enter_the_figures_of_time_and_are_marked(tmp_path, capsys):
     out = tmp_path / "out"
     for rbs in (2, 4, 6):
@@ -78,6 +79,7 @@ def test_scored_times_enter_the_figures_of_time_and_are_marked(tmp_path, capsys)
     assert fj.verify(out, progress=False).passed
 
 
+@pytest.mark.slow
 def test_new_times_replace_old_ones_and_a_bad_file_changes_nothing(tmp_path):
     dataset, out = tmp_path / "test.npz", tmp_path / "out"
     data = fj.label(fj.Scenario(users=2, rbs=3), "exhaustive", draws=3, out=dataset, progress=False)

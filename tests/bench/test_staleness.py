@@ -225,6 +225,7 @@ def test_compare_knows_of_an_edit_to_a_script_that_only_an_option_names(tmp_path
     assert code_changes(*results) == {"x": "its code differed"}
 
 
+@pytest.mark.slow
 def test_a_command_says_how_many_runs_it_reused_and_fresh_reuses_none(
     tmp_path, capsys, monkeypatch
 ):
@@ -238,6 +239,7 @@ def test_a_command_says_how_many_runs_it_reused_and_fresh_reuses_none(
     assert len(bench.load(tmp_path / "out")) == 2
 
 
+@pytest.mark.slow
 def test_a_new_version_of_the_solver_that_a_run_names_makes_it_stale(tmp_path, monkeypatch):
     body = "note('calls.log', 1)\nreturn Answer([], stats={'solver': 'hi' + 'ghs'})"
     path = suite(tmp_path, plugin(tmp_path, "mine", body), draws=1)

@@ -92,6 +92,7 @@ def test_an_older_folder_names_the_solvers_of_its_runs(old):
     assert list(runs.solver_version.notna()) == list(runs.solver.notna())
 
 
+@pytest.mark.slow
 def test_adding_to_an_older_folder_migrates_it_and_its_rows_keep_their_values(old):
     then = bench.load(old)[list(pd.read_csv(old / "results.csv"))]
     now = bench.run(old / "suite.toml", "round-robin", out=old, progress=False)
@@ -151,6 +152,7 @@ def test_a_folder_works_on_a_disk_without_locks_or_shared_memory(tmp_path, old):
     assert [path.name for path in old.glob("results.sqlite*")] == ["results.sqlite"]
 
 
+@pytest.mark.slow
 def test_hand_built_instances_are_one_scenario_only_if_all_but_their_gains_agree():
     first, second = (changed(each, meta={}) for each in drawn(2))
     budget = float(first.max_power_w[0])
@@ -181,6 +183,7 @@ def test_rules_are_swept_and_a_formulation_that_lacks_one_is_skipped(tmp_path):
     assert "supports=('min-rate', 'contiguous')" in mine.message.iloc[1]
 
 
+@pytest.mark.slow
 def test_each_run_names_its_solver_and_every_reference_has_a_verified_certificate(tmp_path):
     pytest.importorskip("pyscipopt")
     settings = {"out": tmp_path, "jobs": 1, "progress": False}
@@ -194,6 +197,7 @@ def test_each_run_names_its_solver_and_every_reference_has_a_verified_certificat
     }
 
 
+@pytest.mark.slow
 def test_a_folder_is_made_under_an_sqlite_that_cannot_serialize(tmp_path, monkeypatch):
     class Old(sqlite3.Connection):
         serialize = deserialize = property()
@@ -206,6 +210,7 @@ def test_a_folder_is_made_under_an_sqlite_that_cannot_serialize(tmp_path, monkey
     assert not list(tmp_path.glob("*.part"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("holder", [database.writing, database.reading])
 def test_reading_a_store_leaves_the_locks_of_its_own_process_in_place(tmp_path, holder):
     def is_locked():

@@ -35,6 +35,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_links_and_gaps_are_swept_and_an_edited_link_makes_new_instances():
     Path("study").mkdir()
     plugin(Path("study"), "released", "return Answer(one_each(instance))")

@@ -52,6 +52,7 @@ def test_references_stop_at_the_tolerance_and_are_not_made_twice(tmp_path):
     assert fj.verify(tmp_path, progress=False).passed
 
 
+@pytest.mark.slow
 def test_a_certificate_spares_the_reference_run_only_if_it_is_within_the_tolerance(tmp_path):
     file, out = plugin(tmp_path, "loose", LOOSE_PROOF), tmp_path / "out"
     run(out, file, reference=False, reference_tolerance=0.1)

@@ -43,6 +43,7 @@ def test_a_users_figure_in_the_way_is_refused_before_any_run(tmp_path, capsys):
     assert (theirs.read_text(), (tmp_path / "results.sqlite").exists()) == ("mine", False)
 
 
+@pytest.mark.slow
 def test_new_writes_a_plug_in_that_passes_check_and_never_replaces_one(tmp_path):
     assert "fairjoule check -f my_idea.py" in fairjoule("new", "my-idea", cwd=tmp_path).stdout
     assert fairjoule("check", "-f", "my_idea.py", cwd=tmp_path).returncode == 0

@@ -116,6 +116,7 @@ def test_bad_input_exits_2_with_one_line(capsys, words, message):
     assert message in output.err
 
 
+@pytest.mark.slow
 def test_a_run_that_stops_at_its_tolerance_says_that_its_bound_is_proven():
     file = KNOWN / "goods-feige-sapir-tauber.json"
     printed = fairjoule("solve", file, "-f", "branch-price:tolerance=0.9").stdout

@@ -158,6 +158,7 @@ def test_the_stages_for_many_rbs_agree_with_enumeration(floors, contiguous, monk
         assert proven_optimum(instance) == pytest.approx(optimum, rel=1e-6, abs=0), seed
 
 
+@pytest.mark.slow
 def test_the_stages_for_many_rbs_withstand_rounding_and_ties(monkeypatch):
     use_every_stage(monkeypatch)
     for seed in range(100):

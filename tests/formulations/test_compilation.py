@@ -53,6 +53,7 @@ def essence(answer):
     return answer.allocation, answer.upper_bound, answer.certificate, counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "instances", "every_stage"),
     [
@@ -112,6 +113,7 @@ def test_the_command_solve_interprets_too(tmp_path):
     assert answer["status"] == "optimal" and answer["stats"]["interpreted"] and errors == ""
 
 
+@pytest.mark.slow
 def test_the_command_solve_compiles_outside_a_limit_that_interpreting_misses(tmp_path):
     answer, errors = solve_command(tmp_path, "-f", "local-search", "--time-limit", "0.02")
     assert "interpreted" not in answer["stats"] and "compiling" in errors
@@ -134,6 +136,7 @@ assert second.termination == "completed"
 """
 
 
+@pytest.mark.slow
 def test_it_compiles_once_its_patience_is_spent_and_starts_again_from_the_same_seed(tmp_path):
     _, errors = python(IMPATIENT, tmp_path)
     assert errors == "local-search: compiling its kernels, which can take half a minute, once\n"
@@ -160,6 +163,7 @@ print(run.solve_seconds)
 """
 
 
+@pytest.mark.slow
 def test_a_stored_time_has_no_compiling_even_if_the_warm_up_missed_the_kernels(tmp_path):
     assert 0 < float(python(LATE_CALLER, tmp_path)[0]) < 1000
     assert list(tmp_path.rglob("*.nbc"))
@@ -235,6 +239,7 @@ def test_a_cache_that_cannot_be_cleared_is_left_alone(toy, tmp_path):
     assert toy() == ("50.0", True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it limits the size of files")
 def test_a_full_disk_fails_no_solve_and_spoils_no_later_one(toy):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "

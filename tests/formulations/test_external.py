@@ -143,6 +143,7 @@ def test_both_formats_hand_over_the_rules(tmp_path):
     assert matrices["contiguous"].tolist() == [[1]]
 
 
+@pytest.mark.slow
 def test_in_a_suite_supports_is_one_list_and_the_checker_holds_the_program_to_it():
     gappy = writes('{"allocation": [[0, 0, 0], [0, 2, 0]]}')
     program = {"name": "external", "command": [sys.executable, "-c", PRELUDE + gappy]}

@@ -58,6 +58,7 @@ def test_the_tests_own_enumeration_finds_the_known_optima(name):
     assert optimum_of(known(name)) == pytest.approx(OPTIMUM[name], rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "seeds"),
     [

@@ -16,6 +16,7 @@ BLOCKS = dict(re.findall(r"^```(\w+)\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTAL
 SOLVED, INFEASIBLE = "Success: SDP solved", "Success: SDP is primal infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("csdp") and shutil.which("bash")), reason="needs CSDP")
 def test_csdp_brackets_the_bound_of_sdr(tmp_path):
     def output(commands):

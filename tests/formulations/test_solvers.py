@@ -67,6 +67,7 @@ def test_it_proves_known_optima_silently_and_leaves_no_file(solver, tmp_path, mo
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gurobi", "cplex", "xpress"])
 def test_no_banner_reaches_the_terminal_of_a_new_process(name, tmp_path):
     script = (

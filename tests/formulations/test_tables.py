@@ -172,6 +172,7 @@ def test_local_search_is_skipped():
         local_search(known("table-cqi-3x6x3"), Context())
 
 
+@pytest.mark.slow
 def test_the_fast_verifiers_later_steps_price_exactly_too(monkeypatch):
     """With narrow first beams, small questions reach the wide beam and the search of any count."""
     monkeypatch.setattr(knapsack, "_WIDTHS", (1, 1, 32_768))

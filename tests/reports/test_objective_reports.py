@@ -52,6 +52,7 @@ def test_a_report_keeps_objectives_apart_and_names_their_units(mixed):
     assert fj.verify(folder, progress=False).passed
 
 
+@pytest.mark.slow
 def test_global_ee_is_shown_only_on_request_and_then_verifies(tmp_path, capsys):
     scenario = fj.Scenario(users=3, rbs=4, levels=2)
     runs = fj.run([scenario.draw(0), scenario.draw(1)], "greedy", out=tmp_path, progress=False)
@@ -65,6 +66,7 @@ def test_global_ee_is_shown_only_on_request_and_then_verifies(tmp_path, capsys):
     assert fj.verify(tmp_path, progress=False).passed
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_base_stations_budget_has_one_figure(tmp_path):
     grid = {"size": "2x4", "objective": "sum-rate", "total_power": ["1W", "2W"]}
     fj.run({"grid": grid}, "greedy", out=tmp_path, progress=False)

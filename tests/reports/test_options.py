@@ -70,6 +70,7 @@ def test_verify_knows_those_figures(folder):
     assert fj.verify(folder, progress=False).passed
 
 
+@pytest.mark.slow
 def test_an_older_store_leaves_the_default_out_and_says_so(folder, tmp_path):
     (tmp_path / "results.sqlite").write_bytes((folder / "results.sqlite").read_bytes())
     store = sqlite3.connect(tmp_path / "results.sqlite")

@@ -110,6 +110,7 @@ def test_two_objectives_are_never_pooled():
     assert shown["Value (Mbit/J)"] == ["5.000", "-"] and shown["Value (Mbit/s)"] == ["-", "8.000"]
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=8))
 def test_wins_ties_and_losses_are_counted_on_pairs(pairs):
     rows = [

@@ -99,6 +99,7 @@ def test_redefined_colours_fonts_and_converters_change_nothing(usual, monkeypatc
         manager._findfont_cached.cache_clear()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "first_import", "kept"),
     [("not-installed", "drawing", "svg"), ("TkAgg", "allocation", "TkAgg")],

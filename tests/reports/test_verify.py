@@ -175,6 +175,7 @@ def test_other_line_ends_and_missing_reports_fail_no_folder(folder):
     assert found and "figures/user-ee-cdf.csv" in " ".join(found.unchecked)
 
 
+@pytest.mark.slow
 def test_a_report_that_is_out_of_date_fails_and_one_on_merged_folders_is_listed(folder, tmp_path):
     fj.run(drawn(1), "round-robin", out=folder, progress=False)
     (fault,) = fj.verify(folder, progress=False).faults
@@ -185,6 +186,7 @@ def test_a_report_that_is_out_of_date_fails_and_one_on_merged_folders_is_listed(
     assert found.passed and "about other folders" in " ".join(found.unchecked)
 
 
+@pytest.mark.slow
 def test_the_advice_mends_a_folder(folder):
     edit_text(folder / "results.csv", "optimal", "splendid")
     edit_store(folder, "UPDATE contents SET text = replace(text, '0.38', '0.39')")
