@@ -19,10 +19,13 @@ from ..planning.parameters import LOWEST_LEVELS
 _NEAR_OPTIMAL = 0.01
 # SQLite takes the other columns from the row that has the maximum.
 _BEST_RUNS = """
-    SELECT instance_id, value, parameters, allocation FROM (
+    SELECT instance_id, value, allocation FROM (
         SELECT instance_id, key, max(value) AS value FROM runs
         WHERE value > 0 AND NOT void GROUP BY instance_id
-    ) JOIN instances USING (instance_id) JOIN answers USING (key) WHERE levels > 1"""
+    ) CROSS JOIN answers USING (key)"""
+# These rows are matched to the runs in Python. The table has no index on `instance_id`, so a join
+# on that column can take quadratic time.
+_PARAMETERS = "SELECT instance_id, parameters FROM instances WHERE levels > 1"
 
 
 class BestRun(NamedTuple):
@@ -35,11 +38,16 @@ class BestRun(NamedTuple):
 
 def best_runs(connection: sqlite3.Connection) -> list[BestRun]:
     """The best run of each instance that has a run with a value above 0."""
-    found, parsed = [], cache(orjson.loads)
-    for instance_id, value, parameters, allocation in connection.execute(_BEST_RUNS):
+    parameters_by_id = {row[0]: row[1] for row in connection.execute(_PARAMETERS)}
+    parsed = cache(orjson.loads)
+    found = []
+    for instance_id, value, allocation in connection.execute(_BEST_RUNS):
+        if instance_id not in parameters_by_id:
+            continue
         # A run that was edited may hold anything, and is left out.
         with contextlib.suppress(ValueError, TypeError, LookupError, ArithmeticError):
-            lowest, grants = parsed(parameters).get(LOWEST_LEVELS), orjson.loads(allocation)
+            lowest = parsed(parameters_by_id[instance_id]).get(LOWEST_LEVELS)
+            grants = orjson.loads(allocation)
             count = sum(level == (lowest[user] if lowest else 0) for user, _, level in grants)
             found.append(BestRun(instance_id, value, count / len(grants)))
     return found

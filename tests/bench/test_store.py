@@ -13,6 +13,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 
+import fairjoule as fj
 from fairjoule import bench
 from fairjoule.bench import lock
 from fairjoule.bench.storing import database, migration, schema
@@ -262,3 +263,29 @@ def test_ctrl_c_in_a_run_without_a_folder_promises_no_kept_runs(monkeypatch):
 
 def test_names_that_are_imported_on_first_use_are_listed_too():
     assert {"check", "label", "load", "run", "score_stack"} <= set(dir(bench))
+
+
+def test_no_query_scans_one_large_table_for_each_row_of_another(tmp_path, monkeypatch):
+    """Such a query takes minutes on a folder of 100,000 instances."""
+    statements = set()
+    connect = sqlite3.connect
+
+    def tracing(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(statements.add)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", tracing)
+    suite = {"grid": {"size": "3x4x2"}, "draws": 2, "formulations": ["branch-price"]}
+    for _ in range(2):  # the second run reuses the stored runs
+        fj.run(suite, out=tmp_path, jobs=1, progress=False)
+    fj.write_report(tmp_path)
+    assert fj.verify(tmp_path, progress=False).passed
+    joins = [text for text in statements if "JOIN" in text]
+    assert len(joins) > 5
+    with contextlib.closing(connect(tmp_path / "results.sqlite")) as store:
+        store.create_function("seal_of", -1, lambda *columns: "")
+        for text in joins:
+            plan = store.execute(f"EXPLAIN QUERY PLAN {text}").fetchall()
+            scans = [parent for _, parent, _, step in plan if step.startswith("SCAN")]
+            assert len(scans) == len(set(scans)), text
