@@ -47,6 +47,12 @@ def test_it_proves_the_optimum_of_a_cell_that_broke_a_solver(solver, scenario, d
     any_solver.assert_solves(ready(solver), instance, proven_optimum(instance), draw)
 
 
+@pytest.mark.parametrize("seed", [931236554, 1007326374])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_it_copes_with_a_variable_whose_coefficients_are_all_0(solver, seed):
+    any_solver.assert_solves(ready(solver), *any_solver.aimed(seed), seed)
+
+
 def identical_users():
     """No solver finishes this, and its LP's bound is a quarter above the optimum."""
     instance = Scenario(users=10, rbs=24, levels=4).draw(11)

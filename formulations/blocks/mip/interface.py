@@ -139,6 +139,7 @@ def _pyomos_class(solver: MilpSolver) -> type:
 
 def _load(model: Any, results: Any) -> bool:
     """Load the solution of a legacy interface, whatever limit it stopped at, if there is one."""
+    from pyomo.environ import Var
     from pyomo.opt import SolutionStatus, SolverStatus
 
     if not len(results.solution) or not results.solution(0).variable:
@@ -146,6 +147,9 @@ def _load(model: Any, results: Any) -> bool:
     results.solver.status = SolverStatus.ok
     results.solution(0).status = SolutionStatus.feasible
     model.solutions.load_from(results)
+    for x in model.component_data_objects(Var):
+        if x.value is None:  # all its coefficients are 0, so the solver did not get the variable
+            x.set_value(0, skip_validation=True)
     return True
 
 
@@ -154,8 +158,6 @@ def _is_solution(model: Any) -> bool:
     import pyomo.environ as pyo
 
     for x in model.component_data_objects(pyo.Var):
-        if x.value is None:  # the variable is in no row, so the solver did not get it
-            x.set_value(0, skip_validation=True)
         if x.is_integer() and abs(math.remainder(x.value or 0, 1)) > _PLAINLY_OFF:
             return False
     for row in model.component_data_objects(pyo.Constraint, active=True):
