@@ -1,7 +1,7 @@
 """branch-price beside the released versions, on seeds that its search was not tuned on.
 
 Times are the harness's. The versions take turns on each seed, since the machine's speed drifts.
-It needs the git history, and takes about 20 minutes.
+It needs the git history, and takes about 15 minutes.
 """
 
 import itertools
