@@ -129,6 +129,15 @@ def audit(
     raise Doubt(", and ".join(problems), *remedies)
 
 
+def may_be_under_title(series: str, column: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a column holds gains, although a word such as "time" or "run" stands above it.
+
+    That word may be part of a title that happens to have one word for each column. This is possible
+    only if the header has no `series` of numbered names.
+    """
+    return series in ("", "#") and are_like_gains(column, others)
+
+
 def _keeps_all(subscripts: str) -> bool:
     return bool(subscripts) and not subscripts.strip("[]():,. ")
 
@@ -141,12 +150,8 @@ def _named_strays(axis: MatrixAxis, of_users: bool, warnings: list[str]) -> dict
     for n, is_certain in unlike.items():
         line, others = axis.values[n], axis.values[plain]
         problem = f"the {kind} {brief(names[n])} may not hold gains"
-        may_be_title = kind == "column" and family(names) in ("", "#")
-        if (
-            may_be_title
-            and role(names[n]) in ("repeat", "frequency")
-            and are_like_gains(line, others)
-        ):
+        is_key_name = kind == "column" and role(names[n]) in ("repeat", "frequency")
+        if is_key_name and may_be_under_title(family(names), line, others):
             problem += " (if that word is part of a title, start the title with #)"
         if is_certain or not (plain and of_users) or summarises(line, others):
             strays[n] = Stray(problem if names[n] else f"this {kind} has no name")

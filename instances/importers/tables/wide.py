@@ -9,11 +9,11 @@ from ..advice import Doubt
 from ..readers.grid import CellGrid
 from ..readers.variables import to_index
 from ..reading import Reading
-from .audit import MatrixAxis, audit, check_direction
+from .audit import MatrixAxis, audit, check_direction, may_be_under_title
 from .long import by_keys, draw_column
 from .margins import ParsedTable, some
 from .names import complex_pairs, family, is_generic, is_note, is_other, names_an_axis, role, stem
-from .numbers import are_keys, are_like_gains, is_index
+from .numbers import are_keys, is_index
 from .values import Values, cell_values
 
 
@@ -136,13 +136,9 @@ def _is_key(body: CellGrid, column: int, name: str, *, is_last: bool) -> bool:
 
 
 def _has_gains_despite_name(body: CellGrid, column: int, columns: list[int], series: str) -> bool:
-    """Whether a column holds gains, although a word such as "time" or "run" stands above it.
-
-    That word may be part of a title that happens to have one word for each column. This is possible
-    only if the header has no `series` of numbered names.
-    """
+    """Apply `may_be_under_title` to one of the `columns`, beside all the others."""
     others = body.values[:, [other for other in columns if other != column]]
-    return series in ("", "#") and are_like_gains(body.values[:, column], others)
+    return may_be_under_title(series, body.values[:, column], others)
 
 
 def _aligned(table: ParsedTable, reading: Reading) -> tuple[range, list[str]]:
